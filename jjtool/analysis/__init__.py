@@ -1,0 +1,1 @@
+"""Statistics and fits, as pure functions of arrays."""

@@ -1,0 +1,39 @@
+"""A smooth curve through rates measured at a few biases, with its error."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+
+from jjtool.theory.switching import SwitchingDistribution, switching_distribution
+
+
+class RateCurve:
+    """ln(rate) as a polynomial of the bias, continued by its tangents beyond the points."""
+
+    def __init__(self, bias: ArrayLike, rate: ArrayLike, relative_error: ArrayLike) -> None:
+        self.bias, error = np.asarray(bias, float), np.asarray(relative_error, float)
+        target = np.log(rate) / error
+        # A cubic, unless the points reject it. Few points, as from pilots, get a parabola.
+        for degree in range(3, len(self.bias) - 1) or [2]:
+            self.degree = degree
+            design = self._basis(self.bias) / error[:, None]
+            self.coefficients = np.linalg.lstsq(design, target, rcond=None)[0]
+            misfit, freedom = np.sum((design @ self.coefficients - target) ** 2), len(self.bias) - degree - 1
+            if misfit < freedom + 3 * np.sqrt(2 * freedom):
+                break
+        self.errors = np.linalg.cholesky(np.linalg.inv(design.T @ design)).T
+
+    def _basis(self, bias: np.ndarray) -> np.ndarray:
+        x = 2 * (bias - self.bias.min()) / np.ptp(self.bias) - 1
+        inside = np.clip(x, -1, 1)
+        slopes = chebyshev.chebval(inside, chebyshev.chebder(np.eye(self.degree + 1))).T
+        return np.asarray(chebyshev.chebvander(inside, self.degree) + slopes * (x - inside)[:, None])
+
+    def along_ramp(self, gamma: np.ndarray, ramp: float) -> tuple[SwitchingDistribution, np.ndarray]:
+        """The switching distribution, and the change in its hazard for each independent standard error."""
+        basis = self._basis(gamma)
+        central, *shifted = [
+            switching_distribution(gamma, np.exp(np.minimum(basis @ (self.coefficients + shift), 200)), ramp)
+            for shift in [0, *self.errors]
+        ]
+        return central, np.array([other.hazard - central.hazard for other in shifted])

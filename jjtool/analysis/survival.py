@@ -1,0 +1,97 @@
+"""Distributions and moments of samples of which some are censored."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jjtool.theory.switching import weighted_moments
+
+_KOLMOGOROV_95 = 1.3581
+_TOLERATED = 0.01  # of the probability may lie beyond the last observation for moments to be given
+
+
+class EmpiricalCdf:
+    """The Kaplan–Meier estimate, with a 95% band that holds for the whole curve at once (Hall–Wellner)."""
+
+    def __init__(self, value: np.ndarray, censored: np.ndarray) -> None:
+        self.events = np.sort(value[~censored])
+        lost = np.sort(value[censored])
+        self.end = float(value.max())
+        self.count = len(value)
+        self.at_risk = None
+        if len(self.events) and len(lost) and lost[0] < self.events[-1]:
+            self.at_risk = self.count - np.arange(len(self.events)) - np.searchsorted(lost, self.events)
+            self.count = int(self.at_risk[0])
+            self.survival = np.concatenate([[1], np.cumprod(1 - 1 / self.at_risk)])
+            greenwood = np.cumsum(1 / (self.at_risk * np.maximum(self.at_risk - 1.0, 1)))
+            widening = self.survival[1:] * (1 + self.count * greenwood)
+            self.widening = np.maximum.accumulate(np.concatenate([[1], widening]))
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        below = np.searchsorted(self.events, x, side="right")
+        return np.asarray(below / self.count if self.at_risk is None else 1 - self.survival[below])
+
+    def band(self, x: np.ndarray) -> np.ndarray:
+        """The band's half width."""
+        below = np.searchsorted(self.events, x, side="right")
+        widening = np.ones(len(x)) if self.at_risk is None else self.widening[below]
+        return np.asarray(_KOLMOGOROV_95 / math.sqrt(self.count) * widening)
+
+    def masses(self) -> np.ndarray:
+        """The probability at each event."""
+        return np.full(len(self.events), 1 / self.count) if self.at_risk is None else -np.diff(self.survival)
+
+
+@dataclass(frozen=True)
+class Moments:
+    """NaN stands for what the samples can't tell."""
+
+    mean: float = math.nan
+    std: float = math.nan
+    skewness: float = math.nan
+    stderr: float = math.nan
+    std_stderr: float = math.nan
+    skewness_stderr: float = math.nan
+
+
+def plain_moments(value: np.ndarray) -> Moments:
+    count, mean = len(value), float(value.mean())
+    if count < 2:
+        return Moments(mean)
+    std = float(value.std(ddof=1))
+    if not std:
+        return Moments(mean, 0.0, stderr=0.0, std_stderr=0.0)
+    z = (value - mean) / (std * math.sqrt(1 - 1 / count))
+    square = z * z
+    cube = square * z
+    m3, m4, m5, m6 = (float(np.einsum("i,i", a, b)) / count for a, b in ((square, z), (square, square), (cube, square), (cube, cube)))
+    # Large-sample variances that assume no shape of the distribution.
+    skew_variance = m6 - 3 * m3 * m5 - 6 * m4 + 9 + m3**2 * (9 * m4 + 35) / 4
+    root = math.sqrt(count)
+    return Moments(mean, std, m3, std / root, std * math.sqrt(max(m4 - 1, 0)) / 2 / root, math.sqrt(max(skew_variance, 0)) / root)
+
+
+def escape_moments(time: np.ndarray, censored: np.ndarray) -> Moments:
+    """With censoring, the mean is all the time observed over the escapes seen: right for an exponential law."""
+    events = np.count_nonzero(~censored)
+    if events == len(time):
+        return plain_moments(time)
+    if not events:
+        return Moments()
+    mean = float(time.sum()) / events
+    return Moments(mean, stderr=mean / math.sqrt(events))
+
+
+def switching_moments(value: np.ndarray, censored: np.ndarray) -> Moments:
+    """With censoring, the moments of the Kaplan–Meier estimate, if that reaches 99%."""
+    if not censored.any():
+        return plain_moments(value)
+    cdf = EmpiricalCdf(value, censored)
+    masses = cdf.masses()
+    beyond = max(1 - masses.sum(), 0)
+    if beyond > _TOLERATED or len(masses) < 2:
+        return Moments()
+    masses = np.append(masses, beyond)
+    mean, std, skewness = weighted_moments(np.append(cdf.events, cdf.end), masses)
+    return Moments(mean, std, skewness, stderr=std * math.sqrt(np.sum(masses**2)))

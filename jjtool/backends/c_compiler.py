@@ -1,0 +1,102 @@
+"""Finding a C compiler and building a shared library with it."""
+
+import functools
+import importlib.util
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from jjtool.errors import JJToolError, Unavailable
+from jjtool.kernels.cache import cached, keep_source
+
+ZIG = (sys.executable, "-m", "ziglang", "cc")
+COMMON_FLAGS = ("-O2", "-ftree-vectorize", "-std=gnu11", "-ffp-contract=off", "-fno-math-errno", "-w")
+_CURE = (
+    "Install one: `pip install ziglang` works everywhere and needs no administrator; or `apt install gcc` "
+    "(Debian, Ubuntu), `dnf install gcc` (Fedora), `xcode-select --install` (macOS)."
+)
+
+
+@dataclass(frozen=True)
+class Compiler:
+    command: tuple[str, ...]
+    flags: tuple[str, ...]
+    macros: str  # what it predefines with these flags: its version, and every feature of this CPU
+
+    @property
+    def version(self) -> str:
+        version = self.macros.partition("#define __VERSION__ ")[2].partition("\n")[0].strip('"')
+        return version if "clang" in version.lower() else f"GCC {version}"
+
+    @property
+    def instruction_set(self) -> str:
+        """The vector instructions that templates/cpu/primitives.j2 picks."""
+        choices = (
+            ("portable C", ["PORTABLE_VECTOR_BYTES"]),
+            ("AVX-512", ["__AVX512F__"]),
+            ("AVX2", ["__AVX2__", "__FMA__"]),
+            ("NEON", ["__aarch64__"]),
+        )
+        usable = (name for name, macros in choices if all(f"#define {m} " in self.macros for m in macros))
+        return next(usable, "portable C")
+
+    def library(self, source: str) -> Path:
+        suffix = ".dll" if os.name == "nt" else ".so"
+        return cached([source, *self.flags, self.macros], suffix, lambda: self._build(source, suffix))
+
+    def _build(self, source: str, suffix: str) -> bytes:
+        with tempfile.TemporaryDirectory(prefix="jjtool-") as folder:
+            Path(folder, "kernel.c").write_text(source, encoding="utf-8")
+            command = [*self.command, *self.flags, "-shared", "-fPIC", "kernel.c", "-o", f"kernel{suffix}"]
+            done = _call(command, folder)
+            if done.returncode:
+                raise JJToolError(
+                    f"the C compiler failed on {keep_source(source, '.c')}.\n{shlex.join(command)}\n"
+                    f"{done.stderr[-2000:]}\nTry another compiler: `pip install ziglang`, then set CC=zig."
+                )
+            return Path(folder, f"kernel{suffix}").read_bytes()
+
+
+def find_compiler() -> Compiler:
+    """CC names the compiler, and JJTOOL_CFLAGS replaces the flags that tune for this CPU."""
+    return _find(os.environ.get("CC", ""), os.environ.get("JJTOOL_CFLAGS", ""), os.environ.get("PATH", ""))
+
+
+@functools.cache
+def _find(named: str, tuning: str, path: str) -> Compiler:
+    native = "-march=native" if platform.machine().lower() in ("x86_64", "amd64") else "-mcpu=native"
+    complaint = ""
+    for command in _candidates(named, path):
+        for target in [shlex.split(tuning)] if tuning else [[native], []]:
+            flags = (*COMMON_FLAGS, *target)
+            done = _call([*command, *flags, "-dM", "-E", "-x", "c", "-"])
+            if done.returncode == 0 and "__GNUC__" in done.stdout:
+                if "__clang__" not in done.stdout:  # makes GCC interleave the independent vectors
+                    flags += ("-fschedule-insns", "-fsched-pressure")
+                return Compiler(command, flags, "\n".join(sorted(done.stdout.splitlines())))
+            complaint = f" ({shlex.join([*command, *target])}: {done.stderr.strip()[-300:] or 'failed'})"
+    raise Unavailable(f"the CPU back end needs a C compiler, GCC or Clang, and none works{complaint}. {_CURE}")
+
+
+def _candidates(named: str, path: str) -> list[tuple[str, ...]]:
+    if named:
+        return [ZIG if named == "zig" else tuple(shlex.split(named, posix=os.name != "nt"))]
+    system: list[tuple[str, ...]] = [(name,) for name in ("cc", "gcc", "clang") if shutil.which(name, path=path)]
+    zig: list[tuple[str, ...]] = [ZIG] if importlib.util.find_spec("ziglang") else []
+    return zig + system if os.name == "nt" else system + zig
+
+
+def _call(command: list[str], folder: str | None = None) -> subprocess.CompletedProcess[str]:
+    try:
+        # In a process group of its own, the compiler isn't killed by a Ctrl-C that is meant for jjtool.
+        return subprocess.run(
+            command, cwd=folder, input="", capture_output=True, errors="replace", start_new_session=True
+        )
+    except OSError as error:
+        return subprocess.CompletedProcess(command, 1, "", str(error))

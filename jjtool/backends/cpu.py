@@ -1,0 +1,96 @@
+"""The CPU back end: each worker is one thread that runs the vectorised kernel through ctypes."""
+
+import ctypes
+import shlex
+import threading
+import time
+from collections import defaultdict
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jjtool.backends.c_compiler import Compiler, find_compiler
+from jjtool.backends.machine import processor_name
+from jjtool.backends.protocol import Launch, Pace, Slice, Task
+from jjtool.errors import JJToolError
+from jjtool.kernels.render import render
+from jjtool.kernels.spec import KernelSpec, Tally
+
+_C_TYPES: dict[str, Any] = {
+    "P": ctypes.c_void_p,
+    "Q": ctypes.c_uint64,
+    "I": ctypes.c_uint32,
+    "f": ctypes.c_float,
+    "d": ctypes.c_double,
+}
+_ALIGNMENT = 64
+
+
+class _Kernel:
+    def __init__(self, spec: KernelSpec, compiler: Compiler) -> None:
+        path = compiler.library(render(spec, "cpu"))
+        try:
+            library = ctypes.CDLL(str(path))
+        except OSError as error:
+            raise JJToolError(
+                f"{path} can't be loaded ({error}). Set JJTOOL_CACHE to a folder that allows programs to run."
+            ) from None
+        library.workspace_bytes.restype = ctypes.c_uint64
+        self.workspace_bytes: int = library.workspace_bytes()
+        self.lanes: int = library.lane_count()
+        self.advance = library.advance
+        self.advance.restype = None
+        self.advance.argtypes = [ctypes.c_void_p, *[_C_TYPES[argument.format] for argument in spec.arguments]]
+
+
+_kernels: dict[tuple[KernelSpec, Compiler], _Kernel] = {}
+_compiling: defaultdict[KernelSpec, threading.Lock] = defaultdict(threading.Lock)
+
+
+class CpuWorker:
+    def __init__(self, slice_seconds: float = 0.1) -> None:
+        self.pace = Pace(slice_seconds)
+        self.closing = False
+
+    @cached_property
+    def compiler(self) -> Compiler:
+        return find_compiler()
+
+    def _kernel(self, spec: KernelSpec) -> _Kernel:
+        with _compiling[spec]:
+            if (spec, self.compiler) not in _kernels:
+                _kernels[spec, self.compiler] = _Kernel(spec, self.compiler)
+            return _kernels[spec, self.compiler]
+
+    def prepare(self, task: Task) -> int:
+        lanes = self._kernel(task.program.spec).lanes
+        return min(lanes, task.threads_per_block or lanes) if task.timed else lanes
+
+    def advance(self, task: Task) -> Slice:
+        spec = task.program.spec
+        kernel = self._kernel(spec)
+        if spec.scheduler == "static" and len(task.walkers):
+            task = replace(task, count=0)  # a batch takes nobody on until all of it has ended
+        launch = Launch(task, self.prepare(task))
+        workspace = np.zeros(kernel.workspace_bytes + _ALIGNMENT, np.uint8)
+        aligned = -(-workspace.ctypes.data // _ALIGNMENT) * _ALIGNMENT
+        addresses = {name: array.ctypes.data for name, array in launch.arrays.items()}
+        arguments = launch.arguments(addresses, self.pace.blocks(task, launch.active))
+
+        began = time.perf_counter()
+        kernel.advance(aligned, *arguments)  # ctypes releases the GIL
+        seconds = time.perf_counter() - began
+        self.pace.record(spec, launch.tally(Tally.BLOCKS), launch.tally(Tally.WIDTH), seconds)
+        return launch.result(seconds)
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "hardware": f"{processor_name()} ({self.compiler.instruction_set})",
+            "compiler": self.compiler.version,
+            "flags": shlex.join(self.compiler.flags),
+        }
+
+    def close(self) -> None:
+        """A CPU worker holds nothing that needs releasing."""

@@ -1,0 +1,194 @@
+"""The CUDA back end: each worker drives one GPU through PyCUDA."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from jjtool.backends.nvcc import NVCC_FLAGS, find_nvcc
+from jjtool.backends.protocol import MAX_TICKETS, OUTPUTS, Launch, Pace, Slice, Task
+from jjtool.errors import InputError, JJToolError, Unavailable
+from jjtool.kernels.render import render
+from jjtool.kernels.spec import KernelSpec, Tally
+
+_PREFERRED_BLOCK = 256
+_WALKER_BYTES = 2**26  # of state in flight; only MT19937's 2.5 kB a thread comes near it
+_FEWEST_TICKETS = 32
+
+
+def _driver() -> Any:
+    try:
+        from pycuda import driver
+    except ImportError as error:
+        if (error.name or "").split(".")[0] == "pycuda" and isinstance(error, ModuleNotFoundError):
+            raise Unavailable(
+                'PyCUDA is not installed. With an NVIDIA GPU and the CUDA toolkit: pip install ".[cuda]"'
+            ) from None
+        raise Unavailable(
+            f"PyCUDA can't load NVIDIA's libraries ({error}). Install the NVIDIA driver, and put the CUDA "
+            "toolkit's lib folder on the library path."
+        ) from None
+    try:
+        driver.init()
+    except driver.Error as error:
+        raise Unavailable(
+            f"CUDA finds no usable GPU ({error}). Check nvidia-smi and CUDA_VISIBLE_DEVICES; "
+            "a forked process can't use CUDA, so start it with spawn."
+        ) from None
+    return driver
+
+
+def device_count() -> int:
+    """The GPUs that the driver shows; it applies CUDA_VISIBLE_DEVICES."""
+    count: int = _driver().Device.count()
+    if not count:
+        raise Unavailable("CUDA finds no GPU. Check nvidia-smi and CUDA_VISIBLE_DEVICES.")
+    return count
+
+
+class CudaWorker:
+    def __init__(self, ordinal: int, slice_seconds: float = 0.2) -> None:
+        self.driver = _driver()
+        self.nvcc = find_nvcc()
+        self.device = self.driver.Device(ordinal)
+        self.name = f"GPU {ordinal} ({self.device.name()})"
+        major, minor = self.device.compute_capability()
+        self.target = self.nvcc.target(10 * major + minor, self.name)
+        self.multiprocessors = self._attribute("MULTIPROCESSOR_COUNT")
+        # A GPU that also draws a display is frozen during a launch, and kills a long one.
+        self.pace = Pace(min(slice_seconds, 0.05) if self._attribute("KERNEL_EXEC_TIMEOUT") else slice_seconds)
+        self.max_tickets = MAX_TICKETS
+        self.closing = False
+        self.context: Any = None
+        self.functions: dict[KernelSpec, Any] = {}
+        self.buffers: dict[str, tuple[Any, int]] = {}
+
+    def _attribute(self, name: str) -> int:
+        return int(self.device.get_attribute(getattr(self.driver.device_attribute, name)))
+
+    @contextmanager
+    def _current(self) -> Iterator[None]:
+        """The device's primary context, pushed for this thread. One left pushed aborts the process."""
+        try:
+            if self.context is None:
+                self.context = self.device.retain_primary_context()
+            self.context.push()
+            try:
+                yield
+            finally:
+                self.context.pop()
+        except self.driver.Error as error:
+            raise self._explained(error) from None
+
+    def _explained(self, error: Exception) -> JJToolError:
+        if isinstance(error, self.driver.MemoryError):
+            cure = "Close other programs on this GPU (see nvidia-smi), or pick another with CUDA_VISIBLE_DEVICES."
+        elif "timed out" in str(error):
+            cure = (
+                "The display's watchdog stopped a launch. Run the same command again to resume, with shorter "
+                f"launches: set JJTOOL_SLICE_SECONDS={self.pace.seconds / 5:.2g}."
+            )
+        elif "cuModuleLoad" in str(error):
+            cure = f"Update the NVIDIA driver to one that supports nvcc {self.nvcc.version}, or use an older toolkit."
+        else:
+            cure = "Check the GPU with nvidia-smi and `jjtool doctor`, or use --backend cpu."
+        return Unavailable(f"{self.name}: {error}. {cure}")
+
+    def _function(self, spec: KernelSpec) -> Any:
+        if spec not in self.functions:
+            image = self.nvcc.image(render(spec, "cuda"), *self.target)
+            function = self.driver.module_from_buffer(image).get_function("advance")
+            function.prepare("".join(argument.format for argument in spec.arguments))
+            self.functions[spec] = function
+        return self.functions[spec]
+
+    def _shape(self, task: Task) -> tuple[int, int]:
+        """Threads in a block, and how many threads the device runs at once."""
+        spec = task.program.spec
+        function = self._function(spec)
+        largest = int(function.max_threads_per_block)
+        block = task.threads_per_block or min(_PREFERRED_BLOCK, largest)
+        if block > largest:
+            raise InputError(f"threads_per_block: {self.name} runs this kernel with at most {largest}; lower it.")
+        by_registers = self._attribute("MAX_REGISTERS_PER_MULTIPROCESSOR") // (8 * math.ceil(function.num_regs / 8))
+        resident = min(self._attribute("MAX_THREADS_PER_MULTIPROCESSOR"), by_registers)
+        # With one block a multiprocessor, the block's size decides how many threads are at work.
+        blocks_each = 1 if task.timed and task.threads_per_block else max(1, resident // block)
+        threads = self.multiprocessors * blocks_each * block
+        return block, min(threads, _WALKER_BYTES // spec.walker.itemsize, self.max_tickets)
+
+    def prepare(self, task: Task) -> int:
+        with self._current():
+            return self._shape(task)[1]
+
+    def advance(self, task: Task) -> Slice:
+        with self._current():
+            while True:
+                block, lanes = self._shape(task)
+                launch = Launch(task, lanes, self.max_tickets)
+                try:
+                    return self._launch(task, launch, block)
+                except self.driver.MemoryError:
+                    if launch.tickets <= _FEWEST_TICKETS:
+                        raise
+                    self._free_buffers()
+                    self.max_tickets = launch.tickets // 2
+
+    def _launch(self, task: Task, launch: Launch, block: int) -> Slice:
+        spec, arrays = task.program.spec, launch.arrays
+        if task.threads_per_block is None:  # few realizations still spread over all multiprocessors
+            warp = self._attribute("WARP_SIZE")
+            block = min(block, warp * math.ceil(launch.active / (warp * self.multiprocessors)))
+        arrays["tally"][Tally.TAKEN] = launch.active
+        addresses = {name: self._buffer(name, array.nbytes) for name, array in arrays.items()}
+        for name in ("resumed", "starts", "tally"):
+            if arrays[name].size:
+                self.driver.memcpy_htod(addresses[name], arrays[name].view("u1"))
+        blocks = self.pace.blocks(task, launch.active)
+
+        began = time.perf_counter()
+        grid = (math.ceil(launch.active / block), 1)
+        self._function(spec).prepared_call(grid, (block, 1, 1), *launch.arguments(addresses, blocks))
+        self.context.synchronize()
+        seconds = time.perf_counter() - began
+
+        self.driver.memcpy_dtoh(arrays["tally"], addresses["tally"])
+        for name in OUTPUTS:
+            if launch.output(name).size:
+                self.driver.memcpy_dtoh(launch.output(name).view("u1"), addresses[name])
+        if launch.tally(Tally.SUSPENDED):  # then some thread ran all its blocks
+            self.pace.record(spec, blocks, launch.active, seconds)
+        return launch.result(seconds)
+
+    def _buffer(self, name: str, size: int) -> int:
+        if name in self.buffers and self.buffers[name][1] < size:
+            self.buffers.pop(name)[0].free()
+        if name not in self.buffers:
+            self.buffers[name] = self.driver.mem_alloc(max(size, 1)), size
+        return int(self.buffers[name][0])
+
+    def _free_buffers(self) -> None:
+        while self.buffers:
+            self.buffers.popitem()[1][0].free()
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "hardware": self.device.name(),
+            "compiler": f"nvcc {self.nvcc.version}",
+            "flags": " ".join([f"-arch={self.target[0]}", *NVCC_FLAGS]),
+            "driver": self.driver.get_driver_version(),
+        }
+
+    def close(self) -> None:
+        if self.context is None:
+            return
+        # After a failed launch every release fails too, and PyCUDA warns of each.
+        with warnings.catch_warnings(), suppress(JJToolError, self.driver.Error):
+            warnings.simplefilter("ignore")
+            with self._current():
+                self._free_buffers()
+                self.functions.clear()
+            self.context.detach()
+        self.context = None

@@ -1,0 +1,124 @@
+"""A set of workers that take jobs, and the choice of back end."""
+
+import queue
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from typing import Any, Protocol
+
+from jjtool.backends.cpu import CpuWorker
+from jjtool.backends.cuda import CudaWorker, device_count
+from jjtool.backends.machine import usable_cores
+from jjtool.backends.protocol import Task, Worker
+from jjtool.errors import JJToolError, Unavailable
+
+#: Called as job(worker, *arguments) where the worker lives.
+Job = Callable[..., Any]
+
+
+class Pool(Protocol):
+    backend: str
+    reason: str  # why this back end was chosen, if there was a choice
+
+    @property
+    def size(self) -> int:
+        """How many jobs can run at once."""
+
+    def submit(self, job: Job, *arguments: Any) -> Future[Any]: ...
+
+    def prepare(self, tasks: Sequence[Task]) -> list[int]:
+        """Compile the tasks' kernels ahead of the clock. Returns the lanes that a worker has for each."""
+
+    def describe(self) -> dict[str, Any]: ...
+
+    def close(self) -> None: ...
+
+
+def prepare_job(worker: Worker, task: Task) -> int:
+    return worker.prepare(task)
+
+
+def describe_job(worker: Worker) -> dict[str, Any]:
+    return worker.describe()
+
+
+class LocalPool:
+    """A thread for each worker of this machine."""
+
+    def __init__(self, backend: str, workers: Sequence[Worker], reason: str = "") -> None:
+        self.backend, self.workers, self.reason = backend, workers, reason
+        self.jobs: queue.SimpleQueue[tuple[Future[Any], Job, tuple[Any, ...]] | None] = queue.SimpleQueue()
+        self.threads = [threading.Thread(target=self._serve, args=[worker], daemon=True) for worker in workers]
+        for thread in self.threads:
+            thread.start()
+
+    @property
+    def size(self) -> int:
+        return len(self.workers)
+
+    def _serve(self, worker: Worker) -> None:
+        try:
+            while item := self.jobs.get():
+                future, job, arguments = item
+                if future.set_running_or_notify_cancel():
+                    try:
+                        future.set_result(job(worker, *arguments))
+                    except BaseException as error:
+                        future.set_exception(error)
+        finally:
+            worker.close()
+
+    def submit(self, job: Job, *arguments: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        self.jobs.put((future, job, arguments))
+        return future
+
+    def prepare(self, tasks: Sequence[Task]) -> list[int]:
+        return [future.result() for future in [self.submit(prepare_job, task) for task in tasks]]
+
+    def describe(self) -> dict[str, Any]:
+        descriptions = [worker.describe() for worker in self.workers]
+        hardware = ", ".join(dict.fromkeys(description["hardware"] for description in descriptions))
+        unit = ("thread" if self.backend == "cpu" else "GPU") + "s" * (self.size > 1)
+        return descriptions[0] | {"hardware": f"{hardware}, {self.size} {unit}", "workers": self.size}
+
+    def close(self) -> None:
+        for worker in self.workers:
+            worker.closing = True
+            self.jobs.put(None)
+        for thread in self.threads:
+            thread.join()
+
+
+def cuda_workers() -> tuple[list[Worker], str]:
+    """A worker for each usable GPU, and a word on any that is left out."""
+    workers: list[Worker] = []
+    problems = []
+    for ordinal in range(device_count()):
+        try:
+            workers.append(CudaWorker(ordinal))
+        except Unavailable as problem:
+            problems.append(str(problem))
+    if not workers:
+        raise Unavailable(problems[0])
+    return workers, " ".join(f"Left out: {problem}" for problem in problems)
+
+
+def open_local_pool(backend: str, threads: int | None = None, trial: Task | None = None) -> LocalPool:
+    """With "auto", CUDA is taken only if it can also compile and load the kernel of `trial`."""
+    reason = ""
+    if backend != "cpu":
+        pool = None
+        try:
+            pool = LocalPool("cuda", *cuda_workers())
+            pool.prepare([trial] if trial else [])
+            return pool
+        except JJToolError as problem:
+            if pool:
+                pool.close()
+            if not isinstance(problem, Unavailable):
+                raise
+            if backend == "cuda":
+                raise Unavailable(f"--backend cuda: {problem}") from None
+            reason = f"Not CUDA, because {problem}"
+    return LocalPool("cpu", [CpuWorker() for _ in range(threads or usable_cores())], reason)

@@ -1,0 +1,64 @@
+"""Messages and the progress bar, all on stderr."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from jjtool.wording import duration, printable
+
+_LOG_SECONDS = 30  # between lines of progress when stderr is not a terminal
+
+#: Takes the share that is done and the seconds left; either may be unknown.
+ShowProgress = Callable[[float | None, float | None], None]
+
+
+class Console:
+    """`quiet` leaves only warnings. They are also kept, for the summary."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self.quiet = quiet
+        self.warnings: list[str] = []
+
+    def say(self, text: str) -> None:
+        if not self.quiet:
+            self.insist(text)
+
+    def insist(self, text: str) -> None:
+        print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self.insist(f"Warning: {text}")
+
+    @contextmanager
+    def progress(self, name: str) -> Iterator[ShowProgress]:
+        if self.quiet or not sys.stderr.isatty():
+            yield self._logger(name)
+            return
+        import rich.console
+        import rich.progress as bars
+
+        text = [bars.TextColumn(field, markup=False) for field in ("{task.description}", "{task.fields[status]}")]
+        terminal = rich.console.Console(stderr=True)
+        with bars.Progress(text[0], bars.BarColumn(), text[1], console=terminal, transient=True) as bar:
+            task = bar.add_task(printable(name), total=1, status="")
+            yield lambda share, left: bar.update(task, completed=share or 0, status=_status(share, left))
+
+    def _logger(self, name: str) -> ShowProgress:
+        due = time.monotonic() + _LOG_SECONDS / 6
+
+        def show(share: float | None, left: float | None) -> None:
+            nonlocal due
+            if time.monotonic() > due:
+                due = time.monotonic() + _LOG_SECONDS
+                self.say(f"{name}: {_status(share, left)}")
+
+        return show
+
+
+def _status(share: float | None, left: float | None) -> str:
+    if share is None:
+        return "no realization has ended yet"
+    return f"{share:.0%}" + ("" if left is None else f", about {duration(left)} left")

@@ -1,0 +1,1 @@
+"""Drives runs to their end on a pool of workers, in slices that can be saved and resumed."""

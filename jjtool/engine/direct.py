@@ -1,0 +1,149 @@
+"""Direct integration: every realization from its start to its threshold."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jjtool.backends.protocol import MAX_TICKETS, Slice, Task
+from jjtool.engine.slices import advance_job, joined, remainder
+from jjtool.engine.work import Request, Samples, Work
+from jjtool.errors import InputError
+from jjtool.kernels.program import program_for
+from jjtool.kernels.spec import Outcome
+from jjtool.runs.expectation import expected_steps
+from jjtool.runs.run import Run
+
+_PRIOR_WEIGHT = 3  # theory's forecast counts as so many finished realizations
+
+
+class DirectWork(Work):
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self.program = program_for(run)
+        self.steps = np.zeros(run.realizations, np.int64)
+        self.outcomes = np.zeros(run.realizations, np.uint8)
+        self.waiting = np.empty(0, self.program.spec.walker)
+        self.fresh = [range(run.realizations)]
+        self.ended = 0
+        self.expected = expected_steps(run)
+        self.threads_per_block = run.threads_per_block
+        self.lanes = 1  # of a worker
+        self.most_jobs: float = math.inf
+        self.chunk = 0  # fresh realizations offered to a slice
+
+    def task(self, walkers: np.ndarray | None = None, fresh: range = range(0), more: bool = False) -> Task:
+        return Task(
+            self.program,
+            self.waiting[:0] if walkers is None else walkers,
+            fresh.start,
+            len(fresh),
+            more,
+            threads_per_block=self.threads_per_block,
+            timed=self.run.timed,
+        )
+
+    def fit_to(self, lanes: int, backend: str, workers: int) -> None:
+        """Learn a worker's lanes. A timed run on a CPU fills one thread's lanes before it takes another."""
+        self.most_jobs = workers if self.run.timed else math.inf
+        if self.run.timed and backend == "cpu" and self.run.threads_per_block:
+            self.most_jobs = min(workers, math.ceil(self.run.threads_per_block / lanes))
+            lanes = self.threads_per_block = min(lanes, self.run.threads_per_block // int(self.most_jobs))
+        self.lanes, self.chunk = lanes, 64 * lanes
+
+    @property
+    def done(self) -> bool:
+        return self.ended == len(self.steps)
+
+    def _issue(self, slots: int) -> Request | None:
+        if len(self.out) >= self.most_jobs or not (len(self.waiting) or self.fresh):
+            return None
+        share = math.ceil((len(self.steps) - self.ended) / min(slots, self.most_jobs))
+        walkers, self.waiting = np.split(self.waiting, [min(self.lanes, share)])
+        fresh = range(0)
+        if self.fresh and len(walkers) < share:
+            count = min(share - len(walkers), self.chunk)
+            fresh, rest = self.fresh[0][:count], self.fresh[0][count:]
+            self.fresh[:1] = [rest] if rest else []
+        more = bool(self.fresh) and len(walkers) + len(fresh) < share
+        return Request(advance_job, (self.task(walkers, fresh, more),))
+
+    def _absorb(self, request: Request, answer: Any) -> None:
+        task: Task = request.arguments[0]
+        done: Slice = answer
+        left = remainder(task, done)
+        if self.run.step_limit is None or self.run.step_limit > self.program.values["limit"]:
+            self._check_counter(done)
+        resumed = task.walkers[: len(done.steps)]
+        for where, tickets in ((resumed["index"], slice(len(resumed))), (slice(task.first, left.first), slice(len(resumed), None))):
+            self.steps[where] = done.steps[tickets]
+            self.outcomes[where] = done.outcomes[tickets]
+        self.steps_done += int(done.steps.sum()) - int(resumed["steps"].sum())
+        self.ended += len(done.steps) - len(done.walkers)
+        self.waiting = joined([self.waiting, left.walkers])
+        if left.count:
+            self._give_back(range(left.first, left.first + left.count))
+        self.lanes = max(self.lanes, done.lanes)
+        self.chunk = min(max(8 * (left.first - task.first), 4 * self.lanes), MAX_TICKETS - self.lanes)
+
+    def _check_counter(self, done: Slice) -> None:
+        if (done.outcomes == Outcome.CENSORED).any():
+            raise InputError(
+                f"counter_bits: a realization outran its {self.run.counter_bits}-bit counter; use 64, or set max_time."
+            )
+
+    def _give_back(self, fresh: range) -> None:
+        merged: list[range] = []
+        for part in sorted([*self.fresh, fresh], key=lambda part: part.start):
+            if merged and merged[-1].stop == part.start:
+                part = range(merged.pop().start, part.stop)
+            merged.append(part)
+        self.fresh = merged
+
+    def steps_left(self) -> float | None:
+        count = len(self.steps)
+        if self.done:
+            return 0.0
+        if self.run.ramp is not None and self.expected is not None and self.ended < 0.9 * count:
+            return max(count * self.expected - self.steps_done, 0.05 * (count - self.ended) * self.expected)
+        prior = _PRIOR_WEIGHT if self.expected is not None else 0
+        if not self.ended + prior:
+            return None
+        mean = (self.steps_done + prior * (self.expected or 0)) / (self.ended + prior)
+        # An escape time has no memory; a ramp's realizations in flight are well on their way.
+        return (count - self.ended) * mean * (1 if self.run.ramp is None or self.fresh else 0.3)
+
+    def _state(self) -> dict[str, np.ndarray]:
+        walkers = joined([self.waiting, *[request.arguments[0].walkers for request in self.out]])
+        parts = {f"walker_{name}": walkers[name] for name in walkers.dtype.names or ()}
+        return {"steps": self.steps, "outcomes": self.outcomes, **parts}
+
+    def _restore(self, state: Mapping[str, np.ndarray]) -> None:
+        steps, outcomes = state["steps"], state["outcomes"]
+        walkers = np.zeros(len(state["walker_index"]), self.waiting.dtype)
+        for name in walkers.dtype.names or ():
+            walkers[name] = state[f"walker_{name}"]
+        in_flight = np.flatnonzero((outcomes == Outcome.UNFINISHED) & (steps > 0))
+        if len(steps) > len(self.steps) or not np.array_equal(np.sort(walkers["index"]), in_flight):
+            raise ValueError("its realizations don't add up")
+        self.steps[: len(steps)], self.outcomes[: len(steps)], self.waiting = steps, outcomes, walkers
+        edges = np.flatnonzero(np.diff(self.steps == 0, prepend=False, append=False)).tolist()
+        self.fresh = [range(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+        self.ended, self.steps_done = int(np.count_nonzero(outcomes)), int(steps.sum())
+
+    def samples(self, run: Run) -> Samples:
+        steps, outcomes = self.steps[: run.realizations], self.outcomes[: run.realizations]
+        censored = (outcomes == Outcome.UNFINISHED) | (outcomes == Outcome.CENSORED)
+        total = int(steps.sum())
+        return Samples(
+            run,
+            value=run.value_at(steps),
+            censored=censored,
+            steps=steps,
+            complete=bool(outcomes.all()),
+            total_steps=total,
+            seconds=self.seconds * total / max(self.steps_done, 1),
+            condition=np.where(censored, -1, outcomes.astype(np.int8) - 1).astype(np.int8) if run.conditions else None,
+            lanes=int(self.lanes * self.most_jobs) if run.timed else 0,
+        )

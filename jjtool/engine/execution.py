@@ -1,0 +1,139 @@
+"""From runs to samples: builds their work, resumes it, shows progress and saves checkpoints."""
+
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Protocol
+
+from jjtool.backends.pool import Pool
+from jjtool.backends.protocol import Task
+from jjtool.console import Console, ShowProgress
+from jjtool.engine.direct import DirectWork
+from jjtool.engine.dispatch import dispatch
+from jjtool.engine.exact import exact_script
+from jjtool.engine.forecast import forecast_seconds
+from jjtool.engine.scripted import ScriptedWork
+from jjtool.engine.splitting.script import splitting_script
+from jjtool.engine.work import Samples, Work
+from jjtool.errors import JJToolError
+from jjtool.kernels.program import program_for
+from jjtool.runs.run import Run
+from jjtool.wording import duration
+
+CHECKPOINT_SECONDS = 20.0
+_WORTH_A_FORECAST = 5e9  # steps
+_LONG, _VERY_LONG = 10, 3600  # seconds
+
+
+class Store(Protocol):
+    def restore(self, identity: str, work: Work) -> None: ...
+
+    def save(self, identity: str, work: Work) -> None: ...
+
+
+def new_work(run: Run) -> Work:
+    if run.method == "direct":
+        return DirectWork(run)
+    return ScriptedWork(run, splitting_script if run.method == "splitting" else exact_script)
+
+
+def prepare(pool: Pool, works: Sequence[Work]) -> None:
+    """Compile before the clocks start."""
+    tasks: dict[object, Task] = {}
+    kinds = {}
+    for work in works:
+        if work.run.method != "fokker_planck":
+            program = work.program if isinstance(work, DirectWork) else program_for(work.run.held_at(work.run.bias))
+            task = Task.fresh(program, 0, threads_per_block=work.run.threads_per_block, timed=work.run.timed)
+            kinds[work] = program.spec, task.threads_per_block
+            tasks.setdefault(kinds[work], task)
+    lanes = dict(zip(tasks, pool.prepare(list(tasks.values())), strict=True))
+    for work in works:
+        if isinstance(work, DirectWork):
+            work.fit_to(lanes[kinds[work]], pool.backend, pool.size)
+
+
+def execute(
+    name: str, runs: Sequence[Run], pool: Pool, store: Store | None, console: Console, stop: threading.Event
+) -> list[Samples]:
+    identities = [run.identity(pool.backend) for run in runs]
+    longest = dict(sorted(zip(identities, runs, strict=True), key=lambda pair: pair[1].realizations))
+    works = {identity: new_work(longest[identity]) for identity in dict.fromkeys(identities)}
+    if store:
+        for identity, work in works.items():
+            store.restore(identity, work)
+    unfinished = [work for work in works.values() if not work.done]
+    if runs and not unfinished:
+        console.say(f"{name}: all runs are stored; nothing to simulate.")
+    elif any(work.steps_done for work in works.values()):
+        console.say(f"{name}: resuming from the stored work.")
+    timed = any(run.timed for run in runs)
+    prepare(pool, list(works.values()) if timed else unfinished)
+    _announce(name, pool, unfinished, console)
+
+    def save() -> None:
+        for identity, work in works.items():
+            if store and work.unsaved:
+                store.save(identity, work)
+                work.unsaved = False
+
+    with console.progress(name) as show:
+        monitor = _Monitor(unfinished, show)
+
+        def tick() -> None:
+            if monitor.update():
+                save()
+
+        try:
+            for group in [[work] for work in unfinished] if timed else [unfinished]:
+                dispatch(pool, group, stop, tick)
+        except BaseException:
+            with suppress(JJToolError):
+                save()
+            raise
+        save()
+    return [works[identity].samples(run) for identity, run in zip(identities, runs, strict=True)]
+
+
+def _announce(name: str, pool: Pool, works: list[Work], console: Console) -> None:
+    direct = [work for work in works if isinstance(work, DirectWork)]
+    steps = sum(work.steps_left() or 0 for work in direct)
+    if steps < _WORTH_A_FORECAST:
+        return
+    seconds = sum(part or 0 for part in forecast_seconds(pool, direct))
+    text = f"{name}: {steps:.2g} steps will take about {duration(seconds)}. Ctrl-C saves; the same command resumes."
+    if seconds > _VERY_LONG:
+        console.insist(f"{text} For rare escapes, method: splitting takes seconds; --cluster adds machines.")
+    elif seconds > _LONG:
+        console.say(text)
+
+
+class _Monitor:
+    def __init__(self, works: list[Work], show: ShowProgress) -> None:
+        self.works, self.show = works, show
+        self.history: deque[tuple[float, int]] = deque(maxlen=200)
+        self.interval = CHECKPOINT_SECONDS
+        with suppress(KeyError, ValueError):
+            self.interval = float(os.environ["JJTOOL_CHECKPOINT_SECONDS"])
+        self.saved = time.monotonic()
+
+    def update(self) -> bool:
+        """Shows progress, and tells whether a checkpoint is due."""
+        now, done = time.monotonic(), sum(work.steps_done for work in self.works)
+        self.history.append((now, done))
+        forecasts = [work.steps_left() for work in self.works]
+        known = [steps for steps in forecasts if steps is not None]
+        then, done_then = self.history[0]
+        if known and done > done_then:
+            # A model's runs that have not begun are taken to be like the others.
+            left = sum(known) + (len(forecasts) - len(known)) * (done + sum(known)) / len(known)
+            self.show(done / (done + left), left * (now - then) / (done - done_then))
+        else:
+            self.show(0.0 if known else None, None)
+        due = now - self.saved >= self.interval
+        if due:
+            self.saved = now
+        return due

@@ -1,0 +1,94 @@
+"""Work that finds rates: a script asks for batches of named jobs, and reasons from their answers.
+
+The answers are the checkpoint. To resume, the script runs again from its start, and finds the
+answers that it already has.
+"""
+
+from collections.abc import Callable, Generator, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jjtool.engine.work import RateEstimate, Request, Samples, Work
+from jjtool.runs.run import Run
+
+T = TypeVar("T")
+#: Each answer is an array of floats, of which the first counts the steps that it took.
+Script = Generator[list[Request], list[np.ndarray], T]
+
+
+def together(scripts: list[Script[T]]) -> Script[list[T]]:
+    """Runs scripts side by side, so that their batches fill more workers."""
+    results: dict[int, T] = {}
+    replies: dict[int, Any] = dict.fromkeys(range(len(scripts)))
+    while True:
+        batches = {}
+        for i, reply in replies.items():
+            try:
+                batches[i] = scripts[i].send(reply)
+            except StopIteration as stop:
+                results[i] = stop.value
+        if not batches:
+            return [results[i] for i in range(len(scripts))]
+        answers = iter((yield [request for batch in batches.values() for request in batch]))
+        replies = {i: [next(answers) for _ in batch] for i, batch in batches.items()}
+
+
+class ScriptedWork(Work):
+    def __init__(self, run: Run, script: Callable[[Run], Script[RateEstimate]]) -> None:
+        super().__init__(run)
+        self.script = script(run)
+        self.answers: dict[str, np.ndarray] = {}
+        self.estimate: RateEstimate | None = None
+        self.batch: list[Request] = next(self.script)
+        self.pending = self.batch[::-1]
+
+    @property
+    def done(self) -> bool:
+        return self.estimate is not None
+
+    def _issue(self, slots: int) -> Request | None:
+        return self.pending.pop() if self.pending else None
+
+    def _absorb(self, request: Request, answer: Any) -> None:
+        self.answers[request.name] = answer
+        self.steps_done += int(answer[0])
+        if not self.pending:
+            self._go_on()
+
+    def _go_on(self) -> None:
+        while not self.done and all(request.name in self.answers for request in self.batch):
+            try:
+                self.batch = self.script.send([self.answers[request.name] for request in self.batch])
+                self.pending = [request for request in self.batch[::-1] if request.name not in self.answers]
+            except StopIteration as stop:
+                self.estimate, self.pending = stop.value, []
+
+    def steps_left(self) -> float | None:
+        return (len(self.pending) + len(self.out)) * self.steps_done / max(len(self.answers), 1)
+
+    def _state(self) -> dict[str, np.ndarray]:
+        return {
+            "names": np.array(list(self.answers), str),
+            "sizes": np.array([len(answer) for answer in self.answers.values()], np.int64),
+            "answers": np.concatenate([np.empty(0), *self.answers.values()]),
+        }
+
+    def _restore(self, state: Mapping[str, np.ndarray]) -> None:
+        parts = np.split(state["answers"], np.cumsum(state["sizes"]))[:-1]
+        self.answers = dict(zip(state["names"].tolist(), parts, strict=True))
+        self.steps_done = sum(int(answer[0]) for answer in parts)
+        self.pending = [request for request in self.pending if request.name not in self.answers]
+        self._go_on()
+
+    def samples(self, run: Run) -> Samples:
+        """Draws from the distribution that the rates imply. No steps belong to a single one."""
+        steps = np.zeros(run.realizations, np.int64)
+        value, censored = run.value_at(steps), np.ones(run.realizations, bool)
+        if self.estimate is not None:
+            uniform = np.random.default_rng(run.stream_key("samples")).random(run.realizations)
+            if (distribution := self.estimate.distribution) is None:
+                value, censored = -np.log1p(-uniform) / self.estimate.rate, ~censored
+            else:
+                value, censored = distribution.quantile(uniform), uniform > 1 - distribution.unswitched
+        return Samples(run, value, censored, steps, self.done, self.steps_done, self.seconds, estimate=self.estimate)

@@ -1,0 +1,78 @@
+"""The rate at one bias: a pilot, then independent estimates until their mean is good enough."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jjtool.backends.pool import Job
+from jjtool.engine.scripted import Script
+from jjtool.engine.splitting.forward_flux import estimate_job, pilot_job
+from jjtool.engine.work import Request
+from jjtool.errors import JJToolError
+from jjtool.kernels.program import Program, program_for
+from jjtool.kernels.spec import BLOCK
+from jjtool.runs.model_scales import Probe
+from jjtool.runs.run import Junction, Run
+from jjtool.theory.washboard import frequency
+
+_FEWEST = 40  # estimates: enough to know their own spread to about a tenth
+_LEGS = 512, 32768  # a level, in one estimate
+_VARIANCE = 5.0  # relative variance × legs that a level typically adds
+_MOST_EFFORT = 200  # times the first guess
+
+
+@dataclass(frozen=True)
+class RatePoint:
+    bias: float
+    rate: float
+    stderr: float
+    levels: int
+    estimates: int
+
+
+class AtBias:
+    """A run held at one bias."""
+
+    def __init__(self, run: Run, bias: float) -> None:
+        self.run, self.bias = run, bias
+        self.fixed = run.held_at(bias)
+        self.program: Program = program_for(self.fixed)
+        self.relaxation = BLOCK * math.ceil(self._relaxation_time() / run.step / BLOCK)
+
+    def _relaxation_time(self) -> float:
+        system = self.run.system
+        if isinstance(system, Junction):
+            return 1 / system.beta + system.beta / float(frequency(self.bias, system.V0)) ** 2
+        slopes = Probe(self.fixed, system).start_slopes(self.bias)
+        softest = float(slopes[slopes > 1e-6 * slopes.max()].min(initial=math.inf))
+        return system.inertia / system.beta + system.beta / softest
+
+    def _request(self, job: Job, name: str, *more: object) -> Request:
+        name = f"{self.bias!r} {name}"
+        return Request(job, (self.program, self.run.stream_key(name), self.relaxation, *more), name)
+
+    def pilot(self) -> Script[tuple[float, list[float]]]:
+        """A rough rate, and the levels."""
+        (answer,) = yield [self._request(pilot_job, "pilot")]
+        return answer[1] / self.run.step, answer[2:].tolist()
+
+    def rate(self, target: float) -> Script[RatePoint]:
+        _, levels = yield from self.pilot()
+        effort = _VARIANCE * len(levels) / target**2
+        legs = int(np.clip(effort / _FEWEST, *_LEGS))
+        first_guess = wanted = max(_FEWEST, round(effort / legs / 2))
+        rates: list[float] = []
+        while len(rates) < wanted:
+            answers = yield [self._request(estimate_job, str(i), levels, legs) for i in range(len(rates), wanted)]
+            rates += [answer[1] / self.run.step for answer in answers]
+            mean, stderr = float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(len(rates)))
+            shortfall = (stderr / mean / target) ** 2 if mean else math.inf
+            if shortfall > 1:
+                if len(rates) >= _MOST_EFFORT * first_guess:
+                    raise JJToolError(
+                        f"splitting doesn't converge at γ = {self.bias:.4g}. Give a model a better progress "
+                        "expression, raise target_error, or use method: direct."
+                    )
+                wanted = math.ceil(len(rates) * min(1.15 * shortfall, 8))
+        return RatePoint(self.bias, mean, stderr, len(levels), len(rates))

@@ -1,0 +1,58 @@
+"""Runs the kernel from given states until they reach the threshold or a level of progress."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jjtool.backends.protocol import Task, Worker
+from jjtool.engine.slices import drain
+from jjtool.kernels.program import Program
+from jjtool.kernels.spec import Outcome
+
+
+@dataclass(frozen=True)
+class Legs:
+    """How each trajectory's leg ended."""
+
+    states: np.ndarray  # the last column is the highest progress on the way
+    steps: np.ndarray
+    escaped: np.ndarray
+    rose: np.ndarray
+    fell: np.ndarray
+
+
+class Sampler:
+    """Every leg gets a stream of its own, so all that a sampler does follows from its key."""
+
+    def __init__(self, worker: Worker, program: Program, key: tuple[int, int]) -> None:
+        self.worker = worker
+        self.program = program.with_values(key0=key[0], key1=key[1])
+        self.rng = np.random.default_rng(key)
+        self.legs = 0
+        self.steps = 0
+
+    def at_start(self, count: int) -> np.ndarray:
+        return np.tile(np.array(self.program.start, self.program.spec.scalar), (count, 1))
+
+    def run(self, states: np.ndarray, limit: int, lower: float = -math.inf, upper: float = math.inf) -> Legs:
+        count = len(states)
+        starts = states.copy()
+        starts[:, -1] = -math.inf
+        program = self.program.with_values(lower=lower, upper=upper, limit=min(limit, self.program.values["limit"]))
+        finals, steps, outcomes = np.empty_like(starts), np.empty(count, np.int64), np.empty(count, np.uint8)
+        task = Task.fresh(program, count, first=self.legs, starts=starts)
+        for slices, (index, done) in enumerate(drain(self.worker, task)):
+            # The first slice holds the legs in order, which is quicker to copy.
+            where = slice(len(index)) if not slices else index - self.legs
+            finals[where], steps[where], outcomes[where] = done.finals, done.steps, done.outcomes
+        self.legs += count
+        self.steps += int(steps.sum())
+        rose = Outcome.PASSED + program.spec.conditions
+        return Legs(finals, steps, outcomes < rose, outcomes == rose, outcomes == rose + 1)
+
+    def resample(self, states: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+        """`count` states of equal weight. Systematic: each is copied as often as its weight says, to within one."""
+        marks = np.cumsum(weights) * (count / weights.sum()) + self.rng.random()
+        copies = np.diff(np.minimum(marks.astype(np.int64), count), prepend=0)
+        return np.repeat(states, copies, axis=0)

@@ -1,0 +1,96 @@
+"""A whole splitting run. For a ramp: choose biases, measure their rates, and integrate along it.
+
+A rate formula only suggests where to look first; the biases then follow the measured rates.
+"""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+
+from jjtool.analysis.rate_curve import RateCurve
+from jjtool.engine.scripted import Script, together
+from jjtool.engine.splitting.rate import AtBias
+from jjtool.engine.work import RateEstimate
+from jjtool.errors import JJToolError
+from jjtool.runs.expectation import expected_switching
+from jjtool.runs.model_scales import Probe, probed_biases, survey
+from jjtool.runs.run import Junction, Run
+from jjtool.theory.switching import SwitchingDistribution, switching_distribution
+from jjtool.theory.washboard import barrier
+
+#: The quantiles at which rates are measured, and each one's error as a multiple of the target.
+_POINTS = {0.002: 2.0, 0.02: 1.3, 0.1: 0.6, 0.3: 0.4, 0.6: 0.4, 0.9: 0.6, 0.995: 1.3, 0.9999: 2.0}
+_SCOUTS = 4
+_ROUNDS = 10
+_LOWEST_BARRIER = 2.0  # kT
+
+
+def splitting_script(run: Run) -> Script[RateEstimate]:
+    if run.ramp is None:
+        point = yield from AtBias(run, run.bias).rate(run.target_error)
+        return RateEstimate(point.rate, point.stderr, details={"levels": point.levels, "estimates": point.estimates})
+
+    guess, usable = _first_guess(run)
+    biases = yield from _biases(run, guess, usable)
+    targets = [min(run.target_error * factor, 0.5) for factor in _POINTS.values()]
+    points = yield from together([AtBias(run, bias).rate(target) for bias, target in zip(biases, targets, strict=True)])
+    curve = RateCurve(biases, [point.rate for point in points], [point.stderr / point.rate for point in points])
+    gamma = _grid(run, biases[0], biases[-1], run.bias + run.ramp * run.end_time)
+    distribution, errors = curve.along_ramp(gamma, run.ramp)
+    details = {
+        "rates": [asdict(point) for point in points],
+        "extrapolated": float(distribution.cdf(biases[0]) + 1 - distribution.cdf(biases[-1]) - distribution.unswitched),
+    }
+    return RateEstimate(distribution=distribution, hazard_errors=errors, details=details)
+
+
+def _first_guess(run: Run) -> tuple[SwitchingDistribution, tuple[float, float]]:
+    """A rough distribution, and the biases between which there is a barrier to climb."""
+    assert run.ramp is not None
+    system = run.system
+    if isinstance(system, Junction):
+        guess = expected_switching(system, run.bias, run.ramp)
+        gamma = guess.gamma
+        usable = gamma[(gamma >= 0) & (barrier(gamma, system.V0) > _LOWEST_BARRIER * system.theta)]
+    else:
+        probe = Probe(run, system)
+        gamma = np.linspace(run.bias, probed_biases(probe, run)[-1], 200)
+        _, heights, times = np.array([survey(probe, bias, 0.0) for bias in gamma]).T
+        guess = switching_distribution(gamma, 1 / times, run.ramp)
+        usable = gamma[heights > _LOWEST_BARRIER]
+    if len(usable) < 2:
+        raise JJToolError("splitting can't go on: the ramp meets no barrier above 2 kT. Use method: direct.")
+    return guess, (float(usable[0]), float(usable[-1]))
+
+
+def _grid(run: Run, low: float, high: float, end: float = math.inf) -> np.ndarray:
+    """Fine where the distribution lies, and reaching back to the ramp's start."""
+    width = high - low
+    end = min(end, high + width, 1.0 if isinstance(run.system, Junction) else math.inf)
+    return np.union1d(np.linspace(run.bias, end, 200), np.linspace(min(max(run.bias, low - width), end), end, 3000))
+
+
+def _biases(run: Run, guess: SwitchingDistribution, usable: tuple[float, float]) -> Script[list[float]]:
+    """Moves a window of quick pilots until it holds the distribution that they themselves imply."""
+    assert run.ramp is not None
+    biases = _spread(guess, usable)
+    for _ in range(_ROUNDS):
+        low, high = biases[0], biases[-1]
+        scouts = [float(f"{bias:.10g}") for bias in np.linspace(low, high, _SCOUTS)]
+        pilots = yield from together([AtBias(run, bias).pilot() for bias in scouts])
+        curve = RateCurve(scouts, [max(rate, 1e-300) for rate, _ in pilots], [0.3] * _SCOUTS)
+        biases = _spread(curve.along_ramp(_grid(run, low, high), run.ramp)[0], usable)
+        if max(abs(biases[0] - low), abs(biases[-1] - high)) < 0.2 * (high - low):
+            break
+    return biases
+
+
+def _spread(distribution: SwitchingDistribution, usable: tuple[float, float]) -> list[float]:
+    """Biases at the quantiles, kept apart and inside the usable range."""
+    quantiles = distribution.quantile(list(_POINTS))
+    least = max(np.ptp(quantiles) / 4, np.ptp(usable) / 50)
+    high = np.clip(quantiles[-1], usable[0] + min(least, np.ptp(usable)), usable[1])
+    low = max(min(quantiles[0], high - least), usable[0])
+    even = np.linspace(low, high, len(quantiles))
+    return [float(f"{bias:.10g}") for bias in 0.8 * np.clip(quantiles, low, high) + 0.2 * even]

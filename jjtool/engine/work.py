@@ -1,0 +1,113 @@
+"""What the dispatcher needs of a run's work, and what the work leaves behind."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jjtool.backends.pool import Job
+from jjtool.runs.run import Run
+from jjtool.theory.switching import SwitchingDistribution
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    job: Job
+    arguments: tuple[Any, ...]
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class RateEstimate:
+    """The answer of a method that finds rates. For a ramp, `rate` is not defined."""
+
+    rate: float = np.nan
+    rate_stderr: float = np.nan
+    distribution: SwitchingDistribution | None = None
+    #: Changes in the distribution's hazard, one for each independent standard error of the rates.
+    hazard_errors: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    details: dict[str, Any] = field(default_factory=dict)  # for the summary
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A run's realizations, in order. One that has not ended is censored where it stands."""
+
+    run: Run
+    value: np.ndarray
+    censored: np.ndarray
+    steps: np.ndarray
+    complete: bool
+    total_steps: int
+    seconds: float
+    condition: np.ndarray | None = None  # for a model: the inequality that was met first, or -1
+    estimate: RateEstimate | None = None  # if the values were drawn from one
+    lanes: int = 0  # at work at once
+
+
+class Work(ABC):
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.out: set[Request] = set()  # issued and not yet answered
+        self.unsaved = False
+        self.steps_done = 0
+        self._seconds = 0.0
+        self._busy_since = 0.0
+
+    @property
+    def seconds(self) -> float:
+        """The wall time during which some of this work was running."""
+        return self._seconds + (time.perf_counter() - self._busy_since if self.out else 0)
+
+    def issue(self, slots: int) -> Request | None:
+        """A job to do now, if there is one. `slots` is this work's fair share of the workers."""
+        request = self._issue(slots)
+        if request is not None:
+            if not self.out:
+                self._busy_since = time.perf_counter()
+            self.out.add(request)
+        return request
+
+    def absorb(self, request: Request, answer: Any) -> None:
+        self._absorb(request, answer)
+        if len(self.out) == 1:
+            self._seconds = self.seconds
+        self.out.remove(request)
+        self.unsaved = True
+
+    def state(self) -> dict[str, np.ndarray]:
+        """All that is needed to go on. Jobs that are out count as not begun."""
+        return self._state() | {"seconds": np.array(self.seconds)}
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        """Raises KeyError or ValueError, and changes nothing, if the state doesn't fit."""
+        seconds = float(state["seconds"])
+        self._restore(state)
+        self._seconds = seconds
+
+    @property
+    @abstractmethod
+    def done(self) -> bool: ...
+
+    @abstractmethod
+    def steps_left(self) -> float | None:
+        """A forecast; None while there is nothing to base one on."""
+
+    @abstractmethod
+    def samples(self, run: Run) -> Samples:
+        """For a run of the same identity, with as many realizations or fewer."""
+
+    @abstractmethod
+    def _issue(self, slots: int) -> Request | None: ...
+
+    @abstractmethod
+    def _absorb(self, request: Request, answer: Any) -> None: ...
+
+    @abstractmethod
+    def _state(self) -> dict[str, np.ndarray]: ...
+
+    @abstractmethod
+    def _restore(self, state: Mapping[str, np.ndarray]) -> None: ...

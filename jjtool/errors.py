@@ -1,0 +1,30 @@
+"""The failures that jjtool explains to its user, each with its exit status."""
+
+
+class JJToolError(Exception):
+    """A failure with a known cause. The message names the place, the cause and the cure."""
+
+    exit_status = 1
+
+
+class InputError(JJToolError, ValueError):
+    """A fault in an experiment, a data file or an option."""
+
+    exit_status = 2
+
+
+class SettingError(ValueError):
+    """A fault in one setting, raised where its file and line are not known."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(f"{key}: {problem}")
+        self.key = key
+        self.problem = problem
+
+
+class Unavailable(JJToolError):
+    """A back end can't run on this machine."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM stopped a run, after what there was had been saved."""

@@ -1,0 +1,127 @@
+"""One file's tree to the tree of each run: the profile, then series and sweeps, then --set."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from jjtool import units
+from jjtool.experiment.schema import MAX_RUNS, STRUCTURE_KEYS, RangeSettings, validated
+from jjtool.experiment.tree import ALTERNATIVES, Text, Tree, locate, merged, nested, place_of, refusal, undotted
+from jjtool.wording import quoted, suggestion
+
+#: One value of these serves the whole file.
+_WHOLE_FILE = ("title", "study", "compare", "data", "fit", "rate_formula", "series", "profiles")
+
+
+@dataclass(frozen=True)
+class Case:
+    tree: Tree
+    series: str
+    swept: dict[str, str]
+
+
+def with_profile(tree: Tree, profile: str | None, overrides: list[Tree], place: str) -> Tree:
+    tree = merged({}, undotted(tree), keep_null=True)
+    profiles = tree.pop("profiles", None) or {}
+    if not isinstance(profiles, dict) or not all(isinstance(item, dict | None) for item in profiles.values()):
+        where = locate({"profiles": profiles}, ["profiles"], place)
+        raise refusal(where, "profiles", "this needs named overrides, such as smoke: {realizations: 16}.")
+    if profile is not None and profile not in profiles:
+        cure = suggestion(profile, profiles) if profiles else "add it, or leave --profile out."
+        raise refusal(place, "profiles", f"there is no profile {quoted(profile)}; {cure}")
+    series = tree.pop("series", None)
+    tree = merged({}, tree | {"series": series})
+    for override in [undotted(profiles.get(profile) or {}), *overrides]:
+        tree = merged(tree, override)
+    return _pinned(tree, overrides, place)
+
+
+def _pinned(tree: Tree, overrides: list[Tree], place: str) -> Tree:
+    """Write --set into the series and take it out of the sweeps, so that it wins over both."""
+    paths = [path for override in overrides for path in _paths(override) if path[0] not in STRUCTURE_KEYS]
+    fixed = {".".join((*path[:-1], last)) for path in paths for last in (path[-1], ALTERNATIVES.get(path[-1], path[-1]))}
+
+    def unswept(part: Tree) -> Tree:
+        if not isinstance(part.get("sweep"), dict):
+            return part
+        return part | {"sweep": {key: values for key, values in part["sweep"].items() if key not in fixed}}
+
+    if "series" in tree:
+        if not isinstance(tree["series"], list) or not all(isinstance(item, dict) for item in tree["series"]):
+            problem = "this needs a list of overrides, such as - {label: cold, junction.theta: 0.1}."
+            raise refusal(locate(tree, ["series"], place), "series", problem)
+        items = [undotted(item) for item in tree["series"]]
+        for override in overrides:
+            items = [
+                merged(item, {key: override[key] for key in override if key in item}, keep_null=True) for item in items
+            ]
+        tree = tree | {"series": [unswept(item) for item in items]}
+    return unswept(tree)
+
+
+def _paths(tree: Tree) -> Iterator[tuple[str, ...]]:
+    for key, value in tree.items():
+        yield from ([(key, *path) for path in _paths(value)] if isinstance(value, dict) else [(key,)])
+
+
+def cases(tree: Tree, place: str) -> list[Case]:
+    found: list[Case] = []
+    for number, item in enumerate(tree.get("series") or [{"label": ""}], 1):
+        label = item.get("label", f"series {number}")
+        if not isinstance(label, str):
+            raise refusal(locate(item, ["label"], place), "series.label", "this needs text; put it in quotes.")
+        _refuse_whole_file_keys(item, "series")
+        base = merged(tree, {key: value for key, value in item.items() if key != "label"})
+        axes = _axes(base, place)
+        if len(found) + math.prod(map(len, axes.values())) > MAX_RUNS:
+            problem = f"series and sweeps give over {MAX_RUNS} runs; use fewer points, or several files."
+            raise refusal(locate(base, ["sweep"], place), "sweep", problem)
+        base = {key: value for key, value in base.items() if key not in STRUCTURE_KEYS}
+        for values in itertools.product(*axes.values()):
+            case, swept = base, dict(zip(axes, values, strict=True))
+            for key, value in swept.items():
+                case = merged(case, nested(key, value))
+            found.append(Case(case, str(label), {str(key): str(value) for key, value in swept.items()}))
+    return found
+
+
+def _refuse_whole_file_keys(keys: Any, section: str) -> None:
+    for key in keys:
+        if key.partition(".")[0] in _WHOLE_FILE + ("sweep",) * (section == "sweep"):
+            raise refusal(place_of(key), (section, key), "this can't differ between runs; set it at the top of the file.")
+
+
+def _axes(tree: Tree, place: str) -> dict[str, list[str]]:
+    sweep = tree.get("sweep", {})
+    if not isinstance(sweep, dict):
+        problem = "this needs keys with their values, such as {junction.theta: [0.2, 0.1]}."
+        raise refusal(locate(tree, ["sweep"], place), "sweep", problem)
+    _refuse_whole_file_keys(sweep, "sweep")
+    axes: dict[str, list[str]] = {}
+    for key, values in sweep.items():
+        if isinstance(values, dict) and key not in ("junction", "model", "ramp"):
+            values = _range(key, values)
+        if not isinstance(values, list) or not values or not all(isinstance(value, str) for value in values):
+            problem = "give a dotted key with a list of values, or with from, to and points."
+            raise refusal(place_of(key), ("sweep", key), problem)
+        axes[key] = values
+        if math.prod(map(len, axes.values())) > MAX_RUNS:
+            break  # the caller refuses it
+    return axes
+
+
+def _range(key: str, tree: Tree) -> list[Text]:
+    place = place_of(key)
+    span = validated(RangeSettings, tree, place, ("sweep", key))
+    (first, kind), (last, last_kind) = span.first, span.to
+    if kind != last_kind or kind not in units.SYMBOLS:
+        raise refusal(place, ("sweep", key), f"from is {kind} and to is {last_kind}; give both in this key's unit.")
+    if span.spacing == "log" and first * last <= 0:
+        raise refusal(place, ("sweep", key), "a log spacing can't reach or cross zero; use spacing: linear.")
+    shares = [i / max(span.points - 1, 1) for i in range(span.points)]
+    values = [first * (last / first) ** s if span.spacing == "log" else first * (1 - s) + last * s for s in shares]
+    if key in ("realizations", "threads_per_block", "seed"):
+        return [Text(str(round(value)), place) for value in values]
+    return [Text(units.shown(value, kind, digits=12), place) for value in values]

@@ -1,0 +1,112 @@
+"""An experiment, read and checked from end to end before anything runs."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from jjtool.errors import SettingError
+from jjtool.experiment.expansion import Case, cases, with_profile
+from jjtool.experiment.numerics import settle
+from jjtool.experiment.reading import read_file, read_override
+from jjtool.experiment.schema import STRUCTURE_KEYS, Settings, validated
+from jjtool.experiment.study_rules import check_case, check_runs
+from jjtool.experiment.systems import physical_run
+from jjtool.experiment.tree import Text, Tree, from_python, locate, nested, refusal
+from jjtool.resources import bundled_experiments
+from jjtool.runs.run import Run
+from jjtool.wording import printable
+
+MAX_TOTAL_REALIZATIONS = 5 * 10**8
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+Overrides = Mapping[str, Any] | Sequence[str]
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str  # of its result folder
+    place: str  # of its file, for messages
+    home: Path  # data files are found from here
+    tree: Tree  # after the profile and --set
+    settings: Settings  # of its first run; the keys that serve the whole file are read here
+    runs: tuple[Run, ...]
+    unseeded: tuple[int, ...]  # the runs that wait for a drawn seed
+    warnings: tuple[str, ...]
+    seed: int | None = None
+
+    def with_seed(self, seed: int) -> "Plan":
+        unseeded = set(self.unseeded)
+        runs = tuple(replace(run, seed=seed) if i in unseeded else run for i, run in enumerate(self.runs))
+        return replace(self, runs=runs, seed=seed)
+
+
+@contextmanager
+def located(tree: Tree, place: str) -> Iterator[None]:
+    """Turns a SettingError into a message with file and line."""
+    try:
+        yield
+    except SettingError as error:
+        path = [int(part) if part.isdecimal() else part for part in error.key.split(".")]
+        raise refusal(locate(tree, path, place), path, error.problem) from None
+
+
+def make_plan(source: Source, profile: str | None = None, overrides: Overrides = ()) -> Plan:
+    if isinstance(source, Mapping):
+        name = place = "experiment"
+        home, tree = Path.cwd(), from_python(source, place)
+    else:
+        path = Path(source)
+        if not os.path.isfile(path):
+            path = bundled_experiments().get(str(source).removesuffix(".yaml"), path)
+        name, place, home, tree = path.stem, f"{path}:1", path.absolute().parent, read_file(path)
+    if isinstance(overrides, Mapping):
+        changes = [nested(Text(key, "set"), from_python(value, "set")) for key, value in overrides.items()]
+    else:
+        changes = [read_override(text) for text in ([overrides] if isinstance(overrides, str) else overrides)]
+    tree = with_profile(tree, profile, changes, place)
+    name = _folder_name(name if profile is None else f"{name}-{profile}")
+
+    expanded = cases(tree, place)
+    every = [validated(Settings, case.tree, place) for case in expanded]
+    warnings: list[str] = []
+    runs = []
+    with located(tree, place):
+        if sum(settings.realizations for settings in every) > MAX_TOTAL_REALIZATIONS:
+            raise SettingError("realizations", f"the runs total over {MAX_TOTAL_REALIZATIONS:.0e}; use several files.")
+    for case, settings in zip(expanded, every, strict=True):
+        with located(case.tree, place):
+            check_case(settings, [key for key in STRUCTURE_KEYS if tree.get(key)])
+            if settings.study != "fit":
+                runs.append(_run(case, settings, warnings))
+    with located(tree, place):
+        check_runs(every[0], runs)
+    unseeded = tuple(i for i in range(len(runs)) if every[i].seed is None)
+    return Plan(name, place, home, tree, every[0], tuple(runs), unseeded, tuple(dict.fromkeys(warnings)))
+
+
+def _run(case: Case, settings: Settings, warnings: list[str]) -> Run:
+    swept = [f"{key.removeprefix('junction.').removeprefix('model.').removeprefix('parameters.')} = {value}"
+             for key, value in case.swept.items()]  # fmt: skip
+    label = ", ".join([case.series] * bool(case.series) + swept)
+    run = physical_run(settings)
+    if settings.study != "potential":
+        own: list[str] = []
+        run = settle(run, settings, own)
+        warnings += [f"{printable(label)}: {text}" if label else text for text in own]
+    return replace(
+        run,
+        seed=settings.seed or 0,
+        timed=settings.study in ("timing", "schedule"),
+        label=label,
+        series=case.series,
+        swept=case.swept,
+    )
+
+
+def _folder_name(text: str) -> str:
+    """One harmless component of a path, whatever a profile is called."""
+    return re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", text).strip(". ")[:100] or "experiment"

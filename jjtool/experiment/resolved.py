@@ -1,0 +1,59 @@
+"""A plan written out as an experiment file that repeats it."""
+
+import re
+from typing import Any
+
+import yaml
+
+from jjtool.experiment.plan import Plan
+
+_DEFAULTS = ("study", "realizations", "method", "scheme", "precision", "rng", "scheduler")
+_TEXT_KEYS = ("title", "label", "file", "column", "counts", "sheet")
+
+
+def resolved_yaml(plan: Plan) -> str:
+    """Defaults are spelled out. What `auto` chose is too, where it chose the same for all runs."""
+    tree = dict(plan.tree)
+    varied = {key for run in plan.runs for key in run.swept} | {key for item in tree.get("series", []) for key in item}
+    if plan.runs:
+        for key in _DEFAULTS:
+            tree.setdefault(key, type(plan.settings).model_fields[key].default)
+        tree.setdefault("threads_per_block", "auto")
+        for key in ("step", "counter_bits", "threshold", "target_error"):
+            values = {getattr(run, key) for run in plan.runs}
+            if len(values) == 1 and key not in varied and plan.settings.study != "potential":
+                tree[key] = tree[key] if key == "threshold" and key in tree else values.pop()
+            elif key in ("step", "counter_bits"):
+                tree.setdefault(key, "auto")
+    else:
+        tree |= {"fit": list(plan.settings.fit), "rate_formula": plan.settings.rate_formula}
+    if plan.unseeded:
+        tree["seed"] = plan.seed
+    if plan.settings.data:
+        typed = tree["data"] if isinstance(tree["data"], list) else [tree["data"]]
+        tree["data"] = [
+            (item if isinstance(item, dict) else {}) | {"file": str(plan.home / data.file)}
+            for item, data in zip(typed, plan.settings.data, strict=True)
+        ]
+    return dump(tree)
+
+
+def dump(tree: dict[str, Any]) -> str:
+    return yaml.safe_dump(_plain(tree, ""), sort_keys=False, allow_unicode=True, width=1000)
+
+
+def _plain(value: Any, key: str) -> Any:
+    if isinstance(value, dict):
+        return {str(name): _plain(item, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item, key) for item in value]
+    if not isinstance(value, str):
+        return value
+    if key not in _TEXT_KEYS:
+        if re.fullmatch(r"-?(0|[1-9][0-9]{0,26})", value):
+            return int(value)
+        if re.fullmatch(r"-?[0-9]+\.[0-9]+", value) and str(float(value)) == value:
+            return float(value)
+        if key == "inertia" and value.lower() in ("true", "false"):
+            return value.lower() == "true"
+    return str(value)

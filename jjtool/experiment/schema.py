@@ -1,0 +1,154 @@
+"""Every key of an experiment file. A test keeps docs/reference.md true to these classes."""
+
+import typing
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from jjtool import units
+from jjtool.errors import InputError
+from jjtool.experiment import fields as f
+from jjtool.experiment.tree import Path, Tree, locate, refusal
+from jjtool.units import Quantity
+from jjtool.wording import suggestion
+
+MAX_REALIZATIONS = 10**8
+MAX_RUNS = 10_000
+STUDIES = ("escape", "switching", "arrhenius", "fit", "potential", "trajectories", "schedule", "timing", "speedup")
+LAB_KEYS = ("critical_current", "capacitance", "resistance", "temperature")
+#: These shape the set of runs, and are taken out before a run's settings are read.
+STRUCTURE_KEYS = ("sweep", "series", "profiles")
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class JunctionSettings(Section):
+    critical_current: Annotated[float | None, f.number(units.CURRENT)] = None
+    capacitance: Annotated[float | None, f.number(units.CAPACITANCE)] = None
+    resistance: Annotated[float | None, f.number(units.RESISTANCE)] = None
+    temperature: Annotated[float | None, f.number(units.TEMPERATURE, sign="or zero")] = None
+    V0: Annotated[float | None, f.number()] = None
+    beta: Annotated[float | None, f.number()] = None
+    theta: Annotated[float | None, f.number(sign="or zero")] = None
+    D: Annotated[float | None, f.number(sign="or zero")] = None
+
+
+class ModelSettings(Section):
+    force: dict[str, Annotated[str, f.text()]]
+    parameters: dict[str, Annotated[float, f.number(sign="any")]] = {}
+    start: dict[str, Annotated[float, f.number(sign="any")]] = {}
+    beta: Annotated[float, f.number(sign="or zero")]
+    theta: Annotated[float | None, f.number(sign="or zero")] = None
+    D: Annotated[float | None, f.number(sign="or zero")] = None
+    inertia: Annotated[bool, f.switch()] = True
+    progress: Annotated[str | None, f.text()] = None
+
+
+class RampSettings(Section):
+    rate: Annotated[Quantity, f.quantity(units.FREQUENCY, units.CURRENT_RATE, units.NUMBER)]
+    start: Annotated[Quantity, f.quantity(units.NUMBER, units.CURRENT, sign="any")] = Quantity(0.0, units.NUMBER)
+    stop: Annotated[Quantity | None, f.quantity(units.NUMBER, units.CURRENT, sign="any")] = None
+
+
+class DataSettings(Section):
+    file: Annotated[str, f.text()]
+    column: Annotated[str | None, f.text()] = None
+    unit: Annotated[float | None, f.current_unit()] = None
+    counts: Annotated[str | None, f.text()] = None
+    sheet: Annotated[str | None, f.text()] = None
+    decimal: Annotated[str | None, f.choice("point", "comma")] = None
+    temperature: Annotated[float | None, f.number(units.TEMPERATURE)] = None
+    unswitched: Annotated[int, f.whole(0, 10**12)] = 0
+    staircase: Annotated[float | None, f.number(units.CURRENT, sign="or zero", auto=True)] = None
+
+
+def _files(value: Any) -> Any:
+    items = value if isinstance(value, list) else [value]
+    return [{"file": item} if isinstance(item, str) else item for item in items]
+
+
+class Settings(Section):
+    title: Annotated[str, f.text()] = ""
+    study: Annotated[str, f.choice(*STUDIES)] = "escape"
+    junction: JunctionSettings | None = None
+    model: ModelSettings | None = None
+    bias: Annotated[Quantity | None, f.quantity(units.NUMBER, units.CURRENT, sign="any")] = None
+    ramp: RampSettings | None = None
+    threshold: Annotated[str | None, f.text()] = None
+    max_time: Annotated[Quantity | None, f.quantity(units.NUMBER, units.TIME)] = None
+    realizations: Annotated[int, f.whole(1, MAX_REALIZATIONS)] = 1000
+    method: Annotated[str, f.choice("direct", "splitting", "fokker_planck")] = "direct"
+    target_error: Annotated[float, f.share(0.001, 0.5)] = 0.015
+    scheme: Annotated[str, f.choice("baoab", "euler", "simpson")] = "baoab"
+    step: Annotated[float | None, f.number(auto=True)] = None
+    precision: Annotated[str, f.choice("float", "double")] = "float"
+    rng: Annotated[str, f.choice("xoshiro", "mt19937")] = "xoshiro"
+    counter_bits: Annotated[str, f.choice("auto", "32", "64")] = "auto"
+    scheduler: Annotated[str, f.choice("queue", "static")] = "queue"
+    threads_per_block: Annotated[int | None, f.whole(1, 1024, auto=True)] = None
+    seed: Annotated[int | None, f.whole(0, 2**64 - 1, auto=True)] = None
+    compare: Annotated[tuple[str, ...], f.choices("tst", "kramers", "bhl", "turnover", "fokker_planck")] = ()
+    data: Annotated[list[DataSettings], BeforeValidator(_files)] = []
+    fit: Annotated[tuple[str, ...], f.choices(*LAB_KEYS)] = ("critical_current", "temperature")
+    rate_formula: Annotated[str, f.choice("turnover", "kramers", "bhl", "tst", "quantum")] = "turnover"
+
+
+class RangeSettings(Section):
+    first: Annotated[Quantity, f.quantity(sign="any"), Field(alias="from")]
+    to: Annotated[Quantity, f.quantity(sign="any")]
+    points: Annotated[int, f.whole(1, MAX_RUNS)]
+    spacing: Annotated[str, f.choice("linear", "log")] = "linear"
+
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def keys_of(section: type[Section]) -> dict[str, type[Section] | None]:
+    """A section's keys, each with the section that it holds, if any."""
+    keys = {}
+    for name, field in section.model_fields.items():
+        inner = [kind for kind in typing.get_args(field.annotation) if isinstance(kind, type)]
+        keys[field.alias or name] = next((kind for kind in inner if Section in kind.__mro__), None)
+    return keys
+
+
+def validated(section: type[SectionT], tree: Tree, place: str, prefix: Path = ()) -> SectionT:
+    try:
+        return section.model_validate(tree)
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing; the spelling is the cause.
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise _explained(section, tree, place, prefix, first) from None
+
+
+def _explained(section: type[Section], tree: Tree, place: str, prefix: Path, error: Any) -> InputError:
+    path: Path = error["loc"]
+    if error["type"] == "value_error":
+        problem = str(error["ctx"]["error"])
+    elif error["type"] == "missing":
+        problem = "this key is missing; add it."
+    elif error["type"] == "extra_forbidden":
+        problem = f"this key is not known; {_nearest_key(section, path)}"
+    else:
+        problem = 'this needs keys of its own; write them below it, indented, as "name: value".'
+    if path[:2] == ("data", 0) and not isinstance(tree["data"], list):
+        path = ("data", *path[2:])
+    return refusal(locate(tree, path, place), (*prefix, *path), problem)
+
+
+def _nearest_key(top: type[Section], path: Path) -> str:
+    section = top
+    for part in path[:-1]:
+        section = keys_of(section).get(str(part)) or section
+    key, known = str(path[-1]), list(keys_of(section))
+    if section is Settings:
+        known += STRUCTURE_KEYS
+        for name, inner in keys_of(Settings).items():
+            if inner and key in keys_of(inner):
+                return f'it belongs under "{name}", so indent it there.'
+    elif top is Settings and key in (*keys_of(Settings), *STRUCTURE_KEYS):
+        return "it belongs at the top of the file, so remove its indentation."
+    symbols = {"ic": "critical_current", "c": "capacitance", "r": "resistance", "t": "temperature"}
+    return suggestion(symbols.get(key.lower(), key) if section is JunctionSettings else key, known)

@@ -1,0 +1,111 @@
+"""Derivatives of trees, and the periodic drives inside them."""
+
+from collections.abc import Callable, Collection
+
+from jjtool.expressions.tree import Call, Node, call, names
+
+
+def plus(a: Node, b: Node) -> Node:
+    return b if a == 0.0 else a if b == 0.0 else call("+", a, b)
+
+
+def minus(a: Node, b: Node) -> Node:
+    return a if b == 0.0 else call("negate", b) if a == 0.0 else call("-", a, b)
+
+
+def times(a: Node, b: Node) -> Node:
+    return 0.0 if 0.0 in (a, b) else b if a == 1.0 else a if b == 1.0 else call("*", a, b)
+
+
+def over(a: Node, b: Node) -> Node:
+    return 0.0 if a == 0.0 else call("/", a, b)
+
+
+def square(a: Node) -> Node:
+    return a if a in (0.0, 1.0) else call("pow", a, 2.0)
+
+
+_OUTER: dict[str, Callable[[Node], Node]] = {
+    "negate": lambda x: -1.0,
+    "sin": lambda x: call("cos", x),
+    "cos": lambda x: call("negate", call("sin", x)),
+    "tan": lambda x: over(1.0, square(call("cos", x))),
+    "asin": lambda x: over(1.0, call("sqrt", minus(1.0, square(x)))),
+    "acos": lambda x: over(-1.0, call("sqrt", minus(1.0, square(x)))),
+    "atan": lambda x: over(1.0, plus(1.0, square(x))),
+    "sinh": lambda x: call("cosh", x),
+    "cosh": lambda x: call("sinh", x),
+    "tanh": lambda x: minus(1.0, square(call("tanh", x))),
+    "exp": lambda x: call("exp", x),
+    "log": lambda x: over(1.0, x),
+    "sqrt": lambda x: over(0.5, call("sqrt", x)),
+    "abs": lambda x: call("sign", x),
+    "sign": lambda x: 0.0,
+    "floor": lambda x: 0.0,
+}
+
+
+def derivative(node: Node, name: str) -> Node:
+    if not isinstance(node, Call):
+        return float(node == name)
+    if len(node.arguments) == 1:
+        inner = node.arguments[0]
+        return times(_OUTER[node.function](inner), derivative(inner, name))
+    a, b = node.arguments
+    da, db = derivative(a, name), derivative(b, name)
+    match node.function:
+        case "+":
+            return plus(da, db)
+        case "-":
+            return minus(da, db)
+        case "*":
+            return plus(times(da, b), times(a, db))
+        case "/":
+            return over(minus(da, times(node, db)), b)
+        case "pow":
+            lowered = call("pow", a, b - 1 if isinstance(b, float) else minus(b, 1.0))
+            return plus(times(times(b, lowered), da), times(times(node, call("log", a)), db))
+    # min(a, b) and max(a, b) are (a + b -+ |a - b|) / 2
+    switch = times(call("sign", minus(a, b)), minus(da, db))
+    return times(0.5, (plus if node.function == "max" else minus)(plus(da, db), switch))
+
+
+def phase_name(drive: int) -> str:
+    return f"phase {drive}"  # no name of a user's has a space
+
+
+def extract_drives(node: Node, constants: Collection[str], frequencies: list[Node]) -> Node:
+    """Replace w*t by a named phase wherever only its value modulo 2 pi matters, and list each w."""
+    if not isinstance(node, Call):
+        return node
+    arguments = [extract_drives(argument, constants, frequencies) for argument in node.arguments]
+    if node.function in ("sin", "cos", "tan"):
+        frequency, rest = _split_time(arguments[0], constants)
+        if frequency != 0.0:
+            if frequency not in frequencies:
+                frequencies.append(frequency)
+            arguments = [plus(phase_name(frequencies.index(frequency)), rest)]
+    return call(node.function, *arguments)
+
+
+def _split_time(node: Node, constants: Collection[str]) -> tuple[Node, Node]:
+    """(w, rest) with node = w*t + rest and w constant."""
+    if node == "t":
+        return 1.0, 0.0
+    if not isinstance(node, Call) or "t" not in names(node):
+        return 0.0, node
+    a, b = node.arguments[0], node.arguments[-1]
+    if node.function in ("+", "-"):
+        join = plus if node.function == "+" else minus
+        (wa, ra), (wb, rb) = _split_time(a, constants), _split_time(b, constants)
+        return join(wa, wb), join(ra, rb)
+    if node.function == "negate":
+        w, rest = _split_time(a, constants)
+        return minus(0.0, w), minus(0.0, rest)
+    if node.function == "*" and names(a) <= set(constants):
+        a, b = b, a
+    if node.function in ("*", "/") and names(b) <= set(constants):
+        scale = times if node.function == "*" else over
+        w, rest = _split_time(a, constants)
+        return scale(w, b), scale(rest, b)
+    return 0.0, node

@@ -1,0 +1,183 @@
+"""Text to tree, by recursive descent over a short list of allowed tokens."""
+
+import math
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from jjtool.expressions.tree import FUNCTIONS, Call, Node, call
+from jjtool.wording import quoted, suggestion
+
+MAX_LENGTH = 4000
+MAX_TOKENS = 1000
+MAX_DEPTH = 100
+MAX_CONDITIONS = 28  # a kernel has one bit of a word for each
+
+_ALIASES = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "ln": "log"}
+_CONSTANTS = {"pi": math.pi, "π": math.pi}
+RESERVED = frozenset({"t", "gamma", "or", "log10", *FUNCTIONS, *_ALIASES, *_CONSTANTS})
+NAME = re.compile(r"[^\W\d]\w*")
+
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_TOKEN = re.compile(rf"\s*({_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>]=?|\S)")
+_TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≥": ">", "≤": "<", "²": "^2", "³": "^3"})
+_END = ""
+
+
+class ExpressionError(ValueError):
+    """Text that is not an allowed expression."""
+
+
+@dataclass(frozen=True)
+class Condition:
+    text: str
+    margin: Node  # positive where the condition holds
+
+
+def parse(text: str, known: Collection[str]) -> Node:
+    parser = _Parser(text, known)
+    node = parser.sum()
+    parser.expect(_END, "an operator such as + or *")
+    return node
+
+
+def parse_conditions(text: str, known: Collection[str]) -> tuple[Condition, ...]:
+    """Inequalities joined by `or`."""
+    parser = _Parser(text, known)
+    conditions = [parser.condition()]
+    while parser.take("or"):
+        conditions.append(parser.condition())
+    parser.expect(_END, 'an operator, or "or" and another inequality')
+    if len(conditions) > MAX_CONDITIONS:
+        raise ExpressionError(f"there are over {MAX_CONDITIONS} inequalities; join some with max().")
+    return tuple(conditions)
+
+
+def _depth(node: Node) -> int:
+    depth, level = 0, [node]
+    while level:
+        depth += 1
+        level = [argument for part in level if isinstance(part, Call) for argument in part.arguments]
+    return depth
+
+
+class _Parser:
+    def __init__(self, text: str, known: Collection[str]) -> None:
+        self.text = text.translate(_TYPESET).strip()
+        found = list(_TOKEN.finditer(self.text[:MAX_LENGTH]))
+        if len(self.text) > MAX_LENGTH or len(found) > MAX_TOKENS:
+            raise ExpressionError(
+                f"the expression has over {MAX_LENGTH} characters or {MAX_TOKENS} symbols; shorten it."
+            )
+        self.tokens = [match[1] for match in found] + [_END]
+        self.starts = [match.start(1) for match in found] + [len(self.text)]
+        self.known = known
+        self.at = 0
+        self.nesting = 0
+
+    def take(self, *wanted: str) -> str | None:
+        token = self.tokens[self.at]
+        if token not in wanted:
+            return None
+        self.at += 1
+        return token
+
+    def expect(self, token: str, what: str) -> None:
+        if self.take(token) is None:
+            raise self.unexpected(what)
+
+    def unexpected(self, what: str) -> ExpressionError:
+        token = self.tokens[self.at]
+        found = f"has {quoted(token)} at character {self.starts[self.at] + 1}" if token else "ends"
+        return ExpressionError(f"{quoted(self.text)} {found}, where it needs {what}.")
+
+    def limit_depth(self, depth: int) -> None:
+        if depth > MAX_DEPTH:
+            raise ExpressionError(f"the expression is over {MAX_DEPTH} operations deep; simplify it.")
+
+    def condition(self) -> Condition:
+        start = self.at
+        if self.take("("):  # perhaps a whole inequality in brackets
+            self.nesting += 1
+            self.limit_depth(self.nesting)
+            self.sum()
+            bracketed = self.tokens[self.at] in ("<", "<=", ">", ">=")
+            self.nesting -= 1
+            self.at = start + 1 if bracketed else start
+        else:
+            bracketed = False
+        begins = self.starts[self.at]
+        left = self.sum()
+        relation = self.take("<", "<=", ">", ">=")
+        if relation is None:
+            raise self.unexpected('< or >, as in "x > 0"')
+        right = self.sum()
+        text = self.text[begins : self.starts[self.at]].strip()
+        if bracketed:
+            self.expect(")", "a closing bracket")
+        return Condition(text, call("-", left, right) if relation[0] == ">" else call("-", right, left))
+
+    def sum(self) -> Node:
+        node = self.product()
+        while operator := self.take("+", "-"):
+            node = call(operator, node, self.product())
+        self.limit_depth(_depth(node))
+        return node
+
+    def product(self) -> Node:
+        node = self.signed()
+        while operator := self.take("*", "/"):
+            node = call(operator, node, self.signed())
+        return node
+
+    def signed(self) -> Node:
+        self.nesting += 1
+        self.limit_depth(self.nesting)
+        if sign := self.take("+", "-"):
+            node = self.signed()
+            if sign == "-":
+                node = -node if isinstance(node, float) else call("negate", node)
+        else:
+            node = self.atom()
+            if self.take("^", "**"):
+                node = call("pow", node, self.signed())
+        self.nesting -= 1
+        return node
+
+    def atom(self) -> Node:
+        token = self.tokens[self.at]
+        if self.take("("):
+            node = self.sum()
+            self.expect(")", "a closing bracket")
+            return node
+        if _NUMBER.fullmatch(token):
+            self.at += 1
+            if not math.isfinite(float(token)):
+                raise ExpressionError(f"{quoted(token)} is too large a number; rescale the model.")
+            return float(token)
+        if not NAME.fullmatch(token):
+            raise self.unexpected("a number, a name or an opening bracket")
+        self.at += 1
+        if self.take("("):
+            return self.function(token)
+        if token in _CONSTANTS:
+            return _CONSTANTS[token]
+        if token in FUNCTIONS:
+            raise self.unexpected(f"brackets, as in {token}(x)")
+        if token not in self.known:
+            raise ExpressionError(f"{quoted(token)} is not defined; {suggestion(token, [*self.known, 'pi'])}")
+        return token
+
+    def function(self, typed: str) -> Node:
+        name = "log" if typed == "log10" else _ALIASES.get(typed, typed)
+        if name not in FUNCTIONS:
+            cure = "put * before the bracket." if name in self.known else suggestion(name, FUNCTIONS)
+            raise ExpressionError(f"{quoted(name)} is not a function; {cure}")
+        arguments = [self.sum()]
+        while self.take(","):
+            arguments.append(self.sum())
+        self.expect(")", "a closing bracket")
+        if len(arguments) != FUNCTIONS[name].arity:
+            raise ExpressionError(f"{name} has {len(arguments)} arguments; give it {FUNCTIONS[name].arity}.")
+        node = call(name, *arguments)
+        return call("/", node, math.log(10)) if typed == "log10" else node

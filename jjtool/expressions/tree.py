@@ -1,0 +1,96 @@
+"""The tree of an expression, the functions that it may use, and its value in NumPy."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Call:
+    function: str
+    arguments: tuple["Node", ...]
+
+
+#: A number, a name, or a function of other nodes.
+Node = float | str | Call
+
+
+@dataclass(frozen=True)
+class Function:
+    arity: int
+    numpy: Callable[..., Any]
+    kernel: str  # its name in templates/maths
+
+
+FUNCTIONS = {
+    "sin": Function(1, np.sin, "sine"),
+    "cos": Function(1, np.cos, "cosine"),
+    "tan": Function(1, np.tan, "tangent"),
+    "asin": Function(1, np.arcsin, "arc_sine"),
+    "acos": Function(1, np.arccos, "arc_cosine"),
+    "atan": Function(1, np.arctan, "arc_tangent"),
+    "sinh": Function(1, np.sinh, "hyperbolic_sine"),
+    "cosh": Function(1, np.cosh, "hyperbolic_cosine"),
+    "tanh": Function(1, np.tanh, "hyperbolic_tangent"),
+    "exp": Function(1, np.exp, "exponential"),
+    "log": Function(1, np.log, "logarithm"),
+    "sqrt": Function(1, np.sqrt, "root"),
+    "abs": Function(1, np.abs, "absolute"),
+    "sign": Function(1, np.sign, "signum"),
+    "floor": Function(1, np.floor, "round_down"),
+    "min": Function(2, np.minimum, "minimum"),
+    "max": Function(2, np.maximum, "maximum"),
+    "pow": Function(2, np.power, "power"),
+}
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "negate": np.negative,
+}
+
+
+def call(function: str, *arguments: Node) -> Call:
+    return Call(function, arguments)
+
+
+def walk(node: Node) -> Iterator[Node]:
+    pending = [node]
+    while pending:
+        node = pending.pop()
+        yield node
+        if isinstance(node, Call):
+            pending.extend(node.arguments)
+
+
+def names(node: Node) -> set[str]:
+    return {part for part in walk(node) if isinstance(part, str)}
+
+
+def substituted(node: Node, replacements: Mapping[str, Node]) -> Node:
+    if isinstance(node, Call):
+        return call(node.function, *[substituted(argument, replacements) for argument in node.arguments])
+    return replacements.get(node, node) if isinstance(node, str) else node
+
+
+def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
+    """The value for numbers or arrays. What is undefined comes out as NaN or infinity."""
+
+    def value(part: Node) -> Any:
+        if not isinstance(part, Call):
+            return values[part] if isinstance(part, str) else part
+        function = OPERATORS.get(part.function) or FUNCTIONS[part.function].numpy
+        return function(*[value(argument) for argument in part.arguments])
+
+    with np.errstate(all="ignore"):
+        return value(node)
+
+
+def written(node: Node) -> str:
+    """One spelling for each tree, however it was typed."""
+    if isinstance(node, Call):
+        return f"{node.function}({','.join([written(argument) for argument in node.arguments])})"
+    return str(node)

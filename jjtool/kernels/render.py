@@ -1,0 +1,42 @@
+"""Rendering the templates for one specification and one back end."""
+
+import functools
+import math
+
+import jinja2
+
+from jjtool.kernels.spec import BLOCK, LAUNCH_ARGUMENTS, KernelSpec, Outcome, Tally
+from jjtool.resources import TEMPLATES
+from jjtool.runs.run import RUNNING_PERIODS
+
+SUFFIXES = {"cpu": ".c", "cuda": ".cu"}
+
+
+@functools.cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["prefixed"] = lambda value, prefix: f"{prefix}{value}"
+    environment.globals.update(
+        BLOCK=BLOCK,
+        RUNNING_PERIODS=RUNNING_PERIODS,
+        Outcome=Outcome,
+        Tally=Tally,
+        pi=math.pi,
+        launch_arguments=LAUNCH_ARGUMENTS,
+        launch_names=", ".join(argument.name for argument in LAUNCH_ARGUMENTS),
+    )
+    return environment
+
+
+@functools.lru_cache(maxsize=256)
+def render(spec: KernelSpec, target: str) -> str:
+    """The complete source of a kernel, for "cpu" or "cuda"."""
+    signature = ",".join(f"\n    {argument.declaration}" for argument in spec.arguments)
+    template = _environment().get_template(f"{target}/shell.j2")
+    return template.render(spec=spec, signature=signature, hardware_sine=target == "cuda")

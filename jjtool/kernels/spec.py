@@ -1,0 +1,149 @@
+"""The structure that is compiled into a kernel, and the layout of what passes in and out of it."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+#: Steps between two readings of the counter. Slices end, and lanes are refilled, only between blocks.
+BLOCK = 16
+
+
+class Outcome(IntEnum):
+    """How a realization stands. From PASSED on, the values count the conditions that can be met."""
+
+    UNFINISHED = 0
+    PASSED = 1
+    CENSORED = 254
+    NOT_FINITE = 255
+
+
+class Tally(IntEnum):
+    """The counts that a slice reports."""
+
+    TAKEN = 0
+    SUSPENDED = 1
+    BLOCKS = 2
+    WIDTH = 3
+
+
+@dataclass(frozen=True)
+class Code:
+    """C statements, and the variables that hold their results."""
+
+    lines: tuple[str, ...]
+    results: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ModelCode:
+    force: Code
+    margins: tuple[Code, ...]
+    slopes: tuple[Code, ...]  # only for the Brownian bridge
+    progress: Code | None
+    dimension: int
+    drives: int
+
+
+@dataclass(frozen=True)
+class Argument:
+    """One kernel argument. The C signature and each back end's packing all derive from these."""
+
+    name: str
+    c_type: str
+    format: str  # as in the struct module
+
+    @property
+    def declaration(self) -> str:
+        return f"{self.c_type}{'' if self.format == 'P' else ' '}{self.name}"
+
+
+LAUNCH_ARGUMENTS = (
+    Argument("resumed", "const Walker *", "P"),
+    Argument("starts", "const scalar *", "P"),
+    Argument("suspended", "Walker *", "P"),
+    Argument("steps", "u64 *", "P"),
+    Argument("outcomes", "u8 *", "P"),
+    Argument("finals", "scalar *", "P"),
+    Argument("timeline", "u64 *", "P"),
+    Argument("tally", "u32 *", "P"),
+    Argument("key0", "u64", "Q"),
+    Argument("key1", "u64", "Q"),
+    Argument("first", "u64", "Q"),
+    Argument("limit", "u64", "Q"),
+    Argument("resumes", "u32", "I"),
+    Argument("tickets", "u32", "I"),
+    Argument("active", "u32", "I"),
+    Argument("blocks", "u32", "I"),
+    Argument("more", "u32", "I"),
+    Argument("spread", "float", "f"),
+)
+
+
+@dataclass(frozen=True)
+class KernelSpec:
+    ramp: bool
+    threshold: str  # "fixed", "barrier", "running" or "model"
+    scheme: str  # a file in templates/schemes
+    precision: str
+    rng: str
+    counter_bits: int
+    scheduler: str
+    numbers: tuple[str, ...]  # the names of its floating-point arguments
+    model: ModelCode | None = None
+    levels: bool = False  # for splitting: start anywhere, stop at levels of progress, return the state
+    timeline: bool = False  # record which lane ran each realization, and when
+
+    @property
+    def description(self) -> str:
+        return (
+            f"{'switching' if self.ramp else 'escape'} of {'a model' if self.model else 'the junction'}, "
+            f"{self.scheme}, {self.precision}, {self.rng}, {self.counter_bits}-bit counter, {self.scheduler}"
+        )
+
+    @property
+    def coordinates(self) -> range:
+        return range(self.model.dimension if self.model else 1)
+
+    @property
+    def drives(self) -> range:
+        return range(self.model.drives if self.model else 0)
+
+    @property
+    def conditions(self) -> int:
+        return len(self.model.margins) if self.model else 1
+
+    @property
+    def bridge(self) -> bool:
+        return self.scheme in ("heun", "maruyama")
+
+    @property
+    def draws(self) -> int:
+        return len(self.coordinates) + self.bridge
+
+    @cached_property
+    def state(self) -> tuple[str, ...]:
+        names = [f"{kind}{i}" for kind in ("x" if self.bridge else "xv") for i in self.coordinates]
+        return (*names, *["windings"] * (self.threshold == "running"), *["peak"] * self.levels)
+
+    @property
+    def scalar(self) -> np.dtype:
+        return np.dtype(np.float32 if self.precision == "float" else np.float64)
+
+    @cached_property
+    def walker(self) -> np.dtype:
+        """The Walker of templates/state.j2."""
+        fields = [
+            ("index", np.uint64),
+            ("steps", np.uint64),
+            ("state", self.scalar, (len(self.state),)),
+            ("generator", np.uint32, (4 if self.rng == "xoshiro" else 625,)),
+        ]
+        return np.dtype(fields, align=True)
+
+    @cached_property
+    def arguments(self) -> tuple[Argument, ...]:
+        turns = [Argument(f"turns{d}", "u64", "Q") for d in self.drives]
+        numbers = [Argument(name, "scalar", self.scalar.char) for name in self.numbers]
+        return (*LAUNCH_ARGUMENTS, *turns, *numbers)

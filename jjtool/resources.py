@@ -1,0 +1,14 @@
+"""Where the templates and the bundled experiments are: inside a wheel, or at the top of a checkout."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+_ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+
+TEMPLATES = _ROOT / "templates"
+EXPERIMENTS = _ROOT / "experiments"
+
+
+def bundled_experiments() -> dict[str, Path]:
+    paths = sorted(EXPERIMENTS.glob("*.yaml")) + sorted(EXPERIMENTS.glob("examples/*.yaml"))
+    return {path.stem: path for path in paths}

@@ -1,0 +1,1 @@
+"""A run in normalized units: its system, its numerics, and what to expect of it."""

@@ -1,0 +1,56 @@
+"""Rough estimates for a junction, from the turnover formula: they size steps and forecasts, never results."""
+
+import functools
+import math
+
+from jjtool.runs.run import Junction, Run
+from jjtool.theory.rates import LOWEST_BARRIER, turnover_rate, unchecked
+from jjtool.theory.switching import SwitchingDistribution
+from jjtool.theory.adiabatic import formula_switching
+from jjtool.theory.washboard import barrier, potential
+
+_HIGHEST = 600.0  # kT; keeps exponentials finite
+
+
+@functools.lru_cache(maxsize=64)
+def expected_switching(junction: Junction, start: float, ramp: float) -> SwitchingDistribution:
+    theta = max(junction.theta, 1e-12 * junction.V0)
+    return formula_switching("turnover", junction.V0, junction.beta, theta, ramp, start, points=400)
+
+
+def escape_bias(run: Run, share: float) -> float:
+    """The bias by which this share of the realizations has escaped."""
+    if run.ramp is None:
+        return run.tilt
+    return float(expected_switching(run.junction, run.bias, run.ramp).quantile(share))
+
+
+def barrier_height(run: Run, gamma: float) -> float:
+    """In kT, up to the threshold if that comes before the top."""
+    junction, well = run.junction, math.asin(gamma)
+    height = float(barrier(gamma, junction.V0))
+    if isinstance(run.threshold, float) and run.threshold * run.direction < math.pi - well:
+        height = float(potential(run.threshold * run.direction, gamma, junction.V0) - potential(well, gamma, junction.V0))
+    return min(max(height, 0) / junction.theta, _HIGHEST) if junction.theta else _HIGHEST
+
+
+def uncensored_time(run: Run) -> float:
+    """The mean time to the threshold, were there no `max_time`."""
+    junction = run.junction
+    if run.ramp is not None:
+        return (expected_switching(junction, run.bias, run.ramp).moments()[0] - run.bias) / run.ramp
+    height = barrier_height(run, run.tilt)
+    sound = max(height, LOWEST_BARRIER)  # a lower barrier is scaled from one at which the formula holds
+    with unchecked():
+        rate = turnover_rate(run.tilt, junction.V0, junction.beta, barrier(run.tilt, junction.V0) / sound)
+        return float(math.expm1(height) / math.expm1(sound) / rate) if rate > 0 else math.inf
+
+
+def expected_steps(run: Run) -> float | None:
+    """The mean steps of one realization of a direct run; None for a model."""
+    if not isinstance(run.system, Junction):
+        return None
+    time, end = uncensored_time(run), run.end_time
+    if run.ramp is None and math.isfinite(end) and 0 < time < math.inf:
+        time *= -math.expm1(-end / time)
+    return max(1.0, min(time, end) / run.step)

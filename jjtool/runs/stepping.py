@@ -1,0 +1,95 @@
+"""The step: what `auto` chooses, where a step turns unstable, and the bias of Euler's scheme.
+
+benchmarks/step_bias.py measures the bias that these rules leave; docs/methods.md derives them.
+"""
+
+import math
+from dataclasses import dataclass
+
+from jjtool.runs.expectation import barrier_height, escape_bias, uncensored_time
+from jjtool.runs.run import RUNNING_PERIODS, Junction, Run
+from jjtool.theory.washboard import frequency
+
+_BUDGET = 0.006  # the share of the rate that the step may cost through the barrier's exponent
+_STEPS_TO_ESCAPE = 250  # an escape is recorded half a step late, on average
+_EARLY = 0.01  # of a ramp's switches, the earliest see the highest barrier
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What the step must resolve."""
+
+    stiffness: float  # the force's slope where escapes start: ω²
+    steepest: float  # its largest slope anywhere on the way
+    barrier: float  # in kT
+    time: float  # a low estimate of the time to escape
+    turning: float = 0.0  # the fastest rate, in radians, at which the force is swept through: by speed or by a drive
+    inertia: bool = True
+
+
+def junction_scales(run: Run) -> Scales:
+    junction = run.junction
+    gamma = min(escape_bias(run, _EARLY), 0.999)
+    speed = math.sqrt(junction.theta)
+    if run.threshold == "running":
+        free_fall = math.sqrt(junction.V0 * (4 + 4 * math.pi * RUNNING_PERIODS * escape_bias(run, 1 - _EARLY)))
+        speed += min(2 * junction.V0 / junction.beta, free_fall) / 3
+    return Scales(
+        stiffness=float(frequency(gamma, junction.V0)) ** 2,
+        steepest=junction.V0,
+        barrier=min(barrier_height(run, gamma), 60),
+        time=uncensored_time(run),
+        turning=speed,
+    )
+
+
+def automatic_step(scheme: str, beta: float, scales: Scales) -> float:
+    """The largest step, to two digits, that keeps the rate's bias under 1%. Infinite if nothing limits it."""
+    weight = max(_exponent_weight(scales.barrier), 2.0)
+    omega, fastest = math.sqrt(scales.stiffness), math.sqrt(scales.steepest)
+    # Each entry is a rate, and the most that one step may take of it.
+    if not scales.inertia:
+        limits = [(scales.steepest / beta, 0.05 if scheme != "euler" else _BUDGET / weight), (scales.turning, 0.1)]
+    elif scheme == "euler":
+        heating = scales.stiffness / beta if beta else fastest * 100
+        limits = [(heating, _BUDGET / weight), (beta, 0.02), (fastest, 0.02), (scales.turning, 0.02)]
+    elif scheme == "baoab":
+        limits = [(omega, math.sqrt(12 * _BUDGET / weight)), (beta, 0.2), (fastest, 0.3), (scales.turning, 0.2)]
+    else:
+        limits = [(omega, 0.45), (beta, 0.2), (fastest, 0.7), (scales.turning, 0.3)]
+    step = min([scales.time / _STEPS_TO_ESCAPE] + [share / rate for rate, share in limits if rate > 0])
+    if not 0 < step < math.inf:
+        return step
+    exponent = math.floor(math.log10(step)) - 1
+    return float(f"{math.floor(step / 10.0**exponent)}e{exponent}")
+
+
+def stable_step(scheme: str, beta: float, stiffness: float, inertia: bool = True) -> float:
+    """Beyond this step, an oscillation in a well of this stiffness grows without bound."""
+    if stiffness <= 0:
+        return 2 / beta if scheme == "euler" and inertia and beta else math.inf
+    if not inertia:
+        return 2 * beta / stiffness
+    if scheme != "euler":
+        return (2 if scheme == "baoab" else math.sqrt(6)) / math.sqrt(stiffness)
+    if beta**2 <= 4 * stiffness:
+        return beta / stiffness
+    return 4 / (beta + math.sqrt(beta**2 - 4 * stiffness))
+
+
+def junction_stiffness(junction: Junction, run: Run) -> float:
+    """The stiffest well that a run sits in."""
+    return float(frequency(run.tilt if run.ramp is None else max(run.bias, 0), junction.V0)) ** 2
+
+
+def euler_bias(step: float, beta: float, scales: Scales) -> float:
+    """The relative excess of Euler's rate: it feeds energy in as if the damping were β − hω²."""
+    heating = step * scales.stiffness / beta
+    if not scales.inertia:
+        heating /= 2
+    return math.expm1(min(heating * max(_exponent_weight(scales.barrier), 1), 50))
+
+
+def _exponent_weight(barrier: float) -> float:
+    """−d ln(rate) / d ln(1/θ) for a heating that goes with the force's slope, which falls towards the top."""
+    return 0.88 * barrier - 1.3

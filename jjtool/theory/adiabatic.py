@@ -1,0 +1,57 @@
+"""A junction's adiabatic switching distribution, from a rate formula or from the Kramers equation."""
+
+import functools
+
+import numpy as np
+
+from jjtool.theory import fokker_planck
+from jjtool.theory.rates import RATES, turnover_rate, unchecked
+from jjtool.theory.switching import SwitchingDistribution, switching_distribution
+from jjtool.theory.washboard import barrier
+
+_NODES = 6
+_WINDOW = (2e-4, 1 - 1e-4)  # the quantiles between which exact rates are computed
+
+
+def bias_grid(start: float, points: int = 6000) -> np.ndarray:
+    """From `start` to 1, finest at the end: cold junctions switch just below 1."""
+    return 1 - (1 - start) * np.linspace(1, 0, points) ** 2
+
+
+def formula_switching(
+    formula: str, V0: float, beta: float, theta: float, ramp: float, start: float = 0.0, points: int = 6000
+) -> SwitchingDistribution:
+    gamma = bias_grid(start, points)
+    with unchecked():
+        return switching_distribution(gamma, np.nan_to_num(RATES[formula](gamma, V0, beta, theta)), ramp)
+
+
+@functools.lru_cache(maxsize=256)
+def fokker_planck_switching(
+    V0: float, beta: float, theta: float, ramp: float, start: float = 0.0
+) -> tuple[SwitchingDistribution, float]:
+    """The distribution from exact rates, and their largest relative error. `ramp` is dγ/dt.
+
+    The exact rate differs from the turnover formula by a small, smooth factor. That factor is
+    computed at a few biases across the distribution, and interpolated.
+    """
+    guess = formula_switching("turnover", V0, beta, theta, ramp, start)
+    fokker_planck.check_range(float(guess.quantile(0.5)), V0, theta)
+    gamma = guess.gamma
+    height = barrier(gamma, V0) / theta
+    solvable = gamma[(gamma >= 0) & (height > fokker_planck.LOWEST) & (height < fokker_planck.HIGHEST)]
+    if not solvable.size:
+        raise fokker_planck.Unresolved("the junction switches before its bias turns positive; use method: direct.")
+    low, high = np.clip(guess.quantile(_WINDOW), solvable[0], solvable[-1])
+    high = max(high, low + 1e-9)
+    errors = []
+
+    def correction(nodes: np.ndarray) -> np.ndarray:
+        exact = fokker_planck.fokker_planck_rate(nodes, V0, beta, theta)
+        errors.append(np.max(exact.error / exact.rate))
+        return np.asarray(np.log(exact.rate / turnover_rate(nodes, V0, beta, theta)))
+
+    with unchecked():
+        series = np.polynomial.Chebyshev.interpolate(correction, _NODES - 1, domain=[low, high])
+        rate = turnover_rate(gamma, V0, beta, theta) * np.exp(series(np.clip(gamma, low, high)))
+    return switching_distribution(gamma, np.nan_to_num(rate), ramp), float(errors[0] + abs(series.coef[-1]))

@@ -1,0 +1,97 @@
+"""Escape rates in closed form, in normalized units, where ħ = 1.
+
+They count escapes that don't turn back. Each warns (RangeWarning) outside its range.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jjtool.theory.washboard import RangeWarning, barrier, frequency, separatrix_action, warn_if
+
+LOWEST_BARRIER = 3.0  # in kT: below it, a rate formula is a rough guide only
+
+
+@contextmanager
+def unchecked() -> Iterator[None]:
+    """For estimates, and for scans that pass through biases where nothing switches."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RangeWarning)
+        yield
+
+
+def tst_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:
+    """Transition-state theory: an upper bound, the same for any damping."""
+    height = barrier(gamma, V0) / theta
+    warn_if(height < LOWEST_BARRIER, "the barrier is below 3 kT, where rate formulas fail")
+    return frequency(gamma, V0) / (2 * np.pi) * np.exp(-height) * np.ones_like(beta, float)
+
+
+def _energy_loss(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:
+    """δ: the energy lost in one orbit at the barrier's height, in kT."""
+    return separatrix_action(gamma, V0) * beta / theta
+
+
+def _spatial_diffusion(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike) -> Any:
+    """√(1 + x²) − x with x = β/2ω, in a form that keeps its digits at strong damping."""
+    twice = 2 * frequency(gamma, V0)
+    return twice / (np.hypot(twice, beta) + beta)
+
+
+def kramers_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:
+    """Kramers' rate for moderate to strong damping."""
+    warn_if(
+        _energy_loss(gamma, V0, beta, theta) < 3,
+        "the damping is too weak for Kramers' formula (an orbit loses under 3 kT); use the turnover rate",
+    )
+    return tst_rate(gamma, V0, beta, theta) * _spatial_diffusion(gamma, V0, beta)
+
+
+def bhl_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:
+    """The Büttiker–Harris–Landauer rate for weak damping."""
+    quality = frequency(gamma, V0) / beta
+    warn_if(quality < 5, "Q is below 5, too low for the Büttiker–Harris–Landauer rate; use the turnover rate")
+    crowding = quality * theta / (1.8 * np.maximum(barrier(gamma, V0), 1e-300))
+    return tst_rate(gamma, V0, beta, theta) * 4 / (np.sqrt(1 + crowding) + 1) ** 2
+
+
+def depopulation(delta: ArrayLike) -> Any:
+    """Mel'nikov and Meshkov's factor: δ for small δ, and 1 for large."""
+    u = np.arange(0.125, 28, 0.25)  # x = sinh(u)/2 makes the trapezoidal rule converge geometrically
+    exponent = np.maximum(delta, 1e-300)[..., None] * np.cosh(u) ** 2 / 4
+    return np.exp(0.5 / np.pi * np.sum(np.log(-np.expm1(-exponent)) / np.cosh(u), axis=-1))
+
+
+def turnover_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:
+    """The Mel'nikov–Meshkov rate, for any damping."""
+    factor = _spatial_diffusion(gamma, V0, beta) * depopulation(_energy_loss(gamma, V0, beta, theta))
+    return tst_rate(gamma, V0, beta, theta) * factor
+
+
+def crossover_theta(gamma: ArrayLike, V0: ArrayLike) -> Any:
+    """The temperature below which tunnelling outruns thermal activation."""
+    return frequency(gamma, V0) / (2 * np.pi)
+
+
+def quantum_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike = 0.0) -> Any:
+    """Tunnelling out of the ground state, with weak damping. `theta` only serves the range check."""
+    omega = np.maximum(frequency(gamma, V0), 1e-300)
+    levels = barrier(gamma, V0) / omega
+    warn_if(np.greater(theta, crossover_theta(gamma, V0)), "above the crossover, activation outruns tunnelling")
+    warn_if(levels < 0.5, "the well holds no level, so the tunnelling formula fails")
+    warn_if(omega < beta, "Q is below 1, too low for the tunnelling formula")
+    exponent = 7.2 * levels * (1 + 0.87 * np.divide(beta, omega))
+    return omega / (2 * np.pi) * np.sqrt(864 * np.pi * levels) * np.exp(-exponent)
+
+
+RATES: dict[str, Callable[..., Any]] = {
+    "tst": tst_rate,
+    "kramers": kramers_rate,
+    "bhl": bhl_rate,
+    "turnover": turnover_rate,
+    "quantum": quantum_rate,
+}

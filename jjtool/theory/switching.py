@@ -1,0 +1,95 @@
+"""Fulton and Dunkleberger's relation between escape rates and switching distributions, both ways."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class SwitchingDistribution:
+    """A distribution given by its cumulative hazard, −ln(1 − CDF), on a rising grid of biases."""
+
+    gamma: np.ndarray
+    hazard: np.ndarray
+
+    def cdf(self, gamma: ArrayLike) -> Any:
+        return -np.expm1(-np.interp(np.asarray(gamma, float), self.gamma, self.hazard))
+
+    def quantile(self, probability: ArrayLike) -> Any:
+        return np.interp(-np.log1p(-np.asarray(probability, float)), self.hazard, self.gamma)
+
+    @property
+    def unswitched(self) -> float:
+        """The share that reaches the end of the grid."""
+        return float(np.exp(-self.hazard[-1]))
+
+    def up_to(self, end: float) -> "SwitchingDistribution":
+        """For a ramp that stops at `end`."""
+        gamma = np.append(self.gamma[self.gamma < end], min(end, self.gamma[-1]))
+        return SwitchingDistribution(gamma, np.interp(gamma, self.gamma, self.hazard))
+
+    def moments(self) -> tuple[float, float, float]:
+        """Mean, standard deviation and skewness; what never switches counts at the end of the grid."""
+        mass = np.append(-np.diff(np.exp(-self.hazard)), self.unswitched)
+        return weighted_moments(np.append((self.gamma[1:] + self.gamma[:-1]) / 2, self.gamma[-1]), mass)
+
+
+def weighted_moments(values: np.ndarray, mass: np.ndarray) -> tuple[float, float, float]:
+    mean = float(np.average(values, weights=mass))
+    std = float(np.sqrt(np.average((values - mean) ** 2, weights=mass)))
+    return mean, std, float(np.average((values - mean) ** 3, weights=mass)) / std**3 if std else np.nan
+
+
+def integrated_rate(x: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    """The running integral of a rate that is taken as exponential between the points."""
+    low, high = np.minimum(rate[1:], rate[:-1]), np.maximum(rate[1:], rate[:-1])
+    with np.errstate(all="ignore"):
+        growth = np.log(high) - np.log(low)
+        mean = np.where((low > 0) & (growth > 1e-6), (high - low) / growth, (high + low) / 2)
+    return np.concatenate([[0], np.cumsum(mean * np.diff(x))])
+
+
+def switching_distribution(gamma: ArrayLike, rate: ArrayLike, ramp: float) -> SwitchingDistribution:
+    """The adiabatic distribution from the rates on a grid that begins where the ramp does; `ramp` is dγ/dt."""
+    grid = np.asarray(gamma, float)
+    return SwitchingDistribution(grid, integrated_rate(grid, np.asarray(rate, float)) / ramp)
+
+
+class MeasuredRates(NamedTuple):
+    bias: np.ndarray  # the bins' centres
+    rate: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    events: np.ndarray
+
+
+def rates_from_switching(
+    values: ArrayLike,
+    ramp: float,
+    bins: int | ArrayLike = 30,
+    *,
+    censored: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
+    confidence: float = 0.6827,
+) -> MeasuredRates:
+    """The rate in each bin of bias: its events over the time that all sweeps spent in it.
+
+    The limits are exact Poisson ones, so they hold for bins with few events or none. `ramp` is in
+    the unit of `values` per time, and `counts` gives the number of sweeps that share each value.
+    """
+    from scipy.special import gammaincinv
+
+    ends = np.asarray(values, float)
+    weight = np.ones(len(ends)) if counts is None else np.asarray(counts, float)
+    switched = weight if censored is None else weight * ~np.asarray(censored, bool)
+    edges = np.histogram_bin_edges(ends[switched > 0], bins)
+    events, left, travelled = [np.histogram(ends, edges, weights=w)[0] for w in (switched, weight, weight * ends)]
+    beyond = weight[ends >= edges[0]].sum() - np.cumsum(left)
+    time = (travelled - left * edges[:-1] + beyond * np.diff(edges)) / ramp
+    tail = (1 - confidence) / 2
+    low = np.where(events > 0, gammaincinv(np.maximum(events, 1e-9), tail), 0)
+    per_time = 1 / np.where(time > 0, time, np.nan)
+    centres = (edges[1:] + edges[:-1]) / 2
+    return MeasuredRates(centres, events * per_time, low * per_time, gammaincinv(events + 1, 1 - tail) * per_time, events)

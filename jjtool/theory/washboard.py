@@ -1,0 +1,60 @@
+"""The tilted washboard potential, U = -V0 (cos φ + γ φ), in normalized units."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class RangeWarning(UserWarning):
+    """A formula was used where its assumptions don't hold."""
+
+
+def warn_if(outside: Any, message: str) -> None:
+    if np.any(outside):
+        warnings.warn(message, RangeWarning, stacklevel=3)
+
+
+def _tilt(gamma: ArrayLike) -> Any:
+    size = np.abs(np.asarray(gamma, float))
+    warn_if(size > 1, "the washboard has no well for |gamma| > 1; barrier and frequency are taken as 0")
+    return np.minimum(size, 1)
+
+
+def potential(phase: ArrayLike, gamma: ArrayLike, V0: ArrayLike = 1.0) -> Any:
+    return -np.asarray(V0) * (np.cos(phase) + np.multiply(gamma, phase))
+
+
+def barrier(gamma: ArrayLike, V0: ArrayLike = 1.0) -> Any:
+    """The height ΔU of the lower of a well's two barriers."""
+    size = _tilt(gamma)
+    return 2 * np.asarray(V0) * np.maximum(np.sqrt(1 - size**2) - size * np.arccos(size), 0)
+
+
+def frequency(gamma: ArrayLike, V0: ArrayLike = 1.0) -> Any:
+    """The angular frequency of the well, which is also that of the barrier."""
+    return np.sqrt(V0) * (1 - _tilt(gamma) ** 2) ** 0.25
+
+
+def quality_factor(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike) -> Any:
+    return frequency(gamma, V0) / beta
+
+
+def separatrix_action(gamma: ArrayLike, V0: ArrayLike = 1.0) -> Any:
+    """The action of the closed orbit at the barrier's energy."""
+    size = _tilt(gamma)[..., None]
+    curvature = np.sqrt(1 - size**2)
+
+    def depth(back: Any) -> Any:  # below the top, at a distance `back` behind it
+        return 2 * curvature * np.sin(back / 2) ** 2 - size * (back - np.sin(back))
+
+    near, far = 2 * np.arccos(size), np.full_like(size, 2 * np.pi)
+    for _ in range(40):  # bisect for the turning point
+        middle = (near + far) / 2
+        inside = depth(middle) > 0
+        near, far = np.where(inside, middle, near), np.where(inside, far, middle)
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    s = (nodes + 1) / 2  # back = near (1 - s²) takes the square root out of the turning point
+    speed = np.sqrt(2 * np.maximum(depth(near * (1 - s**2)), 0))
+    return 2 * np.sqrt(V0) * np.sum(weights * speed * near * s, axis=-1)

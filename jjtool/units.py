@@ -1,0 +1,124 @@
+"""Numbers and quantities as people type them.
+
+Scaling is done in decimal, so 1200 mK and 1.2 K are the same float, and give the same samples.
+"""
+
+import math
+import re
+import unicodedata
+from decimal import Decimal
+from typing import NamedTuple
+
+from jjtool.wording import listed, quoted
+
+NUMBER = "a plain number"
+CURRENT = "a current"
+CAPACITANCE = "a capacitance"
+RESISTANCE = "a resistance"
+TEMPERATURE = "a temperature"
+FREQUENCY = "a frequency"
+TIME = "a time"
+CURRENT_RATE = "a current per time"
+
+SYMBOLS = {CURRENT: "A", CAPACITANCE: "F", RESISTANCE: "Ω", TEMPERATURE: "K", FREQUENCY: "Hz", TIME: "s",
+           CURRENT_RATE: "A/s", NUMBER: ""}  # fmt: skip
+_EXAMPLES = {NUMBER: "0.5", CURRENT: "0.748 uA", CAPACITANCE: "88 fF", RESISTANCE: "250 ohm", TEMPERATURE: "1.2 K",
+             FREQUENCY: "200 Hz", TIME: "2 ms", CURRENT_RATE: "100 uA/s"}  # fmt: skip
+# The last few are never wanted; they are known so that a message can say what was typed.
+_UNITS = {symbol: kind for kind, symbol in SYMBOLS.items()} | {
+    "H": "an inductance", "V": "a voltage", "J": "an energy", "eV": "an energy", "W": "a power",
+    "S": "a conductance", "T": "a magnetic field", "m": "a length", "C": "a charge",
+}  # fmt: skip
+_WORDS = {"ohm": "Ω", "amp": "A", "ampere": "A", "farad": "F", "kelvin": "K", "hertz": "Hz", "hz": "Hz",
+          "sec": "s", "second": "s", "henry": "H", "volt": "V"}  # fmt: skip
+_PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6,
+             "G": 9, "T": 12, "atto": -18, "femto": -15, "pico": -12, "nano": -9, "micro": -6, "milli": -3,
+             "kilo": 3, "mega": 6, "giga": 9}  # fmt: skip
+_SHOWN_PREFIXES = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"], strict=True))
+_LONG_TIMES = {"min": 60, "h": 3600}
+
+_TYPED = re.compile(
+    r"(?P<sign>[-+]?) ?(?P<digits>[0-9]{1,3}(?:[ '’][0-9]{3})+(?:[.,][0-9]*)?|[0-9.,][0-9.,_]*)"
+    r"(?:(?:[eE]| ?[x×*·] ?10(?:\^|\*\*))(?P<exponent>[-+]?[0-9]{1,4}))? ?(?P<unit>[^0-9 .,].*|1/.*)?"
+)
+
+
+class Quantity(NamedTuple):
+    value: float  # in SI units
+    kind: str
+
+
+def _plain(text: str) -> str:
+    text = re.sub("10([⁻⁺⁰¹²³⁴-⁹]+)", r"10^\1", text)
+    return " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").split())
+
+
+def parse_unit(text: str) -> tuple[Decimal, str] | None:
+    """A unit's size in SI and its kind; None if it is not a unit."""
+    above, slash, below = (part.strip() for part in _plain(text).partition("/"))
+    if slash:
+        top, bottom = parse_unit("" if above == "1" else above), None if "/" in below else parse_unit(below)
+        if top and bottom and bottom[1] == TIME and top[1] in (CURRENT, NUMBER):
+            return top[0] / bottom[0], CURRENT_RATE if top[1] == CURRENT else FREQUENCY
+        return None
+    if above in _LONG_TIMES:
+        return Decimal(_LONG_TIMES[above]), TIME
+    for prefix, power in sorted(_PREFIXES.items(), key=lambda item: len(item[0])):
+        rest = above.removeprefix(prefix)
+        symbol = _WORDS.get(rest.lower().removesuffix("s"), rest)
+        if above.startswith(prefix) and symbol in _UNITS and (symbol or not prefix):
+            return Decimal(10) ** power, _UNITS[symbol]
+    return None
+
+
+def _exact(text: object, example: str) -> tuple[Decimal, str]:
+    if not isinstance(text, str):
+        raise ValueError(f'this needs a single value, such as "{example}".')
+    match = _TYPED.fullmatch(_plain(text[:200])) if len(text) <= 200 else None
+    digits = re.sub("[ _'’]", "", match["digits"]) if match else ""
+    if "," in digits and re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?|[0-9]+\.[0-9.]+,[0-9]+", digits):
+        raise ValueError(
+            f"the comma in {quoted(text)} may mark decimals or thousands; write decimals with a point, "
+            "and thousands with nothing, a space or _."
+        )
+    digits = digits.replace(",", ".")
+    if not match or not re.fullmatch(r"[0-9]+\.?[0-9]*|\.[0-9]+", digits):
+        raise ValueError(f'{quoted(text)} is not a finite number; give one such as "{example}".')
+    unit = parse_unit(match["unit"] or "")
+    if unit is None:
+        raise ValueError(f'{quoted(match["unit"])} is not a known unit (case matters); write it as in "{example}".')
+    return Decimal(f"{match['sign']}{digits}e{match['exponent'] or 0}") * unit[0], unit[1]
+
+
+def parse_quantity(text: object, *kinds: str) -> Quantity:
+    """Raises ValueError, with cause and cure, unless the text is one of `kinds` (any, if none is named)."""
+    example = _EXAMPLES[kinds[0] if kinds else NUMBER]
+    value, kind = _exact(text, example)
+    if kinds and kind not in kinds:
+        found = "has no unit" if kind == NUMBER else f"is {kind}"
+        raise ValueError(f'{quoted(text)} {found}; give {listed(kinds)}, such as "{example}".')
+    if value and not Decimal("1e-100") < abs(value) < Decimal("1e100"):
+        raise ValueError(f"{quoted(text)} is out of range; give a size between 1e-100 and 1e100.")
+    return Quantity(float(value) + 0.0, kind)  # adding 0.0 turns -0.0 into 0.0
+
+
+def parse_whole(text: object) -> int:
+    value, kind = _exact(text, "1000")
+    if re.fullmatch(r"[1-9][0-9]{0,2}\.000", str(text)):
+        raise ValueError(f"the point in {quoted(text)} may mark decimals or thousands; leave it out.")
+    if kind != NUMBER or abs(value) >= 10**27 or value != value.to_integral_value():
+        raise ValueError(f"{quoted(text)} is not a whole number of at most 27 digits; give one such as 1000.")
+    return int(value)
+
+
+def display_unit(size: float, kind: str) -> tuple[float, str]:
+    """A unit in which values of about this size read well: its size in SI, and its symbol."""
+    if kind == NUMBER or not 0 < abs(size) < math.inf:
+        return 1.0, SYMBOLS.get(kind, "")
+    power = min(max(3 * math.floor(math.log10(abs(size) * 2) / 3), -18), 0 if kind == TIME else 12)
+    return 10.0**power, _SHOWN_PREFIXES[power] + SYMBOLS.get(kind, "")
+
+
+def shown(value: float, kind: str, digits: int = 4) -> str:
+    scale, symbol = display_unit(value, kind)
+    return f"{value / scale:.{digits}g} {symbol}".strip()
