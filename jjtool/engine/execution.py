@@ -46,7 +46,7 @@ def prepare(pool: Pool, works: Sequence[Work]) -> None:
     kinds = {}
     for work in works:
         if work.run.method != "fokker_planck":
-            program = work.program if isinstance(work, DirectWork) else program_for(work.run.held_at(work.run.bias))
+            program = work.program if isinstance(work, DirectWork) else program_for(work.run)
             task = Task.fresh(program, 0, threads_per_block=work.run.threads_per_block, timed=work.run.timed)
             kinds[work] = program.spec, task.threads_per_block
             tasks.setdefault(kinds[work], task)

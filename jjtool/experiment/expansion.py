@@ -8,7 +8,17 @@ from typing import Any
 
 from jjtool import units
 from jjtool.experiment.schema import MAX_RUNS, STRUCTURE_KEYS, RangeSettings, validated
-from jjtool.experiment.tree import ALTERNATIVES, Text, Tree, locate, merged, nested, place_of, refusal, undotted
+from jjtool.experiment.tree import (
+    ALTERNATIVES,
+    Text,
+    Tree,
+    locate,
+    merged,
+    nested,
+    place_of,
+    refusal,
+    undotted,
+)
 from jjtool.wording import quoted, suggestion
 
 #: One value of these serves the whole file.

@@ -61,7 +61,7 @@ def _step(run: Run, given: float | None, warnings: list[str]) -> float:
                 raise
     if given is None:
         assert scales is not None
-        step = min(stepping.automatic_step(run.scheme, system.beta, scales), stable / 2)
+        step = min(stepping.automatic_step(run.scheme, system.beta, scales, run.method == "splitting"), stable / 2)
         if not 0 < step < math.inf:
             raise SettingError("step", "auto finds no step for these settings; give one, or use scheme: baoab.")
         return step

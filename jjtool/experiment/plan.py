@@ -38,6 +38,15 @@ class Plan:
     warnings: tuple[str, ...]
     seed: int | None = None
 
+    @property
+    def simulated_runs(self) -> tuple[Run, ...]:
+        """The potential study only draws its runs' parameters."""
+        return () if self.settings.study == "potential" else self.runs
+
+    @property
+    def kernel_runs(self) -> list[Run]:
+        return [run for run in self.simulated_runs if run.method != "fokker_planck"]
+
     def with_seed(self, seed: int) -> "Plan":
         unseeded = set(self.unseeded)
         runs = tuple(replace(run, seed=seed) if i in unseeded else run for i, run in enumerate(self.runs))
@@ -89,22 +98,18 @@ def make_plan(source: Source, profile: str | None = None, overrides: Overrides =
 
 
 def _run(case: Case, settings: Settings, warnings: list[str]) -> Run:
-    swept = [f"{key.removeprefix('junction.').removeprefix('model.').removeprefix('parameters.')} = {value}"
-             for key, value in case.swept.items()]  # fmt: skip
-    label = ", ".join([case.series] * bool(case.series) + swept)
-    run = physical_run(settings)
-    if settings.study != "potential":
-        own: list[str] = []
-        run = settle(run, settings, own)
-        warnings += [f"{printable(label)}: {text}" if label else text for text in own]
-    return replace(
-        run,
+    run = replace(
+        physical_run(settings),
         seed=settings.seed or 0,
         timed=settings.study in ("timing", "schedule"),
-        label=label,
         series=case.series,
         swept=case.swept,
     )
+    if settings.study != "potential":
+        own: list[str] = []
+        run = settle(run, settings, own)
+        warnings += [f"{printable(run.label)}: {text}" if run.label else text for text in own]
+    return run
 
 
 def _folder_name(text: str) -> str:

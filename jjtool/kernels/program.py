@@ -32,9 +32,9 @@ class Program:
 
 def program_for(run: Run, *, timeline: bool = False) -> Program:
     system, levels = run.system, run.method == "splitting"
-    scheme = run.scheme
-    if isinstance(system, Model) and not system.inertia:
-        scheme = "maruyama" if scheme == "euler" else "heun"
+    if levels:  # splitting takes a ramp one bias at a time
+        run = run.held_at(run.bias)
+    scheme = run.integrator
     numbers, variance = _scheme_numbers(run, scheme)
     numbers["gamma"] = run.tilt
     if run.ramp is not None:
@@ -106,13 +106,15 @@ def _junction_threshold(run: Run) -> tuple[str, dict[str, float]]:
 def _progress_numbers(junction: Junction, gamma: float) -> dict[str, float]:
     """The numbers of `progress` in templates/systems/junction.j2."""
     well, height = math.asin(gamma), float(barrier(gamma, junction.V0))
-    scale = junction.beta**2 + float(frequency(gamma, junction.V0)) ** 2
-    inertial = 1 - junction.beta**2 / scale
+    omega, half = float(frequency(gamma, junction.V0)), junction.beta / 2
+    ringing = junction.beta < omega
+    inertial = 1.0 if ringing else 0.03  # a trace of the energy still tells states in the well apart
     return {
         "well": well,
         "top": math.pi - well,
         "well_depth": gamma * well + math.cos(well),
-        "coast": junction.beta / scale,
+        "enough": 1 - 0.5 * junction.theta / height,
+        "coast": 0.0 if ringing else 1 / (half + math.hypot(half, omega)),
         "per_barrier": junction.V0 / height,
         "per_barrier_behind": inertial * junction.V0 / height,
         "kinetic": inertial / 2 / height,

@@ -4,9 +4,9 @@ import functools
 import math
 
 from jjtool.runs.run import Junction, Run
+from jjtool.theory.adiabatic import formula_switching
 from jjtool.theory.rates import LOWEST_BARRIER, turnover_rate, unchecked
 from jjtool.theory.switching import SwitchingDistribution
-from jjtool.theory.adiabatic import formula_switching
 from jjtool.theory.washboard import barrier, potential
 
 _HIGHEST = 600.0  # kT; keeps exponentials finite

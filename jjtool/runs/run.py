@@ -84,9 +84,16 @@ class Run:
     seed: int = 0
     #: True where time is the result, so that `threads_per_block` also limits the lanes at work.
     timed: bool = False
-    label: str = ""
     series: str = ""
     swept: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        return self.label_without()
+
+    def label_without(self, *keys: str) -> str:
+        swept = [f"{key.rpartition('.')[2]} = {value}" for key, value in self.swept.items() if key not in keys]
+        return ", ".join([self.series] * bool(self.series) + swept)
 
     @property
     def lab(self) -> LabUnits | None:
@@ -100,6 +107,13 @@ class Run:
     @property
     def conditions(self) -> tuple[Condition, ...]:
         return self.threshold if isinstance(self.threshold, tuple) else ()
+
+    @property
+    def integrator(self) -> str:
+        """The scheme that runs. Without inertia, Euler's is Euler–Maruyama, and any other is Heun's."""
+        if isinstance(self.system, Junction) or self.system.inertia:
+            return self.scheme
+        return "maruyama" if self.scheme == "euler" else "heun"
 
     @property
     def direction(self) -> int:

@@ -43,7 +43,7 @@ def junction_scales(run: Run) -> Scales:
     )
 
 
-def automatic_step(scheme: str, beta: float, scales: Scales) -> float:
+def automatic_step(scheme: str, beta: float, scales: Scales, splitting: bool = False) -> float:
     """The largest step, to two digits, that keeps the rate's bias under 1%. Infinite if nothing limits it."""
     weight = max(_exponent_weight(scales.barrier), 2.0)
     omega, fastest = math.sqrt(scales.stiffness), math.sqrt(scales.steepest)
@@ -57,6 +57,8 @@ def automatic_step(scheme: str, beta: float, scales: Scales) -> float:
         limits = [(omega, math.sqrt(12 * _BUDGET / weight)), (beta, 0.2), (fastest, 0.3), (scales.turning, 0.2)]
     else:
         limits = [(omega, 0.45), (beta, 0.2), (fastest, 0.7), (scales.turning, 0.3)]
+    if splitting and scales.inertia and beta < omega:
+        limits.append((beta * scales.barrier, 0.5))  # or one step's noise leaps over many levels of energy
     step = min([scales.time / _STEPS_TO_ESCAPE] + [share / rate for rate, share in limits if rate > 0])
     if not 0 < step < math.inf:
         return step

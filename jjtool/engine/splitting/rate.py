@@ -7,7 +7,9 @@ import numpy as np
 
 from jjtool.backends.pool import Job
 from jjtool.engine.scripted import Script
-from jjtool.engine.splitting.forward_flux import estimate_job, pilot_job
+from jjtool.engine.splitting.forward_flux import estimate_job
+from jjtool.engine.splitting.ladder import Ladder
+from jjtool.engine.splitting.pilot import pilot_job
 from jjtool.engine.work import Request
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program, program_for
@@ -18,7 +20,6 @@ from jjtool.theory.washboard import frequency
 
 _FEWEST = 40  # estimates: enough to know their own spread to about a tenth
 _LEGS = 512, 32768  # a level, in one estimate
-_VARIANCE = 5.0  # relative variance × legs that a level typically adds
 _MOST_EFFORT = 200  # times the first guess
 
 
@@ -52,19 +53,19 @@ class AtBias:
         name = f"{self.bias!r} {name}"
         return Request(job, (self.program, self.run.stream_key(name), self.relaxation, *more), name)
 
-    def pilot(self) -> Script[tuple[float, list[float]]]:
-        """A rough rate, and the levels."""
+    def pilot(self) -> Script[tuple[float, float, Ladder]]:
+        """A rough rate, the relative variance × legs to expect, and the ladder."""
         (answer,) = yield [self._request(pilot_job, "pilot")]
-        return answer[1] / self.run.step, answer[2:].tolist()
+        return answer[1] / self.run.step, answer[2], Ladder.unpacked(answer[3:])
 
     def rate(self, target: float) -> Script[RatePoint]:
-        _, levels = yield from self.pilot()
-        effort = _VARIANCE * len(levels) / target**2
+        _, variance, ladder = yield from self.pilot()
+        effort = variance / target**2
         legs = int(np.clip(effort / _FEWEST, *_LEGS))
-        first_guess = wanted = max(_FEWEST, round(effort / legs / 2))
+        first_guess = wanted = max(_FEWEST, round(effort / legs))
         rates: list[float] = []
         while len(rates) < wanted:
-            answers = yield [self._request(estimate_job, str(i), levels, legs) for i in range(len(rates), wanted)]
+            answers = yield [self._request(estimate_job, str(i), ladder, legs) for i in range(len(rates), wanted)]
             rates += [answer[1] / self.run.step for answer in answers]
             mean, stderr = float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(len(rates)))
             shortfall = (stderr / mean / target) ** 2 if mean else math.inf
@@ -75,4 +76,4 @@ class AtBias:
                         "expression, raise target_error, or use method: direct."
                     )
                 wanted = math.ceil(len(rates) * min(1.15 * shortfall, 8))
-        return RatePoint(self.bias, mean, stderr, len(levels), len(rates))
+        return RatePoint(self.bias, mean, stderr, len(ladder.rungs), len(rates))

@@ -79,7 +79,7 @@ def _biases(run: Run, guess: SwitchingDistribution, usable: tuple[float, float])
         low, high = biases[0], biases[-1]
         scouts = [float(f"{bias:.10g}") for bias in np.linspace(low, high, _SCOUTS)]
         pilots = yield from together([AtBias(run, bias).pilot() for bias in scouts])
-        curve = RateCurve(scouts, [max(rate, 1e-300) for rate, _ in pilots], [0.3] * _SCOUTS)
+        curve = RateCurve(scouts, [max(rate, 1e-300) for rate, *_ in pilots], [0.3] * _SCOUTS)
         biases = _spread(curve.along_ramp(_grid(run, low, high), run.ramp)[0], usable)
         if max(abs(biases[0] - low), abs(biases[-1] - high)) < 0.2 * (high - low):
             break

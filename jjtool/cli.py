@@ -1,0 +1,125 @@
+"""The command line."""
+
+import argparse
+import io
+import os
+import re
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+
+from jjtool.console import Console
+from jjtool.errors import InputError, JJToolError
+from jjtool.options import BACKENDS, TARGETS, Options
+from jjtool.resources import bundled_experiments
+from jjtool.version import __version__
+from jjtool.wording import quoted, suggestion
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(prog="jjtool", description="First passage times and switching currents of noisy Josephson junctions.")
+    top.add_argument("--version", action="version", version=f"jjtool {__version__}")
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+
+    run = commands.add_parser("run", help="run experiments", allow_abbrev=False)
+    run.set_defaults(command=_run)
+    run.add_argument("files", nargs="+", metavar="FILE", help="an experiment file, or a bundled experiment's name")
+    run.add_argument("--profile", metavar="NAME", help="apply one of the file's profiles, such as smoke, full or paper")
+    run.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override one key")
+    run.add_argument("--out", type=Path, default=Options.out, metavar="DIR", help="where results go (default: outputs)")
+    run.add_argument("--backend", type=str.lower, choices=BACKENDS, default="auto", help="auto takes CUDA where it works")
+    run.add_argument("--threads", type=int, metavar="N", help="CPU threads (default: every core this process may use)")
+    run.add_argument("--cluster", metavar="ADDRESS", help='run on a Dask scheduler, or on "local" worker processes')
+    run.add_argument("--dry-run", action="store_true", help="print normalized parameters, expected steps and time")
+    run.add_argument("--emit", type=str.lower, choices=TARGETS, help="print the first run's generated source")
+    run.add_argument("--fresh", action="store_true", help="move stored work aside and start again")
+    run.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+
+    commands.add_parser("list", help="name the bundled experiments").set_defaults(command=_list)
+    init = commands.add_parser("init", help="copy a bundled experiment into this folder")
+    init.set_defaults(command=_init)
+    init.add_argument("name", metavar="NAME")
+    commands.add_parser("doctor", help="check compilers, GPUs and the cache").set_defaults(command=_doctor)
+    return top
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    arguments = parser().parse_args(argv)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status: int = arguments.command(arguments)
+        sys.stdout.flush()
+        return status
+    except JJToolError as error:
+        Console().insist(str(error))
+        return error.exit_status
+    except KeyboardInterrupt as stop:
+        Console().insist(str(stop) or "Stopped.")
+        return 130
+    except MemoryError:
+        Console().insist("Out of memory. Stored work is intact; use fewer realizations in one file, or a larger machine.")
+        return 1
+    except BrokenPipeError:  # as in `--emit cpu | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from jjtool.experiment.plan import make_plan
+
+    options = Options(**{name: getattr(arguments, name) for name in Options.__dataclass_fields__})
+    plans, problems = {}, []
+    for file in dict.fromkeys(arguments.files):
+        try:
+            plan = make_plan(file, arguments.profile, arguments.set)
+            if plan.name in plans:
+                raise InputError(f"{file}: another file also writes to {options.out / plan.name}; rename one of them.")
+            plans[plan.name] = plan
+        except InputError as problem:
+            problems.append(str(problem))
+    if problems:
+        raise InputError("\n".join(problems))
+
+    from jjtool.session import carry_out
+
+    for outcome in carry_out(list(plans.values()), options):
+        if isinstance(outcome, str):
+            print(outcome, end="")
+    return 0
+
+
+def _list(arguments: argparse.Namespace) -> int:
+    for name, path in bundled_experiments().items():
+        title = re.search(r'^title: "?(.*?)"?$', path.read_text(encoding="utf-8"), re.MULTILINE)
+        print(f"{name:24}{title[1] if title else ''}")
+    return 0
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    bundled, name = bundled_experiments(), arguments.name.removesuffix(".yaml")
+    if name not in bundled:
+        raise InputError(f"init: {quoted(name)} is not a bundled experiment; {suggestion(name, bundled)}")
+    sources = sorted(bundled[name].parent.glob(f"{name}.*"))  # with its data, if it has any
+    for source in sources:
+        if os.path.lexists(source.name):
+            raise InputError(f"init: {source.name} already exists here; rename it, or work in another folder.")
+    for source in sources:
+        try:
+            with open(source.name, "xb") as copy:
+                copy.write(source.read_bytes())
+        except OSError as error:
+            raise JJToolError(f"init: can't write {source.name} ({error.strerror}); work in another folder.") from None
+    Console().say(f"Wrote {name}.yaml. Edit it, then: jjtool run {name}.yaml")
+    return 0
+
+
+def _doctor(arguments: argparse.Namespace) -> int:
+    from jjtool.doctor import examine
+
+    return examine()

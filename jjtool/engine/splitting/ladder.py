@@ -1,0 +1,56 @@
+"""The levels of a splitting run, and at each a map of which states are worth following."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+CELLS = 32
+
+
+@dataclass
+class Rung:
+    """A level. Its states are sorted into the cells nearest to a few of them."""
+
+    level: float
+    scale: np.ndarray
+    centres: np.ndarray
+    promise: np.ndarray  # legs are given to a cell in proportion to its weight times this
+    effort: float = 1.0  # this stage's legs, relative to the average
+
+    @classmethod
+    def around(cls, level: float, states: np.ndarray, rng: np.random.Generator) -> "Rung":
+        spread = states.std(axis=0, dtype=float)
+        scale = 1 / np.where(spread > 0, spread, np.inf)
+        scale[-1] /= 2  # the overshoot of the level counts less than the place on it
+        return cls(level, scale, states[rng.choice(len(states), CELLS, replace=len(states) < CELLS)] * scale, np.ones(CELLS))
+
+    def cells(self, states: np.ndarray) -> np.ndarray:
+        middle = self.centres.mean(axis=0)
+        centres = (self.centres - middle).astype(np.float32)
+        points = (states * self.scale - middle).astype(np.float32)
+        nearness = np.einsum("ij,jk", points, np.ascontiguousarray(centres.T))  # not BLAS: its sums vary with threads
+        nearness -= np.sum(centres**2, axis=1) / 2
+        return np.asarray(nearness.argmax(axis=1))
+
+
+@dataclass(frozen=True)
+class Ladder:
+    basin: float
+    rungs: list[Rung]
+
+    @property
+    def levels(self) -> list[float]:
+        return [self.basin, *[rung.level for rung in self.rungs]]
+
+    def packed(self) -> np.ndarray:
+        """As floats, for a checkpoint."""
+        rows = [np.concatenate([[r.level, r.effort], r.promise, r.scale, r.centres.ravel()]) for r in self.rungs]
+        return np.concatenate([[self.basin, len(rows)], *rows])
+
+    @classmethod
+    def unpacked(cls, numbers: np.ndarray) -> "Ladder":
+        rungs = []
+        for row in numbers[2:].reshape(int(numbers[1]), -1):
+            vectors = row[2 + CELLS :].reshape(1 + CELLS, -1)
+            rungs.append(Rung(float(row[0]), vectors[0], vectors[1:], row[2 : 2 + CELLS], float(row[1])))
+        return cls(float(numbers[0]), rungs)

@@ -1,0 +1,93 @@
+"""The pilot of a splitting run: it places the levels, and learns which states on each lead to escape.
+
+With inertia, states of equal progress differ widely in their chance: only a narrow range of
+phases of the swing reaches the top. The pilot climbs once with its legs spread evenly over
+each level, and then works backwards to find each cell's chance.
+"""
+
+import math
+
+import numpy as np
+
+from jjtool.backends.protocol import Worker
+from jjtool.engine.splitting.forward_flux import PATIENCE, SETTLING, Stage, climb, crossings, floors, stuck
+from jjtool.engine.splitting.ladder import CELLS, Ladder, Rung
+from jjtool.engine.splitting.sampler import Sampler
+from jjtool.errors import JJToolError
+from jjtool.kernels.program import Program
+
+_BASIN, _FIRST_LEVEL = 0.5, 0.85  # quantiles of progress in the well
+_LEVEL_CHANCE = 0.2  # of going on from one level to the next
+_LEGS, _SCOUTS = 8192, 1024
+_MOST_LEVELS = 200
+_LEAST_PROMISE = 0.1  # of the average: the pilot may have been unlucky in a cell
+
+
+def pilot_job(worker: Worker, program: Program, key: tuple[int, int], relaxation: int) -> np.ndarray:
+    """Steps taken, a rough rate, the relative variance × legs to expect, and the packed ladder."""
+    sampler = Sampler(worker, program, key)
+    levels = _first_levels(sampler, relaxation)
+    weight, states, rate = crossings(sampler, levels, relaxation, 128)
+    if not len(states):
+        raise stuck("progress doesn't vary in the well")
+    weights = np.full(len(states), weight)
+    climbed: list[tuple[Rung, np.ndarray, np.ndarray, Stage]] = []
+    escapes_before = 0
+    while len(climbed) < len(levels) - 1 and len(states):
+        if len(levels) > _MOST_LEVELS:
+            raise stuck(f"{_MOST_LEVELS} levels don't reach the threshold")
+        rung, stage = Rung.around(levels[-1], states, sampler.rng), len(levels) - 1
+        cells = rung.cells(states)
+        starts, weights = sampler.resample(states, weights, 1 / np.bincount(cells, weights)[cells], _LEGS)
+        upper, escapes = _scout(sampler, starts[:: _LEGS // _SCOUTS], levels, relaxation)
+        # The last level is one from which escape is likely, or hardly likelier than from the one before.
+        if upper < math.inf and not 10 < escapes < 1.5 * escapes_before:
+            levels.append(upper)
+        outcome = climb(sampler, starts, levels, stage, relaxation)
+        climbed.append((rung, rung.cells(starts), weights, outcome))
+        rate += np.sum(weights * outcome.escaped)
+        states, weights, escapes_before = outcome.risen, weights[outcome.parents] * outcome.factors, escapes
+    if not rate:
+        raise stuck("no trajectory reaches the threshold")
+    variance = _learn(climbed, rate)
+    ladder = Ladder(levels[0], [rung for rung, *_ in climbed])
+    return np.concatenate([[sampler.steps, rate, variance], ladder.packed()])
+
+
+def _first_levels(sampler: Sampler, relaxation: int) -> list[float]:
+    settled = sampler.run(sampler.at_start(512), SETTLING * relaxation)
+    if settled.escaped.mean() > 0.9:
+        raise JJToolError("splitting can't go on: there is no barrier to speak of. Use method: direct.")
+    progress = sampler.run(settled.states[~settled.escaped], 1, upper=-math.inf).states[:, -1]
+    basin, first = np.quantile(progress, [_BASIN, _FIRST_LEVEL], method="lower").tolist()
+    if not basin < first:
+        raise stuck("progress doesn't vary in the well")
+    return [basin, first]
+
+
+def _scout(sampler: Sampler, starts: np.ndarray, levels: list[float], relaxation: int) -> tuple[float, int]:
+    """The next level, from how high free legs get; and how many of them escaped."""
+    legs = sampler.run(starts, PATIENCE * relaxation, floors(levels, len(levels) - 1)[0])
+    peaks = np.where(legs.escaped, np.inf, np.maximum(legs.states[:, -1], starts[:, -1]))
+    higher = np.sort(peaks[peaks > levels[-1]])[::-1]
+    upper = float(higher[min(int(_LEVEL_CHANCE * len(peaks)), len(higher) - 1)]) if len(higher) else math.inf
+    return upper, int(np.count_nonzero(legs.escaped))
+
+
+def _learn(climbed: list[tuple[Rung, np.ndarray, np.ndarray, Stage]], rate: float) -> float:
+    """Sets promise and effort so as to make the variance least: both go with the root mean square of a leg's yield."""
+    above: tuple[Rung, np.ndarray] | None = None
+    for rung, cells, weights, outcome in reversed(climbed):
+        yields = outcome.escaped.copy()
+        if above:
+            yields[outcome.parents] += outcome.factors * above[1][above[0].cells(outcome.risen)]
+        mass = np.bincount(cells, weights, CELLS)
+        chance, square = (np.bincount(cells, weights * yields**power, CELLS) / np.maximum(mass, 1e-300) for power in (1, 2))
+        size = np.sqrt(square)
+        rung.promise = np.maximum(size / (np.average(size, weights=mass) or 1), _LEAST_PROMISE)
+        rung.effort = float(np.sum(mass * size) / rate)
+        above = rung, chance
+    efforts = np.array([rung.effort for rung, *_ in climbed])
+    for rung, *_ in climbed:
+        rung.effort = float(np.clip(rung.effort / efforts.mean(), 0.25, 8))
+    return float(efforts.sum() * efforts.mean())

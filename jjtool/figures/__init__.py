@@ -1,0 +1,1 @@
+"""Drawing: the house style, and the panels that several studies share."""

@@ -1,0 +1,79 @@
+"""Cumulative distributions with their bands, and their difference from a reference in an inset."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jjtool.analysis.survival import EmpiricalCdf
+from jjtool.engine.work import Samples
+from jjtool.figures.style import inset
+
+_POINTS = 1200
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A CDF, with the half width of its 95% band if it has one."""
+
+    label: str
+    cdf: Callable[[np.ndarray], np.ndarray]
+    band: Callable[[np.ndarray], np.ndarray] | None = None
+    style: dict[str, Any] | None = None
+    end: float = np.inf  # nothing is known beyond this
+
+
+def sample_curve(label: str, samples: Samples, colour: Any) -> Curve:
+    """For a method that finds rates, the band adds their error to that of sampling."""
+    empirical, estimate = EmpiricalCdf(samples.value, samples.censored), samples.estimate
+
+    def band(x: np.ndarray) -> np.ndarray:
+        if estimate is None:
+            return empirical.band(x)
+        if estimate.distribution is None:
+            error = np.exp(-estimate.rate * x) * x * estimate.rate_stderr
+        else:
+            hazard_error = np.linalg.norm(estimate.hazard_errors, axis=0)
+            error = (1 - estimate.distribution.cdf(x)) * np.interp(x, estimate.distribution.gamma, hazard_error)
+        return np.asarray(empirical.band(x) + 1.96 * error)
+
+    return Curve(label, empirical, band, {"color": colour}, empirical.end if samples.censored.any() else np.inf)
+
+
+def span(values: Sequence[np.ndarray], logarithmic: bool, from_zero: bool) -> np.ndarray:
+    """The abscissae that show all but the farthest tails."""
+    ends = np.array([np.quantile(v[:200_000], [0.02 if logarithmic else 0.0005, 0.999]) for v in values if len(v)] or [[0, 1]])
+    low, high = ends[:, 0].min(), ends[:, 1].max()
+    if logarithmic:
+        return np.geomspace(low / 2, high * 1.2, _POINTS)
+    margin = 0.04 * (high - low) or 0.01 * abs(high) or 1
+    return np.linspace(0 if from_zero else low - margin, high + margin, _POINTS)
+
+
+def draw_cdfs(axes: Axes, x: np.ndarray, curves: Sequence[Curve]) -> None:
+    for curve in curves:
+        known, style = x[x <= curve.end], curve.style or {}
+        y = curve.cdf(known)
+        axes.plot(known, y, label=curve.label or None, **style)
+        if curve.band:
+            half = curve.band(known)
+            axes.fill_between(known, np.maximum(y - half, 0), np.minimum(y + half, 1), color=style["color"], alpha=0.18, lw=0)
+    axes.set(xlim=(x[0], x[-1]), ylim=(-0.02, 1.02), ylabel="cumulative probability")
+
+
+def draw_differences(
+    axes: Axes, box: tuple[float, float, float, float], x: np.ndarray, reference: Curve, curves: Sequence[Curve], name: str
+) -> None:
+    """A band around zero shows how far each curve may stray from the reference by chance."""
+    small = inset(axes, box, f"minus {name} (%)")
+    for curve in curves:
+        known, style = x[x <= min(curve.end, reference.end)], curve.style or {}
+        small.plot(known, 100 * (curve.cdf(known) - reference.cdf(known)), **style | {"lw": 0.9})
+        if curve.band:
+            half = 100 * np.hypot(curve.band(known), reference.band(known) if reference.band else 0)
+            small.fill_between(known, -half, half, color=style["color"], alpha=0.15, lw=0)
+    small.axhline(0, color="0.4", lw=0.5)
+    small.set_xlim(x[0], x[-1])
+    small.locator_params(nbins=4)

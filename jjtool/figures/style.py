@@ -1,0 +1,99 @@
+"""The look of every figure, and the caption that says what ran."""
+
+import importlib
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jjtool.wording import printable
+
+#: Okabe and Ito's colours, which stay distinct with any colour vision.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "osD^vP*"
+DASHES = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)))
+_CAPTION_POINTS = 6.5
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.labelsize": 9.5,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "errorbar.capsize": 2,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.useoffset": False,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|No artists with labels|Data has no positive|constrained_layout")
+        yield
+
+
+def warm_up() -> None:
+    """Load the writers and the font, which the first figure would otherwise wait for."""
+    importlib.import_module("matplotlib.backends.backend_agg")
+    importlib.import_module("matplotlib.backends.backend_pdf")
+    importlib.import_module("fontTools.subset")
+    font_manager.get_font(font_manager.findfont("DejaVu Sans"))
+
+
+def literal(text: str, longest: int = 70) -> str:
+    """Users' text as Matplotlib must get it to show it unchanged: no mathematics, and never hidden."""
+    text = printable(text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+    return f"\u200b{text}" if text.startswith("_") else text
+
+
+def colours(count: int) -> list[Any]:
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return [matplotlib.colormaps["viridis"](0.9 * i / (count - 1)) for i in range(count)]
+
+
+def new_figure(width: float = 6.4, height: float = 4.6) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def inset(axes: Axes, box: tuple[float, float, float, float], ylabel: str, xlabel: str = "") -> Axes:
+    small = axes.inset_axes(box)
+    small.tick_params(labelsize=7)
+    small.set_ylabel(ylabel, fontsize=7.5, labelpad=1)
+    small.set_xlabel(xlabel, fontsize=7.5, labelpad=1)
+    small.xaxis.get_offset_text().set_fontsize(7)
+    small.yaxis.get_offset_text().set_fontsize(7)
+    small.set_in_layout(False)
+    return small
+
+
+def finish(figure: Figure, title: str, caption: Sequence[str]) -> None:
+    """Adds title and caption, and fixes the layout so that both files share it."""
+    width, height = figure.get_size_inches()
+    lines = [line for text in caption for line in textwrap.wrap(text, int(width * 124 / _CAPTION_POINTS))]
+    room = (len(lines) * 1.3 + 0.8) * _CAPTION_POINTS / 72
+    figure.set_size_inches(width, height + room)
+    figure.text(0.012, 0.03 / height, "\n".join(literal(line, 999) for line in lines), fontsize=_CAPTION_POINTS, color="0.25", va="bottom")
+    if title:
+        figure.suptitle("\n".join(literal(line, 999) for line in textwrap.wrap(title[:300], int(width * 11.5))), fontsize=11)
+    engine: Any = figure.get_layout_engine()
+    engine.set(rect=(0, room / (height + room), 1, height / (height + room)))
+    engine.execute(figure)
+    figure.set_layout_engine("none")
+
+
+def save(figure: Figure, folder: Path) -> None:
+    figure.savefig(folder / "figure.png", dpi=200, pil_kwargs={"compress_level": 1})
+    figure.savefig(folder / "figure.pdf")

@@ -1,0 +1,74 @@
+"""Writes everything that a finished, or stopped, experiment leaves in its folder."""
+
+import hashlib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jjtool import preview, studies
+from jjtool.experiment.plan import Plan
+from jjtool.experiment.resolved import resolved_yaml
+from jjtool.kernels.render import SUFFIXES
+from jjtool.results import FORMAT, summary
+from jjtool.results.samples import write_csv, write_npz
+from jjtool.results.staging import SUMMARY, staging
+from jjtool.studies.caption import caption
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CSV_ROWS_AFTER_A_STOP = 100_000  # more would take too long
+_MOST_LINES = 12
+
+
+def publish(folder: Path, context: studies.Context, machine: dict[str, Any]) -> "Figure":
+    from jjtool.figures import style
+
+    plan, results, console, backend = context.plan, context.results, context.console, context.pool.backend
+    complete = all(result.samples.complete for result in results)
+    entries = [summary.run_entry(number, result, backend) for number, result in enumerate(results)]
+    for entry in entries[:_MOST_LINES]:
+        console.say(summary.run_line(entry))
+    censored = sum(entry["censored"] for entry in entries)
+    if complete and censored:
+        console.warn(f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored.")
+
+    with style.house_style(), staging(folder) as stage:
+        report = studies.reporter(plan.settings.study)(context)
+        style.finish(report.figure, plan.settings.title, [*caption(results, machine["hardware"]), *report.notes])
+        style.save(report.figure, stage)
+        (stage / "samples").mkdir()
+        with_csv = complete or sum(entry["realizations"] for entry in entries) <= _CSV_ROWS_AFTER_A_STOP
+        for entry, result in zip(entries, results, strict=True):
+            write_npz(stage / entry["samples"], result.samples)
+            if with_csv:
+                write_csv((stage / entry["samples"]).with_suffix(".csv"), result.samples)
+        files = report.files | _kernel_files(plan, entries, backend) | {"experiment.yaml": resolved_yaml(plan)}
+        files[SUMMARY] = summary.strict_json(
+            {
+                "format": FORMAT,
+                "study": plan.settings.study,
+                "title": plan.settings.title,
+                "complete": complete,
+                "runs": entries,
+                "analysis": report.analysis,
+                "warnings": console.warnings,
+                "provenance": summary.provenance(machine),
+            }
+        )
+        for name, text in files.items():
+            (stage / name).parent.mkdir(exist_ok=True)
+            (stage / name).write_text(text, encoding="utf-8")
+    for line in report.lines:
+        console.say(f"  {line}")
+    return report.figure
+
+
+def _kernel_files(plan: Plan, entries: list[dict[str, Any]], backend: str) -> dict[str, str]:
+    """Each distinct source once; a run's entry names its own."""
+    files = {}
+    for run, entry in zip(plan.simulated_runs, entries, strict=True):
+        if run.method != "fokker_planck":
+            source = preview.kernel_source(run, backend)
+            entry["kernel"] = f"kernels/{run.integrator}-{run.precision}-{hashlib.sha256(source.encode()).hexdigest()[:8]}{SUFFIXES[backend]}"
+            files[entry["kernel"]] = source
+    return files

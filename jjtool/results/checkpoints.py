@@ -1,0 +1,48 @@
+"""A run's work on disk: one .npz for each identity, replaced whole."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jjtool.console import Console
+from jjtool.engine.work import Work
+from jjtool.files import replacing
+from jjtool.results import FORMAT
+from jjtool.results.folder import set_aside, writing
+
+
+class Checkpoints:
+    def __init__(self, folder: Path, console: Console) -> None:
+        self.folder, self.console = folder / "checkpoints", console
+
+    def save(self, identity: str, work: Work) -> None:
+        path = self.folder / f"{identity}.npz"
+        arrays: dict[str, Any] = work.state() | {"format": np.array(FORMAT), "identity": np.array(identity)}
+        with writing(path), replacing(path, durable=True) as stream:
+            np.savez(stream, **arrays)
+
+    def restore(self, identity: str, work: Work) -> None:
+        path = self.folder / f"{identity}.npz"
+        if not path.exists():
+            return
+        try:
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
+                state = dict(stored)  # reading each array checks its CRC
+            if state["format"] != FORMAT or state["identity"] != identity:
+                raise ValueError("it belongs to another run")
+        except Exception as error:  # a damaged zip file fails in many ways
+            self._discard(path, work, error)
+            return
+        try:
+            work.restore(state)
+        except (KeyError, ValueError) as error:
+            self._discard(path, work, error)
+
+    def _discard(self, path: Path, work: Work, error: Exception) -> None:
+        with writing(path):
+            kept = set_aside(path, "damaged")
+        self.console.warn(
+            f"the checkpoint {path} is damaged ({error}). It is kept as {kept.name}; "
+            f"{work.run.label or 'its run'} starts again with the same seed, and other runs keep their work."
+        )

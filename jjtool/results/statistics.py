@@ -1,0 +1,68 @@
+"""A run's statistics, whichever method it used."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from jjtool.analysis.survival import Moments, escape_moments, switching_moments
+from jjtool.engine.work import RateEstimate, Samples
+from jjtool.theory.switching import SwitchingDistribution
+
+
+class Statistics:
+    """Samples with their moments, worked out once."""
+
+    def __init__(self, samples: Samples) -> None:
+        self.samples, self.run = samples, samples.run
+
+    @functools.cached_property
+    def moments(self) -> Moments:
+        """For a method that finds rates, those of its distribution: the drawn samples would only add noise."""
+        samples = self.samples
+        if samples.estimate is not None:
+            return _estimated_moments(samples.estimate)
+        return (escape_moments if self.run.ramp is None else switching_moments)(samples.value, samples.censored)
+
+    @property
+    def rate(self) -> tuple[float, float]:
+        """One over the mean escape time, and its standard error."""
+        mean = self.moments.mean if self.run.ramp is None else math.nan
+        return 1 / mean, self.moments.stderr / mean / mean
+
+    def entries(self) -> dict[str, Any]:
+        """The statistics of a run in summary.json."""
+        samples, moments = self.samples, self.moments
+        rate, rate_stderr = self.rate
+        entries = {
+            "realizations": len(samples.value),
+            "censored": int(np.count_nonzero(samples.censored)),
+            "mean": moments.mean,
+            "std": moments.std,
+            "stderr": moments.stderr,
+            "skewness": moments.skewness,
+            "rate": rate,
+            "rate_stderr": rate_stderr,
+            "steps": samples.total_steps,
+            "seconds": samples.seconds,
+        }
+        if samples.condition is not None:
+            counts = np.bincount(samples.condition[samples.condition >= 0], minlength=len(self.run.conditions))
+            entries["thresholds"] = [
+                {"condition": condition.text, "first": int(count)}
+                for condition, count in zip(self.run.conditions, counts, strict=True)
+            ]
+        return entries
+
+
+def _estimated_moments(estimate: RateEstimate) -> Moments:
+    distribution = estimate.distribution
+    if distribution is None:
+        mean, error = 1 / estimate.rate, estimate.rate_stderr / estimate.rate / estimate.rate
+        return Moments(mean, mean, 2.0, error, error, 0.0)
+    if distribution.unswitched > 0.01:
+        return Moments()
+    central = np.array(distribution.moments())
+    shifted = [SwitchingDistribution(distribution.gamma, distribution.hazard + e).moments() for e in estimate.hazard_errors]
+    return Moments(*central.tolist(), *np.linalg.norm(shifted - central, axis=0).tolist())

@@ -1,0 +1,96 @@
+"""The content of summary.json."""
+
+import importlib.metadata
+import json
+import math
+import platform
+from datetime import datetime, timezone
+from typing import Any
+
+import numpy as np
+
+from jjtool.results.statistics import Statistics
+from jjtool.runs.run import Junction, Run
+from jjtool.version import __version__
+
+ADIABATIC = "assumes an adiabatic ramp"
+
+
+def parameters(run: Run) -> dict[str, Any]:
+    """All normalized."""
+    system = run.system
+    entries: dict[str, Any] = {"V0": system.V0} if isinstance(system, Junction) else {"model": system.parameters}
+    entries |= {"beta": system.beta, "theta": system.theta, "D": system.beta * system.theta}
+    entries |= {"bias": run.bias} if run.ramp is None else {"ramp_start": run.bias, "ramp_rate": run.ramp}
+    entries["max_time"] = run.max_time
+    if run.method != "fokker_planck":
+        entries |= {
+            "threshold": " or ".join(condition.text for condition in run.conditions) or run.threshold,
+            "step": run.step,
+            "scheme": run.integrator,
+            "precision": run.precision,
+            "rng": run.rng,
+            "counter_bits": run.counter_bits,
+            "scheduler": run.scheduler,
+            "seed": run.seed,
+        }
+    return entries
+
+
+def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, Any]:
+    run, samples = statistics.run, statistics.samples
+    entry = {
+        "label": run.label,
+        "backend": "cpu" if run.method == "fokker_planck" else backend,
+        "method": run.method,
+        "complete": samples.complete,
+        "parameters": parameters(run),
+        **statistics.entries(),
+        "samples": f"samples/{number:03d}.npz",
+    }
+    if run.swept:
+        entry["swept"] = run.swept
+    if run.lab:
+        entry["units"] = {"current_A": run.lab.critical_current, "time_s": run.lab.time, "temperature_K": run.lab.temperature}
+    if run.timed:
+        entry["lanes"] = samples.lanes
+    if samples.estimate is not None:
+        law = "an exponential law with this rate" if run.ramp is None else f"the rates' distribution, which {ADIABATIC}"
+        entry |= {"note": f"The samples are drawn from {law}.", run.method: samples.estimate.details}
+    elif run.ramp is None and 0 < entry["censored"] < entry["realizations"]:
+        entry["note"] = "With censored realizations, mean and rate assume an exponential law."
+    return entry
+
+
+def run_line(entry: dict[str, Any]) -> str:
+    """A run's result, for the terminal."""
+    parts = [f"{entry['realizations']} realizations" + (f" ({entry['censored']} censored)" if entry["censored"] else "")]
+    if math.isfinite(entry["mean"]):
+        parts.append(f"mean {entry['mean']:.6g} ± {entry['stderr']:.2g}")
+    if entry["steps"] and entry["seconds"]:
+        parts.append(f"{entry['steps']:.2g} steps in {entry['seconds']:.3g} s")
+    return f"  {entry['label'] or entry['method']}: {', '.join(parts)}"
+
+
+def provenance(machine: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "jjtool": __version__,
+        "python": platform.python_version(),
+        **{package: importlib.metadata.version(package) for package in ("numpy", "scipy")},
+        "platform": platform.platform(),
+        "written": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+        **machine,
+    }
+
+
+def strict_json(summary: dict[str, Any]) -> str:
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(plain(summary), indent=1, allow_nan=False) + "\n"

@@ -1,0 +1,108 @@
+"""Takes checked plans through to their stored results."""
+
+import hashlib
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jjtool import preview, studies
+from jjtool.backends.cluster import ClusterPool
+from jjtool.backends.machine import processor_name
+from jjtool.backends.pool import Pool, open_local_pool
+from jjtool.backends.protocol import Task
+from jjtool.console import Console
+from jjtool.engine.execution import execute
+from jjtool.engine.interrupts import stop_requests
+from jjtool.errors import Interrupted
+from jjtool.experiment.plan import Plan
+from jjtool.kernels.program import program_for
+from jjtool.options import Options
+from jjtool.publication import publish
+from jjtool.results.checkpoints import Checkpoints
+from jjtool.results.folder import adopt, claimed
+from jjtool.results.statistics import Statistics
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from jjtool.fitting.measurement import Measurement
+
+_MOST_WARNINGS = 12
+
+
+def carry_out(plans: Sequence[Plan], options: Options) -> Iterator["str | tuple[Path, Figure]"]:
+    """For each plan: the text of --emit or --dry-run, or else its folder and figure."""
+    data = [_measurements(plan) for plan in plans]  # data files are checked before anything runs, too
+    for plan, measurements in zip(plans, data, strict=True):
+        console = Console(options.quiet)
+        for warning in [*plan.warnings[:_MOST_WARNINGS], *[note for m in measurements for note in m.warnings]]:
+            console.warn(f"{plan.name}: {warning}")
+        if options.emit:
+            yield preview.emitted(plan, options.emit)
+            continue
+        with closing(_open_pool(plan, options, console)) as pool:
+            outcome = preview.dry_run(plan, pool) if options.dry_run else _run(plan, measurements, pool, options, console)
+        yield outcome
+
+
+def _measurements(plan: Plan) -> list["Measurement"]:
+    if not plan.settings.data:
+        return []
+    from jjtool.fitting.loading import load_measurements
+
+    return load_measurements(plan)
+
+
+def _load_plotting() -> None:
+    from jjtool.figures.style import warm_up
+
+    warm_up()
+
+
+def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
+    runs = plan.kernel_runs
+    if not runs:
+        return open_local_pool("cpu", options.threads)
+    pool: Pool
+    if options.cluster is not None:
+        pool = ClusterPool(options.cluster, options.backend, options.threads, console.say)
+    else:
+        pool = open_local_pool(options.backend, options.threads, Task.fresh(program_for(runs[0]), 0))
+    try:
+        console.say(f"{plan.name}: {pool.backend} back end, on {pool.describe()['hardware']}. {pool.reason}".rstrip())
+    except BaseException:
+        pool.close()
+        raise
+    return pool
+
+
+def _run(plan: Plan, measurements: list["Measurement"], pool: Pool, options: Options, console: Console) -> tuple[Path, "Figure"]:
+    folder = options.out / plan.name
+    machine = pool.describe() if plan.kernel_runs else {"hardware": processor_name()}
+    # Matplotlib loads while the kernels run, so that a stop can draw at once; but not while they are timed.
+    loading = threading.Thread(target=_load_plotting)
+    loading.start()
+    if any(run.timed for run in plan.runs):
+        loading.join()
+    with claimed(folder):
+        with stop_requests() as stop:
+            plan = adopt(folder, plan, pool.backend, _inputs(plan, measurements), options.fresh, console)
+            samples = execute(plan.name, plan.simulated_runs, pool, Checkpoints(folder, console), console, stop)
+        loading.join()
+        context = studies.Context(plan, [Statistics(part) for part in samples], measurements, pool, console)
+        figure = publish(folder, context, machine)
+    if stop.is_set():
+        raise Interrupted(f"{plan.name}: stopped and saved in {folder}. Run the same command again to resume.")
+    console.say(f"{plan.name}: results are in {folder}")
+    return folder, figure
+
+
+def _inputs(plan: Plan, measurements: list["Measurement"]) -> str:
+    """For a study that simulates nothing, what its results depend on."""
+    if plan.simulated_runs:
+        return ""
+    settings = plan.settings.model_dump(exclude={"title", "data"}, warnings=False)
+    described = repr([settings, [run.system for run in plan.runs], [m.digest() for m in measurements]])
+    return hashlib.sha256(described.encode()).hexdigest()

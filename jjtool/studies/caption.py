@@ -1,0 +1,39 @@
+"""The lines under a figure that say what really ran."""
+
+from collections.abc import Iterable, Sequence
+
+from jjtool.results.statistics import Statistics
+from jjtool.results.summary import ADIABATIC
+
+_MOST_SERIES = 5
+
+
+def _ranged(values: Iterable[float], digits: str) -> str:
+    low, *_, high = sorted([*values] * 2)
+    return f"{low:{digits}}" + ("" if low == high else f" to {high:{digits}}")
+
+
+def _method(group: Sequence[Statistics]) -> str:
+    runs = [result.run for result in group]
+    first, count = runs[0], f"N_r = {_ranged([run.realizations for run in runs], 'd')}"
+    parts = [first.method]
+    if first.method != "fokker_planck":
+        thresholds = dict.fromkeys(" or ".join(c.text for c in run.conditions) or str(run.threshold) for run in runs)
+        parts += ["/".join(dict.fromkeys(getattr(run, key) for run in runs)) for key in ("integrator", "precision", "rng")]
+        parts += [f"h = {_ranged([run.step for run in runs], 'g')}", f"threshold {'/'.join(thresholds)[:50]}"]
+    if first.method != "direct":
+        count += " drawn from the rate" if first.ramp is None else f" drawn from the rates ({ADIABATIC})"
+    if censored := sum(int(result.samples.censored.sum()) for result in group):
+        count += f", {censored} censored"
+    return ", ".join([*parts, count])
+
+
+def caption(results: Sequence[Statistics], hardware: str) -> list[str]:
+    groups: dict[tuple[str, str], list[Statistics]] = {}
+    named = len({result.run.series for result in results}) <= _MOST_SERIES
+    for result in results:
+        groups.setdefault((result.run.series * named, result.run.method), []).append(result)
+    lines = [f"{series[:40]}{': ' * bool(series)}{_method(group)}." for (series, _), group in groups.items()]
+    if not all(result.samples.complete for result in results):
+        lines.insert(0, "INCOMPLETE: the run was stopped, and unfinished realizations count as censored.")
+    return [*lines, f"Computed on {hardware}."] if results else []

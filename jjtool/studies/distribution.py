@@ -1,0 +1,110 @@
+"""The escape and switching studies: distributions against theory, and their moments along a sweep."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jjtool.analysis.survival import EmpiricalCdf
+from jjtool.figures import cdf
+from jjtool.figures.axes import SweepAxis, add_lab_axis, value_name
+from jjtool.figures.moments import draw_moments
+from jjtool.figures.style import DASHES, colours, literal, new_figure
+from jjtool.results.statistics import Statistics
+from jjtool.studies import Context, Report
+from jjtool.studies.comparison import NAMES, Prediction, predict, threshold_note
+
+_MOST_CURVES, _MOST_LABELS = 12, 8
+
+
+def report(context: Context) -> Report:
+    results = context.results
+    runs = [result.run for result in results]
+    # After a stop there is no time to solve the Kramers equation.
+    finished = all(result.samples.complete for result in results)
+    theories = [name for name in context.plan.settings.compare if finished or name != "fokker_planck"]
+    predictions = {name: [predict(name, run, context.console) for run in runs] for name in theories}
+
+    sweep = SweepAxis.of(runs)
+    figure = new_figure(9.2, 5) if sweep else new_figure()
+    if sweep:
+        grid = figure.add_gridspec(3, 2, width_ratios=(1.5, 1))
+        axes = figure.add_subplot(grid[:, 0])
+        rows = {name: np.array([p.moments if p else [np.nan] * 3 for p in found]) for name, found in predictions.items()}
+        draw_moments([figure.add_subplot(grid[row, 1]) for row in range(3)], sweep, results, rows)
+    else:
+        axes = figure.add_subplot()
+    _draw_distributions(axes, context, predictions, with_inset=sweep is None)
+
+    notes = ["Bands hold the whole curve with 95% confidence" + ("; bars are one standard error." if sweep else ".")]
+    notes += [threshold_note(runs)] if theories else []
+    if len(runs) > _MOST_CURVES:
+        notes.append(f"The left panel shows {_MOST_CURVES} of the {len(runs)} runs.")
+    analysis = {"compare": _comparisons(results, predictions)} if theories else {}
+    return Report(figure, analysis, notes)
+
+
+def _draw_distributions(
+    axes: Axes, context: Context, predictions: dict[str, list[Prediction | None]], with_inset: bool
+) -> None:
+    shown = np.unique(np.linspace(0, len(context.results) - 1, _MOST_CURVES).round().astype(int))
+    results = [context.results[i] for i in shown]
+    runs, escape = [result.run for result in results], results[0].run.ramp is None
+    simulated = [
+        cdf.sample_curve(literal(result.run.label, 40) or "simulation", result.samples, colour)
+        for result, colour in zip(results, colours(len(results)), strict=True)
+    ]
+    if len(simulated) > _MOST_LABELS:
+        simulated[1:-1] = [replace(curve, label="") for curve in simulated[1:-1]]
+    theory = []
+    for dashes, (name, found) in zip(DASHES, predictions.items(), strict=False):
+        distinct = {p.moments: p for p in (found[i] for i in shown) if p}
+        style = {"color": "0.1", "ls": dashes, "lw": 1}
+        theory += [cdf.Curve("" if i else NAMES[name], p.cdf, style=style) for i, p in enumerate(distinct.values())]
+
+    values = [result.samples.value[~result.samples.censored] for result in results]
+    measured = []
+    for measurement in context.measurements:
+        currents, censored = measurement.sweeps()
+        values.append(currents / runs[0].lab.critical_current if runs[0].lab else currents)
+        empirical = EmpiricalCdf(values[-1], censored)
+        measured.append(cdf.Curve(literal(f"data: {measurement.name}", 40), empirical, empirical.band, {"color": "0.45"}))
+    medians = [np.median(v[:10_000]) for v in values if len(v)]
+    logarithmic = escape and bool(medians) and max(medians) > 8 * min(medians)
+    x = cdf.span(values if medians else [result.samples.value for result in results], logarithmic, escape)
+    if logarithmic:
+        axes.set_xscale("log")
+    cdf.draw_cdfs(axes, x, simulated + measured + theory)
+    axes.set_xlabel(value_name(runs[0]))
+    add_lab_axis(axes, runs, x[len(x) // 2])
+
+    # The inset needs one reference that all runs share: the first theory, or else the first run.
+    same_physics = len({(str(run.system), run.bias, run.ramp, str(run.threshold)) for run in runs}) == 1
+    curves = theory + simulated + measured
+    with_inset &= same_physics and len(curves) > 1 and not logarithmic
+    if with_inset:
+        box = (0.56, 0.1, 0.41, 0.42) if escape else (0.11, 0.55, 0.36, 0.41)
+        cdf.draw_differences(axes, box, x, curves[0], curves[1:], curves[0].label[:18].rstrip("\\"))
+    place: dict[str, Any] = {"loc": "lower right" if escape and not logarithmic else "best"}
+    if with_inset:
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 0.55)} if escape else {"loc": "upper left", "bbox_to_anchor": (0.01, 0.48)}
+    axes.legend(**place)
+
+
+def _comparisons(results: Sequence[Statistics], predictions: dict[str, list[Prediction | None]]) -> list[dict[str, Any]]:
+    """For each run and theory: the theory's moments, its largest gap to the CDF, and whether that is within the band."""
+    entries = []
+    for number, result in enumerate(results):
+        curve = cdf.sample_curve("", result.samples, None)
+        events = np.unique(result.samples.value[~result.samples.censored][:20_000])
+        x = np.concatenate([events, np.nextafter(events, -np.inf)])  # the gap is largest at a jump
+        for name, found in predictions.items():
+            if (prediction := found[number]) and curve.band:
+                gap = np.abs(curve.cdf(x) - prediction.cdf(x))
+                entry = {"run": number, "theory": name, **dict(zip(("mean", "std", "skewness"), prediction.moments, strict=True))}
+                if len(x):
+                    entry |= {"largest_cdf_gap": gap.max(), "within_band": (gap <= curve.band(x)).all()}
+                entries.append(entry)
+    return entries

@@ -1,0 +1,55 @@
+"""Independent trajectories, each ending at the threshold (the paper's Fig. 2)."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from jjtool.backends.protocol import Task, Worker
+from jjtool.engine.slices import advance_job, remainder
+from jjtool.figures.style import COLOURS, literal, new_figure
+from jjtool.kernels.program import Program, program_for
+from jjtool.kernels.spec import BLOCK
+from jjtool.runs.run import Model
+from jjtool.studies import Context, Report
+
+_POINTS = 3000
+
+
+def _paths_job(worker: Worker, program: Program, count: int, blocks: int) -> np.ndarray:
+    """Rows of realization, steps and first coordinate: the same realizations again, in very short slices."""
+    rows = [np.column_stack([np.arange(count), np.zeros(count), np.full(count, program.start[0])])]
+    task = Task.fresh(program, count, blocks=blocks)
+    while (len(task.walkers) or task.count) and not worker.closing:
+        task = remainder(task, done := advance_job(worker, task))
+        rows.append(np.column_stack([done.walkers["index"], done.walkers["steps"], done.walkers["state"][:, 0]]))
+    return np.concatenate(rows)
+
+
+def report(context: Context) -> Report:
+    figure = new_figure(7, 1.6 + 2.6 * len(context.results))
+    for axes, result in zip(figure.subplots(len(context.results), squeeze=False)[:, 0], context.results, strict=True):
+        run, samples = result.run, result.samples
+        name = run.system.coordinates[0] if isinstance(run.system, Model) else "phase φ (rad)"
+        axes.set(xlabel="time (normalized)", ylabel=literal(name), title=literal(run.label))
+        if not samples.complete:
+            continue
+        program = program_for(replace(run, scheduler="queue"))
+        blocks = math.ceil(samples.steps.max() / BLOCK / _POINTS)
+        rows = context.pool.submit(_paths_job, program, run.realizations, blocks).result()
+        threshold = run.direction * program.values.get("threshold", math.nan)
+        for index in np.argsort(-samples.steps):
+            _, steps, position = rows[rows[:, 0] == index].T
+            end, colour = samples.value[index], COLOURS[index % len(COLOURS)]
+            last = math.nan if samples.censored[index] else threshold
+            axes.plot([*steps * run.step, end], [*run.direction * position, last], color=colour, lw=0.6)
+            if not samples.censored[index]:
+                axes.plot(end, 0.97, "v", color=colour, ms=6, mec="k", mew=0.4, transform=axes.get_xaxis_transform())
+        axes.axhline(run.direction * program.start[0], color="k", lw=0.9, label="start")
+        if math.isfinite(threshold):
+            axes.axhline(threshold, color="#D55E00", lw=1.2, ls="--", label="threshold")
+        axes.plot([], [], "kv", label="first passage")
+        axes.set_xlim(left=0)
+        axes.margins(y=0.14)
+        axes.legend(loc="lower right", ncols=3)
+    return Report(figure)
