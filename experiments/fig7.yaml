@@ -2,7 +2,7 @@
 # otherwise idle. Running it again redraws the stored times; --fresh measures anew.
 title: "Fig. 7: execution time against the number of realizations"
 study: timing
-junction: {V0: 1, beta: 0.05, theta: 0.15}
+junction: {V0: 1, beta: 0.05, theta: 0.12}
 bias: 0.5
 seed: 1
 sweep:                            # the last key goes along the axis

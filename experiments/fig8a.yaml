@@ -2,7 +2,7 @@
 # --fresh measures anew.
 title: "Fig. 8a: execution time against parallel width"
 study: timing
-junction: {V0: 1, beta: 0.05, theta: 0.25}
+junction: {V0: 1, beta: 0.05, theta: 0.12}
 bias: 0.5
 seed: 1
 sweep:                            # the last key goes along the axis

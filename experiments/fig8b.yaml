@@ -2,7 +2,7 @@
 # mostly to the generator. Here its kernel meets the default one, with the same scheme and step.
 title: "Fig. 8b: the paper's kernel against the default one"
 study: timing
-junction: {V0: 1, beta: 0.05, theta: 0.25}
+junction: {V0: 1, beta: 0.05, theta: 0.12}
 bias: 0.5
 realizations: 16384
 seed: 1

@@ -1,6 +1,7 @@
 """Small pieces of the messages that users read."""
 
 import difflib
+import math
 from collections.abc import Iterable
 
 
@@ -26,6 +27,17 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if close:
         return f"did you mean {quoted(by_folded[close[0]])}?"
     return f"choose from {listed(list(by_folded.values())[:40])}."
+
+
+def with_error(value: float, error: float) -> str:
+    """Both rounded at the error's second digit."""
+    if not (0 < error < math.inf and value and math.isfinite(value)):
+        return f"{value:.6g}"
+    power = math.floor(math.log10(abs(value)))
+    power *= not -3 <= power < 6
+    decimals = max(0, 1 - math.floor(math.log10(error)) + power)
+    text = f"{value / 10.0**power:.{decimals}f} ± {error / 10.0**power:.{decimals}f}"
+    return f"({text})e{power}" if power else text
 
 
 def duration(seconds: float) -> str:

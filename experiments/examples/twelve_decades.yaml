@@ -1,4 +1,4 @@
-# Escape times from 1e3 to 1e16 by splitting, with direct integration where it can keep up.
+# Escape times from 3e3 to 3e15 by splitting, with direct integration where it can keep up.
 title: An Arrhenius plot over twelve decades
 study: arrhenius
 junction: {V0: 1, beta: 0.1, theta: 0.1}
@@ -10,7 +10,7 @@ series:
   - label: splitting
     method: splitting
     target_error: 3%
-    sweep: {junction.theta: [0.12, 0.07, 0.045, 0.033, 0.026, 0.0215, 0.018]}
+    sweep: {junction.theta: [0.12, 0.07, 0.046, 0.034, 0.028, 0.0235, 0.02]}
   - label: direct
     realizations: 2000
     sweep: {junction.theta: [0.12, 0.09, 0.07]}

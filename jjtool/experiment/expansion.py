@@ -134,4 +134,9 @@ def _range(key: str, tree: Tree) -> list[Text]:
     values = [first * (last / first) ** s if span.spacing == "log" else first * (1 - s) + last * s for s in shares]
     if key in ("realizations", "threads_per_block", "seed"):
         return [Text(str(round(value)), place) for value in values]
-    return [Text(units.shown(value, kind, digits=12), place) for value in values]
+    if span.spacing == "log":
+        return [Text(units.shown(value, kind, digits=9), place) for value in values]
+    size = max(abs(first), abs(last)) or 1  # one unit for all, and zero as zero, not as 5e-17
+    unit, symbol = units.display_unit(size, kind)
+    decimals = 11 - math.floor(math.log10(size / unit))
+    return [Text(f"{round(value / unit, decimals) + 0:.12g} {symbol}".strip(), place) for value in values]

@@ -12,7 +12,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.expansion import Case, cases, with_profile
 from jjtool.experiment.numerics import settle
 from jjtool.experiment.reading import read_file, read_override
-from jjtool.experiment.schema import STRUCTURE_KEYS, Settings, validated
+from jjtool.experiment.schema import STRUCTURE_KEYS, DataSettings, Settings, validated
 from jjtool.experiment.study_rules import check_case, check_runs
 from jjtool.experiment.systems import physical_run
 from jjtool.experiment.tree import Text, Tree, from_python, locate, nested, refusal
@@ -46,6 +46,9 @@ class Plan:
     @property
     def kernel_runs(self) -> list[Run]:
         return [run for run in self.simulated_runs if run.method != "fokker_planck"]
+
+    def data_path(self, data: DataSettings) -> Path:
+        return self.home / os.path.expanduser(data.file)
 
     def with_seed(self, seed: int) -> "Plan":
         unseeded = set(self.unseeded)

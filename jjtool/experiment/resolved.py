@@ -26,16 +26,21 @@ def resolved_yaml(plan: Plan) -> str:
             elif key in ("step", "counter_bits"):
                 tree.setdefault(key, "auto")
     else:
-        tree |= {"fit": list(plan.settings.fit), "rate_formula": plan.settings.rate_formula}
+        tree |= {"fit": list(plan.settings.estimated), "rate_formula": plan.settings.rate_formula}
     if plan.unseeded:
         tree["seed"] = plan.seed
     if plan.settings.data:
-        typed = tree["data"] if isinstance(tree["data"], list) else [tree["data"]]
-        tree["data"] = [
-            (item if isinstance(item, dict) else {}) | {"file": str(plan.home / data.file)}
-            for item, data in zip(typed, plan.settings.data, strict=True)
-        ]
+        tree["data"] = data_with_paths(plan)
     return dump(tree)
+
+
+def data_with_paths(plan: Plan) -> list[dict[str, Any]]:
+    """The `data` settings, for a file in another folder."""
+    typed = plan.tree["data"] if isinstance(plan.tree["data"], list) else [plan.tree["data"]]
+    return [
+        (item if isinstance(item, dict) else {}) | {"file": str(plan.data_path(data))}
+        for item, data in zip(typed, plan.settings.data, strict=True)
+    ]
 
 
 def dump(tree: dict[str, Any]) -> str:

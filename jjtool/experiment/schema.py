@@ -94,6 +94,11 @@ class Settings(Section):
     fit: Annotated[tuple[str, ...], f.choices(*LAB_KEYS)] = ("critical_current", "temperature")
     rate_formula: Annotated[str, f.choice("turnover", "kramers", "bhl", "tst", "quantum")] = "turnover"
 
+    @property
+    def estimated(self) -> tuple[str, ...]:
+        """What a fit estimates. Tunnelling has no temperature, so its default differs."""
+        return ("critical_current",) if self.rate_formula == "quantum" and "fit" not in self.model_fields_set else self.fit
+
 
 class RangeSettings(Section):
     first: Annotated[Quantity, f.quantity(sign="any"), Field(alias="from")]

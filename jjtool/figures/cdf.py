@@ -58,7 +58,7 @@ def draw_cdfs(axes: Axes, x: np.ndarray, curves: Sequence[Curve]) -> None:
         y = curve.cdf(known)
         axes.plot(known, y, label=curve.label or None, **style)
         if curve.band:
-            half = curve.band(known)
+            half = np.where((y > 0) & (y < 1), curve.band(known), np.nan)
             axes.fill_between(known, np.maximum(y - half, 0), np.minimum(y + half, 1), color=style["color"], alpha=0.18, lw=0)
     axes.set(xlim=(x[0], x[-1]), ylim=(-0.02, 1.02), ylabel="cumulative probability")
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
 
 from jjtool.figures.axes import SweepAxis, add_lab_axis
 from jjtool.figures.style import DASHES, MARKERS, colours, literal
@@ -34,6 +35,7 @@ def draw_moments(
         if column < 2 and len(known):
             if escape and 0 < 20 * known.min() < known.max():
                 axes.set_yscale("log")
+                axes.yaxis.set_minor_formatter(NullFormatter())
             add_lab_axis(axes, runs, float(np.median(known)), "right", ("mean", "width")[column])
     for axes in panels[:-1]:
         axes.set_xlabel("")

@@ -12,6 +12,7 @@ import numpy as np
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Junction, Run
 from jjtool.version import __version__
+from jjtool.wording import with_error
 
 ADIABATIC = "assumes an adiabatic ramp"
 
@@ -66,7 +67,7 @@ def run_line(entry: dict[str, Any]) -> str:
     """A run's result, for the terminal."""
     parts = [f"{entry['realizations']} realizations" + (f" ({entry['censored']} censored)" if entry["censored"] else "")]
     if math.isfinite(entry["mean"]):
-        parts.append(f"mean {entry['mean']:.6g} ± {entry['stderr']:.2g}")
+        parts.append(f"mean {with_error(entry['mean'], entry['stderr'])}")
     if entry["steps"] and entry["seconds"]:
         parts.append(f"{entry['steps']:.2g} steps in {entry['seconds']:.3g} s")
     return f"  {entry['label'] or entry['method']}: {', '.join(parts)}"

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from jjtool.expressions.tree import Node, written
 RUNNING_PERIODS = 10
 #: Step counters stop this far short of their width, to leave room for the block in hand.
 COUNTER_ROOM = {32: 2**32 - 64, 64: 2**56 - 64}
+_LONG_DECIMAL = re.compile(r"[0-9]+\.[0-9]{8,}(e[-+]?[0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,11 @@ class Run:
         return self.label_without()
 
     def label_without(self, *keys: str) -> str:
-        swept = [f"{key.rpartition('.')[2]} = {value}" for key, value in self.swept.items() if key not in keys]
+        swept = [
+            f"{key.rpartition('.')[2]} = {_LONG_DECIMAL.sub(lambda number: f'{float(number[0]):.5g}', value)}"
+            for key, value in self.swept.items()
+            if key not in keys
+        ]
         return ", ".join([self.series] * bool(self.series) + swept)
 
     @property

@@ -14,6 +14,7 @@ from jjtool.runs.run import Junction
 from jjtool.studies import Context, Report
 from jjtool.studies.comparison import NAMES, predict, threshold_note
 from jjtool.theory import barrier
+from jjtool.wording import with_error
 
 _TEMPERATURES = [f"{section}.{key}" for section in ("junction", "model") for key in ("theta", "D", "temperature")]
 
@@ -35,8 +36,8 @@ def report(context: Context) -> Report:
         for dashes, name in zip(DASHES[2:] + DASHES[:2], context.plan.settings.compare, strict=False):
             means = [p.moments[0] if (p := predict(name, result.run, context.console)) else np.nan for result in group]
             axes.plot(_inverse_noise(group), np.log(means), color="0.2", ls=dashes, lw=0.8, label=None if number else NAMES[name])
-    for slope in dict.fromkeys(fit["slope_theory"] for fit in fits[:4] if math.isfinite(fit["slope_theory"])):
-        axes.plot([], [], " ", label=f"known barrier: slope βΔU = {slope:.5g}")
+    for slope, height in {fit["slope_theory"]: fit["barrier"] for fit in fits[:4] if math.isfinite(fit["slope_theory"])}.items():
+        axes.plot([], [], " ", label=f"known barrier: slope {slope:.5g}, ΔU = {height:.3g}")
     axes.set(xlabel="inverse noise intensity 1/D = 1/βθ", ylabel="ln ⟨τ⟩  (τ in normalized time)")
     axes.set_ylim(top=axes.get_ylim()[1] + 0.07 * min(len(groups), 4) * np.ptp(axes.get_ylim()))
     axes.legend(loc="upper left", fontsize=7.5)
@@ -44,7 +45,7 @@ def report(context: Context) -> Report:
     notes = ["Bars are one standard error; the fits are unweighted. ΔU = slope/β is the quasipotential."]
     notes += [threshold_note([result.run for result in context.results])] if context.plan.settings.compare else []
     lines = [
-        f"{fit['label'] or 'fit'}: slope {fit['slope_arrhenius']:.5g} (Arrhenius), {fit['slope_kramers']:.5g} (Kramers)"
+        f"{fit['label'] or 'fit'}: slope {fit['slope_arrhenius']:.4g} (Arrhenius), {fit['slope_kramers']:.4g} (Kramers)"
         for fit in fits
     ]
     return Report(figure, {key: value for key, value in fits[0].items() if key != "label"} | {"series": fits}, notes, lines=lines)
@@ -75,6 +76,6 @@ def _fit_and_draw(axes: Axes, label: str, group: Sequence[Statistics], style: di
             f"quasipotential_{law}": line.slope / beta,
             f"quasipotential_{law}_stderr": line.slope_stderr / beta,
         }
-        text = f"τ ∝ {formula}: slope {line.slope:.4g} ± {line.slope_stderr:.1g}, ΔU = {line.slope / beta:.3g}"
+        text = f"τ ∝ {formula}: slope {with_error(line.slope, line.slope_stderr)}, ΔU = {line.slope / beta:.3g}"
         axes.plot(x, line.slope * x + line.intercept + prefactor, color=style["color"], ls=dashes, lw=1, label=text if described else None)
     return entries

@@ -33,7 +33,7 @@ def caption(results: Sequence[Statistics], hardware: str) -> list[str]:
     named = len({result.run.series for result in results}) <= _MOST_SERIES
     for result in results:
         groups.setdefault((result.run.series * named, result.run.method), []).append(result)
-    lines = [f"{series[:40]}{': ' * bool(series)}{_method(group)}." for (series, _), group in groups.items()]
+    lines = [f"{series[:40]}: " * (series not in ("", method)) + f"{_method(group)}." for (series, method), group in groups.items()]
     if not all(result.samples.complete for result in results):
         lines.insert(0, "INCOMPLETE: the run was stopped, and unfinished realizations count as censored.")
     return [*lines, f"Computed on {hardware}."] if results else []

@@ -57,7 +57,7 @@ def _draw_distributions(
         for result, colour in zip(results, colours(len(results)), strict=True)
     ]
     if len(simulated) > _MOST_LABELS:
-        simulated[1:-1] = [replace(curve, label="") for curve in simulated[1:-1]]
+        simulated = [replace(curve, label=curve.label * (i % 2 == 0), band=None) for i, curve in enumerate(simulated)]
     theory = []
     for dashes, (name, found) in zip(DASHES, predictions.items(), strict=False):
         distinct = {p.moments: p for p in (found[i] for i in shown) if p}
@@ -87,7 +87,7 @@ def _draw_distributions(
     if with_inset:
         box = (0.56, 0.1, 0.41, 0.42) if escape else (0.11, 0.55, 0.36, 0.41)
         cdf.draw_differences(axes, box, x, curves[0], curves[1:], curves[0].label[:18].rstrip("\\"))
-    place: dict[str, Any] = {"loc": "lower right" if escape and not logarithmic else "best"}
+    place: dict[str, Any] = {"loc": "lower right" if escape and not logarithmic else "best", "frameon": True, "edgecolor": "none"}
     if with_inset:
         place = {"loc": "lower right", "bbox_to_anchor": (1, 0.55)} if escape else {"loc": "upper left", "bbox_to_anchor": (0.01, 0.48)}
     axes.legend(**place)

@@ -28,7 +28,7 @@ def report(context: Context) -> Report:
             lift = 0.7 * run.junction.V0
             axes.plot([start, top], [at_top, at_top], color="0.5", lw=0.6, ls="--")
             axes.annotate("", (start, at_start), (start, at_top), arrowprops={"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 5})
-            axes.text(start, at_top + lift / 8, f"ΔU = {at_top - at_start:.3g}", ha="center")
+            axes.text(min(start, top), at_top + lift / 8, f"ΔU = {at_top - at_start:.3g}", ha="left")
             arrow = {"arrowstyle": "->", "color": "#D55E00", "lw": 1.5}
             axes.annotate("", (top + run.direction * 7.5, latest + lift), (top + run.direction * 1.2, later + lift), arrowprops=arrow)
             axes.text(top + run.direction * 4.6, (later + latest) / 2 + 1.3 * lift, "running state", color="#D55E00")

@@ -37,11 +37,11 @@ def report(context: Context) -> Report:
         real.plot(sizes, [row["model"] for row in rows], color=colour, lw=0.7)
         real.plot(sizes, [row["static"] for row in rows], "o", color=colour, mfc="none")
         real.plot(sizes, [row["queue"] for row in rows], "^:", color=colour, lw=0.7)
-    for label, line in (("model", "k-"), ("static: equal shares", "ko"), ("queue: a free thread takes the next", "k^:")):
+    for label, line in (("model", "k-"), ("static", "ko"), ("queue", "k^:")):
         real.plot([], [], line, lw=0.7, mfc="none" if line == "ko" else "k", label=label)
     real.set(xscale="log", xlabel="realizations $N_r$", title="simulated escape times")
-    real.legend(loc="lower right")
-    note = "Right: the run's escape times, cut into launches of N_r and laid out on threads by each rule."
+    real.legend(loc="lower right", fontsize=7)
+    note = "Right: the run's escape times, cut into launches of N_r and laid out on threads: in equal shares (static), or each to the next free thread (queue)."
     return Report(figure, {"efficiency": entries}, [note])
 
 

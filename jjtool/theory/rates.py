@@ -3,6 +3,7 @@
 They count escapes that don't turn back. Each warns (RangeWarning) outside its range.
 """
 
+import functools
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -61,9 +62,18 @@ def bhl_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike)
 
 def depopulation(delta: ArrayLike) -> Any:
     """Mel'nikov and Meshkov's factor: δ for small δ, and 1 for large."""
+    logarithm = np.log(np.maximum(delta, 1e-300))
+    nodes, values = _depopulation_table()
+    return np.exp(np.interp(logarithm, nodes, values) + np.minimum(logarithm - nodes[0], 0))
+
+
+@functools.cache
+def _depopulation_table() -> tuple[np.ndarray, np.ndarray]:
+    """Its logarithm against ln δ, close enough for interpolation to be right to 1e-5."""
+    nodes = np.concatenate([np.linspace(-28, -6, 400, endpoint=False), np.linspace(-6, 4.5, 1000)])
     u = np.arange(0.125, 28, 0.25)  # x = sinh(u)/2 makes the trapezoidal rule converge geometrically
-    exponent = np.maximum(delta, 1e-300)[..., None] * np.cosh(u) ** 2 / 4
-    return np.exp(0.5 / np.pi * np.sum(np.log(-np.expm1(-exponent)) / np.cosh(u), axis=-1))
+    exponent = np.exp(nodes)[:, None] * np.cosh(u) ** 2 / 4
+    return nodes, 0.5 / np.pi * np.sum(np.log(-np.expm1(-exponent)) / np.cosh(u), axis=-1)
 
 
 def turnover_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:

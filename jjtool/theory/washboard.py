@@ -1,5 +1,6 @@
 """The tilted washboard potential, U = -V0 (cos φ + γ φ), in normalized units."""
 
+import functools
 import warnings
 from typing import Any
 
@@ -42,8 +43,16 @@ def quality_factor(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike) -> Any:
 
 
 def separatrix_action(gamma: ArrayLike, V0: ArrayLike = 1.0) -> Any:
-    """The action of the closed orbit at the barrier's energy."""
-    size = _tilt(gamma)[..., None]
+    """The action of the closed orbit at the barrier's energy, to about 1e-5."""
+    angle = np.arccos(_tilt(gamma))
+    return np.sqrt(V0) * angle**2.5 * np.interp(angle, *_action_table())
+
+
+@functools.cache
+def _action_table() -> tuple[np.ndarray, np.ndarray]:
+    """Against arccos γ, with the leading power taken out. Fits call for it thousands of times."""
+    angle = np.pi / 2 - (np.pi / 2 - 0.002) * np.linspace(1, 0, 800) ** 1.5
+    size = np.cos(angle)[:, None]
     curvature = np.sqrt(1 - size**2)
 
     def depth(back: Any) -> Any:  # below the top, at a distance `back` behind it
@@ -57,4 +66,4 @@ def separatrix_action(gamma: ArrayLike, V0: ArrayLike = 1.0) -> Any:
     nodes, weights = np.polynomial.legendre.leggauss(24)
     s = (nodes + 1) / 2  # back = near (1 - s²) takes the square root out of the turning point
     speed = np.sqrt(2 * np.maximum(depth(near * (1 - s**2)), 0))
-    return 2 * np.sqrt(V0) * np.sum(weights * speed * near * s, axis=-1)
+    return angle, 2 * np.sum(weights * speed * near * s, axis=-1) / angle**2.5

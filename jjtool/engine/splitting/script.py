@@ -20,7 +20,7 @@ from jjtool.theory.switching import SwitchingDistribution, switching_distributio
 from jjtool.theory.washboard import barrier
 
 #: The quantiles at which rates are measured, and each one's error as a multiple of the target.
-_POINTS = {0.002: 2.0, 0.02: 1.3, 0.1: 0.6, 0.3: 0.4, 0.6: 0.4, 0.9: 0.6, 0.995: 1.3, 0.9999: 2.0}
+_POINTS = {0.002: 2.4, 0.02: 1.5, 0.1: 0.7, 0.3: 0.46, 0.6: 0.46, 0.9: 0.7, 0.995: 1.6, 0.9999: 2.6}
 _SCOUTS = 4
 _ROUNDS = 10
 _LOWEST_BARRIER = 2.0  # kT

@@ -1,0 +1,1 @@
+"""From a lab's file of switching currents to the junction's parameters."""
