@@ -29,14 +29,19 @@ def examine() -> int:
     verdicts = [_examine_backend(backend) for backend in ("cpu", "cuda")]
     with suppress(Unavailable):
         nvcc = find_nvcc()
-        print(f"nvcc: {nvcc.version} at {nvcc.path}, for sm_{min(nvcc.architectures)} to sm_{max(nvcc.architectures)}")
+        print(
+            f"nvcc: {nvcc.version} at {nvcc.path}, for sm_{min(nvcc.architectures)} to sm_{max(nvcc.architectures)}"
+        )
     try:
         sizes = [entry.stat().st_size for entry in cache_folder().iterdir()]
         print(f"cache: {cache_folder()}, {len(sizes)} files, {sum(sizes) / 1e6:.1f} MB; safe to delete")
     except OSError:
         print(f"cache: {cache_folder()} is empty or can't be used; JJTOOL_CACHE names another folder")
     for extra, module in _EXTRAS.items():
-        print(f"{extra}: " + ("installed" if importlib.util.find_spec(module) else f'optional; pip install ".[{extra}]"'))
+        print(
+            f"{extra}: "
+            + ("installed" if importlib.util.find_spec(module) else f'optional; pip install ".[{extra}]"')
+        )
     return 0 if True in verdicts and False not in verdicts else 1
 
 
@@ -47,7 +52,9 @@ def _examine_backend(backend: str) -> bool | None:
             print(f"{backend}: {machine['hardware']}. {pool.reason}".rstrip())
             bits = {"AVX-512": 512, "AVX2": 256}
             width = next((size for name, size in bits.items() if name in machine["hardware"]), 128)
-            print(f"  {machine['compiler']}, {machine['flags']}" + f"; {width}-bit vectors" * (backend == "cpu"))
+            print(
+                f"  {machine['compiler']}, {machine['flags']}" + f"; {width}-bit vectors" * (backend == "cpu")
+            )
             return _check(pool)
     except JJToolError as problem:
         print(f"{backend}: not usable: {str(problem).removeprefix('--backend cuda: ')}")
@@ -58,7 +65,9 @@ def _check(pool: Pool) -> bool:
     """Runs more realizations until the run is long enough to time."""
     count = 512
     while True:
-        (samples,) = execute("doctor", [replace(_CHECK, realizations=count)], pool, None, Console(True), threading.Event())
+        (samples,) = execute(
+            "doctor", [replace(_CHECK, realizations=count)], pool, None, Console(True), threading.Event()
+        )
         if samples.seconds > _SECONDS / 2 or count >= _MOST:
             break
         count = min(int(count * min(_SECONDS / samples.seconds, 16)), _MOST)

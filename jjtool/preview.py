@@ -27,30 +27,47 @@ def kernel_source(run: Run, target: str) -> str:
 def emitted(plan: Plan, target: str) -> str:
     runs = plan.kernel_runs
     if not runs:
-        raise refusal(plan.place, "--emit", "this experiment runs no kernel; name one with method: direct or splitting.")
+        raise refusal(
+            plan.place, "--emit", "this experiment runs no kernel; name one with method: direct or splitting."
+        )
     return kernel_source(runs[0], target)
 
 
 def dry_run(plan: Plan, pool: Pool) -> str:
-    works = {i: DirectWork(run) for i, run in enumerate(plan.simulated_runs) if run.method == "direct" and expected_steps(run)}
+    works = {
+        i: DirectWork(run)
+        for i, run in enumerate(plan.simulated_runs)
+        if run.method == "direct" and expected_steps(run)
+    }
     prepare(pool, list(works.values()))
     seconds = dict(zip(works, forecast_seconds(pool, list(works.values())), strict=True))
     lines = [f"{plan.name}: study {plan.settings.study}"]
     for i, run in enumerate(plan.simulated_runs):
         numbers = parameters(run) | {"seed": None if i in plan.unseeded else run.seed}
         if isinstance(run.system, Junction):
-            numbers |= {"Q": run.system.V0**0.5 / run.system.beta, "barrier/kT": barrier_height(run, escape_bias(run, 0.5))}
+            numbers |= {
+                "Q": run.system.V0**0.5 / run.system.beta,
+                "barrier/kT": barrier_height(run, escape_bias(run, 0.5)),
+            }
         if run.ramp is not None and run.method == "direct":
             numbers["ramp_step"] = run.ramp * run.step
         shown = [f"{key} = {value:.6g}" if isinstance(value, float) else f"{key} = {value}"
                  for key, value in numbers.items() if value is not None]  # fmt: skip
-        lines += [f"run {i}: {run.label}".rstrip(": "), f"  method = {run.method}, realizations = {run.realizations}", f"  {', '.join(shown)}"]
+        lines += [
+            f"run {i}: {run.label}".rstrip(": "),
+            f"  method = {run.method}, realizations = {run.realizations}",
+            f"  {', '.join(shown)}",
+        ]
         if i in works:
             each = expected_steps(run) or 0
-            lines.append(f"  expected steps: {each:.3g} each, {each * run.realizations:.3g} in all; expected time: {duration(seconds[i] or 0)}")
+            lines.append(
+                f"  expected steps: {each:.3g} each, {each * run.realizations:.3g} in all; expected time: {duration(seconds[i] or 0)}"
+            )
         else:
             lines.append(f"  {_UNKNOWN[run.method]}")
     if works:
         total = sum(part or 0 for part in seconds.values())
-        lines.append(f"expected time of the direct runs: {duration(total)} ({total:.3g} s) on {pool.describe()['hardware']}")
+        lines.append(
+            f"expected time of the direct runs: {duration(total)} ({total:.3g} s) on {pool.describe()['hardware']}"
+        )
     return "\n".join(map(printable, lines)) + "\n"

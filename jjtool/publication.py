@@ -30,11 +30,15 @@ def publish(folder: Path, context: studies.Context, machine: dict[str, Any]) -> 
         console.say(summary.run_line(entry))
     censored = sum(entry["censored"] for entry in entries)
     if complete and censored:
-        console.warn(f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored.")
+        console.warn(
+            f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored."
+        )
 
     with style.house_style(), staging(folder) as stage:
         report = studies.reporter(plan.settings.study)(context)
-        style.finish(report.figure, plan.settings.title, [*caption(results, machine["hardware"]), *report.notes])
+        style.finish(
+            report.figure, plan.settings.title, [*caption(results, machine["hardware"]), *report.notes]
+        )
         style.save(report.figure, stage)
         (stage / "samples").mkdir()
         with_csv = complete or sum(entry["realizations"] for entry in entries) <= _CSV_ROWS_AFTER_A_STOP
@@ -42,7 +46,9 @@ def publish(folder: Path, context: studies.Context, machine: dict[str, Any]) -> 
             write_npz(stage / entry["samples"], result.samples)
             if with_csv:
                 write_csv((stage / entry["samples"]).with_suffix(".csv"), result.samples)
-        files = report.files | _kernel_files(plan, entries, backend) | {"experiment.yaml": resolved_yaml(plan)}
+        files = (
+            report.files | _kernel_files(plan, entries, backend) | {"experiment.yaml": resolved_yaml(plan)}
+        )
         files[SUMMARY] = summary.strict_json(
             {
                 "format": FORMAT,
@@ -69,6 +75,8 @@ def _kernel_files(plan: Plan, entries: list[dict[str, Any]], backend: str) -> di
     for run, entry in zip(plan.simulated_runs, entries, strict=True):
         if run.method != "fokker_planck":
             source = preview.kernel_source(run, backend)
-            entry["kernel"] = f"kernels/{run.integrator}-{run.precision}-{hashlib.sha256(source.encode()).hexdigest()[:8]}{SUFFIXES[backend]}"
+            entry["kernel"] = (
+                f"kernels/{run.integrator}-{run.precision}-{hashlib.sha256(source.encode()).hexdigest()[:8]}{SUFFIXES[backend]}"
+            )
             files[entry["kernel"]] = source
     return files

@@ -37,13 +37,20 @@ def carry_out(plans: Sequence[Plan], options: Options) -> Iterator["str | tuple[
     data = [_measurements(plan) for plan in plans]  # data files are checked before anything runs, too
     for plan, measurements in zip(plans, data, strict=True):
         console = Console(options.quiet)
-        for warning in [*plan.warnings[:_MOST_WARNINGS], *[note for m in measurements for note in m.warnings]]:
+        for warning in [
+            *plan.warnings[:_MOST_WARNINGS],
+            *[note for m in measurements for note in m.warnings],
+        ]:
             console.warn(f"{plan.name}: {warning}")
         if options.emit:
             yield preview.emitted(plan, options.emit)
             continue
         with closing(_open_pool(plan, options, console)) as pool:
-            outcome = preview.dry_run(plan, pool) if options.dry_run else _run(plan, measurements, pool, options, console)
+            outcome = (
+                preview.dry_run(plan, pool)
+                if options.dry_run
+                else _run(plan, measurements, pool, options, console)
+            )
         yield outcome
 
 
@@ -71,14 +78,18 @@ def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
     else:
         pool = open_local_pool(options.backend, options.threads, Task.fresh(program_for(runs[0]), 0))
     try:
-        console.say(f"{plan.name}: {pool.backend} back end, on {pool.describe()['hardware']}. {pool.reason}".rstrip())
+        console.say(
+            f"{plan.name}: {pool.backend} back end, on {pool.describe()['hardware']}. {pool.reason}".rstrip()
+        )
     except BaseException:
         pool.close()
         raise
     return pool
 
 
-def _run(plan: Plan, measurements: list["Measurement"], pool: Pool, options: Options, console: Console) -> tuple[Path, "Figure"]:
+def _run(
+    plan: Plan, measurements: list["Measurement"], pool: Pool, options: Options, console: Console
+) -> tuple[Path, "Figure"]:
     folder = options.out / plan.name
     machine = pool.describe() if plan.kernel_runs else {"hardware": processor_name()}
     # Matplotlib loads while the kernels run, so that a stop can draw at once; but not while they are timed.
@@ -89,12 +100,16 @@ def _run(plan: Plan, measurements: list["Measurement"], pool: Pool, options: Opt
     with claimed(folder):
         with stop_requests() as stop:
             plan = adopt(folder, plan, pool.backend, _inputs(plan, measurements), options.fresh, console)
-            samples = execute(plan.name, plan.simulated_runs, pool, Checkpoints(folder, console), console, stop)
+            samples = execute(
+                plan.name, plan.simulated_runs, pool, Checkpoints(folder, console), console, stop
+            )
         loading.join()
         context = studies.Context(plan, [Statistics(part) for part in samples], measurements, pool, console)
         figure = publish(folder, context, machine)
     if stop.is_set():
-        raise Interrupted(f"{plan.name}: stopped and saved in {folder}. Run the same command again to resume.")
+        raise Interrupted(
+            f"{plan.name}: stopped and saved in {folder}. Run the same command again to resume."
+        )
     console.say(f"{plan.name}: results are in {folder}")
     return folder, figure
 

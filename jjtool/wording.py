@@ -24,6 +24,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """The cure for an unknown name: the nearest known one, or all of them."""
     by_folded = {name.casefold(): name for name in known}
     close = difflib.get_close_matches(word[:60].casefold(), by_folded, n=1)
+    close = close or [name for name in by_folded if len(word) > 2 and name.startswith(word.casefold())]
     if close:
         return f"did you mean {quoted(by_folded[close[0]])}?"
     return f"choose from {listed(list(by_folded.values())[:40])}."

@@ -65,11 +65,21 @@ def plain_moments(value: np.ndarray) -> Moments:
     z = (value - mean) / (std * math.sqrt(1 - 1 / count))
     square = z * z
     cube = square * z
-    m3, m4, m5, m6 = (float(np.einsum("i,i", a, b)) / count for a, b in ((square, z), (square, square), (cube, square), (cube, cube)))
+    m3, m4, m5, m6 = (
+        float(np.einsum("i,i", a, b)) / count
+        for a, b in ((square, z), (square, square), (cube, square), (cube, cube))
+    )
     # Large-sample variances that assume no shape of the distribution.
     skew_variance = m6 - 3 * m3 * m5 - 6 * m4 + 9 + m3**2 * (9 * m4 + 35) / 4
     root = math.sqrt(count)
-    return Moments(mean, std, m3, std / root, std * math.sqrt(max(m4 - 1, 0)) / 2 / root, math.sqrt(max(skew_variance, 0)) / root)
+    return Moments(
+        mean,
+        std,
+        m3,
+        std / root,
+        std * math.sqrt(max(m4 - 1, 0)) / 2 / root,
+        math.sqrt(max(skew_variance, 0)) / root,
+    )
 
 
 def escape_moments(time: np.ndarray, censored: np.ndarray) -> Moments:

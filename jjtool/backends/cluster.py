@@ -30,7 +30,11 @@ def _run_job(backend: str, job: Job, arguments: tuple[Any, ...]) -> Any:
     """Runs in a Dask thread. A dask-cuda worker sees its own GPU first."""
     try:
         if not hasattr(_local, backend):
-            setattr(_local, backend, CudaWorker(0, _SLICE_SECONDS) if backend == "cuda" else CpuWorker(_SLICE_SECONDS))
+            setattr(
+                _local,
+                backend,
+                CudaWorker(0, _SLICE_SECONDS) if backend == "cuda" else CpuWorker(_SLICE_SECONDS),
+            )
         return job(getattr(_local, backend), *arguments)
     except JJToolError as error:
         return error  # raised, it would fill the worker's log with a traceback
@@ -89,7 +93,9 @@ class ClusterPool:
 
         for address, found in self.client.run(installed).items():
             if found != f"jjtool {__version__}":
-                raise Unavailable(f"the Dask worker {address} has {found}; install jjtool {__version__} there.")
+                raise Unavailable(
+                    f"the Dask worker {address} has {found}; install jjtool {__version__} there."
+                )
 
     def _choose(self, backend: str) -> str:
         """CUDA only if every worker has it: one run never mixes back ends."""
@@ -128,7 +134,9 @@ class ClusterPool:
             (future.set_exception if isinstance(answer, JJToolError) else future.set_result)(answer)
 
         try:
-            remote = self.client.submit(_run_job, self.backend, job, arguments, key=f"jjtool-{uuid.uuid4().hex}")
+            remote = self.client.submit(
+                _run_job, self.backend, job, arguments, key=f"jjtool-{uuid.uuid4().hex}"
+            )
         except Exception as error:
             raise _lost(error) from None
         remote.add_done_callback(relay)

@@ -57,7 +57,9 @@ class Nvcc:
                 else "Check that nvcc supports the installed host compiler, or use --backend cpu."
             )
             command = " ".join(error.command_line or [])
-            raise Unavailable(f"nvcc failed on {keep_source(source, '.cu')}.\n{command}\n{output}\n{cure}") from None
+            raise Unavailable(
+                f"nvcc failed on {keep_source(source, '.cu')}.\n{command}\n{output}\n{cure}"
+            ) from None
         return image
 
 

@@ -48,7 +48,9 @@ class LocalPool:
     def __init__(self, backend: str, workers: Sequence[Worker], reason: str = "") -> None:
         self.backend, self.workers, self.reason = backend, workers, reason
         self.jobs: queue.SimpleQueue[tuple[Future[Any], Job, tuple[Any, ...]] | None] = queue.SimpleQueue()
-        self.threads = [threading.Thread(target=self._serve, args=[worker], daemon=True) for worker in workers]
+        self.threads = [
+            threading.Thread(target=self._serve, args=[worker], daemon=True) for worker in workers
+        ]
         for thread in self.threads:
             thread.start()
 

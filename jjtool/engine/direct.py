@@ -76,7 +76,10 @@ class DirectWork(Work):
         if self.run.step_limit is None or self.run.step_limit > self.program.values["limit"]:
             self._check_counter(done)
         resumed = task.walkers[: len(done.steps)]
-        for where, tickets in ((resumed["index"], slice(len(resumed))), (slice(task.first, left.first), slice(len(resumed), None))):
+        for where, tickets in (
+            (resumed["index"], slice(len(resumed))),
+            (slice(task.first, left.first), slice(len(resumed), None)),
+        ):
             self.steps[where] = done.steps[tickets]
             self.outcomes[where] = done.outcomes[tickets]
         self.steps_done += int(done.steps.sum()) - int(resumed["steps"].sum())
@@ -144,6 +147,8 @@ class DirectWork(Work):
             complete=bool(outcomes.all()),
             total_steps=total,
             seconds=self.seconds * total / max(self.steps_done, 1),
-            condition=np.where(censored, -1, outcomes.astype(np.int8) - 1).astype(np.int8) if run.conditions else None,
+            condition=np.where(censored, -1, outcomes.astype(np.int8) - 1).astype(np.int8)
+            if run.conditions
+            else None,
             lanes=int(self.lanes * self.most_jobs) if run.timed else 0,
         )

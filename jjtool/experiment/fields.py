@@ -1,6 +1,7 @@
 """The kinds of value that a setting can have, each read from text."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from pydantic import PlainValidator
@@ -27,15 +28,20 @@ def text() -> PlainValidator:
     return PlainValidator(as_text)
 
 
-def choice(*choices: str) -> PlainValidator:
-    return PlainValidator(lambda value: _chosen(value, choices))
+@dataclass(frozen=True)
+class _Choice:
+    choices: tuple[str, ...]
+    several: bool = False
+
+    def __call__(self, value: object) -> str | tuple[str, ...]:
+        if not self.several:
+            return _chosen(value, self.choices)
+        items = value if isinstance(value, list) else [value]
+        return tuple(dict.fromkeys(_chosen(item, self.choices) for item in items))
 
 
-def choices(*allowed: str) -> PlainValidator:
-    def read(value: object) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(_chosen(item, allowed) for item in (value if isinstance(value, list) else [value])))
-
-    return PlainValidator(read)
+def choice(*choices: str, several: bool = False) -> PlainValidator:
+    return PlainValidator(_Choice(choices, several))
 
 
 def switch() -> PlainValidator:
@@ -77,7 +83,9 @@ def whole(low: int, high: int, *, auto: bool = False) -> PlainValidator:
 def share(low: float, high: float) -> PlainValidator:
     def read(value: object) -> float:
         typed = as_text(value).strip()
-        result = units.parse_quantity(typed.removesuffix("%") + "e-2" * typed.endswith("%"), units.NUMBER).value
+        result = units.parse_quantity(
+            typed.removesuffix("%") + "e-2" * typed.endswith("%"), units.NUMBER
+        ).value
         if not low <= result <= high:
             raise ValueError(f"{quoted(value)} is out of range; give {low:.1%} to {high:.0%}, such as 1.5%.")
         return result

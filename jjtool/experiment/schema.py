@@ -14,7 +14,18 @@ from jjtool.wording import suggestion
 
 MAX_REALIZATIONS = 10**8
 MAX_RUNS = 10_000
-STUDIES = ("escape", "switching", "arrhenius", "fit", "potential", "trajectories", "schedule", "timing", "speedup")
+STUDIES = (
+    "escape",
+    "switching",
+    "arrhenius",
+    "fit",
+    "potential",
+    "trajectories",
+    "schedule",
+    "timing",
+    "speedup",
+)
+THEORIES = ("tst", "kramers", "bhl", "turnover", "fokker_planck")
 LAB_KEYS = ("critical_current", "capacitance", "resistance", "temperature")
 #: These shape the set of runs, and are taken out before a run's settings are read.
 STRUCTURE_KEYS = ("sweep", "series", "profiles")
@@ -48,7 +59,9 @@ class ModelSettings(Section):
 
 class RampSettings(Section):
     rate: Annotated[Quantity, f.quantity(units.FREQUENCY, units.CURRENT_RATE, units.NUMBER)]
-    start: Annotated[Quantity, f.quantity(units.NUMBER, units.CURRENT, sign="any")] = Quantity(0.0, units.NUMBER)
+    start: Annotated[Quantity, f.quantity(units.NUMBER, units.CURRENT, sign="any")] = Quantity(
+        0.0, units.NUMBER
+    )
     stop: Annotated[Quantity | None, f.quantity(units.NUMBER, units.CURRENT, sign="any")] = None
 
 
@@ -89,15 +102,19 @@ class Settings(Section):
     scheduler: Annotated[str, f.choice("queue", "static")] = "queue"
     threads_per_block: Annotated[int | None, f.whole(1, 1024, auto=True)] = None
     seed: Annotated[int | None, f.whole(0, 2**64 - 1, auto=True)] = None
-    compare: Annotated[tuple[str, ...], f.choices("tst", "kramers", "bhl", "turnover", "fokker_planck")] = ()
+    compare: Annotated[tuple[str, ...], f.choice(*THEORIES, several=True)] = ()
     data: Annotated[list[DataSettings], BeforeValidator(_files)] = []
-    fit: Annotated[tuple[str, ...], f.choices(*LAB_KEYS)] = ("critical_current", "temperature")
+    fit: Annotated[tuple[str, ...], f.choice(*LAB_KEYS, several=True)] = ("critical_current", "temperature")
     rate_formula: Annotated[str, f.choice("turnover", "kramers", "bhl", "tst", "quantum")] = "turnover"
 
     @property
     def estimated(self) -> tuple[str, ...]:
         """What a fit estimates. Tunnelling has no temperature, so its default differs."""
-        return ("critical_current",) if self.rate_formula == "quantum" and "fit" not in self.model_fields_set else self.fit
+        return (
+            ("critical_current",)
+            if self.rate_formula == "quantum" and "fit" not in self.model_fields_set
+            else self.fit
+        )
 
 
 class RangeSettings(Section):

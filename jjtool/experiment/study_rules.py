@@ -25,11 +25,18 @@ def check_case(settings: Settings, structure: Sequence[str]) -> None:
     if study == "switching" and settings.ramp is None:
         raise SettingError("ramp", "a switching study needs this key; add, say, ramp: {rate: 200 Hz}.")
     if study not in ("switching", "timing", "schedule") and settings.ramp is not None:
-        raise SettingError("ramp", f"study: {study} keeps the bias fixed; remove the ramp, or use study: switching.")
-    if settings.data and (study != "switching" or not (settings.junction and settings.junction.critical_current)):
+        raise SettingError(
+            "ramp", f"study: {study} keeps the bias fixed; remove the ramp, or use study: switching."
+        )
+    if settings.data and (
+        study != "switching" or not (settings.junction and settings.junction.critical_current)
+    ):
         raise SettingError("data", "only a fit, or a switching study in lab units, uses data; remove it.")
     if settings.compare and (settings.model is not None or study not in _WITH_THEORY):
-        raise SettingError("compare", "theory is drawn only for a junction's escape, switching or Arrhenius study; remove it.")
+        raise SettingError(
+            "compare",
+            "theory is drawn only for a junction's escape, switching or Arrhenius study; remove it.",
+        )
     if settings.method != "direct" and study not in _WITH_THEORY:
         raise SettingError("method", f"study: {study} needs method: direct.")
     if study == "potential" and settings.model is not None:
@@ -37,7 +44,9 @@ def check_case(settings: Settings, structure: Sequence[str]) -> None:
     if settings.realizations > MAX_DRAWN.get(study, settings.realizations):
         raise SettingError("realizations", f"study: {study} draws each one; give at most {MAX_DRAWN[study]}.")
     if study == "speedup" and (settings.max_time is not None or settings.realizations < 64):
-        raise SettingError("realizations", "study: speedup needs 64 or more, all uncensored; raise it, and remove max_time.")
+        raise SettingError(
+            "realizations", "study: speedup needs 64 or more, all uncensored; raise it, and remove max_time."
+        )
 
 
 def check_runs(settings: Settings, runs: Sequence[Run]) -> None:

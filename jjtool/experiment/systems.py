@@ -34,21 +34,30 @@ def physical_run(settings: Settings) -> Run:
     elif settings.junction is not None:
         system = _junction(settings.junction)
     else:
-        raise SettingError("junction", "this key is missing; add, say, junction: {V0: 1, beta: 0.05, theta: 0.15}.")
+        raise SettingError(
+            "junction", "this key is missing; add, say, junction: {V0: 1, beta: 0.05, theta: 0.15}."
+        )
     scale = system.lab if isinstance(system, Junction) else None
 
     max_time = None if settings.max_time is None else _normalized(settings.max_time, scale, "max_time")
     if settings.ramp is None:
         if settings.bias is None and isinstance(system, Junction):
             raise SettingError("bias", "this key is missing; add, say, bias: 0.5.")
-        bias, ramp, key = _normalized(settings.bias or Quantity(0.0, units.NUMBER), scale, "bias"), None, "bias"
+        bias, ramp, key = (
+            _normalized(settings.bias or Quantity(0.0, units.NUMBER), scale, "bias"),
+            None,
+            "bias",
+        )
     else:
         if settings.bias is not None:
             raise SettingError("bias", "a ramp sets the bias; remove this key, or use ramp.start.")
         if scale and settings.ramp.rate.kind == units.NUMBER:
             raise SettingError("ramp.rate", 'it has no unit; with lab units give "200 Hz" or "100 uA/s".')
         key = "ramp.start"
-        bias, ramp = _normalized(settings.ramp.start, scale, key), _normalized(settings.ramp.rate, scale, "ramp.rate")
+        bias, ramp = (
+            _normalized(settings.ramp.start, scale, key),
+            _normalized(settings.ramp.rate, scale, "ramp.rate"),
+        )
         if settings.ramp.stop is not None:
             rise = _normalized(settings.ramp.stop, scale, "ramp.stop") - bias
             if rise <= 0:
@@ -57,7 +66,9 @@ def physical_run(settings: Settings) -> Run:
     if isinstance(system, Model):
         return Run(system, bias, _model_threshold(settings.threshold, system, bias), ramp, max_time)
     if abs(bias) >= 1:
-        raise SettingError(key, f"γ = {bias:.4g} leaves no well to escape from; give a bias of size below 1, or below Ic.")
+        raise SettingError(
+            key, f"γ = {bias:.4g} leaves no well to escape from; give a bias of size below 1, or below Ic."
+        )
     return Run(system, bias, _junction_threshold(settings.threshold, bias, ramp is not None), ramp, max_time)
 
 
@@ -110,7 +121,9 @@ def _junction(settings: JunctionSettings) -> Junction:
         junction = Junction(settings.V0, settings.beta, _theta(settings, "junction"))
     for name, value in junction.identity().items():
         if not (0 if name == "theta" else 1e-20) <= value <= 1e20:
-            raise SettingError("junction", f"it gives {name} = {value:.3g}, far from any real junction; check the units.")
+            raise SettingError(
+                "junction", f"it gives {name} = {value:.3g}, far from any real junction; check the units."
+            )
     return junction
 
 
@@ -125,31 +138,43 @@ def _junction_threshold(text: str | None, bias: float, ramped: bool) -> Threshol
     except ValueError as error:
         if word[:1].isdigit():
             raise SettingError("threshold", str(error)) from None
-        raise SettingError("threshold", f"{quoted(text)} is not a phase or a name; {suggestion(word, _NAMED_THRESHOLDS)}") from None
+        raise SettingError(
+            "threshold", f"{quoted(text)} is not a phase or a name; {suggestion(word, _NAMED_THRESHOLDS)}"
+        ) from None
     start, backwards = math.asin(bias), bias < 0 and not ramped
     if (start - phase if backwards else phase - start) <= 0:
         side = "below it, as a negative bias escapes downwards" if backwards else "above it"
-        raise SettingError("threshold", f"{phase:g} is behind the start, arcsin γ = {start:.4g}; give a phase {side}.")
+        raise SettingError(
+            "threshold", f"{phase:g} is behind the start, arcsin γ = {start:.4g}; give a phase {side}."
+        )
     if abs(phase) > _FARTHEST_PHASE:
-        raise SettingError("threshold", f"{phase:g} is beyond {_FARTHEST_PHASE:g} radians; use threshold: running.")
+        raise SettingError(
+            "threshold", f"{phase:g} is beyond {_FARTHEST_PHASE:g} radians; use threshold: running."
+        )
     return phase
 
 
 def _model(settings: ModelSettings) -> Model:
     coordinates = tuple(map(str, settings.force))
     if not 1 <= len(coordinates) <= MAX_COORDINATES:
-        raise SettingError("model.force", f"it has {len(coordinates)} coordinates; give 1 to {MAX_COORDINATES}.")
+        raise SettingError(
+            "model.force", f"it has {len(coordinates)} coordinates; give 1 to {MAX_COORDINATES}."
+        )
     velocities = [velocity_name(name) for name in coordinates]
     for section, group in (("force", coordinates), ("parameters", settings.parameters)):
         for name in group:
             key = f"model.{section}.{name}"
             if not NAME.fullmatch(name):
-                raise SettingError(key, f"{quoted(name)} is not a name; use a letter, then letters, digits or _.")
+                raise SettingError(
+                    key, f"{quoted(name)} is not a name; use a letter, then letters, digits or _."
+                )
             if name in RESERVED or name in velocities or (section == "parameters" and name in coordinates):
                 raise SettingError(key, f"{quoted(name)} already means something else; choose another name.")
     for name in settings.start:
         if name not in coordinates:
-            raise SettingError(f"model.start.{name}", f"there is no such coordinate; {suggestion(name, coordinates)}")
+            raise SettingError(
+                f"model.start.{name}", f"there is no such coordinate; {suggestion(name, coordinates)}"
+            )
     if not settings.inertia and not settings.beta:
         raise SettingError("model.beta", "without inertia it can't be zero; give a positive value.")
     known = [*coordinates, *settings.parameters, "t", "gamma"]
@@ -168,24 +193,34 @@ def _model(settings: ModelSettings) -> Model:
         beta=settings.beta,
         theta=_theta(settings, "model"),
         inertia=settings.inertia,
-        progress=None if settings.progress is None else parsed(settings.progress, "model.progress", *velocities * settings.inertia),
+        progress=None
+        if settings.progress is None
+        else parsed(settings.progress, "model.progress", *velocities * settings.inertia),
     )
 
 
 def _model_threshold(text: str | None, model: Model, gamma: float) -> Threshold:
     if text is None or text.strip().casefold() in _NAMED_THRESHOLDS:
-        raise SettingError("threshold", f'a model needs an inequality; give one such as "{model.coordinates[0]} > 1".')
-    start = dict(zip(model.coordinates, model.start, strict=True)) | model.parameters | {"t": 0.0, "gamma": gamma}
+        raise SettingError(
+            "threshold", f'a model needs an inequality; give one such as "{model.coordinates[0]} > 1".'
+        )
+    start = (
+        dict(zip(model.coordinates, model.start, strict=True)) | model.parameters | {"t": 0.0, "gamma": gamma}
+    )
     try:
         conditions = parse_conditions(text, start)
     except ExpressionError as error:
         raise SettingError("threshold", str(error)) from None
     for name, force in zip(model.coordinates, model.forces, strict=True):
         if not np.isfinite(evaluate(force, start)):
-            raise SettingError(f"model.force.{name}", "it is infinite or undefined at the start; move model.start.")
+            raise SettingError(
+                f"model.force.{name}", "it is infinite or undefined at the start; move model.start."
+            )
     for condition in conditions:
         if names(condition.margin) <= set(model.parameters):
-            raise SettingError("threshold", f"{quoted(condition.text)} never changes; use a coordinate in it.")
+            raise SettingError(
+                "threshold", f"{quoted(condition.text)} never changes; use a coordinate in it."
+            )
         if not evaluate(condition.margin, start) < 0:
             problem = f"{quoted(condition.text)} is met, or undefined, at the start; move it, or model.start."
             raise SettingError("threshold", problem)

@@ -29,7 +29,9 @@ def lab_scale(runs: Sequence[Run], typical: float) -> tuple[float, str] | None:
     size = sizes.pop()
     if sizes or not size:
         return None
-    unit, symbol = units.display_unit(size * (typical if escape else 1), units.TIME if escape else units.CURRENT)
+    unit, symbol = units.display_unit(
+        size * (typical if escape else 1), units.TIME if escape else units.CURRENT
+    )
     return size / unit, symbol
 
 

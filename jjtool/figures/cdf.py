@@ -36,15 +36,22 @@ def sample_curve(label: str, samples: Samples, colour: Any) -> Curve:
             error = np.exp(-estimate.rate * x) * x * estimate.rate_stderr
         else:
             hazard_error = np.linalg.norm(estimate.hazard_errors, axis=0)
-            error = (1 - estimate.distribution.cdf(x)) * np.interp(x, estimate.distribution.gamma, hazard_error)
+            error = (1 - estimate.distribution.cdf(x)) * np.interp(
+                x, estimate.distribution.gamma, hazard_error
+            )
         return np.asarray(empirical.band(x) + 1.96 * error)
 
-    return Curve(label, empirical, band, {"color": colour}, empirical.end if samples.censored.any() else np.inf)
+    return Curve(
+        label, empirical, band, {"color": colour}, empirical.end if samples.censored.any() else np.inf
+    )
 
 
 def span(values: Sequence[np.ndarray], logarithmic: bool, from_zero: bool) -> np.ndarray:
     """The abscissae that show all but the farthest tails."""
-    ends = np.array([np.quantile(v[:200_000], [0.02 if logarithmic else 0.0005, 0.999]) for v in values if len(v)] or [[0, 1]])
+    ends = np.array(
+        [np.quantile(v[:200_000], [0.02 if logarithmic else 0.0005, 0.999]) for v in values if len(v)]
+        or [[0, 1]]
+    )
     low, high = ends[:, 0].min(), ends[:, 1].max()
     if logarithmic:
         return np.geomspace(low / 2, high * 1.2, _POINTS)
@@ -59,12 +66,24 @@ def draw_cdfs(axes: Axes, x: np.ndarray, curves: Sequence[Curve]) -> None:
         axes.plot(known, y, label=curve.label or None, **style)
         if curve.band:
             half = np.where((y > 0) & (y < 1), curve.band(known), np.nan)
-            axes.fill_between(known, np.maximum(y - half, 0), np.minimum(y + half, 1), color=style["color"], alpha=0.18, lw=0)
+            axes.fill_between(
+                known,
+                np.maximum(y - half, 0),
+                np.minimum(y + half, 1),
+                color=style["color"],
+                alpha=0.18,
+                lw=0,
+            )
     axes.set(xlim=(x[0], x[-1]), ylim=(-0.02, 1.02), ylabel="cumulative probability")
 
 
 def draw_differences(
-    axes: Axes, box: tuple[float, float, float, float], x: np.ndarray, reference: Curve, curves: Sequence[Curve], name: str
+    axes: Axes,
+    box: tuple[float, float, float, float],
+    x: np.ndarray,
+    reference: Curve,
+    curves: Sequence[Curve],
+    name: str,
 ) -> None:
     """A band around zero shows how far each curve may stray from the reference by chance."""
     small = inset(axes, box, f"minus {name} (%)")

@@ -54,12 +54,20 @@ def _draw_counts(histogram: Axes, rates: Axes, law: Law, device: Device, unit: f
     data = law.measurement
     edges = _edges(data)
     total, speed = data.events + data.unswitched, law.ramp.amperes_per_second(device.critical_current)
-    histogram.stairs(np.histogram(data.current, edges, weights=data.count)[0], edges / unit, fill=True, color=colour, alpha=0.45)
+    histogram.stairs(
+        np.histogram(data.current, edges, weights=data.count)[0],
+        edges / unit,
+        fill=True,
+        color=colour,
+        alpha=0.45,
+    )
     expected = -total * np.diff(np.exp(-law.hazard(device, np.minimum(edges, data.stop))))
     histogram.plot((edges[1:] + edges[:-1]) / 2 / unit, expected, "k.-", lw=0.8, ms=2)
 
     ends, counts = np.append(data.current, min(data.stop, edges[-1])), np.append(data.count, data.unswitched)
-    found = rates_from_switching(ends, speed, edges, counts=counts, censored=np.arange(len(ends)) == len(data.current))
+    found = rates_from_switching(
+        ends, speed, edges, counts=counts, censored=np.arange(len(ends)) == len(data.current)
+    )
     seen = (found.events > 0) & np.isfinite(found.rate)
     bars = np.array([found.rate - found.low, found.high - found.rate])[:, seen]
     rates.errorbar(found.bias[seen] / unit, found.rate[seen], bars, fmt="o", ms=3, lw=0.8, color=colour)
@@ -67,7 +75,9 @@ def _draw_counts(histogram: Axes, rates: Axes, law: Law, device: Device, unit: f
     rates.plot(fine / unit, law.rate(device, fine), "k", lw=0.8)
 
 
-def _draw_cumulative(cumulative: Axes, residuals: Axes, law: Law, device: Device, unit: float, colour: Any) -> None:
+def _draw_cumulative(
+    cumulative: Axes, residuals: Axes, law: Law, device: Device, unit: float, colour: Any
+) -> None:
     data = law.measurement
     edges = _edges(data)
     x = edges if data.kind == "histogram" else np.linspace(edges[0], edges[-1], 1000)
@@ -83,14 +93,31 @@ def _draw_cumulative(cumulative: Axes, residuals: Axes, law: Law, device: Device
 
 
 def _draw_temperatures(axes: Axes, fit: Fit) -> None:
-    found = np.array([interval for (name, _), interval in zip(fit.parameters, fit.intervals, strict=True) if name == "temperature"], float)
+    found = np.array(
+        [
+            interval
+            for (name, _), interval in zip(fit.parameters, fit.intervals, strict=True)
+            if name == "temperature"
+        ],
+        float,
+    )
     unit, symbol = units.display_unit(float(found[:, 0].max()), units.TEMPERATURE)
     baths = [law.measurement.bath for law in fit.laws]
     x = np.array(baths, float) / unit if all(baths) else np.arange(1, len(baths) + 1)
     bars = np.abs(found[:, 1:] - found[:, :1]).T / unit
-    axes.errorbar(x, found[:, 0] / unit, np.nan_to_num(bars), fmt="o", color="#0072B2", label="fit, with 95% limits")
+    axes.errorbar(
+        x, found[:, 0] / unit, np.nan_to_num(bars), fmt="o", color="#0072B2", label="fit, with 95% limits"
+    )
     if all(baths):
         axes.plot([0, 1.05 * x.max()], [0, 1.05 * x.max()], "k--", lw=0.8, label="equal to the bath")
-    axes.axhline(crossover_temperature(fit.laws[0], fit.devices[0]) / unit, color="0.5", ls=":", label="quantum crossover")
-    axes.set(xlabel=f"bath temperature ({symbol})" if all(baths) else "file", ylabel=f"escape temperature ({symbol})")
+    axes.axhline(
+        crossover_temperature(fit.laws[0], fit.devices[0]) / unit,
+        color="0.5",
+        ls=":",
+        label="quantum crossover",
+    )
+    axes.set(
+        xlabel=f"bath temperature ({symbol})" if all(baths) else "file",
+        ylabel=f"escape temperature ({symbol})",
+    )
     axes.legend(loc="upper left")

@@ -21,7 +21,9 @@ def draw_moments(
     escape = runs[0].ramp is None
     names = ("mean time", "width") if escape else ("mean γ", "width in γ")
     for column, (axes, name) in enumerate(zip(panels, (*names, "skewness"), strict=True)):
-        for number, ((label, members), colour) in enumerate(zip(sweep.curves.items(), colours(len(sweep.curves)), strict=True)):
+        for number, ((label, members), colour) in enumerate(
+            zip(sweep.curves.items(), colours(len(sweep.curves)), strict=True)
+        ):
             x = sweep.positions[members]
             axes.errorbar(
                 x, measured[members, column], measured[members, column + 3], color=colour, lw=0.8,

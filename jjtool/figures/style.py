@@ -40,7 +40,9 @@ _STYLE: Any = {
 @contextmanager
 def house_style() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|No artists with labels|Data has no positive|constrained_layout")
+        warnings.filterwarnings(
+            "ignore", "Glyph|No artists with labels|Data has no positive|constrained_layout"
+        )
         yield
 
 
@@ -85,9 +87,19 @@ def finish(figure: Figure, title: str, caption: Sequence[str]) -> None:
     lines = [line for text in caption for line in textwrap.wrap(text, int(width * 124 / _CAPTION_POINTS))]
     room = (len(lines) * 1.3 + 0.8) * _CAPTION_POINTS / 72
     figure.set_size_inches(width, height + room)
-    figure.text(0.012, 0.03 / height, "\n".join(literal(line, 999) for line in lines), fontsize=_CAPTION_POINTS, color="0.25", va="bottom")
+    figure.text(
+        0.012,
+        0.03 / height,
+        "\n".join(literal(line, 999) for line in lines),
+        fontsize=_CAPTION_POINTS,
+        color="0.25",
+        va="bottom",
+    )
     if title:
-        figure.suptitle("\n".join(literal(line, 999) for line in textwrap.wrap(title[:300], int(width * 11.5))), fontsize=11)
+        figure.suptitle(
+            "\n".join(literal(line, 999) for line in textwrap.wrap(title[:300], int(width * 11.5))),
+            fontsize=11,
+        )
     engine: Any = figure.get_layout_engine()
     engine.set(rect=(0, room / (height + room), 1, height / (height + room)))
     engine.execute(figure)

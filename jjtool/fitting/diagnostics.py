@@ -30,15 +30,23 @@ def goodness(fit: Fit) -> Goodness:
 
     with unchecked():
         parts = [_classes(law, device) for law, device in zip(fit.laws, fit.devices, strict=True)]
-    chi_square = sum(float(np.sum((seen - expected) ** 2 / np.maximum(expected, 1e-9))) for seen, expected in parts)
+    chi_square = sum(
+        float(np.sum((seen - expected) ** 2 / np.maximum(expected, 1e-9))) for seen, expected in parts
+    )
     freedom = sum(len(seen) - 1 for seen, _ in parts) - len(fit.parameters)
-    return Goodness(chi_square, max(freedom, 0), float(chdtrc(freedom, chi_square)) if freedom > 0 else math.nan)
+    return Goodness(
+        chi_square, max(freedom, 0), float(chdtrc(freedom, chi_square)) if freedom > 0 else math.nan
+    )
 
 
 def _classes(law: Law, device: lab.Device) -> tuple[np.ndarray, np.ndarray]:
     data = law.measurement
     total = data.events + data.unswitched
-    edges = np.linspace(data.current[0], data.current[-1], 2000) if data.kind == "events" else data.current + data.spacing / 2
+    edges = (
+        np.linspace(data.current[0], data.current[-1], 2000)
+        if data.kind == "events"
+        else data.current + data.spacing / 2
+    )
     below = -total * np.expm1(-law.hazard(device, edges))
     size = max(total / min(2 * total**0.4, 100), _LEAST_EXPECTED)
     chosen, last = [], 0.0
@@ -46,12 +54,18 @@ def _classes(law: Law, device: lab.Device) -> tuple[np.ndarray, np.ndarray]:
         if expected - last >= size and total - expected >= _LEAST_EXPECTED:
             chosen.append(i)
             last = expected
-    seen = np.concatenate([[0], np.cumsum(data.count)])[np.searchsorted(data.current, edges[chosen], side="right")]
+    seen = np.concatenate([[0], np.cumsum(data.count)])[
+        np.searchsorted(data.current, edges[chosen], side="right")
+    ]
     return np.diff([0, *seen, total]), np.diff([0, *below[chosen], total])
 
 
 def as_run(law: Law, device: lab.Device) -> Run:
-    ramp = law.ramp.amperes_per_second(device.critical_current) * lab.time_unit(device.capacitance) / device.critical_current
+    ramp = (
+        law.ramp.amperes_per_second(device.critical_current)
+        * lab.time_unit(device.capacitance)
+        / device.critical_current
+    )
     junction = Junction(*map(float, lab.to_normalized(*device)))
     return Run(junction, min(law.ramp.start / device.critical_current, 0.999), "pi", float(ramp))
 
@@ -59,7 +73,9 @@ def as_run(law: Law, device: lab.Device) -> Run:
 def crossover_temperature(law: Law, device: lab.Device) -> float:
     """In K, at the median switching current."""
     gamma = min(law.measurement.quantile([0.5])[0] / device.critical_current, 1)
-    return float(crossover_theta(gamma, lab.to_normalized(*device).V0) * lab.temperature_unit(device.capacitance))
+    return float(
+        crossover_theta(gamma, lab.to_normalized(*device).V0) * lab.temperature_unit(device.capacitance)
+    )
 
 
 def doubts(fit: Fit, quality: Goodness) -> list[str]:
@@ -71,14 +87,20 @@ def doubts(fit: Fit, quality: Goodness) -> list[str]:
                 "Give it under junction and take it off the fit list, or measure more."
             )
     if quality.p_value < 0.01:
-        found.append(f"the model describes the data badly (p = {quality.p_value:.1g}), so the intervals are too narrow.")
+        found.append(
+            f"the model describes the data badly (p = {quality.p_value:.1g}), so the intervals are too narrow."
+        )
     for law, device, outliers in zip(fit.laws, fit.devices, fit.outliers, strict=True):
         problems = _model_doubts(law, device)
         if outliers.events:
             shown = ", ".join(units.shown(value, units.CURRENT) for value in outliers.current[:5])
-            problems.append(f"{outliers.events} outliers, too far out for any fit, are left out ({shown}{', …' * (len(outliers.current) > 5)})")
+            problems.append(
+                f"{outliers.events} outliers, too far out for any fit, are left out ({shown}{', …' * (len(outliers.current) > 5)})"
+            )
         if outliers.unswitched:
-            problems.append(f"{outliers.unswitched} sweeps that never switched are left out as outliers: the junction can't have held so long")
+            problems.append(
+                f"{outliers.unswitched} sweeps that never switched are left out as outliers: the junction can't have held so long"
+            )
         found += [f"{law.measurement.name}: {problem}." for problem in problems]
     return found
 
@@ -89,7 +111,9 @@ def _model_doubts(law: Law, device: lab.Device) -> list[str]:
     shown = units.shown(crossover, units.TEMPERATURE, 3)
     if law.formula == "quantum":
         if max(bath or 0, device.temperature) > crossover:
-            problems.append(f"it is above the quantum crossover, {shown}, where tunnelling alone is wrong; use rate_formula: turnover")
+            problems.append(
+                f"it is above the quantum crossover, {shown}, where tunnelling alone is wrong; use rate_formula: turnover"
+            )
         return problems
     # Tunnelling looks like a temperature near the crossover, so a fitted one never falls far below it.
     if device.temperature < 1.2 * crossover or (bath or math.inf) < crossover:

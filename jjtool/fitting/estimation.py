@@ -39,13 +39,18 @@ class Fit:
     outliers: list[Measurement]
 
 
-def estimate(measurements: list[Measurement], ramp: Ramp, formula: str, given: dict[str, float], free: tuple[str, ...]) -> Fit:
+def estimate(
+    measurements: list[Measurement], ramp: Ramp, formula: str, given: dict[str, float], free: tuple[str, ...]
+) -> Fit:
     """`given` holds the fixed parameters, and any starting values."""
     with unchecked():
         laws = [Law(formula, ramp, measurement) for measurement in measurements]
         far = [_far_from_the_bulk(law) for law in laws]
         for attempt in range(4):  # outliers are judged by a fit that they had no part in
-            kept = [law._replace(measurement=law.measurement.without(*out)) for law, out in zip(laws, far, strict=True)]
+            kept = [
+                law._replace(measurement=law.measurement.without(*out))
+                for law, out in zip(laws, far, strict=True)
+            ]
             model = _Model(kept, given, free)
             best, peak = maximise(model.objective, model.start, np.arange(len(model.start)))
             judged = [_outliers(law, device) for law, device in zip(laws, model.devices(best), strict=True)]
@@ -60,10 +65,23 @@ def estimate(measurements: list[Measurement], ramp: Ramp, formula: str, given: d
         for index, value in enumerate(best):
             guide = inverse(information + 0.3 * np.eye(len(best)))
             limits = [profile_limit(model.objective, best, peak, guide, index, side) for side in (-1, 1)]
-            intervals.append(Interval(math.exp(value), *[None if limit is None else math.exp(limit) for limit in limits]))
+            intervals.append(
+                Interval(math.exp(value), *[None if limit is None else math.exp(limit) for limit in limits])
+            )
     spread = np.sqrt(np.diag(covariance))
-    outliers = [data.without(~events, not unswitched) for data, (events, unswitched) in zip(measurements, far, strict=True)]
-    return Fit(model.parameters, intervals, covariance / np.outer(spread, spread), peak, kept, model.devices(best), outliers)
+    outliers = [
+        data.without(~events, not unswitched)
+        for data, (events, unswitched) in zip(measurements, far, strict=True)
+    ]
+    return Fit(
+        model.parameters,
+        intervals,
+        covariance / np.outer(spread, spread),
+        peak,
+        kept,
+        model.devices(best),
+        outliers,
+    )
 
 
 class _Model:
@@ -71,26 +89,42 @@ class _Model:
 
     def __init__(self, laws: list[Law], given: dict[str, float], free: tuple[str, ...]) -> None:
         self.base = _starting_devices(laws, given, free)
-        self.parameters: list[tuple[str, int | None]] = [(name, None) for name in free if name != "temperature"]
+        self.parameters: list[tuple[str, int | None]] = [
+            (name, None) for name in free if name != "temperature"
+        ]
         self.parameters += [("temperature", i) for i in range(len(laws)) if "temperature" in free]
         self.start = np.log([getattr(self.base[i or 0], name) for name, i in self.parameters])
         parts = [Likelihood(law) for law in laws]
 
         def terms(x: np.ndarray) -> np.ndarray:
-            return np.concatenate([part.terms(device) for part, device in zip(parts, self.devices(x), strict=True)])
+            return np.concatenate(
+                [part.terms(device) for part, device in zip(parts, self.devices(x), strict=True)]
+            )
 
-        self.objective = Objective(terms, np.concatenate([part.weights for part in parts]), self.start - _REACH, self.start + _REACH)
+        self.objective = Objective(
+            terms, np.concatenate([part.weights for part in parts]), self.start - _REACH, self.start + _REACH
+        )
 
     def devices(self, x: np.ndarray) -> list[Device]:
         values = list(zip(self.parameters, np.exp(x).tolist(), strict=True))
-        return [base._replace(**{name: value for (name, owner), value in values if owner in (None, i)}) for i, base in enumerate(self.base)]
+        return [
+            base._replace(**{name: value for (name, owner), value in values if owner in (None, i)})
+            for i, base in enumerate(self.base)
+        ]
 
 
 def _starting_devices(laws: list[Law], given: dict[str, float], free: tuple[str, ...]) -> list[Device]:
-    known = {name: value for name, value in given.items() if name not in free or name in ("capacitance", "resistance")}
+    known = {
+        name: value
+        for name, value in given.items()
+        if name not in free or name in ("capacitance", "resistance")
+    }
     highest = max(laws, key=lambda law: anchor(law)[0])
     if known.get("critical_current", math.inf) <= anchor(highest)[0]:
-        raise SettingError("junction.critical_current", "it is below the measured currents; raise it, or add it to the list under fit.")
+        raise SettingError(
+            "junction.critical_current",
+            "it is below the measured currents; raise it, or add it to the list under fit.",
+        )
 
     def own(law: Law) -> dict[str, float]:
         bath = law.measurement.bath
@@ -100,7 +134,11 @@ def _starting_devices(laws: list[Law], given: dict[str, float], free: tuple[str,
     if "temperature" not in free and "critical_current" in free:
         lead = centred(highest, lead, "critical_current")
     devices = [first_guess(law, own(law) | {"critical_current": lead.critical_current}) for law in laws]
-    return [centred(law, device, "temperature") for law, device in zip(laws, devices, strict=True)] if "temperature" in free else devices
+    return (
+        [centred(law, device, "temperature") for law, device in zip(laws, devices, strict=True)]
+        if "temperature" in free
+        else devices
+    )
 
 
 def _far_from_the_bulk(law: Law) -> tuple[np.ndarray, bool]:
@@ -113,13 +151,17 @@ def _far_from_the_bulk(law: Law) -> tuple[np.ndarray, bool]:
 
 def _ends(data: Measurement) -> tuple[np.ndarray, np.ndarray]:
     """Where each event's interval begins, and then the ramp's end; and where each interval ends."""
-    return np.append(data.current - data.spacing / 2, data.stop if data.unswitched else data.current[0]), data.current + data.spacing / 2
+    return np.append(
+        data.current - data.spacing / 2, data.stop if data.unswitched else data.current[0]
+    ), data.current + data.spacing / 2
 
 
 def _outliers(law: Law, device: Device) -> tuple[np.ndarray, bool]:
     # Nothing is left to switch beyond Ic, and a wild value must not stretch the grid.
     reach = device.critical_current + law.measurement.spacing
-    return _improbable(law.measurement, *[law.hazard(device, np.minimum(ends, reach)) for ends in _ends(law.measurement)])
+    return _improbable(
+        law.measurement, *[law.hazard(device, np.minimum(ends, reach)) for ends in _ends(law.measurement)]
+    )
 
 
 def _improbable(data: Measurement, before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, bool]:

@@ -52,7 +52,7 @@ def maximise(objective: Objective, x: np.ndarray, free: np.ndarray) -> tuple[np.
         moving = information[np.ix_(~pinned, ~pinned)]
         step = np.zeros(len(x))
         step[free[~pinned]] = inverse(moving + 0.3 * np.eye(len(moving))) @ gradient[~pinned]
-        if step[free] @ gradient < 1e-5:
+        if step[free] @ gradient < 1e-4:
             break
         better, gained = _along(objective, x, value, step)
         x, value, gain = better, gained, gained - value
@@ -76,7 +76,9 @@ def _along(objective: Objective, x: np.ndarray, value: float, step: np.ndarray) 
     return best
 
 
-def profile_limit(objective: Objective, best: np.ndarray, peak: float, covariance: np.ndarray, index: int, side: int) -> float | None:
+def profile_limit(
+    objective: Objective, best: np.ndarray, peak: float, covariance: np.ndarray, index: int, side: int
+) -> float | None:
     """Where the profile likelihood has fallen to the 95% level; None if it hasn't by the edge of the box."""
     others = np.delete(np.arange(len(best)), index)
     room = abs((objective.high if side > 0 else objective.low)[index] - best[index])
@@ -103,5 +105,7 @@ def profile_limit(objective: Objective, best: np.ndarray, peak: float, covarianc
             break
         else:
             share = (_Z95 - inside[1]) / (outside[1] - inside[1])
-            distance = inside[0] + (outside[0] - inside[0]) * min(max(share, 0.02 if outside[1] < 4 else 0.3), 0.98)
+            distance = inside[0] + (outside[0] - inside[0]) * min(
+                max(share, 0.02 if outside[1] < 4 else 0.3), 0.98
+            )
     return float(best[index] + side * distance)

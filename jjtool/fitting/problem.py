@@ -28,7 +28,9 @@ def ramp_of(settings: Settings) -> Ramp:
 
     def amperes(end: Quantity, key: str) -> float:
         if end.kind == units.NUMBER and end.value and known is None:
-            raise SettingError(key, 'it has no unit, and Ic is not known yet; give a current, such as "2 uA".')
+            raise SettingError(
+                key, 'it has no unit, and Ic is not known yet; give a current, such as "2 uA".'
+            )
         return end.value * (known or 0 if end.kind == units.NUMBER else 1)
 
     start = amperes(settings.ramp.start, "ramp.start")
@@ -41,9 +43,15 @@ def ramp_of(settings: Settings) -> Ramp:
 
 
 def check_fit(settings: Settings) -> None:
-    junction, free, formula = settings.junction or JunctionSettings(), settings.estimated, settings.rate_formula
+    junction, free, formula = (
+        settings.junction or JunctionSettings(),
+        settings.estimated,
+        settings.rate_formula,
+    )
     for key in sorted(junction.model_fields_set - set(LAB_KEYS)):
-        raise SettingError(f"junction.{key}", "a fit works in lab units; give capacitance and resistance instead.")
+        raise SettingError(
+            f"junction.{key}", "a fit works in lab units; give capacitance and resistance instead."
+        )
     if not free:
         raise SettingError("fit", "it lists nothing; give, say, [critical_current, temperature].")
     unused = {"quantum": "temperature", "tst": "resistance"}.get(formula)
@@ -52,4 +60,6 @@ def check_fit(settings: Settings) -> None:
     for key in LAB_KEYS:
         from_files = key == "temperature" and all(data.temperature for data in settings.data)
         if key not in free and key != unused and not getattr(junction, key) and not from_files:
-            raise SettingError(f"junction.{key}", "a fit needs it; give a value above zero, or add it to the list under fit.")
+            raise SettingError(
+                f"junction.{key}", "a fit needs it; give a value above zero, or add it to the list under fit."
+            )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_JITTER = 0.1  # of the spacing: most values lie this close to a level
+_JITTER = 0.15  # of the spacing: most values lie this close to a level
 _COARSEST = 0.3  # spacing, as a share of the current
 
 

@@ -49,7 +49,9 @@ class Column:
                     column.unreadable[int(rows[i])] = cell
         if units.CURRENT in kinds:  # each cell has its own unit, and is now in amperes
             if len(kinds) > 1:
-                raise DataError(f"only some cells of column {header!r} have a unit; give all of them one, or none.")
+                raise DataError(
+                    f"only some cells of column {header!r} have a unit; give all of them one, or none."
+                )
             column.header = f"{column.name} (A)"
         return column
 
@@ -58,7 +60,11 @@ class Column:
         return np.asarray(self.values[np.isfinite(self.values)])
 
     def _split(self) -> tuple[str, tuple[float, str] | None]:
-        patterns = (r"(.*?)\s*[(\[{]\s*([^()\[\]{}]+?)\s*[)\]}]", r"(.*?)(?:\s+in\s+|\s*[/_, ]\s*)([^\s/_,]+)", r"()(\w?A)")
+        patterns = (
+            r"(.*?)\s*[(\[{]\s*([^()\[\]{}]+?)\s*[)\]}]",
+            r"(.*?)(?:\s+in\s+|\s*[/_, ]\s*)([^\s/_,]+)",
+            r"()(\w?A)",
+        )
         for pattern in patterns:
             match = re.fullmatch(pattern, self.header.strip()[:200])
             if match and (unit := units.parse_unit(match[2])) and unit[1] != units.NUMBER:
@@ -93,11 +99,18 @@ def is_number(cell: str) -> bool:
 
 def header_of(above: list[list[str]], width: int) -> list[str]:
     """The columns' names, from the rows above the data: the last of them, with a row of units joined on."""
-    fitting = [row for row in above if any(row) and (len(row) == width or (len(row) > width and not any(row[width:])))]
+    fitting = [
+        row
+        for row in above
+        if any(row) and (len(row) == width or (len(row) > width and not any(row[width:])))
+    ]
     if not fitting:
         return [""] * width
     last = [cell.strip() for cell in fitting[-1][:width]]
     bare = [cell.strip("()[] ") for cell in last]
     if len(fitting) > 1 and all(cell in ("-", "#") or units.parse_unit(cell) for cell in bare):
-        return [f"{name.strip()} ({unit})" if unit.strip("-#") else name.strip() for name, unit in zip(fitting[-2], bare, strict=False)]
+        return [
+            f"{name.strip()} ({unit})" if unit.strip("-#") else name.strip()
+            for name, unit in zip(fitting[-2], bare, strict=False)
+        ]
     return last

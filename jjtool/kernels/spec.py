@@ -45,6 +45,13 @@ class ModelCode:
     dimension: int
     drives: int
 
+    @property
+    def size(self) -> int:
+        """Its statements."""
+        return sum(
+            len(code.lines) for code in (self.force, *self.margins, *self.slopes, self.progress) if code
+        )
+
 
 @dataclass(frozen=True)
 class Argument:
@@ -109,6 +116,12 @@ class KernelSpec:
     @property
     def drives(self) -> range:
         return range(self.model.drives if self.model else 0)
+
+    @property
+    def thinning(self) -> int:
+        """A large model overlaps its own operations, so a CPU advances this many times fewer vectors at once."""
+        size = max(10 * len(self.coordinates), self.model.size if self.model else 0)
+        return 1 if size < 20 else 2 if size < 50 else 8
 
     @property
     def conditions(self) -> int:

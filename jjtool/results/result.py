@@ -40,14 +40,18 @@ class Result:
         try:
             self.summary: dict[str, Any] = json.loads(path.read_bytes())
             if self.summary["format"] > FORMAT:
-                raise InputError(f"{path}: its format is {self.summary['format']}, and this jjtool reads up to {FORMAT}; upgrade jjtool.")
+                raise InputError(
+                    f"{path}: its format is {self.summary['format']}, and this jjtool reads up to {FORMAT}; upgrade jjtool."
+                )
             self.complete: bool = self.summary["complete"]
             self.analysis: dict[str, Any] = self.summary["analysis"]
             entries = list(self.summary["runs"])
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(f"{path}: can't read it ({error}); name a result folder, such as outputs/fig10b.") from None
+            raise InputError(
+                f"{path}: can't read it ({error}); name a result folder, such as outputs/fig10b."
+            ) from None
         self.runs = [self._run(entry) for entry in entries]
 
     def _run(self, entry: dict[str, Any]) -> RunResult:
@@ -56,7 +60,9 @@ class Result:
             with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
                 return RunResult(entry, **arrays)
         except Exception as error:  # a damaged zip file fails in many ways
-            raise InputError(f"{path}: can't read it ({error}); run its experiment again to rewrite it.") from None
+            raise InputError(
+                f"{path}: can't read it ({error}); run its experiment again to rewrite it."
+            ) from None
 
     @cached_property
     def figure(self) -> "Figure":

@@ -23,7 +23,9 @@ class Statistics:
         samples = self.samples
         if samples.estimate is not None:
             return _estimated_moments(samples.estimate)
-        return (escape_moments if self.run.ramp is None else switching_moments)(samples.value, samples.censored)
+        return (escape_moments if self.run.ramp is None else switching_moments)(
+            samples.value, samples.censored
+        )
 
     @property
     def rate(self) -> tuple[float, float]:
@@ -48,7 +50,9 @@ class Statistics:
             "seconds": samples.seconds,
         }
         if samples.condition is not None:
-            counts = np.bincount(samples.condition[samples.condition >= 0], minlength=len(self.run.conditions))
+            counts = np.bincount(
+                samples.condition[samples.condition >= 0], minlength=len(self.run.conditions)
+            )
             entries["thresholds"] = [
                 {"condition": condition.text, "first": int(count)}
                 for condition, count in zip(self.run.conditions, counts, strict=True)
@@ -64,5 +68,8 @@ def _estimated_moments(estimate: RateEstimate) -> Moments:
     if distribution.unswitched > 0.01:
         return Moments()
     central = np.array(distribution.moments())
-    shifted = [SwitchingDistribution(distribution.gamma, distribution.hazard + e).moments() for e in estimate.hazard_errors]
+    shifted = [
+        SwitchingDistribution(distribution.gamma, distribution.hazard + e).moments()
+        for e in estimate.hazard_errors
+    ]
     return Moments(*central.tolist(), *np.linalg.norm(shifted - central, axis=0).tolist())

@@ -20,7 +20,9 @@ ADIABATIC = "assumes an adiabatic ramp"
 def parameters(run: Run) -> dict[str, Any]:
     """All normalized."""
     system = run.system
-    entries: dict[str, Any] = {"V0": system.V0} if isinstance(system, Junction) else {"model": system.parameters}
+    entries: dict[str, Any] = (
+        {"V0": system.V0} if isinstance(system, Junction) else {"model": system.parameters}
+    )
     entries |= {"beta": system.beta, "theta": system.theta, "D": system.beta * system.theta}
     entries |= {"bias": run.bias} if run.ramp is None else {"ramp_start": run.bias, "ramp_rate": run.ramp}
     entries["max_time"] = run.max_time
@@ -52,11 +54,19 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
     if run.swept:
         entry["swept"] = run.swept
     if run.lab:
-        entry["units"] = {"current_A": run.lab.critical_current, "time_s": run.lab.time, "temperature_K": run.lab.temperature}
+        entry["units"] = {
+            "current_A": run.lab.critical_current,
+            "time_s": run.lab.time,
+            "temperature_K": run.lab.temperature,
+        }
     if run.timed:
         entry["lanes"] = samples.lanes
     if samples.estimate is not None:
-        law = "an exponential law with this rate" if run.ramp is None else f"the rates' distribution, which {ADIABATIC}"
+        law = (
+            "an exponential law with this rate"
+            if run.ramp is None
+            else f"the rates' distribution, which {ADIABATIC}"
+        )
         entry |= {"note": f"The samples are drawn from {law}.", run.method: samples.estimate.details}
     elif run.ramp is None and 0 < entry["censored"] < entry["realizations"]:
         entry["note"] = "With censored realizations, mean and rate assume an exponential law."
@@ -65,7 +75,10 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
 
 def run_line(entry: dict[str, Any]) -> str:
     """A run's result, for the terminal."""
-    parts = [f"{entry['realizations']} realizations" + (f" ({entry['censored']} censored)" if entry["censored"] else "")]
+    parts = [
+        f"{entry['realizations']} realizations"
+        + (f" ({entry['censored']} censored)" if entry["censored"] else "")
+    ]
     if math.isfinite(entry["mean"]):
         parts.append(f"mean {with_error(entry['mean'], entry['stderr'])}")
     if entry["steps"] and entry["seconds"]:

@@ -30,7 +30,9 @@ def barrier_height(run: Run, gamma: float) -> float:
     junction, well = run.junction, math.asin(gamma)
     height = float(barrier(gamma, junction.V0))
     if isinstance(run.threshold, float) and run.threshold * run.direction < math.pi - well:
-        height = float(potential(run.threshold * run.direction, gamma, junction.V0) - potential(well, gamma, junction.V0))
+        height = float(
+            potential(run.threshold * run.direction, gamma, junction.V0) - potential(well, gamma, junction.V0)
+        )
     return min(max(height, 0) / junction.theta, _HIGHEST) if junction.theta else _HIGHEST
 
 

@@ -23,7 +23,9 @@ class Scales:
     steepest: float  # its largest slope anywhere on the way
     barrier: float  # in kT
     time: float  # a low estimate of the time to escape
-    turning: float = 0.0  # the fastest rate, in radians, at which the force is swept through: by speed or by a drive
+    turning: float = (
+        0.0  # the fastest rate, in radians, at which the force is swept through: by speed or by a drive
+    )
     inertia: bool = True
 
 
@@ -32,7 +34,9 @@ def junction_scales(run: Run) -> Scales:
     gamma = min(escape_bias(run, _EARLY), 0.999)
     speed = math.sqrt(junction.theta)
     if run.threshold == "running":
-        free_fall = math.sqrt(junction.V0 * (4 + 4 * math.pi * RUNNING_PERIODS * escape_bias(run, 1 - _EARLY)))
+        free_fall = math.sqrt(
+            junction.V0 * (4 + 4 * math.pi * RUNNING_PERIODS * escape_bias(run, 1 - _EARLY))
+        )
         speed += min(2 * junction.V0 / junction.beta, free_fall) / 3
     return Scales(
         stiffness=float(frequency(gamma, junction.V0)) ** 2,
@@ -49,12 +53,20 @@ def automatic_step(scheme: str, beta: float, scales: Scales, splitting: bool = F
     omega, fastest = math.sqrt(scales.stiffness), math.sqrt(scales.steepest)
     # Each entry is a rate, and the most that one step may take of it.
     if not scales.inertia:
-        limits = [(scales.steepest / beta, 0.05 if scheme != "euler" else _BUDGET / weight), (scales.turning, 0.1)]
+        limits = [
+            (scales.steepest / beta, 0.05 if scheme != "euler" else _BUDGET / weight),
+            (scales.turning, 0.1),
+        ]
     elif scheme == "euler":
         heating = scales.stiffness / beta if beta else fastest * 100
         limits = [(heating, _BUDGET / weight), (beta, 0.02), (fastest, 0.02), (scales.turning, 0.02)]
     elif scheme == "baoab":
-        limits = [(omega, math.sqrt(12 * _BUDGET / weight)), (beta, 0.2), (fastest, 0.3), (scales.turning, 0.2)]
+        limits = [
+            (omega, math.sqrt(12 * _BUDGET / weight)),
+            (beta, 0.2),
+            (fastest, 0.3),
+            (scales.turning, 0.2),
+        ]
     else:
         limits = [(omega, 0.45), (beta, 0.2), (fastest, 0.7), (scales.turning, 0.3)]
     if splitting and scales.inertia and beta < omega:

@@ -16,7 +16,9 @@ from jjtool.studies.comparison import NAMES, predict, threshold_note
 from jjtool.theory import barrier
 from jjtool.wording import with_error
 
-_TEMPERATURES = [f"{section}.{key}" for section in ("junction", "model") for key in ("theta", "D", "temperature")]
+_TEMPERATURES = [
+    f"{section}.{key}" for section in ("junction", "model") for key in ("theta", "D", "temperature")
+]
 
 
 def report(context: Context) -> Report:
@@ -34,28 +36,49 @@ def report(context: Context) -> Report:
         style = {"color": colour, "marker": MARKERS[number % len(MARKERS)]}
         fits.append({"label": label, **_fit_and_draw(axes, label, group, style, len(groups) <= 4)})
         for dashes, name in zip(DASHES[2:] + DASHES[:2], context.plan.settings.compare, strict=False):
-            means = [p.moments[0] if (p := predict(name, result.run, context.console)) else np.nan for result in group]
-            axes.plot(_inverse_noise(group), np.log(means), color="0.2", ls=dashes, lw=0.8, label=None if number else NAMES[name])
-    for slope, height in {fit["slope_theory"]: fit["barrier"] for fit in fits[:4] if math.isfinite(fit["slope_theory"])}.items():
+            means = [
+                p.moments[0] if (p := predict(name, result.run, context.console)) else np.nan
+                for result in group
+            ]
+            axes.plot(
+                _inverse_noise(group),
+                np.log(means),
+                color="0.2",
+                ls=dashes,
+                lw=0.8,
+                label=None if number else NAMES[name],
+            )
+    for slope, height in {
+        fit["slope_theory"]: fit["barrier"] for fit in fits[:4] if math.isfinite(fit["slope_theory"])
+    }.items():
         axes.plot([], [], " ", label=f"known barrier: slope {slope:.5g}, ΔU = {height:.3g}")
     axes.set(xlabel="inverse noise intensity 1/D = 1/βθ", ylabel="ln ⟨τ⟩  (τ in normalized time)")
     axes.set_ylim(top=axes.get_ylim()[1] + 0.07 * min(len(groups), 4) * np.ptp(axes.get_ylim()))
     axes.legend(loc="upper left", fontsize=7.5)
 
     notes = ["Bars are one standard error; the fits are unweighted. ΔU = slope/β is the quasipotential."]
-    notes += [threshold_note([result.run for result in context.results])] if context.plan.settings.compare else []
+    notes += (
+        [threshold_note([result.run for result in context.results])] if context.plan.settings.compare else []
+    )
     lines = [
         f"{fit['label'] or 'fit'}: slope {fit['slope_arrhenius']:.4g} (Arrhenius), {fit['slope_kramers']:.4g} (Kramers)"
         for fit in fits
     ]
-    return Report(figure, {key: value for key, value in fits[0].items() if key != "label"} | {"series": fits}, notes, lines=lines)
+    return Report(
+        figure,
+        {key: value for key, value in fits[0].items() if key != "label"} | {"series": fits},
+        notes,
+        lines=lines,
+    )
 
 
 def _inverse_noise(group: Sequence[Statistics]) -> np.ndarray:
     return np.array([1 / (result.run.system.beta * result.run.system.theta) for result in group])
 
 
-def _fit_and_draw(axes: Axes, label: str, group: Sequence[Statistics], style: dict[str, Any], described: bool) -> dict[str, float]:
+def _fit_and_draw(
+    axes: Axes, label: str, group: Sequence[Statistics], style: dict[str, Any], described: bool
+) -> dict[str, float]:
     """Both laws: τ ∝ exp(ΔU/θ), and Kramers' for weak damping, τ ∝ θ exp(ΔU/θ)."""
     first = group[0].run
     betas = {result.run.system.beta for result in group}
@@ -68,7 +91,10 @@ def _fit_and_draw(axes: Axes, label: str, group: Sequence[Statistics], style: di
     y = np.log([result.moments.mean for result in group])
     error = np.array([result.moments.stderr / result.moments.mean for result in group])
     axes.errorbar(x, y, error, ls="none", label=literal(label, 50) or "simulation", **style)
-    for law, formula, prefactor, dashes in (("arrhenius", "exp(ΔU/θ)", 0, ":"), ("kramers", "θ exp(ΔU/θ)", np.log(theta), "--")):
+    for law, formula, prefactor, dashes in (
+        ("arrhenius", "exp(ΔU/θ)", 0, ":"),
+        ("kramers", "θ exp(ΔU/θ)", np.log(theta), "--"),
+    ):
         line = fit_line(x, y - prefactor, error)
         entries |= {
             f"slope_{law}": line.slope,
@@ -76,6 +102,15 @@ def _fit_and_draw(axes: Axes, label: str, group: Sequence[Statistics], style: di
             f"quasipotential_{law}": line.slope / beta,
             f"quasipotential_{law}_stderr": line.slope_stderr / beta,
         }
-        text = f"τ ∝ {formula}: slope {with_error(line.slope, line.slope_stderr)}, ΔU = {line.slope / beta:.3g}"
-        axes.plot(x, line.slope * x + line.intercept + prefactor, color=style["color"], ls=dashes, lw=1, label=text if described else None)
+        text = (
+            f"τ ∝ {formula}: slope {with_error(line.slope, line.slope_stderr)}, ΔU = {line.slope / beta:.3g}"
+        )
+        axes.plot(
+            x,
+            line.slope * x + line.intercept + prefactor,
+            color=style["color"],
+            ls=dashes,
+            lw=1,
+            label=text if described else None,
+        )
     return entries

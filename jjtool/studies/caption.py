@@ -18,8 +18,13 @@ def _method(group: Sequence[Statistics]) -> str:
     first, count = runs[0], f"N_r = {_ranged([run.realizations for run in runs], 'd')}"
     parts = [first.method]
     if first.method != "fokker_planck":
-        thresholds = dict.fromkeys(" or ".join(c.text for c in run.conditions) or str(run.threshold) for run in runs)
-        parts += ["/".join(dict.fromkeys(getattr(run, key) for run in runs)) for key in ("integrator", "precision", "rng")]
+        thresholds = dict.fromkeys(
+            " or ".join(c.text for c in run.conditions) or str(run.threshold) for run in runs
+        )
+        parts += [
+            "/".join(dict.fromkeys(getattr(run, key) for run in runs))
+            for key in ("integrator", "precision", "rng")
+        ]
         parts += [f"h = {_ranged([run.step for run in runs], 'g')}", f"threshold {'/'.join(thresholds)[:50]}"]
     if first.method != "direct":
         count += " drawn from the rate" if first.ramp is None else f" drawn from the rates ({ADIABATIC})"
@@ -33,7 +38,10 @@ def caption(results: Sequence[Statistics], hardware: str) -> list[str]:
     named = len({result.run.series for result in results}) <= _MOST_SERIES
     for result in results:
         groups.setdefault((result.run.series * named, result.run.method), []).append(result)
-    lines = [f"{series[:40]}: " * (series not in ("", method)) + f"{_method(group)}." for (series, method), group in groups.items()]
+    lines = [
+        f"{series[:40]}: " * (series not in ("", method)) + f"{_method(group)}."
+        for (series, method), group in groups.items()
+    ]
     if not all(result.samples.complete for result in results):
         lines.insert(0, "INCOMPLETE: the run was stopped, and unfinished realizations count as censored.")
     return [*lines, f"Computed on {hardware}."] if results else []

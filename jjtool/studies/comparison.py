@@ -38,15 +38,25 @@ def predict(theory: str, run: Run, console: Console) -> Prediction | None:
     try:
         if run.ramp is None:
             with unchecked():
-                rate = fokker_planck_rate(run.bias, *numbers).rate if theory == "fokker_planck" else RATES[theory](run.bias, *numbers)
+                rate = (
+                    fokker_planck_rate(run.bias, *numbers).rate
+                    if theory == "fokker_planck"
+                    else RATES[theory](run.bias, *numbers)
+                )
             mean = 1 / float(rate) if rate else np.inf
-            typical, prediction = run.bias, Prediction(lambda time: -np.expm1(-rate * time), (mean, mean, 2.0))
+            typical, prediction = (
+                run.bias,
+                Prediction(lambda time: -np.expm1(-rate * time), (mean, mean, 2.0)),
+            )
         else:
             if theory == "fokker_planck":
                 distribution = fokker_planck_switching(*numbers, run.ramp, run.bias)[0]
             else:
                 distribution = formula_switching(theory, *numbers, run.ramp, run.bias)
-            typical, prediction = float(distribution.quantile(0.5)), Prediction(distribution.cdf, distribution.moments())
+            typical, prediction = (
+                float(distribution.quantile(0.5)),
+                Prediction(distribution.cdf, distribution.moments()),
+            )
     except Unresolved as error:
         console.warn(f"compare: fokker_planck is left out: {error}")
         return None

@@ -32,13 +32,19 @@ def report(context: Context) -> Report:
     if sweep:
         grid = figure.add_gridspec(3, 2, width_ratios=(1.5, 1))
         axes = figure.add_subplot(grid[:, 0])
-        rows = {name: np.array([p.moments if p else [np.nan] * 3 for p in found]) for name, found in predictions.items()}
+        rows = {
+            name: np.array([p.moments if p else [np.nan] * 3 for p in found])
+            for name, found in predictions.items()
+        }
         draw_moments([figure.add_subplot(grid[row, 1]) for row in range(3)], sweep, results, rows)
     else:
         axes = figure.add_subplot()
     _draw_distributions(axes, context, predictions, with_inset=sweep is None)
 
-    notes = ["Bands hold the whole curve with 95% confidence" + ("; bars are one standard error." if sweep else ".")]
+    notes = [
+        "Bands hold the whole curve with 95% confidence"
+        + ("; bars are one standard error." if sweep else ".")
+    ]
     notes += [threshold_note(runs)] if theories else []
     if len(runs) > _MOST_CURVES:
         notes.append(f"The left panel shows {_MOST_CURVES} of the {len(runs)} runs.")
@@ -57,12 +63,16 @@ def _draw_distributions(
         for result, colour in zip(results, colours(len(results)), strict=True)
     ]
     if len(simulated) > _MOST_LABELS:
-        simulated = [replace(curve, label=curve.label * (i % 2 == 0), band=None) for i, curve in enumerate(simulated)]
+        simulated = [
+            replace(curve, label=curve.label * (i % 2 == 0), band=None) for i, curve in enumerate(simulated)
+        ]
     theory = []
     for dashes, (name, found) in zip(DASHES, predictions.items(), strict=False):
         distinct = {p.moments: p for p in (found[i] for i in shown) if p}
         style = {"color": "0.1", "ls": dashes, "lw": 1}
-        theory += [cdf.Curve("" if i else NAMES[name], p.cdf, style=style) for i, p in enumerate(distinct.values())]
+        theory += [
+            cdf.Curve("" if i else NAMES[name], p.cdf, style=style) for i, p in enumerate(distinct.values())
+        ]
 
     values = [result.samples.value[~result.samples.censored] for result in results]
     measured = []
@@ -70,7 +80,9 @@ def _draw_distributions(
         currents, censored = measurement.sweeps()
         values.append(currents / runs[0].lab.critical_current if runs[0].lab else currents)
         empirical = EmpiricalCdf(values[-1], censored)
-        measured.append(cdf.Curve(literal(f"data: {measurement.name}", 40), empirical, empirical.band, {"color": "0.45"}))
+        measured.append(
+            cdf.Curve(literal(f"data: {measurement.name}", 40), empirical, empirical.band, {"color": "0.45"})
+        )
     medians = [np.median(v[:10_000]) for v in values if len(v)]
     logarithmic = escape and bool(medians) and max(medians) > 8 * min(medians)
     x = cdf.span(values if medians else [result.samples.value for result in results], logarithmic, escape)
@@ -87,13 +99,23 @@ def _draw_distributions(
     if with_inset:
         box = (0.56, 0.1, 0.41, 0.42) if escape else (0.11, 0.55, 0.36, 0.41)
         cdf.draw_differences(axes, box, x, curves[0], curves[1:], curves[0].label[:18].rstrip("\\"))
-    place: dict[str, Any] = {"loc": "lower right" if escape and not logarithmic else "best", "frameon": True, "edgecolor": "none"}
+    place: dict[str, Any] = {
+        "loc": "lower right" if escape and not logarithmic else "best",
+        "frameon": True,
+        "edgecolor": "none",
+    }
     if with_inset:
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 0.55)} if escape else {"loc": "upper left", "bbox_to_anchor": (0.01, 0.48)}
+        place = (
+            {"loc": "lower right", "bbox_to_anchor": (1, 0.55)}
+            if escape
+            else {"loc": "upper left", "bbox_to_anchor": (0.01, 0.48)}
+        )
     axes.legend(**place)
 
 
-def _comparisons(results: Sequence[Statistics], predictions: dict[str, list[Prediction | None]]) -> list[dict[str, Any]]:
+def _comparisons(
+    results: Sequence[Statistics], predictions: dict[str, list[Prediction | None]]
+) -> list[dict[str, Any]]:
     """For each run and theory: the theory's moments, its largest gap to the CDF, and whether that is within the band."""
     entries = []
     for number, result in enumerate(results):
@@ -103,7 +125,11 @@ def _comparisons(results: Sequence[Statistics], predictions: dict[str, list[Pred
         for name, found in predictions.items():
             if (prediction := found[number]) and curve.band:
                 gap = np.abs(curve.cdf(x) - prediction.cdf(x))
-                entry = {"run": number, "theory": name, **dict(zip(("mean", "std", "skewness"), prediction.moments, strict=True))}
+                entry = {
+                    "run": number,
+                    "theory": name,
+                    **dict(zip(("mean", "std", "skewness"), prediction.moments, strict=True)),
+                }
                 if len(x):
                     entry |= {"largest_cdf_gap": gap.max(), "within_band": (gap <= curve.band(x)).all()}
                 entries.append(entry)

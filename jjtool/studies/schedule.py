@@ -13,7 +13,9 @@ from jjtool.units import TIME, display_unit
 def _timeline_job(worker: Worker, task: Task) -> np.ndarray:
     """Rows of realization, lane, start and end. The first passes warm the worker up and lengthen its slices."""
     for _ in range(3):
-        rows = np.concatenate([np.column_stack([index, done.timeline]) for index, done in drain(worker, task)])
+        rows = np.concatenate(
+            [np.column_stack([index, done.timeline]) for index, done in drain(worker, task)]
+        )
     rows[:, 2:] -= rows[:, 2].min()
     return rows * [1, 1, 1e-9, 1e-9]
 
@@ -24,7 +26,12 @@ def report(context: Context) -> Report:
     timelines = []
     for result in context.results:
         run = result.run
-        task = Task.fresh(program_for(run, timeline=True), run.realizations, threads_per_block=run.threads_per_block, timed=True)
+        task = Task.fresh(
+            program_for(run, timeline=True),
+            run.realizations,
+            threads_per_block=run.threads_per_block,
+            timed=True,
+        )
         if result.samples.complete:
             timelines.append((run, context.pool.submit(_timeline_job, task).result()))
     longest = max([rows[:, 3].max() for _, rows in timelines], default=1.0)
@@ -36,7 +43,16 @@ def report(context: Context) -> Report:
         lanes = int(lane.max()) + 1
         busy = float(np.sum(end - start) / (lanes * end.max()))
         shades = [COLOURS[int(i) % 6] for i in index]
-        axes.barh(lane, (end - start) / unit, left=start / unit, height=0.85, color=shades, alpha=0.6, ec="k", lw=0.3)
+        axes.barh(
+            lane,
+            (end - start) / unit,
+            left=start / unit,
+            height=0.85,
+            color=shades,
+            alpha=0.6,
+            ec="k",
+            lw=0.3,
+        )
         for i, y, x0, x1 in rows[end - start > 0.02 * longest] if lanes <= 16 else []:
             axes.text((x0 + x1) / 2 / unit, y, str(int(i)), ha="center", va="center", fontsize=6)
         axes.set_title(literal(f"{run.label or run.scheduler}: busy {busy:.0%} of the time"), fontsize=9)
@@ -44,4 +60,8 @@ def report(context: Context) -> Report:
         axes.yaxis.get_major_locator().set_params(integer=True)
         schedules.append({"label": run.label, "lanes": lanes, "busy": busy, "seconds": end.max()})
     panels[-1].set_xlabel(f"wall time ({symbol})")
-    return Report(figure, {"schedules": schedules}, ["Each bar is a realization, timed inside the kernel on one worker."])
+    return Report(
+        figure,
+        {"schedules": schedules},
+        ["Each bar is a realization, timed inside the kernel on one worker."],
+    )

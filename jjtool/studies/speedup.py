@@ -17,10 +17,16 @@ def report(context: Context) -> Report:
     figure = new_figure(9.4, 4.3)
     model, real = figure.subplots(1, 2, sharey=True)
     _draw_model(model)
-    times = np.concatenate([r.samples.value for r in context.results[:1] if r.samples.complete] or [np.empty(0)])[:_MOST_TIMES]
+    times = np.concatenate(
+        [r.samples.value for r in context.results[:1] if r.samples.complete] or [np.empty(0)]
+    )[:_MOST_TIMES]
     entries = []
     for threads, colour in zip(_THREADS, COLOURS, strict=False):
-        loads = [load for load in (1, 2, 5, 10, 20, 50, 100, 200, 500) if load * threads * _FEWEST_LAUNCHES <= len(times)]
+        loads = [
+            load
+            for load in (1, 2, 5, 10, 20, 50, 100, 200, 500)
+            if load * threads * _FEWEST_LAUNCHES <= len(times)
+        ]
         for load in loads:
             size = load * threads
             launches = times[: len(times) // size * size].reshape(-1, size)
@@ -49,11 +55,20 @@ def _draw_model(axes: Axes) -> None:
     for threads, colour in zip(_THREADS, COLOURS, strict=False):
         load = np.geomspace(1, 1e6 / threads, 60)
         axes.plot(load * threads, speedup_efficiency(load, threads), color=colour, label=f"{threads} threads")
-    axes.set(xscale="log", ylim=(0, 1.03), xlabel="realizations $N_r$", ylabel="efficiency $S/N_{tpb}$", title="Appendix A's model")
+    axes.set(
+        xscale="log",
+        ylim=(0, 1.03),
+        xlabel="realizations $N_r$",
+        ylabel="efficiency $S/N_{tpb}$",
+        title="Appendix A's model",
+    )
     axes.legend(loc="upper left", handlelength=1.2)
     small = inset(axes, (0.64, 0.12, 0.33, 0.36), f"S ± 3σ, {_INSET_THREADS} threads", "$N_r$")
     load = np.geomspace(1, 5000, 25)
-    speedup, spread = _INSET_THREADS * speedup_efficiency(load, _INSET_THREADS), speedup_spread(load, _INSET_THREADS)
+    speedup, spread = (
+        _INSET_THREADS * speedup_efficiency(load, _INSET_THREADS),
+        speedup_spread(load, _INSET_THREADS),
+    )
     small.semilogx(load * _INSET_THREADS, speedup, color=COLOURS[0])
     for sign in (-3, 3):
         small.semilogx(load * _INSET_THREADS, speedup + sign * spread, ".", color=COLOURS[0], ms=2)

@@ -27,10 +27,20 @@ def report(context: Context) -> Report:
         positions = np.array([result.samples.lanes for result in results]) if on_cpu else positions
     numeric = not sweep.ticks and np.nanmin(positions) > 0
     fits = []
-    for number, ((label, members), colour) in enumerate(zip(sweep.curves.items(), colours(len(sweep.curves)), strict=True)):
+    for number, ((label, members), colour) in enumerate(
+        zip(sweep.curves.items(), colours(len(sweep.curves)), strict=True)
+    ):
         if on_cpu and "threads_per_block =" in label:
             run = results[members[0]].run
-            label = ", ".join(filter(None, [run.label_without(sweep.key, "threads_per_block"), f"{results[members[0]].samples.lanes} lanes"]))
+            label = ", ".join(
+                filter(
+                    None,
+                    [
+                        run.label_without(sweep.key, "threads_per_block"),
+                        f"{results[members[0]].samples.lanes} lanes",
+                    ],
+                )
+            )
         x, y = positions[members], seconds[members]
         x, y, text = x[y > 0], y[y > 0], literal(label, 50)
         if numeric:

@@ -41,7 +41,9 @@ def fokker_planck_switching(
     height = barrier(gamma, V0) / theta
     solvable = gamma[(gamma >= 0) & (height > fokker_planck.LOWEST) & (height < fokker_planck.HIGHEST)]
     if not solvable.size:
-        raise fokker_planck.Unresolved("the junction switches before its bias turns positive; use method: direct.")
+        raise fokker_planck.Unresolved(
+            "the junction switches before its bias turns positive; use method: direct."
+        )
     low, high = np.clip(guess.quantile(_WINDOW), solvable[0], solvable[-1])
     high = max(high, low + 1e-9)
     errors = []

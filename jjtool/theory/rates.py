@@ -46,8 +46,8 @@ def _spatial_diffusion(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike) -> Any:
 def kramers_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:
     """Kramers' rate for moderate to strong damping."""
     warn_if(
-        _energy_loss(gamma, V0, beta, theta) < 3,
-        "the damping is too weak for Kramers' formula (an orbit loses under 3 kT); use the turnover rate",
+        _energy_loss(gamma, V0, beta, theta) < 5,
+        "the damping is too weak for Kramers' formula (an orbit loses under 5 kT); use the turnover rate",
     )
     return tst_rate(gamma, V0, beta, theta) * _spatial_diffusion(gamma, V0, beta)
 
@@ -91,7 +91,9 @@ def quantum_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayL
     """Tunnelling out of the ground state, with weak damping. `theta` only serves the range check."""
     omega = np.maximum(frequency(gamma, V0), 1e-300)
     levels = barrier(gamma, V0) / omega
-    warn_if(np.greater(theta, crossover_theta(gamma, V0)), "above the crossover, activation outruns tunnelling")
+    warn_if(
+        np.greater(theta, crossover_theta(gamma, V0)), "above the crossover, activation outruns tunnelling"
+    )
     warn_if(levels < 0.5, "the well holds no level, so the tunnelling formula fails")
     warn_if(omega < beta, "Q is below 1, too low for the tunnelling formula")
     exponent = 7.2 * levels * (1 + 0.87 * np.divide(beta, omega))

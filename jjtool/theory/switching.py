@@ -85,11 +85,15 @@ def rates_from_switching(
     weight = np.ones(len(ends)) if counts is None else np.asarray(counts, float)
     switched = weight if censored is None else weight * ~np.asarray(censored, bool)
     edges = np.histogram_bin_edges(ends[switched > 0], bins)
-    events, left, travelled = [np.histogram(ends, edges, weights=w)[0] for w in (switched, weight, weight * ends)]
+    events, left, travelled = [
+        np.histogram(ends, edges, weights=w)[0] for w in (switched, weight, weight * ends)
+    ]
     beyond = weight[ends >= edges[0]].sum() - np.cumsum(left)
     time = (travelled - left * edges[:-1] + beyond * np.diff(edges)) / ramp
     tail = (1 - confidence) / 2
     low = np.where(events > 0, gammaincinv(np.maximum(events, 1e-9), tail), 0)
     per_time = 1 / np.where(time > 0, time, np.nan)
     centres = (edges[1:] + edges[:-1]) / 2
-    return MeasuredRates(centres, events * per_time, low * per_time, gammaincinv(events + 1, 1 - tail) * per_time, events)
+    return MeasuredRates(
+        centres, events * per_time, low * per_time, gammaincinv(events + 1, 1 - tail) * per_time, events
+    )

@@ -131,7 +131,9 @@ class Instruction:
     def op_shf(self):
         pair, count = f"((u64){self.get(2)} << 32 | {self.get(1)})", f"({self.get(3)} & 31)"
         if self.take("wrap"):
-            return self.put(f"{pair} << {count} >> 32" if self.take("l", "r") == "l" else f"{pair} >> {count}")
+            return self.put(
+                f"{pair} << {count} >> 32" if self.take("l", "r") == "l" else f"{pair} >> {count}"
+            )
 
     def op_brev(self):
         return self.put(f"reversed({self.get(1)})") if self.width == 32 else None
@@ -170,8 +172,12 @@ class Instruction:
         pieces = parts(to if to.startswith("{") else source)
         size = self.width // len(pieces)
         if source.startswith("{"):
-            return self.put(" | ".join(f"(u64)(u{size}){bits(p)} << {i * size}" for i, p in enumerate(pieces)))
-        return "".join(self.put(f"{bits(source)} >> {i * size}", f"u{size}", p) for i, p in enumerate(pieces) if p != "_")
+            return self.put(
+                " | ".join(f"(u64)(u{size}){bits(p)} << {i * size}" for i, p in enumerate(pieces))
+            )
+        return "".join(
+            self.put(f"{bits(source)} >> {i * size}", f"u{size}", p) for i, p in enumerate(pieces) if p != "_"
+        )
 
     op_cvta = op_mov
 
@@ -187,7 +193,9 @@ class Instruction:
 
     def op_atom(self):
         if self.type == "u32" and self.take("add"):
-            return self.put(f"__atomic_fetch_add((u32 *)({address(self.operands[1])}), {self.get(2)}, __ATOMIC_RELAXED)")
+            return self.put(
+                f"__atomic_fetch_add((u32 *)({address(self.operands[1])}), {self.get(2)}, __ATOMIC_RELAXED)"
+            )
 
     # Control
 

@@ -29,7 +29,9 @@ def statement(text):
         return f"_Alignas({found[1]}) u8 {found[2]}[{found[3]}];"
     if text.startswith(".pragma"):
         return ""
-    negated, guard, opcode, operands = re.fullmatch(r"(?:@(!?)(\S+)\s+)?([^\s;]+)(.*);", text, re.DOTALL).groups()
+    negated, guard, opcode, operands = re.fullmatch(
+        r"(?:@(!?)(\S+)\s+)?([^\s;]+)(.*);", text, re.DOTALL
+    ).groups()
     code = Instruction(opcode, OPERAND.findall(operands)).c()
     return f"if ({negated}{c_name(guard)}) {{ {code} }}" if guard else code
 
@@ -37,7 +39,10 @@ def statement(text):
 def kernel(name, parameters, body):
     offset, pointers = 0, []
     for parameter in parameters.split(","):
-        found = re.fullmatch(r"\s*\.param\s+\.[usbf](\d+)\s+(?:\.ptr\s+)?(?:\.global\s+)?(?:\.align\s+\d+\s+)?(\w+)\s*", parameter)
+        found = re.fullmatch(
+            r"\s*\.param\s+\.[usbf](\d+)\s+(?:\.ptr\s+)?(?:\.global\s+)?(?:\.align\s+\d+\s+)?(\w+)\s*",
+            parameter,
+        )
         if not found:
             raise Unknown(f"parameter {parameter}")
         size = int(found[1]) // 8
@@ -69,7 +74,9 @@ def translate(ptx):
     ptx = HEADER.sub("", re.sub(r"//.*|^\s*\.(loc|file)\s.*", "", ptx, flags=re.MULTILINE))
     if rest := ENTRY.sub("", ptx).strip():
         raise Unknown(f"text outside any kernel: {rest[:200]}")
-    return Path(__file__).with_name("prelude.h").read_text() + "".join(kernel(*entry) for entry in ENTRY.findall(ptx))
+    return Path(__file__).with_name("prelude.h").read_text() + "".join(
+        kernel(*entry) for entry in ENTRY.findall(ptx)
+    )
 
 
 if __name__ == "__main__":

@@ -25,7 +25,9 @@ _DROPS = (3, 6)  # a leg that falls so many levels faces the roulette:
 _SPARED = 4  # one in so many goes on, with the weight of all
 
 
-def crossings(sampler: Sampler, levels: list[float], relaxation: int, count: int) -> tuple[float, np.ndarray, float]:
+def crossings(
+    sampler: Sampler, levels: list[float], relaxation: int, count: int
+) -> tuple[float, np.ndarray, float]:
     """The weight of a crossing of the first level, the states there, and the rate of escapes that skip it."""
     begin, end = SETTLING * relaxation, (SETTLING + _WINDOW) * relaxation
     states, clock = sampler.at_start(count), np.zeros(count, np.int64)
@@ -60,7 +62,11 @@ def climb(sampler: Sampler, states: np.ndarray, levels: list[float], stage: int,
     """From levels[stage] to the next, or from the last level to the threshold."""
     upper = levels[stage + 1] if stage + 1 < len(levels) else math.inf
     already = states[:, -1] >= upper  # one step can leap over several levels
-    risen, parents, escaped = [states.compress(already, axis=0)], [np.flatnonzero(already)], np.zeros(len(states))
+    risen, parents, escaped = (
+        [states.compress(already, axis=0)],
+        [np.flatnonzero(already)],
+        np.zeros(len(states)),
+    )
     states, going, factor = states.compress(~already, axis=0), np.flatnonzero(~already), 1.0
     factors = [np.ones(len(parents[0]))]
     for floor in floors(levels, stage):
@@ -100,7 +106,9 @@ def estimate_job(
     for stage, rung in enumerate(ladder.rungs, 1):
         if not len(states):
             break
-        starts, weights = sampler.resample(states, weights, rung.promise[rung.cells(states)], math.ceil(legs * rung.effort))
+        starts, weights = sampler.resample(
+            states, weights, rung.promise[rung.cells(states)], math.ceil(legs * rung.effort)
+        )
         states, parents, factors, escaped = climb(sampler, starts, levels, stage, relaxation)
         rate += np.sum(weights * escaped)
         weights = weights[parents] * factors

@@ -22,13 +22,20 @@ class Rung:
         spread = states.std(axis=0, dtype=float)
         scale = 1 / np.where(spread > 0, spread, np.inf)
         scale[-1] /= 2  # the overshoot of the level counts less than the place on it
-        return cls(level, scale, states[rng.choice(len(states), CELLS, replace=len(states) < CELLS)] * scale, np.ones(CELLS))
+        return cls(
+            level,
+            scale,
+            states[rng.choice(len(states), CELLS, replace=len(states) < CELLS)] * scale,
+            np.ones(CELLS),
+        )
 
     def cells(self, states: np.ndarray) -> np.ndarray:
         middle = self.centres.mean(axis=0)
         centres = (self.centres - middle).astype(np.float32)
         points = (states * self.scale - middle).astype(np.float32)
-        nearness = np.einsum("ij,jk", points, np.ascontiguousarray(centres.T))  # not BLAS: its sums vary with threads
+        nearness = np.einsum(
+            "ij,jk", points, np.ascontiguousarray(centres.T)
+        )  # not BLAS: its sums vary with threads
         nearness -= np.sum(centres**2, axis=1) / 2
         return np.asarray(nearness.argmax(axis=1))
 
@@ -44,7 +51,9 @@ class Ladder:
 
     def packed(self) -> np.ndarray:
         """As floats, for a checkpoint."""
-        rows = [np.concatenate([[r.level, r.effort], r.promise, r.scale, r.centres.ravel()]) for r in self.rungs]
+        rows = [
+            np.concatenate([[r.level, r.effort], r.promise, r.scale, r.centres.ravel()]) for r in self.rungs
+        ]
         return np.concatenate([[self.basin, len(rows)], *rows])
 
     @classmethod

@@ -82,7 +82,9 @@ def _learn(climbed: list[tuple[Rung, np.ndarray, np.ndarray, Stage]], rate: floa
         if above:
             yields[outcome.parents] += outcome.factors * above[1][above[0].cells(outcome.risen)]
         mass = np.bincount(cells, weights, CELLS)
-        chance, square = (np.bincount(cells, weights * yields**power, CELLS) / np.maximum(mass, 1e-300) for power in (1, 2))
+        chance, square = (
+            np.bincount(cells, weights * yields**power, CELLS) / np.maximum(mass, 1e-300) for power in (1, 2)
+        )
         size = np.sqrt(square)
         rung.promise = np.maximum(size / (np.average(size, weights=mass) or 1), _LEAST_PROMISE)
         rung.effort = float(np.sum(mass * size) / rate)

@@ -1,0 +1,18 @@
+"""python -m benchmarks [NAME...] runs the speed benchmarks, or those named, each in a process of its own."""
+
+import subprocess
+import sys
+from contextlib import closing
+
+from jjtool.backends.pool import open_local_pool
+
+SPEED = ("peers", "kernel", "end_to_end")
+OTHERS = ("sass", "step_bias", "rare_events", "rare_event_methods", "fits")
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or SPEED
+    if not set(names) <= {*SPEED, *OTHERS}:
+        sys.exit(f"choose from {', '.join(SPEED + OTHERS)}")
+    with closing(open_local_pool("cpu")) as pool:
+        print(*pool.describe().values(), sep="; ", flush=True)
+    sys.exit(max(subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode for name in names))

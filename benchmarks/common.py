@@ -1,0 +1,60 @@
+"""What the benchmarks share. Machines are noisy, so contenders take turns and each round gives its own ratio."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from jjtool.backends.pool import Pool
+from jjtool.console import Console
+from jjtool.engine.execution import execute
+from jjtool.engine.work import Samples
+from jjtool.experiment.plan import make_plan
+from jjtool.runs.run import Run
+
+DEVICE = {
+    "critical_current": "0.748 uA",
+    "capacitance": "88 fF",
+    "resistance": "250 ohm",
+    "temperature": "1.2 K",
+}
+ARRHENIUS: dict[str, Any] = {"junction": {"V0": 1, "beta": 0.05, "theta": 0.15}, "bias": 0.5}
+FIG_10B: dict[str, Any] = {"study": "switching", "junction": DEVICE, "ramp": {"rate": "200 Hz"}}
+Key = TypeVar("Key")
+
+
+def junction(beta: float, barrier: float) -> dict[str, Any]:
+    """At γ = 0.5, with a barrier of so many kT."""
+    return {"junction": {"V0": 1, "beta": beta, "theta": 0.684853 / barrier}, "bias": 0.5}
+
+
+def run_of(settings: Mapping[str, Any], **more: Any) -> Run:
+    return make_plan({"seed": 1, **settings, **more}).runs[0]
+
+
+def simulate(pool: Pool, run: Run) -> Samples:
+    return execute("benchmark", [run], pool, None, Console(quiet=True), threading.Event())[0]
+
+
+def speed(pool: Pool, run: Run) -> float:
+    """Useful steps a second."""
+    samples = simulate(pool, run)
+    return samples.total_steps / samples.seconds
+
+
+def in_turns(contenders: Mapping[Key, Callable[[], float]], rounds: int) -> dict[Key, np.ndarray]:
+    """An extra first round warms each up, and is dropped."""
+    results = np.array([[measure() for measure in contenders.values()] for _ in range(rounds + 1)])
+    return dict(zip(contenders, results[1:].T, strict=True))
+
+
+def spread(values: np.ndarray, digits: str = ".3g") -> str:
+    """The median, and the quartiles."""
+    low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
+    return f"{middle:{digits}} ({low:{digits}} to {high:{digits}})"
+
+
+def table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    lines = ["| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows]]
+    print("", f"### {title}", "", *lines, sep="\n", flush=True)

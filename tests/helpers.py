@@ -1,0 +1,95 @@
+"""What many tests share."""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from jjtool.backends.protocol import Task
+from jjtool.console import Console
+from jjtool.engine.execution import execute
+from jjtool.engine.slices import advance_job
+from jjtool.experiment.plan import make_plan
+from jjtool.kernels.program import program_for
+
+ROOT = Path(__file__).resolve().parent.parent
+DEVICE = {
+    "critical_current": "0.748 uA",
+    "capacitance": "88 fF",
+    "resistance": "250 ohm",
+    "temperature": "1.2 K",
+}
+ARRHENIUS = {"junction": {"V0": 1, "beta": 0.05, "theta": 0.15}, "bias": 0.5}
+QUICK = {"junction": {"V0": 1, "beta": 0.5, "theta": 0.3}, "bias": 0.5, "realizations": 300}
+
+
+def run_of(settings, **more):
+    return make_plan({"seed": 1} | settings | more).runs[0]
+
+
+def simulate_all(pool, settings, **more):
+    plan = make_plan({"seed": 1} | settings | more)
+    return execute("test", plan.runs, pool, None, Console(quiet=True), threading.Event())
+
+
+def simulate(pool, settings, **more):
+    return simulate_all(pool, settings, **more)[0]
+
+
+def walkers_after(pool, run, count, blocks):
+    """The first realizations after so many blocks of steps, in order. None may end before."""
+    return resumed(pool, run, Task.fresh(program_for(run), count), blocks)
+
+
+def resumed(pool, run, task, blocks):
+    if isinstance(task, np.ndarray):
+        task = Task(program_for(run), task)
+    steps = (int(task.walkers["steps"].min()) if len(task.walkers) else 0) + 16 * blocks
+    while blocks:
+        done = pool.submit(
+            advance_job, Task(task.program, task.walkers, 0, task.count, blocks=blocks)
+        ).result()
+        assert len(done.walkers) == len(task.walkers) + task.count
+        task = Task(task.program, done.walkers[np.argsort(done.walkers["index"])])
+        blocks = (steps - int(task.walkers["steps"].min())) // 16
+    return task.walkers
+
+
+def assert_mean(values, expected, expected_error=0.0, bias=0.0):
+    """Within four standard errors, plus a relative `bias` that the method is known to have."""
+    error = np.hypot(np.std(values) / np.sqrt(len(values)), expected_error)
+    assert abs(np.mean(values) - expected) < 4 * error + bias * abs(expected), (np.mean(values), error)
+
+
+def write(folder, settings, name="study.yaml", **more):
+    path = Path(folder, name)
+    path.write_text(yaml.safe_dump(settings | more, allow_unicode=True, sort_keys=False), encoding="utf-8")
+    return path
+
+
+def start(*arguments, **environment):
+    command = [sys.executable, str(ROOT / "run.py"), *map(str, arguments)]
+    return subprocess.Popen(
+        command, env=os.environ | environment, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    )
+
+
+def command(*arguments, **environment):
+    """Exit status, stdout and stderr of run.py. No failure may show a traceback."""
+    process = start(*arguments, **environment)
+    out, err = process.communicate(timeout=300)
+    assert "Traceback" not in err, err
+    return process.returncode, out, err
+
+
+def wait_for(condition, process, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.005)

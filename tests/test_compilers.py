@@ -1,0 +1,77 @@
+"""Other compilers and vector widths, the cache, and machines that lack a compiler."""
+
+import os
+import sys
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from jjtool.backends.c_compiler import find_compiler
+from jjtool.backends.machine import usable_cores
+from jjtool.backends.pool import open_local_pool
+from jjtool.errors import Unavailable
+from jjtool.kernels import cache
+from tests.helpers import QUICK, simulate
+
+MODEL = {"model": {"force": {"x": "-tanh(x) + cos(t)/4", "y": "x - y"}, "beta": 1, "theta": 0.5, "inertia": False},
+         "threshold": "x > 2 or y > 2", "realizations": 300, "precision": "double"}  # fmt: skip
+
+
+@pytest.mark.parametrize("settings", [QUICK, MODEL], ids=["junction", "model"])
+@pytest.mark.parametrize("variant", ["clang", "64", "16"])
+def test_clang_and_other_widths_give_the_same_bits(cpu, monkeypatch, settings, variant):
+    """The widths of AVX-512 and NEON run here in portable C."""
+    expected = simulate(cpu, settings).steps
+    if variant == "clang":
+        pytest.importorskip("ziglang")
+        monkeypatch.setenv("CC", "zig")
+    else:
+        native = [flag for flag in find_compiler().flags if "native" in flag]
+        monkeypatch.setenv("JJTOOL_CFLAGS", " ".join([*native, f"-DPORTABLE_VECTOR_BYTES={variant}"]))
+    with closing(open_local_pool("cpu", 1)) as pool:
+        assert (
+            ("clang" in pool.describe()["compiler"].lower())
+            if variant == "clang"
+            else "portable" in pool.describe()["hardware"]
+        )
+        assert np.array_equal(simulate(pool, settings).steps, expected)
+
+
+def test_no_compiler_says_what_to_install(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv("CC", raising=False)
+    monkeypatch.setitem(sys.modules, "ziglang", None)
+    with pytest.raises(Unavailable, match="pip install ziglang"):
+        find_compiler()
+
+
+def test_cache_reuses_recovers_and_tells_ingredients_apart(monkeypatch, tmp_path):
+    monkeypatch.setenv("JJTOOL_CACHE", str(tmp_path))
+    builds = []
+
+    def entry(*ingredients):
+        return cache.cached(ingredients, ".so", lambda: builds.append(ingredients) or b"content")
+
+    path = entry("source", "avx2")
+    assert entry("source", "avx2") == path and len(builds) == 1
+    for damage in (b"", b"contenT"):
+        path.write_bytes(damage)
+        assert entry("source", "avx2").read_bytes() == b"content"
+    assert entry("source", "avx512") != path and len(builds) == 4
+
+
+def test_an_unusable_cache_folder_stops_nothing(monkeypatch, tmp_path):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("JJTOOL_CACHE", str(tmp_path / "file" / "cache"))
+    assert cache.cached(["x"], ".so", lambda: b"content").read_bytes() == b"content"
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no affinity masks here")
+def test_threads_follow_the_affinity_mask():
+    before = os.sched_getaffinity(0)
+    try:
+        os.sched_setaffinity(0, {min(before)})
+        assert usable_cores() == 1
+    finally:
+        os.sched_setaffinity(0, before)

@@ -1,0 +1,193 @@
+"""The CUDA host layer against the stand-in driver: several devices, and all that can go wrong."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jjtool
+from tests.helpers import ARRHENIUS, QUICK, ROOT, command, start, wait_for, write
+
+pytestmark = pytest.mark.cuda
+sys.path.insert(0, str(ROOT / "tests" / "standin"))
+
+
+@pytest.fixture(autouse=True)
+def stand_in():
+    if "STANDIN_TRANSLATE" not in os.environ:
+        assert not os.environ.get("JJTOOL_REQUIRE_CUDA")
+        pytest.skip("these need the stand-in driver: make test-cuda")
+
+
+class Case:
+    def __init__(self, folder):
+        self.folder, self.log = folder, folder / "log"
+
+    def arguments(self, settings, backend):
+        return write(self.folder, {"seed": 1} | settings), "--out", self.folder, "--backend", backend
+
+    def run(self, settings=QUICK, backend="cuda", **environment):
+        self.log.unlink(missing_ok=True)
+        status, _, err = command(*self.arguments(settings, backend), STANDIN_LOG=str(self.log), **environment)
+        assert all(entry.get("pushed_at_exit", 0) == 0 for entry in self.entries())
+        return status, err
+
+    def entries(self):
+        return [json.loads(line) for line in self.log.read_text().splitlines()] if self.log.exists() else []
+
+    def launches(self):
+        return [entry for entry in self.entries() if "grid" in entry]
+
+    def result(self):
+        result = jjtool.load(self.folder / "study")
+        shutil.rmtree(result.folder)
+        return result
+
+
+@pytest.fixture
+def case(tmp_path):
+    return Case(tmp_path)
+
+
+def test_all_visible_devices_work_and_give_the_same_bits(case):
+    settings = QUICK | {"realizations": 20_000}
+    assert case.run(settings, "auto")[0] == 0
+    alone = case.result()
+    assert alone.runs[0].backend == "cuda" and alone.runs[0].kernel.endswith(".cu")
+    assert case.run(settings, STANDIN_DEVICES="4", CUDA_VISIBLE_DEVICES="3,1")[0] == 0
+    assert {launch["device"] for launch in case.launches()} == {1, 3}
+    assert np.array_equal(case.result().runs[0].steps, alone.runs[0].steps)
+
+
+def test_grid_and_block_come_from_the_device(case):
+    case.run(QUICK | {"realizations": 5000})
+    assert {(launch["grid"], launch["block"]) for launch in case.launches()} >= {(2, 256), (1, 32)}
+    case.run(QUICK | {"realizations": 6000, "threads_per_block": 96})
+    assert {launch["block"] for launch in case.launches()} == {96}
+
+
+def test_launches_stay_short_and_memory_bounded(case):
+    case.run(ARRHENIUS | {"realizations": 5000}, JJTOOL_SLICE_SECONDS="0.02")
+    durations = [launch["ms"] for launch in case.launches()]
+    assert max(durations) < sum(durations) / 5
+    script = (
+        "from jjtool.backends.cuda import CudaWorker; from jjtool.backends.protocol import Task;"
+        "from jjtool.kernels.program import program_for; from tests.helpers import QUICK, run_of;"
+        "worker = CudaWorker(0); worker.advance(Task.fresh(program_for(run_of(QUICK)), 10**12)); worker.close()"
+    )
+    subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, env=os.environ | {"STANDIN_LOG": str(case.log)}, check=True
+    )
+    assert case.launches()[-1]["memory"] < 32e6
+
+
+def without_nvcc(folder):
+    for tool in ("cc", "as", "ld"):
+        (folder / tool).symlink_to(shutil.which(tool))
+    return {"PATH": str(folder), "CUDA_HOME": str(folder)}
+
+
+@pytest.mark.parametrize(
+    ("trouble", "cure"),
+    [
+        (lambda folder: {"LD_LIBRARY_PATH": ""}, "Install the NVIDIA driver"),
+        (lambda folder: {"STANDIN_DEVICES": "0"}, "nvidia-smi"),
+        (lambda folder: {"CUDA_VISIBLE_DEVICES": ""}, "CUDA_VISIBLE_DEVICES"),
+        (without_nvcc, "Install the CUDA toolkit"),
+        (lambda folder: {"STANDIN_CAPABILITY": "30"}, "too old for nvcc"),
+        (lambda folder: {"NVCC_APPEND_FLAGS": "-ccbin /no/cl.exe"}, "Visual Studio"),
+        (
+            lambda folder: {"NVCC_APPEND_FLAGS": ""},
+            "Update the NVIDIA driver",
+        ),  # the stand-in can't load such a cubin
+    ],
+    ids=["no driver", "no device", "hidden", "no nvcc", "too old", "no host compiler", "image refused"],
+)
+def test_a_named_back_end_fails_with_the_cure_and_auto_takes_the_cpu(case, trouble, cure):
+    environment = trouble(case.folder)
+    status, err = case.run(**environment)
+    assert status == 1 and cure in err
+    status, err = case.run(backend="auto", **environment)
+    assert status == 0 and cure in err and case.result().runs[0].backend == "cpu"
+
+
+def test_a_gpu_newer_than_nvcc_gets_ptx(case):
+    assert case.run(STANDIN_CAPABILITY="990")[0] == 0
+    assert "-arch=compute_" in case.result().summary["provenance"]["flags"]
+
+
+def test_little_memory_means_smaller_launches_and_none_a_message(case):
+    settings = QUICK | {"realizations": 3000}
+    case.run(settings)
+    expected = case.result().runs[0].steps
+    assert case.run(settings, STANDIN_MEMORY="12000")[0] == 0
+    assert np.array_equal(case.result().runs[0].steps, expected)
+    status, err = case.run(settings, STANDIN_MEMORY="100")
+    assert status == 1 and "Close other programs" in err
+
+
+def test_a_launch_time_out_keeps_the_work_and_its_cure_works(case):
+    settings = ARRHENIUS | {"realizations": 1500}
+    status, err = case.run(settings, STANDIN_WATCHDOG_MS="25")
+    assert status == 1 and "JJTOOL_SLICE_SECONDS" in err and "Warning" not in err
+    status, err = case.run(settings, STANDIN_WATCHDOG_MS="100", JJTOOL_SLICE_SECONDS="0.01")
+    assert status == 0 and "resuming" in err
+
+
+def test_a_damaged_cache_entry_is_compiled_anew(case):
+    cache = {"JJTOOL_CACHE": str(case.folder / "cache")}
+    case.run(**cache)
+    expected = case.result().runs[0].steps
+    (entry,) = Path(cache["JJTOOL_CACHE"]).glob("*.cubin")
+    entry.write_bytes(b"")
+    assert case.run(**cache)[0] == 0
+    assert np.array_equal(case.result().runs[0].steps, expected)
+
+
+def test_ctrl_c_leaves_no_context_pushed(case):
+    process = start(*case.arguments(ARRHENIUS | {"realizations": 10**6}, "cuda"), STANDIN_LOG=str(case.log))
+    wait_for(lambda: case.log.exists() and case.log.read_text().count("\n") > 5, process)
+    process.send_signal(signal.SIGINT)
+    err = process.communicate(timeout=60)[1]
+    assert process.returncode == 130 and "PyCUDA" not in err and "Traceback" not in err
+    assert case.entries()[-1] == {"pushed_at_exit": 0}
+    assert not case.result().complete
+
+
+def test_a_cluster_uses_its_workers_gpus(case):
+    case.run()
+    expected = case.result().runs[0].steps
+    status, _, err = command(*case.arguments(QUICK, "auto"), "--cluster", "local")
+    result = case.result()
+    assert status == 0 and result.runs[0].backend == "cuda", err
+    assert np.array_equal(result.runs[0].steps, expected)
+
+
+@pytest.mark.parametrize("name", ["fig2", "fig6", "fig8a"])
+def test_studies_that_drive_the_device_themselves(tmp_path, name):
+    result = jjtool.run(name, profile="smoke", out=tmp_path, backend="cuda", quiet=True)
+    assert result.complete and all(run.backend == "cuda" for run in result.runs)
+
+
+def test_doctor_checks_the_gpu():
+    out = subprocess.run(
+        [sys.executable, "-m", "jjtool", "doctor"], cwd=ROOT, capture_output=True, text=True, check=True
+    ).stdout
+    assert "cuda: Test device" in out and out.count(": ok; ") == 2
+
+
+@pytest.mark.parametrize("line", ["shfl.sync.up.b32 %r1, %r2, 1, 0, -1;", "add.sat.s32 %r1, %r1, %r1;", "ld.shared.u32 %r1, [%rd1];",
+                                  "add.rz.f32 %f1, %f1, %f1;", "mov.u32 %r1, %tid.y;", "bar.sync 0;"])  # fmt: skip
+def test_the_translator_refuses_what_it_does_not_know(line):
+    from translate import Unknown, translate
+
+    kernel = ".visible .entry k(.param .u32 p)\n{{\n{}\nret;\n}}\n"
+    assert "launch_k" in translate(kernel.format("add.s32 %r1, %r1, 1;"))
+    with pytest.raises(Unknown):
+        translate(kernel.format(line))

@@ -1,0 +1,114 @@
+"""Rare-event sampling against exact rates and against direct integration."""
+
+import threading
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from jjtool import theory
+from jjtool.backends.pool import open_local_pool
+from jjtool.engine.dispatch import dispatch
+from jjtool.engine.execution import new_work
+from jjtool.results.statistics import Statistics
+from tests.helpers import DEVICE, assert_mean, run_of, simulate
+
+SPLITTING = {"method": "splitting", "threshold": "pi", "target_error": 0.03}
+
+
+def junction(beta, barrier):
+    return {"junction": {"V0": 1, "beta": beta, "theta": 0.684853 / barrier}, "bias": 0.5}
+
+
+def assert_rate(estimate, exact, target=0.03):
+    assert estimate.rate_stderr <= target * estimate.rate
+    assert abs(estimate.rate - exact) < 3 * estimate.rate_stderr + 0.01 * exact
+
+
+@pytest.mark.parametrize(
+    ("settings", "exact"),
+    [({"junction": DEVICE, "bias": bias}, rate) for bias, rate in {0.1: 2.2611e-11, 0.2: 1.5243e-9, 0.5: 6.9107e-5, 0.6: 1.2290e-3}.items()]
+    + [({"junction": {"V0": 1, "beta": beta, "theta": 0.05}, "bias": 0.5}, rate) for beta, rate in {0.05: 1.42e-7, 0.3: 1.40235e-7, 3: 4.65214e-8}.items()],
+)  # fmt: skip
+def test_exact_rates(cpu, settings, exact):
+    assert_rate(simulate(cpu, SPLITTING | settings, threshold=4.5).estimate, exact)
+
+
+@pytest.mark.parametrize("beta", [0.3, 10])
+def test_a_barrier_of_40_kt(cpu, beta):
+    settings = junction(beta, 40)
+    exact = theory.fokker_planck_rate(0.5, *settings["junction"].values()).rate
+    assert_rate(simulate(cpu, SPLITTING | settings, target_error=0.08).estimate, exact, 0.08)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [junction(0.01, 5), junction(3, 5) | {"threshold": "barrier"}, junction(0.3, 5) | {"bias": -0.5, "threshold": -2.0},
+     {"junction": DEVICE, "bias": 0.53, "threshold": "running", "realizations": 2000, "scheme": "simpson"}],
+    ids=["Q = 100", "barrier top", "negative bias", "running"],
+)  # fmt: skip
+def test_it_agrees_with_direct(cpu, settings):
+    settings = SPLITTING | {"target_error": 0.015, "realizations": 10_000} | settings
+    moments = Statistics(simulate(cpu, settings)).moments
+    assert_mean(simulate(cpu, settings, method="direct").value, moments.mean, moments.stderr)
+
+
+def test_running_takes_the_known_share_of_passages(cpu):
+    """At γ = 0.45 about half of the passages over π run on for ten periods."""
+    running = simulate(cpu, SPLITTING, junction=DEVICE, bias=0.45, threshold="running").estimate
+    share = (
+        running.rate / theory.fokker_planck_rate(0.45, *theory.to_normalized(0.748e-6, 88e-15, 250, 1.2)).rate
+    )
+    assert share == pytest.approx(0.49, rel=3 * 0.03 + 0.01)
+
+
+def test_intervals_cover_the_truth(cpu):
+    """A small version of the benchmark: 16 of 20 or more fails one time in 400 for an honest interval."""
+    settings = SPLITTING | {"junction": DEVICE, "bias": 0.5, "target_error": 0.1}
+    estimates = [simulate(cpu, settings, seed=seed).estimate for seed in range(20)]
+    z = np.array([(estimate.rate - 6.9107e-5) / estimate.rate_stderr for estimate in estimates])
+    assert np.sum(np.abs(z) < 1.96) >= 16 and z.std() > 0.5
+
+
+def test_switching_at_200_hz(cpu):
+    samples = simulate(
+        cpu,
+        SPLITTING,
+        study="switching",
+        junction=DEVICE,
+        ramp={"rate": "200 Hz"},
+        target_error=0.06,
+        realizations=30_000,
+    )
+    moments = Statistics(samples).moments
+    assert abs(moments.mean - 0.34416) < 3 * moments.stderr + 0.01 * 0.0343 and moments.stderr < 6e-4
+    assert abs(moments.std - 0.03429) < 3 * moments.std_stderr + 1e-4
+    assert_mean(samples.value, moments.mean)
+
+
+def test_a_models_ramp_agrees_with_direct(cpu):
+    model = {"force": {"x": "gamma - sin(x)"}, "beta": 1, "theta": 0.1, "inertia": False}
+    settings = {
+        "study": "switching",
+        "model": model,
+        "threshold": "x > 4",
+        "ramp": {"rate": 2e-5},
+        "target_error": 0.08,
+    }
+    moments = Statistics(simulate(cpu, settings, method="splitting")).moments
+    assert_mean(simulate(cpu, settings, realizations=2000).value, moments.mean, moments.stderr)
+
+
+def test_it_repeats_by_seed_and_resumes_from_finished_jobs(cpu):
+    run = run_of(SPLITTING, junction=DEVICE, bias=0.4)
+    whole, begun, resumed = new_work(run), new_work(run), new_work(run)
+    dispatch(cpu, [whole], threading.Event(), lambda: None)
+    for _ in range(10):
+        request = begun.issue(1)
+        begun.absorb(request, cpu.submit(request.job, *request.arguments).result())
+    resumed.restore(begun.state())
+    assert not resumed.done and len(resumed.pending) == len(resumed.batch) - 9
+    with closing(open_local_pool("cpu", 1)) as alone:
+        dispatch(alone, [resumed], threading.Event(), lambda: None)
+    assert (resumed.estimate.rate, resumed.steps_done) == (whole.estimate.rate, whole.steps_done)
+    assert np.array_equal(resumed.samples(run).value, whole.samples(run).value)
