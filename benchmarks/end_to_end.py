@@ -65,9 +65,7 @@ def start_up(folder: Path) -> None:
         {
             "warm smoke run of fig10b": lambda: command(folder, "fig10b", "--profile", "smoke").seconds,
             "cold": lambda: (
-                command(
-                    folder, "fig10b", "--profile", "smoke", JJTOOL_CACHE=tempfile.mkdtemp(dir=folder)
-                ).seconds
+                command(folder, "fig10b", "--profile", "smoke", JJTOOL_CACHE=tempfile.mkdtemp(dir=folder)).seconds
             ),
             "refusing a file with an unstable step": lambda: command(folder, FIG_10B | {"step": 5}).seconds,
             "from Ctrl-C to exit, in fig10b": lambda: command(folder, "fig10b", stop_after=5).seconds,
@@ -75,9 +73,7 @@ def start_up(folder: Path) -> None:
         5,
     )
     found["what a cold compile adds"] = found.pop("cold") - found["warm smoke run of fig10b"]
-    table(
-        "Whole commands", ["", "seconds"], [(name, spread(seconds, ".2f")) for name, seconds in found.items()]
-    )
+    table("Whole commands", ["", "seconds"], [(name, spread(seconds, ".2f")) for name, seconds in found.items()])
 
 
 def scaling(folder: Path) -> None:
@@ -85,9 +81,7 @@ def scaling(folder: Path) -> None:
     for count in (10**6, 10**7):
         usage = command(folder, junction(0.3, 3) | {"realizations": count, "seed": 1})
         (run,) = json.loads((folder / "study/summary.json").read_text())["runs"]
-        rows.append(
-            (f"{count:.0e}", f"{run['seconds']:.2f}", f"{usage.seconds:.1f}", f"{usage.megabytes:.0f}")
-        )
+        rows.append((f"{count:.0e}", f"{run['seconds']:.2f}", f"{usage.seconds:.1f}", f"{usage.megabytes:.0f}"))
     table("Many realizations", ["N_r", "integration (s)", "whole command (s)", "peak memory (MB)"], rows)
 
 

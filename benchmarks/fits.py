@@ -73,9 +73,7 @@ def million(folder: Path) -> None:
                 },
             ).seconds
 
-        rows.append(
-            (path.suffix, *[spread(seconds, ".2g") for seconds in in_turns({0: alone, 1: whole}, 3).values()])
-        )
+        rows.append((path.suffix, *[spread(seconds, ".2g") for seconds in in_turns({0: alone, 1: whole}, 3).values()]))
     table("A million events, in seconds", ["file", "reading and fitting", "whole command"], rows)
 
 

@@ -41,7 +41,10 @@ EXPORT float peak(u64 turns, float seed) {
     UNROLL for (int i = 0; i < 8; i++) f[i] = SINGLE(seed + i), w[i % 4] = (word)f[i];
     for (u64 n = 0; n < turns; n++) {
         UNROLL for (int i = 0; i < 8; i++) f[i] = single_madd(c, c, f[i]);
-        UNROLL for (int i = 0; i < 4; i++) { w[i] += k; __asm__("" : "+" REGISTER(w[i])); w[i] ^= k; __asm__("" : "+" REGISTER(w[i])); }
+        UNROLL for (int i = 0; i < 4; i++) {
+            w[i] += k; __asm__("" : "+" REGISTER(w[i]));
+            w[i] ^= k; __asm__("" : "+" REGISTER(w[i]));
+        }
     }
     UNROLL for (int i = 1; i < 8; i++) f[0] += f[i] + (single)w[i % 4];
     return f[0][0];
@@ -73,8 +76,7 @@ def variants(one: LocalPool) -> None:
     }
     speeds = in_turns({name: partial(speed, one, run) for name, run in runs.items()}, ROUNDS)
     rows = [
-        (name, spread(found, ".2g"), spread(found / speeds["escape, float"], ".2f"))
-        for name, found in speeds.items()
+        (name, spread(found, ".2g"), spread(found / speeds["escape, float"], ".2f")) for name, found in speeds.items()
     ]
     short = simulate(one, runs["realizations of about 100 steps"]).steps.mean()
     table(
@@ -85,7 +87,7 @@ def variants(one: LocalPool) -> None:
 
 
 def probes() -> tuple[float, Callable[[int], float]]:
-    """The vector instructions in a step, and a function that gives the peak instructions a second on so many threads."""
+    """The vector instructions in a step, and the peak instructions a second as a function of threads."""
     compiler = find_compiler()
     register = '#define REGISTER "w"\n' if compiler.instruction_set == "NEON" else '#define REGISTER "v"\n'
     source = render(program_for(run_of(ARRHENIUS)).spec, "cpu") + register + PROBES
@@ -100,9 +102,7 @@ def probes() -> tuple[float, Callable[[int], float]]:
     def peak(threads: int) -> float:
         began = time.perf_counter()
         with ThreadPoolExecutor(threads) as team:
-            list(
-                team.map(lambda _: library.peak(ctypes.c_uint64(turns), ctypes.c_float(1e-3)), range(threads))
-            )
+            list(team.map(lambda _: library.peak(ctypes.c_uint64(turns), ctypes.c_float(1e-3)), range(threads)))
         return threads * turns * PEAK_INSTRUCTIONS / (time.perf_counter() - began)
 
     return count, peak
@@ -118,9 +118,7 @@ def threads_and_limit(one: LocalPool, two: LocalPool) -> None:
         "two": partial(speed, two, run),
         "peak two": partial(peak, 2),
     }
-    found = in_turns(
-        contenders | {"few one": partial(speed, one, few), "few two": partial(speed, two, few)}, ROUNDS
-    )
+    found = in_turns(contenders | {"few one": partial(speed, one, few), "few two": partial(speed, two, few)}, ROUNDS)
     lanes = {"AVX-512": 16, "AVX2": 8}.get(find_compiler().instruction_set, 4)
     workers = [Counting(), Counting()]
     with closing(LocalPool("cpu", workers)) as counted:

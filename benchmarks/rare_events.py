@@ -24,8 +24,7 @@ def estimate_of(samples: Samples) -> RateEstimate:
 def coverage(pool: Pool) -> None:
     exact = 4.6975e-7
     found = [
-        estimate_of(simulate(pool, run_of(SPLITTING, junction=DEVICE, bias=0.35, seed=seed)))
-        for seed in range(100)
+        estimate_of(simulate(pool, run_of(SPLITTING, junction=DEVICE, bias=0.35, seed=seed))) for seed in range(100)
     ]
     z = np.array([(estimate.rate - exact) / estimate.rate_stderr for estimate in found])
     bias = np.mean([estimate.rate for estimate in found]) / exact - 1
@@ -40,10 +39,7 @@ def coverage(pool: Pool) -> None:
 def cost(pool: Pool) -> None:
     barriers, rows = [5, 10, 20, 40], []
     for beta in (10, 1, 0.3, 0.01):
-        runs = [
-            simulate(pool, run_of(SPLITTING | junction(beta, barrier), target_error=0.03))
-            for barrier in barriers
-        ]
+        runs = [simulate(pool, run_of(SPLITTING | junction(beta, barrier), target_error=0.03)) for barrier in barriers]
         to_default = np.array([(estimate_of(s).rate_stderr / estimate_of(s).rate / 0.015) ** 2 for s in runs])
         seconds, steps = to_default * [s.seconds for s in runs], to_default * [s.total_steps for s in runs]
         powers = [f"{fit_line(np.log(barriers), np.log(y)).slope:.1f}" for y in (seconds, steps)]

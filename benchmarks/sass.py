@@ -6,7 +6,7 @@ import subprocess
 import sysconfig
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from benchmarks.common import FIG_10B, run_of, table
 from jjtool.backends.nvcc import NVCC_FLAGS, find_nvcc
@@ -16,7 +16,7 @@ from jjtool.kernels.spec import BLOCK
 
 ARCHITECTURES = (75, 80, 90, 120)
 #: Settings, and the steps in one turn of the innermost loop that holds a step.
-KERNELS = {
+KERNELS: dict[str, tuple[dict[str, Any], int]] = {
     "default": ({}, BLOCK),
     "simpson": ({"scheme": "simpson"}, BLOCK),
     "the paper's": ({"scheme": "euler", "step": 1e-4, "rng": "mt19937", "scheduler": "static"}, 2),
@@ -32,9 +32,7 @@ class Instruction(NamedTuple):
 
 
 def disassembled(source: str, architecture: int) -> tuple[str, list[Instruction]]:
-    tools = os.pathsep.join(
-        [*map(str, Path(sysconfig.get_path("purelib")).glob("nvidia/*/bin")), os.environ["PATH"]]
-    )
+    tools = os.pathsep.join([*map(str, Path(sysconfig.get_path("purelib")).glob("nvidia/*/bin")), os.environ["PATH"]])
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "k.cu").write_text(source)
         line = [find_nvcc().path, "-cubin", f"-arch=sm_{architecture}", *NVCC_FLAGS, "-Xptxas", "-v", "k.cu"]
@@ -43,9 +41,7 @@ def disassembled(source: str, architecture: int) -> tuple[str, list[Instruction]
             ["cuobjdump", "-sass", "k.cubin"], cwd=folder, env=os.environ | {"PATH": tools}, text=True
         )
     code = []
-    for address, guard, opcode, operands in re.findall(
-        r"/\*([0-9a-f]{4,})\*/\s+(@\S+\s+)?(\S+?)([\s;][^;]*);?", text
-    ):
+    for address, guard, opcode, operands in re.findall(r"/\*([0-9a-f]{4,})\*/\s+(@\S+\s+)?(\S+?)([\s;][^;]*);?", text):
         target = re.search(r"0x([0-9a-f]+)\s*$", operands) if opcode.startswith("BRA") else None
         code.append(
             Instruction(
@@ -88,16 +84,11 @@ def main() -> None:
             registers = int(re.findall(r"(\d+) registers", report)[0])
             spills = sum(map(int, re.findall(r"(\d+) bytes spill", report)))
             double, local = (
-                sum(bool(re.match(kind, i.opcode)) for i in loop)
-                for kind in (r"D(ADD|MUL|FMA|SETP)|.*F64", "LDL|STL")
+                sum(bool(re.match(kind, i.opcode)) for i in loop) for kind in (r"D(ADD|MUL|FMA|SETP)|.*F64", "LDL|STL")
             )
-            rows.append(
-                (name, f"sm_{architecture}", registers, spills, f"{len(loop) / steps:.1f}", double, local)
-            )
+            rows.append((name, f"sm_{architecture}", registers, spills, f"{len(loop) / steps:.1f}", double, local))
             met &= name != "default" or (
-                len(loop) <= MOST_INSTRUCTIONS * steps
-                and registers <= MOST_REGISTERS
-                and not spills + double + local
+                len(loop) <= MOST_INSTRUCTIONS * steps and registers <= MOST_REGISTERS and not spills + double + local
             )
     header = [
         "kernel",

@@ -32,7 +32,7 @@ if __name__ == "__main__":
             found = simulate(pool, run_of(splitting, step=multiple * step)).estimate
             assert found is not None
             try:
-                exact, exact_error = theory.fokker_planck_rate(0.5, *settings["junction"].values())
+                exact, exact_error = theory.fokker_planck_rate(0.5, *junction(beta, barrier)["junction"].values())
             except theory.Unresolved:  # then against a small step
                 fine = simulate(pool, run_of(splitting, scheme="simpson", step=0.2)).estimate
                 assert fine is not None

@@ -43,8 +43,6 @@ def draw(
 
 def fit_of(path: Path) -> Fit:
     """Ic and T from a file of such currents, with no figure."""
-    plan = make_plan(
-        {"study": "fit", "junction": JUNCTION, "ramp": RAMP, "data": {"file": path, "unit": "A"}}
-    )
+    plan = make_plan({"study": "fit", "junction": JUNCTION, "ramp": RAMP, "data": {"file": path, "unit": "A"}})
     known = {"capacitance": CAPACITANCE, "resistance": RESISTANCE}
     return estimate(load_measurements(plan), ramp_of(plan.settings), "turnover", known, plan.settings.fit)

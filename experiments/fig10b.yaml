@@ -11,7 +11,7 @@ junction:
 ramp: {rate: 200 Hz}              # from 0 to Ic in 5 ms
 threshold: pi                     # as in the paper's Algorithm 3
 scheme: simpson                   # as accurate as the default, baoab, at six times the step
-realizations: 256
+realizations: 128
 seed: 1
 compare: [kramers, fokker_planck] # the inset shows the difference from the first
 series:

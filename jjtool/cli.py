@@ -27,28 +27,16 @@ def parser() -> argparse.ArgumentParser:
 
     run = commands.add_parser("run", help="run experiments", allow_abbrev=False)
     run.set_defaults(command=_run)
-    run.add_argument(
-        "files", nargs="+", metavar="FILE", help="an experiment file, or a bundled experiment's name"
-    )
-    run.add_argument(
-        "--profile", metavar="NAME", help="apply one of the file's profiles, such as smoke, full or paper"
-    )
+    run.add_argument("files", nargs="+", metavar="FILE", help="an experiment file, or a bundled experiment's name")
+    run.add_argument("--profile", metavar="NAME", help="apply one of the file's profiles, such as smoke, full or paper")
     run.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="override one key")
-    run.add_argument(
-        "--out", type=Path, default=Options.out, metavar="DIR", help="where results go (default: outputs)"
-    )
+    run.add_argument("--out", type=Path, default=Options.out, metavar="DIR", help="where results go (default: outputs)")
     run.add_argument(
         "--backend", type=str.lower, choices=BACKENDS, default="auto", help="auto takes CUDA where it works"
     )
-    run.add_argument(
-        "--threads", type=int, metavar="N", help="CPU threads (default: every core this process may use)"
-    )
-    run.add_argument(
-        "--cluster", metavar="ADDRESS", help='run on a Dask scheduler, or on "local" worker processes'
-    )
-    run.add_argument(
-        "--dry-run", action="store_true", help="print normalized parameters, expected steps and time"
-    )
+    run.add_argument("--threads", type=int, metavar="N", help="CPU threads (default: every core this process may use)")
+    run.add_argument("--cluster", metavar="ADDRESS", help='run on a Dask scheduler, or on "local" worker processes')
+    run.add_argument("--dry-run", action="store_true", help="print normalized parameters, expected steps and time")
     run.add_argument("--emit", type=str.lower, choices=TARGETS, help="print the first run's generated source")
     run.add_argument("--fresh", action="store_true", help="move stored work aside and start again")
     run.add_argument("--quiet", action="store_true", help="print only warnings and errors")
@@ -97,9 +85,7 @@ def _run(arguments: argparse.Namespace) -> int:
         try:
             plan = make_plan(file, arguments.profile, arguments.set)
             if plan.name in plans:
-                raise InputError(
-                    f"{file}: another file also writes to {options.out / plan.name}; rename one of them."
-                )
+                raise InputError(f"{file}: another file also writes to {options.out / plan.name}; rename one of them.")
             plans[plan.name] = plan
         except InputError as problem:
             problems.append(str(problem))
@@ -128,17 +114,13 @@ def _init(arguments: argparse.Namespace) -> int:
     sources = sorted(bundled[name].parent.glob(f"{name}.*"))  # with its data, if it has any
     for source in sources:
         if os.path.lexists(source.name):
-            raise InputError(
-                f"init: {source.name} already exists here; rename it, or work in another folder."
-            )
+            raise InputError(f"init: {source.name} already exists here; rename it, or work in another folder.")
     for source in sources:
         try:
             with open(source.name, "xb") as copy:
                 copy.write(source.read_bytes())
         except OSError as error:
-            raise JJToolError(
-                f"init: can't write {source.name} ({error.strerror}); work in another folder."
-            ) from None
+            raise JJToolError(f"init: can't write {source.name} ({error.strerror}); work in another folder.") from None
     Console().say(f"Wrote {name}.yaml. Edit it, then: jjtool run {name}.yaml")
     return 0
 

@@ -40,9 +40,7 @@ class Console:
         import rich.console
         import rich.progress as bars
 
-        text = [
-            bars.TextColumn(field, markup=False) for field in ("{task.description}", "{task.fields[status]}")
-        ]
+        text = [bars.TextColumn(field, markup=False) for field in ("{task.description}", "{task.fields[status]}")]
         terminal = rich.console.Console(stderr=True)
         with bars.Progress(text[0], bars.BarColumn(), text[1], console=terminal, transient=True) as bar:
             task = bar.add_task(printable(name), total=1, status="")

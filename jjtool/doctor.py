@@ -29,9 +29,7 @@ def examine() -> int:
     verdicts = [_examine_backend(backend) for backend in ("cpu", "cuda")]
     with suppress(Unavailable):
         nvcc = find_nvcc()
-        print(
-            f"nvcc: {nvcc.version} at {nvcc.path}, for sm_{min(nvcc.architectures)} to sm_{max(nvcc.architectures)}"
-        )
+        print(f"nvcc: {nvcc.version} at {nvcc.path}, for sm_{min(nvcc.architectures)} to sm_{max(nvcc.architectures)}")
     try:
         sizes = [entry.stat().st_size for entry in cache_folder().iterdir()]
         print(f"cache: {cache_folder()}, {len(sizes)} files, {sum(sizes) / 1e6:.1f} MB; safe to delete")
@@ -39,8 +37,7 @@ def examine() -> int:
         print(f"cache: {cache_folder()} is empty or can't be used; JJTOOL_CACHE names another folder")
     for extra, module in _EXTRAS.items():
         print(
-            f"{extra}: "
-            + ("installed" if importlib.util.find_spec(module) else f'optional; pip install ".[{extra}]"')
+            f"{extra}: " + ("installed" if importlib.util.find_spec(module) else f'optional; pip install ".[{extra}]"')
         )
     return 0 if True in verdicts and False not in verdicts else 1
 
@@ -52,9 +49,7 @@ def _examine_backend(backend: str) -> bool | None:
             print(f"{backend}: {machine['hardware']}. {pool.reason}".rstrip())
             bits = {"AVX-512": 512, "AVX2": 256}
             width = next((size for name, size in bits.items() if name in machine["hardware"]), 128)
-            print(
-                f"  {machine['compiler']}, {machine['flags']}" + f"; {width}-bit vectors" * (backend == "cpu")
-            )
+            print(f"  {machine['compiler']}, {machine['flags']}" + f"; {width}-bit vectors" * (backend == "cpu"))
             return _check(pool)
     except JJToolError as problem:
         print(f"{backend}: not usable: {str(problem).removeprefix('--backend cuda: ')}")

@@ -25,9 +25,7 @@ class Options:
 
     def __post_init__(self) -> None:
         if self.backend not in BACKENDS:
-            raise InputError(
-                f"--backend: {quoted(self.backend)} is not a back end; choose auto, cuda or cpu."
-            )
+            raise InputError(f"--backend: {quoted(self.backend)} is not a back end; choose auto, cuda or cpu.")
         if self.emit not in (None, *TARGETS):
             raise InputError(f"--emit: {quoted(self.emit)} is not a back end; choose cuda or cpu.")
         if self.threads is not None and self.threads not in range(1, MAX_THREADS + 1):

@@ -51,8 +51,11 @@ def dry_run(plan: Plan, pool: Pool) -> str:
             }
         if run.ramp is not None and run.method == "direct":
             numbers["ramp_step"] = run.ramp * run.step
-        shown = [f"{key} = {value:.6g}" if isinstance(value, float) else f"{key} = {value}"
-                 for key, value in numbers.items() if value is not None]  # fmt: skip
+        shown = [
+            f"{key} = {value:.6g}" if isinstance(value, float) else f"{key} = {value}"
+            for key, value in numbers.items()
+            if value is not None
+        ]
         lines += [
             f"run {i}: {run.label}".rstrip(": "),
             f"  method = {run.method}, realizations = {run.realizations}",
@@ -61,7 +64,8 @@ def dry_run(plan: Plan, pool: Pool) -> str:
         if i in works:
             each = expected_steps(run) or 0
             lines.append(
-                f"  expected steps: {each:.3g} each, {each * run.realizations:.3g} in all; expected time: {duration(seconds[i] or 0)}"
+                f"  expected steps: {each:.3g} each, {each * run.realizations:.3g} in all; expected time: "
+                f"{duration(seconds[i] or 0)}"
             )
         else:
             lines.append(f"  {_UNKNOWN[run.method]}")

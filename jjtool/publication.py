@@ -20,25 +20,22 @@ _CSV_ROWS_AFTER_A_STOP = 100_000  # more would take too long
 _MOST_LINES = 12
 
 
-def publish(folder: Path, context: studies.Context, machine: dict[str, Any]) -> "Figure":
+def publish(folder: Path, context: studies.Context) -> "Figure":
     from jjtool.figures import style
 
     plan, results, console, backend = context.plan, context.results, context.console, context.pool.backend
     complete = all(result.samples.complete for result in results)
+    machines = list({str(machine): machine for result in results for machine in result.samples.machines}.values())
     entries = [summary.run_entry(number, result, backend) for number, result in enumerate(results)]
     for entry in entries[:_MOST_LINES]:
         console.say(summary.run_line(entry))
     censored = sum(entry["censored"] for entry in entries)
     if complete and censored:
-        console.warn(
-            f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored."
-        )
+        console.warn(f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored.")
 
     with style.house_style(), staging(folder) as stage:
         report = studies.reporter(plan.settings.study)(context)
-        style.finish(
-            report.figure, plan.settings.title, [*caption(results, machine["hardware"]), *report.notes]
-        )
+        style.finish(report.figure, plan.settings.title, [*caption(results, machines), *report.notes])
         style.save(report.figure, stage)
         (stage / "samples").mkdir()
         with_csv = complete or sum(entry["realizations"] for entry in entries) <= _CSV_ROWS_AFTER_A_STOP
@@ -46,9 +43,7 @@ def publish(folder: Path, context: studies.Context, machine: dict[str, Any]) -> 
             write_npz(stage / entry["samples"], result.samples)
             if with_csv:
                 write_csv((stage / entry["samples"]).with_suffix(".csv"), result.samples)
-        files = (
-            report.files | _kernel_files(plan, entries, backend) | {"experiment.yaml": resolved_yaml(plan)}
-        )
+        files = report.files | _kernel_files(plan, entries, backend) | {"experiment.yaml": resolved_yaml(plan)}
         files[SUMMARY] = summary.strict_json(
             {
                 "format": FORMAT,
@@ -58,7 +53,7 @@ def publish(folder: Path, context: studies.Context, machine: dict[str, Any]) -> 
                 "runs": entries,
                 "analysis": report.analysis,
                 "warnings": console.warnings,
-                "provenance": summary.provenance(machine),
+                "provenance": summary.provenance(machines),
             }
         )
         for name, text in files.items():

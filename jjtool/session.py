@@ -1,7 +1,6 @@
 """Takes checked plans through to their stored results."""
 
 import hashlib
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import TYPE_CHECKING
 
 from jjtool import preview, studies
 from jjtool.backends.cluster import ClusterPool
-from jjtool.backends.machine import processor_name
 from jjtool.backends.pool import Pool, open_local_pool
 from jjtool.backends.protocol import Task
 from jjtool.console import Console
@@ -47,9 +45,7 @@ def carry_out(plans: Sequence[Plan], options: Options) -> Iterator["str | tuple[
             continue
         with closing(_open_pool(plan, options, console)) as pool:
             outcome = (
-                preview.dry_run(plan, pool)
-                if options.dry_run
-                else _run(plan, measurements, pool, options, console)
+                preview.dry_run(plan, pool) if options.dry_run else _run(plan, measurements, pool, options, console)
             )
         yield outcome
 
@@ -62,12 +58,6 @@ def _measurements(plan: Plan) -> list["Measurement"]:
     return load_measurements(plan)
 
 
-def _load_plotting() -> None:
-    from jjtool.figures.style import warm_up
-
-    warm_up()
-
-
 def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
     runs = plan.kernel_runs
     if not runs:
@@ -78,9 +68,7 @@ def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
     else:
         pool = open_local_pool(options.backend, options.threads, Task.fresh(program_for(runs[0]), 0))
     try:
-        console.say(
-            f"{plan.name}: {pool.backend} back end, on {pool.describe()['hardware']}. {pool.reason}".rstrip()
-        )
+        console.say(f"{plan.name}: {pool.backend} back end, on {pool.describe()['hardware']}. {pool.reason}".rstrip())
     except BaseException:
         pool.close()
         raise
@@ -90,32 +78,26 @@ def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
 def _run(
     plan: Plan, measurements: list["Measurement"], pool: Pool, options: Options, console: Console
 ) -> tuple[Path, "Figure"]:
+    from jjtool.figures import style
+
     folder = options.out / plan.name
-    machine = pool.describe() if plan.kernel_runs else {"hardware": processor_name()}
-    # Matplotlib loads while the kernels run, so that a stop can draw at once; but not while they are timed.
-    loading = threading.Thread(target=_load_plotting)
-    loading.start()
-    if any(run.timed for run in plan.runs):
-        loading.join()
     with claimed(folder):
         with stop_requests() as stop:
-            plan = adopt(folder, plan, pool.backend, _inputs(plan, measurements), options.fresh, console)
-            samples = execute(
-                plan.name, plan.simulated_runs, pool, Checkpoints(folder, console), console, stop
-            )
-        loading.join()
+            plan = adopt(folder, plan, pool.backend, _inputs(plan, measurements, pool), options.fresh, console)
+            style.warm_up()  # now, so that a stop can draw at once, and no import competes with the kernels
+            samples = execute(plan.name, plan.simulated_runs, pool, Checkpoints(folder, console), console, stop)
         context = studies.Context(plan, [Statistics(part) for part in samples], measurements, pool, console)
-        figure = publish(folder, context, machine)
+        figure = publish(folder, context)
     if stop.is_set():
-        raise Interrupted(
-            f"{plan.name}: stopped and saved in {folder}. Run the same command again to resume."
-        )
+        raise Interrupted(f"{plan.name}: stopped and saved in {folder}. Run the same command again to resume.")
     console.say(f"{plan.name}: results are in {folder}")
     return folder, figure
 
 
-def _inputs(plan: Plan, measurements: list["Measurement"]) -> str:
-    """For a study that simulates nothing, what its results depend on."""
+def _inputs(plan: Plan, measurements: list["Measurement"], pool: Pool) -> str:
+    """What the results depend on besides the runs: a timing on the hardware, a fit on its data."""
+    if any(run.timed for run in plan.runs):
+        return str(pool.describe()["hardware"])
     if plan.simulated_runs:
         return ""
     settings = plan.settings.model_dump(exclude={"title", "data"}, warnings=False)

@@ -76,9 +76,7 @@ def _exact(text: object, example: str) -> tuple[Decimal, str]:
         raise ValueError(f'this needs a single value, such as "{example}".')
     match = _TYPED.fullmatch(_plain(text[:200])) if len(text) <= 200 else None
     digits = re.sub("[ _'’]", "", match["digits"]) if match else ""
-    if "," in digits and re.fullmatch(
-        r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?|[0-9]+\.[0-9.]+,[0-9]+", digits
-    ):
+    if "," in digits and re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?|[0-9]+\.[0-9.]+,[0-9]+", digits):
         raise ValueError(
             f"the comma in {quoted(text)} may mark decimals or thousands; write decimals with a point, "
             "and thousands with nothing, a space or _."
@@ -88,9 +86,7 @@ def _exact(text: object, example: str) -> tuple[Decimal, str]:
         raise ValueError(f'{quoted(text)} is not a finite number; give one such as "{example}".')
     unit = parse_unit(match["unit"] or "")
     if unit is None:
-        raise ValueError(
-            f'{quoted(match["unit"])} is not a known unit (case matters); write it as in "{example}".'
-        )
+        raise ValueError(f'{quoted(match["unit"])} is not a known unit (case matters); write it as in "{example}".')
     return Decimal(f"{match['sign']}{digits}e{match['exponent'] or 0}") * unit[0], unit[1]
 
 

@@ -51,9 +51,7 @@ def resumed(pool, run, task, blocks):
         task = Task(program_for(run), task)
     steps = (int(task.walkers["steps"].min()) if len(task.walkers) else 0) + 16 * blocks
     while blocks:
-        done = pool.submit(
-            advance_job, Task(task.program, task.walkers, 0, task.count, blocks=blocks)
-        ).result()
+        done = pool.submit(advance_job, Task(task.program, task.walkers, 0, task.count, blocks=blocks)).result()
         assert len(done.walkers) == len(task.walkers) + task.count
         task = Task(task.program, done.walkers[np.argsort(done.walkers["index"])])
         blocks = (steps - int(task.walkers["steps"].min())) // 16

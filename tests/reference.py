@@ -38,9 +38,7 @@ def raw_words(run, count, length):
     seeds = np.array([seed_words(run, index) for index in range(count)])
     if run.rng == "xoshiro":
         return xoshiro(seeds.T, length)[0]
-    return np.array(
-        [np.random.RandomState(seed)._bit_generator.random_raw(length) for seed in seeds], np.uint32
-    ).T
+    return np.array([np.random.RandomState(seed)._bit_generator.random_raw(length) for seed in seeds], np.uint32).T
 
 
 def gaussians(words):

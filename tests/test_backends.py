@@ -23,8 +23,7 @@ COLD = {"junction": {"V0": 1, "beta": 0.5, "theta": 0.01}, "bias": 0.1, "max_tim
         QUICK | {"precision": "double", "counter_bits": 32, "scheme": "simpson"},
         QUICK | {"scheme": "euler", "step": 0.05, "rng": "mt19937", "scheduler": "static"},
         QUICK | {"threshold": 0.9},  # crossed and recrossed within a few steps
-        RAMP
-        | {"scheme": "euler", "step": 0.1, "rng": "mt19937", "scheduler": "static", "precision": "double"},
+        RAMP | {"scheme": "euler", "step": 0.1, "rng": "mt19937", "scheduler": "static", "precision": "double"},
         RAMP | {"counter_bits": 64},
         RAMP | {"threshold": "barrier", "scheme": "simpson", "ramp": {"rate": 0.004, "start": -0.3}},
         RAMP
@@ -45,8 +44,12 @@ def test_each_realization_ends_at_the_step_that_numpy_finds(pool, settings):
     assert np.count_nonzero(expected) > 90
     # Rounding decides the rare passage that only grazes the threshold, and grows near the top.
     assert np.mean(found == expected) > 0.96
-    assert np.array_equal(samples.value, samples.run.bias + samples.steps * (samples.run.ramp * samples.run.step)
-                          if samples.run.ramp else samples.steps * samples.run.step)  # fmt: skip
+    assert np.array_equal(
+        samples.value,
+        samples.run.bias + samples.steps * (samples.run.ramp * samples.run.step)
+        if samples.run.ramp
+        else samples.steps * samples.run.step,
+    )
 
 
 @pytest.mark.parametrize("precision", ["float", "double"])
@@ -55,15 +58,11 @@ def test_each_realization_ends_at_the_step_that_numpy_finds(pool, settings):
     [("baoab", 0.05, 1241.9, 1.2, 2000), ("euler", 0.004, 1029.3, 1.6, 600)],
 )
 def test_reference_escape_times(pool, many, precision, scheme, step, mean, error, count):
-    samples = simulate(
-        pool, ARRHENIUS, scheme=scheme, step=step, precision=precision, realizations=count * many
-    )
+    samples = simulate(pool, ARRHENIUS, scheme=scheme, step=step, precision=precision, realizations=count * many)
     assert_mean(samples.value, mean, error)
 
 
-@pytest.mark.parametrize(
-    ("precision", "scheme"), [("float", "baoab"), ("double", "baoab"), ("float", "simpson")]
-)
+@pytest.mark.parametrize(("precision", "scheme"), [("float", "baoab"), ("double", "baoab"), ("float", "simpson")])
 def test_reference_distribution_at_2_mhz(pool, many, precision, scheme):
     count = 200 * many
     settings = {"study": "switching", "junction": DEVICE, "ramp": {"rate": "2 MHz"}}
@@ -166,9 +165,7 @@ def test_a_ramp_too_fast_to_switch_is_censored_at_ic(pool):
 def test_negative_bias_escapes_like_positive(pool, many):
     count = 1000 * many
     assert (
-        stats.ks_2samp(
-            *[simulate(pool, QUICK, bias=bias, realizations=count).value for bias in (0.5, -0.5)]
-        ).pvalue
+        stats.ks_2samp(*[simulate(pool, QUICK, bias=bias, realizations=count).value for bias in (0.5, -0.5)]).pvalue
         > 1e-3
     )
 
@@ -199,9 +196,7 @@ def test_splitting_finds_the_exact_rate(pool, many):
 
 def test_the_timeline_never_has_two_realizations_in_a_lane(pool):
     task = Task.fresh(program_for(run_of(QUICK), timeline=True), 100, threads_per_block=4, timed=True)
-    rows = np.concatenate(
-        pool.submit(lambda worker: [done.timeline for _, done in drain(worker, task)]).result()
-    )
+    rows = np.concatenate(pool.submit(lambda worker: [done.timeline for _, done in drain(worker, task)]).result())
     assert len(rows) >= 100
     for lane in set(rows[:, 0]):
         times = np.array(sorted(rows[rows[:, 0] == lane, 1:].tolist())).ravel()

@@ -65,9 +65,7 @@ def test_a_realization_ignores_threads_and_the_other_runs(tmp_path):
 
 
 def test_censored_realizations_are_counted_and_not_averaged_in(tmp_path, capsys):
-    result = jjtool.run(
-        ARRHENIUS | {"seed": 1, "realizations": 8000, "max_time": 1500}, out=tmp_path, quiet=True
-    )
+    result = jjtool.run(ARRHENIUS | {"seed": 1, "realizations": 8000, "max_time": 1500}, out=tmp_path, quiet=True)
     (run,) = result.runs
     assert run.summary["censored"] == run.censored.sum() > 2000 and run.value.min() > 0
     assert run.value.mean() < 900 and run.mean == pytest.approx(1241.9, rel=0.07)
@@ -89,9 +87,7 @@ def test_users_text_stays_text(tmp_path):
     assert status == 0 and "\x1b" not in err
     (folder,) = [path for path in (tmp_path / "out").iterdir() if path.is_dir()]
     assert jjtool.load(folder).runs[0].label == nasty
-    assert not any(
-        "frac{" in path.read_text() for path in [*folder.glob("kernels/*"), *folder.glob("samples/*.csv")]
-    )
+    assert not any("frac{" in path.read_text() for path in [*folder.glob("kernels/*"), *folder.glob("samples/*.csv")])
 
 
 def test_all_files_are_checked_before_any_runs(tmp_path):
@@ -115,13 +111,9 @@ def test_help_and_bad_files_load_nothing_heavy(tmp_path):
 
 
 def test_dry_run_and_emit_write_nothing(tmp_path):
-    status, out, _ = command(
-        "fig10b", "--profile", "paper", "--dry-run", "--out", tmp_path / "out", "--backend", "cpu"
-    )
+    status, out, _ = command("fig10b", "--profile", "paper", "--dry-run", "--out", tmp_path / "out", "--backend", "cpu")
     assert status == 0
-    assert all(
-        text in out for text in ("V0 = 210.979", "ramp_step = 1.8076", "1.9e+11 each", "expected time")
-    )
+    assert all(text in out for text in ("V0 = 210.979", "ramp_step = 1.8076", "1.9e+11 each", "expected time"))
     for target, mark in (("cuda", "__global__"), ("cpu", "vector_size")):
         status, out, _ = command("fig10b", "--emit", target, "--out", tmp_path / "out", CC="/no/compiler")
         assert status == 0 and mark in out
@@ -154,9 +146,7 @@ def test_arrhenius_slopes(tmp_path, more, slopes):
     analysis = jjtool.run(
         "arrhenius", set={"realizations": 1500} | more, out=tmp_path, backend="cpu", quiet=True
     ).analysis
-    error = np.hypot(
-        analysis["slope_arrhenius_stderr"], 0.0001
-    )  # the reference has sampling and rounding errors too
+    error = np.hypot(analysis["slope_arrhenius_stderr"], 0.0001)  # the reference has sampling and rounding errors too
     assert (analysis["slope_arrhenius"], analysis["slope_kramers"]) == pytest.approx(slopes, abs=3.5 * error)
     assert analysis["slope_theory"] == pytest.approx(0.034243, abs=1e-6)
     assert analysis["quasipotential_kramers"] == pytest.approx(analysis["slope_kramers"] / 0.05)
@@ -167,9 +157,7 @@ def test_the_method_fokker_planck_needs_no_compiler(tmp_path, monkeypatch):
     settings = {"junction": DEVICE, "method": "fokker_planck", "realizations": 5000, "seed": 1}
     (run,) = jjtool.run(settings | {"bias": 0.35}, out=tmp_path, quiet=True).runs
     assert run.rate == pytest.approx(4.6975e-7, rel=1e-3) and 0 < run.rate_stderr < 1e-10
-    (run,) = jjtool.run(
-        settings | {"study": "switching", "ramp": {"rate": "200 Hz"}}, out=tmp_path, quiet=True
-    ).runs
+    (run,) = jjtool.run(settings | {"study": "switching", "ramp": {"rate": "200 Hz"}}, out=tmp_path, quiet=True).runs
     assert run.mean == pytest.approx(0.34416, abs=2e-5) and "adiabatic" in run.note
     assert run.value.mean() == pytest.approx(0.34416, abs=4 * 0.0343 / 5000**0.5)
 
@@ -179,6 +167,4 @@ def test_the_200_hz_ramp_lies_within_its_band(tmp_path):
     changes = {"series": None, "ramp.start": 0.4, "realizations": 128}
     result = jjtool.run("fig10b", set=changes, out=tmp_path, backend="cpu", quiet=True)
     assert [entry["within_band"] for entry in result.analysis["compare"]] == [True, True]
-    assert result.runs[0].mean == pytest.approx(
-        result.analysis["compare"][1]["mean"], abs=4 * result.runs[0].stderr
-    )
+    assert result.runs[0].mean == pytest.approx(result.analysis["compare"][1]["mean"], abs=4 * result.runs[0].stderr)

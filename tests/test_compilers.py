@@ -14,8 +14,12 @@ from jjtool.errors import Unavailable
 from jjtool.kernels import cache
 from tests.helpers import QUICK, simulate
 
-MODEL = {"model": {"force": {"x": "-tanh(x) + cos(t)/4", "y": "x - y"}, "beta": 1, "theta": 0.5, "inertia": False},
-         "threshold": "x > 2 or y > 2", "realizations": 300, "precision": "double"}  # fmt: skip
+MODEL = {
+    "model": {"force": {"x": "-tanh(x) + cos(t)/4", "y": "x - y"}, "beta": 1, "theta": 0.5, "inertia": False},
+    "threshold": "x > 2 or y > 2",
+    "realizations": 300,
+    "precision": "double",
+}
 
 
 @pytest.mark.parametrize("settings", [QUICK, MODEL], ids=["junction", "model"])

@@ -79,12 +79,9 @@ def test_sine_and_cosine_keep_their_stated_bounds(precision, dtype, floor, growt
 
 def test_logarithm_and_circle_keep_their_stated_bounds():
     ends = np.arange(2**16)
-    words = np.concatenate(
-        [ends, 2**32 - 1 - ends, np.random.default_rng(1).integers(0, 2**32, 2**22)]
-    ).astype("u4")
+    words = np.concatenate([ends, 2**32 - 1 - ends, np.random.default_rng(1).integers(0, 2**32, 2**22)]).astype("u4")
     log2, x, y = (
-        call(run_of(QUICK), name, words, np.empty(len(words), "f4"), len(words))
-        for name in ("log2", "x", "y")
+        call(run_of(QUICK), name, words, np.empty(len(words), "f4"), len(words)) for name in ("log2", "x", "y")
     )
     exact = np.log2((words >> 1 | 1).astype("f4").astype(float) / 2**31)
     assert (np.abs(log2 - exact) <= 4e-7 * np.abs(exact)).all()

@@ -13,15 +13,11 @@ from jjtool.expressions.tree import FUNCTIONS
 from jjtool.resources import bundled_experiments
 from tests.helpers import ROOT
 
-PAGES = {
-    path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-}
+PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 REFERENCE = PAGES[ROOT / "docs/reference.md"]
 ROWS = {
     found[1]: found[2]
-    for found in re.finditer(
-        r"^\| `([\w.*]+)` \|(.*)\|$", REFERENCE.partition("## Command line")[0], re.MULTILINE
-    )
+    for found in re.finditer(r"^\| `([\w.*]+)` \|(.*)\|$", REFERENCE.partition("## Command line")[0], re.MULTILINE)
 }
 
 
@@ -57,8 +53,7 @@ def test_flags_functions_and_experiments_are_documented():
     assert all(f"`{name}" in PAGES[ROOT / "docs/theory.md"] for name in theory.__all__)
     assert all(f"`{name}`" in PAGES[ROOT / "docs/models.md"] for name in FUNCTIONS)
     assert all(
-        any(f"`{name}`" in page or f"{name}.yaml" in page for page in PAGES.values())
-        for name in bundled_experiments()
+        any(f"`{name}`" in page or f"{name}.yaml" in page for page in PAGES.values()) for name in bundled_experiments()
     )
     variables = {
         name

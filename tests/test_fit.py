@@ -20,9 +20,7 @@ DATA = np.round(draw(np.random.default_rng(1), 400) * 1e6, 6)  # in uA
 
 
 def load(path, ramp=None, **data):
-    return load_measurements(make_plan(FIT | {"data": {"file": path, **data}, "ramp": RAMP | (ramp or {})}))[
-        0
-    ]
+    return load_measurements(make_plan(FIT | {"data": {"file": path, **data}, "ramp": RAMP | (ramp or {})}))[0]
 
 
 def fitted(tmp_path, currents, ramp=None, data=None, **more):
@@ -57,15 +55,10 @@ def test_it_recovers_a_junction_that_the_kernels_simulated(cpu, tmp_path):
         {"study": "switching", "junction": junction, "ramp": ramp, "scheme": "simpson"},
         realizations=3000,
     ).value
-    result = fitted(
-        tmp_path, gamma * 0.748e-6, ramp, junction={"capacitance": "88 fF", "resistance": "600 ohm"}
-    )
+    result = fitted(tmp_path, gamma * 0.748e-6, ramp, junction={"capacitance": "88 fF", "resistance": "600 ohm"})
     assert_near(result.analysis["fit"]["critical_current"], 0.748e-6)
     assert_near(result.analysis["fit"]["temperature"], 0.5)
-    assert (
-        result.analysis["goodness_of_fit"]["p_value"] > 1e-3
-        and result.analysis["correlation"]["matrix"][0][1] > 0.9
-    )
+    assert result.analysis["goodness_of_fit"]["p_value"] > 1e-3 and result.analysis["correlation"]["matrix"][0][1] > 0.9
 
     (again,) = jjtool.run(
         result.folder / "fitted.yaml", set={"realizations": 1000}, out=tmp_path, backend="cpu", quiet=True
@@ -111,9 +104,7 @@ def test_sweeps_that_never_switch_and_a_late_start(tmp_path):
     assert_recovers(piled)
     assert warned(piled, "count as not switched") and piled.analysis["files"][0]["unswitched"] == 6000
     told = fitted(tmp_path, currents[currents < stop], ramp | {"stop": f"{stop} A"}, {"unswitched": 6000})
-    assert told.analysis["fit"]["temperature"] == pytest.approx(
-        piled.analysis["fit"]["temperature"], rel=1e-5
-    )
+    assert told.analysis["fit"]["temperature"] == pytest.approx(piled.analysis["fit"]["temperature"], rel=1e-5)
 
 
 def test_a_histogram_gives_the_fit_of_its_events(tmp_path):
@@ -197,10 +188,7 @@ def lines(pattern, header="", comma=False):
 def test_text_forms_give_the_same_events(tmp_path, text, data, encoding):
     (tmp_path / "data.xyz").write_bytes(text.encode(encoding))
     measurement = load(tmp_path / "data.xyz", **data)
-    assert (
-        measurement.current == pytest.approx(np.sort(DATA) * 1e-6, rel=1e-12, abs=0)
-        and not measurement.warnings
-    )
+    assert measurement.current == pytest.approx(np.sort(DATA) * 1e-6, rel=1e-12, abs=0) and not measurement.warnings
 
 
 @pytest.mark.parametrize("form", ["npy", "npz", "mat", "struct", "h5", "xlsx"])
@@ -256,10 +244,7 @@ def test_what_is_unclear_is_asked(tmp_path, text, data, message):
 def test_a_guess_at_decimal_commas_is_announced(tmp_path):
     (tmp_path / "data.csv").write_text(lines("{x}", comma=True))
     measurement = load(tmp_path / "data.csv", unit="uA")
-    assert (
-        measurement.current[0] == pytest.approx(DATA.min() * 1e-6)
-        and "one number each" in measurement.warnings[0]
-    )
+    assert measurement.current[0] == pytest.approx(DATA.min() * 1e-6) and "one number each" in measurement.warnings[0]
 
 
 def test_rows_that_hold_no_number_are_reported_by_line(tmp_path):

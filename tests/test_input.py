@@ -113,6 +113,7 @@ def test_refusals_name_file_line_key_cause_and_cure(read, clean, typed, message)
         ({"junction": {"V0": 1, "beta": 0.05, "theta": 0.01}}, "can't end in a lifetime.*splitting"),
         ({"junction": {"V0": 1, "beta": 0.05, "theta": 0}}, "can't end in a lifetime"),
         ({"junction": {"V0": 1, "beta": 0.05, "theta": 0.04}, "counter_bits": 32}, "use 64"),
+        ({"junction": {"V0": 1, "beta": 3, "theta": 0.15}, "threshold": "running"}, "can't end in a lifetime"),
         ({"method": "splitting", "max_time": 5}, "censors nothing"),
         ({"method": "fokker_planck", "threshold": "running"}, "don't turn back"),
         ({"study": "arrhenius"}, "two or more temperatures"),
@@ -123,9 +124,7 @@ def test_runs_that_cannot_work_are_refused(change, message):
         make_plan(ARRHENIUS | change)
 
 
-BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
-    f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12)
-)
+BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12))
 DEEP_ALIASES = "a0: &a0 [x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(200))
 AXIS = "{from: 1, to: 2, points: 9999}"
 
@@ -168,9 +167,7 @@ def test_file_then_profile_then_set_which_also_beats_series_and_sweeps(read):
     assert [run.system.theta for run in runs] == [0.1, 0.2, 0.4] * 4
     assert runs[1].label == "a, beta = 0.4, theta = 0.2"
     assert {(run.series, run.bias, run.realizations) for run in runs} == {("a", 0.3, 7), ("b", 0.4, 7)}
-    runs = read(
-        text, "few", ["bias=0.6", "junction.D=0.1", "realizations=9", "sweep.junction.beta=[0.25]"]
-    ).runs
+    runs = read(text, "few", ["bias=0.6", "junction.D=0.1", "realizations=9", "sweep.junction.beta=[0.25]"]).runs
     assert [(run.bias, run.system.theta, run.realizations) for run in runs] == [(0.6, 0.4, 9)] * 2
     with pytest.raises(InputError, match=r'no profile "fwe"; did you mean "few"'):
         read(text, "fwe")
@@ -258,9 +255,7 @@ WORDS = [
     "1 K",
     "1e90 Hz",
 ]
-SCALARS = (
-    st.none() | st.sampled_from([0, 1, -1, 0.5, 0.999999, 32, 1e-99, 1e-19, 1e19, 1e99, *WORDS]) | st.floats()
-)
+SCALARS = st.none() | st.sampled_from([0, 1, -1, 0.5, 0.999999, 32, 1e-99, 1e-19, 1e19, 1e99, *WORDS]) | st.floats()
 VALUES = st.recursive(
     SCALARS,
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(KEYS), inner, max_size=2),
@@ -272,8 +267,6 @@ BASES = [QUICK, yaml.safe_load(CLEAN), {"study": "switching", "junction": QUICK[
 
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=1200)
-@given(
-    st.sampled_from(BASES), st.dictionaries(st.sampled_from(KEYS), SCALARS | VALUES, min_size=1, max_size=2)
-)
+@given(st.sampled_from(BASES), st.dictionaries(st.sampled_from(KEYS), SCALARS | VALUES, min_size=1, max_size=2))
 def test_any_value_under_any_key_is_too(base, changes):
     valid_or_refused(lambda: make_plan(base | changes))

@@ -26,9 +26,7 @@ EAGER = {"JJTOOL_CHECKPOINT_SECONDS": "0", "JJTOOL_SLICE_SECONDS": "0.02"}
 
 @pytest.fixture
 def run(tmp_path):
-    return lambda settings, **options: jjtool.run(
-        settings, out=tmp_path, backend="cpu", quiet=True, **options
-    )
+    return lambda settings, **options: jjtool.run(settings, out=tmp_path, backend="cpu", quiet=True, **options)
 
 
 @pytest.fixture
@@ -63,9 +61,7 @@ def test_twenty_kills_and_other_thread_counts_change_no_bit(cpu, tmp_path):
         assert "Warning" not in process.communicate()[1]
     assert killed == 20 and command(path, "--out", tmp_path, "--backend", "cpu")[0] == 0
     (resumed,) = jjtool.load(folder).runs
-    assert np.array_equal(
-        resumed.steps, simulate(cpu, SLOW, realizations=400, seed=resumed.parameters["seed"]).steps
-    )
+    assert np.array_equal(resumed.steps, simulate(cpu, SLOW, realizations=400, seed=resumed.parameters["seed"]).steps)
     assert not list(tmp_path.glob("*.old-*")) and not list(folder.rglob("*.partial"))
 
 
@@ -82,12 +78,14 @@ def test_a_stop_saves_draws_and_censors_the_unfinished(tmp_path, stop):
     result = jjtool.load(folder)
     (run,) = result.runs
     assert not result.complete and (folder / "figure.png").exists()
-    assert (
-        len(run.value) == 20_000
-        and (run.steps[run.censored] > 0).any()
-        and (run.steps[run.censored] == 0).any()
-    )
+    assert len(run.value) == 20_000 and (run.steps[run.censored] > 0).any() and (run.steps[run.censored] == 0).any()
     assert run.mean == pytest.approx(run.value.sum() / (~run.censored).sum())
+
+
+def test_a_redrawn_result_names_the_hardware_that_computed_it(run):
+    run(QUICK, threads=1)
+    assert run(QUICK, threads=3).summary["provenance"]["workers"] == 1
+    assert run(QUICK | {"realizations": 400}, threads=3).summary["provenance"]["other_machines"][0]["workers"] == 3
 
 
 def test_only_what_is_new_is_computed(run, computed, tmp_path):
@@ -116,9 +114,7 @@ def test_old_results_are_moved_aside(run, tmp_path, capsys, change, fresh):
     assert not np.array_equal(new.runs[0].value[:10], old.runs[0].value[:10])
 
 
-@pytest.mark.parametrize(
-    "damage", [lambda b: b"", lambda b: b[: len(b) // 2], lambda b: b[:900] + b"\xff" + b[901:]]
-)
+@pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[: len(b) // 2], lambda b: b[:900] + b"\xff" + b[901:]])
 def test_a_damaged_checkpoint_costs_only_its_own_run(run, computed, capsys, damage):
     settings = QUICK | {"sweep": {"bias": [0.5, 0.6]}}
     whole = run(settings)
@@ -167,13 +163,8 @@ def test_a_stored_result_of_each_format_opens_and_resumes(tmp_path, computed, ve
     direct, ended = new.runs[0], ~old.runs[0].censored
     assert sum(computed) == direct.steps.sum() - old.runs[0].steps.sum() and ended.any()
     assert np.array_equal(direct.value[ended], old.runs[0].value[ended])
-    assert (
-        np.mean(direct.steps == reference.first_passages(run_of(QUICK, realizations=len(ended)), 4000)) > 0.9
-    )
-    assert (
-        new.runs[1].rate == pytest.approx(old.runs[1].rate, rel=1e-12)
-        and new.runs[1].seconds == old.runs[1].seconds
-    )
+    assert np.mean(direct.steps == reference.first_passages(run_of(QUICK, realizations=len(ended)), 4000)) > 0.9
+    assert new.runs[1].rate == pytest.approx(old.runs[1].rate, rel=1e-12) and new.runs[1].seconds == old.runs[1].seconds
 
 
 def test_load_explains_what_it_cannot_open(run, tmp_path):
@@ -210,9 +201,7 @@ def test_a_cluster_that_loses_a_worker_changes_no_bit(cpu, run, computed):
         (direct,) = run(SLOW | {"realizations": 200, "seed": 1}, cluster=client).runs
         assert killed_at[0] < direct.steps.sum()
         rare = {"junction": DEVICE, "bias": 0.4, "method": "splitting", "target_error": 0.1, "seed": 1}
-        assert run(rare, cluster=client).runs[0].rate == pytest.approx(
-            simulate(cpu, rare).estimate.rate, rel=1e-14
-        )
+        assert run(rare, cluster=client).runs[0].rate == pytest.approx(simulate(cpu, rare).estimate.rate, rel=1e-14)
     assert np.array_equal(direct.steps, simulate(cpu, SLOW, realizations=200).steps)
 
 

@@ -66,9 +66,7 @@ def test_typed_washboard_gives_the_junctions_distribution(pool, many):
     assert stats.ks_2samp(typed.value, simulate(pool, QUICK, realizations=count).value).pvalue > 1e-3
     ramp = {"study": "switching", "ramp": {"rate": 0.002, "start": 0.5}, "realizations": count}
     typed = simulate(pool, ramp, model=WASHBOARD | {"theta": 0.05}, threshold="x > pi")
-    built_in = simulate(
-        pool, ramp, junction={"V0": 1, "beta": 0.5, "theta": 0.05}
-    )  # only its ramp stops at 1
+    built_in = simulate(pool, ramp, junction={"V0": 1, "beta": 0.5, "theta": 0.05})  # only its ramp stops at 1
     assert stats.ks_2samp(np.minimum(typed.value, 0.99), np.minimum(built_in.value, 0.99)).pvalue > 1e-3
 
 
@@ -111,22 +109,16 @@ def test_a_drive_keeps_its_phase_after_1e12_steps(pool):
     walkers["steps"], walkers["state"] = begun, 0
     two_pi = Fraction("6.28318530717958647692528676655900576839")
     before, after = (float((Fraction(w) * (Fraction(h) * k - 2) + 1) % two_pi) for k in (begun, begun + 64))
-    assert resumed(pool, run, walkers, 4)["state"][0, 0] == pytest.approx(
-        math.sin(after) - math.sin(before), abs=2e-4
-    )
+    assert resumed(pool, run, walkers, 4)["state"][0, 0] == pytest.approx(math.sin(after) - math.sin(before), abs=2e-4)
 
 
 def test_splitting_serves_models(pool, many):
     common = {"method": "splitting", "target_error": 0.03 if many > 1 else 0.08}
-    estimate = simulate(
-        pool, overdamped("0.8 - sin(x)", 0.05, math.asin(0.8), "x > pi - asin(0.8)") | common
-    ).estimate
+    estimate = simulate(pool, overdamped("0.8 - sin(x)", 0.05, math.asin(0.8), "x > pi - asin(0.8)") | common).estimate
     assert abs(estimate.rate - 1 / 194.117) < 3 * estimate.rate_stderr + 0.01 / 194.117
     ringing = WASHBOARD | {"beta": 0.3, "theta": 0.05}
     for progress in (None, "x_dot^2/2 + 1.128 - cos(min(x, 2.618)) - gamma*min(x, 2.618)")[: 1 + (many > 1)]:
-        estimate = simulate(
-            pool, common, model=ringing | {"progress": progress}, bias=0.5, threshold="x > 4"
-        ).estimate
+        estimate = simulate(pool, common, model=ringing | {"progress": progress}, bias=0.5, threshold="x > 4").estimate
         assert abs(estimate.rate - 1.40235e-7) < 3 * estimate.rate_stderr + 0.01 * 1.40235e-7
 
 
@@ -140,12 +132,8 @@ def in_kernel(pool, expressions, points, precision):
         "theta": 0,
         "inertia": False,
     }
-    run = run_of(
-        {"model": model, "threshold": "t > 9", "step": 1 / 16, "scheme": "euler", "precision": precision}
-    )
-    forces = tuple(
-        parse(text, "xya") for text in force.values()
-    )  # put in afterwards: they may be undefined at 0
+    run = run_of({"model": model, "threshold": "t > 9", "step": 1 / 16, "scheme": "euler", "precision": precision})
+    forces = tuple(parse(text, "xya") for text in force.values())  # put in afterwards: they may be undefined at 0
     program = program_for(replace(run, system=replace(run.system, forces=forces)))
     walkers = np.zeros(len(points), program.spec.walker)
     walkers["index"], walkers["generator"], walkers["state"][:, :2] = range(len(points)), 1, points
@@ -173,20 +161,14 @@ def in_numpy(text, points):
 @pytest.mark.parametrize(("precision", "tolerance"), [("float", 3e-6), ("double", 1e-14)])
 def test_every_function_agrees_with_numpy(pool, precision, tolerance):
     points = np.random.default_rng(1).uniform(-1, 1, (256, 2)) * np.geomspace(1e-3, 6, 256)[:, None]
-    points = (
-        np.concatenate([points, [[0, 0], [-2, 3], [-2, 2], [0, 2], [1, -1], [-1, 0]]])
-        .astype("f4")
-        .astype(float)
-    )
+    points = np.concatenate([points, [[0, 0], [-2, 3], [-2, 2], [0, 2], [1, -1], [-1, 0]]]).astype("f4").astype(float)
     texts = [f"{name}({'x, y' if function.arity == 2 else 'x'})" for name, function in FUNCTIONS.items()]
     texts += ["x^-3", "exp(200*x)", "1 - x*y", "x*y - 1", "x/a"]
     for group in (texts[:12], texts[12:]):
         for text, found in zip(group, in_kernel(pool, group, points, precision), strict=True):
             with np.errstate(over="ignore"):
                 expected = in_numpy(text, points).astype(found.dtype)
-            slack = (
-                300 if text in ("tan(x)", "exp(200*x)") else 3 if text == "pow(x, y)" else 1
-            )  # ill-conditioned
+            slack = 300 if text in ("tan(x)", "exp(200*x)") else 3 if text == "pow(x, y)" else 1  # ill-conditioned
             np.testing.assert_allclose(found, expected, rtol=tolerance * slack, atol=tolerance, err_msg=text)
 
 
@@ -201,9 +183,7 @@ def _combined(inner):
     )
 
 
-EXPRESSIONS = st.recursive(
-    st.sampled_from(["x", "y", "(a*x)", "(2.5e-1*y)", "(x + pi)"]), _combined, max_leaves=8
-)
+EXPRESSIONS = st.recursive(st.sampled_from(["x", "y", "(a*x)", "(2.5e-1*y)", "(x + pi)"]), _combined, max_leaves=8)
 POINTS = np.random.default_rng(2).uniform(-2, 2, (64, 2))
 
 
@@ -234,9 +214,9 @@ def test_trees_and_their_derivatives_agree_with_numpy(text):
 @settings(max_examples=400)
 @given(
     st.text()
-    | st.lists(
-        st.sampled_from([*"xy+-*/^(),<>. 19e_[]'", "**", "sin", "or", "max", "__import__", "lambda"])
-    ).map("".join)
+    | st.lists(st.sampled_from([*"xy+-*/^(),<>. 19e_[]'", "**", "sin", "or", "max", "__import__", "lambda"])).map(
+        "".join
+    )
 )
 def test_any_text_is_a_tree_or_a_clean_refusal(text):
     for read in (parse, lambda *arguments: parse_conditions(*arguments)[0].margin):

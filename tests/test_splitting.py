@@ -27,9 +27,15 @@ def assert_rate(estimate, exact, target=0.03):
 
 @pytest.mark.parametrize(
     ("settings", "exact"),
-    [({"junction": DEVICE, "bias": bias}, rate) for bias, rate in {0.1: 2.2611e-11, 0.2: 1.5243e-9, 0.5: 6.9107e-5, 0.6: 1.2290e-3}.items()]
-    + [({"junction": {"V0": 1, "beta": beta, "theta": 0.05}, "bias": 0.5}, rate) for beta, rate in {0.05: 1.42e-7, 0.3: 1.40235e-7, 3: 4.65214e-8}.items()],
-)  # fmt: skip
+    [
+        ({"junction": DEVICE, "bias": bias}, rate)
+        for bias, rate in {0.1: 2.2611e-11, 0.2: 1.5243e-9, 0.5: 6.9107e-5, 0.6: 1.2290e-3}.items()
+    ]
+    + [
+        ({"junction": {"V0": 1, "beta": beta, "theta": 0.05}, "bias": 0.5}, rate)
+        for beta, rate in {0.05: 1.42e-7, 0.3: 1.40235e-7, 3: 4.65214e-8}.items()
+    ],
+)
 def test_exact_rates(cpu, settings, exact):
     assert_rate(simulate(cpu, SPLITTING | settings, threshold=4.5).estimate, exact)
 
@@ -43,10 +49,14 @@ def test_a_barrier_of_40_kt(cpu, beta):
 
 @pytest.mark.parametrize(
     "settings",
-    [junction(0.01, 5), junction(3, 5) | {"threshold": "barrier"}, junction(0.3, 5) | {"bias": -0.5, "threshold": -2.0},
-     {"junction": DEVICE, "bias": 0.53, "threshold": "running", "realizations": 2000, "scheme": "simpson"}],
+    [
+        junction(0.01, 5),
+        junction(3, 5) | {"threshold": "barrier"},
+        junction(0.3, 5) | {"bias": -0.5, "threshold": -2.0},
+        {"junction": DEVICE, "bias": 0.53, "threshold": "running", "realizations": 2000, "scheme": "simpson"},
+    ],
     ids=["Q = 100", "barrier top", "negative bias", "running"],
-)  # fmt: skip
+)
 def test_it_agrees_with_direct(cpu, settings):
     settings = SPLITTING | {"target_error": 0.015, "realizations": 10_000} | settings
     moments = Statistics(simulate(cpu, settings)).moments
@@ -56,9 +66,7 @@ def test_it_agrees_with_direct(cpu, settings):
 def test_running_takes_the_known_share_of_passages(cpu):
     """At γ = 0.45 about half of the passages over π run on for ten periods."""
     running = simulate(cpu, SPLITTING, junction=DEVICE, bias=0.45, threshold="running").estimate
-    share = (
-        running.rate / theory.fokker_planck_rate(0.45, *theory.to_normalized(0.748e-6, 88e-15, 250, 1.2)).rate
-    )
+    share = running.rate / theory.fokker_planck_rate(0.45, *theory.to_normalized(0.748e-6, 88e-15, 250, 1.2)).rate
     assert share == pytest.approx(0.49, rel=3 * 0.03 + 0.01)
 
 

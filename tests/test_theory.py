@@ -20,21 +20,15 @@ def test_units_of_the_papers_device():
     assert pytest.approx(1.106425e10, rel=1e-6) == 1 / PER_HERTZ
     assert theory.quality_factor(0, *DEVICE[:2]) == pytest.approx(3.536, abs=5e-4)
     assert theory.to_lab(*DEVICE, 88e-15) == pytest.approx((0.748e-6, 88e-15, 250, 1.2), rel=1e-12)
-    assert theory.plasma_frequency(0.748e-6, 88e-15, 0.3) * PER_HERTZ == pytest.approx(
-        theory.frequency(0.3, DEVICE[0])
-    )
+    assert theory.plasma_frequency(0.748e-6, 88e-15, 0.3) * PER_HERTZ == pytest.approx(theory.frequency(0.3, DEVICE[0]))
     assert 0.05 * theory.barrier(0.5) == pytest.approx(0.034243, abs=1e-6)
 
 
 def test_closed_form_rates():
     beta = np.array([0.05, 0.3, 3])
-    assert theory.turnover_rate(0.5, 1, beta, 0.05) == pytest.approx(
-        [1.4471e-7, 1.4200e-7, 4.7520e-8], rel=5e-5
-    )
+    assert theory.turnover_rate(0.5, 1, beta, 0.05) == pytest.approx([1.4471e-7, 1.4200e-7, 4.7520e-8], rel=5e-5)
     with pytest.warns(theory.RangeWarning, match="too weak"):
-        assert theory.kramers_rate(0.5, 1, beta, 0.05) == pytest.approx(
-            [1.6232e-7, 1.4201e-7, 4.7520e-8], rel=5e-5
-        )
+        assert theory.kramers_rate(0.5, 1, beta, 0.05) == pytest.approx([1.6232e-7, 1.4201e-7, 4.7520e-8], rel=5e-5)
     omega, height = 0.75**0.25, 0.684853
     tst = omega / 2 / np.pi * np.exp(-height / 0.05)
     assert theory.tst_rate(0.5, 1, 0.01, 0.05) == pytest.approx(tst, rel=1e-4)
@@ -67,22 +61,22 @@ def test_depopulation_against_quadrature_and_its_limit():
 
 def test_tunnelling_and_its_crossover():
     V0, beta, _ = theory.to_normalized(9.489e-6, 6.35e-12, 190, 0)
-    assert theory.crossover_theta(0.991, V0) * theory.temperature_unit(6.35e-12) == pytest.approx(
-        0.030, abs=0.001
-    )
+    assert theory.crossover_theta(0.991, V0) * theory.temperature_unit(6.35e-12) == pytest.approx(0.030, abs=0.001)
     omega = theory.frequency(0.99, V0)
     levels = theory.barrier(0.99, V0) / omega
-    expected = (
-        omega / 2 / np.pi * np.sqrt(864 * np.pi * levels) * np.exp(-7.2 * levels * (1 + 0.87 * beta / omega))
-    )
+    expected = omega / 2 / np.pi * np.sqrt(864 * np.pi * levels) * np.exp(-7.2 * levels * (1 + 0.87 * beta / omega))
     assert theory.quantum_rate(0.99, V0, beta) == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize(
     ("formula", "arguments"),
-    [(theory.tst_rate, (0.9, 1, 1, 0.1)), (theory.bhl_rate, (0.5, 1, 1, 0.05)), (theory.quantum_rate, (0.5, 100, 1, 5)),
-     (theory.barrier, (1.2,))],
-)  # fmt: skip
+    [
+        (theory.tst_rate, (0.9, 1, 1, 0.1)),
+        (theory.bhl_rate, (0.5, 1, 1, 0.05)),
+        (theory.quantum_rate, (0.5, 100, 1, 5)),
+        (theory.barrier, (1.2,)),
+    ],
+)
 def test_formulas_warn_outside_their_range(formula, arguments):
     with pytest.warns(theory.RangeWarning):
         formula(*arguments)
@@ -90,10 +84,16 @@ def test_formulas_warn_outside_their_range(formula, arguments):
 
 @pytest.mark.parametrize(
     ("arguments", "rate", "tolerance"),
-    [((gamma, *DEVICE), rate, 1e-3) for gamma, rate in
-     {0.1: 2.2611e-11, 0.2: 1.5243e-9, 0.35: 4.6975e-7, 0.5: 6.9107e-5, 0.6: 1.2290e-3}.items()]
-    + [((0.5, 1, 0.3, 0.05), 1.40235e-7, 1e-3), ((0.5, 1, 3, 0.05), 4.65214e-8, 1e-3), ((0.5, 1, 0.05, 0.05), 1.42e-7, 0.01)],
-)  # fmt: skip
+    [
+        ((gamma, *DEVICE), rate, 1e-3)
+        for gamma, rate in {0.1: 2.2611e-11, 0.2: 1.5243e-9, 0.35: 4.6975e-7, 0.5: 6.9107e-5, 0.6: 1.2290e-3}.items()
+    ]
+    + [
+        ((0.5, 1, 0.3, 0.05), 1.40235e-7, 1e-3),
+        ((0.5, 1, 3, 0.05), 4.65214e-8, 1e-3),
+        ((0.5, 1, 0.05, 0.05), 1.42e-7, 0.01),
+    ],
+)
 def test_exact_rates(arguments, rate, tolerance):
     found = theory.fokker_planck_rate(*arguments)
     assert found.rate == pytest.approx(rate, rel=tolerance, abs=0)
@@ -115,10 +115,9 @@ def test_the_kramers_equation_refuses_what_it_cannot_resolve(arguments):
     ],
 )
 def test_exact_switching_distributions(hertz, numbers, gap):
+    """Rates that are right to 0.1% move a quantile by 3.5e-5, and the reference is rounded to 1e-5."""
     exact, error = theory.fokker_planck_switching(*DEVICE, hertz * PER_HERTZ)
-    assert [*exact.moments()[:2], *exact.quantile([0.01, 0.1, 0.5, 0.9, 0.99])] == pytest.approx(
-        numbers, abs=2e-5
-    )
+    assert [*exact.moments()[:2], *exact.quantile([0.01, 0.1, 0.5, 0.9, 0.99])] == pytest.approx(numbers, abs=4e-5)
     kramers = theory.formula_switching("kramers", *DEVICE, hertz * PER_HERTZ)
     assert np.abs(kramers.cdf(exact.gamma) - exact.cdf(exact.gamma)).max() == pytest.approx(gap, abs=1e-4)
     assert error < 1e-3
@@ -133,10 +132,16 @@ def test_inverse_fulton_dunkleberger_bars_hold_in_sparse_bins():
         covered += list(((found.low <= truth) & (truth <= found.high))[seen])
         sparse += np.count_nonzero(found.events == 0)
     assert sparse > 500 and np.mean(covered) > 0.95
-    found = theory.rates_from_switching(
-        np.log1p(rng.exponential(size=10**6) * 1000), 2.0, np.arange(5, 8.1, 0.1)
-    )
+    found = theory.rates_from_switching(np.log1p(rng.exponential(size=10**6) * 1000), 2.0, np.arange(5, 8.1, 0.1))
     assert found.rate == pytest.approx(2 * np.exp(found.bias) / 1000, rel=0.035)
+
+
+def test_inverse_fulton_dunkleberger_on_coarse_levels():
+    hazards = np.array([0.01, 0.1, 1, 3, 30])
+    levels = np.searchsorted(np.cumsum(hazards), np.random.default_rng(1).exponential(size=10**5))
+    found = theory.rates_from_switching(levels, 2.0, np.arange(6) - 0.5, binned=True, confidence=0.999)
+    assert ((found.low < 2 * hazards) & (2 * hazards < found.high)).all()
+    assert found.rate[:4] == pytest.approx(2 * hazards[:4], rel=0.1)
 
 
 def test_speedup_model_and_schedulers():
@@ -170,9 +175,7 @@ def test_error_bars_match_the_scatter():
     assert found[:, 3:].mean(0) == pytest.approx(found[:, :3].std(0), rel=0.15)
     x = np.linspace(-2, 8, 300)
     bands = [EmpiricalCdf(row, np.zeros(4000, bool)) for row in samples]
-    assert (
-        0.92 < np.mean([(np.abs(cdf(x) - np.exp(-np.exp(-x))) < cdf.band(x)).all() for cdf in bands]) < 0.99
-    )
+    assert 0.92 < np.mean([(np.abs(cdf(x) - np.exp(-np.exp(-x))) < cdf.band(x)).all() for cdf in bands]) < 0.99
     lines = np.array(
         [fit_line(range(8), 2 * np.arange(8) + rng.normal(0, 0.1, 8), np.full(8, 0.1)) for _ in range(500)]
     )

@@ -18,8 +18,13 @@ from tests.test_compilers import MODEL
 
 pytestmark = pytest.mark.toolchain
 RAMP = {"study": "switching", "junction": QUICK["junction"], "ramp": {"rate": 1e-3}}
-EXTRAS = [MODEL, MODEL | {"precision": "float"}, RAMP | {"threshold": "barrier"}, RAMP | {"threshold": "running"},
-          QUICK | {"method": "splitting", "precision": "double"}]  # fmt: skip
+EXTRAS = [
+    MODEL,
+    MODEL | {"precision": "float"},
+    RAMP | {"threshold": "barrier"},
+    RAMP | {"threshold": "running"},
+    QUICK | {"method": "splitting", "precision": "double"},
+]
 
 
 @pytest.mark.parametrize(
@@ -31,8 +36,7 @@ def test_every_cuda_variant_compiles(tmp_path, study, precision, rng):
     settings = (QUICK if study == "escape" else RAMP) | {"precision": precision, "rng": rng}
     variants = itertools.product([32, 64], ["baoab", "euler", "simpson"], ["queue", "static"])
     runs = [
-        run_of(settings, counter_bits=bits, scheme=scheme, scheduler=scheduler)
-        for bits, scheme, scheduler in variants
+        run_of(settings, counter_bits=bits, scheme=scheme, scheduler=scheduler) for bits, scheme, scheduler in variants
     ]
     sources = [
         render(program_for(run).spec, "cuda").replace("void advance(", f"void advance{i}(")
@@ -68,9 +72,7 @@ def test_models_thresholds_and_splitting_compile_for_cuda(tmp_path, settings):
 def test_cross_compiles_to_vector_code(tmp_path, compiler, instruction):
     for settings, timeline in ((QUICK, True), (MODEL | {"rng": "mt19937"}, False)):
         (tmp_path / "k.c").write_text(render(program_for(run_of(settings), timeline=timeline).spec, "cpu"))
-        subprocess.run(
-            [*compiler, *COMMON_FLAGS, "-shared", "-fPIC", "k.c", "-o", "k.dll"], cwd=tmp_path, check=True
-        )
+        subprocess.run([*compiler, *COMMON_FLAGS, "-shared", "-fPIC", "k.c", "-o", "k.dll"], cwd=tmp_path, check=True)
         subprocess.run([*compiler, *COMMON_FLAGS, "-S", "k.c", "-o", "k.s"], cwd=tmp_path, check=True)
         assert instruction in (tmp_path / "k.s").read_text()
 
@@ -80,9 +82,7 @@ def test_neon_under_emulation_gives_the_same_bits(cpu, tmp_path, settings):
     program = program_for(run_of(settings))
     launch = Launch(Task.fresh(program, 300), lanes=1)
     buffers = "".join(
-        f"static _Alignas(64) u64 {name}_[1 << 17];"
-        for name in ["workspace", *launch.arrays]
-        if name != "starts"
+        f"static _Alignas(64) u64 {name}_[1 << 17];" for name in ["workspace", *launch.arrays] if name != "starts"
     )
     values = launch.arguments({name: f"(void *){name}_" for name in launch.arrays}, 10**9)
     arguments = ", ".join(f"{value}ull" if isinstance(value, int) else str(value) for value in values)
@@ -91,9 +91,7 @@ def test_neon_under_emulation_gives_the_same_bits(cpu, tmp_path, settings):
     {buffers} static scalar starts_[] = {{{", ".join(map(str, program.start))}}};
     int main(void) {{ advance(workspace_, {arguments}); for (int i = 0; i < 300; i++) printf("%lu ", steps_[i]); }}"""
     (tmp_path / "k.c").write_text(render(program.spec, "cpu") + main)
-    subprocess.run(
-        [*ZIG, "-target", "aarch64-linux-musl", *COMMON_FLAGS, "k.c", "-o", "k"], cwd=tmp_path, check=True
-    )
+    subprocess.run([*ZIG, "-target", "aarch64-linux-musl", *COMMON_FLAGS, "k.c", "-o", "k"], cwd=tmp_path, check=True)
     printed = subprocess.check_output(["qemu-aarch64", tmp_path / "k"], text=True)
     assert np.array_equal(np.array(printed.split(), int), simulate(cpu, settings).steps)
 
@@ -101,16 +99,12 @@ def test_neon_under_emulation_gives_the_same_bits(cpu, tmp_path, settings):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout(tmp_path, source):
     if source == "wheel":
-        subprocess.run(
-            [sys.executable, "-m", "build", "--outdir", tmp_path, ROOT], check=True, capture_output=True
-        )
+        subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path, ROOT], check=True, capture_output=True)
         package = next(tmp_path.glob("*.whl"))
     else:
         package = f"git+{ROOT.as_uri()}"
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
     subprocess.run([tmp_path / "venv/bin/pip", "install", "--quiet", "--no-compile", package], check=True)
-    subprocess.run(
-        [tmp_path / "venv/bin/jjtool", "run", "fig10b", "--profile", "smoke"], cwd=tmp_path, check=True
-    )
+    subprocess.run([tmp_path / "venv/bin/jjtool", "run", "fig10b", "--profile", "smoke"], cwd=tmp_path, check=True)
     assert (tmp_path / "outputs/fig10b-smoke/figure.png").stat().st_size > 10_000
     shutil.rmtree(tmp_path / "venv")

@@ -95,9 +95,7 @@ def same_scheme(title: str, run: Run, reference: float, thinning: int, own: dict
 
 def to_one_percent(pool: LocalPool) -> None:
     """Every scheme at its automatic step, which holds the bias under 1%; the time is scaled to 10000 realizations."""
-    default, simpson = (
-        run_of(ARRHENIUS, scheme=scheme, realizations=ACCURATE) for scheme in ("baoab", "simpson")
-    )
+    default, simpson = (run_of(ARRHENIUS, scheme=scheme, realizations=ACCURATE) for scheme in ("baoab", "simpson"))
     papers = run_of(ARRHENIUS, scheme="euler", rng="mt19937", scheduler="static", realizations=64)
     contenders = {
         "jjtool, defaults": ours(pool, default),
@@ -109,9 +107,7 @@ def to_one_percent(pool: LocalPool) -> None:
     coarse = {"h": (0.4, 4 / 3), "2h": (0.8, -1 / 3)}
     extrapolated = {name: ours(pool, replace(default, step=h)) for name, (h, _) in coarse.items()}
     speeds = in_turns(contenders | extrapolated, 5)
-    seconds = {
-        name: ACCURATE * 1241.9 / c.run.step / speeds[name] for name, c in (contenders | extrapolated).items()
-    }
+    seconds = {name: ACCURATE * 1241.9 / c.run.step / speeds[name] for name, c in (contenders | extrapolated).items()}
     base = seconds["jjtool, defaults"]
     rows = [
         (name, f"{c.run.step:g}", spread(seconds[name]), spread(seconds[name] / base), c.answer(1241.9))
@@ -119,9 +115,7 @@ def to_one_percent(pool: LocalPool) -> None:
     ]
     cost = np.sum([abs(weight) * np.sqrt(seconds[name]) for name, (_, weight) in coarse.items()], axis=0) ** 2
     mean = sum(weight * np.mean(extrapolated[name].values) for name, (_, weight) in coarse.items())
-    rows.insert(
-        2, ("jjtool, BAOAB extrapolated", "0.4 and 0.8", spread(cost), spread(cost / base), f"{mean:.4g}")
-    )
+    rows.insert(2, ("jjtool, BAOAB extrapolated", "0.4 and 0.8", spread(cost), spread(cost / base), f"{mean:.4g}"))
     table(
         "Time to a mean escape time that is right to 1%",
         ["", "step", "seconds", "over the defaults", "mean"],

@@ -21,10 +21,8 @@ class _Scheme(diffrax.AbstractSolver):
     def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
         return None
 
-    def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
-    ) -> Any:
-        y1 = advanced(args, *y0, t0, terms.contr(t0, t1))
+    def step(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any) -> Any:
+        y1 = advanced(args, y0[0], y0[1], t0, terms.contr(t0, t1))
         return y1, None, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
 
     def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
@@ -38,9 +36,18 @@ def _passages(p: Problem, keys: Any) -> Any:
             lambda t, y, args: (jnp.zeros(()), jnp.ones(())), diffrax.UnsafeBrownianPath((), key)
         )
         return diffrax.diffeqsolve(
-            noise, _Scheme(), 0.0, jnp.inf, 1.0, (jnp.float32(p.start), jnp.float32(0)), args=p, max_steps=None,
-            event=diffrax.Event(lambda t, y, args, **_: y[0] > p.threshold), adjoint=diffrax.ForwardMode(), throw=False,
-        ).stats["num_steps"]  # fmt: skip
+            noise,
+            _Scheme(),
+            0.0,
+            jnp.inf,
+            1.0,
+            (jnp.float32(p.start), jnp.float32(0)),
+            args=p,
+            max_steps=None,
+            event=diffrax.Event(lambda t, y, args, **_: y[0] > p.threshold),
+            adjoint=diffrax.ForwardMode(),
+            throw=False,
+        ).stats["num_steps"]
 
     return jax.vmap(one)(keys)
 

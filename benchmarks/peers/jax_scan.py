@@ -35,9 +35,7 @@ def _passages(p: Problem, count: int, key: Any) -> Any:
         return (jnp.where(passed, p.start, x), jnp.where(passed, 0, v), k + 1, found), None
 
     def chunk(carry: Any) -> Any:
-        return jax.lax.scan(
-            step, carry, jax.random.normal(jax.random.fold_in(key, carry[2]), (_CHUNK, count))
-        )[0]
+        return jax.lax.scan(step, carry, jax.random.normal(jax.random.fold_in(key, carry[2]), (_CHUNK, count)))[0]
 
     start = jnp.full(count, p.start, jnp.float32), jnp.zeros(count), 0, jnp.zeros(count, jnp.int32)
     return jax.lax.while_loop(lambda carry: (carry[3] == 0).any(), chunk, start)[3]

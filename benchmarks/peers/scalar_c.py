@@ -16,9 +16,7 @@ def _library() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         # Linked without -ffast-math, which would switch off denormals for the whole process.
         source = Path(__file__).with_name("scalar.c")
-        subprocess.run(
-            ["cc", "-O3", "-march=native", "-ffast-math", "-fPIC", "-c", source], cwd=folder, check=True
-        )
+        subprocess.run(["cc", "-O3", "-march=native", "-ffast-math", "-fPIC", "-c", source], cwd=folder, check=True)
         subprocess.run(["cc", "-shared", "scalar.o", "-o", "scalar.so", "-lm"], cwd=folder, check=True)
         return ctypes.CDLL(f"{folder}/scalar.so")
 

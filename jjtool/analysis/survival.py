@@ -66,8 +66,7 @@ def plain_moments(value: np.ndarray) -> Moments:
     square = z * z
     cube = square * z
     m3, m4, m5, m6 = (
-        float(np.einsum("i,i", a, b)) / count
-        for a, b in ((square, z), (square, square), (cube, square), (cube, cube))
+        float(np.einsum("i,i", a, b)) / count for a, b in ((square, z), (square, square), (cube, square), (cube, cube))
     )
     # Large-sample variances that assume no shape of the distribution.
     skew_variance = m6 - 3 * m3 * m5 - 6 * m4 + 9 + m3**2 * (9 * m4 + 35) / 4

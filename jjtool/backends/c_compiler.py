@@ -81,17 +81,13 @@ def _find(named: str, tuning: str, path: str) -> Compiler:
                     flags += ("-fschedule-insns", "-fsched-pressure")
                 return Compiler(command, flags, "\n".join(sorted(done.stdout.splitlines())))
             complaint = f" ({shlex.join([*command, *target])}: {done.stderr.strip()[-300:] or 'failed'})"
-    raise Unavailable(
-        f"the CPU back end needs a C compiler, GCC or Clang, and none works{complaint}. {_CURE}"
-    )
+    raise Unavailable(f"the CPU back end needs a C compiler, GCC or Clang, and none works{complaint}. {_CURE}")
 
 
 def _candidates(named: str, path: str) -> list[tuple[str, ...]]:
     if named:
         return [ZIG if named == "zig" else tuple(shlex.split(named, posix=os.name != "nt"))]
-    system: list[tuple[str, ...]] = [
-        (name,) for name in ("cc", "gcc", "clang") if shutil.which(name, path=path)
-    ]
+    system: list[tuple[str, ...]] = [(name,) for name in ("cc", "gcc", "clang") if shutil.which(name, path=path)]
     zig: list[tuple[str, ...]] = [ZIG] if importlib.util.find_spec("ziglang") else []
     return zig + system if os.name == "nt" else system + zig
 

@@ -93,9 +93,7 @@ class ClusterPool:
 
         for address, found in self.client.run(installed).items():
             if found != f"jjtool {__version__}":
-                raise Unavailable(
-                    f"the Dask worker {address} has {found}; install jjtool {__version__} there."
-                )
+                raise Unavailable(f"the Dask worker {address} has {found}; install jjtool {__version__} there.")
 
     def _choose(self, backend: str) -> str:
         """CUDA only if every worker has it: one run never mixes back ends."""
@@ -134,9 +132,7 @@ class ClusterPool:
             (future.set_exception if isinstance(answer, JJToolError) else future.set_result)(answer)
 
         try:
-            remote = self.client.submit(
-                _run_job, self.backend, job, arguments, key=f"jjtool-{uuid.uuid4().hex}"
-            )
+            remote = self.client.submit(_run_job, self.backend, job, arguments, key=f"jjtool-{uuid.uuid4().hex}")
         except Exception as error:
             raise _lost(error) from None
         remote.add_done_callback(relay)

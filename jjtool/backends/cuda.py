@@ -58,9 +58,7 @@ class CudaWorker:
         self.target = self.nvcc.target(10 * major + minor, self.name)
         self.multiprocessors = self._attribute("MULTIPROCESSOR_COUNT")
         # A GPU that also draws a display is frozen during a launch, and kills a long one.
-        self.pace = Pace(
-            min(slice_seconds, 0.05) if self._attribute("KERNEL_EXEC_TIMEOUT") else slice_seconds
-        )
+        self.pace = Pace(min(slice_seconds, 0.05) if self._attribute("KERNEL_EXEC_TIMEOUT") else slice_seconds)
         self.max_tickets = MAX_TICKETS
         self.closing = False
         self.context: Any = None
@@ -113,12 +111,8 @@ class CudaWorker:
         largest = int(function.max_threads_per_block)
         block = task.threads_per_block or min(_PREFERRED_BLOCK, largest)
         if block > largest:
-            raise InputError(
-                f"threads_per_block: {self.name} runs this kernel with at most {largest}; lower it."
-            )
-        by_registers = self._attribute("MAX_REGISTERS_PER_MULTIPROCESSOR") // (
-            8 * math.ceil(function.num_regs / 8)
-        )
+            raise InputError(f"threads_per_block: {self.name} runs this kernel with at most {largest}; lower it.")
+        by_registers = self._attribute("MAX_REGISTERS_PER_MULTIPROCESSOR") // (8 * math.ceil(function.num_regs / 8))
         resident = min(self._attribute("MAX_THREADS_PER_MULTIPROCESSOR"), by_registers)
         # With one block a multiprocessor, the block's size decides how many threads are at work.
         blocks_each = 1 if task.timed and task.threads_per_block else max(1, resident // block)

@@ -46,9 +46,14 @@ class Nvcc:
                 warnings.simplefilter("ignore")
                 # PyCUDA's own cache is off: it isn't written atomically.
                 image: bytes = compiler.compile(
-                    source, self.path, list(NVCC_FLAGS), no_extern_c=True, arch=architecture,
-                    cache_dir=False, target=kind,
-                )  # fmt: skip
+                    source,
+                    self.path,
+                    list(NVCC_FLAGS),
+                    no_extern_c=True,
+                    arch=architecture,
+                    cache_dir=False,
+                    target=kind,
+                )
         except driver.CompileError as error:
             output = f"{error.stdout or ''}{error.stderr or ''}"[-2000:]
             cure = (
@@ -57,9 +62,7 @@ class Nvcc:
                 else "Check that nvcc supports the installed host compiler, or use --backend cpu."
             )
             command = " ".join(error.command_line or [])
-            raise Unavailable(
-                f"nvcc failed on {keep_source(source, '.cu')}.\n{command}\n{output}\n{cure}"
-            ) from None
+            raise Unavailable(f"nvcc failed on {keep_source(source, '.cu')}.\n{command}\n{output}\n{cure}") from None
         return image
 
 

@@ -10,7 +10,7 @@ from jjtool.backends.cpu import CpuWorker
 from jjtool.backends.cuda import CudaWorker, device_count
 from jjtool.backends.machine import usable_cores
 from jjtool.backends.protocol import Task, Worker
-from jjtool.errors import JJToolError, Unavailable
+from jjtool.errors import Unavailable
 
 #: Called as job(worker, *arguments) where the worker lives.
 Job = Callable[..., Any]
@@ -48,9 +48,7 @@ class LocalPool:
     def __init__(self, backend: str, workers: Sequence[Worker], reason: str = "") -> None:
         self.backend, self.workers, self.reason = backend, workers, reason
         self.jobs: queue.SimpleQueue[tuple[Future[Any], Job, tuple[Any, ...]] | None] = queue.SimpleQueue()
-        self.threads = [
-            threading.Thread(target=self._serve, args=[worker], daemon=True) for worker in workers
-        ]
+        self.threads = [threading.Thread(target=self._serve, args=[worker], daemon=True) for worker in workers]
         for thread in self.threads:
             thread.start()
 
@@ -115,7 +113,7 @@ def open_local_pool(backend: str, threads: int | None = None, trial: Task | None
             pool = LocalPool("cuda", *cuda_workers())
             pool.prepare([trial] if trial else [])
             return pool
-        except JJToolError as problem:
+        except BaseException as problem:
             if pool:
                 pool.close()
             if not isinstance(problem, Unavailable):

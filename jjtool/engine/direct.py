@@ -124,7 +124,7 @@ class DirectWork(Work):
 
     def _restore(self, state: Mapping[str, np.ndarray]) -> None:
         steps, outcomes = state["steps"], state["outcomes"]
-        walkers = np.zeros(len(state["walker_index"]), self.waiting.dtype)
+        walkers: np.ndarray = np.zeros(len(state["walker_index"]), self.waiting.dtype)
         for name in walkers.dtype.names or ():
             walkers[name] = state[f"walker_{name}"]
         in_flight = np.flatnonzero((outcomes == Outcome.UNFINISHED) & (steps > 0))
@@ -147,8 +147,6 @@ class DirectWork(Work):
             complete=bool(outcomes.all()),
             total_steps=total,
             seconds=self.seconds * total / max(self.steps_done, 1),
-            condition=np.where(censored, -1, outcomes.astype(np.int8) - 1).astype(np.int8)
-            if run.conditions
-            else None,
+            condition=np.where(censored, -1, outcomes.astype(np.int8) - 1).astype(np.int8) if run.conditions else None,
             lanes=int(self.lanes * self.most_jobs) if run.timed else 0,
         )

@@ -15,9 +15,7 @@ def _solve(worker: Worker, run: Run) -> np.ndarray:
     junction = run.junction
     if run.ramp is None:
         return np.array([0, *fokker_planck_rate(run.bias, junction.V0, junction.beta, junction.theta)])
-    distribution, error = fokker_planck_switching(
-        junction.V0, junction.beta, junction.theta, run.ramp, run.bias
-    )
+    distribution, error = fokker_planck_switching(junction.V0, junction.beta, junction.theta, run.ramp, run.bias)
     return np.concatenate([[0, error], distribution.gamma, distribution.hazard])
 
 
@@ -29,6 +27,4 @@ def exact_script(run: Run) -> Script[RateEstimate]:
     if run.max_time is not None:
         distribution = distribution.up_to(run.bias + run.ramp * run.max_time)
     errors = answer[1] * distribution.hazard[None]
-    return RateEstimate(
-        distribution=distribution, hazard_errors=errors, details={"relative_error": answer[1]}
-    )
+    return RateEstimate(distribution=distribution, hazard_errors=errors, details={"relative_error": answer[1]})

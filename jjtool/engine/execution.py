@@ -1,13 +1,16 @@
 """From runs to samples: builds their work, resumes it, shows progress and saves checkpoints."""
 
+import functools
 import os
 import threading
 import time
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Protocol
 
+from jjtool.backends.machine import processor_name
 from jjtool.backends.pool import Pool
 from jjtool.backends.protocol import Task
 from jjtool.console import Console, ShowProgress
@@ -73,6 +76,11 @@ def execute(
     timed = any(run.timed for run in runs)
     prepare(pool, list(works.values()) if timed else unfinished)
     _announce(name, pool, unfinished, console)
+    describe = functools.cache(pool.describe)
+    for work in unfinished:
+        machine = {"hardware": processor_name()} if work.run.method == "fokker_planck" else describe()
+        if machine not in work.machines:
+            work.machines.append(machine)
 
     def save() -> None:
         for identity, work in works.items():
@@ -95,7 +103,10 @@ def execute(
                 save()
             raise
         save()
-    return [works[identity].samples(run) for identity, run in zip(identities, runs, strict=True)]
+    return [
+        replace(works[identity].samples(run), machines=works[identity].machines)
+        for identity, run in zip(identities, runs, strict=True)
+    ]
 
 
 def _announce(name: str, pool: Pool, works: list[Work], console: Console) -> None:

@@ -91,6 +91,4 @@ class ScriptedWork(Work):
                 value, censored = -np.log1p(-uniform) / self.estimate.rate, ~censored
             else:
                 value, censored = distribution.quantile(uniform), uniform > 1 - distribution.unswitched
-        return Samples(
-            run, value, censored, steps, self.done, self.steps_done, self.seconds, estimate=self.estimate
-        )
+        return Samples(run, value, censored, steps, self.done, self.steps_done, self.seconds, estimate=self.estimate)

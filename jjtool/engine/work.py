@@ -1,5 +1,6 @@
 """What the dispatcher needs of a run's work, and what the work leaves behind."""
 
+import json
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -46,6 +47,7 @@ class Samples:
     condition: np.ndarray | None = None  # for a model: the inequality that was met first, or -1
     estimate: RateEstimate | None = None  # if the values were drawn from one
     lanes: int = 0  # at work at once
+    machines: list[dict[str, Any]] = field(default_factory=list)
 
 
 class Work(ABC):
@@ -54,6 +56,7 @@ class Work(ABC):
         self.out: set[Request] = set()  # issued and not yet answered
         self.unsaved = False
         self.steps_done = 0
+        self.machines: list[dict[str, Any]] = []  # all that had a part in it
         self._seconds = 0.0
         self._busy_since = 0.0
 
@@ -80,13 +83,13 @@ class Work(ABC):
 
     def state(self) -> dict[str, np.ndarray]:
         """All that is needed to go on. Jobs that are out count as not begun."""
-        return self._state() | {"seconds": np.array(self.seconds)}
+        return self._state() | {"seconds": np.array(self.seconds), "machines": np.array(json.dumps(self.machines))}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         """Raises KeyError or ValueError, and changes nothing, if the state doesn't fit."""
-        seconds = float(state["seconds"])
+        seconds, machines = float(state["seconds"]), json.loads(str(state["machines"]))
         self._restore(state)
-        self._seconds = seconds
+        self._seconds, self.machines = seconds, machines
 
     @property
     @abstractmethod

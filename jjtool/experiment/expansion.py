@@ -52,9 +52,7 @@ def _pinned(tree: Tree, overrides: list[Tree], place: str) -> Tree:
     """Write --set into the series and take it out of the sweeps, so that it wins over both."""
     paths = [path for override in overrides for path in _paths(override) if path[0] not in STRUCTURE_KEYS]
     fixed = {
-        ".".join((*path[:-1], last))
-        for path in paths
-        for last in (path[-1], ALTERNATIVES.get(path[-1], path[-1]))
+        ".".join((*path[:-1], last)) for path in paths for last in (path[-1], ALTERNATIVES.get(path[-1], path[-1]))
     }
 
     def unswept(part: Tree) -> Tree:
@@ -69,8 +67,7 @@ def _pinned(tree: Tree, overrides: list[Tree], place: str) -> Tree:
         items = [undotted(item) for item in tree["series"]]
         for override in overrides:
             items = [
-                merged(item, {key: override[key] for key in override if key in item}, keep_null=True)
-                for item in items
+                merged(item, {key: override[key] for key in override if key in item}, keep_null=True) for item in items
             ]
         tree = tree | {"series": [unswept(item) for item in items]}
     return unswept(tree)
@@ -86,9 +83,7 @@ def cases(tree: Tree, place: str) -> list[Case]:
     for number, item in enumerate(tree.get("series") or [{"label": ""}], 1):
         label = item.get("label", f"series {number}")
         if not isinstance(label, str):
-            raise refusal(
-                locate(item, ["label"], place), "series.label", "this needs text; put it in quotes."
-            )
+            raise refusal(locate(item, ["label"], place), "series.label", "this needs text; put it in quotes.")
         _refuse_whole_file_keys(item, "series")
         base = merged(tree, {key: value for key, value in item.items() if key != "label"})
         axes = _axes(base, place)
@@ -138,15 +133,11 @@ def _range(key: str, tree: Tree) -> list[Text]:
     span = validated(RangeSettings, tree, place, ("sweep", key))
     (first, kind), (last, last_kind) = span.first, span.to
     if kind != last_kind or kind not in units.SYMBOLS:
-        raise refusal(
-            place, ("sweep", key), f"from is {kind} and to is {last_kind}; give both in this key's unit."
-        )
+        raise refusal(place, ("sweep", key), f"from is {kind} and to is {last_kind}; give both in this key's unit.")
     if span.spacing == "log" and first * last <= 0:
         raise refusal(place, ("sweep", key), "a log spacing can't reach or cross zero; use spacing: linear.")
     shares = [i / max(span.points - 1, 1) for i in range(span.points)]
-    values = [
-        first * (last / first) ** s if span.spacing == "log" else first * (1 - s) + last * s for s in shares
-    ]
+    values = [first * (last / first) ** s if span.spacing == "log" else first * (1 - s) + last * s for s in shares]
     if key in ("realizations", "threads_per_block", "seed"):
         return [Text(str(round(value)), place) for value in values]
     if span.spacing == "log":

@@ -83,9 +83,7 @@ def whole(low: int, high: int, *, auto: bool = False) -> PlainValidator:
 def share(low: float, high: float) -> PlainValidator:
     def read(value: object) -> float:
         typed = as_text(value).strip()
-        result = units.parse_quantity(
-            typed.removesuffix("%") + "e-2" * typed.endswith("%"), units.NUMBER
-        ).value
+        result = units.parse_quantity(typed.removesuffix("%") + "e-2" * typed.endswith("%"), units.NUMBER).value
         if not low <= result <= high:
             raise ValueError(f"{quoted(value)} is out of range; give {low:.1%} to {high:.0%}, such as 1.5%.")
         return result

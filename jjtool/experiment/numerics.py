@@ -61,13 +61,9 @@ def _step(run: Run, given: float | None, warnings: list[str]) -> float:
                 raise
     if given is None:
         assert scales is not None
-        step = min(
-            stepping.automatic_step(run.scheme, system.beta, scales, run.method == "splitting"), stable / 2
-        )
+        step = min(stepping.automatic_step(run.scheme, system.beta, scales, run.method == "splitting"), stable / 2)
         if not 0 < step < math.inf:
-            raise SettingError(
-                "step", "auto finds no step for these settings; give one, or use scheme: baoab."
-            )
+            raise SettingError("step", "auto finds no step for these settings; give one, or use scheme: baoab.")
         return step
 
     if given >= stable:
@@ -84,17 +80,13 @@ def _step(run: Run, given: float | None, warnings: list[str]) -> float:
                     f"(times {bias / (1 + bias):.0%} short). Use scheme: baoab, or step: {advised:g}."
                 )
         elif given > 2.5 * advised:
-            warnings.append(
-                f"step {given:g} may bias the rate by several percent; step: auto takes {advised:g}."
-            )
+            warnings.append(f"step {given:g} may bias the rate by several percent; step: auto takes {advised:g}.")
     return given
 
 
 def _check_direct(run: Run, warnings: list[str]) -> None:
     if run.step > run.end_time:
-        raise SettingError(
-            "step", f"{run.step:g} is longer than the whole run, {run.end_time:.3g}; shorten it."
-        )
+        raise SettingError("step", f"{run.step:g} is longer than the whole run, {run.end_time:.3g}; shorten it.")
     steps = expected_steps(run)
     if steps is None:
         return
@@ -106,11 +98,7 @@ def _check_direct(run: Run, warnings: list[str]) -> None:
             f"realization takes about {steps:.0e} steps; use method: splitting or fokker_planck, or set max_time.",
         )
     junction = run.junction
-    if (
-        run.ramp is None
-        and run.max_time is None
-        and 2 * math.pi * run.tilt * junction.V0 < 2 * junction.theta
-    ):
+    if run.ramp is None and run.max_time is None and 2 * math.pi * run.tilt * junction.V0 < 2 * junction.theta:
         warnings.append(
             "At so low a bias the phase also escapes backwards, and may take very long to return: set max_time."
         )
@@ -133,32 +121,22 @@ def _check_rate_method(run: Run, warnings: list[str]) -> None:
     """Splitting and the Kramers equation find rates at a fixed bias."""
     system, method = run.system, run.method
     if not system.theta or not system.beta:
-        raise SettingError(
-            "method", f"{method} needs damping and a temperature above zero; use method: direct."
-        )
+        raise SettingError("method", f"{method} needs damping and a temperature above zero; use method: direct.")
     if run.max_time is not None and run.ramp is None:
-        raise SettingError(
-            "max_time", f"{method} finds a rate and censors nothing; remove max_time, or use direct."
-        )
+        raise SettingError("max_time", f"{method} finds a rate and censors nothing; remove max_time, or use direct.")
     if isinstance(system, Model):
         if method == "fokker_planck":
-            raise SettingError(
-                "method", "fokker_planck solves the built-in junction only; use direct or splitting."
-            )
+            raise SettingError("method", "fokker_planck solves the built-in junction only; use direct or splitting.")
         parts = [*system.forces, *[c.margin for c in run.conditions], system.progress or 0.0]
         if any("t" in names(part) for part in parts):
             raise SettingError("method", "splitting needs a model with no explicit t; use method: direct.")
         if not Probe(run, system).start_slopes(run.bias).max(initial=0) > 0:
-            raise SettingError(
-                "model.start", "splitting needs a start inside a well; move it, or use method: direct."
-            )
+            raise SettingError("model.start", "splitting needs a start inside a well; move it, or use method: direct.")
         return
     typical = escape_bias(run, 0.5)
     if method == "fokker_planck":
         if run.threshold not in ("barrier", "pi"):
-            problem = (
-                "fokker_planck counts escapes that don't turn back; remove the threshold, or use splitting."
-            )
+            problem = "fokker_planck counts escapes that don't turn back; remove the threshold, or use splitting."
             raise SettingError("threshold", problem)
         try:
             check_range(typical, system.V0, system.theta)
@@ -167,8 +145,8 @@ def _check_rate_method(run: Run, warnings: list[str]) -> None:
     elif not _SPLITTING_BARRIERS[0] <= (height := barrier_height(run, typical)) <= _SPLITTING_BARRIERS[1]:
         cure = "use method: direct" if height < _SPLITTING_BARRIERS[0] else "use jjtool.theory.turnover_rate"
         raise SettingError("method", f"splitting serves barriers of 2 to 100 kT, not {height:.3g}; {cure}.")
-    if run.ramp is not None and (problem := ramp_too_fast(run)):
-        warnings.append(f"{method} assumes an adiabatic ramp, but {problem}. Use method: direct.")
+    if run.ramp is not None and (reason := ramp_too_fast(run)):
+        warnings.append(f"{method} assumes an adiabatic ramp, but {reason}. Use method: direct.")
 
 
 def ramp_too_fast(run: Run) -> str | None:

@@ -88,9 +88,7 @@ def make_plan(source: Source, profile: str | None = None, overrides: Overrides =
     runs = []
     with located(tree, place):
         if sum(settings.realizations for settings in every) > MAX_TOTAL_REALIZATIONS:
-            raise SettingError(
-                "realizations", f"the runs total over {MAX_TOTAL_REALIZATIONS:.0e}; use several files."
-            )
+            raise SettingError("realizations", f"the runs total over {MAX_TOTAL_REALIZATIONS:.0e}; use several files.")
     for case, settings in zip(expanded, every, strict=True):
         with located(case.tree, place):
             check_case(settings, [key for key in STRUCTURE_KEYS if tree.get(key)])

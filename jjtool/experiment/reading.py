@@ -29,17 +29,13 @@ def read_file(path: Path) -> Tree:
             name, "", f"can't read it ({cause}); check the path. `jjtool list` names the bundled ones."
         ) from None
     if len(content) > MAX_BYTES:
-        raise refusal(
-            name, "", f"it is over {MAX_BYTES // 1024} kB; name an experiment file, and keep data apart."
-        )
+        raise refusal(name, "", f"it is over {MAX_BYTES // 1024} kB; name an experiment file, and keep data apart.")
     try:
         tree = _Reader(decode(content), name).document()
     except UnicodeError:
         raise refusal(name, "", "it is not text in a known encoding; save it as UTF-8.") from None
     if not isinstance(tree, dict):
-        raise refusal(
-            f"{name}:1", "", 'it holds no settings; write lines such as "study: escape", with the space.'
-        )
+        raise refusal(f"{name}:1", "", 'it holds no settings; write lines such as "study: escape", with the space.')
     return tree
 
 
@@ -77,7 +73,7 @@ class _Reader:
                     later = self.node(next(self.events), ())
                     if tree is not None and later is not None:
                         problem = "a second document begins here; keep one experiment in a file."
-                        raise refusal(self.place(event.start_mark.line), "", problem)
+                        raise refusal(self.place(getattr(event.start_mark, "line", 0)), "", problem)
                     tree = later if tree is None else tree
         except yaml.MarkedYAMLError as error:
             raise self.syntax_error(error) from None
@@ -87,9 +83,7 @@ class _Reader:
         except (OverflowError, ValueError) as error:
             if isinstance(error, InputError):
                 raise
-            raise refusal(
-                self.name, "", "a \\U escape or a directive is out of range; use single quotes."
-            ) from None
+            raise refusal(self.name, "", "a \\U escape or a directive is out of range; use single quotes.") from None
         return tree
 
     def syntax_error(self, error: yaml.MarkedYAMLError) -> InputError:
@@ -112,9 +106,7 @@ class _Reader:
         place, nodes_before, deepest_before = self.place(event.start_mark.line), self.nodes, self.deepest
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise refusal(
-                    place, path, f"*{event.anchor} names no finished &anchor; define it above, or quote it."
-                )
+                raise refusal(place, path, f"*{event.anchor} names no finished &anchor; define it above, or quote it.")
             value, nodes, levels = self.anchors[event.anchor]
             self.count(nodes, len(path) + levels, place, path)
             return value
@@ -125,9 +117,7 @@ class _Reader:
         if isinstance(event, yaml.ScalarEvent):
             value = self.scalar(event, place)
         else:
-            value = (self.mapping if isinstance(event, yaml.MappingStartEvent) else self.sequence)(
-                event, path
-            )
+            value = (self.mapping if isinstance(event, yaml.MappingStartEvent) else self.sequence)(event, path)
         if event.anchor:
             self.anchors[event.anchor] = value, self.nodes - nodes_before, self.deepest - len(path)
         self.deepest = max(self.deepest, deepest_before)
@@ -175,9 +165,7 @@ class _Reader:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             key = self.node(event, (*path, 0))
             if not isinstance(key, Text):
-                raise refusal(
-                    self.place(event.start_mark.line), path, "a key here is not a name; write name: value."
-                )
+                raise refusal(self.place(event.start_mark.line), path, "a key here is not a name; write name: value.")
             value = self.node(next(self.events), (*path, key))
             if key in own:
                 first = place_of(next(other for other in own if other == key))

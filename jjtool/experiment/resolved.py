@@ -14,9 +14,7 @@ _TEXT_KEYS = ("title", "label", "file", "column", "counts", "sheet")
 def resolved_yaml(plan: Plan) -> str:
     """Defaults are spelled out. What `auto` chose is too, where it chose the same for all runs."""
     tree = dict(plan.tree)
-    varied = {key for run in plan.runs for key in run.swept} | {
-        key for item in tree.get("series", []) for key in item
-    }
+    varied = {key for run in plan.runs for key in run.swept} | {key for item in tree.get("series", []) for key in item}
     if plan.runs:
         for key in _DEFAULTS:
             tree.setdefault(key, type(plan.settings).model_fields[key].default)

@@ -59,9 +59,7 @@ class ModelSettings(Section):
 
 class RampSettings(Section):
     rate: Annotated[Quantity, f.quantity(units.FREQUENCY, units.CURRENT_RATE, units.NUMBER)]
-    start: Annotated[Quantity, f.quantity(units.NUMBER, units.CURRENT, sign="any")] = Quantity(
-        0.0, units.NUMBER
-    )
+    start: Annotated[Quantity, f.quantity(units.NUMBER, units.CURRENT, sign="any")] = Quantity(0.0, units.NUMBER)
     stop: Annotated[Quantity | None, f.quantity(units.NUMBER, units.CURRENT, sign="any")] = None
 
 
@@ -111,9 +109,7 @@ class Settings(Section):
     def estimated(self) -> tuple[str, ...]:
         """What a fit estimates. Tunnelling has no temperature, so its default differs."""
         return (
-            ("critical_current",)
-            if self.rate_formula == "quantum" and "fit" not in self.model_fields_set
-            else self.fit
+            ("critical_current",) if self.rate_formula == "quantum" and "fit" not in self.model_fields_set else self.fit
         )
 
 

@@ -25,12 +25,8 @@ def check_case(settings: Settings, structure: Sequence[str]) -> None:
     if study == "switching" and settings.ramp is None:
         raise SettingError("ramp", "a switching study needs this key; add, say, ramp: {rate: 200 Hz}.")
     if study not in ("switching", "timing", "schedule") and settings.ramp is not None:
-        raise SettingError(
-            "ramp", f"study: {study} keeps the bias fixed; remove the ramp, or use study: switching."
-        )
-    if settings.data and (
-        study != "switching" or not (settings.junction and settings.junction.critical_current)
-    ):
+        raise SettingError("ramp", f"study: {study} keeps the bias fixed; remove the ramp, or use study: switching.")
+    if settings.data and (study != "switching" or not (settings.junction and settings.junction.critical_current)):
         raise SettingError("data", "only a fit, or a switching study in lab units, uses data; remove it.")
     if settings.compare and (settings.model is not None or study not in _WITH_THEORY):
         raise SettingError(
@@ -55,7 +51,9 @@ def check_runs(settings: Settings, runs: Sequence[Run]) -> None:
     if settings.study == "arrhenius":
         noises = {run.system.beta * run.system.theta for run in runs}
         if 0 in noises or len(noises) < 2:
-            problem = "an Arrhenius study needs two or more temperatures above zero; sweep junction.theta or junction.D."
+            problem = (
+                "an Arrhenius study needs two or more temperatures above zero; sweep junction.theta or junction.D."
+            )
             raise SettingError("sweep", problem)
     if settings.study in ("potential", "trajectories", "schedule", "speedup") and len(runs) > 6:
         raise SettingError("sweep", f"study: {settings.study} draws at most 6 runs; use fewer.")

@@ -34,9 +34,7 @@ def physical_run(settings: Settings) -> Run:
     elif settings.junction is not None:
         system = _junction(settings.junction)
     else:
-        raise SettingError(
-            "junction", "this key is missing; add, say, junction: {V0: 1, beta: 0.05, theta: 0.15}."
-        )
+        raise SettingError("junction", "this key is missing; add, say, junction: {V0: 1, beta: 0.05, theta: 0.15}.")
     scale = system.lab if isinstance(system, Junction) else None
 
     max_time = None if settings.max_time is None else _normalized(settings.max_time, scale, "max_time")
@@ -144,37 +142,27 @@ def _junction_threshold(text: str | None, bias: float, ramped: bool) -> Threshol
     start, backwards = math.asin(bias), bias < 0 and not ramped
     if (start - phase if backwards else phase - start) <= 0:
         side = "below it, as a negative bias escapes downwards" if backwards else "above it"
-        raise SettingError(
-            "threshold", f"{phase:g} is behind the start, arcsin γ = {start:.4g}; give a phase {side}."
-        )
+        raise SettingError("threshold", f"{phase:g} is behind the start, arcsin γ = {start:.4g}; give a phase {side}.")
     if abs(phase) > _FARTHEST_PHASE:
-        raise SettingError(
-            "threshold", f"{phase:g} is beyond {_FARTHEST_PHASE:g} radians; use threshold: running."
-        )
+        raise SettingError("threshold", f"{phase:g} is beyond {_FARTHEST_PHASE:g} radians; use threshold: running.")
     return phase
 
 
 def _model(settings: ModelSettings) -> Model:
     coordinates = tuple(map(str, settings.force))
     if not 1 <= len(coordinates) <= MAX_COORDINATES:
-        raise SettingError(
-            "model.force", f"it has {len(coordinates)} coordinates; give 1 to {MAX_COORDINATES}."
-        )
+        raise SettingError("model.force", f"it has {len(coordinates)} coordinates; give 1 to {MAX_COORDINATES}.")
     velocities = [velocity_name(name) for name in coordinates]
     for section, group in (("force", coordinates), ("parameters", settings.parameters)):
         for name in group:
             key = f"model.{section}.{name}"
             if not NAME.fullmatch(name):
-                raise SettingError(
-                    key, f"{quoted(name)} is not a name; use a letter, then letters, digits or _."
-                )
+                raise SettingError(key, f"{quoted(name)} is not a name; use a letter, then letters, digits or _.")
             if name in RESERVED or name in velocities or (section == "parameters" and name in coordinates):
                 raise SettingError(key, f"{quoted(name)} already means something else; choose another name.")
     for name in settings.start:
         if name not in coordinates:
-            raise SettingError(
-                f"model.start.{name}", f"there is no such coordinate; {suggestion(name, coordinates)}"
-            )
+            raise SettingError(f"model.start.{name}", f"there is no such coordinate; {suggestion(name, coordinates)}")
     if not settings.inertia and not settings.beta:
         raise SettingError("model.beta", "without inertia it can't be zero; give a positive value.")
     known = [*coordinates, *settings.parameters, "t", "gamma"]
@@ -201,26 +189,18 @@ def _model(settings: ModelSettings) -> Model:
 
 def _model_threshold(text: str | None, model: Model, gamma: float) -> Threshold:
     if text is None or text.strip().casefold() in _NAMED_THRESHOLDS:
-        raise SettingError(
-            "threshold", f'a model needs an inequality; give one such as "{model.coordinates[0]} > 1".'
-        )
-    start = (
-        dict(zip(model.coordinates, model.start, strict=True)) | model.parameters | {"t": 0.0, "gamma": gamma}
-    )
+        raise SettingError("threshold", f'a model needs an inequality; give one such as "{model.coordinates[0]} > 1".')
+    start = dict(zip(model.coordinates, model.start, strict=True)) | model.parameters | {"t": 0.0, "gamma": gamma}
     try:
         conditions = parse_conditions(text, start)
     except ExpressionError as error:
         raise SettingError("threshold", str(error)) from None
     for name, force in zip(model.coordinates, model.forces, strict=True):
         if not np.isfinite(evaluate(force, start)):
-            raise SettingError(
-                f"model.force.{name}", "it is infinite or undefined at the start; move model.start."
-            )
+            raise SettingError(f"model.force.{name}", "it is infinite or undefined at the start; move model.start.")
     for condition in conditions:
         if names(condition.margin) <= set(model.parameters):
-            raise SettingError(
-                "threshold", f"{quoted(condition.text)} never changes; use a coordinate in it."
-            )
+            raise SettingError("threshold", f"{quoted(condition.text)} never changes; use a coordinate in it.")
         if not evaluate(condition.margin, start) < 0:
             problem = f"{quoted(condition.text)} is met, or undefined, at the start; move it, or model.start."
             raise SettingError("threshold", problem)

@@ -55,18 +55,14 @@ def from_python(value: Any, place: str) -> Any:
         nonlocal budget
         budget -= 1
         if depth > MAX_DEPTH or budget < 0:
-            raise refusal(
-                place, "", f"it is over {MAX_DEPTH} levels deep or has over {MAX_NODES} values; simplify it."
-            )
+            raise refusal(place, "", f"it is over {MAX_DEPTH} levels deep or has over {MAX_NODES} values; simplify it.")
         value = value.tolist() if hasattr(value, "tolist") else value
         if isinstance(value, Mapping):
             return {Text(str(key), place): convert(item, depth + 1) for key, item in value.items()}
         if isinstance(value, list | tuple | range):
             return [convert(item, depth + 1) for item in value]
         return (
-            None
-            if value is None
-            else Text(os.fspath(value) if isinstance(value, os.PathLike) else str(value), place)
+            None if value is None else Text(os.fspath(value) if isinstance(value, os.PathLike) else str(value), place)
         )
 
     return convert(value, 0)

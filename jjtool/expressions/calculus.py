@@ -1,12 +1,17 @@
 """Derivatives of trees, and the periodic drives inside them."""
 
 from collections.abc import Callable, Collection
+from functools import reduce
 
 from jjtool.expressions.tree import Call, Node, call, names
 
 
 def plus(a: Node, b: Node) -> Node:
     return b if a == 0.0 else a if b == 0.0 else call("+", a, b)
+
+
+def total(terms: list[Node]) -> Node:
+    return reduce(plus, terms) if terms else 0.0
 
 
 def minus(a: Node, b: Node) -> Node:

@@ -11,9 +11,16 @@ from jjtool import units
 from jjtool.figures.style import literal
 from jjtool.runs.run import Junction, Run
 
-_SYMBOLS = {"junction.theta": "temperature θ", "model.theta": "temperature θ", "junction.D": "noise D",
-            "junction.beta": "damping β", "model.beta": "damping β", "ramp.rate": "sweep rate",
-            "realizations": "realizations $N_r$", "step": "step h"}  # fmt: skip
+_SYMBOLS = {
+    "junction.theta": "temperature θ",
+    "model.theta": "temperature θ",
+    "junction.D": "noise D",
+    "junction.beta": "damping β",
+    "model.beta": "damping β",
+    "ramp.rate": "sweep rate",
+    "realizations": "realizations $N_r$",
+    "step": "step h",
+}
 
 
 def value_name(run: Run) -> str:
@@ -29,9 +36,7 @@ def lab_scale(runs: Sequence[Run], typical: float) -> tuple[float, str] | None:
     size = sizes.pop()
     if sizes or not size:
         return None
-    unit, symbol = units.display_unit(
-        size * (typical if escape else 1), units.TIME if escape else units.CURRENT
-    )
+    unit, symbol = units.display_unit(size * (typical if escape else 1), units.TIME if escape else units.CURRENT)
     return size / unit, symbol
 
 

@@ -36,21 +36,16 @@ def sample_curve(label: str, samples: Samples, colour: Any) -> Curve:
             error = np.exp(-estimate.rate * x) * x * estimate.rate_stderr
         else:
             hazard_error = np.linalg.norm(estimate.hazard_errors, axis=0)
-            error = (1 - estimate.distribution.cdf(x)) * np.interp(
-                x, estimate.distribution.gamma, hazard_error
-            )
+            error = (1 - estimate.distribution.cdf(x)) * np.interp(x, estimate.distribution.gamma, hazard_error)
         return np.asarray(empirical.band(x) + 1.96 * error)
 
-    return Curve(
-        label, empirical, band, {"color": colour}, empirical.end if samples.censored.any() else np.inf
-    )
+    return Curve(label, empirical, band, {"color": colour}, empirical.end if samples.censored.any() else np.inf)
 
 
 def span(values: Sequence[np.ndarray], logarithmic: bool, from_zero: bool) -> np.ndarray:
     """The abscissae that show all but the farthest tails."""
     ends = np.array(
-        [np.quantile(v[:200_000], [0.02 if logarithmic else 0.0005, 0.999]) for v in values if len(v)]
-        or [[0, 1]]
+        [np.quantile(v[:200_000], [0.02 if logarithmic else 0.0005, 0.999]) for v in values if len(v)] or [np.arange(2)]
     )
     low, high = ends[:, 0].min(), ends[:, 1].max()
     if logarithmic:
@@ -63,7 +58,7 @@ def draw_cdfs(axes: Axes, x: np.ndarray, curves: Sequence[Curve]) -> None:
     for curve in curves:
         known, style = x[x <= curve.end], curve.style or {}
         y = curve.cdf(known)
-        axes.plot(known, y, label=curve.label or None, **style)
+        axes.plot(known, y, label=curve.label or None, linewidth=1 if "ls" in style else 1.3, **style)
         if curve.band:
             half = np.where((y > 0) & (y < 1), curve.band(known), np.nan)
             axes.fill_between(
@@ -89,7 +84,7 @@ def draw_differences(
     small = inset(axes, box, f"minus {name} (%)")
     for curve in curves:
         known, style = x[x <= min(curve.end, reference.end)], curve.style or {}
-        small.plot(known, 100 * (curve.cdf(known) - reference.cdf(known)), **style | {"lw": 0.9})
+        small.plot(known, 100 * (curve.cdf(known) - reference.cdf(known)), **style, linewidth=0.9)
         if curve.band:
             half = 100 * np.hypot(curve.band(known), reference.band(known) if reference.band else 0)
             small.fill_between(known, -half, half, color=style["color"], alpha=0.15, lw=0)

@@ -28,8 +28,12 @@ def fit_figure(fit: Fit) -> Figure:
     for law, device, colour in zip(fit.laws, fit.devices, colours(len(fit.laws)), strict=True):
         _draw_counts(panels["histogram"], panels["rates"], law, device, unit, colour)
         _draw_cumulative(panels["cdf"], panels["residuals"], law, device, unit, colour)
-    names = {"histogram": "events in a bin", "cdf": "cumulative probability", "rates": "escape rate (1/s)",
-             "residuals": "data minus fit (%)"}  # fmt: skip
+    names = {
+        "histogram": "events in a bin",
+        "cdf": "cumulative probability",
+        "rates": "escape rate (1/s)",
+        "residuals": "data minus fit (%)",
+    }
     for key, name in names.items():
         panels[key].set(xlabel=f"switching current ({symbol})", ylabel=name, xlim=panels["cdf"].get_xlim())
         panels[key].locator_params(axis="x", nbins=6)
@@ -64,10 +68,12 @@ def _draw_counts(histogram: Axes, rates: Axes, law: Law, device: Device, unit: f
     expected = -total * np.diff(np.exp(-law.hazard(device, np.minimum(edges, data.stop))))
     histogram.plot((edges[1:] + edges[:-1]) / 2 / unit, expected, "k.-", lw=0.8, ms=2)
 
-    ends, counts = np.append(data.current, min(data.stop, edges[-1])), np.append(data.count, data.unswitched)
-    found = rates_from_switching(
-        ends, speed, edges, counts=counts, censored=np.arange(len(ends)) == len(data.current)
+    ends, counts = (
+        np.append(data.current, data.stop if data.stop < edges[-1] - data.spacing / 2 else 2 * edges[-1]),
+        np.append(data.count, data.unswitched),
     )
+    censored = np.arange(len(ends)) == len(data.current)
+    found = rates_from_switching(ends, speed, edges, counts=counts, censored=censored, binned=data.kind != "events")
     seen = (found.events > 0) & np.isfinite(found.rate)
     bars = np.array([found.rate - found.low, found.high - found.rate])[:, seen]
     rates.errorbar(found.bias[seen] / unit, found.rate[seen], bars, fmt="o", ms=3, lw=0.8, color=colour)
@@ -75,39 +81,31 @@ def _draw_counts(histogram: Axes, rates: Axes, law: Law, device: Device, unit: f
     rates.plot(fine / unit, law.rate(device, fine), "k", lw=0.8)
 
 
-def _draw_cumulative(
-    cumulative: Axes, residuals: Axes, law: Law, device: Device, unit: float, colour: Any
-) -> None:
+def _draw_cumulative(cumulative: Axes, residuals: Axes, law: Law, device: Device, unit: float, colour: Any) -> None:
     data = law.measurement
     edges = _edges(data)
     x = edges if data.kind == "histogram" else np.linspace(edges[0], edges[-1], 1000)
     x = x[x <= data.stop]
-    empirical = EmpiricalCdf(*data.sweeps())
+    empirical = EmpiricalCdf(*data.sweeps())(x + 1e-3 * data.spacing)  # a level counts as Law.hazard counts it
     model = -np.expm1(-law.hazard(device, x))
     label = data.name if data.bath is None else f"bath {units.shown(data.bath, units.TEMPERATURE)}"
-    cumulative.plot(x / unit, empirical(x), color=colour, lw=2, label=literal(label, 30))
+    cumulative.plot(x / unit, empirical, color=colour, lw=2, label=literal(label, 30))
     cumulative.plot(x / unit, model, "k", lw=0.8)
-    residuals.plot(x / unit, 100 * (empirical(x) - model), color=colour, lw=0.9)
+    residuals.plot(x / unit, 100 * (empirical - model), color=colour, lw=0.9)
     half = 196 * np.sqrt(model * (1 - model) / (data.events + data.unswitched))
     residuals.fill_between(x / unit, -half, half, color=colour, alpha=0.15, lw=0)
 
 
 def _draw_temperatures(axes: Axes, fit: Fit) -> None:
     found = np.array(
-        [
-            interval
-            for (name, _), interval in zip(fit.parameters, fit.intervals, strict=True)
-            if name == "temperature"
-        ],
+        [interval for (name, _), interval in zip(fit.parameters, fit.intervals, strict=True) if name == "temperature"],
         float,
     )
     unit, symbol = units.display_unit(float(found[:, 0].max()), units.TEMPERATURE)
     baths = [law.measurement.bath for law in fit.laws]
     x = np.array(baths, float) / unit if all(baths) else np.arange(1, len(baths) + 1)
     bars = np.abs(found[:, 1:] - found[:, :1]).T / unit
-    axes.errorbar(
-        x, found[:, 0] / unit, np.nan_to_num(bars), fmt="o", color="#0072B2", label="fit, with 95% limits"
-    )
+    axes.errorbar(x, found[:, 0] / unit, np.nan_to_num(bars), fmt="o", color="#0072B2", label="fit, with 95% limits")
     if all(baths):
         axes.plot([0, 1.05 * x.max()], [0, 1.05 * x.max()], "k--", lw=0.8, label="equal to the bath")
     axes.axhline(

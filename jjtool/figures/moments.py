@@ -16,8 +16,12 @@ def draw_moments(
 ) -> None:
     """`theories` has a row of mean, width and skewness for each run."""
     runs = [result.run for result in results]
-    measured = np.array([[m.mean, m.std, m.skewness, m.stderr, m.std_stderr, m.skewness_stderr]
-                         for m in (result.moments for result in results)])  # fmt: skip
+    measured = np.array(
+        [
+            [m.mean, m.std, m.skewness, m.stderr, m.std_stderr, m.skewness_stderr]
+            for m in (result.moments for result in results)
+        ]
+    )
     escape = runs[0].ramp is None
     names = ("mean time", "width") if escape else ("mean γ", "width in γ")
     for column, (axes, name) in enumerate(zip(panels, (*names, "skewness"), strict=True)):
@@ -26,9 +30,15 @@ def draw_moments(
         ):
             x = sweep.positions[members]
             axes.errorbar(
-                x, measured[members, column], measured[members, column + 3], color=colour, lw=0.8,
-                marker=MARKERS[number % len(MARKERS)], ls="none" if theories or sweep.ticks else "-", label=literal(label, 40) or None,
-            )  # fmt: skip
+                x,
+                measured[members, column],
+                measured[members, column + 3],
+                color=colour,
+                lw=0.8,
+                marker=MARKERS[number % len(MARKERS)],
+                ls="none" if theories or sweep.ticks else "-",
+                label=literal(label, 40) or None,
+            )
             for dashes, rows in zip(DASHES, theories.values(), strict=False):
                 axes.plot(x, rows[members, column], ls=dashes, color="0.2", lw=0.9)
         sweep.apply(axes)

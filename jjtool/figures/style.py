@@ -40,9 +40,7 @@ _STYLE: Any = {
 @contextmanager
 def house_style() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph|No artists with labels|Data has no positive|constrained_layout"
-        )
+        warnings.filterwarnings("ignore", "Glyph|No artists with labels|Data has no positive|constrained_layout")
         yield
 
 

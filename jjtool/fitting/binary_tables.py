@@ -46,9 +46,7 @@ def read_binary(content: bytes, sheet: str | None) -> Table | None:
 
 
 def _pickled() -> DataError:
-    return DataError(
-        "it holds pickled objects, which can run code when opened; save a plain array of floats, or CSV."
-    )
+    return DataError("it holds pickled objects, which can run code when opened; save a plain array of floats, or CSV.")
 
 
 def _extra(module: str, extra: str) -> Any:
@@ -87,9 +85,7 @@ def _hdf5(content: bytes) -> Table:
         # Data kept in other files is not followed.
         if isinstance(item, h5py.Dataset) and item.shape and not item.external and not item.is_virtual:
             if item.size > MAX_VALUES:
-                raise DataError(
-                    f"{quoted(name)} has over {MAX_VALUES:.0e} values; save the currents on their own."
-                )
+                raise DataError(f"{quoted(name)} has over {MAX_VALUES:.0e} values; save the currents on their own.")
             unit = next((item.attrs[key] for key in item.attrs if key.lower() in ("unit", "units")), "")
             unit = unit.decode(errors="replace") if isinstance(unit, bytes) else unit
             arrays[f"{name} ({unit})" if isinstance(unit, str) and unit else name] = item[()]
@@ -105,15 +101,13 @@ def _workbook(content: bytes, sheet: str | None) -> Table:
     for page in book.worksheets:
         if sheet in (None, page.title):
             page.reset_dimensions()
-            rows = [
-                ["" if cell is None else str(cell) for cell in row]
-                for row in page.iter_rows(values_only=True)
-            ]
+            rows = [["" if cell is None else str(cell) for cell in row] for row in page.iter_rows(values_only=True)]
             if any(is_number(cell) for row in rows[:1000] for cell in row):
                 sheets[page.title] = rows
     if len(sheets) != 1:
         raise DataError(
-            f"it is not clear which sheet holds the currents; set data.sheet to {listed(map(quoted, book.sheetnames))}.",
+            "it is not clear which sheet holds the currents; set data.sheet to "
+            f"{listed(map(quoted, book.sheetnames))}.",
             "sheet",
         )
     (rows,) = sheets.values()
@@ -121,15 +115,10 @@ def _workbook(content: bytes, sheet: str | None) -> Table:
     numbered = [(place, row + [""] * (width - len(row))) for place, row in enumerate(rows, 1) if any(row)]
     usual = [i for i, cell in enumerate(numbered[len(numbered) // 2][1]) if is_number(cell)]
     first = next(
-        k
-        for k, (_, row) in enumerate(numbered)
-        if any(map(is_number, row)) and all(is_number(row[i]) for i in usual)
+        k for k, (_, row) in enumerate(numbered) if any(map(is_number, row)) and all(is_number(row[i]) for i in usual)
     )
     headers = header_of([row for _, row in numbered[:first]], width)
     places = np.array([place for place, _ in numbered[first:]])
     return Table(
-        [
-            Column.of_cells(header, [row[i] for _, row in numbered[first:]], places)
-            for i, header in enumerate(headers)
-        ]
+        [Column.of_cells(header, [row[i] for _, row in numbered[first:]], places) for i, header in enumerate(headers)]
     )

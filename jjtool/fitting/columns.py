@@ -8,17 +8,13 @@ from jjtool import units
 from jjtool.fitting.table import Column, DataError, Table
 from jjtool.wording import listed, quoted
 
-_COUNTS = re.compile(
-    r"counts?|n|events|frequency|freq|occurrences|hist(ogram)?|number( of \w+)?|anzahl", re.IGNORECASE
-)
+_COUNTS = re.compile(r"counts?|n|events|frequency|freq|occurrences|hist(ogram)?|number( of \w+)?|anzahl", re.IGNORECASE)
 _CLOCKS = re.compile(r".*(time|date|stamp|index|zeit).*|t|#|no\.?|nr\.?|sweep|event|shot", re.IGNORECASE)
 
 
 def _choices(table: Table) -> str:
     return listed(
-        [quoted(c.header) if c.header else str(i) for i, c in enumerate(table.columns, 1) if c.numbers.size][
-            :30
-        ]
+        [quoted(c.header) if c.header else str(i) for i, c in enumerate(table.columns, 1) if c.numbers.size][:30]
     )
 
 
@@ -39,9 +35,7 @@ def named(table: Table, wanted: str, key: str) -> Column:
 
 def _is_tally(column: Column) -> bool:
     values = column.numbers
-    return bool(
-        values.size and (values >= 0).all() and (values == np.round(values)).all() and not _is_ruler(column)
-    )
+    return bool(values.size and (values >= 0).all() and (values == np.round(values)).all() and not _is_ruler(column))
 
 
 def _is_ruler(column: Column) -> bool:
@@ -58,9 +52,7 @@ def _is_sorted(column: Column) -> bool:
 def current_column(table: Table, wanted: str | None, counts: str | None) -> Column:
     if wanted is not None:
         return named(table, wanted, "column")
-    numeric = [
-        c for c in table.columns if c.numbers.size and not (counts and c is named(table, counts, "counts"))
-    ]
+    numeric = [c for c in table.columns if c.numbers.size and not (counts and c is named(table, counts, "counts"))]
     in_amperes = [c for c in numeric if c.unit and c.unit[1] == units.CURRENT]
     plausible = [c for c in numeric if not (c.unit or _CLOCKS.fullmatch(c.name) or _COUNTS.fullmatch(c.name))]
     if (
@@ -71,24 +63,20 @@ def current_column(table: Table, wanted: str | None, counts: str | None) -> Colu
     ):
         plausible = plausible[:1]  # a histogram
     elif len(plausible) > 1 and not any(map(_is_tally, plausible)):
-        plausible = [
-            c for c in plausible if not (_is_sorted(c) and len(c.numbers) > 10)
-        ]  # running numbers and clocks
+        plausible = [c for c in plausible if not (_is_sorted(c) and len(c.numbers) > 10)]  # running numbers and clocks
     for candidates in (numeric, in_amperes, [] if in_amperes else plausible):
         if len(candidates) == 1:
             return candidates[0]
     if not numeric:
         raise DataError("it holds no column of numbers; save the switching currents one to a row.")
-    raise DataError(
-        f"it is not clear which column holds the currents; set data.column to {_choices(table)}.", "column"
-    )
+    raise DataError(f"it is not clear which column holds the currents; set data.column to {_choices(table)}.", "column")
 
 
 def counts_column(table: Table, wanted: str | None, current: Column) -> Column | None:
     """For a histogram. Its currents come in order, each once."""
     if wanted is not None:
         column = named(table, wanted, "counts")
-        if not _is_tally(column) and not _is_ruler(column) or len(column.values) != len(current.values):
+        if (not _is_tally(column) and not _is_ruler(column)) or len(column.values) != len(current.values):
             raise DataError(
                 f"{quoted(wanted)} doesn't hold a count for each current; name a column of whole numbers.",
                 "counts",
@@ -96,9 +84,7 @@ def counts_column(table: Table, wanted: str | None, current: Column) -> Column |
         return column
     if not _is_sorted(current):
         return None
-    tallies = [
-        c for c in table.columns if c is not current and _is_tally(c) and len(c.values) == len(current.values)
-    ]
+    tallies = [c for c in table.columns if c is not current and _is_tally(c) and len(c.values) == len(current.values)]
     by_name = [c for c in tallies if _COUNTS.fullmatch(re.split(r"[./]", c.name)[-1])]
     for candidates in (by_name, tallies if _is_ruler(current) else []):
         if len(candidates) == 1:
@@ -114,9 +100,7 @@ def counts_column(table: Table, wanted: str | None, current: Column) -> Column |
 def amperes_per_unit(current: Column, given: float | None) -> float:
     unit = current.unit
     if unit and unit[1] != units.CURRENT and given is None:
-        raise DataError(
-            f"column {quoted(current.header)} is {unit[1]}; choose a column of currents.", "column"
-        )
+        raise DataError(f"column {quoted(current.header)} is {unit[1]}; choose a column of currents.", "column")
     if unit and unit[1] == units.CURRENT:
         if given is not None and not np.isclose(given, unit[0], atol=0):
             raise DataError(

@@ -13,8 +13,12 @@ from jjtool.runs.run import Junction, Run
 from jjtool.theory import lab
 from jjtool.theory.rates import crossover_theta, unchecked
 
-KINDS = {"critical_current": units.CURRENT, "capacitance": units.CAPACITANCE, "resistance": units.RESISTANCE,
-         "temperature": units.TEMPERATURE}  # fmt: skip
+KINDS = {
+    "critical_current": units.CURRENT,
+    "capacitance": units.CAPACITANCE,
+    "resistance": units.RESISTANCE,
+    "temperature": units.TEMPERATURE,
+}
 _LEAST_EXPECTED = 5
 
 
@@ -30,13 +34,9 @@ def goodness(fit: Fit) -> Goodness:
 
     with unchecked():
         parts = [_classes(law, device) for law, device in zip(fit.laws, fit.devices, strict=True)]
-    chi_square = sum(
-        float(np.sum((seen - expected) ** 2 / np.maximum(expected, 1e-9))) for seen, expected in parts
-    )
+    chi_square = sum(float(np.sum((seen - expected) ** 2 / np.maximum(expected, 1e-9))) for seen, expected in parts)
     freedom = sum(len(seen) - 1 for seen, _ in parts) - len(fit.parameters)
-    return Goodness(
-        chi_square, max(freedom, 0), float(chdtrc(freedom, chi_square)) if freedom > 0 else math.nan
-    )
+    return Goodness(chi_square, max(freedom, 0), float(chdtrc(freedom, chi_square)) if freedom > 0 else math.nan)
 
 
 def _classes(law: Law, device: lab.Device) -> tuple[np.ndarray, np.ndarray]:
@@ -54,9 +54,7 @@ def _classes(law: Law, device: lab.Device) -> tuple[np.ndarray, np.ndarray]:
         if expected - last >= size and total - expected >= _LEAST_EXPECTED:
             chosen.append(i)
             last = expected
-    seen = np.concatenate([[0], np.cumsum(data.count)])[
-        np.searchsorted(data.current, edges[chosen], side="right")
-    ]
+    seen = np.concatenate([[0], np.cumsum(data.count)])[np.searchsorted(data.current, edges[chosen], side="right")]
     return np.diff([0, *seen, total]), np.diff([0, *below[chosen], total])
 
 
@@ -66,16 +64,15 @@ def as_run(law: Law, device: lab.Device) -> Run:
         * lab.time_unit(device.capacitance)
         / device.critical_current
     )
-    junction = Junction(*map(float, lab.to_normalized(*device)))
+    V0, beta, theta = map(float, lab.to_normalized(*device))
+    junction = Junction(V0, beta, theta)
     return Run(junction, min(law.ramp.start / device.critical_current, 0.999), "pi", float(ramp))
 
 
 def crossover_temperature(law: Law, device: lab.Device) -> float:
     """In K, at the median switching current."""
     gamma = min(law.measurement.quantile([0.5])[0] / device.critical_current, 1)
-    return float(
-        crossover_theta(gamma, lab.to_normalized(*device).V0) * lab.temperature_unit(device.capacitance)
-    )
+    return float(crossover_theta(gamma, lab.to_normalized(*device).V0) * lab.temperature_unit(device.capacitance))
 
 
 def doubts(fit: Fit, quality: Goodness) -> list[str]:
@@ -95,11 +92,13 @@ def doubts(fit: Fit, quality: Goodness) -> list[str]:
         if outliers.events:
             shown = ", ".join(units.shown(value, units.CURRENT) for value in outliers.current[:5])
             problems.append(
-                f"{outliers.events} outliers, too far out for any fit, are left out ({shown}{', …' * (len(outliers.current) > 5)})"
+                f"{outliers.events} outliers, too far out for any fit, are left out "
+                f"({shown}{', …' * (len(outliers.current) > 5)})"
             )
         if outliers.unswitched:
             problems.append(
-                f"{outliers.unswitched} sweeps that never switched are left out as outliers: the junction can't have held so long"
+                f"{outliers.unswitched} sweeps that never switched are left out as outliers: the junction "
+                "can't have held so long"
             )
         found += [f"{law.measurement.name}: {problem}." for problem in problems]
     return found
@@ -112,18 +111,21 @@ def _model_doubts(law: Law, device: lab.Device) -> list[str]:
     if law.formula == "quantum":
         if max(bath or 0, device.temperature) > crossover:
             problems.append(
-                f"it is above the quantum crossover, {shown}, where tunnelling alone is wrong; use rate_formula: turnover"
+                f"it is above the quantum crossover, {shown}, where tunnelling alone is wrong; use "
+                "rate_formula: turnover"
             )
         return problems
     # Tunnelling looks like a temperature near the crossover, so a fitted one never falls far below it.
     if device.temperature < 1.2 * crossover or (bath or math.inf) < crossover:
         problems.append(
-            f"it is at or below the quantum crossover, {shown}, so the temperature is only an effective one; try rate_formula: quantum"
+            f"it is at or below the quantum crossover, {shown}, so the temperature is only an effective "
+            "one; try rate_formula: quantum"
         )
     quality = math.sqrt(run.junction.V0) / run.junction.beta
     if law.measurement.quantile([0.05])[0] / device.critical_current < 1.5 * 4 / (math.pi * quality):
         problems.append(
-            f"at Q = {quality:.3g}, retrapping is likely at these currents, and the model counts every escape as a switch; "
+            f"at Q = {quality:.3g}, retrapping is likely at these currents, and the model counts every "
+            "escape as a switch; "
             "simulate with threshold: running to see its effect"
         )
     with unchecked():

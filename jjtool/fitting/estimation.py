@@ -47,10 +47,7 @@ def estimate(
         laws = [Law(formula, ramp, measurement) for measurement in measurements]
         far = [_far_from_the_bulk(law) for law in laws]
         for attempt in range(4):  # outliers are judged by a fit that they had no part in
-            kept = [
-                law._replace(measurement=law.measurement.without(*out))
-                for law, out in zip(laws, far, strict=True)
-            ]
+            kept = [law._replace(measurement=law.measurement.without(*out)) for law, out in zip(laws, far, strict=True)]
             model = _Model(kept, given, free)
             best, peak = maximise(model.objective, model.start, np.arange(len(model.start)))
             judged = [_outliers(law, device) for law, device in zip(laws, model.devices(best), strict=True)]
@@ -70,8 +67,7 @@ def estimate(
             )
     spread = np.sqrt(np.diag(covariance))
     outliers = [
-        data.without(~events, not unswitched)
-        for data, (events, unswitched) in zip(measurements, far, strict=True)
+        data.without(~events, not unswitched) for data, (events, unswitched) in zip(measurements, far, strict=True)
     ]
     return Fit(
         model.parameters,
@@ -89,17 +85,13 @@ class _Model:
 
     def __init__(self, laws: list[Law], given: dict[str, float], free: tuple[str, ...]) -> None:
         self.base = _starting_devices(laws, given, free)
-        self.parameters: list[tuple[str, int | None]] = [
-            (name, None) for name in free if name != "temperature"
-        ]
+        self.parameters: list[tuple[str, int | None]] = [(name, None) for name in free if name != "temperature"]
         self.parameters += [("temperature", i) for i in range(len(laws)) if "temperature" in free]
         self.start = np.log([getattr(self.base[i or 0], name) for name, i in self.parameters])
         parts = [Likelihood(law) for law in laws]
 
         def terms(x: np.ndarray) -> np.ndarray:
-            return np.concatenate(
-                [part.terms(device) for part, device in zip(parts, self.devices(x), strict=True)]
-            )
+            return np.concatenate([part.terms(device) for part, device in zip(parts, self.devices(x), strict=True)])
 
         self.objective = Objective(
             terms, np.concatenate([part.weights for part in parts]), self.start - _REACH, self.start + _REACH
@@ -114,11 +106,7 @@ class _Model:
 
 
 def _starting_devices(laws: list[Law], given: dict[str, float], free: tuple[str, ...]) -> list[Device]:
-    known = {
-        name: value
-        for name, value in given.items()
-        if name not in free or name in ("capacitance", "resistance")
-    }
+    known = {name: value for name, value in given.items() if name not in free or name in ("capacitance", "resistance")}
     highest = max(laws, key=lambda law: anchor(law)[0])
     if known.get("critical_current", math.inf) <= anchor(highest)[0]:
         raise SettingError(

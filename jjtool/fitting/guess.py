@@ -35,19 +35,12 @@ def first_guess(law: Law, known: dict[str, float]) -> Device:
     """`known` holds what is fixed, and any starting values for capacitance and resistance."""
     middle, _, scale = anchor(law)
     values = TYPICAL | known
-    attempts = (
-        float(plasma_frequency(middle, values["capacitance"]))
-        / 10
-        * scale
-        / law.ramp.amperes_per_second(middle)
-    )
+    attempts = float(plasma_frequency(middle, values["capacitance"])) / 10 * scale / law.ramp.amperes_per_second(middle)
     height = max(math.log(attempts), 3)  # of the barrier at the middle, in kT
 
     if "critical_current" not in known:
         # The barrier's logarithmic slope tells how close to Ic the junction switches.
-        gamma = bisect(
-            lambda g: 2 * g * math.acos(g) / float(barrier(g)) * height - middle / scale, 1e-3, 1 - 1e-8
-        )
+        gamma = bisect(lambda g: 2 * g * math.acos(g) / float(barrier(g)) * height - middle / scale, 1e-3, 1 - 1e-8)
         values["critical_current"] = middle / gamma
     if "temperature" not in known:
         current = values["critical_current"]

@@ -34,10 +34,8 @@ def load_measurements(plan: Plan) -> list[Measurement]:
             table = _read(plan.data_path(data), data)
             measurements.append(measurement_of(table, data, ramp.start, ramp.stop))
         except DataError as error:
-            path = ("data", *[number] * isinstance(plan.tree["data"], list), error.key)
-            raise refusal(
-                locate(plan.tree, path, plan.place), path, f"{quoted(data.file, 200)}: {error}"
-            ) from None
+            path = ("data", number, error.key) if isinstance(plan.tree["data"], list) else ("data", error.key)
+            raise refusal(locate(plan.tree, path, plan.place), path, f"{quoted(data.file, 200)}: {error}") from None
     return measurements
 
 
@@ -47,13 +45,9 @@ def _read(path: Path, data: DataSettings) -> Table:
             content = stream.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
-        raise DataError(
-            f"can't read it ({cause}); give its path from the experiment file's folder."
-        ) from None
+        raise DataError(f"can't read it ({cause}); give its path from the experiment file's folder.") from None
     if len(content) > MAX_BYTES:
-        raise DataError(
-            f"it is over {MAX_BYTES >> 20} MB; save the currents alone, as .npy or as a histogram."
-        )
+        raise DataError(f"it is over {MAX_BYTES >> 20} MB; save the currents alone, as .npy or as a histogram.")
     return read_binary(content, data.sheet) or read_text(content, data.decimal)
 
 
@@ -62,7 +56,8 @@ def measurement_of(table: Table, data: DataSettings, start: float, stop: float) 
     column = columns.current_column(table, data.column, data.counts)
     if column.unclear_comma:
         raise DataError(
-            f"the comma in {quoted(column.unclear_comma)} may mark decimals or thousands; set data.decimal to comma or point.",
+            f"the comma in {quoted(column.unclear_comma)} may mark decimals or thousands; set data.decimal "
+            "to comma or point.",
             "decimal",
         )
     counts = columns.counts_column(table, data.counts, column)
@@ -86,23 +81,19 @@ def measurement_of(table: Table, data: DataSettings, start: float, stop: float) 
                 "most of its currents are not above the ramp's start; check data.unit and ramp.start.", "unit"
             )
         notes.append(
-            f"{count[early].sum():.0f} events at or below the ramp's start are left out ({_rows(column.rows[usable][early])})"
+            f"{count[early].sum():.0f} events at or below the ramp's start are left out "
+            f"({_rows(column.rows[usable][early])})"
         )
     if censored.any():
         stop = min(stop, float(current[censored].min()))
     kept = ~early & (count > 0)
     order = np.argsort(current[kept])
-    measurement = Measurement(
-        Path(data.file).name, current[kept][order], count[kept][order], bath=data.temperature
-    )
+    measurement = Measurement(Path(data.file).name, current[kept][order], count[kept][order], bath=data.temperature)
     _need_enough(measurement)
 
     if counts is not None:
         spacing = float(np.median(np.diff(bins)))
-        if (
-            np.abs(np.diff(bins) / spacing - np.round(np.diff(bins) / spacing)).max() > 0.2
-            and not data.staircase
-        ):
+        if np.abs(np.diff(bins) / spacing - np.round(np.diff(bins) / spacing)).max() > 0.2 and not data.staircase:
             notes.append(
                 "its currents are not evenly spaced, so each count is taken as that many events at that current"
             )
@@ -122,7 +113,8 @@ def measurement_of(table: Table, data: DataSettings, start: float, stop: float) 
 def _need_enough(measurement: Measurement) -> None:
     if measurement.events < FEWEST_EVENTS or measurement.current[0] == measurement.current[-1]:
         raise DataError(
-            f"it has {measurement.events} usable events; give {FEWEST_EVENTS} or more that differ, or check data.column.",
+            f"it has {measurement.events} usable events; give {FEWEST_EVENTS} or more that differ, or check "
+            "data.column.",
             "column",
         )
 
@@ -137,11 +129,13 @@ def _report_gaps(column: Column, usable: np.ndarray, notes: list[str]) -> None:
         row, text = next(iter(words.items()))
         if len(words) > max(3, 0.1 * len(usable)):
             raise DataError(
-                f"row {row} has {quoted(text)}, and {len(words) - 1} more rows hold no number; mend them, or choose another column.",
+                f"row {row} has {quoted(text)}, and {len(words) - 1} more rows hold no number; mend them, "
+                "or choose another column.",
                 "column",
             )
         notes.append(
-            f"{len(words)} rows that hold no number, such as {quoted(text)}, are left out ({_rows(np.array(list(words)))})"
+            f"{len(words)} rows that hold no number, such as {quoted(text)}, are left out "
+            f"({_rows(np.array(list(words)))})"
         )
     empty = np.setdiff1d(column.rows[~usable], list(words))
     if len(empty):
@@ -154,9 +148,7 @@ def _report_gaps(column: Column, usable: np.ndarray, notes: list[str]) -> None:
 def _positive(current: np.ndarray, count: np.ndarray, notes: list[str]) -> np.ndarray:
     negative = count[current < 0].sum() / max(count.sum(), 1)
     if 0.1 < negative < 0.9:
-        notes.append(
-            f"{negative:.0%} of the currents are negative; both polarities are fitted together, by size"
-        )
+        notes.append(f"{negative:.0%} of the currents are negative; both polarities are fitted together, by size")
         return np.abs(current)
     return -current if negative >= 0.9 else current
 
@@ -170,11 +162,10 @@ def _on_levels(measurement: Measurement, spacing: float | None, stop: float, not
     if not spacing:
         step = units.shown(levels.spacing, units.CURRENT)
         notes.append(
-            f"the currents sit on levels {step} apart, so the ramp is taken as a staircase (data.staircase: 0 A turns this off)"
+            f"the currents sit on levels {step} apart, so the ramp is taken as a staircase (data.staircase: "
+            "0 A turns this off)"
         )
-    return replace(
-        measurement, current=current, count=count.astype(float), kind="staircase", spacing=levels.spacing
-    )
+    return replace(measurement, current=current, count=count.astype(float), kind="staircase", spacing=levels.spacing)
 
 
 def _with_unswitched(measurement: Measurement, stop: float, unswitched: int, notes: list[str]) -> Measurement:
@@ -191,7 +182,8 @@ def _with_unswitched(measurement: Measurement, stop: float, unswitched: int, not
     if ended.any():
         stop = min(stop, float(current[ended][0]) - spacing / 2)
         notes.append(
-            f"{count[ended].sum():.0f} sweeps reached {units.shown(stop, units.CURRENT)}, the ramp's end, and count as not switched"
+            f"{count[ended].sum():.0f} sweeps reached {units.shown(stop, units.CURRENT)}, the ramp's end, "
+            "and count as not switched"
         )
     return replace(measurement.without(ended), unswitched=unswitched + int(count[ended].sum()), stop=stop)
 

@@ -24,9 +24,7 @@ class Measurement:
 
     def without(self, dropped: np.ndarray, unswitched_too: bool = False) -> "Measurement":
         unswitched = 0 if unswitched_too else self.unswitched
-        return replace(
-            self, current=self.current[~dropped], count=self.count[~dropped], unswitched=unswitched
-        )
+        return replace(self, current=self.current[~dropped], count=self.count[~dropped], unswitched=unswitched)
 
     def quantile(self, shares: list[float] | np.ndarray) -> np.ndarray:
         """Of the events that were seen; those of a level or bin are spread evenly over its width."""

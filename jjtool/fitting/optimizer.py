@@ -105,7 +105,5 @@ def profile_limit(
             break
         else:
             share = (_Z95 - inside[1]) / (outside[1] - inside[1])
-            distance = inside[0] + (outside[0] - inside[0]) * min(
-                max(share, 0.02 if outside[1] < 4 else 0.3), 0.98
-            )
+            distance = inside[0] + (outside[0] - inside[0]) * min(max(share, 0.02 if outside[1] < 4 else 0.3), 0.98)
     return float(best[index] + side * distance)

@@ -28,9 +28,7 @@ def ramp_of(settings: Settings) -> Ramp:
 
     def amperes(end: Quantity, key: str) -> float:
         if end.kind == units.NUMBER and end.value and known is None:
-            raise SettingError(
-                key, 'it has no unit, and Ic is not known yet; give a current, such as "2 uA".'
-            )
+            raise SettingError(key, 'it has no unit, and Ic is not known yet; give a current, such as "2 uA".')
         return end.value * (known or 0 if end.kind == units.NUMBER else 1)
 
     start = amperes(settings.ramp.start, "ramp.start")
@@ -49,9 +47,7 @@ def check_fit(settings: Settings) -> None:
         settings.rate_formula,
     )
     for key in sorted(junction.model_fields_set - set(LAB_KEYS)):
-        raise SettingError(
-            f"junction.{key}", "a fit works in lab units; give capacitance and resistance instead."
-        )
+        raise SettingError(f"junction.{key}", "a fit works in lab units; give capacitance and resistance instead.")
     if not free:
         raise SettingError("fit", "it lists nothing; give, say, [critical_current, temperature].")
     unused = {"quantum": "temperature", "tst": "resistance"}.get(formula)

@@ -49,9 +49,7 @@ class Column:
                     column.unreadable[int(rows[i])] = cell
         if units.CURRENT in kinds:  # each cell has its own unit, and is now in amperes
             if len(kinds) > 1:
-                raise DataError(
-                    f"only some cells of column {header!r} have a unit; give all of them one, or none."
-                )
+                raise DataError(f"only some cells of column {header!r} have a unit; give all of them one, or none.")
             column.header = f"{column.name} (A)"
         return column
 
@@ -99,11 +97,7 @@ def is_number(cell: str) -> bool:
 
 def header_of(above: list[list[str]], width: int) -> list[str]:
     """The columns' names, from the rows above the data: the last of them, with a row of units joined on."""
-    fitting = [
-        row
-        for row in above
-        if any(row) and (len(row) == width or (len(row) > width and not any(row[width:])))
-    ]
+    fitting = [row for row in above if any(row) and (len(row) == width or (len(row) > width and not any(row[width:])))]
     if not fitting:
         return [""] * width
     last = [cell.strip() for cell in fitting[-1][:width]]

@@ -22,9 +22,7 @@ def read_text(content: bytes, decimal: str | None) -> Table:
     try:
         lines = decode(content).split("\n")
     except UnicodeError:
-        raise DataError(
-            "it is not text in a known encoding, nor .npy, .mat, HDF5 or .xlsx; save it as CSV."
-        ) from None
+        raise DataError("it is not text in a known encoding, nor .npy, .mat, HDF5 or .xlsx; save it as CSV.") from None
     numbered = [i for i, line in enumerate(lines) if line.strip() and not line.lstrip().startswith(_COMMENT)]
     sample = [lines[i] for i in numbered[len(numbered) // 2 :][:_SAMPLE]]
     notes: list[str] = []
@@ -35,9 +33,7 @@ def read_text(content: bytes, decimal: str | None) -> Table:
             return [[text.strip().strip('"')] for text in texts]
         if separator == " ":
             plain = all(len(line.split()) == len(_SPACES.split(line.strip())) for line in sample)
-            return [
-                text.split() if plain and len(texts) > 1 else _SPACES.split(text.strip()) for text in texts
-            ]
+            return [text.split() if plain and len(texts) > 1 else _SPACES.split(text.strip()) for text in texts]
         try:
             rows = list(csv.reader(texts, delimiter=separator, skipinitialspace=True))
         except csv.Error as error:
@@ -50,11 +46,7 @@ def read_text(content: bytes, decimal: str | None) -> Table:
         return {i for i, cell in enumerate(row) if is_number(cell.replace(",", "."))}
 
     sampled = split(sample) if sample else []
-    usual = {
-        i
-        for i, seen in Counter(i for row in sampled for i in numeric(row)).items()
-        if 2 * seen >= len(sampled)
-    }
+    usual = {i for i, seen in Counter(i for row in sampled for i in numeric(row)).items() if 2 * seen >= len(sampled)}
     width = Counter(map(len, sampled)).most_common(1)[0][0] if sampled else 0
 
     def is_data(line: str) -> bool:
@@ -75,10 +67,7 @@ def read_text(content: bytes, decimal: str | None) -> Table:
     if separator == " " and not any(headers) and above:  # names with spaces in them
         headers = header_of([re.split(r"\s{2,}", above[-1].strip())], width)
     return Table(
-        [
-            _column(header, [row[i] for row in rows], places, decimal, separator)
-            for i, header in enumerate(headers)
-        ],
+        [_column(header, [row[i] for row in rows], places, decimal, separator) for i, header in enumerate(headers)],
         notes,
     )
 
@@ -92,10 +81,8 @@ def _separator(sample: list[str], top: list[str], decimal: str | None, notes: li
     if 2 * sum("," in line for line in cells) > len(cells):
         if all(_WHOLE_COMMA_NUMBER.fullmatch(line) for line in cells):
             return None if _decimal_commas(cells, top, decimal, notes) else ","
-        spaced = all(
-            re.search(r"[^,\s]\s+[-+]?\d+,\d+(\s|$|[eE])|^[-+]?\d+,\d+\S*\s+[-+\d]", line) for line in cells
-        )
-        if decimal != "comma" and not (spaced and not any("." in line for line in cells)) or '"' in cells[0]:
+        spaced = all(re.search(r"[^,\s]\s+[-+]?\d+,\d+(\s|$|[eE])|^[-+]?\d+,\d+\S*\s+[-+\d]", line) for line in cells)
+        if (decimal != "comma" and not (spaced and not any("." in line for line in cells))) or '"' in cells[0]:
             return ","
     return " " if 2 * sum(len(_SPACES.split(line)) > 1 for line in cells) > len(cells) else None
 
@@ -111,12 +98,8 @@ def _decimal_commas(cells: list[str], top: list[str], decimal: str | None, notes
             return False  # a header with two names
     if any(re.search(r"^[-+−]?0,|,0\d|[eE]", cell) for cell in cells) or (words and "," not in words[-1]):
         return True
-    if (
-        len({cell.partition(",")[0] for cell in cells}) < len(cells) / 2
-    ):  # no running number, nor a histogram's bins
-        notes.append(
-            f"lines such as {quoted(cells[0])} are read as one number each; data.decimal: point reads two"
-        )
+    if len({cell.partition(",")[0] for cell in cells}) < len(cells) / 2:  # no running number, nor a histogram's bins
+        notes.append(f"lines such as {quoted(cells[0])} are read as one number each; data.decimal: point reads two")
         return True
     raise DataError(
         f"{quoted(cells[0])} may be one number with a decimal comma, or two numbers; "
@@ -132,15 +115,11 @@ def _fitted(row: list[str], width: int, separator: str | None) -> list[str]:
     return row[:width] + [""] * (width - len(row))
 
 
-def _column(
-    header: str, cells: list[str], rows: np.ndarray, decimal: str | None, separator: str | None
-) -> Column:
+def _column(header: str, cells: list[str], rows: np.ndarray, decimal: str | None, separator: str | None) -> Column:
     with_comma = [cell.strip() for cell in cells if "," in cell]
     if not with_comma:
         return Column.of_cells(header, cells, rows)
-    if decimal == "point" or (
-        decimal is None and any(re.search(r",\d{3}\.", cell) for cell in with_comma[:_SAMPLE])
-    ):
+    if decimal == "point" or (decimal is None and any(re.search(r",\d{3}\.", cell) for cell in with_comma[:_SAMPLE])):
         return Column.of_cells(header, [cell.replace(",", "") for cell in cells], rows)
     grouped = any(re.search(r"\.\d{3},", cell) for cell in with_comma[:_SAMPLE])
     column = Column.of_cells(

@@ -1,8 +1,6 @@
 """A model's trees as C statements. Users' names and numbers stay out: they become indices and arguments."""
 
-from functools import reduce
-
-from jjtool.expressions.calculus import derivative, extract_drives, phase_name, plus, square
+from jjtool.expressions.calculus import derivative, extract_drives, phase_name, square, total
 from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, evaluate, names
 from jjtool.kernels.spec import Code, ModelCode
 from jjtool.runs.run import Model, velocity_name
@@ -10,9 +8,7 @@ from jjtool.runs.run import Model, velocity_name
 _LARGEST_MULTIPLIED_POWER = 64
 
 
-def translate(
-    model: Model, margins: list[Node], progress: Node | None
-) -> tuple[ModelCode, list[float], list[float]]:
+def translate(model: Model, margins: list[Node], progress: Node | None) -> tuple[ModelCode, list[float], list[float]]:
     """The code, the values of its constants c0, c1, ..., and the angular frequencies of its drives."""
     translator = _Translator(model)
     slopes = [] if model.inertia else [_squared_gradient(margin, model) for margin in margins]
@@ -29,7 +25,7 @@ def translate(
 
 
 def _squared_gradient(margin: Node, model: Model) -> Node:
-    return reduce(plus, [square(derivative(margin, x)) for x in model.coordinates if x in names(margin)], 0.0)
+    return total([square(derivative(margin, x)) for x in model.coordinates if x in names(margin)])
 
 
 class _Translator:
@@ -45,9 +41,7 @@ class _Translator:
 
     def code(self, *nodes: Node) -> Code:
         self.statements, self.seen = {}, {}
-        driven = [
-            extract_drives(n, self.parameters, self.frequencies) if "t" in names(n) else n for n in nodes
-        ]
+        driven = [extract_drives(n, self.parameters, self.frequencies) if "t" in names(n) else n for n in nodes]
         self.variables |= {phase_name(d): f"now.phase{d}" for d in range(len(self.frequencies))}
         results = tuple(self.operand(node) for node in driven)
         return Code(tuple(f"const real {name} = {text};" for text, name in self.statements.items()), results)
@@ -73,12 +67,7 @@ class _Translator:
         function, a, b = node.function, node.arguments[0], node.arguments[-1]
         if function == "negate":
             return self.bind(f"-{self.operand(a)}")
-        if (
-            function == "pow"
-            and isinstance(b, float)
-            and b.is_integer()
-            and abs(b) <= _LARGEST_MULTIPLIED_POWER
-        ):
+        if function == "pow" and isinstance(b, float) and b.is_integer() and abs(b) <= _LARGEST_MULTIPLIED_POWER:
             product = self.whole_power(self.operand(a), int(abs(b)))
             return self.bind(f"REAL(1) / {product}") if b < 0 else product
         if function in FUNCTIONS:

@@ -48,9 +48,7 @@ class ModelCode:
     @property
     def size(self) -> int:
         """Its statements."""
-        return sum(
-            len(code.lines) for code in (self.force, *self.margins, *self.slopes, self.progress) if code
-        )
+        return sum(len(code.lines) for code in (self.force, *self.margins, *self.slopes, self.progress) if code)
 
 
 @dataclass(frozen=True)

@@ -95,10 +95,7 @@ def _manifest(folder: Path) -> tuple[dict[str, Any] | None, str]:
         if stored["format"] > FORMAT:
             return None, "a later jjtool wrote it"
         kinds = {"study": str, "seed": int, "inputs": str, "runs": dict}
-        if (
-            all(isinstance(stored[key], kind) for key, kind in kinds.items())
-            and sum(stored["runs"].values()) >= 0
-        ):
+        if all(isinstance(stored[key], kind) for key, kind in kinds.items()) and sum(stored["runs"].values()) >= 0:
             return stored, "the experiment or the back end has changed"
     except (FileNotFoundError, NotADirectoryError):
         return None, "it holds no checkpoints"

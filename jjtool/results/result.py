@@ -41,7 +41,8 @@ class Result:
             self.summary: dict[str, Any] = json.loads(path.read_bytes())
             if self.summary["format"] > FORMAT:
                 raise InputError(
-                    f"{path}: its format is {self.summary['format']}, and this jjtool reads up to {FORMAT}; upgrade jjtool."
+                    f"{path}: its format is {self.summary['format']}, and this jjtool reads up to {FORMAT}; "
+                    "upgrade jjtool."
                 )
             self.complete: bool = self.summary["complete"]
             self.analysis: dict[str, Any] = self.summary["analysis"]
@@ -60,9 +61,7 @@ class Result:
             with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
                 return RunResult(entry, **arrays)
         except Exception as error:  # a damaged zip file fails in many ways
-            raise InputError(
-                f"{path}: can't read it ({error}); run its experiment again to rewrite it."
-            ) from None
+            raise InputError(f"{path}: can't read it ({error}); run its experiment again to rewrite it.") from None
 
     @cached_property
     def figure(self) -> "Figure":

@@ -23,9 +23,7 @@ class Statistics:
         samples = self.samples
         if samples.estimate is not None:
             return _estimated_moments(samples.estimate)
-        return (escape_moments if self.run.ramp is None else switching_moments)(
-            samples.value, samples.censored
-        )
+        return (escape_moments if self.run.ramp is None else switching_moments)(samples.value, samples.censored)
 
     @property
     def rate(self) -> tuple[float, float]:
@@ -37,7 +35,7 @@ class Statistics:
         """The statistics of a run in summary.json."""
         samples, moments = self.samples, self.moments
         rate, rate_stderr = self.rate
-        entries = {
+        entries: dict[str, Any] = {
             "realizations": len(samples.value),
             "censored": int(np.count_nonzero(samples.censored)),
             "mean": moments.mean,
@@ -50,9 +48,7 @@ class Statistics:
             "seconds": samples.seconds,
         }
         if samples.condition is not None:
-            counts = np.bincount(
-                samples.condition[samples.condition >= 0], minlength=len(self.run.conditions)
-            )
+            counts = np.bincount(samples.condition[samples.condition >= 0], minlength=len(self.run.conditions))
             entries["thresholds"] = [
                 {"condition": condition.text, "first": int(count)}
                 for condition, count in zip(self.run.conditions, counts, strict=True)
@@ -69,7 +65,6 @@ def _estimated_moments(estimate: RateEstimate) -> Moments:
         return Moments()
     central = np.array(distribution.moments())
     shifted = [
-        SwitchingDistribution(distribution.gamma, distribution.hazard + e).moments()
-        for e in estimate.hazard_errors
+        SwitchingDistribution(distribution.gamma, distribution.hazard + e).moments() for e in estimate.hazard_errors
     ]
     return Moments(*central.tolist(), *np.linalg.norm(shifted - central, axis=0).tolist())

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.backends.machine import processor_name
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Junction, Run
 from jjtool.version import __version__
@@ -20,9 +21,7 @@ ADIABATIC = "assumes an adiabatic ramp"
 def parameters(run: Run) -> dict[str, Any]:
     """All normalized."""
     system = run.system
-    entries: dict[str, Any] = (
-        {"V0": system.V0} if isinstance(system, Junction) else {"model": system.parameters}
-    )
+    entries: dict[str, Any] = {"V0": system.V0} if isinstance(system, Junction) else {"model": system.parameters}
     entries |= {"beta": system.beta, "theta": system.theta, "D": system.beta * system.theta}
     entries |= {"bias": run.bias} if run.ramp is None else {"ramp_start": run.bias, "ramp_rate": run.ramp}
     entries["max_time"] = run.max_time
@@ -62,11 +61,7 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
     if run.timed:
         entry["lanes"] = samples.lanes
     if samples.estimate is not None:
-        law = (
-            "an exponential law with this rate"
-            if run.ramp is None
-            else f"the rates' distribution, which {ADIABATIC}"
-        )
+        law = "an exponential law with this rate" if run.ramp is None else f"the rates' distribution, which {ADIABATIC}"
         entry |= {"note": f"The samples are drawn from {law}.", run.method: samples.estimate.details}
     elif run.ramp is None and 0 < entry["censored"] < entry["realizations"]:
         entry["note"] = "With censored realizations, mean and rate assume an exponential law."
@@ -76,8 +71,7 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
 def run_line(entry: dict[str, Any]) -> str:
     """A run's result, for the terminal."""
     parts = [
-        f"{entry['realizations']} realizations"
-        + (f" ({entry['censored']} censored)" if entry["censored"] else "")
+        f"{entry['realizations']} realizations" + (f" ({entry['censored']} censored)" if entry["censored"] else "")
     ]
     if math.isfinite(entry["mean"]):
         parts.append(f"mean {with_error(entry['mean'], entry['stderr'])}")
@@ -86,14 +80,16 @@ def run_line(entry: dict[str, Any]) -> str:
     return f"  {entry['label'] or entry['method']}: {', '.join(parts)}"
 
 
-def provenance(machine: dict[str, Any]) -> dict[str, Any]:
+def provenance(machines: list[dict[str, Any]]) -> dict[str, Any]:
+    """Of the machines that did the work, which need not be this one."""
     return {
         "jjtool": __version__,
         "python": platform.python_version(),
         **{package: importlib.metadata.version(package) for package in ("numpy", "scipy")},
         "platform": platform.platform(),
         "written": datetime.now(timezone.utc).isoformat(timespec="seconds"),
-        **machine,
+        **(machines[0] if machines else {"hardware": processor_name()}),
+        "other_machines": machines[1:],
     }
 
 

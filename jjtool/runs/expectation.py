@@ -3,7 +3,7 @@
 import functools
 import math
 
-from jjtool.runs.run import Junction, Run
+from jjtool.runs.run import RUNNING_PERIODS, Junction, Run
 from jjtool.theory.adiabatic import formula_switching
 from jjtool.theory.rates import LOWEST_BARRIER, turnover_rate, unchecked
 from jjtool.theory.switching import SwitchingDistribution
@@ -33,6 +33,10 @@ def barrier_height(run: Run, gamma: float) -> float:
         height = float(
             potential(run.threshold * run.direction, gamma, junction.V0) - potential(well, gamma, junction.V0)
         )
+    if run.threshold == "running" and run.ramp is None:
+        # Below the retrapping current, noise has to make up for friction in every period: at least this much.
+        retrapping = 4 / math.pi * junction.beta / math.sqrt(junction.V0)
+        height += 2 * math.pi * RUNNING_PERIODS * junction.V0 * max(retrapping - gamma, 0) ** 2 / (4 * retrapping)
     return min(max(height, 0) / junction.theta, _HIGHEST) if junction.theta else _HIGHEST
 
 

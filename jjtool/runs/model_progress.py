@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from jjtool.expressions.calculus import minus, plus, square, times
+from jjtool.expressions.calculus import minus, plus, square, times, total
 from jjtool.expressions.tree import Node, call, substituted
 from jjtool.runs.model_scales import Probe
 from jjtool.runs.run import Model, Run, velocity_name
@@ -22,18 +22,14 @@ def model_progress(run: Run, model: Model) -> Node:
         return reduce(lambda a, b: call("max", a, b), [condition.margin for condition in run.conditions])
 
     offsets = [minus(x, start) for x, start in zip(model.coordinates, model.start, strict=True)]
-    energy = times(0.5, _total([square(velocity_name(x)) for x in model.coordinates]))
+    energy = times(0.5, total([square(velocity_name(x)) for x in model.coordinates]))
     # The work against the force along the line from the start. Only climbs count, so it stays high past the top.
     for node, weight in zip(*np.polynomial.legendre.leggauss(_NODES), strict=True):
         point = {
             x: plus(start, times(float(node + 1) / 2, offset))
             for x, start, offset in zip(model.coordinates, model.start, offsets, strict=True)
         }
-        push = _total([times(substituted(f, point), d) for f, d in zip(model.forces, offsets, strict=True)])
+        push = total([times(substituted(f, point), d) for f, d in zip(model.forces, offsets, strict=True)])
         energy = minus(energy, times(float(weight) / 2, call("min", push, 0.0)))
     # Far down the other side the quadrature may miss the barrier, so distance sets a floor.
-    return call("max", energy, times(softest / 12, _total([square(offset) for offset in offsets])))
-
-
-def _total(terms: list[Node]) -> Node:
-    return reduce(plus, terms)
+    return call("max", energy, times(softest / 12, total([square(offset) for offset in offsets])))

@@ -134,9 +134,7 @@ class Run:
     @property
     def end_time(self) -> float:
         """When a realization is censored: at `max_time`, or where a junction's ramp reaches Ic."""
-        ramp_end = (
-            (1 - self.bias) / self.ramp if self.ramp and isinstance(self.system, Junction) else math.inf
-        )
+        ramp_end = (1 - self.bias) / self.ramp if self.ramp and isinstance(self.system, Junction) else math.inf
         return min(self.max_time or math.inf, ramp_end)
 
     @property

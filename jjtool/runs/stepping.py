@@ -23,9 +23,7 @@ class Scales:
     steepest: float  # its largest slope anywhere on the way
     barrier: float  # in kT
     time: float  # a low estimate of the time to escape
-    turning: float = (
-        0.0  # the fastest rate, in radians, at which the force is swept through: by speed or by a drive
-    )
+    turning: float = 0.0  # the fastest rate, in radians, at which the force is swept through: by speed or by a drive
     inertia: bool = True
 
 
@@ -34,9 +32,7 @@ def junction_scales(run: Run) -> Scales:
     gamma = min(escape_bias(run, _EARLY), 0.999)
     speed = math.sqrt(junction.theta)
     if run.threshold == "running":
-        free_fall = math.sqrt(
-            junction.V0 * (4 + 4 * math.pi * RUNNING_PERIODS * escape_bias(run, 1 - _EARLY))
-        )
+        free_fall = math.sqrt(junction.V0 * (4 + 4 * math.pi * RUNNING_PERIODS * escape_bias(run, 1 - _EARLY)))
         speed += min(2 * junction.V0 / junction.beta, free_fall) / 3
     return Scales(
         stiffness=float(frequency(gamma, junction.V0)) ** 2,

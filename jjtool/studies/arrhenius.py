@@ -16,9 +16,7 @@ from jjtool.studies.comparison import NAMES, predict, threshold_note
 from jjtool.theory import barrier
 from jjtool.wording import with_error
 
-_TEMPERATURES = [
-    f"{section}.{key}" for section in ("junction", "model") for key in ("theta", "D", "temperature")
-]
+_TEMPERATURES = [f"{section}.{key}" for section in ("junction", "model") for key in ("theta", "D", "temperature")]
 
 
 def report(context: Context) -> Report:
@@ -30,16 +28,13 @@ def report(context: Context) -> Report:
 
     figure = new_figure(6.8, 4.8)
     axes = figure.add_subplot()
-    fits = []
+    fits: list[dict[str, Any]] = []
     for number, ((label, group), colour) in enumerate(zip(groups.items(), colours(len(groups)), strict=True)):
         group = sorted(group, key=lambda result: -result.run.system.theta)
         style = {"color": colour, "marker": MARKERS[number % len(MARKERS)]}
         fits.append({"label": label, **_fit_and_draw(axes, label, group, style, len(groups) <= 4)})
         for dashes, name in zip(DASHES[2:] + DASHES[:2], context.plan.settings.compare, strict=False):
-            means = [
-                p.moments[0] if (p := predict(name, result.run, context.console)) else np.nan
-                for result in group
-            ]
+            means = [p.moments[0] if (p := predict(name, result.run, context.console)) else np.nan for result in group]
             axes.plot(
                 _inverse_noise(group),
                 np.log(means),
@@ -57,9 +52,7 @@ def report(context: Context) -> Report:
     axes.legend(loc="upper left", fontsize=7.5)
 
     notes = ["Bars are one standard error; the fits are unweighted. ΔU = slope/β is the quasipotential."]
-    notes += (
-        [threshold_note([result.run for result in context.results])] if context.plan.settings.compare else []
-    )
+    notes += [threshold_note([result.run for result in context.results])] if context.plan.settings.compare else []
     lines = [
         f"{fit['label'] or 'fit'}: slope {fit['slope_arrhenius']:.4g} (Arrhenius), {fit['slope_kramers']:.4g} (Kramers)"
         for fit in fits
@@ -102,9 +95,7 @@ def _fit_and_draw(
             f"quasipotential_{law}": line.slope / beta,
             f"quasipotential_{law}_stderr": line.slope_stderr / beta,
         }
-        text = (
-            f"τ ∝ {formula}: slope {with_error(line.slope, line.slope_stderr)}, ΔU = {line.slope / beta:.3g}"
-        )
+        text = f"τ ∝ {formula}: slope {with_error(line.slope, line.slope_stderr)}, ΔU = {line.slope / beta:.3g}"
         axes.plot(
             x,
             line.slope * x + line.intercept + prefactor,

@@ -1,6 +1,7 @@
 """The lines under a figure that say what really ran."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from jjtool.results.statistics import Statistics
 from jjtool.results.summary import ADIABATIC
@@ -18,12 +19,9 @@ def _method(group: Sequence[Statistics]) -> str:
     first, count = runs[0], f"N_r = {_ranged([run.realizations for run in runs], 'd')}"
     parts = [first.method]
     if first.method != "fokker_planck":
-        thresholds = dict.fromkeys(
-            " or ".join(c.text for c in run.conditions) or str(run.threshold) for run in runs
-        )
+        thresholds = dict.fromkeys(" or ".join(c.text for c in run.conditions) or str(run.threshold) for run in runs)
         parts += [
-            "/".join(dict.fromkeys(getattr(run, key) for run in runs))
-            for key in ("integrator", "precision", "rng")
+            "/".join(dict.fromkeys(getattr(run, key) for run in runs)) for key in ("integrator", "precision", "rng")
         ]
         parts += [f"h = {_ranged([run.step for run in runs], 'g')}", f"threshold {'/'.join(thresholds)[:50]}"]
     if first.method != "direct":
@@ -33,7 +31,7 @@ def _method(group: Sequence[Statistics]) -> str:
     return ", ".join([*parts, count])
 
 
-def caption(results: Sequence[Statistics], hardware: str) -> list[str]:
+def caption(results: Sequence[Statistics], machines: list[dict[str, Any]]) -> list[str]:
     groups: dict[tuple[str, str], list[Statistics]] = {}
     named = len({result.run.series for result in results}) <= _MOST_SERIES
     for result in results:
@@ -44,4 +42,5 @@ def caption(results: Sequence[Statistics], hardware: str) -> list[str]:
     ]
     if not all(result.samples.complete for result in results):
         lines.insert(0, "INCOMPLETE: the run was stopped, and unfinished realizations count as censored.")
+    hardware = "; ".join(list(dict.fromkeys(machine["hardware"] for machine in machines))[:4])
     return [*lines, f"Computed on {hardware}."] if results else []

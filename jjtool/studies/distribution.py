@@ -33,18 +33,14 @@ def report(context: Context) -> Report:
         grid = figure.add_gridspec(3, 2, width_ratios=(1.5, 1))
         axes = figure.add_subplot(grid[:, 0])
         rows = {
-            name: np.array([p.moments if p else [np.nan] * 3 for p in found])
-            for name, found in predictions.items()
+            name: np.array([p.moments if p else [np.nan] * 3 for p in found]) for name, found in predictions.items()
         }
         draw_moments([figure.add_subplot(grid[row, 1]) for row in range(3)], sweep, results, rows)
     else:
         axes = figure.add_subplot()
     _draw_distributions(axes, context, predictions, with_inset=sweep is None)
 
-    notes = [
-        "Bands hold the whole curve with 95% confidence"
-        + ("; bars are one standard error." if sweep else ".")
-    ]
+    notes = ["Bands hold the whole curve with 95% confidence" + ("; bars are one standard error." if sweep else ".")]
     notes += [threshold_note(runs)] if theories else []
     if len(runs) > _MOST_CURVES:
         notes.append(f"The left panel shows {_MOST_CURVES} of the {len(runs)} runs.")
@@ -63,16 +59,12 @@ def _draw_distributions(
         for result, colour in zip(results, colours(len(results)), strict=True)
     ]
     if len(simulated) > _MOST_LABELS:
-        simulated = [
-            replace(curve, label=curve.label * (i % 2 == 0), band=None) for i, curve in enumerate(simulated)
-        ]
+        simulated = [replace(curve, label=curve.label * (i % 2 == 0), band=None) for i, curve in enumerate(simulated)]
     theory = []
     for dashes, (name, found) in zip(DASHES, predictions.items(), strict=False):
         distinct = {p.moments: p for p in (found[i] for i in shown) if p}
-        style = {"color": "0.1", "ls": dashes, "lw": 1}
-        theory += [
-            cdf.Curve("" if i else NAMES[name], p.cdf, style=style) for i, p in enumerate(distinct.values())
-        ]
+        style = {"color": "0.1", "ls": dashes}
+        theory += [cdf.Curve("" if i else NAMES[name], p.cdf, style=style) for i, p in enumerate(distinct.values())]
 
     values = [result.samples.value[~result.samples.censored] for result in results]
     measured = []
@@ -116,7 +108,7 @@ def _draw_distributions(
 def _comparisons(
     results: Sequence[Statistics], predictions: dict[str, list[Prediction | None]]
 ) -> list[dict[str, Any]]:
-    """For each run and theory: the theory's moments, its largest gap to the CDF, and whether that is within the band."""
+    """For each run and theory: its moments, its largest gap to the CDF, and whether it stays in the band."""
     entries = []
     for number, result in enumerate(results):
         curve = cdf.sample_curve("", result.samples, None)

@@ -23,17 +23,13 @@ def report(context: Context) -> Report:
     plan, settings = context.plan, context.plan.settings
     given = {key: value for key in LAB_KEYS if (value := getattr(settings.junction, key, None))}
     with located(plan.tree, plan.place):
-        fit = estimate(
-            context.measurements, ramp_of(settings), settings.rate_formula, given, settings.estimated
-        )
+        fit = estimate(context.measurements, ramp_of(settings), settings.rate_formula, given, settings.estimated)
     quality = diagnostics.goodness(fit)
     for doubt in diagnostics.doubts(fit, quality):
         context.console.warn(f"{plan.name}: {doubt}")
 
     several = len(fit.laws) > 1
-    names = [
-        f"{name}_{owner + 1}" if several and owner is not None else name for name, owner in fit.parameters
-    ]
+    names = [f"{name}_{owner + 1}" if several and owner is not None else name for name, owner in fit.parameters]
     lines = [
         _line(name, key, interval)
         for name, (key, _), interval in zip(names, fit.parameters, fit.intervals, strict=True)
@@ -57,7 +53,8 @@ def report(context: Context) -> Report:
     )
     notes = [
         f"Maximum likelihood with the {settings.rate_formula} rate and an adiabatic ramp, on {events} events"
-        f"{f' ({outliers} outliers left out)' * bool(outliers)}. Rates have exact 68% Poisson bars; residuals a pointwise 95% band.",
+        f"{f' ({outliers} outliers left out)' * bool(outliers)}. Rates have exact 68% bars; "
+        "residuals a pointwise 95% band.",
         "With 95% limits: " + "; ".join(lines) + ".",
     ]
     return Report(figure, analysis, notes, files, lines)
@@ -67,10 +64,8 @@ def _line(name: str, key: str, interval: Interval) -> str:
     unit, symbol = units.display_unit(interval.value, diagnostics.KINDS[key])
     width = (interval.high or math.inf) - (interval.low or 0)
     digits = max(3, 2 + math.ceil(math.log10(interval.value / width))) if 0 < width < math.inf else 3
-    value, low, high = (
-        "no limit" if number is None else f"{number / unit:.{digits}g}" for number in interval
-    )
-    return f"{name.replace('_', ' ')} {value} {symbol} ({low} to {high})"
+    value, low, high = ("no limit" if number is None else f"{number / unit:.{digits}g}" for number in interval)
+    return f"{name.replace('_', ' ')} = {value} {symbol} ({low} to {high})"
 
 
 def _file_entry(fit: Fit, number: int) -> dict[str, Any]:
@@ -103,8 +98,7 @@ def _simulation(plan: Plan, fit: Fit) -> str:
     ]
     runs = [diagnostics.as_run(law, device) for law, device in zip(fit.laws, fit.devices, strict=True)]
     slow = all(
-        uncensored_time(run) * math.sqrt(run.junction.V0) > _DIRECT_SWINGS and not ramp_too_fast(run)
-        for run in runs
+        uncensored_time(run) * math.sqrt(run.junction.V0) > _DIRECT_SWINGS and not ramp_too_fast(run) for run in runs
     )
     ramp = fit.laws[0].ramp
     ends = {

@@ -34,9 +34,7 @@ def report(context: Context) -> Report:
             color=colour,
             label=literal(run.label) or f"γ = {run.bias:.3g}",
         )
-        axes.plot(
-            start, at_start, "o", color=colour, ms=9, mec="k", label=None if number else "start, φ = arcsin γ"
-        )
+        axes.plot(start, at_start, "o", color=colour, ms=9, mec="k", label=None if number else "start, φ = arcsin γ")
         axes.plot(threshold, at_threshold, "kX", ms=7, label=None if number else "threshold φ*")
         axes.axvline(threshold, color="0.6", lw=0.6, ls=":")
         if len(runs) == 1:
@@ -56,9 +54,7 @@ def report(context: Context) -> Report:
                 (top + run.direction * 1.2, later + lift),
                 arrowprops=arrow,
             )
-            axes.text(
-                top + run.direction * 4.6, (later + latest) / 2 + 1.3 * lift, "running state", color="#D55E00"
-            )
+            axes.text(top + run.direction * 4.6, (later + latest) / 2 + 1.3 * lift, "running state", color="#D55E00")
     axes.set(xlabel="phase φ (rad)", ylabel="potential U (units of $E_C$)")
     axes.legend(loc="upper right")
     wells = [

@@ -13,9 +13,7 @@ from jjtool.units import TIME, display_unit
 def _timeline_job(worker: Worker, task: Task) -> np.ndarray:
     """Rows of realization, lane, start and end. The first passes warm the worker up and lengthen its slices."""
     for _ in range(3):
-        rows = np.concatenate(
-            [np.column_stack([index, done.timeline]) for index, done in drain(worker, task)]
-        )
+        rows = np.concatenate([np.column_stack([index, done.timeline]) for index, done in drain(worker, task)])
     rows[:, 2:] -= rows[:, 2].min()
     return rows * [1, 1, 1e-9, 1e-9]
 

@@ -17,15 +17,13 @@ def report(context: Context) -> Report:
     figure = new_figure(9.4, 4.3)
     model, real = figure.subplots(1, 2, sharey=True)
     _draw_model(model)
-    times = np.concatenate(
-        [r.samples.value for r in context.results[:1] if r.samples.complete] or [np.empty(0)]
-    )[:_MOST_TIMES]
+    times = np.concatenate([r.samples.value for r in context.results[:1] if r.samples.complete] or [np.empty(0)])[
+        :_MOST_TIMES
+    ]
     entries = []
     for threads, colour in zip(_THREADS, COLOURS, strict=False):
         loads = [
-            load
-            for load in (1, 2, 5, 10, 20, 50, 100, 200, 500)
-            if load * threads * _FEWEST_LAUNCHES <= len(times)
+            load for load in (1, 2, 5, 10, 20, 50, 100, 200, 500) if load * threads * _FEWEST_LAUNCHES <= len(times)
         ]
         for load in loads:
             size = load * threads
@@ -47,7 +45,10 @@ def report(context: Context) -> Report:
         real.plot([], [], line, lw=0.7, mfc="none" if line == "ko" else "k", label=label)
     real.set(xscale="log", xlabel="realizations $N_r$", title="simulated escape times")
     real.legend(loc="lower right", fontsize=7)
-    note = "Right: the run's escape times, cut into launches of N_r and laid out on threads: in equal shares (static), or each to the next free thread (queue)."
+    note = (
+        "Right: the run's escape times, cut into launches of N_r and laid out on threads: in equal shares "
+        "(static), or each to the next free thread (queue)."
+    )
     return Report(figure, {"efficiency": entries}, [note])
 
 

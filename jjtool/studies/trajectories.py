@@ -22,17 +22,13 @@ def _paths_job(worker: Worker, program: Program, count: int, blocks: int) -> np.
     task = Task.fresh(program, count, blocks=blocks)
     while (len(task.walkers) or task.count) and not worker.closing:
         task = remainder(task, done := advance_job(worker, task))
-        rows.append(
-            np.column_stack([done.walkers["index"], done.walkers["steps"], done.walkers["state"][:, 0]])
-        )
+        rows.append(np.column_stack([done.walkers["index"], done.walkers["steps"], done.walkers["state"][:, 0]]))
     return np.concatenate(rows)
 
 
 def report(context: Context) -> Report:
     figure = new_figure(7, 1.6 + 2.6 * len(context.results))
-    for axes, result in zip(
-        figure.subplots(len(context.results), squeeze=False)[:, 0], context.results, strict=True
-    ):
+    for axes, result in zip(figure.subplots(len(context.results), squeeze=False)[:, 0], context.results, strict=True):
         run, samples = result.run, result.samples
         name = run.system.coordinates[0] if isinstance(run.system, Model) else "phase φ (rad)"
         axes.set(xlabel="time (normalized)", ylabel=literal(name), title=literal(run.label))
@@ -48,9 +44,7 @@ def report(context: Context) -> Report:
             last = math.nan if samples.censored[index] else threshold
             axes.plot([*steps * run.step, end], [*run.direction * position, last], color=colour, lw=0.6)
             if not samples.censored[index]:
-                axes.plot(
-                    end, 0.97, "v", color=colour, ms=6, mec="k", mew=0.4, transform=axes.get_xaxis_transform()
-                )
+                axes.plot(end, 0.97, "v", color=colour, ms=6, mec="k", mew=0.4, transform=axes.get_xaxis_transform())
         axes.axhline(run.direction * program.start[0], color="k", lw=0.9, label="start")
         if math.isfinite(threshold):
             axes.axhline(threshold, color="#D55E00", lw=1.2, ls="--", label="threshold")

@@ -9,7 +9,7 @@ from jjtool.theory.rates import RATES, turnover_rate, unchecked
 from jjtool.theory.switching import SwitchingDistribution, switching_distribution
 from jjtool.theory.washboard import barrier
 
-_NODES = 6
+_NODES = 8
 _WINDOW = (2e-4, 1 - 1e-4)  # the quantiles between which exact rates are computed
 
 
@@ -41,9 +41,7 @@ def fokker_planck_switching(
     height = barrier(gamma, V0) / theta
     solvable = gamma[(gamma >= 0) & (height > fokker_planck.LOWEST) & (height < fokker_planck.HIGHEST)]
     if not solvable.size:
-        raise fokker_planck.Unresolved(
-            "the junction switches before its bias turns positive; use method: direct."
-        )
+        raise fokker_planck.Unresolved("the junction switches before its bias turns positive; use method: direct.")
     low, high = np.clip(guess.quantile(_WINDOW), solvable[0], solvable[-1])
     high = max(high, low + 1e-9)
     errors = []

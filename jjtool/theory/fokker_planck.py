@@ -47,9 +47,7 @@ def check_range(gamma: float, V0: float, theta: float) -> None:
     height = float(barrier(gamma, V0)) / theta if theta > 0 else math.inf
     if not LOWEST <= height <= HIGHEST:
         other = "method: direct" if height < LOWEST else "method: splitting"
-        raise Unresolved(
-            f"the Kramers equation is solved for barriers of 2 to 50 kT, not {height:.3g}; use {other}."
-        )
+        raise Unresolved(f"the Kramers equation is solved for barriers of 2 to 50 kT, not {height:.3g}; use {other}.")
 
 
 @functools.lru_cache(maxsize=1024)
@@ -116,9 +114,7 @@ def _decay_rate(
     faces = np.arange(points - 1)
     for reach, weight in enumerate(_STENCIL):
         for cells, sign in ((faces + 1 + reach, 1), (faces - reach, -1)):
-            mirrored = np.where(
-                cells < 0, -1 - cells, np.where(cells >= points, 2 * points - 1 - cells, cells)
-            )
+            mirrored = np.where(cells < 0, -1 - cells, np.where(cells >= points, 2 * points - 1 - cells, cells))
             np.add.at(difference, (faces, mirrored), sign * weight * math.sqrt(heat) / dx)
     # √θ (∂ + U'/2θ) on either grid, built so that it annihilates the Boltzmann state exactly.
     tilt = np.exp(energy[0][None, :] - energy[1][:, None])

@@ -91,9 +91,7 @@ def quantum_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayL
     """Tunnelling out of the ground state, with weak damping. `theta` only serves the range check."""
     omega = np.maximum(frequency(gamma, V0), 1e-300)
     levels = barrier(gamma, V0) / omega
-    warn_if(
-        np.greater(theta, crossover_theta(gamma, V0)), "above the crossover, activation outruns tunnelling"
-    )
+    warn_if(np.greater(theta, crossover_theta(gamma, V0)), "above the crossover, activation outruns tunnelling")
     warn_if(levels < 0.5, "the well holds no level, so the tunnelling formula fails")
     warn_if(omega < beta, "Q is below 1, too low for the tunnelling formula")
     exponent = 7.2 * levels * (1 + 0.87 * np.divide(beta, omega))

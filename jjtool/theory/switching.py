@@ -72,28 +72,31 @@ def rates_from_switching(
     *,
     censored: ArrayLike | None = None,
     counts: ArrayLike | None = None,
+    binned: bool = False,
     confidence: float = 0.6827,
 ) -> MeasuredRates:
     """The rate in each bin of bias: its events over the time that all sweeps spent in it.
 
     The limits are exact Poisson ones, so they hold for bins with few events or none. `ramp` is in
     the unit of `values` per time, and `counts` gives the number of sweeps that share each value.
+    `binned` says that the values only name their bins, as for a histogram or a staircase.
     """
-    from scipy.special import gammaincinv
+    from scipy.special import betaincinv, gammaincinv
 
     ends = np.asarray(values, float)
     weight = np.ones(len(ends)) if counts is None else np.asarray(counts, float)
     switched = weight if censored is None else weight * ~np.asarray(censored, bool)
     edges = np.histogram_bin_edges(ends[switched > 0], bins)
-    events, left, travelled = [
-        np.histogram(ends, edges, weights=w)[0] for w in (switched, weight, weight * ends)
-    ]
+    events, left, travelled = [np.histogram(ends, edges, weights=w)[0] for w in (switched, weight, weight * ends)]
     beyond = weight[ends >= edges[0]].sum() - np.cumsum(left)
-    time = (travelled - left * edges[:-1] + beyond * np.diff(edges)) / ramp
-    tail = (1 - confidence) / 2
-    low = np.where(events > 0, gammaincinv(np.maximum(events, 1e-9), tail), 0)
-    per_time = 1 / np.where(time > 0, time, np.nan)
-    centres = (edges[1:] + edges[:-1]) / 2
-    return MeasuredRates(
-        centres, events * per_time, low * per_time, gammaincinv(events + 1, 1 - tail) * per_time, events
-    )
+    tail, some = (1 - confidence) / 2, np.maximum(events, 1e-9)
+    with np.errstate(all="ignore"):
+        if binned:  # only the share that switched in each bin is known, so the limits are binomial
+            time = np.diff(edges) / ramp
+            high = np.where(beyond > 0, betaincinv(events + 1, beyond, 1 - tail), 1)
+            found = -np.log1p(-np.array([events / (events + beyond), betaincinv(some, beyond + 1, tail), high]))
+        else:
+            time = (travelled - left * edges[:-1] + beyond * np.diff(edges)) / ramp
+            found = np.array([events, gammaincinv(some, tail), gammaincinv(events + 1, 1 - tail)])
+        rate, low, high = found / np.where(time > 0, time, np.nan)
+    return MeasuredRates((edges[1:] + edges[:-1]) / 2, rate, low, high, events)

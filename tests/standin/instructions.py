@@ -8,8 +8,16 @@ import re
 TYPE = re.compile(r"[usb](8|16|32|64)|f32|f64|pred")
 OPERATORS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "rem": "%", "and": "&", "or": "|", "xor": "^"}
 RELATIONS = {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
-FLOAT_FUNCTIONS = {"sin": "sin", "cos": "cos", "lg2": "log2", "sqrt": "sqrt", "abs": "fabs", "fma": "fma",
-                   "min": "fmin", "max": "fmax"}  # fmt: skip
+FLOAT_FUNCTIONS = {
+    "sin": "sin",
+    "cos": "cos",
+    "lg2": "log2",
+    "sqrt": "sqrt",
+    "abs": "fabs",
+    "fma": "fma",
+    "min": "fmin",
+    "max": "fmax",
+}
 SPECIAL = {"%tid.x": "thread", "%ntid.x": "block_size", "%ctaid.x": "block", "%globaltimer": "nanoseconds()"}
 #: These change nothing here: rounding to nearest, exactness, and address spaces that are all one.
 NEUTRAL = {"rn", "approx", "full", "uni", "global", "local", "param", "to", "nc"}
@@ -131,9 +139,7 @@ class Instruction:
     def op_shf(self):
         pair, count = f"((u64){self.get(2)} << 32 | {self.get(1)})", f"({self.get(3)} & 31)"
         if self.take("wrap"):
-            return self.put(
-                f"{pair} << {count} >> 32" if self.take("l", "r") == "l" else f"{pair} >> {count}"
-            )
+            return self.put(f"{pair} << {count} >> 32" if self.take("l", "r") == "l" else f"{pair} >> {count}")
 
     def op_brev(self):
         return self.put(f"reversed({self.get(1)})") if self.width == 32 else None
@@ -172,24 +178,24 @@ class Instruction:
         pieces = parts(to if to.startswith("{") else source)
         size = self.width // len(pieces)
         if source.startswith("{"):
-            return self.put(
-                " | ".join(f"(u64)(u{size}){bits(p)} << {i * size}" for i, p in enumerate(pieces))
-            )
+            return self.put(" | ".join(f"(u64)(u{size}){bits(p)} << {i * size}" for i, p in enumerate(pieces)))
         return "".join(
             self.put(f"{bits(source)} >> {i * size}", f"u{size}", p) for i, p in enumerate(pieces) if p != "_"
         )
 
     op_cvta = op_mov
 
-    def op_ld(self):
+    def pointer(self, operand, count):
         self.take("v2", "v4")
+        return f"aligned({address(operand)}, {count * self.width // 8})"
+
+    def op_ld(self):
         loads = [self.put(f"from[{i}]", register=r) for i, r in enumerate(parts(self.operands[0]))]
-        return f"{{ const {self.type} *from = aligned({address(self.operands[1])}, {len(loads) * self.width // 8}); {' '.join(loads)} }}"
+        return f"{{ const {self.type} *from = {self.pointer(self.operands[1], len(loads))}; {' '.join(loads)} }}"
 
     def op_st(self):
-        self.take("v2", "v4")
         stores = [f"to[{i}] = {bits(r)};" for i, r in enumerate(parts(self.operands[1]))]
-        return f"{{ u{self.width} *to = aligned({address(self.operands[0])}, {len(stores) * self.width // 8}); {' '.join(stores)} }}"
+        return f"{{ u{self.width} *to = {self.pointer(self.operands[0], len(stores))}; {' '.join(stores)} }}"
 
     def op_atom(self):
         if self.type == "u32" and self.take("add"):

@@ -10,7 +10,9 @@ from pathlib import Path
 
 from instructions import Instruction, Unknown, c_name
 
-ENTRY = re.compile(r"\.visible\s+\.entry\s+(\w+)\s*\(([^)]*)\)\s*\{(.*?)\n\}\s*(?=\.visible|\Z)", re.DOTALL)
+ENTRY = re.compile(
+    r"\.visible\s+\.entry\s+(\w+)\s*\(([^)]*)\)\s*(?:\.maxnreg\s+\d+\s*)?\{(.*?)\n\}\s*(?=\.visible|\Z)", re.DOTALL
+)
 HEADER = re.compile(r"\.(version|target|address_size)\s.*")
 STATEMENT = re.compile(r"\s*([{}]|[\w$]+:|[^;]+;)")
 OPERAND = re.compile(r"\{[^}]*\}|\[[^]]*\]|[^,\s]+")
@@ -29,9 +31,7 @@ def statement(text):
         return f"_Alignas({found[1]}) u8 {found[2]}[{found[3]}];"
     if text.startswith(".pragma"):
         return ""
-    negated, guard, opcode, operands = re.fullmatch(
-        r"(?:@(!?)(\S+)\s+)?([^\s;]+)(.*);", text, re.DOTALL
-    ).groups()
+    negated, guard, opcode, operands = re.fullmatch(r"(?:@(!?)(\S+)\s+)?([^\s;]+)(.*);", text, re.DOTALL).groups()
     code = Instruction(opcode, OPERAND.findall(operands)).c()
     return f"if ({negated}{c_name(guard)}) {{ {code} }}" if guard else code
 
@@ -74,9 +74,7 @@ def translate(ptx):
     ptx = HEADER.sub("", re.sub(r"//.*|^\s*\.(loc|file)\s.*", "", ptx, flags=re.MULTILINE))
     if rest := ENTRY.sub("", ptx).strip():
         raise Unknown(f"text outside any kernel: {rest[:200]}")
-    return Path(__file__).with_name("prelude.h").read_text() + "".join(
-        kernel(*entry) for entry in ENTRY.findall(ptx)
-    )
+    return Path(__file__).with_name("prelude.h").read_text() + "".join(kernel(*entry) for entry in ENTRY.findall(ptx))
 
 
 if __name__ == "__main__":

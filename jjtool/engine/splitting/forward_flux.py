@@ -25,9 +25,7 @@ _DROPS = (3, 6)  # a leg that falls so many levels faces the roulette:
 _SPARED = 4  # one in so many goes on, with the weight of all
 
 
-def crossings(
-    sampler: Sampler, levels: list[float], relaxation: int, count: int
-) -> tuple[float, np.ndarray, float]:
+def crossings(sampler: Sampler, levels: list[float], relaxation: int, count: int) -> tuple[float, np.ndarray, float]:
     """The weight of a crossing of the first level, the states there, and the rate of escapes that skip it."""
     begin, end = SETTLING * relaxation, (SETTLING + _WINDOW) * relaxation
     states, clock = sampler.at_start(count), np.zeros(count, np.int64)
@@ -37,7 +35,7 @@ def crossings(
         clock += up.steps
         counted = (clock > begin) & (clock <= end)
         found.append(up.states[counted & up.rose])
-        skips += np.count_nonzero(counted & up.escaped)
+        skips += int(np.count_nonzero(counted & up.escaped))
         states = sampler.at_start(len(states))
         going = np.flatnonzero(up.rose & (clock < end))
         if len(going):

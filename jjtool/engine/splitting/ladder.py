@@ -33,9 +33,7 @@ class Rung:
         middle = self.centres.mean(axis=0)
         centres = (self.centres - middle).astype(np.float32)
         points = (states * self.scale - middle).astype(np.float32)
-        nearness = np.einsum(
-            "ij,jk", points, np.ascontiguousarray(centres.T)
-        )  # not BLAS: its sums vary with threads
+        nearness = np.einsum("ij,jk", points, np.ascontiguousarray(centres.T))  # not BLAS: its sums vary with threads
         nearness -= np.sum(centres**2, axis=1) / 2
         return np.asarray(nearness.argmax(axis=1))
 
@@ -51,9 +49,7 @@ class Ladder:
 
     def packed(self) -> np.ndarray:
         """As floats, for a checkpoint."""
-        rows = [
-            np.concatenate([[r.level, r.effort], r.promise, r.scale, r.centres.ravel()]) for r in self.rungs
-        ]
+        rows = [np.concatenate([[r.level, r.effort], r.promise, r.scale, r.centres.ravel()]) for r in self.rungs]
         return np.concatenate([[self.basin, len(rows)], *rows])
 
     @classmethod

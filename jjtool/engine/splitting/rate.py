@@ -65,9 +65,7 @@ class AtBias:
         first_guess = wanted = max(_FEWEST, round(effort / legs))
         rates: list[float] = []
         while len(rates) < wanted:
-            answers = yield [
-                self._request(estimate_job, str(i), ladder, legs) for i in range(len(rates), wanted)
-            ]
+            answers = yield [self._request(estimate_job, str(i), ladder, legs) for i in range(len(rates), wanted)]
             rates += [answer[1] / self.run.step for answer in answers]
             mean, stderr = float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(len(rates)))
             shortfall = (stderr / mean / target) ** 2 if mean else math.inf

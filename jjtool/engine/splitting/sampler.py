@@ -39,9 +39,7 @@ class Sampler:
         count = len(states)
         starts = states.copy()
         starts[:, -1] = -math.inf
-        program = self.program.with_values(
-            lower=lower, upper=upper, limit=min(limit, self.program.values["limit"])
-        )
+        program = self.program.with_values(lower=lower, upper=upper, limit=min(limit, self.program.values["limit"]))
         finals, steps, outcomes = np.empty_like(starts), np.empty(count, np.int64), np.empty(count, np.uint8)
         task = Task.fresh(program, count, first=self.legs, starts=starts)
         for slices, (index, done) in enumerate(drain(self.worker, task)):

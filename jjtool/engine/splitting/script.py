@@ -29,26 +29,18 @@ _LOWEST_BARRIER = 2.0  # kT
 def splitting_script(run: Run) -> Script[RateEstimate]:
     if run.ramp is None:
         point = yield from AtBias(run, run.bias).rate(run.target_error)
-        return RateEstimate(
-            point.rate, point.stderr, details={"levels": point.levels, "estimates": point.estimates}
-        )
+        return RateEstimate(point.rate, point.stderr, details={"levels": point.levels, "estimates": point.estimates})
 
     guess, usable = _first_guess(run)
     biases = yield from _biases(run, guess, usable)
     targets = [min(run.target_error * factor, 0.5) for factor in _POINTS.values()]
-    points = yield from together(
-        [AtBias(run, bias).rate(target) for bias, target in zip(biases, targets, strict=True)]
-    )
-    curve = RateCurve(
-        biases, [point.rate for point in points], [point.stderr / point.rate for point in points]
-    )
+    points = yield from together([AtBias(run, bias).rate(target) for bias, target in zip(biases, targets, strict=True)])
+    curve = RateCurve(biases, [point.rate for point in points], [point.stderr / point.rate for point in points])
     gamma = _grid(run, biases[0], biases[-1], run.bias + run.ramp * run.end_time)
     distribution, errors = curve.along_ramp(gamma, run.ramp)
     details = {
         "rates": [asdict(point) for point in points],
-        "extrapolated": float(
-            distribution.cdf(biases[0]) + 1 - distribution.cdf(biases[-1]) - distribution.unswitched
-        ),
+        "extrapolated": float(distribution.cdf(biases[0]) + 1 - distribution.cdf(biases[-1]) - distribution.unswitched),
     }
     return RateEstimate(distribution=distribution, hazard_errors=errors, details=details)
 
@@ -76,9 +68,7 @@ def _grid(run: Run, low: float, high: float, end: float = math.inf) -> np.ndarra
     """Fine where the distribution lies, and reaching back to the ramp's start."""
     width = high - low
     end = min(end, high + width, 1.0 if isinstance(run.system, Junction) else math.inf)
-    return np.union1d(
-        np.linspace(run.bias, end, 200), np.linspace(min(max(run.bias, low - width), end), end, 3000)
-    )
+    return np.union1d(np.linspace(run.bias, end, 200), np.linspace(min(max(run.bias, low - width), end), end, 3000))
 
 
 def _biases(run: Run, guess: SwitchingDistribution, usable: tuple[float, float]) -> Script[list[float]]:
