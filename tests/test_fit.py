@@ -252,6 +252,23 @@ def test_rows_that_hold_no_number_are_reported_by_line(tmp_path):
     assert "rows 402 and 403" in load(tmp_path / "data.csv").warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("pattern", "header", "footer"),
+    [
+        ("{i},{x}", "n,Isw (uA)\n0,ERR\n", ""),
+        ("{i},{x}", "n,ISW (UA)\n---,---\n0,inf\n", ""),
+        ("{x}", "Isw (uA)\n#N/A\n", ""),
+        ("{x}", "Isw (uA)\noverload\n", ""),
+        ("{x}", "nan\n", ""),
+        ("{i},{x}", "n,Isw (uA)\n", "Mean:,8.4\n"),
+    ],
+)
+def test_a_bad_first_or_last_row_is_neither_used_nor_dropped_in_silence(tmp_path, pattern, header, footer):
+    (tmp_path / "data.csv").write_text(lines(pattern, header) + footer)
+    measurement = load(tmp_path / "data.csv", **({} if "(" in header else {"unit": "uA"}))
+    assert measurement.events == 400 and "1 rows" in measurement.warnings[0]
+
+
 class Tripwire:
     def __reduce__(self):
         return pytest.fail, ("it was unpickled",)

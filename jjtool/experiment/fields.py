@@ -1,5 +1,6 @@
 """The kinds of value that a setting can have, each read from text."""
 
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,7 @@ def as_text(value: object) -> str:
 
 
 def _chosen(value: object, choices: tuple[str, ...]) -> str:
-    word = as_text(value).strip().casefold().replace("-", "_").replace(" ", "_")
+    word = unicodedata.normalize("NFKC", as_text(value)).strip().casefold().replace("-", "_").replace(" ", "_")
     for choice in choices:
         if word == choice.casefold():
             return choice

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.fitting.table import Column, DataError, Table, header_of, is_number
+from jjtool.fitting.table import Column, DataError, Table, first_data_row, header_of, is_number, without_summaries
 from jjtool.wording import listed, quoted
 
 MAX_VALUES = 5 * 10**7
@@ -113,12 +113,9 @@ def _workbook(content: bytes, sheet: str | None) -> Table:
     (rows,) = sheets.values()
     width = max(map(len, rows))
     numbered = [(place, row + [""] * (width - len(row))) for place, row in enumerate(rows, 1) if any(row)]
-    usual = [i for i, cell in enumerate(numbered[len(numbered) // 2][1]) if is_number(cell)]
-    first = next(
-        k for k, (_, row) in enumerate(numbered) if any(map(is_number, row)) and all(is_number(row[i]) for i in usual)
-    )
-    headers = header_of([row for _, row in numbered[:first]], width)
-    places = np.array([place for place, _ in numbered[first:]])
+    places, rows = np.array([place for place, _ in numbered]), [row for _, row in numbered]
+    first = first_data_row(rows, {i for i, cell in enumerate(rows[len(rows) // 2]) if is_number(cell)}) or 0
+    headers, body = header_of(rows[:first], width), without_summaries(rows[first:])
     return Table(
-        [Column.of_cells(header, [row[i] for _, row in numbered[first:]], places) for i, header in enumerate(headers)]
+        [Column.of_cells(header, [row[i] for row in body], places[first:]) for i, header in enumerate(headers)]
     )

@@ -7,10 +7,20 @@ from collections import Counter
 import numpy as np
 
 from jjtool.decoding import decode
-from jjtool.fitting.table import MISSING, Column, DataError, Table, header_of, is_number
+from jjtool.fitting.table import (
+    Column,
+    DataError,
+    Table,
+    first_data_row,
+    header_of,
+    is_number,
+    without_summaries,
+)
 from jjtool.wording import quoted
 
-_COMMENT = ("#", "%", "//", "!")
+#: Empty lines, comments (but not a spreadsheet's #N/A), and rules.
+_NO_DATA = re.compile(r"\s*($|#(?!N/A|VALUE!|DIV/0|NUM!|REF!)|%|//|!|```|[-=_]{3}[-=_+|,;\s]*$)")
+_LONGEST_PREAMBLE = 2000
 _SAMPLE = 200
 _WHOLE_COMMA_NUMBER = re.compile(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?( ?\w?A)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})*")
@@ -23,16 +33,17 @@ def read_text(content: bytes, decimal: str | None) -> Table:
         lines = decode(content).split("\n")
     except UnicodeError:
         raise DataError("it is not text in a known encoding, nor .npy, .mat, HDF5 or .xlsx; save it as CSV.") from None
-    numbered = [i for i, line in enumerate(lines) if line.strip() and not line.lstrip().startswith(_COMMENT)]
+    numbered = [i for i, line in enumerate(lines) if not _NO_DATA.match(line)]
     sample = [lines[i] for i in numbered[len(numbered) // 2 :][:_SAMPLE]]
     notes: list[str] = []
     separator = _separator(sample, [line.lstrip("#%/! ") for line in lines[:_SAMPLE]], decimal, notes)
+
+    plain = all(len(line.split()) == len(_SPACES.split(line.strip())) for line in sample)
 
     def split(texts: list[str]) -> list[list[str]]:
         if separator is None:
             return [[text.strip().strip('"')] for text in texts]
         if separator == " ":
-            plain = all(len(line.split()) == len(_SPACES.split(line.strip())) for line in sample)
             return [text.split() if plain and len(texts) > 1 else _SPACES.split(text.strip()) for text in texts]
         try:
             rows = list(csv.reader(texts, delimiter=separator, skipinitialspace=True))
@@ -49,20 +60,15 @@ def read_text(content: bytes, decimal: str | None) -> Table:
     usual = {i for i, seen in Counter(i for row in sampled for i in numeric(row)).items() if 2 * seen >= len(sampled)}
     width = Counter(map(len, sampled)).most_common(1)[0][0] if sampled else 0
 
-    def is_data(line: str) -> bool:
-        (row,) = split([line])
-        found = numeric(row)
-        blank = {i for i, cell in enumerate(row) if cell.strip().lower() in MISSING}
-        return bool(found) and usual <= found | blank
-
-    first = next((k for k, i in enumerate(numbered[:10_000]) if is_data(lines[i])), None)
+    first = first_data_row([split([lines[i]])[0] for i in numbered[:_LONGEST_PREAMBLE]], usual)
     if first is None:
         raise DataError("it holds no table of numbers; save the switching currents one to a row.")
-    above = [line.strip("\r ").lstrip("#%/! ") for line in lines[: numbered[first]] if line.strip()]
+    above = [line.strip("\r ").lstrip("#%/! ") for line in lines[: numbered[first]] if re.search(r"[^\W_]", line)]
     rows, places = split([lines[i] for i in numbered[first:]]), np.array(numbered[first:]) + 1
     width = max(width, len(rows[0]))
     if set(map(len, rows)) != {width}:
         rows = [_fitted(row, width, separator) for row in rows]
+    rows = without_summaries(rows)
     headers = header_of([[line.strip('"')] if width == 1 else split([line])[0] for line in above[-3:]], width)
     if separator == " " and not any(headers) and above:  # names with spaces in them
         headers = header_of([re.split(r"\s{2,}", above[-1].strip())], width)

@@ -11,6 +11,8 @@ from jjtool.runs.run import RUNNING_PERIODS, Junction, Run
 from jjtool.theory.washboard import frequency
 
 _BUDGET = 0.006  # the share of the rate that the step may cost through the barrier's exponent
+_MEAN_SLOPE = 0.88  # a step's error in temperature goes with the force's slope, which falls towards the top
+_PREFACTOR = 1.3  # kT: the rate's prefactor takes back so much of Euler's heating
 _STEPS_TO_ESCAPE = 250  # an escape is recorded half a step late, on average
 _EARLY = 0.01  # of a ramp's switches, the earliest see the highest barrier
 
@@ -45,7 +47,7 @@ def junction_scales(run: Run) -> Scales:
 
 def automatic_step(scheme: str, beta: float, scales: Scales, splitting: bool = False) -> float:
     """The largest step, to two digits, that keeps the rate's bias under 1%. Infinite if nothing limits it."""
-    weight = max(_exponent_weight(scales.barrier), 2.0)
+    weight = max(_MEAN_SLOPE * scales.barrier, 2.0)
     omega, fastest = math.sqrt(scales.stiffness), math.sqrt(scales.steepest)
     # Each entry is a rate, and the most that one step may take of it.
     if not scales.inertia:
@@ -97,9 +99,4 @@ def euler_bias(step: float, beta: float, scales: Scales) -> float:
     heating = step * scales.stiffness / beta
     if not scales.inertia:
         heating /= 2
-    return math.expm1(min(heating * max(_exponent_weight(scales.barrier), 1), 50))
-
-
-def _exponent_weight(barrier: float) -> float:
-    """−d ln(rate) / d ln(1/θ) for a heating that goes with the force's slope, which falls towards the top."""
-    return 0.88 * barrier - 1.3
+    return math.expm1(min(heating * max(_MEAN_SLOPE * scales.barrier - _PREFACTOR, 1), 50))
