@@ -72,7 +72,7 @@ def variants(one: LocalPool) -> None:
         "simpson": run_of(long, scheme="simpson"),
         "mt19937": run_of(long, rng="mt19937"),
         "the washboard typed as a model": run_of(long, junction=None, model=typed, threshold="x > 2.618"),
-        "realizations of about 100 steps": run_of(junction(0.3, 1.5), step=0.25, realizations=600_000),
+        "realizations of about 100 steps": run_of(junction(0.3, 1.0), step=0.25, realizations=600_000),
     }
     speeds = in_turns({name: partial(speed, one, run) for name, run in runs.items()}, ROUNDS)
     rows = [

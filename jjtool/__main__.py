@@ -1,6 +1,4 @@
-import sys
-
-from jjtool.cli import main
+from jjtool.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    program()

@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import gc
 import io
 import os
 import re
@@ -9,6 +10,7 @@ import sys
 import threading
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NoReturn
 
 from jjtool.console import Console
 from jjtool.errors import InputError, JJToolError
@@ -74,6 +76,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `--emit cpu | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+
+
+def program(argv: Sequence[str] | None = None) -> NoReturn:
+    """main() for a process of its own. Searching the libraries' objects for cycles costs a sixth of a short run."""
+    gc.set_threshold(200_000)
+    status = main(argv)
+    gc.freeze()
+    sys.exit(status)
 
 
 def _run(arguments: argparse.Namespace) -> int:

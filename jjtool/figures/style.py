@@ -34,6 +34,9 @@ _STYLE: Any = {
     "axes.formatter.useoffset": False,
     "pdf.fonttype": 42,
     "text.usetex": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "savefig.bbox": "standard",
 }
 
 
@@ -101,7 +104,7 @@ def finish(figure: Figure, title: str, caption: Sequence[str]) -> None:
     engine: Any = figure.get_layout_engine()
     engine.set(rect=(0, room / (height + room), 1, height / (height + room)))
     engine.execute(figure)
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)
 
 
 def save(figure: Figure, folder: Path) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jjtool.engine.work import Samples
 
-_ROWS = 50_000  # formatted at a time
+_ROWS = 500_000  # formatted at a time
 
 
 def _columns(samples: Samples) -> dict[str, Any]:
@@ -32,6 +32,9 @@ def write_csv(path: Path, samples: Samples) -> None:
         stream.write(",".join(names) + "\n")
         for start in range(0, len(samples.value), _ROWS):
             parts = [column[start : start + _ROWS] for column in columns.values()]
-            if lab:
-                parts.append(parts[0] * scale)
-            stream.write("".join(map(row.__mod__, zip(*[part.tolist() for part in parts], strict=True))))
+            # Formatting is the slow part, and among many realizations most rows repeat.
+            marks = parts[0] if samples.estimate else parts[2] * 32 + (parts[3] + 1 if parts[3:] else parts[1])
+            _, first, repeats = np.unique(marks, return_index=True, return_inverse=True)
+            parts = [part[first] for part in parts] + ([parts[0][first] * scale] if lab else [])
+            texts = np.array([row % cells for cells in zip(*[part.tolist() for part in parts], strict=True)], object)
+            stream.write("".join(texts[repeats]))
