@@ -29,6 +29,9 @@ def publish(folder: Path, context: studies.Context) -> "Figure":
     entries = [summary.run_entry(number, result, backend) for number, result in enumerate(results)]
     for entry in entries[:_MOST_LINES]:
         console.say(summary.run_line(entry))
+    for result in results:
+        for warning in result.samples.estimate.warnings if result.samples.estimate else ():
+            console.warn(f"{result.run.label or plan.name}: {warning}")
     censored = sum(entry["censored"] for entry in entries)
     if complete and censored:
         console.warn(f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored.")

@@ -76,6 +76,21 @@ def test_censored_realizations_are_counted_and_not_averaged_in(tmp_path, capsys)
     assert run.censored.all() and run.mean is None
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"realizations": 1, "compare": ["kramers", "fokker_planck"]},
+        {"sweep": {"scheme": ["baoab", "simpson"], "threshold": ["pi", 2]}, "compare": ["bhl"]},
+        {"study": "switching", "bias": None, "ramp": {"rate": 1e-3}, "junction.theta": 0, "max_time": 800},
+        {"study": "timing", "series": [{"label": "a"}, {"label": "b", "rng": "mt19937"}]},
+        {"study": "trajectories", "bias": -0.5, "realizations": 3, "threshold": "running", "max_time": 50},
+    ],
+)
+def test_unusual_experiments_still_give_a_figure(tmp_path, change):
+    result = jjtool.run(QUICK | {"seed": 1}, set=change, out=tmp_path, backend="cpu", quiet=True)
+    assert result.complete and (result.folder / "figure.png").stat().st_size > 10_000
+
+
 def test_users_text_stays_text(tmp_path):
     nasty = "_$\\frac{ */ #include <x> =1+1 ../../a \x1b[31m"
     settings = QUICK | {

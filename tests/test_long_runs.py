@@ -7,12 +7,15 @@ import shutil
 import signal
 import threading
 import time
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import jjtool
+from jjtool.backends.cluster import ClusterPool
+from jjtool.engine import execution
 from jjtool.engine.direct import DirectWork
 from jjtool.errors import InputError, JJToolError
 from jjtool.results import FORMAT
@@ -48,9 +51,10 @@ def stamps(folder):
 
 
 def test_twenty_kills_and_other_thread_counts_change_no_bit(cpu, tmp_path):
-    path, folder = write(tmp_path, SLOW, realizations=400), tmp_path / "study"  # the seed is drawn
+    folder = tmp_path / "study"
     rng, killed = np.random.default_rng(1), 0
-    for _ in range(20):
+    for realizations in range(210, 401, 10):  # always something left to do, however fast the machine
+        path = write(tmp_path, SLOW, realizations=realizations)  # the seed is drawn
         before = stamps(folder)
         process = start(path, "--out", tmp_path, "--backend", "cpu", "--threads", rng.integers(1, 4), **EAGER)
         while process.poll() is None and stamps(folder) == before:
@@ -80,6 +84,15 @@ def test_a_stop_saves_draws_and_censors_the_unfinished(tmp_path, stop):
     assert not result.complete and (folder / "figure.png").exists()
     assert len(run.value) == 20_000 and (run.steps[run.censored] > 0).any() and (run.steps[run.censored] == 0).any()
     assert run.mean == pytest.approx(run.value.sum() / (~run.censored).sum())
+
+
+@pytest.mark.parametrize("name", ["fig10b", "arrhenius", "fig2", "fig6", "fig8a", "fig9", "twelve_decades", "array"])
+def test_a_stop_before_anything_has_ended_still_draws(run, monkeypatch, tmp_path, name):
+    monkeypatch.setattr(execution, "dispatch", lambda pool, works, stop, tick: stop.set())
+    with pytest.raises(KeyboardInterrupt):
+        run(name, profile="smoke")
+    result = jjtool.load(tmp_path / f"{name}-smoke")
+    assert not result.complete and all(part.censored.all() and part.mean is None for part in result.runs)
 
 
 def test_a_redrawn_result_names_the_hardware_that_computed_it(run):
@@ -212,3 +225,13 @@ def test_cluster_local_from_the_command_line(cpu, tmp_path):
     )
     assert status == 0 and "Dask cluster" in err
     assert np.array_equal(jjtool.load(tmp_path / "study").runs[0].steps, simulate(cpu, ARRHENIUS).steps)
+
+
+def test_cluster_local_listens_on_loopback_only():
+    pytest.importorskip("distributed")
+    import psutil
+
+    with closing(ClusterPool("local", "cpu", 1, print)):
+        family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        hosts = {c.laddr.ip for process in family for c in process.net_connections() if c.status == psutil.CONN_LISTEN}
+    assert hosts == {"127.0.0.1"}

@@ -107,6 +107,12 @@ def test_a_models_ramp_agrees_with_direct(cpu):
     assert_mean(simulate(cpu, settings, realizations=2000).value, moments.mean, moments.stderr)
 
 
+def test_a_models_fast_ramp_draws_a_warning(cpu):
+    model = {"force": {"x": "gamma - sin(x)"}, "beta": 1, "theta": 0.1, "inertia": False}
+    settings = {"study": "switching", "model": model, "threshold": "x > 4", "ramp": {"rate": 1e-3}, "target_error": 0.3}
+    assert "Use method: direct" in simulate(cpu, settings, method="splitting").estimate.warnings[-1]
+
+
 def test_it_repeats_by_seed_and_resumes_from_finished_jobs(cpu):
     run = run_of(SPLITTING, junction=DEVICE, bias=0.4)
     whole, begun, resumed = new_work(run), new_work(run), new_work(run)

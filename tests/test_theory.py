@@ -115,11 +115,11 @@ def test_the_kramers_equation_refuses_what_it_cannot_resolve(arguments):
     ],
 )
 def test_exact_switching_distributions(hertz, numbers, gap):
-    """Rates that are right to 0.1% move a quantile by 3.5e-5, and the reference is rounded to 1e-5."""
+    """Rates that are right to 0.1% move a quantile by 3.5e-5 and the CDF by 3.7e-4; the references are rounded."""
     exact, error = theory.fokker_planck_switching(*DEVICE, hertz * PER_HERTZ)
     assert [*exact.moments()[:2], *exact.quantile([0.01, 0.1, 0.5, 0.9, 0.99])] == pytest.approx(numbers, abs=4e-5)
     kramers = theory.formula_switching("kramers", *DEVICE, hertz * PER_HERTZ)
-    assert np.abs(kramers.cdf(exact.gamma) - exact.cdf(exact.gamma)).max() == pytest.approx(gap, abs=1e-4)
+    assert np.abs(kramers.cdf(exact.gamma) - exact.cdf(exact.gamma)).max() == pytest.approx(gap, abs=4e-4)
     assert error < 1e-3
 
 

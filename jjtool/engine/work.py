@@ -31,6 +31,7 @@ class RateEstimate:
     #: Changes in the distribution's hazard, one for each independent standard error of the rates.
     hazard_errors: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     details: dict[str, Any] = field(default_factory=dict)  # for the summary
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

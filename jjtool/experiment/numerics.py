@@ -8,11 +8,10 @@ from jjtool.experiment.schema import Settings
 from jjtool.expressions.tree import names
 from jjtool.kernels.program import program_for
 from jjtool.runs import stepping
-from jjtool.runs.expectation import barrier_height, escape_bias, expected_steps
+from jjtool.runs.expectation import barrier_height, escape_bias, expected_steps, ramp_too_fast
 from jjtool.runs.model_scales import Probe, model_scales
 from jjtool.runs.run import COUNTER_ROOM, Junction, Model, Run
 from jjtool.theory.fokker_planck import Unresolved, check_range
-from jjtool.theory.washboard import frequency
 
 #: Eighty years of a realization in one lane at 1e7 steps/s, and of a run on a workstation at 4e9.
 _LIFETIME_STEPS = 2.5e16, 1e19
@@ -139,7 +138,7 @@ def _check_rate_method(run: Run, warnings: list[str]) -> None:
             problem = "fokker_planck counts escapes that don't turn back; remove the threshold, or use splitting."
             raise SettingError("threshold", problem)
         try:
-            check_range(typical, system.V0, system.theta)
+            check_range(typical, system.V0, system.beta, system.theta)
         except Unresolved as error:
             raise SettingError("method", str(error)) from None
     elif not _SPLITTING_BARRIERS[0] <= (height := barrier_height(run, typical)) <= _SPLITTING_BARRIERS[1]:
@@ -147,17 +146,3 @@ def _check_rate_method(run: Run, warnings: list[str]) -> None:
         raise SettingError("method", f"splitting serves barriers of 2 to 100 kT, not {height:.3g}; {cure}.")
     if run.ramp is not None and (reason := ramp_too_fast(run)):
         warnings.append(f"{method} assumes an adiabatic ramp, but {reason}. Use method: direct.")
-
-
-def ramp_too_fast(run: Run) -> str | None:
-    """Why the well doesn't stay in equilibrium along a junction's ramp, if it doesn't."""
-    assert run.ramp is not None
-    junction = run.junction
-    early, middle, late = (escape_bias(run, share) for share in (0.16, 0.5, 0.84))
-    omega = max(float(frequency(middle, junction.V0)), 1e-30)
-    relaxation = max(1 / junction.beta, junction.beta / omega**2) * math.log(2 + barrier_height(run, middle))
-    if barrier_height(run, middle) < 3:
-        return "switches happen where the barrier is below 3 kT"
-    if (late - early) / 2 / run.ramp < 100 * relaxation:
-        return "the ramp crosses the distribution's width within 100 relaxation times of the well"
-    return None

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jjtool import units
-from jjtool.experiment.numerics import ramp_too_fast
 from jjtool.fitting.estimation import Fit
 from jjtool.fitting.likelihood import Law
+from jjtool.runs.expectation import ramp_too_fast
 from jjtool.runs.run import Junction, Run
 from jjtool.theory import lab
 from jjtool.theory.rates import crossover_theta, unchecked

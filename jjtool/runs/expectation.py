@@ -7,8 +7,11 @@ from jjtool.runs.run import RUNNING_PERIODS, Junction, Run
 from jjtool.theory.adiabatic import formula_switching
 from jjtool.theory.rates import LOWEST_BARRIER, turnover_rate, unchecked
 from jjtool.theory.switching import SwitchingDistribution
-from jjtool.theory.washboard import barrier, potential
+from jjtool.theory.washboard import barrier, frequency, potential
 
+#: The well lags behind a ramp. Within this many relaxation times, the lag is over 1% of the width.
+ADIABATIC_RELAXATIONS = 100
+TOO_FAST = f"the ramp crosses the distribution's width within {ADIABATIC_RELAXATIONS} relaxation times of the well"
 _HIGHEST = 600.0  # kT; keeps exponentials finite
 
 
@@ -60,3 +63,17 @@ def expected_steps(run: Run) -> float | None:
     if run.ramp is None and math.isfinite(end) and 0 < time < math.inf:
         time *= -math.expm1(-end / time)
     return max(1.0, min(time, end) / run.step)
+
+
+def ramp_too_fast(run: Run) -> str | None:
+    """Why the well doesn't stay in equilibrium along a junction's ramp, if it doesn't."""
+    assert run.ramp is not None
+    junction = run.junction
+    early, middle, late = (escape_bias(run, share) for share in (0.16, 0.5, 0.84))
+    omega = max(float(frequency(middle, junction.V0)), 1e-30)
+    relaxation = max(1 / junction.beta, junction.beta / omega**2) * math.log(2 + barrier_height(run, middle))
+    if barrier_height(run, middle) < 3:
+        return "switches happen where the barrier is below 3 kT"
+    if (late - early) / 2 / run.ramp < ADIABATIC_RELAXATIONS * relaxation:
+        return TOO_FAST
+    return None

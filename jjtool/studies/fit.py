@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from jjtool import units
-from jjtool.experiment.numerics import ramp_too_fast
 from jjtool.experiment.plan import Plan, located
 from jjtool.experiment.resolved import data_with_paths, dump
 from jjtool.experiment.schema import LAB_KEYS
@@ -12,7 +11,7 @@ from jjtool.figures.fit import fit_figure
 from jjtool.fitting import diagnostics
 from jjtool.fitting.estimation import Fit, Interval, estimate
 from jjtool.fitting.problem import ramp_of
-from jjtool.runs.expectation import uncensored_time
+from jjtool.runs.expectation import ramp_too_fast, uncensored_time
 from jjtool.studies import Context, Report
 from jjtool.theory.rates import unchecked
 

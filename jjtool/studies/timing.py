@@ -25,7 +25,7 @@ def report(context: Context) -> Report:
     if sweep.key == "threads_per_block":
         axes.set_xlabel("vector lanes at work, over all threads" if on_cpu else "threads per block $N_{tpb}$")
         positions = np.array([result.samples.lanes for result in results]) if on_cpu else positions
-    numeric = not sweep.ticks and np.nanmin(positions) > 0
+    numeric = not sweep.ticks and np.nanmin(positions) > 0 and bool((seconds > 0).any())
     fits = []
     for number, ((label, members), colour) in enumerate(
         zip(sweep.curves.items(), colours(len(sweep.curves)), strict=True)

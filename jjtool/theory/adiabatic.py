@@ -36,7 +36,7 @@ def fokker_planck_switching(
     computed at a few biases across the distribution, and interpolated.
     """
     guess = formula_switching("turnover", V0, beta, theta, ramp, start)
-    fokker_planck.check_range(float(guess.quantile(0.5)), V0, theta)
+    fokker_planck.check_range(float(guess.quantile(0.5)), V0, beta, theta)
     gamma = guess.gamma
     height = barrier(gamma, V0) / theta
     solvable = gamma[(gamma >= 0) & (height > fokker_planck.LOWEST) & (height < fokker_planck.HIGHEST)]

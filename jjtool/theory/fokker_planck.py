@@ -22,6 +22,7 @@ WORST_ERROR = 0.02
 _STENCIL = (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168)  # staggered first derivative, eighth order
 _SINK_DROPS = (7.0, 15.0)  # in kT below the top: where the sink begins, and where the grid ends
 _WALL = 12.0  # the grid begins this far above the top, in kT
+_LEAST_LOSS = 0.5  # kT in one orbit; with less, the layer at the barrier's energy is too thin
 _MOST_WORK = 1.2e10  # points³ × orders: some seconds
 
 
@@ -43,25 +44,25 @@ def fokker_planck_rate(
     return ExactRate(rate[()], error[()])
 
 
-def check_range(gamma: float, V0: float, theta: float) -> None:
+def check_range(gamma: float, V0: float, beta: float, theta: float) -> None:
+    """Refuses at once what can be seen to be out of reach."""
     height = float(barrier(gamma, V0)) / theta if theta > 0 else math.inf
     if not LOWEST <= height <= HIGHEST:
         other = "method: direct" if height < LOWEST else "method: splitting"
         raise Unresolved(f"the Kramers equation is solved for barriers of 2 to 50 kT, not {height:.3g}; use {other}.")
+    if beta * separatrix_action(gamma, V0) < _LEAST_LOSS * theta:
+        raise _too_weak(V0, beta)
 
 
 @functools.lru_cache(maxsize=1024)
 def _converged(gamma: float, V0: float, beta: float, theta: float, tolerance: float) -> tuple[float, float]:
     from threadpoolctl import threadpool_limits
 
-    check_range(gamma, V0, theta)
+    check_range(gamma, V0, beta, theta)
     damping, heat = beta / math.sqrt(V0), theta / V0  # in units where V0 = 1
-    loss = damping * float(separatrix_action(gamma)) / heat
     first, sink, last = _domain(gamma, heat)
     points = max(60, round((last - first) * float(frequency(gamma)) / math.sqrt(heat) * 4))
     orders = round(min(24 + 12 * float(frequency(gamma)) / damping, 1e6))
-    if loss < 0.5:
-        raise _too_weak(V0, beta)
 
     def solve() -> float:
         with threadpool_limits(1):  # BLAS threads only get in each other's way on small matrices

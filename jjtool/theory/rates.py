@@ -46,8 +46,8 @@ def _spatial_diffusion(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike) -> Any:
 def kramers_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:
     """Kramers' rate for moderate to strong damping."""
     warn_if(
-        _energy_loss(gamma, V0, beta, theta) < 5,
-        "the damping is too weak for Kramers' formula (an orbit loses under 5 kT); use the turnover rate",
+        _energy_loss(gamma, V0, beta, theta) < 8,
+        "the damping is too weak for Kramers' formula (an orbit loses under 8 kT); use the turnover rate",
     )
     return tst_rate(gamma, V0, beta, theta) * _spatial_diffusion(gamma, V0, beta)
 

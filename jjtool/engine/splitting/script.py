@@ -13,9 +13,9 @@ from jjtool.engine.scripted import Script, together
 from jjtool.engine.splitting.rate import AtBias
 from jjtool.engine.work import RateEstimate
 from jjtool.errors import JJToolError
-from jjtool.runs.expectation import expected_switching
+from jjtool.runs.expectation import ADIABATIC_RELAXATIONS, TOO_FAST, expected_switching
 from jjtool.runs.model_scales import Probe, probed_biases, survey
-from jjtool.runs.run import Junction, Run
+from jjtool.runs.run import Junction, Model, Run
 from jjtool.theory.switching import SwitchingDistribution, switching_distribution
 from jjtool.theory.washboard import barrier
 
@@ -23,6 +23,7 @@ from jjtool.theory.washboard import barrier
 _POINTS = {0.002: 2.4, 0.02: 1.5, 0.1: 0.7, 0.3: 0.46, 0.6: 0.46, 0.9: 0.7, 0.995: 1.6, 0.9999: 2.6}
 _SCOUTS = 4
 _ROUNDS = 10
+_MOST_EXTRAPOLATED = 0.03
 _LOWEST_BARRIER = 2.0  # kT
 
 
@@ -38,11 +39,16 @@ def splitting_script(run: Run) -> Script[RateEstimate]:
     curve = RateCurve(biases, [point.rate for point in points], [point.stderr / point.rate for point in points])
     gamma = _grid(run, biases[0], biases[-1], run.bias + run.ramp * run.end_time)
     distribution, errors = curve.along_ramp(gamma, run.ramp)
-    details = {
-        "rates": [asdict(point) for point in points],
-        "extrapolated": float(distribution.cdf(biases[0]) + 1 - distribution.cdf(biases[-1]) - distribution.unswitched),
-    }
-    return RateEstimate(distribution=distribution, hazard_errors=errors, details=details)
+    outside = float(distribution.cdf(biases[0]) + 1 - distribution.cdf(biases[-1]) - distribution.unswitched)
+    details = {"rates": [asdict(point) for point in points], "extrapolated": outside}
+    reasons = []
+    if outside > _MOST_EXTRAPOLATED:
+        reasons.append(f"{outside:.0%} of the switches happen where the barrier is too low to measure a rate")
+    relaxation = AtBias(run, biases[len(biases) // 2]).relaxation * run.step
+    if isinstance(run.system, Model) and distribution.moments()[1] / run.ramp < ADIABATIC_RELAXATIONS * relaxation:
+        reasons.append(TOO_FAST)  # a junction is told before it runs
+    warnings = tuple(f"splitting assumes an adiabatic ramp, but {reason}. Use method: direct." for reason in reasons)
+    return RateEstimate(distribution=distribution, hazard_errors=errors, details=details, warnings=warnings)
 
 
 def _first_guess(run: Run) -> tuple[SwitchingDistribution, tuple[float, float]]:
