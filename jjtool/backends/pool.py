@@ -87,7 +87,8 @@ class LocalPool:
             worker.closing = True
             self.jobs.put(None)
         for thread in self.threads:
-            thread.join()
+            # A GPU's thread must pop its context. A CPU's may be left behind in a long job that was abandoned.
+            thread.join(None if self.backend == "cuda" else 0.2 / len(self.threads))
 
 
 def cuda_workers() -> tuple[list[Worker], str]:
