@@ -1,11 +1,15 @@
 """One suite for every back end: the CPU, CUDA under the stand-in, and a real GPU."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from jjtool import theory
 from jjtool.backends.protocol import Task
+from jjtool.engine.direct import DirectWork
+from jjtool.engine.execution import prepare
 from jjtool.engine.slices import drain
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import program_for
@@ -146,6 +150,19 @@ def test_counter_and_ramp_are_right_past(pool, bits, begun):
     walkers["state"][:, 1] = 40  # over the threshold in its first step
     (_, done), *_ = pool.submit(lambda worker: list(drain(worker, Task(program_for(run), walkers)))).result()
     assert done.steps.tolist() == [begun + 801] * 3
+
+
+def test_a_checkpoint_after_any_slice_resumes_to_the_same_bits(pool):
+    """Short realizations, so that slices also end just as a lane has taken up a new one."""
+    whole = simulate(pool, QUICK, realizations=3000)
+    work = DirectWork(whole.run)
+    while not work.done:
+        prepare(pool, [work])
+        request = work.issue(1)
+        work.absorb(request, pool.submit(request.job, replace(request.arguments[0], blocks=20)).result())
+        state, work = work.state(), DirectWork(whole.run)
+        work.restore(state)
+    assert np.array_equal(work.steps, whole.steps)
 
 
 def test_max_time_censors_exactly_the_longer_ones(pool):

@@ -269,6 +269,14 @@ def test_a_bad_first_or_last_row_is_neither_used_nor_dropped_in_silence(tmp_path
     assert measurement.events == 400 and "1 rows" in measurement.warnings[0]
 
 
+@pytest.mark.parametrize("blemish", ["", "\n", "# pause\n", "7,lost\n"])
+def test_a_long_table_reads_the_same_with_a_blemish(tmp_path, blemish):
+    (tmp_path / "data.csv").write_text(lines("{i},{x}", "n,Isw (uA)\n") + blemish + lines("{i},{x}") * 9)
+    measurement = load(tmp_path / "data.csv", staircase="0 A")
+    assert measurement.current == pytest.approx(np.repeat(np.sort(DATA), 10) * 1e-6, rel=1e-12, abs=0)
+    assert ["row 402" in warning for warning in measurement.warnings] == [True] * ("lost" in blemish)
+
+
 class Tripwire:
     def __reduce__(self):
         return pytest.fail, ("it was unpickled",)

@@ -119,6 +119,7 @@ class DirectWork(Work):
 
     def _state(self) -> dict[str, np.ndarray]:
         walkers = joined([self.waiting, *[request.arguments[0].walkers for request in self.out]])
+        walkers = walkers[walkers["steps"] > 0]  # one that was only just taken up is still fresh
         parts = {f"walker_{name}": walkers[name] for name in walkers.dtype.names or ()}
         return {"steps": self.steps, "outcomes": self.outcomes, **parts}
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class Measurement:
     bath: float | None = None  # K
     warnings: list[str] = field(default_factory=list)
 
-    @property
+    @cached_property
     def events(self) -> int:
         return int(self.count.sum())
 
@@ -28,10 +29,14 @@ class Measurement:
 
     def quantile(self, shares: list[float] | np.ndarray) -> np.ndarray:
         """Of the events that were seen; those of a level or bin are spread evenly over its width."""
-        after = np.cumsum(self.count)
-        cumulative = np.column_stack([after - self.count, after]).ravel()
-        edges = np.column_stack([self.current - self.spacing / 2, self.current + self.spacing / 2]).ravel()
-        return np.asarray(np.interp(np.multiply(shares, self.events), cumulative, edges))
+        wanted = np.multiply(shares, self.events)
+        place = np.minimum(np.searchsorted(self._running_count, wanted), len(self.count) - 1)
+        beyond = (self._running_count[place] - wanted) / self.count[place]
+        return np.asarray(self.current[place] + self.spacing * (0.5 - beyond))
+
+    @cached_property
+    def _running_count(self) -> np.ndarray:
+        return np.cumsum(self.count)
 
     def sweeps(self) -> tuple[np.ndarray, np.ndarray]:
         """The current at which each sweep ended, and whether it is censored. Thinned to about 1e6 for drawing."""

@@ -22,8 +22,8 @@ def levels_with(spacing: float, current: np.ndarray) -> Levels:
 
 
 def find_levels(current: np.ndarray) -> Levels | None:
-    ordered = np.sort(current)
-    ordered = ordered[:: len(ordered) // 100_000 + 1]
+    """`current` is sorted."""
+    ordered = current[:: len(current) // 20_000 + 1]
     for trimmed in (len(ordered) // 10, len(ordered) // 50, 0):  # outliers would set the scale of the gaps
         bulk = ordered[trimmed : len(ordered) - trimmed]
         gaps = np.diff(bulk)

@@ -3,6 +3,8 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -33,8 +35,13 @@ def read_text(content: bytes, decimal: str | None) -> Table:
         lines = decode(content).split("\n")
     except UnicodeError:
         raise DataError("it is not text in a known encoding, nor .npy, .mat, HDF5 or .xlsx; save it as CSV.") from None
-    numbered = [i for i, line in enumerate(lines) if not _NO_DATA.match(line)]
-    sample = [lines[i] for i in numbered[len(numbered) // 2 :][:_SAMPLE]]
+
+    def filled(start: int) -> Iterator[int]:
+        return (i for i in range(start, len(lines)) if not _NO_DATA.match(lines[i]))
+
+    top = list(islice(filled(0), _LONGEST_PREAMBLE))
+    middle = top[len(top) // 2] if 0 < len(top) < _LONGEST_PREAMBLE else len(lines) // 2
+    sample = [lines[i] for i in islice(filled(middle), _SAMPLE)]
     notes: list[str] = []
     separator = _separator(sample, [line.lstrip("#%/! ") for line in lines[:_SAMPLE]], decimal, notes)
 
@@ -60,22 +67,39 @@ def read_text(content: bytes, decimal: str | None) -> Table:
     usual = {i for i, seen in Counter(i for row in sampled for i in numeric(row)).items() if 2 * seen >= len(sampled)}
     width = Counter(map(len, sampled)).most_common(1)[0][0] if sampled else 0
 
-    first = first_data_row([split([lines[i]])[0] for i in numbered[:_LONGEST_PREAMBLE]], usual)
+    first = first_data_row([split([lines[i]])[0] for i in top], usual)
     if first is None:
         raise DataError("it holds no table of numbers; save the switching currents one to a row.")
-    above = [line.strip("\r ").lstrip("#%/! ") for line in lines[: numbered[first]] if re.search(r"[^\W_]", line)]
-    rows, places = split([lines[i] for i in numbered[first:]]), np.array(numbered[first:]) + 1
-    width = max(width, len(rows[0]))
-    if set(map(len, rows)) != {width}:
-        rows = [_fitted(row, width, separator) for row in rows]
-    rows = without_summaries(rows)
+    above = [line.strip("\r ").lstrip("#%/! ") for line in lines[: top[first]] if re.search(r"[^\W_]", line)]
+    width = max(width, len(split([lines[top[first]]])[0]))
     headers = header_of([[line.strip('"')] if width == 1 else split([line])[0] for line in above[-3:]], width)
     if separator == " " and not any(headers) and above:  # names with spaces in them
         headers = header_of([re.split(r"\s{2,}", above[-1].strip())], width)
+    if len(top) == _LONGEST_PREAMBLE and (columns := _all_numbers(lines, top[first], separator, headers)):
+        return Table(columns, notes)
+
+    numbered = list(filled(top[first]))
+    rows, places = split([lines[i] for i in numbered]), np.array(numbered) + 1
+    if set(map(len, rows)) != {width}:
+        rows = [_fitted(row, width, separator) for row in rows]
+    rows = without_summaries(rows)
     return Table(
         [_column(header, [row[i] for row in rows], places, decimal, separator) for i, header in enumerate(headers)],
         notes,
     )
+
+
+def _all_numbers(lines: list[str], first: int, separator: str | None, headers: list[str]) -> list[Column] | None:
+    """The quick way through a long table, if nothing in it needs a closer look."""
+    body = lines[first : len(lines) - (not lines[-1])]
+    try:
+        values = np.loadtxt(body, delimiter=None if separator == " " else separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    if values.shape != (len(body), len(headers)):
+        return None
+    rows = first + 1 + np.arange(len(body))
+    return [Column(header, column, rows) for header, column in zip(headers, values.T, strict=True)]
 
 
 def _separator(sample: list[str], top: list[str], decimal: str | None, notes: list[str]) -> str | None:
