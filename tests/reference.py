@@ -82,7 +82,8 @@ def first_passages(run, length):
             v = stored + h / 6 * force(x, k + 1)
         if run.threshold == "running":
             turns = np.floor((x + np.pi) / (2 * np.pi)) - np.floor((before + np.pi) / (2 * np.pi))
-            windings = np.where(stored < 0, 0, windings + (turns > 0))
+            behind_the_well = (x + np.pi) % (2 * np.pi) - np.pi < np.arcsin(min(bias(k + 1), 1))
+            windings = np.where((stored < 0) & behind_the_well, 0, windings + (turns > 0))
             past = windings > 10
         else:
             past = x > {"barrier": np.pi - np.arcsin(min(bias(k + 1), 1)), "pi": np.pi}.get(

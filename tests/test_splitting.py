@@ -63,11 +63,14 @@ def test_it_agrees_with_direct(cpu, settings):
     assert_mean(simulate(cpu, settings, method="direct").value, moments.mean, moments.stderr)
 
 
-def test_running_takes_the_known_share_of_passages(cpu):
-    """At γ = 0.45 about half of the passages over π run on for ten periods."""
-    running = simulate(cpu, SPLITTING, junction=DEVICE, bias=0.45, threshold="running").estimate
-    share = running.rate / theory.fokker_planck_rate(0.45, *theory.to_normalized(0.748e-6, 88e-15, 250, 1.2)).rate
-    assert share == pytest.approx(0.49, rel=3 * 0.03 + 0.01)
+@pytest.mark.parametrize(("bias", "known"), [(0.4, 0.12), (0.45, 0.49), (0.5, 0.86)])
+def test_running_takes_the_known_share_of_passages(cpu, bias, known):
+    """Of the passages over π, so many run on for ten periods. The shares are known to two decimals."""
+    running = simulate(cpu, SPLITTING, junction=DEVICE, bias=bias, threshold="running").estimate
+    passages = theory.fokker_planck_rate(bias, *theory.to_normalized(0.748e-6, 88e-15, 250, 1.2)).rate
+    assert running.rate / passages == pytest.approx(
+        known, abs=3 * running.rate_stderr / passages + 0.01 * known + 0.005
+    )
 
 
 def test_intervals_cover_the_truth(cpu):

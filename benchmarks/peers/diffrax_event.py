@@ -12,7 +12,7 @@ from benchmarks.peers import Problem
 from benchmarks.peers.jax_scan import advanced
 
 
-class _Scheme(diffrax.AbstractSolver):
+class _Scheme(diffrax.AbstractItoSolver):
     """Time counts steps, so the Brownian increment is a standard deviate."""
 
     term_structure: ClassVar[Any] = diffrax.AbstractTerm

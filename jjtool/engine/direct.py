@@ -63,7 +63,9 @@ class DirectWork(Work):
         walkers, self.waiting = np.split(self.waiting, [min(self.lanes, share)])
         fresh = range(0)
         if self.fresh and len(walkers) < share:
-            count = min(share - len(walkers), self.chunk)
+            # Portions shrink towards the end, so that a quicker worker finds some left for it.
+            portion = max(sum(map(len, self.fresh)) // (2 * slots), 4 * self.lanes) if slots > 1 else share
+            count = min(share - len(walkers), self.chunk, portion)
             fresh, rest = self.fresh[0][:count], self.fresh[0][count:]
             self.fresh[:1] = [rest] if rest else []
         more = bool(self.fresh) and len(walkers) + len(fresh) < share

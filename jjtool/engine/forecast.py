@@ -1,6 +1,5 @@
 """How long a run will take on this pool, from a short trial of its own kernel."""
 
-import time
 from dataclasses import replace
 
 from jjtool.backends.pool import Pool
@@ -8,17 +7,18 @@ from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.slices import advance_job, remainder
 
-_TRIAL_SECONDS = 0.05
+_TRIAL_SECONDS = 0.1
 
 
 def _trial_job(worker: Worker, task: Task) -> float:
     """Steps a second with all lanes at work."""
-    best, deadline = 0.0, time.monotonic() + _TRIAL_SECONDS
-    while time.monotonic() < deadline and task.count:
+    steps, seconds = 0, 0.0
+    while seconds < _TRIAL_SECONDS and task.count:
         done = advance_job(worker, task)
-        best = max(best, (int(done.steps.sum()) - int(task.walkers["steps"].sum())) / done.seconds)
+        steps += int(done.steps.sum()) - int(task.walkers["steps"].sum())
+        seconds += done.seconds
         task = remainder(task, done)
-    return best
+    return steps / seconds
 
 
 def forecast_seconds(pool: Pool, works: list[DirectWork]) -> list[float | None]:

@@ -54,13 +54,14 @@ def span(values: Sequence[np.ndarray], logarithmic: bool, from_zero: bool) -> np
     return np.linspace(0 if from_zero else low - margin, high + margin, _POINTS)
 
 
-def draw_cdfs(axes: Axes, x: np.ndarray, curves: Sequence[Curve]) -> None:
+def draw_cdfs(axes: Axes, x: np.ndarray, curves: Sequence[Curve], short_bands: bool) -> None:
+    """`short_bands` end with their samples, so that those of many curves don't pile up along the edges."""
     for curve in curves:
         known, style = x[x <= curve.end], curve.style or {}
         y = curve.cdf(known)
         axes.plot(known, y, label=curve.label or None, linewidth=1 if "ls" in style else 1.3, **style)
         if curve.band:
-            half = np.where((y > 0) & (y < 1), curve.band(known), np.nan)
+            half = np.where(short_bands & ((y == 0) | (y == 1)), np.nan, curve.band(known))
             axes.fill_between(
                 known,
                 np.maximum(y - half, 0),

@@ -16,7 +16,7 @@ from jjtool.results.statistics import Statistics
 from jjtool.studies import Context, Report
 from jjtool.studies.comparison import NAMES, Prediction, predict, threshold_note
 
-_MOST_CURVES, _MOST_LABELS = 12, 8
+_MOST_CURVES, _MOST_BANDS = 12, 8
 
 
 def report(context: Context) -> Report:
@@ -38,7 +38,7 @@ def report(context: Context) -> Report:
         draw_moments([figure.add_subplot(grid[row, 1]) for row in range(3)], sweep, results, rows)
     else:
         axes = figure.add_subplot()
-    _draw_distributions(axes, context, predictions, with_inset=sweep is None)
+    _draw_distributions(axes, context, predictions, swept=sweep is not None)
 
     notes = ["Bands hold the whole curve with 95% confidence" + ("; bars are one standard error." if sweep else ".")]
     notes += [threshold_note(runs)] if theories else []
@@ -49,7 +49,7 @@ def report(context: Context) -> Report:
 
 
 def _draw_distributions(
-    axes: Axes, context: Context, predictions: dict[str, list[Prediction | None]], with_inset: bool
+    axes: Axes, context: Context, predictions: dict[str, list[Prediction | None]], swept: bool
 ) -> None:
     shown = np.unique(np.linspace(0, len(context.results) - 1, _MOST_CURVES).round().astype(int))
     results = [context.results[i] for i in shown]
@@ -58,8 +58,8 @@ def _draw_distributions(
         cdf.sample_curve(literal(result.run.label, 40) or "simulation", result.samples, colour)
         for result, colour in zip(results, colours(len(results)), strict=True)
     ]
-    if len(simulated) > _MOST_LABELS:
-        simulated = [replace(curve, label=curve.label * (i % 2 == 0), band=None) for i, curve in enumerate(simulated)]
+    if len(simulated) > _MOST_BANDS:
+        simulated = [replace(curve, band=None) for curve in simulated]
     theory = []
     for dashes, (name, found) in zip(DASHES, predictions.items(), strict=False):
         distinct = {p.moments: p for p in (found[i] for i in shown) if p}
@@ -80,28 +80,36 @@ def _draw_distributions(
     x = cdf.span(values if medians else [result.samples.value for result in results], logarithmic, escape)
     if logarithmic:
         axes.set_xscale("log")
-    cdf.draw_cdfs(axes, x, simulated + measured + theory)
+    cdf.draw_cdfs(axes, x, simulated + measured + theory, short_bands=swept)
     axes.set_xlabel(value_name(runs[0]))
     add_lab_axis(axes, runs, x[len(x) // 2])
 
     # The inset needs one reference that all runs share: the first theory, or else the first run.
     same_physics = len({(str(run.system), run.bias, run.ramp, str(run.threshold)) for run in runs}) == 1
     curves = theory + simulated + measured
-    with_inset &= same_physics and len(curves) > 1 and not logarithmic
-    if with_inset:
-        box = (0.56, 0.1, 0.41, 0.42) if escape else (0.11, 0.55, 0.36, 0.41)
-        cdf.draw_differences(axes, box, x, curves[0], curves[1:], curves[0].label[:18].rstrip("\\"))
-    place: dict[str, Any] = {
-        "loc": "lower right" if escape and not logarithmic else "best",
-        "frameon": True,
-        "edgecolor": "none",
-    }
-    if with_inset:
-        place = (
-            {"loc": "lower right", "bbox_to_anchor": (1, 0.55)}
-            if escape
-            else {"loc": "upper left", "bbox_to_anchor": (0.01, 0.48)}
-        )
+    if swept:  # its curves fill the panel
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=3, fontsize=7.5, columnspacing=1)
+    elif same_physics and len(curves) > 1 and not logarithmic:
+        _draw_insets(axes, x, curves, escape)
+    else:
+        axes.legend(loc="lower right" if escape and not logarithmic else "best")
+
+
+def _draw_insets(axes: Axes, x: np.ndarray, curves: list[cdf.Curve], escape: bool) -> None:
+    """Where a run of few realizations would set the scale, a second inset shows the others without it."""
+    reference, *others = curves
+    widths = [float(curve.band(x).max()) if curve.band else 0.0 for curve in others]
+    fine = [curve for curve, width in zip(others, widths, strict=True) if width < max(widths) / 5]
+    if escape:
+        insets, corner, anchor = [((0.56, 0.1, 0.41, 0.42), others)], "lower right", (1.0, 0.55)
+    elif any(curve.band for curve in fine):
+        insets = [((0.11, 0.72, 0.36, 0.25), others), ((0.11, 0.41, 0.36, 0.25), fine)]
+        corner, anchor = "upper left", (0.01, 0.355)
+    else:
+        insets, corner, anchor = [((0.11, 0.55, 0.36, 0.41), others)], "upper left", (0.01, 0.48)
+    for box, shown in insets:
+        cdf.draw_differences(axes, box, x, reference, shown, reference.label[:18].rstrip("\\"))
+    place: dict[str, Any] = {"loc": corner, "bbox_to_anchor": anchor}
     axes.legend(**place)
 
 
