@@ -140,10 +140,15 @@ def test_a_damaged_checkpoint_costs_only_its_own_run(run, computed, capsys, dama
     assert all(np.array_equal(a.steps, b.steps) for a, b in zip(again.runs, whole.runs, strict=True))
 
 
-def test_a_damaged_manifest_destroys_nothing(run, tmp_path, capsys):
-    old = run(QUICK)
-    (old.folder / "checkpoints/manifest.json").write_text("{")
-    run(QUICK)
+def test_a_damaged_manifest_loses_no_work(run, computed, tmp_path, capsys):
+    old = run(QUICK)  # the seed is drawn
+    manifest = old.folder / "checkpoints/manifest.json"
+    manifest.write_text("{")
+    computed.clear()
+    assert np.array_equal(run(QUICK).runs[0].value, old.runs[0].value) and not computed
+    assert "rebuilt" in capsys.readouterr().err and json.loads(manifest.read_text())["runs"]
+    manifest.write_text("{")
+    run(QUICK | {"bias": 0.6})
     assert "damaged" in capsys.readouterr().err and jjtool.load(tmp_path / "experiment.old-1").complete
 
 

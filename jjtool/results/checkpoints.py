@@ -18,7 +18,8 @@ class Checkpoints:
 
     def save(self, identity: str, work: Work) -> None:
         path = self.folder / f"{identity}.npz"
-        arrays: dict[str, Any] = work.state() | {"format": np.array(FORMAT), "identity": np.array(identity)}
+        labels = {"format": np.array(FORMAT), "identity": np.array(identity), "seed": np.array(work.run.seed, "u8")}
+        arrays: dict[str, Any] = work.state() | labels
         with writing(path), replacing(path, durable=True) as stream:
             np.savez(stream, **arrays)
 

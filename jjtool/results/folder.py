@@ -5,11 +5,12 @@ import json
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import filelock
+import numpy as np
 
 from jjtool.console import Console
 from jjtool.errors import JJToolError
@@ -18,6 +19,7 @@ from jjtool.files import PARTIAL, write_whole
 from jjtool.results import FORMAT
 
 MANIFEST = Path("checkpoints", "manifest.json")
+_DAMAGED = f"its {MANIFEST} is damaged"
 
 
 @contextmanager
@@ -57,6 +59,8 @@ def adopt(folder: Path, plan: Plan, backend: str, inputs: str, fresh: bool, cons
     """
     with writing(folder):
         stored, why = (None, "--fresh was given") if fresh else _manifest(folder)
+        if why == _DAMAGED and not inputs and (stored := _recovered(folder, plan, backend)):
+            console.warn(f"{folder / MANIFEST} was damaged, and is rebuilt from the checkpoints.")
         seeded = plan.with_seed(stored["seed"]) if stored else plan
         if not (stored and _extends(_described(seeded, backend, inputs), stored)):
             if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
@@ -101,4 +105,18 @@ def _manifest(folder: Path) -> tuple[dict[str, Any] | None, str]:
         return None, "it holds no checkpoints"
     except (ValueError, KeyError, TypeError):
         pass
-    return None, f"its {MANIFEST} is damaged"
+    return None, _DAMAGED
+
+
+def _recovered(folder: Path, plan: Plan, backend: str) -> dict[str, Any] | None:
+    """A manifest for the checkpoints, if all of them belong to this plan. Each knows its own seed."""
+    paths = list(folder.glob("checkpoints/*.npz"))
+    seeds = set()
+    for path in paths:
+        with suppress(Exception), path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
+            seeds.add(int(stored["seed"]))  # a damaged one is dealt with when it is restored
+    for seed in seeds:
+        described = _described(plan.with_seed(seed), backend, "")
+        if all(path.stem in described["runs"] for path in paths):
+            return described | {"runs": {path.stem: 0 for path in paths}}
+    return None
