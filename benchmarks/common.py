@@ -13,12 +13,7 @@ from jjtool.engine.work import Samples
 from jjtool.experiment.plan import make_plan
 from jjtool.runs.run import Run
 
-DEVICE = {
-    "critical_current": "0.748 uA",
-    "capacitance": "88 fF",
-    "resistance": "250 ohm",
-    "temperature": "1.2 K",
-}
+DEVICE = {"critical_current": "0.748 uA", "capacitance": "88 fF", "resistance": "250 ohm", "temperature": "1.2 K"}
 ARRHENIUS: dict[str, Any] = {"junction": {"V0": 1, "beta": 0.05, "theta": 0.15}, "bias": 0.5}
 FIG_10B: dict[str, Any] = {"study": "switching", "junction": DEVICE, "ramp": {"rate": "200 Hz"}}
 Key = TypeVar("Key")

@@ -64,13 +64,7 @@ def million(folder: Path) -> None:
 
         def whole(path: Path = path) -> float:
             return command(
-                folder,
-                {
-                    "study": "fit",
-                    "junction": JUNCTION,
-                    "ramp": RAMP,
-                    "data": {"file": str(path), "unit": "A"},
-                },
+                folder, {"study": "fit", "junction": JUNCTION, "ramp": RAMP, "data": {"file": str(path), "unit": "A"}}
             ).seconds
 
         rows.append((path.suffix, *[spread(seconds, ".2g") for seconds in in_turns({0: alone, 1: whole}, 3).values()]))

@@ -45,9 +45,7 @@ def cost(pool: Pool) -> None:
         powers = [f"{fit_line(np.log(barriers), np.log(y)).slope:.1f}" for y in (seconds, steps)]
         rows.append((f"{1 / beta:.3g}", *[f"{s:.2g}" for s in seconds], *powers))
     table(
-        "Seconds for an error of 1.5%",
-        ["Q", *[f"{b} kT" for b in barriers], "power of time", "power of steps"],
-        rows,
+        "Seconds for an error of 1.5%", ["Q", *[f"{b} kT" for b in barriers], "power of time", "power of steps"], rows
     )
 
 

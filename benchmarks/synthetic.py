@@ -28,11 +28,7 @@ def _cumulative(step: float, temperature: float, formula: str) -> tuple[np.ndarr
 
 
 def draw(
-    rng: np.random.Generator,
-    count: int,
-    step: float = 0,
-    temperature: float = TEMPERATURE,
-    formula: str = "turnover",
+    rng: np.random.Generator, count: int, step: float = 0, temperature: float = TEMPERATURE, formula: str = "turnover"
 ) -> np.ndarray:
     """In amperes. With a `step`, the ramp rests on levels that far apart, and the readings jitter."""
     spacing = step or 5e-11

@@ -35,10 +35,7 @@ def carry_out(plans: Sequence[Plan], options: Options) -> Iterator["str | tuple[
     data = [_measurements(plan) for plan in plans]  # data files are checked before anything runs, too
     for plan, measurements in zip(plans, data, strict=True):
         console = Console(options.quiet)
-        for warning in [
-            *plan.warnings[:_MOST_WARNINGS],
-            *[note for m in measurements for note in m.warnings],
-        ]:
+        for warning in [*plan.warnings[:_MOST_WARNINGS], *[note for m in measurements for note in m.warnings]]:
             console.warn(f"{plan.name}: {warning}")
         if options.emit:
             yield preview.emitted(plan, options.emit)

@@ -18,12 +18,7 @@ from jjtool.experiment.plan import make_plan
 from jjtool.kernels.program import program_for
 
 ROOT = Path(__file__).resolve().parent.parent
-DEVICE = {
-    "critical_current": "0.748 uA",
-    "capacitance": "88 fF",
-    "resistance": "250 ohm",
-    "temperature": "1.2 K",
-}
+DEVICE = {"critical_current": "0.748 uA", "capacitance": "88 fF", "resistance": "250 ohm", "temperature": "1.2 K"}
 ARRHENIUS = {"junction": {"V0": 1, "beta": 0.05, "theta": 0.15}, "bias": 0.5}
 QUICK = {"junction": {"V0": 1, "beta": 0.5, "theta": 0.3}, "bias": 0.5, "realizations": 300}
 

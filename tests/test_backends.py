@@ -84,20 +84,13 @@ def test_device_escape_time_by_step(pool, many, scheme, step, mean):
     h = step if step == "auto" else step / 210.979**0.5
     count = 2000 if scheme == "simpson" or step != "auto" else 800
     samples = simulate(
-        pool,
-        {"junction": DEVICE, "bias": 0.6, "threshold": "pi"},
-        scheme=scheme,
-        step=h,
-        realizations=count * many,
+        pool, {"junction": DEVICE, "bias": 0.6, "threshold": "pi"}, scheme=scheme, step=h, realizations=count * many
     )
     assert_mean(samples.value, mean, 0 if step == "auto" else 3, bias=0.01 * (step == "auto"))
 
 
 def test_xoshiro_streams_are_the_published_ones(pool):
-    assert reference.xoshiro(np.array([[1], [2], [3], [4]], np.uint32), 2)[0].ravel().tolist() == [
-        641,
-        1573767,
-    ]
+    assert reference.xoshiro(np.array([[1], [2], [3], [4]], np.uint32), 2)[0].ravel().tolist() == [641, 1573767]
     run = run_of(COLD)
     seeds = np.array([reference.seed_words(run, index) for index in range(20)])
     assert np.array_equal(walkers_after(pool, run, 20, 40)["generator"], reference.xoshiro(seeds.T, 640)[1].T)
@@ -113,17 +106,14 @@ def test_mt19937_state_equals_numpys(pool):
 
 
 @pytest.mark.parametrize(
-    "more",
-    [{}, {"rng": "mt19937", "precision": "double"}, RAMP | {"bias": None}],
-    ids=["default", "mt", "ramp"],
+    "more", [{}, {"rng": "mt19937", "precision": "double"}, RAMP | {"bias": None}], ids=["default", "mt", "ramp"]
 )
 def test_slices_scheduler_blocks_and_count_change_no_bit(pool, more):
     settings = QUICK | more
     whole = simulate(pool, settings, realizations=700)
     assert np.array_equal(simulate(pool, settings, realizations=33).steps, whole.steps[:33])
     assert np.array_equal(
-        simulate(pool, settings, realizations=700, scheduler="static", threads_per_block=48).steps,
-        whole.steps,
+        simulate(pool, settings, realizations=700, scheduler="static", threads_per_block=48).steps, whole.steps
     )
 
     def in_tiny_slices(worker):

@@ -106,11 +106,7 @@ def test_users_text_stays_text(tmp_path):
 
 
 def test_all_files_are_checked_before_any_runs(tmp_path):
-    files = [
-        write(tmp_path, QUICK, "good.yaml"),
-        write(tmp_path, QUICK, "bad.yaml", bias=2),
-        tmp_path / "absent.yaml",
-    ]
+    files = [write(tmp_path, QUICK, "good.yaml"), write(tmp_path, QUICK, "bad.yaml", bias=2), tmp_path / "absent.yaml"]
     status, _, err = command(*files, "--out", tmp_path / "out")
     assert status == 2 and "bad.yaml:5: bias" in err and "absent.yaml" in err
     assert not (tmp_path / "out").exists()
@@ -152,10 +148,7 @@ def test_list_init_and_doctor(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize(
     ("more", "slopes"),
-    [
-        ({"step": 0.1}, (0.0313, 0.0368)),
-        ({"scheme": "euler", "step": 0.004, "realizations": 200}, (0.0291, 0.0346)),
-    ],
+    [({"step": 0.1}, (0.0313, 0.0368)), ({"scheme": "euler", "step": 0.004, "realizations": 200}, (0.0291, 0.0346))],
 )
 def test_arrhenius_slopes(tmp_path, more, slopes):
     analysis = jjtool.run(

@@ -58,12 +58,7 @@ def call(run, name, source, out, *numbers):
 
 def streams(run, rows, dtype):
     return call(
-        run,
-        "streams",
-        np.array(run.stream_key(), np.uint64),
-        np.empty((rows, 16), dtype),
-        rows,
-        int(dtype == "f4"),
+        run, "streams", np.array(run.stream_key(), np.uint64), np.empty((rows, 16), dtype), rows, int(dtype == "f4")
     )
 
 

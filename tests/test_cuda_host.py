@@ -102,10 +102,7 @@ def without_nvcc(folder):
         (without_nvcc, "Install the CUDA toolkit"),
         (lambda folder: {"STANDIN_CAPABILITY": "30"}, "too old for nvcc"),
         (lambda folder: {"NVCC_APPEND_FLAGS": "-ccbin /no/cl.exe"}, "Visual Studio"),
-        (
-            lambda folder: {"NVCC_APPEND_FLAGS": ""},
-            "Update the NVIDIA driver",
-        ),  # the stand-in can't load such a cubin
+        (lambda folder: {"NVCC_APPEND_FLAGS": ""}, "Update the NVIDIA driver"),  # the stand-in can't load such a cubin
     ],
     ids=["no driver", "no device", "hidden", "no nvcc", "too old", "no host compiler", "image refused"],
 )

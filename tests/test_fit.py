@@ -51,9 +51,7 @@ def test_it_recovers_a_junction_that_the_kernels_simulated(cpu, tmp_path):
     junction = DEVICE | {"resistance": "600 ohm", "temperature": "0.5 K"}
     ramp = {"rate": "0.1 A/s", "start": "0.4 uA"}
     gamma = simulate(
-        cpu,
-        {"study": "switching", "junction": junction, "ramp": ramp, "scheme": "simpson"},
-        realizations=3000,
+        cpu, {"study": "switching", "junction": junction, "ramp": ramp, "scheme": "simpson"}, realizations=3000
     ).value
     result = fitted(tmp_path, gamma * 0.748e-6, ramp, junction={"capacitance": "88 fF", "resistance": "600 ohm"})
     assert_near(result.analysis["fit"]["critical_current"], 0.748e-6)
@@ -132,10 +130,7 @@ def test_several_files_share_one_ic(tmp_path):
 def test_it_says_what_the_data_cannot_tell_and_finds_what_they_can(tmp_path):
     currents = draw(np.random.default_rng(6), 300)
     result = fitted(
-        tmp_path,
-        currents,
-        fit=["critical_current", "temperature", "resistance"],
-        junction={"capacitance": "2 pF"},
+        tmp_path, currents, fit=["critical_current", "temperature", "resistance"], junction={"capacitance": "2 pF"}
     )
     assert warned(result, "can't tell the resistance")
     known = JUNCTION | {"critical_current": "10 uA", "temperature": "2 K", "capacitance": "10 pF"}
@@ -292,20 +287,7 @@ def test_nothing_is_ever_unpickled(tmp_path):
 
 
 CELLS = st.sampled_from(
-    [
-        *',;\t "\n\n\n#',
-        "1",
-        "2.5",
-        "7,25",
-        "-3e-1",
-        "nan",
-        "inf",
-        "Isw (uA)",
-        "0",
-        "counts",
-        "5\n" * 6,
-        "4.25\n3\n" * 5,
-    ]
+    [*',;\t "\n\n\n#', "1", "2.5", "7,25", "-3e-1", "nan", "inf", "Isw (uA)", "0", "counts", "5\n" * 6, "4.25\n3\n" * 5]
 )
 
 

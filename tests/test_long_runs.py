@@ -114,8 +114,7 @@ def test_only_what_is_new_is_computed(run, computed, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("change", "fresh"),
-    [({"bias": 0.6}, False), ({"realizations": 10}, False), ({"seed": 2}, False), ({}, True)],
+    ("change", "fresh"), [({"bias": 0.6}, False), ({"realizations": 10}, False), ({"seed": 2}, False), ({}, True)]
 )
 def test_old_results_are_moved_aside(run, tmp_path, capsys, change, fresh):
     old = run(QUICK)

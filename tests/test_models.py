@@ -86,10 +86,7 @@ def test_two_uncoupled_junctions_escape_twice_as_often(pool, many):
 
 def test_the_first_condition_met_is_recorded(pool):
     samples = simulate(
-        pool,
-        overdamped("1", 0, 0, "x < -1 or x > 0.995 or t > 0.5025 or x > 0.504"),
-        step=0.01,
-        realizations=3,
+        pool, overdamped("1", 0, 0, "x < -1 or x > 0.995 or t > 0.5025 or x > 0.504"), step=0.01, realizations=3
     )
     assert samples.steps.tolist() == [51] * 3
     assert samples.condition.tolist() == [2] * 3
@@ -125,13 +122,7 @@ def test_splitting_serves_models(pool, many):
 def in_kernel(pool, expressions, points, precision):
     """Coordinates x and y stand still, and each expression drives another for one unit of time."""
     force = {"x": "0", "y": "0"} | {f"out{i}": text for i, text in enumerate(expressions)}
-    model = {
-        "force": dict.fromkeys(force, "0"),
-        "parameters": {"a": 1.5},
-        "beta": 1,
-        "theta": 0,
-        "inertia": False,
-    }
+    model = {"force": dict.fromkeys(force, "0"), "parameters": {"a": 1.5}, "beta": 1, "theta": 0, "inertia": False}
     run = run_of({"model": model, "threshold": "t > 9", "step": 1 / 16, "scheme": "euler", "precision": precision})
     forces = tuple(parse(text, "xya") for text in force.values())  # put in afterwards: they may be undefined at 0
     program = program_for(replace(run, system=replace(run.system, forces=forces)))

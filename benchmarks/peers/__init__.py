@@ -24,13 +24,5 @@ class Problem(NamedTuple):
         sigma = math.sqrt(junction.theta * (1 - decay**2))
         threshold = math.pi - start * (run.threshold == "barrier")
         return cls(
-            run.scheme == "simpson",
-            h,
-            junction.V0 * h,
-            decay,
-            sigma,
-            run.bias,
-            (run.ramp or 0) * h,
-            start,
-            threshold,
+            run.scheme == "simpson", h, junction.V0 * h, decay, sigma, run.bias, (run.ramp or 0) * h, start, threshold
         )

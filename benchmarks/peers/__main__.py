@@ -116,11 +116,7 @@ def to_one_percent(pool: LocalPool) -> None:
     cost = np.sum([abs(weight) * np.sqrt(seconds[name]) for name, (_, weight) in coarse.items()], axis=0) ** 2
     mean = sum(weight * np.mean(extrapolated[name].values) for name, (_, weight) in coarse.items())
     rows.insert(2, ("jjtool, BAOAB extrapolated", "0.4 and 0.8", spread(cost), spread(cost / base), f"{mean:.4g}"))
-    table(
-        "Time to a mean escape time that is right to 1%",
-        ["", "step", "seconds", "over the defaults", "mean"],
-        rows,
-    )
+    table("Time to a mean escape time that is right to 1%", ["", "step", "seconds", "over the defaults", "mean"], rows)
 
 
 if __name__ == "__main__":
@@ -130,10 +126,6 @@ if __name__ == "__main__":
     same_scheme("The Arrhenius junction", run_of(ARRHENIUS, step=0.1, realizations=20_000), 1241.9, 1, own)
     # At 200 Hz one realization would take a peer minutes. A step costs the same at any sweep rate.
     same_scheme(
-        "Fig. 10b's ramp, at 2 MHz",
-        run_of(FIG_10B, ramp={"rate": "2 MHz"}, realizations=1024),
-        0.63212,
-        16,
-        own,
+        "Fig. 10b's ramp, at 2 MHz", run_of(FIG_10B, ramp={"rate": "2 MHz"}, realizations=1024), 0.63212, 16, own
     )
     to_one_percent(next(iter(own.values())))

@@ -72,12 +72,7 @@ def plain_moments(value: np.ndarray) -> Moments:
     skew_variance = m6 - 3 * m3 * m5 - 6 * m4 + 9 + m3**2 * (9 * m4 + 35) / 4
     root = math.sqrt(count)
     return Moments(
-        mean,
-        std,
-        m3,
-        std / root,
-        std * math.sqrt(max(m4 - 1, 0)) / 2 / root,
-        math.sqrt(max(skew_variance, 0)) / root,
+        mean, std, m3, std / root, std * math.sqrt(max(m4 - 1, 0)) / 2 / root, math.sqrt(max(skew_variance, 0)) / root
     )
 
 

@@ -30,11 +30,7 @@ def _run_job(backend: str, job: Job, arguments: tuple[Any, ...]) -> Any:
     """Runs in a Dask thread. A dask-cuda worker sees its own GPU first."""
     try:
         if not hasattr(_local, backend):
-            setattr(
-                _local,
-                backend,
-                CudaWorker(0, _SLICE_SECONDS) if backend == "cuda" else CpuWorker(_SLICE_SECONDS),
-            )
+            setattr(_local, backend, CudaWorker(0, _SLICE_SECONDS) if backend == "cuda" else CpuWorker(_SLICE_SECONDS))
         return job(getattr(_local, backend), *arguments)
     except JJToolError as error:
         return error  # raised, it would fill the worker's log with a traceback

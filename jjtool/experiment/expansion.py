@@ -8,17 +8,7 @@ from typing import Any
 
 from jjtool import units
 from jjtool.experiment.schema import MAX_RUNS, STRUCTURE_KEYS, RangeSettings, validated
-from jjtool.experiment.tree import (
-    ALTERNATIVES,
-    Text,
-    Tree,
-    locate,
-    merged,
-    nested,
-    place_of,
-    refusal,
-    undotted,
-)
+from jjtool.experiment.tree import ALTERNATIVES, Text, Tree, locate, merged, nested, place_of, refusal, undotted
 from jjtool.wording import quoted, suggestion
 
 #: One value of these serves the whole file.
@@ -103,9 +93,7 @@ def _refuse_whole_file_keys(keys: Any, section: str) -> None:
     for key in keys:
         if key.partition(".")[0] in _WHOLE_FILE + ("sweep",) * (section == "sweep"):
             raise refusal(
-                place_of(key),
-                (section, key),
-                "this can't differ between runs; set it at the top of the file.",
+                place_of(key), (section, key), "this can't differ between runs; set it at the top of the file."
             )
 
 

@@ -44,9 +44,7 @@ def read_override(assignment: str) -> Tree:
     key, equals, text = assignment.partition("=")
     if not equals or not key.strip():
         raise refusal(
-            "--set",
-            "",
-            f'{quoted(assignment)} is not KEY=VALUE; write, say, --set junction.temperature="0.8 K".',
+            "--set", "", f'{quoted(assignment)} is not KEY=VALUE; write, say, --set junction.temperature="0.8 K".'
         )
     text = decode(text.encode(errors="replace")).strip()
     structured = text[:1] in ("[", "{", '"', "'") or text in ("null", "~")

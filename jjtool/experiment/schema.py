@@ -14,17 +14,7 @@ from jjtool.wording import suggestion
 
 MAX_REALIZATIONS = 10**8
 MAX_RUNS = 10_000
-STUDIES = (
-    "escape",
-    "switching",
-    "arrhenius",
-    "fit",
-    "potential",
-    "trajectories",
-    "schedule",
-    "timing",
-    "speedup",
-)
+STUDIES = ("escape", "switching", "arrhenius", "fit", "potential", "trajectories", "schedule", "timing", "speedup")
 THEORIES = ("tst", "kramers", "bhl", "turnover", "fokker_planck")
 LAB_KEYS = ("critical_current", "capacitance", "resistance", "temperature")
 #: These shape the set of runs, and are taken out before a run's settings are read.

@@ -30,8 +30,7 @@ def check_case(settings: Settings, structure: Sequence[str]) -> None:
         raise SettingError("data", "only a fit, or a switching study in lab units, uses data; remove it.")
     if settings.compare and (settings.model is not None or study not in _WITH_THEORY):
         raise SettingError(
-            "compare",
-            "theory is drawn only for a junction's escape, switching or Arrhenius study; remove it.",
+            "compare", "theory is drawn only for a junction's escape, switching or Arrhenius study; remove it."
         )
     if settings.method != "direct" and study not in _WITH_THEORY:
         raise SettingError("method", f"study: {study} needs method: direct.")

@@ -41,21 +41,14 @@ def physical_run(settings: Settings) -> Run:
     if settings.ramp is None:
         if settings.bias is None and isinstance(system, Junction):
             raise SettingError("bias", "this key is missing; add, say, bias: 0.5.")
-        bias, ramp, key = (
-            _normalized(settings.bias or Quantity(0.0, units.NUMBER), scale, "bias"),
-            None,
-            "bias",
-        )
+        bias, ramp, key = (_normalized(settings.bias or Quantity(0.0, units.NUMBER), scale, "bias"), None, "bias")
     else:
         if settings.bias is not None:
             raise SettingError("bias", "a ramp sets the bias; remove this key, or use ramp.start.")
         if scale and settings.ramp.rate.kind == units.NUMBER:
             raise SettingError("ramp.rate", 'it has no unit; with lab units give "200 Hz" or "100 uA/s".')
         key = "ramp.start"
-        bias, ramp = (
-            _normalized(settings.ramp.start, scale, key),
-            _normalized(settings.ramp.rate, scale, "ramp.rate"),
-        )
+        bias, ramp = (_normalized(settings.ramp.start, scale, key), _normalized(settings.ramp.rate, scale, "ramp.rate"))
         if settings.ramp.stop is not None:
             rise = _normalized(settings.ramp.stop, scale, "ramp.stop") - bias
             if rise <= 0:

@@ -63,12 +63,7 @@ def draw_cdfs(axes: Axes, x: np.ndarray, curves: Sequence[Curve], short_bands: b
         if curve.band:
             half = np.where(short_bands & ((y == 0) | (y == 1)), np.nan, curve.band(known))
             axes.fill_between(
-                known,
-                np.maximum(y - half, 0),
-                np.minimum(y + half, 1),
-                color=style["color"],
-                alpha=0.18,
-                lw=0,
+                known, np.maximum(y - half, 0), np.minimum(y + half, 1), color=style["color"], alpha=0.18, lw=0
             )
     axes.set(xlim=(x[0], x[-1]), ylim=(-0.02, 1.02), ylabel="cumulative probability")
 

@@ -59,11 +59,7 @@ def _draw_counts(histogram: Axes, rates: Axes, law: Law, device: Device, unit: f
     edges = _edges(data)
     total, speed = data.events + data.unswitched, law.ramp.amperes_per_second(device.critical_current)
     histogram.stairs(
-        np.histogram(data.current, edges, weights=data.count)[0],
-        edges / unit,
-        fill=True,
-        color=colour,
-        alpha=0.45,
+        np.histogram(data.current, edges, weights=data.count)[0], edges / unit, fill=True, color=colour, alpha=0.45
     )
     expected = -total * np.diff(np.exp(-law.hazard(device, np.minimum(edges, data.stop))))
     histogram.plot((edges[1:] + edges[:-1]) / 2 / unit, expected, "k.-", lw=0.8, ms=2)
@@ -109,13 +105,7 @@ def _draw_temperatures(axes: Axes, fit: Fit) -> None:
     if all(baths):
         axes.plot([0, 1.05 * x.max()], [0, 1.05 * x.max()], "k--", lw=0.8, label="equal to the bath")
     axes.axhline(
-        crossover_temperature(fit.laws[0], fit.devices[0]) / unit,
-        color="0.5",
-        ls=":",
-        label="quantum crossover",
+        crossover_temperature(fit.laws[0], fit.devices[0]) / unit, color="0.5", ls=":", label="quantum crossover"
     )
-    axes.set(
-        xlabel=f"bath temperature ({symbol})" if all(baths) else "file",
-        ylabel=f"escape temperature ({symbol})",
-    )
+    axes.set(xlabel=f"bath temperature ({symbol})" if all(baths) else "file", ylabel=f"escape temperature ({symbol})")
     axes.legend(loc="upper left")

@@ -98,8 +98,7 @@ def finish(figure: Figure, title: str, caption: Sequence[str]) -> None:
     )
     if title:
         figure.suptitle(
-            "\n".join(literal(line, 999) for line in textwrap.wrap(title[:300], int(width * 11.5))),
-            fontsize=11,
+            "\n".join(literal(line, 999) for line in textwrap.wrap(title[:300], int(width * 11.5))), fontsize=11
         )
     engine: Any = figure.get_layout_engine()
     engine.set(rect=(0, room / (height + room), 1, height / (height + room)))

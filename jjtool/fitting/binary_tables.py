@@ -71,9 +71,7 @@ def _columns(name: str, value: Any) -> Iterator[Column]:
             array = array.T if array.shape[0] > array.shape[1] else array  # the longer side counts the sweeps
             for number, values in enumerate(array, 1):
                 yield Column(
-                    name if len(array) == 1 or not name else f"{number}:{name}",
-                    values,
-                    np.arange(len(values)) + 1,
+                    name if len(array) == 1 or not name else f"{number}:{name}", values, np.arange(len(values)) + 1
                 )
 
 

@@ -28,8 +28,7 @@ def named(table: Table, wanted: str, key: str) -> Column:
     if word.isdecimal() and len(word) < 9 and 1 <= int(word) <= len(table.columns):
         return table.columns[int(word) - 1]
     raise DataError(
-        f"it has no single column {quoted(wanted)}; choose from {_choices(table)}, or give a number from 1.",
-        key,
+        f"it has no single column {quoted(wanted)}; choose from {_choices(table)}, or give a number from 1.", key
     )
 
 
@@ -78,8 +77,7 @@ def counts_column(table: Table, wanted: str | None, current: Column) -> Column |
         column = named(table, wanted, "counts")
         if (not _is_tally(column) and not _is_ruler(column)) or len(column.values) != len(current.values):
             raise DataError(
-                f"{quoted(wanted)} doesn't hold a count for each current; name a column of whole numbers.",
-                "counts",
+                f"{quoted(wanted)} doesn't hold a count for each current; name a column of whole numbers.", "counts"
             )
         return column
     if not _is_sorted(current):

@@ -70,13 +70,7 @@ def estimate(
         data.without(~events, not unswitched) for data, (events, unswitched) in zip(measurements, far, strict=True)
     ]
     return Fit(
-        model.parameters,
-        intervals,
-        covariance / np.outer(spread, spread),
-        peak,
-        kept,
-        model.devices(best),
-        outliers,
+        model.parameters, intervals, covariance / np.outer(spread, spread), peak, kept, model.devices(best), outliers
     )
 
 
@@ -110,8 +104,7 @@ def _starting_devices(laws: list[Law], given: dict[str, float], free: tuple[str,
     highest = max(laws, key=lambda law: anchor(law)[0])
     if known.get("critical_current", math.inf) <= anchor(highest)[0]:
         raise SettingError(
-            "junction.critical_current",
-            "it is below the measured currents; raise it, or add it to the list under fit.",
+            "junction.critical_current", "it is below the measured currents; raise it, or add it to the list under fit."
         )
 
     def own(law: Law) -> dict[str, float]:

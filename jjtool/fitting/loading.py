@@ -99,9 +99,7 @@ def measurement_of(table: Table, data: DataSettings, start: float, stop: float) 
             )
         else:
             measurement = replace(
-                measurement,
-                kind="staircase" if data.staircase else "histogram",
-                spacing=data.staircase or spacing,
+                measurement, kind="staircase" if data.staircase else "histogram", spacing=data.staircase or spacing
             )
     elif data.staircase != 0:
         measurement = _on_levels(measurement, data.staircase, stop, notes)

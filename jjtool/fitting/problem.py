@@ -41,11 +41,7 @@ def ramp_of(settings: Settings) -> Ramp:
 
 
 def check_fit(settings: Settings) -> None:
-    junction, free, formula = (
-        settings.junction or JunctionSettings(),
-        settings.estimated,
-        settings.rate_formula,
-    )
+    junction, free, formula = (settings.junction or JunctionSettings(), settings.estimated, settings.rate_formula)
     for key in sorted(junction.model_fields_set - set(LAB_KEYS)):
         raise SettingError(f"junction.{key}", "a fit works in lab units; give capacitance and resistance instead.")
     if not free:

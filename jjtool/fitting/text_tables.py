@@ -9,15 +9,7 @@ from itertools import islice
 import numpy as np
 
 from jjtool.decoding import decode
-from jjtool.fitting.table import (
-    Column,
-    DataError,
-    Table,
-    first_data_row,
-    header_of,
-    is_number,
-    without_summaries,
-)
+from jjtool.fitting.table import Column, DataError, Table, first_data_row, header_of, is_number, without_summaries
 from jjtool.wording import quoted
 
 #: Empty lines, comments (but not a spreadsheet's #N/A), and rules.

@@ -51,20 +51,12 @@ def automatic_step(scheme: str, beta: float, scales: Scales, splitting: bool = F
     omega, fastest = math.sqrt(scales.stiffness), math.sqrt(scales.steepest)
     # Each entry is a rate, and the most that one step may take of it.
     if not scales.inertia:
-        limits = [
-            (scales.steepest / beta, 0.05 if scheme != "euler" else _BUDGET / weight),
-            (scales.turning, 0.1),
-        ]
+        limits = [(scales.steepest / beta, 0.05 if scheme != "euler" else _BUDGET / weight), (scales.turning, 0.1)]
     elif scheme == "euler":
         heating = scales.stiffness / beta if beta else fastest * 100
         limits = [(heating, _BUDGET / weight), (beta, 0.02), (fastest, 0.02), (scales.turning, 0.02)]
     elif scheme == "baoab":
-        limits = [
-            (omega, math.sqrt(12 * _BUDGET / weight)),
-            (beta, 0.2),
-            (fastest, 0.3),
-            (scales.turning, 0.2),
-        ]
+        limits = [(omega, math.sqrt(12 * _BUDGET / weight)), (beta, 0.2), (fastest, 0.3), (scales.turning, 0.2)]
     else:
         limits = [(omega, 0.45), (beta, 0.2), (fastest, 0.7), (scales.turning, 0.3)]
     if splitting and scales.inertia and beta < omega:

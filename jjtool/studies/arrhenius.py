@@ -58,10 +58,7 @@ def report(context: Context) -> Report:
         for fit in fits
     ]
     return Report(
-        figure,
-        {key: value for key, value in fits[0].items() if key != "label"} | {"series": fits},
-        notes,
-        lines=lines,
+        figure, {key: value for key, value in fits[0].items() if key != "label"} | {"series": fits}, notes, lines=lines
     )
 
 

@@ -8,13 +8,7 @@ import numpy as np
 
 from jjtool.console import Console
 from jjtool.runs.run import Run
-from jjtool.theory import (
-    RangeWarning,
-    Unresolved,
-    fokker_planck_rate,
-    fokker_planck_switching,
-    formula_switching,
-)
+from jjtool.theory import RangeWarning, Unresolved, fokker_planck_rate, fokker_planck_switching, formula_switching
 from jjtool.theory.rates import RATES, unchecked
 
 NAMES = {
@@ -44,10 +38,7 @@ def predict(theory: str, run: Run, console: Console) -> Prediction | None:
                     else RATES[theory](run.bias, *numbers)
                 )
             mean = 1 / float(rate) if rate else np.inf
-            typical, prediction = (
-                run.bias,
-                Prediction(lambda time: -np.expm1(-rate * time), (mean, mean, 2.0)),
-            )
+            typical, prediction = (run.bias, Prediction(lambda time: -np.expm1(-rate * time), (mean, mean, 2.0)))
         else:
             if theory == "fokker_planck":
                 distribution = fokker_planck_switching(*numbers, run.ramp, run.bias)[0]

@@ -41,10 +41,7 @@ def report(context: Context) -> Report:
             lift = 0.7 * run.junction.V0
             axes.plot([start, top], [at_top, at_top], color="0.5", lw=0.6, ls="--")
             axes.annotate(
-                "",
-                (start, at_start),
-                (start, at_top),
-                arrowprops={"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 5},
+                "", (start, at_start), (start, at_top), arrowprops={"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 5}
             )
             axes.text(min(start, top), at_top + lift / 8, f"ΔU = {at_top - at_start:.3g}", ha="left")
             arrow = {"arrowstyle": "->", "color": "#D55E00", "lw": 1.5}

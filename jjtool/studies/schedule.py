@@ -25,10 +25,7 @@ def report(context: Context) -> Report:
     for result in context.results:
         run = result.run
         task = Task.fresh(
-            program_for(run, timeline=True),
-            run.realizations,
-            threads_per_block=run.threads_per_block,
-            timed=True,
+            program_for(run, timeline=True), run.realizations, threads_per_block=run.threads_per_block, timed=True
         )
         if result.samples.complete:
             timelines.append((run, context.pool.submit(_timeline_job, task).result()))
@@ -41,16 +38,7 @@ def report(context: Context) -> Report:
         lanes = int(lane.max()) + 1
         busy = float(np.sum(end - start) / (lanes * end.max()))
         shades = [COLOURS[int(i) % 6] for i in index]
-        axes.barh(
-            lane,
-            (end - start) / unit,
-            left=start / unit,
-            height=0.85,
-            color=shades,
-            alpha=0.6,
-            ec="k",
-            lw=0.3,
-        )
+        axes.barh(lane, (end - start) / unit, left=start / unit, height=0.85, color=shades, alpha=0.6, ec="k", lw=0.3)
         for i, y, x0, x1 in rows[end - start > 0.02 * longest] if lanes <= 16 else []:
             axes.text((x0 + x1) / 2 / unit, y, str(int(i)), ha="center", va="center", fontsize=6)
         axes.set_title(literal(f"{run.label or run.scheduler}: busy {busy:.0%} of the time"), fontsize=9)
@@ -59,7 +47,5 @@ def report(context: Context) -> Report:
         schedules.append({"label": run.label, "lanes": lanes, "busy": busy, "seconds": end.max()})
     panels[-1].set_xlabel(f"wall time ({symbol})")
     return Report(
-        figure,
-        {"schedules": schedules},
-        ["Each bar is a realization, timed inside the kernel on one worker."],
+        figure, {"schedules": schedules}, ["Each bar is a realization, timed inside the kernel on one worker."]
     )

@@ -66,10 +66,7 @@ def _draw_model(axes: Axes) -> None:
     axes.legend(loc="upper left", handlelength=1.2)
     small = inset(axes, (0.64, 0.12, 0.33, 0.36), f"S ± 3σ, {_INSET_THREADS} threads", "$N_r$")
     load = np.geomspace(1, 5000, 25)
-    speedup, spread = (
-        _INSET_THREADS * speedup_efficiency(load, _INSET_THREADS),
-        speedup_spread(load, _INSET_THREADS),
-    )
+    speedup, spread = (_INSET_THREADS * speedup_efficiency(load, _INSET_THREADS), speedup_spread(load, _INSET_THREADS))
     small.semilogx(load * _INSET_THREADS, speedup, color=COLOURS[0])
     for sign in (-3, 3):
         small.semilogx(load * _INSET_THREADS, speedup + sign * spread, ".", color=COLOURS[0], ms=2)

@@ -35,10 +35,7 @@ def report(context: Context) -> Report:
             label = ", ".join(
                 filter(
                     None,
-                    [
-                        run.label_without(sweep.key, "threads_per_block"),
-                        f"{results[members[0]].samples.lanes} lanes",
-                    ],
+                    [run.label_without(sweep.key, "threads_per_block"), f"{results[members[0]].samples.lanes} lanes"],
                 )
             )
         x, y = positions[members], seconds[members]

@@ -20,17 +20,7 @@ def toolkit():
 
 
 def install(package, folder, environment=None):
-    command = [
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--quiet",
-        "--no-cache-dir",
-        "--target",
-        folder,
-        *package,
-    ]
+    command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-cache-dir", "--target", folder, *package]
     subprocess.run(command, env=environment, check=True)
 
 
@@ -40,15 +30,7 @@ def link_driver(lib, root, missing):
         f'__attribute__((weak)) int {name}() {{ fputs("CUDA stand-in: no {name}\\n", stderr); abort(); }}\n'
         for name in missing
     )
-    command = [
-        "cc",
-        "-O1",
-        "-shared",
-        "-fPIC",
-        "-Wno-deprecated-declarations",
-        f"-I{root}/include",
-        HERE / "driver.c",
-    ]
+    command = ["cc", "-O1", "-shared", "-fPIC", "-Wno-deprecated-declarations", f"-I{root}/include", HERE / "driver.c"]
     command += ["-x", "c", "-", "-Wl,-soname,libcuda.so.1", "-o", lib / "libcuda.so.1", "-ldl"]
     subprocess.run(command, input=fillers, text=True, check=True)
 
@@ -60,11 +42,7 @@ def main(folder):
         link_driver(lib, root, [])
         install(["--no-deps", "--upgrade", "nvidia-curand"], curand)
         library = next(curand.rglob("libcurand.so.*"))
-        for name, target in (
-            ("libcuda.so", "libcuda.so.1"),
-            ("libcurand.so", library),
-            (library.name, library),
-        ):
+        for name, target in (("libcuda.so", "libcuda.so.1"), ("libcurand.so", library), (library.name, library)):
             (lib / name).unlink(missing_ok=True)
             (lib / name).symlink_to(target)
         # PyCUDA's setup takes the toolkit's root from the first nvcc on PATH.

@@ -40,8 +40,7 @@ def kernel(name, parameters, body):
     offset, pointers = 0, []
     for parameter in parameters.split(","):
         found = re.fullmatch(
-            r"\s*\.param\s+\.[usbf](\d+)\s+(?:\.ptr\s+)?(?:\.global\s+)?(?:\.align\s+\d+\s+)?(\w+)\s*",
-            parameter,
+            r"\s*\.param\s+\.[usbf](\d+)\s+(?:\.ptr\s+)?(?:\.global\s+)?(?:\.align\s+\d+\s+)?(\w+)\s*", parameter
         )
         if not found:
             raise Unknown(f"parameter {parameter}")

@@ -60,11 +60,7 @@ def climb(sampler: Sampler, states: np.ndarray, levels: list[float], stage: int,
     """From levels[stage] to the next, or from the last level to the threshold."""
     upper = levels[stage + 1] if stage + 1 < len(levels) else math.inf
     already = states[:, -1] >= upper  # one step can leap over several levels
-    risen, parents, escaped = (
-        [states.compress(already, axis=0)],
-        [np.flatnonzero(already)],
-        np.zeros(len(states)),
-    )
+    risen, parents, escaped = ([states.compress(already, axis=0)], [np.flatnonzero(already)], np.zeros(len(states)))
     states, going, factor = states.compress(~already, axis=0), np.flatnonzero(~already), 1.0
     factors = [np.ones(len(parents[0]))]
     for floor in floors(levels, stage):

@@ -23,10 +23,7 @@ class Rung:
         scale = 1 / np.where(spread > 0, spread, np.inf)
         scale[-1] /= 2  # the overshoot of the level counts less than the place on it
         return cls(
-            level,
-            scale,
-            states[rng.choice(len(states), CELLS, replace=len(states) < CELLS)] * scale,
-            np.ones(CELLS),
+            level, scale, states[rng.choice(len(states), CELLS, replace=len(states) < CELLS)] * scale, np.ones(CELLS)
         )
 
     def cells(self, states: np.ndarray) -> np.ndarray:
