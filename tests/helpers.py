@@ -68,7 +68,12 @@ def write(folder, settings, name="study.yaml", **more):
 def start(*arguments, **environment):
     command = [sys.executable, str(ROOT / "run.py"), *map(str, arguments)]
     return subprocess.Popen(
-        command, env=os.environ | environment, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+        command,
+        env=os.environ | environment,
+        start_new_session=True,
+        text=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
     )
 
 

@@ -231,6 +231,16 @@ def test_cluster_local_from_the_command_line(cpu, tmp_path):
     assert np.array_equal(jjtool.load(tmp_path / "study").runs[0].steps, simulate(cpu, ARRHENIUS).steps)
 
 
+def test_ctrl_c_from_a_terminal_stops_a_local_cluster_quietly(tmp_path):
+    pytest.importorskip("distributed")
+    path = write(tmp_path, SLOW, realizations=20_000)
+    process = start(path, "--out", tmp_path, "--cluster", "local", "--threads", 1, "--backend", "cpu", **EAGER)
+    wait_for(lambda: stamps(tmp_path / "study"), process)
+    os.killpg(process.pid, signal.SIGINT)
+    err = process.communicate(timeout=60)[1]
+    assert process.returncode == 130 and "Traceback" not in err and not jjtool.load(tmp_path / "study").complete
+
+
 def test_cluster_local_listens_on_loopback_only():
     pytest.importorskip("distributed")
     import psutil

@@ -23,6 +23,8 @@ from jjtool.version import __version__
 
 _SLICE_SECONDS = 0.4  # long enough to hide a round trip, short enough for Ctrl-C
 _CONNECT_SECONDS = 10
+#: A terminal sends Ctrl-C to local workers too. They are closed in good order once the work is saved.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 _local = threading.local()
 
 
@@ -56,6 +58,11 @@ class ClusterPool:
             from distributed import Client, LocalCluster
         except ImportError:
             raise Unavailable('--cluster needs Dask: pip install ".[cluster]"') from None
+        # Dask logs a traceback for each failure that is explained here in a sentence.
+        for name in ("distributed", "distributed.client"):
+            logger = logging.getLogger(name)
+            self.owned.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
         try:
             if cluster == "local":
                 cluster = self.owned.enter_context(
@@ -66,6 +73,7 @@ class ClusterPool:
                         dashboard_address=None,
                         scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
                         silence_logs=logging.CRITICAL,
+                        preload=[_IGNORE_CTRL_C],
                     )
                 )
             return self.owned.enter_context(Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False))

@@ -50,7 +50,7 @@ def dispatch(pool: Pool, works: Sequence[Work], stop: threading.Event, tick: Cal
             except queue.Empty:
                 continue
             work, request = out.pop(future)
-            if not (stop.is_set() and future.exception()):  # Ctrl-C also reaches local Dask workers and nvcc
+            if not (stop.is_set() and future.exception()):  # Ctrl-C may have reached nvcc too
                 work.absorb(request, future.result())
             if work.done:
                 unfinished.remove(work)
