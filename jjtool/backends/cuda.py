@@ -16,6 +16,8 @@ from jjtool.kernels.spec import KernelSpec, Tally
 _PREFERRED_BLOCK = 256
 _WALKER_BYTES = 2**26  # of state in flight; only MT19937's 2.5 kB a thread comes near it
 _FEWEST_TICKETS = 32
+#: Primary contexts live as long as the process. To release one, PyCUDA pushes it and leaves it pushed.
+_retained: list[Any] = []
 
 
 def _driver() -> Any:
@@ -74,6 +76,7 @@ class CudaWorker:
         try:
             if self.context is None:
                 self.context = self.device.retain_primary_context()
+                _retained.append(self.context)
             self.context.push()
             try:
                 yield
@@ -190,4 +193,3 @@ class CudaWorker:
             with self._current():
                 self._free_buffers()
                 self.functions.clear()
-        # The context stays retained: PyCUDA's detach() would push it, and leave it pushed.
