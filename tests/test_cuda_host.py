@@ -67,7 +67,9 @@ def test_all_visible_devices_work_and_give_the_same_bits(case):
 
 def test_grid_and_block_come_from_the_device(case):
     case.run(QUICK | {"realizations": 5000})
-    assert {(launch["grid"], launch["block"]) for launch in case.launches()} >= {(2, 256), (1, 32)}
+    assert (case.launches()[0]["grid"], case.launches()[0]["block"]) == (2, 256)
+    case.run(QUICK | {"realizations": 50})  # a few still spread over both multiprocessors
+    assert (case.launches()[0]["grid"], case.launches()[0]["block"]) == (2, 32)
     case.run(QUICK | {"realizations": 6000, "threads_per_block": 96})
     assert {launch["block"] for launch in case.launches()} == {96}
 
@@ -77,9 +79,10 @@ def test_launches_stay_short_and_memory_bounded(case):
     durations = [launch["ms"] for launch in case.launches()]
     assert max(durations) < sum(durations) / 5
     script = (
-        "from jjtool.backends.cuda import CudaWorker; from jjtool.backends.protocol import Task;"
+        "from jjtool.backends.pool import open_local_pool; from jjtool.backends.protocol import Task;"
         "from jjtool.kernels.program import program_for; from tests.helpers import QUICK, run_of;"
-        "worker = CudaWorker(0); worker.advance(Task.fresh(program_for(run_of(QUICK)), 10**12)); worker.close()"
+        "pool, task = open_local_pool('cuda'), Task.fresh(program_for(run_of(QUICK)), 10**12);"
+        "pool.submit(lambda worker: worker.advance(task)).result(); pool.close()"
     )
     subprocess.run(
         [sys.executable, "-c", script], cwd=ROOT, env=os.environ | {"STANDIN_LOG": str(case.log)}, check=True
