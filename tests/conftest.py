@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from jjtool.backends.pool import open_local_pool
+from jjtool.engine.direct import DirectWork
 from jjtool.errors import Unavailable
 
 settings.register_profile(
@@ -50,3 +51,17 @@ def pool(request):
 def many(pool):
     """How many times more realizations a test can afford: the stand-in is fifty times slower."""
     return 1 if "not a GPU" in pool.describe()["hardware"] else 10
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The steps that have been integrated since it was last cleared."""
+    steps, absorb = [], DirectWork._absorb
+
+    def counting(work, request, answer):
+        before = work.steps_done
+        absorb(work, request, answer)
+        steps.append(work.steps_done - before)
+
+    monkeypatch.setattr(DirectWork, "_absorb", counting)
+    return steps

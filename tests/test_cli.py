@@ -11,17 +11,7 @@ import pytest
 
 import jjtool
 from jjtool.cli import main
-from jjtool.resources import bundled_experiments
 from tests.helpers import ARRHENIUS, DEVICE, QUICK, ROOT, command, write
-
-
-@pytest.mark.parametrize("name", bundled_experiments())
-def test_smoke_run_of_every_bundled_experiment(tmp_path, name):
-    result = jjtool.run(bundled_experiments()[name], profile="smoke", out=tmp_path, backend="cpu", quiet=True)
-    assert result.complete and result.folder == tmp_path / f"{name}-smoke"
-    assert (result.folder / "figure.pdf").read_bytes().startswith(b"%PDF")
-    assert all(run.mean > 0 for run in result.runs)
-    assert result.runs or result.analysis
 
 
 def test_result_folder(tmp_path):

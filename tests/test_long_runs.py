@@ -16,7 +16,6 @@ import pytest
 import jjtool
 from jjtool.backends.cluster import ClusterPool
 from jjtool.engine import execution
-from jjtool.engine.direct import DirectWork
 from jjtool.errors import InputError, JJToolError
 from jjtool.results import FORMAT
 from tests import reference
@@ -30,20 +29,6 @@ EAGER = {"JJTOOL_CHECKPOINT_SECONDS": "0", "JJTOOL_SLICE_SECONDS": "0.02"}
 @pytest.fixture
 def run(tmp_path):
     return lambda settings, **options: jjtool.run(settings, out=tmp_path, backend="cpu", quiet=True, **options)
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """The steps that have been integrated since it was last cleared."""
-    steps, absorb = [], DirectWork._absorb
-
-    def counting(work, request, answer):
-        before = work.steps_done
-        absorb(work, request, answer)
-        steps.append(work.steps_done - before)
-
-    monkeypatch.setattr(DirectWork, "_absorb", counting)
-    return steps
 
 
 def stamps(folder):

@@ -1,0 +1,13 @@
+model:
+  force:
+    x: x - x^3
+  start:
+    x: -1
+  beta: 1
+  theta: 0.03
+  inertia: false
+threshold: x > 0.5
+method: splitting
+target_error: 0.04
+realizations: 50
+seed: 1
