@@ -5,7 +5,7 @@ import sys
 from PIL import Image
 
 import jjtool
-from jjtool.resources import EXPERIMENTS, bundled_experiments
+from jjtool.support.resources import EXPERIMENTS, bundled_experiments
 
 WIDTH = 760
 

@@ -15,12 +15,12 @@ import yaml
 
 from benchmarks.common import ARRHENIUS, FIG_10B, in_turns, junction, run_of, simulate, spread, table
 from jjtool.backends.pool import open_local_pool
-from jjtool.console import Console
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.execution import CHECKPOINT_SECONDS, execute
 from jjtool.engine.interrupts import stop_requests
 from jjtool.experiment.plan import make_plan
 from jjtool.results.checkpoints import Checkpoints
+from jjtool.support.console import Console
 
 
 class Usage(NamedTuple):

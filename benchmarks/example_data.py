@@ -3,7 +3,7 @@
 import tempfile
 
 import jjtool
-from jjtool.resources import EXPERIMENTS
+from jjtool.support.resources import EXPERIMENTS
 
 EXPERIMENT = {
     "study": "switching",

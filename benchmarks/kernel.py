@@ -23,7 +23,7 @@ from jjtool.engine.forecast import forecast_seconds
 from jjtool.experiment.plan import make_plan
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import render
-from jjtool.wording import duration
+from jjtool.support.wording import duration
 
 ROUNDS = 21
 PROBES = """

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from jjtool.experiment.plan import Overrides, Source, make_plan
-from jjtool.options import Options
 from jjtool.results.result import Result
-from jjtool.session import carry_out
+from jjtool.session.options import Options
+from jjtool.session.running import carry_out
 
 
 def run(

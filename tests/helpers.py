@@ -11,11 +11,11 @@ import numpy as np
 import yaml
 
 from jjtool.backends.protocol import Task
-from jjtool.console import Console
 from jjtool.engine.execution import execute
 from jjtool.engine.slices import advance_job
 from jjtool.experiment.plan import make_plan
 from jjtool.kernels.program import program_for
+from jjtool.support.console import Console
 
 ROOT = Path(__file__).resolve().parent.parent
 DEVICE = {"critical_current": "0.748 uA", "capacitance": "88 fF", "resistance": "250 ohm", "temperature": "1.2 K"}

@@ -10,7 +10,7 @@ from jjtool.cli import parser
 from jjtool.experiment.plan import make_plan
 from jjtool.experiment.schema import STRUCTURE_KEYS, RangeSettings, Settings, keys_of
 from jjtool.expressions.tree import FUNCTIONS
-from jjtool.resources import bundled_experiments
+from jjtool.support.resources import bundled_experiments
 from tests.helpers import ROOT
 
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

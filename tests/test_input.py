@@ -12,7 +12,7 @@ from jjtool.errors import InputError
 from jjtool.experiment.plan import make_plan
 from jjtool.experiment.resolved import resolved_yaml
 from jjtool.experiment.schema import Settings, keys_of
-from jjtool.resources import bundled_experiments
+from jjtool.support.resources import bundled_experiments
 from tests.helpers import ARRHENIUS, DEVICE, QUICK
 
 CLEAN = """\

@@ -13,7 +13,6 @@ from typing import Protocol
 from jjtool.backends.machine import processor_name
 from jjtool.backends.pool import Pool
 from jjtool.backends.protocol import Task
-from jjtool.console import Console, ShowProgress
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.dispatch import dispatch
 from jjtool.engine.exact import exact_script
@@ -24,7 +23,8 @@ from jjtool.engine.work import Samples, Work
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import program_for
 from jjtool.runs.run import Run
-from jjtool.wording import duration
+from jjtool.support.console import Console, ShowProgress
+from jjtool.support.wording import duration
 
 CHECKPOINT_SECONDS = 20.0
 _WORTH_A_FORECAST = 5e9  # steps

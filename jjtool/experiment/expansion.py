@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from jjtool import units
 from jjtool.experiment.schema import MAX_RUNS, STRUCTURE_KEYS, RangeSettings, validated
 from jjtool.experiment.tree import ALTERNATIVES, Text, Tree, locate, merged, nested, place_of, refusal, undotted
-from jjtool.wording import quoted, suggestion
+from jjtool.support import units
+from jjtool.support.wording import quoted, suggestion
 
 #: One value of these serves the whole file.
 _WHOLE_FILE = ("title", "study", "compare", "data", "fit", "rate_formula", "series", "profiles")

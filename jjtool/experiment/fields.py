@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import PlainValidator
 
-from jjtool import units
-from jjtool.wording import quoted, suggestion
+from jjtool.support import units
+from jjtool.support.wording import quoted, suggestion
 
 
 def as_text(value: object) -> str:

@@ -16,9 +16,9 @@ from jjtool.experiment.schema import STRUCTURE_KEYS, DataSettings, Settings, val
 from jjtool.experiment.study_rules import check_case, check_runs
 from jjtool.experiment.systems import physical_run
 from jjtool.experiment.tree import Text, Tree, from_python, locate, nested, refusal
-from jjtool.resources import bundled_experiments
 from jjtool.runs.run import Run
-from jjtool.wording import printable
+from jjtool.support.resources import bundled_experiments
+from jjtool.support.wording import printable
 
 MAX_TOTAL_REALIZATIONS = 5 * 10**8
 

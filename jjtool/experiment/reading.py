@@ -8,10 +8,10 @@ from typing import Any
 
 import yaml
 
-from jjtool.decoding import decode
 from jjtool.errors import InputError
 from jjtool.experiment.tree import MAX_DEPTH, MAX_NODES, Text, Tree, nested, place_of, refusal
-from jjtool.wording import printable, quoted
+from jjtool.support.decoding import decode
+from jjtool.support.wording import printable, quoted
 
 MAX_BYTES = 256 * 1024
 _CURLY_QUOTED = re.compile(r"[“„‘](.*)[”“’]")

@@ -5,12 +5,12 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from jjtool import units
 from jjtool.errors import InputError
 from jjtool.experiment import fields as f
 from jjtool.experiment.tree import Path, Tree, locate, refusal
-from jjtool.units import Quantity
-from jjtool.wording import suggestion
+from jjtool.support import units
+from jjtool.support.units import Quantity
+from jjtool.support.wording import suggestion
 
 MAX_REALIZATIONS = 10**8
 MAX_RUNS = 10_000

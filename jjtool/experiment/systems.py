@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from jjtool import units
 from jjtool.errors import SettingError
 from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, ModelSettings, Settings
 from jjtool.expressions.parser import NAME, RESERVED, ExpressionError, parse, parse_conditions
 from jjtool.expressions.tree import Node, evaluate, names
 from jjtool.runs.run import Junction, LabUnits, Model, Run, Threshold, velocity_name
+from jjtool.support import units
+from jjtool.support.units import Quantity
+from jjtool.support.wording import listed, quoted, suggestion
 from jjtool.theory import lab
-from jjtool.units import Quantity
-from jjtool.wording import listed, quoted, suggestion
 
 MAX_COORDINATES = 16
 _NAMED_THRESHOLDS = ("barrier", "pi", "running")

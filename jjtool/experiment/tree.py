@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jjtool.errors import InputError
-from jjtool.wording import printable
+from jjtool.support.wording import printable
 
 MAX_DEPTH = 20
 MAX_NODES = 30_000  # aliases count for all that they stand for

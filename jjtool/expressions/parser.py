@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from jjtool.expressions.tree import FUNCTIONS, Call, Node, call
-from jjtool.wording import quoted, suggestion
+from jjtool.support.wording import quoted, suggestion
 
 MAX_LENGTH = 4000
 MAX_TOKENS = 1000

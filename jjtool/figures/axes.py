@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jjtool import units
 from jjtool.figures.style import literal
 from jjtool.runs.run import Junction, Run
+from jjtool.support import units
 
 _SYMBOLS = {
     "junction.theta": "temperature θ",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jjtool.fitting.table import Column, DataError, Table, first_data_row, header_of, is_number, without_summaries
-from jjtool.wording import listed, quoted
+from jjtool.support.wording import listed, quoted
 
 MAX_VALUES = 5 * 10**7
 _MOST_COLUMNS = 1000

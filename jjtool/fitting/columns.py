@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from jjtool import units
 from jjtool.fitting.table import Column, DataError, Table
-from jjtool.wording import listed, quoted
+from jjtool.support import units
+from jjtool.support.wording import listed, quoted
 
 _COUNTS = re.compile(r"counts?|n|events|frequency|freq|occurrences|hist(ogram)?|number( of \w+)?|anzahl", re.IGNORECASE)
 _CLOCKS = re.compile(r".*(time|date|stamp|index|zeit).*|t|#|no\.?|nr\.?|sweep|event|shot", re.IGNORECASE)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjtool import units
 from jjtool.fitting.estimation import Fit
 from jjtool.fitting.likelihood import Law
 from jjtool.runs.expectation import ramp_too_fast
 from jjtool.runs.run import Junction, Run
+from jjtool.support import units
 from jjtool.theory import lab
 from jjtool.theory.rates import crossover_theta, unchecked
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from jjtool import units
 from jjtool.experiment.plan import Plan, located
 from jjtool.experiment.schema import DataSettings
 from jjtool.experiment.tree import locate, refusal
@@ -17,7 +16,8 @@ from jjtool.fitting.problem import check_fit, ramp_of
 from jjtool.fitting.staircase import find_levels, levels_with
 from jjtool.fitting.table import Column, DataError, Table
 from jjtool.fitting.text_tables import read_text
-from jjtool.wording import listed, quoted
+from jjtool.support import units
+from jjtool.support.wording import listed, quoted
 
 MAX_BYTES = 2**29
 FEWEST_EVENTS = 10

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from jjtool import units
 from jjtool.errors import SettingError
 from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, Settings
-from jjtool.units import Quantity
+from jjtool.support import units
+from jjtool.support.units import Quantity
 
 
 class Ramp(NamedTuple):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jjtool import units
+from jjtool.support import units
 
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "none", "null", "-", "--"})
 #: A spreadsheet's own row below the data.

@@ -8,9 +8,9 @@ from itertools import islice
 
 import numpy as np
 
-from jjtool.decoding import decode
 from jjtool.fitting.table import Column, DataError, Table, first_data_row, header_of, is_number, without_summaries
-from jjtool.wording import quoted
+from jjtool.support.decoding import decode
+from jjtool.support.wording import quoted
 
 #: Empty lines, comments (but not a spreadsheet's #N/A), and rules.
 _NO_DATA = re.compile(r"\s*($|#(?!N/A|VALUE!|DIV/0|NUM!|REF!)|%|//|!|```|[-=_]{3}[-=_+|,;\s]*$)")

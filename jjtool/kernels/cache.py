@@ -16,7 +16,7 @@ from pathlib import Path
 
 import platformdirs
 
-from jjtool.files import write_whole
+from jjtool.support.files import write_whole
 
 
 def cache_folder() -> Path:

@@ -6,8 +6,8 @@ import math
 import jinja2
 
 from jjtool.kernels.spec import BLOCK, LAUNCH_ARGUMENTS, KernelSpec, Outcome, Tally
-from jjtool.resources import TEMPLATES
 from jjtool.runs.run import RUNNING_PERIODS
+from jjtool.support.resources import TEMPLATES
 
 SUFFIXES = {"cpu": ".c", "cuda": ".cu"}
 

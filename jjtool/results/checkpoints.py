@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.console import Console
 from jjtool.engine.work import Work
-from jjtool.files import replacing
 from jjtool.results import FORMAT
 from jjtool.results.folder import set_aside, writing
+from jjtool.support.console import Console
+from jjtool.support.files import replacing
 
 
 class Checkpoints:

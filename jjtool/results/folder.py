@@ -12,11 +12,11 @@ from typing import Any
 import filelock
 import numpy as np
 
-from jjtool.console import Console
 from jjtool.errors import JJToolError
 from jjtool.experiment.plan import Plan
-from jjtool.files import PARTIAL, write_whole
 from jjtool.results import FORMAT
+from jjtool.support.console import Console
+from jjtool.support.files import PARTIAL, write_whole
 
 MANIFEST = Path("checkpoints", "manifest.json")
 _DAMAGED = f"its {MANIFEST} is damaged"

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from jjtool.files import PARTIAL
 from jjtool.results.folder import writing
+from jjtool.support.files import PARTIAL
 
 SUMMARY = "summary.json"
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from jjtool.backends.pool import Pool
-from jjtool.console import Console
 from jjtool.experiment.plan import Plan
 from jjtool.results.statistics import Statistics
+from jjtool.support.console import Console
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,8 +13,8 @@ from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Junction
 from jjtool.studies import Context, Report
 from jjtool.studies.comparison import NAMES, predict, threshold_note
+from jjtool.support.wording import with_error
 from jjtool.theory import barrier
-from jjtool.wording import with_error
 
 _TEMPERATURES = [f"{section}.{key}" for section in ("junction", "model") for key in ("theta", "D", "temperature")]
 

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from jjtool import units
 from jjtool.experiment.plan import Plan, located
 from jjtool.experiment.resolved import data_with_paths, dump
 from jjtool.experiment.schema import LAB_KEYS
@@ -13,6 +12,7 @@ from jjtool.fitting.estimation import Fit, Interval, estimate
 from jjtool.fitting.problem import ramp_of
 from jjtool.runs.expectation import ramp_too_fast, uncensored_time
 from jjtool.studies import Context, Report
+from jjtool.support import units
 from jjtool.theory.rates import unchecked
 
 _DIRECT_SWINGS = 1e5  # of the plasma oscillation in a sweep; beyond that, splitting is quicker

@@ -7,7 +7,7 @@ from jjtool.engine.slices import drain
 from jjtool.figures.style import COLOURS, literal, new_figure
 from jjtool.kernels.program import program_for
 from jjtool.studies import Context, Report
-from jjtool.units import TIME, display_unit
+from jjtool.support.units import TIME, display_unit
 
 
 def _timeline_job(worker: Worker, task: Task) -> np.ndarray:

@@ -11,7 +11,7 @@ import yaml
 import jjtool
 from jjtool.backends.c_compiler import find_compiler
 from jjtool.experiment.plan import make_plan
-from jjtool.resources import bundled_experiments
+from jjtool.support.resources import bundled_experiments
 from tests.helpers import ROOT, simulate
 from tests.released.cases import PINNED, STORED, digest, keys_in, public_functions
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from jjtool.wording import duration, printable
+from jjtool.support.wording import duration, printable
 
 _LOG_SECONDS = 30  # between lines of progress when stderr is not a terminal
 

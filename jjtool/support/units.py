@@ -9,7 +9,7 @@ import unicodedata
 from decimal import Decimal
 from typing import NamedTuple
 
-from jjtool.wording import listed, quoted
+from jjtool.support.wording import listed, quoted
 
 NUMBER = "a plain number"
 CURRENT = "a current"

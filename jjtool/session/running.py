@@ -6,21 +6,22 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jjtool import preview, studies
+from jjtool import studies
 from jjtool.backends.cluster import ClusterPool
 from jjtool.backends.pool import Pool, open_local_pool
 from jjtool.backends.protocol import Task
-from jjtool.console import Console
 from jjtool.engine.execution import execute
 from jjtool.engine.interrupts import stop_requests
 from jjtool.errors import Interrupted
 from jjtool.experiment.plan import Plan
 from jjtool.kernels.program import program_for
-from jjtool.options import Options
-from jjtool.publication import publish
 from jjtool.results.checkpoints import Checkpoints
 from jjtool.results.folder import adopt, claimed
 from jjtool.results.statistics import Statistics
+from jjtool.session import preview
+from jjtool.session.options import Options
+from jjtool.session.publication import publish
+from jjtool.support.console import Console
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

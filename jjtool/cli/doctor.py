@@ -8,12 +8,12 @@ from dataclasses import replace
 
 from jjtool.backends.nvcc import find_nvcc
 from jjtool.backends.pool import Pool, open_local_pool
-from jjtool.console import Console
 from jjtool.engine.execution import execute
 from jjtool.errors import JJToolError, Unavailable
 from jjtool.kernels.cache import cache_folder
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Junction, Run
+from jjtool.support.console import Console
 from jjtool.version import __version__
 
 #: A mean escape time computed with a separate program, and the run that should give it.

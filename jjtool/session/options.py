@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jjtool.errors import InputError
-from jjtool.wording import quoted
+from jjtool.support.wording import quoted
 
 BACKENDS = ("auto", "cuda", "cpu")
 TARGETS = ("cuda", "cpu")

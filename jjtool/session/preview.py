@@ -11,7 +11,7 @@ from jjtool.kernels.render import render
 from jjtool.results.summary import parameters
 from jjtool.runs.expectation import barrier_height, escape_bias, expected_steps
 from jjtool.runs.run import Junction, Run
-from jjtool.wording import duration, printable
+from jjtool.support.wording import duration, printable
 
 _UNKNOWN = {
     "direct": "steps and time: unknown, as a model has no rate formula; try a few realizations first",

@@ -1,4 +1,4 @@
-"""The command line."""
+"""The commands, their options and their exit statuses."""
 
 import argparse
 import gc
@@ -12,12 +12,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from jjtool.console import Console
 from jjtool.errors import InputError, JJToolError
-from jjtool.options import BACKENDS, TARGETS, Options
-from jjtool.resources import bundled_experiments
+from jjtool.session.options import BACKENDS, TARGETS, Options
+from jjtool.support.console import Console
+from jjtool.support.resources import bundled_experiments
+from jjtool.support.wording import quoted, suggestion
 from jjtool.version import __version__
-from jjtool.wording import quoted, suggestion
 
 
 def parser() -> argparse.ArgumentParser:
@@ -102,7 +102,7 @@ def _run(arguments: argparse.Namespace) -> int:
     if problems:
         raise InputError("\n".join(problems))
 
-    from jjtool.session import carry_out
+    from jjtool.session.running import carry_out
 
     for outcome in carry_out(list(plans.values()), options):
         if isinstance(outcome, str):
@@ -136,6 +136,6 @@ def _init(arguments: argparse.Namespace) -> int:
 
 
 def _doctor(arguments: argparse.Namespace) -> int:
-    from jjtool.doctor import examine
+    from jjtool.cli.doctor import examine
 
     return examine()
