@@ -8,8 +8,8 @@ import numpy as np
 from jjtool import theory
 from jjtool.experiment.plan import make_plan
 from jjtool.fitting.estimation import Fit, estimate
-from jjtool.fitting.loading import load_measurements
 from jjtool.fitting.problem import ramp_of
+from jjtool.measurements.loading import load_measurements
 from jjtool.theory.rates import RATES, unchecked
 
 CRITICAL_CURRENT, CAPACITANCE, RESISTANCE, TEMPERATURE, SPEED = 10e-6, 2e-12, 200.0, 2.0, 1e-3

@@ -12,7 +12,7 @@ import jjtool
 from benchmarks.synthetic import CRITICAL_CURRENT, JUNCTION, RAMP, TEMPERATURE, draw, fit_of
 from jjtool.errors import InputError
 from jjtool.experiment.plan import make_plan
-from jjtool.fitting.loading import load_measurements
+from jjtool.measurements.loading import load_measurements
 from tests.helpers import DEVICE, simulate
 
 FIT = {"study": "fit", "junction": JUNCTION, "ramp": RAMP}

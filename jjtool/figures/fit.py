@@ -11,7 +11,7 @@ from jjtool.figures.style import colours, literal, new_figure
 from jjtool.fitting.diagnostics import crossover_temperature
 from jjtool.fitting.estimation import Fit
 from jjtool.fitting.likelihood import Law
-from jjtool.fitting.measurement import Measurement
+from jjtool.measurements.measurement import Measurement
 from jjtool.support import units
 from jjtool.theory import rates_from_switching
 from jjtool.theory.lab import Device

@@ -26,7 +26,7 @@ from jjtool.support.console import Console
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from jjtool.fitting.measurement import Measurement
+    from jjtool.measurements.measurement import Measurement
 
 _MOST_WARNINGS = 12
 
@@ -51,7 +51,7 @@ def carry_out(plans: Sequence[Plan], options: Options) -> Iterator["str | tuple[
 def _measurements(plan: Plan) -> list["Measurement"]:
     if not plan.settings.data:
         return []
-    from jjtool.fitting.loading import load_measurements
+    from jjtool.measurements.loading import load_measurements
 
     return load_measurements(plan)
 

@@ -13,7 +13,7 @@ from jjtool.support.console import Console
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from jjtool.fitting.measurement import Measurement
+    from jjtool.measurements.measurement import Measurement
 
 
 @dataclass(frozen=True)

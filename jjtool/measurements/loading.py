@@ -9,13 +9,13 @@ import numpy as np
 from jjtool.experiment.plan import Plan, located
 from jjtool.experiment.schema import DataSettings
 from jjtool.experiment.tree import locate, refusal
-from jjtool.fitting import columns
-from jjtool.fitting.binary_tables import read_binary
-from jjtool.fitting.measurement import Measurement
 from jjtool.fitting.problem import check_fit, ramp_of
-from jjtool.fitting.staircase import find_levels, levels_with
-from jjtool.fitting.table import Column, DataError, Table
-from jjtool.fitting.text_tables import read_text
+from jjtool.measurements import columns
+from jjtool.measurements.formats.binary import read_binary
+from jjtool.measurements.formats.text import read_text
+from jjtool.measurements.measurement import Measurement
+from jjtool.measurements.staircase import find_levels, levels_with
+from jjtool.measurements.table import Column, DataError, Table
 from jjtool.support import units
 from jjtool.support.wording import listed, quoted
 

@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from jjtool.fitting.table import Column, DataError, Table, first_data_row, header_of, is_number, without_summaries
+from jjtool.measurements.table import Column, DataError, Table, first_data_row, header_of, is_number, without_summaries
 from jjtool.support.decoding import decode
 from jjtool.support.wording import quoted
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.fitting.table import Column, DataError, Table, first_data_row, header_of, is_number, without_summaries
+from jjtool.measurements.table import Column, DataError, Table, first_data_row, header_of, is_number, without_summaries
 from jjtool.support.wording import listed, quoted
 
 MAX_VALUES = 5 * 10**7

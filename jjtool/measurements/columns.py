@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jjtool.fitting.table import Column, DataError, Table
+from jjtool.measurements.table import Column, DataError, Table
 from jjtool.support import units
 from jjtool.support.wording import listed, quoted
 
