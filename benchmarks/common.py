@@ -10,8 +10,8 @@ from jjtool.backends.pool import Pool
 from jjtool.engine.execution import execute
 from jjtool.engine.work import Samples
 from jjtool.experiment.plan import make_plan
-from jjtool.runs.run import Run
 from jjtool.support.console import Console
+from jjtool.systems.run import Run
 
 DEVICE = {"critical_current": "0.748 uA", "capacitance": "88 fF", "resistance": "250 ohm", "temperature": "1.2 K"}
 ARRHENIUS: dict[str, Any] = {"junction": {"V0": 1, "beta": 0.05, "theta": 0.15}, "bias": 0.5}

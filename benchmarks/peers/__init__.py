@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from jjtool.runs.run import Run
+from jjtool.systems.run import Run
 
 
 class Problem(NamedTuple):

@@ -12,8 +12,8 @@ from jjtool.engine.execution import execute
 from jjtool.errors import JJToolError, Unavailable
 from jjtool.kernels.cache import cache_folder
 from jjtool.results.statistics import Statistics
-from jjtool.runs.run import Junction, Run
 from jjtool.support.console import Console
+from jjtool.systems.run import Junction, Run
 from jjtool.version import __version__
 
 #: A mean escape time computed with a separate program, and the run that should give it.

@@ -12,8 +12,8 @@ from jjtool.engine.work import Request, Samples, Work
 from jjtool.errors import InputError
 from jjtool.kernels.program import program_for
 from jjtool.kernels.spec import Outcome
-from jjtool.runs.expectation import expected_steps
-from jjtool.runs.run import Run
+from jjtool.numerics.expectation import expected_steps
+from jjtool.systems.run import Run
 
 _PRIOR_WEIGHT = 3  # theory's forecast counts as so many finished realizations
 

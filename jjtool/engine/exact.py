@@ -5,7 +5,7 @@ import numpy as np
 from jjtool.backends.protocol import Worker
 from jjtool.engine.scripted import Script
 from jjtool.engine.work import RateEstimate, Request
-from jjtool.runs.run import Run
+from jjtool.systems.run import Run
 from jjtool.theory.adiabatic import fokker_planck_switching
 from jjtool.theory.fokker_planck import fokker_planck_rate
 from jjtool.theory.switching import SwitchingDistribution

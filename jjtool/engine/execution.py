@@ -22,9 +22,9 @@ from jjtool.engine.splitting.script import splitting_script
 from jjtool.engine.work import Samples, Work
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import program_for
-from jjtool.runs.run import Run
 from jjtool.support.console import Console, ShowProgress
 from jjtool.support.wording import duration
+from jjtool.systems.run import Run
 
 CHECKPOINT_SECONDS = 20.0
 _WORTH_A_FORECAST = 5e9  # steps

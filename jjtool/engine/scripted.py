@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jjtool.engine.work import RateEstimate, Request, Samples, Work
-from jjtool.runs.run import Run
+from jjtool.systems.run import Run
 
 T = TypeVar("T")
 #: Each answer is an array of floats, of which the first counts the steps that it took.

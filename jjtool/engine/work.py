@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jjtool.backends.pool import Job
-from jjtool.runs.run import Run
+from jjtool.systems.run import Run
 from jjtool.theory.switching import SwitchingDistribution
 
 

@@ -10,15 +10,15 @@ from typing import Any
 
 from jjtool.errors import SettingError
 from jjtool.experiment.expansion import Case, cases, with_profile
-from jjtool.experiment.numerics import settle
 from jjtool.experiment.reading import read_file, read_override
 from jjtool.experiment.schema import STRUCTURE_KEYS, DataSettings, Settings, validated
+from jjtool.experiment.settling import settle
 from jjtool.experiment.study_rules import check_case, check_runs
 from jjtool.experiment.systems import physical_run
 from jjtool.experiment.tree import Text, Tree, from_python, locate, nested, refusal
-from jjtool.runs.run import Run
 from jjtool.support.resources import bundled_experiments
 from jjtool.support.wording import printable
+from jjtool.systems.run import Run
 
 MAX_TOTAL_REALIZATIONS = 5 * 10**8
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from jjtool.errors import SettingError
 from jjtool.experiment.schema import Settings
-from jjtool.runs.run import Run
+from jjtool.systems.run import Run
 
 MAX_DRAWN = {"trajectories": 100, "schedule": 5000}
 _FIT_KEYS = {"title", "study", "junction", "ramp", "data", "fit", "rate_formula", "seed"}

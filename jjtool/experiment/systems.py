@@ -8,10 +8,10 @@ from jjtool.errors import SettingError
 from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, ModelSettings, Settings
 from jjtool.expressions.parser import NAME, RESERVED, ExpressionError, parse, parse_conditions
 from jjtool.expressions.tree import Node, evaluate, names
-from jjtool.runs.run import Junction, LabUnits, Model, Run, Threshold, velocity_name
 from jjtool.support import units
 from jjtool.support.units import Quantity
 from jjtool.support.wording import listed, quoted, suggestion
+from jjtool.systems.run import Junction, LabUnits, Model, Run, Threshold, velocity_name
 from jjtool.theory import lab
 
 MAX_COORDINATES = 16

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jjtool.figures.style import literal
-from jjtool.runs.run import Junction, Run
 from jjtool.support import units
+from jjtool.systems.run import Junction, Run
 
 _SYMBOLS = {
     "junction.theta": "temperature θ",

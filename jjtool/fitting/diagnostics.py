@@ -7,9 +7,9 @@ import numpy as np
 
 from jjtool.fitting.estimation import Fit
 from jjtool.fitting.likelihood import Law
-from jjtool.runs.expectation import ramp_too_fast
-from jjtool.runs.run import Junction, Run
+from jjtool.numerics.expectation import ramp_too_fast
 from jjtool.support import units
+from jjtool.systems.run import Junction, Run
 from jjtool.theory import lab
 from jjtool.theory.rates import crossover_theta, unchecked
 

@@ -3,7 +3,7 @@
 from jjtool.expressions.calculus import derivative, extract_drives, phase_name, square, total
 from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, evaluate, names
 from jjtool.kernels.spec import Code, ModelCode
-from jjtool.runs.run import Model, velocity_name
+from jjtool.systems.run import Model, velocity_name
 
 _LARGEST_MULTIPLIED_POWER = 64
 

@@ -10,8 +10,8 @@ from jjtool.errors import SettingError
 from jjtool.expressions.tree import evaluate
 from jjtool.kernels.model_code import translate
 from jjtool.kernels.spec import KernelSpec
-from jjtool.runs.model_progress import model_progress
-from jjtool.runs.run import COUNTER_ROOM, Junction, Model, Run
+from jjtool.numerics.progress import model_progress
+from jjtool.systems.run import COUNTER_ROOM, Junction, Model, Run
 from jjtool.theory.washboard import barrier, frequency
 
 _TWO_PI = Fraction("6.283185307179586476925286766559005768394")

@@ -6,8 +6,8 @@ import math
 import jinja2
 
 from jjtool.kernels.spec import BLOCK, LAUNCH_ARGUMENTS, KernelSpec, Outcome, Tally
-from jjtool.runs.run import RUNNING_PERIODS
 from jjtool.support.resources import TEMPLATES
+from jjtool.systems.run import RUNNING_PERIODS
 
 SUFFIXES = {"cpu": ".c", "cuda": ".cu"}
 

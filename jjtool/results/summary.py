@@ -11,8 +11,8 @@ import numpy as np
 
 from jjtool.backends.machine import processor_name
 from jjtool.results.statistics import Statistics
-from jjtool.runs.run import Junction, Run
 from jjtool.support.wording import with_error
+from jjtool.systems.run import Junction, Run
 from jjtool.version import __version__
 
 ADIABATIC = "assumes an adiabatic ramp"

@@ -8,10 +8,10 @@ from jjtool.experiment.plan import Plan
 from jjtool.experiment.tree import refusal
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import render
+from jjtool.numerics.expectation import barrier_height, escape_bias, expected_steps
 from jjtool.results.summary import parameters
-from jjtool.runs.expectation import barrier_height, escape_bias, expected_steps
-from jjtool.runs.run import Junction, Run
 from jjtool.support.wording import duration, printable
+from jjtool.systems.run import Junction, Run
 
 _UNKNOWN = {
     "direct": "steps and time: unknown, as a model has no rate formula; try a few realizations first",

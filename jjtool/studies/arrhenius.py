@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from jjtool.analysis.lines import fit_line
 from jjtool.figures.style import DASHES, MARKERS, colours, literal, new_figure
 from jjtool.results.statistics import Statistics
-from jjtool.runs.run import Junction
 from jjtool.studies import Context, Report
 from jjtool.studies.comparison import NAMES, predict, threshold_note
 from jjtool.support.wording import with_error
+from jjtool.systems.run import Junction
 from jjtool.theory import barrier
 
 _TEMPERATURES = [f"{section}.{key}" for section in ("junction", "model") for key in ("theta", "D", "temperature")]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jjtool.runs.run import Run
 from jjtool.support.console import Console
+from jjtool.systems.run import Run
 from jjtool.theory import RangeWarning, Unresolved, fokker_planck_rate, fokker_planck_switching, formula_switching
 from jjtool.theory.rates import RATES, unchecked
 

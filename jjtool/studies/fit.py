@@ -10,7 +10,7 @@ from jjtool.figures.fit import fit_figure
 from jjtool.fitting import diagnostics
 from jjtool.fitting.estimation import Fit, Interval, estimate
 from jjtool.fitting.problem import ramp_of
-from jjtool.runs.expectation import ramp_too_fast, uncensored_time
+from jjtool.numerics.expectation import ramp_too_fast, uncensored_time
 from jjtool.studies import Context, Report
 from jjtool.support import units
 from jjtool.theory.rates import unchecked

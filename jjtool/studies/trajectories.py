@@ -10,8 +10,8 @@ from jjtool.engine.slices import advance_job, remainder
 from jjtool.figures.style import COLOURS, literal, new_figure
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
-from jjtool.runs.run import Model
 from jjtool.studies import Context, Report
+from jjtool.systems.run import Model
 
 _POINTS = 3000
 

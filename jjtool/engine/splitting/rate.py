@@ -14,8 +14,8 @@ from jjtool.engine.work import Request
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
-from jjtool.runs.model_scales import Probe
-from jjtool.runs.run import Junction, Run
+from jjtool.numerics.probing import Probe
+from jjtool.systems.run import Junction, Run
 from jjtool.theory.washboard import frequency
 
 _FEWEST = 40  # estimates: enough to know their own spread to about a tenth

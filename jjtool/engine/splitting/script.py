@@ -13,9 +13,9 @@ from jjtool.engine.scripted import Script, together
 from jjtool.engine.splitting.rate import AtBias
 from jjtool.engine.work import RateEstimate
 from jjtool.errors import JJToolError
-from jjtool.runs.expectation import ADIABATIC_RELAXATIONS, TOO_FAST, expected_switching
-from jjtool.runs.model_scales import Probe, probed_biases, survey
-from jjtool.runs.run import Junction, Model, Run
+from jjtool.numerics.expectation import ADIABATIC_RELAXATIONS, TOO_FAST, expected_switching
+from jjtool.numerics.probing import Probe, probed_biases, survey
+from jjtool.systems.run import Junction, Model, Run
 from jjtool.theory.switching import SwitchingDistribution, switching_distribution
 from jjtool.theory.washboard import barrier
 

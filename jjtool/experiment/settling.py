@@ -7,10 +7,10 @@ from jjtool.errors import SettingError
 from jjtool.experiment.schema import Settings
 from jjtool.expressions.tree import names
 from jjtool.kernels.program import program_for
-from jjtool.runs import stepping
-from jjtool.runs.expectation import barrier_height, escape_bias, expected_steps, ramp_too_fast
-from jjtool.runs.model_scales import Probe, model_scales
-from jjtool.runs.run import COUNTER_ROOM, Junction, Model, Run
+from jjtool.numerics import stepping
+from jjtool.numerics.expectation import barrier_height, escape_bias, expected_steps, ramp_too_fast
+from jjtool.numerics.probing import Probe, model_scales
+from jjtool.systems.run import COUNTER_ROOM, Junction, Model, Run
 from jjtool.theory.fokker_planck import Unresolved, check_range
 
 #: Eighty years of a realization in one lane at 1e7 steps/s, and of a run on a workstation at 4e9.

@@ -8,8 +8,8 @@ import numpy as np
 from jjtool.errors import SettingError
 from jjtool.expressions.calculus import extract_drives, phase_name
 from jjtool.expressions.tree import Node, evaluate, names
-from jjtool.runs.run import Model, Run
-from jjtool.runs.stepping import Scales
+from jjtool.numerics.stepping import Scales
+from jjtool.systems.run import Model, Run
 
 _DISTANCES = np.concatenate([[0], np.geomspace(1e-6, 1e6, 480)])
 _HIGHEST = 25.0  # kT: realizations climb no higher than this

@@ -3,7 +3,7 @@
 import functools
 import math
 
-from jjtool.runs.run import RUNNING_PERIODS, Junction, Run
+from jjtool.systems.run import RUNNING_PERIODS, Junction, Run
 from jjtool.theory.adiabatic import formula_switching
 from jjtool.theory.rates import LOWEST_BARRIER, turnover_rate, unchecked
 from jjtool.theory.switching import SwitchingDistribution

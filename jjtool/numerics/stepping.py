@@ -6,8 +6,8 @@ benchmarks/step_bias.py measures the bias that these rules leave; docs/methods.m
 import math
 from dataclasses import dataclass
 
-from jjtool.runs.expectation import barrier_height, escape_bias, uncensored_time
-from jjtool.runs.run import RUNNING_PERIODS, Junction, Run
+from jjtool.numerics.expectation import barrier_height, escape_bias, uncensored_time
+from jjtool.systems.run import RUNNING_PERIODS, Junction, Run
 from jjtool.theory.washboard import frequency
 
 _BUDGET = 0.006  # the share of the rate that the step may cost through the barrier's exponent

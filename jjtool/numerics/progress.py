@@ -6,8 +6,8 @@ import numpy as np
 
 from jjtool.expressions.calculus import minus, plus, square, times, total
 from jjtool.expressions.tree import Node, call, substituted
-from jjtool.runs.model_scales import Probe
-from jjtool.runs.run import Model, Run, velocity_name
+from jjtool.numerics.probing import Probe
+from jjtool.systems.run import Model, Run, velocity_name
 
 _NODES = 4
 

@@ -1,0 +1,1 @@
+"""Choosing a run's step and precision, and what to expect of it."""

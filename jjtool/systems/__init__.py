@@ -1,0 +1,1 @@
+"""What is integrated: the equations, the systems that build them, and a run of one."""
