@@ -13,8 +13,8 @@ from jjtool.backends.nvcc import NVCC_FLAGS
 from jjtool.backends.protocol import Launch, Task
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import render
+from tests.backends.test_compilers import MODEL
 from tests.helpers import QUICK, ROOT, run_of, simulate
-from tests.test_compilers import MODEL
 
 pytestmark = pytest.mark.toolchain
 RAMP = {"study": "switching", "junction": QUICK["junction"], "ramp": {"rate": 1e-3}}

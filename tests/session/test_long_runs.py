@@ -19,9 +19,9 @@ from jjtool.engine import execution
 from jjtool.errors import InputError, JJToolError
 from jjtool.results import FORMAT
 from tests import reference
-from tests.helpers import ARRHENIUS, DEVICE, QUICK, command, run_of, simulate, start, wait_for, write
+from tests.helpers import ARRHENIUS, DEVICE, QUICK, ROOT, command, run_of, simulate, start, wait_for, write
 
-STORED = Path(__file__).parent / "stored"
+STORED = ROOT / "tests" / "stored"
 SLOW = {"junction": {"V0": 1, "beta": 0.05, "theta": 0.055}, "bias": 0.5}  # 2e7 steps each
 EAGER = {"JJTOOL_CHECKPOINT_SECONDS": "0", "JJTOOL_SLICE_SECONDS": "0.02"}
 
