@@ -8,8 +8,8 @@ import numpy as np
 
 from jjtool.backends.pool import Pool
 from jjtool.engine.execution import execute
-from jjtool.engine.work import Samples
 from jjtool.experiment.plan import make_plan
+from jjtool.results.samples import Samples
 from jjtool.support.console import Console
 from jjtool.systems.run import Run
 

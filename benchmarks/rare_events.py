@@ -11,7 +11,7 @@ from jjtool.backends.pool import Pool, open_local_pool
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.execution import prepare
 from jjtool.engine.forecast import forecast_seconds
-from jjtool.engine.work import RateEstimate, Samples
+from jjtool.results.samples import RateEstimate, Samples
 
 SPLITTING = {"method": "splitting", "threshold": "pi"}
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from jjtool.backends.protocol import MAX_TICKETS, Slice, Task
 from jjtool.engine.slices import advance_job, joined, remainder
-from jjtool.engine.work import Request, Samples, Work
+from jjtool.engine.work import Request, Work
 from jjtool.errors import InputError
 from jjtool.kernels.program import program_for
 from jjtool.kernels.spec import Outcome
 from jjtool.numerics.expectation import expected_steps
+from jjtool.results.samples import Samples
 from jjtool.systems.run import Run
 
 _PRIOR_WEIGHT = 3  # theory's forecast counts as so many finished realizations

@@ -19,9 +19,10 @@ from jjtool.engine.exact import exact_script
 from jjtool.engine.forecast import forecast_seconds
 from jjtool.engine.scripted import ScriptedWork
 from jjtool.engine.splitting.script import splitting_script
-from jjtool.engine.work import Samples, Work
+from jjtool.engine.work import Work
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import program_for
+from jjtool.results.samples import Samples
 from jjtool.support.console import Console, ShowProgress
 from jjtool.support.wording import duration
 from jjtool.systems.run import Run

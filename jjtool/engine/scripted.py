@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jjtool.engine.work import RateEstimate, Request, Samples, Work
+from jjtool.engine.work import Request, Work
+from jjtool.results.samples import RateEstimate, Samples
 from jjtool.systems.run import Run
 
 T = TypeVar("T")

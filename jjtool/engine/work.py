@@ -1,17 +1,17 @@
-"""What the dispatcher needs of a run's work, and what the work leaves behind."""
+"""What the dispatcher needs of a run's work."""
 
 import json
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from jjtool.backends.pool import Job
+from jjtool.results.samples import Samples
 from jjtool.systems.run import Run
-from jjtool.theory.switching import SwitchingDistribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,36 +19,6 @@ class Request:
     job: Job
     arguments: tuple[Any, ...]
     name: str = ""
-
-
-@dataclass(frozen=True)
-class RateEstimate:
-    """The answer of a method that finds rates. For a ramp, `rate` is not defined."""
-
-    rate: float = np.nan
-    rate_stderr: float = np.nan
-    distribution: SwitchingDistribution | None = None
-    #: Changes in the distribution's hazard, one for each independent standard error of the rates.
-    hazard_errors: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
-    details: dict[str, Any] = field(default_factory=dict)  # for the summary
-    warnings: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Samples:
-    """A run's realizations, in order. One that has not ended is censored where it stands."""
-
-    run: Run
-    value: np.ndarray
-    censored: np.ndarray
-    steps: np.ndarray
-    complete: bool
-    total_steps: int
-    seconds: float
-    condition: np.ndarray | None = None  # for a model: the inequality that was met first, or -1
-    estimate: RateEstimate | None = None  # if the values were drawn from one
-    lanes: int = 0  # at work at once
-    machines: list[dict[str, Any]] = field(default_factory=list)
 
 
 class Work(ABC):

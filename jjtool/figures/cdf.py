@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jjtool.analysis.survival import EmpiricalCdf
-from jjtool.engine.work import Samples
 from jjtool.figures.style import inset
+from jjtool.results.samples import Samples
 
 _POINTS = 1200
 

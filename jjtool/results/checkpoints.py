@@ -1,29 +1,38 @@
 """A run's work on disk: one .npz for each identity, replaced whole."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from jjtool.engine.work import Work
 from jjtool.results import FORMAT
 from jjtool.results.folder import set_aside, writing
 from jjtool.support.console import Console
 from jjtool.support.files import replacing
+from jjtool.systems.run import Run
+
+
+class Resumable(Protocol):
+    run: Run
+
+    def state(self) -> dict[str, np.ndarray]: ...
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None: ...
 
 
 class Checkpoints:
     def __init__(self, folder: Path, console: Console) -> None:
         self.folder, self.console = folder / "checkpoints", console
 
-    def save(self, identity: str, work: Work) -> None:
+    def save(self, identity: str, work: Resumable) -> None:
         path = self.folder / f"{identity}.npz"
         labels = {"format": np.array(FORMAT), "identity": np.array(identity), "seed": np.array(work.run.seed, "u8")}
         arrays: dict[str, Any] = work.state() | labels
         with writing(path), replacing(path, durable=True) as stream:
             np.savez(stream, **arrays)
 
-    def restore(self, identity: str, work: Work) -> None:
+    def restore(self, identity: str, work: Resumable) -> None:
         path = self.folder / f"{identity}.npz"
         if not path.exists():
             return
@@ -40,7 +49,7 @@ class Checkpoints:
         except (KeyError, ValueError) as error:
             self._discard(path, work, error)
 
-    def _discard(self, path: Path, work: Work, error: Exception) -> None:
+    def _discard(self, path: Path, work: Resumable, error: Exception) -> None:
         with writing(path):
             kept = set_aside(path, "damaged")
         self.console.warn(

@@ -1,40 +1,39 @@
-"""A run's samples as .npz and .csv. The CSV holds numbers only, under fixed names."""
+"""What a run's work leaves behind."""
 
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from jjtool.engine.work import Samples
-
-_ROWS = 500_000  # formatted at a time
-
-
-def _columns(samples: Samples) -> dict[str, Any]:
-    columns = {"value": samples.value, "censored": samples.censored, "steps": samples.steps}
-    return columns if samples.condition is None else columns | {"threshold": samples.condition}
+from jjtool.systems.run import Run
+from jjtool.theory.switching import SwitchingDistribution
 
 
-def write_npz(path: Path, samples: Samples) -> None:
-    np.savez(path, **_columns(samples))
+@dataclass(frozen=True)
+class RateEstimate:
+    """The answer of a method that finds rates. For a ramp, `rate` is not defined."""
+
+    rate: float = np.nan
+    rate_stderr: float = np.nan
+    distribution: SwitchingDistribution | None = None
+    #: Changes in the distribution's hazard, one for each independent standard error of the rates.
+    hazard_errors: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    details: dict[str, Any] = field(default_factory=dict)  # for the summary
+    warnings: tuple[str, ...] = ()
 
 
-def write_csv(path: Path, samples: Samples) -> None:
-    columns, lab = _columns(samples), samples.run.lab
-    names, formats = list(columns), ["%r", *["%d"] * (len(columns) - 1)]
-    if lab:
-        escape = samples.run.ramp is None
-        names.append("time_s" if escape else "current_A")
-        formats.append("%.12g")
-        scale = lab.time if escape else lab.critical_current
-    row = ",".join(formats) + "\n"
-    with path.open("w", encoding="ascii", newline="") as stream:
-        stream.write(",".join(names) + "\n")
-        for start in range(0, len(samples.value), _ROWS):
-            parts = [column[start : start + _ROWS] for column in columns.values()]
-            # Formatting is the slow part, and among many realizations most rows repeat.
-            marks = parts[0] if samples.estimate else parts[2] * 32 + (parts[3] + 1 if parts[3:] else parts[1])
-            _, first, repeats = np.unique(marks, return_index=True, return_inverse=True)
-            parts = [part[first] for part in parts] + ([parts[0][first] * scale] if lab else [])
-            texts = np.array([row % cells for cells in zip(*[part.tolist() for part in parts], strict=True)], object)
-            stream.write("".join(texts[repeats]))
+@dataclass(frozen=True)
+class Samples:
+    """A run's realizations, in order. One that has not ended is censored where it stands."""
+
+    run: Run
+    value: np.ndarray
+    censored: np.ndarray
+    steps: np.ndarray
+    complete: bool
+    total_steps: int
+    seconds: float
+    condition: np.ndarray | None = None  # for a model: the inequality that was met first, or -1
+    estimate: RateEstimate | None = None  # if the values were drawn from one
+    lanes: int = 0  # at work at once
+    machines: list[dict[str, Any]] = field(default_factory=list)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jjtool.analysis.survival import Moments, escape_moments, switching_moments
-from jjtool.engine.work import RateEstimate, Samples
+from jjtool.results.samples import RateEstimate, Samples
 from jjtool.theory.switching import SwitchingDistribution
 
 

@@ -9,7 +9,7 @@ from jjtool.experiment.plan import Plan
 from jjtool.experiment.resolved import resolved_yaml
 from jjtool.kernels.render import SUFFIXES
 from jjtool.results import FORMAT, summary
-from jjtool.results.samples import write_csv, write_npz
+from jjtool.results.sample_files import write_csv, write_npz
 from jjtool.results.staging import SUMMARY, staging
 from jjtool.session import preview
 from jjtool.studies.caption import caption

@@ -11,10 +11,10 @@ import numpy as np
 from jjtool.analysis.rate_curve import RateCurve
 from jjtool.engine.scripted import Script, together
 from jjtool.engine.splitting.rate import AtBias
-from jjtool.engine.work import RateEstimate
 from jjtool.errors import JJToolError
 from jjtool.numerics.expectation import ADIABATIC_RELAXATIONS, TOO_FAST, expected_switching
 from jjtool.numerics.probing import Probe, probed_biases, survey
+from jjtool.results.samples import RateEstimate
 from jjtool.systems.run import Junction, Model, Run
 from jjtool.theory.switching import SwitchingDistribution, switching_distribution
 from jjtool.theory.washboard import barrier
