@@ -12,7 +12,7 @@ from jjtool import theory
 from jjtool.backends.cpu import CpuWorker
 from jjtool.engine.splitting.forward_flux import PATIENCE, SETTLING, crossings, estimate_job
 from jjtool.engine.splitting.ladder import CELLS, Ladder
-from jjtool.engine.splitting.pilot import pilot_job
+from jjtool.engine.splitting.pilot import Findings, pilot_job
 from jjtool.engine.splitting.rate import AtBias
 from jjtool.engine.splitting.sampler import Sampler
 from jjtool.kernels.spec import BLOCK
@@ -58,7 +58,7 @@ def weighted_ensemble(sampler: Sampler, levels: list[float], relaxation: int) ->
 def compare(beta: float, barrier: float) -> list[str]:
     worker, settings = CpuWorker(), junction(beta, barrier)
     at = AtBias(run_of(settings, method="splitting", threshold="pi"), 0.5)
-    ladder = Ladder.unpacked(pilot_job(worker, at.program, (1, 1), at.relaxation)[3:])
+    ladder = Findings.unpacked(pilot_job(worker, at.program, (1, 1), at.relaxation)).ladder
     plain = Ladder(ladder.basin, [replace(rung, promise=np.ones(CELLS), effort=1) for rung in ladder.rungs])
     methods: list[Callable[[tuple[int, int]], float]] = [
         lambda key: estimate_job(worker, at.program, key, at.relaxation, ladder, LEGS)[1],

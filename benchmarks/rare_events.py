@@ -55,7 +55,7 @@ def figure_10b(pool: Pool) -> None:
         samples = simulate(pool, run_of(FIG_10B | SPLITTING, seed=seed))
         run, found = samples.run, estimate_of(samples)
         assert found.distribution is not None and run.ramp is not None
-        exact = theory.fokker_planck_switching(*run.junction.identity().values(), run.ramp)[0]
+        exact = theory.fokker_planck_switching(*run.washboard, run.ramp)[0]
         gap = np.abs(found.distribution.cdf(exact.gamma) - exact.cdf(exact.gamma)).max()
         # A direct run's CDF has the standard error 0.5 / √N at the median.
         median = np.searchsorted(found.distribution.hazard, np.log(2))

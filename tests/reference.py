@@ -80,14 +80,14 @@ def first_passages(run, length):
             stored = v + 2 * h / 3 * force(x, k + 0.5)
             x = x + h / 2 * stored
             v = stored + h / 6 * force(x, k + 1)
-        if run.threshold == "running":
+        if run.system.threshold == "running":
             turns = np.floor((x + np.pi) / (2 * np.pi)) - np.floor((before + np.pi) / (2 * np.pi))
             behind_the_well = (x + np.pi) % (2 * np.pi) - np.pi < np.arcsin(min(bias(k + 1), 1))
             windings = np.where((stored < 0) & behind_the_well, 0, windings + (turns > 0))
             past = windings > 10
         else:
             past = x > {"barrier": np.pi - np.arcsin(min(bias(k + 1), 1)), "pi": np.pi}.get(
-                run.threshold, run.threshold
+                run.system.threshold, run.system.threshold
             )
         found[past & (found == 0)] = k + 1
     return found

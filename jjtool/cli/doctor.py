@@ -13,12 +13,13 @@ from jjtool.errors import JJToolError, Unavailable
 from jjtool.kernels.cache import cache_folder
 from jjtool.results.statistics import Statistics
 from jjtool.support.console import Console
-from jjtool.systems.run import Junction, Run
+from jjtool.systems.junction import Junction
+from jjtool.systems.run import Run
 from jjtool.version import __version__
 
 #: A mean escape time computed with a separate program, and the run that should give it.
 KNOWN_MEAN, KNOWN_ERROR = 1241.9, 1.2
-_CHECK = Run(Junction(1.0, 0.05, 0.15), 0.5, "barrier", step=0.05, seed=1)
+_CHECK = Run(Junction(1.0, 0.05, 0.15, threshold="barrier"), 0.5, step=0.05, seed=1)
 _SECONDS, _MOST = 0.5, 4_000_000
 _EXTRAS = {"cluster": "distributed", "hdf5": "h5py", "xlsx": "openpyxl"}
 

@@ -151,6 +151,8 @@ class DirectWork(Work):
             complete=bool(outcomes.all()),
             total_steps=total,
             seconds=self.seconds * total / max(self.steps_done, 1),
-            condition=np.where(censored, -1, outcomes.astype(np.int8) - 1).astype(np.int8) if run.conditions else None,
+            condition=np.where(censored, -1, outcomes.astype(np.int8) - 1).astype(np.int8)
+            if run.known.inequalities
+            else None,
             lanes=int(self.lanes * self.most_jobs) if run.timed else 0,
         )

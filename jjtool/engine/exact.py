@@ -13,19 +13,19 @@ from jjtool.theory.switching import SwitchingDistribution
 
 
 def _solve(worker: Worker, run: Run) -> np.ndarray:
-    junction = run.junction
     if run.ramp is None:
-        return np.array([0, *fokker_planck_rate(run.bias, junction.V0, junction.beta, junction.theta)])
-    distribution, error = fokker_planck_switching(junction.V0, junction.beta, junction.theta, run.ramp, run.bias)
+        return np.array([0, *fokker_planck_rate(run.bias, *run.washboard)])
+    distribution, error = fokker_planck_switching(*run.washboard, run.ramp, run.bias)
     return np.concatenate([[0, error], distribution.gamma, distribution.hazard])
 
 
 def exact_script(run: Run) -> Script[RateEstimate]:
     (answer,) = yield [Request(_solve, (run,), "solution")]
     if run.ramp is None:
-        return RateEstimate(answer[1], answer[2], details={"relative_error": answer[2] / answer[1]})
-    distribution = SwitchingDistribution(*np.split(answer[2:], 2))
+        _, rate, error = answer
+        return RateEstimate(rate, error, details={"relative_error": error / rate})
+    error, distribution = answer[1], SwitchingDistribution(*np.split(answer[2:], 2))
     if run.max_time is not None:
         distribution = distribution.up_to(run.bias + run.ramp * run.max_time)
-    errors = answer[1] * distribution.hazard[None]
-    return RateEstimate(distribution=distribution, hazard_errors=errors, details={"relative_error": answer[1]})
+    errors = error * distribution.hazard[None]
+    return RateEstimate(distribution=distribution, hazard_errors=errors, details={"relative_error": error})

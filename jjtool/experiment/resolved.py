@@ -20,7 +20,7 @@ def resolved_yaml(plan: Plan) -> str:
             tree.setdefault(key, type(plan.settings).model_fields[key].default)
         tree.setdefault("threads_per_block", "auto")
         for key in ("step", "counter_bits", "threshold", "target_error"):
-            values = {getattr(run, key) for run in plan.runs}
+            values = {getattr(run.known if key == "threshold" else run, key) for run in plan.runs}
             if len(values) == 1 and key not in varied and plan.settings.study != "potential":
                 tree[key] = tree[key] if key == "threshold" and key in tree else values.pop()
             elif key in ("step", "counter_bits"):

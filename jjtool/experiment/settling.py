@@ -5,12 +5,11 @@ from dataclasses import replace
 
 from jjtool.errors import SettingError
 from jjtool.experiment.schema import Settings
-from jjtool.expressions.tree import names
 from jjtool.kernels.program import program_for
 from jjtool.numerics import stepping
 from jjtool.numerics.expectation import barrier_height, escape_bias, expected_steps, ramp_too_fast
-from jjtool.numerics.probing import Probe, model_scales
-from jjtool.systems.run import COUNTER_ROOM, Junction, Model, Run
+from jjtool.numerics.guesses import guesses_for
+from jjtool.systems.run import COUNTER_ROOM, Run
 from jjtool.theory.fokker_planck import Unresolved, check_range
 
 #: Eighty years of a realization in one lane at 1e7 steps/s, and of a run on a workstation at 4e9.
@@ -33,7 +32,7 @@ def settle(run: Run, settings: Settings, warnings: list[str]) -> Run:
     )
     if run.method != "direct":
         _check_rate_method(run, warnings)
-    if isinstance(run.system, Model) and run.system.progress is not None and run.method != "splitting":
+    if run.system.identity().progress is not None and run.method != "splitting":
         warnings.append("model.progress only serves method: splitting.")
     run = replace(run, step=_step(run, settings.step, warnings))
     if run.method == "direct":
@@ -46,21 +45,16 @@ def settle(run: Run, settings: Settings, warnings: list[str]) -> Run:
 
 
 def _step(run: Run, given: float | None, warnings: list[str]) -> float:
-    system, scales = run.system, None
-    if isinstance(system, Junction):
-        scales = stepping.junction_scales(run)
-        stable = stepping.stable_step(run.scheme, system.beta, stepping.junction_stiffness(system, run))
-    else:
-        stiffness = float(Probe(run, system).start_slopes(run.bias).max(initial=0))
-        stable = stepping.stable_step(run.scheme, system.beta, stiffness, system.inertia)
-        try:
-            scales = model_scales(run, system) if given is None or run.scheme == "euler" else None
-        except SettingError:
-            if given is None:
-                raise
+    bath, guesses, scales = run.bath, guesses_for(run), None
+    stable = stepping.stable_step(run.scheme, bath.damping, guesses.stiffness(), bath.inertia)
+    try:
+        scales = guesses.scales() if given is None or run.scheme == "euler" or run.known.washboard else None
+    except SettingError:
+        if given is None:
+            raise
     if given is None:
         assert scales is not None
-        step = min(stepping.automatic_step(run.scheme, system.beta, scales, run.method == "splitting"), stable / 2)
+        step = min(stepping.automatic_step(run.scheme, bath.damping, scales, run.method == "splitting"), stable / 2)
         if not 0 < step < math.inf:
             raise SettingError("step", "auto finds no step for these settings; give one, or use scheme: baoab.")
         return step
@@ -69,10 +63,10 @@ def _step(run: Run, given: float | None, warnings: list[str]) -> float:
         raise SettingError(
             "step", f"{given:g} is unstable with {run.scheme}; give a step well below {stable:.3g}, or auto."
         )
-    if scales and run.method != "fokker_planck" and system.beta and system.theta:
-        advised = stepping.automatic_step(run.scheme, system.beta, scales)
+    if scales and run.method != "fokker_planck" and bath.damping and bath.temperature:
+        advised = stepping.automatic_step(run.scheme, bath.damping, scales)
         if run.scheme == "euler":
-            bias = stepping.euler_bias(given, system.beta, scales)
+            bias = stepping.euler_bias(given, bath.damping, scales)
             if bias > 0.02:
                 warnings.append(
                     f"Euler at step {given:g} heats the system: expect an escape rate about {bias:.0%} too high "
@@ -96,7 +90,7 @@ def _check_direct(run: Run, warnings: list[str]) -> None:
             f"this run can't end in a lifetime: the barrier is {'over ' * (height > 599)}{height:.3g} kT, and a "
             f"realization takes about {steps:.0e} steps; use method: splitting or fokker_planck, or set max_time.",
         )
-    junction = run.junction
+    junction = run.washboard
     if run.ramp is None and run.max_time is None and 2 * math.pi * run.tilt * junction.V0 < 2 * junction.theta:
         warnings.append(
             "At so low a bias the phase also escapes backwards, and may take very long to return: set max_time."
@@ -118,27 +112,26 @@ def _counter_bits(run: Run, wanted: str) -> int:
 
 def _check_rate_method(run: Run, warnings: list[str]) -> None:
     """Splitting and the Kramers equation find rates at a fixed bias."""
-    system, method = run.system, run.method
-    if not system.theta or not system.beta:
+    bath, method = run.bath, run.method
+    if not bath.temperature or not bath.damping:
         raise SettingError("method", f"{method} needs damping and a temperature above zero; use method: direct.")
     if run.max_time is not None and run.ramp is None:
         raise SettingError("max_time", f"{method} finds a rate and censors nothing; remove max_time, or use direct.")
-    if isinstance(system, Model):
+    if run.known.washboard is None:
         if method == "fokker_planck":
             raise SettingError("method", "fokker_planck solves the built-in junction only; use direct or splitting.")
-        parts = [*system.forces, *[c.margin for c in run.conditions], system.progress or 0.0]
-        if any("t" in names(part) for part in parts):
+        if run.equations.uses("t"):
             raise SettingError("method", "splitting needs a model with no explicit t; use method: direct.")
-        if not Probe(run, system).start_slopes(run.bias).max(initial=0) > 0:
+        if not guesses_for(run).stiffness() > 0:
             raise SettingError("model.start", "splitting needs a start inside a well; move it, or use method: direct.")
         return
     typical = escape_bias(run, 0.5)
     if method == "fokker_planck":
-        if run.threshold not in ("barrier", "pi"):
+        if run.known.threshold not in ("barrier", "pi"):
             problem = "fokker_planck counts escapes that don't turn back; remove the threshold, or use splitting."
             raise SettingError("threshold", problem)
         try:
-            check_range(typical, system.V0, system.beta, system.theta)
+            check_range(typical, *run.washboard)
         except Unresolved as error:
             raise SettingError("method", str(error)) from None
     elif not _SPLITTING_BARRIERS[0] <= (height := barrier_height(run, typical)) <= _SPLITTING_BARRIERS[1]:

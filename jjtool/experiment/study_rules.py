@@ -45,10 +45,10 @@ def check_case(settings: Settings, structure: Sequence[str]) -> None:
 
 
 def check_runs(settings: Settings, runs: Sequence[Run]) -> None:
-    if settings.compare and any(run.system.theta == 0 for run in runs):
+    if settings.compare and any(run.bath.temperature == 0 for run in runs):
         raise SettingError("compare", "the rate formulas need a temperature above zero; remove it.")
     if settings.study == "arrhenius":
-        noises = {run.system.beta * run.system.theta for run in runs}
+        noises = {run.bath.damping * run.bath.temperature for run in runs}
         if 0 in noises or len(noises) < 2:
             problem = (
                 "an Arrhenius study needs two or more temperatures above zero; sweep junction.theta or junction.D."

@@ -1,17 +1,22 @@
 """A run's system, bias and threshold: from settings in either kind of unit to normalized numbers."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from jjtool.errors import SettingError
 from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, ModelSettings, Settings
-from jjtool.expressions.parser import NAME, RESERVED, ExpressionError, parse, parse_conditions
+from jjtool.expressions.parser import NAME, RESERVED, Condition, ExpressionError, parse, parse_conditions
 from jjtool.expressions.tree import Node, evaluate, names
 from jjtool.support import units
 from jjtool.support.units import Quantity
 from jjtool.support.wording import listed, quoted, suggestion
-from jjtool.systems.run import Junction, LabUnits, Model, Run, Threshold, velocity_name
+from jjtool.systems.equations import velocity_name
+from jjtool.systems.junction import Junction
+from jjtool.systems.knowledge import LabUnits
+from jjtool.systems.model import Model
+from jjtool.systems.run import Run
 from jjtool.theory import lab
 
 MAX_COORDINATES = 16
@@ -26,41 +31,46 @@ def _rounded(value: float) -> float:
 
 def physical_run(settings: Settings) -> Run:
     """A run with its physics in place and its numerics still at their defaults."""
-    if settings.junction is not None and settings.model is not None:
+    if settings.model is None:
+        return _junction_run(settings)
+    if settings.junction is not None:
         raise SettingError("model", "a model takes the place of junction; keep one of the two.")
-    system: Junction | Model
-    if settings.model is not None:
-        system = _model(settings.model)
-    elif settings.junction is not None:
-        system = _junction(settings.junction)
-    else:
-        raise SettingError("junction", "this key is missing; add, say, junction: {V0: 1, beta: 0.05, theta: 0.15}.")
-    scale = system.lab if isinstance(system, Junction) else None
+    model = _model(settings.model)
+    bias, ramp, max_time = _schedule(settings, None)
+    return Run(replace(model, conditions=_model_threshold(settings.threshold, model, bias)), bias, ramp, max_time)
 
+
+def _junction_run(settings: Settings) -> Run:
+    if settings.junction is None:
+        raise SettingError("junction", "this key is missing; add, say, junction: {V0: 1, beta: 0.05, theta: 0.15}.")
+    junction = _junction(settings.junction)
+    bias, ramp, max_time = _schedule(settings, junction.lab)
+    if settings.bias is None and ramp is None:
+        raise SettingError("bias", "this key is missing; add, say, bias: 0.5.")
+    if abs(bias) >= 1:
+        problem = f"γ = {bias:.4g} leaves no well to escape from; give a bias of size below 1, or below Ic."
+        raise SettingError("bias" if ramp is None else "ramp.start", problem)
+    threshold = _junction_threshold(settings.threshold, bias, ramp is not None)
+    return Run(replace(junction, threshold=threshold), bias, ramp, max_time)
+
+
+def _schedule(settings: Settings, scale: LabUnits | None) -> tuple[float, float | None, float | None]:
+    """The bias at the start, the ramp's rate, and the time at which realizations are censored."""
     max_time = None if settings.max_time is None else _normalized(settings.max_time, scale, "max_time")
     if settings.ramp is None:
-        if settings.bias is None and isinstance(system, Junction):
-            raise SettingError("bias", "this key is missing; add, say, bias: 0.5.")
-        bias, ramp, key = (_normalized(settings.bias or Quantity(0.0, units.NUMBER), scale, "bias"), None, "bias")
-    else:
-        if settings.bias is not None:
-            raise SettingError("bias", "a ramp sets the bias; remove this key, or use ramp.start.")
-        if scale and settings.ramp.rate.kind == units.NUMBER:
-            raise SettingError("ramp.rate", 'it has no unit; with lab units give "200 Hz" or "100 uA/s".')
-        key = "ramp.start"
-        bias, ramp = (_normalized(settings.ramp.start, scale, key), _normalized(settings.ramp.rate, scale, "ramp.rate"))
-        if settings.ramp.stop is not None:
-            rise = _normalized(settings.ramp.stop, scale, "ramp.stop") - bias
-            if rise <= 0:
-                raise SettingError("ramp.stop", "it is not above the ramp's start; raise it.")
-            max_time = min(max_time or math.inf, _rounded(rise / ramp))
-    if isinstance(system, Model):
-        return Run(system, bias, _model_threshold(settings.threshold, system, bias), ramp, max_time)
-    if abs(bias) >= 1:
-        raise SettingError(
-            key, f"γ = {bias:.4g} leaves no well to escape from; give a bias of size below 1, or below Ic."
-        )
-    return Run(system, bias, _junction_threshold(settings.threshold, bias, ramp is not None), ramp, max_time)
+        return _normalized(settings.bias or Quantity(0.0, units.NUMBER), scale, "bias"), None, max_time
+    if settings.bias is not None:
+        raise SettingError("bias", "a ramp sets the bias; remove this key, or use ramp.start.")
+    if scale and settings.ramp.rate.kind == units.NUMBER:
+        raise SettingError("ramp.rate", 'it has no unit; with lab units give "200 Hz" or "100 uA/s".')
+    bias = _normalized(settings.ramp.start, scale, "ramp.start")
+    ramp = _normalized(settings.ramp.rate, scale, "ramp.rate")
+    if settings.ramp.stop is not None:
+        rise = _normalized(settings.ramp.stop, scale, "ramp.stop") - bias
+        if rise <= 0:
+            raise SettingError("ramp.stop", "it is not above the ramp's start; raise it.")
+        max_time = min(max_time or math.inf, _rounded(rise / ramp))
+    return bias, ramp, max_time
 
 
 def _normalized(quantity: Quantity, scale: LabUnits | None, key: str) -> float:
@@ -110,7 +120,7 @@ def _junction(settings: JunctionSettings) -> Junction:
     else:
         assert settings.V0 is not None and settings.beta is not None
         junction = Junction(settings.V0, settings.beta, _theta(settings, "junction"))
-    for name, value in junction.identity().items():
+    for name, value in junction.identity().physics.items():
         if not (0 if name == "theta" else 1e-20) <= value <= 1e20:
             raise SettingError(
                 "junction", f"it gives {name} = {value:.3g}, far from any real junction; check the units."
@@ -118,7 +128,7 @@ def _junction(settings: JunctionSettings) -> Junction:
     return junction
 
 
-def _junction_threshold(text: str | None, bias: float, ramped: bool) -> Threshold:
+def _junction_threshold(text: str | None, bias: float, ramped: bool) -> str | float:
     if text is None:
         return "pi" if ramped else "barrier"
     word = text.strip().casefold().replace("π", "pi")
@@ -180,10 +190,10 @@ def _model(settings: ModelSettings) -> Model:
     )
 
 
-def _model_threshold(text: str | None, model: Model, gamma: float) -> Threshold:
+def _model_threshold(text: str | None, model: Model, gamma: float) -> tuple[Condition, ...]:
     if text is None or text.strip().casefold() in _NAMED_THRESHOLDS:
         raise SettingError("threshold", f'a model needs an inequality; give one such as "{model.coordinates[0]} > 1".')
-    start = dict(zip(model.coordinates, model.start, strict=True)) | model.parameters | {"t": 0.0, "gamma": gamma}
+    start = model.equations(gamma, False).at_start(gamma)
     try:
         conditions = parse_conditions(text, start)
     except ExpressionError as error:

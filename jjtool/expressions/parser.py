@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from jjtool.expressions.tree import FUNCTIONS, Call, Node, call
+from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, substituted
 from jjtool.support.wording import quoted, suggestion
 
 MAX_LENGTH = 4000
@@ -39,6 +39,14 @@ def parse(text: str, known: Collection[str]) -> Node:
     node = parser.sum()
     parser.expect(_END, "an operator such as + or *")
     return node
+
+
+def formula(text: str, **parts: Node) -> Node:
+    """One of jjtool's own expressions. It may use any name, `where`, and the trees in `parts`."""
+    parser = _OwnParser(text, NAME.findall(text))
+    node = parser.sum()
+    parser.expect(_END, "an operator")
+    return substituted(node, parts)
 
 
 def parse_conditions(text: str, known: Collection[str]) -> tuple[Condition, ...]:
@@ -173,11 +181,20 @@ class _Parser:
         if name not in FUNCTIONS:
             cure = "put * before the bracket." if name in self.known else suggestion(name, FUNCTIONS)
             raise ExpressionError(f"{quoted(name)} is not a function; {cure}")
-        arguments = [self.sum()]
-        while self.take(","):
-            arguments.append(self.sum())
-        self.expect(")", "a closing bracket")
+        arguments = self.arguments()
         if len(arguments) != FUNCTIONS[name].arity:
             raise ExpressionError(f"{name} has {len(arguments)} arguments; give it {FUNCTIONS[name].arity}.")
         node = call(name, *arguments)
         return call("/", node, math.log(10)) if typed == "log10" else node
+
+    def arguments(self) -> list[Node]:
+        arguments = [self.sum()]
+        while self.take(","):
+            arguments.append(self.sum())
+        self.expect(")", "a closing bracket")
+        return arguments
+
+
+class _OwnParser(_Parser):
+    def function(self, typed: str) -> Node:
+        return call(typed, *self.arguments()) if typed == "where" else super().function(typed)

@@ -44,12 +44,14 @@ FUNCTIONS = {
     "max": Function(2, np.maximum, "maximum"),
     "pow": Function(2, np.power, "power"),
 }
+#: `where` serves jjtool's own equations; users can't write it.
 OPERATORS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
     "/": np.divide,
     "negate": np.negative,
+    "where": lambda margin, above, otherwise: np.where(margin > 0, above, otherwise),
 }
 
 

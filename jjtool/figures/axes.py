@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from jjtool.figures.style import literal
 from jjtool.support import units
-from jjtool.systems.run import Junction, Run
+from jjtool.systems.run import Run
 
 _SYMBOLS = {
     "junction.theta": "temperature θ",
@@ -26,7 +26,7 @@ _SYMBOLS = {
 def value_name(run: Run) -> str:
     if run.ramp is None:
         return "escape time (normalized)"
-    return "switching bias γ" if isinstance(run.system, Junction) else "γ at escape"
+    return run.known.bias_label
 
 
 def lab_scale(runs: Sequence[Run], typical: float) -> tuple[float, str] | None:

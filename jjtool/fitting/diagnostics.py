@@ -9,7 +9,8 @@ from jjtool.fitting.estimation import Fit
 from jjtool.fitting.likelihood import Law
 from jjtool.numerics.expectation import ramp_too_fast
 from jjtool.support import units
-from jjtool.systems.run import Junction, Run
+from jjtool.systems.junction import Junction
+from jjtool.systems.run import Run
 from jjtool.theory import lab
 from jjtool.theory.rates import crossover_theta, unchecked
 
@@ -66,7 +67,7 @@ def as_run(law: Law, device: lab.Device) -> Run:
     )
     V0, beta, theta = map(float, lab.to_normalized(*device))
     junction = Junction(V0, beta, theta)
-    return Run(junction, min(law.ramp.start / device.critical_current, 0.999), "pi", float(ramp))
+    return Run(junction, min(law.ramp.start / device.critical_current, 0.999), float(ramp))
 
 
 def crossover_temperature(law: Law, device: lab.Device) -> float:
@@ -121,7 +122,7 @@ def _model_doubts(law: Law, device: lab.Device) -> list[str]:
             f"it is at or below the quantum crossover, {shown}, so the temperature is only an effective "
             "one; try rate_formula: quantum"
         )
-    quality = math.sqrt(run.junction.V0) / run.junction.beta
+    quality = math.sqrt(run.washboard.V0) / run.washboard.beta
     if law.measurement.quantile([0.05])[0] / device.critical_current < 1.5 * 4 / (math.pi * quality):
         problems.append(
             f"at Q = {quality:.3g}, retrapping is likely at these currents, and the model counts every "

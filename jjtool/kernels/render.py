@@ -7,7 +7,6 @@ import jinja2
 
 from jjtool.kernels.spec import BLOCK, LAUNCH_ARGUMENTS, KernelSpec, Outcome, Tally
 from jjtool.support.resources import TEMPLATES
-from jjtool.systems.run import RUNNING_PERIODS
 
 SUFFIXES = {"cpu": ".c", "cuda": ".cu"}
 
@@ -24,7 +23,6 @@ def _environment() -> jinja2.Environment:
     environment.filters["prefixed"] = lambda value, prefix: f"{prefix}{value}"
     environment.globals.update(
         BLOCK=BLOCK,
-        RUNNING_PERIODS=RUNNING_PERIODS,
         Outcome=Outcome,
         Tally=Tally,
         pi=math.pi,

@@ -37,18 +37,25 @@ class Code:
 
 
 @dataclass(frozen=True)
-class ModelCode:
+class EquationCode:
     force: Code
-    margins: tuple[Code, ...]
-    slopes: tuple[Code, ...]  # only for the Brownian bridge
+    tests: tuple[Code, ...]  # whether each threshold is met
+    margins: tuple[Code, ...]  # these two only for the Brownian bridge
+    slopes: tuple[Code, ...]
+    update: Code
+    updated: tuple[str, ...]  # where the update's results go
     progress: Code | None
     dimension: int
+    counters: int
     drives: int
+    elementary: bool  # it needs no function but sine, cosine, min and max
+    bias_first: bool  # see Equations
 
     @property
     def size(self) -> int:
         """Its statements."""
-        return sum(len(code.lines) for code in (self.force, *self.margins, *self.slopes, self.progress) if code)
+        parts = (self.force, *(self.margins or self.tests), *self.slopes, self.update, self.progress)
+        return sum(len(code.lines) for code in parts if code)
 
 
 @dataclass(frozen=True)
@@ -89,41 +96,46 @@ LAUNCH_ARGUMENTS = (
 @dataclass(frozen=True)
 class KernelSpec:
     ramp: bool
-    threshold: str  # "fixed", "barrier", "running" or "model"
     scheme: str  # a file in templates/schemes
     precision: str
     rng: str
     counter_bits: int
     scheduler: str
     numbers: tuple[str, ...]  # the names of its floating-point arguments
-    model: ModelCode | None = None
+    code: EquationCode
     levels: bool = False  # for splitting: start anywhere, stop at levels of progress, return the state
     timeline: bool = False  # record which lane ran each realization, and when
 
     @property
     def description(self) -> str:
         return (
-            f"{'switching' if self.ramp else 'escape'} of {'a model' if self.model else 'the junction'}, "
+            f"{'switching' if self.ramp else 'escape'}, "
             f"{self.scheme}, {self.precision}, {self.rng}, {self.counter_bits}-bit counter, {self.scheduler}"
         )
 
     @property
     def coordinates(self) -> range:
-        return range(self.model.dimension if self.model else 1)
+        return range(self.code.dimension)
 
     @property
     def drives(self) -> range:
-        return range(self.model.drives if self.model else 0)
+        return range(self.code.drives)
 
     @property
     def thinning(self) -> int:
-        """A large model overlaps its own operations, so a CPU advances this many times fewer vectors at once."""
-        size = max(10 * len(self.coordinates), self.model.size if self.model else 0)
+        """Large equations overlap their own operations, so a CPU advances this many times fewer vectors at once."""
+        size = max(10 * len(self.coordinates), self.code.size)
         return 1 if size < 20 else 2 if size < 50 else 8
 
     @property
+    def slight(self) -> bool:
+        """Whether a GPU thread can do with few registers."""
+        simple = self.code.elementary and self.code.size <= 12 and self.draws == 1 and not self.code.drives
+        return simple and self.precision == "float" and self.rng == "xoshiro" and not self.levels
+
+    @property
     def conditions(self) -> int:
-        return len(self.model.margins) if self.model else 1
+        return len(self.code.tests)
 
     @property
     def bridge(self) -> bool:
@@ -136,7 +148,7 @@ class KernelSpec:
     @cached_property
     def state(self) -> tuple[str, ...]:
         names = [f"{kind}{i}" for kind in ("x" if self.bridge else "xv") for i in self.coordinates]
-        return (*names, *["windings"] * (self.threshold == "running"), *["peak"] * self.levels)
+        return (*names, *[f"n{i}" for i in range(self.code.counters)], *["peak"] * self.levels)
 
     @property
     def scalar(self) -> np.dtype:

@@ -3,7 +3,9 @@
 import functools
 import math
 
-from jjtool.systems.run import RUNNING_PERIODS, Junction, Run
+from jjtool.systems.junction import RUNNING_PERIODS
+from jjtool.systems.knowledge import Washboard
+from jjtool.systems.run import Run
 from jjtool.theory.adiabatic import formula_switching
 from jjtool.theory.rates import LOWEST_BARRIER, turnover_rate, unchecked
 from jjtool.theory.switching import SwitchingDistribution
@@ -16,7 +18,7 @@ _HIGHEST = 600.0  # kT; keeps exponentials finite
 
 
 @functools.lru_cache(maxsize=64)
-def expected_switching(junction: Junction, start: float, ramp: float) -> SwitchingDistribution:
+def expected_switching(junction: Washboard, start: float, ramp: float) -> SwitchingDistribution:
     theta = max(junction.theta, 1e-12 * junction.V0)
     return formula_switching("turnover", junction.V0, junction.beta, theta, ramp, start, points=400)
 
@@ -25,18 +27,17 @@ def escape_bias(run: Run, share: float) -> float:
     """The bias by which this share of the realizations has escaped."""
     if run.ramp is None:
         return run.tilt
-    return float(expected_switching(run.junction, run.bias, run.ramp).quantile(share))
+    return float(expected_switching(run.washboard, run.bias, run.ramp).quantile(share))
 
 
 def barrier_height(run: Run, gamma: float) -> float:
     """In kT, up to the threshold if that comes before the top."""
-    junction, well = run.junction, math.asin(gamma)
+    junction, well = run.washboard, math.asin(gamma)
     height = float(barrier(gamma, junction.V0))
-    if isinstance(run.threshold, float) and run.threshold * run.direction < math.pi - well:
-        height = float(
-            potential(run.threshold * run.direction, gamma, junction.V0) - potential(well, gamma, junction.V0)
-        )
-    if run.threshold == "running" and run.ramp is None:
+    level = run.known.level
+    if level is not None and isinstance(run.known.threshold, float) and level < math.pi - well:
+        height = float(potential(level, gamma, junction.V0) - potential(well, gamma, junction.V0))
+    if run.known.threshold == "running" and run.ramp is None:
         # Below the retrapping current, noise has to make up for friction in every period: at least this much.
         retrapping = 4 / math.pi * junction.beta / math.sqrt(junction.V0)
         height += 2 * math.pi * RUNNING_PERIODS * junction.V0 * max(retrapping - gamma, 0) ** 2 / (4 * retrapping)
@@ -45,7 +46,7 @@ def barrier_height(run: Run, gamma: float) -> float:
 
 def uncensored_time(run: Run) -> float:
     """The mean time to the threshold, were there no `max_time`."""
-    junction = run.junction
+    junction = run.washboard
     if run.ramp is not None:
         return (expected_switching(junction, run.bias, run.ramp).moments()[0] - run.bias) / run.ramp
     height = barrier_height(run, run.tilt)
@@ -56,8 +57,8 @@ def uncensored_time(run: Run) -> float:
 
 
 def expected_steps(run: Run) -> float | None:
-    """The mean steps of one realization of a direct run; None for a model."""
-    if not isinstance(run.system, Junction):
+    """The mean steps of one realization of a direct run; None without a rate formula."""
+    if run.known.washboard is None:
         return None
     time, end = uncensored_time(run), run.end_time
     if run.ramp is None and math.isfinite(end) and 0 < time < math.inf:
@@ -68,7 +69,7 @@ def expected_steps(run: Run) -> float | None:
 def ramp_too_fast(run: Run) -> str | None:
     """Why the well doesn't stay in equilibrium along a junction's ramp, if it doesn't."""
     assert run.ramp is not None
-    junction = run.junction
+    junction = run.washboard
     early, middle, late = (escape_bias(run, share) for share in (0.16, 0.5, 0.84))
     omega = max(float(frequency(middle, junction.V0)), 1e-30)
     relaxation = max(1 / junction.beta, junction.beta / omega**2) * math.log(2 + barrier_height(run, middle))

@@ -1,4 +1,4 @@
-"""The time scales of a user's model, found by probing its force along straight lines from the start."""
+"""The time scales of any equations, found by probing the force along straight lines from the start."""
 
 import math
 from typing import Any
@@ -9,7 +9,8 @@ from jjtool.errors import SettingError
 from jjtool.expressions.calculus import extract_drives, phase_name
 from jjtool.expressions.tree import Node, evaluate, names
 from jjtool.numerics.stepping import Scales
-from jjtool.systems.run import Model, Run
+from jjtool.systems.equations import Bath, Equations
+from jjtool.systems.run import Run
 
 _DISTANCES = np.concatenate([[0], np.geomspace(1e-6, 1e6, 480)])
 _HIGHEST = 25.0  # kT: realizations climb no higher than this
@@ -18,25 +19,25 @@ _PHASES = 4
 
 
 class Probe:
-    """A model's force and thresholds in NumPy, with each periodic drive at a phase of one's choice."""
+    """The force and thresholds in NumPy, with each periodic drive at a phase of one's choice."""
 
-    def __init__(self, run: Run, model: Model) -> None:
-        self.model = model
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
         found: list[Node] = []
-        self.forces = [extract_drives(force, model.parameters, found) for force in model.forces]
-        self.margins = [extract_drives(c.margin, model.parameters, found) for c in run.conditions]
-        self.frequencies = [abs(float(evaluate(w, model.parameters))) for w in found]
+        self.forces = [extract_drives(force, equations.parameters, found) for force in equations.forces]
+        self.margins = [extract_drives(margin, equations.parameters, found) for margin in equations.margins]
+        self.frequencies = [abs(float(evaluate(w, equations.parameters))) for w in found]
 
     def at(self, nodes: list[Node], points: np.ndarray, gamma: float, phase: float = 0.0) -> np.ndarray:
         """The nodes' values, along the last axis, at points whose last axis is the coordinate."""
-        values: dict[str, Any] = {**self.model.parameters, "t": 0.0, "gamma": gamma}
-        values |= dict(zip(self.model.coordinates, np.moveaxis(points, -1, 0), strict=True))
+        values: dict[str, Any] = {**self.equations.parameters, "t": 0.0, "gamma": gamma}
+        values |= dict(zip(self.equations.names, np.moveaxis(points, -1, 0), strict=True))
         values |= {phase_name(d): phase for d in range(len(self.frequencies))}
         return np.stack([np.broadcast_to(evaluate(node, values), points.shape[:-1]) for node in nodes], -1)
 
     def slopes(self, points: np.ndarray, gamma: float, phase: float = 0.0) -> np.ndarray:
         """The eigenvalues of minus the force's Jacobian, at those of the points where it is finite."""
-        size = 1e-5 * np.maximum(np.abs(points - self.model.start).max(-1), 1e-2)[:, None, None]
+        size = 1e-5 * np.maximum(np.abs(points - self.equations.start).max(-1), 1e-2)[:, None, None]
         nudges = size * np.eye(points.shape[-1])
         ahead, behind = [self.at(self.forces, points[:, None] + s * nudges, gamma, phase) for s in (1, -1)]
         with np.errstate(all="ignore"):
@@ -44,11 +45,11 @@ class Probe:
         return np.linalg.eigvals(jacobians[np.isfinite(jacobians).all((1, 2))])
 
     def start_slopes(self, gamma: float) -> np.ndarray:
-        return np.real(self.slopes(np.array([self.model.start]), gamma)).ravel()
+        return np.real(self.slopes(np.array([self.equations.start]), gamma)).ravel()
 
 
-def model_scales(run: Run, model: Model) -> Scales:
-    probe = Probe(run, model)
+def probed_scales(run: Run) -> Scales:
+    probe = Probe(run.equations)
     if any("t" in names(node) for node in probe.forces + probe.margins):
         raise _unknown("the model depends on t other than through sin(w*t) or cos(w*t)")
     phases = np.arange(_PHASES) * 2 * math.pi / _PHASES if probe.frequencies else [0.0]
@@ -68,7 +69,7 @@ def model_scales(run: Run, model: Model) -> Scales:
         barrier=max(height for _, height, _ in surveys),
         time=time,
         turning=max(probe.frequencies, default=0.0),
-        inertia=model.inertia,
+        inertia=run.bath.inertia,
     )
 
 
@@ -92,11 +93,11 @@ def probed_biases(probe: Probe, run: Run) -> list[float]:
 
 def survey(probe: Probe, gamma: float, phase: float) -> tuple[float, float, float]:
     """The steepest slope that realizations meet, the lowest barrier in kT, and the shortest time to escape."""
-    model = probe.model
-    count, theta = len(model.coordinates), max(model.theta, 1e-300)
+    equations = probe.equations
+    count, theta = len(equations.names), max(equations.bath.temperature, 1e-300)
     rays = np.concatenate([np.eye(count), np.full((1, count), count**-0.5)])
     rays = np.concatenate([rays, -rays])
-    points = model.start + _DISTANCES[:, None, None] * rays  # distance, ray, coordinate
+    points = equations.start + _DISTANCES[:, None, None] * rays  # distance, ray, coordinate
     with np.errstate(all="ignore"):
         push = np.sum(probe.at(probe.forces, points, gamma, phase) * rays, -1)
         passed = np.maximum.accumulate((probe.at(probe.margins, points, gamma, phase) > 0).any(-1))
@@ -108,20 +109,20 @@ def survey(probe: Probe, gamma: float, phase: float) -> tuple[float, float, floa
         end = int(np.argmax(passed[:, ray]))
         barrier = min(float(climb[end, ray]), _HIGHEST)
         height = min(height, barrier)
-        crossing = _crossing_time(model, float(_DISTANCES[end]), float(np.abs(push[: end + 1, ray]).max()))
+        crossing = _crossing_time(equations.bath, float(_DISTANCES[end]), float(np.abs(push[: end + 1, ray]).max()))
         time = min(time, crossing * math.exp(barrier))
     visited = points[~passed & (climb <= height + _TAIL)]
-    visited = np.concatenate([[model.start], visited[:: len(visited) // 2000 + 1]])
+    visited = np.concatenate([[equations.start], visited[:: len(visited) // 2000 + 1]])
     # A high quantile, not the largest: abs() and sign() have kinks at single points.
     slopes = np.abs(probe.slopes(visited, gamma, phase)).max(-1, initial=0)
     return float(np.quantile(slopes, 0.995)) if slopes.size else 0.0, height, time
 
 
-def _crossing_time(model: Model, distance: float, force: float) -> float:
+def _crossing_time(bath: Bath, distance: float, force: float) -> float:
     """To cover a distance with no barrier, pushed by a force or by noise."""
-    pushed = model.beta * distance / force if force > 0 else math.inf
-    diffused = model.beta * distance**2 / (2 * model.theta) if model.theta else math.inf
-    if model.inertia:
+    pushed = bath.damping * distance / force if force > 0 else math.inf
+    diffused = bath.damping * distance**2 / (2 * bath.temperature) if bath.temperature else math.inf
+    if bath.inertia:
         pushed = max(pushed, math.sqrt(2 * distance / force)) if force > 0 else pushed
-        diffused = max(diffused, distance / math.sqrt(model.theta)) if model.theta else diffused
+        diffused = max(diffused, distance / math.sqrt(bath.temperature)) if bath.temperature else diffused
     return min(pushed, diffused)

@@ -1,4 +1,4 @@
-"""The measure of progress that splitting uses for a model that names none."""
+"""The measure of progress that splitting uses where the equations name none."""
 
 from functools import reduce
 
@@ -7,29 +7,31 @@ import numpy as np
 from jjtool.expressions.calculus import minus, plus, square, times, total
 from jjtool.expressions.tree import Node, call, substituted
 from jjtool.numerics.probing import Probe
-from jjtool.systems.run import Model, Run, velocity_name
+from jjtool.systems.equations import velocity_name
+from jjtool.systems.run import Run
 
 _NODES = 4
 
 
-def model_progress(run: Run, model: Model) -> Node:
-    """The threshold's margin; but where the model rings in its well, position says little, so its energy."""
-    if model.progress is not None:
-        return model.progress
-    slopes = Probe(run, model).start_slopes(run.bias)
+def progress_for(run: Run) -> Node:
+    """The threshold's margin; but where the system rings in its well, position says little, so its energy."""
+    equations, bath = run.equations, run.bath
+    if equations.progress is not None:
+        return equations.progress
+    slopes = Probe(equations).start_slopes(run.bias)
     softest = float(slopes[slopes > 0].min(initial=np.inf))
-    if not model.inertia or not model.beta**2 < softest < np.inf:
-        return reduce(lambda a, b: call("max", a, b), [condition.margin for condition in run.conditions])
+    if not bath.inertia or not bath.damping**2 < softest < np.inf:
+        return reduce(lambda a, b: call("max", a, b), equations.margins)
 
-    offsets = [minus(x, start) for x, start in zip(model.coordinates, model.start, strict=True)]
-    energy = times(0.5, total([square(velocity_name(x)) for x in model.coordinates]))
+    offsets = [minus(x, start) for x, start in zip(equations.names, equations.start, strict=True)]
+    energy = times(0.5, total([square(velocity_name(x)) for x in equations.names]))
     # The work against the force along the line from the start. Only climbs count, so it stays high past the top.
     for node, weight in zip(*np.polynomial.legendre.leggauss(_NODES), strict=True):
         point = {
             x: plus(start, times(float(node + 1) / 2, offset))
-            for x, start, offset in zip(model.coordinates, model.start, offsets, strict=True)
+            for x, start, offset in zip(equations.names, equations.start, offsets, strict=True)
         }
-        push = total([times(substituted(f, point), d) for f, d in zip(model.forces, offsets, strict=True)])
+        push = total([times(substituted(f, point), d) for f, d in zip(equations.forces, offsets, strict=True)])
         energy = minus(energy, times(float(weight) / 2, call("min", push, 0.0)))
     # Far down the other side the quadrature may miss the barrier, so distance sets a floor.
     return call("max", energy, times(softest / 12, total([square(offset) for offset in offsets])))

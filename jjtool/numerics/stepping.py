@@ -6,15 +6,10 @@ benchmarks/step_bias.py measures the bias that these rules leave; docs/methods.m
 import math
 from dataclasses import dataclass
 
-from jjtool.numerics.expectation import barrier_height, escape_bias, uncensored_time
-from jjtool.systems.run import RUNNING_PERIODS, Junction, Run
-from jjtool.theory.washboard import frequency
-
 _BUDGET = 0.006  # the share of the rate that the step may cost through the barrier's exponent
 _MEAN_SLOPE = 0.88  # a step's error in temperature goes with the force's slope, which falls towards the top
 _PREFACTOR = 1.3  # kT: the rate's prefactor takes back so much of Euler's heating
 _STEPS_TO_ESCAPE = 250  # an escape is recorded half a step late, on average
-_EARLY = 0.01  # of a ramp's switches, the earliest see the highest barrier
 
 
 @dataclass(frozen=True)
@@ -27,22 +22,6 @@ class Scales:
     time: float  # a low estimate of the time to escape
     turning: float = 0.0  # the fastest rate, in radians, at which the force is swept through: by speed or by a drive
     inertia: bool = True
-
-
-def junction_scales(run: Run) -> Scales:
-    junction = run.junction
-    gamma = min(escape_bias(run, _EARLY), 0.999)
-    speed = math.sqrt(junction.theta)
-    if run.threshold == "running":
-        free_fall = math.sqrt(junction.V0 * (4 + 4 * math.pi * RUNNING_PERIODS * escape_bias(run, 1 - _EARLY)))
-        speed += min(2 * junction.V0 / junction.beta, free_fall) / 3
-    return Scales(
-        stiffness=float(frequency(gamma, junction.V0)) ** 2,
-        steepest=junction.V0,
-        barrier=min(barrier_height(run, gamma), 60),
-        time=uncensored_time(run),
-        turning=speed,
-    )
 
 
 def automatic_step(scheme: str, beta: float, scales: Scales, splitting: bool = False) -> float:
@@ -79,11 +58,6 @@ def stable_step(scheme: str, beta: float, stiffness: float, inertia: bool = True
     if beta**2 <= 4 * stiffness:
         return beta / stiffness
     return 4 / (beta + math.sqrt(beta**2 - 4 * stiffness))
-
-
-def junction_stiffness(junction: Junction, run: Run) -> float:
-    """The stiffest well that a run sits in."""
-    return float(frequency(run.tilt if run.ramp is None else max(run.bias, 0), junction.V0)) ** 2
 
 
 def euler_bias(step: float, beta: float, scales: Scales) -> float:

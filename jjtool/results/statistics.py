@@ -48,10 +48,10 @@ class Statistics:
             "seconds": samples.seconds,
         }
         if samples.condition is not None:
-            counts = np.bincount(samples.condition[samples.condition >= 0], minlength=len(self.run.conditions))
+            counts = np.bincount(samples.condition[samples.condition >= 0], minlength=len(self.run.known.inequalities))
             entries["thresholds"] = [
-                {"condition": condition.text, "first": int(count)}
-                for condition, count in zip(self.run.conditions, counts, strict=True)
+                {"condition": text, "first": int(count)}
+                for text, count in zip(self.run.known.inequalities, counts, strict=True)
             ]
         return entries
 

@@ -12,7 +12,7 @@ import numpy as np
 from jjtool.backends.machine import processor_name
 from jjtool.results.statistics import Statistics
 from jjtool.support.wording import with_error
-from jjtool.systems.run import Junction, Run
+from jjtool.systems.run import Run
 from jjtool.version import __version__
 
 ADIABATIC = "assumes an adiabatic ramp"
@@ -20,14 +20,13 @@ ADIABATIC = "assumes an adiabatic ramp"
 
 def parameters(run: Run) -> dict[str, Any]:
     """All normalized."""
-    system = run.system
-    entries: dict[str, Any] = {"V0": system.V0} if isinstance(system, Junction) else {"model": system.parameters}
-    entries |= {"beta": system.beta, "theta": system.theta, "D": system.beta * system.theta}
+    beta, theta = run.bath.damping, run.bath.temperature
+    entries = run.known.parameters | {"beta": beta, "theta": theta, "D": beta * theta}
     entries |= {"bias": run.bias} if run.ramp is None else {"ramp_start": run.bias, "ramp_rate": run.ramp}
     entries["max_time"] = run.max_time
     if run.method != "fokker_planck":
         entries |= {
-            "threshold": " or ".join(condition.text for condition in run.conditions) or run.threshold,
+            "threshold": run.known.threshold,
             "step": run.step,
             "scheme": run.integrator,
             "precision": run.precision,

@@ -11,7 +11,6 @@ from jjtool.kernels.render import render
 from jjtool.numerics.expectation import barrier_height, escape_bias, expected_steps
 from jjtool.results.summary import parameters
 from jjtool.support.wording import duration, printable
-from jjtool.systems.run import Junction, Run
 
 _UNKNOWN = {
     "direct": "steps and time: unknown, as a model has no rate formula; try a few realizations first",
@@ -20,17 +19,13 @@ _UNKNOWN = {
 }
 
 
-def kernel_source(run: Run, target: str) -> str:
-    return render(program_for(run).spec, target)
-
-
 def emitted(plan: Plan, target: str) -> str:
     runs = plan.kernel_runs
     if not runs:
         raise refusal(
             plan.place, "--emit", "this experiment runs no kernel; name one with method: direct or splitting."
         )
-    return kernel_source(runs[0], target)
+    return render(program_for(runs[0]).spec, target)
 
 
 def dry_run(plan: Plan, pool: Pool) -> str:
@@ -44,9 +39,9 @@ def dry_run(plan: Plan, pool: Pool) -> str:
     lines = [f"{plan.name}: study {plan.settings.study}"]
     for i, run in enumerate(plan.simulated_runs):
         numbers = parameters(run) | {"seed": None if i in plan.unseeded else run.seed}
-        if isinstance(run.system, Junction):
+        if run.known.washboard:
             numbers |= {
-                "Q": run.system.V0**0.5 / run.system.beta,
+                "Q": run.washboard.V0**0.5 / run.washboard.beta,
                 "barrier/kT": barrier_height(run, escape_bias(run, 0.5)),
             }
         if run.ramp is not None and run.method == "direct":

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 from jjtool import studies
 from jjtool.experiment.plan import Plan
 from jjtool.experiment.resolved import resolved_yaml
-from jjtool.kernels.render import SUFFIXES
+from jjtool.kernels.program import program_for
+from jjtool.kernels.render import SUFFIXES, render
 from jjtool.results import FORMAT, summary
 from jjtool.results.sample_files import write_csv, write_npz
 from jjtool.results.staging import SUMMARY, staging
-from jjtool.session import preview
 from jjtool.studies.caption import caption
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def publish(folder: Path, context: studies.Context) -> "Figure":
 
     plan, results, console, backend = context.plan, context.results, context.console, context.pool.backend
     complete = all(result.samples.complete for result in results)
-    machines = list({str(machine): machine for result in results for machine in result.samples.machines}.values())
+    machines = _distinct([machine for result in results for machine in result.samples.machines])
     entries = [summary.run_entry(number, result, backend) for number, result in enumerate(results)]
     for entry in entries[:_MOST_LINES]:
         console.say(summary.run_line(entry))
@@ -68,12 +68,16 @@ def publish(folder: Path, context: studies.Context) -> "Figure":
     return report.figure
 
 
+def _distinct(machines: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [machine for place, machine in enumerate(machines) if machine not in machines[:place]]
+
+
 def _kernel_files(plan: Plan, entries: list[dict[str, Any]], backend: str) -> dict[str, str]:
     """Each distinct source once; a run's entry names its own."""
     files = {}
     for run, entry in zip(plan.simulated_runs, entries, strict=True):
         if run.method != "fokker_planck":
-            source = preview.kernel_source(run, backend)
+            source = render(program_for(run).spec, backend)
             entry["kernel"] = (
                 f"kernels/{run.integrator}-{run.precision}-{hashlib.sha256(source.encode()).hexdigest()[:8]}{SUFFIXES[backend]}"
             )

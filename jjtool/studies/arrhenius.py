@@ -13,7 +13,6 @@ from jjtool.results.statistics import Statistics
 from jjtool.studies import Context, Report
 from jjtool.studies.comparison import NAMES, predict, threshold_note
 from jjtool.support.wording import with_error
-from jjtool.systems.run import Junction
 from jjtool.theory import barrier
 
 _TEMPERATURES = [f"{section}.{key}" for section in ("junction", "model") for key in ("theta", "D", "temperature")]
@@ -30,7 +29,7 @@ def report(context: Context) -> Report:
     axes = figure.add_subplot()
     fits: list[dict[str, Any]] = []
     for number, ((label, group), colour) in enumerate(zip(groups.items(), colours(len(groups)), strict=True)):
-        group = sorted(group, key=lambda result: -result.run.system.theta)
+        group = sorted(group, key=lambda result: -result.run.bath.temperature)
         style = {"color": colour, "marker": MARKERS[number % len(MARKERS)]}
         fits.append({"label": label, **_fit_and_draw(axes, label, group, style, len(groups) <= 4)})
         for dashes, name in zip(DASHES[2:] + DASHES[:2], context.plan.settings.compare, strict=False):
@@ -63,7 +62,7 @@ def report(context: Context) -> Report:
 
 
 def _inverse_noise(group: Sequence[Statistics]) -> np.ndarray:
-    return np.array([1 / (result.run.system.beta * result.run.system.theta) for result in group])
+    return np.array([1 / (result.run.bath.damping * result.run.bath.temperature) for result in group])
 
 
 def _fit_and_draw(
@@ -71,13 +70,13 @@ def _fit_and_draw(
 ) -> dict[str, float]:
     """Both laws: τ ∝ exp(ΔU/θ), and Kramers' for weak damping, τ ∝ θ exp(ΔU/θ)."""
     first = group[0].run
-    betas = {result.run.system.beta for result in group}
+    betas = {result.run.bath.damping for result in group}
     beta = betas.pop() if len(betas) == 1 else math.nan
-    height = float(barrier(first.bias, first.system.V0)) if isinstance(first.system, Junction) else math.nan
+    height = float(barrier(first.bias, first.washboard.V0)) if first.known.washboard else math.nan
     entries = {"slope_theory": beta * height, "barrier": height}
 
     group = [result for result in group if math.isfinite(result.moments.mean)]
-    x, theta = _inverse_noise(group), np.array([result.run.system.theta for result in group])
+    x, theta = _inverse_noise(group), np.array([result.run.bath.temperature for result in group])
     y = np.log([result.moments.mean for result in group])
     error = np.array([result.moments.stderr / result.moments.mean for result in group])
     axes.errorbar(x, y, error, ls="none", label=literal(label, 50) or "simulation", **style)

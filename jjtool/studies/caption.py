@@ -19,7 +19,7 @@ def _method(group: Sequence[Statistics]) -> str:
     first, count = runs[0], f"N_r = {_ranged([run.realizations for run in runs], 'd')}"
     parts = [first.method]
     if first.method != "fokker_planck":
-        thresholds = dict.fromkeys(" or ".join(c.text for c in run.conditions) or str(run.threshold) for run in runs)
+        thresholds = dict.fromkeys(str(run.known.threshold) for run in runs)
         parts += [
             "/".join(dict.fromkeys(getattr(run, key) for run in runs)) for key in ("integrator", "precision", "rng")
         ]

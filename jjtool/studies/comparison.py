@@ -28,7 +28,7 @@ class Prediction:
 
 def predict(theory: str, run: Run, console: Console) -> Prediction | None:
     """None where the Kramers equation can't be solved. A formula outside its range draws a warning."""
-    numbers = run.junction.V0, run.junction.beta, run.junction.theta
+    numbers = run.washboard
     try:
         if run.ramp is None:
             with unchecked():
@@ -62,6 +62,6 @@ def predict(theory: str, run: Run, console: Console) -> Prediction | None:
 def threshold_note(runs: list[Run]) -> str:
     note = "Theory counts escapes that don't turn back"
     note += ", and assumes an adiabatic ramp" if runs[0].ramp is not None else ""
-    if all(run.threshold == "pi" or run.method == "fokker_planck" for run in runs):
+    if all(run.known.threshold == "pi" or run.method == "fokker_planck" for run in runs):
         return f"{note}."
     return f"{note}; it doesn't allow for the threshold used here."

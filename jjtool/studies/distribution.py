@@ -85,7 +85,7 @@ def _draw_distributions(
     add_lab_axis(axes, runs, x[len(x) // 2])
 
     # The inset needs one reference that all runs share: the first theory, or else the first run.
-    same_physics = len({(str(run.system), run.bias, run.ramp, str(run.threshold)) for run in runs}) == 1
+    same_physics = len({(str(run.system), run.bias, run.ramp) for run in runs}) == 1
     curves = theory + simulated + measured
     if swept:  # its curves fill the panel
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=3, fontsize=7.5, columnspacing=1)

@@ -97,7 +97,7 @@ def _simulation(plan: Plan, fit: Fit) -> str:
     ]
     runs = [diagnostics.as_run(law, device) for law, device in zip(fit.laws, fit.devices, strict=True)]
     slow = all(
-        uncensored_time(run) * math.sqrt(run.junction.V0) > _DIRECT_SWINGS and not ramp_too_fast(run) for run in runs
+        uncensored_time(run) * math.sqrt(run.washboard.V0) > _DIRECT_SWINGS and not ramp_too_fast(run) for run in runs
     )
     ramp = fit.laws[0].ramp
     ends = {

@@ -16,21 +16,15 @@ def report(context: Context) -> Report:
     for number, (run, colour) in enumerate(zip(runs, colours(len(runs)), strict=True)):
         phase = run.direction * np.linspace(-2.2, 3.6 * math.pi, 800)
         start, top = math.asin(run.bias), run.direction * (math.pi - math.asin(run.tilt))
-        threshold = (
-            run.threshold
-            if isinstance(run.threshold, float)
-            else top
-            if run.threshold == "barrier"
-            else run.direction * math.pi
-        )
+        threshold = run.direction * (math.pi if run.known.level is None else run.known.level)
         at_start, at_top, at_threshold, later, latest = potential(
             np.array([start, top, threshold, top + run.direction * 1.2, top + run.direction * 7.5]),
             run.bias,
-            run.junction.V0,
+            run.washboard.V0,
         )
         axes.plot(
             phase,
-            potential(phase, run.bias, run.junction.V0),
+            potential(phase, run.bias, run.washboard.V0),
             color=colour,
             label=literal(run.label) or f"γ = {run.bias:.3g}",
         )
@@ -38,7 +32,7 @@ def report(context: Context) -> Report:
         axes.plot(threshold, at_threshold, "kX", ms=7, label=None if number else "threshold φ*")
         axes.axvline(threshold, color="0.6", lw=0.6, ls=":")
         if len(runs) == 1:
-            lift = 0.7 * run.junction.V0
+            lift = 0.7 * run.washboard.V0
             axes.plot([start, top], [at_top, at_top], color="0.5", lw=0.6, ls="--")
             axes.annotate(
                 "", (start, at_start), (start, at_top), arrowprops={"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 5}
@@ -57,8 +51,8 @@ def report(context: Context) -> Report:
     wells = [
         {
             "label": run.label,
-            "barrier": barrier(run.bias, run.junction.V0),
-            "frequency": frequency(run.bias, run.junction.V0),
+            "barrier": barrier(run.bias, run.washboard.V0),
+            "frequency": frequency(run.bias, run.washboard.V0),
         }
         for run in runs
     ]

@@ -11,7 +11,6 @@ from jjtool.figures.style import COLOURS, literal, new_figure
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
 from jjtool.studies import Context, Report
-from jjtool.systems.run import Model
 
 _POINTS = 3000
 
@@ -30,14 +29,13 @@ def report(context: Context) -> Report:
     figure = new_figure(7, 1.6 + 2.6 * len(context.results))
     for axes, result in zip(figure.subplots(len(context.results), squeeze=False)[:, 0], context.results, strict=True):
         run, samples = result.run, result.samples
-        name = run.system.coordinates[0] if isinstance(run.system, Model) else "phase φ (rad)"
-        axes.set(xlabel="time (normalized)", ylabel=literal(name), title=literal(run.label))
+        axes.set(xlabel="time (normalized)", ylabel=literal(run.known.coordinate_label), title=literal(run.label))
         if not samples.complete:
             continue
         program = program_for(replace(run, scheduler="queue"))
         blocks = math.ceil(samples.steps.max() / BLOCK / _POINTS)
         rows = context.pool.submit(_paths_job, program, run.realizations, blocks).result()
-        threshold = run.direction * program.values.get("threshold", math.nan)
+        threshold = math.nan if run.known.level is None else run.direction * run.known.level
         for index in np.argsort(-samples.steps):
             _, steps, position = rows[rows[:, 0] == index].T
             end, colour = samples.value[index], COLOURS[index % len(COLOURS)]

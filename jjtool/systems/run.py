@@ -5,72 +5,22 @@ import json
 import math
 import re
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
-from jjtool.expressions.parser import Condition
-from jjtool.expressions.tree import Node, written
+from jjtool.systems.equations import Bath, Equations
+from jjtool.systems.knowledge import Knowledge, LabUnits, Washboard
+from jjtool.systems.system import System
 
-#: `threshold: running` asks for this many periods beyond the passage over pi.
-RUNNING_PERIODS = 10
 #: Step counters stop this far short of their width, to leave room for the block in hand.
 COUNTER_ROOM = {32: 2**32 - 64, 64: 2**56 - 64}
 _LONG_DECIMAL = re.compile(r"[0-9]+\.[0-9]{8,}(e[-+]?[0-9]+)?")
 
 
 @dataclass(frozen=True)
-class LabUnits:
-    critical_current: float  # A
-    time: float  # s in one normalized unit
-    temperature: float  # K in one unit of theta
-
-
-@dataclass(frozen=True)
-class Junction:
-    V0: float
-    beta: float
-    theta: float
-    lab: LabUnits | None = None
-
-    def identity(self) -> dict[str, Any]:
-        return {"V0": self.V0, "beta": self.beta, "theta": self.theta}
-
-
-@dataclass(frozen=True)
-class Model:
-    coordinates: tuple[str, ...]
-    forces: tuple[Node, ...]
-    parameters: dict[str, float]
-    start: tuple[float, ...]
-    beta: float
-    theta: float
-    inertia: bool
-    progress: Node | None = None
-
-    def identity(self) -> dict[str, Any]:
-        return {
-            "forces": [[x, written(f)] for x, f in zip(self.coordinates, self.forces, strict=True)],
-            "parameters": self.parameters,
-            "start": self.start,
-            "beta": self.beta,
-            "theta": self.theta,
-            "inertia": self.inertia,
-        }
-
-
-def velocity_name(coordinate: str) -> str:
-    """What `model.progress` calls a coordinate's velocity."""
-    return f"{coordinate}_dot"
-
-
-#: For a junction "barrier", "pi", "running" or a phase; for a model, its inequalities.
-Threshold = str | float | tuple[Condition, ...]
-
-
-@dataclass(frozen=True)
 class Run:
-    system: Junction | Model
+    system: System
     bias: float  # gamma, or where a ramp starts
-    threshold: Threshold
     ramp: float | None = None  # d gamma / dt; None for an escape run
     max_time: float | None = None
     method: str = "direct"
@@ -101,40 +51,48 @@ class Run:
         ]
         return ", ".join([self.series] * bool(self.series) + swept)
 
+    @cached_property
+    def equations(self) -> Equations:
+        return self.system.equations(self.bias, self.ramp is not None)
+
+    @cached_property
+    def known(self) -> Knowledge:
+        return self.system.knowledge(self.bias, self.ramp is not None)
+
+    @property
+    def bath(self) -> Bath:
+        return self.equations.bath
+
     @property
     def lab(self) -> LabUnits | None:
-        return self.system.lab if isinstance(self.system, Junction) else None
+        return self.known.lab
 
     @property
-    def junction(self) -> Junction:
-        assert isinstance(self.system, Junction)
-        return self.system
-
-    @property
-    def conditions(self) -> tuple[Condition, ...]:
-        return self.threshold if isinstance(self.threshold, tuple) else ()
+    def washboard(self) -> Washboard:
+        """For what was refused beforehand unless the formulas hold."""
+        assert self.known.washboard is not None
+        return self.known.washboard
 
     @property
     def integrator(self) -> str:
         """The scheme that runs. Without inertia, Euler's is Euler–Maruyama, and any other is Heun's."""
-        if isinstance(self.system, Junction) or self.system.inertia:
+        if self.bath.inertia:
             return self.scheme
         return "maruyama" if self.scheme == "euler" else "heun"
 
     @property
     def direction(self) -> int:
-        """-1 where a junction escapes towards negative phases. Kernels integrate its mirror image."""
-        return -1 if isinstance(self.system, Junction) and self.ramp is None and self.bias < 0 else 1
+        return self.equations.direction
 
     @property
     def tilt(self) -> float:
-        """The bias as the kernel sees it."""
+        """The bias as the equations see it."""
         return self.bias * self.direction
 
     @property
     def end_time(self) -> float:
-        """When a realization is censored: at `max_time`, or where a junction's ramp reaches Ic."""
-        ramp_end = (1 - self.bias) / self.ramp if self.ramp and isinstance(self.system, Junction) else math.inf
+        """When a realization is censored: at `max_time`, or where a ramp reaches the highest bias."""
+        ramp_end = (self.equations.highest_bias - self.bias) / self.ramp if self.ramp else math.inf
         return min(self.max_time or math.inf, ramp_end)
 
     @property
@@ -152,12 +110,13 @@ class Run:
 
     def stream_identity(self) -> dict[str, Any]:
         """All that a realization depends on, but for its index. Changing this changes every sample."""
+        system = self.system.identity()
         return {
             "seed": self.seed,
-            "system": self.system.identity(),
+            "system": system.physics,
             "bias": self.bias,
             "ramp": self.ramp,
-            "threshold": [written(c.margin) for c in self.conditions] or self.threshold,
+            "threshold": system.threshold,
             "method": self.method,
             "scheme": self.scheme,
             "step": self.step,
@@ -176,8 +135,7 @@ class Run:
         if self.method != "fokker_planck":
             parts.append(backend)
         if self.method == "splitting":
-            progress = self.system.progress if isinstance(self.system, Model) else None
-            parts += [self.target_error, None if progress is None else written(progress)]
+            parts += [self.target_error, self.system.identity().progress]
         if self.timed:
             parts += [self.realizations, self.threads_per_block]
         return _digest(parts)[:20]

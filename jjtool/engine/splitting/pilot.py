@@ -6,6 +6,7 @@ each level, and then works backwards to find each cell's chance.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,23 @@ _MOST_LEVELS = 200
 _LEAST_PROMISE = 0.1  # of the average: the pilot may have been unlucky in a cell
 
 
+class Findings(NamedTuple):
+    steps: float
+    rate: float  # rough, and per step
+    variance: float  # the relative variance × legs to expect
+    ladder: Ladder
+
+    def packed(self) -> np.ndarray:
+        return np.concatenate([[self.steps, self.rate, self.variance], self.ladder.packed()])
+
+    @classmethod
+    def unpacked(cls, numbers: np.ndarray) -> "Findings":
+        steps, rate, variance = numbers[:3]
+        return cls(steps, rate, variance, Ladder.unpacked(numbers[3:]))
+
+
 def pilot_job(worker: Worker, program: Program, key: tuple[int, int], relaxation: int) -> np.ndarray:
-    """Steps taken, a rough rate, the relative variance × legs to expect, and the packed ladder."""
+    """Its Findings, packed for a checkpoint."""
     sampler = Sampler(worker, program, key)
     levels = _first_levels(sampler, relaxation)
     weight, states, rate = crossings(sampler, levels, relaxation, 128)
@@ -51,7 +67,7 @@ def pilot_job(worker: Worker, program: Program, key: tuple[int, int], relaxation
         raise stuck("no trajectory reaches the threshold")
     variance = _learn(climbed, rate)
     ladder = Ladder(levels[0], [rung for rung, *_ in climbed])
-    return np.concatenate([[sampler.steps, rate, variance], ladder.packed()])
+    return Findings(sampler.steps, rate, variance, ladder).packed()
 
 
 def _first_levels(sampler: Sampler, relaxation: int) -> list[float]:

@@ -8,15 +8,13 @@ import numpy as np
 from jjtool.backends.pool import Job
 from jjtool.engine.scripted import Script
 from jjtool.engine.splitting.forward_flux import estimate_job
-from jjtool.engine.splitting.ladder import Ladder
-from jjtool.engine.splitting.pilot import pilot_job
+from jjtool.engine.splitting.pilot import Findings, pilot_job
 from jjtool.engine.work import Request
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
-from jjtool.numerics.probing import Probe
-from jjtool.systems.run import Junction, Run
-from jjtool.theory.washboard import frequency
+from jjtool.numerics.guesses import guesses_for
+from jjtool.systems.run import Run
 
 _FEWEST = 40  # estimates: enough to know their own spread to about a tenth
 _LEGS = 512, 32768  # a level, in one estimate
@@ -39,34 +37,25 @@ class AtBias:
         self.run, self.bias = run, bias
         self.fixed = run.held_at(bias)
         self.program: Program = program_for(self.fixed)
-        self.relaxation = BLOCK * math.ceil(self._relaxation_time() / run.step / BLOCK)
-
-    def _relaxation_time(self) -> float:
-        system = self.run.system
-        if isinstance(system, Junction):
-            return 1 / system.beta + system.beta / float(frequency(self.bias, system.V0)) ** 2
-        slopes = Probe(self.fixed, system).start_slopes(self.bias)
-        softest = float(slopes[slopes > 1e-6 * slopes.max()].min(initial=math.inf))
-        return system.inertia / system.beta + system.beta / softest
+        self.relaxation = BLOCK * math.ceil(guesses_for(self.fixed).relaxation_time() / run.step / BLOCK)
 
     def _request(self, job: Job, name: str, *more: object) -> Request:
         name = f"{self.bias!r} {name}"
         return Request(job, (self.program, self.run.stream_key(name), self.relaxation, *more), name)
 
-    def pilot(self) -> Script[tuple[float, float, Ladder]]:
-        """A rough rate, the relative variance × legs to expect, and the ladder."""
+    def pilot(self) -> Script[Findings]:
         (answer,) = yield [self._request(pilot_job, "pilot")]
-        return answer[1] / self.run.step, answer[2], Ladder.unpacked(answer[3:])
+        return Findings.unpacked(answer)
 
     def rate(self, target: float) -> Script[RatePoint]:
-        _, variance, ladder = yield from self.pilot()
-        effort = variance / target**2
+        pilot = yield from self.pilot()
+        ladder, effort = pilot.ladder, pilot.variance / target**2
         legs = int(np.clip(effort / _FEWEST, *_LEGS))
         first_guess = wanted = max(_FEWEST, round(effort / legs))
         rates: list[float] = []
         while len(rates) < wanted:
             answers = yield [self._request(estimate_job, str(i), ladder, legs) for i in range(len(rates), wanted)]
-            rates += [answer[1] / self.run.step for answer in answers]
+            rates += [per_step / self.run.step for _, per_step in answers]
             mean, stderr = float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(len(rates)))
             shortfall = (stderr / mean / target) ** 2 if mean else math.inf
             if shortfall > 1:

@@ -12,15 +12,16 @@ from jjtool.analysis.rate_curve import RateCurve
 from jjtool.engine.scripted import Script, together
 from jjtool.engine.splitting.rate import AtBias
 from jjtool.errors import JJToolError
-from jjtool.numerics.expectation import ADIABATIC_RELAXATIONS, TOO_FAST, expected_switching
-from jjtool.numerics.probing import Probe, probed_biases, survey
+from jjtool.numerics.expectation import ADIABATIC_RELAXATIONS, TOO_FAST
+from jjtool.numerics.guesses import guesses_for
 from jjtool.results.samples import RateEstimate
-from jjtool.systems.run import Junction, Model, Run
-from jjtool.theory.switching import SwitchingDistribution, switching_distribution
-from jjtool.theory.washboard import barrier
+from jjtool.systems.run import Run
+from jjtool.theory.switching import SwitchingDistribution
 
 #: The quantiles at which rates are measured, and each one's error as a multiple of the target.
 _POINTS = {0.002: 2.4, 0.02: 1.5, 0.1: 0.7, 0.3: 0.46, 0.6: 0.46, 0.9: 0.7, 0.995: 1.6, 0.9999: 2.6}
+#: Quantiles that are clipped to the usable range may coincide; a share of even spacing keeps them apart.
+_AT_QUANTILES, _EVENLY = 0.8, 0.2
 _SCOUTS = 4
 _ROUNDS = 10
 _MOST_EXTRAPOLATED = 0.03
@@ -45,8 +46,9 @@ def splitting_script(run: Run) -> Script[RateEstimate]:
     if outside > _MOST_EXTRAPOLATED:
         reasons.append(f"{outside:.0%} of the switches happen where the barrier is too low to measure a rate")
     relaxation = AtBias(run, biases[len(biases) // 2]).relaxation * run.step
-    if isinstance(run.system, Model) and distribution.moments()[1] / run.ramp < ADIABATIC_RELAXATIONS * relaxation:
-        reasons.append(TOO_FAST)  # a junction is told before it runs
+    foretold = run.known.washboard is not None  # a rate formula tells of a fast ramp before the run
+    if not foretold and distribution.moments()[1] / run.ramp < ADIABATIC_RELAXATIONS * relaxation:
+        reasons.append(TOO_FAST)
     warnings = tuple(f"splitting assumes an adiabatic ramp, but {reason}. Use method: direct." for reason in reasons)
     return RateEstimate(distribution=distribution, hazard_errors=errors, details=details, warnings=warnings)
 
@@ -54,17 +56,8 @@ def splitting_script(run: Run) -> Script[RateEstimate]:
 def _first_guess(run: Run) -> tuple[SwitchingDistribution, tuple[float, float]]:
     """A rough distribution, and the biases between which there is a barrier to climb."""
     assert run.ramp is not None
-    system = run.system
-    if isinstance(system, Junction):
-        guess = expected_switching(system, run.bias, run.ramp)
-        gamma = guess.gamma
-        usable = gamma[(gamma >= 0) & (barrier(gamma, system.V0) > _LOWEST_BARRIER * system.theta)]
-    else:
-        probe = Probe(run, system)
-        gamma = np.linspace(run.bias, probed_biases(probe, run)[-1], 200)
-        _, heights, times = np.array([survey(probe, bias, 0.0) for bias in gamma]).T
-        guess = switching_distribution(gamma, 1 / times, run.ramp)
-        usable = gamma[heights > _LOWEST_BARRIER]
+    guess, heights = guesses_for(run).along_ramp(run.ramp)
+    usable = guess.gamma[heights > _LOWEST_BARRIER]
     if len(usable) < 2:
         raise JJToolError("splitting can't go on: the ramp meets no barrier above 2 kT. Use method: direct.")
     return guess, (float(usable[0]), float(usable[-1]))
@@ -73,7 +66,7 @@ def _first_guess(run: Run) -> tuple[SwitchingDistribution, tuple[float, float]]:
 def _grid(run: Run, low: float, high: float, end: float = math.inf) -> np.ndarray:
     """Fine where the distribution lies, and reaching back to the ramp's start."""
     width = high - low
-    end = min(end, high + width, 1.0 if isinstance(run.system, Junction) else math.inf)
+    end = min(end, high + width, run.equations.highest_bias)
     return np.union1d(np.linspace(run.bias, end, 200), np.linspace(min(max(run.bias, low - width), end), end, 3000))
 
 
@@ -85,7 +78,7 @@ def _biases(run: Run, guess: SwitchingDistribution, usable: tuple[float, float])
         low, high = biases[0], biases[-1]
         scouts = [float(f"{bias:.10g}") for bias in np.linspace(low, high, _SCOUTS)]
         pilots = yield from together([AtBias(run, bias).pilot() for bias in scouts])
-        curve = RateCurve(scouts, [max(rate, 1e-300) for rate, *_ in pilots], [0.3] * _SCOUTS)
+        curve = RateCurve(scouts, [max(pilot.rate / run.step, 1e-300) for pilot in pilots], [0.3] * _SCOUTS)
         biases = _spread(curve.along_ramp(_grid(run, low, high), run.ramp)[0], usable)
         if max(abs(biases[0] - low), abs(biases[-1] - high)) < 0.2 * (high - low):
             break
@@ -99,4 +92,5 @@ def _spread(distribution: SwitchingDistribution, usable: tuple[float, float]) ->
     high = np.clip(quantiles[-1], usable[0] + min(least, np.ptp(usable)), usable[1])
     low = max(min(quantiles[0], high - least), usable[0])
     even = np.linspace(low, high, len(quantiles))
-    return [float(f"{bias:.10g}") for bias in 0.8 * np.clip(quantiles, low, high) + 0.2 * even]
+    biases = _AT_QUANTILES * np.clip(quantiles, low, high) + _EVENLY * even
+    return [float(f"{bias:.10g}") for bias in biases]

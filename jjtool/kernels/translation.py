@@ -1,0 +1,142 @@
+"""Equations as C statements. Users' names and numbers stay out: they become indices and arguments."""
+
+from typing import NamedTuple
+
+from jjtool.expressions.calculus import derivative, extract_drives, phase_name, square, total
+from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, evaluate, names
+from jjtool.kernels.spec import Code, EquationCode
+from jjtool.systems.equations import Equations
+
+_LARGEST_MULTIPLIED_POWER = 64
+_ELEMENTARY = {"sin", "cos", "min", "max"}  # what templates/maths/elementary.j2 holds
+
+
+class Translation(NamedTuple):
+    code: EquationCode
+    constants: list[float]  # the values of c0, c1, ...
+    frequencies: list[float]  # of the drives, in radians
+
+
+def translate(equations: Equations, progress: Node | None) -> Translation:
+    translator, margins = _Translator(equations), equations.margins
+    bridged = () if equations.bath.inertia else margins
+    code = EquationCode(
+        force=translator.code(*equations.forces),
+        tests=tuple(translator.test(margin) for margin in margins),
+        margins=tuple(translator.code(margin) for margin in bridged),
+        slopes=tuple(translator.code(_squared_gradient(margin, equations)) for margin in bridged),
+        update=translator.code(*equations.updates.values()),
+        updated=tuple(translator.variables[name] for name in equations.updates),
+        progress=None if progress is None else translator.code(progress),
+        dimension=len(equations.coordinates),
+        counters=len(equations.counters),
+        drives=len(translator.frequencies),
+        elementary=translator.functions <= _ELEMENTARY,
+        bias_first=equations.bias_first,
+    )
+    constants, frequencies = (
+        [float(evaluate(node, equations.parameters)) for node in nodes]
+        for nodes in (translator.constants, translator.frequencies)
+    )
+    return Translation(code, constants, frequencies)
+
+
+def _squared_gradient(margin: Node, equations: Equations) -> Node:
+    return total([square(derivative(margin, x)) for x in equations.names if x in names(margin)])
+
+
+class _Translator:
+    def __init__(self, equations: Equations) -> None:
+        self.parameters = set(equations.parameters)
+        self.variables = {"t": "now.t", "gamma": "now.gamma"}
+        for i, coordinate in enumerate(equations.coordinates):
+            self.variables |= {coordinate.name: f"s->x{i}", coordinate.velocity: f"s->v{i}"}
+        self.variables |= {name: f"s->n{i}" for i, name in enumerate(equations.counters)}
+        self.constants: dict[Node, str] = {}
+        self.frequencies: list[Node] = []
+        self.functions: set[str] = set()
+        self.statements: dict[str, str] = {}
+        self.seen: dict[int, tuple[Node, str]] = {}  # derivatives share subtrees: visit each once
+
+    def code(self, *nodes: Node) -> Code:
+        return self._finished([self.operand(node) for node in self._begun(nodes)])
+
+    def test(self, margin: Node) -> Code:
+        """Its result is a mask: whether the margin is above zero."""
+        return self._finished([self.positive(node) for node in self._begun((margin,))])
+
+    def _begun(self, nodes: tuple[Node, ...]) -> list[Node]:
+        self.statements, self.seen = {}, {}
+        driven = [extract_drives(n, self.parameters, self.frequencies) if "t" in names(n) else n for n in nodes]
+        self.variables |= {phase_name(d): f"now.phase{d}" for d in range(len(self.frequencies))}
+        return driven
+
+    def _finished(self, results: list[str]) -> Code:
+        return Code(tuple(f"const real {name} = {text};" for text, name in self.statements.items()), tuple(results))
+
+    def positive(self, node: Node) -> str:
+        """A comparison in place of a subtraction, where both round alike."""
+        if isinstance(node, Call) and not self.is_constant(node):
+            a, b = node.arguments[0], node.arguments[-1]
+            if node.function in ("min", "max"):
+                return f"({self.positive(a)} {'&' if node.function == 'min' else '|'} {self.positive(b)})"
+            if node.function == "negate":
+                return f"({self.operand(a)} < REAL(0))"
+            if node.function == "-" and not self.is_product(a) and not self.is_product(b):
+                return f"({self.operand(a)} > {self.operand(b)})"
+        return f"({self.operand(node)} > REAL(0))"
+
+    def bind(self, text: str) -> str:
+        return self.statements.setdefault(text, f"e{len(self.statements)}")
+
+    def is_constant(self, node: Node) -> bool:
+        if isinstance(node, Call):
+            return all(map(self.is_constant, node.arguments))
+        return not isinstance(node, str) or node in self.parameters
+
+    def operand(self, node: Node) -> str:
+        if id(node) not in self.seen:
+            if self.is_constant(node):
+                text = self.constants.setdefault(node, f"p->c{len(self.constants)}")
+            else:
+                text = self.operation(node) if isinstance(node, Call) else self.variables[str(node)]
+            self.seen[id(node)] = node, text
+        return self.seen[id(node)][1]
+
+    def operation(self, node: Call) -> str:
+        function, a, b = node.function, node.arguments[0], node.arguments[-1]
+        if function == "negate":
+            return self.bind(f"-{self.operand(a)}")
+        if function == "where":
+            return self.bind(f"choose({self.positive(a)}, {self.operand(node.arguments[1])}, {self.operand(b)})")
+        if function == "pow" and isinstance(b, float) and b.is_integer() and abs(b) <= _LARGEST_MULTIPLIED_POWER:
+            product = self.whole_power(self.operand(a), int(abs(b)))
+            return self.bind(f"REAL(1) / {product}") if b < 0 else product
+        if function in FUNCTIONS:
+            self.functions.add(function)
+            operands = ", ".join([self.operand(argument) for argument in node.arguments])
+            return self.bind(f"{FUNCTIONS[function].kernel}({operands})")
+        if function == "/" and self.is_constant(b):
+            function, b = "*", call("/", 1.0, b)
+        if function in "+-":
+            sign = "-" * (function == "-")
+            if factors := self.factors(b):
+                return self.bind(f"madd({sign}{factors}, {self.operand(a)})")
+            if factors := self.factors(a):
+                return self.bind(f"madd({factors}, {sign}{self.operand(b)})")
+        return self.bind(f"{self.operand(a)} {function} {self.operand(b)}")
+
+    def is_product(self, node: Node) -> bool:
+        return isinstance(node, Call) and node.function == "*" and not self.is_constant(node)
+
+    def factors(self, node: Node) -> str | None:
+        if isinstance(node, Call) and self.is_product(node):
+            return ", ".join([self.operand(argument) for argument in node.arguments])
+        return None
+
+    def whole_power(self, base: str, exponent: int) -> str:
+        if exponent < 2:
+            return base if exponent else "REAL(1)"
+        half = self.whole_power(base, exponent // 2)
+        squared = self.bind(f"{half} * {half}")
+        return self.bind(f"{squared} * {base}") if exponent % 2 else squared

@@ -1,0 +1,91 @@
+"""First guesses at a run's scales: from formulas where they are known to hold, or else by probing the equations."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from jjtool.numerics.expectation import barrier_height, escape_bias, expected_switching, uncensored_time
+from jjtool.numerics.probing import Probe, probed_biases, probed_scales, survey
+from jjtool.numerics.stepping import Scales
+from jjtool.systems.junction import RUNNING_PERIODS
+from jjtool.systems.run import Run
+from jjtool.theory.switching import SwitchingDistribution, switching_distribution
+from jjtool.theory.washboard import barrier, frequency
+
+_EARLY = 0.01  # of a ramp's switches, the earliest see the highest barrier
+
+
+class RampGuess(NamedTuple):
+    distribution: SwitchingDistribution
+    heights: np.ndarray  # the barrier in kT at each of its biases; zero where splitting can't use it
+
+
+class Guesses(Protocol):
+    def scales(self) -> Scales:
+        """What the step must resolve."""
+
+    def stiffness(self) -> float:
+        """Of the stiffest well that the run sits in."""
+
+    def relaxation_time(self) -> float:
+        """Of the well, at the run's bias."""
+
+    def along_ramp(self, ramp: float) -> RampGuess: ...
+
+
+def guesses_for(run: Run) -> Guesses:
+    return _FromProbes(run) if run.known.washboard is None else _FromFormulas(run)
+
+
+class _FromFormulas:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.V0, self.beta, self.theta = run.washboard
+
+    def scales(self) -> Scales:
+        run = self.run
+        gamma = min(escape_bias(run, _EARLY), 0.999)
+        speed = math.sqrt(self.theta)
+        if run.known.threshold == "running":
+            free_fall = math.sqrt(self.V0 * (4 + 4 * math.pi * RUNNING_PERIODS * escape_bias(run, 1 - _EARLY)))
+            speed += min(2 * self.V0 / self.beta, free_fall) / 3
+        return Scales(
+            stiffness=float(frequency(gamma, self.V0)) ** 2,
+            steepest=self.V0,
+            barrier=min(barrier_height(run, gamma), 60),
+            time=uncensored_time(run),
+            turning=speed,
+        )
+
+    def stiffness(self) -> float:
+        run = self.run
+        return float(frequency(run.tilt if run.ramp is None else max(run.bias, 0), self.V0)) ** 2
+
+    def relaxation_time(self) -> float:
+        return 1 / self.beta + self.beta / float(frequency(self.run.bias, self.V0)) ** 2
+
+    def along_ramp(self, ramp: float) -> RampGuess:
+        guess = expected_switching(self.run.washboard, self.run.bias, ramp)
+        return RampGuess(guess, np.where(guess.gamma >= 0, barrier(guess.gamma, self.V0) / self.theta, 0))
+
+
+class _FromProbes:
+    def __init__(self, run: Run) -> None:
+        self.run, self.probe = run, Probe(run.equations)
+
+    def scales(self) -> Scales:
+        return probed_scales(self.run)
+
+    def stiffness(self) -> float:
+        return float(self.probe.start_slopes(self.run.bias).max(initial=0))
+
+    def relaxation_time(self) -> float:
+        bath, slopes = self.run.bath, self.probe.start_slopes(self.run.bias)
+        softest = float(slopes[slopes > 1e-6 * slopes.max()].min(initial=math.inf))
+        return bath.inertia / bath.damping + bath.damping / softest
+
+    def along_ramp(self, ramp: float) -> RampGuess:
+        gamma = np.linspace(self.run.bias, probed_biases(self.probe, self.run)[-1], 200)
+        _, heights, times = np.array([survey(self.probe, bias, 0.0) for bias in gamma]).T
+        return RampGuess(switching_distribution(gamma, 1 / times, ramp), heights)
