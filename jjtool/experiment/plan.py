@@ -10,12 +10,13 @@ from typing import Any
 
 from jjtool.errors import SettingError
 from jjtool.experiment.expansion import Case, cases, with_profile
+from jjtool.experiment.needs import Needs, check_case, check_comparison, check_runs
 from jjtool.experiment.reading import read_file, read_override
 from jjtool.experiment.schema import STRUCTURE_KEYS, DataSettings, Settings, validated
 from jjtool.experiment.settling import settle
-from jjtool.experiment.study_rules import check_case, check_runs
 from jjtool.experiment.systems import physical_run
 from jjtool.experiment.tree import Text, Tree, from_python, locate, nested, refusal
+from jjtool.studies import study_named
 from jjtool.support.resources import bundled_experiments
 from jjtool.support.wording import printable
 from jjtool.systems.run import Run
@@ -40,8 +41,7 @@ class Plan:
 
     @property
     def simulated_runs(self) -> tuple[Run, ...]:
-        """The potential study only draws its runs' parameters."""
-        return () if self.settings.study == "potential" else self.runs
+        return self.runs if study_named(self.settings.study).needs.runs == "simulated" else ()
 
     @property
     def kernel_runs(self) -> list[Run]:
@@ -84,6 +84,7 @@ def make_plan(source: Source, profile: str | None = None, overrides: Overrides =
 
     expanded = cases(tree, place)
     every = [validated(Settings, case.tree, place) for case in expanded]
+    needs = study_named(every[0].study).needs
     warnings: list[str] = []
     runs = []
     with located(tree, place):
@@ -91,24 +92,26 @@ def make_plan(source: Source, profile: str | None = None, overrides: Overrides =
             raise SettingError("realizations", f"the runs total over {MAX_TOTAL_REALIZATIONS:.0e}; use several files.")
     for case, settings in zip(expanded, every, strict=True):
         with located(case.tree, place):
-            check_case(settings, [key for key in STRUCTURE_KEYS if tree.get(key)])
-            if settings.study != "fit":
-                runs.append(_run(case, settings, warnings))
+            check_case(needs, settings, [key for key in STRUCTURE_KEYS if tree.get(key)])
+            if needs.runs != "none":
+                runs.append(_run(case, needs, settings, warnings))
     with located(tree, place):
-        check_runs(every[0], runs)
+        check_runs(needs, every[0], runs)
     unseeded = tuple(i for i in range(len(runs)) if every[i].seed is None)
     return Plan(name, place, home, tree, every[0], tuple(runs), unseeded, tuple(dict.fromkeys(warnings)))
 
 
-def _run(case: Case, settings: Settings, warnings: list[str]) -> Run:
+def _run(case: Case, needs: Needs, settings: Settings, warnings: list[str]) -> Run:
     run = replace(
         physical_run(settings),
         seed=settings.seed or 0,
-        timed=settings.study in ("timing", "schedule"),
+        timed=needs.timed,
         series=case.series,
         swept=case.swept,
     )
-    if settings.study != "potential":
+    if settings.compare:
+        check_comparison(needs, run)
+    if needs.runs == "simulated":
         own: list[str] = []
         run = settle(run, settings, own)
         warnings += [f"{printable(run.label)}: {text}" if run.label else text for text in own]

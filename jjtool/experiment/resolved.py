@@ -21,7 +21,7 @@ def resolved_yaml(plan: Plan) -> str:
         tree.setdefault("threads_per_block", "auto")
         for key in ("step", "counter_bits", "threshold", "target_error"):
             values = {getattr(run.known if key == "threshold" else run, key) for run in plan.runs}
-            if len(values) == 1 and key not in varied and plan.settings.study != "potential":
+            if len(values) == 1 and key not in varied and plan.simulated_runs:
                 tree[key] = tree[key] if key == "threshold" and key in tree else values.pop()
             elif key in ("step", "counter_bits"):
                 tree.setdefault(key, "auto")

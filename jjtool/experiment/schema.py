@@ -8,13 +8,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from jjtool.errors import InputError
 from jjtool.experiment import fields as f
 from jjtool.experiment.tree import Path, Tree, locate, refusal
+from jjtool.studies import STUDIES
 from jjtool.support import units
 from jjtool.support.units import Quantity
 from jjtool.support.wording import suggestion
 
 MAX_REALIZATIONS = 10**8
 MAX_RUNS = 10_000
-STUDIES = ("escape", "switching", "arrhenius", "fit", "potential", "trajectories", "schedule", "timing", "speedup")
 THEORIES = ("tst", "kramers", "bhl", "turnover", "fokker_planck")
 LAB_KEYS = ("critical_current", "capacitance", "resistance", "temperature")
 #: These shape the set of runs, and are taken out before a run's settings are read.

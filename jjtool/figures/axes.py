@@ -1,15 +1,19 @@
 """What goes on an axis: a run's value, or a swept setting, with its unit."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from jjtool.figures.style import literal
 from jjtool.support import units
 from jjtool.systems.run import Run
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _SYMBOLS = {
     "junction.theta": "temperature θ",
@@ -60,7 +64,7 @@ class SweepAxis:
     curves: dict[str, list[int]]
 
     @classmethod
-    def of(cls, runs: Sequence[Run]) -> "SweepAxis | None":
+    def of(cls, runs: Sequence[Run]) -> SweepAxis | None:
         key = next((list(run.swept)[-1] for run in runs if run.swept), None)
         if key is None:
             return None

@@ -1,15 +1,19 @@
 """Cumulative distributions with their bands, and their difference from a reference in an inset."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from jjtool.analysis.survival import EmpiricalCdf
 from jjtool.figures.style import inset
 from jjtool.results.samples import Samples
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _POINTS = 1200
 

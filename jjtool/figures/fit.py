@@ -1,10 +1,10 @@
 """The figure of a fit: histogram, CDF, residuals and Fulton–Dunkleberger rates."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from jjtool.analysis.survival import EmpiricalCdf
 from jjtool.figures.style import colours, literal, new_figure
@@ -15,6 +15,10 @@ from jjtool.measurements.measurement import Measurement
 from jjtool.support import units
 from jjtool.theory import rates_from_switching
 from jjtool.theory.lab import Device
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_BINS = 50
 

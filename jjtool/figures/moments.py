@@ -1,14 +1,18 @@
 """Mean, width and skewness against a swept value."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter
 
 from jjtool.figures.axes import SweepAxis, add_lab_axis
 from jjtool.figures.style import DASHES, MARKERS, colours, literal
 from jjtool.results.statistics import Statistics
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def draw_moments(
@@ -46,11 +50,21 @@ def draw_moments(
         known = measured[np.isfinite(measured[:, column]), column]
         if column < 2 and len(known):
             if escape and 0 < 20 * known.min() < known.max():
-                axes.set_yscale("log")
-                axes.yaxis.set_minor_formatter(NullFormatter())
+                _logarithmic(axes, known.max() / known.min())
             add_lab_axis(axes, runs, float(np.median(known)), "right", ("mean", "width")[column])
     for axes in panels[:-1]:
         axes.set_xlabel("")
         axes.tick_params(labelbottom=False)
     if 1 < len(sweep.curves) <= 6:
         panels[0].legend(fontsize=7)
+
+
+def _logarithmic(axes: Axes, span: float) -> None:
+    """A short range may hold a single power of ten, so its threes are labelled too."""
+    from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
+
+    axes.set_yscale("log")
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    if span < 300:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3), numticks=10))
+        axes.yaxis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))

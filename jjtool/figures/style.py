@@ -1,19 +1,20 @@
 """The look of every figure, and the caption that says what ran."""
 
+from __future__ import annotations
+
 import importlib
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-import matplotlib
-from matplotlib import font_manager
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any
 
 from jjtool.support.wording import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 #: Okabe and Ito's colours, which stay distinct with any colour vision.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -42,6 +43,8 @@ _STYLE: Any = {
 
 @contextmanager
 def house_style() -> Iterator[None]:
+    import matplotlib
+
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|No artists with labels|Data has no positive|constrained_layout")
         yield
@@ -49,6 +52,8 @@ def house_style() -> Iterator[None]:
 
 def warm_up() -> None:
     """Load the writers and the font, which the first figure would otherwise wait for."""
+    from matplotlib import font_manager
+
     importlib.import_module("matplotlib.backends.backend_agg")
     importlib.import_module("matplotlib.backends.backend_pdf")
     importlib.import_module("fontTools.subset")
@@ -62,12 +67,16 @@ def literal(text: str, longest: int = 70) -> str:
 
 
 def colours(count: int) -> list[Any]:
+    import matplotlib
+
     if count <= len(COLOURS):
         return list(COLOURS[:count])
     return [matplotlib.colormaps["viridis"](0.9 * i / (count - 1)) for i in range(count)]
 
 
 def new_figure(width: float = 6.4, height: float = 4.6) -> Figure:
+    from matplotlib.figure import Figure
+
     return Figure(figsize=(width, height), layout="constrained")
 
 

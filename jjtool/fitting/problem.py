@@ -42,8 +42,10 @@ def ramp_of(settings: Settings) -> Ramp:
 
 def check_fit(settings: Settings) -> None:
     junction, free, formula = (settings.junction or JunctionSettings(), settings.estimated, settings.rate_formula)
-    for key in sorted(junction.model_fields_set - set(LAB_KEYS)):
-        raise SettingError(f"junction.{key}", "a fit works in lab units; give capacitance and resistance instead.")
+    if normalized := sorted(junction.model_fields_set - set(LAB_KEYS)):
+        raise SettingError(
+            f"junction.{normalized[0]}", "a fit works in lab units; give capacitance and resistance instead."
+        )
     if not free:
         raise SettingError("fit", "it lists nothing; give, say, [critical_current, temperature].")
     unused = {"quantum": "temperature", "tst": "resistance"}.get(formula)

@@ -88,7 +88,7 @@ def _described(plan: Plan, backend: str, inputs: str) -> dict[str, Any]:
 
 
 def _extends(new: dict[str, Any], old: dict[str, Any]) -> bool:
-    same = new["study"] == old["study"] and new["inputs"] == old["inputs"]
+    same = new["study"] == old["study"] and new["inputs"] in ("", old["inputs"])
     return same and all(new["runs"].get(identity, 0) >= count for identity, count in old["runs"].items())
 
 

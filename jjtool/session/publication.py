@@ -4,7 +4,6 @@ import hashlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jjtool import studies
 from jjtool.experiment.plan import Plan
 from jjtool.experiment.resolved import resolved_yaml
 from jjtool.kernels.program import program_for
@@ -12,7 +11,9 @@ from jjtool.kernels.render import SUFFIXES, render
 from jjtool.results import FORMAT, summary
 from jjtool.results.sample_files import write_csv, write_npz
 from jjtool.results.staging import SUMMARY, staging
+from jjtool.studies import study_named
 from jjtool.studies.caption import caption
+from jjtool.studies.study import Context
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +22,7 @@ _CSV_ROWS_AFTER_A_STOP = 100_000  # more would take too long
 _MOST_LINES = 12
 
 
-def publish(folder: Path, context: studies.Context) -> "Figure":
+def publish(folder: Path, context: Context) -> "Figure":
     from jjtool.figures import style
 
     plan, results, console, backend = context.plan, context.results, context.console, context.pool.backend
@@ -38,7 +39,7 @@ def publish(folder: Path, context: studies.Context) -> "Figure":
         console.warn(f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored.")
 
     with style.house_style(), staging(folder) as stage:
-        report = studies.reporter(plan.settings.study)(context)
+        report = study_named(plan.settings.study).report(context)
         style.finish(report.figure, plan.settings.title, [*caption(results, machines), *report.notes])
         style.save(report.figure, stage)
         (stage / "samples").mkdir()

@@ -1,12 +1,11 @@
 """Takes checked plans through to their stored results."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jjtool import studies
 from jjtool.backends.cluster import ClusterPool
 from jjtool.backends.pool import Pool, open_local_pool
 from jjtool.backends.protocol import Task
@@ -21,6 +20,8 @@ from jjtool.results.statistics import Statistics
 from jjtool.session import preview
 from jjtool.session.options import Options
 from jjtool.session.publication import publish
+from jjtool.studies import study_named
+from jjtool.studies.study import Context
 from jjtool.support.console import Console
 
 if TYPE_CHECKING:
@@ -79,25 +80,15 @@ def _run(
     from jjtool.figures import style
 
     folder = options.out / plan.name
+    context = Context(plan, [], measurements, pool, console)
+    inputs = study_named(plan.settings.study).inputs(context)
     with claimed(folder):
         with stop_requests() as stop:
-            plan = adopt(folder, plan, pool.backend, _inputs(plan, measurements, pool), options.fresh, console)
+            plan = adopt(folder, plan, pool.backend, inputs, options.fresh, console)
             style.warm_up()  # now, so that a stop can draw at once, and no import competes with the kernels
             samples = execute(plan.name, plan.simulated_runs, pool, Checkpoints(folder, console), console, stop)
-        context = studies.Context(plan, [Statistics(part) for part in samples], measurements, pool, console)
-        figure = publish(folder, context)
+        figure = publish(folder, replace(context, plan=plan, results=[Statistics(part) for part in samples]))
     if stop.is_set():
         raise Interrupted(f"{plan.name}: stopped and saved in {folder}. Run the same command again to resume.")
     console.say(f"{plan.name}: results are in {folder}")
     return folder, figure
-
-
-def _inputs(plan: Plan, measurements: list["Measurement"], pool: Pool) -> str:
-    """What the results depend on besides the runs: a timing on the hardware, a fit on its data."""
-    if any(run.timed for run in plan.runs):
-        return str(pool.describe()["hardware"])
-    if plan.simulated_runs:
-        return ""
-    settings = plan.settings.model_dump(exclude={"title", "data"}, warnings=False)
-    described = repr([settings, [run.system for run in plan.runs], [m.digest() for m in measurements]])
-    return hashlib.sha256(described.encode()).hexdigest()

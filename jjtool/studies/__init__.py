@@ -1,41 +1,25 @@
-"""One module a study. Each has report(context), which turns finished runs into an analysis and a figure."""
+"""One module a study. A file is checked against its study's needs, so a module loads nothing heavy on import."""
 
 import importlib
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
-
-from jjtool.backends.pool import Pool
-from jjtool.experiment.plan import Plan
-from jjtool.results.statistics import Statistics
-from jjtool.support.console import Console
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from jjtool.studies.study import Study
 
-    from jjtool.measurements.measurement import Measurement
-
-
-@dataclass(frozen=True)
-class Context:
-    plan: Plan
-    results: list[Statistics]
-    measurements: list["Measurement"]
-    pool: Pool
-    console: Console
-
-
-@dataclass(frozen=True)
-class Report:
-    figure: "Figure"
-    analysis: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)  # for the caption
-    files: dict[str, str] = field(default_factory=dict)
-    lines: list[str] = field(default_factory=list)  # for the terminal
+#: Each study's module, which defines it under its name in capitals.
+STUDIES = {
+    "escape": "distribution",
+    "switching": "distribution",
+    "arrhenius": "arrhenius",
+    "fit": "fit",
+    "potential": "potential",
+    "trajectories": "trajectories",
+    "schedule": "schedule",
+    "timing": "timing",
+    "speedup": "speedup",
+}
 
 
-def reporter(study: str) -> Callable[[Context], Report]:
-    """Imported on demand, as Matplotlib takes a second to load."""
-    module = "distribution" if study in ("escape", "switching") else study
-    report: Callable[[Context], Report] = importlib.import_module(f"jjtool.studies.{module}").report
-    return report
+def study_named(name: str) -> "Study":
+    study: Study = getattr(importlib.import_module(f"jjtool.studies.{STUDIES[name]}"), name.upper())
+    return study

@@ -1,19 +1,26 @@
 """The Arrhenius study: ln <τ> against 1/D, and the barrier that its slope implies."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from jjtool.analysis.lines import fit_line
+from jjtool.errors import SettingError
+from jjtool.experiment.needs import Needs
 from jjtool.figures.style import DASHES, MARKERS, colours, literal, new_figure
 from jjtool.results.statistics import Statistics
-from jjtool.studies import Context, Report
 from jjtool.studies.comparison import NAMES, predict, threshold_note
+from jjtool.studies.study import Context, Report, Study
 from jjtool.support.wording import with_error
+from jjtool.systems.run import Run
 from jjtool.theory import barrier
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _TEMPERATURES = [f"{section}.{key}" for section in ("junction", "model") for key in ("theta", "D", "temperature")]
 
@@ -101,3 +108,13 @@ def _fit_and_draw(
             label=text if described else None,
         )
     return entries
+
+
+def _check_runs(runs: Sequence[Run]) -> None:
+    noises = {run.bath.damping * run.bath.temperature for run in runs}
+    if 0 in noises or len(noises) < 2:
+        problem = "an Arrhenius study needs two or more temperatures above zero; sweep junction.theta or junction.D."
+        raise SettingError("sweep", problem)
+
+
+ARRHENIUS = Study(Needs(rates=True, check_runs=_check_runs), report)

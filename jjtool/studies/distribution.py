@@ -1,20 +1,25 @@
 """The escape and switching studies: distributions against theory, and their moments along a sweep."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from jjtool.analysis.survival import EmpiricalCdf
+from jjtool.experiment.needs import Needs
 from jjtool.figures import cdf
 from jjtool.figures.axes import SweepAxis, add_lab_axis, value_name
 from jjtool.figures.moments import draw_moments
 from jjtool.figures.style import DASHES, colours, literal, new_figure
 from jjtool.results.statistics import Statistics
-from jjtool.studies import Context, Report
 from jjtool.studies.comparison import NAMES, Prediction, predict, threshold_note
+from jjtool.studies.study import Context, Report, Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_CURVES, _MOST_BANDS = 12, 8
 
@@ -134,3 +139,7 @@ def _comparisons(
                     entry |= {"largest_cdf_gap": gap.max(), "within_band": (gap <= curve.band(x)).all()}
                 entries.append(entry)
     return entries
+
+
+ESCAPE = Study(Needs(rates=True), report)
+SWITCHING = Study(Needs(ramp="required", rates=True, data=True), report)

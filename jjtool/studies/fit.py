@@ -1,20 +1,25 @@
 """The fit study: Ic and escape temperature from measured switching currents."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
+from jjtool.errors import SettingError
+from jjtool.experiment.needs import Needs
 from jjtool.experiment.plan import Plan, located
 from jjtool.experiment.resolved import data_with_paths, dump
-from jjtool.experiment.schema import LAB_KEYS
+from jjtool.experiment.schema import LAB_KEYS, Settings
 from jjtool.figures.fit import fit_figure
 from jjtool.fitting import diagnostics
 from jjtool.fitting.estimation import Fit, Interval, estimate
+from jjtool.fitting.identity import fit_digest
 from jjtool.fitting.problem import ramp_of
 from jjtool.numerics.expectation import ramp_too_fast, uncensored_time
-from jjtool.studies import Context, Report
+from jjtool.studies.study import Context, Report, Study
 from jjtool.support import units
 from jjtool.theory.rates import unchecked
 
+_KEYS = {"title", "study", "junction", "ramp", "data", "fit", "rate_formula", "seed"}
 _DIRECT_SWINGS = 1e5  # of the plasma oscillation in a sweep; beyond that, splitting is quicker
 
 
@@ -124,3 +129,18 @@ def _simulation(plan: Plan, fit: Fit) -> str:
         fit.laws[0].formula == "quantum"
     )
     return f"# Written by a fit. Run it to simulate the junction that the fit found.\n{remark}{dump(tree)}"
+
+
+def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
+    if unused := [*structure, *sorted(settings.model_fields_set - _KEYS)]:
+        raise SettingError(unused[0], "a fit doesn't use this key; remove it.")
+    for key in ("data", "ramp"):
+        if not getattr(settings, key):
+            raise SettingError(key, "a fit needs this key; see docs/fitting.md for its form.")
+
+
+def _inputs(context: Context) -> str:
+    return fit_digest(context.plan.settings, context.measurements)
+
+
+FIT = Study(Needs(runs="none", check_settings=_check_settings), report, _inputs)

@@ -1,11 +1,15 @@
 """The washboard potential, with the start and the threshold (the paper's Fig. 1)."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from jjtool.errors import SettingError
+from jjtool.experiment.needs import Needs
 from jjtool.figures.style import colours, literal, new_figure
-from jjtool.studies import Context, Report
+from jjtool.studies.study import Context, Report, Study
+from jjtool.systems.run import Run
 from jjtool.theory import barrier, frequency, potential
 
 
@@ -57,3 +61,11 @@ def report(context: Context) -> Report:
         for run in runs
     ]
     return Report(figure, {"wells": wells}, ["U = −V0 (cos φ + γφ), from the formula; nothing is simulated."])
+
+
+def _check_runs(runs: Sequence[Run]) -> None:
+    if any(run.known.washboard is None for run in runs):
+        raise SettingError("model", "study: potential draws the junction's washboard; give a junction.")
+
+
+POTENTIAL = Study(Needs(runs="drawn", most_runs=6, check_runs=_check_runs), report)

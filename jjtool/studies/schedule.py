@@ -4,9 +4,10 @@ import numpy as np
 
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.slices import drain
+from jjtool.experiment.needs import Needs
 from jjtool.figures.style import COLOURS, literal, new_figure
 from jjtool.kernels.program import program_for
-from jjtool.studies import Context, Report
+from jjtool.studies.study import Context, Report, Study, hardware
 from jjtool.support.units import TIME, display_unit
 
 
@@ -49,3 +50,6 @@ def report(context: Context) -> Report:
     return Report(
         figure, {"schedules": schedules}, ["Each bar is a realization, timed inside the kernel on one worker."]
     )
+
+
+SCHEDULE = Study(Needs(ramp="allowed", timed=True, most_realizations=5000, most_runs=6), report, hardware)

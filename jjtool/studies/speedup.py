@@ -1,12 +1,22 @@
 """The efficiency of Appendix A's model, and of real escape times under each scheduler (the paper's Fig. 9)."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.axes import Axes
 
 from jjtool.analysis.scheduling import queue_efficiency, static_efficiency
+from jjtool.errors import SettingError
+from jjtool.experiment.needs import Needs
+from jjtool.experiment.schema import Settings
 from jjtool.figures.style import COLOURS, inset, new_figure
-from jjtool.studies import Context, Report
+from jjtool.studies.study import Context, Report, Study
 from jjtool.theory import speedup_efficiency, speedup_spread
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _THREADS = (20, 32, 128, 512)
 _INSET_THREADS = 20
@@ -70,3 +80,12 @@ def _draw_model(axes: Axes) -> None:
     small.semilogx(load * _INSET_THREADS, speedup, color=COLOURS[0])
     for sign in (-3, 3):
         small.semilogx(load * _INSET_THREADS, speedup + sign * spread, ".", color=COLOURS[0], ms=2)
+
+
+def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
+    if settings.max_time is not None or settings.realizations < 64:
+        problem = "study: speedup needs 64 or more, all uncensored; raise it, and remove max_time."
+        raise SettingError("realizations", problem)
+
+
+SPEEDUP = Study(Needs(most_runs=6, check_settings=_check_settings), report)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from jjtool.analysis.lines import fit_line
+from jjtool.experiment.needs import Needs
 from jjtool.figures.axes import SweepAxis
 from jjtool.figures.style import MARKERS, colours, literal, new_figure
-from jjtool.studies import Context, Report
+from jjtool.studies.study import Context, Report, Study, hardware
 
 
 def report(context: Context) -> Report:
@@ -54,3 +55,6 @@ def report(context: Context) -> Report:
     if on_cpu:
         notes.append("On a CPU, threads_per_block sets the lanes at work, up to all that the threads have.")
     return Report(figure, {"power_laws": fits}, notes)
+
+
+TIMING = Study(Needs(ramp="allowed", timed=True), report, hardware)

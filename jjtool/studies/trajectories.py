@@ -7,10 +7,11 @@ import numpy as np
 
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.slices import advance_job, remainder
+from jjtool.experiment.needs import Needs
 from jjtool.figures.style import COLOURS, literal, new_figure
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
-from jjtool.studies import Context, Report
+from jjtool.studies.study import Context, Report, Study
 
 _POINTS = 3000
 
@@ -51,3 +52,6 @@ def report(context: Context) -> Report:
         axes.margins(y=0.14)
         axes.legend(loc="lower right", ncols=3)
     return Report(figure)
+
+
+TRAJECTORIES = Study(Needs(most_realizations=100, most_runs=6), report)

@@ -1,0 +1,63 @@
+"""How a study states what it needs and what it can't use. Nothing that was asked for is ignored."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from jjtool.errors import SettingError
+from jjtool.experiment.schema import MAX_REALIZATIONS, MAX_RUNS, Settings
+from jjtool.systems.run import Run
+
+_ONLY_FOR_FITS = ("fit", "rate_formula")
+
+
+@dataclass(frozen=True)
+class Needs:
+    #: Whether it integrates its runs, only draws their parameters, or has none.
+    runs: Literal["simulated", "drawn", "none"] = "simulated"
+    ramp: Literal["required", "allowed", "refused"] = "refused"
+    rates: bool = False  # it takes `compare`, and the methods that find rates
+    data: bool = False  # it draws a measurement over runs in lab units
+    timed: bool = False  # see Run.timed
+    most_realizations: int = MAX_REALIZATIONS
+    most_runs: int = MAX_RUNS
+    #: The study's own rules, which raise SettingError: for each case, with the keys that shape the set of runs;
+    check_settings: Callable[[Settings, Sequence[str]], None] = lambda settings, structure: None
+    #: and for all runs together.
+    check_runs: Callable[[Sequence[Run]], None] = lambda runs: None
+
+
+def check_case(needs: Needs, settings: Settings, structure: Sequence[str]) -> None:
+    if needs.runs != "none":
+        _check_simulation(needs, settings)
+    needs.check_settings(settings, structure)
+
+
+def _check_simulation(needs: Needs, settings: Settings) -> None:
+    study = settings.study
+    if unused := [key for key in _ONLY_FOR_FITS if key in settings.model_fields_set]:
+        raise SettingError(unused[0], "only study: fit uses this key; remove it.")
+    if needs.ramp == "required" and settings.ramp is None:
+        raise SettingError("ramp", f"a {study} study needs this key; add, say, ramp: {{rate: 200 Hz}}.")
+    if needs.ramp == "refused" and settings.ramp is not None:
+        raise SettingError("ramp", f"study: {study} keeps the bias fixed; remove the ramp, or use study: switching.")
+    if settings.data and not (needs.data and settings.junction and settings.junction.critical_current):
+        raise SettingError("data", "only a fit, or a switching study in lab units, uses data; remove it.")
+    if settings.method != "direct" and not needs.rates:
+        raise SettingError("method", f"study: {study} needs method: direct.")
+    if settings.realizations > needs.most_realizations:
+        raise SettingError("realizations", f"study: {study} draws each one; give at most {needs.most_realizations}.")
+
+
+def check_comparison(needs: Needs, run: Run) -> None:
+    if not needs.rates or run.known.washboard is None:
+        problem = "theory is drawn only for a junction's escape, switching or Arrhenius study; remove it."
+        raise SettingError("compare", problem)
+    if not run.bath.temperature:
+        raise SettingError("compare", "the rate formulas need a temperature above zero; remove it.")
+
+
+def check_runs(needs: Needs, settings: Settings, runs: Sequence[Run]) -> None:
+    needs.check_runs(runs)
+    if len(runs) > needs.most_runs:
+        raise SettingError("sweep", f"study: {settings.study} draws at most {needs.most_runs} runs; use fewer.")
