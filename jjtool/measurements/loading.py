@@ -11,8 +11,7 @@ from jjtool.experiment.schema import DataSettings
 from jjtool.experiment.tree import locate, refusal
 from jjtool.fitting.problem import check_fit, ramp_of
 from jjtool.measurements import columns
-from jjtool.measurements.formats.binary import read_binary
-from jjtool.measurements.formats.text import read_text
+from jjtool.measurements.formats import read_table
 from jjtool.measurements.measurement import Measurement
 from jjtool.measurements.staircase import find_levels, levels_with
 from jjtool.measurements.table import Column, DataError, Table
@@ -48,7 +47,7 @@ def _read(path: Path, data: DataSettings) -> Table:
         raise DataError(f"can't read it ({cause}); give its path from the experiment file's folder.") from None
     if len(content) > MAX_BYTES:
         raise DataError(f"it is over {MAX_BYTES >> 20} MB; save the currents alone, as .npy or as a histogram.")
-    return read_binary(content, data.sheet) or read_text(content, data.decimal)
+    return read_table(content, data)
 
 
 def measurement_of(table: Table, data: DataSettings, start: float, stop: float) -> Measurement:

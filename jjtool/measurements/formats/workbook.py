@@ -1,0 +1,44 @@
+"""Spreadsheets saved as .xlsx."""
+
+import io
+
+import numpy as np
+
+from jjtool.experiment.schema import DataSettings
+from jjtool.measurements.formats.common import extra
+from jjtool.measurements.table import Column, DataError, Table, first_data_row, header_of, is_number, without_summaries
+from jjtool.support.wording import listed, quoted
+
+_OLD = b"\xd0\xcf\x11\xe0"
+
+
+def recognises(content: bytes) -> bool:
+    return content.startswith(_OLD) or (content.startswith(b"PK\x03\x04") and b"xl/workbook" in content)
+
+
+def read(content: bytes, data: DataSettings) -> Table:
+    if content.startswith(_OLD):
+        raise DataError("it is an old .xls workbook; save it as .xlsx or CSV.")
+    book = extra("openpyxl", "xlsx").load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    sheets = {}
+    for page in book.worksheets:
+        if data.sheet in (None, page.title):
+            page.reset_dimensions()
+            rows = [["" if cell is None else str(cell) for cell in row] for row in page.iter_rows(values_only=True)]
+            if any(is_number(cell) for row in rows[:1000] for cell in row):
+                sheets[page.title] = rows
+    if len(sheets) != 1:
+        raise DataError(
+            "it is not clear which sheet holds the currents; set data.sheet to "
+            f"{listed(map(quoted, book.sheetnames))}.",
+            "sheet",
+        )
+    (rows,) = sheets.values()
+    width = max(map(len, rows))
+    numbered = [(place, row + [""] * (width - len(row))) for place, row in enumerate(rows, 1) if any(row)]
+    places, rows = np.array([place for place, _ in numbered]), [row for _, row in numbered]
+    first = first_data_row(rows, {i for i, cell in enumerate(rows[len(rows) // 2]) if is_number(cell)}) or 0
+    headers, body = header_of(rows[:first], width), without_summaries(rows[first:])
+    return Table(
+        [Column.of_cells(header, [row[i] for row in body], places[first:]) for i, header in enumerate(headers)]
+    )
