@@ -40,6 +40,7 @@ class _Kernel:
         library.workspace_bytes.restype = ctypes.c_uint64
         self.workspace_bytes: int = library.workspace_bytes()
         self.lanes: int = library.lane_count()
+        self.vector_bits: int = library.vector_bits()
         self.advance = library.advance
         self.advance.restype = None
         self.advance.argtypes = [ctypes.c_void_p, *[_C_TYPES[argument.format] for argument in spec.arguments]]
@@ -67,6 +68,9 @@ class CpuWorker:
     def prepare(self, task: Task) -> int:
         lanes = self._kernel(task.program.spec).lanes
         return min(lanes, task.threads_per_block or lanes) if task.timed else lanes
+
+    def vector_bits(self, spec: KernelSpec) -> int:
+        return self._kernel(spec).vector_bits
 
     def advance(self, task: Task) -> Slice:
         spec = task.program.spec

@@ -6,11 +6,13 @@ import threading
 from contextlib import closing, suppress
 from dataclasses import replace
 
+from jjtool.backends.cpu import CpuWorker
 from jjtool.backends.nvcc import find_nvcc
 from jjtool.backends.pool import Pool, open_local_pool
 from jjtool.engine.execution import execute
 from jjtool.errors import JJToolError, Unavailable
 from jjtool.kernels.cache import cache_folder
+from jjtool.kernels.program import program_for
 from jjtool.results.statistics import Statistics
 from jjtool.support.console import Console
 from jjtool.systems.junction import Junction
@@ -48,9 +50,10 @@ def _examine_backend(backend: str) -> bool | None:
         with closing(open_local_pool(backend)) as pool:
             machine = pool.describe()
             print(f"{backend}: {machine['hardware']}. {pool.reason}".rstrip())
-            bits = {"AVX-512": 512, "AVX2": 256}
-            width = next((size for name, size in bits.items() if name in machine["hardware"]), 128)
-            print(f"  {machine['compiler']}, {machine['flags']}" + f"; {width}-bit vectors" * (backend == "cpu"))
+            tools = f"  {machine['compiler']}, {machine['flags']}"
+            if backend == "cpu":
+                tools += f"; {CpuWorker().vector_bits(program_for(_CHECK).spec)}-bit vectors"
+            print(tools)
             return _check(pool)
     except JJToolError as problem:
         print(f"{backend}: not usable: {str(problem).removeprefix('--backend cuda: ')}")

@@ -166,3 +166,8 @@ def test_the_200_hz_ramp_lies_within_its_band(tmp_path):
     result = jjtool.run("fig10b", set=changes, out=tmp_path, backend="cpu", quiet=True)
     assert [entry["within_band"] for entry in result.analysis["compare"]] == [True, True]
     assert result.runs[0].mean == pytest.approx(result.analysis["compare"][1]["mean"], abs=4 * result.runs[0].stderr)
+
+
+def test_doctor_reports_the_width_that_was_compiled(monkeypatch, capsys):
+    monkeypatch.setenv("JJTOOL_CFLAGS", "-DPORTABLE_VECTOR_BYTES=32")
+    assert main(["doctor"]) == 0 and "256-bit vectors" in capsys.readouterr().out
