@@ -17,7 +17,8 @@ def resolved_yaml(plan: Plan) -> str:
     varied = {key for run in plan.runs for key in run.swept} | {key for item in tree.get("series", []) for key in item}
     if plan.runs:
         for key in _DEFAULTS:
-            tree.setdefault(key, type(plan.settings).model_fields[key].default)
+            used = {getattr(run, key) for run in plan.runs if key in run.open}  # a stored run may keep an old default
+            tree.setdefault(key, used.pop() if len(used) == 1 else type(plan.settings).model_fields[key].default)
         tree.setdefault("threads_per_block", "auto")
         for key in ("step", "counter_bits", "threshold", "target_error"):
             values = {getattr(run.known if key == "threshold" else run, key) for run in plan.runs}

@@ -9,7 +9,7 @@ from jjtool.kernels.program import program_for
 from jjtool.numerics import stepping
 from jjtool.numerics.expectation import barrier_height, escape_bias, expected_steps, ramp_too_fast
 from jjtool.numerics.guesses import guesses_for
-from jjtool.systems.run import COUNTER_ROOM, Run
+from jjtool.systems.run import COUNTER_ROOM, OPEN_KEYS, Run
 from jjtool.theory.fokker_planck import Unresolved, check_range
 
 #: Eighty years of a realization in one lane at 1e7 steps/s, and of a run on a workstation at 4e9.
@@ -29,6 +29,7 @@ def settle(run: Run, settings: Settings, warnings: list[str]) -> Run:
         threads_per_block=settings.threads_per_block,
         realizations=settings.realizations,
         target_error=settings.target_error,
+        open=frozenset(key for key in OPEN_KEYS if _is_open(settings, key)),
     )
     if run.method != "direct":
         _check_rate_method(run, warnings)
@@ -42,6 +43,10 @@ def settle(run: Run, settings: Settings, warnings: list[str]) -> Run:
         run = replace(run, counter_bits=int(settings.counter_bits))
     program_for(run)  # refuses numbers that a kernel can't hold
     return run
+
+
+def _is_open(settings: Settings, key: str) -> bool:
+    return key not in settings.model_fields_set or getattr(settings, key) in (None, "auto")
 
 
 def _step(run: Run, given: float | None, warnings: list[str]) -> float:

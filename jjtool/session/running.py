@@ -15,9 +15,10 @@ from jjtool.errors import Interrupted
 from jjtool.experiment.plan import Plan
 from jjtool.kernels.program import program_for
 from jjtool.results.checkpoints import Checkpoints
-from jjtool.results.folder import adopt, claimed
+from jjtool.results.folder import claimed
 from jjtool.results.statistics import Statistics
 from jjtool.session import preview
+from jjtool.session.adoption import adopt
 from jjtool.session.options import Options
 from jjtool.session.publication import publish
 from jjtool.studies import study_named

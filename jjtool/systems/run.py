@@ -14,6 +14,8 @@ from jjtool.systems.system import System
 
 #: Step counters stop this far short of their width, to leave room for the block in hand.
 COUNTER_ROOM = {32: 2**32 - 64, 64: 2**56 - 64}
+#: What a file may leave to a default or to `auto`, and a stored run then keeps.
+OPEN_KEYS = ("scheme", "step", "rng", "counter_bits")
 _LONG_DECIMAL = re.compile(r"[0-9]+\.[0-9]{8,}(e[-+]?[0-9]+)?")
 
 
@@ -38,6 +40,7 @@ class Run:
     timed: bool = False
     series: str = ""
     swept: dict[str, Any] = field(default_factory=dict)
+    open: frozenset[str] = field(default=frozenset(), compare=False)  # those of OPEN_KEYS that its file leaves open
 
     @property
     def label(self) -> str:
@@ -126,20 +129,29 @@ class Run:
 
     def stream_key(self, *branch: object) -> tuple[int, int]:
         """128 bits that seed the run's streams, or those of a named part of it."""
-        digest = _digest([self.stream_identity(), *branch])
+        digest = hashlib.sha256(json.dumps([self.stream_identity(), *branch], sort_keys=True).encode()).hexdigest()
         return int(digest[:16], 16), int(digest[16:32], 16)
 
     def identity(self, backend: str) -> str:
         """The name under which the run's work is stored; equal names may share their work."""
-        parts: list[object] = [self.stream_identity(), self.max_time, self.scheduler, self.counter_bits]
-        if self.method != "fokker_planck":
-            parts.append(backend)
-        if self.method == "splitting":
-            parts += [self.target_error, self.system.identity().progress]
-        if self.timed:
-            parts += [self.realizations, self.threads_per_block]
-        return _digest(parts)[:20]
+        return digest_text(identity_text(self, backend))
+
+    def request(self, backend: str) -> str:
+        """The name of what its file asks for: an identity, with what is open left blank."""
+        blanks: dict[str, Any] = dict.fromkeys(self.open)
+        return replace(self, **blanks).identity(backend)
 
 
-def _digest(parts: list[object]) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+def identity_text(run: Run, backend: str) -> str:
+    parts: list[object] = [run.stream_identity(), run.max_time, run.scheduler, run.counter_bits]
+    if run.method != "fokker_planck":
+        parts.append(backend)
+    if run.method == "splitting":
+        parts += [run.target_error, run.system.identity().progress]
+    if run.timed:
+        parts += [run.realizations, run.threads_per_block]
+    return json.dumps(parts, sort_keys=True)
+
+
+def digest_text(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:20]

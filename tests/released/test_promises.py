@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,11 @@ import yaml
 
 import jjtool
 from jjtool.backends.c_compiler import find_compiler
+from jjtool.experiment import plan
 from jjtool.experiment.plan import make_plan
+from jjtool.numerics import stepping
 from jjtool.support.resources import bundled_experiments
-from tests.helpers import ROOT, simulate
+from tests.helpers import QUICK, ROOT, simulate
 from tests.released.cases import PINNED, STORED, digest, keys_in, public_functions
 
 HERE = Path(__file__).parent
@@ -91,3 +94,47 @@ def test_stored_results_open_and_go_on_to_the_releases_own_end(tmp_path, fused, 
 
 def test_each_kind_of_result_is_stored():
     assert {path.parent.name for path in FOLDERS} == set(STORED)
+
+
+@pytest.fixture
+def other_defaults(monkeypatch):
+    """Plays a later release, with another default scheme and generator and another automatic step."""
+
+    def change():
+        settle, automatic_step = plan.settle, stepping.automatic_step
+
+        def later(run, settings, warnings):
+            defaults = {"scheme": "simpson", "rng": "mt19937"}
+            changed = settings.model_copy(update={k: defaults[k] for k in set(defaults) - settings.model_fields_set})
+            return replace(settle(run, changed, warnings), open=settle(run, settings, []).open)
+
+        monkeypatch.setattr(plan, "settle", later)
+        monkeypatch.setattr(stepping, "automatic_step", lambda *arguments: automatic_step(*arguments) / 3)
+
+    return change
+
+
+@pytest.mark.parametrize("kind", ["direct", "model", "splitting"])
+def test_a_killed_run_of_the_release_outlasts_other_defaults(tmp_path, fused, other_defaults, kind):
+    stored = ROOT / "tests/stored/release-0.1.0" / kind / "stopped"
+    shutil.copytree(stored / "checkpoints", tmp_path / "study/checkpoints")  # a kill leaves no summary
+    other_defaults()
+    (run,), (expected,) = resume(stored, tmp_path).runs, jjtool.load(stored.with_name("finished")).runs
+    assert run.parameters == expected.parameters
+    assert kind == "splitting" or np.array_equal(run.value, expected.value)
+
+
+def test_stored_runs_keep_their_numerics_and_new_ones_take_the_defaults(tmp_path, other_defaults, computed):
+    (old,) = jjtool.run(QUICK, out=tmp_path, **OPTIONS).runs
+    other_defaults()
+    computed.clear()
+    kept, new = jjtool.run(QUICK | {"sweep": {"bias": [0.5, 0.6]}}, out=tmp_path, **OPTIONS).runs
+    assert kept.parameters == old.parameters and np.array_equal(kept.value, old.value)
+    assert (new.parameters["scheme"], new.parameters["rng"]) == ("simpson", "mt19937")
+    assert sum(computed) == new.steps.sum()
+
+
+def test_numerics_that_were_named_are_not_kept_once_the_file_drops_them(tmp_path):
+    jjtool.run(QUICK | {"scheme": "simpson", "step": 0.05}, out=tmp_path, **OPTIONS)
+    (run,) = jjtool.run(QUICK, out=tmp_path, **OPTIONS).runs
+    assert run.parameters["scheme"] == "baoab" and run.parameters["step"] != 0.05

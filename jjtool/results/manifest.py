@@ -1,0 +1,63 @@
+"""The manifest of a result folder: whose work it holds, and with which numerics that work began."""
+
+import json
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jjtool.results import FORMAT
+from jjtool.support.files import write_whole
+
+MANIFEST = Path("checkpoints", "manifest.json")
+
+
+class Unusable(Exception):
+    """The folder has no manifest to go by. The text says why."""
+
+
+class Damaged(Unusable):
+    pass
+
+
+@dataclass(frozen=True)
+class Manifest:
+    study: str
+    seed: int
+    inputs: str  # what the results depend on besides the runs
+    runs: dict[str, int]  # the realizations of each identity
+    #: What was settled for each run, by Run.request. Release 0.1.0 recorded none.
+    numerics: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, folder: Path) -> "Manifest":
+        kinds = {"study": str, "seed": int, "inputs": str, "runs": dict, "numerics": dict}
+        try:
+            stored = {"numerics": {}} | json.loads((folder / MANIFEST).read_bytes())
+            if stored["format"] > FORMAT:
+                raise Unusable("a later jjtool wrote it")
+            if all(isinstance(stored[key], kind) for key, kind in kinds.items()) and sum(stored["runs"].values()) >= 0:
+                return cls(**{key: stored[key] for key in kinds})
+        except (FileNotFoundError, NotADirectoryError):
+            raise Unusable("it holds no checkpoints") from None
+        except (ValueError, KeyError, TypeError):
+            pass
+        raise Damaged(f"its {MANIFEST} is damaged")
+
+    @classmethod
+    def guessed(cls, folder: Path, study: str) -> list["Manifest"]:
+        """From the checkpoints alone: one for each seed that they name."""
+        paths, seeds = list(folder.glob("checkpoints/*.npz")), set()
+        for path in paths:
+            with suppress(Exception), path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
+                seeds.add(int(stored["seed"]))  # a damaged one is dealt with when it is restored
+        return [cls(study, seed, "", {path.stem: 0 for path in paths}) for seed in sorted(seeds)]
+
+    def extends(self, old: "Manifest") -> bool:
+        same = self.study == old.study and self.inputs in ("", old.inputs)
+        return same and all(self.runs.get(identity, -1) >= count for identity, count in old.runs.items())
+
+    def write(self, folder: Path) -> None:
+        write_whole(folder / MANIFEST, json.dumps({"format": FORMAT} | asdict(self), indent=1), durable=True)
