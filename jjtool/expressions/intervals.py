@@ -1,0 +1,118 @@
+"""Bounds on a tree's value over whole ranges of its variables. Unlike a grid, they can't step over anything.
+
+They may be wider than the truth, and shrink to it with the range. Where a function is defined on part of a
+range, the bounds hold for that part; where on none, they are NaN. Rounding is not directed.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jjtool.expressions.tree import FUNCTIONS, Call, Node
+
+
+class Interval(NamedTuple):
+    low: Any
+    high: Any
+
+
+def bounds(node: Node, values: Mapping[str, Any]) -> Interval:
+    """`values` holds numbers, arrays, or Intervals of them."""
+
+    def enclose(part: Node) -> Interval:
+        if not isinstance(part, Call):
+            value = values[part] if isinstance(part, str) else part
+            return value if isinstance(value, Interval) else Interval(np.float64(value), np.float64(value))
+        if part.function == "*" and part.arguments[0] == part.arguments[1]:
+            return _power(enclose(part.arguments[0]), Interval(2.0, 2.0))
+        return _RULES[part.function](*[enclose(argument) for argument in part.arguments])
+
+    with np.errstate(all="ignore"):
+        return enclose(node)
+
+
+def _hull(*corners: Any) -> Interval:
+    low = high = corners[0]
+    for corner in corners[1:]:
+        low, high = np.fmin(low, corner), np.fmax(high, corner)
+    return Interval(low, high)
+
+
+def _product(a: Interval, b: Interval) -> Interval:
+    return _hull(a.low * b.low, a.low * b.high, a.high * b.low, a.high * b.high)
+
+
+def _unbounded(where: Any, otherwise: Interval) -> Interval:
+    return Interval(np.where(where, -np.inf, otherwise.low), np.where(where, np.inf, otherwise.high))
+
+
+def _reciprocal(a: Interval) -> Interval:
+    # Zero at an end leaves the sign known, as in 1/x^2.
+    ends = Interval(np.where(a.high == 0, -np.inf, 1 / a.high), np.where(a.low == 0, np.inf, 1 / a.low))
+    return _unbounded((a.low < 0) & (a.high > 0), ends)
+
+
+def _size(a: Interval) -> Interval:
+    return Interval(np.maximum(np.maximum(a.low, -a.high), 0), np.maximum(-a.low, a.high))
+
+
+def _within(a: Interval, low: float, high: float) -> Interval:
+    outside = (a.high < low) | (a.low > high)
+    return Interval(*[np.where(outside, np.nan, np.clip(end, low, high)) for end in a])
+
+
+def _monotonic(name: str, low: float = -math.inf, high: float = math.inf) -> Callable[[Interval], Interval]:
+    def rule(a: Interval) -> Interval:
+        return _hull(*map(FUNCTIONS[name].numpy, a if math.isinf(low) else _within(a, low, high)))
+
+    return rule
+
+
+def _holds(a: Interval, point: float, period: float) -> Any:
+    return np.floor((a.high - point) / period) >= np.ceil((a.low - point) / period)
+
+
+def _wave(name: str, crest: float) -> Callable[[Interval], Interval]:
+    def rule(a: Interval) -> Interval:
+        ends = _monotonic(name)(a)
+        trough, top = _holds(a, crest + math.pi, 2 * math.pi), _holds(a, crest, 2 * math.pi)
+        return Interval(np.where(trough, -1, ends.low), np.where(top, 1, ends.high))
+
+    return rule
+
+
+def _power(base: Interval, exponent: Interval) -> Interval:
+    if np.ndim(exponent.low) == 0 and exponent.low == exponent.high and float(exponent.low).is_integer():
+        whole = abs(float(exponent.low))
+        raised = Interval(*[end**whole for end in (base if whole % 2 else _size(base))])
+        return _reciprocal(raised) if exponent.low < 0 else raised
+    return _hull(*[end**power for end in _within(base, 0, math.inf) for power in exponent])
+
+
+def _where(margin: Interval, above: Interval, otherwise: Interval) -> Interval:
+    either = _hull(*above, *otherwise)
+    ends = zip(above, otherwise, either, strict=True)
+    return Interval(*[np.where(margin.low > 0, a, np.where(margin.high <= 0, b, both)) for a, b, both in ends])
+
+
+_RULES: dict[str, Callable[..., Interval]] = {
+    "+": lambda a, b: Interval(a.low + b.low, a.high + b.high),
+    "-": lambda a, b: Interval(a.low - b.high, a.high - b.low),
+    "*": _product,
+    "/": lambda a, b: _product(a, _reciprocal(b)),
+    "negate": lambda a: Interval(-a.high, -a.low),
+    "where": _where,
+    "sin": _wave("sin", math.pi / 2),
+    "cos": _wave("cos", 0),
+    "tan": lambda a: _unbounded(_holds(a, math.pi / 2, math.pi), _monotonic("tan")(a)),
+    "abs": _size,
+    "cosh": lambda a: _monotonic("cosh")(_size(a)),
+    "min": lambda a, b: Interval(np.minimum(a.low, b.low), np.minimum(a.high, b.high)),
+    "max": lambda a, b: Interval(np.maximum(a.low, b.low), np.maximum(a.high, b.high)),
+    "pow": _power,
+    **{name: _monotonic(name, -1, 1) for name in ("asin", "acos")},
+    **{name: _monotonic(name, 0) for name in ("log", "sqrt")},
+    **{name: _monotonic(name) for name in ("atan", "sinh", "tanh", "exp", "sign", "floor")},
+}
