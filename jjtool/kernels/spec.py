@@ -40,8 +40,8 @@ class Code:
 class EquationCode:
     force: Code
     tests: tuple[Code, ...]  # whether each threshold is met
-    margins: tuple[Code, ...]  # these two only for the Brownian bridge
-    slopes: tuple[Code, ...]
+    margins: tuple[Code, ...]  # only to order several thresholds, or for the Brownian bridge
+    slopes: tuple[Code, ...]  # only for the bridge
     update: Code
     updated: tuple[str, ...]  # where the update's results go
     progress: Code | None
@@ -54,7 +54,7 @@ class EquationCode:
     @property
     def size(self) -> int:
         """Its statements."""
-        parts = (self.force, *(self.margins or self.tests), *self.slopes, self.update, self.progress)
+        parts = (self.force, *(self.margins if self.slopes else self.tests), *self.slopes, self.update, self.progress)
         return sum(len(code.lines) for code in parts if code)
 
 
@@ -132,6 +132,10 @@ class KernelSpec:
         """Whether a GPU thread can do with few registers."""
         simple = self.code.elementary and self.code.size <= 12 and self.draws == 1 and not self.code.drives
         return simple and self.precision == "float" and self.rng == "xoshiro" and not self.levels
+
+    @property
+    def scaled_noise(self) -> bool:
+        return "noise_unit" in self.numbers
 
     @property
     def conditions(self) -> int:

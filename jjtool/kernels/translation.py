@@ -23,7 +23,7 @@ def translate(equations: Equations, progress: Node | None) -> Translation:
     code = EquationCode(
         force=translator.code(*equations.forces),
         tests=tuple(translator.test(margin) for margin in margins),
-        margins=tuple(translator.code(margin) for margin in bridged),
+        margins=tuple(translator.code(margin) for margin in (margins if len(margins) > 1 else bridged)),
         slopes=tuple(translator.code(_squared_gradient(margin, equations)) for margin in bridged),
         update=translator.code(*equations.updates.values()),
         updated=tuple(translator.variables[name] for name in equations.updates),
