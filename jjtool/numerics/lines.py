@@ -1,0 +1,227 @@
+"""The passage problem along one coordinate through a given state, with the others held.
+
+In one dimension the mean passage time is a double integral. Its parts tell how much each place matters:
+by the time spent there, by its share of the resistance to passing, and by the barrier that its slope builds.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jjtool.expressions.searching import LADDER, first_positive, first_unbounded
+from jjtool.expressions.tree import Node, evaluate, names
+from jjtool.numerics.rays import trace
+from jjtool.systems.equations import Equations
+
+SIDES = (-1, 1)
+_HIGHEST = 110.0  # kT: no method climbs higher
+_BEYOND = 25.0  # kT above the barrier that is crossed: nothing goes there
+_RIVAL = 8.0  # kT: a barrier so much higher than the lowest is still crossed now and then
+_FAR = 1e4  # times the way to the threshold: what holds nothing back by then never does
+_COLDEST = 1e-7  # of the work along the line: the integrals lose their digits at a lower temperature
+_MOST_WEIGHT = 40.0
+TRAP = 3.0  # kT: a well at least this deep holds a trajectory for many relaxation times
+
+
+class End(NamedTuple):
+    crossings: dict[int, float]  # where each threshold is met on this side, whether in reach or not
+    reached: bool  # the line ends at the nearest of them
+    walled: bool
+    pole: float | None
+
+
+class Weights(NamedTuple):
+    """For each cell. An error in the force's effect there changes the mean time by `total` times as much."""
+
+    occupation: np.ndarray
+    total: np.ndarray
+    time: float  # the mean, without inertia; infinite if there is no way out
+    barrier: float  # kT
+
+
+@dataclass(frozen=True)
+class Line:
+    values: Mapping[str, float]  # of all names, at the state that it goes through
+    axis: int
+    theta: float
+    edges: np.ndarray  # positions
+    height: np.ndarray  # the potential at each, in kT
+    ends: dict[int, End]
+    weights: Weights
+    leaks: bool  # trajectories can get away for good on a side with no threshold
+
+    def end(self, side: int) -> float:
+        return float(self.edges[0 if side < 0 else -1])
+
+
+def line_through(
+    equations: Equations,
+    values: Mapping[str, float],
+    axis: int,
+    theta: float,
+    visited: tuple[float, float] | None = None,
+) -> Line | None:
+    """Realizations start at `values`. With the range that they have `visited`, it is just one of their states.
+
+    None if nothing gives the line a length.
+    """
+    coordinate = equations.coordinates[axis]
+    name, force, origin = coordinate.name, coordinate.force, values[coordinate.name]
+    crossings = {side: _crossings(equations, values, name, side) for side in SIDES}
+    ways = {side: min(abs(x - origin) for x in found.values()) for side, found in crossings.items() if found}
+    seen = max(abs(end - origin) for end in visited) if visited else 0.0
+    length = min(ways.values(), default=0.0) or 2 * seen or _thermal_length(force, values, name, theta)
+    if not 64 * np.spacing(abs(origin)) < length < math.inf:
+        return None
+    reaches = {side: ways.get(side, max(_FAR * length if ways else 4 * length, 2 * seen)) for side in SIDES}
+    towards = min(ways, key=lambda side: ways[side], default=1)
+    pushes = evaluate(force, {**values, name: origin + towards * length * np.linspace(0.01, 0.99, 64)})
+    theta = max(theta, _COLDEST * length * float(np.quantile(np.nan_to_num(np.abs(pushes)), 0.25)))
+    if not 0 < theta < math.inf:
+        return None
+
+    rays, poles = {}, {}
+    barriers: dict[int, float] = {}  # on each side where a threshold is in reach
+    for side in sorted(SIDES, key=lambda side: reaches[side]):
+        highest = min(barriers.values(), default=_HIGHEST - _BEYOND if side in ways else 15.0) + _BEYOND
+        poles[side] = pole = _pole(force, values, name, side, reaches[side], theta)
+        reach = reaches[side] if pole is None else abs(pole - origin)
+        rays[side] = ray = trace(force, values, name, side, reach, theta, highest)
+        if side in ways and not ray.walled and pole is None:
+            barriers[side] = float(ray.climb.max())
+    leaks = False
+    for side, ray in rays.items():
+        if side not in ways and ways and not ray.walled and poles[side] is None:
+            leaks = bool(barriers) and ray.climb.max() < min(barriers.values()) + 2 * _RIVAL
+            rays[side] = ray.up_to(int(np.searchsorted(ray.edges, max(4 * length, 2 * seen))), walled=False)
+
+    edges = origin + np.concatenate([-rays[-1].edges[:0:-1], rays[1].edges])
+    width = np.concatenate([np.diff(rays[-1].edges)[::-1], np.diff(rays[1].edges)])
+    height = np.concatenate([rays[-1].height[:0:-1], rays[1].height])
+    source = len(rays[-1].rise)
+    if visited:
+        source = _bottom(height, source, barriers)
+    targets = [0 if side < 0 else len(width) for side in barriers]
+    weights = _weights(width, height, source, targets, _other_wells(edges, height, source, barriers, visited))
+    ends = {side: End(crossings[side], side in barriers, rays[side].walled, poles[side]) for side in SIDES}
+    time = weights.time * coordinate.bath.damping / theta if weights.time < math.inf else math.inf
+    return Line(values, axis, theta, edges, height, ends, weights._replace(time=time), leaks)
+
+
+def _crossings(equations: Equations, values: Mapping[str, float], name: str, side: int) -> dict[int, float]:
+    found = {i: first_positive(m, values, name, side) for i, m in enumerate(equations.margins) if name in names(m)}
+    return {i: position for i, position in found.items() if position is not None}
+
+
+def _thermal_length(force: Node, values: Mapping[str, float], name: str, theta: float) -> float:
+    """Within which the force does some kT of work."""
+    lengths = []
+    for side in SIDES:
+        pushes = np.abs(evaluate(force, {**values, name: values[name] + side * LADDER[1:]}))
+        with np.errstate(over="ignore"):
+            work = np.cumsum(np.nan_to_num(pushes, nan=np.inf) * np.diff(LADDER))
+        lengths += list(LADDER[1:][work > 10 * theta][:1])
+    return float(max(lengths, default=0.0)) if theta else 0.0
+
+
+def _pole(force: Node, values: Mapping[str, float], name: str, side: int, reach: float, theta: float) -> float | None:
+    """A place where the potential is infinite. The force may be so in other places, too briefly to matter."""
+    position = first_unbounded(force, values, name, side, reach)
+    if position is None:
+        return None
+    gaps = np.array([1e-9, 1e-3]) * abs(position - values[name]) + 1024 * np.spacing(abs(position))
+    close, distant = np.abs(evaluate(force, {**values, name: position - side * gaps}) * np.ones(2))
+    return position if close * gaps[0] > 1e-3 * theta and close > 100 * distant and distant < math.inf else None
+
+
+def _bottom(height: np.ndarray, edge: int, exits: Mapping[int, float]) -> int:
+    """The minimum that an edge rolls down to; the edge itself if it rolls out."""
+    for side in SIDES:
+        way = height[edge::side]
+        rising = np.flatnonzero(np.diff(way) >= 0)
+        if len(way) > 1 and way[1] < way[0]:
+            return (
+                edge + side * int(rising[0]) if len(rising) else edge if side in exits else edge + side * (len(way) - 1)
+            )
+    return edge
+
+
+def _other_wells(
+    edges: np.ndarray,
+    height: np.ndarray,
+    source: int,
+    barriers: Mapping[int, float],
+    visited: tuple[float, float] | None,
+) -> list[int]:
+    """On a side with no way out, the farthest well that trajectories get to: the way there matters too."""
+    found = []
+    for side in set(SIDES) - set(barriers):
+        way, positions = height[source::side], edges[source::side]
+        climbed = np.maximum.accumulate(way - np.minimum.accumulate(way))
+        near = climbed < min(barriers.values(), default=0.0) + _RIVAL / 2
+        if visited:
+            near |= (positions >= visited[0]) & (positions <= visited[1])
+        falls = np.flatnonzero((np.diff(way) < 0) & near[1:] & (climbed[1:] > 0.1))
+        found += [source + side * (int(fall) + 1) for fall in falls[-1:]]
+    return found
+
+
+def _weights(width: np.ndarray, height: np.ndarray, source: int, exits: list[int], wells: list[int]) -> Weights:
+    out = [_towards(width, height, source, target) for target in exits if target != source]
+    quickest = min(out, key=lambda weights: weights.time, default=None)
+    if quickest is None:
+        mass = _log_integrals(width, -height)
+        occupation = np.exp(mass - np.logaddexp.reduce(mass))
+        quickest = Weights(occupation, 2 * occupation, math.inf, 0.0)
+    # A slower way out is taken in proportion.
+    shares = [min(1.0, 3 * quickest.time / way.time) if way.time < math.inf else 0.0 for way in out]
+    totals = [share * way.total for share, way in zip(shares, out, strict=True)]
+    totals += [_towards(width, height, source, well).total for well in wells]
+    return quickest._replace(total=np.max([quickest.total, *totals], axis=0))
+
+
+def _log_integrals(width: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+    """Of exp(exponent) over each cell, in which it is taken as linear."""
+    change = np.maximum(np.abs(np.diff(exponent)), 1e-9)
+    return np.asarray(np.log(width) + np.maximum(exponent[1:], exponent[:-1]) + np.log(-np.expm1(-change) / change))
+
+
+def _towards(width: np.ndarray, height: np.ndarray, source: int, target: int) -> Weights:
+    """From one edge to another, with the far side reflecting. `time` is in units of damping / kT."""
+    if target < source:
+        occupation, total, *rest = _towards(width[::-1], height[::-1], len(width) - source, len(width) - target)
+        return Weights(occupation[::-1], total[::-1], *rest)
+    beyond = np.zeros(len(width) - target)
+    width, height = width[:target], height[: target + 1]
+    rise, ahead = np.diff(height), np.where(np.arange(target) >= source, 0, -np.inf)
+    mass, hindrance = _log_integrals(width, -height), _log_integrals(width, height) + ahead
+    behind = np.logaddexp.accumulate(np.append(-np.inf, mass))
+    before = np.logaddexp.accumulate(np.append(hindrance, -np.inf)[::-1])[::-1]
+    # Both integrals within one cell: (exp(rise) - 1 - rise) / rise^2.
+    mild = np.where(np.abs(rise) < 1e-4, 1e-4, np.minimum(rise, 30))
+    own = 2 * np.log(width) + np.log((np.expm1(mild) - mild) / mild**2) + np.maximum(rise - 30, 0) + ahead
+    occupation, resistance = np.logaddexp(mass + before[1:], own), np.logaddexp(hindrance + behind[:-1], own)
+    whole = np.logaddexp.reduce(occupation)
+    leverage = np.exp(np.minimum(behind + before - whole, 0))  # of a step in the potential at each edge
+    slopes = np.minimum(leverage[1:], leverage[:-1]) * np.abs(rise)
+    occupation = np.exp(occupation - whole)
+    total = occupation + np.exp(resistance - whole) + slopes * _MOST_WEIGHT / max(slopes.sum(), _MOST_WEIGHT)
+    barrier = float((height - np.minimum.accumulate(height))[source:].max())
+    time = math.exp(whole) if whole < 700 else math.inf
+    return Weights(np.append(occupation, beyond), np.append(total, beyond), time, barrier)
+
+
+def trapped_share(line: Line, start: float) -> float:
+    """The share of the mean time spent in wells other than the main one. It is 1 for a start in such a well."""
+    occupation, middle = line.weights.occupation, (line.height[1:] + line.height[:-1]) / 2
+    main = int(np.argmax(occupation / np.maximum(np.diff(line.edges), 1e-300)))
+    trapped = np.zeros(len(middle), bool)
+    for side in SIDES:
+        way = middle[main::side]
+        onwards = np.maximum.accumulate(way[::-1])[::-1] if line.ends[side].reached else np.inf
+        trapped[main::side] = np.minimum(np.maximum.accumulate(way), onwards) - way > TRAP
+    first = min(int(np.searchsorted(line.edges, start)), len(middle) - 1)
+    return 1.0 if trapped[first] else float(occupation[trapped].sum())

@@ -1,0 +1,61 @@
+"""Weighted states at which a step and a precision are tried."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jjtool.expressions.tree import evaluate
+from jjtool.numerics.lines import Line
+from jjtool.systems.equations import Equations
+
+_MOST_POINTS = 600
+
+
+@dataclass(frozen=True)
+class Places:
+    position: np.ndarray  # coordinate, point
+    t: Any
+    gamma: Any
+    occupation: np.ndarray  # the share of the time that is spent at each
+    weight: np.ndarray  # and how much an error there changes the result
+    direction: np.ndarray  # unit vectors along which steps are tried
+    speed: float  # root mean square, along those; for coordinates with inertia
+    barrier: float = 0.0  # kT
+    time: float = 0.0  # of a realization, where a rare mishap in it is to be looked for
+    line: Line | None = field(default=None, repr=False)
+
+    def values(self, equations: Equations, shift: Any = None) -> dict[str, Any]:
+        """For `evaluate`. A `shift` along the direction may have a leading axis of its own."""
+        moved = [
+            x if shift is None or not along.any() else x + shift * along
+            for x, along in zip(self.position, self.direction, strict=True)
+        ]
+        clock = {"t": self.t, "gamma": self.gamma}
+        return equations.parameters | clock | dict(zip(equations.names, moved, strict=True))
+
+    def forces(self, equations: Equations, shift: Any = None) -> np.ndarray:
+        values, shape = self.values(equations, shift), np.shape(self.weight if shift is None else shift)
+        return np.array([np.broadcast_to(evaluate(force, values), shape) for force in equations.forces])
+
+
+def places_on(line: Line, equations: Equations, speed: float, share: float = 1.0) -> Places:
+    """Half the points go by weight and half by cell, since cells crowd where the force changes fast.
+
+    `share` is that of a realization's time for which the line stands.
+    """
+    rng = np.random.default_rng(0)
+    occupation, total, time, barrier = line.weights
+    density = (total / total.sum() + 1 / len(total)) / 2
+    marks = (np.arange(_MOST_POINTS) + rng.random(_MOST_POINTS)) / _MOST_POINTS
+    cells = np.minimum(np.searchsorted(np.cumsum(density), marks), len(total) - 1)
+    each = 1 / (_MOST_POINTS * density[cells])
+    position = np.repeat([[line.values[name]] for name in equations.names], _MOST_POINTS, axis=1).astype(float)
+    position[line.axis] = line.edges[cells] + rng.random(_MOST_POINTS) * np.diff(line.edges)[cells]
+    direction = np.zeros_like(position)
+    direction[line.axis] = 1
+    weight = (total - (1 - share) * np.minimum(2 * occupation, total))[cells] * each
+    t, gamma = line.values["t"], line.values["gamma"]
+    time = time if time < math.inf else 0.0
+    return Places(position, t, gamma, occupation[cells] * each, weight, direction, speed, barrier, time, line)

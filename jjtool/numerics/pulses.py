@@ -1,0 +1,54 @@
+"""What changes quickly in time: the moments at which it does, and the bias that a step leaves there."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jjtool.expressions.intervals import Interval, bounds
+from jjtool.expressions.searching import split
+from jjtool.expressions.tree import Node, evaluate
+
+_OCTAVES, _BEAM, _PARTS, _ROUNDS = 48, 8, 8, 13
+_SHORTEST_DIP = 16  # steps, of a threshold that comes near for a moment
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The times at which a force or a margin changes fastest, at one state."""
+
+    node: Node
+    values: Mapping[str, Any]
+    times: np.ndarray
+    #: What moves a coordinate by its own spread: an impulse for a force, a change for a margin.
+    scale: float
+    is_force: bool
+
+    def bias(self, step: Any) -> float:
+        window = step if self.is_force else _SHORTEST_DIP * step
+        early, late = np.maximum(self.times - window / 2, 0), self.times + window / 2
+        with np.errstate(all="ignore"):
+            low, high = bounds(self.node, {**self.values, "t": Interval(early, late)})
+            if self.is_force:  # on average, an edge comes a quarter of a step early or late
+                error = (high - low) * step / 4 / (self.scale + 100 * np.abs(np.clip(0, low, high)) * step)
+            else:
+                first, last = (evaluate(self.node, {**self.values, "t": t}) for t in (early, late))
+                error = 0.1 * (high - np.maximum(first, last)) / self.scale
+        return float(np.max(error, where=np.isfinite(error), initial=0))
+
+
+def busiest_times(node: Node, values: Mapping[str, Any], horizon: float) -> np.ndarray:
+    """Each octave of time up to the horizon is narrowed down to where the node's bounds are widest."""
+    edges = np.append(0, horizon * 2.0 ** np.arange(1 - _OCTAVES, 1))
+    early, late, found = edges[:-1], edges[1:], []
+    for _ in range(_ROUNDS):
+        early, late = (part.reshape(_OCTAVES, -1) for part in split(early, late, _PARTS))
+        low, high = bounds(node, {**values, "t": Interval(early, late)})
+        with np.errstate(invalid="ignore"):
+            spread = np.nan_to_num(np.broadcast_to(high - low, early.shape), nan=0.0, posinf=math.inf)
+        widest = np.argsort(-spread, axis=1, kind="stable")[:, :_BEAM]
+        early, late = (np.take_along_axis(part, widest, axis=1).ravel() for part in (early, late))
+        found.append((early + late)[::_BEAM] / 2)
+    return np.concatenate([*found, (early + late) / 2])

@@ -1,0 +1,85 @@
+"""The force along one coordinate, from a point outwards, on cells fine enough to hold all its features."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jjtool.expressions.intervals import bounds
+from jjtool.expressions.searching import between, split
+from jjtool.expressions.tree import Node, evaluate
+
+_TOLERANCE = 0.02  # of kT, or of a cell's own work: how much the force's spread may leave that work in doubt
+_PARTS, _ROUNDS = 4, 30
+_MOST_CELLS = 30_000
+_OCTAVES = 20
+
+
+@dataclass(frozen=True)
+class Ray:
+    edges: np.ndarray  # distances from the origin
+    rise: np.ndarray  # of the potential across each cell, in kT
+    walled: bool  # it ends before its reach, at a height that nothing climbs
+
+    @property
+    def height(self) -> np.ndarray:
+        """At each edge."""
+        return np.concatenate([[0], np.cumsum(self.rise)])
+
+    @property
+    def climb(self) -> np.ndarray:
+        """Each edge's height above the lowest point before it."""
+        return _climb(self.rise)
+
+    def up_to(self, cells: int, walled: bool) -> "Ray":
+        return Ray(self.edges[: cells + 1], self.rise[:cells], walled) if cells < len(self.rise) else self
+
+
+def _climb(rise: np.ndarray) -> np.ndarray:
+    height = np.concatenate([[0], np.cumsum(rise)])
+    return np.asarray(height - np.minimum.accumulate(height))
+
+
+def trace(
+    force: Node, values: Mapping[str, Any], name: str, side: int, reach: float, theta: float, highest: float
+) -> Ray:
+    """It ends at `reach`, where it has climbed `highest` kT, or where the force is undefined."""
+    origin = values[name]
+
+    def measured(near: np.ndarray, far: np.ndarray) -> np.ndarray:
+        """Rows of near, far, rise, and whether that is in doubt."""
+        low, high = bounds(force, {**values, name: between(origin + side * near, origin + side * far)})
+        middle = evaluate(force, {**values, name: origin + side * (near + far) / 2})
+        least, width = np.clip(0, low, high), far - near
+        doubtful = ~((high - low) * width <= _TOLERANCE * (theta + np.abs(least) * width)) & ~np.isnan(low)
+        doubtful &= width > _finest(origin, far)
+        # A cell in doubt counts for only the work that is certain.
+        sure = ~doubtful & np.isfinite(low) & np.isfinite(high)
+        rise = -side * np.where(sure, middle, least) * width / theta
+        return np.column_stack([near, far, np.nan_to_num(rise, nan=1e30, posinf=1e30, neginf=-1e30), doubtful])
+
+    with np.errstate(all="ignore"):
+        edges = np.union1d(reach * np.geomspace(2.0**-_OCTAVES, 1, _OCTAVES + 1), np.linspace(0, reach, 38))
+        cells, walled = measured(edges[:-1], edges[1:]), False
+        for _ in range(_ROUNDS):
+            # A cell that climbs too high is kept, and split until it ends near that height.
+            too_high = np.flatnonzero(_climb(np.maximum(cells[:, 2], -1e9))[1:] > highest)
+            if len(too_high):
+                cells, walled = cells[: too_high[0] + 1], True
+            width = cells[:, 1] - cells[:, 0]
+            # Sizes change gradually, so that the cells beside a feature show what a step into it meets.
+            beside = np.minimum(np.append(width[1:], np.inf), np.append(np.inf, width[:-1]))
+            coarse = (cells[:, 3] > 0) | (width > (_PARTS + 1) * beside)
+            coarse[-1] |= len(too_high) > 0 and cells[-1, 2] > 2 and width[-1] > _finest(origin, cells[-1, 1])
+            chosen = np.flatnonzero(coarse)[: (_MOST_CELLS - len(cells)) // (2 * _PARTS)]
+            if not len(chosen):
+                break
+            finer = measured(*split(cells[chosen, 0], cells[chosen, 1], _PARTS))
+            cells = np.concatenate([np.delete(cells, chosen, 0), finer])
+            cells = cells[np.argsort(cells[:, 0], kind="stable")]
+    return Ray(np.append(cells[:, 0], cells[-1, 1]), np.clip(cells[:, 2], -1e9, 1e9), walled)
+
+
+def _finest(origin: float, distance: Any) -> Any:
+    return 64 * np.spacing(abs(origin) + distance)

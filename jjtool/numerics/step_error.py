@@ -1,0 +1,110 @@
+"""The relative bias that a step leaves in the passage time, estimated from trial steps at weighted places.
+
+A trial step compares the force at its start, middle and end. `slope` is the displacement that the change from
+start to end would cause, over a typical step's own: hk/β in a well of stiffness k, or (hω)² with inertia. `bend`
+is the same for the part of the change that is not linear, which kinks, jumps and ripples make large. A scheme's
+error is a known power of the first. The factors of the second are measured, by benchmarks/step_estimate.py.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jjtool.numerics.lines import SIDES
+from jjtool.numerics.places import Places
+from jjtool.systems.equations import Equations
+
+#: Deviates as far out as the generators reach, and the chance that each stands for.
+_DEVIATES = np.array([-6.5, -5.2, -4, -3, -2.1, -1.25, -0.4, 0.4, 1.25, 2.1, 3, 4, 5.2, 6.5])[:, None]
+_CHANCES = np.exp(-(_DEVIATES**2) / 2) * np.gradient(_DEVIATES, axis=0)
+_CHANCES /= _CHANCES.sum()
+_LONGEST = 1e12  # steps: a mishap that needs longer than this is not met
+_LOST = 1000.0  # one trajectory that is lost behind a wall spoils the mean of so many
+
+
+class Scheme(NamedTuple):
+    """What each measure costs."""
+
+    slope: float
+    slope_squared: float
+    bend: float
+    friction: float  # times (βh)², or βh for Euler
+
+
+SCHEMES = {
+    "heun": Scheme(0.0, 0.12, 0.12, 0.0),
+    "maruyama": Scheme(0.6, 0.12, 0.12, 0.0),
+    "baoab": Scheme(0.09, 0.0, 0.05, 1 / 12),
+    "simpson": Scheme(0.0, 0.02, 0.05, 1 / 12),
+    "euler": Scheme(0.0, 0.0, 0.05, 0.25),
+}
+_JOLT = 0.03  # the variance of the energy that a bend adds, in units of (bend × speed)²
+
+
+def thermal_step(equations: Equations, step: float) -> float:
+    """How far noise alone moves a coordinate in one step."""
+    bath = equations.bath
+    return step * math.sqrt(bath.temperature) if bath.inertia else math.sqrt(2 * bath.temperature * step / bath.damping)
+
+
+def mobility(equations: Equations, step: float) -> float:
+    """The displacement that a unit of force adds to one step."""
+    return equations.force_unit * (step**2 if equations.bath.inertia else step / equations.bath.damping)
+
+
+def step_bias(equations: Equations, scheme: str, step: float, places: Places, duration: float) -> float:
+    """`duration` is that of a realization."""
+    bath, cost, mobile = equations.bath, SCHEMES[scheme], mobility(equations, step)
+    with np.errstate(all="ignore"):
+        start = places.forces(equations)
+        push = np.sum(start * places.direction, axis=0)
+        noise = step * places.speed if bath.inertia else thermal_step(equations, step)
+        drift = mobile * push / (2 if bath.inertia else 1)
+        typical = math.hypot(noise, float(np.nansum(places.occupation * np.abs(drift))))
+        if not typical:
+            return 0.0
+        deviates, chances = (_DEVIATES, _CHANCES) if places.line else (_DEVIATES[4:10], _CHANCES[4:10])
+        shift = drift + noise * deviates
+        middle, end = places.forces(equations, shift / 2), places.forces(equations, shift)
+        slope = np.sqrt(np.sum(((end - start[:, None]) * (mobile / typical)) ** 2, axis=0))
+        bend = np.sqrt(np.sum(((end + start[:, None] - 2 * middle) * (mobile / typical)) ** 2, axis=0))
+        abrupt = np.where(bend > 0, 2 * bend**2 / (bend + slope), 0)  # a smooth bend's errors cancel; a jump's don't
+        error = cost.slope * slope + cost.slope_squared * slope**2 + cost.bend * abrupt
+        if bath.inertia:  # energy that a step feeds in adds up for as long as the damping lets it
+            kept = min(1 / bath.damping if bath.damping else math.inf, duration) / step
+            jolts = _JOLT * (bend * np.hypot(deviates, drift / typical)) ** 2
+            error += min(kept, _LONGEST) * (jolts + 1.1 * slope * (scheme == "euler"))
+        sound = np.isfinite(error)
+        bias = float(np.sum(np.where(sound, error, 0) * chances * places.weight))
+        mishaps = np.where(sound, _mishaps(equations, step, places, shift, end, noise), _LOST)
+        steps = min(max(places.time, duration) / step, _LONGEST)
+        return bias + steps * float(np.sum(mishaps * chances * places.occupation))
+
+
+def _mishaps(
+    equations: Equations, step: float, places: Places, shift: np.ndarray, end: np.ndarray, noise: float
+) -> np.ndarray:
+    """Rare steps that end a realization falsely, or lose it: a fling from a wall, or a leap through one."""
+    line = places.line
+    if line is None or not noise:
+        return np.zeros_like(shift)
+    landing, kick = places.position[line.axis] + shift, mobility(equations, step) * end[line.axis]
+    harm = np.zeros_like(shift)
+    for side in SIDES:
+        beyond = side * (landing - line.end(side))
+        if line.ends[side].reached:
+            flung = side * kick > 0.25 * np.ptp(line.edges)
+            if equations.bath.inertia:
+                flung = (side * kick / noise > 0) & ((kick / noise) ** 2 > 4 + line.weights.barrier)
+            harm[flung & (beyond < 0)] = 1
+        elif line.ends[side].walled and equations.names[line.axis] not in equations.updates:
+            harm[(beyond > 0) & (-side * kick < 0.05 * noise)] = _LOST
+    return harm
+
+
+def clock_bias(equations: Equations, scheme: str, step: float, duration: float, frequency: float) -> float:
+    """What doesn't depend on the place: the late recording of a passage, strong friction, and a drive's `frequency`."""
+    friction = equations.bath.damping * step
+    friction = SCHEMES[scheme].friction * (friction if scheme == "euler" else friction * friction)
+    return step / 2 / duration + friction + frequency * step * frequency * step / 6

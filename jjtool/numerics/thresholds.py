@@ -1,0 +1,105 @@
+"""Whether a kernel's test of a threshold, as it is written, finds the true first passage.
+
+The Brownian bridge takes a margin over its gradient for the distance to the threshold. That holds for a
+linear margin, but log(x) > 1 seems near at x = 0, and exp(9*x) > 1 seems far until it is met.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from jjtool.expressions.calculus import derivative
+from jjtool.expressions.searching import first_positive
+from jjtool.expressions.tree import Call, Node, call, evaluate, names, walk
+from jjtool.numerics.lines import SIDES, Line
+from jjtool.numerics.step_error import thermal_step
+from jjtool.systems.amendments import Levels, core
+from jjtool.systems.equations import Equations
+
+_NEAR = np.array([0.1, 0.25, 0.5, 1, 1.5])  # thermal steps: from farther off, a bridge seldom crosses
+_GROSS = 0.5  # a distance that is misjudged by this share is no guide at all
+_CORE = "the core"  # no name of a user's has a space
+
+
+def as_levels(equations: Equations, number: int, gamma: float) -> Levels | None:
+    """The bounds on its core at which a margin is first met from the start. None if that is no simpler."""
+    margin, start = equations.margins[number], equations.at_start(gamma)
+    inner = core(margin, equations)
+    if inner == margin or is_linear(margin, equations.names):
+        return None
+    outer, values = _replaced(margin, inner), start | {_CORE: float(evaluate(inner, start))}
+    if is_linear(outer, [_CORE]):
+        return None
+    low, high = (first_positive(outer, values, _CORE, side) for side in SIDES)
+    return None if low is None and high is None else Levels(number, low, high)
+
+
+def is_linear(margin: Node, variables: list[str]) -> bool:
+    """A step, such as sign(x), is not, though it has no slope at all."""
+    slopes = [derivative(margin, x) for x in variables]
+    stepped = any(isinstance(part, Call) and part.function in ("sign", "floor") for part in walk(margin))
+    return not stepped and not any(names(slope) & set(variables) for slope in slopes)
+
+
+def _replaced(node: Node, inner: Node) -> Node:
+    if node == inner:
+        return _CORE
+    return call(node.function, *[_replaced(part, inner) for part in node.arguments]) if isinstance(node, Call) else node
+
+
+def threshold_bias(equations: Equations, number: int, line: Line, step: float, stride: float) -> float:
+    """Along a line; 1 where the test is plainly wrong. `stride` is the length of a long step."""
+    margin, name = equations.margins[number], equations.names[line.axis]
+    if name not in names(margin):
+        return 0.0
+    noise = 0.0 if equations.bath.inertia else thermal_step(equations, step)
+    middles = (line.edges[1:] + line.edges[:-1]) / 2
+    visited = middles[line.weights.occupation * min(max(line.weights.time / step, 1), 1e12) > 1e-4]
+    if np.isnan(evaluate(margin, {**line.values, name: visited})).any():
+        return 1.0
+    if noise:
+        distance, error = _as_bridge_sees(equations, margin, line, visited)
+        if (error[(distance > 0) & (distance < _NEAR[-1] * noise)] > _GROSS).any():
+            return 1.0
+    bias = 0.0
+    for side, end in line.ends.items():
+        if end.reached and math.isclose(end.crossings.get(number, math.nan), line.end(side), abs_tol=1e-9 * stride):
+            past = line.end(side) + side * stride * np.linspace(0.05, 1, 20)
+            if not (evaluate(margin, {**line.values, name: past}) > 0).all():
+                return 1.0  # a window, which a step may leap
+            if noise:
+                distance, error = _as_bridge_sees(equations, margin, line, line.end(side) - side * noise * _NEAR)
+                error = np.where(distance <= (1 + _GROSS) * noise * _NEAR, error, 1)
+                bias += float(error.mean()) * _resistance_near(line, name, side, noise)
+    return bias
+
+
+def _as_bridge_sees(equations: Equations, margin: Node, line: Line, points: np.ndarray) -> tuple[Any, Any]:
+    """The distance to the threshold, and the share of the margin that is left after a move by it."""
+    values = {**line.values, equations.names[line.axis]: points}
+    gradient = {x: evaluate(derivative(margin, x), values) + 0 * points for x in equations.names if x in names(margin)}
+    with np.errstate(all="ignore"):
+        slope, here = np.hypot.reduce(np.abs(list(gradient.values()))), evaluate(margin, values)
+        distance = -here / slope
+        there = evaluate(margin, values | {x: values[x] + distance * part / slope for x, part in gradient.items()})
+        return distance, np.where(distance > 1e4 * np.spacing(np.abs(points)), np.fmin(np.abs(there / here), 1), 0)
+
+
+def _resistance_near(line: Line, name: str, side: int, distance: float) -> float:
+    """By what share the mean time changes if the threshold moves by this distance."""
+    way = side * (line.edges - line.values[name]) >= 0
+    edges, height = line.edges[way][::side], line.height[way][::side]
+    hindrance = np.exp((height[1:] + height[:-1]) / 2 - height.max())
+    whole = float(hindrance @ np.abs(np.diff(edges)))
+    return -math.expm1(-distance * math.exp(height[-1] - height.max()) / whole) if whole else 0.0
+
+
+def are_close(line: Line, stride: float) -> bool:
+    """Whether a threshold that is listed earlier lies within a step behind the one that is met first."""
+    for side, end in line.ends.items():
+        if end.reached:
+            gaps = [abs(position - line.end(side)) for position in end.crossings.values()]
+            if any(gap < stride for gap in gaps[: int(np.argmin(gaps))]):
+                return True
+    return False
