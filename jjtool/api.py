@@ -33,5 +33,5 @@ def run(
     then raises KeyboardInterrupt.
     """
     options = Options(Path(out), backend, threads, cluster, dry_run, emit, fresh, quiet)
-    (outcome,) = carry_out([make_plan(experiment, profile, set or ())], options)
+    (outcome,) = carry_out([make_plan(experiment, profile, set or ())], options, from_python=True)
     return outcome if isinstance(outcome, str) else Result(*outcome)

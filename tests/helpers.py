@@ -1,5 +1,6 @@
 """What many tests share."""
 
+import math
 import os
 import subprocess
 import sys
@@ -10,7 +11,10 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from jjtool.backends.cpu import CpuWorker
 from jjtool.backends.protocol import Task
+from jjtool.checks.examination import Examiner
+from jjtool.checks.verdict import checked
 from jjtool.engine.execution import execute
 from jjtool.engine.slices import advance_job
 from jjtool.experiment.plan import make_plan
@@ -24,12 +28,14 @@ QUICK = {"junction": {"V0": 1, "beta": 0.5, "theta": 0.3}, "bias": 0.5, "realiza
 
 
 def run_of(settings, **more):
-    return make_plan({"seed": 1} | settings | more).runs[0]
+    run = make_plan({"seed": 1} | settings | more).runs[0]
+    return run if math.isfinite(run.step) else checked(CpuWorker(), run)
 
 
 def simulate_all(pool, settings, **more):
     plan = make_plan({"seed": 1} | settings | more)
-    return execute("test", plan.runs, pool, None, Console(quiet=True), threading.Event())
+    runs = Examiner(pool, threading.Event())(plan.runs)
+    return execute("test", runs, pool, None, Console(quiet=True), threading.Event())
 
 
 def simulate(pool, settings, **more):

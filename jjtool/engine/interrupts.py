@@ -2,14 +2,18 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+_ECHO_SECONDS = 1.0  # `timeout`, and a batch system, signal the process and then its group
 
 
 @contextmanager
 def stop_requests() -> Iterator[threading.Event]:
-    """The first signal sets the event. A second one acts as it would have without this."""
+    """The first signal sets the event. A second acts as it would have without this, unless it comes at once."""
     stop = threading.Event()
+    times: list[float] = []
     in_main = threading.current_thread() is threading.main_thread()
     previous = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM) if in_main}
 
@@ -17,9 +21,12 @@ def stop_requests() -> Iterator[threading.Event]:
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
-    def request(*_: object) -> None:
+    def request(number: int, frame: object) -> None:
+        times.append(time.monotonic())
         stop.set()
-        restore()
+        if times[-1] - times[0] > _ECHO_SECONDS:
+            restore()
+            signal.raise_signal(number)
 
     for number in previous:
         signal.signal(number, request)

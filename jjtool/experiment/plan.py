@@ -18,7 +18,6 @@ from jjtool.experiment.systems import physical_run
 from jjtool.experiment.tree import Text, Tree, from_python, locate, nested, refusal
 from jjtool.studies import study_named
 from jjtool.support.resources import bundled_experiments
-from jjtool.support.wording import printable
 from jjtool.systems.run import Run
 
 MAX_TOTAL_REALIZATIONS = 5 * 10**8
@@ -114,7 +113,7 @@ def _run(case: Case, needs: Needs, settings: Settings, warnings: list[str]) -> R
     if needs.runs == "simulated":
         own: list[str] = []
         run = settle(run, settings, own)
-        warnings += [f"{printable(run.label)}: {text}" if run.label else text for text in own]
+        warnings += map(run.labelled, own)
     return run
 
 

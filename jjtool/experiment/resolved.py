@@ -22,7 +22,8 @@ def resolved_yaml(plan: Plan) -> str:
         tree.setdefault("threads_per_block", "auto")
         for key in ("step", "counter_bits", "threshold", "target_error"):
             values = {getattr(run.known if key == "threshold" else run, key) for run in plan.runs}
-            if len(values) == 1 and key not in varied and plan.simulated_runs:
+            unused = key == "threshold" and key not in tree and any(run.method == "fokker_planck" for run in plan.runs)
+            if len(values) == 1 and key not in varied and plan.simulated_runs and not unused:
                 tree[key] = tree[key] if key == "threshold" and key in tree else values.pop()
             elif key in ("step", "counter_bits"):
                 tree.setdefault(key, "auto")

@@ -14,6 +14,7 @@ from jjtool.numerics.progress import progress_for
 from jjtool.systems.run import COUNTER_ROOM, Run
 
 _TWO_PI = Fraction("6.283185307179586476925286766559005768394")
+_FLOAT_RANGE = 1e-35, 1e36  # with room for the factors that a step puts on a number
 _MAX_CONSTANTS = 400  # CUDA passes at most 4 kB of arguments
 #: The share of a step's kick that the stored velocity lags behind the position.
 _KICK_OWED = {"baoab": 1 / 2, "simpson": 1 / 6, "euler": 0.0}
@@ -38,6 +39,8 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
     numbers["gamma"] = run.tilt
     if run.ramp is not None:
         numbers["ramp_step"] = run.ramp * run.step
+    if run.precision == "double" and variance and not _FLOAT_RANGE[0] < variance < _FLOAT_RANGE[1]:
+        numbers["noise_unit"], variance = math.sqrt(variance), 1.0
     if levels:
         numbers |= {"upper": math.inf, "lower": -math.inf}
 
@@ -68,7 +71,6 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
     room = COUNTER_ROOM[run.counter_bits]
     launch = {"key0": key0, "key1": key1, "limit": min(run.step_limit or room, room)}
     values = numbers | turns | launch | {"spread": -2 * math.log(2) * variance}
-    _check_range(values, run.precision)
     return Program(spec, values, (*_start(run), *[-math.inf] * levels))
 
 
@@ -93,13 +95,16 @@ def _start(run: Run) -> list[float]:
     return [*equations.start, *velocities * run.bath.inertia, *[0.0] * len(equations.counters)]
 
 
-def _check_range(values: dict[str, float | int], precision: str) -> None:
-    """Packing a float argument would turn an overflow into infinity, in silence."""
-    for name, value in values.items():
-        largest = 1e38 if precision == "float" or name == "spread" else 1e308
-        if name not in ("upper", "lower") and not abs(value) < largest:
-            raise SettingError(
-                "precision",
-                f"the kernel would need the number {value:.3g}, beyond the range of float; "
-                "rescale the system, or use precision: double.",
-            )
+def provisional(run: Run) -> Run:
+    """With some step where the checks have yet to choose one: enough to try whether its kernel compiles."""
+    return run if math.isfinite(run.step) else run.with_step(1.0)
+
+
+def beyond_float(run: Run) -> float | None:
+    """A number that the run's kernel needs and that float can't hold, if there is one."""
+    program = program_for(replace(run, precision="float"))
+    numbers = [program.values[name] for name in (*program.spec.numbers, "spread") if name not in ("upper", "lower")]
+    low, high = _FLOAT_RANGE
+    # A start may be any amount smaller than the steps that are added to it.
+    sizes = [*map(abs, numbers), *[max(abs(x), 1.0) for x in _start(run)]]
+    return next((size for size in sizes if size and not low < size < high), None)

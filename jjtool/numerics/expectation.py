@@ -57,10 +57,11 @@ def uncensored_time(run: Run) -> float:
 
 
 def expected_steps(run: Run) -> float | None:
-    """The mean steps of one realization of a direct run; None without a rate formula."""
-    if run.known.washboard is None:
+    """The mean steps of one realization of a direct run, from a rate formula or the checks' pilots; else None."""
+    time = (run.checks or {}).get("pilot_time") if run.known.washboard is None else uncensored_time(run)
+    if time is None:
         return None
-    time, end = uncensored_time(run), run.end_time
+    end = run.end_time
     if run.ramp is None and math.isfinite(end) and 0 < time < math.inf:
         time *= -math.expm1(-end / time)
     return max(1.0, min(time, end) / run.step)

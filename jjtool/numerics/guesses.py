@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from jjtool.numerics.expectation import barrier_height, escape_bias, expected_switching, uncensored_time
-from jjtool.numerics.probing import Probe, probed_biases, probed_scales, survey
+from jjtool.numerics.probing import Probe, ramp_barriers
+from jjtool.numerics.step_error import thermal_step
 from jjtool.numerics.stepping import Scales
 from jjtool.systems.junction import RUNNING_PERIODS
 from jjtool.systems.run import Run
@@ -22,9 +23,6 @@ class RampGuess(NamedTuple):
 
 
 class Guesses(Protocol):
-    def scales(self) -> Scales:
-        """What the step must resolve."""
-
     def stiffness(self) -> float:
         """Of the stiffest well that the run sits in."""
 
@@ -38,25 +36,27 @@ def guesses_for(run: Run) -> Guesses:
     return _FromProbes(run) if run.known.washboard is None else _FromFormulas(run)
 
 
+def washboard_scales(run: Run) -> Scales:
+    """What the step must resolve."""
+    V0, beta, theta = run.washboard
+    gamma = min(escape_bias(run, _EARLY), 0.999)
+    speed = math.sqrt(theta)
+    if run.known.threshold == "running":
+        free_fall = math.sqrt(V0 * (4 + 4 * math.pi * RUNNING_PERIODS * escape_bias(run, 1 - _EARLY)))
+        speed += min(2 * V0 / beta, free_fall) / 3
+    return Scales(
+        stiffness=float(frequency(gamma, V0)) ** 2,
+        steepest=V0,
+        barrier=min(barrier_height(run, gamma), 60),
+        time=uncensored_time(run),
+        turning=speed,
+    )
+
+
 class _FromFormulas:
     def __init__(self, run: Run) -> None:
         self.run = run
         self.V0, self.beta, self.theta = run.washboard
-
-    def scales(self) -> Scales:
-        run = self.run
-        gamma = min(escape_bias(run, _EARLY), 0.999)
-        speed = math.sqrt(self.theta)
-        if run.known.threshold == "running":
-            free_fall = math.sqrt(self.V0 * (4 + 4 * math.pi * RUNNING_PERIODS * escape_bias(run, 1 - _EARLY)))
-            speed += min(2 * self.V0 / self.beta, free_fall) / 3
-        return Scales(
-            stiffness=float(frequency(gamma, self.V0)) ** 2,
-            steepest=self.V0,
-            barrier=min(barrier_height(run, gamma), 60),
-            time=uncensored_time(run),
-            turning=speed,
-        )
 
     def stiffness(self) -> float:
         run = self.run
@@ -74,18 +74,18 @@ class _FromProbes:
     def __init__(self, run: Run) -> None:
         self.run, self.probe = run, Probe(run.equations)
 
-    def scales(self) -> Scales:
-        return probed_scales(self.run)
-
     def stiffness(self) -> float:
-        return float(self.probe.start_slopes(self.run.bias).max(initial=0))
+        """A slope that holds over less than a step's noise, as in tanh(1000*x), is a jump rather than a stiffness."""
+        run = self.run
+        noise = thermal_step(run.equations, run.step) if math.isfinite(run.step) else 0.0
+        points = [np.add(run.equations.start, side * noise) for side in (-1, 0, 1)]
+        return min(float(self.probe.slopes(point, run.bias).max(initial=0)) for point in points)
 
     def relaxation_time(self) -> float:
         bath, slopes = self.run.bath, self.probe.start_slopes(self.run.bias)
-        softest = float(slopes[slopes > 1e-6 * slopes.max()].min(initial=math.inf))
+        softest = float(slopes[slopes > 1e-6 * slopes.max(initial=0)].min(initial=math.inf))
         return bath.inertia / bath.damping + bath.damping / softest
 
     def along_ramp(self, ramp: float) -> RampGuess:
-        gamma = np.linspace(self.run.bias, probed_biases(self.probe, self.run)[-1], 200)
-        _, heights, times = np.array([survey(self.probe, bias, 0.0) for bias in gamma]).T
+        gamma, heights, times = ramp_barriers(self.probe, self.run, ramp)
         return RampGuess(switching_distribution(gamma, 1 / times, ramp), heights)

@@ -1,25 +1,25 @@
-"""The time scales of any equations, found by probing the force along straight lines from the start."""
+"""First guesses for splitting, from the force at the start and along straight lines from it. Pilots correct them."""
 
 import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jjtool.errors import SettingError
-from jjtool.expressions.calculus import extract_drives, phase_name
-from jjtool.expressions.tree import Node, evaluate, names
-from jjtool.numerics.stepping import Scales
+from jjtool.expressions.calculus import derivative, extract_drives, phase_name
+from jjtool.expressions.searching import first_positive
+from jjtool.expressions.tree import Node, evaluate
 from jjtool.systems.equations import Bath, Equations
 from jjtool.systems.run import Run
 
 _DISTANCES = np.concatenate([[0], np.geomspace(1e-6, 1e6, 480)])
 _HIGHEST = 25.0  # kT: realizations climb no higher than this
-_TAIL = 2.0  # kT: nor much above the barrier
-_PHASES = 4
+_RISE = 2.0**-12  # where the search for a ramp's end begins; it goes either way
 
 
 class Probe:
-    """The force and thresholds in NumPy, with each periodic drive at a phase of one's choice."""
+    """The force and thresholds in NumPy, at t = 0."""
 
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
@@ -28,80 +28,60 @@ class Probe:
         self.margins = [extract_drives(margin, equations.parameters, found) for margin in equations.margins]
         self.frequencies = [abs(float(evaluate(w, equations.parameters))) for w in found]
 
-    def at(self, nodes: list[Node], points: np.ndarray, gamma: float, phase: float = 0.0) -> np.ndarray:
+    def at(self, nodes: list[Node], points: np.ndarray, gamma: float) -> np.ndarray:
         """The nodes' values, along the last axis, at points whose last axis is the coordinate."""
         values: dict[str, Any] = {**self.equations.parameters, "t": 0.0, "gamma": gamma}
         values |= dict(zip(self.equations.names, np.moveaxis(points, -1, 0), strict=True))
-        values |= {phase_name(d): phase for d in range(len(self.frequencies))}
+        values |= {phase_name(d): 0.0 for d in range(len(self.frequencies))}
         return np.stack([np.broadcast_to(evaluate(node, values), points.shape[:-1]) for node in nodes], -1)
 
-    def slopes(self, points: np.ndarray, gamma: float, phase: float = 0.0) -> np.ndarray:
-        """The eigenvalues of minus the force's Jacobian, at those of the points where it is finite."""
-        size = 1e-5 * np.maximum(np.abs(points - self.equations.start).max(-1), 1e-2)[:, None, None]
-        nudges = size * np.eye(points.shape[-1])
-        ahead, behind = [self.at(self.forces, points[:, None] + s * nudges, gamma, phase) for s in (1, -1)]
-        with np.errstate(all="ignore"):
-            jacobians = (behind - ahead) / (2 * size)
-        return np.linalg.eigvals(jacobians[np.isfinite(jacobians).all((1, 2))])
+    def slopes(self, point: ArrayLike, gamma: float) -> np.ndarray:
+        """The real parts of the eigenvalues of minus the force's Jacobian; zeros where that is not finite."""
+        rows = [[derivative(force, x) for x in self.equations.names] for force in self.forces]
+        jacobian = np.array([self.at(row, np.asarray(point, float), gamma) for row in rows], float)
+        return np.real(np.linalg.eigvals(-jacobian)) if np.isfinite(jacobian).all() else np.zeros(len(rows))
 
     def start_slopes(self, gamma: float) -> np.ndarray:
-        return np.real(self.slopes(np.array([self.equations.start]), gamma)).ravel()
+        return self.slopes(self.equations.start, gamma)
 
 
-def probed_scales(run: Run) -> Scales:
-    probe = Probe(run.equations)
-    if any("t" in names(node) for node in probe.forces + probe.margins):
-        raise _unknown("the model depends on t other than through sin(w*t) or cos(w*t)")
-    phases = np.arange(_PHASES) * 2 * math.pi / _PHASES if probe.frequencies else [0.0]
-    biases = probed_biases(probe, run)
-    surveys = [survey(probe, gamma, phase) for gamma in biases for phase in phases]
-    if not any(math.isfinite(time) for _, _, time in surveys):
-        raise _unknown("no straight path from the start reaches the threshold")
-    steepest = max(slope for slope, _, _ in surveys)
-    time = min(time for _, _, time in surveys)
-    if run.ramp:
-        time = max(time, (biases[-1] - run.bias) / run.ramp / 4)
-    if not time > 0:
-        raise _unknown("the force is not finite on the way to the threshold")
-    return Scales(
-        stiffness=steepest,
-        steepest=steepest,
-        barrier=max(height for _, height, _ in surveys),
-        time=time,
-        turning=max(probe.frequencies, default=0.0),
-        inertia=run.bath.inertia,
-    )
+def ramp_barriers(probe: Probe, run: Run, ramp: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Biases up to where the barrier has gone; the barrier in kT and a low escape time at each."""
+    distances = _distances(probe, run.bias)
+    rise = _RISE
+    while rise > 1e-90 and _lowest_barrier(probe, run.bias + rise, distances)[0] < 1:
+        rise /= 16
+    while rise < ramp * run.end_time and _lowest_barrier(probe, run.bias + rise, distances)[0] >= 1:
+        rise *= 2
+        if rise > 1e90:
+            raise SettingError("method", "splitting finds no gamma that removes the barrier; use method: direct.")
+    gamma = np.linspace(run.bias, run.bias + min(rise, ramp * run.end_time), 200)
+    heights, times = np.array([_lowest_barrier(probe, bias, distances) for bias in gamma]).T
+    return gamma, heights, times
 
 
-def _unknown(why: str) -> SettingError:
-    return SettingError(
-        "step",
-        f"auto can't know this model's time scales, because {why}; give a step well below the shortest "
-        "of them, such as step: 0.01, and check that halving it changes nothing.",
-    )
+def _distances(probe: Probe, gamma: float) -> np.ndarray:
+    """Twelve decades around the way to the threshold, moved six at a time."""
+    equations = probe.equations
+    start = equations.at_start(gamma)
+    crossings = [
+        (x, first_positive(m, start, x, side)) for m in equations.margins for x in equations.names for side in (-1, 1)
+    ]
+    way = min([abs(position - start[x]) for x, position in crossings if position is not None], default=1.0)
+    return _DISTANCES * 1e6 ** round(math.log10(way) / 6)
 
 
-def probed_biases(probe: Probe, run: Run) -> list[float]:
-    """The bias of an escape run; for a ramp, a few up to where the barrier has gone."""
-    if run.ramp is None:
-        return [run.bias]
-    for rise in 2.0 ** np.arange(-12, 30):
-        if rise >= run.ramp * run.end_time or survey(probe, run.bias + rise, 0.0)[1] < 1:
-            return list(run.bias + np.linspace(0, min(rise, run.ramp * run.end_time), 4))
-    raise _unknown("no value of gamma removes the barrier")
-
-
-def survey(probe: Probe, gamma: float, phase: float) -> tuple[float, float, float]:
-    """The steepest slope that realizations meet, the lowest barrier in kT, and the shortest time to escape."""
+def _lowest_barrier(probe: Probe, gamma: float, distances: np.ndarray) -> tuple[float, float]:
+    """In kT, and the shortest time to escape."""
     equations = probe.equations
     count, theta = len(equations.names), max(equations.bath.temperature, 1e-300)
     rays = np.concatenate([np.eye(count), np.full((1, count), count**-0.5)])
     rays = np.concatenate([rays, -rays])
-    points = equations.start + _DISTANCES[:, None, None] * rays  # distance, ray, coordinate
+    points = equations.start + distances[:, None, None] * rays  # distance, ray, coordinate
     with np.errstate(all="ignore"):
-        push = np.sum(probe.at(probe.forces, points, gamma, phase) * rays, -1)
-        passed = np.maximum.accumulate((probe.at(probe.margins, points, gamma, phase) > 0).any(-1))
-        work = -np.cumsum((push + np.roll(push, 1, 0)) / 2 * np.diff(_DISTANCES, prepend=0)[:, None], 0)
+        push = np.sum(probe.at(probe.forces, points, gamma) * rays, -1)
+        passed = np.maximum.accumulate((probe.at(probe.margins, points, gamma) > 0).any(-1))
+        work = -np.cumsum((push + np.roll(push, 1, 0)) / 2 * np.diff(distances, prepend=0)[:, None], 0)
         climb = np.maximum.accumulate(np.nan_to_num((work - np.minimum.accumulate(work)) / theta, nan=np.inf))
 
     height, time = _HIGHEST, math.inf
@@ -109,13 +89,9 @@ def survey(probe: Probe, gamma: float, phase: float) -> tuple[float, float, floa
         end = int(np.argmax(passed[:, ray]))
         barrier = min(float(climb[end, ray]), _HIGHEST)
         height = min(height, barrier)
-        crossing = _crossing_time(equations.bath, float(_DISTANCES[end]), float(np.abs(push[: end + 1, ray]).max()))
+        crossing = _crossing_time(equations.bath, float(distances[end]), float(np.abs(push[: end + 1, ray]).max()))
         time = min(time, crossing * math.exp(barrier))
-    visited = points[~passed & (climb <= height + _TAIL)]
-    visited = np.concatenate([[equations.start], visited[:: len(visited) // 2000 + 1]])
-    # A high quantile, not the largest: abs() and sign() have kinks at single points.
-    slopes = np.abs(probe.slopes(visited, gamma, phase)).max(-1, initial=0)
-    return float(np.quantile(slopes, 0.995)) if slopes.size else 0.0, height, time
+    return height, time
 
 
 def _crossing_time(bath: Bath, distance: float, force: float) -> float:

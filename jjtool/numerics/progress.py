@@ -16,15 +16,16 @@ _NODES = 4
 def progress_for(run: Run) -> Node:
     """The threshold's margin; but where the system rings in its well, position says little, so its energy."""
     equations, bath = run.equations, run.bath
-    if equations.progress is not None:
+    by_energy = run.amendments.by_energy
+    if equations.progress is not None and not by_energy:
         return equations.progress
     slopes = Probe(equations).start_slopes(run.bias)
     softest = float(slopes[slopes > 0].min(initial=np.inf))
-    if not bath.inertia or not bath.damping**2 < softest < np.inf:
+    if not by_energy and not (bath.inertia and bath.damping**2 < softest < np.inf):
         return reduce(lambda a, b: call("max", a, b), equations.margins)
 
     offsets = [minus(x, start) for x, start in zip(equations.names, equations.start, strict=True)]
-    energy = times(0.5, total([square(velocity_name(x)) for x in equations.names]))
+    energy = times(0.5, total([square(velocity_name(x)) for x in equations.names if bath.inertia]))
     # The work against the force along the line from the start. Only climbs count, so it stays high past the top.
     for node, weight in zip(*np.polynomial.legendre.leggauss(_NODES), strict=True):
         point = {
@@ -34,4 +35,6 @@ def progress_for(run: Run) -> Node:
         push = total([times(substituted(f, point), d) for f, d in zip(equations.forces, offsets, strict=True)])
         energy = minus(energy, times(float(weight) / 2, call("min", push, 0.0)))
     # Far down the other side the quadrature may miss the barrier, so distance sets a floor.
-    return call("max", energy, times(softest / 12, total([square(offset) for offset in offsets])))
+    return call(
+        "max", energy, times(softest / 12 if softest < np.inf else 0.0, total([square(offset) for offset in offsets]))
+    )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 _BUDGET = 0.006  # the share of the rate that the step may cost through the barrier's exponent
 _MEAN_SLOPE = 0.88  # a step's error in temperature goes with the force's slope, which falls towards the top
 _PREFACTOR = 1.3  # kT: the rate's prefactor takes back so much of Euler's heating
-_STEPS_TO_ESCAPE = 250  # an escape is recorded half a step late, on average
+STEPS_TO_ESCAPE = 250  # an escape is recorded half a step late, on average
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,12 @@ def automatic_step(scheme: str, beta: float, scales: Scales, splitting: bool = F
         limits = [(omega, 0.45), (beta, 0.2), (fastest, 0.7), (scales.turning, 0.3)]
     if splitting and scales.inertia and beta < omega:
         limits.append((beta * scales.barrier, 0.5))  # or one step's noise leaps over many levels of energy
-    step = min([scales.time / _STEPS_TO_ESCAPE] + [share / rate for rate, share in limits if rate > 0])
-    if not 0 < step < math.inf:
-        return step
+    step = min([scales.time / STEPS_TO_ESCAPE] + [share / rate for rate, share in limits if rate > 0])
+    return two_digits(step) if 0 < step < math.inf else step
+
+
+def two_digits(step: float) -> float:
+    """Rounded down."""
     exponent = math.floor(math.log10(step)) - 1
     return float(f"{math.floor(step / 10.0**exponent)}e{exponent}")
 

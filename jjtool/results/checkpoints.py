@@ -25,6 +25,9 @@ class Checkpoints:
     def __init__(self, folder: Path, console: Console) -> None:
         self.folder, self.console = folder / "checkpoints", console
 
+    def holds(self, identity: str) -> bool:
+        return (self.folder / f"{identity}.npz").exists()
+
     def save(self, identity: str, work: Resumable) -> None:
         path = self.folder / f"{identity}.npz"
         labels = {"format": np.array(FORMAT), "identity": np.array(identity), "seed": np.array(work.run.seed, "u8")}

@@ -48,6 +48,7 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
         "parameters": parameters(run),
         **statistics.entries(),
         "samples": f"samples/{number:03d}.npz",
+        "checks": run.checks,
     }
     if run.swept:
         entry["swept"] = run.swept

@@ -1,8 +1,9 @@
-"""Making a result folder a plan's own: stored work goes on, and that of another experiment is moved aside."""
+"""Making a result folder a plan's own: stored work goes on, and what is another's or wrong is moved aside."""
 
 import secrets
 import shutil
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from jjtool.experiment.plan import Plan
@@ -11,48 +12,100 @@ from jjtool.results.folder import set_aside, writing
 from jjtool.results.manifest import MANIFEST, Damaged, Manifest, Unusable
 from jjtool.support.console import Console
 from jjtool.support.files import PARTIAL
+from jjtool.systems.run import Run
+
+_FAULTS = {
+    "levels": "its threshold, as written, was misjudged between steps",
+    "fences": "its steps could leap over a pole of the force",
+    "close_thresholds": "of two thresholds met in one step, it recorded the wrong one",
+    "relaxation": "its well was not given time to settle",
+    "by_energy": "its progress missed an escape route",
+}
 
 
-def adopt(folder: Path, plan: Plan, backend: str, inputs: str, fresh: bool, console: Console) -> Plan:
-    """Settles the seed and what the file leaves open: both are kept for as long as their work is.
+@dataclass(frozen=True)
+class Adoption:
+    folder: Path
+    backend: str
+    inputs: str  # a digest of what the results depend on besides the runs, such as a fit's data
+    examine: Callable[[Sequence[Run]], list[Run]]
+    console: Console
 
-    `inputs` is a digest of what the results depend on besides the runs, such as a fit's data.
-    """
-    with writing(folder):
-        candidates, why = ([], "--fresh was given") if fresh else _stored(folder, plan, inputs)
+    def adopt(self, plan: Plan, fresh: bool) -> Plan:
+        """Checks the runs, and settles the seed and what the file leaves open: both last as long as their work."""
+        with writing(self.folder):
+            candidates, why = ([], "--fresh was given") if fresh else self._stored(plan)
         for stored in candidates:
-            seeded = plan.with_seed(stored.seed)
-            adopted = replace(seeded, runs=tuple(continued(run, stored, backend) or run for run in seeded.runs))
-            if _manifest(adopted, backend, inputs).extends(stored):
+            asked = plan.with_seed(stored.seed)
+            runs, rejected = self._going_on(asked, stored)
+            sound = replace(stored, runs={key: count for key, count in stored.runs.items() if key not in rejected})
+            if self._manifest(asked, runs).extends(sound):
                 if isinstance(why, Damaged):
-                    console.warn(f"{folder / MANIFEST} was damaged, and is rebuilt from the checkpoints.")
+                    self.console.warn(f"{self.folder / MANIFEST} was damaged, and is rebuilt from the checkpoints.")
+                if rejected:
+                    self._move_aside(f"the checks reject a stored run: {next(iter(rejected.values()))}", sound)
                 break
         else:
-            if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-                console.insist(f"{folder}: {why}, so what was there is now in {set_aside(folder)}")
-            adopted = plan.with_seed(secrets.randbits(48))
-        for leftover in [*folder.glob(f".*{PARTIAL}"), *folder.glob(f"checkpoints/.*{PARTIAL}")]:
-            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
-        if (manifest := _manifest(adopted, backend, inputs)) not in candidates:
-            manifest.write(folder)
-    return adopted
+            asked = plan.with_seed(secrets.randbits(48))
+            runs = self.examine(asked.runs) if plan.simulated_runs else list(asked.runs)
+            if self.folder.exists() and (not self.folder.is_dir() or any(self.folder.iterdir())):
+                self._move_aside(why)
+        with writing(self.folder):
+            for leftover in [*self.folder.glob(f".*{PARTIAL}"), *self.folder.glob(f"checkpoints/.*{PARTIAL}")]:
+                shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+            if (manifest := self._manifest(asked, runs)) not in candidates:
+                manifest.write(self.folder)
+        return replace(asked, runs=tuple(runs))
+
+    def _stored(self, plan: Plan) -> tuple[list[Manifest], object]:
+        """The manifests that may describe the folder, and the reason to give if it has to be moved."""
+        try:
+            return [Manifest.of(self.folder)], "the experiment or the back end has changed"
+        except Damaged as problem:
+            return [] if self.inputs else Manifest.guessed(self.folder, plan.settings.study), problem
+        except Unusable as problem:
+            return [], problem
+
+    def _going_on(self, plan: Plan, stored: Manifest) -> tuple[list[Run], dict[str, str]]:
+        """The checked runs; and for each stored identity that the checks reject, why."""
+        if not plan.simulated_runs:
+            return list(plan.runs), {}
+        begun = continued(plan.runs, stored, self.backend)
+        runs = self.examine([old or run for old, run in zip(begun, plan.runs, strict=True)])
+        rejected = {}
+        for number, (old, run) in enumerate(zip(begun, runs, strict=True)):
+            if old and old.checks is None and (fault := _fault(old, run)):
+                rejected[old.identity(self.backend)] = run.labelled(fault)
+                (runs[number],) = self.examine([plan.runs[number]])
+        kept = {run.identity(self.backend) for run in runs}
+        return runs, {identity: fault for identity, fault in rejected.items() if identity not in kept}
+
+    def _move_aside(self, why: object, sound: Manifest | None = None) -> None:
+        """The work of `sound` runs is copied back."""
+        with writing(self.folder):
+            aside = set_aside(self.folder)
+            for identity in sound.runs if sound else ():
+                name = MANIFEST.with_name(f"{identity}.npz")
+                if (aside / name).exists():
+                    (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copy(aside / name, self.folder / name)
+        others = ". Other runs keep their work." if sound and sound.runs else ""
+        self.console.insist(f"{self.folder}: {why}, so what was there is now in {aside}{others}")
+
+    def _manifest(self, asked: Plan, runs: Sequence[Run]) -> Manifest:
+        assert asked.seed is not None
+        counts: dict[str, int] = {}
+        for run in runs:
+            identity = run.identity(self.backend)
+            counts[identity] = max(counts.get(identity, 0), run.realizations)
+        numerics = {one.request(self.backend): record(run) for one, run in zip(asked.runs, runs, strict=True)}
+        return Manifest(asked.settings.study, asked.seed, self.inputs, counts, numerics)
 
 
-def _stored(folder: Path, plan: Plan, inputs: str) -> tuple[list[Manifest], object]:
-    """The manifests that may describe the folder, and the reason to give if it has to be moved."""
-    try:
-        return [Manifest.of(folder)], "the experiment or the back end has changed"
-    except Damaged as problem:
-        return [] if inputs else Manifest.guessed(folder, plan.settings.study), problem
-    except Unusable as problem:
-        return [], problem
-
-
-def _manifest(plan: Plan, backend: str, inputs: str) -> Manifest:
-    assert plan.seed is not None
-    runs: dict[str, int] = {}
-    for run in plan.runs:
-        identity = run.identity(backend)
-        runs[identity] = max(runs.get(identity, 0), run.realizations)
-    numerics = {run.request(backend): record(run) for run in plan.runs}
-    return Manifest(plan.settings.study, plan.seed, inputs, runs, numerics)
+def _fault(old: Run, checked: Run) -> str | None:
+    """Of a run that was stored before there were checks. A step that its file names stays, with a warning."""
+    if "step" in old.open and not (checked.checks or {}).get("step", {}).get("passed", True):
+        return f"its step, {old.step:g}, is too long"
+    if checked.precision != old.precision:
+        return "float is too coarse for it"
+    return next((_FAULTS[key] for key in checked.amendments.plain()), None)

@@ -1,6 +1,7 @@
 """--dry-run and --emit: what a run would do, without doing it."""
 
 from jjtool.backends.pool import Pool
+from jjtool.checks.verdict import checked
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.execution import prepare
 from jjtool.engine.forecast import forecast_seconds
@@ -13,7 +14,7 @@ from jjtool.results.summary import parameters
 from jjtool.support.wording import duration, printable
 
 _UNKNOWN = {
-    "direct": "steps and time: unknown, as a model has no rate formula; try a few realizations first",
+    "direct": "steps and time: unknown, as no pilot trajectory ended; try a few realizations first",
     "splitting": "steps and time: a pilot sets the effort; usually seconds to a minute",
     "fokker_planck": "no steps; usually a second or two",
 }
@@ -25,7 +26,7 @@ def emitted(plan: Plan, target: str) -> str:
         raise refusal(
             plan.place, "--emit", "this experiment runs no kernel; name one with method: direct or splitting."
         )
-    return render(program_for(runs[0]).spec, target)
+    return render(program_for(checked(None, runs[0])).spec, target)
 
 
 def dry_run(plan: Plan, pool: Pool) -> str:

@@ -1,7 +1,8 @@
 """Takes checked plans through to their stored results."""
 
+import threading
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,16 +10,17 @@ from typing import TYPE_CHECKING
 from jjtool.backends.cluster import ClusterPool
 from jjtool.backends.pool import Pool, open_local_pool
 from jjtool.backends.protocol import Task
+from jjtool.checks.examination import Examiner
 from jjtool.engine.execution import execute
 from jjtool.engine.interrupts import stop_requests
 from jjtool.errors import Interrupted
-from jjtool.experiment.plan import Plan
-from jjtool.kernels.program import program_for
+from jjtool.experiment.plan import Plan, located
+from jjtool.kernels.program import program_for, provisional
 from jjtool.results.checkpoints import Checkpoints
 from jjtool.results.folder import claimed
 from jjtool.results.statistics import Statistics
 from jjtool.session import preview
-from jjtool.session.adoption import adopt
+from jjtool.session.adoption import Adoption
 from jjtool.session.options import Options
 from jjtool.session.publication import publish
 from jjtool.studies import study_named
@@ -30,23 +32,24 @@ if TYPE_CHECKING:
 
     from jjtool.measurements.measurement import Measurement
 
-_MOST_WARNINGS = 12
 
-
-def carry_out(plans: Sequence[Plan], options: Options) -> Iterator["str | tuple[Path, Figure]"]:
+def carry_out(
+    plans: Sequence[Plan], options: Options, from_python: bool = False
+) -> Iterator["str | tuple[Path, Figure]"]:
     """For each plan: the text of --emit or --dry-run, or else its folder and figure."""
     data = [_measurements(plan) for plan in plans]  # data files are checked before anything runs, too
     for plan, measurements in zip(plans, data, strict=True):
         console = Console(options.quiet)
-        for warning in [*plan.warnings[:_MOST_WARNINGS], *[note for m in measurements for note in m.warnings]]:
-            console.warn(f"{plan.name}: {warning}")
-        if options.emit:
-            yield preview.emitted(plan, options.emit)
-            continue
-        with closing(_open_pool(plan, options, console)) as pool:
-            outcome = (
-                preview.dry_run(plan, pool) if options.dry_run else _run(plan, measurements, pool, options, console)
-            )
+        console.warn_of([f"{plan.name}: {warning}" for warning in plan.warnings])
+        for note in [note for measurement in measurements for note in measurement.warnings]:
+            console.warn(f"{plan.name}: {note}")
+        with located(plan.tree, plan.place):
+            if options.emit:
+                outcome: str | tuple[Path, Figure] = preview.emitted(plan, options.emit)
+            else:
+                with closing(_open_pool(plan, options, console)) as pool:
+                    context = Context(plan, [], measurements, pool, console)
+                    outcome = _dry_run(context) if options.dry_run else _run(context, options, from_python)
         yield outcome
 
 
@@ -66,7 +69,7 @@ def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
     if options.cluster is not None:
         pool = ClusterPool(options.cluster, options.backend, options.threads, console.say)
     else:
-        pool = open_local_pool(options.backend, options.threads, Task.fresh(program_for(runs[0]), 0))
+        pool = open_local_pool(options.backend, options.threads, Task.fresh(program_for(provisional(runs[0])), 0))
     try:
         console.say(f"{plan.name}: {pool.backend} back end, on {pool.describe()['hardware']}. {pool.reason}".rstrip())
     except BaseException:
@@ -75,21 +78,44 @@ def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
     return pool
 
 
-def _run(
-    plan: Plan, measurements: list["Measurement"], pool: Pool, options: Options, console: Console
-) -> tuple[Path, "Figure"]:
+def _dry_run(context: Context) -> str:
+    plan = context.plan
+    if plan.simulated_runs:
+        plan = replace(plan, runs=tuple(Examiner(context.pool, threading.Event())(plan.runs)))
+        _tell_checks(plan, context.console)
+    return preview.dry_run(plan, context.pool)
+
+
+def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "Figure"]:
     from jjtool.figures import style
 
-    folder = options.out / plan.name
-    context = Context(plan, [], measurements, pool, console)
-    inputs = study_named(plan.settings.study).inputs(context)
-    with claimed(folder):
-        with stop_requests() as stop:
-            plan = adopt(folder, plan, pool.backend, inputs, options.fresh, console)
-            style.warm_up()  # now, so that a stop can draw at once, and no import competes with the kernels
-            samples = execute(plan.name, plan.simulated_runs, pool, Checkpoints(folder, console), console, stop)
+    plan, pool, console = context.plan, context.pool, context.console
+    folder, inputs = options.out / plan.name, study_named(plan.settings.study).inputs(context)
+    with claimed(folder), ExitStack() as shield:
+        stop = shield.enter_context(stop_requests())
+        plan = Adoption(folder, pool.backend, inputs, Examiner(pool, stop), console).adopt(plan, options.fresh)
+        _tell_checks(plan, console)
+        checkpoints = Checkpoints(folder, console)
+        if from_python and any(checkpoints.holds(plan.runs[i].identity(pool.backend)) for i in plan.unseeded):
+            console.warn(
+                f"{plan.name}: no seed is given, and {folder} holds this experiment, so its stored samples are "
+                "returned, not new ones. For independent samples pass fresh=True, or set a seed for each call."
+            )
+        style.warm_up()  # now, so that a stop can draw at once, and no import competes with the kernels
+        samples = execute(plan.name, plan.simulated_runs, pool, checkpoints, console, stop)
+        if not samples:  # a fit does its work in its report, and has nothing to save first
+            shield.close()
         figure = publish(folder, replace(context, plan=plan, results=[Statistics(part) for part in samples]))
     if stop.is_set():
         raise Interrupted(f"{plan.name}: stopped and saved in {folder}. Run the same command again to resume.")
     console.say(f"{plan.name}: results are in {folder}")
     return folder, figure
+
+
+def _tell_checks(plan: Plan, console: Console) -> None:
+    console.warn_of([f"{plan.name}: {run.labelled(doubt)}" for run in plan.runs for doubt in run.doubts])
+    raised = [run for run in plan.runs if (run.checks or {}).get("precision", {}).get("raised")]
+    if raised:
+        which = f" for {len(raised)} of the runs" if len(raised) < len(plan.runs) else ""
+        tell = console.say if all("precision" in run.open for run in raised) else console.warn
+        tell(f"{plan.name}: float lacks the digits or the range{which}, so double is used.")

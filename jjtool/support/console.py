@@ -2,11 +2,12 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from jjtool.support.wording import duration, printable
 
+_MOST_WARNINGS = 12
 _LOG_SECONDS = 30  # between lines of progress when stderr is not a terminal
 
 #: Takes the share that is done and the seconds left; either may be unknown.
@@ -31,6 +32,16 @@ class Console:
         if text not in self.warnings:
             self.warnings.append(text)
             self.insist(f"Warning: {text}")
+
+    def warn_of(self, texts: Sequence[str]) -> None:
+        """Of a long sweep's warnings the terminal shows the first few, and the summary all."""
+        known = set(self.warnings)
+        new = [text for text in dict.fromkeys(texts) if text not in known]
+        for text in new[:_MOST_WARNINGS]:
+            self.warn(text)
+        if rest := new[_MOST_WARNINGS:]:
+            self.warnings += rest
+            self.insist(f"Warning: and {len(rest)} more, which summary.json lists.")
 
     @contextmanager
     def progress(self, name: str) -> Iterator[ShowProgress]:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from jjtool.support.wording import printable
+from jjtool.systems.amendments import Amendments
 from jjtool.systems.equations import Bath, Equations
 from jjtool.systems.knowledge import Knowledge, LabUnits, Washboard
 from jjtool.systems.system import System
@@ -15,7 +17,7 @@ from jjtool.systems.system import System
 #: Step counters stop this far short of their width, to leave room for the block in hand.
 COUNTER_ROOM = {32: 2**32 - 64, 64: 2**56 - 64}
 #: What a file may leave to a default or to `auto`, and a stored run then keeps.
-OPEN_KEYS = ("scheme", "step", "rng", "counter_bits")
+OPEN_KEYS = ("scheme", "step", "rng", "precision", "counter_bits")
 _LONG_DECIMAL = re.compile(r"[0-9]+\.[0-9]{8,}(e[-+]?[0-9]+)?")
 
 
@@ -27,7 +29,7 @@ class Run:
     max_time: float | None = None
     method: str = "direct"
     scheme: str = "baoab"
-    step: float = math.nan
+    step: float = math.nan  # NaN until the checks choose it
     precision: str = "float"
     rng: str = "xoshiro"
     counter_bits: int = 64
@@ -41,10 +43,17 @@ class Run:
     series: str = ""
     swept: dict[str, Any] = field(default_factory=dict)
     open: frozenset[str] = field(default=frozenset(), compare=False)  # those of OPEN_KEYS that its file leaves open
+    amendments: Amendments = field(default_factory=Amendments)
+    #: What was checked, for the summary; None until that is done. And what the checks warn of.
+    checks: dict[str, Any] | None = field(default=None, compare=False)
+    doubts: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def label(self) -> str:
         return self.label_without()
+
+    def labelled(self, message: str) -> str:
+        return f"{printable(self.label)}: {message}" if self.label else message
 
     def label_without(self, *keys: str) -> str:
         swept = [
@@ -56,7 +65,7 @@ class Run:
 
     @cached_property
     def equations(self) -> Equations:
-        return self.system.equations(self.bias, self.ramp is not None)
+        return self.amendments.applied(self.system.equations(self.bias, self.ramp is not None))
 
     @cached_property
     def known(self) -> Knowledge:
@@ -102,6 +111,13 @@ class Run:
     def step_limit(self) -> int | None:
         steps = self.end_time / self.step
         return max(1, math.floor(steps * (1 + 1e-13))) if math.isfinite(steps) else None
+
+    def with_step(self, step: float) -> "Run":
+        """An automatic counter is as narrow as the step allows."""
+        run = replace(self, step=step)
+        if "counter_bits" not in self.open or self.method != "direct":
+            return run
+        return replace(run, counter_bits=32 if (run.step_limit or math.inf) <= COUNTER_ROOM[32] else 64)
 
     def held_at(self, bias: float) -> "Run":
         """The escape run that stays at one bias."""
@@ -150,6 +166,8 @@ def identity_text(run: Run, backend: str) -> str:
         parts += [run.target_error, run.system.identity().progress]
     if run.timed:
         parts += [run.realizations, run.threads_per_block]
+    if amendments := run.amendments.plain():
+        parts.append(amendments)
     return json.dumps(parts, sort_keys=True)
 
 

@@ -2,12 +2,14 @@
 
 import re
 import tracemalloc
+from dataclasses import replace
 
 import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from jjtool.checks.verdict import checked
 from jjtool.errors import InputError
 from jjtool.experiment.plan import make_plan
 from jjtool.experiment.resolved import resolved_yaml
@@ -188,13 +190,18 @@ def test_a_fast_ramp_points_from_splitting_to_direct():
     assert "Use method: direct" in make_plan(settings | {"ramp": {"rate": "20 MHz"}}).warnings[0]
 
 
+def with_checks(plan):
+    return replace(plan, runs=tuple(checked(None, run) for run in plan.runs)) if plan.simulated_runs else plan
+
+
 @pytest.mark.parametrize("name", bundled_experiments())
 def test_every_bundled_profile_is_valid_and_its_resolved_form_repeats_it(read, name):
     profiles = yaml.safe_load(bundled_experiments()[name].read_text(encoding="utf-8"))["profiles"]
     assert "smoke" in profiles
     for profile in [None, *profiles]:
         plan = make_plan(name, profile).with_seed(5)
-        assert read(resolved_yaml(plan)).runs == plan.runs
+        plan = with_checks(plan)
+        assert with_checks(read(resolved_yaml(plan))).runs == plan.runs
 
 
 def test_the_paper_profile_is_the_papers():
@@ -216,7 +223,7 @@ def valid_or_refused(make):
     except InputError as error:
         assert re.match(r".*(my\.yaml|experiment).*: .+[.?]$", str(error)) and str(error).isprintable()
     else:
-        assert all(0 < run.step < float("inf") for run in plan.simulated_runs)
+        assert all(0 < run.step < float("inf") for run in plan.simulated_runs if run.checks is not None)
 
 
 PIECES = st.sampled_from(

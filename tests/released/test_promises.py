@@ -109,7 +109,7 @@ def other_defaults(monkeypatch):
             return replace(settle(run, changed, warnings), open=settle(run, settings, []).open)
 
         monkeypatch.setattr(plan, "settle", later)
-        monkeypatch.setattr(stepping, "automatic_step", lambda *arguments: automatic_step(*arguments) / 3)
+        monkeypatch.setattr(stepping, "automatic_step", lambda *arguments: automatic_step(*arguments) / 1.3)
 
     return change
 

@@ -126,7 +126,6 @@ def test_splitting_serves_models(pool, many):
         ("+".join("x" * 300), "deep"),
         ("x" * 5000, "characters"),
         ("1/x", "undefined at the start"),
-        ("-x*exp(-t^2)", "give a step"),
     ],
     ids=lambda value: value[:20],
 )

@@ -37,7 +37,8 @@ class AtBias:
         self.run, self.bias = run, bias
         self.fixed = run.held_at(bias)
         self.program: Program = program_for(self.fixed)
-        self.relaxation = BLOCK * math.ceil(guesses_for(self.fixed).relaxation_time() / run.step / BLOCK)
+        relaxation = run.amendments.relaxation or guesses_for(self.fixed).relaxation_time()
+        self.relaxation = BLOCK * max(1, math.ceil(relaxation / run.step / BLOCK))
 
     def _request(self, job: Job, name: str, *more: object) -> Request:
         name = f"{self.bias!r} {name}"

@@ -1,0 +1,197 @@
+"""Builds a run's survey. Trajectories show which states it meets, and lines through those show what lies between.
+
+The pilots' own step comes from the survey so far, so the two are refined in turn until they agree.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from jjtool.backends.protocol import Worker
+from jjtool.checks.flights import Flight, fly, hurried
+from jjtool.checks.survey import Survey
+from jjtool.expressions.calculus import derivative
+from jjtool.expressions.searching import first_positive
+from jjtool.expressions.tree import Node, evaluate, names
+from jjtool.numerics.lines import Line, line_through
+from jjtool.numerics.places import Places, places_on
+from jjtool.numerics.pulses import Moments, busiest_times
+from jjtool.systems.run import Run
+
+_ROUNDS, _PASSES = 8, 3
+_MOST_LINES, _MOST_STATES = 16, 1000
+_LONGEST = 2.0**32  # steps: how far ahead pulses are looked for, where the pilots don't show the end
+
+
+class Exploration:
+    def __init__(self, run: Run) -> None:
+        self.run, self.equations = run, run.equations
+        self.start = self.equations.at_start(run.tilt)
+        axes = range(len(self.equations.coordinates))
+        found = [line_through(self.equations, self.start, axis, run.bath.temperature) for axis in axes]
+        self.start_lines = [line for line in found if line]
+        self.other_lines: list[Line] = []
+        self.flight: Flight | None = None
+        self.survey = Survey(run, self._first_duration())
+        self._place()
+        self.step = self.survey.largest_step()
+
+    @property
+    def is_one_line(self) -> bool:
+        """Whether the line through the start is the whole problem."""
+        bath = self.run.bath
+        ballistic = bath.inertia and self._speed(0, None) ** 2 > 2 * bath.temperature
+        return len(self.equations.coordinates) == 1 and not (self.run.ramp or self.equations.uses("t") or ballistic)
+
+    def explore(self, worker: Worker) -> None:
+        for _ in range(_PASSES):
+            self._agree(worker)
+            if self.flight is None or self.step is None or self.is_one_line:
+                return
+            seen = hurried(worker, self.flight)
+            if seen.haste > 1:
+                self.survey.duration = max(self.survey.duration, min(seen.mean_time, self.run.end_time))
+            self._widen(seen)
+            if self._next_step():
+                return
+
+    def _agree(self, worker: Worker) -> None:
+        for _ in range(_ROUNDS):
+            if self.step is None:
+                return
+            self.flight = flight = fly(worker, self.survey.settled(self.step))
+            duration = flight.mean_time
+            if not flight.decided:
+                duration = max(duration, self.survey.duration)
+            if self.is_one_line and not self.run.bath.inertia and self.start_lines and not self.start_lines[0].leaks:
+                duration = min(self.start_lines[0].weights.time, 1e20 * self.step)
+            self.survey.duration = min(duration, self.run.end_time)
+            self.survey.visited = self._visited(flight)
+            if self._next_step():
+                return
+
+    def _next_step(self) -> bool:
+        """Tells whether the last pilots ran at a step close to it."""
+        self._place()
+        before, self.step = self.step, self.survey.largest_step()
+        return before is None or self.step is None or 0.6 < self.step / before < 4
+
+    def _first_duration(self) -> float:
+        """A guess, which the pilots correct."""
+        times = [self.run.end_time]
+        for line in self.start_lines:
+            flying = np.ptp(line.edges) / self._speed(line.axis, line) if self.run.bath.inertia else 0
+            times.append(float(line.weights.time + flying))
+        times += [first_positive(m, self.start, "t", 1) or math.inf for m in self.equations.margins if "t" in names(m)]
+        guess = min([time for time in times if time > 0], default=math.inf)
+        if guess < math.inf:
+            return guess
+        # Nothing ends on a line. A well's own time will do; and failing that any, as each pilot corrects it 1e5-fold.
+        slopes = [abs(evaluate(derivative(c.force, c.name), self.start)) for c in self.equations.coordinates]
+        slope = float(np.max(slopes, where=np.isfinite(slopes), initial=0))
+        return 1e3 * (self.run.bath.inertia / math.sqrt(slope) + self.run.bath.damping / slope) if slope else 1.0
+
+    def _speed(self, axis: int, line: Line | None) -> float:
+        if not self.run.bath.inertia:
+            return 0.0
+        speed = math.sqrt(self.run.bath.temperature)
+        if self.flight is not None and len(self.flight.walkers):
+            speed = max(speed, math.sqrt(self.flight.velocities[axis] ** 2 @ self.flight.shares))
+        if not speed and line:
+            speed = math.sqrt(np.ptp(line.height) * line.theta)
+        return speed or math.ulp(0) ** 0.25
+
+    def _place(self) -> None:
+        def on(line: Line, share: float) -> Places:
+            return places_on(line, self.equations, self._speed(line.axis, line), share)
+
+        self.survey.on_lines = [on(line, 1.0) for line in self.start_lines]
+        self.survey.on_lines += [
+            on(line, min(1.0, line.weights.time / self.survey.duration)) for line in self.other_lines
+        ]
+
+    def _visited(self, flight: Flight) -> Places | None:
+        """The pilots' states, each with the direction in which the force is stiffest."""
+        if not len(flight.walkers):
+            return None
+        rng = np.random.default_rng(0)
+        chosen = rng.choice(len(flight.walkers), _MOST_STATES, p=flight.shares)
+        position, share = flight.positions[:, chosen], np.full(_MOST_STATES, 1 / _MOST_STATES)
+        direction = rng.normal(size=position.shape)
+        speed = max(self._speed(axis, None) for axis in range(len(position)))
+        t, gamma = flight.times[chosen], flight.biases[chosen]
+        places = Places(position, t, gamma, share, 2 * share, direction / np.linalg.norm(direction, axis=0), speed)
+        nudge = np.full(_MOST_STATES, 1e-4 * flight.positions.std(axis=1).min())
+        for _ in range(3 * (len(position) > 1)):
+            with np.errstate(all="ignore"):
+                change = places.forces(self.equations, nudge) - places.forces(self.equations)
+                change /= np.linalg.norm(change, axis=0)
+            places = replace(places, direction=np.where(np.isfinite(change).all(axis=0), change, places.direction))
+        return places
+
+    def _widen(self, flight: Flight) -> None:
+        """Adds lines through typical and extreme states, and looks ahead in time from them."""
+        equations, ranges = self.equations, flight.positions
+        ranges = np.column_stack([equations.start, ranges])
+        anchors = self._anchors(flight) or [self.start]
+        if equations.uses("t"):
+            anchors = self._look_ahead(flight, anchors[:2], ranges.std(axis=1)) + anchors
+        count = len(equations.coordinates)
+        # Each coordinate gets a line before any gets a second, and each through another state.
+        wanted = [
+            (anchors[(turn + axis) % len(anchors)], axis) for turn in range(len(anchors)) for axis in range(count)
+        ]
+        for values, axis in wanted[:_MOST_LINES]:
+            theta, speed = self.run.bath.temperature, self._speed(axis, None)
+            theta = speed**2 if speed**2 > 2 * theta else theta
+            line = line_through(equations, values, axis, theta, (ranges[axis].min(), ranges[axis].max()))
+            self.other_lines += [line] if line else []
+
+    def _anchors(self, flight: Flight) -> list[dict[str, float]]:
+        if not len(flight.walkers):
+            return []
+        positions, shares = flight.positions, flight.shares
+        values = dict(zip(self.equations.names, positions, strict=True)) | {"t": flight.times, "gamma": flight.biases}
+        margins = [evaluate(m, self.equations.parameters | values) + 0 * shares for m in self.equations.margins]
+        chosen = list(np.searchsorted(np.cumsum(shares), [0.3, 0.8]))
+        chosen += [np.argmax(np.nan_to_num(margin, nan=-np.inf)) for margin in margins[:3]]
+        chosen += [pick(x) for x in positions[:2] for pick in (np.argmin, np.argmax)] if len(positions) > 1 else [-1]
+        inside = [i for i in dict.fromkeys(chosen) if all(margin[i] < 0 for margin in margins)]
+        return [self.start | {name: float(column[i]) for name, column in values.items()} for i in inside]
+
+    def _look_ahead(
+        self, flight: Flight, anchors: list[dict[str, float]], spreads: np.ndarray
+    ) -> list[dict[str, float]]:
+        """Finds the moments of fastest change. Returns states at the times of the strongest pushes."""
+        run, equations = self.run, self.equations
+        assert self.flight is not None
+        horizon = min(40 * self.survey.duration if self.flight.decided else _LONGEST * flight.run.step, run.end_time)
+        lengths = [abs(x - self.start[equations.names[line.axis]]) / 10 for line in self.start_lines
+                   for end in line.ends.values() for x in end.crossings.values()]  # fmt: skip
+        # The thermal spread is what a kick is measured against; without noise, a share of the way out.
+        length = min(lengths, default=0.0)
+        spreads = np.maximum(np.minimum(spreads, 3 * length or np.inf), 0 if run.bath.temperature else length)
+        self.survey.moments, pushed = [], []
+        for values in anchors:
+            for axis, force in enumerate(equations.forces):
+                if "t" in names(force):
+                    times = busiest_times(force, values, horizon)
+                    scale = max(run.bath.damping * spreads[axis], self._speed(axis, None))
+                    self.survey.moments.append(Moments(force, values, times, scale, is_force=True))
+                    pushes = np.nan_to_num(evaluate(force, values | {"t": times}), posinf=0, neginf=0)
+                    pushed += [values | {"t": float(times[pick(pushes)])} for pick in (np.argmin, np.argmax)]
+            for margin in equations.margins:
+                if "t" in names(margin):
+                    scale = self._margin_scale(margin, values, spreads)
+                    self.survey.moments.append(
+                        Moments(margin, values, busiest_times(margin, values, horizon), scale, False)
+                    )
+        near = [values for values in pushed if all(evaluate(margin, values) < 0 for margin in equations.margins)]
+        # Far ahead, a force that only grows is one that no trajectory lives to meet.
+        return [values for values in near if values["t"] < horizon / 2][:2]
+
+    def _margin_scale(self, margin: Node, values: Mapping[str, float], spreads: np.ndarray) -> float:
+        slopes = [abs(evaluate(derivative(margin, x), values)) for x in self.equations.names]
+        return float(np.dot(slopes, spreads)) or 0.01 * abs(float(evaluate(margin, values)))

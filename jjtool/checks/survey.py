@@ -1,0 +1,180 @@
+"""All that is known of where a run goes, and from it the bias of any step and the largest step that will do."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from jjtool.expressions.searching import LADDER
+from jjtool.expressions.tree import evaluate, names
+from jjtool.kernels.program import beyond_float
+from jjtool.numerics import rounding, thresholds
+from jjtool.numerics.lines import Line
+from jjtool.numerics.places import Places
+from jjtool.numerics.probing import Probe
+from jjtool.numerics.pulses import Moments
+from jjtool.numerics.step_error import clock_bias, mobility, step_bias, thermal_step
+from jjtool.numerics.stepping import STEPS_TO_ESCAPE, two_digits
+from jjtool.systems.amendments import Amendments, Fence
+from jjtool.systems.equations import Equations
+from jjtool.systems.run import Run
+
+_BUDGET = 0.004  # for each of three parts of the bias: the forces, the clock, and pulses
+_REACH = 7  # thermal steps: no deviate is larger
+_FINEST = 1e-12  # of the time to cross a line: no run could take so many steps
+_THRESHOLD_HALVINGS = 6
+
+
+@dataclass
+class Survey:
+    run: Run  # with no amendments
+    duration: float  # of a realization
+    on_lines: list[Places] = field(default_factory=list)
+    visited: Places | None = None
+    moments: list[Moments] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        equations = self.run.equations
+        self.frequency = max(Probe(equations).frequencies, default=0.0)
+        found = [thresholds.as_levels(equations, number, self.run.tilt) for number in range(len(equations.margins))]
+        self.levels = [levels for levels in found if levels]
+
+    @property
+    def places(self) -> list[Places]:
+        return self.on_lines + ([self.visited] if self.visited else [])
+
+    @property
+    def lines(self) -> list[Line]:
+        return [places.line for places in self.on_lines if places.line]
+
+    @property
+    def barrier(self) -> float:
+        return min([line.weights.barrier for line in self.lines if line.weights.time < math.inf], default=0.0)
+
+    def bias(self, step: float) -> float:
+        forces = max([self._force_bias(places, step) for places in self.places], default=0.0)
+        return forces + self._clock_bias(step) + self._pulse_bias(step)
+
+    def largest_step(self) -> float | None:
+        """None if no step resolves the forces."""
+        run = self.run
+        step: float | None = self.duration / STEPS_TO_ESCAPE
+        if run.method == "splitting" and run.bath.inertia:  # or one step's noise leaps over many levels of energy
+            step = min(self.duration / STEPS_TO_ESCAPE, 0.5 / run.bath.damping / max(self.barrier, 1))
+        floor = _FINEST * min([self.duration, *map(self._crossing_time, self.on_lines)])
+        parts: list[Callable[[float], float]] = [self._clock_bias, self._pulse_bias]
+        for bias in parts + [partial(self._force_bias, part) for part in self.places]:
+            step = step and _largest(bias, step, floor)
+        if not step:
+            return None
+        halved = (two_digits(step / 2**halvings) for halvings in range(_THRESHOLD_HALVINGS + 1))
+        return next((shorter for shorter in halved if not self.misjudged(shorter)), two_digits(step))
+
+    def settled(self, step: float) -> Run:
+        """The run at this step, with the amendments and the precision that it then needs."""
+        run = replace(self.run, amendments=self._amendments(step)).with_step(step)
+        if run.precision == "float" and (beyond_float(run) or self.rounding(run) > rounding.TOLERATED):
+            return replace(run, precision="double")
+        return run
+
+    def rounding(self, run: Run) -> float:
+        equations, step = run.equations, run.step
+        bias = max([rounding.rounding_bias(equations, step, part, run.precision) for part in self.places], default=0.0)
+        if run.precision == "float":
+            bias += max([rounding.margin_bias(equations, part) for part in self.places], default=0.0)
+            probe = Probe(equations)
+            if any("t" in names(node) for node in probe.forces + probe.margins):  # drives keep their phase exactly
+                for moments in self.moments:
+                    blur = 4 * rounding.EPSILON["float"] * moments.times
+                    bias += moments.bias(np.maximum(blur, step)) - moments.bias(step)
+        return bias
+
+    def misjudged(self, step: float, tolerated: float = _BUDGET) -> list[int]:
+        """The thresholds whose test errs, even as amended."""
+        equations = self._amendments(step).applied(self.run.equations)
+        return [i for i in range(len(equations.margins)) if self._threshold_bias(equations, i, step) > tolerated]
+
+    def _threshold_bias(self, equations: Equations, number: int, step: float) -> float:
+        if thresholds.is_linear(equations.margins[number], equations.names):
+            return 0.0
+        lines = [(part.line, self._stride(part, step)) for part in self.on_lines if part.line]
+        return max(
+            [thresholds.threshold_bias(equations, number, line, step, stride) for line, stride in lines], default=0.0
+        )
+
+    def _amendments(self, step: float) -> Amendments:
+        levels = tuple(
+            one for one in self.levels if self._threshold_bias(self.run.equations, one.margin, step) > _BUDGET
+        )
+        close = len(self.run.equations.margins) > 1 and any(
+            part.line and thresholds.are_close(part.line, self._stride(part, step)) for part in self.on_lines
+        )
+        return Amendments(levels, self._fences(step), close)
+
+    def _stride(self, places: Places, step: float) -> float:
+        """A long step."""
+        equations = self.run.equations
+        if equations.bath.inertia:
+            return 4 * step * places.speed
+        pushes = np.nan_to_num(np.abs(np.sum(places.forces(equations) * places.direction, axis=0)))
+        return 4 * thermal_step(equations, step) + mobility(equations, step) * float(pushes @ places.occupation)
+
+    def _fences(self, step: float) -> tuple[Fence, ...]:
+        """At each pole that a step can reach, if it stands still."""
+        equations, fences = self.run.equations, {}
+        noise = thermal_step(equations, step)
+        for line in self.lines:
+            coordinate = equations.coordinates[line.axis]
+            for side, end in line.ends.items():
+                if (
+                    end.pole is None
+                    or (line.axis, side) in fences
+                    or not abs(end.pole - line.end(side)) < _REACH * noise
+                ):
+                    continue
+                pole = end.pole if abs(end.pole) > 1e-12 * np.ptp(line.edges) else 0.0
+                gaps = LADDER[(LADDER > 0) & (noise > LADDER)]
+                inside = {coordinate.name: pole - side * gaps}
+                moved = {x: value + noise for x, value in line.values.items() if x not in equations.parameters}
+                here, there = (
+                    mobility(equations, step) * np.abs(evaluate(coordinate.force, {**line.values, **others, **inside}))
+                    for others in ({}, moved)
+                )
+                strong = np.flatnonzero(~(here < noise))
+                if len(strong) and not (there[strong] < noise / 8).any():
+                    fences[line.axis, side] = Fence(line.axis, pole, side, float(gaps[strong[-1]]))
+        return tuple(fences.values())
+
+    def _force_bias(self, places: Places, step: float) -> float:
+        fences = self._fences(step)
+        equations = Amendments(fences=fences).applied(self.run.equations)
+        # Near a fence the force is not the true one.
+        altered = sum(places.weight @ (np.abs(places.position[f.coordinate] - f.position) < f.gap) for f in fences)
+        return step_bias(equations, self.run.integrator, step, places, self.duration) + float(altered) / 4
+
+    def _clock_bias(self, step: float) -> float:
+        return clock_bias(self.run.equations, self.run.integrator, step, self.duration, self.frequency)
+
+    def _pulse_bias(self, step: float) -> float:
+        return max([moments.bias(step) for moments in self.moments], default=0.0)
+
+    def _crossing_time(self, places: Places) -> float:
+        assert places.line is not None
+        bath, length = self.run.bath, float(np.ptp(places.line.edges))
+        diffusing = bath.damping * length**2 / bath.temperature if bath.temperature else math.inf
+        return diffusing + (length / places.speed if bath.inertia and places.speed else 0)
+
+
+def _largest(bias: Callable[[float], float], step: float, floor: float) -> float | None:
+    """The largest step up to this one, to within a tenth, whose bias is within the budget."""
+    too_long = step
+    while not (found := bias(step)) <= _BUDGET:
+        too_long, step = step, step * min(max(math.sqrt(_BUDGET / found) if found > 0 else 0, 1e-3), 0.5)
+        if step < floor:
+            return None
+    while too_long > 1.1 * step:
+        middle = math.sqrt(too_long) * math.sqrt(step)
+        step, too_long = (middle, too_long) if bias(middle) <= _BUDGET else (step, middle)
+    return step

@@ -1,0 +1,101 @@
+"""One run's checks from end to end: its step and precision, what is recorded, and what is warned of."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jjtool.backends.protocol import Worker
+from jjtool.checks.by_formula import by_formula
+from jjtool.checks.exploration import Exploration
+from jjtool.checks.wells import assess
+from jjtool.errors import SettingError
+from jjtool.expressions.tree import evaluate
+from jjtool.numerics import rounding
+from jjtool.numerics.assumptions import TOLERATED
+from jjtool.numerics.guesses import guesses_for
+from jjtool.support.wording import quoted
+from jjtool.systems.amendments import Amendments
+from jjtool.systems.run import Run
+
+_RAMP_SHARE = 0.2  # splitting along a ramp is checked at the bias by which about this share has escaped
+
+
+def checked(worker: Worker | None, run: Run) -> Run:
+    """With its step chosen if it has none. Without a worker no pilot runs, which serves only to show a kernel."""
+    if run.known.washboard:
+        return by_formula(run)
+    held = run = replace(run, amendments=Amendments())
+    if run.method == "splitting" and run.ramp is not None:
+        held = run.held_at(float(guesses_for(run).along_ramp(run.ramp).distribution.quantile(_RAMP_SHARE)))
+    # The survey must not depend on a given step, or a run's experiment.yaml would not repeat it.
+    exploration = Exploration(replace(held, step=math.nan))
+    if worker:
+        exploration.explore(worker)
+    survey, advised = exploration.survey, exploration.step
+    step = run.step if math.isfinite(run.step) else advised
+    if step is None:
+        raise SettingError(
+            "step",
+            "auto finds no step that resolves the force: it is singular, or undefined, where trajectories go. "
+            "Soften it there, put a threshold before that place, or give a step.",
+        )
+    settled = survey.settled(step)
+    _check_defined(settled, exploration)
+    bias, rounded = survey.bias(step), survey.rounding(settled)
+    checks: dict[str, Any] = {
+        "step": {
+            "by": "trajectories",
+            "bias": bias,
+            "auto": advised,
+            "passed": bias <= TOLERATED or step <= (advised or 0),
+        },
+        "precision": {"rounding": rounded, "raised": settled.precision != run.precision},
+    }
+    doubts = [] if checks["step"]["passed"] else [_step_doubt(step, bias, advised)]
+    if rounded > 10 * rounding.TOLERATED:
+        doubts.append("even double precision loses digits of each step. Move the model's origin nearer to its start.")
+    doubts += [
+        f"passages of {quoted(run.known.inequalities[number])} between steps may be misjudged. Write it so that "
+        "it changes in proportion to the distance from the threshold, such as x - 2*y > 0 for x/y > 2."
+        for number in survey.misjudged(step, TOLERATED)
+    ]
+    flight = exploration.flight
+    if run.method == "direct":
+        doubts += _endless(run, exploration)
+        if flight and (flight.decided or exploration.is_one_line) and not run.ramp:
+            checks["pilot_time"] = survey.duration
+    elif worker:
+        settled, checks["splitting"], more = assess(worker, settled, exploration, ramped=run.ramp is not None)
+        doubts += more
+    if amendments := settled.amendments.plain():
+        checks["amendments"] = amendments
+    found = replace(run, precision=settled.precision, amendments=settled.amendments).with_step(step)
+    return replace(found, checks=checks, doubts=tuple(doubts))
+
+
+def _step_doubt(step: float, bias: float, advised: float | None) -> str:
+    size = f"by {bias:.0%}" if bias < 0.3 else "grossly"
+    cure = f"step: auto takes {advised:g}" if advised else "the force is singular, or undefined, where trajectories go"
+    return f"step {step:g} is too long for what trajectories meet, and may bias the result {size}; {cure}."
+
+
+def _check_defined(run: Run, exploration: Exploration) -> None:
+    if (visited := exploration.survey.visited) is None:
+        return
+    for text, margin in zip(run.known.inequalities, run.equations.margins, strict=False):
+        if np.isnan(evaluate(margin, visited.values(run.equations))).any():
+            problem = f"{quoted(text)} is undefined where trajectories go; write it without the log, root or power."
+            raise SettingError("threshold", problem)
+
+
+def _endless(run: Run, exploration: Exploration) -> list[str]:
+    if math.isfinite(run.end_time) or not exploration.is_one_line or not exploration.start_lines:
+        return []
+    (line,) = exploration.start_lines
+    if line.leaks and run.bath.temperature:
+        return ["nothing holds trajectories on the side away from the threshold, so some may never end: set max_time."]
+    if line.weights.time == math.inf and not (exploration.flight and exploration.flight.decided):
+        return ["no trajectory can climb to the threshold, so the run will never end: set max_time."]
+    return []

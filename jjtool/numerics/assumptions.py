@@ -1,0 +1,77 @@
+"""What the methods that find rates assume, and what a breach of it costs."""
+
+import math
+
+from jjtool.errors import SettingError
+from jjtool.numerics.expectation import barrier_height, escape_bias, uncensored_time
+from jjtool.numerics.guesses import guesses_for
+from jjtool.support import units
+from jjtool.systems.run import Run
+from jjtool.theory.rates import crossover_theta
+from jjtool.theory.washboard import frequency, potential
+
+#: Every result is to be right within this share, or to say why it may not be.
+TOLERATED = 0.01
+_GROSS = 0.05
+_MEMORY = 0.04, 0.25  # relaxation times in a mean time: from the first on a warning, from the second a refusal
+
+
+def memory_doubts(method: str, memory: float) -> list[str]:
+    """`memory` is the well's relaxation time over the mean escape time."""
+    text = f"the well relaxes in {memory:.0%} of the mean escape time, so times aren't exponential"
+    if memory > _MEMORY[1] and method == "splitting":
+        raise SettingError("method", f"splitting can't serve this run: {text}; use method: direct.")
+    return [f"{text}, as {method} assumes. Use method: direct."] if memory > _MEMORY[0] else []
+
+
+def washboard_assumptions(run: Run) -> tuple[dict[str, float], list[str]]:
+    """The figures, and warnings. A gross breach is refused for splitting, which direct runs then stand in for."""
+    V0, _, theta = run.washboard
+    gamma, doubts = escape_bias(run, 0.5), []
+    # Of the escapes from a well, those that go backwards over those that go forwards. Each has to be made good.
+    backwards = 0.0 if run.known.threshold == "running" else math.exp(-2 * math.pi * V0 * max(gamma, 0) / theta)
+    figures = {"backward_escapes": backwards}
+    if backwards > TOLERATED:
+        text = f"at γ = {gamma:.3g} the phase also escapes backwards, {backwards:.0%} as often"
+        if backwards > _GROSS and run.method == "splitting":
+            raise SettingError("method", f"splitting can't serve this run: {text}; use method: direct, with max_time.")
+        doubts.append(f"{text}. {run.method} counts forward escapes from the first well alone; use method: direct.")
+    if run.ramp is None:
+        figures["memory"] = guesses_for(run).relaxation_time() / uncensored_time(run)
+        doubts += memory_doubts(run.method, figures["memory"])
+    return figures, doubts
+
+
+def ignored_threshold(run: Run) -> list[str]:
+    if _turning_back(run, escape_bias(run, 0.5)) <= TOLERATED:
+        return []
+    return [
+        f"fokker_planck counts escapes that don't turn back, and ignores threshold: {run.known.threshold}, "
+        "which is passed more often. Use method: splitting or direct for it."
+    ]
+
+
+def _turning_back(run: Run, gamma: float) -> float:
+    """About how many passages of the threshold turn back, for each that doesn't."""
+    if run.known.threshold == "barrier":
+        return 1.0
+    V0, beta, theta = run.washboard
+    drop = float(potential(math.pi - math.asin(gamma), gamma, V0) - potential(math.pi, gamma, V0)) / theta
+    return min(0.25 * beta / max(float(frequency(gamma, V0)), 1e-300), 1) * math.erfc(math.sqrt(max(drop, 0)))
+
+
+def quantum_doubts(run: Run) -> list[str]:
+    """Only in lab units: a normalized junction often stands for any with the same ratios."""
+    if run.lab is None or run.known.washboard is None:
+        return []
+    gamma = escape_bias(run, 0.5)
+    crossover = float(crossover_theta(gamma, run.washboard.V0))
+    omega, half = 2 * math.pi * crossover, run.washboard.beta / 2
+    crossover *= omega / (math.hypot(omega, half) + half)  # damping lowers it
+    if run.washboard.theta >= crossover or not barrier_height(run, gamma):
+        return []
+    shown = units.shown(crossover * run.lab.temperature, units.TEMPERATURE, 2)
+    return [
+        f"the temperature is below the quantum crossover, {shown}. The simulation is classical, and leaves out "
+        "the tunnelling that then leads; see jjtool.theory.quantum_rate."
+    ]
