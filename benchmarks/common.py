@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jjtool.backends.pool import Pool
+from jjtool.checks.examination import Examiner
 from jjtool.engine.execution import execute
 from jjtool.experiment.plan import make_plan
 from jjtool.results.samples import Samples
@@ -29,7 +30,8 @@ def run_of(settings: Mapping[str, Any], **more: Any) -> Run:
 
 
 def simulate(pool: Pool, run: Run) -> Samples:
-    return execute("benchmark", [run], pool, None, Console(quiet=True), threading.Event())[0]
+    stop = threading.Event()
+    return execute("benchmark", Examiner(pool, stop)([run]), pool, None, Console(quiet=True), stop)[0]
 
 
 def speed(pool: Pool, run: Run) -> float:

@@ -1,0 +1,81 @@
+"""From a shape to an experiment in random units, with its exact mean time where there is one."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks.awkward.families import Family, Shape, between
+
+_FUNCTIONS = {"max": np.maximum, "min": np.minimum, "abs": np.abs, "atan": np.arctan, "pi": np.pi} | {
+    name: getattr(np, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "sign", "floor", "cosh", "tanh")
+}
+_SPELLINGS = (
+    "u > 1",
+    "u > 1",
+    "1 - u < 0",
+    "exp(6*u) > exp(6)",
+    "u^3 > 1",
+    "log(u + 0.5) > log(1.5)",
+    "atan(9*u) > atan(9)",
+)
+
+
+class Trial(NamedTuple):
+    settings: dict[str, Any]
+    exact: float | None
+
+
+def exact_time(shape: Shape) -> float:
+    """The double integral, with Python's own parser and a grid that crowds towards each feature."""
+    graded = np.geomspace(1e-9, 0.3, 4000)
+    parts = [np.linspace(shape.behind, 0, 100_001), np.linspace(0, 1, 200_001)]
+    parts += [place + side * graded for place in shape.features for side in (-1, 1)]
+    u = np.unique(np.clip(np.concatenate(parts), shape.behind, 1))
+    width, middle = np.diff(u), (u[1:] + u[:-1]) / 2
+    with np.errstate(all="ignore"):
+        force = eval(shape.force.replace("^", "**"), _FUNCTIONS | shape.parameters | {"u": middle})
+    rise = -force * width
+    start = np.searchsorted(u, 0)
+    edges = np.concatenate([-np.cumsum(rise[:start][::-1])[::-1], [0], np.cumsum(rise[start:])])
+    potential = (edges[1:] + edges[:-1]) / 2
+    mass = np.log(width) - potential
+    behind = np.logaddexp(np.append(-np.inf, np.logaddexp.accumulate(mass)[:-1]), mass - np.log(2))
+    return float(np.sum((width * np.exp(np.minimum(potential + behind, 700)))[start:]))
+
+
+def trial(kind: str, family: Family, seed: int) -> Trial:
+    """`kind` is "direct" or "splitting" for one coordinate; "inertial", "pair" or "pair by splitting"."""
+    rng = np.random.default_rng(seed)
+    barriers = {"splitting": (9, 25), "pair by splitting": (6, 8), "direct": (2, 6)}.get(kind, (2, 4))
+    shape = family(rng, rng.uniform(*barriers))
+    length, energy, time = (between(rng, 1e-20, 1e20) if rng.random() < 0.6 else 1.0 for _ in range(3))
+    origin = length * float(rng.choice([0, 0, between(rng, 1, 1e6)]))
+    beta = energy * time / length**2
+    if kind == "inertial":  # the mass is 1, which fixes the unit of energy
+        energy, beta = (length / time) ** 2, between(rng, 0.3, 10) / time
+    u, forces, start = "((x - X)/L)", {"x": shape.force}, {"x": origin}
+    parameters = shape.parameters | {"X": origin, "L": length, "F": energy / length}
+    if kind.startswith("pair"):  # the same force along a slanted direction, with a well across it
+        angle = rng.uniform(0, np.pi / 2)
+        parameters |= {"C": np.cos(angle), "S": np.sin(angle), "K": between(rng, 3, 300), "R": rng.uniform(0, 0.4)}
+        u, across = "((C*(x - X) + S*y)/L)", "((C*y - S*(x - X))/L)"
+        well = f"K*({across} - R*sin(3*u))"  # which winds, and pushes nothing along: the force has no potential
+        forces = {"x": f"C*({shape.force}) + S*{well}", "y": f"S*({shape.force}) - C*{well}"}
+    model = {
+        "force": {x: f"F*({_with_u(text, u)})" for x, text in forces.items()},
+        "parameters": parameters,
+        "start": start,
+        "beta": beta,
+        "theta": energy,
+        "inertia": kind == "inertial",
+    }
+    settings = {"model": model, "threshold": _with_u(str(rng.choice(_SPELLINGS)), u), "seed": seed}
+    if "splitting" in kind:
+        settings |= {"method": "splitting", "target_error": 0.02}
+    # Nothing across a pair's valley acts along it, so its mean time is that of one coordinate.
+    return Trial(settings, None if kind == "inertial" else time * exact_time(shape))
+
+
+def _with_u(text: str, u: str) -> str:
+    return re.sub(r"\bu\b", u, text)

@@ -1,0 +1,56 @@
+"""Runs one trial at default settings, and says whether the answer was right, warned of, or wrong in silence."""
+
+import math
+import threading
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+from benchmarks.awkward.models import Trial
+from benchmarks.common import simulate
+from jjtool.backends.pool import Pool
+from jjtool.checks.examination import Examiner
+from jjtool.errors import JJToolError, SettingError
+from jjtool.experiment.plan import make_plan
+from jjtool.results.statistics import Statistics
+from jjtool.systems.run import Run
+
+#: A realization of more steps counts as a hang: the default 1000 would take minutes.
+LONGEST = 1e8
+_FINER = 4
+
+
+class Score(NamedTuple):
+    verdict: str  # right, wrong, warned, refused or hangs
+    error: float = math.nan  # relative
+    stderr: float = math.nan
+    check_seconds: float = math.nan
+    remark: str = ""
+
+
+def score(pool: Pool, trial: Trial, steps: float) -> Score:
+    """A direct run gets as many realizations as `steps` allow."""
+    try:
+        plan = make_plan(trial.settings)
+        began = time.perf_counter()
+        (run,) = Examiner(pool, threading.Event())(plan.runs)
+        seconds = time.perf_counter() - began
+        if doubts := plan.warnings + run.doubts:
+            return Score("warned", check_seconds=seconds, remark=doubts[0])
+        each = (trial.exact or (run.checks or {}).get("pilot_time", 1e6 * run.step)) / run.step
+        remark = f"{each:.1e} steps, {run.precision}"
+        if run.method == "direct":
+            if each > LONGEST:
+                return Score("hangs", check_seconds=seconds, remark=remark)
+            run = replace(run, realizations=int(min(max(steps / each, 64), 100_000)))
+        mean, stderr = _mean(pool, run)
+    except (JJToolError, SettingError) as problem:
+        return Score("refused", remark=str(problem))
+    exact, spread = (trial.exact, 0.0) if trial.exact else _mean(pool, run.with_step(run.step / _FINER))
+    error, stderr = mean / exact - 1, math.hypot(stderr, spread) / exact
+    return Score("right" if abs(error) <= 0.01 + 4 * stderr else "wrong", error, stderr, seconds, remark)
+
+
+def _mean(pool: Pool, run: Run) -> tuple[float, float]:
+    moments = Statistics(simulate(pool, run)).moments
+    return moments.mean, moments.stderr
