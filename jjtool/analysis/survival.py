@@ -76,17 +76,6 @@ def plain_moments(value: np.ndarray) -> Moments:
     )
 
 
-def escape_moments(time: np.ndarray, censored: np.ndarray) -> Moments:
-    """With censoring, the mean is all the time observed over the escapes seen: right for an exponential law."""
-    events = np.count_nonzero(~censored)
-    if events == len(time):
-        return plain_moments(time)
-    if not events:
-        return Moments()
-    mean = float(time.sum()) / events
-    return Moments(mean, stderr=mean / math.sqrt(events))
-
-
 def switching_moments(value: np.ndarray, censored: np.ndarray) -> Moments:
     """With censoring, the moments of the Kaplan–Meier estimate, if that reaches 99%."""
     if not censored.any():

@@ -19,12 +19,19 @@ def _solve(worker: Worker, run: Run) -> np.ndarray:
     return np.concatenate([[0, error], distribution.gamma, distribution.hazard])
 
 
+def _unpacked(answer: np.ndarray) -> tuple[float, SwitchingDistribution]:
+    return answer[1], SwitchingDistribution(*np.split(answer[2:], 2))
+
+
 def exact_script(run: Run) -> Script[RateEstimate]:
     (answer,) = yield [Request(_solve, (run,), "solution")]
     if run.ramp is None:
         _, rate, error = answer
         return RateEstimate(rate, error, details={"relative_error": error / rate})
-    error, distribution = answer[1], SwitchingDistribution(*np.split(answer[2:], 2))
+    error, distribution = _unpacked(answer)
+    if distribution.finer_grid() is not None:  # as release 0.1.0 stored it
+        (answer,) = yield [Request(_solve, (run,), "finer solution")]
+        error, distribution = _unpacked(answer)
     if run.max_time is not None:
         distribution = distribution.up_to(run.bias + run.ramp * run.max_time)
     errors = error * distribution.hazard[None]

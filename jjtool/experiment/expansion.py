@@ -40,7 +40,7 @@ def with_profile(tree: Tree, profile: str | None, overrides: list[Tree], place: 
 
 def _pinned(tree: Tree, overrides: list[Tree], place: str) -> Tree:
     """Write --set into the series and take it out of the sweeps, so that it wins over both."""
-    paths = [path for override in overrides for path in _paths(override) if path[0] not in STRUCTURE_KEYS]
+    paths = [path for override in overrides for path in paths_in(override) if path[0] not in STRUCTURE_KEYS]
     fixed = {
         ".".join((*path[:-1], last)) for path in paths for last in (path[-1], ALTERNATIVES.get(path[-1], path[-1]))
     }
@@ -63,9 +63,9 @@ def _pinned(tree: Tree, overrides: list[Tree], place: str) -> Tree:
     return unswept(tree)
 
 
-def _paths(tree: Tree) -> Iterator[tuple[str, ...]]:
+def paths_in(tree: Tree) -> Iterator[tuple[str, ...]]:
     for key, value in tree.items():
-        yield from ([(key, *path) for path in _paths(value)] if isinstance(value, dict) else [(key,)])
+        yield from ([(key, *path) for path in paths_in(value)] if isinstance(value, dict) else [(key,)])
 
 
 def cases(tree: Tree, place: str) -> list[Case]:

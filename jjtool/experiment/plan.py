@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from jjtool.errors import SettingError
-from jjtool.experiment.expansion import Case, cases, with_profile
+from jjtool.experiment.expansion import Case, cases, paths_in, with_profile
 from jjtool.experiment.needs import Needs, check_case, check_comparison, check_runs
 from jjtool.experiment.reading import read_file, read_override
 from jjtool.experiment.schema import STRUCTURE_KEYS, DataSettings, Settings, validated
 from jjtool.experiment.settling import settle
 from jjtool.experiment.systems import physical_run
 from jjtool.experiment.tree import Text, Tree, from_python, locate, nested, refusal
+from jjtool.experiment.unused import unused
 from jjtool.studies import study_named
 from jjtool.support.resources import bundled_experiments
 from jjtool.systems.run import Run
@@ -96,6 +97,9 @@ def make_plan(source: Source, profile: str | None = None, overrides: Overrides =
                 runs.append(_run(case, needs, settings, warnings))
     with located(tree, place):
         check_runs(needs, every[0], runs)
+    if needs.runs == "simulated":
+        overridden = [".".join(path) for change in changes for path in paths_in(change)]
+        warnings[:0] = unused(list(zip(every, runs, strict=True)), overridden)
     unseeded = tuple(i for i in range(len(runs)) if every[i].seed is None)
     return Plan(name, place, home, tree, every[0], tuple(runs), unseeded, tuple(dict.fromkeys(warnings)))
 

@@ -13,50 +13,68 @@ from jjtool.results.statistics import Statistics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.gridspec import SubplotSpec
 
 
 def draw_moments(
-    panels: Sequence[Axes], sweep: SweepAxis, results: Sequence[Statistics], theories: dict[str, np.ndarray]
+    figure: Figure,
+    column: SubplotSpec,
+    sweep: SweepAxis,
+    results: Sequence[Statistics],
+    theories: dict[str, np.ndarray],
 ) -> None:
-    """`theories` has a row of mean, width and skewness for each run."""
-    runs = [result.run for result in results]
-    measured = np.array(
-        [
-            [m.mean, m.std, m.skewness, m.stderr, m.std_stderr, m.skewness_stderr]
-            for m in (result.moments for result in results)
-        ]
-    )
+    """`theories` has a row of mean, width and skewness for each run. What no run can tell gets no panel."""
+    runs, moments = [result.run for result in results], [result.moments for result in results]
+    values = np.array([[m.mean, m.std, m.skewness] for m in moments])
+    errors = np.array([[m.stderr, m.std_stderr, m.skewness_stderr] for m in moments])
     escape = runs[0].ramp is None
-    names = ("mean time", "width") if escape else ("mean γ", "width in γ")
-    for column, (axes, name) in enumerate(zip(panels, (*names, "skewness"), strict=True)):
-        for number, ((label, members), colour) in enumerate(
-            zip(sweep.curves.items(), colours(len(sweep.curves)), strict=True)
-        ):
-            x = sweep.positions[members]
-            axes.errorbar(
-                x,
-                measured[members, column],
-                measured[members, column + 3],
-                color=colour,
-                lw=0.8,
-                marker=MARKERS[number % len(MARKERS)],
-                ls="none" if theories or sweep.ticks else "-",
-                label=literal(label, 40) or None,
-            )
-            for dashes, rows in zip(DASHES, theories.values(), strict=False):
-                axes.plot(x, rows[members, column], ls=dashes, color="0.2", lw=0.9)
-        sweep.apply(axes)
-        axes.set_ylabel(name)
-        known = measured[np.isfinite(measured[:, column]), column]
-        if column < 2 and len(known):
+    names = ("mean time", "width", "skewness") if escape else ("mean γ", "width in γ", "skewness")
+    shown = [i for i in range(3) if np.isfinite(values[:, i]).any()]
+    censored = np.array([100 * result.samples.censored.mean() for result in results])
+    count = len(shown) + bool(not shown or (len(shown) < 3 and censored.any()))
+    grid = column.subgridspec(count, 1)
+    panels = [figure.add_subplot(grid[row]) for row in range(count)]
+    for axes, i in zip(panels, shown, strict=False):
+        _draw_curves(axes, sweep, values[:, i], errors[:, i], [rows[:, i] for rows in theories.values()])
+        axes.set_ylabel(names[i])
+        known = values[np.isfinite(values[:, i]), i]
+        if i < 2:
             if escape and 0 < 20 * known.min() < known.max():
                 _logarithmic(axes, known.max() / known.min())
-            add_lab_axis(axes, runs, float(np.median(known)), "right", ("mean", "width")[column])
+            add_lab_axis(axes, runs, float(np.median(known)), "right", ("mean", "width")[i])
+    if len(panels) > len(shown):
+        _draw_curves(panels[-1], sweep, censored, None, [])
+        panels[-1].set_ylabel("censored (%)")
     for axes in panels[:-1]:
+        axes.sharex(panels[-1])
         axes.set_xlabel("")
         axes.tick_params(labelbottom=False)
     if 1 < len(sweep.curves) <= 6:
         panels[0].legend(fontsize=7)
+
+
+def _draw_curves(
+    axes: Axes, sweep: SweepAxis, values: np.ndarray, errors: np.ndarray | None, theories: list[np.ndarray]
+) -> None:
+    for number, ((label, members), colour) in enumerate(
+        zip(sweep.curves.items(), colours(len(sweep.curves)), strict=True)
+    ):
+        x = sweep.positions[members]
+        axes.errorbar(
+            x,
+            values[members],
+            None if errors is None else errors[members],
+            color=colour,
+            lw=0.8,
+            marker=MARKERS[number % len(MARKERS)],
+            ls="none" if theories or sweep.ticks else "-",
+            label=literal(label, 40) or None,
+        )
+        for dashes, theory in zip(DASHES, theories, strict=False):
+            axes.plot(x, theory[members], ls=dashes, color="0.2", lw=0.9)
+        axes.update_datalim(np.column_stack([x, x]), updatey=False)  # also where a run has no value
+    sweep.apply(axes)
 
 
 def _logarithmic(axes: Axes, span: float) -> None:

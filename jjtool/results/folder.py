@@ -18,7 +18,8 @@ def writing(path: Path) -> Iterator[None]:
     except OSError as error:
         raise JJToolError(
             f"{path}: can't write here ({error.strerror or error}). What was saved before is intact. Free some "
-            "space or mend the permissions, and run the same command again; or choose another folder with --out."
+            "space, mend the permissions or close the program that has a file open, and run the same command "
+            "again; or choose another folder with --out."
         ) from None
 
 

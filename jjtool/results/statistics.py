@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.analysis.survival import Moments, escape_moments, switching_moments
+from jjtool.analysis.censored_mean import EXPONENTIAL, CensoredMean, censored_mean
+from jjtool.analysis.survival import Moments, plain_moments, switching_moments
 from jjtool.results.samples import RateEstimate, Samples
 from jjtool.theory.switching import SwitchingDistribution
 
@@ -23,7 +24,29 @@ class Statistics:
         samples = self.samples
         if samples.estimate is not None:
             return _estimated_moments(samples.estimate)
-        return (escape_moments if self.run.ramp is None else switching_moments)(samples.value, samples.censored)
+        if self.run.ramp is not None:
+            return switching_moments(samples.value, samples.censored)
+        if samples.censored.any():
+            return Moments(self._censored.mean, stderr=self._censored.stderr)
+        return plain_moments(samples.value)
+
+    @functools.cached_property
+    def _censored(self) -> CensoredMean:
+        return censored_mean(self.samples.value, self.samples.censored)
+
+    @property
+    def assumes(self) -> str:
+        """The law of escape times that the mean rests on, if it rests on one."""
+        if self.run.ramp is not None or not math.isfinite(self.moments.mean):
+            return ""
+        if self.samples.estimate is not None:
+            return EXPONENTIAL
+        return self._censored.assumes if self.samples.censored.any() else ""
+
+    @property
+    def contradicts_its_law(self) -> bool:
+        """Whether there were escapes, but the censored ones leave the mean unknown."""
+        return self.run.ramp is None and not self.samples.censored.all() and math.isnan(self.moments.mean)
 
     @property
     def rate(self) -> tuple[float, float]:

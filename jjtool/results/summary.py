@@ -16,6 +16,7 @@ from jjtool.systems.run import Run
 from jjtool.version import __version__
 
 ADIABATIC = "assumes an adiabatic ramp"
+NOT_EXPONENTIAL = "some realizations are censored, and the others contradict an exponential law"
 
 
 def parameters(run: Run) -> dict[str, Any]:
@@ -63,18 +64,20 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
     if samples.estimate is not None:
         law = "an exponential law with this rate" if run.ramp is None else f"the rates' distribution, which {ADIABATIC}"
         entry |= {"note": f"The samples are drawn from {law}.", run.method: samples.estimate.details}
-    elif run.ramp is None and 0 < entry["censored"] < entry["realizations"]:
-        entry["note"] = "With censored realizations, mean and rate assume an exponential law."
+    elif statistics.assumes:
+        entry["note"] = f"With censored realizations, mean and rate assume {statistics.assumes}."
+    elif statistics.contradicts_its_law:
+        entry["note"] = f"There is no mean: {NOT_EXPONENTIAL}."
     return entry
 
 
-def run_line(entry: dict[str, Any]) -> str:
+def run_line(entry: dict[str, Any], assumes: str) -> str:
     """A run's result, for the terminal."""
     parts = [
         f"{entry['realizations']} realizations" + (f" ({entry['censored']} censored)" if entry["censored"] else "")
     ]
     if math.isfinite(entry["mean"]):
-        parts.append(f"mean {with_error(entry['mean'], entry['stderr'])}")
+        parts.append(f"mean {with_error(entry['mean'], entry['stderr'])}" + f" (assumes {assumes})" * bool(assumes))
     if entry["steps"] and entry["seconds"]:
         parts.append(f"{entry['steps']:.2g} steps in {entry['seconds']:.3g} s")
     return f"  {entry['label'] or entry['method']}: {', '.join(parts)}"

@@ -10,7 +10,8 @@ from jjtool.kernels.program import program_for
 from jjtool.kernels.render import SUFFIXES, render
 from jjtool.results import FORMAT, summary
 from jjtool.results.sample_files import write_csv, write_npz
-from jjtool.results.staging import SUMMARY, staging
+from jjtool.results.staging import SUMMARY, staged, staging
+from jjtool.results.statistics import Statistics
 from jjtool.studies import study_named
 from jjtool.studies.caption import caption
 from jjtool.studies.study import Context
@@ -29,16 +30,14 @@ def publish(folder: Path, context: Context) -> "Figure":
     complete = all(result.samples.complete for result in results)
     machines = _distinct([machine for result in results for machine in result.samples.machines])
     entries = [summary.run_entry(number, result, backend) for number, result in enumerate(results)]
-    for entry in entries[:_MOST_LINES]:
-        console.say(summary.run_line(entry))
-    for result in results:
-        for warning in result.samples.estimate.warnings if result.samples.estimate else ():
-            console.warn(f"{result.run.label or plan.name}: {warning}")
+    for entry, result in zip(entries[:_MOST_LINES], results, strict=False):
+        console.say(summary.run_line(entry, result.assumes))
+    console.warn_of([f"{result.run.label or plan.name}: {text}" for result in results for text in _doubts(result)])
     censored = sum(entry["censored"] for entry in entries)
     if complete and censored:
         console.warn(f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored.")
 
-    with style.house_style(), staging(folder) as stage:
+    with style.house_style(), staging(folder, console) as stage:
         report = study_named(plan.settings.study).report(context)
         style.finish(report.figure, plan.settings.title, [*caption(results, machines), *report.notes])
         style.save(report.figure, stage)
@@ -49,7 +48,10 @@ def publish(folder: Path, context: Context) -> "Figure":
             if with_csv:
                 write_csv((stage / entry["samples"]).with_suffix(".csv"), result.samples)
         files = report.files | _kernel_files(plan, entries, backend) | {"experiment.yaml": resolved_yaml(plan)}
-        files[SUMMARY] = summary.strict_json(
+        for name, text in files.items():
+            (stage / name).parent.mkdir(exist_ok=True)
+            (stage / name).write_text(text, encoding="utf-8")
+        text = summary.strict_json(
             {
                 "format": FORMAT,
                 "study": plan.settings.study,
@@ -59,14 +61,21 @@ def publish(folder: Path, context: Context) -> "Figure":
                 "analysis": report.analysis,
                 "warnings": console.warnings,
                 "provenance": summary.provenance(machines),
+                "files": staged(stage),
             }
         )
-        for name, text in files.items():
-            (stage / name).parent.mkdir(exist_ok=True)
-            (stage / name).write_text(text, encoding="utf-8")
+        (stage / SUMMARY).write_text(text, encoding="utf-8")
     for line in report.lines:
         console.say(f"  {line}")
     return report.figure
+
+
+def _doubts(result: Statistics) -> list[str]:
+    """Those that only the samples show."""
+    doubts = list(result.samples.estimate.warnings if result.samples.estimate else ())
+    if result.samples.complete and result.contradicts_its_law:
+        doubts.append(f"there is no mean: {summary.NOT_EXPONENTIAL}. Raise max_time, or remove it.")
+    return doubts
 
 
 def _distinct(machines: list[dict[str, Any]]) -> list[dict[str, Any]]:

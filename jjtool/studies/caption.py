@@ -28,7 +28,11 @@ def _method(group: Sequence[Statistics]) -> str:
         count += " drawn from the rate" if first.ramp is None else f" drawn from the rates ({ADIABATIC})"
     if censored := sum(int(result.samples.censored.sum()) for result in group):
         count += f", {censored} censored"
-    return ", ".join([*parts, count])
+    parts.append(count)
+    parts += [f"the mean assumes {law}" for law in dict.fromkeys(result.assumes for result in group) if law]
+    if any(result.contradicts_its_law for result in group):
+        parts.append("no mean where censored times aren't exponential")
+    return ", ".join(parts)
 
 
 def caption(results: Sequence[Statistics], machines: list[dict[str, Any]]) -> list[str]:
@@ -42,5 +46,7 @@ def caption(results: Sequence[Statistics], machines: list[dict[str, Any]]) -> li
     ]
     if not all(result.samples.complete for result in results):
         lines.insert(0, "INCOMPLETE: the run was stopped, and unfinished realizations count as censored.")
+    if doubted := [result.run.doubts[0] for result in results if result.run.doubts]:
+        lines.append(f"Warning, for {len(doubted)} of {len(results)} runs: {doubted[0]}")
     hardware = "; ".join(list(dict.fromkeys(machine["hardware"] for machine in machines))[:4])
     return [*lines, f"Computed on {hardware}."] if results else []

@@ -35,12 +35,12 @@ def report(context: Context) -> Report:
     sweep = SweepAxis.of(runs)
     figure = new_figure(9.2, 5) if sweep else new_figure()
     if sweep:
-        grid = figure.add_gridspec(3, 2, width_ratios=(1.5, 1))
-        axes = figure.add_subplot(grid[:, 0])
+        grid = figure.add_gridspec(1, 2, width_ratios=(1.5, 1))
+        axes = figure.add_subplot(grid[0])
         rows = {
             name: np.array([p.moments if p else [np.nan] * 3 for p in found]) for name, found in predictions.items()
         }
-        draw_moments([figure.add_subplot(grid[row, 1]) for row in range(3)], sweep, results, rows)
+        draw_moments(figure, grid[1], sweep, results, rows)
     else:
         axes = figure.add_subplot()
     _draw_distributions(axes, context, predictions, swept=sweep is not None)

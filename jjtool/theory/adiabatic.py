@@ -21,9 +21,13 @@ def bias_grid(start: float, points: int = 6000) -> np.ndarray:
 def formula_switching(
     formula: str, V0: float, beta: float, theta: float, ramp: float, start: float = 0.0, points: int = 6000
 ) -> SwitchingDistribution:
-    gamma = bias_grid(start, points)
-    with unchecked():
-        return switching_distribution(gamma, np.nan_to_num(RATES[formula](gamma, V0, beta, theta)), ramp)
+    def on(gamma: np.ndarray) -> SwitchingDistribution:
+        with unchecked():
+            return switching_distribution(gamma, np.nan_to_num(RATES[formula](gamma, V0, beta, theta)), ramp)
+
+    coarse = on(bias_grid(start, points))
+    finer = coarse.finer_grid()
+    return coarse if finer is None else on(finer)
 
 
 @functools.lru_cache(maxsize=256)

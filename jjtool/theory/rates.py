@@ -4,7 +4,6 @@ They count escapes that don't turn back. Each warns (RangeWarning) outside its r
 """
 
 import functools
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jjtool.theory.washboard import RangeWarning, barrier, frequency, separatrix_action, warn_if
+from jjtool.theory.washboard import CHECKING, barrier, frequency, separatrix_action, warn_if
 
 LOWEST_BARRIER = 3.0  # in kT: below it, a rate formula is a rough guide only
 
@@ -20,9 +19,12 @@ LOWEST_BARRIER = 3.0  # in kT: below it, a rate formula is a rough guide only
 @contextmanager
 def unchecked() -> Iterator[None]:
     """For estimates, and for scans that pass through biases where nothing switches."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", RangeWarning)
-        yield
+    token = CHECKING.set(False)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        CHECKING.reset(token)
 
 
 def tst_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+_MOST_IN_FIRST_CELL, _WHOLE_HAZARD = 0.05, 25.0
+
 
 @dataclass(frozen=True)
 class SwitchingDistribution:
@@ -24,6 +26,14 @@ class SwitchingDistribution:
     def unswitched(self) -> float:
         """The share that reaches the end of the grid."""
         return float(np.exp(-self.hazard[-1]))
+
+    def finer_grid(self) -> np.ndarray | None:
+        """A grid that resolves the start, if a ramp is so slow, or begins so late, that much switches in one cell."""
+        if not self.hazard[1] > _MOST_IN_FIRST_CELL:
+            return None
+        end = np.interp(_WHOLE_HAZARD, self.hazard, self.gamma - self.gamma[0])
+        grid = np.union1d(self.gamma, self.gamma[0] + end * np.linspace(0, 1, len(self.gamma)) ** 2)
+        return grid if len(grid) > len(self.gamma) else None
 
     def up_to(self, end: float) -> "SwitchingDistribution":
         """For a ramp that stops at `end`."""

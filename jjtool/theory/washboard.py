@@ -2,10 +2,14 @@
 
 import functools
 import warnings
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+#: Turned off for one thread at a time, which a warnings filter can't be.
+CHECKING = ContextVar("checking", default=True)
 
 
 class RangeWarning(UserWarning):
@@ -13,7 +17,7 @@ class RangeWarning(UserWarning):
 
 
 def warn_if(outside: Any, message: str) -> None:
-    if np.any(outside):
+    if np.any(outside) and CHECKING.get():
         warnings.warn(message, RangeWarning, stacklevel=3)
 
 

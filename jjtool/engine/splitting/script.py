@@ -40,6 +40,8 @@ def splitting_script(run: Run) -> Script[RateEstimate]:
     curve = RateCurve(biases, [point.rate for point in points], [point.stderr / point.rate for point in points])
     gamma = _grid(run, biases[0], biases[-1], run.bias + run.ramp * run.end_time)
     distribution, errors = curve.along_ramp(gamma, run.ramp)
+    if (finer := distribution.finer_grid()) is not None:
+        distribution, errors = curve.along_ramp(finer, run.ramp)
     outside = float(distribution.cdf(biases[0]) + 1 - distribution.cdf(biases[-1]) - distribution.unswitched)
     details = {"rates": [asdict(point) for point in points], "extrapolated": outside}
     reasons = []
