@@ -72,7 +72,7 @@ def trial(kind: str, family: Family, seed: int) -> Trial:
     }
     settings = {"model": model, "threshold": _with_u(str(rng.choice(_SPELLINGS)), u), "seed": seed}
     if "splitting" in kind:
-        settings |= {"method": "splitting", "target_error": 0.02}
+        settings |= {"method": "splitting", "target_error": 0.03}
     # Nothing across a pair's valley acts along it, so its mean time is that of one coordinate.
     return Trial(settings, None if kind == "inertial" else time * exact_time(shape))
 

@@ -43,7 +43,11 @@ def score(pool: Pool, trial: Trial, steps: float) -> Score:
             if each > LONGEST:
                 return Score("hangs", check_seconds=seconds, remark=remark)
             run = replace(run, realizations=int(min(max(steps / each, 64), 100_000)))
+        else:
+            remark = f"{(run.checks or {})['splitting']['relaxation_time'] / run.step:.1e} steps to relax"
+        began = time.perf_counter()
         mean, stderr = _mean(pool, run)
+        remark += f", {time.perf_counter() - began:.1f} s"
     except (JJToolError, SettingError) as problem:
         return Score("refused", remark=str(problem))
     exact, spread = (trial.exact, 0.0) if trial.exact else _mean(pool, run.with_step(run.step / _FINER))

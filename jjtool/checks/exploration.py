@@ -21,7 +21,7 @@ from jjtool.numerics.pulses import Moments, busiest_times
 from jjtool.systems.run import Run
 
 _ROUNDS, _PASSES = 8, 3
-_MOST_LINES, _MOST_STATES = 16, 1000
+_MOST_LINES, _MOST_STATES = 10, 1000
 _LONGEST = 2.0**32  # steps: how far ahead pulses are looked for, where the pilots don't show the end
 
 
@@ -34,6 +34,7 @@ class Exploration:
         self.start_lines = [line for line in found if line]
         self.other_lines: list[Line] = []
         self.flight: Flight | None = None
+        self.timed = False  # whether the survey's duration is more than a guess
         self.survey = Survey(run, self._first_duration())
         self._place()
         self.step = self.survey.largest_step()
@@ -51,8 +52,8 @@ class Exploration:
             if self.flight is None or self.step is None or self.is_one_line:
                 return
             seen = hurried(worker, self.flight)
-            if seen.haste > 1:
-                self.survey.duration = max(self.survey.duration, min(seen.mean_time, self.run.end_time))
+            if seen.haste > 1 and seen.decided:
+                self.survey.duration, self.timed = min(seen.mean_time, self.run.end_time), True
             self._widen(seen)
             if self._next_step():
                 return
@@ -62,11 +63,11 @@ class Exploration:
             if self.step is None:
                 return
             self.flight = flight = fly(worker, self.survey.settled(self.step))
-            duration = flight.mean_time
-            if not flight.decided:
-                duration = max(duration, self.survey.duration)
+            duration = flight.mean_time if flight.decided else max(flight.mean_time, self.survey.duration)
+            self.timed |= flight.decided
             if self.is_one_line and not self.run.bath.inertia and self.start_lines and not self.start_lines[0].leaks:
                 duration = min(self.start_lines[0].weights.time, 1e20 * self.step)
+                self.timed = True
             self.survey.duration = min(duration, self.run.end_time)
             self.survey.visited = self._visited(flight)
             if self._next_step():
@@ -143,7 +144,7 @@ class Exploration:
         wanted = [
             (anchors[(turn + axis) % len(anchors)], axis) for turn in range(len(anchors)) for axis in range(count)
         ]
-        for values, axis in wanted[:_MOST_LINES]:
+        for values, axis in wanted[: max(_MOST_LINES, count)]:
             theta, speed = self.run.bath.temperature, self._speed(axis, None)
             theta = speed**2 if speed**2 > 2 * theta else theta
             line = line_through(equations, values, axis, theta, (ranges[axis].min(), ranges[axis].max()))

@@ -100,9 +100,9 @@ class Survey:
         if thresholds.is_linear(equations.margins[number], equations.names):
             return 0.0
         lines = [(part.line, self._stride(part, step)) for part in self.on_lines if part.line]
-        return max(
-            [thresholds.threshold_bias(equations, number, line, step, stride) for line, stride in lines], default=0.0
-        )
+        found = [thresholds.threshold_bias(equations, number, line, step, stride) for line, stride in lines]
+        # A line that only grazes a curved threshold overstates its curvature, so the typical line counts.
+        return 1.0 if 1.0 in found else float(np.median([bias for bias in found if bias] or 0))
 
     def _amendments(self, step: float) -> Amendments:
         levels = tuple(

@@ -19,6 +19,7 @@ from jjtool.support.wording import quoted
 from jjtool.systems.amendments import Amendments
 from jjtool.systems.run import Run
 
+_SLOW_RELAXATION = 1e5  # steps: splitting then takes minutes
 _RAMP_SHARE = 0.2  # splitting along a ramp is checked at the bias by which about this share has escaped
 
 
@@ -61,14 +62,17 @@ def checked(worker: Worker | None, run: Run) -> Run:
         "it changes in proportion to the distance from the threshold, such as x - 2*y > 0 for x/y > 2."
         for number in survey.misjudged(step, TOLERATED)
     ]
-    flight = exploration.flight
     if run.method == "direct":
         doubts += _endless(run, exploration)
-        if flight and (flight.decided or exploration.is_one_line) and not run.ramp:
+        if exploration.timed:
             checks["pilot_time"] = survey.duration
     elif worker:
         settled, checks["splitting"], more = assess(worker, settled, exploration, ramped=run.ramp is not None)
         doubts += more
+        if (steps := checks["splitting"]["relaxation_time"] / step) > _SLOW_RELAXATION:
+            doubts.append(
+                f"a step that resolves the force takes {steps:.0e} to relax the well, so splitting will be slow."
+            )
     if amendments := settled.amendments.plain():
         checks["amendments"] = amendments
     found = replace(run, precision=settled.precision, amendments=settled.amendments).with_step(step)

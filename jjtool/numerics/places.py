@@ -23,7 +23,7 @@ class Places:
     direction: np.ndarray  # unit vectors along which steps are tried
     speed: float  # root mean square, along those; for coordinates with inertia
     barrier: float = 0.0  # kT
-    time: float = 0.0  # of a realization, where a rare mishap in it is to be looked for
+    time: float = math.inf  # for which a realization stays among them, at most
     line: Line | None = field(default=None, repr=False)
 
     def values(self, equations: Equations, shift: Any = None) -> dict[str, Any]:
@@ -57,5 +57,4 @@ def places_on(line: Line, equations: Equations, speed: float, share: float = 1.0
     direction[line.axis] = 1
     weight = (total - (1 - share) * np.minimum(2 * occupation, total))[cells] * each
     t, gamma = line.values["t"], line.values["gamma"]
-    time = time if time < math.inf else 0.0
     return Places(position, t, gamma, occupation[cells] * each, weight, direction, speed, barrier, time, line)

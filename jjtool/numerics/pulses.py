@@ -32,7 +32,7 @@ class Moments:
         with np.errstate(all="ignore"):
             low, high = bounds(self.node, {**self.values, "t": Interval(early, late)})
             if self.is_force:  # on average, an edge comes a quarter of a step early or late
-                error = (high - low) * step / 4 / (self.scale + 100 * np.abs(np.clip(0, low, high)) * step)
+                error = (high - low) * step / 4 / (self.scale + 10 * np.abs(np.clip(0, low, high)) * step)
             else:
                 first, last = (evaluate(self.node, {**self.values, "t": t}) for t in (early, late))
                 error = 0.1 * (high - np.maximum(first, last)) / self.scale

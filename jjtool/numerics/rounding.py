@@ -37,6 +37,8 @@ def rounding_bias(equations: Equations, step: float, places: Places, precision: 
     if precision == "float":
         values = places.values(equations)
         typical = float(np.abs(forces * moving).max(axis=0) @ places.occupation)
+        extent = float(np.ptp(places.position, axis=1).max())
+        typical += bath.temperature / extent if extent else 0  # a weaker force does no work that matters
         with np.errstate(all="ignore"):
             coarse = np.array([_in_float(force, equations, values) + 0 * places.weight for force in equations.forces])
             off = np.abs(coarse - forces)

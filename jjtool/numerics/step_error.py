@@ -30,13 +30,14 @@ class Scheme(NamedTuple):
     slope_squared: float
     bend: float
     friction: float  # times (βh)², or βh for Euler
+    drive: float = 1 / 6  # times the square of a drive's turn in one step
 
 
 SCHEMES = {
     "heun": Scheme(0.0, 0.12, 0.12, 0.0),
     "maruyama": Scheme(0.6, 0.12, 0.12, 0.0),
     "baoab": Scheme(0.09, 0.0, 0.05, 1 / 12),
-    "simpson": Scheme(0.0, 0.02, 0.05, 1 / 12),
+    "simpson": Scheme(0.0, 0.02, 0.05, 1 / 12, 1 / 24),
     "euler": Scheme(0.0, 0.0, 0.05, 0.25),
 }
 _JOLT = 0.03  # the variance of the energy that a bend adds, in units of (bend × speed)²
@@ -78,7 +79,7 @@ def step_bias(equations: Equations, scheme: str, step: float, places: Places, du
         sound = np.isfinite(error)
         bias = float(np.sum(np.where(sound, error, 0) * chances * places.weight))
         mishaps = np.where(sound, _mishaps(equations, step, places, shift, end, noise), _LOST)
-        steps = min(max(places.time, duration) / step, _LONGEST)
+        steps = min(min(places.time, duration) / step, _LONGEST)
         return bias + steps * float(np.sum(mishaps * chances * places.occupation))
 
 
@@ -105,6 +106,6 @@ def _mishaps(
 
 def clock_bias(equations: Equations, scheme: str, step: float, duration: float, frequency: float) -> float:
     """What doesn't depend on the place: the late recording of a passage, strong friction, and a drive's `frequency`."""
-    friction = equations.bath.damping * step
+    friction, turn = equations.bath.damping * step, frequency * step
     friction = SCHEMES[scheme].friction * (friction if scheme == "euler" else friction * friction)
-    return step / 2 / duration + friction + frequency * step * frequency * step / 6
+    return step / 2 / duration + friction + SCHEMES[scheme].drive * turn * turn

@@ -19,6 +19,7 @@ from jjtool.systems.equations import Equations
 
 _NEAR = np.array([0.1, 0.25, 0.5, 1, 1.5])  # thermal steps: from farther off, a bridge seldom crosses
 _GROSS = 0.5  # a distance that is misjudged by this share is no guide at all
+_CURVATURE = 2.0  # measured on a circle: a misjudged distance acts as a shift of so many thermal steps times its share
 _CORE = "the core"  # no name of a user's has a space
 
 
@@ -71,7 +72,7 @@ def threshold_bias(equations: Equations, number: int, line: Line, step: float, s
             if noise:
                 distance, error = _as_bridge_sees(equations, margin, line, line.end(side) - side * noise * _NEAR)
                 error = np.where(distance <= (1 + _GROSS) * noise * _NEAR, error, 1)
-                bias += float(error.mean()) * _resistance_near(line, name, side, noise)
+                bias += _CURVATURE * float(error.mean()) * _resistance_near(line, name, side, noise)
     return bias
 
 
@@ -88,7 +89,8 @@ def _as_bridge_sees(equations: Equations, margin: Node, line: Line, points: np.n
 
 def _resistance_near(line: Line, name: str, side: int, distance: float) -> float:
     """By what share the mean time changes if the threshold moves by this distance."""
-    way = side * (line.edges - line.values[name]) >= 0
+    behind = line.height[side * (line.edges - line.values[name]) <= 0]
+    way = side * (line.edges - line.edges[line.height == behind.min()][0]) >= 0  # from the well's bottom on
     edges, height = line.edges[way][::side], line.height[way][::side]
     hindrance = np.exp((height[1:] + height[:-1]) / 2 - height.max())
     whole = float(hindrance @ np.abs(np.diff(edges)))
