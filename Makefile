@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 
-.PHONY: figure test lint test-cuda test-toolchain benchmark doc-figures
+.PHONY: figure test test-slow lint test-cuda test-toolchain benchmark doc-figures
 
 figure: .venv/has-jjtool
 	$(BIN)/python run.py experiments/fig10b.yaml
 
 test: .venv/has-dev
 	$(PYTEST)
+
+test-slow: .venv/has-dev
+	$(PYTEST) -m slow
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

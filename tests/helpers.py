@@ -27,6 +27,15 @@ ARRHENIUS = {"junction": {"V0": 1, "beta": 0.05, "theta": 0.15}, "bias": 0.5}
 QUICK = {"junction": {"V0": 1, "beta": 0.5, "theta": 0.3}, "bias": 0.5, "realizations": 300}
 
 
+def overdamped(force, theta, start, threshold, **parameters):
+    model = {"force": {"x": force}, "start": {"x": start}, "beta": 1, "theta": theta, "inertia": False}
+    return {"model": model | {"parameters": parameters}, "threshold": threshold}
+
+
+def changed(settings, **model):
+    return settings | {"model": settings["model"] | model}
+
+
 def run_of(settings, **more):
     run = make_plan({"seed": 1} | settings | more).runs[0]
     return run if math.isfinite(run.step) else checked(CpuWorker(), run)

@@ -97,4 +97,74 @@ TUNED: dict[str, Family] = {
     "steep start": _steep_start,
 }
 
-FRESH: dict[str, Family] = {}
+
+def _staircase(rng: np.random.Generator, barrier: float) -> Shape:
+    levels = int(rng.integers(2, 9))
+    numbers = {"B": 2 * barrier / levels, "n": float(levels)}
+    return Shape("-B*(floor(n*u) + 0.5)", numbers, -4, tuple(np.arange(-levels, levels) / levels))
+
+
+def _ratchet(rng: np.random.Generator, barrier: float) -> Shape:
+    numbers = {"B": barrier, "a": between(rng, 3, 40), "k": rng.uniform(8, 40)}
+    zeros = np.arange(-20, 13) * np.pi / numbers["k"]
+    return Shape("-2*B*u + a*sign(sin(k*u))", numbers, -4, tuple(zeros))
+
+
+def _tangent(rng: np.random.Generator, barrier: float) -> Shape:
+    edge = rng.uniform(1.01, 1.3)
+    strength = barrier / -np.log(np.cos(np.pi / 2 / edge)) * np.pi / 2 / edge
+    return Shape("-a*tan(pi*u/(2*e))", {"a": strength, "e": edge}, -edge * (1 - 1e-9), (-edge,))
+
+
+def _box(rng: np.random.Generator, barrier: float) -> Shape:
+    power = float(2 * rng.integers(3, 25))
+    return Shape(f"-B*n*u^{power - 1:.0f}", {"B": barrier, "n": power}, -2)
+
+
+def _pocket(rng: np.random.Generator, barrier: float) -> Shape:
+    """A narrow, deep well behind the start."""
+    numbers = {"B": barrier, "c": rng.uniform(0.1, 0.4), "a": rng.uniform(2, 5), "w": between(rng, 0.01, 0.05)}
+    return Shape("-2*B*u - 2*a*w^2*(u + c)/((u + c)^2 + w^2)^2", numbers, -4, (-numbers["c"],))
+
+
+def _fence(rng: np.random.Generator, barrier: float) -> Shape:
+    """A thin, high wall behind the start, with a slope down and away beyond it."""
+    numbers = {"B": barrier, "g": rng.uniform(0.1, 0.4), "w": between(rng, 0.01, 0.08)}
+    return Shape("-B + 60*(u + g)/w^2*exp(-(u + g)^2/(2*w^2))", numbers, -numbers["g"], (-numbers["g"],))
+
+
+def _integrable(rng: np.random.Generator, barrier: float) -> Shape:
+    numbers = {"B": barrier, "c": rng.uniform(-0.3, -0.05), "p": rng.uniform(0.1, 0.4)}
+    return Shape("-B*(1 - p)*sign(u - c)/abs(u - c)^p", numbers, -60, (numbers["c"],))
+
+
+def _chirp(rng: np.random.Generator, barrier: float) -> Shape:
+    numbers = {"B": barrier, "a": rng.uniform(0.2, 0.8), "k": between(rng, 10, 60)}
+    return Shape("-2*B*u + 2*a*k*u*cos(k*u^2)", numbers, -4)
+
+
+def _entropic(rng: np.random.Generator, barrier: float) -> Shape:
+    """A logarithm with an edge that is hardly ever reached, as in a chemical potential."""
+    gap = rng.uniform(0.3, 0.8)
+    return Shape("3/(u + g) - 2*B*log((u + g)/g)", {"B": barrier, "g": gap}, -gap * (1 - 1e-9), (-gap,))
+
+
+def _bottleneck(rng: np.random.Generator, barrier: float) -> Shape:
+    """Nearly no noise, and a force that all but vanishes on the way."""
+    numbers = {"P": between(rng, 1e3, 1e5), "e": between(rng, 1e-3, 0.1), "c": rng.uniform(0.3, 0.7)}
+    return Shape("P*(e + abs(u - c))", numbers, -0.2, (numbers["c"],))
+
+
+#: Written after the tuning, to test it.
+FRESH: dict[str, Family] = {
+    "staircase": _staircase,
+    "ratchet": _ratchet,
+    "tangent": _tangent,
+    "box": _box,
+    "pocket": _pocket,
+    "thin wall": _fence,
+    "integrable singularity": _integrable,
+    "chirp": _chirp,
+    "entropic": _entropic,
+    "drift through a bottleneck": _bottleneck,
+}

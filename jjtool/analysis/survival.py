@@ -60,7 +60,7 @@ def plain_moments(value: np.ndarray) -> Moments:
     if count < 2:
         return Moments(mean)
     std = float(value.std(ddof=1))
-    if not std:
+    if not np.ptp(value):
         return Moments(mean, 0.0, stderr=0.0, std_stderr=0.0)
     z = (value - mean) / (std * math.sqrt(1 - 1 / count))
     square = z * z

@@ -3,10 +3,11 @@
 import math
 
 from jjtool.errors import SettingError
-from jjtool.numerics.expectation import barrier_height, escape_bias, uncensored_time
+from jjtool.numerics.expectation import escape_bias, uncensored_time
 from jjtool.numerics.guesses import guesses_for
 from jjtool.support import units
 from jjtool.systems.run import Run
+from jjtool.theory.adiabatic import formula_switching
 from jjtool.theory.rates import crossover_theta
 from jjtool.theory.washboard import frequency, potential
 
@@ -57,7 +58,8 @@ def _turning_back(run: Run, gamma: float) -> float:
         return 1.0
     V0, beta, theta = run.washboard
     drop = float(potential(math.pi - math.asin(gamma), gamma, V0) - potential(math.pi, gamma, V0)) / theta
-    return min(0.25 * beta / max(float(frequency(gamma, V0)), 1e-300), 1) * math.erfc(math.sqrt(max(drop, 0)))
+    quality = float(frequency(gamma, V0)) / beta  # a phase that rings is carried on by its speed
+    return 0.2 / (quality + 0.2) * math.erfc(math.sqrt(max(drop, 0) * (1 + quality**2)))
 
 
 def quantum_doubts(run: Run) -> list[str]:
@@ -65,10 +67,12 @@ def quantum_doubts(run: Run) -> list[str]:
     if run.lab is None or run.known.washboard is None:
         return []
     gamma = escape_bias(run, 0.5)
+    if run.ramp is not None:  # tunnelling may switch it before the simulation does
+        gamma = min(gamma, float(formula_switching("quantum", *run.washboard, run.ramp, run.bias, 400).quantile(0.5)))
     crossover = float(crossover_theta(gamma, run.washboard.V0))
     omega, half = 2 * math.pi * crossover, run.washboard.beta / 2
     crossover *= omega / (math.hypot(omega, half) + half)  # damping lowers it
-    if run.washboard.theta >= crossover or not barrier_height(run, gamma):
+    if run.washboard.theta >= crossover:
         return []
     shown = units.shown(crossover * run.lab.temperature, units.TEMPERATURE, 2)
     return [

@@ -18,7 +18,7 @@ from jjtool.systems.amendments import Levels, core
 from jjtool.systems.equations import Equations
 
 _NEAR = np.array([0.1, 0.25, 0.5, 1, 1.5])  # thermal steps: from farther off, a bridge seldom crosses
-_GROSS = 0.5  # a distance that is misjudged by this share is no guide at all
+_GROSS = 0.3  # a distance that is misjudged by this share is no guide at all
 _CURVATURE = 2.0  # measured on a circle: a misjudged distance acts as a shift of so many thermal steps times its share
 _CORE = "the core"  # no name of a user's has a space
 

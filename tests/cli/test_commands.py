@@ -136,6 +136,7 @@ def test_list_init_and_doctor(tmp_path, monkeypatch, capsys):
     assert main(["doctor"]) == 0 and "known 1241.9: ok" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("more", "slopes"),
     [({"step": 0.1}, (0.0313, 0.0368)), ({"scheme": "euler", "step": 0.004, "realizations": 200}, (0.0291, 0.0346))],

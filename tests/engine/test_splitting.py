@@ -73,6 +73,7 @@ def test_running_takes_the_known_share_of_passages(cpu, bias, known):
     )
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth(cpu):
     """A small version of the benchmark: 16 of 20 or more fails one time in 400 for an honest interval."""
     settings = SPLITTING | {"junction": DEVICE, "bias": 0.5, "target_error": 0.1}
@@ -81,6 +82,7 @@ def test_intervals_cover_the_truth(cpu):
     assert np.sum(np.abs(z) < 1.96) >= 16 and z.std() > 0.5
 
 
+@pytest.mark.slow
 def test_switching_at_200_hz(cpu):
     samples = simulate(
         cpu,
@@ -97,6 +99,7 @@ def test_switching_at_200_hz(cpu):
     assert_mean(samples.value, moments.mean)
 
 
+@pytest.mark.slow
 def test_a_models_ramp_agrees_with_direct(cpu):
     model = {"force": {"x": "gamma - sin(x)"}, "beta": 1, "theta": 0.1, "inertia": False}
     settings = {

@@ -34,6 +34,7 @@ def warned(result, words):
     return any(words in warning for warning in result.summary["warnings"])
 
 
+@pytest.mark.slow
 def test_it_recovers_a_junction_that_the_kernels_simulated(cpu, tmp_path):
     junction = DEVICE | {"resistance": "600 ohm", "temperature": "0.5 K"}
     ramp = {"rate": "0.1 A/s", "start": "0.4 uA"}
@@ -51,6 +52,7 @@ def test_it_recovers_a_junction_that_the_kernels_simulated(cpu, tmp_path):
     assert again.mean * again.units["current_A"] == pytest.approx(gamma.mean() * 0.748e-6, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("events", "step"), [(50, 0), (10_000, 0), (50, 40e-9), (10_000, 150e-9)])
 def test_intervals_cover_the_truth(tmp_path, events, step):
     """A small version of the benchmark: 24 of 30 or more fails one time in 1700 for an honest interval."""

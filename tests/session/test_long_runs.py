@@ -35,6 +35,7 @@ def stamps(folder):
     return [path.stat().st_mtime_ns for path in folder.glob("checkpoints/*.npz")]
 
 
+@pytest.mark.slow
 def test_twenty_kills_and_other_thread_counts_change_no_bit(cpu, tmp_path):
     folder = tmp_path / "study"
     rng, killed = np.random.default_rng(1), 0
@@ -178,6 +179,7 @@ def test_load_explains_what_it_cannot_open(run, tmp_path):
         jjtool.load(summary.parent)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_changes_no_bit(cpu, run, computed):
     distributed = pytest.importorskip("distributed")
     options = {

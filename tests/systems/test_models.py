@@ -11,13 +11,7 @@ from jjtool.errors import InputError
 from jjtool.experiment.plan import make_plan
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import render
-from tests.helpers import QUICK, assert_mean, resumed, run_of, simulate, walkers_after
-
-
-def overdamped(force, theta, start, threshold, **parameters):
-    model = {"force": {"x": force}, "start": {"x": start}, "beta": 1, "theta": theta, "inertia": False}
-    return {"model": model | {"parameters": parameters}, "threshold": threshold}
-
+from tests.helpers import QUICK, assert_mean, overdamped, resumed, run_of, simulate, walkers_after
 
 WASHBOARD = {"force": {"x": "gamma - sin(x)"}, "start": {"x": math.asin(0.5)}, "beta": 0.5, "theta": 0.3}
 TOP = "pi - asin(0.5)"

@@ -1,0 +1,147 @@
+"""The automatic step and precision on awkward models, against exact mean times."""
+
+import math
+from contextlib import closing
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from benchmarks.awkward.families import FRESH, TUNED
+from benchmarks.awkward.models import trial
+from benchmarks.awkward.scoring import score
+from jjtool.backends.pool import open_local_pool
+from jjtool.errors import SettingError
+from jjtool.experiment.plan import make_plan
+from tests.helpers import QUICK, assert_mean, changed, overdamped, run_of, simulate
+
+SI = {"beta": 1e-11, "theta": 4e-21}
+WALL = overdamped("-1 + 1000*max(-x, 0)", 0.25, 0.5, "x > 1")
+PULSES = overdamped("-x + 50*(1 + sign(cos(0.5*t - 1) - 0.99999))", 0.05, 0, "x > 1") | {"max_time": 20000}
+#: Each mean is the double integral's, or a closed form.
+EXACT = {
+    "kink": (overdamped("0.6 - 0.9999*sin(x)/(2*sqrt(1 - 0.9999*sin(x/2)^2))", 0.1, 1.3, "x > 4.5"), 519.4),
+    "SI well": (changed(overdamped("k*(x - x^3/L^2)", 0, -1e-9, "x > 0.5*L", k=0.04, L=1e-9), **SI), 1.472e-8),
+    "SI washboard": (
+        changed(overdamped("F*(0.6 - sin(x/L))", 0, 6.435e-10, "x > pi*L", F=2e-11, L=1e-9), **SI),
+        4.725e-8,
+    ),
+    "V": (overdamped("-sign(x - 0.3)", 0.25, 0, "x > 1.3"), 26.10),
+    "V, on its tip": (overdamped("-sign(x)", 0.25, 0, "x > 1"), 0.5 * math.expm1(4) - 1),
+    "stiff wall": (WALL, 12.287),
+    "far from the origin": (overdamped("1e9 - x", 1, 1e9, "x > 1e9 + 2"), 10.4284),
+}
+
+
+@pytest.mark.parametrize("name", EXACT)
+def test_auto_is_right_and_quiet(cpu, name):
+    settings, mean = EXACT[name]
+    samples = simulate(cpu, settings, realizations=10_000)
+    assert_mean(samples.value, mean, bias=0.005)
+    assert not samples.run.doubts and mean / samples.run.step < 2e5
+
+
+def test_a_temperature_below_the_range_of_float(pool, many):
+    samples = simulate(pool, overdamped("-x", 1e-48, 0, "x > 3e-24"), realizations=1000 * many, max_time=3000)
+    assert_mean(samples.value, 86.93, bias=0.005)
+    assert samples.run.checks["precision"]["raised"]
+
+
+def test_no_step_leaps_a_pole(pool, many):
+    """A Bessel process in three dimensions."""
+    samples = simulate(pool, overdamped("1/x", 0.5, 0.2, "x > 1"), realizations=4000 * many, max_time=20)
+    assert_mean(samples.value, (1 - 0.2**2) / 3, bias=0.005)
+    assert not samples.censored.any()
+
+
+def test_the_first_short_pulse_is_not_missed(cpu):
+    """It begins at t = 1.99106, and its force of 100 takes 0.01 to the threshold."""
+    value = simulate(cpu, PULSES, realizations=500).value
+    assert np.median(value) == pytest.approx(2.0011, abs=1e-3) and np.mean(value < 2.01) > 0.99
+
+
+@pytest.mark.parametrize(
+    ("pulse", "impulse"),
+    [
+        ("30*exp(-(t - 500)^2/(2*0.01^2))", 0.3 * math.sqrt(2 * math.pi)),
+        ("400*(sign(t - 500) - sign(t - 500.001))", 0.8),
+    ],
+)
+def test_a_late_pulse_gives_its_whole_kick(cpu, pulse, impulse):
+    """The kick is all but instant, so those pass that stood within it of the threshold."""
+    settings = overdamped(f"-0.01*x + {pulse}", 0.001, 0, "x > 1.3") | {"max_time": 500.1}
+    run = run_of(settings)
+    assert run.step < 0.005 and not run.doubts
+    if run.step > 1e-3:
+        passed = np.count_nonzero(~simulate(cpu, settings, realizations=3000).censored)
+        assert stats.binomtest(passed, 3000, stats.norm.sf((1.3 - impulse) / math.sqrt(0.1))).pvalue > 1e-4
+
+
+def test_any_dependence_on_time_is_served(cpu):
+    """With no noise, x = t^3/3."""
+    assert simulate(cpu, overdamped("t^2", 0, 0, "x > 9"), realizations=1).value[0] == pytest.approx(3, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("settings", "time"),
+    [
+        (overdamped("0.001", 0, 100, "x > 101") | {"step": 0.005, "max_time": 5000}, 1000),
+        (overdamped("1.05 - sin(x)", 0, 0, "x > 40000*pi") | {"step": 0.02, "max_time": 1e6}, 392510),
+    ],
+    ids=["slow drift", "long run of a phase"],
+)
+def test_float_is_not_used_where_it_would_stall(cpu, settings, time):
+    samples = simulate(cpu, settings, realizations=1)
+    assert samples.value[0] == pytest.approx(time, rel=1e-4) and samples.run.precision == "double"
+
+
+def test_a_junction_too_cold_for_float_gets_double():
+    cold = {"junction": {"V0": 1, "beta": 0.5, "theta": 1e-40}, "bias": 0.5, "max_time": 10}
+    assert run_of(cold).precision == "double" and run_of(QUICK).precision == "float"
+
+
+@pytest.mark.parametrize(("settings", "good", "bad"), [(WALL, 1e-4, 0.016), (PULSES, 1e-5, 0.049), (QUICK, 0.1, 0.4)])
+def test_a_given_step_is_checked_too(cpu, settings, good, bad):
+    runs = [simulate(cpu, settings, step=step, realizations=1).run for step in (good, bad)]
+    assert [run.step for run in runs] == [good, bad]
+    assert not runs[0].doubts and "step: auto takes" in runs[1].doubts[0]
+    assert [run.checks["step"]["passed"] for run in runs] == [True, False]
+
+
+def test_a_force_that_no_step_resolves_is_refused(cpu):
+    with pytest.raises(SettingError, match="singular, or undefined"):
+        simulate(cpu, overdamped("-1 + 0*sqrt(x)", 0.01, 1, "x > 1.1"))
+
+
+@pytest.mark.parametrize("force", ["0", "x - 1"])
+def test_a_run_that_may_never_end_says_so(force):
+    assert "set max_time" in run_of(overdamped(force, 0.1, 1, "x > 2")).doubts[0]
+    assert not run_of(overdamped(force, 0.1, 1, "x > 2"), max_time=5).doubts
+
+
+def test_checks_depend_on_no_seed_count_thread_or_slice(cpu, monkeypatch):
+    pair = {"force": {"x": "y/4 - sign(x)", "y": "cos(t) - y^3"}, "beta": 1, "theta": 0.3}
+    settings = {"model": pair, "threshold": "x > 1 or y > 2"}
+    first = simulate(cpu, settings, realizations=30)
+    monkeypatch.setenv("JJTOOL_SLICE_SECONDS", "1e-4")
+    with closing(open_local_pool("cpu", 1)) as alone:
+        more, other = simulate(alone, settings, realizations=60), simulate(alone, settings, realizations=1, seed=2)
+    assert first.run.checks == more.run.checks == other.run.checks
+    assert np.array_equal(first.steps, more.steps[:30])
+
+
+def test_the_plain_junction_needs_no_pilot():
+    assert make_plan(QUICK).runs[0].checks["step"]["by"] == "formula"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [("direct", name) for name in TUNED | FRESH]
+    + [("inertial", name) for name in ("stiff wall", "cliff", "V", "pole")]
+    + [("pair", name) for name in ("stiff wall", "cliff", "transparent contact")]
+    + [("splitting", name) for name in ("parabola", "V", "cusp", "steep start", "pole")],
+)
+def test_awkward_models_in_random_units_are_right(cpu, kind, name):
+    found = score(cpu, trial(kind, (TUNED | FRESH)[name], seed=1000 + len(name)), steps=4e8)
+    assert found.verdict == "right", found

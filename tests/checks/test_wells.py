@@ -1,0 +1,71 @@
+"""Splitting is right, or says by name why it can't be."""
+
+import pytest
+
+from jjtool.errors import InputError, SettingError
+from jjtool.experiment.plan import make_plan
+from jjtool.results.statistics import Statistics
+from tests.helpers import assert_mean, changed, overdamped, simulate
+
+SPLITTING = {"method": "splitting", "target_error": 0.04}
+WELL = overdamped("x - x^3", 0.04, -1, "x > 0.5")
+
+
+def assert_mean_time(samples, exact):
+    moments = Statistics(samples).moments
+    assert abs(moments.mean - exact) < 4 * moments.stderr + 0.01 * exact and not samples.run.doubts
+
+
+@pytest.mark.parametrize(("start", "theta", "exact"), [(-2.5, 0.04, 2449), (-2, 0.04, 2449), (-2.5, 0.025, 101897)])
+def test_a_start_far_from_the_bottom(cpu, start, theta, exact):
+    assert_mean_time(simulate(cpu, changed(WELL, start={"x": start}, theta=theta) | SPLITTING), exact)
+
+
+def test_a_well_with_no_curvature(cpu):
+    assert_mean_time(simulate(cpu, overdamped("-sign(x)", 0.125, 0, "x > 1") | SPLITTING), 0.25 * 2979.958 - 1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (
+            changed(
+                overdamped("", 0.035, 0, "x > 0.8"),
+                force={"x": "-x + 0.15*y", "y": "y - y^3 + 0.15*x"},
+                start={"x": -0.15, "y": -1.01},
+            ),
+            "another well",
+        ),
+        (overdamped("-8*x*(x + 1)*(x + 2.2)", 0.3, 0, "x > 0.5"), "another well"),
+        (overdamped("0.1 - sin(x)", 0.25, 0, "x > 3"), "another well"),
+        (overdamped("x^3 - x", 0.04, 0, "x > 1.5"), "the other way"),
+        (changed(WELL, start={"x": -0.1}), "escape before they settle"),
+        (overdamped("1", 0.1, 0, "x > 10"), "aren't exponential"),
+    ],
+    ids=["hidden channel", "well behind", "washboard", "open behind", "start on the top", "no barrier"],
+)
+def test_what_it_cannot_serve_is_refused_by_name(cpu, settings, words):
+    with pytest.raises(SettingError, match=words):
+        simulate(cpu, settings | SPLITTING)
+
+
+@pytest.mark.slow
+def test_a_route_that_progress_ignores_is_found(cpu):
+    """Nearly all escape by y, but the given progress knows only x."""
+    force = {"x": "-x", "y": "-8*y + 64*y^2"}
+    settings = changed(overdamped("", 0.0022, 0, "x > 0.3 or y > 0.2"), force=force)
+    moments = Statistics(simulate(cpu, changed(settings, progress="x") | SPLITTING)).moments
+    assert_mean(simulate(cpu, settings, realizations=1000).value, moments.mean, moments.stderr, bias=0.01)
+
+
+def test_a_junction_that_escapes_backwards_too():
+    low = {"junction": {"V0": 1, "beta": 1, "theta": 0.25}, "bias": 0.05, "threshold": "pi"}
+    with pytest.raises(InputError, match="also escapes backwards"):
+        make_plan(low | SPLITTING)
+    assert "also escapes backwards" in make_plan(low | {"method": "fokker_planck"}).warnings[-1]
+    assert not make_plan(low | SPLITTING | {"bias": 0.25}).warnings
+
+
+def test_a_junction_whose_times_are_not_exponential():
+    warm = {"junction": {"V0": 1, "beta": 0.002, "theta": 0.2}, "bias": 0.5}
+    assert "aren't exponential" in make_plan(warm | SPLITTING).warnings[0]
