@@ -35,7 +35,7 @@ def exact_time(shape: Shape) -> float:
     width, middle = np.diff(u), (u[1:] + u[:-1]) / 2
     with np.errstate(all="ignore"):
         force = eval(shape.force.replace("^", "**"), _FUNCTIONS | shape.parameters | {"u": middle})
-    rise = -force * width
+    rise = -np.nan_to_num(force) * width
     start = np.searchsorted(u, 0)
     edges = np.concatenate([-np.cumsum(rise[:start][::-1])[::-1], [0], np.cumsum(rise[start:])])
     potential = (edges[1:] + edges[:-1]) / 2

@@ -42,7 +42,7 @@ def score(pool: Pool, trial: Trial, steps: float) -> Score:
         if run.method == "direct":
             if each > LONGEST:
                 return Score("hangs", check_seconds=seconds, remark=remark)
-            run = replace(run, realizations=int(min(max(steps / each, 64), 100_000)))
+            run = replace(run, realizations=int(min(max(steps / each, 32), 100_000)))
         else:
             remark = f"{(run.checks or {})['splitting']['relaxation_time'] / run.step:.1e} steps to relax"
         began = time.perf_counter()

@@ -1,7 +1,7 @@
 """Runs the checks of many runs on a pool, each distinct one once."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import wait
 from dataclasses import replace
 
@@ -12,6 +12,8 @@ from jjtool.backends.protocol import Worker
 from jjtool.checks.verdict import checked
 from jjtool.errors import Interrupted, SettingError
 from jjtool.systems.run import Run
+
+_MANY = 10  # runs, whose checks take seconds
 
 
 def _check_job(worker: Worker, run: Run) -> Run | tuple[str, str]:
@@ -24,14 +26,16 @@ def _check_job(worker: Worker, run: Run) -> Run | tuple[str, str]:
 
 
 class Examiner:
-    def __init__(self, pool: Pool, stop: threading.Event) -> None:
-        self.pool, self.stop = pool, stop
+    def __init__(self, pool: Pool, stop: threading.Event, say: Callable[[str], None] = lambda text: None) -> None:
+        self.pool, self.stop, self.say = pool, stop, say
         self.verdicts: dict[str, Run | tuple[str, str]] = {}
 
     def __call__(self, runs: Sequence[Run]) -> list[Run]:
         """Those that are checked already stay as they are. Raises SettingError for one that can't be made right."""
         keys = {i: self._plain(run).identity("") for i, run in enumerate(runs) if run.checks is None}
         due = {key: runs[i] for i, key in keys.items() if key not in self.verdicts}
+        if sum(run.known.washboard is None for run in due.values()) >= _MANY:
+            self.say(f"Checking the step and precision of {len(due)} runs.")
         futures = {key: self.pool.submit(_check_job, self._plain(run)) for key, run in due.items()}
         while wait(futures.values(), timeout=0.1).not_done:
             if self.stop.is_set():

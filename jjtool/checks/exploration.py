@@ -123,7 +123,8 @@ class Exploration:
         direction = rng.normal(size=position.shape)
         speed = max(self._speed(axis, None) for axis in range(len(position)))
         t, gamma = flight.times[chosen], flight.biases[chosen]
-        places = Places(position, t, gamma, share, 2 * share, direction / np.linalg.norm(direction, axis=0), speed)
+        direction /= np.linalg.norm(direction, axis=0)
+        places = Places(position, t, gamma, share, 2 * share, direction, list(range(len(position))), speed)
         nudge = np.full(_MOST_STATES, 1e-4 * flight.positions.std(axis=1).min())
         for _ in range(3 * (len(position) > 1)):
             with np.errstate(all="ignore"):

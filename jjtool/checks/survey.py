@@ -118,7 +118,7 @@ class Survey:
         equations = self.run.equations
         if equations.bath.inertia:
             return 4 * step * places.speed
-        pushes = np.nan_to_num(np.abs(np.sum(places.forces(equations) * places.direction, axis=0)))
+        pushes = np.nan_to_num(np.abs(places.push(places.forces(equations))))
         return 4 * thermal_step(equations, step) + mobility(equations, step) * float(pushes @ places.occupation)
 
     def _fences(self, step: float) -> tuple[Fence, ...]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.expressions.tree import evaluate
+from jjtool.expressions.tree import evaluate, names
 from jjtool.numerics.lines import Line
 from jjtool.systems.equations import Equations
 
@@ -21,6 +21,7 @@ class Places:
     occupation: np.ndarray  # the share of the time that is spent at each
     weight: np.ndarray  # and how much an error there changes the result
     direction: np.ndarray  # unit vectors along which steps are tried
+    axes: list[int]  # the coordinates whose force such a step can change; on a line, its own is the first
     speed: float  # root mean square, along those; for coordinates with inertia
     barrier: float = 0.0  # kT
     time: float = math.inf  # for which a realization stays among them, at most
@@ -36,8 +37,14 @@ class Places:
         return equations.parameters | clock | dict(zip(equations.names, moved, strict=True))
 
     def forces(self, equations: Equations, shift: Any = None) -> np.ndarray:
+        """Those of `axes`."""
         values, shape = self.values(equations, shift), np.shape(self.weight if shift is None else shift)
-        return np.array([np.broadcast_to(evaluate(force, values), shape) for force in equations.forces])
+        forces = equations.forces
+        return np.array([np.broadcast_to(evaluate(forces[axis], values), shape) for axis in self.axes])
+
+    def push(self, forces: np.ndarray) -> np.ndarray:
+        """The force along the direction."""
+        return np.asarray(np.sum(forces * self.direction[self.axes], axis=0))
 
 
 def places_on(line: Line, equations: Equations, speed: float, share: float = 1.0) -> Places:
@@ -56,5 +63,7 @@ def places_on(line: Line, equations: Equations, speed: float, share: float = 1.0
     direction = np.zeros_like(position)
     direction[line.axis] = 1
     weight = (total - (1 - share) * np.minimum(2 * occupation, total))[cells] * each
+    name = equations.names[line.axis]
+    axes = [line.axis] + [i for i, force in enumerate(equations.forces) if i != line.axis and name in names(force)]
     t, gamma = line.values["t"], line.values["gamma"]
-    return Places(position, t, gamma, occupation[cells] * each, weight, direction, speed, barrier, time, line)
+    return Places(position, t, gamma, occupation[cells] * each, weight, direction, axes, speed, barrier, time, line)

@@ -27,9 +27,9 @@ def increment_error(size: Any, noise: float, drift: Any, precision: str) -> Any:
 
 def rounding_bias(equations: Equations, step: float, places: Places, precision: str) -> float:
     bath, forces = equations.bath, np.nan_to_num(places.forces(equations))
-    moving = places.direction != 0
+    moving = places.direction[places.axes] != 0
     drift = step * places.speed if bath.inertia else mobility(equations, step) * forces
-    error = increment_error(places.position, thermal_step(equations, step), drift, precision)
+    error = increment_error(places.position[places.axes], thermal_step(equations, step), drift, precision)
     if bath.inertia:
         kick = step * (np.abs(forces) @ places.occupation + bath.damping * places.speed)[:, None]
         noise = math.sqrt(2 * bath.damping * bath.temperature * step)
@@ -40,7 +40,9 @@ def rounding_bias(equations: Equations, step: float, places: Places, precision: 
         extent = float(np.ptp(places.position, axis=1).max())
         typical += bath.temperature / extent if extent else 0  # a weaker force does no work that matters
         with np.errstate(all="ignore"):
-            coarse = np.array([_in_float(force, equations, values) + 0 * places.weight for force in equations.forces])
+            coarse = np.array(
+                [_in_float(equations.forces[i], equations, values) + 0 * places.weight for i in places.axes]
+            )
             off = np.abs(coarse - forces)
             error = error + np.where(off == 0, 0, np.fmin(off / (np.abs(forces) + typical), 1))
     return float((error * moving).max(axis=0) @ places.weight)

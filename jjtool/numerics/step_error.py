@@ -59,7 +59,7 @@ def step_bias(equations: Equations, scheme: str, step: float, places: Places, du
     bath, cost, mobile = equations.bath, SCHEMES[scheme], mobility(equations, step)
     with np.errstate(all="ignore"):
         start = places.forces(equations)
-        push = np.sum(start * places.direction, axis=0)
+        push = places.push(start)
         noise = step * places.speed if bath.inertia else thermal_step(equations, step)
         drift = mobile * push / (2 if bath.inertia else 1)
         typical = math.hypot(noise, float(np.nansum(places.occupation * np.abs(drift))))
@@ -90,7 +90,7 @@ def _mishaps(
     line = places.line
     if line is None or not noise:
         return np.zeros_like(shift)
-    landing, kick = places.position[line.axis] + shift, mobility(equations, step) * end[line.axis]
+    landing, kick = places.position[line.axis] + shift, mobility(equations, step) * end[0]
     harm = np.zeros_like(shift)
     for side in SIDES:
         beyond = side * (landing - line.end(side))

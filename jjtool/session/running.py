@@ -93,7 +93,9 @@ def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "
     folder, inputs = options.out / plan.name, study_named(plan.settings.study).inputs(context)
     with claimed(folder), ExitStack() as shield:
         stop = shield.enter_context(stop_requests())
-        plan = Adoption(folder, pool.backend, inputs, Examiner(pool, stop), console).adopt(plan, options.fresh)
+        plan = Adoption(folder, pool.backend, inputs, Examiner(pool, stop, console.say), console).adopt(
+            plan, options.fresh
+        )
         _tell_checks(plan, console)
         checkpoints = Checkpoints(folder, console)
         if from_python and any(checkpoints.holds(plan.runs[i].identity(pool.backend)) for i in plan.unseeded):
