@@ -41,6 +41,7 @@ def washboard_scales(run: Run) -> Scales:
     V0, beta, theta = run.washboard
     gamma = min(escape_bias(run, _EARLY), 0.999)
     speed = math.sqrt(theta)
+    against = V0 * (math.sin(run.known.level) - gamma) if run.known.level and theta and gamma >= 0 else 0.0
     if run.known.threshold == "running":
         free_fall = math.sqrt(V0 * (4 + 4 * math.pi * RUNNING_PERIODS * escape_bias(run, 1 - _EARLY)))
         speed += min(2 * V0 / beta, free_fall) / 3
@@ -50,6 +51,7 @@ def washboard_scales(run: Run) -> Scales:
         barrier=min(barrier_height(run, gamma), 60),
         time=uncensored_time(run),
         turning=speed,
+        graze=against / math.sqrt(theta) if against > 1e-9 * V0 else 0.0,
     )
 
 

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjtool.numerics.lines import SIDES
+from jjtool.numerics.lines import SIDES, Line
 from jjtool.numerics.places import Places
+from jjtool.numerics.stepping import SIMPSON_GRAZE
 from jjtool.systems.equations import Equations
 
 #: Deviates as far out as the generators reach, and the chance that each stands for.
@@ -31,13 +32,14 @@ class Scheme(NamedTuple):
     bend: float
     friction: float  # times (βh)², or βh for Euler
     drive: float = 1 / 6  # times the square of a drive's turn in one step
+    graze: float = 0.0  # times (hF)²/kT at a threshold on a slope, which a swing may pass between two steps
 
 
 SCHEMES = {
     "heun": Scheme(0.0, 0.12, 0.12, 0.0),
     "maruyama": Scheme(0.6, 0.12, 0.12, 0.0),
-    "baoab": Scheme(0.09, 0.0, 0.05, 1 / 12),
-    "simpson": Scheme(0.0, 0.02, 0.05, 1 / 12, 1 / 24),
+    "baoab": Scheme(0.09, 0.0, 0.05, 1 / 12, graze=1 / 24),
+    "simpson": Scheme(0.0, 0.02, 0.05, 1 / 12, 1 / 24, graze=SIMPSON_GRAZE),
     "euler": Scheme(0.0, 0.0, 0.05, 0.25),
 }
 _JOLT = 0.03  # the variance of the energy that a bend adds, in units of (bend × speed)²
@@ -78,9 +80,23 @@ def step_bias(equations: Equations, scheme: str, step: float, places: Places, du
             error += min(kept, _LONGEST) * (jolts + 1.1 * slope * (scheme == "euler"))
         sound = np.isfinite(error)
         bias = float(np.sum(np.where(sound, error, 0) * chances * places.weight))
+        if places.line and cost.graze:
+            bias = max(bias, cost.graze * _grazing(places.line, step * equations.force_unit / places.speed))
         mishaps = np.where(sound, _mishaps(equations, step, places, shift, end, noise), _LOST)
         steps = min(min(places.time, duration) / step, _LONGEST)
         return bias + steps * float(np.sum(mishaps * chances * places.occupation))
+
+
+def _grazing(line: Line, per_force: float) -> float:
+    """The square of a step's kick over the speed, at the thresholds that a swing has to climb to."""
+    found = 0.0
+    for side in SIDES:
+        edges, height = line.edges[::side], line.height[::side]
+        if line.ends[side].reached and edges[-1] != edges[-2]:
+            force = max(height[-1] - height[-2], 0) * line.theta / abs(edges[-1] - edges[-2])
+            top = height[int(np.argmin(height)) :].max()
+            found = max(found, (force * per_force) ** 2 * math.exp(min(height[-1] - top, 0)))
+    return found
 
 
 def _mishaps(

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 _BUDGET = 0.006  # the share of the rate that the step may cost through the barrier's exponent
 _MEAN_SLOPE = 0.88  # a step's error in temperature goes with the force's slope, which falls towards the top
 _PREFACTOR = 1.3  # kT: the rate's prefactor takes back so much of Euler's heating
+#: Simpson's error vanishes where the force does. At a threshold on a slope it is this, measured, times (hF)²/kT.
+SIMPSON_GRAZE = 1 / 17
 STEPS_TO_ESCAPE = 250  # an escape is recorded half a step late, on average
 
 
@@ -22,6 +24,7 @@ class Scales:
     time: float  # a low estimate of the time to escape
     turning: float = 0.0  # the fastest rate, in radians, at which the force is swept through: by speed or by a drive
     inertia: bool = True
+    graze: float = 0.0  # the force against a threshold that lies on a slope, over the thermal speed
 
 
 def automatic_step(scheme: str, beta: float, scales: Scales, splitting: bool = False) -> float:
@@ -38,6 +41,7 @@ def automatic_step(scheme: str, beta: float, scales: Scales, splitting: bool = F
         limits = [(omega, math.sqrt(12 * _BUDGET / weight)), (beta, 0.2), (fastest, 0.3), (scales.turning, 0.2)]
     else:
         limits = [(omega, 0.45), (beta, 0.2), (fastest, 0.7), (scales.turning, 0.3)]
+        limits.append((scales.graze, math.sqrt(_BUDGET / SIMPSON_GRAZE)))
     if splitting and scales.inertia and beta < omega:
         limits.append((beta * scales.barrier, 0.5))  # or one step's noise leaps over many levels of energy
     step = min([scales.time / STEPS_TO_ESCAPE] + [share / rate for rate, share in limits if rate > 0])

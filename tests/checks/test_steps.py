@@ -77,6 +77,21 @@ def test_a_late_pulse_gives_its_whole_kick(cpu, pulse, impulse):
         assert stats.binomtest(passed, 3000, stats.norm.sf((1.3 - impulse) / math.sqrt(0.1))).pvalue > 1e-4
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [
+        changed(overdamped("-x - x^3", 0.2, 0, "x > 1"), inertia=True, beta=0.5) | {"scheme": "simpson"},
+        changed(overdamped("-sign(x)", 0.3, 0, "x > 1"), inertia=True),
+        {"junction": {"V0": 1, "beta": 0.3, "theta": 0.07}, "bias": 0.2, "threshold": 1, "scheme": "simpson"},
+    ],
+    ids=["simpson", "V", "junction"],
+)
+def test_a_swing_that_grazes_a_threshold_on_a_slope(cpu, settings):
+    auto = simulate(cpu, settings, realizations=100_000)
+    fine = simulate(cpu, settings, realizations=100_000, step=auto.run.step / 3).value
+    assert_mean(auto.value, fine.mean(), fine.std() / len(fine) ** 0.5, bias=0.005)
+
+
 def test_any_dependence_on_time_is_served(cpu):
     """With no noise, x = t^3/3."""
     assert simulate(cpu, overdamped("t^2", 0, 0, "x > 9"), realizations=1).value[0] == pytest.approx(3, rel=0.005)
