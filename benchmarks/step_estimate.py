@@ -52,7 +52,8 @@ def measured(shape: Shape) -> list[str]:
     for multiple in (1, 4):
         run = checked(None, automatic.with_step(multiple * automatic.step))
         assert run.checks is not None
-        low = max(shape.behind, -2) - 2 * np.sqrt(2 * run.step) * (not run.amendments.fences)
+        fences = [fence.position for fence in run.amendments.fences if fence.side < 0]
+        low = fences[0] if fences else max(shape.behind, -2) - 2 * np.sqrt(2 * run.step)
         cells += [f"{run.checks['step']['bias']:.2%}", f"{chain_time(run, low) / exact - 1:+.2%}"]
     return cells
 

@@ -14,9 +14,9 @@ from benchmarks.awkward.scoring import score
 from benchmarks.common import table
 from jjtool.backends.pool import open_local_pool
 
-COUNTS = {"direct": 308, "splitting": 52, "inertial": 42, "pair": 42, "pair by splitting": 13}
-VERDICTS = ("right", "wrong", "hangs", "warned", "refused")
-STEPS = 4e8
+COUNTS = {"direct": 300, "splitting": 28, "inertial": 30, "pair": 30, "pair by splitting": 14}
+VERDICTS = ("right", "wrong", "slow", "warned", "refused")
+STEPS = 3e8
 
 
 def main() -> None:

@@ -105,7 +105,8 @@ def _staircase(rng: np.random.Generator, barrier: float) -> Shape:
 
 
 def _ratchet(rng: np.random.Generator, barrier: float) -> Shape:
-    numbers = {"B": barrier, "a": between(rng, 3, 40), "k": rng.uniform(8, 40)}
+    teeth = rng.uniform(8, 40)
+    numbers = {"B": barrier, "a": between(rng, 0.3, 3) * teeth / np.pi, "k": teeth}
     zeros = np.arange(-20, 13) * np.pi / numbers["k"]
     return Shape("-2*B*u + a*sign(sin(k*u))", numbers, -4, tuple(zeros))
 

@@ -23,7 +23,7 @@ _SPELLINGS = (
 
 class Trial(NamedTuple):
     settings: dict[str, Any]
-    exact: float | None
+    time: float  # the mean without inertia, which is exact unless the model has it
 
 
 def exact_time(shape: Shape) -> float:
@@ -74,7 +74,7 @@ def trial(kind: str, family: Family, seed: int) -> Trial:
     if "splitting" in kind:
         settings |= {"method": "splitting", "target_error": 0.03}
     # Nothing across a pair's valley acts along it, so its mean time is that of one coordinate.
-    return Trial(settings, None if kind == "inertial" else time * exact_time(shape))
+    return Trial(settings, beta * length**2 / energy * exact_time(shape))
 
 
 def _with_u(text: str, u: str) -> str:

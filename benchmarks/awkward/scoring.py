@@ -15,13 +15,13 @@ from jjtool.experiment.plan import make_plan
 from jjtool.results.statistics import Statistics
 from jjtool.systems.run import Run
 
-#: A realization of more steps counts as a hang: the default 1000 would take minutes.
-LONGEST = 1e8
+#: With more steps in a realization, or in a well's relaxation, a default run takes minutes. It counts as slow.
+LONGEST, LONGEST_RELAXATION = 1e8, 2e4
 _FINER = 4
 
 
 class Score(NamedTuple):
-    verdict: str  # right, wrong, warned, refused or hangs
+    verdict: str  # right, wrong, warned, refused or slow
     error: float = math.nan  # relative
     stderr: float = math.nan
     check_seconds: float = math.nan
@@ -37,20 +37,23 @@ def score(pool: Pool, trial: Trial, steps: float) -> Score:
         seconds = time.perf_counter() - began
         if doubts := plan.warnings + run.doubts:
             return Score("warned", check_seconds=seconds, remark=doubts[0])
-        each = (trial.exact or (run.checks or {}).get("pilot_time", 1e6 * run.step)) / run.step
+        each = max(trial.time, (run.checks or {}).get("pilot_time", 0) * run.bath.inertia) / run.step
         remark = f"{each:.1e} steps, {run.precision}"
         if run.method == "direct":
             if each > LONGEST:
-                return Score("hangs", check_seconds=seconds, remark=remark)
+                return Score("slow", check_seconds=seconds, remark=remark)
             run = replace(run, realizations=int(min(max(steps / each, 32), 100_000)))
         else:
-            remark = f"{(run.checks or {})['splitting']['relaxation_time'] / run.step:.1e} steps to relax"
+            relaxing = (run.checks or {})["splitting"]["relaxation_time"] / run.step
+            remark = f"{relaxing:.1e} steps to relax"
+            if relaxing > LONGEST_RELAXATION:
+                return Score("slow", check_seconds=seconds, remark=remark)
         began = time.perf_counter()
         mean, stderr = _mean(pool, run)
         remark += f", {time.perf_counter() - began:.1f} s"
     except (JJToolError, SettingError) as problem:
         return Score("refused", remark=str(problem))
-    exact, spread = (trial.exact, 0.0) if trial.exact else _mean(pool, run.with_step(run.step / _FINER))
+    exact, spread = _mean(pool, run.with_step(run.step / _FINER)) if run.bath.inertia else (trial.time, 0.0)
     error, stderr = mean / exact - 1, math.hypot(stderr, spread) / exact
     return Score("right" if abs(error) <= 0.01 + 4 * stderr else "wrong", error, stderr, seconds, remark)
 

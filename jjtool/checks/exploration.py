@@ -44,7 +44,7 @@ class Exploration:
         """Whether the line through the start is the whole problem."""
         bath = self.run.bath
         ballistic = bath.inertia and self._speed(0, None) ** 2 > 2 * bath.temperature
-        return len(self.equations.coordinates) == 1 and not (self.run.ramp or self.equations.uses("t") or ballistic)
+        return self.survey.is_static and not ballistic
 
     def explore(self, worker: Worker) -> None:
         for _ in range(_PASSES):

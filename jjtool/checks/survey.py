@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from jjtool.expressions.searching import LADDER
-from jjtool.expressions.tree import evaluate, names
+from jjtool.expressions.tree import names
 from jjtool.kernels.program import beyond_float
-from jjtool.numerics import rounding, thresholds
+from jjtool.numerics import fences, rounding, thresholds
+from jjtool.numerics.assumptions import TOLERATED
 from jjtool.numerics.lines import Line
 from jjtool.numerics.places import Places
 from jjtool.numerics.probing import Probe
@@ -22,7 +22,6 @@ from jjtool.systems.equations import Equations
 from jjtool.systems.run import Run
 
 _BUDGET = 0.004  # for each of three parts of the bias: the forces, the clock, and pulses
-_REACH = 7  # thermal steps: no deviate is larger
 _FINEST = 1e-12  # of the time to cross a line: no run could take so many steps
 _THRESHOLD_HALVINGS = 6
 
@@ -37,9 +36,16 @@ class Survey:
 
     def __post_init__(self) -> None:
         equations = self.run.equations
+        self.depends_on_time = equations.uses("t")
         self.frequency = max(Probe(equations).frequencies, default=0.0)
         found = [thresholds.as_levels(equations, number, self.run.tilt) for number in range(len(equations.margins))]
         self.levels = [levels for levels in found if levels]
+
+    @property
+    def is_static(self) -> bool:
+        """Whether it has one coordinate, whose force never changes."""
+        equations = self.run.equations
+        return len(equations.coordinates) == 1 and not self.run.ramp and not self.depends_on_time
 
     @property
     def places(self) -> list[Places]:
@@ -122,37 +128,22 @@ class Survey:
         return 4 * thermal_step(equations, step) + mobility(equations, step) * float(pushes @ places.occupation)
 
     def _fences(self, step: float) -> tuple[Fence, ...]:
-        """At each pole that a step can reach, if it stands still."""
-        equations, fences = self.run.equations, {}
-        noise = thermal_step(equations, step)
-        for line in self.lines:
-            coordinate = equations.coordinates[line.axis]
-            for side, end in line.ends.items():
-                if (
-                    end.pole is None
-                    or (line.axis, side) in fences
-                    or not abs(end.pole - line.end(side)) < _REACH * noise
-                ):
-                    continue
-                pole = end.pole if abs(end.pole) > 1e-12 * np.ptp(line.edges) else 0.0
-                gaps = LADDER[(LADDER > 0) & (noise > LADDER)]
-                inside = {coordinate.name: pole - side * gaps}
-                moved = {x: value + noise for x, value in line.values.items() if x not in equations.parameters}
-                here, there = (
-                    mobility(equations, step) * np.abs(evaluate(coordinate.force, {**line.values, **others, **inside}))
-                    for others in ({}, moved)
-                )
-                strong = np.flatnonzero(~(here < noise))
-                if len(strong) and not (there[strong] < noise / 8).any():
-                    fences[line.axis, side] = Fence(line.axis, pole, side, float(gaps[strong[-1]]))
-        return tuple(fences.values())
+        equations = self.run.equations
+        found = {(f.coordinate, f.side): f for line in self.lines[::-1] for f in fences.at_poles(equations, line, step)}
+        if self.is_static and len(self.on_lines) == 1 and not found:
+            walls = fences.at_walls(equations, self.lines[0], step, self.duration)
+            if walls:  # but a step that copes with a wall, or that fails for other reasons, is left as it is
+                plain, fenced = (self._fenced_bias(some, self.on_lines[0], step) for some in ((), walls))
+                return () if plain <= max(TOLERATED, 3 * fenced) else walls
+        return tuple(found.values())
 
     def _force_bias(self, places: Places, step: float) -> float:
-        fences = self._fences(step)
-        equations = Amendments(fences=fences).applied(self.run.equations)
-        # Near a fence the force is not the true one.
-        altered = sum(places.weight @ (np.abs(places.position[f.coordinate] - f.position) < f.gap) for f in fences)
-        return step_bias(equations, self.run.integrator, step, places, self.duration) + float(altered) / 4
+        return self._fenced_bias(self._fences(step), places, step)
+
+    def _fenced_bias(self, found: tuple[Fence, ...], places: Places, step: float) -> float:
+        equations = Amendments(fences=found).applied(self.run.equations)
+        bias = step_bias(equations, self.run.integrator, step, places, self.duration)
+        return bias + sum(fences.fence_bias(fence, equations, places, step) for fence in found)
 
     def _clock_bias(self, step: float) -> float:
         return clock_bias(self.run.equations, self.run.integrator, step, self.duration, self.frequency)

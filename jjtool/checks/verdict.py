@@ -20,6 +20,7 @@ from jjtool.systems.amendments import Amendments
 from jjtool.systems.run import Run
 
 _SLOW_RELAXATION = 1e5  # steps: splitting then takes minutes
+_SLOW_PASSAGE = 1e7  # steps
 _RAMP_SHARE = 0.2  # splitting along a ramp is checked at the bias by which about this share has escaped
 
 
@@ -44,6 +45,8 @@ def checked(worker: Worker | None, run: Run) -> Run:
         )
     settled = survey.settled(step)
     _check_defined(settled, exploration)
+    if math.isnan(run.step) and survey.duration / step > _SLOW_PASSAGE:
+        _check_poles(settled, exploration)
     bias, rounded = survey.bias(step), survey.rounding(settled)
     checks: dict[str, Any] = {
         "step": {
@@ -92,6 +95,20 @@ def _check_defined(run: Run, exploration: Exploration) -> None:
         if np.isnan(evaluate(margin, visited.values(run.equations))).any():
             problem = f"{quoted(text)} is undefined where trajectories go; write it without the log, root or power."
             raise SettingError("threshold", problem)
+
+
+def _check_poles(run: Run, exploration: Exploration) -> None:
+    """Only a vanishing step keeps trajectories from leaping a weak pole that has no fence."""
+    fenced = {fence.coordinate for fence in run.amendments.fences}
+    for line in exploration.survey.lines:
+        gaps = [abs(end.pole - line.end(side)) for side, end in line.ends.items() if end.pole is not None]
+        if line.axis not in fenced and min(gaps, default=math.inf) < 1e-3 * np.ptp(line.edges):
+            raise SettingError(
+                "step",
+                f"the force on {quoted(run.equations.names[line.axis])} has a pole that moves with time or with "
+                "another coordinate, and no usable step keeps trajectories off it. Make the distance from it a "
+                "coordinate, or soften it.",
+            )
 
 
 def _endless(run: Run, exploration: Exploration) -> list[str]:

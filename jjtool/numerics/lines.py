@@ -22,7 +22,7 @@ _BEYOND = 25.0  # kT above the barrier that is crossed: nothing goes there
 _RIVAL = 8.0  # kT: a barrier so much higher than the lowest is still crossed now and then
 _FAR = 1e4  # times the way to the threshold: what holds nothing back by then never does
 _COLDEST = 1e-7  # of the work along the line: the integrals lose their digits at a lower temperature
-_MOST_WEIGHT = 40.0
+_MOST_WEIGHT, _MOST_HOLES = 40.0, 3
 TRAP = 3.0  # kT: a well at least this deep holds a trajectory for many relaxation times
 
 
@@ -31,6 +31,7 @@ class End(NamedTuple):
     reached: bool  # the line ends at the nearest of them
     walled: bool
     pole: float | None
+    holes: list[float]  # single points on the way at which the force may be undefined, as sin(x)/x is
 
 
 class Weights(NamedTuple):
@@ -83,11 +84,12 @@ def line_through(
     if not 0 < theta < math.inf:
         return None
 
-    rays, poles = {}, {}
+    rays, poles, holes = {}, {}, {}
     barriers: dict[int, float] = {}  # on each side where a threshold is in reach
     for side in sorted(SIDES, key=lambda side: reaches[side]):
         highest = min(barriers.values(), default=_HIGHEST - _BEYOND if side in ways else 15.0) + _BEYOND
-        poles[side] = pole = _pole(force, values, name, side, reaches[side], theta)
+        pole, holes[side] = _singularities(force, values, name, side, reaches[side], theta)
+        poles[side] = pole
         reach = reaches[side] if pole is None else abs(pole - origin)
         rays[side] = ray = trace(force, values, name, side, reach, theta, highest)
         if side in ways and not ray.walled and pole is None:
@@ -106,7 +108,7 @@ def line_through(
         source = _bottom(height, source, barriers)
     targets = [0 if side < 0 else len(width) for side in barriers]
     weights = _weights(width, height, source, targets, _other_wells(edges, height, source, barriers, visited))
-    ends = {side: End(crossings[side], side in barriers, rays[side].walled, poles[side]) for side in SIDES}
+    ends = {side: End(crossings[side], side in barriers, rays[side].walled, poles[side], holes[side]) for side in SIDES}
     time = weights.time * coordinate.bath.damping / theta if weights.time < math.inf else math.inf
     return Line(values, axis, theta, edges, height, ends, weights._replace(time=time), leaks)
 
@@ -127,14 +129,25 @@ def _thermal_length(force: Node, values: Mapping[str, float], name: str, theta: 
     return float(max(lengths, default=0.0)) if theta else 0.0
 
 
-def _pole(force: Node, values: Mapping[str, float], name: str, side: int, reach: float, theta: float) -> float | None:
-    """A place where the potential is infinite. The force may be so in other places, too briefly to matter."""
-    position = first_unbounded(force, values, name, side, reach)
-    if position is None:
-        return None
-    gaps = np.array([1e-9, 1e-3]) * abs(position - values[name]) + 1024 * np.spacing(abs(position))
-    close, distant = np.abs(evaluate(force, {**values, name: position - side * gaps}) * np.ones(2))
-    return position if close * gaps[0] > 1e-3 * theta and close > 100 * distant and distant < math.inf else None
+def _singularities(
+    force: Node, values: Mapping[str, float], name: str, side: int, reach: float, theta: float
+) -> tuple[float | None, list[float]]:
+    """The first place where the potential is infinite, and those before it where only the force may be."""
+    origin = position = values[name]
+    holes: list[float] = []
+    while len(holes) < _MOST_HOLES:
+        found = first_unbounded(force, {**values, name: position}, name, side, reach - abs(position - origin))
+        if found is None:
+            break
+        gaps = np.array([1e-9, 1e-3]) * abs(found - origin) + 1024 * np.spacing(abs(found))
+        close, distant = np.abs(evaluate(force, {**values, name: found - side * gaps}) * np.ones(2))
+        if not distant < math.inf:  # it only overflows
+            break
+        if close * gaps[0] > 1e-3 * theta and close > 100 * distant:
+            return found, holes
+        holes.append(found)
+        position = found + side * gaps[0]
+    return None, holes
 
 
 def _bottom(height: np.ndarray, edge: int, exits: Mapping[int, float]) -> int:
@@ -173,7 +186,7 @@ def _weights(width: np.ndarray, height: np.ndarray, source: int, exits: list[int
     out = [_towards(width, height, source, target) for target in exits if target != source]
     quickest = min(out, key=lambda weights: weights.time, default=None)
     if quickest is None:
-        mass = _log_integrals(width, -height)
+        mass = log_integrals(width, -height)
         occupation = np.exp(mass - np.logaddexp.reduce(mass))
         quickest = Weights(occupation, 2 * occupation, math.inf, 0.0)
     # A slower way out is taken in proportion.
@@ -183,7 +196,7 @@ def _weights(width: np.ndarray, height: np.ndarray, source: int, exits: list[int
     return quickest._replace(total=np.max([quickest.total, *totals], axis=0))
 
 
-def _log_integrals(width: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+def log_integrals(width: np.ndarray, exponent: np.ndarray) -> np.ndarray:
     """Of exp(exponent) over each cell, in which it is taken as linear."""
     change = np.maximum(np.abs(np.diff(exponent)), 1e-9)
     return np.asarray(np.log(width) + np.maximum(exponent[1:], exponent[:-1]) + np.log(-np.expm1(-change) / change))
@@ -197,7 +210,7 @@ def _towards(width: np.ndarray, height: np.ndarray, source: int, target: int) ->
     beyond = np.zeros(len(width) - target)
     width, height = width[:target], height[: target + 1]
     rise, ahead = np.diff(height), np.where(np.arange(target) >= source, 0, -np.inf)
-    mass, hindrance = _log_integrals(width, -height), _log_integrals(width, height) + ahead
+    mass, hindrance = log_integrals(width, -height), log_integrals(width, height) + ahead
     behind = np.logaddexp.accumulate(np.append(-np.inf, mass))
     before = np.logaddexp.accumulate(np.append(hindrance, -np.inf)[::-1])[::-1]
     # Both integrals within one cell: (exp(rise) - 1 - rise) / rise^2.

@@ -45,7 +45,16 @@ def rounding_bias(equations: Equations, step: float, places: Places, precision: 
             )
             off = np.abs(coarse - forces)
             error = error + np.where(off == 0, 0, np.fmin(off / (np.abs(forces) + typical), 1))
+        error = error + _falls_in_a_hole(places)
     return float((error * moving).max(axis=0) @ places.weight)
+
+
+def _falls_in_a_hole(places: Places) -> bool:
+    """Away from zero, floats lie so far apart that some step lands on the very point where a force is undefined."""
+    if (line := places.line) is None:
+        return False
+    holes = [x for end in line.ends.values() for x in end.holes if line.edges[0] < x < line.edges[-1]]
+    return any(abs(x) > 1e-6 * np.ptp(line.edges) for x in holes)
 
 
 def margin_bias(equations: Equations, places: Places) -> float:

@@ -16,7 +16,7 @@ from jjtool.systems.run import Run
 
 _FAULTS = {
     "levels": "its threshold, as written, was misjudged between steps",
-    "fences": "its steps could leap over a pole of the force",
+    "fences": "its steps could leap into a wall, or over a pole of the force",
     "close_thresholds": "of two thresholds met in one step, it recorded the wrong one",
     "relaxation": "its well was not given time to settle",
     "by_energy": "its progress missed an escape route",

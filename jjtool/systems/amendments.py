@@ -18,12 +18,13 @@ class Levels(NamedTuple):
 
 
 class Fence(NamedTuple):
-    """A pole of the force, which a true path never passes but a finite step may."""
+    """A pole of the force or a steep wall, which a true path never passes but a finite step may."""
 
     coordinate: int
     position: float
     side: int  # of the start on which it lies
     gap: float  # within this distance of it, the force grows no more
+    wall: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def core(margin: Node, equations: Equations) -> Node:
 
 
 def _fenced(equations: Equations, fence: Fence) -> Equations:
-    """A step that ends behind the pole is reflected."""
+    """A step that ends behind the fence is reflected."""
     coordinate = equations.coordinates[fence.coordinate]
     x, v = (equations.updates.get(name, name) for name in (coordinate.name, coordinate.velocity))
     behind = minus(x, fence.position) if fence.side > 0 else minus(fence.position, x)

@@ -29,6 +29,13 @@ EXACT = {
     "V": (overdamped("-sign(x - 0.3)", 0.25, 0, "x > 1.3"), 26.10),
     "V, on its tip": (overdamped("-sign(x)", 0.25, 0, "x > 1"), 0.5 * math.expm1(4) - 1),
     "stiff wall": (WALL, 12.287),
+    # With a reflection at 0, it would be (e^4 - e^2)/4 - 1/2; a harmonic wall adds its weight, sqrt(pi theta/2k).
+    "hard wall": (overdamped("-1 + 1e9*(1 - sign(x))", 0.25, 0.5, "x > 1"), (math.exp(4) - math.exp(2)) / 4 - 0.5),
+    "very stiff wall": (
+        overdamped("-1 + 1e8*max(-x, 0)", 0.25, 0.5, "x > 1"),
+        (math.exp(4) - math.exp(2)) * (0.25 + math.sqrt(math.pi * 0.25 / 2e8)) - 0.5,
+    ),
+    "undefined at one point": (overdamped("-x*(x - 1)/(x - 1)", 1, 0, "x > 2"), 10.4284),
     "far from the origin": (overdamped("1e9 - x", 1, 1e9, "x > 1e9 + 2"), 10.4284),
 }
 
@@ -110,6 +117,10 @@ def test_float_is_not_used_where_it_would_stall(cpu, settings, time):
     assert samples.value[0] == pytest.approx(time, rel=1e-4) and samples.run.precision == "double"
 
 
+def test_float_is_not_used_where_it_would_land_on_a_singular_point():
+    assert run_of(overdamped("-sign(x - 0.3)/abs(x - 0.3)^0.2", 0.25, 0, "x > 1")).precision == "double"
+
+
 def test_a_junction_too_cold_for_float_gets_double():
     cold = {"junction": {"V0": 1, "beta": 0.5, "theta": 1e-40}, "bias": 0.5, "max_time": 10}
     assert run_of(cold).precision == "double" and run_of(QUICK).precision == "float"
@@ -126,6 +137,19 @@ def test_a_given_step_is_checked_too(cpu, settings, good, bad):
 def test_a_force_that_no_step_resolves_is_refused(cpu):
     with pytest.raises(SettingError, match="singular, or undefined"):
         simulate(cpu, overdamped("-1 + 0*sqrt(x)", 0.01, 1, "x > 1.1"))
+
+
+def test_a_pole_that_stands_still_is_fenced_beside_another_coordinate(cpu):
+    settings = changed(overdamped("", 0.5, 0.2, "x > 1"), force={"x": "1/x + 0*y", "y": "x - y"})
+    samples = simulate(cpu, settings, realizations=40_000, max_time=20)
+    assert_mean(samples.value, (1 - 0.2**2) / 3, bias=0.005)
+    assert not samples.censored.any()
+
+
+def test_a_weak_pole_that_moves_is_refused_rather_than_crawled_past(cpu):
+    force = {"x": "0.3/(x - y) - x", "y": "0.3/(y - x) - y"}
+    with pytest.raises(SettingError, match="pole that moves"):
+        simulate(cpu, changed(overdamped("", 0.2, 0, "x > 1.5"), force=force, start={"x": 0.5, "y": -0.5}))
 
 
 @pytest.mark.parametrize("force", ["0", "x - 1"])
