@@ -54,16 +54,19 @@ class CpuWorker:
     def __init__(self, slice_seconds: float = 0.1) -> None:
         self.pace = Pace(slice_seconds)
         self.closing = False
+        self.latest: tuple[KernelSpec, _Kernel] | None = None
 
     @cached_property
     def compiler(self) -> Compiler:
         return find_compiler()
 
     def _kernel(self, spec: KernelSpec) -> _Kernel:
-        with _compiling[spec]:
-            if (spec, self.compiler) not in _kernels:
-                _kernels[spec, self.compiler] = _Kernel(spec, self.compiler)
-            return _kernels[spec, self.compiler]
+        if self.latest is None or self.latest[0] is not spec:  # splitting launches one kernel thousands of times
+            with _compiling[spec]:
+                if (spec, self.compiler) not in _kernels:
+                    _kernels[spec, self.compiler] = _Kernel(spec, self.compiler)
+                self.latest = spec, _kernels[spec, self.compiler]
+        return self.latest[1]
 
     def prepare(self, task: Task) -> int:
         lanes = self._kernel(task.program.spec).lanes

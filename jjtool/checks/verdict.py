@@ -16,7 +16,7 @@ from jjtool.numerics import rounding
 from jjtool.numerics.assumptions import TOLERATED
 from jjtool.numerics.guesses import guesses_for
 from jjtool.support.wording import quoted
-from jjtool.systems.amendments import Amendments
+from jjtool.systems.amendments import Amendments, Fence
 from jjtool.systems.run import Run
 
 _SLOW_RELAXATION = 1e5  # steps: splitting then takes minutes
@@ -38,6 +38,7 @@ def checked(worker: Worker | None, run: Run) -> Run:
     survey, advised = exploration.survey, exploration.step
     step = run.step if math.isfinite(run.step) else advised
     if step is None:
+        _check_poles(exploration, ())
         raise SettingError(
             "step",
             "auto finds no step that resolves the force: it is singular, or undefined, where trajectories go. "
@@ -46,7 +47,7 @@ def checked(worker: Worker | None, run: Run) -> Run:
     settled = survey.settled(step)
     _check_defined(settled, exploration)
     if math.isnan(run.step) and survey.duration / step > _SLOW_PASSAGE:
-        _check_poles(settled, exploration)
+        _check_poles(exploration, settled.amendments.fences)
     bias, rounded = survey.bias(step), survey.rounding(settled)
     checks: dict[str, Any] = {
         "step": {
@@ -97,15 +98,19 @@ def _check_defined(run: Run, exploration: Exploration) -> None:
             raise SettingError("threshold", problem)
 
 
-def _check_poles(run: Run, exploration: Exploration) -> None:
+def _check_poles(exploration: Exploration, fences: tuple[Fence, ...]) -> None:
     """Only a vanishing step keeps trajectories from leaping a weak pole that has no fence."""
-    fenced = {fence.coordinate for fence in run.amendments.fences}
+    fenced = {fence.coordinate for fence in fences}
     for line in exploration.survey.lines:
         gaps = [abs(end.pole - line.end(side)) for side, end in line.ends.items() if end.pole is not None]
-        if line.axis not in fenced and min(gaps, default=math.inf) < 1e-3 * np.ptp(line.edges):
+        if (
+            line.axis not in fenced
+            and not exploration.survey.is_static
+            and min(gaps, default=math.inf) < 1e-3 * np.ptp(line.edges)
+        ):
             raise SettingError(
                 "step",
-                f"the force on {quoted(run.equations.names[line.axis])} has a pole that moves with time or with "
+                f"the force on {quoted(exploration.equations.names[line.axis])} has a pole that moves with time or with "
                 "another coordinate, and no usable step keeps trajectories off it. Make the distance from it a "
                 "coordinate, or soften it.",
             )

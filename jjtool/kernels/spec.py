@@ -106,6 +106,10 @@ class KernelSpec:
     levels: bool = False  # for splitting: start anywhere, stop at levels of progress, return the state
     timeline: bool = False  # record which lane ran each realization, and when
 
+    def __hash__(self) -> int:
+        """A launch looks its kernel up several times, and a few fields tell kernels apart."""
+        return hash((self.scheme, self.precision, self.numbers, self.code.force.lines))
+
     @property
     def description(self) -> str:
         return (
