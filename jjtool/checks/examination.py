@@ -34,7 +34,7 @@ class Examiner:
         """Those that are checked already stay as they are. Raises SettingError for one that can't be made right."""
         keys = {i: self._plain(run).identity("") for i, run in enumerate(runs) if run.checks is None}
         due = {key: runs[i] for i, key in keys.items() if key not in self.verdicts}
-        if sum(run.known.washboard is None for run in due.values()) >= _MANY:
+        if len(due) >= _MANY:
             self.say(f"Checking the step and precision of {len(due)} runs.")
         futures = {key: self.pool.submit(_check_job, self._plain(run)) for key, run in due.items()}
         while wait(futures.values(), timeout=0.1).not_done:

@@ -108,11 +108,11 @@ def _check_poles(exploration: Exploration, fences: tuple[Fence, ...]) -> None:
             and not exploration.survey.is_static
             and min(gaps, default=math.inf) < 1e-3 * np.ptp(line.edges)
         ):
+            name = quoted(exploration.equations.names[line.axis])
             raise SettingError(
                 "step",
-                f"the force on {quoted(exploration.equations.names[line.axis])} has a pole that moves with time or with "
-                "another coordinate, and no usable step keeps trajectories off it. Make the distance from it a "
-                "coordinate, or soften it.",
+                f"the force on {name} has a pole that moves with time or with another coordinate, and no usable "
+                "step keeps trajectories off it. Make the distance from it a coordinate, or soften it.",
             )
 
 
