@@ -9,6 +9,7 @@ from jjtool.kernels.program import beyond_float
 from jjtool.numerics import rounding, stepping
 from jjtool.numerics.assumptions import quantum_doubts, washboard_assumptions
 from jjtool.numerics.guesses import guesses_for, washboard_scales
+from jjtool.support.plain import plain_data
 from jjtool.systems.run import Run
 
 _LONGEST_STEP = 1.5  # times the automatic one: the bias goes with its square, and then passes 1%
@@ -28,7 +29,7 @@ def by_formula(run: Run) -> Run:
         raise SettingError("step", "auto finds no step for these settings; give one, or use scheme: baoab.")
     run = run.with_step(advised if math.isnan(run.step) else run.step)
     if run.method == "fokker_planck":
-        return replace(run, checks=checks, doubts=tuple(doubts))
+        return replace(run, checks=plain_data(checks), doubts=tuple(doubts))
 
     too_long = _step_doubts(run, scales, advised) if theta and run.step > advised else []
     noise = run.step * math.sqrt(theta)
@@ -38,7 +39,9 @@ def by_formula(run: Run) -> Run:
         "step": {"by": "formula", "auto": advised, "passed": not too_long},
         "precision": {"rounding": 0.0 if raised else rounded, "raised": raised},
     }
-    return replace(run, precision="double" if raised else run.precision, checks=checks, doubts=(*too_long, *doubts))
+    return replace(
+        run, precision="double" if raised else run.precision, checks=plain_data(checks), doubts=(*too_long, *doubts)
+    )
 
 
 def _step_doubts(run: Run, scales: stepping.Scales, advised: float) -> list[str]:

@@ -4,7 +4,6 @@ The pilots' own step comes from the survey so far, so the two are refined in tur
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,14 +13,15 @@ from jjtool.checks.flights import Flight, fly, hurried
 from jjtool.checks.survey import Survey
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.searching import first_positive
-from jjtool.expressions.tree import Node, evaluate, names
+from jjtool.expressions.tree import evaluate, names
 from jjtool.numerics.lines import Line, line_through
 from jjtool.numerics.places import Places, places_on
-from jjtool.numerics.pulses import Moments, busiest_times
+from jjtool.numerics.pulses import moments_of, strongest_pushes
 from jjtool.systems.run import Run
 
 _ROUNDS, _PASSES = 8, 3
 _MOST_LINES, _MOST_STATES = 10, 1000
+_LAST_PASSAGE = 40  # mean times
 _LONGEST = 2.0**32  # steps: how far ahead pulses are looked for, where the pilots don't show the end
 
 
@@ -121,7 +121,7 @@ class Exploration:
         chosen = rng.choice(len(flight.walkers), _MOST_STATES, p=flight.shares)
         position, share = flight.positions[:, chosen], np.full(_MOST_STATES, 1 / _MOST_STATES)
         direction = rng.normal(size=position.shape)
-        speed = max(self._speed(axis, None) for axis in range(len(position)))
+        speed = max(self._speeds())
         t, gamma = flight.times[chosen], flight.biases[chosen]
         direction /= np.linalg.norm(direction, axis=0)
         places = Places(position, t, gamma, share, 2 * share, direction, list(range(len(position))), speed)
@@ -138,8 +138,10 @@ class Exploration:
         equations, ranges = self.equations, flight.positions
         ranges = np.column_stack([equations.start, ranges])
         anchors = self._anchors(flight) or [self.start]
-        if equations.uses("t"):
-            anchors = self._look_ahead(flight, anchors[:2], ranges.std(axis=1)) + anchors
+        if not self.survey.is_steady:
+            horizon = self._horizon()
+            self.survey.moments = moments_of(self.run, anchors[:2], horizon, self._spreads(ranges), self._speeds())
+            anchors = strongest_pushes(self.run, self.survey.moments, horizon)[:2] + anchors
         count = len(equations.coordinates)
         # Each coordinate gets a line before any gets a second, and each through another state.
         wanted = [
@@ -163,37 +165,25 @@ class Exploration:
         inside = [i for i in dict.fromkeys(chosen) if all(margin[i] < 0 for margin in margins)]
         return [self.start | {name: float(column[i]) for name, column in values.items()} for i in inside]
 
-    def _look_ahead(
-        self, flight: Flight, anchors: list[dict[str, float]], spreads: np.ndarray
-    ) -> list[dict[str, float]]:
-        """Finds the moments of fastest change. Returns states at the times of the strongest pushes."""
-        run, equations = self.run, self.equations
+    def _horizon(self) -> float:
+        """Up to which pulses are looked for."""
         assert self.flight is not None
-        horizon = min(40 * self.survey.duration if self.flight.decided else _LONGEST * flight.run.step, run.end_time)
-        lengths = [abs(x - self.start[equations.names[line.axis]]) / 10 for line in self.start_lines
-                   for end in line.ends.values() for x in end.crossings.values()]  # fmt: skip
-        # The thermal spread is what a kick is measured against; without noise, a share of the way out.
-        length = min(lengths, default=0.0)
-        spreads = np.maximum(np.minimum(spreads, 3 * length or np.inf), 0 if run.bath.temperature else length)
-        self.survey.moments, pushed = [], []
-        for values in anchors:
-            for axis, force in enumerate(equations.forces):
-                if "t" in names(force):
-                    times = busiest_times(force, values, horizon)
-                    scale = max(run.bath.damping * spreads[axis], self._speed(axis, None))
-                    self.survey.moments.append(Moments(force, values, times, scale, is_force=True))
-                    pushes = np.nan_to_num(evaluate(force, values | {"t": times}), posinf=0, neginf=0)
-                    pushed += [values | {"t": float(times[pick(pushes)])} for pick in (np.argmin, np.argmax)]
-            for margin in equations.margins:
-                if "t" in names(margin):
-                    scale = self._margin_scale(margin, values, spreads)
-                    self.survey.moments.append(
-                        Moments(margin, values, busiest_times(margin, values, horizon), scale, False)
-                    )
-        near = [values for values in pushed if all(evaluate(margin, values) < 0 for margin in equations.margins)]
-        # Far ahead, a force that only grows is one that no trajectory lives to meet.
-        return [values for values in near if values["t"] < horizon / 2][:2]
+        if self.flight.finished or (self.timed and self.run.ramp):
+            return min(_LAST_PASSAGE * self.survey.duration, self.run.end_time)
+        ahead = _LONGEST * self.flight.run.step
+        return min(_LAST_PASSAGE**2 * self.survey.duration if self.flight.decided else ahead, self.run.end_time)
 
-    def _margin_scale(self, margin: Node, values: Mapping[str, float], spreads: np.ndarray) -> float:
-        slopes = [abs(evaluate(derivative(margin, x), values)) for x in self.equations.names]
-        return float(np.dot(slopes, spreads)) or 0.01 * abs(float(evaluate(margin, values)))
+    def _spreads(self, positions: np.ndarray) -> np.ndarray:
+        """What a kick is measured against: the thermal spread; without noise, a tenth of the way out."""
+        ways = [
+            abs(crossing - self.equations.start[line.axis])
+            for line in self.start_lines
+            for end in line.ends.values()
+            for crossing in end.crossings.values()
+        ]
+        tenth = min(ways, default=0.0) / 10
+        spreads = np.minimum(positions.std(axis=1), 3 * tenth or np.inf)
+        return np.asarray(spreads if self.run.bath.temperature else np.maximum(spreads, tenth))
+
+    def _speeds(self) -> list[float]:
+        return [self._speed(axis, None) for axis in range(len(self.equations.coordinates))]

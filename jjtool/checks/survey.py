@@ -22,6 +22,7 @@ from jjtool.systems.equations import Equations
 from jjtool.systems.run import Run
 
 _BUDGET = 0.004  # for each of three parts of the bias: the forces, the clock, and pulses
+AUTO_BIAS = 3 * _BUDGET
 _FINEST = 1e-12  # of the time to cross a line: no run could take so many steps
 _THRESHOLD_HALVINGS = 6
 
@@ -36,7 +37,7 @@ class Survey:
 
     def __post_init__(self) -> None:
         equations = self.run.equations
-        self.depends_on_time = equations.uses("t")
+        self.is_steady = not self.run.ramp and not equations.uses("t")
         self.frequency = max(Probe(equations).frequencies, default=0.0)
         found = [thresholds.as_levels(equations, number, self.run.tilt) for number in range(len(equations.margins))]
         self.levels = [levels for levels in found if levels]
@@ -44,8 +45,7 @@ class Survey:
     @property
     def is_static(self) -> bool:
         """Whether it has one coordinate, whose force never changes."""
-        equations = self.run.equations
-        return len(equations.coordinates) == 1 and not self.run.ramp and not self.depends_on_time
+        return len(self.run.equations.coordinates) == 1 and self.is_steady
 
     @property
     def places(self) -> list[Places]:
@@ -71,12 +71,18 @@ class Survey:
             step = min(self.duration / STEPS_TO_ESCAPE, 0.5 / run.bath.damping / max(self.barrier, 1))
         floor = _FINEST * min([self.duration, *map(self._crossing_time, self.on_lines)])
         parts: list[Callable[[float], float]] = [self._clock_bias, self._pulse_bias]
-        for bias in parts + [partial(self._force_bias, part) for part in self.places]:
-            step = step and _largest(bias, step, floor)
-        if not step:
-            return None
-        halved = (two_digits(step / 2**halvings) for halvings in range(_THRESHOLD_HALVINGS + 1))
-        return next((shorter for shorter in halved if not self.misjudged(shorter)), two_digits(step))
+        parts += [partial(self._force_bias, places) for places in self.places]
+        while step:
+            before = step
+            for bias in parts:
+                step = step and _largest(bias, step, floor)
+            if step:
+                halved = (two_digits(step / 2**halvings) for halvings in range(_THRESHOLD_HALVINGS + 1))
+                step = next((shorter for shorter in halved if not self.misjudged(shorter)), two_digits(step))
+            # A shorter step is a better one, unless it loses a fence.
+            if not step or not self.is_static or self.bias(step) <= AUTO_BIAS or step == before:
+                break
+        return step
 
     def settled(self, step: float) -> Run:
         """The run at this step, with the amendments and the precision that it then needs."""

@@ -9,12 +9,14 @@ import numpy as np
 from jjtool.backends.protocol import Worker
 from jjtool.checks.by_formula import by_formula
 from jjtool.checks.exploration import Exploration
+from jjtool.checks.survey import AUTO_BIAS
 from jjtool.checks.wells import assess
 from jjtool.errors import SettingError
 from jjtool.expressions.tree import evaluate
 from jjtool.numerics import rounding
 from jjtool.numerics.assumptions import TOLERATED
 from jjtool.numerics.guesses import guesses_for
+from jjtool.support.plain import plain_data
 from jjtool.support.wording import quoted
 from jjtool.systems.amendments import Amendments, Fence
 from jjtool.systems.run import Run
@@ -54,7 +56,7 @@ def checked(worker: Worker | None, run: Run) -> Run:
             "by": "trajectories",
             "bias": bias,
             "auto": advised,
-            "passed": bias <= TOLERATED or step <= (advised or 0),
+            "passed": bias <= (AUTO_BIAS if step <= (advised or 0) else TOLERATED),
         },
         "precision": {"rounding": rounded, "raised": settled.precision != run.precision},
     }
@@ -80,7 +82,7 @@ def checked(worker: Worker | None, run: Run) -> Run:
     if amendments := settled.amendments.plain():
         checks["amendments"] = amendments
     found = replace(run, precision=settled.precision, amendments=settled.amendments).with_step(step)
-    return replace(found, checks=checks, doubts=tuple(doubts))
+    return replace(found, checks=plain_data(checks), doubts=tuple(doubts))
 
 
 def _step_doubt(step: float, bias: float, advised: float | None) -> str:

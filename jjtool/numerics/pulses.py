@@ -1,15 +1,17 @@
 """What changes quickly in time: the moments at which it does, and the bias that a step leaves there."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from jjtool.expressions.calculus import derivative, plus, times
 from jjtool.expressions.intervals import Interval, bounds
 from jjtool.expressions.searching import split
-from jjtool.expressions.tree import Node, evaluate
+from jjtool.expressions.tree import Node, evaluate, names, substituted
+from jjtool.systems.run import Run
 
 _OCTAVES, _BEAM, _PARTS, _ROUNDS = 48, 8, 8, 13
 _SHORTEST_DIP = 16  # steps, of a threshold that comes near for a moment
@@ -52,3 +54,34 @@ def busiest_times(node: Node, values: Mapping[str, Any], horizon: float) -> np.n
         early, late = (np.take_along_axis(part, widest, axis=1).ravel() for part in (early, late))
         found.append((early + late)[::_BEAM] / 2)
     return np.concatenate([*found, (early + late) / 2])
+
+
+def moments_of(
+    run: Run, states: Sequence[Mapping[str, float]], horizon: float, spreads: np.ndarray, speeds: Sequence[float]
+) -> list[Moments]:
+    """Of each force and margin that changes with time or with a ramp, at each of these states."""
+    equations = run.equations
+    ramp = {"gamma": plus(run.tilt, times(run.ramp, "t"))} if run.ramp else {}
+    forces, margins = ([substituted(node, ramp) for node in nodes] for nodes in (equations.forces, equations.margins))
+    found = []
+    for values in states:
+        scales = [max(run.bath.damping * spread, speed) for spread, speed in zip(spreads, speeds, strict=True)]
+        for margin in margins:
+            slopes = [abs(evaluate(derivative(margin, x), values)) for x in equations.names]
+            scales.append(float(np.dot(slopes, spreads)) or 0.01 * abs(float(evaluate(margin, values))))
+        for number, (node, scale) in enumerate(zip(forces + margins, scales, strict=True)):
+            if "t" in names(node):
+                found.append(Moments(node, values, busiest_times(node, values, horizon), scale, number < len(forces)))
+    return found
+
+
+def strongest_pushes(run: Run, moments: Sequence[Moments], horizon: float) -> list[dict[str, float]]:
+    """States at the times when a force is at its extremes. One that only grows is left out: no trajectory meets it."""
+    states = []
+    for one in moments:
+        pushes = np.nan_to_num(evaluate(one.node, {**one.values, "t": one.times}), posinf=0, neginf=0)
+        for t in one.times[[np.argmin(pushes), np.argmax(pushes)]] if one.is_force else ():
+            values = {**one.values, "t": float(t), "gamma": run.tilt + (run.ramp or 0) * float(t)}
+            if t < horizon / 2 and all(evaluate(margin, values) < 0 for margin in run.equations.margins):
+                states.append(values)
+    return states

@@ -7,10 +7,9 @@ import platform
 from datetime import datetime, timezone
 from typing import Any
 
-import numpy as np
-
 from jjtool.backends.machine import processor_name
 from jjtool.results.statistics import Statistics
+from jjtool.support.plain import plain_data
 from jjtool.support.wording import with_error
 from jjtool.systems.run import Run
 from jjtool.version import __version__
@@ -97,13 +96,4 @@ def provenance(machines: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def strict_json(summary: dict[str, Any]) -> str:
-    def plain(value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic):
-            value = value.tolist()
-        if isinstance(value, dict):
-            return {key: plain(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [plain(item) for item in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    return json.dumps(plain(summary), indent=1, allow_nan=False) + "\n"
+    return json.dumps(plain_data(summary), indent=1, allow_nan=False) + "\n"

@@ -99,6 +99,13 @@ def test_a_swing_that_grazes_a_threshold_on_a_slope(cpu, settings):
     assert_mean(auto.value, fine.mean(), fine.std() / len(fine) ** 0.5, bias=0.005)
 
 
+def test_a_brief_push_along_a_ramp_is_not_missed(cpu):
+    """The force is a pulse in gamma, at 0.5, whose kick of 2.5 ends every realization."""
+    settings = overdamped("-x + 1000*exp(-(gamma - 0.5)^2/2e-10)", 0.01, 0, "x > 1")
+    samples = simulate(cpu, settings, study="switching", ramp={"rate": 0.01, "stop": 1}, realizations=100)
+    assert samples.value == pytest.approx(0.5, abs=1e-4)
+
+
 def test_any_dependence_on_time_is_served(cpu):
     """With no noise, x = t^3/3."""
     assert simulate(cpu, overdamped("t^2", 0, 0, "x > 9"), realizations=1).value[0] == pytest.approx(3, rel=0.005)
