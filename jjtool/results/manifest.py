@@ -1,8 +1,9 @@
 """The manifest of a result folder: whose work it holds, and with which numerics that work began."""
 
 import json
+from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +55,9 @@ class Manifest:
             with suppress(Exception), path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
                 seeds.add(int(stored["seed"]))  # a damaged one is dealt with when it is restored
         return [cls(study, seed, "", {path.stem: 0 for path in paths}) for seed in sorted(seeds)]
+
+    def without(self, identities: Collection[str]) -> "Manifest":
+        return replace(self, runs={key: count for key, count in self.runs.items() if key not in identities})
 
     def extends(self, old: "Manifest") -> bool:
         same = self.study == old.study and self.inputs in ("", old.inputs)

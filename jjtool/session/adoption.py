@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from jjtool.errors import SettingError
 from jjtool.experiment.plan import Plan
 from jjtool.results.continuation import continued, record
 from jjtool.results.folder import set_aside, writing
@@ -38,7 +39,7 @@ class Adoption:
         for stored in candidates:
             asked = plan.with_seed(stored.seed)
             runs, rejected = self._going_on(asked, stored)
-            sound = replace(stored, runs={key: count for key, count in stored.runs.items() if key not in rejected})
+            sound = stored.without(rejected)
             if self._manifest(asked, runs).extends(sound):
                 if isinstance(why, Damaged):
                     self.console.warn(f"{self.folder / MANIFEST} was damaged, and is rebuilt from the checkpoints.")
@@ -71,7 +72,11 @@ class Adoption:
         if not plan.simulated_runs:
             return list(plan.runs), {}
         begun = continued(plan.runs, stored, self.backend)
-        runs = self.examine([old or run for old, run in zip(begun, plan.runs, strict=True)])
+        try:
+            runs = self.examine([old or run for old, run in zip(begun, plan.runs, strict=True)])
+        except SettingError:
+            self._withdraw_refused([old for old in begun if old], stored)
+            raise
         rejected = {}
         for number, (old, run) in enumerate(zip(begun, runs, strict=True)):
             if old and old.checks is None and (fault := _fault(old, run)):
@@ -79,6 +84,20 @@ class Adoption:
                 (runs[number],) = self.examine([plan.runs[number]])
         kept = {run.identity(self.backend) for run in runs}
         return runs, {identity: fault for identity, fault in rejected.items() if identity not in kept}
+
+    def _withdraw_refused(self, begun: Sequence[Run], stored: Manifest) -> None:
+        """A stored result that would be refused today must not stay where it looks right."""
+        refused = {}
+        for run in begun:
+            try:
+                self.examine([run])
+            except SettingError as error:
+                refused[run.identity(self.backend)] = error.problem.rstrip(".")
+        if refused:
+            sound = stored.without(refused)
+            self._move_aside(f"the checks reject a stored run ({next(iter(refused.values()))})", sound)
+            with writing(self.folder):
+                sound.write(self.folder)
 
     def _move_aside(self, why: object, sound: Manifest | None = None) -> None:
         """The work of `sound` runs is copied back."""

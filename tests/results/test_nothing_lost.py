@@ -101,3 +101,11 @@ def test_a_censored_sweep_has_a_true_axis_and_no_empty_panel(run, max_time):
     for axes in figure.axes[1:]:
         low, high = axes.get_xlim()
         assert 0.4 < low < 0.5 < 0.7 < high < 0.8 and np.isfinite(np.array(axes.lines[0].get_ydata(), float)).any()
+
+
+def test_a_stored_run_that_is_now_refused_is_moved_aside(run, tmp_path):
+    stored = ROOT / "tests/stored/release-0.1.0-refused"
+    shutil.copytree(stored / "finished", tmp_path / "study")
+    with pytest.raises(ValueError, match="another well"):
+        run(stored / "study.yaml")
+    assert jjtool.load(tmp_path / "study.old-1").complete and not (tmp_path / "study/summary.json").exists()
