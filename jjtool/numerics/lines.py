@@ -22,7 +22,8 @@ _BEYOND = 25.0  # kT above the barrier that is crossed: nothing goes there
 _RIVAL = 8.0  # kT: a barrier so much higher than the lowest is still crossed now and then
 _FAR = 1e4  # times the way to the threshold: what holds nothing back by then never does
 _COLDEST = 1e-7  # of the work along the line: the integrals lose their digits at a lower temperature
-_MOST_WEIGHT, _MOST_HOLES = 40.0, 3
+MOST_WEIGHT = 40.0  # kT: of a barrier's slopes
+_MOST_HOLES = 3
 TRAP = 3.0  # kT: a well at least this deep holds a trajectory for many relaxation times
 
 
@@ -221,7 +222,7 @@ def _towards(width: np.ndarray, height: np.ndarray, source: int, target: int) ->
     leverage = np.exp(np.minimum(behind + before - whole, 0))  # of a step in the potential at each edge
     slopes = np.minimum(leverage[1:], leverage[:-1]) * np.abs(rise)
     occupation = np.exp(occupation - whole)
-    total = occupation + np.exp(resistance - whole) + slopes * _MOST_WEIGHT / max(slopes.sum(), _MOST_WEIGHT)
+    total = occupation + np.exp(resistance - whole) + slopes * MOST_WEIGHT / max(slopes.sum(), MOST_WEIGHT)
     barrier = float((height - np.minimum.accumulate(height))[source:].max())
     time = math.exp(whole) if whole < 700 else math.inf
     return Weights(np.append(occupation, beyond), np.append(total, beyond), time, barrier)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjtool.numerics.lines import SIDES, Line
+from jjtool.numerics.lines import MOST_WEIGHT, SIDES, Line
 from jjtool.numerics.places import Places
 from jjtool.numerics.stepping import SIMPSON_GRAZE
 from jjtool.systems.equations import Equations
@@ -21,6 +21,7 @@ _DEVIATES = np.array([-6.5, -5.2, -4, -3, -2.1, -1.25, -0.4, 0.4, 1.25, 2.1, 3, 
 _CHANCES = np.exp(-(_DEVIATES**2) / 2) * np.gradient(_DEVIATES, axis=0)
 _CHANCES /= _CHANCES.sum()
 _LONGEST = 1e12  # steps: a mishap that needs longer than this is not met
+_REACHABLE = 2.0  # times what a realization can climb: holding the other coordinates raises a line's barrier
 _LOST = 1000.0  # one trajectory that is lost behind a wall spoils the mean of so many
 
 
@@ -79,12 +80,21 @@ def step_bias(equations: Equations, scheme: str, step: float, places: Places, du
             jolts = _JOLT * (bend * np.hypot(deviates, drift / typical)) ** 2
             error += min(kept, _LONGEST) * (jolts + 1.1 * slope * (scheme == "euler"))
         sound = np.isfinite(error)
-        bias = float(np.sum(np.where(sound, error, 0) * chances * places.weight))
-        if places.line and cost.graze:
+        bias = float(np.sum(np.where(sound, error, 0) * chances * _weights(places, duration / step)))
+        if places.line and cost.graze and places.barrier < _REACHABLE * math.log(max(duration / step, math.e)):
             bias = max(bias, cost.graze * _grazing(places.line, step * equations.force_unit / places.speed))
         mishaps = np.where(sound, _mishaps(equations, step, places, shift, end, noise), _LOST)
         steps = min(min(places.time, duration) / step, _LONGEST)
         return bias + steps * float(np.sum(mishaps * chances * places.occupation))
+
+
+def _weights(places: Places, steps: float) -> np.ndarray:
+    """A realization of so many steps climbs at most ln(steps) kT, so a line's higher barrier counts for no more."""
+    if places.line is None or not places.barrier:
+        return places.weight
+    in_the_well = np.minimum(places.weight, 2 * places.occupation)
+    share = min(1.0, math.log(max(steps, math.e)) / min(places.barrier, MOST_WEIGHT))
+    return np.asarray(in_the_well + share * (places.weight - in_the_well))
 
 
 def _grazing(line: Line, per_force: float) -> float:
