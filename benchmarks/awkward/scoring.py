@@ -40,7 +40,7 @@ def score(pool: Pool, trial: Trial, steps: float) -> Score:
         each = max(trial.time, (run.checks or {}).get("pilot_time", 0) * run.bath.inertia) / run.step
         remark = f"{each:.1e} steps, {run.precision}"
         if run.method == "direct":
-            if each > LONGEST:
+            if each * (1 + _FINER * run.bath.inertia) > LONGEST:  # with inertia, the finer reference counts too
                 return Score("slow", check_seconds=seconds, remark=remark)
             run = replace(run, realizations=int(min(max(steps / each, 32), 100_000)))
         else:

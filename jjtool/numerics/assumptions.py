@@ -37,10 +37,23 @@ def washboard_assumptions(run: Run) -> tuple[dict[str, float], list[str]]:
         if backwards > _GROSS and run.method == "splitting":
             raise SettingError("method", f"splitting can't serve this run: {text}; use method: direct, with max_time.")
         doubts.append(f"{text}. {run.method} counts forward escapes from the first well alone; use method: direct.")
+    if run.method == "splitting" and _is_caught_again(run, gamma):
+        raise SettingError(
+            "threshold",
+            "splitting can't serve this run: the phase is caught in another well before the threshold. "
+            "Use threshold: pi or running, or method: direct.",
+        )
     if run.ramp is None:
         figures["memory"] = guesses_for(run).relaxation_time() / uncensored_time(run)
         doubts += memory_doubts(run.method, figures["memory"])
     return figures, doubts
+
+
+def _is_caught_again(run: Run, gamma: float) -> bool:
+    """Whether the threshold lies beyond the next well's bottom, at under twice the retrapping current."""
+    V0, beta, theta = run.washboard
+    past_the_bottom = 2 * math.pi + math.asin(gamma) + math.sqrt(theta / V0)
+    return (run.known.level or 0) > past_the_bottom and gamma < 2 * 4 / math.pi * beta / math.sqrt(V0)
 
 
 def ignored_threshold(run: Run) -> list[str]:

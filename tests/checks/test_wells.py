@@ -69,3 +69,12 @@ def test_a_junction_that_escapes_backwards_too():
 def test_a_junction_whose_times_are_not_exponential():
     warm = {"junction": {"V0": 1, "beta": 0.002, "theta": 0.2}, "bias": 0.5}
     assert "aren't exponential" in make_plan(warm | SPLITTING).warnings[0]
+
+
+def test_a_junction_with_a_second_well_before_its_threshold(cpu):
+    far = {"junction": {"V0": 1, "beta": 2, "theta": 0.17}, "bias": 0.5, "threshold": 10}
+    with pytest.raises(InputError, match="caught in another well"):
+        make_plan(far | SPLITTING)
+    running = far | {"junction": {"V0": 1, "beta": 0.1, "theta": 0.12}}
+    moments = Statistics(simulate(cpu, running | SPLITTING)).moments
+    assert_mean(simulate(cpu, running, realizations=5000).value, moments.mean, moments.stderr)
