@@ -14,7 +14,7 @@ from benchmarks.awkward.scoring import score
 from benchmarks.common import table
 from jjtool.backends.pool import open_local_pool
 
-COUNTS = {"direct": 300, "splitting": 28, "inertial": 30, "pair": 30, "pair by splitting": 14}
+COUNTS = {"direct": 300, "splitting": 14, "inertial": 30, "pair": 30, "pair by splitting": 14}
 VERDICTS = ("right", "wrong", "slow", "warned", "refused")
 STEPS = 3e8
 

@@ -37,7 +37,9 @@ def score(pool: Pool, trial: Trial, steps: float) -> Score:
         seconds = time.perf_counter() - began
         if doubts := plan.warnings + run.doubts:
             return Score("warned", check_seconds=seconds, remark=doubts[0])
-        each = max(trial.time, (run.checks or {}).get("pilot_time", 0) * run.bath.inertia) / run.step
+        each = trial.time / run.step
+        if run.bath.inertia:  # where the pilots don't end, they still show that it is long
+            each = max(each, (run.checks or {}).get("pilot_time", 3e6 * run.step) / run.step)
         remark = f"{each:.1e} steps, {run.precision}"
         if run.method == "direct":
             if each * (1 + _FINER * run.bath.inertia) > LONGEST:  # with inertia, the finer reference counts too
