@@ -79,8 +79,8 @@ class Survey:
             if step:
                 halved = (two_digits(step / 2**halvings) for halvings in range(_THRESHOLD_HALVINGS + 1))
                 step = next((shorter for shorter in halved if not self.misjudged(shorter)), two_digits(step))
-            # A shorter step is a better one, unless it loses a fence.
-            if not step or not self.is_static or self.bias(step) <= AUTO_BIAS or step == before:
+            # A shorter step is not always a better one: it may lose a fence, or land on a jump.
+            if not step or self.bias(step) <= AUTO_BIAS or step == before:
                 break
         return step
 

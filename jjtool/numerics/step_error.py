@@ -22,6 +22,7 @@ _CHANCES = np.exp(-(_DEVIATES**2) / 2) * np.gradient(_DEVIATES, axis=0)
 _CHANCES /= _CHANCES.sum()
 _LONGEST = 1e12  # steps: a mishap that needs longer than this is not met
 _REACHABLE = 2.0  # times what a realization can climb: holding the other coordinates raises a line's barrier
+_LEAP = 8.0  # kT
 _LOST = 1000.0  # one trajectory that is lost behind a wall spoils the mean of so many
 
 
@@ -126,7 +127,9 @@ def _mishaps(
                 flung = (side * kick / noise > 0) & ((kick / noise) ** 2 > 4 + line.weights.barrier)
             harm[flung & (beyond < 0)] = 1
         elif line.ends[side].walled and equations.names[line.axis] not in equations.updates:
-            harm[(beyond > 0) & (-side * kick < 0.05 * noise)] = _LOST
+            # From just below the line's end, which hardly any trajectory reaches, a step past it is no leap.
+            climb = line.height[0 if side < 0 else -1] - np.interp(places.position[line.axis], line.edges, line.height)
+            harm[(beyond > 0) & (-side * kick < 0.05 * noise) & (climb > _LEAP)] = _LOST
     return harm
 
 
