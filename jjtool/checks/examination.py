@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import wait
 from dataclasses import replace
 
-import numpy as np
-
 from jjtool.backends.pool import Pool
 from jjtool.backends.protocol import Worker
 from jjtool.checks.verdict import checked
@@ -19,8 +17,7 @@ _MANY = 10  # runs, whose checks take seconds
 def _check_job(worker: Worker, run: Run) -> Run | tuple[str, str]:
     """A refusal comes back as its key and text: raised, it would fill a cluster's log."""
     try:
-        with np.errstate(all="ignore"):
-            return checked(worker, run)
+        return checked(worker, run)
     except SettingError as error:
         return error.key, error.problem
 

@@ -15,7 +15,7 @@ from jjtool.numerics.lines import Line
 from jjtool.numerics.places import Places
 from jjtool.numerics.probing import Probe
 from jjtool.numerics.pulses import Moments
-from jjtool.numerics.step_error import clock_bias, mobility, step_bias, thermal_step
+from jjtool.numerics.step_error import clock_bias, is_climbable, mobility, step_bias, thermal_step
 from jjtool.numerics.stepping import STEPS_TO_ESCAPE, two_digits
 from jjtool.systems.amendments import Amendments, Fence
 from jjtool.systems.equations import Equations
@@ -93,9 +93,11 @@ class Survey:
 
     def rounding(self, run: Run) -> float:
         equations, step = run.equations, run.step
-        bias = max([rounding.rounding_bias(equations, step, part, run.precision) for part in self.places], default=0.0)
+        # Behind a barrier that is never climbed, a line may run on to numbers that no trajectory has.
+        places = [part for part in self.places if is_climbable(part, self.duration / step)]
+        bias = max([rounding.rounding_bias(equations, step, part, run.precision) for part in places], default=0.0)
         if run.precision == "float":
-            bias += max([rounding.margin_bias(equations, part) for part in self.places], default=0.0)
+            bias += max([rounding.margin_bias(equations, part) for part in places], default=0.0)
             probe = Probe(equations)
             if any("t" in names(node) for node in probe.forces + probe.margins):  # drives keep their phase exactly
                 for moments in self.moments:

@@ -28,8 +28,11 @@ _RAMP_SHARE = 0.2  # splitting along a ramp is checked at the bias by which abou
 
 def checked(worker: Worker | None, run: Run) -> Run:
     """With its step chosen if it has none. Without a worker no pilot runs, which serves only to show a kernel."""
-    if run.known.washboard:
-        return by_formula(run)
+    with np.errstate(all="ignore"):  # the checks go where forces overflow, and allow for that
+        return by_formula(run) if run.known.washboard else _by_trajectories(worker, run)
+
+
+def _by_trajectories(worker: Worker | None, run: Run) -> Run:
     held = run = replace(run, amendments=Amendments())
     if run.method == "splitting" and run.ramp is not None:
         held = run.held_at(float(guesses_for(run).along_ramp(run.ramp).distribution.quantile(_RAMP_SHARE)))

@@ -82,11 +82,15 @@ def step_bias(equations: Equations, scheme: str, step: float, places: Places, du
             error += min(kept, _LONGEST) * (jolts + 1.1 * slope * (scheme == "euler"))
         sound = np.isfinite(error)
         bias = float(np.sum(np.where(sound, error, 0) * chances * _weights(places, duration / step)))
-        if places.line and cost.graze and places.barrier < _REACHABLE * math.log(max(duration / step, math.e)):
+        if places.line and cost.graze and is_climbable(places, duration / step):
             bias = max(bias, cost.graze * _grazing(places.line, step * equations.force_unit / places.speed))
         mishaps = np.where(sound, _mishaps(equations, step, places, shift, end, noise), _LOST)
         steps = min(min(places.time, duration) / step, _LONGEST)
         return bias + steps * float(np.sum(mishaps * chances * places.occupation))
+
+
+def is_climbable(places: Places, steps: float) -> bool:
+    return places.barrier < _REACHABLE * math.log(max(steps, math.e))
 
 
 def _weights(places: Places, steps: float) -> np.ndarray:

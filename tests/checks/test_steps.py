@@ -128,6 +128,11 @@ def test_float_is_not_used_where_it_would_land_on_a_singular_point():
     assert run_of(overdamped("-sign(x - 0.3)/abs(x - 0.3)^0.2", 0.25, 0, "x > 1")).precision == "double"
 
 
+def test_float_stays_where_large_numbers_lie_only_behind_a_barrier_that_is_never_climbed():
+    washboard = changed(overdamped("gamma - sin(x)", 0.02, 0, "x > pi"), inertia=True, beta=0.2)
+    assert run_of(washboard, study="switching", ramp={"rate": 2e-5}).precision == "float"
+
+
 def test_a_junction_too_cold_for_float_gets_double():
     cold = {"junction": {"V0": 1, "beta": 0.5, "theta": 1e-40}, "bias": 0.5, "max_time": 10}
     assert run_of(cold).precision == "double" and run_of(QUICK).precision == "float"
