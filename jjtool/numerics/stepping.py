@@ -23,7 +23,6 @@ class Scales:
     barrier: float  # in kT
     time: float  # a low estimate of the time to escape
     turning: float = 0.0  # the fastest rate, in radians, at which the force is swept through: by speed or by a drive
-    inertia: bool = True
     graze: float = 0.0  # the force against a threshold that lies on a slope, over the thermal speed
 
 
@@ -32,9 +31,7 @@ def automatic_step(scheme: str, beta: float, scales: Scales, splitting: bool = F
     weight = max(_MEAN_SLOPE * scales.barrier, 2.0)
     omega, fastest = math.sqrt(scales.stiffness), math.sqrt(scales.steepest)
     # Each entry is a rate, and the most that one step may take of it.
-    if not scales.inertia:
-        limits = [(scales.steepest / beta, 0.05 if scheme != "euler" else _BUDGET / weight), (scales.turning, 0.1)]
-    elif scheme == "euler":
+    if scheme == "euler":
         heating = scales.stiffness / beta if beta else fastest * 100
         limits = [(heating, _BUDGET / weight), (beta, 0.02), (fastest, 0.02), (scales.turning, 0.02)]
     elif scheme == "baoab":
@@ -42,7 +39,7 @@ def automatic_step(scheme: str, beta: float, scales: Scales, splitting: bool = F
     else:
         limits = [(omega, 0.45), (beta, 0.2), (fastest, 0.7), (scales.turning, 0.3)]
         limits.append((scales.graze, math.sqrt(_BUDGET / SIMPSON_GRAZE)))
-    if splitting and scales.inertia and beta < omega:
+    if splitting and beta < omega:
         limits.append((beta * scales.barrier, 0.5))  # or one step's noise leaps over many levels of energy
     step = min([scales.time / STEPS_TO_ESCAPE] + [share / rate for rate, share in limits if rate > 0])
     return two_digits(step) if 0 < step < math.inf else step
@@ -70,6 +67,4 @@ def stable_step(scheme: str, beta: float, stiffness: float, inertia: bool = True
 def euler_bias(step: float, beta: float, scales: Scales) -> float:
     """The relative excess of Euler's rate: it feeds energy in as if the damping were β − hω²."""
     heating = step * scales.stiffness / beta
-    if not scales.inertia:
-        heating /= 2
     return math.expm1(min(heating * max(_MEAN_SLOPE * scales.barrier - _PREFACTOR, 1), 50))
