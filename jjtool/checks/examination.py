@@ -52,5 +52,4 @@ class Examiner:
         if isinstance(verdict, tuple):
             key, problem = verdict
             raise SettingError(key, run.labelled(problem))
-        found = replace(run, precision=verdict.precision, amendments=verdict.amendments).with_step(verdict.step)
-        return replace(found, checks=verdict.checks, doubts=verdict.doubts)
+        return run.with_numerics_of(verdict)

@@ -41,6 +41,7 @@ class Survey:
         self.frequency = max(Probe(equations).frequencies, default=0.0)
         found = [thresholds.as_levels(equations, number, self.run.tilt) for number in range(len(equations.margins))]
         self.levels = [levels for levels in found if levels]
+        self._known_fences: dict[tuple[float, float, int], tuple[Fence, ...]] = {}
 
     @property
     def is_static(self) -> bool:
@@ -136,6 +137,12 @@ class Survey:
         return 4 * thermal_step(equations, step) + mobility(equations, step) * float(pushes @ places.occupation)
 
     def _fences(self, step: float) -> tuple[Fence, ...]:
+        key = step, self.duration, len(self.on_lines)  # lines are only ever added
+        if key not in self._known_fences:
+            self._known_fences[key] = self._found_fences(step)
+        return self._known_fences[key]
+
+    def _found_fences(self, step: float) -> tuple[Fence, ...]:
         equations = self.run.equations
         found = {(f.coordinate, f.side): f for line in self.lines[::-1] for f in fences.at_poles(equations, line, step)}
         if self.is_static and len(self.on_lines) == 1 and not found:

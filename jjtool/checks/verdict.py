@@ -84,8 +84,7 @@ def _by_trajectories(worker: Worker | None, run: Run) -> Run:
             )
     if amendments := settled.amendments.plain():
         checks["amendments"] = amendments
-    found = replace(run, precision=settled.precision, amendments=settled.amendments).with_step(step)
-    return replace(found, checks=plain_data(checks), doubts=tuple(doubts))
+    return run.with_numerics_of(replace(settled, checks=plain_data(checks), doubts=tuple(doubts)))
 
 
 def _step_doubt(step: float, bias: float, advised: float | None) -> str:

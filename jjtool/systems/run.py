@@ -119,6 +119,11 @@ class Run:
             return run
         return replace(run, counter_bits=32 if (run.step_limit or math.inf) <= COUNTER_ROOM[32] else 64)
 
+    def with_numerics_of(self, other: "Run") -> "Run":
+        """With what the checks settled for a run that differs only in what they don't depend on."""
+        run = replace(self, precision=other.precision, amendments=other.amendments)
+        return replace(run.with_step(other.step), checks=other.checks, doubts=other.doubts)
+
     def held_at(self, bias: float) -> "Run":
         """The escape run that stays at one bias."""
         return replace(self, bias=bias, ramp=None, max_time=None)
