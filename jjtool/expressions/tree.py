@@ -1,6 +1,6 @@
 """The tree of an expression, the functions that it may use, and its value in NumPy."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,6 +89,25 @@ def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
 
     with np.errstate(all="ignore"):
         return value(node)
+
+
+def evaluate_all(nodes: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
+    """As `evaluate`, but parts that are alike are worked out once, and kept until the end."""
+    numbers: dict[object, int] = {}
+    results: list[Any] = []
+
+    def number(part: Node) -> int:
+        key: Any = (part.function, *map(number, part.arguments)) if isinstance(part, Call) else part
+        if key not in numbers:
+            numbers[key] = len(results)
+            if isinstance(key, tuple):
+                results.append((OPERATORS.get(key[0]) or FUNCTIONS[key[0]].numpy)(*[results[i] for i in key[1:]]))
+            else:
+                results.append(values[key] if isinstance(key, str) else key)
+        return numbers[key]
+
+    with np.errstate(all="ignore"):
+        return [results[number(node)] for node in nodes]
 
 
 def written(node: Node) -> str:

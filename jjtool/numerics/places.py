@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.expressions.tree import evaluate, names
+from jjtool.expressions.tree import evaluate_all, names
 from jjtool.numerics.lines import Line
 from jjtool.systems.equations import Equations
 
@@ -39,8 +39,8 @@ class Places:
     def forces(self, equations: Equations, shift: Any = None) -> np.ndarray:
         """Those of `axes`."""
         values, shape = self.values(equations, shift), np.shape(self.weight if shift is None else shift)
-        forces = equations.forces
-        return np.array([np.broadcast_to(evaluate(forces[axis], values), shape) for axis in self.axes])
+        found = evaluate_all([equations.coordinates[axis].force for axis in self.axes], values)
+        return np.array([np.broadcast_to(force, shape) for force in found])
 
     def push(self, forces: np.ndarray) -> np.ndarray:
         """The force along the direction."""
