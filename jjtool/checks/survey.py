@@ -13,6 +13,7 @@ from jjtool.numerics import fences, rounding, thresholds
 from jjtool.numerics.assumptions import TOLERATED
 from jjtool.numerics.lines import Line
 from jjtool.numerics.places import Places
+from jjtool.numerics.poles import Pole, fences_at, poles_on
 from jjtool.numerics.probing import Probe
 from jjtool.numerics.pulses import Moments
 from jjtool.numerics.step_error import clock_bias, is_climbable, mobility, step_bias, thermal_step
@@ -41,6 +42,7 @@ class Survey:
         self.frequency = max(Probe(equations).frequencies, default=0.0)
         found = [thresholds.as_levels(equations, number, self.run.tilt) for number in range(len(equations.margins))]
         self.levels = [levels for levels in found if levels]
+        self._poles: dict[int, list[Pole]] = {}  # of each line, by its number
         self._known_fences: dict[tuple[float, float, int], tuple[Fence, ...]] = {}
 
     @property
@@ -144,13 +146,16 @@ class Survey:
 
     def _found_fences(self, step: float) -> tuple[Fence, ...]:
         equations = self.run.equations
-        found = {(f.coordinate, f.side): f for line in self.lines[::-1] for f in fences.at_poles(equations, line, step)}
+        for number, line in enumerate(self.lines):
+            if number not in self._poles:
+                self._poles[number] = list(poles_on(line, equations))
+        found = fences_at([pole for poles in self._poles.values() for pole in poles], equations, step)
         if self.is_static and len(self.on_lines) == 1 and not found:
             walls = fences.at_walls(equations, self.lines[0], step, self.duration)
             if walls:  # but a step that copes with a wall, or that fails for other reasons, is left as it is
                 plain, fenced = (self._fenced_bias(some, self.on_lines[0], step) for some in ((), walls))
                 return () if plain <= max(TOLERATED, 3 * fenced) else walls
-        return tuple(found.values())
+        return found
 
     def _force_bias(self, places: Places, step: float) -> float:
         return self._fenced_bias(self._fences(step), places, step)

@@ -104,7 +104,7 @@ def _check_defined(run: Run, exploration: Exploration) -> None:
 
 def _check_poles(exploration: Exploration, fences: tuple[Fence, ...]) -> None:
     """Only a vanishing step keeps trajectories from leaping a weak pole that has no fence."""
-    fenced = {fence.coordinate for fence in fences}
+    fenced = {axis for fence in fences for axis in fence.shares()}
     for line in exploration.survey.lines:
         gaps = [abs(end.pole - line.end(side)) for side, end in line.ends.items() if end.pole is not None]
         if (
@@ -115,7 +115,7 @@ def _check_poles(exploration: Exploration, fences: tuple[Fence, ...]) -> None:
             name = quoted(exploration.equations.names[line.axis])
             raise SettingError(
                 "step",
-                f"the force on {name} has a pole that moves with time or with another coordinate, and no usable "
+                f"the force on {name} has a pole that moves with time or lies on a curve, and no usable "
                 "step keeps trajectories off it. Make the distance from it a coordinate, or soften it.",
             )
 

@@ -1,45 +1,18 @@
-"""Where a step should reflect: at a pole of the force, and at a wall that is too steep for it."""
+"""Where a step should reflect at a wall that is too steep for it, and what any fence costs."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from jjtool.expressions.searching import LADDER
-from jjtool.expressions.tree import evaluate, names
+from jjtool.expressions.tree import evaluate
 from jjtool.numerics.lines import Line, log_integrals
 from jjtool.numerics.places import Places
-from jjtool.numerics.step_error import mobility, thermal_step
+from jjtool.numerics.step_error import thermal_step
 from jjtool.systems.amendments import Fence
 from jjtool.systems.equations import Equations
 
-_REACH = 7  # thermal steps: no deviate is larger
 _BRIEF = 0.1  # of a realization: the time to diffuse through a wall's whole depth, of which little is ever entered
 _POLE, _REFLECTION = 0.25, 0.45  # measured, by benchmarks/step_estimate.py
-
-
-def at_poles(equations: Equations, line: Line, step: float) -> Iterator[Fence]:
-    """At each pole that a step can reach, if it stands still."""
-    coordinate, noise = equations.coordinates[line.axis], thermal_step(equations, step)
-    for side, end in line.ends.items():
-        if end.pole is None or not abs(end.pole - line.end(side)) < _REACH * noise:
-            continue
-        pole = end.pole if abs(end.pole) > 1e-12 * np.ptp(line.edges) else 0.0
-        gaps = LADDER[(LADDER > 0) & (noise > LADDER)]
-        pushes = np.abs(evaluate(coordinate.force, {**line.values, coordinate.name: pole - side * gaps}))
-        strong = np.flatnonzero(~(mobility(equations, step) * pushes < noise))
-        if len(strong) and _stands_still(equations, line, pole, side):
-            yield Fence(line.axis, pole, side, float(gaps[strong[-1]]))
-
-
-def _stands_still(equations: Equations, line: Line, pole: float, side: int) -> bool:
-    """Whether the force is as strong right beside it when any other name takes another value."""
-    coordinate, length = equations.coordinates[line.axis], float(np.ptp(line.edges))
-    beside = {**line.values, coordinate.name: pole - side * (1e-9 * length + 1024 * np.spacing(abs(pole)))}
-    others = names(coordinate.force) - {coordinate.name, *equations.parameters}
-    moved = [{x: beside[x] + shift * (abs(beside[x]) + length)} for x in others for shift in (1e-3, 0.37)]
-    least = 1e-2 * abs(evaluate(coordinate.force, beside))
-    return all(abs(evaluate(coordinate.force, beside | change)) > least for change in moved)
 
 
 def at_walls(equations: Equations, line: Line, step: float, duration: float) -> tuple[Fence, ...]:
@@ -72,7 +45,8 @@ def at_walls(equations: Equations, line: Line, step: float, duration: float) -> 
 
 def fence_bias(fence: Fence, equations: Equations, places: Places, step: float) -> float:
     """Near a pole the force is not the true one. At a wall a step turns the drift round along with the noise."""
-    distance = -fence.side * (places.position[fence.coordinate] - fence.position)
+    along = sum(share * places.position[i] for i, share in fence.shares().items())
+    distance = -fence.side * (along - fence.position)
     if fence.wall:
         return _REFLECTION * float(places.weight @ (distance < max(fence.gap, thermal_step(equations, step)))) ** 2
     return _POLE * float(places.weight @ (np.abs(distance) < fence.gap))

@@ -4,9 +4,9 @@ from dataclasses import asdict, dataclass, replace
 from functools import reduce
 from typing import Any, NamedTuple
 
-from jjtool.expressions.calculus import minus, times
+from jjtool.expressions.calculus import minus, plus, times, total
 from jjtool.expressions.tree import Call, Node, call, names, substituted
-from jjtool.systems.equations import Equations
+from jjtool.systems.equations import Equations, velocity_name
 
 
 class Levels(NamedTuple):
@@ -25,6 +25,12 @@ class Fence(NamedTuple):
     side: int  # of the start on which it lies
     gap: float  # within this distance of it, the force grows no more
     wall: bool = False
+    #: Of a slanted plane, as for 1/(x - y). `position` and `side` then count along this unit vector.
+    normal: tuple[float, ...] = ()
+
+    def shares(self) -> dict[int, float]:
+        """Of each coordinate in the distance from it."""
+        return {i: share for i, share in enumerate(self.normal) if share} or {self.coordinate: 1.0}
 
 
 @dataclass(frozen=True)
@@ -39,13 +45,19 @@ class Amendments:
     def plain(self) -> dict[str, Any]:
         """As JSON, with only what is in use."""
         parts = {key: value for key, value in asdict(self).items() if value}
-        return {key: [list(item) for item in part] if isinstance(part, tuple) else part for key, part in parts.items()}
+        parts = {key: [list(item) for item in part] if isinstance(part, tuple) else part for key, part in parts.items()}
+        for fence in parts.get("fences", ()):
+            fence += fence.pop()  # a normal's components follow the rest
+        return parts
 
     @classmethod
     def of(cls, plain: dict[str, Any]) -> "Amendments":
+        fixed = Fence._fields.index("normal")
         lists: dict[str, Any] = {
-            key: tuple(kind(*item) for item in plain.get(key, ()))
-            for key, kind in (("levels", Levels), ("fences", Fence))
+            "levels": tuple(Levels(*item) for item in plain.get("levels", ())),
+            "fences": tuple(
+                Fence(*item[:fixed])._replace(normal=tuple(item[fixed:])) for item in plain.get("fences", ())
+            ),
         }
         return cls(**plain | lists)
 
@@ -75,6 +87,8 @@ def core(margin: Node, equations: Equations) -> Node:
 
 def _fenced(equations: Equations, fence: Fence) -> Equations:
     """A step that ends behind the fence is reflected."""
+    if fence.normal:
+        return _fenced_aslant(equations, fence)
     coordinate = equations.coordinates[fence.coordinate]
     x, v = (equations.updates.get(name, name) for name in (coordinate.name, coordinate.velocity))
     behind = minus(x, fence.position) if fence.side > 0 else minus(fence.position, x)
@@ -83,4 +97,25 @@ def _fenced(equations: Equations, fence: Fence) -> Equations:
         updates[coordinate.velocity] = call("where", behind, times(-1.0, v), v)
     held = call("min" if fence.side > 0 else "max", coordinate.name, fence.position - fence.side * fence.gap)
     coordinates = [replace(c, force=substituted(c.force, {coordinate.name: held})) for c in equations.coordinates]
+    return replace(equations, coordinates=tuple(coordinates), updates=equations.updates | updates)
+
+
+def _fenced_aslant(equations: Equations, fence: Fence) -> Equations:
+    outward = {equations.names[i]: fence.side * share for i, share in fence.shares().items()}
+
+    def along(parts: list[Node]) -> Node:
+        return total([times(share, part) for share, part in zip(outward.values(), parts, strict=True)])
+
+    def moved(parts: list[Node], back: Node) -> list[Node]:
+        return [minus(part, times(share, back)) for share, part in zip(outward.values(), parts, strict=True)]
+
+    velocities = [velocity_name(x) for x in outward]
+    x, v = ([equations.updates.get(name, name) for name in group] for group in (outward, velocities))
+    behind = minus(along(x), fence.side * fence.position)
+    updates = dict(zip(outward, moved(x, times(2.0, call("max", behind, 0.0))), strict=True))
+    if equations.bath.inertia:
+        updates |= zip(velocities, moved(v, call("where", behind, times(2.0, along(v)), 0.0)), strict=True)
+    too_close = call("max", plus(along(list(outward)), fence.gap - fence.side * fence.position), 0.0)
+    held = dict(zip(outward, moved(list(outward), too_close), strict=True))
+    coordinates = [replace(c, force=substituted(c.force, held)) for c in equations.coordinates]
     return replace(equations, coordinates=tuple(coordinates), updates=equations.updates | updates)

@@ -1,5 +1,6 @@
 """The automatic step and precision on awkward models, against exact mean times."""
 
+import json
 import math
 from contextlib import closing
 
@@ -13,6 +14,7 @@ from benchmarks.awkward.scoring import score
 from jjtool.backends.pool import open_local_pool
 from jjtool.errors import SettingError
 from jjtool.experiment.plan import make_plan
+from jjtool.systems.amendments import Amendments
 from tests.helpers import QUICK, assert_mean, changed, overdamped, run_of, simulate
 
 SI = {"beta": 1e-11, "theta": 4e-21}
@@ -158,10 +160,20 @@ def test_a_pole_that_stands_still_is_fenced_beside_another_coordinate(cpu):
     assert not samples.censored.any()
 
 
+def test_a_pole_between_two_coordinates_is_fenced(cpu):
+    """Their distance is a Bessel process in three dimensions, with twice the noise."""
+    settings = overdamped("", 0.5, 0, "x - y > 1")
+    settings = changed(settings, force={"x": "1/(x - y)", "y": "1/(y - x)"}, start={"x": 3.1, "y": 2.9})
+    samples = simulate(cpu, settings, realizations=40_000, max_time=20)
+    assert_mean(samples.value, (1 - 0.2**2) / 6, bias=0.005)
+    amendments = samples.run.amendments
+    assert not samples.censored.any() and amendments.fences[0].normal
+    assert Amendments.of(json.loads(json.dumps(amendments.plain()))) == amendments
+
+
 def test_a_weak_pole_that_moves_is_refused_rather_than_crawled_past(cpu):
-    force = {"x": "0.3/(x - y) - x", "y": "0.3/(y - x) - y"}
     with pytest.raises(SettingError, match="pole that moves"):
-        simulate(cpu, changed(overdamped("", 0.2, 0, "x > 1.5"), force=force, start={"x": 0.5, "y": -0.5}))
+        simulate(cpu, overdamped("0.3/(x - 0.1*sin(t)) - x", 0.2, 0.5, "x > 1.5"))
 
 
 @pytest.mark.parametrize("force", ["0", "x - 1"])

@@ -1,0 +1,87 @@
+"""The poles of a force that lie on a fixed plane, and the fences that a step needs at them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jjtool.expressions.calculus import derivative
+from jjtool.expressions.searching import LADDER
+from jjtool.expressions.tree import Node, evaluate_all, names, walk
+from jjtool.numerics.lines import Line
+from jjtool.numerics.step_error import mobility, thermal_step
+from jjtool.numerics.thresholds import is_linear
+from jjtool.systems.amendments import Fence
+from jjtool.systems.equations import Equations
+
+_REACH = 7  # thermal steps: hardly any deviate is larger
+_GAPS = LADDER[LADDER > 0]
+
+
+class Pole(NamedTuple):
+    fence: Fence  # with no gap yet
+    remoteness: float  # from the end of the line that met it
+    pushes: np.ndarray  # the size of the force at each of _GAPS from it
+
+
+def fences_at(poles: list[Pole], equations: Equations, step: float) -> tuple[Fence, ...]:
+    """At each that a step can reach. Of several lines that meet one, the first counts."""
+    noise, found = thermal_step(equations, step), {}
+    for fence, remoteness, pushes in reversed(poles):
+        strong = np.flatnonzero((noise > _GAPS) & ~(mobility(equations, step) * pushes < noise))
+        if remoteness < _REACH * noise and len(strong):
+            plane = fence.coordinate, fence.side, *np.round(fence.normal, 6)
+            found[plane] = fence._replace(gap=float(_GAPS[strong[-1]]))
+    return tuple(found.values())
+
+
+def poles_on(line: Line, equations: Equations) -> Iterator[Pole]:
+    axes = np.eye(len(equations.names))
+    for side, end in line.ends.items():
+        if end.pole is None:
+            continue
+        point = np.array([line.values[x] for x in equations.names], float)
+        point[line.axis] = end.pole if abs(end.pole) > 1e-12 * np.ptp(line.edges) else 0.0
+        for normal in (axes[line.axis], *_slants(equations, line)):
+            outward = side * int(np.sign(normal[line.axis]))
+            if _stays(equations, line, point, outward * normal):
+                first, *others = np.flatnonzero(normal).tolist()
+                fence = Fence(first, float(normal @ point), outward, 0.0, normal=tuple(normal.tolist()) * bool(others))
+                pushes = _pushes(equations, line, normal, point - outward * np.outer(_GAPS, normal))
+                yield Pole(fence, abs((end.pole - line.end(side)) * normal[line.axis]), pushes)
+                break
+
+
+def _slants(equations: Equations, line: Line) -> list[np.ndarray]:
+    """The normals of the planes on which a linear part of the force is constant, as x - y is in 1/(x - y)."""
+    coordinates, normals = equations.names, []
+    for part in dict.fromkeys(walk(equations.forces[line.axis])):
+        varying = names(part) - set(equations.parameters)
+        if len(varying) > 1 and varying <= set(coordinates) and is_linear(part, coordinates):
+            slopes = np.array(evaluate_all([derivative(part, x) for x in coordinates], line.values), float)
+            if slopes[line.axis]:
+                normals.append(slopes / np.linalg.norm(slopes) * np.sign(slopes[np.flatnonzero(slopes)[0]]))
+    return normals
+
+
+def _stays(equations: Equations, line: Line, point: np.ndarray, outward: np.ndarray) -> bool:
+    """Whether the force is as strong right beside the plane elsewhere on it, and at other times and biases."""
+    length = float(np.ptp(line.edges))
+    beside = point - outward * (1e-9 * length + 1024 * np.spacing(np.abs(point) @ np.abs(outward)))
+    sideways = (np.eye(len(point)) - np.outer(outward, outward)) * (np.abs(point) + length)[:, None]
+    least = 1e-2 * _pushes(equations, line, outward, beside)
+    for shift in (1e-3, 0.37):
+        moved = [{name: line.values[name] + shift * (abs(line.values[name]) + length)} for name in ("t", "gamma")]
+        found = [_pushes(equations, line, outward, beside, **change) for change in moved]
+        if not (np.append(found, _pushes(equations, line, outward, beside + shift * sideways)) > least).all():
+            return False
+    return True
+
+
+def _pushes(equations: Equations, line: Line, normal: np.ndarray, points: np.ndarray, **clock: float) -> np.ndarray:
+    """The size of the force along the normal, at points whose last axis is the coordinate."""
+    values = {**line.values, **clock, **dict(zip(equations.names, points.T, strict=True))}
+    axes = np.flatnonzero(normal)
+    forces: list[Node] = [equations.forces[axis] for axis in axes]
+    along = sum(share * force for share, force in zip(normal[axes], evaluate_all(forces, values), strict=True))
+    return np.asarray(np.abs(along + np.zeros(points.shape[:-1])))
