@@ -85,7 +85,7 @@ class Settings(Section):
     scheme: Annotated[str, f.choice("baoab", "euler", "simpson")] = "baoab"
     step: Annotated[float | None, f.number(auto=True)] = None
     precision: Annotated[str, f.choice("float", "double")] = "float"
-    rng: Annotated[str, f.choice("xoshiro", "mt19937")] = "xoshiro"
+    rng: Annotated[str, f.choice("lean", "xoshiro", "mt19937")] = "lean"
     counter_bits: Annotated[str, f.choice("auto", "32", "64")] = "auto"
     scheduler: Annotated[str, f.choice("queue", "static")] = "queue"
     threads_per_block: Annotated[int | None, f.whole(1, 1024, auto=True)] = None

@@ -8,7 +8,7 @@ import numpy as np
 
 from jjtool.errors import SettingError
 from jjtool.expressions.tree import evaluate
-from jjtool.kernels.spec import KernelSpec
+from jjtool.kernels.spec import BLOCK, KernelSpec
 from jjtool.kernels.translation import translate
 from jjtool.numerics.progress import progress_for
 from jjtool.systems.run import COUNTER_ROOM, Run
@@ -16,6 +16,7 @@ from jjtool.systems.run import COUNTER_ROOM, Run
 _TWO_PI = Fraction("6.283185307179586476925286766559005768394")
 _FLOAT_RANGE = 1e-35, 1e36  # with room for the factors that a step puts on a number
 _MAX_CONSTANTS = 400  # CUDA passes at most 4 kB of arguments
+_STAIR = 0.01  # kT
 #: The share of a step's kick that the stored velocity lags behind the position.
 _KICK_OWED = {"baoab": 1 / 2, "simpson": 1 / 6, "euler": 0.0}
 
@@ -34,7 +35,7 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
     levels = run.method == "splitting"
     if levels:  # splitting takes a ramp one bias at a time
         run = run.held_at(run.bias)
-    scheme = run.integrator
+    scheme, lean_float = run.integrator, run.rng == "lean" and run.precision == "float"
     numbers, variance = _scheme_numbers(run, scheme)
     numbers["gamma"] = run.tilt
     if run.ramp is not None:
@@ -44,7 +45,7 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
     if levels:
         numbers |= {"upper": math.inf, "lower": -math.inf}
 
-    code, constants, frequencies = translate(run.equations, progress_for(run) if levels else None)
+    code, constants, frequencies = translate(run.equations, progress_for(run) if levels else None, lean_float)
     if len(constants) > _MAX_CONSTANTS:
         raise SettingError("model", f"it has over {_MAX_CONSTANTS} different constants; simplify it.")
     if not np.isfinite(constants + frequencies).all():
@@ -66,6 +67,7 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
         code=code,
         levels=levels,
         timeline=timeline,
+        stairs=run.rng == "lean" and _ramp_is_slow(run),
     )
     key0, key1 = run.stream_key()
     room = COUNTER_ROOM[run.counter_bits]
@@ -83,8 +85,17 @@ def _scheme_numbers(run: Run, scheme: str) -> tuple[dict[str, float], float]:
     if scheme == "euler":
         return {"h": h, "kick": kick, "friction": -beta * h}, 2 * beta * theta * h
     kicks = {"kick": kick} if scheme == "baoab" else {"edge_kick": kick / 6, "middle_kick": kick * 2 / 3}
+    if scheme == "simpson" and run.rng == "lean":
+        kicks["edge_kicks"] = kicks.pop("edge_kick") * (1 + math.exp(-beta * h))
     numbers = {"h": h, "half_h": h / 2, "friction": math.expm1(-beta * h), **kicks}
     return numbers, -theta * math.expm1(-2 * beta * h)
+
+
+def _ramp_is_slow(run: Run) -> bool:
+    """Whether a block's rise of the bias changes the barrier by next to nothing. It is under 2 pi V0 times that."""
+    if run.ramp is None or run.known.washboard is None:
+        return False
+    return 2 * math.pi * run.washboard.V0 * BLOCK * run.step * run.ramp < _STAIR * run.washboard.theta
 
 
 def _start(run: Run) -> list[float]:

@@ -26,6 +26,8 @@ def _environment() -> jinja2.Environment:
         Outcome=Outcome,
         Tally=Tally,
         pi=math.pi,
+        # A quarter of their spacing off the axis, where the leading error of a single deviate's tail cancels.
+        lean_cosines=[round(math.cos((k + 1 / 4) * math.pi / 8), 9) for k in range(16)],
         launch_arguments=LAUNCH_ARGUMENTS,
         launch_names=", ".join(argument.name for argument in LAUNCH_ARGUMENTS),
     )

@@ -50,6 +50,7 @@ class EquationCode:
     drives: int
     elementary: bool  # it needs no function but sine, cosine, min and max
     bias_first: bool  # see Equations
+    confined: tuple[int, ...] = ()  # the coordinates that take the short sine
 
     @property
     def size(self) -> int:
@@ -105,6 +106,7 @@ class KernelSpec:
     code: EquationCode
     levels: bool = False  # for splitting: start anywhere, stop at levels of progress, return the state
     timeline: bool = False  # record which lane ran each realization, and when
+    stairs: bool = False  # the ramp rises only between blocks
 
     def __hash__(self) -> int:
         """A launch looks its kernel up several times, and a few fields tell kernels apart."""
@@ -135,7 +137,11 @@ class KernelSpec:
     def slight(self) -> bool:
         """Whether a GPU thread can do with few registers."""
         simple = self.code.elementary and self.code.size <= 12 and self.draws == 1 and not self.code.drives
-        return simple and self.precision == "float" and self.rng == "xoshiro" and not self.levels
+        return simple and self.precision == "float" and self.rng != "mt19937" and not self.levels
+
+    @property
+    def lean(self) -> bool:
+        return self.rng == "lean"
 
     @property
     def scaled_noise(self) -> bool:
@@ -169,7 +175,7 @@ class KernelSpec:
             ("index", np.uint64),
             ("steps", np.uint64),
             ("state", self.scalar, (len(self.state),)),
-            ("generator", np.uint32, (4 if self.rng == "xoshiro" else 625,)),
+            ("generator", np.uint32, (625 if self.rng == "mt19937" else 4,)),
         ]
         return np.dtype(fields, align=True)
 

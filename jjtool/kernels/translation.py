@@ -17,8 +17,9 @@ class Translation(NamedTuple):
     frequencies: list[float]  # of the drives, in radians
 
 
-def translate(equations: Equations, progress: Node | None) -> Translation:
-    translator, margins = _Translator(equations), equations.margins
+def translate(equations: Equations, progress: Node | None, short_sines: bool = False) -> Translation:
+    confined = equations.confined if short_sines else ()
+    translator, margins = _Translator(equations, confined), equations.margins
     bridged = () if equations.bath.inertia else margins
     code = EquationCode(
         force=translator.code(*equations.forces),
@@ -33,6 +34,7 @@ def translate(equations: Equations, progress: Node | None) -> Translation:
         drives=len(translator.frequencies),
         elementary=translator.functions <= _ELEMENTARY,
         bias_first=equations.bias_first,
+        confined=tuple(map(equations.names.index, confined)),
     )
     constants, frequencies = (
         [float(evaluate(node, equations.parameters)) for node in nodes]
@@ -46,7 +48,8 @@ def _squared_gradient(margin: Node, equations: Equations) -> Node:
 
 
 class _Translator:
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, confined: tuple[str, ...]) -> None:
+        self.short_sines: dict[Node, str] = {call("sin", name): name for name in confined}
         self.parameters = set(equations.parameters)
         self.variables = {"t": "now.t", "gamma": "now.gamma"}
         for i, coordinate in enumerate(equations.coordinates):
@@ -82,7 +85,7 @@ class _Translator:
                 return f"({self.positive(a)} {'&' if node.function == 'min' else '|'} {self.positive(b)})"
             if node.function == "negate":
                 return f"({self.operand(a)} < REAL(0))"
-            if node.function == "-" and not self.is_product(a) and not self.is_product(b):
+            if node.function == "-" and not (self.is_product(a) or self.is_product(b) or self.is_short_sine(b)):
                 return f"({self.operand(a)} > {self.operand(b)})"
         return f"({self.operand(node)} > REAL(0))"
 
@@ -116,6 +119,8 @@ class _Translator:
             self.functions.add(function)
             operands = ", ".join([self.operand(argument) for argument in node.arguments])
             return self.bind(f"{FUNCTIONS[function].kernel}({operands})")
+        if function == "-" and self.is_short_sine(b):
+            return self.bind(f"less_sine({self.operand(a)}, {self.operand(self.short_sines[b])}, now.anywhere)")
         if function == "/" and self.is_constant(b):
             function, b = "*", call("/", 1.0, b)
         if function in "+-":
@@ -125,6 +130,9 @@ class _Translator:
             if factors := self.factors(a):
                 return self.bind(f"madd({factors}, {sign}{self.operand(b)})")
         return self.bind(f"{self.operand(a)} {function} {self.operand(b)}")
+
+    def is_short_sine(self, node: Node) -> bool:
+        return bool(self.short_sines) and node in self.short_sines
 
     def is_product(self, node: Node) -> bool:
         return isinstance(node, Call) and node.function == "*" and not self.is_constant(node)

@@ -49,6 +49,8 @@ class Equations:
     progress: Node | None = None
     #: No force acts at the start, whatever rounding says.
     balanced: bool = False
+    #: Phases with the force c - sin(phase), which end a realization by pi and seldom go below -pi.
+    confined: tuple[str, ...] = ()
     #: Euler's scheme raises the bias before its step, as the paper's Algorithm 3 does.
     bias_first: bool = False
     #: -1 where these are the equations of the system's mirror image, with the opposite bias.

@@ -14,6 +14,7 @@ from jjtool.theory.washboard import barrier, frequency
 #: `threshold: running` asks for this many periods beyond the passage over pi.
 RUNNING_PERIODS = 10
 _TRACE = 0.03  # of the energy, which at strong damping still tells states in the well apart
+_SELDOM = 8.0  # kT
 
 _FORCE = formula("gamma - sin(phi)")
 _PAST_LEVEL = formula("phi - level")
@@ -67,6 +68,7 @@ class Junction:
             parameters=parameters,
             force_unit=self.V0,
             balanced=True,
+            confined=("phi",) * self._is_confined(tilt, level, ramped),
             bias_first=True,
             direction=direction,
             highest_bias=1.0,
@@ -86,6 +88,12 @@ class Junction:
 
     def identity(self) -> Identity:
         return Identity({"V0": self.V0, "beta": self.beta, "theta": self.theta}, self.threshold)
+
+    def _is_confined(self, tilt: float, level: float | None, ramped: bool) -> bool:
+        if self.threshold == "running" or tilt < 0 or (level or 0) > math.pi:
+            return False
+        behind = 2 * math.pi * tilt * self.V0  # how much higher the barrier at the back is
+        return behind > _SELDOM * self.theta or (ramped and _SELDOM * self.theta < self.V0)
 
     def _level(self, bias: float, ramped: bool) -> float | None:
         direction = _direction(bias, ramped)

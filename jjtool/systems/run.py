@@ -31,7 +31,7 @@ class Run:
     scheme: str = "baoab"
     step: float = math.nan  # NaN until the checks choose it
     precision: str = "float"
-    rng: str = "xoshiro"
+    rng: str = "lean"
     counter_bits: int = 64
     scheduler: str = "queue"
     threads_per_block: int | None = None
