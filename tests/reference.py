@@ -17,7 +17,7 @@ def seed_words(run, index):
     return np.array([a & 0xFFFFFFFF, a >> 32, b & 0xFFFFFFFF, b >> 32], np.uint32)
 
 
-def xoshiro(state, length):
+def xoshiro(state, length, plain=False):
     """Words, a row for each draw, and the state after them. `state` has a column for each stream."""
 
     def rotate(x, bits):
@@ -26,7 +26,7 @@ def xoshiro(state, length):
     a, b, c, d = state.copy()
     words = np.empty((length, len(a)), np.uint32)
     for i in range(length):
-        words[i] = rotate(a + d, 7) + a
+        words[i] = a + d if plain else rotate(a + d, 7) + a
         shifted = b << np.uint32(9)
         c, d = c ^ a, d ^ b
         b, a = b ^ c, a ^ d
@@ -36,8 +36,8 @@ def xoshiro(state, length):
 
 def raw_words(run, count, length):
     seeds = np.array([seed_words(run, index) for index in range(count)])
-    if run.rng == "xoshiro":
-        return xoshiro(seeds.T, length)[0]
+    if run.rng != "mt19937":
+        return xoshiro(seeds.T, length, plain=run.rng == "lean")[0]
     return np.array([np.random.RandomState(seed)._bit_generator.random_raw(length) for seed in seeds], np.uint32).T
 
 
@@ -47,10 +47,22 @@ def gaussians(words):
     return np.stack([radius * np.cos(angle), radius * np.sin(angle)], 1).reshape(words.shape)
 
 
-def first_passages(run, length):
+def lean_gaussians(words, cubic):
+    """With the true logarithm, or the CPU's cubic. The place within a cell is too fine to matter here."""
+    uniform = (words % 2**28 + 0.5) / 2**28
+    mantissa, exponent = np.frexp(uniform)
+    m = 2 * mantissa
+    log2 = exponent + m - 2 + (m - 1) * (2 - m) * (0.34406975 - 0.15913124 * (m - 1.5)) - 4e-5
+    radius = np.sqrt(-2 * np.log(2) * (log2 if cubic else np.log2(uniform)))
+    angle = ((words >> 28) + 1 / 4) * np.pi / 8
+    return np.stack([radius * np.cos(angle), radius * np.sin(angle)], 1).reshape(-1, words.shape[1])
+
+
+def first_passages(run, length, backend="cpu"):
     """The step of each realization's first passage; 0 if it has none within `length` steps."""
     V0, beta, theta, h = run.system.V0, run.system.beta, run.system.theta, run.step
-    noise = gaussians(raw_words(run, run.realizations, length))
+    words = raw_words(run, run.realizations, length)
+    noise = lean_gaussians(words[: length // 2], backend == "cpu") if run.rng == "lean" else gaussians(words)
     x, v = np.full(run.realizations, np.arcsin(run.bias)), np.zeros(run.realizations)
     found, windings = np.zeros(run.realizations, int), np.zeros(run.realizations)
 

@@ -16,6 +16,7 @@ from jjtool.systems.run import COUNTER_ROOM, Run
 _TWO_PI = Fraction("6.283185307179586476925286766559005768394")
 _FLOAT_RANGE = 1e-35, 1e36  # with room for the factors that a step puts on a number
 _MAX_CONSTANTS = 400  # CUDA passes at most 4 kB of arguments
+_FAINT = 1e-3  # of βh: above it, rounding exp(-βh) to float changes the temperature by under 3e-5
 _STAIR = 0.01  # kT
 #: The share of a step's kick that the stored velocity lags behind the position.
 _KICK_OWED = {"baoab": 1 / 2, "simpson": 1 / 6, "euler": 0.0}
@@ -87,7 +88,9 @@ def _scheme_numbers(run: Run, scheme: str) -> tuple[dict[str, float], float]:
     kicks = {"kick": kick} if scheme == "baoab" else {"edge_kick": kick / 6, "middle_kick": kick * 2 / 3}
     if scheme == "simpson" and run.rng == "lean":
         kicks["edge_kicks"] = kicks.pop("edge_kick") * (1 + math.exp(-beta * h))
-    numbers = {"h": h, "half_h": h / 2, "friction": math.expm1(-beta * h), **kicks}
+    plain = run.rng == "lean" and beta * h > _FAINT
+    friction = {"decay": math.exp(-beta * h)} if plain else {"friction": math.expm1(-beta * h)}
+    numbers = {"h": h, "half_h": h / 2, **friction, **kicks}
     return numbers, -theta * math.expm1(-2 * beta * h)
 
 

@@ -24,6 +24,10 @@ COLD = {"junction": {"V0": 1, "beta": 0.5, "theta": 0.01}, "bias": 0.1, "max_tim
     "settings",
     [
         QUICK,
+        QUICK | {"scheme": "baoab"},
+        QUICK | {"scheme": "baoab", "rng": "xoshiro"},
+        QUICK | {"scheme": "simpson", "rng": "xoshiro"},
+        {"junction": {"V0": 1, "beta": 0.5, "theta": 0.19}, "bias": 0.5, "scheme": "simpson"},  # the short sine
         QUICK | {"precision": "double", "counter_bits": 32, "scheme": "simpson"},
         QUICK | {"scheme": "euler", "step": 0.05, "rng": "mt19937", "scheduler": "static"},
         QUICK | {"threshold": 0.9},  # crossed and recrossed within a few steps
@@ -42,7 +46,7 @@ COLD = {"junction": {"V0": 1, "beta": 0.5, "theta": 0.01}, "bias": 0.1, "max_tim
 )
 def test_each_realization_ends_at_the_step_that_numpy_finds(pool, settings):
     samples = simulate(pool, settings, realizations=150)
-    expected = reference.first_passages(samples.run, 4000)
+    expected = reference.first_passages(samples.run, 4000, pool.backend)
     expected[expected > (samples.run.step_limit or 4000)] = 0
     found = np.where(samples.censored | (samples.steps > 4000), 0, samples.steps)
     assert np.count_nonzero(expected) > 90
@@ -91,7 +95,7 @@ def test_device_escape_time_by_step(pool, many, scheme, step, mean):
 
 def test_xoshiro_streams_are_the_published_ones(pool):
     assert reference.xoshiro(np.array([[1], [2], [3], [4]], np.uint32), 2)[0].ravel().tolist() == [641, 1573767]
-    run = run_of(COLD)
+    run = run_of(COLD, rng="xoshiro")
     seeds = np.array([reference.seed_words(run, index) for index in range(20)])
     assert np.array_equal(walkers_after(pool, run, 20, 40)["generator"], reference.xoshiro(seeds.T, 640)[1].T)
 
@@ -140,6 +144,19 @@ def test_counter_and_ramp_are_right_past(pool, bits, begun):
     walkers["state"][:, 1] = 40  # over the threshold in its first step
     (_, done), *_ = pool.submit(lambda worker: list(drain(worker, Task(program_for(run), walkers)))).result()
     assert done.steps.tolist() == [begun + 801] * 3
+
+
+def test_a_phase_that_leaves_by_the_back_goes_on_as_with_the_whole_sine(pool):
+    """Thrown backwards, a cold junction comes to rest in another well."""
+    run = run_of(COLD, junction={"V0": 1, "beta": 0.5, "theta": 0}, scheme="simpson")
+    assert program_for(run).spec.code.confined
+    ends = []
+    for one in (run, replace(run, rng="xoshiro")):
+        walkers = walkers_after(pool, one, 40, 1)
+        walkers["state"][:, 1] = -np.linspace(0, 12, 40)
+        ends.append(resumed(pool, one, walkers, 3)["state"])
+    assert ends[0][:, 0].min() < -15 and np.median(np.abs(ends[0] - ends[1])) < 1e-5
+    assert ends[0] == pytest.approx(ends[1], abs=1e-3)
 
 
 def test_a_checkpoint_after_any_slice_resumes_to_the_same_bits(pool):

@@ -68,7 +68,7 @@ def streams(run, rows, dtype):
 def test_sine_and_cosine_keep_their_stated_bounds(precision, dtype, floor, growth):
     x = np.concatenate([np.linspace(-7, 7, 2**20), np.linspace(-3000, 3000, 2**18)]).astype(dtype)
     for name, exact in (("sine", np.sin), ("cosine", np.cos)):
-        found = call(run_of(QUICK, precision=precision), name, x, np.empty_like(x), len(x))
+        found = call(run_of(QUICK, rng="xoshiro", precision=precision), name, x, np.empty_like(x), len(x))
         assert (np.abs(found - exact(x.astype(np.longdouble))) < floor + growth * np.abs(x)).all()
 
 
@@ -76,7 +76,8 @@ def test_logarithm_and_circle_keep_their_stated_bounds():
     ends = np.arange(2**16)
     words = np.concatenate([ends, 2**32 - 1 - ends, np.random.default_rng(1).integers(0, 2**32, 2**22)]).astype("u4")
     log2, x, y = (
-        call(run_of(QUICK), name, words, np.empty(len(words), "f4"), len(words)) for name in ("log2", "x", "y")
+        call(run_of(QUICK, rng="xoshiro"), name, words, np.empty(len(words), "f4"), len(words))
+        for name in ("log2", "x", "y")
     )
     exact = np.log2((words >> 1 | 1).astype("f4").astype(float) / 2**31)
     assert (np.abs(log2 - exact) <= 4e-7 * np.abs(exact)).all()
