@@ -12,19 +12,22 @@ from jjtool.numerics.guesses import guesses_for, washboard_scales
 from jjtool.support.plain import plain_data
 from jjtool.systems.run import Run
 
+_SIMPSON_COST = 1.35  # of a step, over BAOAB's
 _LONGEST_STEP = 1.5  # times the automatic one: the bias goes with its square, and then passes 1%
 
 
 def by_formula(run: Run) -> Run:
-    """With its step chosen if it has none."""
-    beta, theta, scales = run.bath.damping, run.bath.temperature, washboard_scales(run)
+    """With its scheme and step chosen if it has none."""
+    theta, scales = run.bath.temperature, washboard_scales(run)
     checks: dict[str, Any] = {}
     doubts = quantum_doubts(run)
     if run.method != "direct":
         checks[run.method], more = washboard_assumptions(run)
         doubts += more
-    stable = stepping.stable_step(run.scheme, beta, guesses_for(run).stiffness())
-    advised = min(stepping.automatic_step(run.scheme, beta, scales, run.method == "splitting"), stable / 2)
+    if run.scheme == "auto":
+        baoab, simpson = (_advised(run, scheme, scales) for scheme in ("baoab", "simpson"))
+        run = replace(run, scheme=stepping.quicker_scheme(baoab, simpson, _SIMPSON_COST, run.step))
+    advised = _advised(run, run.scheme, scales)
     if math.isnan(run.step) and not 0 < advised < math.inf:
         raise SettingError("step", "auto finds no step for these settings; give one, or use scheme: baoab.")
     run = run.with_step(advised if math.isnan(run.step) else run.step)
@@ -42,6 +45,11 @@ def by_formula(run: Run) -> Run:
     return replace(
         run, precision="double" if raised else run.precision, checks=plain_data(checks), doubts=(*too_long, *doubts)
     )
+
+
+def _advised(run: Run, scheme: str, scales: stepping.Scales) -> float:
+    stable = stepping.stable_step(scheme, run.bath.damping, guesses_for(run).stiffness())
+    return min(stepping.automatic_step(scheme, run.bath.damping, scales, run.method == "splitting"), stable / 2)
 
 
 def _step_doubts(run: Run, scales: stepping.Scales, advised: float) -> list[str]:

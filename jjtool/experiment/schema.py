@@ -82,7 +82,7 @@ class Settings(Section):
     realizations: Annotated[int, f.whole(1, MAX_REALIZATIONS)] = 1000
     method: Annotated[str, f.choice("direct", "splitting", "fokker_planck")] = "direct"
     target_error: Annotated[float, f.share(0.001, 0.5)] = 0.015
-    scheme: Annotated[str, f.choice("baoab", "euler", "simpson")] = "baoab"
+    scheme: Annotated[str, f.choice("auto", "baoab", "euler", "simpson")] = "auto"
     step: Annotated[float | None, f.number(auto=True)] = None
     precision: Annotated[str, f.choice("float", "double")] = "float"
     rng: Annotated[str, f.choice("lean", "xoshiro", "mt19937")] = "lean"

@@ -43,7 +43,8 @@ def settle(run: Run, settings: Settings, warnings: list[str]) -> Run:
         run = run.with_step(settings.step)
         stable = stepping.stable_step(run.scheme, run.bath.damping, guesses_for(run).stiffness(), run.bath.inertia)
         if settings.step >= stable:
-            problem = f"{settings.step:g} is unstable with {run.scheme}; give a step well below {stable:.3g}, or auto."
+            scheme = "any scheme" if run.scheme == "auto" else run.scheme
+            problem = f"{settings.step:g} is unstable with {scheme}; give a step well below {stable:.3g}, or auto."
             raise SettingError("step", problem)
     if run.known.washboard:  # any other is checked on trajectories, which takes a back end
         run = by_formula(run)

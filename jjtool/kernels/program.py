@@ -110,7 +110,8 @@ def _start(run: Run) -> list[float]:
 
 
 def provisional(run: Run) -> Run:
-    """With some step where the checks have yet to choose one: enough to try whether its kernel compiles."""
+    """With some scheme and step where the checks have yet to choose: enough to try whether its kernel compiles."""
+    run = replace(run, scheme="baoab") if run.scheme == "auto" else run
     return run if math.isfinite(run.step) else run.with_step(1.0)
 
 

@@ -45,6 +45,13 @@ def automatic_step(scheme: str, beta: float, scales: Scales, splitting: bool = F
     return two_digits(step) if 0 < step < math.inf else step
 
 
+def quicker_scheme(baoab: float, simpson: float, cost: float, given: float) -> str:
+    """From the largest step of each, and the `cost` of Simpson's step over BAOAB's. The `given` step may be NaN."""
+    if math.isnan(given):
+        return "simpson" if simpson > cost * baoab else "baoab"
+    return "simpson" if given > baoab < simpson else "baoab"
+
+
 def two_digits(step: float) -> float:
     """Rounded down."""
     exponent = math.floor(math.log10(step)) - 1

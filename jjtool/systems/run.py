@@ -28,7 +28,7 @@ class Run:
     ramp: float | None = None  # d gamma / dt; None for an escape run
     max_time: float | None = None
     method: str = "direct"
-    scheme: str = "baoab"
+    scheme: str = "baoab"  # "auto" until the checks choose it
     step: float = math.nan  # NaN until the checks choose it
     precision: str = "float"
     rng: str = "lean"
@@ -121,7 +121,7 @@ class Run:
 
     def with_numerics_of(self, other: "Run") -> "Run":
         """With what the checks settled for a run that differs only in what they don't depend on."""
-        run = replace(self, precision=other.precision, amendments=other.amendments)
+        run = replace(self, scheme=other.scheme, precision=other.precision, amendments=other.amendments)
         return replace(run.with_step(other.step), checks=other.checks, doubts=other.doubts)
 
     def held_at(self, bias: float) -> "Run":
