@@ -10,12 +10,13 @@ import numpy as np
 from benchmarks.common import junction, run_of, table
 from jjtool import theory
 from jjtool.backends.cpu import CpuWorker
-from jjtool.engine.splitting.forward_flux import PATIENCE, SETTLING, crossings, estimate_job
-from jjtool.engine.splitting.ladder import CELLS, Ladder
+from jjtool.engine.splitting.forward_flux import PATIENCE, SETTLING, crossings
+from jjtool.engine.splitting.ladder import Ladder
 from jjtool.engine.splitting.pilot import Findings, pilot_job
 from jjtool.engine.splitting.rate import AtBias
 from jjtool.engine.splitting.sampler import Sampler
-from jjtool.kernels.spec import BLOCK
+from jjtool.engine.splitting.trees import estimates_job
+from jjtool.kernels.spec import BLOCK, CELLS
 
 LEGS, REPEATS = 8192, 30
 
@@ -60,9 +61,13 @@ def compare(beta: float, barrier: float) -> list[str]:
     at = AtBias(run_of(settings, method="splitting", threshold="pi"), 0.5)
     ladder = Findings.unpacked(pilot_job(worker, at.program, (1, 1), at.relaxation)).ladder
     plain = Ladder(ladder.basin, [replace(rung, promise=np.ones(CELLS), effort=1) for rung in ladder.rungs])
+
+    def trees(key: tuple[int, int], ladder: Ladder) -> float:
+        return float(estimates_job(worker, at.program, key, at.relaxation, ladder, LEGS, range(1))[0][1])
+
     methods: list[Callable[[tuple[int, int]], float]] = [
-        lambda key: estimate_job(worker, at.program, key, at.relaxation, ladder, LEGS)[1],
-        lambda key: estimate_job(worker, at.program, key, at.relaxation, plain, LEGS)[1],
+        lambda key: trees(key, ladder),
+        lambda key: trees(key, plain),
         lambda key: multilevel(Sampler(worker, at.program, key), ladder.levels, at.relaxation),
         lambda key: weighted_ensemble(Sampler(worker, at.program, key), ladder.levels, at.relaxation),
     ]

@@ -146,7 +146,7 @@ class CudaWorker:
             block = min(block, warp * math.ceil(launch.active / (warp * self.multiprocessors)))
         arrays["tally"][Tally.TAKEN] = launch.active
         addresses = {name: self._buffer(name, array.nbytes) for name, array in arrays.items()}
-        for name in ("resumed", "starts", "tally"):
+        for name in ("resumed", "starts", "table", "tally"):
             if arrays[name].size:
                 self.driver.memcpy_htod(addresses[name], arrays[name].view("u1"))
         blocks = self.pace.blocks(task, launch.active)

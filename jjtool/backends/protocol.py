@@ -46,7 +46,7 @@ class Slice:
     steps: np.ndarray
     outcomes: np.ndarray
     walkers: np.ndarray  # those still in flight, in no order
-    finals: np.ndarray
+    finals: np.ndarray  # the state at the end of a leg, or the yield of a tree
     timeline: np.ndarray  # lane, start and end in ns
     lanes: int  # how many realizations the worker can hold at once
     lane_steps: int  # steps computed, idle lanes included; 0 where the back end can't tell
@@ -82,10 +82,11 @@ class Launch:
         self.arrays = {
             "resumed": np.ascontiguousarray(task.walkers[:resumes]),
             "starts": np.ascontiguousarray(starts[: max(1, tickets - resumes)], spec.scalar),
+            "table": np.ascontiguousarray(() if task.program.table is None else task.program.table, spec.scalar),
             "suspended": np.zeros(self.active, spec.walker),
             "steps": np.empty(tickets, np.int64),
             "outcomes": np.empty(tickets, np.uint8),
-            "finals": np.empty((tickets * spec.levels, len(spec.state)), spec.scalar),
+            "finals": np.empty((tickets * spec.levels, 1 if spec.depth else len(spec.state)), spec.scalar),
             "timeline": np.empty((tickets * spec.timeline, 3), np.int64),
             "tally": np.zeros(len(Tally), np.uint32),
         }

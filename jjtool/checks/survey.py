@@ -17,7 +17,7 @@ from jjtool.numerics.poles import Pole, fences_at, poles_on
 from jjtool.numerics.probing import Probe
 from jjtool.numerics.pulses import Moments
 from jjtool.numerics.step_error import clock_bias, is_climbable, mobility, step_bias, thermal_step
-from jjtool.numerics.stepping import STEPS_TO_ESCAPE, two_digits
+from jjtool.numerics.stepping import LEVEL_LEAP, STEPS_TO_ESCAPE, two_digits
 from jjtool.systems.amendments import Amendments, Fence
 from jjtool.systems.equations import Equations
 from jjtool.systems.run import Run
@@ -70,8 +70,8 @@ class Survey:
         """None if no step resolves the forces."""
         run = self.run
         step: float | None = self.duration / STEPS_TO_ESCAPE
-        if run.method == "splitting" and run.bath.inertia:  # or one step's noise leaps over many levels of energy
-            step = min(self.duration / STEPS_TO_ESCAPE, 0.5 / run.bath.damping / max(self.barrier, 1))
+        if run.method == "splitting" and run.bath.inertia:
+            step = min(self.duration / STEPS_TO_ESCAPE, LEVEL_LEAP / run.bath.damping / max(self.barrier, 1))
         floor = _FINEST * min([self.duration, *map(self._crossing_time, self.on_lines)])
         parts: list[Callable[[float], float]] = [self._clock_bias, self._pulse_bias]
         parts += [partial(self._force_bias, places) for places in self.places]

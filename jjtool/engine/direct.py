@@ -30,7 +30,6 @@ class DirectWork(Work):
         self.ended = 0
         self.expected = expected_steps(run)
         self.threads_per_block = run.threads_per_block
-        self.lanes = 1  # of a worker
         self.most_jobs: float = math.inf
         self.chunk = 0  # fresh realizations offered to a slice
 

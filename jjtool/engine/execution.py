@@ -19,6 +19,7 @@ from jjtool.engine.exact import exact_script
 from jjtool.engine.forecast import forecast_seconds
 from jjtool.engine.scripted import ScriptedWork
 from jjtool.engine.splitting.script import splitting_script
+from jjtool.engine.splitting.trees import tree_program
 from jjtool.engine.work import Work
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import program_for
@@ -52,12 +53,17 @@ def prepare(pool: Pool, works: Sequence[Work]) -> None:
         if work.run.method != "fokker_planck":
             program = work.program if isinstance(work, DirectWork) else program_for(work.run)
             task = Task.fresh(program, 0, threads_per_block=work.run.threads_per_block, timed=work.run.timed)
-            kinds[work] = program.spec, task.threads_per_block
+            if work.run.method == "splitting":  # the pilot's kernel, and the usual one for trees
+                tasks.setdefault((program.spec, task.threads_per_block), task)
+                task = Task.fresh(tree_program(program), 0)
+            kinds[work] = task.program.spec, task.threads_per_block
             tasks.setdefault(kinds[work], task)
     lanes = dict(zip(tasks, pool.prepare(list(tasks.values())), strict=True))
     for work in works:
         if isinstance(work, DirectWork):
             work.fit_to(lanes[kinds[work]], pool.backend, pool.size)
+        elif work in kinds:
+            work.lanes = lanes[kinds[work]]
 
 
 def execute(

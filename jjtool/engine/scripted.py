@@ -16,6 +16,7 @@ from jjtool.systems.run import Run
 T = TypeVar("T")
 #: Each answer is an array of floats, of which the first counts the steps that it took.
 Script = Generator[list[Request], list[np.ndarray], T]
+_TICKETS_A_LANE, _STEPS_A_LANE = 16, 1e6  # in one job, which takes a CPU a few tenths of a second
 
 
 def together(scripts: list[Script[T]]) -> Script[list[T]]:
@@ -35,11 +36,18 @@ def together(scripts: list[Script[T]]) -> Script[list[T]]:
         replies = {i: [next(answers) for _ in batch] for i, batch in batches.items()}
 
 
+def _follows(later: Request, earlier: Request) -> bool:
+    if later.part is None or earlier.part is None or later.arguments is not earlier.arguments:
+        return False
+    return later.part.number == earlier.part.number + 1
+
+
 class ScriptedWork(Work):
     def __init__(self, run: Run, script: Callable[[Run], Script[RateEstimate]]) -> None:
         super().__init__(run)
         self.script = script(run)
         self.answers: dict[str, np.ndarray] = {}
+        self.merged: dict[Request, list[Request]] = {}
         self.estimate: RateEstimate | None = None
         self.batch: list[Request] = next(self.script)
         self.pending = self.batch[::-1]
@@ -49,11 +57,26 @@ class ScriptedWork(Work):
         return self.estimate is not None
 
     def _issue(self, slots: int) -> Request | None:
-        return self.pending.pop() if self.pending else None
+        if not self.pending:
+            return None
+        first = self.pending.pop()
+        if first.part is None:
+            return first
+        # Parts that follow on share a job: enough to keep the lanes full, but none that an idle worker could take.
+        filling = self.lanes / first.part.tickets
+        fitting = max(_TICKETS_A_LANE * filling, self.lanes * _STEPS_A_LANE / first.part.steps)
+        parts, most = [first], min(fitting, max((len(self.pending) + 1) / slots, filling))
+        while self.pending and len(parts) < most and _follows(self.pending[-1], parts[-1]):
+            parts.append(self.pending.pop())
+        request = Request(first.job, (*first.arguments, range(first.part.number, first.part.number + len(parts))))
+        self.merged[request] = parts
+        return request
 
     def _absorb(self, request: Request, answer: Any) -> None:
-        self.answers[request.name] = answer
-        self.steps_done += int(answer[0])
+        parts = self.merged.pop(request, None)
+        for part, found in zip(parts, answer, strict=True) if parts else [(request, answer)]:
+            self.answers[part.name] = found
+            self.steps_done += int(found[0])
         if not self.pending:
             self._go_on()
 
@@ -66,7 +89,9 @@ class ScriptedWork(Work):
                 self.estimate, self.pending = stop.value, []
 
     def steps_left(self) -> float | None:
-        return (len(self.pending) + len(self.out)) * self.steps_done / max(len(self.answers), 1)
+        waiting = [*self.pending, *[part for request in self.out for part in self.merged.get(request, [request])]]
+        typical = self.steps_done / max(len(self.answers), 1)
+        return sum(request.part.steps if request.part else typical for request in waiting)
 
     def _state(self) -> dict[str, np.ndarray]:
         return {

@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,20 @@ from jjtool.results.samples import Samples
 from jjtool.systems.run import Run
 
 
+class Part(NamedTuple):
+    """One of a job's numbered answers. The job takes a range of numbers as its last argument, and returns a list."""
+
+    number: int
+    tickets: int
+    steps: float  # roughly
+
+
 @dataclass(frozen=True, eq=False)
 class Request:
     job: Job
     arguments: tuple[Any, ...]
     name: str = ""
+    part: Part | None = None
 
 
 class Work(ABC):
@@ -27,6 +36,7 @@ class Work(ABC):
         self.out: set[Request] = set()  # issued and not yet answered
         self.unsaved = False
         self.steps_done = 0
+        self.lanes = 1  # of a worker
         self.machines: list[dict[str, Any]] = []  # all that had a part in it
         self._seconds = 0.0
         self._busy_since = 0.0

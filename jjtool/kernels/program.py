@@ -1,7 +1,7 @@
 """A run as a kernel sees it: a specification, the values of its arguments, and a starting state."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -19,7 +19,7 @@ _MAX_CONSTANTS = 400  # CUDA passes at most 4 kB of arguments
 _FAINT = 1e-3  # of βh: above it, rounding exp(-βh) to float changes the temperature by under 3e-5
 _STAIR = 0.01  # kT
 #: The share of a step's kick that the stored velocity lags behind the position.
-_KICK_OWED = {"baoab": 1 / 2, "simpson": 1 / 6, "euler": 0.0}
+_KICK_OWED = {"baoab": 1 / 2, "simpson": 1 / 6}
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Program:
     spec: KernelSpec
     values: dict[str, float | int]
     start: tuple[float, ...]
+    table: np.ndarray | None = field(default=None, compare=False)  # the Ladder of templates/tree.j2
 
     def with_values(self, **values: float | int) -> "Program":
         return replace(self, values=self.values | values)
@@ -104,14 +105,13 @@ def _ramp_is_slow(run: Run) -> bool:
 def _start(run: Run) -> list[float]:
     """At rest. Where the force isn't zero, that means a stored velocity that owes part of a kick."""
     equations = run.equations
-    owed, values = _KICK_OWED[run.scheme] * run.step * equations.force_unit, equations.at_start(run.tilt)
+    owed, values = _KICK_OWED.get(run.integrator, 0.0) * run.step * equations.force_unit, equations.at_start(run.tilt)
     velocities = [0.0 if equations.balanced else -owed * float(evaluate(force, values)) for force in equations.forces]
     return [*equations.start, *velocities * run.bath.inertia, *[0.0] * len(equations.counters)]
 
 
 def provisional(run: Run) -> Run:
-    """With some scheme and step where the checks have yet to choose: enough to try whether its kernel compiles."""
-    run = replace(run, scheme="baoab") if run.scheme == "auto" else run
+    """With some step where the checks have yet to choose one: enough to try whether its kernel compiles."""
     return run if math.isfinite(run.step) else run.with_step(1.0)
 
 

@@ -5,7 +5,7 @@ import math
 
 import jinja2
 
-from jjtool.kernels.spec import BLOCK, LAUNCH_ARGUMENTS, KernelSpec, Outcome, Tally
+from jjtool.kernels.spec import BLOCK, CELLS, DROP, LAUNCH_ARGUMENTS, SPARED, KernelSpec, Outcome, Tally
 from jjtool.support.resources import TEMPLATES
 
 SUFFIXES = {"cpu": ".c", "cuda": ".cu"}
@@ -23,6 +23,9 @@ def _environment() -> jinja2.Environment:
     environment.filters["prefixed"] = lambda value, prefix: f"{prefix}{value}"
     environment.globals.update(
         BLOCK=BLOCK,
+        CELLS=CELLS,
+        DROP=DROP,
+        SPARED=SPARED,
         Outcome=Outcome,
         Tally=Tally,
         pi=math.pi,

@@ -3,11 +3,16 @@
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 #: Steps between two readings of the counter. Slices end, and lanes are refilled, only between blocks.
 BLOCK = 16
+#: Splitting sorts the states on a level into so many cells.
+CELLS = 32
+#: A leg that falls DROP levels faces the roulette: one in SPARED goes on, with the weight of all.
+DROP, SPARED = 3, 4
 
 
 class Outcome(IntEnum):
@@ -75,6 +80,7 @@ class Argument:
 LAUNCH_ARGUMENTS = (
     Argument("resumed", "const Walker *", "P"),
     Argument("starts", "const scalar *", "P"),
+    Argument("table", "const scalar *", "P"),
     Argument("suspended", "Walker *", "P"),
     Argument("steps", "u64 *", "P"),
     Argument("outcomes", "u8 *", "P"),
@@ -106,6 +112,7 @@ class KernelSpec:
     code: EquationCode
     levels: bool = False  # for splitting: start anywhere, stop at levels of progress, return the state
     timeline: bool = False  # record which lane ran each realization, and when
+    depth: int = 0  # with levels: a ticket is a whole tree of legs, on fewer levels than this
     stairs: bool = False  # the ramp rises only between blocks
 
     def __hash__(self) -> int:
@@ -162,7 +169,13 @@ class KernelSpec:
     @cached_property
     def state(self) -> tuple[str, ...]:
         names = [f"{kind}{i}" for kind in ("x" if self.bridge else "xv") for i in self.coordinates]
-        return (*names, *[f"n{i}" for i in range(self.code.counters)], *["peak"] * self.levels)
+        bounds = ["lower", "upper"] * bool(self.depth)
+        return (*names, *[f"n{i}" for i in range(self.code.counters)], *["peak"] * self.levels, *bounds)
+
+    @property
+    def place(self) -> tuple[str, ...]:
+        """Where a leg ends: the state without its bounds."""
+        return self.state[: self.state.index("peak") + 1] if self.levels else ()
 
     @property
     def scalar(self) -> np.dtype:
@@ -171,12 +184,16 @@ class KernelSpec:
     @cached_property
     def walker(self) -> np.dtype:
         """The Walker of templates/state.j2."""
-        fields = [
+        fields: list[Any] = [
             ("index", np.uint64),
             ("steps", np.uint64),
             ("state", self.scalar, (len(self.state),)),
             ("generator", np.uint32, (625 if self.rng == "mt19937" else 4,)),
         ]
+        if self.depth:
+            counts = [("counts", np.uint64, (3,)), ("stages", np.uint32, (3,))]
+            numbers = ("numbers", self.scalar, (2 + self.depth * len(self.state),))
+            fields.append(("tree", np.dtype([*counts, numbers], align=True)))
         return np.dtype(fields, align=True)
 
     @cached_property

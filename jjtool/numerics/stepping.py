@@ -11,6 +11,9 @@ _MEAN_SLOPE = 0.88  # a step's error in temperature goes with the force's slope,
 _PREFACTOR = 1.3  # kT: the rate's prefactor takes back so much of Euler's heating
 #: Simpson's error vanishes where the force does. At a threshold on a slope it is this, measured, times (hF)²/kT.
 SIMPSON_GRAZE = 1 / 17
+#: For splitting, βh times the barrier in kT. More is as accurate, but one step's noise then leaps over so many
+#: levels of energy that the variance grows by more than the steps saved.
+LEVEL_LEAP = 1.0
 STEPS_TO_ESCAPE = 250  # an escape is recorded half a step late, on average
 
 
@@ -40,7 +43,7 @@ def automatic_step(scheme: str, beta: float, scales: Scales, splitting: bool = F
         limits = [(omega, 0.45), (beta, 0.2), (fastest, 0.7), (scales.turning, 0.3)]
         limits.append((scales.graze, math.sqrt(_BUDGET / SIMPSON_GRAZE)))
     if splitting and beta < omega:
-        limits.append((beta * scales.barrier, 0.5))  # or one step's noise leaps over many levels of energy
+        limits.append((beta * scales.barrier, LEVEL_LEAP))
     step = min([scales.time / STEPS_TO_ESCAPE] + [share / rate for rate, share in limits if rate > 0])
     return two_digits(step) if 0 < step < math.inf else step
 

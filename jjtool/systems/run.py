@@ -89,7 +89,7 @@ class Run:
     def integrator(self) -> str:
         """The scheme that runs. Without inertia, Euler's is Euler–Maruyama, and any other is Heun's."""
         if self.bath.inertia:
-            return self.scheme
+            return "baoab" if self.scheme == "auto" else self.scheme
         return "maruyama" if self.scheme == "euler" else "heun"
 
     @property

@@ -140,7 +140,9 @@ def test_a_junction_too_cold_for_float_gets_double():
     assert run_of(cold).precision == "double" and run_of(QUICK).precision == "float"
 
 
-@pytest.mark.parametrize(("settings", "good", "bad"), [(WALL, 1e-4, 0.016), (PULSES, 1e-5, 0.049), (QUICK, 0.1, 0.4)])
+@pytest.mark.parametrize(
+    ("settings", "good", "bad"), [(WALL, 1e-4, 0.016), (PULSES, 1e-5, 0.049), (QUICK | {"scheme": "baoab"}, 0.1, 0.4)]
+)
 def test_a_given_step_is_checked_too(cpu, settings, good, bad):
     runs = [simulate(cpu, settings, step=step, realizations=1).run for step in (good, bad)]
     assert [run.step for run in runs] == [good, bad]

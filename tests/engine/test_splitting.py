@@ -2,14 +2,19 @@
 
 import threading
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from jjtool import theory
 from jjtool.backends.pool import open_local_pool
+from jjtool.backends.protocol import Pace
 from jjtool.engine.dispatch import dispatch
 from jjtool.engine.execution import new_work
+from jjtool.engine.splitting.pilot import Findings, pilot_job
+from jjtool.engine.splitting.rate import AtBias
+from jjtool.engine.splitting.trees import estimates_job, roots_for
 from jjtool.results.statistics import Statistics
 from tests.helpers import DEVICE, assert_mean, run_of, simulate
 
@@ -123,12 +128,48 @@ def test_it_repeats_by_seed_and_resumes_from_finished_jobs(cpu):
     run = run_of(SPLITTING, junction=DEVICE, bias=0.4)
     whole, begun, resumed = new_work(run), new_work(run), new_work(run)
     dispatch(cpu, [whole], threading.Event(), lambda: None)
-    for _ in range(10):
-        request = begun.issue(1)
+    for _ in range(10):  # with no word of its lanes, it takes other estimates together than `whole` did
+        request = begun.issue(50)
         begun.absorb(request, cpu.submit(request.job, *request.arguments).result())
     resumed.restore(begun.state())
-    assert not resumed.done and len(resumed.pending) == len(resumed.batch) - 9
+    assert not resumed.done and 0 < len(resumed.pending) <= len(resumed.batch) - 9
     with closing(open_local_pool("cpu", 1)) as alone:
         dispatch(alone, [resumed], threading.Event(), lambda: None)
     assert (resumed.estimate.rate, resumed.steps_done) == (whole.estimate.rate, whole.steps_done)
     assert np.array_equal(resumed.samples(run).value, whole.samples(run).value)
+
+
+def tree_arguments(pool, settings):
+    at = AtBias(run_of(SPLITTING | settings), 0.5)
+    ladder = Findings.unpacked(pool.submit(pilot_job, at.program, (1, 2), at.relaxation).result()).ladder
+    return at.program, (3, 4), at.relaxation, ladder
+
+
+@pytest.mark.parametrize("more", [{}, {"precision": "double", "rng": "mt19937"}], ids=["default", "mt"])
+def test_an_estimate_is_the_same_in_any_company_and_any_slices(pool, more, monkeypatch):
+    arguments = (*tree_arguments(pool, junction(0.3, 8) | more), 200)
+    together = pool.submit(estimates_job, *arguments, range(12)).result()
+    monkeypatch.setattr(Pace, "blocks", lambda *_: 7)
+    assert np.array_equal(pool.submit(estimates_job, *arguments, range(5, 8)).result(), together[5:8])
+
+
+def test_a_misleading_pilot_costs_time_but_leaves_no_bias(cpu):
+    settings = junction(0.3, 10)
+    *arguments, ladder = tree_arguments(cpu, settings)
+    rng = np.random.default_rng(1)
+    rungs = [
+        replace(rung, promise=np.exp(rng.normal(size=len(rung.promise)) / 2), reach=rung.reach * rng.uniform(0.3, 3))
+        for rung in ladder.rungs
+    ]
+    found = cpu.submit(estimates_job, *arguments, replace(ladder, rungs=rungs), 4000, range(300)).result()
+    exact = theory.fokker_planck_rate(0.5, *settings["junction"].values()).rate
+    assert_mean(np.array(found)[:, 1] / arguments[0].values["h"], exact, bias=0.005)
+
+
+def test_a_gpu_gets_all_estimates_at_a_bias_in_one_job(cpu):
+    work = new_work(run_of(SPLITTING, junction=DEVICE, bias=0.35, target_error=0.007))
+    work.lanes = 200_000
+    request = work.issue(1)
+    work.absorb(request, cpu.submit(request.job, *request.arguments).result())
+    *_, legs, numbers = work.issue(1).arguments
+    assert not work.pending and len(numbers) * roots_for(legs) > 50_000

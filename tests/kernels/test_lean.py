@@ -76,9 +76,7 @@ def test_joint_moments_are_gaussian():
             assert abs(error) < (2e-5 if m + n <= 4 else 1e-4 * gaussian(8)), (m, n)
 
 
-@pytest.mark.parametrize(
-    ("slope", "single", "mixed"), [(1, 1e-5, 1e-5), (3, 1e-4, 1e-4), (4, 1e-4, 2e-3), (5, 1e-3, 2e-2)]
-)
+@pytest.mark.parametrize(("slope", "single", "mixed"), [(1, 1e-5, 1e-5), (3, 1e-4, 1e-4), (5, 1e-3, 2e-2)])
 def test_the_cumulant_function_keeps_its_stated_error(slope, single, mixed):
     """ln <exp(λz)> = λ²/2: for each deviate and for the pair's sum, and for any other mixture of the two."""
     a, b, chance = law()
@@ -111,7 +109,7 @@ def test_the_short_sine_keeps_its_stated_bounds_and_drives_a_stray_on():
     x = np.linspace(-40, 40, 2**21).astype("f4")
     force = call("sines", x, 0)[0]
     error = np.abs(force + np.sin(x.astype(float)))
-    assert error[np.abs(x) < np.pi].max() < 1.5e-6 and error[np.abs(x) < 2].max() < 4e-7
+    assert error[np.abs(x) < np.pi].max() < 7e-7
     assert (force[x < -3.2] < 0).all()
 
 

@@ -104,7 +104,7 @@ def other_defaults(monkeypatch):
         settle, automatic_step = plan.settle, stepping.automatic_step
 
         def later(run, settings, warnings):
-            defaults = {"scheme": "simpson", "rng": "mt19937"}
+            defaults = {"scheme": "baoab", "rng": "mt19937"}
             changed = settings.model_copy(update={k: defaults[k] for k in set(defaults) - settings.model_fields_set})
             return replace(settle(run, changed, warnings), open=settle(run, settings, []).open)
 
@@ -130,11 +130,11 @@ def test_stored_runs_keep_their_numerics_and_new_ones_take_the_defaults(tmp_path
     computed.clear()
     kept, new = jjtool.run(QUICK | {"sweep": {"bias": [0.5, 0.6]}}, out=tmp_path, **OPTIONS).runs
     assert kept.parameters == old.parameters and np.array_equal(kept.value, old.value)
-    assert (new.parameters["scheme"], new.parameters["rng"]) == ("simpson", "mt19937")
+    assert (new.parameters["scheme"], new.parameters["rng"]) == ("baoab", "mt19937")
     assert sum(computed) == new.steps.sum()
 
 
 def test_numerics_that_were_named_are_not_kept_once_the_file_drops_them(tmp_path):
-    jjtool.run(QUICK | {"scheme": "simpson", "step": 0.05}, out=tmp_path, **OPTIONS)
+    jjtool.run(QUICK | {"scheme": "baoab", "step": 0.05}, out=tmp_path, **OPTIONS)
     (run,) = jjtool.run(QUICK, out=tmp_path, **OPTIONS).runs
-    assert run.parameters["scheme"] == "baoab" and run.parameters["step"] != 0.05
+    assert run.parameters["scheme"] == "simpson" and run.parameters["step"] != 0.05

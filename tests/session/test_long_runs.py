@@ -166,7 +166,13 @@ def test_a_stored_result_of_each_format_opens_and_resumes(tmp_path, computed, ve
     direct, ended = new.runs[0], ~old.runs[0].censored
     assert sum(computed) == direct.steps.sum() - old.runs[0].steps.sum() and ended.any()
     assert np.array_equal(direct.value[ended], old.runs[0].value[ended])
-    assert np.mean(direct.steps == reference.first_passages(run_of(QUICK, realizations=len(ended)), 4000)) > 0.9
+    assert (
+        np.mean(
+            direct.steps
+            == reference.first_passages(run_of(QUICK, realizations=len(ended), scheme="baoab", rng="xoshiro"), 4000)
+        )
+        > 0.9
+    )
     assert new.runs[1].rate == pytest.approx(old.runs[1].rate, rel=1e-12) and new.runs[1].seconds == old.runs[1].seconds
 
 

@@ -1,4 +1,4 @@
-"""One estimate of the rate by forward flux sampling.
+"""Forward flux sampling, level by level from the host. The pilot uses it; trees.py has the kernel do the same.
 
 Let a trajectory start again whenever it escapes. The mean escape time is then exactly one over
 (how often it leaves the basin and reaches the first level) × (the chance that it goes on to the
@@ -13,21 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjtool.backends.protocol import Worker
-from jjtool.engine.splitting.ladder import Ladder
 from jjtool.engine.splitting.sampler import Sampler
 from jjtool.errors import JJToolError
-from jjtool.kernels.program import Program
+from jjtool.kernels.spec import DROP, SPARED
 
-SETTLING, _WINDOW = 6, 12  # in relaxation times
+SETTLING, WINDOW = 6, 12  # in relaxation times
 PATIENCE = 2000  # relaxation times for one leg
-_DROPS = (3, 6)  # a leg that falls so many levels faces the roulette:
-_SPARED = 4  # one in so many goes on, with the weight of all
 
 
 def crossings(sampler: Sampler, levels: list[float], relaxation: int, count: int) -> tuple[float, np.ndarray, float]:
     """The weight of a crossing of the first level, the states there, and the rate of escapes that skip it."""
-    begin, end = SETTLING * relaxation, (SETTLING + _WINDOW) * relaxation
+    begin, end = SETTLING * relaxation, (SETTLING + WINDOW) * relaxation
     states, clock = sampler.at_start(count), np.zeros(count, np.int64)
     found, skips = [], 0
     while len(states):
@@ -74,13 +70,13 @@ def climb(sampler: Sampler, states: np.ndarray, levels: list[float], stage: int,
         parents.append(going[rose])
         factors.append(np.full(len(rose), factor))
         escaped[going[legs.escaped]] = factor
-        spared = np.flatnonzero(legs.fell)[sampler.rng.integers(_SPARED) :: _SPARED]
-        states, going, factor = legs.states.take(spared, axis=0), going[spared], factor * _SPARED
+        spared = np.flatnonzero(legs.fell)[sampler.rng.integers(SPARED) :: SPARED]
+        states, going, factor = legs.states.take(spared, axis=0), going[spared], factor * SPARED
     return Stage(np.concatenate(risen), np.concatenate(parents), np.concatenate(factors), escaped)
 
 
 def floors(levels: list[float], stage: int) -> list[float]:
-    return [levels[stage - drop] for drop in _DROPS if drop < stage] + [levels[0]]
+    return [levels[stage - DROP], levels[0]] if stage > DROP else [levels[0]]
 
 
 def stuck(why: str) -> JJToolError:
@@ -88,22 +84,3 @@ def stuck(why: str) -> JJToolError:
         f"splitting can't go on: {why}. Put the threshold before any other well, give a model a progress "
         "expression that rises towards it, or use method: direct."
     )
-
-
-def estimate_job(
-    worker: Worker, program: Program, key: tuple[int, int], relaxation: int, ladder: Ladder, legs: int
-) -> np.ndarray:
-    """Steps taken, and an unbiased estimate of the rate from about `legs` trajectories a level."""
-    sampler, levels = Sampler(worker, program, key), ladder.levels
-    weight, states, rate = crossings(sampler, levels, relaxation, max(legs // 64, 64))
-    weights = np.full(len(states), weight)
-    for stage, rung in enumerate(ladder.rungs, 1):
-        if not len(states):
-            break
-        starts, weights = sampler.resample(
-            states, weights, rung.promise[rung.cells(states)], math.ceil(legs * rung.effort)
-        )
-        states, parents, factors, escaped = climb(sampler, starts, levels, stage, relaxation)
-        rate += np.sum(weights * escaped)
-        weights = weights[parents] * factors
-    return np.array([sampler.steps, rate])

@@ -1,10 +1,11 @@
 """The levels of a splitting run, and at each a map of which states are worth following."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-CELLS = 32
+from jjtool.kernels.spec import CELLS
 
 
 @dataclass
@@ -16,6 +17,7 @@ class Rung:
     centres: np.ndarray
     promise: np.ndarray  # legs are given to a cell in proportion to its weight times this
     effort: float = 1.0  # this stage's legs, relative to the average
+    reach: float = math.nan  # weight × promise that arrives in a step; pilots stored by 0.1.0 lack it
 
     @classmethod
     def around(cls, level: float, states: np.ndarray, rng: np.random.Generator) -> "Rung":
@@ -44,15 +46,23 @@ class Ladder:
     def levels(self) -> list[float]:
         return [self.basin, *[rung.level for rung in self.rungs]]
 
+    @property
+    def is_whole(self) -> bool:
+        return not math.isnan(self.rungs[0].reach)
+
     def packed(self) -> np.ndarray:
         """As floats, for a checkpoint."""
-        rows = [np.concatenate([[r.level, r.effort], r.promise, r.scale, r.centres.ravel()]) for r in self.rungs]
+        rows = [
+            np.concatenate([[r.level, r.effort], r.promise, r.scale, r.centres.ravel(), [r.reach]]) for r in self.rungs
+        ]
         return np.concatenate([[self.basin, len(rows)], *rows])
 
     @classmethod
     def unpacked(cls, numbers: np.ndarray) -> "Ladder":
         rungs = []
         for row in numbers[2:].reshape(int(numbers[1]), -1):
-            vectors = row[2 + CELLS :].reshape(1 + CELLS, -1)
-            rungs.append(Rung(float(row[0]), vectors[0], vectors[1:], row[2 : 2 + CELLS], float(row[1])))
+            tail = (len(row) - 2 - CELLS) % (1 + CELLS)
+            vectors = row[2 + CELLS : len(row) - tail].reshape(1 + CELLS, -1)
+            reach = float(row[-1]) if tail else math.nan
+            rungs.append(Rung(float(row[0]), vectors[0], vectors[1:], row[2 : 2 + CELLS], float(row[1]), reach))
         return cls(float(numbers[0]), rungs)

@@ -12,16 +12,18 @@ import numpy as np
 
 from jjtool.backends.protocol import Worker
 from jjtool.engine.splitting.forward_flux import PATIENCE, SETTLING, Stage, climb, crossings, floors, stuck
-from jjtool.engine.splitting.ladder import CELLS, Ladder, Rung
+from jjtool.engine.splitting.ladder import Ladder, Rung
 from jjtool.engine.splitting.sampler import Sampler
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program
+from jjtool.kernels.spec import CELLS
 
 _BASIN, _FIRST_LEVEL = 0.5, 0.85  # quantiles of progress in the well
-_LEVEL_CHANCE = 0.2  # of going on from one level to the next
-_LEGS, _SCOUTS = 8192, 1024
+_LEVEL_CHANCE = 0.25  # of going on from one level to the next
+LEGS, _SCOUTS = 8192, 1024
 _MOST_LEVELS = 200
-_LEAST_PROMISE = 0.1  # of the average: the pilot may have been unlucky in a cell
+_TREES = 1.3  # their variance over the pilot's idea of it, measured: their copies are rounded one by one
+_LEAST_PROMISE = 0.2  # of the average: the pilot may have been unlucky in a cell
 
 
 class Findings(NamedTuple):
@@ -54,8 +56,8 @@ def pilot_job(worker: Worker, program: Program, key: tuple[int, int], relaxation
             raise stuck(f"{_MOST_LEVELS} levels don't reach the threshold")
         rung, stage = Rung.around(levels[-1], states, sampler.rng), len(levels) - 1
         cells = rung.cells(states)
-        starts, weights = sampler.resample(states, weights, 1 / np.bincount(cells, weights)[cells], _LEGS)
-        upper, escapes = _scout(sampler, starts[:: _LEGS // _SCOUTS], levels, relaxation)
+        starts, weights = sampler.resample(states, weights, 1 / np.bincount(cells, weights)[cells], LEGS)
+        upper, escapes = _scout(sampler, starts[:: LEGS // _SCOUTS], levels, relaxation)
         # The last level is one from which escape is likely, or hardly likelier than from the one before.
         if upper < math.inf and not 10 < escapes < 1.5 * escapes_before:
             levels.append(upper)
@@ -103,9 +105,9 @@ def _learn(climbed: list[tuple[Rung, np.ndarray, np.ndarray, Stage]], rate: floa
         )
         size = np.sqrt(square)
         rung.promise = np.maximum(size / (np.average(size, weights=mass) or 1), _LEAST_PROMISE)
-        rung.effort = float(np.sum(mass * size) / rate)
+        rung.effort, rung.reach = float(np.sum(mass * size) / rate), float(np.sum(mass * rung.promise))
         above = rung, chance
     efforts = np.array([rung.effort for rung, *_ in climbed])
     for rung, *_ in climbed:
         rung.effort = float(np.clip(rung.effort / efforts.mean(), 0.25, 8))
-    return float(efforts.sum() * efforts.mean())
+    return _TREES * float(efforts.sum() * efforts.mean())

@@ -5,19 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jjtool.backends.pool import Job
 from jjtool.engine.scripted import Script
-from jjtool.engine.splitting.forward_flux import estimate_job
-from jjtool.engine.splitting.pilot import Findings, pilot_job
-from jjtool.engine.work import Request
+from jjtool.engine.splitting.pilot import LEGS, Findings, pilot_job
+from jjtool.engine.splitting.trees import estimates_job, roots_for
+from jjtool.engine.work import Part, Request
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
 from jjtool.numerics.guesses import guesses_for
 from jjtool.systems.run import Run
 
-_FEWEST = 40  # estimates: enough to know their own spread to about a tenth
-_LEGS = 512, 32768  # a level, in one estimate
+_MOST_LEGS = 32768  # a level, in one estimate
+#: The fewest estimates, enough to know their own spread to a twentieth, and the fewest legs in each.
+_FEWEST = 200, 96
+#: The same in release 0.1.0. Its stored answers are found again only by asking for as many.
+_FEWEST_THEN = 40, 512
 _MOST_EFFORT = 200  # times the first guess
 
 
@@ -40,22 +42,27 @@ class AtBias:
         relaxation = run.amendments.relaxation or guesses_for(self.fixed).relaxation_time()
         self.relaxation = BLOCK * max(1, math.ceil(relaxation / run.step / BLOCK))
 
-    def _request(self, job: Job, name: str, *more: object) -> Request:
-        name = f"{self.bias!r} {name}"
-        return Request(job, (self.program, self.run.stream_key(name), self.relaxation, *more), name)
+    def _arguments(self, name: str) -> tuple[object, ...]:
+        return self.program, self.run.stream_key(f"{self.bias!r} {name}"), self.relaxation
 
     def pilot(self) -> Script[Findings]:
-        (answer,) = yield [self._request(pilot_job, "pilot")]
+        (answer,) = yield [Request(pilot_job, self._arguments("pilot"), f"{self.bias!r} pilot")]
         return Findings.unpacked(answer)
 
     def rate(self, target: float) -> Script[RatePoint]:
         pilot = yield from self.pilot()
         ladder, effort = pilot.ladder, pilot.variance / target**2
-        legs = int(np.clip(effort / _FEWEST, *_LEGS))
-        first_guess = wanted = max(_FEWEST, round(effort / legs))
+        fewest, fewest_legs = _FEWEST if ladder.is_whole else _FEWEST_THEN
+        legs = int(np.clip(effort / fewest, fewest_legs, _MOST_LEGS))
+        first_guess = wanted = max(fewest, round(effort / legs))
+        arguments, roots = (*self._arguments("trees"), ladder, legs), roots_for(legs)
+        steps = pilot.steps * legs / LEGS
         rates: list[float] = []
         while len(rates) < wanted:
-            answers = yield [self._request(estimate_job, str(i), ladder, legs) for i in range(len(rates), wanted)]
+            numbers = range(len(rates), wanted)
+            answers = yield [
+                Request(estimates_job, arguments, f"{self.bias!r} {i}", Part(i, roots, steps)) for i in numbers
+            ]
             rates += [per_step / self.run.step for _, per_step in answers]
             mean, stderr = float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(len(rates)))
             shortfall = (stderr / mean / target) ** 2 if mean else math.inf

@@ -24,6 +24,7 @@ _POINTS = {0.002: 2.4, 0.02: 1.5, 0.1: 0.7, 0.3: 0.46, 0.6: 0.46, 0.9: 0.7, 0.99
 _AT_QUANTILES, _EVENLY = 0.8, 0.2
 _SCOUTS = 4
 _ROUNDS = 10
+_HELD, _SETTLED = 0.04, 0.2
 _MOST_EXTRAPOLATED = 0.03
 _LOWEST_BARRIER = 2.0  # kT
 
@@ -74,17 +75,29 @@ def _grid(run: Run, low: float, high: float, end: float = math.inf) -> np.ndarra
 
 def _biases(run: Run, guess: SwitchingDistribution, usable: tuple[float, float]) -> Script[list[float]]:
     """Moves a window of quick pilots until it holds the distribution that they themselves imply."""
-    assert run.ramp is not None
     biases = _spread(guess, usable)
+    # A rate formula's biases nearly always hold, and their pilots are needed anyway. No run of release 0.1.0
+    # is lean: those must ask for the pilots that they stored.
+    if run.known.washboard and run.rng == "lean" and _shift(biases, (yield from _implied(run, biases, usable))) < _HELD:
+        return biases
     for _ in range(_ROUNDS):
-        low, high = biases[0], biases[-1]
-        scouts = [float(f"{bias:.10g}") for bias in np.linspace(low, high, _SCOUTS)]
-        pilots = yield from together([AtBias(run, bias).pilot() for bias in scouts])
-        curve = RateCurve(scouts, [max(pilot.rate / run.step, 1e-300) for pilot in pilots], [0.3] * _SCOUTS)
-        biases = _spread(curve.along_ramp(_grid(run, low, high), run.ramp)[0], usable)
-        if max(abs(biases[0] - low), abs(biases[-1] - high)) < 0.2 * (high - low):
+        scouts = [float(f"{bias:.10g}") for bias in np.linspace(biases[0], biases[-1], _SCOUTS)]
+        before, biases = biases, (yield from _implied(run, scouts, usable))
+        if _shift(before, biases) < _SETTLED:
             break
     return biases
+
+
+def _implied(run: Run, scouts: list[float], usable: tuple[float, float]) -> Script[list[float]]:
+    assert run.ramp is not None
+    pilots = yield from together([AtBias(run, bias).pilot() for bias in scouts])
+    curve = RateCurve(scouts, [max(pilot.rate / run.step, 1e-300) for pilot in pilots], [0.3] * len(scouts))
+    return _spread(curve.along_ramp(_grid(run, scouts[0], scouts[-1]), run.ramp)[0], usable)
+
+
+def _shift(before: list[float], after: list[float]) -> float:
+    """Of a window's ends, over its width."""
+    return max(abs(after[0] - before[0]), abs(after[-1] - before[-1])) / (before[-1] - before[0])
 
 
 def _spread(distribution: SwitchingDistribution, usable: tuple[float, float]) -> list[float]:
