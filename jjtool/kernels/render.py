@@ -2,17 +2,23 @@
 
 import functools
 import math
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-import jinja2
-
+from jjtool.kernels.cache import cached
 from jjtool.kernels.spec import BLOCK, CELLS, DROP, LAUNCH_ARGUMENTS, SPARED, KernelSpec, Outcome, Tally
 from jjtool.support.resources import TEMPLATES
+
+if TYPE_CHECKING:
+    import jinja2
 
 SUFFIXES = {"cpu": ".c", "cuda": ".cu"}
 
 
 @functools.cache
-def _environment() -> jinja2.Environment:
+def _environment() -> "jinja2.Environment":
+    import jinja2
+
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         undefined=jinja2.StrictUndefined,
@@ -39,7 +45,19 @@ def _environment() -> jinja2.Environment:
 
 @functools.lru_cache(maxsize=256)
 def render(spec: KernelSpec, target: str) -> str:
-    """The complete source of a kernel, for "cpu" or "cuda"."""
+    """The complete source of a kernel, for "cpu" or "cuda". It is cached, as loading templates is slow."""
+    entry = cached([repr(spec), target, _makings()], ".txt", lambda: _rendered(spec, target).encode())
+    return entry.read_bytes().decode()
+
+
+@functools.cache
+def _makings() -> str:
+    """All that a source depends on, besides its specification."""
+    files = [*sorted(TEMPLATES.rglob("*.j2")), *sorted(Path(__file__).parent.glob("*.py"))]
+    return "\0".join(file.read_text(encoding="utf-8") for file in files)
+
+
+def _rendered(spec: KernelSpec, target: str) -> str:
     signature = ",".join(f"\n    {argument.declaration}" for argument in spec.arguments)
     template = _environment().get_template(f"{target}/shell.j2")
     return template.render(spec=spec, signature=signature, hardware_sine=target == "cuda")
