@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NoReturn
 
@@ -87,6 +88,15 @@ def program(argv: Sequence[str] | None = None) -> NoReturn:
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    from jjtool.backends.machine import usable_cores
+    from jjtool.figures import pdf_writer
+
+    draws = not arguments.dry_run and not arguments.emit
+    with pdf_writer.standing_by() if draws and usable_cores() > 1 else nullcontext():
+        return _run_files(arguments)
+
+
+def _run_files(arguments: argparse.Namespace) -> int:
     from jjtool.experiment.plan import make_plan
 
     options = Options(**{name: getattr(arguments, name) for name in Options.__dataclass_fields__})

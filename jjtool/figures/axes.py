@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -48,7 +49,7 @@ def add_lab_axis(axes: Axes, runs: Sequence[Run], typical: float, side: str = "t
     if scale := lab_scale(runs, typical):
         factor, symbol = scale
         add: Any = axes.secondary_xaxis if side == "top" else axes.secondary_yaxis
-        second = add(side, functions=(lambda x: x * factor, lambda x: x / factor))
+        second = add(side, functions=(partial(np.multiply, factor), partial(np.multiply, 1 / factor)))  # picklable
         name = name or ("escape time" if runs[0].ramp is None else "switching current")
         (second.set_xlabel if side == "top" else second.set_ylabel)(f"{name} ({symbol})")
 

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jjtool.figures import pdf_writer
 from jjtool.support.wording import printable
 
 if TYPE_CHECKING:
@@ -55,8 +56,10 @@ def warm_up() -> None:
     from matplotlib import font_manager
 
     importlib.import_module("matplotlib.backends.backend_agg")
-    importlib.import_module("matplotlib.backends.backend_pdf")
-    importlib.import_module("fontTools.subset")
+    importlib.import_module("matplotlib.figure")
+    if not pdf_writer.is_standing_by():
+        importlib.import_module("matplotlib.backends.backend_pdf")
+        importlib.import_module("fontTools.subset")
     font_manager.get_font(font_manager.findfont("DejaVu Sans"))
 
 
@@ -116,5 +119,7 @@ def finish(figure: Figure, title: str, caption: Sequence[str]) -> None:
 
 
 def save(figure: Figure, folder: Path) -> None:
+    taken = pdf_writer.hand_over(figure)
     figure.savefig(folder / "figure.png", dpi=200, pil_kwargs={"compress_level": 1})
-    figure.savefig(folder / "figure.pdf")
+    if not (taken and pdf_writer.collect(folder / "figure.pdf")):
+        figure.savefig(folder / "figure.pdf")
