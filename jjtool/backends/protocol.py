@@ -51,6 +51,7 @@ class Slice:
     lanes: int  # how many realizations the worker can hold at once
     lane_steps: int  # steps computed, idle lanes included; 0 where the back end can't tell
     seconds: float
+    blocks: int = 0  # that each lane took; 0 where the back end can't tell
 
 
 class Worker(Protocol):
@@ -113,7 +114,9 @@ class Launch:
     def result(self, seconds: float) -> Slice:
         walkers, steps, outcomes, finals, timeline = map(self.output, OUTPUTS)
         lane_steps = self.tally(Tally.BLOCKS) * BLOCK * self.tally(Tally.WIDTH)
-        return Slice(steps, outcomes, walkers, finals, timeline, self.lanes, lane_steps, seconds)
+        return Slice(
+            steps, outcomes, walkers, finals, timeline, self.lanes, lane_steps, seconds, self.tally(Tally.BLOCKS)
+        )
 
 
 class Pace:

@@ -1,37 +1,87 @@
-"""How long a run will take on this pool, from a short trial of its own kernel."""
+"""How long direct runs will take on this pool, from short trials of their own kernels.
 
+A run's last realizations leave lanes idle. With few realizations that is much of its time, so it is modelled.
+"""
+
+import heapq
+import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
 
 from jjtool.backends.pool import Pool
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.slices import advance_job, remainder
+from jjtool.kernels.spec import BLOCK, KernelSpec
+from jjtool.numerics.expectation import relative_lengths
 
-_TRIAL_SECONDS = 0.1
+_TRIAL_SECONDS = 0.25  # for all lanes; a narrower trial takes a fifth of it
+_NARROWINGS = (4, 2, 1)  # a CPU's blocks come in these fractions of its lanes
+_MODELLED_LANES, _MODELLED_TURNS = 256, 4
 
 
-def _trial_job(worker: Worker, task: Task) -> float:
-    """Steps a second with all lanes at work."""
+def _trial_job(worker: Worker, task: Task, lanes: int, duration: float) -> float:
+    """The seconds that a step takes with so many lanes at work."""
     steps, seconds = 0, 0.0
-    while seconds < _TRIAL_SECONDS and task.count:
+    while seconds < duration:
+        if task.program.spec.scheduler == "static" or lanes < worker.prepare(task):
+            task = replace(task, count=lanes - len(task.walkers))
         done = advance_job(worker, task)
-        steps += int(done.steps.sum()) - int(task.walkers["steps"].sum())
+        steps += done.blocks * BLOCK * lanes or int(done.steps.sum()) - int(task.walkers["steps"].sum())
         seconds += done.seconds
-        task = remainder(task, done)
-    return steps / seconds
+        task = replace(remainder(task, done), count=1024 * lanes)
+    return seconds * lanes / steps
 
 
 def forecast_seconds(pool: Pool, works: list[DirectWork]) -> list[float | None]:
-    """For each work; None where theory can't tell its steps."""
-    speeds: dict[object, float] = {}
+    """Each work's share of the whole time; None where nothing tells its steps."""
+    examples = {(work.program.spec, work.lanes, work.most_jobs): work for work in works}
+
+    @cache
+    def step_seconds(kind: tuple[KernelSpec, int, float], lanes: int) -> float:
+        work = examples[kind]
+        task = replace(work.task(fresh=range(1024 * lanes)), blocks=2**13)
+        duration = _TRIAL_SECONDS / (1 if lanes == work.lanes else 5)
+        # All at once, as workers may share a core or a power budget.
+        trials = [pool.submit(_trial_job, task, lanes, duration) for _ in range(int(min(pool.size, work.most_jobs)))]
+        return float(np.mean([trial.result() for trial in trials]))
+
     seconds: list[float | None] = []
     for work in works:
-        steps, kind = work.steps_left(), (work.program.spec, work.lanes)
-        if steps and kind not in speeds:
-            trial = work.task(fresh=range(1024 * work.lanes))
-            speeds[kind] = pool.submit(_trial_job, replace(trial, blocks=2**13)).result()
-        workers = min(pool.size, work.most_jobs)
-        # With fewer realizations than lanes some stand idle, and narrow blocks win back only part of that.
-        filled = min(1.0, 2 * (len(work.steps) - work.ended) / (work.lanes * workers))
-        seconds.append(steps / (speeds[kind] * workers * filled) if steps else steps)
+        if not (steps := work.steps_left()):
+            seconds.append(steps)
+            continue
+        kind = work.program.spec, work.lanes, work.most_jobs
+        workers = int(min(pool.size, work.most_jobs))
+        sharing = workers if work.run.timed else math.ceil(workers / len(works))
+        seconds.append(_seconds(work, steps, sharing, partial(step_seconds, kind)) * sharing / workers)
     return seconds
+
+
+def _seconds(work: DirectWork, steps: float, workers: int, step_seconds: Callable[[int], float]) -> float:
+    count = len(work.steps) - work.ended
+    lanes = min(count, work.lanes * workers)
+    modelled = min(lanes, _MODELLED_LANES)
+    drawn = min(round(count * modelled / lanes), _MODELLED_TURNS * modelled)
+    lengths = relative_lengths(work.run, drawn) * steps / count
+    if work.run.scheduler == "static":  # each batch waits for its slowest
+        batches = np.array_split(lengths, math.ceil(drawn / min(work.lanes, modelled)))
+        slowest = float(np.mean([batch.max() for batch in batches]))
+        return math.ceil(count / lanes) * slowest * step_seconds(math.ceil(lanes / workers))
+
+    ends = [0.0] * modelled
+    for length in lengths:
+        heapq.heappushpop(ends, ends[0] + length)
+    spans = np.diff(np.sort(ends), prepend=0)
+    spans[0] += (count / lanes - drawn / modelled) * steps / count
+    busy = np.arange(modelled, 0, -1) * (lanes / modelled / workers)  # on each worker, through each span
+    widths = np.array([math.ceil(work.lanes / part) for part in _NARROWINGS])
+    needed = widths[np.minimum(np.searchsorted(widths, busy), len(widths) - 1)]
+    # A width at which little time is spent is not worth a trial.
+    needed[np.isin(needed, [width for width in widths if spans[needed == width].sum() < 0.02 * spans.sum()])] = needed[
+        0
+    ]
+    return float(sum(span * step_seconds(int(width)) for span, width in zip(spans, needed, strict=True)))

@@ -3,6 +3,8 @@
 import functools
 import math
 
+import numpy as np
+
 from jjtool.systems.junction import RUNNING_PERIODS
 from jjtool.systems.knowledge import Washboard
 from jjtool.systems.run import Run
@@ -65,6 +67,20 @@ def expected_steps(run: Run) -> float | None:
     if run.ramp is None and math.isfinite(end) and 0 < time < math.inf:
         time *= -math.expm1(-end / time)
     return max(1.0, min(time, end) / run.step)
+
+
+def relative_lengths(run: Run, count: int) -> np.ndarray:
+    """A typical sample of the realizations' steps, over their mean."""
+    shares = np.random.default_rng(0).permutation((np.arange(count) + 0.5) / count)
+    if run.ramp is None:
+        mean = (run.checks or {}).get("pilot_time", math.inf) if run.known.washboard is None else uncensored_time(run)
+        lengths = np.minimum(-np.log1p(-shares), max(run.end_time / mean, 1e-9) if 0 < mean < math.inf else 1e-9)
+    elif run.known.washboard:
+        biases = expected_switching(run.washboard, run.bias, run.ramp).quantile(shares)
+        lengths = np.clip((biases - run.bias) / run.ramp, run.step, run.end_time)
+    else:
+        lengths = np.ones(count)
+    return np.asarray(lengths / lengths.mean())
 
 
 def ramp_too_fast(run: Run) -> str | None:
