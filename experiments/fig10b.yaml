@@ -10,8 +10,8 @@ junction:
   temperature: 1.2 K
 ramp: {rate: 200 Hz}              # from 0 to Ic in 5 ms
 threshold: pi                     # as in the paper's Algorithm 3
-scheme: simpson                   # as accurate as the default, baoab, at seven times the step
-realizations: 128
+scheme: simpson                   # as auto would choose: as accurate as baoab, at seven times the step
+realizations: 256
 seed: 1
 compare: [kramers, fokker_planck] # the inset shows the difference from the first
 series:

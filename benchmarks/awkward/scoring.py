@@ -18,6 +18,7 @@ from jjtool.systems.run import Run
 #: With more steps in a realization, or in a well's relaxation, a default run takes minutes. It counts as slow.
 LONGEST, LONGEST_RELAXATION = 1e8, 2e4
 _FINER = 4
+_QUICK = 200  # steps of relaxation, beyond which splitting is asked for less
 
 
 class Score(NamedTuple):
@@ -29,7 +30,7 @@ class Score(NamedTuple):
 
 
 def score(pool: Pool, trial: Trial, steps: float) -> Score:
-    """A direct run gets as many realizations as `steps` allow."""
+    """A direct run gets as many realizations as `steps` allow, and a slow splitting run a wider error."""
     try:
         plan = make_plan(trial.settings)
         began = time.perf_counter()
@@ -50,6 +51,7 @@ def score(pool: Pool, trial: Trial, steps: float) -> Score:
             remark = f"{relaxing:.1e} steps to relax"
             if relaxing > LONGEST_RELAXATION:
                 return Score("slow", check_seconds=seconds, remark=remark)
+            run = replace(run, target_error=min(run.target_error * max(relaxing / _QUICK, 1) ** 0.5, 0.12))
         began = time.perf_counter()
         mean, stderr = _mean(pool, run)
         remark += f", {time.perf_counter() - began:.1f} s"
