@@ -6,7 +6,7 @@ from contextlib import closing
 
 from jjtool.backends.pool import open_local_pool
 
-SPEED = ("peers", "kernel", "end_to_end")
+SPEED = ("peers", "kernel", "end_to_end", "against_release", "forecasts")
 OTHERS = ("sass", "step_bias", "step_estimate", "rare_events", "rare_event_methods", "fits", "awkward")
 
 if __name__ == "__main__":

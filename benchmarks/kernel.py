@@ -25,14 +25,17 @@ from jjtool.kernels.program import program_for
 from jjtool.kernels.render import render
 from jjtool.support.wording import duration
 
-ROUNDS = 21
+ROUNDS = 11
 PROBES = """
 // Two steps of one vector, noise included, to count their instructions.
-EXPORT void two_steps(Generator *g, State *s, const Numbers *p, const Clock *clock, const single *spread, mask *any) {
+EXPORT void two_steps(Generator *g, State *s, const Numbers *p, const Clock *clock, const Compass *compass,
+                      const single *dither, mask *any) {
     single a, b;
-    const single squared = squared_radius(next_word(g), *spread);
-    gaussian_pair(squared, next_word(g), &a, &b);
-    *any |= step(s, p, clock, p->h, &a) | step(s, p, clock, p->half_h, &b);
+    const word w = next_word(g);
+    lean_pair(compass, halvings(lean_uniform(w, *dither), RADIUS_BITS), w, &a, &b);
+    Clock now = *clock;
+    now.anywhere = 0;
+    *any |= step(s, p, &now, p->h, &a) | step(s, p, &now, p->half_h, &b);
 }
 
 // As many independent vector instructions as the core will take: half multiply-adds, half integer.
@@ -63,16 +66,22 @@ class Counting(CpuWorker):
 
 
 def variants(one: LocalPool) -> None:
-    long: dict[str, Any] = junction(0.05, 20) | {"step": 0.1, "realizations": 256, "max_time": 30_000}
+    long: dict[str, Any] = junction(0.05, 20) | {
+        "scheme": "baoab",
+        "step": 0.1,
+        "realizations": 256,
+        "max_time": 30_000,
+    }
     typed = {"force": {"x": "gamma - sin(x)"}, "start": {"x": 0.5236}, "beta": 0.05, "theta": 0.034}
     runs = {
         "escape, float": run_of(long),
         "switching": run_of(long, study="switching", bias=None, ramp={"rate": 1e-9}),
         "double": run_of(long, precision="double"),
         "simpson": run_of(long, scheme="simpson"),
+        "xoshiro": run_of(long, rng="xoshiro"),
         "mt19937": run_of(long, rng="mt19937"),
         "the washboard typed as a model": run_of(long, junction=None, model=typed, threshold="x > 2.618"),
-        "realizations of about 100 steps": run_of(junction(0.3, 1.0), step=0.25, realizations=600_000),
+        "realizations of about 100 steps": run_of(junction(0.3, 1.0), scheme="baoab", step=0.25, realizations=600_000),
     }
     speeds = in_turns({name: partial(speed, one, run) for name, run in runs.items()}, ROUNDS)
     rows = [
@@ -90,7 +99,7 @@ def probes() -> tuple[float, Callable[[int], float]]:
     """The vector instructions in a step, and the peak instructions a second as a function of threads."""
     compiler = find_compiler()
     register = '#define REGISTER "w"\n' if compiler.instruction_set == "NEON" else '#define REGISTER "v"\n'
-    source = render(program_for(run_of(ARRHENIUS)).spec, "cpu") + register + PROBES
+    source = render(program_for(run_of(ARRHENIUS, scheme="baoab")).spec, "cpu") + register + PROBES
     assembly = subprocess.check_output(
         [*compiler.command, *compiler.flags, "-S", "-x", "c", "-", "-o", "-"], input=source, text=True
     )
@@ -110,7 +119,7 @@ def probes() -> tuple[float, Callable[[int], float]]:
 
 def threads_and_limit(one: LocalPool, two: LocalPool) -> None:
     count, peak = probes()
-    run = run_of(ARRHENIUS, step=0.1, realizations=30_000)
+    run = run_of(ARRHENIUS, scheme="baoab", step=0.1, realizations=30_000)
     few = run_of(FIG_10B, ramp={"rate": "100 kHz"}, realizations=32)
     contenders = {
         "one": partial(speed, one, run),
@@ -145,7 +154,7 @@ def full_figure(pool: LocalPool) -> None:
     for name, changes in (("full", {}), ("full", {"scheme": "baoab"}), ("paper", {})):
         work = DirectWork(make_plan("fig10b", name, changes).runs[0])
         prepare(pool, [work])
-        seconds = np.array([forecast_seconds(pool, [work])[0] for _ in range(ROUNDS)])
+        seconds = np.array([forecast_seconds(pool, [work])[0] for _ in range(5)])
         rows.append(
             (
                 name,

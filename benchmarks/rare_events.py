@@ -1,5 +1,6 @@
 """method: splitting. Its intervals, its cost against the barrier, and Fig. 10b."""
 
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from benchmarks.common import DEVICE, FIG_10B, junction, run_of, simulate, table
 from jjtool import theory
 from jjtool.analysis.lines import fit_line
-from jjtool.backends.pool import Pool, open_local_pool
+from jjtool.backends.cpu import CpuWorker
+from jjtool.backends.pool import LocalPool, Pool, open_local_pool
+from jjtool.backends.protocol import Slice, Task
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.execution import prepare
 from jjtool.engine.forecast import forecast_seconds
@@ -21,16 +24,26 @@ def estimate_of(samples: Samples) -> RateEstimate:
     return samples.estimate
 
 
+class Watched(CpuWorker):
+    seconds = 0.0  # in kernels
+
+    def advance(self, task: Task) -> Slice:
+        done = super().advance(task)
+        self.seconds += done.seconds
+        return done
+
+
 def coverage(pool: Pool) -> None:
     exact = 4.6975e-7
     found = [
-        estimate_of(simulate(pool, run_of(SPLITTING, junction=DEVICE, bias=0.35, seed=seed))) for seed in range(100)
+        estimate_of(simulate(pool, run_of(SPLITTING, junction=DEVICE, bias=0.35, seed=seed, target_error=0.03)))
+        for seed in range(400)
     ]
     z = np.array([(estimate.rate - exact) / estimate.rate_stderr for estimate in found])
     bias = np.mean([estimate.rate for estimate in found]) / exact - 1
-    row = (np.count_nonzero(np.abs(z) < 1.96), f"{z.std():.2f}", f"{bias:+.2%}")
+    row = (f"{np.mean(np.abs(z) < 1.96):.1%}", f"{z.std():.2f}", f"{bias:+.2%}")
     table(
-        "100 seeds, the paper's device at γ = 0.35, default settings",
+        "400 seeds, the paper's device at γ = 0.35, to 3%",
         ["95% intervals that cover", "spread of z", "mean bias"],
         [row],
     )
@@ -51,8 +64,12 @@ def cost(pool: Pool) -> None:
 
 def figure_10b(pool: Pool) -> None:
     rows = []
+    simulate(pool, run_of(FIG_10B | SPLITTING, target_error=0.2))  # compiles
     for seed in range(1, 4):
-        samples = simulate(pool, run_of(FIG_10B | SPLITTING, seed=seed))
+        workers = [Watched() for _ in range(pool.size)]
+        with closing(LocalPool("cpu", workers)) as watched:
+            samples = simulate(watched, run_of(FIG_10B | SPLITTING, seed=seed))
+        host = 1 - sum(worker.seconds for worker in workers) / pool.size / samples.seconds
         run, found = samples.run, estimate_of(samples)
         assert found.distribution is not None and run.ramp is not None
         exact = theory.fokker_planck_switching(*run.washboard, run.ramp)[0]
@@ -63,11 +80,14 @@ def figure_10b(pool: Pool) -> None:
         work = DirectWork(run_of(FIG_10B, realizations=equal, scheme="simpson"))
         prepare(pool, [work])
         direct = forecast_seconds(pool, [work])[0] or 0
-        rows.append((seed, f"{gap:.2%}", f"{samples.seconds:.0f}", equal, f"{direct / samples.seconds:.0f}"))
+        rows.append(
+            (seed, f"{gap:.2%}", f"{samples.seconds:.1f}", f"{host:.0%}", equal, f"{direct / samples.seconds:.0f}")
+        )
     header = [
         "seed",
         "largest gap to the exact CDF",
         "seconds",
+        "of them outside kernels",
         "N_r of an equally good direct run",
         "its time over this (forecast)",
     ]
@@ -76,6 +96,6 @@ def figure_10b(pool: Pool) -> None:
 
 if __name__ == "__main__":
     with closing(open_local_pool("cpu")) as cpu:
-        figure_10b(cpu)
-        cost(cpu)
-        coverage(cpu)
+        parts = {part.__name__: part for part in (figure_10b, cost, coverage)}
+        for name in sys.argv[1:] or parts:
+            parts[name](cpu)

@@ -18,10 +18,10 @@ ARCHITECTURES = (75, 80, 90, 120)
 #: Settings, and the steps in one turn of the innermost loop that holds a step.
 KERNELS: dict[str, tuple[dict[str, Any], int]] = {
     "default": ({}, BLOCK),
-    "simpson": ({"scheme": "simpson"}, BLOCK),
+    "baoab": ({"scheme": "baoab"}, BLOCK),
     "the paper's": ({"scheme": "euler", "step": 1e-4, "rng": "mt19937", "scheduler": "static"}, 2),
 }
-MOST_INSTRUCTIONS, MOST_REGISTERS = 28, 40
+MOST_INSTRUCTIONS, MOST_REGISTERS = {"default": 25, "baoab": 23}, 40
 
 
 class Instruction(NamedTuple):
@@ -83,12 +83,14 @@ def main() -> None:
                 raise SystemExit(f"the loop found for {name} on sm_{architecture} doesn't hold {steps} steps")
             registers = int(re.findall(r"(\d+) registers", report)[0])
             spills = sum(map(int, re.findall(r"(\d+) bytes spill", report)))
-            double, local = (
-                sum(bool(re.match(kind, i.opcode)) for i in loop) for kind in (r"D(ADD|MUL|FMA|SETP)|.*F64", "LDL|STL")
-            )
-            rows.append((name, f"sm_{architecture}", registers, spills, f"{len(loop) / steps:.1f}", double, local))
-            met &= name != "default" or (
-                len(loop) <= MOST_INSTRUCTIONS * steps and registers <= MOST_REGISTERS and not spills + double + local
+            kinds = r"D(ADD|MUL|FMA|SETP)|.*F64", "LDL|STL", "MUFU", "I2F|F2I|F2F"
+            double, local, *slow = (sum(bool(re.match(kind, i.opcode)) for i in loop) for kind in kinds)
+            counts = [f"{count / steps:.1f}" for count in (len(loop), *slow)]
+            rows.append((name, f"sm_{architecture}", registers, spills, *counts, double, local))
+            met &= name not in MOST_INSTRUCTIONS or (
+                len(loop) <= MOST_INSTRUCTIONS[name] * steps
+                and registers <= MOST_REGISTERS
+                and not spills + double + local
             )
     header = [
         "kernel",
@@ -96,6 +98,8 @@ def main() -> None:
         "registers",
         "spilled bytes",
         "instructions a step",
+        "of them special functions",
+        "conversions",
         "double in the loop",
         "local memory in the loop",
     ]

@@ -1,4 +1,4 @@
-"""The same problem in other tools. Each module has steps(problem, count, seed): every realization's first passage."""
+"""The same problem in other tools. Each is a function steps(problem, count, seed) that gives the first passages."""
 
 import math
 from typing import NamedTuple

@@ -15,12 +15,13 @@ from jjtool.backends.c_compiler import find_compiler
 from jjtool.backends.pool import LocalPool, open_local_pool
 from jjtool.systems.run import Run
 
-#: A peer's module, and the realizations in one of its batches.
+#: A peer's function, and the realizations in one of its batches.
 PEERS = {
-    "Numba": ("numba_loop", 512),
-    "scalar C": ("scalar_c", 512),
-    "JAX scan": ("jax_scan", 128),
-    "diffrax": ("diffrax_event", 64),
+    "vectorised C": ("compiled.vector_steps", 16_384),
+    "Numba": ("numba_loop.steps", 512),
+    "scalar C": ("compiled.scalar_steps", 512),
+    "JAX scan": ("jax_scan.steps", 128),
+    "diffrax": ("diffrax_event.steps", 64),
 }
 ROUNDS = 7
 ACCURATE = 10_000  # realizations for a standard error of 1%
@@ -55,8 +56,9 @@ def ours(pool: LocalPool, run: Run) -> Contender:
 
 
 def peer(name: str, run: Run, thinning: int = 1) -> Contender:
-    module, count = PEERS[name]
-    steps = importlib.import_module(f"benchmarks.peers.{module}").steps
+    path, count = PEERS[name]
+    module, function = path.split(".")
+    steps = getattr(importlib.import_module(f"benchmarks.peers.{module}"), function)
 
     def batch(seed: int) -> tuple[np.ndarray, float]:
         began = time.perf_counter()
@@ -87,7 +89,7 @@ def same_scheme(title: str, run: Run, reference: float, thinning: int, own: dict
         for name, c in contenders.items()
     ]
     table(
-        f"{title}: BAOAB, h = {run.step:g}; the reference mean is {reference}",
+        f"{title}: {run.scheme}, h = {run.step:g}; the reference mean is {reference}",
         ["", "useful steps/s", "jjtool's lead", "mean"],
         rows,
     )
@@ -95,17 +97,17 @@ def same_scheme(title: str, run: Run, reference: float, thinning: int, own: dict
 
 def to_one_percent(pool: LocalPool) -> None:
     """Every scheme at its automatic step, which holds the bias under 1%; the time is scaled to 10000 realizations."""
-    default, simpson = (run_of(ARRHENIUS, scheme=scheme, realizations=ACCURATE) for scheme in ("baoab", "simpson"))
+    baoab, default = (run_of(ARRHENIUS, scheme=scheme, realizations=ACCURATE) for scheme in ("baoab", "auto"))
     papers = run_of(ARRHENIUS, scheme="euler", rng="mt19937", scheduler="static", realizations=64)
     contenders = {
         "jjtool, defaults": ours(pool, default),
-        "jjtool, simpson": ours(pool, simpson),
+        "jjtool, baoab": ours(pool, baoab),
         "jjtool, the paper's kernel": ours(pool, replace(papers, realizations=32)),
-        **{f"{name}, simpson": peer(name, simpson) for name in PEERS},
+        **{f"{name}, simpson": peer(name, default) for name in PEERS},
     }
     # Richardson's extrapolation from two coarse steps: (4 τ(h) − τ(2h)) / 3, with the cheapest split of realizations.
     coarse = {"h": (0.4, 4 / 3), "2h": (0.8, -1 / 3)}
-    extrapolated = {name: ours(pool, replace(default, step=h)) for name, (h, _) in coarse.items()}
+    extrapolated = {name: ours(pool, replace(baoab, step=h)) for name, (h, _) in coarse.items()}
     speeds = in_turns(contenders | extrapolated, 5)
     seconds = {name: ACCURATE * 1241.9 / c.run.step / speeds[name] for name, c in (contenders | extrapolated).items()}
     base = seconds["jjtool, defaults"]
@@ -123,7 +125,9 @@ if __name__ == "__main__":
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     own = pools()
-    same_scheme("The Arrhenius junction", run_of(ARRHENIUS, step=0.1, realizations=20_000), 1241.9, 1, own)
+    same_scheme(
+        "The Arrhenius junction", run_of(ARRHENIUS, scheme="baoab", step=0.1, realizations=16_384), 1241.9, 1, own
+    )
     # At 200 Hz one realization would take a peer minutes. A step costs the same at any sweep rate.
     same_scheme(
         "Fig. 10b's ramp, at 2 MHz", run_of(FIG_10B, ramp={"rate": "2 MHz"}, realizations=1024), 0.63212, 16, own
