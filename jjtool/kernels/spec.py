@@ -55,6 +55,7 @@ class EquationCode:
     drives: int
     elementary: bool  # it needs no function but sine, cosine, min and max
     bias_first: bool  # see Equations
+    bound: tuple[int, str] | None = None  # where the only test is whether a coordinate exceeds a constant
     confined: tuple[int, ...] = ()  # the coordinates that take the short sine
 
     @property
@@ -145,6 +146,11 @@ class KernelSpec:
         """Whether a GPU thread can do with few registers."""
         simple = self.code.elementary and self.code.size <= 12 and self.draws == 1 and not self.code.drives
         return simple and self.precision == "float" and self.rng != "mt19937" and not self.levels
+
+    @property
+    def gauged(self) -> bool:
+        """Whether a CPU records a coordinate at each step, which is cheaper than a verdict on it."""
+        return self.code.bound is not None and not self.bridge and not self.levels
 
     @property
     def lean(self) -> bool:

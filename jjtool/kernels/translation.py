@@ -34,6 +34,7 @@ def translate(equations: Equations, progress: Node | None, short_sines: bool = F
         drives=len(translator.frequencies),
         elementary=translator.functions <= _ELEMENTARY,
         bias_first=equations.bias_first,
+        bound=_bound(equations, translator),
         confined=tuple(map(equations.names.index, confined)),
     )
     constants, frequencies = (
@@ -41,6 +42,16 @@ def translate(equations: Equations, progress: Node | None, short_sines: bool = F
         for nodes in (translator.constants, translator.frequencies)
     )
     return Translation(code, constants, frequencies)
+
+
+def _bound(equations: Equations, translator: "_Translator") -> tuple[int, str] | None:
+    margin, *others = equations.margins
+    if others or not isinstance(margin, Call) or margin.function != "-":
+        return None
+    x, level = margin.arguments
+    if isinstance(x, str) and x in equations.names and translator.is_constant(level):
+        return equations.names.index(x), translator.operand(level)
+    return None
 
 
 def _squared_gradient(margin: Node, equations: Equations) -> Node:
