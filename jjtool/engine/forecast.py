@@ -57,11 +57,12 @@ def forecast_seconds(pool: Pool, works: list[DirectWork]) -> list[float | None]:
         kind = work.program.spec, work.lanes, work.most_jobs
         workers = int(min(pool.size, work.most_jobs))
         sharing = workers if work.run.timed else math.ceil(workers / len(works))
-        seconds.append(_seconds(work, steps, sharing, partial(step_seconds, kind)) * sharing / workers)
+        seconds.append(modelled_seconds(work, steps, sharing, partial(step_seconds, kind)) * sharing / workers)
     return seconds
 
 
-def _seconds(work: DirectWork, steps: float, workers: int, step_seconds: Callable[[int], float]) -> float:
+def modelled_seconds(work: DirectWork, steps: float, workers: int, step_seconds: Callable[[int], float]) -> float:
+    """`step_seconds` is the time of a step with so many of a worker's lanes at work."""
     count = len(work.steps) - work.ended
     lanes = min(count, work.lanes * workers)
     modelled = min(lanes, _MODELLED_LANES)

@@ -225,3 +225,32 @@ def test_the_timeline_never_has_two_realizations_in_a_lane(pool):
     for lane in set(rows[:, 0]):
         times = np.array(sorted(rows[rows[:, 0] == lane, 1:].tolist())).ravel()
         assert (np.diff(times) >= 0).all()
+
+
+@pytest.mark.parametrize(
+    ("settings", "scheme"),
+    [
+        ({"junction": DEVICE, "bias": 0.6}, "simpson"),
+        ({"junction": DEVICE, "bias": 0.6, "step": 0.002}, "baoab"),  # short enough for the cheaper one
+        ({"junction": DEVICE, "bias": 0.6, "step": 0.02}, "simpson"),
+        ({"junction": {"V0": 1, "beta": 10, "theta": 0.2}, "bias": 0.5}, "baoab"),  # friction limits both alike
+        (
+            {
+                "model": {"force": {"x": "x - x^3"}, "start": {"x": -1}, "beta": 0.1, "theta": 0.03},
+                "threshold": "x > 1",
+            },
+            "simpson",
+        ),
+    ],
+)
+def test_auto_takes_the_quicker_scheme(cpu, settings, scheme):
+    run = simulate(cpu, settings, realizations=1).run
+    assert run.scheme == scheme and not run.doubts
+
+
+def test_a_slow_ramp_rises_by_blocks_and_gives_the_same_switches(pool):
+    """The bias differs by at most half a block's rise, so nearly every realization keeps its path."""
+    settings = RAMP | {"junction": {"V0": 1, "beta": 0.5, "theta": 0.1}, "ramp": {"rate": 2e-5, "start": 0.75}}
+    found = simulate(pool, settings, realizations=200)
+    assert program_for(found.run).spec.stairs
+    assert np.mean(found.steps == reference.first_passages(found.run, 4000, pool.backend)) > 0.9

@@ -11,6 +11,7 @@ import pytest
 
 import jjtool
 from jjtool.cli import main
+from jjtool.figures import pdf_writer, style
 from tests.helpers import ARRHENIUS, DEVICE, QUICK, ROOT, command, write
 
 
@@ -172,3 +173,17 @@ def test_the_200_hz_ramp_lies_within_its_band(tmp_path):
 def test_doctor_reports_the_width_that_was_compiled(monkeypatch, capsys):
     monkeypatch.setenv("JJTOOL_CFLAGS", "-DPORTABLE_VECTOR_BYTES=32")
     assert main(["doctor"]) == 0 and "256-bit vectors" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("trouble", ["none", "it has died", "the figure can't be sent"])
+def test_the_pdf_is_written_whatever_becomes_of_its_writer(tmp_path, trouble):
+    with pdf_writer.standing_by(), style.house_style():
+        figure = style.new_figure()
+        figure.text(0, 0, "a caption")
+        if trouble == "it has died":
+            pdf_writer._processes[0].kill()
+        elif trouble != "none":
+            figure.add_subplot().xaxis.set_major_formatter(lambda x, _: "tick")
+        style.save(figure, tmp_path)
+    content = (tmp_path / "figure.pdf").read_bytes()
+    assert content.startswith(b"%PDF") and b"FontFile2" in content and not pdf_writer.is_standing_by()
