@@ -7,12 +7,14 @@ from typing import Any
 from jjtool.errors import SettingError
 from jjtool.kernels.program import beyond_float
 from jjtool.numerics import rounding, stepping
-from jjtool.numerics.assumptions import quantum_doubts, washboard_assumptions
+from jjtool.numerics.assumptions import TOLERATED, quantum_doubts, washboard_assumptions
+from jjtool.numerics.expectation import barrier_height
 from jjtool.numerics.guesses import guesses_for, washboard_scales
 from jjtool.support.plain import plain_data
 from jjtool.systems.run import Run
 
 _SIMPSON_COST = 1.35  # of a step, over BAOAB's
+_HIGHEST = 100.0  # kT: no method climbs higher
 _LONGEST_STEP = 1.5  # times the automatic one: the bias goes with its square, and then passes 1%
 
 
@@ -37,7 +39,9 @@ def by_formula(run: Run) -> Run:
     too_long = _step_doubts(run, scales, advised) if theta and run.step > advised else []
     noise = run.step * math.sqrt(theta)
     rounded = float(rounding.increment_error(run.known.level or math.pi, noise, noise, run.precision)) if theta else 0.0
-    raised = run.precision == "float" and (rounded > rounding.TOLERATED or beyond_float(run) is not None)
+    raised = run.precision == "float" and (
+        rounded > rounding.TOLERATED or _blurs_the_barrier(run) or beyond_float(run) is not None
+    )
     checks |= {
         "step": {"by": "formula", "auto": advised, "passed": not too_long},
         "precision": {"rounding": 0.0 if raised else rounded, "raised": raised},
@@ -45,6 +49,13 @@ def by_formula(run: Run) -> Run:
     return replace(
         run, precision="double" if raised else run.precision, checks=plain_data(checks), doubts=(*too_long, *doubts)
     )
+
+
+def _blurs_the_barrier(run: Run) -> bool:
+    """It goes with (1 - γ)^1.5, so close to the critical current the last digit of a float counts."""
+    if run.ramp is not None or (height := barrier_height(run, run.tilt)) > _HIGHEST:
+        return False
+    return 1.5 * height * rounding.EPSILON["float"] > TOLERATED * (1 - run.tilt)
 
 
 def _advised(run: Run, scheme: str, scales: stepping.Scales) -> float:

@@ -15,6 +15,7 @@ from jjtool.theory.washboard import barrier, frequency
 RUNNING_PERIODS = 10
 _TRACE = 0.03  # of the energy, which at strong damping still tells states in the well apart
 _SELDOM = 8.0  # kT
+_COLDEST = 3e-5  # of V0: below it, the error of a confined phase's short sine could cost 0.2% of the rate
 
 _FORCE = formula("gamma - sin(phi)")
 _PAST_LEVEL = formula("phi - level")
@@ -91,6 +92,8 @@ class Junction:
 
     def _is_confined(self, tilt: float, level: float | None, ramped: bool) -> bool:
         if self.threshold == "running" or tilt < 0 or (level or 0) > math.pi:
+            return False
+        if 0 < self.theta < _COLDEST * self.V0:
             return False
         behind = 2 * math.pi * tilt * self.V0  # how much higher the barrier at the back is
         return behind > _SELDOM * self.theta or (ramped and _SELDOM * self.theta < self.V0)

@@ -135,6 +135,12 @@ def test_float_stays_where_large_numbers_lie_only_behind_a_barrier_that_is_never
     assert run_of(washboard, study="switching", ramp={"rate": 2e-5}).precision == "float"
 
 
+def test_a_bias_within_a_few_floats_of_the_critical_current_gets_double():
+    for gap, precision in ((1e-6, "double"), (1e-3, "float")):
+        junction = {"V0": 1, "beta": 0.03, "theta": 4 * 2**0.5 / 3 * gap**1.5 / 8}  # a barrier of 8 kT
+        assert run_of({"junction": junction, "bias": 1 - gap}).precision == precision
+
+
 def test_a_junction_too_cold_for_float_gets_double():
     cold = {"junction": {"V0": 1, "beta": 0.5, "theta": 1e-40}, "bias": 0.5, "max_time": 10}
     assert run_of(cold).precision == "double" and run_of(QUICK).precision == "float"
