@@ -30,10 +30,10 @@ CASES = [
     Case("baoab", 3, 6, 1, 0.003, "barrier"),
     Case("baoab", 0.3, 6, 1, 0.003, "running"),
     *[
-        Case("simpson", beta, barrier, 1, 0.004)
+        Case("simpson", beta, barrier, 1, 0.002 if beta == 0.3 else 0.004)
         for beta, barrier in ((0.05, 25), (0.05, 6), (0.3, 12), (1, 12), (3, 25))
     ],
-    Case("simpson", 0.3, 6, 1, 0.003, "barrier"),
+    Case("simpson", 0.3, 6, 1, 0.0015, "barrier"),
     Case("simpson", 0.3, 6, 1, 0.003, "running"),
     *[Case("euler", beta, barrier, 10, 0.02) for beta, barrier in ((0.1, 10), (0.3, 25), (3, 12))],
 ]

@@ -8,7 +8,7 @@ realizations: 16384
 seed: 1
 series:
   - {label: "MT19937, static (the paper's)", rng: mt19937, scheduler: static}
-  - {label: "xoshiro, queue (the default)"}
+  - {label: "lean, queue (the default)"}
 sweep:
   threads_per_block: [4, 8, 16, 32, 64, 128, 256, 512]   # on a CPU: the lanes at work
 profiles:

@@ -29,7 +29,7 @@ from jjtool.support.wording import duration
 from jjtool.systems.run import Run
 
 CHECKPOINT_SECONDS = 20.0
-_WORTH_A_FORECAST = 5e9  # steps
+_WORTH_A_FORECAST = 1e10  # steps; a tenth of it with few lanes at work, or the slow generator
 _LONG, _VERY_LONG = 10, 3600  # seconds
 
 
@@ -119,7 +119,8 @@ def execute(
 def _announce(name: str, pool: Pool, works: list[Work], console: Console) -> None:
     direct = [work for work in works if isinstance(work, DirectWork)]
     steps = sum(work.steps_left() or 0 for work in direct)
-    if steps < _WORTH_A_FORECAST:
+    slow = any(work.run.timed or work.run.rng == "mt19937" for work in direct)
+    if steps < _WORTH_A_FORECAST / (10 if slow else 1):
         return
     seconds = sum(part or 0 for part in forecast_seconds(pool, direct))
     text = f"{name}: {steps:.2g} steps will take about {duration(seconds)}. Ctrl-C saves; the same command resumes."

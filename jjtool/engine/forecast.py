@@ -18,7 +18,7 @@ from jjtool.engine.slices import advance_job, remainder
 from jjtool.kernels.spec import BLOCK, KernelSpec
 from jjtool.numerics.expectation import relative_lengths
 
-_TRIAL_SECONDS = 0.25  # for all lanes; a narrower trial takes a fifth of it
+_TRIAL_SECONDS = 0.25  # for all lanes; a narrower trial takes a fifth of it, and many kernels share three
 _NARROWINGS = (4, 2, 1)  # a CPU's blocks come in these fractions of its lanes
 _MODELLED_LANES, _MODELLED_TURNS = 256, 4
 
@@ -44,7 +44,7 @@ def forecast_seconds(pool: Pool, works: list[DirectWork]) -> list[float | None]:
     def step_seconds(kind: tuple[KernelSpec, int, float], lanes: int) -> float:
         work = examples[kind]
         task = replace(work.task(fresh=range(1024 * lanes)), blocks=2**13)
-        duration = _TRIAL_SECONDS / (1 if lanes == work.lanes else 5)
+        duration = _TRIAL_SECONDS / max(len(examples) / 3, 1 if lanes == work.lanes else 5)
         # All at once, as workers may share a core or a power budget.
         trials = [pool.submit(_trial_job, task, lanes, duration) for _ in range(int(min(pool.size, work.most_jobs)))]
         return float(np.mean([trial.result() for trial in trials]))

@@ -19,6 +19,11 @@ def resolved_yaml(plan: Plan) -> str:
         for key in _DEFAULTS:
             used = {getattr(run, key) for run in plan.runs if key in run.open}  # a stored run may keep an old default
             tree.setdefault(key, used.pop() if len(used) == 1 else type(plan.settings).model_fields[key].default)
+        schemes = {run.scheme for run in plan.runs}
+        if tree["scheme"] == "auto" and len(schemes) == 1 and "scheme" not in varied:
+            tree["scheme"] = schemes.pop()
+        elif any("scheme" in run.open for run in plan.runs) and (tree["scheme"] == "auto" or "scheme" in varied):
+            varied.add("step")  # with the step given, auto might choose another scheme
         tree.setdefault("threads_per_block", "auto")
         for key in ("step", "counter_bits", "threshold", "target_error"):
             values = {getattr(run.known if key == "threshold" else run, key) for run in plan.runs}

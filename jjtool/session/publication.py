@@ -4,6 +4,7 @@ import hashlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jjtool.engine.splitting.trees import tree_program
 from jjtool.experiment.plan import Plan
 from jjtool.experiment.resolved import resolved_yaml
 from jjtool.kernels.program import program_for
@@ -87,7 +88,8 @@ def _kernel_files(plan: Plan, entries: list[dict[str, Any]], backend: str) -> di
     files = {}
     for run, entry in zip(plan.simulated_runs, entries, strict=True):
         if run.method != "fokker_planck":
-            source = render(program_for(run).spec, backend)
+            program = program_for(run)
+            source = render((tree_program(program) if run.method == "splitting" else program).spec, backend)
             entry["kernel"] = (
                 f"kernels/{run.integrator}-{run.precision}-{hashlib.sha256(source.encode()).hexdigest()[:8]}{SUFFIXES[backend]}"
             )

@@ -133,7 +133,7 @@ def test_little_memory_means_smaller_launches_and_none_a_message(case):
 
 
 def test_a_launch_time_out_keeps_the_work_and_its_cure_works(case):
-    settings = ARRHENIUS | {"realizations": 1500}
+    settings = ARRHENIUS | {"realizations": 1500, "scheme": "baoab"}
     status, err = case.run(settings, STANDIN_WATCHDOG_MS="25")
     assert status == 1 and "JJTOOL_SLICE_SECONDS" in err and "Warning" not in err
     status, err = case.run(settings, STANDIN_WATCHDOG_MS="100", JJTOOL_SLICE_SECONDS="0.01")

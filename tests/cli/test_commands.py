@@ -187,3 +187,14 @@ def test_the_pdf_is_written_whatever_becomes_of_its_writer(tmp_path, trouble):
         style.save(figure, tmp_path)
     content = (tmp_path / "figure.pdf").read_bytes()
     assert content.startswith(b"%PDF") and b"FontFile2" in content and not pdf_writer.is_standing_by()
+
+
+@pytest.mark.parametrize("sweep", [None, {"model.beta": [0.1, 20]}], ids=["one scheme", "two schemes"])
+def test_the_stored_file_repeats_what_auto_chose(tmp_path, sweep):
+    model = {"force": {"x": "x - x^3"}, "start": {"x": -1}, "beta": 0.1, "theta": 0.06}
+    settings = {"model": model, "threshold": "x > 1", "scheme": "auto", "realizations": 20, "sweep": sweep}
+    options = {"threads": 1, "backend": "cpu", "quiet": True}
+    first = jjtool.run(settings, out=tmp_path / "a", **options)
+    again = jjtool.run(first.folder / "experiment.yaml", out=tmp_path / "b", **options)
+    assert len({run.parameters["scheme"] for run in first.runs}) == len(first.runs)
+    assert all(np.array_equal(a.value, b.value) for a, b in zip(first.runs, again.runs, strict=True))
