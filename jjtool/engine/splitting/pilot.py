@@ -41,6 +41,14 @@ class Findings(NamedTuple):
         return cls(steps, rate, variance, Ladder.unpacked(numbers[3:]))
 
 
+class _Climb(NamedTuple):
+    rung: Rung
+    arrivals: np.ndarray  # the cell of each state that rose to it
+    cells: np.ndarray  # of each leg that began there
+    weights: np.ndarray
+    outcome: Stage
+
+
 def pilot_job(worker: Worker, program: Program, key: tuple[int, int], relaxation: int) -> np.ndarray:
     """Its Findings, packed for a checkpoint."""
     sampler = Sampler(worker, program, key)
@@ -49,20 +57,23 @@ def pilot_job(worker: Worker, program: Program, key: tuple[int, int], relaxation
     if not len(states):
         raise stuck("progress doesn't vary in the well")
     weights = np.full(len(states), weight)
-    climbed: list[tuple[Rung, np.ndarray, np.ndarray, Stage]] = []
+    climbed: list[_Climb] = []
     escapes_before = 0
     while len(climbed) < len(levels) - 1 and len(states):
         if len(levels) > _MOST_LEVELS:
             raise stuck(f"{_MOST_LEVELS} levels don't reach the threshold")
         rung, stage = Rung.around(levels[-1], states, sampler.rng), len(levels) - 1
         cells = rung.cells(states)
-        starts, weights = sampler.resample(states, weights, 1 / np.bincount(cells, weights)[cells], LEGS)
+        picked, weights = sampler.resample(
+            np.arange(len(states)), weights, 1 / np.bincount(cells, weights)[cells], LEGS
+        )
+        starts = states.take(picked, axis=0)
         upper, escapes = _scout(sampler, starts[:: LEGS // _SCOUTS], levels, relaxation)
         # The last level is one from which escape is likely, or hardly likelier than from the one before.
         if upper < math.inf and not 10 < escapes < 1.5 * escapes_before:
             levels.append(upper)
         outcome = climb(sampler, starts, levels, stage, relaxation)
-        climbed.append((rung, rung.cells(starts), weights, outcome))
+        climbed.append(_Climb(rung, cells, cells[picked], weights, outcome))
         rate += np.sum(weights * outcome.escaped)
         states, weights, escapes_before = outcome.risen, weights[outcome.parents] * outcome.factors, escapes
     if not rate:
@@ -92,13 +103,13 @@ def _scout(sampler: Sampler, starts: np.ndarray, levels: list[float], relaxation
     return upper, int(np.count_nonzero(legs.escaped))
 
 
-def _learn(climbed: list[tuple[Rung, np.ndarray, np.ndarray, Stage]], rate: float) -> float:
+def _learn(climbed: list[_Climb], rate: float) -> float:
     """Sets promise and effort so as to make the variance least: both go with the root mean square of a leg's yield."""
-    above: tuple[Rung, np.ndarray] | None = None
-    for rung, cells, weights, outcome in reversed(climbed):
+    above: np.ndarray | None = None  # the chance of each state that rose
+    for rung, arrivals, cells, weights, outcome in reversed(climbed):
         yields = outcome.escaped.copy()
-        if above:
-            yields[outcome.parents] += outcome.factors * above[1][above[0].cells(outcome.risen)]
+        if above is not None:
+            yields[outcome.parents] += outcome.factors * above
         mass = np.bincount(cells, weights, CELLS)
         chance, square = (
             np.bincount(cells, weights * yields**power, CELLS) / np.maximum(mass, 1e-300) for power in (1, 2)
@@ -106,7 +117,7 @@ def _learn(climbed: list[tuple[Rung, np.ndarray, np.ndarray, Stage]], rate: floa
         size = np.sqrt(square)
         rung.promise = np.maximum(size / (np.average(size, weights=mass) or 1), _LEAST_PROMISE)
         rung.effort, rung.reach = float(np.sum(mass * size) / rate), float(np.sum(mass * rung.promise))
-        above = rung, chance
+        above = chance[arrivals]
     efforts = np.array([rung.effort for rung, *_ in climbed])
     for rung, *_ in climbed:
         rung.effort = float(np.clip(rung.effort / efforts.mean(), 0.25, 8))
