@@ -62,7 +62,8 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
         ramp=run.ramp is not None,
         scheme=scheme,
         precision=run.precision,
-        rng=run.rng,
+        # Lean deviates are Gaussian only in pairs. Legs end between any two steps, which biases a rate by up to 0.7%.
+        rng="xoshiro" if levels and run.rng == "lean" else run.rng,
         counter_bits=run.counter_bits,
         scheduler=run.scheduler,
         numbers=tuple(numbers),

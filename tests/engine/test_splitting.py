@@ -173,3 +173,9 @@ def test_a_gpu_gets_all_estimates_at_a_bias_in_one_job(cpu):
     work.absorb(request, cpu.submit(request.job, *request.arguments).result())
     *_, legs, numbers = work.issue(1).arguments
     assert not work.pending and len(numbers) * roots_for(legs) > 50_000
+
+
+def test_legs_never_part_a_pair_of_lean_deviates():
+    """That bias is too small for a quick test to see; `python -m benchmarks.rare_events coverage` shows it."""
+    run = run_of(SPLITTING, junction=DEVICE, bias=0.35)
+    assert run.rng == "lean" and not AtBias(run, 0.35).program.spec.lean

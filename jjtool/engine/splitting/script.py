@@ -78,8 +78,10 @@ def _biases(run: Run, guess: SwitchingDistribution, usable: tuple[float, float])
     biases = _spread(guess, usable)
     # A rate formula's biases nearly always hold, and their pilots are needed anyway. No run of release 0.1.0
     # is lean: those must ask for the pilots that they stored.
-    if run.known.washboard and run.rng == "lean" and _shift(biases, (yield from _implied(run, biases, usable))) < _HELD:
-        return biases
+    if run.known.washboard and run.rng == "lean":
+        implied = yield from _implied(run, [biases[i] for i in (0, 2, -3, -1)], usable)
+        if _shift(biases, implied) < _HELD:
+            return biases
     for _ in range(_ROUNDS):
         scouts = [float(f"{bias:.10g}") for bias in np.linspace(biases[0], biases[-1], _SCOUTS)]
         before, biases = biases, (yield from _implied(run, scouts, usable))
