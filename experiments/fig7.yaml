@@ -4,6 +4,7 @@ title: "Fig. 7: execution time against the number of realizations"
 study: timing
 junction: {V0: 1, beta: 0.05, theta: 0.12}
 bias: 0.5
+step: 0.1                         # realizations long enough for their time to outweigh a launch
 seed: 1
 sweep:                            # the last key goes along the axis
   threads_per_block: [8, 32, 128] # on a CPU: the lanes at work, over all threads
