@@ -21,6 +21,7 @@ from jjtool.numerics.expectation import relative_lengths
 _TRIAL_SECONDS = 0.25  # for all lanes; a narrower trial takes a fifth of it, and many kernels share three
 _NARROWINGS = (4, 2, 1)  # a CPU's blocks come in these fractions of its lanes
 _MODELLED_LANES, _MODELLED_TURNS = 256, 4
+_BRIEF = 0.02  # of a run: a width that serves for less is not worth a trial
 
 
 def _trial_job(worker: Worker, task: Task, lanes: int, duration: float) -> float:
@@ -81,8 +82,6 @@ def modelled_seconds(work: DirectWork, steps: float, workers: int, step_seconds:
     busy = np.arange(modelled, 0, -1) * (lanes / modelled / workers)  # on each worker, through each span
     widths = np.array([math.ceil(work.lanes / part) for part in _NARROWINGS])
     needed = widths[np.minimum(np.searchsorted(widths, busy), len(widths) - 1)]
-    # A width at which little time is spent is not worth a trial.
-    needed[np.isin(needed, [width for width in widths if spans[needed == width].sum() < 0.02 * spans.sum()])] = needed[
-        0
-    ]
+    brief = [width for width in widths if spans[needed == width].sum() < _BRIEF * spans.sum()]
+    needed[np.isin(needed, brief)] = needed[0]
     return float(sum(span * step_seconds(int(width)) for span, width in zip(spans, needed, strict=True)))
