@@ -26,12 +26,15 @@ _LONGEST = 2.0**32  # steps: how far ahead pulses are looked for, where the pilo
 
 
 class Exploration:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, start_lines: list[Line] | None = None) -> None:
+        """The lines may come from an exploration of the same equations with another scheme."""
         self.run, self.equations = run, run.equations
         self.start = self.equations.at_start(run.tilt)
-        axes = range(len(self.equations.coordinates))
-        found = [line_through(self.equations, self.start, axis, run.bath.temperature) for axis in axes]
-        self.start_lines = [line for line in found if line]
+        if start_lines is None:
+            axes = range(len(self.equations.coordinates))
+            found = [line_through(self.equations, self.start, axis, run.bath.temperature) for axis in axes]
+            start_lines = [line for line in found if line]
+        self.start_lines = start_lines
         self.other_lines: list[Line] = []
         self.flight: Flight | None = None
         self.timed = False  # whether the survey's duration is more than a guess

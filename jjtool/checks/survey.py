@@ -44,6 +44,7 @@ class Survey:
         self.levels = [levels for levels in found if levels]
         self._poles: dict[int, list[Pole]] = {}  # of each line, by its number
         self._known_fences: dict[tuple[float, float, int], tuple[Fence, ...]] = {}
+        self._known_biases: dict[tuple[object, ...], float] = {}
 
     @property
     def is_static(self) -> bool:
@@ -158,7 +159,10 @@ class Survey:
         return found
 
     def _force_bias(self, places: Places, step: float) -> float:
-        return self._fenced_bias(self._fences(step), places, step)
+        key = self._fences(step), places, step, self.duration
+        if key not in self._known_biases:
+            self._known_biases[key] = self._fenced_bias(*key[:3])
+        return self._known_biases[key]
 
     def _fenced_bias(self, found: tuple[Fence, ...], places: Places, step: float) -> float:
         equations = Amendments(fences=found).applied(self.run.equations)

@@ -23,7 +23,7 @@ from jjtool.systems.amendments import Amendments, Fence
 from jjtool.systems.run import Run
 
 _SIMPSON_COST = 1.7  # of a step, over BAOAB's: it takes the force twice
-_SLOW_RELAXATION = 1e5  # steps: splitting then takes minutes
+_SLOW_RELAXATION = 2e4  # steps: splitting then takes minutes
 _SLOW_PASSAGE = 1e7  # steps
 _RAMP_SHARE = 0.2  # splitting along a ramp is checked at the bias by which about this share has escaped
 
@@ -38,11 +38,8 @@ def _by_trajectories(worker: Worker | None, run: Run) -> Run:
     held = run = replace(run, amendments=Amendments())
     if run.method == "splitting" and run.ramp is not None:
         held = run.held_at(float(guesses_for(run).along_ramp(run.ramp).distribution.quantile(_RAMP_SHARE)))
-    if run.scheme == "auto":
-        scheme = _quicker_scheme(held)
-        run, held = replace(run, scheme=scheme), replace(held, scheme=scheme)
-    # The survey must not depend on a given step, or a run's experiment.yaml would not repeat it.
-    exploration = Exploration(replace(held, step=math.nan))
+    exploration = _with_quicker_scheme(held)
+    run = replace(run, scheme=exploration.run.scheme)
     if worker:
         exploration.explore(worker)
     survey, advised = exploration.survey, exploration.step
@@ -92,12 +89,14 @@ def _by_trajectories(worker: Worker | None, run: Run) -> Run:
     return run.with_numerics_of(replace(settled, checks=plain_data(checks), doubts=tuple(doubts)))
 
 
-def _quicker_scheme(run: Run) -> str:
-    """By the lines through the start alone. A poor choice costs time, as the pilots then check the step."""
-    if not run.bath.inertia:
-        return "baoab"  # either means Heun's
-    steps = [Exploration(replace(run, scheme=scheme, step=math.nan)).step or 0.0 for scheme in ("baoab", "simpson")]
-    return quicker_scheme(steps[0], steps[1], _SIMPSON_COST, run.step)
+def _with_quicker_scheme(run: Run) -> Exploration:
+    """`auto` goes by the lines through the start alone. A poor choice costs time, as the pilots then check the step."""
+    # The survey must not depend on a given step, or a run's experiment.yaml would not repeat it.
+    first = Exploration(replace(run, scheme="baoab" if run.scheme == "auto" else run.scheme, step=math.nan))
+    if run.scheme != "auto" or not run.bath.inertia:  # without inertia, either means Heun's
+        return first
+    second = Exploration(replace(first.run, scheme="simpson"), first.start_lines)
+    return first if quicker_scheme(first.step or 0, second.step or 0, _SIMPSON_COST, run.step) == "baoab" else second
 
 
 def _step_doubt(step: float, bias: float, advised: float | None) -> str:

@@ -13,7 +13,7 @@ from jjtool.systems.equations import Equations
 _MOST_POINTS = 600
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Places:
     position: np.ndarray  # coordinate, point
     t: Any
