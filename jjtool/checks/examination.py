@@ -1,20 +1,27 @@
 """Runs the checks of many runs on a pool, each distinct one once."""
 
+import queue
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import wait
+from concurrent.futures import CancelledError, wait
+from contextlib import ExitStack, closing
 from dataclasses import replace
 
-from jjtool.backends.pool import Pool
+from jjtool.backends.cpu import CpuWorker
+from jjtool.backends.pool import LocalPool, Pool
 from jjtool.backends.protocol import Worker
 from jjtool.checks.verdict import checked
 from jjtool.errors import Interrupted, SettingError
+from jjtool.support.sidecar import Sidecar, answer_with
 from jjtool.systems.run import Run
 
 _MANY = 10  # runs, whose checks take seconds
+_RUNS_A_PROCESS = 3  # fewer don't repay its start
+
+Verdict = Run | tuple[str, str]
 
 
-def _check_job(worker: Worker, run: Run) -> Run | tuple[str, str]:
+def _check_job(worker: Worker, run: Run) -> Verdict:
     """A refusal comes back as its key and text: raised, it would fill a cluster's log."""
     try:
         return checked(worker, run)
@@ -22,10 +29,33 @@ def _check_job(worker: Worker, run: Run) -> Run | tuple[str, str]:
         return error.key, error.problem
 
 
+def serve() -> None:
+    worker = CpuWorker()
+    answer_with(lambda run: _check_job(worker, run))
+
+
+class _Processes:
+    """The checks are mostly Python, which the threads of one process would only take turns at."""
+
+    def __init__(self, count: int, stack: ExitStack, stop: threading.Event) -> None:
+        self.stop = stop
+        self.idle: queue.SimpleQueue[Sidecar] = queue.SimpleQueue()
+        for _ in range(count):
+            self.idle.put(stack.enter_context(closing(Sidecar(__name__))))
+
+    def __call__(self, worker: Worker, run: Run) -> Verdict:
+        sidecar = self.idle.get()
+        verdict: Verdict | None = sidecar.answer() if sidecar.ask(run) else None
+        self.idle.put(sidecar)
+        if self.stop.is_set():
+            raise CancelledError
+        return verdict or _check_job(worker, run)
+
+
 class Examiner:
     def __init__(self, pool: Pool, stop: threading.Event, say: Callable[[str], None] = lambda text: None) -> None:
         self.pool, self.stop, self.say = pool, stop, say
-        self.verdicts: dict[str, Run | tuple[str, str]] = {}
+        self.verdicts: dict[str, Verdict] = {}
 
     def __call__(self, runs: Sequence[Run]) -> list[Run]:
         """Those that are checked already stay as they are. Raises SettingError for one that can't be made right."""
@@ -33,14 +63,22 @@ class Examiner:
         due = {key: runs[i] for i, key in keys.items() if key not in self.verdicts}
         if len(due) >= _MANY:
             self.say(f"Checking the step and precision of {len(due)} runs.")
-        futures = {key: self.pool.submit(_check_job, self._plain(run)) for key, run in due.items()}
-        while wait(futures.values(), timeout=0.1).not_done:
-            if self.stop.is_set():
-                for future in futures.values():
+        self.verdicts |= zip(due, self._verdicts(list(due.values())), strict=True)
+        return [self._applied(self.verdicts[keys[i]], run) if i in keys else run for i, run in enumerate(runs)]
+
+    def _verdicts(self, runs: list[Run]) -> list[Verdict]:
+        processes = min(self.pool.size, sum(not run.known.washboard for run in runs) // _RUNS_A_PROCESS)
+        apart = processes > 1 and isinstance(self.pool, LocalPool) and self.pool.backend == "cpu"
+        with ExitStack() as stack:
+            job = _Processes(processes, stack, self.stop) if apart else _check_job
+            futures = [self.pool.submit(job, self._plain(run)) for run in runs]
+            while wait(futures, timeout=0.1).not_done and not self.stop.is_set():
+                pass
+            if futures and self.stop.is_set():
+                for future in futures:
                     future.cancel()
                 raise Interrupted("Stopped during the checks; nothing was changed.")
-        self.verdicts |= {key: future.result() for key, future in futures.items()}
-        return [self._applied(self.verdicts[keys[i]], run) if i in keys else run for i, run in enumerate(runs)]
+        return [future.result() for future in futures]
 
     @staticmethod
     def _plain(run: Run) -> Run:
@@ -48,7 +86,7 @@ class Examiner:
         return replace(run, seed=0, realizations=1, target_error=Run.target_error, timed=False, threads_per_block=None)
 
     @staticmethod
-    def _applied(verdict: Run | tuple[str, str], run: Run) -> Run:
+    def _applied(verdict: Verdict, run: Run) -> Run:
         if isinstance(verdict, tuple):
             key, problem = verdict
             raise SettingError(key, run.labelled(problem))

@@ -4,63 +4,42 @@ Loading the writer and embedding fonts take a quarter of a short run. If anythin
 """
 
 import io
-import pickle
-import subprocess
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from jjtool.support.sidecar import Sidecar, answer_with
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_processes: list["subprocess.Popen[bytes]"] = []
-_SERVE = "import sys; sys.path[:] = sys.argv[1:]; from jjtool.figures.pdf_writer import serve; serve()"
+_sidecars: list[Sidecar] = []
 
 
 @contextmanager
 def standing_by() -> Iterator[None]:
-    with suppress(OSError):
-        pipe, line = subprocess.PIPE, [sys.executable, "-c", _SERVE, *sys.path]
-        # In a process group of its own, it outlives a Ctrl-C, after which there is still a figure to draw.
-        _processes.append(
-            subprocess.Popen(line, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True)
-        )
+    _sidecars.append(Sidecar(__name__))
     try:
         yield
     finally:
-        while _processes:
-            process = _processes.pop()
-            process.kill()
-            with suppress(OSError):
-                process.communicate()
+        _sidecars.pop().close()
 
 
 def is_standing_by() -> bool:
-    return bool(_processes)
+    return bool(_sidecars)
 
 
 def hand_over(figure: "Figure") -> bool:
     """Whether it was taken."""
-    for process in _processes:
-        assert process.stdin is not None
-        with suppress(OSError, pickle.PicklingError, AttributeError, TypeError):
-            process.stdin.write(pickle.dumps(figure))
-            process.stdin.flush()
-            return True
-    return False
+    return is_standing_by() and _sidecars[-1].ask(figure)
 
 
 def collect(path: Path) -> bool:
     """Writes the PDF of the figure that was taken, and tells whether there was one."""
-    assert _processes[0].stdout is not None
-    try:
-        content = pickle.load(_processes[0].stdout)
-    except (EOFError, pickle.UnpicklingError):
-        return False
-    path.write_bytes(content)
-    return True
+    if content := _sidecars[-1].answer():
+        path.write_bytes(content)
+    return bool(content)
 
 
 def serve() -> None:
@@ -69,13 +48,15 @@ def serve() -> None:
     gc.disable()
     from jjtool.figures import style
 
+    def pdf(figure: "Figure") -> bytes:
+        content = io.BytesIO()
+        figure.savefig(content, format="pdf")
+        return content.getvalue()
+
     with style.house_style():
         figure = style.new_figure()
         figure.text(0, 0, "loads what the first figure would wait for")
-        figure.savefig(io.BytesIO(), format="pdf")
-        while True:  # until the pipe closes
-            content = io.BytesIO()
-            pickle.load(sys.stdin.buffer).savefig(content, format="pdf")
-            pickle.dump(content.getvalue(), sys.stdout.buffer)
-            sys.stdout.flush()
-            gc.collect()
+        pdf(figure)
+        gc.freeze()
+        gc.enable()
+        answer_with(pdf)

@@ -181,7 +181,7 @@ def test_the_pdf_is_written_whatever_becomes_of_its_writer(tmp_path, trouble):
         figure = style.new_figure()
         figure.text(0, 0, "a caption")
         if trouble == "it has died":
-            pdf_writer._processes[0].kill()
+            pdf_writer._sidecars[0].process.kill()
         elif trouble != "none":
             figure.add_subplot().xaxis.set_major_formatter(lambda x, _: "tick")
         style.save(figure, tmp_path)
