@@ -51,7 +51,8 @@ def weighted_ensemble(sampler: Sampler, levels: list[float], relaxation: int) ->
         escaped.append(weights[gone].sum() / (leg + 1))
         states = np.where(gone[:, None], sampler.at_start(1), probed.states)
         bins = np.searchsorted(levels, states[:, -1])
-        states, weights = sampler.resample(states, weights, 1 / np.bincount(bins, weights)[bins], LEGS)
+        picked, weights = sampler.resample(weights, 1 / np.bincount(bins, weights)[bins], LEGS)
+        states = states[picked]
         weights /= weights.sum()
     return float(np.mean(escaped[len(escaped) // 3 :]))
 

@@ -7,14 +7,13 @@ from typing import Any
 from jjtool.errors import SettingError
 from jjtool.kernels.program import beyond_float
 from jjtool.numerics import rounding, stepping
-from jjtool.numerics.assumptions import TOLERATED, quantum_doubts, washboard_assumptions
+from jjtool.numerics.assumptions import SPLITTING_BARRIERS, TOLERATED, quantum_doubts, washboard_assumptions
 from jjtool.numerics.expectation import barrier_height
 from jjtool.numerics.guesses import guesses_for, washboard_scales
 from jjtool.support.plain import plain_data
 from jjtool.systems.run import Run
 
 _SIMPSON_COST = 1.35  # of a step, over BAOAB's
-_HIGHEST = 100.0  # kT: no method climbs higher
 _LONGEST_STEP = 1.5  # times the automatic one: the bias goes with its square, and then passes 1%
 
 
@@ -53,7 +52,7 @@ def by_formula(run: Run) -> Run:
 
 def _blurs_the_barrier(run: Run) -> bool:
     """It goes with (1 - γ)^1.5, so close to the critical current the last digit of a float counts."""
-    if run.ramp is not None or (height := barrier_height(run, run.tilt)) > _HIGHEST:
+    if run.ramp is not None or (height := barrier_height(run, run.tilt)) > SPLITTING_BARRIERS[1]:
         return False
     return 1.5 * height * rounding.EPSILON["float"] > TOLERATED * (1 - run.tilt)
 

@@ -8,7 +8,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.schema import Settings
 from jjtool.kernels.program import program_for, provisional
 from jjtool.numerics import stepping
-from jjtool.numerics.assumptions import ignored_threshold
+from jjtool.numerics.assumptions import SPLITTING_BARRIERS, ignored_threshold
 from jjtool.numerics.expectation import barrier_height, escape_bias, expected_steps, ramp_too_fast
 from jjtool.numerics.guesses import guesses_for
 from jjtool.systems.run import COUNTER_ROOM, OPEN_KEYS, Run
@@ -17,7 +17,6 @@ from jjtool.theory.fokker_planck import Unresolved, check_range
 #: Eighty years of a realization in one lane at 1e7 steps/s, and of a run on a workstation at 4e9.
 _LIFETIME_STEPS = 2.5e16, 1e19
 _LONGEST = 40  # mean escape times: one realization in 2e17 lasts longer
-_SPLITTING_BARRIERS = 2.0, 100.0
 
 
 def settle(run: Run, settings: Settings, warnings: list[str]) -> Run:
@@ -111,8 +110,8 @@ def _check_rate_method(run: Run, warnings: list[str]) -> None:
             check_range(typical, *run.washboard)
         except Unresolved as error:
             raise SettingError("method", str(error)) from None
-    elif not _SPLITTING_BARRIERS[0] <= (height := barrier_height(run, typical)) <= _SPLITTING_BARRIERS[1]:
-        cure = "use method: direct" if height < _SPLITTING_BARRIERS[0] else "use jjtool.theory.turnover_rate"
+    elif not SPLITTING_BARRIERS[0] <= (height := barrier_height(run, typical)) <= SPLITTING_BARRIERS[1]:
+        cure = "use method: direct" if height < SPLITTING_BARRIERS[0] else "use jjtool.theory.turnover_rate"
         raise SettingError("method", f"splitting serves barriers of 2 to 100 kT, not {height:.3g}; {cure}.")
     if run.ramp is not None and (reason := ramp_too_fast(run)):
         warnings.append(f"{method} assumes an adiabatic ramp, but {reason}. Use method: direct.")

@@ -13,6 +13,7 @@ from jjtool.theory.washboard import frequency, potential
 
 #: Every result is to be right within this share, or to say why it may not be.
 TOLERATED = 0.01
+SPLITTING_BARRIERS = 2.0, 100.0  # kT; no method climbs higher
 _GROSS = 0.05
 _MEMORY = 0.04, 0.25  # relaxation times in a mean time: from the first on a warning, from the second a refusal
 

@@ -64,9 +64,7 @@ def pilot_job(worker: Worker, program: Program, key: tuple[int, int], relaxation
             raise stuck(f"{_MOST_LEVELS} levels don't reach the threshold")
         rung, stage = Rung.around(levels[-1], states, sampler.rng), len(levels) - 1
         cells = rung.cells(states)
-        picked, weights = sampler.resample(
-            np.arange(len(states)), weights, 1 / np.bincount(cells, weights)[cells], LEGS
-        )
+        picked, weights = sampler.resample(weights, 1 / np.bincount(cells, weights)[cells], LEGS)
         starts = states.take(picked, axis=0)
         upper, escapes = _scout(sampler, starts[:: LEGS // _SCOUTS], levels, relaxation)
         # The last level is one from which escape is likely, or hardly likelier than from the one before.

@@ -51,11 +51,9 @@ class Sampler:
         rose = Outcome.PASSED + program.spec.conditions
         return Legs(finals, steps, outcomes < rose, outcomes == rose, outcomes == rose + 1)
 
-    def resample(
-        self, states: np.ndarray, weights: np.ndarray, promise: np.ndarray, count: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """`count` states and their weights. Each is copied as often as weight × promise says, to within one."""
+    def resample(self, weights: np.ndarray, promise: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """`count` indices and their weights. Each is taken as often as weight × promise says, to within one."""
         marks = np.cumsum(weights * promise)
         share = marks[-1] / count
         copies = np.diff(np.minimum((marks / share + self.rng.random()).astype(np.int64), count), prepend=0)
-        return np.repeat(states, copies, axis=0), np.repeat(share / promise, copies)
+        return np.repeat(np.arange(len(weights)), copies), np.repeat(share / promise, copies)
