@@ -10,11 +10,12 @@ from typing import Any
 
 from jjtool.errors import SettingError
 from jjtool.experiment.expansion import Case, cases, paths_in, with_profile
+from jjtool.experiment.junctions import junction_run
+from jjtool.experiment.models import model_run
 from jjtool.experiment.needs import Needs, check_case, check_comparison, check_runs
 from jjtool.experiment.reading import read_file, read_override
 from jjtool.experiment.schema import STRUCTURE_KEYS, DataSettings, Settings, validated
 from jjtool.experiment.settling import settle
-from jjtool.experiment.systems import physical_run
 from jjtool.experiment.tree import Text, Tree, from_python, locate, nested, refusal
 from jjtool.experiment.unused import unused
 from jjtool.studies import study_named
@@ -106,7 +107,7 @@ def make_plan(source: Source, profile: str | None = None, overrides: Overrides =
 
 def _run(case: Case, needs: Needs, settings: Settings, warnings: list[str]) -> Run:
     run = replace(
-        physical_run(settings),
+        junction_run(settings) if settings.model is None else model_run(settings),
         seed=settings.seed or 0,
         timed=needs.timed,
         series=case.series,
