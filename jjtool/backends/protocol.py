@@ -79,7 +79,9 @@ class Launch:
         self.tickets = tickets = min(len(task.walkers) + task.count, max_tickets)
         self.active = min(tickets, lanes)
         resumes = min(len(task.walkers), tickets)
-        starts = [task.program.start] if task.starts is None or tickets == resumes else task.starts
+        starts = task.starts
+        if starts is None or tickets == resumes:
+            starts = task.program.starts_of(task.first, tickets - resumes)
         self.arrays = {
             "resumed": np.ascontiguousarray(task.walkers[:resumes]),
             "starts": np.ascontiguousarray(starts[: max(1, tickets - resumes)], spec.scalar),

@@ -70,7 +70,8 @@ def pilot_program(run: Run) -> Program:
 
 def from_start(program: Program, count: int, first: int = 0) -> Task:
     """A kernel with levels takes a state for each realization."""
-    return Task.fresh(program, count, first=first, starts=np.tile(program.start, (count, 1)))
+    starts = np.tile(program.start, (count, 1)) if program.spec.levels else None
+    return Task.fresh(program, count, first=first, starts=starts)
 
 
 def fly(

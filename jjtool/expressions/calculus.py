@@ -56,6 +56,9 @@ def derivative(node: Node, name: str) -> Node:
     if len(node.arguments) == 1:
         inner = node.arguments[0]
         return times(_OUTER[node.function](inner), derivative(inner, name))
+    if node.function == "where":
+        slopes = [derivative(branch, name) for branch in node.arguments[1:]]
+        return 0.0 if slopes == [0.0, 0.0] else call("where", node.arguments[0], *slopes)
     a, b = node.arguments
     da, db = derivative(a, name), derivative(b, name)
     match node.function:

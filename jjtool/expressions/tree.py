@@ -78,6 +78,15 @@ def substituted(node: Node, replacements: Mapping[str, Node]) -> Node:
     return replacements.get(node, node) if isinstance(node, str) else node
 
 
+def replaced(node: Node, replacements: Mapping[Node, Node]) -> Node:
+    """As `substituted`, for whole subtrees."""
+    if node in replacements:
+        return replacements[node]
+    if isinstance(node, Call):
+        return call(node.function, *[replaced(argument, replacements) for argument in node.arguments])
+    return node
+
+
 def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
     """The value for numbers or arrays. What is undefined comes out as NaN or infinity."""
 

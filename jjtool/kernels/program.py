@@ -7,10 +7,11 @@ from fractions import Fraction
 import numpy as np
 
 from jjtool.errors import SettingError
-from jjtool.expressions.tree import evaluate
 from jjtool.kernels.spec import BLOCK, KernelSpec
+from jjtool.kernels.starts import Starts
 from jjtool.kernels.translation import translate
 from jjtool.numerics.progress import progress_for
+from jjtool.systems.clocks import Timer
 from jjtool.systems.run import COUNTER_ROOM, Run
 
 _TWO_PI = Fraction("6.283185307179586476925286766559005768394")
@@ -18,6 +19,7 @@ _FLOAT_RANGE = 1e-35, 1e36  # with room for the factors that a step puts on a nu
 _MAX_CONSTANTS = 400  # CUDA passes at most 4 kB of arguments
 _FAINT = 1e-3  # of βh: above it, rounding exp(-βh) to float changes the temperature by under 3e-5
 _STAIR = 0.01  # kT
+_TICKS = 128  # of a timer in one step, which leaves room for the longest count
 #: The share of a step's kick that the stored velocity lags behind the position.
 _KICK_OWED = {"baoab": 1 / 2, "simpson": 1 / 6}
 
@@ -28,9 +30,16 @@ class Program:
     values: dict[str, float | int]
     start: tuple[float, ...]
     table: np.ndarray | None = field(default=None, compare=False)  # the Ladder of templates/tree.j2
+    starts: Starts | None = field(default=None, compare=False)  # if each realization draws its own
 
     def with_values(self, **values: float | int) -> "Program":
         return replace(self, values=self.values | values)
+
+    def starts_of(self, first: int, count: int) -> np.ndarray:
+        """One row for all, unless they differ."""
+        if self.starts is None:
+            return np.array([self.start])
+        return self.starts.drawn((int(self.values["key0"]), int(self.values["key1"])), first, max(count, 1))
 
 
 def program_for(run: Run, *, timeline: bool = False) -> Program:
@@ -38,6 +47,7 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
     if levels:  # splitting takes a ramp one bias at a time
         run = run.held_at(run.bias)
     scheme, lean_float = run.integrator, run.rng == "lean" and run.precision == "float"
+    equations = run.equations
     numbers, variance = _scheme_numbers(run, scheme)
     numbers["gamma"] = run.tilt
     if run.ramp is not None:
@@ -47,9 +57,11 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
     if levels:
         numbers |= {"upper": math.inf, "lower": -math.inf}
 
-    code, constants, frequencies = translate(run.equations, progress_for(run) if levels else None, lean_float)
+    progress = progress_for(run) if levels else None
+    code, constants, frequencies, timers = translate(equations, run.step, progress, lean_float)
     if len(constants) > _MAX_CONSTANTS:
-        raise SettingError("model", f"it has over {_MAX_CONSTANTS} different constants; simplify it.")
+        key = "signal" if timers else "model"
+        raise SettingError(key, f"it has over {_MAX_CONSTANTS} different constants; simplify it.")
     if not np.isfinite(constants + frequencies).all():
         raise SettingError("model", "a constant part of an expression is infinite or undefined; mend it.")
     numbers |= {f"c{i}": value for i, value in enumerate(constants)}
@@ -57,13 +69,18 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
     for d, w in enumerate(frequencies):
         numbers[f"phase_step{d}"] = w * run.step
         turns[f"turns{d}"] = round(Fraction(w) * Fraction(run.step) / _TWO_PI * 2**64) % 2**64
+    for k, timer in enumerate(timers):
+        turns[f"ticks{k}"], turns[f"origin{k}"], numbers[f"tick{k}"] = _timing(timer, run.step)
+    drawn = bool(equations.drawn) and not levels  # splitting forgets the start
+    starts = _starts(run)
+    # Lean deviates are Gaussian only in pairs. Legs end between any two steps, which biases a rate by up to 0.7%.
+    whole = levels or any(source.noise.jump for source in equations.sources)
 
     spec = KernelSpec(
         ramp=run.ramp is not None,
         scheme=scheme,
         precision=run.precision,
-        # Lean deviates are Gaussian only in pairs. Legs end between any two steps, which biases a rate by up to 0.7%.
-        rng="xoshiro" if levels and run.rng == "lean" else run.rng,
+        rng="xoshiro" if whole and run.rng == "lean" else run.rng,
         counter_bits=run.counter_bits,
         scheduler=run.scheduler,
         numbers=tuple(numbers),
@@ -71,18 +88,28 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
         levels=levels,
         timeline=timeline,
         stairs=run.rng == "lean" and _ramp_is_slow(run),
+        drawn=drawn,
     )
     key0, key1 = run.stream_key()
     room = COUNTER_ROOM[run.counter_bits]
     launch = {"key0": key0, "key1": key1, "limit": min(run.step_limit or room, room)}
     values = numbers | turns | launch | {"spread": -2 * math.log(2) * variance}
-    return Program(spec, values, (*_start(run), *[-math.inf] * levels))
+    return Program(spec, values, (*starts.typical(), *[-math.inf] * levels), starts=starts if drawn else None)
+
+
+def _timing(timer: Timer, step: float) -> tuple[int, int, float]:
+    """A timer's ticks in a step, its ticks at t = 0, and the length of one. They wrap at 2^64."""
+    tick = Fraction(timer.every) / 2**64 if timer.every else Fraction(step) / _TICKS
+    origin = round(Fraction(timer.origin) / tick)
+    return round(Fraction(step) / tick) % 2**64, -(origin if timer.every else min(origin, 2**63)) % 2**64, float(tick)
 
 
 def _scheme_numbers(run: Run, scheme: str) -> tuple[dict[str, float], float]:
     """The numbers that a scheme's template uses, worked out in double, and the variance of its noise."""
     h, beta, theta = run.step, run.bath.damping, run.bath.temperature
     kick = h * run.equations.force_unit
+    if run.equations.loads or run.equations.sources:  # kernels/bath_step.py has the rest
+        return {"h": h, "half_h": h / 2, "kick": kick, "edge_kick": kick / 6, "middle_kick": kick * 2 / 3}, 1.0
     if scheme in ("heun", "maruyama"):
         return {"h": h, "drift": kick / beta, "half_drift": kick / beta / 2}, 2 * theta * h / beta
     if scheme == "euler":
@@ -103,12 +130,8 @@ def _ramp_is_slow(run: Run) -> bool:
     return 2 * math.pi * run.washboard.V0 * BLOCK * run.step * run.ramp < _STAIR * run.washboard.theta
 
 
-def _start(run: Run) -> list[float]:
-    """At rest. Where the force isn't zero, that means a stored velocity that owes part of a kick."""
-    equations = run.equations
-    owed, values = _KICK_OWED.get(run.integrator, 0.0) * run.step * equations.force_unit, equations.at_start(run.tilt)
-    velocities = [0.0 if equations.balanced else -owed * float(evaluate(force, values)) for force in equations.forces]
-    return [*equations.start, *velocities * run.bath.inertia, *[0.0] * len(equations.counters)]
+def _starts(run: Run) -> Starts:
+    return Starts(run.equations, run.tilt, _KICK_OWED.get(run.integrator, 0.0) * run.step * run.equations.force_unit)
 
 
 def provisional(run: Run) -> Run:
@@ -122,5 +145,5 @@ def beyond_float(run: Run) -> float | None:
     numbers = [program.values[name] for name in (*program.spec.numbers, "spread") if name not in ("upper", "lower")]
     low, high = _FLOAT_RANGE
     # A start may be any amount smaller than the steps that are added to it.
-    sizes = [*map(abs, numbers), *[max(abs(x), 1.0) for x in _start(run)]]
+    sizes = [*map(abs, numbers), *[max(abs(x), 1.0) for x in _starts(run).typical()]]
     return next((size for size in sizes if size and not low < size < high), None)

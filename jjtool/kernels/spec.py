@@ -42,13 +42,28 @@ class Code:
 
 
 @dataclass(frozen=True)
+class Assignments:
+    code: Code
+    targets: tuple[str, ...]  # where its results go
+
+
+@dataclass(frozen=True)
+class BathCode:
+    """See kernels/bath_step.py."""
+
+    free: Assignments
+    driven: Assignments
+    gaussians: int
+    uniforms: int
+
+
+@dataclass(frozen=True)
 class EquationCode:
     force: Code
     tests: tuple[Code, ...]  # whether each threshold is met
     margins: tuple[Code, ...]  # only to order several thresholds, or for the Brownian bridge
     slopes: tuple[Code, ...]  # only for the bridge
-    update: Code
-    updated: tuple[str, ...]  # where the update's results go
+    update: Assignments
     progress: Code | None
     dimension: int
     counters: int
@@ -57,12 +72,16 @@ class EquationCode:
     bias_first: bool  # see Equations
     bound: tuple[int, str] | None = None  # where the only test is whether a coordinate exceeds a constant
     confined: tuple[int, ...] = ()  # the coordinates that take the short sine
+    bath: BathCode | None = None  # where friction and noise are more than one number each
+    timers: int = 0
+    carriers: tuple[tuple[int, str], ...] = ()  # the drive of each, and its phase at t = 0
 
     @property
     def size(self) -> int:
         """Its statements."""
-        parts = (self.force, *(self.margins if self.slopes else self.tests), *self.slopes, self.update, self.progress)
-        return sum(len(code.lines) for code in parts if code)
+        parts = (self.force, *(self.margins if self.slopes else self.tests), *self.slopes, self.progress)
+        changes = [self.update, *([self.bath.free, self.bath.driven] if self.bath else [])]
+        return sum(len(code.lines) for code in (*parts, *[change.code for change in changes]) if code)
 
 
 @dataclass(frozen=True)
@@ -115,6 +134,7 @@ class KernelSpec:
     timeline: bool = False  # record which lane ran each realization, and when
     depth: int = 0  # with levels: a ticket is a whole tree of legs, on fewer levels than this
     stairs: bool = False  # the ramp rises only between blocks
+    drawn: bool = False  # each realization has a start of its own
 
     def __hash__(self) -> int:
         """A launch looks its kernel up several times, and a few fields tell kernels apart."""
@@ -136,6 +156,16 @@ class KernelSpec:
         return range(self.code.drives)
 
     @property
+    def timers(self) -> range:
+        return range(self.code.timers)
+
+    @property
+    def clock_words(self) -> list[str]:
+        """The arguments that turn a count of steps into phases and timers."""
+        timing = [f"{part}{k}" for k in self.timers for part in ("ticks", "origin")]
+        return [*[f"turns{d}" for d in self.drives], *timing]
+
+    @property
     def thinning(self) -> int:
         """Large equations overlap their own operations, so a CPU advances this many times fewer vectors at once."""
         size = max(10 * len(self.coordinates), self.code.size)
@@ -144,7 +174,7 @@ class KernelSpec:
     @property
     def slight(self) -> bool:
         """Whether a GPU thread can do with few registers."""
-        simple = self.code.elementary and self.code.size <= 12 and self.draws == 1 and not self.code.drives
+        simple = self.code.elementary and self.code.size <= 12 and self.draws == 1 and not self.clock_words
         return simple and self.precision == "float" and self.rng != "mt19937" and not self.levels
 
     @property
@@ -169,8 +199,17 @@ class KernelSpec:
         return self.scheme in ("heun", "maruyama")
 
     @property
+    def gaussians(self) -> int:
+        return self.code.bath.gaussians if self.code.bath else self.code.dimension
+
+    @property
+    def uniforms(self) -> int:
+        return self.code.bath.uniforms if self.code.bath else 0
+
+    @property
     def draws(self) -> int:
-        return len(self.coordinates) + self.bridge
+        """A step's deviates, in this order."""
+        return self.gaussians + self.uniforms + self.bridge
 
     @cached_property
     def state(self) -> tuple[str, ...]:
@@ -204,6 +243,6 @@ class KernelSpec:
 
     @cached_property
     def arguments(self) -> tuple[Argument, ...]:
-        turns = [Argument(f"turns{d}", "u64", "Q") for d in self.drives]
+        words = [Argument(name, "u64", "Q") for name in self.clock_words]
         numbers = [Argument(name, "scalar", self.scalar.char) for name in self.numbers]
-        return (*LAUNCH_ARGUMENTS, *turns, *numbers)
+        return (*LAUNCH_ARGUMENTS, *words, *numbers)

@@ -1,11 +1,14 @@
 """Equations as C statements. Users' names and numbers stay out: they become indices and arguments."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from jjtool.expressions.calculus import derivative, extract_drives, phase_name, square, total
-from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, evaluate, names
-from jjtool.kernels.spec import Code, EquationCode
-from jjtool.systems.equations import Equations
+from jjtool.expressions.calculus import derivative, extract_drives, phase_name, square, times, total
+from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, evaluate, names, replaced, substituted
+from jjtool.kernels.bath_step import BathStep, bath_step, deviate_name, force_name
+from jjtool.kernels.spec import Assignments, BathCode, Code, EquationCode
+from jjtool.systems.clocks import STEP, Carrier, Timer
+from jjtool.systems.equations import Equations, earlier_name
 
 _LARGEST_MULTIPLIED_POWER = 64
 _ELEMENTARY = {"sin", "cos", "min", "max"}  # what templates/maths/elementary.j2 holds
@@ -15,33 +18,37 @@ class Translation(NamedTuple):
     code: EquationCode
     constants: list[float]  # the values of c0, c1, ...
     frequencies: list[float]  # of the drives, in radians
+    timers: list[Timer]
 
 
-def translate(equations: Equations, progress: Node | None, short_sines: bool = False) -> Translation:
+def translate(equations: Equations, step: float, progress: Node | None, short_sines: bool = False) -> Translation:
     confined = equations.confined if short_sines else ()
     translator, margins = _Translator(equations, confined), equations.margins
     bridged = () if equations.bath.inertia else margins
+    bath = bath_step(equations, step) if equations.loads or equations.sources else None
     code = EquationCode(
         force=translator.code(*equations.forces),
         tests=tuple(translator.test(margin) for margin in margins),
         margins=tuple(translator.code(margin) for margin in (margins if len(margins) > 1 else bridged)),
-        slopes=tuple(translator.code(_squared_gradient(margin, equations)) for margin in bridged),
-        update=translator.code(*equations.updates.values()),
-        updated=tuple(translator.variables[name] for name in equations.updates),
+        slopes=tuple(translator.code(_squared_gradient(margin, equations, bath)) for margin in bridged),
+        update=translator.assignments(equations.updates),
+        bath=bath and translator.bath(bath),
         progress=None if progress is None else translator.code(progress),
         dimension=len(equations.coordinates),
-        counters=len(equations.counters),
+        counters=len(equations.extras),
         drives=len(translator.frequencies),
         elementary=translator.functions <= _ELEMENTARY,
         bias_first=equations.bias_first,
         bound=_bound(equations, translator),
         confined=tuple(map(equations.names.index, confined)),
+        timers=len(translator.timers),
+        carriers=tuple(translator.carriers),
     )
     constants, frequencies = (
-        [float(evaluate(node, equations.parameters)) for node in nodes]
+        [float(evaluate(node, equations.parameters | {STEP: step})) for node in nodes]
         for nodes in (translator.constants, translator.frequencies)
     )
-    return Translation(code, constants, frequencies)
+    return Translation(code, constants, frequencies, translator.timers)
 
 
 def _bound(equations: Equations, translator: "_Translator") -> tuple[int, str] | None:
@@ -54,23 +61,56 @@ def _bound(equations: Equations, translator: "_Translator") -> tuple[int, str] |
     return None
 
 
-def _squared_gradient(margin: Node, equations: Equations) -> Node:
-    return total([square(derivative(margin, x)) for x in equations.names if x in names(margin)])
+def _squared_gradient(margin: Node, equations: Equations, bath: BathStep | None) -> Node:
+    """Times the variance of the deviates, it is that of the margin in one step. A filter passes noise on."""
+    margin = substituted(margin, {name: equations.updates[name] for name in equations.counters})
+    slopes = {i: derivative(margin, x) for i, x in enumerate(equations.names) if x in names(margin)}
+    if bath is None:
+        return total([square(slope) for slope in slopes.values()])
+    return total(
+        [times(float(bath.diffusion[i, j]), times(a, b)) for i, a in slopes.items() for j, b in slopes.items()]
+    )
 
 
 class _Translator:
     def __init__(self, equations: Equations, confined: tuple[str, ...]) -> None:
         self.short_sines: dict[Node, str] = {call("sin", name): name for name in confined}
-        self.parameters = set(equations.parameters)
+        self.parameters = {*equations.parameters, STEP} - set(equations.drawn)
         self.variables = {"t": "now.t", "gamma": "now.gamma"}
         for i, coordinate in enumerate(equations.coordinates):
             self.variables |= {coordinate.name: f"s->x{i}", coordinate.velocity: f"s->v{i}"}
-        self.variables |= {name: f"s->n{i}" for i, name in enumerate(equations.counters)}
+            self.variables |= {earlier_name(coordinate.name): f"before->x{i}", force_name(i): f"f.f{i}"}
+        self.variables |= {name: f"s->n{i}" for i, name in enumerate(equations.extras)}
         self.constants: dict[Node, str] = {}
         self.frequencies: list[Node] = []
         self.functions: set[str] = set()
         self.statements: dict[str, str] = {}
         self.seen: dict[int, tuple[Node, str]] = {}  # derivatives share subtrees: visit each once
+        self.timers = [clock for clock in equations.clocks if isinstance(clock, Timer)]
+        self.carriers: list[tuple[int, str]] = []
+        self.clocks = {clock.tree: self._reading(clock) for clock in equations.clocks}
+
+    def _reading(self, clock: Timer | Carrier) -> Node:
+        """What stands for a clock's tree."""
+        if isinstance(clock, Timer):
+            field = f"timer{self.timers.index(clock)}"
+        else:
+            self.frequencies += [clock.omega] * (clock.omega not in self.frequencies)
+            field = f"carrier{len(self.carriers)}"
+            self.carriers.append((self.frequencies.index(clock.omega), self.operand(clock.phase)))
+        name = f"the {field}"
+        self.variables[name] = f"now.{field}"
+        # A timer that repeats is wrapped when a block begins, and may run past its end within the block.
+        return clock.wrapped(name) if isinstance(clock, Timer) and clock.every else name
+
+    def assignments(self, values: Mapping[str, Node]) -> Assignments:
+        return Assignments(self.code(*values.values()), tuple(self.variables[name] for name in values))
+
+    def bath(self, bath: BathStep) -> BathCode:
+        deviates = [deviate_name("gaussian", k) for k in range(bath.gaussians)]
+        deviates += [deviate_name("uniform", k) for k in range(bath.uniforms)]
+        self.variables |= {name: f"noise[{k}]" for k, name in enumerate(deviates)}
+        return BathCode(self.assignments(bath.free), self.assignments(bath.driven), bath.gaussians, bath.uniforms)
 
     def code(self, *nodes: Node) -> Code:
         return self._finished([self.operand(node) for node in self._begun(nodes)])
@@ -81,6 +121,8 @@ class _Translator:
 
     def _begun(self, nodes: tuple[Node, ...]) -> list[Node]:
         self.statements, self.seen = {}, {}
+        if self.clocks:
+            nodes = tuple(replaced(node, self.clocks) for node in nodes)
         driven = [extract_drives(n, self.parameters, self.frequencies) if "t" in names(n) else n for n in nodes]
         self.variables |= {phase_name(d): f"now.phase{d}" for d in range(len(self.frequencies))}
         return driven

@@ -11,7 +11,7 @@ import numpy as np
 
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.searching import first_positive
-from jjtool.expressions.tree import Call, Node, call, evaluate, names, walk
+from jjtool.expressions.tree import Call, Node, evaluate, names, replaced, walk
 from jjtool.numerics.lines import SIDES, Line
 from jjtool.numerics.step_error import thermal_step
 from jjtool.systems.amendments import Levels, core
@@ -29,7 +29,7 @@ def as_levels(equations: Equations, number: int, gamma: float) -> Levels | None:
     inner = core(margin, equations)
     if inner == margin or is_linear(margin, equations.names):
         return None
-    outer, values = _replaced(margin, inner), start | {_CORE: float(evaluate(inner, start))}
+    outer, values = replaced(margin, {inner: _CORE}), start | {_CORE: float(evaluate(inner, start))}
     if is_linear(outer, [_CORE]):
         return None
     low, high = (first_positive(outer, values, _CORE, side) for side in SIDES)
@@ -41,12 +41,6 @@ def is_linear(margin: Node, variables: list[str]) -> bool:
     slopes = [derivative(margin, x) for x in variables]
     stepped = any(isinstance(part, Call) and part.function in ("sign", "floor") for part in walk(margin))
     return not stepped and not any(names(slope) & set(variables) for slope in slopes)
-
-
-def _replaced(node: Node, inner: Node) -> Node:
-    if node == inner:
-        return _CORE
-    return call(node.function, *[_replaced(part, inner) for part in node.arguments]) if isinstance(node, Call) else node
 
 
 def threshold_bias(equations: Equations, number: int, line: Line, step: float, stride: float) -> float:

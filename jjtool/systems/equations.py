@@ -1,13 +1,16 @@
 """The one description of what is integrated. It is plain data, and doesn't tell who built it.
 
 Each coordinate obeys  x'' + damping x' = force_unit × force + noise,  without x'' if it has no inertia.
-Trees may name the coordinates, their velocities, the counters, the parameters, `t` and `gamma`.
+Trees may name the coordinates, their velocities, the extras, the parameters, `t` and `gamma`.
 """
 
 import math
 from dataclasses import dataclass, field
 
 from jjtool.expressions.tree import Node, names
+from jjtool.systems.clocks import Clock
+from jjtool.systems.laws import Law
+from jjtool.systems.noises import Noise
 
 
 @dataclass(frozen=True)
@@ -21,8 +24,9 @@ class Bath:
 class Coordinate:
     name: str
     force: Node
-    start: float  # where it is at rest at t = 0
+    start: float
     bath: Bath
+    speed: float = 0.0  # at the start
 
     @property
     def velocity(self) -> str:
@@ -33,6 +37,30 @@ def velocity_name(coordinate: str) -> str:
     return f"{coordinate}_dot"
 
 
+def earlier_name(coordinate: str) -> str:
+    """For updates: where it was before the step. No name of a user's has a space."""
+    return f"{coordinate} before"
+
+
+@dataclass(frozen=True)
+class Load:
+    """A free mass that only friction ties to a coordinate. Its name is that of its velocity."""
+
+    name: str
+    coordinate: int
+    mass: float
+    bath: Bath
+
+
+@dataclass(frozen=True)
+class Source:
+    """Noise besides the baths'. If it has a memory, its name is that of its value."""
+
+    name: str
+    noise: Noise
+    gains: tuple[float, ...]  # with which it adds to each force
+
+
 @dataclass(frozen=True)
 class Equations:
     coordinates: tuple[Coordinate, ...]
@@ -41,9 +69,16 @@ class Equations:
     parameters: dict[str, float] = field(default_factory=dict)
     #: A factor of all forces. Schemes take it into their kick, which saves a multiplication.
     force_unit: float = 1.0
-    #: State that starts at zero, and that only `updates` change.
+    #: State that only `updates` change.
     counters: tuple[str, ...] = ()
-    #: New values after each step, all from the state before any of them: to fold a phase, or to count.
+    loads: tuple[Load, ...] = ()
+    sources: tuple[Source, ...] = ()
+    #: Where extras start, if not at zero.
+    initial: dict[str, float] = field(default_factory=dict)
+    #: What each realization draws for itself: the start of any part of the state, or a parameter.
+    drawn: dict[str, Law] = field(default_factory=dict)
+    clocks: tuple[Clock, ...] = ()
+    #: New values after each step, all from the state before any of them: to fold a phase, to count, or to filter.
     updates: dict[str, Node] = field(default_factory=dict)
     #: For splitting: what rises towards the threshold. Without one, it is derived from the forces.
     progress: Node | None = None
@@ -67,6 +102,18 @@ class Equations:
     @property
     def names(self) -> list[str]:
         return [coordinate.name for coordinate in self.coordinates]
+
+    @property
+    def extras(self) -> list[str]:
+        """The state besides positions and velocities."""
+        memories = [source.name for source in self.sources if source.noise.memory]
+        own = [name for name in self.drawn if name in self.parameters]
+        return [*self.counters, *[load.name for load in self.loads], *memories, *own]
+
+    @property
+    def state(self) -> list[str]:
+        """In a kernel's order."""
+        return [*self.names, *[c.velocity for c in self.coordinates if c.bath.inertia], *self.extras]
 
     @property
     def forces(self) -> list[Node]:

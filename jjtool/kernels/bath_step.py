@@ -1,0 +1,135 @@
+"""The part of a step that is linear, taken exactly: friction, loads, and noise that is white or has a memory.
+
+Its variables are each coordinate's velocity, or its position if it has no inertia; the loads' velocities; and the
+memories. As it is exact, no load or memory is too quick for the step, and equipartition holds at any step.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jjtool.expressions.calculus import plus, times, total
+from jjtool.expressions.tree import Node
+from jjtool.systems.equations import Equations
+
+_FARTHEST = 1e5  # that one impulse takes a phase in a step: float can still fold that
+_SMALLEST = 1e-25  # a factor below it changes nothing, and float could not hold it
+
+
+def deviate_name(kind: str, number: int) -> str:
+    return f"{kind} {number}"
+
+
+def force_name(coordinate: int) -> str:
+    return f"force {coordinate}"
+
+
+class BathStep(NamedTuple):
+    free: dict[str, Node]  # new values, from the state and from deviates of unit variance
+    driven: dict[str, Node]  # without inertia: those values once the forces have acted too
+    gaussians: int
+    uniforms: int
+    diffusion: np.ndarray  # without inertia: the covariance that white noise gives the positions in a step
+
+
+class _Deviates:
+    def __init__(self) -> None:
+        self.counts = {"gaussian": 0, "uniform": 0}
+
+    def _next(self, kind: str) -> Node:
+        self.counts[kind] += 1
+        return deviate_name(kind, self.counts[kind] - 1)
+
+    def gaussian(self) -> Node:
+        return self._next("gaussian")
+
+    def uniform(self) -> Node:
+        return self._next("uniform")
+
+
+def bath_step(equations: Equations, step: float) -> BathStep:
+    variables, drift, noise, response = _linear_system(equations)
+    change, integral, covariance = _exactly(drift, noise @ noise.T, step)
+    deviates = _Deviates()
+    roots = _root(covariance)
+    gaussians = [deviates.gaussian() for _ in roots.T]
+    # An impulse may come at any moment of the step, so it gets the mean response.
+    mean_response, inertia = integral @ response / step, equations.bath.inertia
+    most = _FARTHEST / np.abs(mean_response).max() / (step if inertia else 1)
+    impulses = [source.noise.impulse(step, deviates, most) for source in equations.sources]
+    shares = mean_response @ np.reshape([source.gains for source in equations.sources], (-1, response.shape[1])).T
+    forces: list[Node] = [force_name(i) for i in range(len(equations.coordinates))]
+    free, driven = {}, {}
+    for i, name in enumerate(variables):
+        gain = _sum([*roots[i], *shares[i], *change[i]], [*gaussians, *impulses, *variables])
+        free[name] = plus(name, gain)
+        if not inertia and mean_response[i].any():
+            driven[name] = plus(name, _sum(list(step * mean_response[i]), forces))
+    diffusion = (noise @ noise.T)[: len(forces), : len(forces)] * step
+    return BathStep(free, driven, max(deviates.counts["gaussian"], 1), deviates.counts["uniform"], diffusion)
+
+
+def _sum(factors: list[float], terms: list[Node]) -> Node:
+    kept = [(float(f"{factor:.13g}"), term) for factor, term in zip(factors, terms, strict=True)]
+    return total([times(factor, term) for factor, term in kept if abs(factor) > _SMALLEST])
+
+
+def _linear_system(equations: Equations) -> tuple[list[str], np.ndarray, np.ndarray, np.ndarray]:
+    """The variables z, and the matrices in z' = drift z + noise × white noises + response × forces."""
+    coordinates, unit = equations.coordinates, equations.force_unit
+    remembered = [source for source in equations.sources if source.noise.memory]
+    variables = [c.velocity if c.bath.inertia else c.name for c in coordinates]
+    variables += [load.name for load in equations.loads] + [source.name for source in remembered]
+    axes = np.eye(len(variables))
+    mass, drift, noises = np.zeros_like(axes), np.zeros_like(axes), []
+
+    def rub(between: np.ndarray, damping: float, temperature: float) -> None:
+        friction = damping * np.outer(between, between)
+        for i in range(len(variables)):  # where the variable is a position, its velocity is among the unknowns
+            if i < len(coordinates) and not coordinates[i].bath.inertia:
+                mass[:, i] += friction[:, i]
+            else:
+                drift[:, i] -= friction[:, i]
+        noises.append(math.sqrt(2 * damping * temperature) * between)
+
+    for i, coordinate in enumerate(coordinates):
+        mass[i, i] += coordinate.bath.inertia
+        rub(axes[i], coordinate.bath.damping, coordinate.bath.temperature)
+    for i, load in enumerate(equations.loads, len(coordinates)):
+        mass[i, i] += load.mass
+        rub(axes[load.coordinate] - axes[i], load.bath.damping, load.bath.temperature)
+    for source in equations.sources:
+        push = unit * np.array(source.gains) @ axes[: len(coordinates)]
+        noises.append(math.sqrt(2 * source.noise.white) * push)
+        if source.noise.memory:
+            (deviation, time), i = source.noise.memory, variables.index(source.name)
+            mass[i, i], drift[:, i] = 1, push - axes[i] / time
+            noises.append(deviation * math.sqrt(2 / time) * axes[i])
+    inverse = np.linalg.inv(mass)
+    return variables, inverse @ drift, inverse @ np.transpose(noises), unit * inverse[:, : len(coordinates)]
+
+
+def _exactly(drift: np.ndarray, diffusion: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """exp(drift × step) less one, its integral, and the noise's covariance.
+
+    From a tiny step, by doubling: that keeps the digits of a slow part beside a quick one.
+    """
+    doublings = 20 + max(0, math.ceil(math.log2(np.abs(np.diag(drift)).max() * step + 1e-300)))
+    small, one = drift * (step / 2**doublings), np.eye(len(drift))
+    change, integral = small + small @ small / 2, (one + small / 2) * (step / 2**doublings)
+    covariance = integral @ diffusion @ (one + small / 2).T
+    for _ in range(doublings):
+        covariance = covariance + (one + change) @ covariance @ (one + change).T
+        integral, change = 2 * integral + change @ integral, 2 * change + change @ change
+    return change, integral, covariance
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    """Cholesky's factor, without the columns of noise that is not there."""
+    left, columns = covariance.copy(), []
+    for i in range(len(left)):
+        if left[i, i] > 1e-9 * covariance[i, i]:
+            columns.append(np.where(np.arange(len(left)) < i, 0, left[:, i] / math.sqrt(left[i, i])))
+            left -= np.outer(columns[-1], columns[-1])
+    return np.reshape(columns, (-1, len(left))).T

@@ -1,0 +1,40 @@
+"""The laws by which a realization may draw part of its start. Each turns uniform deviates into values."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+
+class Law(Protocol):
+    def quantile(self, share: np.ndarray) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Uniform:
+    low: float
+    high: float
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        return self.low + (self.high - self.low) * share
+
+
+@dataclass(frozen=True)
+class Normal:
+    mean: float
+    deviation: float
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtri
+
+        return np.asarray(self.mean + self.deviation * ndtri(share))
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    values: np.ndarray
+    density: np.ndarray  # to within a factor
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        mass = np.append(0, np.cumsum((self.density[1:] + self.density[:-1]) * np.diff(self.values)))
+        return np.asarray(np.interp(share * mass[-1], mass, self.values))

@@ -1,0 +1,25 @@
+"""Ornstein–Uhlenbeck noise. A step takes it exactly, however short its memory."""
+
+import math
+from dataclasses import dataclass
+
+from jjtool.systems.noises.noise import Noise
+
+
+@dataclass(frozen=True)
+class Coloured(Noise):
+    rms: float
+    correlation_time: float
+
+    @property
+    def memory(self) -> tuple[float, float] | None:
+        return (self.rms, self.correlation_time) if self.rms else None
+
+    def spectrum(self, omega: float) -> float:
+        return self.rms**2 * self.correlation_time / (1 + (omega * self.correlation_time) ** 2)
+
+    def stride(self, step: float) -> float:
+        """About a straight line, as a slow part is only a drift."""
+        return self.rms * min(
+            math.sqrt(2 * self.correlation_time * step), step * math.sqrt(step / self.correlation_time)
+        )

@@ -1,0 +1,42 @@
+"""Symmetric stable noise, by the formula of Chambers, Mallows and Stuck."""
+
+import math
+from dataclasses import dataclass
+
+from jjtool.expressions.parser import formula
+from jjtool.expressions.tree import Node
+from jjtool.systems.noises.noise import Deviates, Noise
+
+# The angle is pi/2 - gap. Long jumps come from a small gap, so two deviates make it, and its sine needs care on a GPU.
+_GAP = "(coarse + (fine + 2^-32) * 2^-31) * (pi/2)"
+_COSINE = "where(gap - 0.03, sin(gap), gap - gap^3/6)"
+# One more deviate gives the sign, and an exponential deviate.
+_WAIT = "max(-log(max(abs(signed), 3e-8)), 3e-8)"
+_SIZE = "(1/alpha - 1) * log(cos((1 - alpha) * (pi/2 - gap)) / wait) - log(cosine)/alpha + log_scale"
+_IMPULSE = "where(signed, 1, -1) * sin(alpha * (pi/2 - gap)) * exp(min(max(size, -60), log_most))"
+
+
+@dataclass(frozen=True)
+class Levy(Noise):
+    alpha: float
+    intensity: float
+
+    @property
+    def white(self) -> float:
+        return self.intensity if self.alpha == 2 else 0.0
+
+    def impulse(self, step: float, deviates: Deviates, most: float) -> Node:
+        if not self.jump:
+            return 0.0
+        gap = formula(_GAP, coarse=deviates.uniform(), fine=deviates.uniform())
+        signed = formula("2*u - 1", u=deviates.uniform())
+        parts = {"gap": gap, "cosine": formula(_COSINE, gap=gap), "wait": formula(_WAIT, signed=signed)}
+        size = formula(_SIZE, alpha=self.alpha, log_scale=math.log(self.intensity * step) / self.alpha, **parts)
+        return formula(_IMPULSE, alpha=self.alpha, signed=signed, gap=gap, size=size, log_most=math.log(most))
+
+    def stride(self, step: float) -> float:
+        return math.exp(min(math.log(self.intensity * step) / self.alpha, 200)) if self.jump else 0.0
+
+    @property
+    def jump(self) -> float:
+        return math.inf if self.alpha < 2 and self.intensity else 0.0

@@ -1,0 +1,63 @@
+"""Poisson impulses, with their mean taken off. The step need not resolve them."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.polynomial import hermite_e
+
+from jjtool.expressions.calculus import minus, plus, times, total
+from jjtool.expressions.tree import Node, call
+from jjtool.systems.noises.noise import Deviates, Noise
+
+#: For a mean count up to each, the counts that are told apart: any higher has a chance below 1e-13 in a step.
+_COUNTS = {0.004: 4, 0.13: 8, 1.4: 18, 8.0: 36}
+_FINER = 2.0**-31
+
+
+@dataclass(frozen=True)
+class Shot(Noise):
+    rate: float
+    size: float
+
+    def impulse(self, step: float, deviates: Deviates, most: float) -> Node:
+        mean = self.rate * step
+        if not mean * self.size:
+            return 0.0
+        if mean > max(_COUNTS):
+            z, excess = deviates.gaussian(), [self.size * math.sqrt(mean) * float(c) for c in _polynomial(mean)]
+            tree: Node = excess.pop()
+            for coefficient in reversed(excess):
+                tree = plus(times(tree, z), coefficient)
+            return tree
+        # Two deviates make one that is fine near zero, where the rare counts lie.
+        share = plus(deviates.uniform(), times(_FINER, deviates.uniform()))
+        counts = np.arange(1, next(count for limit, count in _COUNTS.items() if mean <= limit) + 1)
+        at_least = np.cumsum((math.exp(-mean) * np.cumprod(mean / counts))[::-1])[::-1]
+        count = total([call("where", minus(max(float(chance), 1e-30), share), 1.0, 0.0) for chance in at_least])
+        return times(self.size, minus(count, mean))
+
+    def spectrum(self, omega: float) -> float:
+        return self.rate * self.size**2 / 2
+
+    def stride(self, step: float) -> float:
+        return abs(self.size) * min(self.rate * step, math.sqrt(self.rate * step))
+
+    @property
+    def jump(self) -> float:
+        return abs(self.size)
+
+    def mirrored(self) -> "Shot":
+        return replace(self, size=-self.size)
+
+
+def _polynomial(mean: float) -> np.ndarray:
+    """The quartic in a Gaussian deviate that has the first five cumulants of the standardized count."""
+    z, weights = hermite_e.hermegauss(16)
+    basis, weights, skew = hermite_e.hermevander(z, 4)[:, 1:], weights / weights.sum(), mean**-0.5
+    orders, wanted = np.arange(2, 6)[:, None], np.array([1, skew, 3 + skew**2, 10 * skew + skew**3])
+    series = np.array([1, skew / 6, 0, 0])
+    for _ in range(8):  # Newton's method
+        x = basis @ series
+        series -= np.linalg.solve((orders * x ** (orders - 1) * weights) @ basis, x**orders @ weights - wanted)
+    return np.asarray(np.round(hermite_e.herme2poly([0, *series]), 12))

@@ -1,0 +1,43 @@
+"""Straight lines between points. A rise that is quicker than the step is spread over it, about its middle."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+from jjtool.expressions.calculus import times, total
+from jjtool.expressions.parser import formula
+from jjtool.expressions.tree import Node, call
+from jjtool.systems.clocks import STEP
+from jjtool.systems.signals.signal import FIRST_STEP, Envelope, Extent
+
+_RISE = "min(max(time - (middle - length/2), 0), length) * (rise/length)"
+
+
+@dataclass(frozen=True)
+class Table(Envelope):
+    points: tuple[tuple[float, float], ...]  # time and value
+
+    @property
+    def level(self) -> float:
+        return self.points[0][1]
+
+    def _closed(self, every: float | None) -> tuple[tuple[float, float], ...]:
+        """A table that repeats holds its last value until it begins again."""
+        (begin, first), (_, last) = self.points[0], self.points[-1]
+        return (*self.points, (begin + every, last), (begin + every, first)) if every and last != first else self.points
+
+    def extent(self, every: float | None) -> Extent:
+        points = self._closed(every)
+        (begin, first), (end, last) = points[0], points[-1]
+        lengths = [b[0] - a[0] for a, b in pairwise(points) if b[0] > a[0]]
+        peak = max(abs(value) for _, value in points)
+        area = math.inf if first or last else peak * (end - begin)
+        return Extent((begin + end) / 2, (end - begin) / 2, min(lengths, default=math.inf), peak, area)
+
+    def tree(self, time: Node, every: float | None) -> Node:
+        centre, rises = self.extent(every).centre, []
+        for (early, low), (late, high) in pairwise(self._closed(every)):
+            if high != low:
+                length, middle = call("max", late - early, STEP), (early + late) / 2 - centre
+                rises.append(formula(_RISE, time=time, middle=middle, length=length, rise=high - low))
+        return times(total(rises), FIRST_STEP)
