@@ -23,7 +23,7 @@ LEGS, REPEATS = 8192, 30
 
 def multilevel(sampler: Sampler, levels: list[float], relaxation: int) -> float:
     """Adaptive multilevel splitting, with levels at quantiles: each batch is run, then replayed up to its new level."""
-    weight, states, rate = crossings(sampler, levels, relaxation, LEGS // 64)
+    weight, states, rate = crossings(sampler, levels, relaxation, sampler.at_start(LEGS // 64))
     total, level = weight * len(states), levels[1]
     while len(states):
         starts = states[sampler.rng.integers(len(states), size=LEGS)]

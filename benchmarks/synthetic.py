@@ -10,7 +10,8 @@ from jjtool.experiment.plan import make_plan
 from jjtool.fitting.estimation import Fit, estimate
 from jjtool.fitting.problem import ramp_of
 from jjtool.measurements.loading import load_measurements
-from jjtool.theory.rates import RATES, unchecked
+from jjtool.theory.formulas import RATES
+from jjtool.theory.rates import unchecked
 
 CRITICAL_CURRENT, CAPACITANCE, RESISTANCE, TEMPERATURE, SPEED = 10e-6, 2e-12, 200.0, 2.0, 1e-3
 JUNCTION = {"capacitance": f"{CAPACITANCE} F", "resistance": f"{RESISTANCE} ohm"}

@@ -1,7 +1,6 @@
-# A passage over π is not always a switch: at Q = 3.5 the phase is often caught again in the
-# next well. `threshold: running` waits for a run of ten periods, which moves the distribution
-# up and narrows it.
-title: "Retrapping moves and narrows the distribution (200 Hz)"
+# A passage over π is not a switch: at Q = 3.5 the phase is soon caught again. What a lab records depends on its
+# readout, and lies far above that passage.
+title: "What a readout records (200 Hz)"
 study: switching
 junction:
   critical_current: 0.748 uA
@@ -9,13 +8,13 @@ junction:
   resistance: 250 ohm
   temperature: 1.2 K
 ramp: {rate: 200 Hz}
-scheme: simpson
 method: splitting
-target_error: 3%
+target_error: 10%
 realizations: 10000
 seed: 1
 series:
   - {label: first passage over π, threshold: pi}
-  - {label: running state, threshold: running}
+  - {label: "50 µV through 1 ns", threshold: voltage, readout: {voltage: 50 uV, time: 1 ns}}
+  - {label: "50 µV through 10 ns", threshold: voltage, readout: {voltage: 50 uV, time: 10 ns}}
 profiles:
-  smoke: {title: "Retrapping, smoke test (20 MHz)", method: direct, ramp: {rate: 20 MHz}, realizations: 100}
+  smoke: {title: "What a readout records, smoke test (20 MHz)", method: direct, ramp: {rate: 20 MHz}, realizations: 100}

@@ -1,7 +1,7 @@
 """Distributions and moments of samples of which some are censored."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,6 +53,10 @@ class Moments:
     stderr: float = math.nan
     std_stderr: float = math.nan
     skewness_stderr: float = math.nan
+
+    def signed(self, sign: int) -> "Moments":
+        """Of the samples times 1 or -1."""
+        return replace(self, mean=sign * self.mean, skewness=sign * self.skewness)
 
 
 def plain_moments(value: np.ndarray) -> Moments:

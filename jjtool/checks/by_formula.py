@@ -7,8 +7,14 @@ from typing import Any
 from jjtool.errors import SettingError
 from jjtool.kernels.program import beyond_float
 from jjtool.numerics import rounding, stepping
-from jjtool.numerics.assumptions import SPLITTING_BARRIERS, TOLERATED, quantum_doubts, washboard_assumptions
-from jjtool.numerics.expectation import barrier_height
+from jjtool.numerics.assumptions import (
+    SPLITTING_BARRIERS,
+    TOLERATED,
+    quantum_doubts,
+    short_run_doubts,
+    washboard_assumptions,
+)
+from jjtool.numerics.expectation import barrier_height, escape_bias
 from jjtool.numerics.guesses import guesses_for, washboard_scales
 from jjtool.support.plain import plain_data
 from jjtool.systems.run import Run
@@ -22,6 +28,8 @@ def by_formula(run: Run) -> Run:
     theta, scales = run.bath.temperature, washboard_scales(run)
     checks: dict[str, Any] = {}
     doubts = quantum_doubts(run)
+    if run.known.threshold == "running":
+        doubts += short_run_doubts(*run.washboard, escape_bias(run, 0.5))
     if run.method != "direct":
         checks[run.method], more = washboard_assumptions(run)
         doubts += more

@@ -1,7 +1,9 @@
 """Runs the checks of many runs on a pool, each distinct one once."""
 
+import math
 import queue
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, wait
 from contextlib import ExitStack, closing
@@ -15,6 +17,7 @@ from jjtool.errors import Interrupted, SettingError
 from jjtool.support.sidecar import Sidecar, answer_with
 from jjtool.systems.run import Run
 
+_PATIENCE = 15  # seconds
 _MANY = 10  # runs, whose checks take seconds
 _RUNS_A_PROCESS = 3  # fewer don't repay its start
 
@@ -67,13 +70,16 @@ class Examiner:
         return [self._applied(self.verdicts[keys[i]], run) if i in keys else run for i, run in enumerate(runs)]
 
     def _verdicts(self, runs: list[Run]) -> list[Verdict]:
-        processes = min(self.pool.size, sum(not run.known.washboard for run in runs) // _RUNS_A_PROCESS)
+        processes = min(self.pool.size, sum(run.known.baseline is None for run in runs) // _RUNS_A_PROCESS)
         apart = processes > 1 and isinstance(self.pool, LocalPool) and self.pool.backend == "cpu"
         with ExitStack() as stack:
             job = _Processes(processes, stack, self.stop) if apart else _check_job
             futures = [self.pool.submit(job, self._plain(run)) for run in runs]
+            patience = time.monotonic() + _PATIENCE
             while wait(futures, timeout=0.1).not_done and not self.stop.is_set():
-                pass
+                if time.monotonic() > patience:
+                    self.say("The checks take long, as their pilots need many steps. Ctrl-C stops them.")
+                    patience = math.inf
             if futures and self.stop.is_set():
                 for future in futures:
                     future.cancel()

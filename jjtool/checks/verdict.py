@@ -8,6 +8,7 @@ import numpy as np
 
 from jjtool.backends.protocol import Worker
 from jjtool.checks.by_formula import by_formula
+from jjtool.checks.by_parts import by_parts
 from jjtool.checks.exploration import Exploration
 from jjtool.checks.survey import AUTO_BIAS
 from jjtool.checks.wells import assess
@@ -15,7 +16,7 @@ from jjtool.errors import SettingError
 from jjtool.expressions.tree import evaluate
 from jjtool.numerics import rounding
 from jjtool.numerics.assumptions import TOLERATED
-from jjtool.numerics.guesses import guesses_for
+from jjtool.numerics.guesses import ramp_guess
 from jjtool.numerics.stepping import quicker_scheme
 from jjtool.support.plain import plain_data
 from jjtool.support.wording import quoted
@@ -31,13 +32,15 @@ _RAMP_SHARE = 0.2  # splitting along a ramp is checked at the bias by which abou
 def checked(worker: Worker | None, run: Run) -> Run:
     """With its step chosen if it has none. Without a worker no pilot runs, which serves only to show a kernel."""
     with np.errstate(all="ignore"):  # the checks go where forces overflow, and allow for that
+        if run.known.circuit:
+            return by_parts(worker, run)
         return by_formula(run) if run.known.washboard else _by_trajectories(worker, run)
 
 
 def _by_trajectories(worker: Worker | None, run: Run) -> Run:
     held = run = replace(run, amendments=Amendments())
     if run.method == "splitting" and run.ramp is not None:
-        held = run.held_at(float(guesses_for(run).along_ramp(run.ramp).distribution.quantile(_RAMP_SHARE)))
+        held = run.held_at(float(ramp_guess(run).distribution.quantile(_RAMP_SHARE)))
     exploration = _with_quicker_scheme(held)
     run = replace(run, scheme=exploration.run.scheme)
     if worker:

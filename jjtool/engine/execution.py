@@ -13,6 +13,7 @@ from typing import Protocol
 from jjtool.backends.machine import processor_name
 from jjtool.backends.pool import Pool
 from jjtool.backends.protocol import Task
+from jjtool.engine.averaging import AveragingWork
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.dispatch import dispatch
 from jjtool.engine.exact import exact_script
@@ -41,7 +42,7 @@ class Store(Protocol):
 
 def new_work(run: Run) -> Work:
     if run.method == "direct":
-        return DirectWork(run)
+        return AveragingWork(run) if run.averaging else DirectWork(run)
     return ScriptedWork(run, splitting_script if run.method == "splitting" else exact_script)
 
 

@@ -116,5 +116,5 @@ class ScriptedWork(Work):
             if (distribution := self.estimate.distribution) is None:
                 value, censored = -np.log1p(-uniform) / self.estimate.rate, ~censored
             else:
-                value, censored = distribution.quantile(uniform), uniform > 1 - distribution.unswitched
+                value, censored = run.sign * distribution.quantile(uniform), uniform > 1 - distribution.unswitched
         return Samples(run, value, censored, steps, self.done, self.steps_done, self.seconds, estimate=self.estimate)

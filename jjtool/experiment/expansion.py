@@ -12,7 +12,8 @@ from jjtool.support import units
 from jjtool.support.wording import quoted, suggestion
 
 #: One value of these serves the whole file.
-_WHOLE_FILE = ("title", "study", "compare", "data", "fit", "rate_formula", "series", "profiles")
+_WHOLE_FILE = ("title", "study", "compare", "data", "fit", "rate_formula", "series", "profiles", "show")
+_SECTIONS = ("junction", "model", "ramp", "signal", "noise", "readout")
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def _axes(tree: Tree, place: str) -> dict[str, list[str]]:
     _refuse_whole_file_keys(sweep, "sweep")
     axes: dict[str, list[str]] = {}
     for key, values in sweep.items():
-        if isinstance(values, dict) and key not in ("junction", "model", "ramp"):
+        if isinstance(values, dict) and key not in _SECTIONS:
             values = _range(key, values)
         if not isinstance(values, list) or not values or not all(isinstance(value, str) for value in values):
             problem = "give a dotted key with a list of values, or with from, to and points."

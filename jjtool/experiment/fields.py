@@ -1,5 +1,6 @@
 """The kinds of value that a setting can have, each read from text."""
 
+import math
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +8,8 @@ from typing import Any
 
 from pydantic import PlainValidator
 
+from jjtool.expressions.parser import ExpressionError, parse
+from jjtool.expressions.tree import evaluate
 from jjtool.support import units
 from jjtool.support.wording import quoted, suggestion
 
@@ -18,7 +21,14 @@ def as_text(value: object) -> str:
 
 
 def _chosen(value: object, choices: tuple[str, ...]) -> str:
-    word = unicodedata.normalize("NFKC", as_text(value)).strip().casefold().replace("-", "_").replace(" ", "_")
+    word = (
+        unicodedata.normalize("NFKC", as_text(value))
+        .strip()
+        .casefold()
+        .replace("-", "_")
+        .replace(" ", "_")
+        .replace("é", "e")
+    )
     for choice in choices:
         if word == choice.casefold():
             return choice
@@ -58,17 +68,77 @@ def _signed(value: object, kinds: tuple[str, ...], sign: str) -> units.Quantity:
     return result
 
 
-def quantity(*kinds: str, sign: str = "positive") -> PlainValidator:
+def quantity(*kinds: str, sign: str = "positive", auto: bool = False) -> PlainValidator:
     """One of several kinds. `sign` is "positive", "or zero" or "any"."""
-    return PlainValidator(lambda value: _signed(value, kinds, sign))
+    return _or_auto(lambda value: _signed(value, kinds, sign), auto)
 
 
 def _or_auto(read: Callable[[object], Any], allowed: bool) -> PlainValidator:
     return PlainValidator(lambda value: None if allowed and str(value).casefold() == "auto" else read(value))
 
 
+def capacitance() -> PlainValidator:
+    """Zero needs no unit."""
+    return PlainValidator(
+        lambda value: 0.0 if value in ("0", "0.0") else _signed(value, (units.CAPACITANCE,), "or zero").value
+    )
+
+
 def number(kind: str = units.NUMBER, *, sign: str = "positive", auto: bool = False) -> PlainValidator:
     return _or_auto(lambda value: _signed(value, (kind,), sign).value, auto)
+
+
+def angular() -> PlainValidator:
+    def read(value: object) -> units.Quantity:
+        if "hz" in str(value).casefold() or "hertz" in str(value).casefold():
+            raise ValueError(f"{quoted(value)} counts periods, not radians; give it as frequency, or in rad/s.")
+        rate, kind = _signed(value, (units.ANGULAR, units.NUMBER, units.FREQUENCY), "or zero")
+        return units.Quantity(rate, kind if kind == units.NUMBER else units.ANGULAR)
+
+    return PlainValidator(read)
+
+
+@dataclass(frozen=True)
+class _Phase:
+    choices: tuple[str, ...]
+
+    def __call__(self, value: object) -> str | float:
+        typed = as_text(value).strip()
+        if typed.casefold() in self.choices:
+            return typed.casefold()
+        unit = next(unit for unit in ("rad", "deg", "°", "") if typed.endswith(unit))
+        number = typed.removesuffix(unit).strip()
+        try:
+            phase = units.parse_quantity(number, units.NUMBER).value
+        except ValueError:
+            try:
+                phase = float(evaluate(parse(number, ()), {}))
+            except ExpressionError:
+                phase = math.nan
+        if not abs(phase) < 1e6:
+            raise ValueError(
+                f"{quoted(value)} is not a phase, such as 1.57 or pi/2; or {suggestion(typed, self.choices)}"
+            )
+        return math.radians(phase) if unit in ("deg", "°") else phase
+
+
+def phase(*choices: str) -> PlainValidator:
+    """Radians, or one of these words."""
+    return PlainValidator(_Phase(choices))
+
+
+def points(most: int) -> PlainValidator:
+    def read(value: object) -> tuple[tuple[units.Quantity, units.Quantity], ...]:
+        if not isinstance(value, list) or not all(isinstance(pair, list) and len(pair) == 2 for pair in value):
+            raise ValueError("this needs pairs of a time and a value, such as [[0, 0], [5, 0.1]].")
+        if not 2 <= len(value) <= most:
+            raise ValueError(f"it has {len(value)} points; give 2 to {most}.")
+        return tuple(
+            (_signed(time, (units.TIME, units.NUMBER), "or zero"), _signed(level, (units.CURRENT, units.NUMBER), "any"))
+            for time, level in value
+        )
+
+    return PlainValidator(read)
 
 
 def whole(low: int, high: int, *, auto: bool = False) -> PlainValidator:

@@ -1,38 +1,59 @@
-"""The run of a file's junction."""
+"""The run of a file's junction. One with nothing added is the paper's, for which formulas hold."""
 
 import math
 from dataclasses import replace
 
 from jjtool.errors import SettingError
-from jjtool.experiment.scaling import rounded, schedule, theta_of
-from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, Settings
-from jjtool.support import units
-from jjtool.support.wording import listed, quoted, suggestion
+from jjtool.experiment.drives import noises_of, signals_of
+from jjtool.experiment.junction_thresholds import check_start_and_threshold, threshold_of
+from jjtool.experiment.names import check_names, parsed
+from jjtool.experiment.scaling import in_own_units, rounded, schedule, theta_of
+from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, ReadoutSettings, Settings, ShuntSettings
+from jjtool.expressions.tree import substituted
+from jjtool.support.wording import listed
+from jjtool.systems.circuit import Circuit, Readout, Shunt
+from jjtool.systems.current_phase import SINE, Relation, relation_of
 from jjtool.systems.junction import Junction
 from jjtool.systems.knowledge import LabUnits
 from jjtool.systems.run import Run
 from jjtool.theory import lab
 
-NAMED_THRESHOLDS = ("barrier", "pi", "running")
-_FARTHEST_PHASE = 1000.0
+_LARGEST_BIAS = 1e6
+_EXTREME = 1e20
 
 
-def junction_run(settings: Settings) -> Run:
+def junction_run(settings: Settings, averaging: bool) -> Run:
     if settings.junction is None:
         raise SettingError("junction", "this key is missing; add, say, junction: {V0: 1, beta: 0.05, theta: 0.15}.")
-    junction = _junction(settings.junction)
-    bias, ramp, max_time = schedule(settings, junction.lab)
-    if settings.bias is None and ramp is None:
+    bare = _bare(settings.junction)
+    plan, scale = schedule(settings, bare.lab), bare.lab
+    if settings.bias is None and plan.ramp is None:
         raise SettingError("bias", "this key is missing; add, say, bias: 0.5.")
-    if abs(bias) >= 1:
-        problem = f"γ = {bias:.4g} leaves no well to escape from; give a bias of size below 1, or below Ic."
-        raise SettingError("bias" if ramp is None else "ramp.start", problem)
-    threshold = _junction_threshold(settings.threshold, bias, ramp is not None)
-    return Run(replace(junction, threshold=threshold), bias, ramp, max_time)
+    if abs(plan.bias) > _LARGEST_BIAS:
+        raise SettingError("ramp.start" if plan.ramp else "bias", f"it is {plan.bias:.3g} times Ic; check its unit.")
+    circuit = replace(
+        bare,
+        relation=_relation(settings.junction),
+        shunt=_shunt(settings.junction.shunt, bare) if settings.junction.shunt else None,
+        signals=signals_of(settings, scale),
+        noises=noises_of(settings, scale),
+        start=settings.start,
+        readout=_readout(settings.readout, scale) if settings.readout else None,
+    )
+    circuit = replace(circuit, threshold="none" if averaging else threshold_of(settings.threshold, circuit, plan))
+    check_start_and_threshold(circuit, plan)
+    if circuit != replace(bare, threshold=circuit.threshold, inertia=True) or averaging or abs(plan.bias) >= 1:
+        return plan.run(circuit)
+    stop = settings.ramp and settings.ramp.stop
+    end = abs(plan.bias + (-1 if plan.falling else 1) * (plan.ramp or 0) * (plan.max_time or 0)) if stop else 0.0
+    highest = math.inf if end > 1 + 1e-9 else 1.0
+    return plan.run(Junction(bare.V0, bare.beta, bare.theta, scale, circuit.threshold, highest))
 
 
-def _junction(settings: JunctionSettings) -> Junction:
-    in_lab = [key for key in LAB_KEYS if getattr(settings, key) is not None]
+def _bare(settings: JunctionSettings) -> Circuit:
+    """Zero capacitance goes with either kind of unit."""
+    inertia = settings.capacitance != 0
+    in_lab = [key for key in LAB_KEYS if getattr(settings, key) is not None and (inertia or key != "capacitance")]
     plain = [key for key in ("V0", "beta", "theta", "D") if getattr(settings, key) is not None]
     if in_lab and plain:
         odd, other = sorted([plain, in_lab], key=len)
@@ -45,39 +66,54 @@ def _junction(settings: JunctionSettings) -> Junction:
         if getattr(settings, key) is None:
             raise SettingError(f"junction.{key}", "this key is missing; add it.")
     if in_lab:
-        current, capacitance, *rest = (getattr(settings, key) for key in LAB_KEYS)
-        V0, beta, theta = map(rounded, lab.to_normalized(current, capacitance, *rest))
-        scale = LabUnits(current, float(lab.time_unit(capacitance)), float(lab.temperature_unit(capacitance)))
-        junction = Junction(V0, beta, theta, scale)
+        junction = _from_lab(*(getattr(settings, key) for key in LAB_KEYS))
     else:
         assert settings.V0 is not None and settings.beta is not None
-        junction = Junction(settings.V0, settings.beta, theta_of(settings, "junction"))
-    for name, value in junction.identity().physics.items():
-        if not (0 if name == "theta" else 1e-20) <= value <= 1e20:
-            raise SettingError(
-                "junction", f"it gives {name} = {value:.3g}, far from any real junction; check the units."
-            )
+        junction = Circuit(settings.V0, settings.beta, theta_of(settings, "junction"), inertia=inertia)
+    _check_sizes("junction", V0=junction.V0, beta=junction.beta, theta=junction.theta)
     return junction
 
 
-def _junction_threshold(text: str | None, bias: float, ramped: bool) -> str | float:
-    if text is None:
-        return "pi" if ramped else "barrier"
-    word = text.strip().casefold().replace("π", "pi")
-    if word in NAMED_THRESHOLDS:
-        return word
+def _from_lab(current: float, capacitance: float, resistance: float, temperature: float) -> Circuit:
+    if capacitance:
+        V0, beta, theta = map(rounded, lab.to_normalized(current, capacitance, resistance, temperature))
+        scale = LabUnits(current, float(lab.time_unit(capacitance)), float(lab.temperature_unit(capacitance)))
+        return Circuit(V0, beta, theta, scale)
+    flux = lab.HBAR / lab.PAIR_CHARGE  # energy is in E_J, and voltage in Ic R
+    scale = LabUnits(current, flux / current / resistance, flux * current / lab.BOLTZMANN, resistance)
+    return Circuit(1.0, 1.0, rounded(temperature / scale.temperature), scale, inertia=False)
+
+
+def _check_sizes(key: str, **numbers: float) -> None:
+    for name, value in numbers.items():
+        if not (0 if name == "theta" else 1 / _EXTREME) <= value <= _EXTREME:
+            raise SettingError(key, f"it gives {name} = {value:.3g}, far from any real junction; check the units.")
+
+
+def _relation(settings: JunctionSettings) -> Relation:
+    check_names("junction.parameters", settings.parameters, ["phi", "φ"])
+    if settings.current_phase is None:
+        return SINE
+    tree = parsed(settings.current_phase, "junction.current_phase", ["phi", "φ", *settings.parameters])
     try:
-        phase = units.parse_quantity(text, units.NUMBER).value
+        return relation_of(substituted(tree, {"φ": "phi", **settings.parameters}))
     except ValueError as error:
-        if word[:1].isdigit():
-            raise SettingError("threshold", str(error)) from None
-        raise SettingError(
-            "threshold", f"{quoted(text)} is not a phase or a name; {suggestion(word, NAMED_THRESHOLDS)}"
-        ) from None
-    start, backwards = math.asin(bias), bias < 0 and not ramped
-    if (start - phase if backwards else phase - start) <= 0:
-        side = "below it, as a negative bias escapes downwards" if backwards else "above it"
-        raise SettingError("threshold", f"{phase:g} is behind the start, arcsin γ = {start:.4g}; give a phase {side}.")
-    if abs(phase) > _FARTHEST_PHASE:
-        raise SettingError("threshold", f"{phase:g} is beyond {_FARTHEST_PHASE:g} radians; use threshold: running.")
-    return phase
+        raise SettingError("junction.current_phase", str(error)) from None
+
+
+def _shunt(settings: ShuntSettings, junction: Circuit) -> Shunt:
+    def number(name: str) -> float:
+        return in_own_units(getattr(settings, name), junction.lab, f"junction.shunt.{name}")
+
+    theta = junction.theta if settings.temperature is None else number("temperature")
+    shunt = Shunt(rounded(1 / number("resistance")), number("capacitance"), theta)
+    _check_sizes("junction.shunt", beta=shunt.beta, capacitance=shunt.capacitance, theta=theta)
+    return shunt
+
+
+def _readout(settings: ReadoutSettings, scale: LabUnits | None) -> Readout:
+    """Its level counts in the direction of the bias, whatever its sign."""
+    if not settings.voltage.value:
+        raise SettingError("readout.voltage", "it is zero; give the level that the voltage has to cross.")
+    level = abs(in_own_units(settings.voltage, scale, "readout.voltage"))
+    return Readout(level, in_own_units(settings.time, scale, "readout.time"))

@@ -5,26 +5,32 @@ from dataclasses import replace
 import numpy as np
 
 from jjtool.errors import SettingError
-from jjtool.experiment.junctions import NAMED_THRESHOLDS
+from jjtool.experiment.drives import signals_of
+from jjtool.experiment.junction_thresholds import NAMED_THRESHOLDS
+from jjtool.experiment.names import check_names, parsed
 from jjtool.experiment.scaling import schedule, theta_of
 from jjtool.experiment.schema import ModelSettings, Settings
-from jjtool.expressions.parser import NAME, RESERVED, Condition, ExpressionError, parse, parse_conditions
-from jjtool.expressions.tree import Node, evaluate, names
+from jjtool.expressions.parser import Condition, ExpressionError, parse_conditions
+from jjtool.expressions.tree import evaluate, names
 from jjtool.support.wording import quoted, suggestion
 from jjtool.systems.equations import velocity_name
 from jjtool.systems.model import Model
 from jjtool.systems.run import Run
 
 MAX_COORDINATES = 16
+_NOT_FOR_MODELS = {"start": "use model.start", "readout": "use an inequality as the threshold", "noise": "remove it"}
 
 
 def model_run(settings: Settings) -> Run:
     assert settings.model is not None
     if settings.junction is not None:
         raise SettingError("model", "a model takes the place of junction; keep one of the two.")
-    model = _model(settings.model)
-    bias, ramp, max_time = schedule(settings, None)
-    return Run(replace(model, conditions=_model_threshold(settings.threshold, model, bias)), bias, ramp, max_time)
+    for key, cure in _NOT_FOR_MODELS.items():
+        if key in settings.model_fields_set:
+            raise SettingError(key, f"only a junction takes this key; {cure}.")
+    model, plan = _model(settings.model), schedule(settings, None)
+    conditions = _model_threshold(settings.threshold, model, plan.bias)
+    return plan.run(replace(model, conditions=conditions, signals=signals_of(settings, None)))
 
 
 def _model(settings: ModelSettings) -> Model:
@@ -32,29 +38,17 @@ def _model(settings: ModelSettings) -> Model:
     if not 1 <= len(coordinates) <= MAX_COORDINATES:
         raise SettingError("model.force", f"it has {len(coordinates)} coordinates; give 1 to {MAX_COORDINATES}.")
     velocities = [velocity_name(name) for name in coordinates]
-    for section, group in (("force", coordinates), ("parameters", settings.parameters)):
-        for name in group:
-            key = f"model.{section}.{name}"
-            if not NAME.fullmatch(name):
-                raise SettingError(key, f"{quoted(name)} is not a name; use a letter, then letters, digits or _.")
-            if name in RESERVED or name in velocities or (section == "parameters" and name in coordinates):
-                raise SettingError(key, f"{quoted(name)} already means something else; choose another name.")
+    check_names("model.force", coordinates, velocities)
+    check_names("model.parameters", settings.parameters, [*velocities, *coordinates])
     for name in settings.start:
         if name not in coordinates:
             raise SettingError(f"model.start.{name}", f"there is no such coordinate; {suggestion(name, coordinates)}")
     if not settings.inertia and not settings.beta:
         raise SettingError("model.beta", "without inertia it can't be zero; give a positive value.")
     known = [*coordinates, *settings.parameters, "t", "gamma"]
-
-    def parsed(text: str, key: str, *more: str) -> Node:
-        try:
-            return parse(text, [*known, *more])
-        except ExpressionError as error:
-            raise SettingError(key, str(error)) from None
-
     return Model(
         coordinates=coordinates,
-        forces=tuple(parsed(text, f"model.force.{name}") for name, text in settings.force.items()),
+        forces=tuple(parsed(text, f"model.force.{name}", known) for name, text in settings.force.items()),
         parameters={str(name): value for name, value in settings.parameters.items()},
         start=tuple(settings.start.get(name, 0.0) for name in coordinates),
         beta=settings.beta,
@@ -62,7 +56,7 @@ def _model(settings: ModelSettings) -> Model:
         inertia=settings.inertia,
         progress=None
         if settings.progress is None
-        else parsed(settings.progress, "model.progress", *velocities * settings.inertia),
+        else parsed(settings.progress, "model.progress", known + velocities * settings.inertia),
     )
 
 

@@ -19,6 +19,8 @@ class Needs:
     rates: bool = False  # it takes `compare`, and the methods that find rates
     data: bool = False  # it draws a measurement over runs in lab units
     timed: bool = False  # see Run.timed
+    averages: bool = False  # see Run.averaging
+    shows: bool = False  # it takes `show`
     most_realizations: int = MAX_REALIZATIONS
     most_runs: int = MAX_RUNS
     #: The study's own rules, which raise SettingError: for each case, with the keys that shape the set of runs;
@@ -37,6 +39,10 @@ def _check_simulation(needs: Needs, settings: Settings) -> None:
     study = settings.study
     if unused := [key for key in _ONLY_FOR_FITS if key in settings.model_fields_set]:
         raise SettingError(unused[0], "only study: fit uses this key; remove it.")
+    if "settle" in settings.model_fields_set and not needs.averages:
+        raise SettingError("settle", "only study: voltage uses this key; remove it.")
+    if settings.show != "cumulative" and not needs.shows:
+        raise SettingError("show", f"study: {study} draws no distribution; remove it.")
     if needs.ramp == "required" and settings.ramp is None:
         raise SettingError("ramp", f"a {study} study needs this key; add, say, ramp: {{rate: 200 Hz}}.")
     if needs.ramp == "refused" and settings.ramp is not None:
@@ -49,11 +55,11 @@ def _check_simulation(needs: Needs, settings: Settings) -> None:
         raise SettingError("realizations", f"study: {study} draws each one; give at most {needs.most_realizations}.")
 
 
-def check_comparison(needs: Needs, run: Run) -> None:
-    if not needs.rates or run.known.washboard is None:
+def check_comparison(needs: Needs, theories: Sequence[str], run: Run) -> None:
+    if not needs.rates or run.known.baseline is None:
         problem = "theory is drawn only for a junction's escape, switching or Arrhenius study; remove it."
         raise SettingError("compare", problem)
-    if not run.bath.temperature:
+    if not run.bath.temperature and not set(theories) <= {"quantum", "crossover"}:
         raise SettingError("compare", "the rate formulas need a temperature above zero; remove it.")
 
 

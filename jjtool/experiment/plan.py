@@ -14,6 +14,7 @@ from jjtool.experiment.junctions import junction_run
 from jjtool.experiment.models import model_run
 from jjtool.experiment.needs import Needs, check_case, check_comparison, check_runs
 from jjtool.experiment.reading import read_file, read_override
+from jjtool.experiment.scaling import normalized
 from jjtool.experiment.schema import STRUCTURE_KEYS, DataSettings, Settings, validated
 from jjtool.experiment.settling import settle
 from jjtool.experiment.tree import Text, Tree, from_python, locate, nested, refusal
@@ -107,14 +108,17 @@ def make_plan(source: Source, profile: str | None = None, overrides: Overrides =
 
 def _run(case: Case, needs: Needs, settings: Settings, warnings: list[str]) -> Run:
     run = replace(
-        junction_run(settings) if settings.model is None else model_run(settings),
+        junction_run(settings, needs.averages) if settings.model is None else model_run(settings),
         seed=settings.seed or 0,
         timed=needs.timed,
+        averaging=needs.averages,
         series=case.series,
         swept=case.swept,
     )
+    if settings.settle:
+        run = replace(run, settle=normalized(settings.settle, run.lab, "settle"))
     if settings.compare:
-        check_comparison(needs, run)
+        check_comparison(needs, settings.compare, run)
     if needs.runs == "simulated":
         own: list[str] = []
         run = settle(run, settings, own)

@@ -6,6 +6,7 @@ from typing import Any
 import yaml
 
 from jjtool.experiment.plan import Plan
+from jjtool.systems.run import Run
 
 _DEFAULTS = ("study", "realizations", "method", "scheme", "precision", "rng", "scheduler")
 _TEXT_KEYS = ("title", "label", "file", "column", "counts", "sheet")
@@ -27,7 +28,7 @@ def resolved_yaml(plan: Plan) -> str:
         tree.setdefault("threads_per_block", "auto")
         for key in ("step", "counter_bits", "threshold", "target_error"):
             values = {getattr(run.known if key == "threshold" else run, key) for run in plan.runs}
-            unused = key == "threshold" and key not in tree and any(run.method == "fokker_planck" for run in plan.runs)
+            unused = key == "threshold" and key not in tree and any(map(_names_no_threshold, plan.runs))
             if len(values) == 1 and key not in varied and plan.simulated_runs and not unused:
                 tree[key] = tree[key] if key == "threshold" and key in tree else values.pop()
             elif key in ("step", "counter_bits"):
@@ -39,6 +40,11 @@ def resolved_yaml(plan: Plan) -> str:
     if plan.settings.data:
         tree["data"] = data_with_paths(plan)
     return dump(tree)
+
+
+def _names_no_threshold(run: Run) -> bool:
+    """It takes none, or its default is a phase, which goes with the bias's direction."""
+    return run.method == "fokker_planck" or run.averaging or isinstance(run.known.threshold, float)
 
 
 def data_with_paths(plan: Plan) -> list[dict[str, Any]]:

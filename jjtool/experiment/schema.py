@@ -12,10 +12,13 @@ from jjtool.studies import STUDIES
 from jjtool.support import units
 from jjtool.support.units import Quantity
 from jjtool.support.wording import suggestion
+from jjtool.systems.noises import KINDS
+from jjtool.systems.signals import SHAPES
 
 MAX_REALIZATIONS = 10**8
 MAX_RUNS = 10_000
-THEORIES = ("tst", "kramers", "bhl", "turnover", "fokker_planck")
+MAX_POINTS = 100
+THEORIES = ("tst", "kramers", "bhl", "turnover", "fokker_planck", "quantum", "crossover")
 LAB_KEYS = ("critical_current", "capacitance", "resistance", "temperature")
 #: These shape the set of runs, and are taken out before a run's settings are read.
 STRUCTURE_KEYS = ("sweep", "series", "profiles")
@@ -25,15 +28,58 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
+def _either(kind: str, sign: str = "positive") -> Any:
+    """In lab units, or normalized."""
+    return f.quantity(kind, units.NUMBER, sign=sign)
+
+
+class ShuntSettings(Section):
+    resistance: Annotated[Quantity, _either(units.RESISTANCE)]
+    capacitance: Annotated[Quantity, _either(units.CAPACITANCE)]
+    temperature: Annotated[Quantity | None, _either(units.TEMPERATURE, "or zero")] = None
+
+
 class JunctionSettings(Section):
     critical_current: Annotated[float | None, f.number(units.CURRENT)] = None
-    capacitance: Annotated[float | None, f.number(units.CAPACITANCE)] = None
+    capacitance: Annotated[float | None, f.capacitance()] = None
     resistance: Annotated[float | None, f.number(units.RESISTANCE)] = None
     temperature: Annotated[float | None, f.number(units.TEMPERATURE, sign="or zero")] = None
     V0: Annotated[float | None, f.number()] = None
     beta: Annotated[float | None, f.number()] = None
     theta: Annotated[float | None, f.number(sign="or zero")] = None
     D: Annotated[float | None, f.number(sign="or zero")] = None
+    current_phase: Annotated[str | None, f.text()] = None
+    parameters: dict[str, Annotated[float, f.number(sign="any")]] = {}
+    shunt: ShuntSettings | None = None
+
+
+class SignalSettings(Section):
+    shape: Annotated[str, f.choice(*SHAPES)]
+    amplitude: Annotated[Quantity | None, _either(units.CURRENT, "any")] = None
+    at: Annotated[Quantity | None, _either(units.TIME, "or zero")] = None
+    width: Annotated[Quantity | None, _either(units.TIME)] = None
+    points: Annotated[tuple[tuple[Quantity, Quantity], ...] | None, f.points(MAX_POINTS)] = None
+    frequency: Annotated[Quantity | None, _either(units.FREQUENCY, "or zero")] = None
+    omega: Annotated[Quantity | None, f.angular()] = None
+    phase: Annotated[float | str, f.phase("random")] = 0
+    every: Annotated[Quantity | None, _either(units.TIME)] = None
+
+
+class NoiseSettings(Section):
+    kind: Annotated[str, f.choice(*KINDS, "colored")]
+    intensity: Annotated[Quantity | None, _either(units.NOISE_POWER, "or zero")] = None
+    rms: Annotated[Quantity | None, _either(units.CURRENT, "or zero")] = None
+    correlation_time: Annotated[Quantity | None, _either(units.TIME)] = None
+    rate: Annotated[Quantity | None, _either(units.FREQUENCY, "or zero")] = None
+    size: Annotated[Quantity | None, _either(units.CHARGE, "any")] = None
+    current: Annotated[Quantity | None, f.quantity(units.CURRENT, sign="any")] = None
+    charge: Annotated[float, f.number()] = 1
+    alpha: Annotated[float | None, f.number()] = None
+
+
+class ReadoutSettings(Section):
+    voltage: Annotated[Quantity, _either(units.VOLTAGE, "any")]
+    time: Annotated[Quantity, _either(units.TIME)]
 
 
 class ModelSettings(Section):
@@ -66,8 +112,11 @@ class DataSettings(Section):
 
 
 def _files(value: Any) -> Any:
-    items = value if isinstance(value, list) else [value]
-    return [{"file": item} if isinstance(item, str) else item for item in items]
+    return [{"file": item} if isinstance(item, str) else item for item in _one_or_more(value)]
+
+
+def _one_or_more(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
 
 
 class Settings(Section):
@@ -77,7 +126,12 @@ class Settings(Section):
     model: ModelSettings | None = None
     bias: Annotated[Quantity | None, f.quantity(units.NUMBER, units.CURRENT, sign="any")] = None
     ramp: RampSettings | None = None
+    signal: Annotated[list[SignalSettings], BeforeValidator(_one_or_more)] = []
+    noise: Annotated[list[NoiseSettings], BeforeValidator(_one_or_more)] = []
+    start: Annotated[str | float, f.phase("rest", "thermal", "running")] = "rest"
     threshold: Annotated[str | None, f.text()] = None
+    readout: ReadoutSettings | None = None
+    settle: Annotated[Quantity | None, f.quantity(units.NUMBER, units.TIME, sign="or zero", auto=True)] = None
     max_time: Annotated[Quantity | None, f.quantity(units.NUMBER, units.TIME)] = None
     realizations: Annotated[int, f.whole(1, MAX_REALIZATIONS)] = 1000
     method: Annotated[str, f.choice("direct", "splitting", "fokker_planck")] = "direct"
@@ -93,7 +147,8 @@ class Settings(Section):
     compare: Annotated[tuple[str, ...], f.choice(*THEORIES, several=True)] = ()
     data: Annotated[list[DataSettings], BeforeValidator(_files)] = []
     fit: Annotated[tuple[str, ...], f.choice(*LAB_KEYS, several=True)] = ("critical_current", "temperature")
-    rate_formula: Annotated[str, f.choice("turnover", "kramers", "bhl", "tst", "quantum")] = "turnover"
+    rate_formula: Annotated[str, f.choice("turnover", "kramers", "bhl", "tst", "quantum", "crossover")] = "turnover"
+    show: Annotated[str, f.choice("cumulative", "density")] = "cumulative"
 
     @property
     def estimated(self) -> tuple[str, ...]:
@@ -141,8 +196,8 @@ def _explained(section: type[Section], tree: Tree, place: str, prefix: Path, err
         problem = f"this key is not known; {_nearest_key(section, path)}"
     else:
         problem = 'this needs keys of its own; write them below it, indented, as "name: value".'
-    if path[:2] == ("data", 0) and not isinstance(tree["data"], list):
-        path = ("data", *path[2:])
+    if path[1:2] == (0,) and not isinstance(tree[str(path[0])], list):
+        path = (path[0], *path[2:])
     return refusal(locate(tree, path, place), (*prefix, *path), problem)
 
 
@@ -153,7 +208,7 @@ def _nearest_key(top: type[Section], path: Path) -> str:
     key, known = str(path[-1]), list(keys_of(section))
     if section is Settings:
         known += STRUCTURE_KEYS
-        for name, inner in keys_of(Settings).items():
+        for name, inner in sorted(keys_of(Settings).items(), key=lambda item: item[0] in ("signal", "noise")):
             if inner and key in keys_of(inner):
                 return f'it belongs under "{name}", so indent it there.'
     elif top is Settings and key in (*keys_of(Settings), *STRUCTURE_KEYS):

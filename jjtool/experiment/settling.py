@@ -9,6 +9,7 @@ from jjtool.experiment.schema import Settings
 from jjtool.kernels.program import program_for, provisional
 from jjtool.numerics import stepping
 from jjtool.numerics.assumptions import SPLITTING_BARRIERS, ignored_threshold
+from jjtool.numerics.circuit_assumptions import check_splitting
 from jjtool.numerics.expectation import barrier_height, escape_bias, expected_steps, ramp_too_fast
 from jjtool.numerics.guesses import guesses_for
 from jjtool.systems.run import COUNTER_ROOM, OPEN_KEYS, Run
@@ -62,8 +63,8 @@ def _check_direct(run: Run, warnings: list[str]) -> None:
     if run.step > run.end_time:
         raise SettingError("step", f"{run.step:g} is longer than the whole run, {run.end_time:.3g}; shorten it.")
     steps = expected_steps(run)
-    if steps is None:
-        return _check_counter(run, None)
+    if steps is None or run.averaging:
+        return _check_counter(run, steps)
     if steps > _LIFETIME_STEPS[0] or steps * run.realizations > _LIFETIME_STEPS[1]:
         height = barrier_height(run, escape_bias(run, 0.5))
         raise SettingError(
@@ -91,13 +92,15 @@ def _check_counter(run: Run, steps: float | None) -> None:
 def _check_rate_method(run: Run, warnings: list[str]) -> None:
     """Splitting and the Kramers equation find rates at a fixed bias."""
     bath, method = run.bath, run.method
-    if not bath.temperature or not bath.damping:
+    if not (run.known.circuit.heat if run.known.circuit else bath.temperature) or not bath.damping:
         raise SettingError("method", f"{method} needs damping and a temperature above zero; use method: direct.")
     if run.max_time is not None and run.ramp is None:
         raise SettingError("max_time", f"{method} finds a rate and censors nothing; remove max_time, or use direct.")
     if run.known.washboard is None:
         if method == "fokker_planck":
-            raise SettingError("method", "fokker_planck solves the built-in junction only; use direct or splitting.")
+            raise SettingError("method", "fokker_planck solves the plain junction only; use direct or splitting.")
+        if run.known.circuit:
+            return check_splitting(run)
         if run.equations.uses("t"):
             raise SettingError("method", "splitting needs a model with no explicit t; use method: direct.")
         return

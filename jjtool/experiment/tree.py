@@ -13,7 +13,9 @@ MAX_NODES = 30_000  # aliases count for all that they stand for
 Tree = dict[str, Any]
 Path = tuple[str | int, ...]
 #: Keys that say the same thing in two ways: an override of one removes the other.
-ALTERNATIVES = {"theta": "D", "D": "theta"}
+ALTERNATIVES = {"theta": "D", "D": "theta", "frequency": "omega", "omega": "frequency"}
+#: Keys that hold one item or a list, each with the key that says what kind an item is.
+_ONE_OR_MORE = {"signal": "shape", "noise": "kind"}
 
 
 class Text(str):
@@ -41,6 +43,8 @@ def locate(tree: Any, path: Sequence[str | int], fallback: str) -> str:
     for part in path:
         if isinstance(tree, dict) and part in tree:
             fallback = place_of(next(key for key in tree if key == part)) or fallback
+        elif isinstance(tree, dict) and part == 0:  # a list of one may be written as its item
+            continue
         elif not (isinstance(tree, list) and isinstance(part, int) and part < len(tree)):
             break
         tree = tree[part]
@@ -89,16 +93,62 @@ def undotted(tree: Tree) -> Tree:
     return result
 
 
+def _merged_items(old: Any, override: Tree, section: str, keep_null: bool) -> Any:
+    """An override names items by their number, or means the only one. An item of another kind replaces it."""
+
+    def one(item: Any, change: Any) -> Any:
+        if not isinstance(item, dict) or not isinstance(change, dict):
+            return change
+        kind = _ONE_OR_MORE[section]
+        other = len(change) > 1 and kind in item and change.get(kind, item[kind]) != item[kind]
+        return merged({} if other else item, change, keep_null=keep_null, within=section)
+
+    if keep_null and isinstance(old, dict):  # both are overrides, which have yet to meet the file's items
+        return merged(old, override, keep_null=True, within=section)
+    items = list(old) if isinstance(old, list) else [old]
+    if own := {key: value for key, value in override.items() if not key.isdecimal()}:
+        if len(items) > 1 and _ONE_OR_MORE[section] not in own:
+            key = next(iter(own))
+            problem = f"there are {len(items)} of them; say which, as in {section}.0.{key}."
+            raise refusal(place_of(key), (section, key), problem)
+        items = [one(items[0] if len(items) == 1 else {}, own)]
+    for key in filter(str.isdecimal, override):
+        items[_index(key, items, (section,))] = one(items[_index(key, items, (section,))], override[key])
+    items = [item for item in items if item is not None]
+    return items if isinstance(old, list) or not items else items[0]
+
+
+def _merged_list(old: list[Any], override: Tree, path: tuple[str, ...]) -> list[Any]:
+    items = list(old)
+    for key, value in override.items():
+        place = _index(key, items, path)
+        deeper = isinstance(value, dict) and isinstance(items[place], list)
+        items[place] = _merged_list(items[place], value, (*path, key)) if deeper else value
+    return items
+
+
+def _index(key: str, items: list[Any], path: tuple[str, ...]) -> int:
+    if not key.isdecimal() or len(key) > 9 or int(key) >= len(items):
+        raise refusal(place_of(key), (*path, key), f"there is no such item; count from 0 to {len(items) - 1}.")
+    return int(key)
+
+
 def merged(base: Tree, override: Tree, *, keep_null: bool = False, within: str = "") -> Tree:
     """Mappings merge, anything else replaces, and null removes a key."""
     result = dict(base)
     for key, value in override.items():
         prefix, dot, last = key.rpartition(".")
         rival = prefix + dot + ALTERNATIVES.get(last, last)
-        if within in ("junction", "model", "sweep") and rival not in override and value is not None:
+        if within in ("junction", "model", "sweep", "signal") and rival not in override and value is not None:
             result.pop(rival, None)
         old = result.get(key)
+        if isinstance(value, dict) and old and not within and key in _ONE_OR_MORE:
+            result[key] = _merged_items(old, value, key, keep_null)
+            continue
         if isinstance(value, dict):
+            if isinstance(old, list) and within == "signal":
+                result[key] = _merged_list(old, value, (within, key))
+                continue
             if isinstance(old, dict):
                 result[key] = merged(old, value, keep_null=keep_null, within=key)
                 continue

@@ -1,8 +1,10 @@
 """What a file asks for, and no run uses. Such files were released as valid, so these are warnings."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 from jjtool.experiment.schema import Settings
+from jjtool.expressions.parser import NAME
+from jjtool.expressions.tree import names
 from jjtool.support.wording import printable, quoted, suggestion
 from jjtool.systems.run import Run
 
@@ -26,18 +28,28 @@ def unused(cases: Sequence[tuple[Settings, Run]], overridden: Collection[str]) -
     return [f"{printable(key)} has no effect: {why}" for key, why in idle.items() if key not in used]
 
 
+def _parameters(section: str, given: Collection[str], uses: Callable[[str], bool]) -> Iterator[tuple[str, str | None]]:
+    in_use = list(filter(uses, given))
+    for name in given:
+        cure = suggestion(name, in_use) if in_use else "remove it."
+        yield f"{section}.parameters.{name}", None if name in in_use else f"no expression uses {quoted(name)}; {cure}"
+
+
 def _asked(settings: Settings, run: Run, varied: Collection[str]) -> Iterator[tuple[str, str | None]]:
     """Each key that might be idle, with the reason if it is."""
     for key, methods in _METHODS.items():
         if key in varied:
             yield key, None if run.method in methods else f"method: {run.method} doesn't use it."
+    if settings.junction is not None:
+        text = settings.junction.current_phase or ""
+        yield from _parameters("junction", settings.junction.parameters, NAME.findall(text).__contains__)
     if settings.model is None:
         return
     equations = run.equations
-    in_use = [name for name in settings.model.parameters if equations.uses(name)]
-    for name in settings.model.parameters:
-        cure = suggestion(name, in_use) if in_use else "remove it."
-        yield f"model.parameters.{name}", None if name in in_use else f"no expression uses {quoted(name)}; {cure}"
+    yield from _parameters("model", settings.model.parameters, equations.uses)
+    if settings.signal:
+        drives = any("gamma" in names(force) for force in equations.forces)
+        yield "signal", None if drives else "it adds to gamma, which no force uses; add that to one."
     if settings.ramp is not None or run.bias or "bias" in varied:
         why = None if equations.uses("gamma") else "no expression uses gamma; add it to a force."
         yield "bias" if settings.ramp is None else "ramp", why

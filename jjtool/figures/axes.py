@@ -11,7 +11,7 @@ import numpy as np
 
 from jjtool.figures.style import literal
 from jjtool.support import units
-from jjtool.systems.run import Run
+from jjtool.systems.run import Run, short_key
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,12 +36,12 @@ def value_name(run: Run) -> str:
 
 def lab_scale(runs: Sequence[Run], typical: float) -> tuple[float, str] | None:
     """The factor and the symbol that turn values into lab units, if all runs agree on one."""
-    escape = runs[0].ramp is None
-    sizes = {run.lab and (run.lab.time if escape else run.lab.critical_current) for run in runs}
+    kind = runs[0].measures
+    sizes = {run.lab and run.lab.size(kind) for run in runs}
     size = sizes.pop()
     if sizes or not size:
         return None
-    unit, symbol = units.display_unit(size * (typical if escape else 1), units.TIME if escape else units.CURRENT)
+    unit, symbol = units.display_unit(size * (1 if kind == units.CURRENT else typical), kind)
     return size / unit, symbol
 
 
@@ -50,7 +50,9 @@ def add_lab_axis(axes: Axes, runs: Sequence[Run], typical: float, side: str = "t
         factor, symbol = scale
         add: Any = axes.secondary_xaxis if side == "top" else axes.secondary_yaxis
         second = add(side, functions=(partial(np.multiply, factor), partial(np.multiply, 1 / factor)))  # picklable
-        name = name or ("escape time" if runs[0].ramp is None else "switching current")
+        name = name or (
+            "escape time" if runs[0].ramp is None else runs[0].known.bias_label.replace("bias γ", "current")
+        )
         (second.set_xlabel if side == "top" else second.set_ylabel)(f"{name} ({symbol})")
 
 
@@ -67,15 +69,17 @@ class SweepAxis:
     @classmethod
     def of(cls, runs: Sequence[Run]) -> SweepAxis | None:
         key = next((list(run.swept)[-1] for run in runs if run.swept), None)
-        if key is None:
-            return None
+        return None if key is None else cls.along(runs, key)
+
+    @classmethod
+    def along(cls, runs: Sequence[Run], key: str) -> SweepAxis:
         members = [i for i, run in enumerate(runs) if key in run.swept]
-        name = _SYMBOLS.get(key) or literal(key.rpartition(".")[2].replace("_", " "))
+        name = _SYMBOLS.get(key) or literal(short_key(key).replace("_", " "))
         positions, ticks = np.full(len(runs), np.nan), []
         try:
             values, kinds = zip(*[units.parse_quantity(runs[i].swept[key]) for i in members], strict=True)
-            (kind,) = set(kinds)
-            size, symbol = units.display_unit(float(np.median(np.abs(values))), kind)
+            (kind,) = {kind for kind, value in zip(kinds, values, strict=True) if value} or {kinds[0]}
+            size, symbol = units.display_unit(float(np.median(np.abs(values)) or np.abs(values).max()), kind)
             positions[members], name = np.divide(values, size), f"{name} ({symbol})" if symbol else name
         except ValueError:
             ticks = list(dict.fromkeys(runs[i].swept[key] for i in members))
@@ -89,5 +93,12 @@ class SweepAxis:
         axes.set_xlabel(self.name)
         if self.ticks:
             axes.set_xticks(range(len(self.ticks)), [literal(tick, 20) for tick in self.ticks])
-        elif np.nanmin(self.positions) > 0 and np.nanmax(self.positions) > 30 * np.nanmin(self.positions):
+        elif self.is_logarithmic:
             axes.set_xscale("log")
+
+    @property
+    def is_logarithmic(self) -> bool:
+        """Over a wide range, unless its values are evenly spaced."""
+        values = np.unique(self.positions[np.isfinite(self.positions)])
+        even = len(values) > 3 and np.ptp(np.diff(values)) < 1e-3 * np.ptp(values)
+        return not self.ticks and not even and 0 < 30 * values[0] < values[-1]

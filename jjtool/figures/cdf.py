@@ -27,11 +27,16 @@ class Curve:
     band: Callable[[np.ndarray], np.ndarray] | None = None
     style: dict[str, Any] | None = None
     end: float = np.inf  # nothing is known beyond this
+    sign: int = 1  # of a ramp: all the above takes the bias times this
+    count: int = 0  # of its samples, if it has any
+
+    def known(self, x: np.ndarray) -> np.ndarray:
+        return np.asarray(x[self.sign * x <= self.end])
 
 
 def sample_curve(label: str, samples: Samples, colour: Any) -> Curve:
     """For a method that finds rates, the band adds their error to that of sampling."""
-    empirical, estimate = EmpiricalCdf(samples.value, samples.censored), samples.estimate
+    empirical, estimate = EmpiricalCdf(samples.rising, samples.censored), samples.estimate
 
     def band(x: np.ndarray) -> np.ndarray:
         if estimate is None:
@@ -43,7 +48,8 @@ def sample_curve(label: str, samples: Samples, colour: Any) -> Curve:
             error = (1 - estimate.distribution.cdf(x)) * np.interp(x, estimate.distribution.gamma, hazard_error)
         return np.asarray(empirical.band(x) + 1.96 * error)
 
-    return Curve(label, empirical, band, {"color": colour}, empirical.end if samples.censored.any() else np.inf)
+    end = empirical.end if samples.censored.any() else np.inf
+    return Curve(label, empirical, band, {"color": colour}, end, samples.run.sign, len(samples.value))
 
 
 def span(values: Sequence[np.ndarray], logarithmic: bool, from_zero: bool) -> np.ndarray:
@@ -61,15 +67,16 @@ def span(values: Sequence[np.ndarray], logarithmic: bool, from_zero: bool) -> np
 def draw_cdfs(axes: Axes, x: np.ndarray, curves: Sequence[Curve], short_bands: bool) -> None:
     """`short_bands` end with their samples, so that those of many curves don't pile up along the edges."""
     for curve in curves:
-        known, style = x[x <= curve.end], curve.style or {}
-        y = curve.cdf(known)
+        known, style = curve.known(x), curve.style or {}
+        y = curve.cdf(curve.sign * known)
         axes.plot(known, y, label=curve.label or None, linewidth=1 if "ls" in style else 1.3, **style)
         if curve.band:
-            half = np.where(short_bands & ((y == 0) | (y == 1)), np.nan, curve.band(known))
+            half = np.where(short_bands & ((y == 0) | (y == 1)), np.nan, curve.band(curve.sign * known))
             axes.fill_between(
                 known, np.maximum(y - half, 0), np.minimum(y + half, 1), color=style["color"], alpha=0.18, lw=0
             )
-    axes.set(xlim=(x[0], x[-1]), ylim=(-0.02, 1.02), ylabel="cumulative probability")
+    name = "cumulative probability" + ", in the ramp's direction" * any(curve.sign < 0 for curve in curves)
+    axes.set(xlim=(x[0], x[-1]), ylim=(-0.02, 1.02), ylabel=name)
 
 
 def draw_differences(
@@ -83,10 +90,11 @@ def draw_differences(
     """A band around zero shows how far each curve may stray from the reference by chance."""
     small = inset(axes, box, f"minus {name} (%)")
     for curve in curves:
-        known, style = x[x <= min(curve.end, reference.end)], curve.style or {}
-        small.plot(known, 100 * (curve.cdf(known) - reference.cdf(known)), **style, linewidth=0.9)
+        known, style = reference.known(curve.known(x)), curve.style or {}
+        rising = curve.sign * known
+        small.plot(known, 100 * (curve.cdf(rising) - reference.cdf(rising)), **style, linewidth=0.9)
         if curve.band:
-            half = 100 * np.hypot(curve.band(known), reference.band(known) if reference.band else 0)
+            half = 100 * np.hypot(curve.band(rising), reference.band(rising) if reference.band else 0)
             small.fill_between(known, -half, half, color=style["color"], alpha=0.15, lw=0)
     small.axhline(0, color="0.4", lw=0.5)
     small.set_xlim(x[0], x[-1])

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.gridspec import SubplotSpec
 
+_MOST_LABELS = 6
+
 
 def draw_moments(
     figure: Figure,
@@ -23,6 +25,7 @@ def draw_moments(
     sweep: SweepAxis,
     results: Sequence[Statistics],
     theories: dict[str, np.ndarray],
+    most: int = 3,
 ) -> None:
     """`theories` has a row of mean, width and skewness for each run. What no run can tell gets no panel."""
     runs, moments = [result.run for result in results], [result.moments for result in results]
@@ -30,31 +33,30 @@ def draw_moments(
     errors = np.array([[m.stderr, m.std_stderr, m.skewness_stderr] for m in moments])
     escape = runs[0].ramp is None
     names = ("mean time", "width", "skewness") if escape else ("mean γ", "width in γ", "skewness")
-    shown = [i for i in range(3) if np.isfinite(values[:, i]).any()]
+    shown = [i for i in range(most) if np.isfinite(values[:, i]).any()]
     censored = np.array([100 * result.samples.censored.mean() for result in results])
-    count = len(shown) + bool(not shown or (len(shown) < 3 and censored.any()))
+    count = len(shown) + bool(not shown or (len(shown) < most and censored.any()))
     grid = column.subgridspec(count, 1)
     panels = [figure.add_subplot(grid[row]) for row in range(count)]
     for axes, i in zip(panels, shown, strict=False):
-        _draw_curves(axes, sweep, values[:, i], errors[:, i], [rows[:, i] for rows in theories.values()])
+        draw_curves(axes, sweep, values[:, i], errors[:, i], [rows[:, i] for rows in theories.values()])
         axes.set_ylabel(names[i])
         known = values[np.isfinite(values[:, i]), i]
         if i < 2:
             if escape and 0 < 20 * known.min() < known.max():
                 _logarithmic(axes, known.max() / known.min())
-            add_lab_axis(axes, runs, float(np.median(known)), "right", ("mean", "width")[i])
+            add_lab_axis(axes, runs, float(np.median(np.abs(known))), "right", ("mean", "width")[i])
     if len(panels) > len(shown):
-        _draw_curves(panels[-1], sweep, censored, None, [])
+        draw_curves(panels[-1], sweep, censored, None, [])
         panels[-1].set_ylabel("censored (%)")
     for axes in panels[:-1]:
         axes.sharex(panels[-1])
         axes.set_xlabel("")
         axes.tick_params(labelbottom=False)
-    if 1 < len(sweep.curves) <= 6:
-        panels[0].legend(fontsize=7)
+    label_curves(panels[0], sweep)
 
 
-def _draw_curves(
+def draw_curves(
     axes: Axes, sweep: SweepAxis, values: np.ndarray, errors: np.ndarray | None, theories: list[np.ndarray]
 ) -> None:
     for number, ((label, members), colour) in enumerate(
@@ -75,6 +77,14 @@ def _draw_curves(
             axes.plot(x, theory[members], ls=dashes, color="0.2", lw=0.9)
         axes.update_datalim(np.column_stack([x, x]), updatey=False)  # also where a run has no value
     sweep.apply(axes)
+
+
+def label_curves(axes: Axes, sweep: SweepAxis) -> None:
+    """Of many curves, whose colours follow their order, a few."""
+    handles, labels = axes.get_legend_handles_labels()
+    if len(sweep.curves) > 1 and handles:
+        shown = np.unique(np.linspace(0, len(handles) - 1, _MOST_LABELS).round().astype(int))
+        axes.legend([handles[i] for i in shown], [labels[i] for i in shown], fontsize=7)
 
 
 def _logarithmic(axes: Axes, span: float) -> None:

@@ -117,17 +117,20 @@ def _model_doubts(law: Law, device: lab.Device) -> list[str]:
             )
         return problems
     # Tunnelling looks like a temperature near the crossover, so a fitted one never falls far below it.
-    if device.temperature < 1.2 * crossover or (bath or math.inf) < crossover:
+    if law.formula == "crossover":
+        if device.temperature < crossover / 2:
+            problems.append(f"it is far below the quantum crossover, {shown}, where the temperature hardly matters")
+    elif device.temperature < 1.2 * crossover or (bath or math.inf) < crossover:
         problems.append(
             f"it is at or below the quantum crossover, {shown}, so the temperature is only an effective "
-            "one; try rate_formula: quantum"
+            "one; try rate_formula: crossover or quantum"
         )
     quality = math.sqrt(run.washboard.V0) / run.washboard.beta
     if law.measurement.quantile([0.05])[0] / device.critical_current < 1.5 * 4 / (math.pi * quality):
         problems.append(
             f"at Q = {quality:.3g}, retrapping is likely at these currents, and the model counts every "
             "escape as a switch; "
-            "simulate with threshold: running to see its effect"
+            "simulate with threshold: voltage to see its effect"
         )
     with unchecked():
         if reason := ramp_too_fast(run):

@@ -7,8 +7,8 @@ import numpy as np
 
 from jjtool.fitting.problem import Ramp
 from jjtool.measurements.measurement import Measurement
+from jjtool.theory.formulas import RATES
 from jjtool.theory.lab import Device, time_unit, to_normalized
-from jjtool.theory.rates import RATES
 from jjtool.theory.switching import integrated_rate
 
 _TINY = 1e-300

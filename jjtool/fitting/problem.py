@@ -42,6 +42,8 @@ def ramp_of(settings: Settings) -> Ramp:
 
 def check_fit(settings: Settings) -> None:
     junction, free, formula = (settings.junction or JunctionSettings(), settings.estimated, settings.rate_formula)
+    if added := sorted(junction.model_fields_set & {"current_phase", "parameters", "shunt"}):
+        raise SettingError(f"junction.{added[0]}", "a fit's rate formulas are the plain junction's; remove it.")
     if normalized := sorted(junction.model_fields_set - set(LAB_KEYS)):
         raise SettingError(
             f"junction.{normalized[0]}", "a fit works in lab units; give capacitance and resistance instead."

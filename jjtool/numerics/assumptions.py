@@ -3,18 +3,19 @@
 import math
 
 from jjtool.errors import SettingError
-from jjtool.numerics.expectation import escape_bias, uncensored_time
+from jjtool.numerics.expectation import escape_bias, expected_switching, uncensored_time
 from jjtool.numerics.guesses import guesses_for
 from jjtool.support import units
 from jjtool.systems.run import Run
 from jjtool.theory.adiabatic import formula_switching
-from jjtool.theory.rates import crossover_theta
+from jjtool.theory.crossover import damped_crossover
 from jjtool.theory.washboard import frequency, potential
 
 #: Every result is to be right within this share, or to say why it may not be.
 TOLERATED = 0.01
 SPLITTING_BARRIERS = 2.0, 100.0  # kT; no method climbs higher
 _GROSS = 0.05
+_LASTING = 12.0  # kT against retrapping: a run then outlasts a readout of about a microsecond
 _MEMORY = 0.04, 0.25  # relaxation times in a mean time: from the first on a warning, from the second a refusal
 
 
@@ -57,6 +58,18 @@ def _is_caught_again(run: Run, gamma: float) -> bool:
     return (run.known.level or 0) > past_the_bottom and gamma < 2 * 4 / math.pi * beta / math.sqrt(V0)
 
 
+def short_run_doubts(V0: float, beta: float, theta: float, gamma: float) -> list[str]:
+    """For `threshold: running`. The barrier to retrapping is that of Ben-Jacob and others (1982)."""
+    quality = math.sqrt(V0) / beta
+    retrapping = 1 / math.hypot(math.pi / 4 * quality, min(1.0, 1.35 / (1 + quality)))
+    if not theta or (max(gamma - retrapping, 0) * V0 / beta) ** 2 / (2 * theta) > _LASTING:
+        return []
+    return [
+        "the running state is short-lived here, so ten periods of it are not the switch that a voltmeter sees. "
+        "Use threshold: voltage, with your readout's level and time."
+    ]
+
+
 def ignored_threshold(run: Run) -> list[str]:
     if _turning_back(run, escape_bias(run, 0.5)) <= TOLERATED:
         return []
@@ -78,18 +91,22 @@ def _turning_back(run: Run, gamma: float) -> float:
 
 def quantum_doubts(run: Run) -> list[str]:
     """Only in lab units: a normalized junction often stands for any with the same ratios."""
-    if run.lab is None or run.known.washboard is None:
+    junction = run.known.baseline
+    if run.lab is None or junction is None or not run.bath.inertia or run.averaging:
         return []
-    gamma = escape_bias(run, 0.5)
+    gamma = run.tilt
     if run.ramp is not None:  # tunnelling may switch it before the simulation does
-        gamma = min(gamma, float(formula_switching("quantum", *run.washboard, run.ramp, run.bias, 400).quantile(0.5)))
-    crossover = float(crossover_theta(gamma, run.washboard.V0))
-    omega, half = 2 * math.pi * crossover, run.washboard.beta / 2
-    crossover *= omega / (math.hypot(omega, half) + half)  # damping lowers it
-    if run.washboard.theta >= crossover:
+        start = max(min(run.bias, 0.999), -0.999)
+        laws = (
+            expected_switching(junction, start, run.ramp),
+            formula_switching("quantum", *junction, run.ramp, start, 400),
+        )
+        gamma = min(float(law.quantile(0.5)) for law in laws)
+    crossover = float(damped_crossover(min(abs(gamma), 1), junction.V0, junction.beta))
+    if junction.theta >= crossover:
         return []
     shown = units.shown(crossover * run.lab.temperature, units.TEMPERATURE, 2)
     return [
         f"the temperature is below the quantum crossover, {shown}. The simulation is classical, and leaves out "
-        "the tunnelling that then leads; see jjtool.theory.quantum_rate."
+        "the tunnelling that then leads; compare: [crossover] draws it."
     ]

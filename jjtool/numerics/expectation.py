@@ -60,6 +60,8 @@ def uncensored_time(run: Run) -> float:
 
 def expected_steps(run: Run) -> float | None:
     """The mean steps of one realization of a direct run, from a rate formula or the checks' pilots; else None."""
+    if run.averaging and math.isfinite(run.step):
+        return ((run.max_time or 0) + run.time_to_settle) / run.step
     time = (run.checks or {}).get("pilot_time") if run.known.washboard is None else uncensored_time(run)
     if time is None:
         return None
@@ -72,10 +74,10 @@ def expected_steps(run: Run) -> float | None:
 def relative_lengths(run: Run, count: int) -> np.ndarray:
     """A typical sample of the realizations' steps, over their mean."""
     shares = np.random.default_rng(0).permutation((np.arange(count) + 0.5) / count)
-    if run.ramp is None:
+    if run.ramp is None and not run.averaging:
         mean = (run.checks or {}).get("pilot_time", math.inf) if run.known.washboard is None else uncensored_time(run)
         lengths = np.minimum(-np.log1p(-shares), max(run.end_time / mean, 1e-9) if 0 < mean < math.inf else 1e-9)
-    elif run.known.washboard:
+    elif run.known.washboard and run.ramp:
         biases = expected_switching(run.washboard, run.bias, run.ramp).quantile(shares)
         lengths = np.clip((biases - run.bias) / run.ramp, run.step, run.end_time)
     else:

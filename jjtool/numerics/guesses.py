@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from jjtool.numerics import circuit_scales
 from jjtool.numerics.expectation import barrier_height, escape_bias, expected_switching, uncensored_time
 from jjtool.numerics.probing import Probe, ramp_barriers
 from jjtool.numerics.step_error import thermal_step
@@ -29,11 +30,17 @@ class Guesses(Protocol):
     def relaxation_time(self) -> float:
         """Of the well, at the run's bias."""
 
-    def along_ramp(self, ramp: float) -> RampGuess: ...
-
 
 def guesses_for(run: Run) -> Guesses:
+    if run.known.circuit:
+        return _FromParts(run)
     return _FromProbes(run) if run.known.washboard is None else _FromFormulas(run)
+
+
+def ramp_guess(run: Run) -> RampGuess:
+    """A circuit has none: pilots find where it switches."""
+    assert run.ramp is not None
+    return (_FromProbes(run) if run.known.washboard is None else _FromFormulas(run)).along_ramp(run.ramp)
 
 
 def washboard_scales(run: Run) -> Scales:
@@ -70,6 +77,20 @@ class _FromFormulas:
     def along_ramp(self, ramp: float) -> RampGuess:
         guess = expected_switching(self.run.washboard, self.run.bias, ramp)
         return RampGuess(guess, np.where(guess.gamma >= 0, barrier(guess.gamma, self.V0) / self.theta, 0))
+
+
+class _FromParts:
+    def __init__(self, run: Run) -> None:
+        self.run, self.circuit = run, circuit_scales.circuit_of(run)
+
+    def stiffness(self) -> float:
+        """At the start, and of the harmonics that matter."""
+        relation, phase = self.circuit.relation, self.run.equations.start[0]
+        slope = float(relation(phase + 0.05) - relation(phase - 0.05)) / 0.1
+        return self.circuit.V0 * min(slope, relation.steepest)
+
+    def relaxation_time(self) -> float:
+        return circuit_scales.relaxation_time(self.circuit, self.run.tilt)
 
 
 class _FromProbes:

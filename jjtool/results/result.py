@@ -11,6 +11,7 @@ import numpy as np
 
 from jjtool.errors import InputError
 from jjtool.results import FORMAT
+from jjtool.results.table import table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,6 +78,17 @@ class Result:
         axes.imshow(picture)
         axes.set_axis_off()
         return figure
+
+    @cached_property
+    def table(self) -> dict[str, np.ndarray]:
+        """One row a run, as in runs.csv; ready for `pandas.DataFrame`."""
+        return table(self.summary["study"], self.summary["runs"])
+
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        from jjtool.results.notebook import as_html
+
+        return as_html(self)
 
     def __repr__(self) -> str:
         return f"Result({str(self.folder)!r}, {len(self.runs)} runs{'' if self.complete else ', incomplete'})"

@@ -35,5 +35,11 @@ class Samples:
     seconds: float
     condition: np.ndarray | None = None  # for a model: the inequality that was met first, or -1
     estimate: RateEstimate | None = None  # if the values were drawn from one
+    batches: np.ndarray | None = None  # for a mean voltage: each realization's, in equal parts of the time
     lanes: int = 0  # at work at once
     machines: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def rising(self) -> np.ndarray:
+        """The values, mirrored if the ramp falls: so the censored ones lie beyond theirs, as do a RateEstimate's."""
+        return -self.value if self.run.falling else self.value

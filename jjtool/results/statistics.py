@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.analysis.averages import Average, average
 from jjtool.analysis.censored_mean import EXPONENTIAL, CensoredMean, censored_mean
 from jjtool.analysis.survival import Moments, plain_moments, switching_moments
 from jjtool.results.samples import RateEstimate, Samples
+from jjtool.support import units
 from jjtool.theory.switching import SwitchingDistribution
+
+_NEGLIGIBLE = 3e-4  # of the ohmic voltage
 
 
 class Statistics:
@@ -22,13 +26,22 @@ class Statistics:
     def moments(self) -> Moments:
         """For a method that finds rates, those of its distribution: the drawn samples would only add noise."""
         samples = self.samples
+        if self.run.averaging:
+            return Moments(self.average.mean, self.average.std, stderr=self.average.stderr)
         if samples.estimate is not None:
-            return _estimated_moments(samples.estimate)
+            return _estimated_moments(samples.estimate).signed(self.run.sign)
         if self.run.ramp is not None:
-            return switching_moments(samples.value, samples.censored)
+            return switching_moments(samples.rising, samples.censored).signed(self.run.sign)
         if samples.censored.any():
             return Moments(self._censored.mean, stderr=self._censored.stderr)
         return plain_moments(samples.value)
+
+    @functools.cached_property
+    def average(self) -> Average:
+        """For a mean voltage."""
+        batches, circuit = self.samples.batches, self.run.known.circuit
+        assert batches is not None and circuit is not None
+        return average(batches[~self.samples.censored], _NEGLIGIBLE * circuit.ohmic(abs(self.run.bias) + circuit.swing))
 
     @functools.cached_property
     def _censored(self) -> CensoredMean:
@@ -37,7 +50,7 @@ class Statistics:
     @property
     def assumes(self) -> str:
         """The law of escape times that the mean rests on, if it rests on one."""
-        if self.run.ramp is not None or not math.isfinite(self.moments.mean):
+        if self.run.measures != units.TIME or not math.isfinite(self.moments.mean):
             return ""
         if self.samples.estimate is not None:
             return EXPONENTIAL
@@ -46,12 +59,12 @@ class Statistics:
     @property
     def contradicts_its_law(self) -> bool:
         """Whether there were escapes, but the censored ones leave the mean unknown."""
-        return self.run.ramp is None and not self.samples.censored.all() and math.isnan(self.moments.mean)
+        return self.run.measures == units.TIME and not self.samples.censored.all() and math.isnan(self.moments.mean)
 
     @property
     def rate(self) -> tuple[float, float]:
         """One over the mean escape time, and its standard error."""
-        mean = self.moments.mean if self.run.ramp is None else math.nan
+        mean = self.moments.mean if self.run.measures == units.TIME else math.nan
         return 1 / mean, self.moments.stderr / mean / mean
 
     def entries(self) -> dict[str, Any]:
@@ -70,6 +83,8 @@ class Statistics:
             "steps": samples.total_steps,
             "seconds": samples.seconds,
         }
+        if self.run.averaging:
+            entries["converged"] = not self.average.doubt
         if samples.condition is not None:
             counts = np.bincount(samples.condition[samples.condition >= 0], minlength=len(self.run.known.inequalities))
             entries["thresholds"] = [

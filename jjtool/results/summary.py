@@ -9,6 +9,7 @@ from typing import Any
 
 from jjtool.backends.machine import processor_name
 from jjtool.results.statistics import Statistics
+from jjtool.support import units
 from jjtool.support.plain import plain_data
 from jjtool.support.wording import with_error
 from jjtool.systems.run import Run
@@ -21,12 +22,19 @@ NOT_EXPONENTIAL = "some realizations are censored, and the others contradict an 
 def parameters(run: Run) -> dict[str, Any]:
     """All normalized."""
     beta, theta = run.bath.damping, run.bath.temperature
-    entries = run.known.parameters | {"beta": beta, "theta": theta, "D": beta * theta}
-    entries |= {"bias": run.bias} if run.ramp is None else {"ramp_start": run.bias, "ramp_rate": run.ramp}
+    known = run.system.mirrored().knowledge(-run.bias, True) if run.falling else run.known
+    entries = known.parameters | {"beta": beta, "theta": theta, "D": beta * theta}
+    entries |= (
+        {"bias": run.bias}
+        if run.ramp is None
+        else {"ramp_start": 0 + run.sign * run.bias, "ramp_rate": run.sign * run.ramp}
+    )
     entries["max_time"] = run.max_time
+    if run.averaging:
+        entries["settle"] = run.time_to_settle
     if run.method != "fokker_planck":
         entries |= {
-            "threshold": run.known.threshold,
+            "threshold": known.threshold,
             "step": run.step,
             "scheme": run.integrator,
             "precision": run.precision,
@@ -57,6 +65,7 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
             "current_A": run.lab.critical_current,
             "time_s": run.lab.time,
             "temperature_K": run.lab.temperature,
+            "voltage_V": run.lab.size(units.VOLTAGE),
         }
     if run.timed:
         entry["lanes"] = samples.lanes

@@ -13,6 +13,7 @@ from jjtool.results import FORMAT, summary
 from jjtool.results.sample_files import write_csv, write_npz
 from jjtool.results.staging import SUMMARY, staged, staging
 from jjtool.results.statistics import Statistics
+from jjtool.results.table import csv_text, table
 from jjtool.studies import study_named
 from jjtool.studies.caption import caption
 from jjtool.studies.study import Context
@@ -49,6 +50,8 @@ def publish(folder: Path, context: Context) -> "Figure":
             if with_csv:
                 write_csv((stage / entry["samples"]).with_suffix(".csv"), result.samples)
         files = report.files | _kernel_files(plan, entries, backend) | {"experiment.yaml": resolved_yaml(plan)}
+        if entries:
+            files["runs.csv"] = csv_text(table(plan.settings.study, entries))
         for name, text in files.items():
             (stage / name).parent.mkdir(exist_ok=True)
             (stage / name).write_text(text, encoding="utf-8")
@@ -74,6 +77,8 @@ def publish(folder: Path, context: Context) -> "Figure":
 def _doubts(result: Statistics) -> list[str]:
     """Those that only the samples show."""
     doubts = list(result.samples.estimate.warnings if result.samples.estimate else ())
+    if result.samples.complete and result.run.averaging and result.average.doubt:
+        doubts.append(f"the average hasn't converged: {result.average.doubt}. Raise max_time, settle or realizations.")
     if result.samples.complete and result.contradicts_its_law:
         doubts.append(f"there is no mean: {summary.NOT_EXPONENTIAL}. Raise max_time, or remove it.")
     return doubts

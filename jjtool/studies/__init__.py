@@ -11,6 +11,7 @@ STUDIES = {
     "escape": "distribution",
     "switching": "distribution",
     "arrhenius": "arrhenius",
+    "voltage": "voltage",
     "fit": "fit",
     "potential": "potential",
     "trajectories": "trajectories",

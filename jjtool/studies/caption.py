@@ -5,6 +5,7 @@ from typing import Any
 
 from jjtool.results.statistics import Statistics
 from jjtool.results.summary import ADIABATIC
+from jjtool.systems.run import Run
 
 _MOST_SERIES = 5
 
@@ -14,16 +15,26 @@ def _ranged(values: Iterable[float], digits: str) -> str:
     return f"{low:{digits}}" + ("" if low == high else f" to {high:{digits}}")
 
 
+def _ending(runs: Sequence[Run]) -> str:
+    if runs[0].averaging:
+        settle, window = ([getattr(run, key) for run in runs] for key in ("time_to_settle", "max_time"))
+        return f"settled for {_ranged(settle, '.3g')} and averaged over {_ranged(window, '.3g')} units of time"
+    thresholds = [run.known.threshold for run in runs]
+    texts = [
+        f"{run.sign * one:g}" if isinstance(one, float) else one for run, one in zip(runs, thresholds, strict=True)
+    ]
+    return f"threshold {'/'.join(dict.fromkeys(texts))[:50]}"
+
+
 def _method(group: Sequence[Statistics]) -> str:
     runs = [result.run for result in group]
     first, count = runs[0], f"N_r = {_ranged([run.realizations for run in runs], 'd')}"
     parts = [first.method]
     if first.method != "fokker_planck":
-        thresholds = dict.fromkeys(str(run.known.threshold) for run in runs)
         parts += [
             "/".join(dict.fromkeys(getattr(run, key) for run in runs)) for key in ("integrator", "precision", "rng")
         ]
-        parts += [f"h = {_ranged([run.step for run in runs], 'g')}", f"threshold {'/'.join(thresholds)[:50]}"]
+        parts += [f"h = {_ranged([run.step for run in runs], 'g')}", _ending(runs)]
     if first.method != "direct":
         count += " drawn from the rate" if first.ramp is None else f" drawn from the rates ({ADIABATIC})"
     if censored := sum(int(result.samples.censored.sum()) for result in group):

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from jjtool.support.console import Console
+from jjtool.support.wording import listed
 from jjtool.systems.run import Run
 from jjtool.theory import RangeWarning, Unresolved, fokker_planck_rate, fokker_planck_switching, formula_switching
-from jjtool.theory.rates import RATES, unchecked
+from jjtool.theory.formulas import RATES
+from jjtool.theory.rates import unchecked
 
 NAMES = {
     "tst": "transition state",
@@ -17,18 +19,26 @@ NAMES = {
     "bhl": "Büttiker–Harris–Landauer",
     "turnover": "Mel'nikov–Meshkov",
     "fokker_planck": "Fokker–Planck",
+    "quantum": "tunnelling",
+    "crossover": "quantum crossover",
 }
 
 
 @dataclass(frozen=True)
 class Prediction:
-    cdf: Callable[[np.ndarray], np.ndarray]
+    cdf: Callable[[np.ndarray], np.ndarray]  # of Samples.rising
     moments: tuple[float, float, float]
 
 
 def predict(theory: str, run: Run, console: Console) -> Prediction | None:
     """None where the Kramers equation can't be solved. A formula outside its range draws a warning."""
-    numbers = run.washboard
+    numbers, circuit = run.known.baseline, run.known.circuit
+    assert numbers is not None
+    if why := _meaningless(theory, run):
+        console.warn(f"compare: {theory} is left out: {why}.")
+        return None
+    if circuit and (parts := circuit.beyond_the_formulas()):
+        console.warn(f"compare: the theory is that of the plain junction; it leaves out the {listed(parts, 'and')}.")
     try:
         if run.ramp is None:
             with unchecked():
@@ -44,9 +54,10 @@ def predict(theory: str, run: Run, console: Console) -> Prediction | None:
                 distribution = fokker_planck_switching(*numbers, run.ramp, run.bias)[0]
             else:
                 distribution = formula_switching(theory, *numbers, run.ramp, run.bias)
+            mean, width, skewness = distribution.moments()
             typical, prediction = (
                 float(distribution.quantile(0.5)),
-                Prediction(distribution.cdf, distribution.moments()),
+                Prediction(distribution.cdf, (run.sign * mean, width, run.sign * skewness)),
             )
     except Unresolved as error:
         console.warn(f"compare: fokker_planck is left out: {error}")
@@ -59,9 +70,22 @@ def predict(theory: str, run: Run, console: Console) -> Prediction | None:
     return prediction
 
 
+def _meaningless(theory: str, run: Run) -> str | None:
+    if abs(run.bias) >= 1:
+        return "it needs a well, and the bias leaves none"
+    if run.known.circuit and run.known.circuit.start == "running":
+        return "it gives the escape from a well, not the return to one"
+    if not run.bath.inertia and theory not in ("kramers", "turnover", "fokker_planck"):
+        return "it doesn't hold without capacitance"
+    return None
+
+
 def threshold_note(runs: list[Run]) -> str:
     note = "Theory counts escapes that don't turn back"
     note += ", and assumes an adiabatic ramp" if runs[0].ramp is not None else ""
+    circuits = [run.known.circuit for run in runs if run.known.circuit]
+    if parts := dict.fromkeys(part for circuit in circuits for part in circuit.beyond_the_formulas()):
+        return f"{note}. It is the plain junction's, and leaves out the {listed(parts, 'and')}."
     if all(run.known.threshold == "pi" or run.method == "fokker_planck" for run in runs):
         return f"{note}."
     return f"{note}; it doesn't allow for the threshold used here."

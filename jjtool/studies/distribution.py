@@ -12,11 +12,14 @@ from jjtool.analysis.survival import EmpiricalCdf
 from jjtool.experiment.needs import Needs
 from jjtool.figures import cdf
 from jjtool.figures.axes import SweepAxis, add_lab_axis, value_name
+from jjtool.figures.density import draw_densities
+from jjtool.figures.maps import Map
 from jjtool.figures.moments import draw_moments
 from jjtool.figures.style import DASHES, colours, literal, new_figure
 from jjtool.results.statistics import Statistics
 from jjtool.studies.comparison import NAMES, Prediction, predict, threshold_note
 from jjtool.studies.study import Context, Report, Study
+from jjtool.support import units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,25 +35,39 @@ def report(context: Context) -> Report:
     theories = [name for name in context.plan.settings.compare if finished or name != "fokker_planck"]
     predictions = {name: [predict(name, run, context.console) for run in runs] for name in theories}
 
-    sweep = SweepAxis.of(runs)
+    sweep, plane = SweepAxis.of(runs), Map.of(runs)
     figure = new_figure(9.2, 5) if sweep else new_figure()
-    if sweep:
+    rows = {name: np.array([p.moments if p else [np.nan] * 3 for p in found]) for name, found in predictions.items()}
+    density = context.plan.settings.show == "density"
+    notes = ["Bands are one standard error" if density else "Bands hold the whole curve with 95% confidence"]
+    notes[0] += "." if not sweep else ", as are bars." if density else "; bars are one standard error."
+    if plane:
+        grid = figure.add_gridspec(1, 2, width_ratios=(1.25, 1))
+        _draw_map(figure.add_subplot(grid[0]), plane, results)
+        draw_moments(figure, grid[1], plane.across, results, rows, most=2)
+        notes = ["Bars are one standard error."]
+    elif sweep:
         grid = figure.add_gridspec(1, 2, width_ratios=(1.5, 1))
-        axes = figure.add_subplot(grid[0])
-        rows = {
-            name: np.array([p.moments if p else [np.nan] * 3 for p in found]) for name, found in predictions.items()
-        }
+        _draw_distributions(figure.add_subplot(grid[0]), context, predictions, swept=True)
         draw_moments(figure, grid[1], sweep, results, rows)
     else:
-        axes = figure.add_subplot()
-    _draw_distributions(axes, context, predictions, swept=sweep is not None)
+        _draw_distributions(figure.add_subplot(), context, predictions, swept=False)
 
-    notes = ["Bands hold the whole curve with 95% confidence" + ("; bars are one standard error." if sweep else ".")]
     notes += [threshold_note(runs)] if theories else []
-    if len(runs) > _MOST_CURVES:
+    if len(runs) > _MOST_CURVES and not plane:
         notes.append(f"The left panel shows {_MOST_CURVES} of the {len(runs)} runs.")
     analysis = {"compare": _comparisons(results, predictions)} if theories else {}
     return Report(figure, analysis, notes)
+
+
+def _draw_map(axes: Axes, plane: Map, results: Sequence[Statistics]) -> None:
+    runs, means = [result.run for result in results], np.array([result.moments.mean for result in results])
+    name = f"mean {value_name(runs[0])}"
+    if runs[0].lab:  # each run has its own scale
+        means *= [run.lab.size(run.measures) if run.lab else np.nan for run in runs]
+        unit, symbol = units.display_unit(np.median(np.abs(np.nan_to_num(means))), runs[0].measures)
+        means, name = means / unit, f"mean {'current' if runs[0].ramp else 'escape time'} ({symbol})"
+    plane.draw(axes, means, name)
 
 
 def _draw_distributions(
@@ -67,37 +84,43 @@ def _draw_distributions(
         simulated = [replace(curve, band=None) for curve in simulated]
     theory = []
     for dashes, (name, found) in zip(DASHES, predictions.items(), strict=False):
-        distinct = {p.moments: p for p in (found[i] for i in shown) if p}
+        distinct = {p.moments: (p, run.sign) for p, run in zip([found[i] for i in shown], runs, strict=True) if p}
         style = {"color": "0.1", "ls": dashes}
-        theory += [cdf.Curve("" if i else NAMES[name], p.cdf, style=style) for i, p in enumerate(distinct.values())]
+        theory += [
+            cdf.Curve("" if i else NAMES[name], p.cdf, style=style, sign=sign)
+            for i, (p, sign) in enumerate(distinct.values())
+        ]
 
     values = [result.samples.value[~result.samples.censored] for result in results]
     measured = []
     for measurement in context.measurements:
         currents, censored = measurement.sweeps()
-        values.append(currents / runs[0].lab.critical_current if runs[0].lab else currents)
-        empirical = EmpiricalCdf(values[-1], censored)
-        measured.append(
-            cdf.Curve(literal(f"data: {measurement.name}", 40), empirical, empirical.band, {"color": "0.45"})
-        )
+        sizes, sign = currents / runs[0].lab.critical_current if runs[0].lab else currents, runs[0].sign
+        values.append(sign * sizes)
+        empirical, label = EmpiricalCdf(sizes, censored), literal(f"data: {measurement.name}", 40)
+        measured.append(cdf.Curve(label, empirical, empirical.band, {"color": "0.45"}, sign=sign, count=len(sizes)))
     medians = [np.median(v[:10_000]) for v in values if len(v)]
     logarithmic = escape and bool(medians) and max(medians) > 8 * min(medians)
     x = cdf.span(values if medians else [result.samples.value for result in results], logarithmic, escape)
     if logarithmic:
         axes.set_xscale("log")
-    cdf.draw_cdfs(axes, x, simulated + measured + theory, short_bands=swept)
+    density = context.plan.settings.show == "density"
+    if density:
+        draw_densities(axes, x, simulated + measured + theory, logarithmic)
+    else:
+        cdf.draw_cdfs(axes, x, simulated + measured + theory, short_bands=swept)
     axes.set_xlabel(value_name(runs[0]))
     add_lab_axis(axes, runs, x[len(x) // 2])
 
     # The inset needs one reference that all runs share: the first theory, or else the first run.
-    same_physics = len({(str(run.system), run.bias, run.ramp) for run in runs}) == 1
+    same_physics = len({(str(run.system), run.bias, run.ramp, run.falling) for run in runs}) == 1
     curves = theory + simulated + measured
     if swept:  # its curves fill the panel
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=3, fontsize=7.5, columnspacing=1)
-    elif same_physics and len(curves) > 1 and not logarithmic:
+    elif same_physics and len(curves) > 1 and not (logarithmic or density or runs[0].falling):
         _draw_insets(axes, x, curves, escape)
     else:
-        axes.legend(loc="lower right" if escape and not logarithmic else "best")
+        axes.legend(loc="lower right" if escape and not (logarithmic or density) else "best")
 
 
 def _draw_insets(axes: Axes, x: np.ndarray, curves: list[cdf.Curve], escape: bool) -> None:
@@ -125,7 +148,7 @@ def _comparisons(
     entries = []
     for number, result in enumerate(results):
         curve = cdf.sample_curve("", result.samples, None)
-        events = np.unique(result.samples.value[~result.samples.censored][:20_000])
+        events = np.unique(result.samples.rising[~result.samples.censored][:20_000])
         x = np.concatenate([events, np.nextafter(events, -np.inf)])  # the gap is largest at a jump
         for name, found in predictions.items():
             if (prediction := found[number]) and curve.band:
@@ -141,5 +164,5 @@ def _comparisons(
     return entries
 
 
-ESCAPE = Study(Needs(rates=True), report)
-SWITCHING = Study(Needs(ramp="required", rates=True, data=True), report)
+ESCAPE = Study(Needs(rates=True, shows=True), report)
+SWITCHING = Study(Needs(ramp="required", rates=True, data=True, shows=True), report)

@@ -126,7 +126,7 @@ def _simulation(plan: Plan, fit: Fit) -> str:
             for junction in junctions
         ]
     remark = "# The kernels are classical: they leave out the tunnelling that was fitted.\n" * (
-        fit.laws[0].formula == "quantum"
+        fit.laws[0].formula in ("quantum", "crossover")
     )
     return f"# Written by a fit. Run it to simulate the junction that the fit found.\n{remark}{dump(tree)}"
 

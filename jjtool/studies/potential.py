@@ -65,7 +65,9 @@ def report(context: Context) -> Report:
 
 def _check_runs(runs: Sequence[Run]) -> None:
     if any(run.known.washboard is None for run in runs):
-        raise SettingError("model", "study: potential draws the junction's washboard; give a junction.")
+        raise SettingError(
+            "study", "study: potential draws the plain junction's washboard; give one with nothing added."
+        )
 
 
 POTENTIAL = Study(Needs(runs="drawn", most_runs=6, check_runs=_check_runs), report)

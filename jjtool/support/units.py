@@ -19,18 +19,25 @@ TEMPERATURE = "a temperature"
 FREQUENCY = "a frequency"
 TIME = "a time"
 CURRENT_RATE = "a current per time"
+VOLTAGE = "a voltage"
+CHARGE = "a charge"
+ANGULAR = "an angular frequency"
+NOISE_POWER = "a squared current per frequency"
 
 SYMBOLS = {CURRENT: "A", CAPACITANCE: "F", RESISTANCE: "Ω", TEMPERATURE: "K", FREQUENCY: "Hz", TIME: "s",
-           CURRENT_RATE: "A/s", NUMBER: ""}  # fmt: skip
+           CURRENT_RATE: "A/s", VOLTAGE: "V", CHARGE: "C", ANGULAR: "rad/s", NOISE_POWER: "A^2/Hz",
+           NUMBER: ""}  # fmt: skip
 _EXAMPLES = {NUMBER: "0.5", CURRENT: "0.748 uA", CAPACITANCE: "88 fF", RESISTANCE: "250 ohm", TEMPERATURE: "1.2 K",
-             FREQUENCY: "200 Hz", TIME: "2 ms", CURRENT_RATE: "100 uA/s"}  # fmt: skip
+             FREQUENCY: "200 Hz", TIME: "2 ms", CURRENT_RATE: "100 uA/s", VOLTAGE: "50 uV", CHARGE: "1 aC",
+             ANGULAR: "6e10 rad/s", NOISE_POWER: "1e-25 A^2/Hz"}  # fmt: skip
 # The last few are never wanted; they are known so that a message can say what was typed.
 _UNITS = {symbol: kind for kind, symbol in SYMBOLS.items()} | {
-    "H": "an inductance", "V": "a voltage", "J": "an energy", "eV": "an energy", "W": "a power",
-    "S": "a conductance", "T": "a magnetic field", "m": "a length", "C": "a charge",
+    "H": "an inductance", "J": "an energy", "eV": "an energy", "W": "a power",
+    "S": "a conductance", "T": "a magnetic field", "m": "a length",
 }  # fmt: skip
 _WORDS = {"ohm": "Ω", "amp": "A", "ampere": "A", "farad": "F", "kelvin": "K", "hertz": "Hz", "hz": "Hz",
-          "sec": "s", "second": "s", "henry": "H", "volt": "V"}  # fmt: skip
+          "sec": "s", "second": "s", "henry": "H", "volt": "V",
+          "coulomb": "C"}  # fmt: skip
 _PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6,
              "G": 9, "T": 12, "atto": -18, "femto": -15, "pico": -12, "nano": -9, "micro": -6, "milli": -3,
              "kilo": 3, "mega": 6, "giga": 9}  # fmt: skip
@@ -55,7 +62,14 @@ def _plain(text: str) -> str:
 
 def parse_unit(text: str) -> tuple[Decimal, str] | None:
     """A unit's size in SI and its kind; None if it is not a unit."""
+    if squared := re.fullmatch(r"(\w?A)(?:\^|\*\*)?2 ?(?:/ ?Hz|[*·]? ?s)", _plain(text)):
+        current = parse_unit(squared[1])
+        return current and (current[0] ** 2, NOISE_POWER)
     above, slash, below = (part.strip() for part in _plain(text).partition("/"))
+    if slash and above.endswith("rad"):
+        rate = parse_unit(f"1/{below}")
+        power = _PREFIXES.get(above.removesuffix("rad"))
+        return None if rate is None or power is None else (rate[0] * Decimal(10) ** power, ANGULAR)
     if slash:
         top, bottom = parse_unit("" if above == "1" else above), None if "/" in below else parse_unit(below)
         if top and bottom and bottom[1] == TIME and top[1] in (CURRENT, NUMBER):
@@ -113,7 +127,7 @@ def parse_whole(text: object) -> int:
 
 def display_unit(size: float, kind: str) -> tuple[float, str]:
     """A unit in which values of about this size read well: its size in SI, and its symbol."""
-    if kind == NUMBER or not 0 < abs(size) < math.inf:
+    if kind in (NUMBER, NOISE_POWER) or not 0 < abs(size) < math.inf:
         return 1.0, SYMBOLS.get(kind, "")
     power = min(max(3 * math.floor(math.log10(abs(size) * 2) / 3), -18), 0 if kind == TIME else 12)
     return 10.0**power, _SHOWN_PREFIXES[power] + SYMBOLS.get(kind, "")

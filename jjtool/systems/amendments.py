@@ -41,6 +41,7 @@ class Amendments:
     close_thresholds: bool = False
     relaxation: float | None = None  # for splitting: the measured time, where the slope at the start misleads
     by_energy: bool = False  # for splitting: progress is the energy, as another misses a route
+    settle: float | None = None  # for a mean voltage: the time that `settle: auto` stands for
 
     def plain(self) -> dict[str, Any]:
         """As JSON, with only what is in use."""

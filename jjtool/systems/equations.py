@@ -82,6 +82,8 @@ class Equations:
     updates: dict[str, Node] = field(default_factory=dict)
     #: For splitting: what rises towards the threshold. Without one, it is derived from the forces.
     progress: Node | None = None
+    #: Where the first coordinate is folded: what it would be without that.
+    unfolded: Node | None = None
     #: No force acts at the start, whatever rounding says.
     balanced: bool = False
     #: Phases with the force c - sin(phase), which end a realization by pi and seldom go below -pi.

@@ -1,7 +1,7 @@
 """The Josephson junction:  phi'' + beta phi' = V0 (gamma - sin phi) + noise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from jjtool.expressions.parser import formula
@@ -13,7 +13,7 @@ from jjtool.theory.washboard import barrier, frequency
 
 #: `threshold: running` asks for this many periods beyond the passage over pi.
 RUNNING_PERIODS = 10
-_TRACE = 0.03  # of the energy, which at strong damping still tells states in the well apart
+TRACE = 0.03  # of the energy, which at strong damping still tells states in the well apart
 _SELDOM = 8.0  # kT
 _COLDEST = 3e-5  # of V0: below it, the error of a confined phase's short sine could cost 0.2% of the rate
 
@@ -51,6 +51,10 @@ class Junction:
     theta: float
     lab: LabUnits | None = None
     threshold: str | float = "pi"  # "barrier", "pi", "running" or a phase
+    highest_bias: float = 1.0  # a ramp ends at Ic, unless it is told to go on
+
+    def mirrored(self) -> "Junction":
+        return replace(self, threshold=-self.threshold) if isinstance(self.threshold, float) else self
 
     def equations(self, bias: float, ramped: bool) -> Equations:
         direction = _direction(bias, ramped)
@@ -69,14 +73,16 @@ class Junction:
             parameters=parameters,
             force_unit=self.V0,
             balanced=True,
-            confined=("phi",) * self._is_confined(tilt, level, ramped),
+            confined=("phi",)
+            * (self.threshold != "running" and stays_in_a_period(self.V0, self.theta, tilt, level, ramped)),
             bias_first=True,
             direction=direction,
-            highest_bias=1.0,
+            highest_bias=self.highest_bias,
             **rest,
         )
 
     def knowledge(self, bias: float, ramped: bool) -> Knowledge:
+        washboard = Washboard(self.V0, self.beta, self.theta)
         return Knowledge(
             parameters={"V0": self.V0},
             threshold=self.threshold,
@@ -84,19 +90,12 @@ class Junction:
             bias_label="switching bias γ",
             level=self._level(bias, ramped),
             lab=self.lab,
-            washboard=Washboard(self.V0, self.beta, self.theta),
+            washboard=washboard,
+            baseline=washboard,
         )
 
     def identity(self) -> Identity:
         return Identity({"V0": self.V0, "beta": self.beta, "theta": self.theta}, self.threshold)
-
-    def _is_confined(self, tilt: float, level: float | None, ramped: bool) -> bool:
-        if self.threshold == "running" or tilt < 0 or (level or 0) > math.pi:
-            return False
-        if 0 < self.theta < _COLDEST * self.V0:
-            return False
-        behind = 2 * math.pi * tilt * self.V0  # how much higher the barrier at the back is
-        return behind > _SELDOM * self.theta or (ramped and _SELDOM * self.theta < self.V0)
 
     def _level(self, bias: float, ramped: bool) -> float | None:
         direction = _direction(bias, ramped)
@@ -110,7 +109,7 @@ class Junction:
         well, height = math.asin(gamma), max(float(barrier(gamma, self.V0)), 1e-300)
         omega, half = float(frequency(gamma, self.V0)), self.beta / 2
         ringing = self.beta < omega
-        inertial = 1.0 if ringing else _TRACE
+        inertial = 1.0 if ringing else TRACE
         return {
             "well": well,
             "top": math.pi - well,
@@ -121,6 +120,14 @@ class Junction:
             "per_barrier_behind": inertial * self.V0 / height,
             "kinetic": inertial / 2 / height,
         }
+
+
+def stays_in_a_period(V0: float, theta: float, tilt: float, level: float | None, ramped: bool) -> bool:
+    """See Equations.confined."""
+    if tilt < 0 or (level or 0) > math.pi or 0 < theta < _COLDEST * V0:
+        return False
+    behind = 2 * math.pi * tilt * V0  # how much higher the barrier at the back is
+    return behind > _SELDOM * theta or (ramped and _SELDOM * theta < V0)
 
 
 def _direction(bias: float, ramped: bool) -> int:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from jjtool.support import units
 from jjtool.support.wording import printable
 from jjtool.systems.amendments import Amendments
 from jjtool.systems.equations import Bath, Equations
@@ -27,6 +28,11 @@ class Run:
     bias: float  # gamma, or where a ramp starts
     ramp: float | None = None  # d gamma / dt; None for an escape run
     max_time: float | None = None
+    #: The file's ramp runs down. System, bias and ramp are then those of its mirror image, and only results turn back.
+    falling: bool = False
+    #: The result is the mean voltage over `max_time`, after a time to settle: None leaves that to the checks.
+    averaging: bool = False
+    settle: float | None = None
     method: str = "direct"
     scheme: str = "baoab"  # "auto" until the checks choose it
     step: float = math.nan  # NaN until the checks choose it
@@ -57,7 +63,7 @@ class Run:
 
     def label_without(self, *keys: str) -> str:
         swept = [
-            f"{key.rpartition('.')[2]} = {_LONG_DECIMAL.sub(lambda number: f'{float(number[0]):.5g}', value)}"
+            f"{short_key(key)} = {_LONG_DECIMAL.sub(lambda number: f'{float(number[0]):.5g}', value)}"
             for key, value in self.swept.items()
             if key not in keys
         ]
@@ -102,8 +108,24 @@ class Run:
         return self.bias * self.direction
 
     @property
+    def sign(self) -> int:
+        """Turns a bias of this run into one of its file."""
+        return -1 if self.falling else 1
+
+    @property
+    def measures(self) -> str:
+        """The kind of quantity that its samples are, in a lab."""
+        return units.VOLTAGE if self.averaging else units.TIME if self.ramp is None else units.CURRENT
+
+    @property
+    def time_to_settle(self) -> float:
+        return self.amendments.settle or self.settle or 0.0
+
+    @property
     def end_time(self) -> float:
         """When a realization is censored: at `max_time`, or where a ramp reaches the highest bias."""
+        if self.averaging:
+            return math.inf
         ramp_end = (self.equations.highest_bias - self.bias) / self.ramp if self.ramp else math.inf
         return min(self.max_time or math.inf, ramp_end)
 
@@ -130,7 +152,7 @@ class Run:
 
     def value_at(self, steps: Any) -> Any:
         """The escape time, or the bias of a ramp, after so many steps."""
-        return steps * self.step if self.ramp is None else self.bias + steps * (self.ramp * self.step)
+        return steps * self.step if self.ramp is None else self.sign * (self.bias + steps * (self.ramp * self.step))
 
     def stream_identity(self) -> dict[str, Any]:
         """All that a realization depends on, but for its index. Changing this changes every sample."""
@@ -146,7 +168,7 @@ class Run:
             "step": self.step,
             "precision": self.precision,
             "rng": self.rng,
-        }
+        } | ({"falling": True} if self.falling else {})
 
     def stream_key(self, *branch: object) -> tuple[int, int]:
         """128 bits that seed the run's streams, or those of a named part of it."""
@@ -163,6 +185,14 @@ class Run:
         return replace(self, **blanks).identity(backend)
 
 
+def short_key(key: str) -> str:
+    """For labels: its last part, with what else it takes to tell it from others."""
+    parts = key.split(".")
+    if parts[0] in ("signal", "noise") and any(part.isdecimal() for part in parts[1:]):
+        return " ".join(parts)
+    return " ".join(parts[-2:]) if parts[0] == "readout" or parts[-2:-1] == ["shunt"] else parts[-1]
+
+
 def identity_text(run: Run, backend: str) -> str:
     parts: list[object] = [run.stream_identity(), run.max_time, run.scheduler, run.counter_bits]
     if run.method != "fokker_planck":
@@ -171,6 +201,8 @@ def identity_text(run: Run, backend: str) -> str:
         parts += [run.target_error, run.system.identity().progress]
     if run.timed:
         parts += [run.realizations, run.threads_per_block]
+    if run.averaging:
+        parts.append({"settle": run.settle})
     if amendments := run.amendments.plain():
         parts.append(amendments)
     return json.dumps(parts, sort_keys=True)

@@ -20,4 +20,7 @@ class System(Protocol):
 
     def knowledge(self, bias: float, ramped: bool) -> Knowledge: ...
 
+    def mirrored(self) -> "System":
+        """One that a rising bias takes the way that a falling one takes this."""
+
     def identity(self) -> Identity: ...

@@ -4,6 +4,7 @@ Rates take (gamma, V0, beta, theta) in normalized units; to_normalized() gets th
 """
 
 from jjtool.theory.adiabatic import fokker_planck_switching, formula_switching
+from jjtool.theory.crossover import crossover_rate
 from jjtool.theory.fokker_planck import Unresolved, fokker_planck_rate
 from jjtool.theory.lab import plasma_frequency, temperature_unit, time_unit, to_lab, to_normalized
 from jjtool.theory.rates import bhl_rate, crossover_theta, kramers_rate, quantum_rate, tst_rate, turnover_rate
@@ -16,6 +17,7 @@ __all__ = [
     "Unresolved",
     "barrier",
     "bhl_rate",
+    "crossover_rate",
     "crossover_theta",
     "fokker_planck_rate",
     "fokker_planck_switching",

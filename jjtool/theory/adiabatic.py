@@ -5,7 +5,8 @@ import functools
 import numpy as np
 
 from jjtool.theory import fokker_planck
-from jjtool.theory.rates import RATES, turnover_rate, unchecked
+from jjtool.theory.formulas import RATES
+from jjtool.theory.rates import turnover_rate, unchecked
 from jjtool.theory.switching import SwitchingDistribution, switching_distribution
 from jjtool.theory.washboard import barrier
 

@@ -4,7 +4,7 @@ They count escapes that don't turn back. Each warns (RangeWarning) outside its r
 """
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -34,7 +34,7 @@ def tst_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike)
     return frequency(gamma, V0) / (2 * np.pi) * np.exp(-height) * np.ones_like(beta, float)
 
 
-def _energy_loss(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:
+def energy_loss(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:
     """δ: the energy lost in one orbit at the barrier's height, in kT."""
     return separatrix_action(gamma, V0) * beta / theta
 
@@ -48,7 +48,7 @@ def _spatial_diffusion(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike) -> Any:
 def kramers_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:
     """Kramers' rate for moderate to strong damping."""
     warn_if(
-        _energy_loss(gamma, V0, beta, theta) < 8,
+        energy_loss(gamma, V0, beta, theta) < 8,
         "the damping is too weak for Kramers' formula (an orbit loses under 8 kT); use the turnover rate",
     )
     return tst_rate(gamma, V0, beta, theta) * _spatial_diffusion(gamma, V0, beta)
@@ -80,7 +80,7 @@ def _depopulation_table() -> tuple[np.ndarray, np.ndarray]:
 
 def turnover_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:
     """The Mel'nikov–Meshkov rate, for any damping."""
-    factor = _spatial_diffusion(gamma, V0, beta) * depopulation(_energy_loss(gamma, V0, beta, theta))
+    factor = _spatial_diffusion(gamma, V0, beta) * depopulation(energy_loss(gamma, V0, beta, theta))
     return tst_rate(gamma, V0, beta, theta) * factor
 
 
@@ -98,12 +98,3 @@ def quantum_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayL
     warn_if(omega < beta, "Q is below 1, too low for the tunnelling formula")
     exponent = 7.2 * levels * (1 + 0.87 * np.divide(beta, omega))
     return omega / (2 * np.pi) * np.sqrt(864 * np.pi * levels) * np.exp(-exponent)
-
-
-RATES: dict[str, Callable[..., Any]] = {
-    "tst": tst_rate,
-    "kramers": kramers_rate,
-    "bhl": bhl_rate,
-    "turnover": turnover_rate,
-    "quantum": quantum_rate,
-}

@@ -21,10 +21,12 @@ SETTLING, WINDOW = 6, 12  # in relaxation times
 PATIENCE = 2000  # relaxation times for one leg
 
 
-def crossings(sampler: Sampler, levels: list[float], relaxation: int, count: int) -> tuple[float, np.ndarray, float]:
+def crossings(
+    sampler: Sampler, levels: list[float], relaxation: int, states: np.ndarray
+) -> tuple[float, np.ndarray, float]:
     """The weight of a crossing of the first level, the states there, and the rate of escapes that skip it."""
     begin, end = SETTLING * relaxation, (SETTLING + WINDOW) * relaxation
-    states, clock = sampler.at_start(count), np.zeros(count, np.int64)
+    count, clock = len(states), np.zeros(len(states), np.int64)
     found, skips = [], 0
     while len(states):
         up = sampler.run(states, end - int(clock.min()), upper=levels[1])

@@ -21,6 +21,8 @@ from jjtool.kernels.spec import CELLS
 _BASIN, _FIRST_LEVEL = 0.5, 0.85  # quantiles of progress in the well
 _LEVEL_CHANCE = 0.25  # of going on from one level to the next
 LEGS, _SCOUTS = 8192, 1024
+_ROOTS = 128
+SHORT_RUN = 12  # relaxation times
 _MOST_LEVELS = 200
 _TREES = 1.3  # their variance over the pilot's idea of it, measured: their copies are rounded one by one
 _LEAST_PROMISE = 0.2  # of the average: the pilot may have been unlucky in a cell
@@ -49,11 +51,16 @@ class _Climb(NamedTuple):
     outcome: Stage
 
 
-def pilot_job(worker: Worker, program: Program, key: tuple[int, int], relaxation: int) -> np.ndarray:
-    """Its Findings, packed for a checkpoint."""
+def pilot_job(
+    worker: Worker, program: Program, key: tuple[int, int], relaxation: int, quick: int | None = None
+) -> np.ndarray:
+    """Its Findings, packed for a checkpoint. `quick` is the well's own relaxation, where other parts are slower."""
     sampler = Sampler(worker, program, key)
-    levels = _first_levels(sampler, relaxation)
-    weight, states, rate = crossings(sampler, levels, relaxation, 128)
+    levels, settled = _first_levels(sampler, relaxation)
+    if quick is None or quick == relaxation:
+        weight, states, rate = crossings(sampler, levels, relaxation, sampler.at_start(_ROOTS))
+    else:  # following each swing from the host through the slow time would take minutes
+        weight, states, rate = crossings(sampler, levels, quick, settled)
     if not len(states):
         raise stuck("progress doesn't vary in the well")
     weights = np.full(len(states), weight)
@@ -81,7 +88,15 @@ def pilot_job(worker: Worker, program: Program, key: tuple[int, int], relaxation
     return Findings(sampler.steps, rate, variance, ladder).packed()
 
 
-def _first_levels(sampler: Sampler, relaxation: int) -> list[float]:
+def short_run_job(worker: Worker, program: Program, key: tuple[int, int], relaxation: int) -> np.ndarray:
+    """Its steps, and the share that escaped."""
+    sampler = Sampler(worker, program, key)
+    escaped = sampler.run(sampler.at_start(_ROOTS), SHORT_RUN * relaxation).escaped
+    return np.array([sampler.steps, escaped.mean()])
+
+
+def _first_levels(sampler: Sampler, relaxation: int) -> tuple[list[float], np.ndarray]:
+    """And states that have settled."""
     settled = sampler.run(sampler.at_start(512), SETTLING * relaxation)
     if settled.escaped.mean() > 0.9:
         raise JJToolError("splitting can't go on: there is no barrier to speak of. Use method: direct.")
@@ -89,7 +104,7 @@ def _first_levels(sampler: Sampler, relaxation: int) -> list[float]:
     basin, first = np.quantile(progress, [_BASIN, _FIRST_LEVEL], method="lower").tolist()
     if not basin < first:
         raise stuck("progress doesn't vary in the well")
-    return [basin, first]
+    return [basin, first], settled.states[~settled.escaped]
 
 
 def _scout(sampler: Sampler, starts: np.ndarray, levels: list[float], relaxation: int) -> tuple[float, int]:

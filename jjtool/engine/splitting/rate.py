@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from jjtool.engine.scripted import Script
-from jjtool.engine.splitting.pilot import LEGS, Findings, pilot_job
+from jjtool.engine.splitting.pilot import LEGS, SHORT_RUN, Findings, pilot_job, short_run_job
 from jjtool.engine.splitting.trees import estimates_job, roots_for
 from jjtool.engine.work import Part, Request
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
+from jjtool.numerics.circuit_scales import well_time
 from jjtool.numerics.guesses import guesses_for
 from jjtool.systems.run import Run
 
@@ -41,13 +42,21 @@ class AtBias:
         self.program: Program = program_for(self.fixed)
         relaxation = run.amendments.relaxation or guesses_for(self.fixed).relaxation_time()
         self.relaxation = BLOCK * max(1, math.ceil(relaxation / run.step / BLOCK))
+        circuit = self.fixed.known.circuit
+        quick = min(well_time(circuit, self.fixed.tilt), relaxation) if circuit else relaxation
+        self.quick = BLOCK * max(1, math.ceil(quick / run.step / BLOCK))
 
     def _arguments(self, name: str) -> tuple[object, ...]:
         return self.program, self.run.stream_key(f"{self.bias!r} {name}"), self.relaxation
 
     def pilot(self) -> Script[Findings]:
-        (answer,) = yield [Request(pilot_job, self._arguments("pilot"), f"{self.bias!r} pilot")]
+        (answer,) = yield [Request(pilot_job, (*self._arguments("pilot"), self.quick), f"{self.bias!r} pilot")]
         return Findings.unpacked(answer)
+
+    def short_run(self) -> Script[tuple[float, float]]:
+        """The share that escapes without any splitting, and within what time."""
+        (answer,) = yield [Request(short_run_job, self._arguments("short run"), f"{self.bias!r} short run")]
+        return float(answer[1]), SHORT_RUN * self.relaxation * self.run.step
 
     def rate(self, target: float) -> Script[RatePoint]:
         pilot = yield from self.pilot()
@@ -69,8 +78,8 @@ class AtBias:
             if shortfall > 1:
                 if len(rates) >= _MOST_EFFORT * first_guess:
                     raise JJToolError(
-                        f"splitting doesn't converge at γ = {self.bias:.4g}. Give a model a better progress "
-                        "expression, raise target_error, or use method: direct."
+                        f"splitting doesn't converge at γ = {self.run.sign * self.bias:.4g}. Give a model a better "
+                        "progress expression, raise target_error, or use method: direct."
                     )
                 wanted = math.ceil(len(rates) * min(1.15 * shortfall, 8))
         return RatePoint(self.bias, mean, stderr, len(ladder.rungs), len(rates))

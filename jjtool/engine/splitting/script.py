@@ -5,15 +5,18 @@ A rate formula only suggests where to look first; the biases then follow the mea
 
 import math
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
 from jjtool.analysis.rate_curve import RateCurve
 from jjtool.engine.scripted import Script, together
+from jjtool.engine.splitting.descent import descent
 from jjtool.engine.splitting.rate import AtBias
 from jjtool.errors import JJToolError
+from jjtool.numerics.circuit_assumptions import slow_start_doubts
 from jjtool.numerics.expectation import ADIABATIC_RELAXATIONS, TOO_FAST
-from jjtool.numerics.guesses import guesses_for
+from jjtool.numerics.guesses import guesses_for, ramp_guess
 from jjtool.results.samples import RateEstimate
 from jjtool.systems.run import Run
 from jjtool.theory.switching import SwitchingDistribution
@@ -32,10 +35,15 @@ _LOWEST_BARRIER = 2.0  # kT
 def splitting_script(run: Run) -> Script[RateEstimate]:
     if run.ramp is None:
         point = yield from AtBias(run, run.bias).rate(run.target_error)
-        return RateEstimate(point.rate, point.stderr, details={"levels": point.levels, "estimates": point.estimates})
+        details: dict[str, Any] = {"levels": point.levels, "estimates": point.estimates}
+        # Any other run's memory was checked beforehand.
+        memory = guesses_for(run).relaxation_time() * point.rate if run.known.circuit else 0.0
+        return RateEstimate(point.rate, point.stderr, details=details, warnings=tuple(slow_start_doubts(memory)))
 
-    guess, usable = _first_guess(run)
-    biases = yield from _biases(run, guess, usable)
+    if run.known.circuit:
+        biases = _spread(*(yield from descent(run)))
+    else:
+        biases = yield from _biases(run, *_first_guess(run))
     targets = [min(run.target_error * factor, 0.5) for factor in _POINTS.values()]
     points = yield from together([AtBias(run, bias).rate(target) for bias, target in zip(biases, targets, strict=True)])
     curve = RateCurve(biases, [point.rate for point in points], [point.stderr / point.rate for point in points])
@@ -44,7 +52,7 @@ def splitting_script(run: Run) -> Script[RateEstimate]:
     if (finer := distribution.finer_grid()) is not None:
         distribution, errors = curve.along_ramp(finer, run.ramp)
     outside = float(distribution.cdf(biases[0]) + 1 - distribution.cdf(biases[-1]) - distribution.unswitched)
-    details = {"rates": [asdict(point) for point in points], "extrapolated": outside}
+    details = {"rates": [asdict(point) | {"bias": run.sign * point.bias} for point in points], "extrapolated": outside}
     reasons = []
     if outside > _MOST_EXTRAPOLATED:
         reasons.append(f"{outside:.0%} of the switches happen where the barrier is too low to measure a rate")
@@ -59,7 +67,7 @@ def splitting_script(run: Run) -> Script[RateEstimate]:
 def _first_guess(run: Run) -> tuple[SwitchingDistribution, tuple[float, float]]:
     """A rough distribution, and the biases between which there is a barrier to climb."""
     assert run.ramp is not None
-    guess, heights = guesses_for(run).along_ramp(run.ramp)
+    guess, heights = ramp_guess(run)
     usable = guess.gamma[heights > _LOWEST_BARRIER]
     if len(usable) < 2:
         raise JJToolError("splitting can't go on: the ramp meets no barrier above 2 kT. Use method: direct.")
@@ -69,7 +77,7 @@ def _first_guess(run: Run) -> tuple[SwitchingDistribution, tuple[float, float]]:
 def _grid(run: Run, low: float, high: float, end: float = math.inf) -> np.ndarray:
     """Fine where the distribution lies, and reaching back to the ramp's start."""
     width = high - low
-    end = min(end, high + width, run.equations.highest_bias)
+    end = min(end, high + width, 1.0 if run.known.washboard else math.inf)
     return np.union1d(np.linspace(run.bias, end, 200), np.linspace(min(max(run.bias, low - width), end), end, 3000))
 
 

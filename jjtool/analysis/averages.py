@@ -1,0 +1,56 @@
+"""The mean of a time average, from realizations that each give it in several batches; and whether it has converged."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+_MANY = 8  # realizations, whose scatter then gives the error, however slow their switching
+_SURE = 3.5  # standard errors
+_FEW_EVENTS = 8.0
+_CORRELATED = 0.4  # between one batch and the next: the error from batches is then a third too small
+
+
+class Average(NamedTuple):
+    mean: float = math.nan
+    stderr: float = math.nan
+    std: float = math.nan  # between realizations
+    doubt: str = ""  # why it has not converged
+
+
+def average(batches: np.ndarray, negligible: float) -> Average:
+    """A row for each realization. An error below `negligible` raises no doubt."""
+    count, parts = batches.shape
+    if not count:
+        return Average()
+    each, course = batches.mean(axis=1), batches.mean(axis=0)
+    mean, std = float(each.mean()), float(each.std(ddof=1)) if count > 1 else math.nan
+    halves = batches[:, parts // 2 :].mean(axis=1) - batches[:, : parts // 2].mean(axis=1)
+    if count < _MANY or not np.ptp(each):
+        return _from_batches(batches if np.ptp(each) else batches[:1], negligible)._replace(std=std)
+    # A ripple that all realizations share, as under a signal, is cut off at the window's ends. Its second
+    # differences hold no drift.
+    bends = np.diff(batches, 2)
+    ripple = max(float(np.mean(bends.mean(axis=0) ** 2) - bends.var(axis=0, ddof=1).mean() / count), 0) / 10
+    stderr = math.sqrt(std**2 / count + ripple / parts**2)
+    drift_error = math.sqrt(float(halves.var(ddof=1)) / count + 12 * ripple / parts**2)
+    deviations, doubt = (each - mean) ** 2, ""
+    if abs(halves.mean()) > max((_SURE + 12 / count) * drift_error, negligible):
+        doubt = _drifting(course)
+    elif stderr > negligible and deviations.sum() ** 2 < min(_FEW_EVENTS, count / 12) * np.sum(deviations**2):
+        doubt = "it rests on a few rare events, so its error is unknown"
+    return Average(mean, stderr, std, doubt)
+
+
+def _from_batches(batches: np.ndarray, negligible: float) -> Average:
+    """That takes batches to be independent."""
+    centred = batches - batches.mean()
+    stderr, doubt = float(batches.std(ddof=1)) / math.sqrt(batches.size), ""
+    if stderr > negligible and np.sum(centred[:, 1:] * centred[:, :-1]) > _CORRELATED * np.sum(centred**2):
+        doubt = "it changes slowly, and so few realizations can't tell its error"
+    return Average(float(batches.mean()), stderr, doubt=doubt)
+
+
+def _drifting(course: np.ndarray) -> str:
+    early, late = (half.mean() for half in np.split(course, 2))
+    return f"it still drifts, from {early:.3g} in the first half of the time to {late:.3g} in the second"

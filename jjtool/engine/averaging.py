@@ -1,0 +1,106 @@
+"""The mean voltage: realizations run side by side, and their phases are read at the ends of equal batches."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jjtool.backends.protocol import Task, Worker
+from jjtool.engine.direct import DirectWork
+from jjtool.engine.slices import advance_job, joined
+from jjtool.engine.work import Request
+from jjtool.expressions.tree import evaluate
+from jjtool.kernels.spec import BLOCK, Outcome
+from jjtool.results.samples import Samples
+from jjtool.systems.equations import Equations
+from jjtool.systems.run import Run
+
+BATCHES = 8
+_JOB_SECONDS = 0.03  # a job takes no further slice after this
+
+
+class Advance(NamedTuple):
+    walkers: np.ndarray  # in order
+    readings: dict[int, np.ndarray]  # their phases at each mark that they came to, by its number
+
+
+def advance_to_marks(worker: Worker, task: Task, equations: Equations, marks: Sequence[int]) -> Advance:
+    """The task's realizations fit the worker's lanes, and have all taken as many steps. Marks count steps."""
+
+    def phases(states: np.ndarray) -> np.ndarray:
+        values = dict(zip(equations.state, states.astype(float).T, strict=True))
+        return np.asarray(evaluate(equations.unfolded or equations.names[0], values))
+
+    began, readings = time.perf_counter(), {}
+    steps = 0 if task.count else int(task.walkers["steps"][0])
+    if task.count and not marks[0]:
+        starts = task.program.starts_of(task.first, task.count).astype(task.program.spec.scalar)
+        readings[0] = phases(starts) + np.zeros(task.count)
+    while True:
+        due = next(number for number, mark in enumerate(marks) if mark > steps)
+        done = advance_job(worker, replace(task, blocks=(marks[due] - steps) // BLOCK))
+        task = replace(task, walkers=done.walkers[np.argsort(done.walkers["index"])], count=0)
+        steps = int(task.walkers["steps"][0])
+        if steps == marks[due]:
+            readings[due] = phases(task.walkers["state"])
+        if steps == marks[-1] or time.perf_counter() - began > _JOB_SECONDS:
+            return Advance(task.walkers, readings)
+
+
+class AveragingWork(DirectWork):
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        assert run.max_time is not None
+        settle = BLOCK * math.ceil(run.time_to_settle / run.step / BLOCK)
+        self.batch = BLOCK * max(1, round(run.max_time / run.step / BLOCK / BATCHES))
+        self.marks = [settle + self.batch * number for number in range(BATCHES + 1)]
+        self.phases = np.full((run.realizations, len(self.marks)), np.nan)
+
+    def _issue(self, slots: int) -> Request | None:
+        share = min(self.lanes, math.ceil((len(self.steps) - self.ended) / slots))
+        if len(self.waiting):
+            alike = np.flatnonzero(self.waiting["steps"] == self.waiting["steps"][0])[:share]
+            task, self.waiting = self.task(self.waiting[alike]), np.delete(self.waiting, alike)
+        elif self.fresh:
+            task, rest = self.task(fresh=self.fresh[0][:share]), self.fresh[0][share:]
+            self.fresh[:1] = [rest] if rest else []
+        else:
+            return None
+        return Request(advance_to_marks, (task, self.run.equations, self.marks))
+
+    def _absorb(self, request: Request, answer: Any) -> None:
+        task: Task = request.arguments[0]
+        walkers, readings = answer
+        index = walkers["index"]
+        # A worker with fewer lanes than were expected has left the others as they were.
+        left = task.walkers[~np.isin(task.walkers["index"], index)]
+        if task.count > len(walkers):
+            self._give_back(range(task.first + len(walkers), task.first + task.count))
+        for number, phases in readings.items():
+            self.phases[index, number] = phases[: len(index)]
+        self.steps_done += int(walkers["steps"].sum()) - int(self.steps[index].sum())
+        self.steps[index] = walkers["steps"]
+        if walkers["steps"][0] == self.marks[-1]:
+            self.outcomes[index], self.ended, walkers = Outcome.PASSED, self.ended + len(index), walkers[:0]
+        self.waiting = joined([self.waiting, left, walkers])
+
+    def steps_left(self) -> float | None:
+        return float(len(self.steps) * self.marks[-1] - self.steps_done)
+
+    def _state(self) -> dict[str, np.ndarray]:
+        return super()._state() | {"phases": self.phases}
+
+    def _restore(self, state: Mapping[str, np.ndarray]) -> None:
+        phases = state["phases"]
+        if phases.shape != (len(state["steps"]), len(self.marks)):
+            raise ValueError("its phases don't add up")
+        super()._restore(state)
+        self.phases[: len(phases)] = phases
+
+    def samples(self, run: Run) -> Samples:
+        """One that has not ended has no value."""
+        batches = np.diff(self.phases[: run.realizations]) / (self.batch * run.step)
+        return replace(super().samples(run), value=batches.mean(axis=1), batches=batches, condition=None)

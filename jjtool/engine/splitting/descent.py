@@ -1,0 +1,67 @@
+"""Where a ramp switches, with no formula to go by.
+
+Short direct runs find a bias at which escapes are quick. Pilots then step down from there, each by a few e-folds
+of the rate, until hardly any realization would have switched.
+"""
+
+import math
+
+import numpy as np
+
+from jjtool.engine.scripted import Script
+from jjtool.engine.splitting.rate import AtBias
+from jjtool.errors import JJToolError
+from jjtool.numerics.circuit_scales import circuit_of
+from jjtool.systems.run import Run
+from jjtool.theory.switching import SwitchingDistribution, switching_distribution
+
+_QUICK = 0.1, 0.6  # the share that escapes from a short run
+_HALVINGS, _MOST_PILOTS = 24, 40
+_FALL = 4.0  # e-folds of the rate from one pilot to the next
+_UNSWITCHED = 0.01  # the hazard below the last pilot
+
+
+def descent(run: Run) -> Script[tuple[SwitchingDistribution, tuple[float, float]]]:
+    """A rough distribution, and the biases between which there is a barrier to climb."""
+    assert run.ramp is not None
+    lowest, highest = _range(run)
+    top, rate, gap = yield from _quick_bias(run, lowest, highest)
+    biases, rates = [top], [rate]
+    while biases[-1] > lowest and len(biases) < _MOST_PILOTS:
+        biases.append(max(float(f"{biases[-1] - gap:.10g}"), lowest))
+        rates.append(max((yield from AtBias(run, biases[-1]).pilot()).rate / run.step, 1e-300))
+        slope = math.log(rates[-2] / rates[-1]) / (biases[-2] - biases[-1])
+        if slope > 0 and rates[-1] / slope / run.ramp < _UNSWITCHED:
+            break
+        gap = min(_FALL / slope, 3 * gap) if slope > 0 else 3 * gap
+    if len(biases) < 2:
+        raise JJToolError("splitting can't go on: the ramp meets no barrier to speak of. Use method: direct.")
+    # Beyond the ends, the rate goes on as it began.
+    biases = [top + 2 * (top - biases[1]), *biases, biases[-1] - 2 * (biases[-2] - biases[-1])]
+    logs = np.log(rates)
+    logs = np.r_[3 * logs[0] - 2 * logs[1], logs, 3 * logs[-1] - 2 * logs[-2]]
+    gamma = np.linspace(max(biases[-1], run.bias), biases[0], 4000)
+    guess = switching_distribution(gamma, np.exp(np.interp(gamma, biases[::-1], logs[::-1])), run.ramp)
+    return guess, (lowest, top)
+
+
+def _range(run: Run) -> tuple[float, float]:
+    """Of the biases at which the start is a state that lasts."""
+    circuit = circuit_of(run)
+    level = circuit.readout.voltage / circuit.ohmic(1) if circuit.readout else 0.0
+    if circuit.start == "running":
+        return run.bias, -level
+    return max(run.bias, 0.0), circuit.relation.highest + level
+
+
+def _quick_bias(run: Run, low: float, high: float) -> Script[tuple[float, float, float]]:
+    """By halving: the bias, its rate, and a first step down from it."""
+    lowest, highest = low, high
+    for _ in range(_HALVINGS):
+        bias = float(f"{(low + high) / 2:.10g}")
+        share, window = yield from AtBias(run, bias).short_run()
+        if _QUICK[0] <= share <= _QUICK[1]:
+            break
+        low, high = (bias, high) if share < _QUICK[0] else (low, bias)
+    gap = min((high - low) / 4, (highest - bias) / 8, (highest - lowest) / 40)
+    return bias, -math.log1p(-min(max(share, 0.01), 0.9)) / window, gap

@@ -1,0 +1,80 @@
+"""A junction's start and threshold, checked against its bias."""
+
+import math
+
+from jjtool.errors import SettingError
+from jjtool.experiment.scaling import Schedule
+from jjtool.support import units
+from jjtool.support.wording import quoted, suggestion
+from jjtool.systems.circuit import Circuit
+
+NAMED_THRESHOLDS = ("barrier", "pi", "running", "voltage")
+_FARTHEST_PHASE = 1000.0
+
+
+def threshold_of(text: str | None, circuit: Circuit, plan: Schedule) -> str | float:
+    """The file's, or the default."""
+    if text is None:
+        return _default(circuit, plan)
+    word = text.strip().casefold().replace("π", "pi")
+    if word in NAMED_THRESHOLDS:
+        return word
+    try:
+        phase = units.parse_quantity(text, units.NUMBER).value
+    except ValueError as error:
+        if word[:1].isdigit():
+            raise SettingError("threshold", str(error)) from None
+        problem = f"{quoted(text)} is not a phase or a name; {suggestion(word, NAMED_THRESHOLDS)}"
+        raise SettingError("threshold", problem) from None
+    if abs(phase) > _FARTHEST_PHASE:
+        raise SettingError("threshold", f"{phase:g} is beyond {_FARTHEST_PHASE:g} radians; use threshold: running.")
+    return phase
+
+
+def _direction(plan: Schedule) -> int:
+    return -1 if plan.falling or (plan.ramp is None and plan.bias < 0) else 1
+
+
+def _default(circuit: Circuit, plan: Schedule) -> str | float:
+    if circuit.readout or circuit.start == "running":
+        return "voltage"
+    direction = _direction(plan)
+    relation = circuit.relation.mirrored if direction < 0 else circuit.relation
+    if plan.ramp is None and relation.well(direction * plan.bias):
+        return "barrier"
+    level = relation.well(0.0)  # what π is to a sine
+    return "pi" if level is None or abs(level.top - math.pi) < 1e-6 else direction * round(level.top, 9)
+
+
+def check_start_and_threshold(circuit: Circuit, plan: Schedule) -> None:
+    direction, ramped, threshold = _direction(plan), plan.ramp is not None, circuit.threshold
+    upright, gamma = circuit.mirrored() if direction < 0 else circuit, direction * plan.bias
+    if upright.relation.well(gamma) is None:
+        for key, word, cure in (("start", "thermal", "start: rest"), ("threshold", "barrier", "pi or voltage")):
+            if getattr(circuit, key) == word:
+                raise SettingError(key, f"γ = {plan.bias:.4g} leaves no well; give a smaller bias, or use {cure}.")
+    if threshold == "running" and not circuit.inertia:
+        raise SettingError("threshold", "with no capacitance nothing keeps running; use threshold: voltage.")
+    if (threshold == "voltage") != (circuit.readout is not None):
+        if circuit.readout:
+            raise SettingError("readout", "only threshold: voltage uses it; remove it, or the threshold.")
+        raise SettingError("readout", "threshold: voltage needs this key; add, say, {voltage: 50 uV, time: 1 ns}.")
+    if circuit.readout and circuit.start == "running":
+        _check_retrapping(circuit, plan)
+    start, level = upright.first_phase(gamma), upright.level(gamma, ramped)
+    if threshold == "barrier" and level is None and (well := upright.relation.well(gamma)):
+        level = well.top
+    if level is not None and level <= start:
+        side = "above it" if direction > 0 else "below it, as a negative or falling bias escapes downwards"
+        problem = f"{direction * level:g} is behind the start, at {direction * start:.4g}; give a phase {side}."
+        raise SettingError("threshold", problem)
+
+
+def _check_retrapping(circuit: Circuit, plan: Schedule) -> None:
+    assert circuit.readout is not None
+    share = abs(circuit.ohmic(plan.bias)) / circuit.readout.voltage
+    if share <= 1:
+        problem = f"the ohmic voltage at the start is only {share:.0%} of it; lower it, or begin at a larger bias."
+        raise SettingError("readout.voltage", problem)
+    if plan.ramp is not None and plan.falling != (plan.bias > 0):
+        raise SettingError("ramp.stop", "the ramp runs away from zero, so nothing is retrapped; add stop: 0.")

@@ -1,0 +1,33 @@
+"""A result as a notebook shows it: its figure, its warnings and its table."""
+
+import base64
+from contextlib import suppress
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jjtool.results.result import Result
+
+_MOST_ROWS, _MOST_WARNINGS = 40, 6
+
+
+def as_html(result: "Result") -> str:
+    parts = [f"<p><code>{escape(repr(result))}</code></p>"]
+    with suppress(OSError):
+        picture = base64.b64encode((result.folder / "figure.png").read_bytes()).decode()
+        parts.append(
+            f'<img src="data:image/png;base64,{picture}" alt="the figure" style="max-width: min(100%, 760px)">'
+        )
+    parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in result.summary["warnings"][:_MOST_WARNINGS]]
+    if result.runs:
+        rows = list(zip(*[column[:_MOST_ROWS].tolist() for column in result.table.values()], strict=True))
+        lines = [_line("th", tuple(result.table)), *[_line("td", row) for row in rows]]
+        parts.append(f"<table>{''.join(lines)}</table>")
+    if len(result.runs) > _MOST_ROWS:
+        parts.append(f"<p>The first {_MOST_ROWS} rows; <code>result.table</code> has all.</p>")
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _line(tag: str, cells: tuple[Any, ...]) -> str:
+    texts = [f"{cell:.5g}".replace("nan", "") if isinstance(cell, float) else escape(str(cell)) for cell in cells]
+    return f"<tr>{''.join(f'<{tag}>{text}</{tag}>' for text in texts)}</tr>"

@@ -1,0 +1,67 @@
+"""One row a run, from a summary: `Result.table`, and runs.csv."""
+
+import csv
+import io
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jjtool.support import units
+from jjtool.support.wording import printable
+
+_STATISTICS = ("realizations", "censored", "mean", "stderr", "std", "skewness", "rate", "rate_stderr")
+_WHERE_THEY_APPLY = ("converged",)
+_FORMULA_SIGNS = ("=", "+", "-", "@")  # a spreadsheet would run a cell that begins with one
+
+
+def table(study: str, runs: Sequence[dict[str, Any]]) -> dict[str, np.ndarray]:
+    rows = [_row(study, run) for run in runs]
+    swept = _swept_columns(runs)
+    columns = {key: np.array([str(run[key]) for run in runs], str) for key in ("label", "method")} | swept
+    for key in dict.fromkeys(key for row in rows for key in row):
+        columns[key] = np.array([math.nan if row.get(key) is None else row[key] for row in rows])
+    return columns
+
+
+def _swept_columns(runs: Sequence[dict[str, Any]]) -> dict[str, np.ndarray]:
+    """Under their keys: numbers in SI, or text where any value is not a number, or their kinds differ."""
+    columns = {}
+    for key in dict.fromkeys(key for run in runs for key in run.get("swept", ())):
+        typed = [run.get("swept", {}).get(key) for run in runs]
+        name = f"{key} (swept)" if key in ("label", "method", *_STATISTICS) else key
+        try:
+            found = {text: units.parse_quantity(text) for text in typed if text is not None}
+            (_,) = {quantity.kind for quantity in found.values() if quantity.value} or {units.NUMBER}
+            columns[name] = np.array([found[text].value if text in found else math.nan for text in typed])
+        except ValueError:
+            columns[name] = np.array([text or "" for text in typed], str)
+    return columns
+
+
+def _row(study: str, run: dict[str, Any]) -> dict[str, Any]:
+    row = {key: run[key] for key in _STATISTICS} | {key: run[key] for key in _WHERE_THEY_APPLY if key in run}
+    if lab := run.get("units"):
+        ramped = "ramp_rate" in run["parameters"]
+        name = "voltage_V" if study == "voltage" else "current_A" if ramped else "time_s"
+        if not ramped:
+            row["bias_A"] = run["parameters"]["bias"] * lab["current_A"]
+        row |= {f"{key}_{name[-1]}": row[key] and row[key] * lab[name] for key in ("mean", "stderr", "std")}
+        if name == "time_s":
+            row |= {f"{key}_Hz": row[key] and row[key] / lab[name] for key in ("rate", "rate_stderr")}
+    return row
+
+
+def csv_text(columns: dict[str, np.ndarray]) -> str:
+    """What is unknown is left empty."""
+    text = io.StringIO()
+    rows = zip(*[column.tolist() for column in columns.values()], strict=True)
+    csv.writer(text, lineterminator="\n").writerows([list(map(_cell, row)) for row in (columns, *rows)])
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return "'" * value.lstrip().startswith(_FORMULA_SIGNS) + printable(value)
+    return value if math.isfinite(value) else ""

@@ -1,0 +1,159 @@
+"""The voltage study: the mean of dφ/dt. A sweep over the bias draws the I–V curve."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jjtool.errors import SettingError
+from jjtool.experiment.needs import Needs
+from jjtool.experiment.schema import Settings
+from jjtool.figures.axes import SweepAxis
+from jjtool.figures.maps import Map
+from jjtool.figures.moments import draw_curves, label_curves
+from jjtool.figures.style import colours, literal, new_figure
+from jjtool.numerics.circuit_scales import circuit_of
+from jjtool.results.statistics import Statistics
+from jjtool.studies.study import Context, Report, Study
+from jjtool.support import units
+from jjtool.systems.run import Run
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_STEPS, _MOST_COURSES = 12, 12
+
+
+def report(context: Context) -> Report:
+    results = context.results
+    runs = [result.run for result in results]
+    sizes, name = _scale(results)
+    means, errors = (sizes * [getattr(result.moments, key) for result in results] for key in ("mean", "stderr"))
+    swept = all("bias" in run.swept for run in runs)
+    sweep, plane = SweepAxis.along(runs, "bias") if swept else SweepAxis.of(runs), Map.of(runs)
+    figure = new_figure(9.6, 4.6) if plane else new_figure()
+    notes = ["Bars are one standard error."]
+    if plane:
+        left, axes = figure.subplots(1, 2)
+        Map(*[_in_amperes(axis, runs) for axis in (plane.across, plane.up)]).draw(left, means, name)
+    else:
+        axes = figure.add_subplot()
+    axes.set_ylabel(name)
+    if sweep is None:
+        _draw_courses(axes, results, sizes)
+    else:
+        sweep = _in_amperes(sweep, runs)
+        draw_curves(axes, sweep, means, errors, [])
+        for line in axes.lines if len(runs) > 40 else ():
+            line.set(markersize=2)
+        label_curves(axes, sweep)
+        notes += _draw_guides(axes, sweep, runs, sizes) + _draw_doubts(axes, sweep, results, sizes)
+    if hidden := _other_branches(runs):
+        context.console.warn(
+            f"{len(hidden)} of the runs have a second branch, which another start reaches, and no run shows. "
+            "Sweep start: [rest, running] for both."
+        )
+    return Report(figure, notes=[" ".join(notes)])
+
+
+def _scale(results: Sequence[Statistics]) -> tuple[np.ndarray, str]:
+    """What turns each run's voltage into the axis' unit, and the axis' name."""
+    labs = [result.run.lab for result in results]
+    if not all(labs):
+        return np.ones(len(labs)), "mean voltage ⟨dφ/dt⟩ (normalized)"
+    volts = np.array([lab.size(units.VOLTAGE) for lab in labs if lab])
+    ohmic = volts * [circuit_of(result.run).ohmic(abs(result.run.bias)) for result in results]
+    unit, symbol = units.display_unit(float(ohmic.max()) / 5 or 1e-6, units.VOLTAGE)
+    return volts / unit, f"mean voltage ({symbol})"
+
+
+def _in_amperes(axis: SweepAxis, runs: Sequence[Run]) -> SweepAxis:
+    """However the bias was typed."""
+    if axis.key != "bias" or not all(run.lab for run in runs):
+        return replace(axis, name="bias γ") if axis.key == "bias" else axis
+    currents = np.array([run.bias * run.lab.critical_current for run in runs if run.lab])
+    unit, symbol = units.display_unit(float(np.abs(currents).max()), units.CURRENT)
+    positions = np.where(np.isnan(axis.positions), np.nan, currents / unit)
+    curves = {label: sorted(members, key=lambda i: positions[i]) for label, members in axis.curves.items()}
+    return SweepAxis(axis.key, f"bias current ({symbol})", positions, [], curves)
+
+
+def _draw_courses(axes: Axes, results: Sequence[Statistics], sizes: np.ndarray) -> None:
+    """With nothing swept: each run's voltage through its window."""
+    for result, size, colour in zip(results[:_MOST_COURSES], sizes, colours(len(results)), strict=False):
+        assert result.samples.batches is not None
+        if len(batches := size * result.samples.batches[~result.samples.censored]):
+            shares = (np.arange(batches.shape[1]) + 0.5) / batches.shape[1]
+            error = batches.std(axis=0) / np.sqrt(max(len(batches) - 1, 1))
+            axes.errorbar(shares, batches.mean(axis=0), error, fmt="o", color=colour, label=literal(result.run.label))
+            axes.axhline(batches.mean(), color=colour, lw=0.8)
+    axes.set(xlabel="share of the time of averaging", xlim=(0, 1))
+    if len(results) > 1:
+        axes.legend()
+
+
+def _draw_guides(axes: Axes, sweep: SweepAxis, runs: Sequence[Run], sizes: np.ndarray) -> list[str]:
+    """The ohmic line and Shapiro's steps, where all runs share them."""
+    notes, limits, circuits = [], axes.get_ylim(), [circuit_of(run) for run in runs]
+    slopes = {round(size * circuit.ohmic(1), 9) for size, circuit in zip(sizes, circuits, strict=True)}
+    if sweep.key == "bias" and len(slopes) == 1:
+        ends, slope = [int(pick(sweep.positions)) for pick in (np.argmin, np.argmax)], slopes.pop()
+        axes.plot(sweep.positions[ends], [slope * runs[i].bias for i in ends], "--", color="0.5", lw=0.7, zorder=1)
+        notes.append("The dashed line is Ohm's law.")
+    steps = {size * s.omega for size, circuit in zip(sizes, circuits, strict=True) for s in circuit.signals if s.omega}
+    if len(steps) == 1 and np.ptp(limits) < _MOST_STEPS * (step := steps.pop()):
+        for order in np.arange(np.ceil(limits[0] / step), limits[1] / step):
+            axes.axhline(order * step, color="0.7", lw=0.5, ls=":", zorder=0)
+        notes.append("Dotted lines are the multiples of hf/2e.")
+    axes.set_ylim(limits)
+    return notes
+
+
+def _draw_doubts(axes: Axes, sweep: SweepAxis, results: Sequence[Statistics], sizes: np.ndarray) -> list[str]:
+    notes = []
+    if doubted := [i for i, result in enumerate(results) if result.average.doubt]:
+        means = [sizes[i] * results[i].moments.mean for i in doubted]
+        axes.plot(sweep.positions[doubted], means, "o", mfc="none", mec="k", ms=9, mew=0.6)
+        notes.append("Ringed averages have not converged.")
+    if hidden := _other_branches([result.run for result in results]):
+        axes.plot(sweep.positions[list(hidden)], [sizes[i] * value for i, value in hidden.items()], "x", color="0.4")
+        notes.append("Crosses are the other branch, from 32 pilots each.")
+    return notes
+
+
+def _other_branches(runs: Sequence[Run]) -> dict[int, float]:
+    """For each run whose pilots never agreed, and that has no twin with the other start: that start's voltage."""
+
+    def side(run: Run, other: bool) -> tuple[str, str]:
+        circuit = circuit_of(run)
+        return str((replace(circuit, start="rest"), run.bias)), ("rest", "running")[
+            (circuit.start == "running") ^ other
+        ]
+
+    shown = {side(run, False) for run in runs}
+    branches = {i: (run.checks or {}).get("settle", {}).get("branches") for i, run in enumerate(runs)}
+    return {
+        i: both[side(runs[i], True)[1]] for i, both in branches.items() if both and side(runs[i], True) not in shown
+    }
+
+
+def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
+    if settings.model is not None:
+        raise SettingError("model", "study: voltage serves a junction; give one, with any current_phase and signal.")
+    if settings.max_time is None:
+        raise SettingError("max_time", "a voltage study needs this key, the time of averaging; add it.")
+    if unused := sorted(settings.model_fields_set & {"threshold", "readout"}):
+        raise SettingError(unused[0], "a voltage study runs until max_time, whatever happens; remove this key.")
+
+
+def _check_runs(runs: Sequence[Run]) -> None:
+    if any(run.settle is None and signal.is_single for run in runs for signal in circuit_of(run).signals):
+        raise SettingError("settle", "auto waits for a steady state, and could miss a single pulse; give a time, or 0.")
+
+
+VOLTAGE = Study(
+    Needs(averages=True, most_realizations=10**6, check_settings=_check_settings, check_runs=_check_runs), report
+)

@@ -1,0 +1,119 @@
+"""A circuit's equations, at a bias that is not negative unless a ramp begins there."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jjtool.expressions.calculus import minus
+from jjtool.expressions.parser import formula
+from jjtool.expressions.tree import Node, substituted
+from jjtool.systems.circuit_progress import progress_of
+from jjtool.systems.clocks import STEP
+from jjtool.systems.current_phase import SINE
+from jjtool.systems.equations import Bath, Coordinate, Equations, Load, Source, earlier_name
+from jjtool.systems.junction import RUNNING_PERIODS, stays_in_a_period
+from jjtool.systems.laws import Law, Normal, Tabulated
+from jjtool.systems.signals.signal import with_signals
+
+if TYPE_CHECKING:
+    from jjtool.systems.circuit import Circuit
+
+_NEVER = formula("phi - 1e30")
+#: Exact for a voltage that holds through the step.
+_FILTERED = "reading + ((phi - before)/step - reading) * (1 - exp(-step/time))"
+_COLD = 40.0  # kT: a thermal start lies no higher
+
+
+def equations_of(circuit: "Circuit", gamma: float, ramped: bool) -> Equations:
+    running = circuit.ohmic(gamma) * (circuit.start == "running")
+    bath = Bath(circuit.beta, circuit.theta, circuit.inertia)
+    sources = tuple(Source(f"noise {number}", noise, (1.0,)) for number, noise in enumerate(circuit.noises))
+    drawn: dict[str, Law] = {s.name: Normal(0, s.noise.memory[0]) for s in sources if s.noise.memory}
+    shunt = circuit.shunt
+    equations = Equations(
+        coordinates=(
+            Coordinate("phi", minus("gamma", circuit.relation.tree), circuit.first_phase(gamma), bath, running),
+        ),
+        margins=(),
+        force_unit=circuit.V0,
+        loads=(Load("capacitor", 0, shunt.capacitance, Bath(shunt.beta, shunt.theta)),) if shunt else (),
+        sources=sources,
+        initial={"capacitor": running, "reading": running},
+        drawn=drawn | (_equilibrium(circuit, gamma, ramped) if circuit.start == "thermal" else {}),
+        progress=progress_of(circuit, gamma),
+    )
+    folded = circuit.threshold in ("running", "voltage", "none")
+    ended = _folded(equations, circuit, gamma) if folded else _up_to_a_phase(equations, circuit, gamma, ramped)
+    return with_signals(ended, circuit.signals)
+
+
+def _up_to_a_phase(equations: Equations, circuit: "Circuit", gamma: float, ramped: bool) -> Equations:
+    level, well = circuit.level(gamma, ramped), circuit.relation.well(gamma)
+    if level is None:  # the top moves with the ramp; between these two phases the force points forward past it
+        assert well is not None
+        crest, trough = circuit.relation.extremes(well)
+        parts: dict[str, Node] = {"crest": crest, "trough": trough, "force": equations.forces[0]}
+        margin = formula("min(phi - crest, max(force, phi - trough))", **parts)
+    else:
+        margin = formula("phi - level", level=level)
+    gentle = circuit.swing < 1 and not any(noise.jump for noise in circuit.noises)
+    usual = circuit.relation == SINE and gentle and circuit.start in ("rest", "thermal") and well is not None
+    confined = usual and stays_in_a_period(
+        circuit.V0, circuit.heat, gamma - circuit.swing * (not ramped), level, ramped
+    )
+    return replace(equations, margins=(margin,), confined=("phi",) * confined)
+
+
+def _folded(equations: Equations, circuit: "Circuit", gamma: float) -> Equations:
+    """A phase that may run is kept within the period that ends at the top."""
+    relation, period = circuit.relation, circuit.relation.period
+    level, tilted = relation.well(0.0), relation.well(gamma)
+    edge = level.top if level else period / 2
+    edge = tilted.top if tilted and tilted.bottom >= edge else edge
+    leaps = any(noise.jump for noise in circuit.noises)
+    count = "floor((phi - edge)/period) + 1" if leaps else "where(phi - edge, 1, 0) - where(edge - period - phi, 1, 0)"
+    turns = formula(count, edge=edge, period=period)
+    folded = formula("phi - turns*period", turns=turns, period=period)
+    if circuit.readout:
+        parts: dict[str, Node] = {"before": earlier_name("phi"), "step": STEP, "time": circuit.readout.time}
+        margin = (
+            "reading - level" if circuit.start != "running" else "level - reading" if gamma > 0 else "reading + level"
+        )
+        return replace(
+            equations,
+            margins=(formula(margin, level=circuit.readout.voltage),),
+            counters=("reading",),
+            updates={"phi": folded, "reading": formula(_FILTERED, **parts)},
+        )
+    windings, margin_tree = formula("windings + turns", turns=turns), _NEVER
+    if circuit.threshold == "running":  # as for the plain junction
+        crest = relation.extremes(well)[0] if (well := tilted or level) else edge
+        force = substituted(equations.forces[0], {"phi": folded})
+        caught = formula("min(min(-phi_dot, crest - folded), force)", crest=crest, folded=folded, force=force)
+        windings = formula("where(caught, 0, windings + max(turns, 0))", caught=caught, turns=turns)
+        margin_tree = formula(f"windings - {RUNNING_PERIODS}")
+    return replace(
+        equations,
+        margins=(margin_tree,),
+        counters=("windings",),
+        updates={"phi": folded, "windings": windings},
+        unfolded=formula("phi + windings*period", period=period),
+    )
+
+
+def _equilibrium(circuit: "Circuit", gamma: float, ramped: bool) -> dict[str, Law]:
+    """Boltzmann's distribution between the well's two tops, and before the threshold."""
+    well, theta, shunt = circuit.relation.well(gamma), circuit.theta, circuit.shunt
+    laws: dict[str, Law] = {}
+    if well and theta:
+        level = circuit.level(gamma, ramped)
+        phases = np.linspace(well.back, min(well.top, math.inf if level is None else level), 4001)
+        for _ in range(3):  # a cold well takes up little of that
+            energy = circuit.relation.potential(phases, gamma) * circuit.V0 / theta
+            low = np.flatnonzero(energy < energy.min() + _COLD)
+            laws["phi"] = Tabulated(phases, np.exp(energy.min() - energy))
+            phases = np.linspace(phases[max(low[0] - 1, 0)], phases[min(low[-1] + 1, len(phases) - 1)], len(phases))
+        laws |= {"phi_dot": Normal(0, math.sqrt(theta))} if circuit.inertia else {}
+    return laws | ({"capacitor": Normal(0, math.sqrt(shunt.theta / shunt.capacitance))} if shunt else {})

@@ -1,0 +1,161 @@
+"""A current-phase relation, and the wells that it makes at a bias. Energies are in units of V0."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jjtool.expressions.calculus import plus, times, total
+from jjtool.expressions.searching import first_unbounded
+from jjtool.expressions.tree import Node, call, evaluate, substituted
+
+_POINTS = 4096  # in a period
+_OFF_GRID = 0.381966  # of their spacing, so that none falls on a jump or on 0/0
+_LEFT_OUT = 0.003  # of the variance, in harmonics that the step need not follow
+_MOST_HARMONICS = 6  # in the potential that guides splitting
+
+
+class Well(NamedTuple):
+    back: float  # the top behind it
+    bottom: float
+    top: float
+
+
+@dataclass(frozen=True)
+class Relation:
+    tree: Node  # in `phi`
+    period: float
+    ground: float  # the bottom of the deepest well at zero bias
+
+    def __call__(self, phase: np.ndarray | float) -> np.ndarray:
+        return np.asarray(evaluate(self.tree, {"phi": phase}) + np.zeros_like(phase))
+
+    @functools.cached_property
+    def mirrored(self) -> "Relation":
+        if self == SINE:
+            return self
+        tree = call("negate", substituted(self.tree, {"phi": call("negate", "phi")}))
+        return Relation(tree, self.period, -self.ground)
+
+    @functools.cached_property
+    def _values(self) -> np.ndarray:
+        return self(_grid(self.period))
+
+    @property
+    def highest(self) -> float:
+        return float(self._values.max())
+
+    @property
+    def largest(self) -> float:
+        return float(np.abs(self._values).max())
+
+    @functools.cached_property
+    def _harmonics(self) -> np.ndarray:
+        """The relation is the real part of their sum, each times exp(i k phi)."""
+        series = np.fft.rfft(self._values) / _POINTS
+        orders = np.arange(len(series))
+        return np.asarray(series * np.where(orders, 2, 1) * np.exp(-2j * np.pi * orders * _grid(1.0)[0]))
+
+    @functools.cached_property
+    def wavenumber(self) -> float:
+        """Of the highest harmonic that matters."""
+        beyond = np.cumsum(np.abs(self._harmonics[:0:-1]) ** 2)[::-1]
+        return max(1, int(np.count_nonzero(beyond > _LEFT_OUT * beyond[0]))) * 2 * math.pi / self.period
+
+    @functools.cached_property
+    def steepest(self) -> float:
+        """A jump counts for no more than the harmonics that matter make of it."""
+        slope = float(np.abs(np.diff(self._values)).max()) * _POINTS / self.period
+        return min(slope, 2 * self.wavenumber * self.largest)
+
+    def potential_tree(self, phase: Node, gamma: Node) -> Node:
+        """Its first harmonics only, which serves as a guide."""
+        terms = [times(plus(round(float(self._harmonics[0].real), 9), call("negate", gamma)), phase)]
+        for order, weight in enumerate(self._harmonics[1 : _MOST_HARMONICS + 1], 1):
+            k = order * 2 * math.pi / self.period
+            for function, factor in (("sin", weight.real), ("cos", weight.imag)):
+                if abs(factor) > 1e-3 * self.largest:
+                    terms.append(times(round(float(factor) / k, 9), call(function, times(k, phase))))
+        return total(terms)
+
+    def potential(self, phases: np.ndarray, gamma: float) -> np.ndarray:
+        """From the first of many close phases."""
+        return np.append(0, np.cumsum((self((phases[1:] + phases[:-1]) / 2) - gamma) * np.diff(phases)))
+
+    def well(self, gamma: float) -> Well | None:
+        """The one that the ground state rolls into; None if the bias leaves none."""
+        return _well(self, gamma)
+
+    def barrier(self, gamma: float) -> float:
+        """The highest climb ahead of that well."""
+        if (well := self.well(gamma)) is None:
+            return 0.0
+        energy = self.potential(well.bottom + np.linspace(0, self.period, _POINTS), gamma)
+        return float((energy - np.minimum.accumulate(energy)).max())
+
+    def extremes(self, well: Well) -> tuple[float, float]:
+        """The phases of the largest supercurrent before the top, and of the smallest after it."""
+        rising = np.linspace(well.bottom, well.top, _POINTS)[1:-1]
+        crest = float(rising[np.argmax(self(rising))])
+        falling = crest + np.linspace(0, self.period, _POINTS)
+        return round(crest, 6), round(float(falling[np.argmin(self(falling))]), 6)
+
+
+SINE = Relation(call("sin", "phi"), 2 * math.pi, 0.0)
+
+
+def _grid(period: float) -> np.ndarray:
+    return ((np.arange(_POINTS) + _OFF_GRID) / _POINTS - 0.5) * period
+
+
+@functools.lru_cache(maxsize=1024)
+def _well(relation: Relation, gamma: float) -> Well | None:
+    if relation == SINE:
+        bottom = math.asin(gamma) if abs(gamma) < 1 else None
+        return None if bottom is None else Well(-math.pi - bottom, bottom, math.pi - bottom)
+    if not relation._values.min() < gamma < relation.highest:
+        return None
+    side = 1 if relation(relation.ground + 1e-9) <= gamma else -1
+    bottom = _crossing(relation, gamma, relation.ground, side, side)
+    return Well(_crossing(relation, gamma, bottom, -1, 1), bottom, _crossing(relation, gamma, bottom, 1, -1))
+
+
+def _crossing(relation: Relation, gamma: float, origin: float, side: int, sign: int) -> float:
+    """The first phase on that side at which the supercurrent less the bias has this sign."""
+    near, way = origin, side * (_grid(relation.period) + relation.period / 2)
+    for _ in range(4):
+        first = int(np.argmax(sign * (relation(near + way) - gamma) > 0))
+        before = way[first - 1] if first else 0.0
+        near, way = near + before, (way[first] - before) * np.linspace(0, 1, 257)[1:]
+    return round(float(near + way[-1]), 11)
+
+
+@functools.lru_cache(maxsize=256)
+def relation_of(tree: Node) -> Relation:
+    """Raises ValueError, with cause and cure, for what is no current-phase relation."""
+    if tree == SINE.tree:
+        return SINE
+    phases = _grid(4 * math.pi)
+    values, *later = (Relation(tree, 0, 0)(phases + turns * 2 * math.pi) for turns in (0, 1, 2))
+    pole = first_unbounded(tree, {"phi": float(phases[0])}, "phi", 1, 4 * math.pi)
+    beside = 0.0 if pole is None else np.abs(evaluate(tree, {"phi": pole + np.array([-1e-9, 1e-9])})).max()
+    if not np.isfinite(values).all() or not beside <= 10 * np.abs(values).max():
+        raise ValueError("it is infinite or undefined at some phase; give one that is finite everywhere.")
+    if not np.ptp(values):
+        raise ValueError("it doesn't change with phi; give one such as sin(phi).")
+    if not 1e-3 < np.abs(values).max() < 1e3:
+        raise ValueError(f"it reaches {np.abs(values).max():.3g}; give it in units of the critical current.")
+    repeats = [np.abs(again - values).max() < 1e-9 * np.ptp(values) for again in later]
+    if not any(repeats):
+        raise ValueError("it doesn't repeat after 2π or 4π; write it with sin(phi), cos(phi) or sin(phi/2).")
+    level = Relation(tree, 2 * math.pi * (1 + repeats.index(True)), 0.0)
+    phases = _grid(level.period)
+    bottoms = np.flatnonzero((np.roll(level._values, -1) > 0) & (level._values <= 0))
+    if not len(bottoms):
+        return level
+    depth = np.round(level.potential(phases, 0.0)[bottoms] / level.largest, 4)
+    deepest = min(zip(depth, np.round(np.abs(phases[bottoms]), 2), phases[bottoms], strict=True))[-1]
+    ground = _crossing(level, 0.0, float(deepest), 1, 1)
+    return Relation(tree, level.period, round(ground - level.period * (ground > level.period / 2 - 1e-6), 9))
