@@ -15,7 +15,7 @@ from jjtool.engine.splitting.ladder import Ladder
 from jjtool.engine.splitting.pilot import Findings, pilot_job
 from jjtool.engine.splitting.rate import AtBias
 from jjtool.engine.splitting.sampler import Sampler
-from jjtool.engine.splitting.trees import estimates_job
+from jjtool.engine.splitting.trees import estimates_job, roots_for
 from jjtool.kernels.spec import BLOCK, CELLS
 
 LEGS, REPEATS = 8192, 30
@@ -64,7 +64,9 @@ def compare(beta: float, barrier: float) -> list[str]:
     plain = Ladder(ladder.basin, [replace(rung, promise=np.ones(CELLS), effort=1) for rung in ladder.rungs])
 
     def trees(key: tuple[int, int], ladder: Ladder) -> float:
-        return float(estimates_job(worker, at.program, key, at.relaxation, ladder, LEGS, range(1))[0][1])
+        return float(
+            estimates_job(worker, at.program, key, at.relaxation, ladder, LEGS, roots_for(LEGS), range(1))[0][1]
+        )
 
     methods: list[Callable[[tuple[int, int]], float]] = [
         lambda key: trees(key, ladder),

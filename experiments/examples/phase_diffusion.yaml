@@ -1,6 +1,6 @@
 # The shunt damps the junction at its plasma frequency, but not at dc. When warm, the phase slips and is caught again
 # many times before it switches, and the distribution narrows where that of a plain junction would widen.
-title: The width collapses in phase diffusion (1 MHz)
+title: The width collapses in phase diffusion (2 MHz)
 study: switching
 junction:
   critical_current: 1 uA
@@ -8,7 +8,7 @@ junction:
   resistance: 2 kohm
   temperature: 1 K
   shunt: {resistance: 300 ohm, capacitance: 1 pF}
-ramp: {rate: 1 MHz}
+ramp: {rate: 2 MHz}
 threshold: voltage
 readout: {voltage: 300 uV, time: 1 ns}
 show: density

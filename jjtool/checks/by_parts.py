@@ -14,6 +14,7 @@ from jjtool.kernels.program import beyond_float
 from jjtool.numerics import circuit_scales, rounding
 from jjtool.numerics.assumptions import quantum_doubts
 from jjtool.numerics.circuit_assumptions import circuit_doubts
+from jjtool.numerics.circuit_rounding import rounding_error
 from jjtool.numerics.stepping import quicker_scheme
 from jjtool.support.plain import plain_data
 from jjtool.systems.amendments import Amendments
@@ -53,7 +54,7 @@ def by_parts(worker: Worker | None, run: Run) -> Run:
     if run.averaging:
         run, checks["settle"] = settled(worker, _at(run, run.step))
     run = _at(run, run.step)
-    checks["precision"] = {"rounding": circuit_scales.rounding_error(run), "raised": run.precision != asked}
+    checks["precision"] = {"rounding": rounding_error(run), "raised": run.precision != asked}
     if expected := seen or _rough_time(run):
         checks["pilot_time"] = expected
     if amendments := run.amendments.plain():
@@ -65,7 +66,7 @@ def by_parts(worker: Worker | None, run: Run) -> Run:
 def _at(run: Run, step: float) -> Run:
     """With the precision that it needs there."""
     run = run.with_step(step)
-    coarse = run.precision == "float" and (circuit_scales.rounding_error(run) > rounding.TOLERATED or beyond_float(run))
+    coarse = run.precision == "float" and (rounding_error(run) > rounding.TOLERATED or beyond_float(run))
     return replace(run, precision="double") if coarse else run
 
 

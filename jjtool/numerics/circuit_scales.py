@@ -2,9 +2,6 @@
 
 import math
 
-import numpy as np
-
-from jjtool.numerics import rounding
 from jjtool.numerics.stepping import Scales, automatic_step, two_digits
 from jjtool.systems.circuit import Circuit
 from jjtool.systems.current_phase import Relation
@@ -16,8 +13,11 @@ _BUDGET = 0.004  # for each part of the bias
 _HEUN = 0.12  # its bias, over the barrier in kT times the square of the well's relaxation in a step
 #: Radians of a running phase in a step: without inertia, with it under a signal, and with inertia alone. There its
 #: ripple is slight, and only has to stay clear of the step's own period.
-_RUNNING_TURN = 0.15, 0.3, 0.6
+_RUNNING_TURN = 0.15, 0.3, 1.5
 _CARRIER_TURN = 0.15
+#: Of the plasma oscillation in a step, where the energy that a running phase loses matters. A mean voltage, with its
+#: small error bar, gets half of it.
+_RUNNING_SWING = 0.2
 _STEPS_A_FEATURE = 8
 _SHARPEST = 30.0  # Q: the well is not harmonic enough for a sharper resonance
 
@@ -84,7 +84,10 @@ def running_speed(run: Run) -> float:
         if circuit.threshold != "running":
             way = (run.known.level or math.pi) - circuit.first_phase(run.tilt)
         way, level = (readout.voltage * readout.time, readout.voltage) if readout else (way, 0.0)
-        speed = min(speed, level + math.sqrt(2 * V0 * gamma * way))
+        gained = math.sqrt(2 * V0 * gamma * way)
+        if shunt := circuit.shunt:  # once its resistor carries the current, its capacitor has to be charged too
+            gained = min(gained, gained / math.sqrt(1 + shunt.capacitance) + V0 * gamma / shunt.beta)
+        speed = min(speed, level + gained)
     for signal in circuit.signals:
         extent = signal.extent
         friction = math.hypot(circuit.beta, circuit.inertia * (signal.omega or 0))
@@ -114,21 +117,18 @@ def _with_inertia(run: Run, scheme: str, height: float, time: float) -> float:
     level, graze = run.known.level, 0.0
     if level is not None and circuit.heat:
         graze = circuit.V0 * max(float(relation(level)) - typical_bias(run), 0) / math.sqrt(circuit.heat)
-    # Simpson's long step rests on the equilibrium of the well, and on a threshold that no ripple decides.
+    # Simpson's long step rests on the equilibrium of the well.
     balanced = not (circuit.signals or circuit.noises or (shunt and shunt.theta != circuit.theta))
-    quiet = (
-        balanced and circuit.heat > 0 and circuit.threshold not in ("voltage", "none") and circuit.start != "running"
-    )
     if circuit.signals:  # a step shifts the resonance
         height = max(height, min(circuit.frequency / circuit.damping, _SHARPEST))
-    if circuit.threshold in ("voltage", "none"):  # and the energy that a running phase loses
-        height = max(height, _DIRECT_BARRIER)
     scales = Scales(stiffness, stiffness, height, time, relation.wavenumber * math.sqrt(circuit.heat), graze)
-    step = automatic_step(
-        scheme if quiet or scheme == "euler" else "baoab", friction, scales, run.method == "splitting"
-    )
-    speed = relation.wavenumber * running_speed(run)
-    return min(step, _RUNNING_TURN[1 if circuit.signals else 2] / speed if speed else math.inf)
+    rule = scheme if balanced or scheme == "euler" else "baoab"
+    limits = [automatic_step(rule, friction, scales, run.method == "splitting")]
+    if run.known.level is None or not circuit.heat:
+        limits.append(_RUNNING_SWING / (1 + run.averaging) / circuit.frequency / math.sqrt(relation.wavenumber))
+    if speed := relation.wavenumber * running_speed(run):
+        limits.append(_RUNNING_TURN[1 if circuit.signals else 2] / speed)
+    return min(limits)
 
 
 def _overdamped(run: Run, scheme: str, height: float, time: float) -> float:
@@ -160,44 +160,3 @@ def _missed_passages(run: Run, step: float) -> float:
     width = math.sqrt(circuit.heat / (circuit.V0 * circuit.relation.steepest)) or well.top - well.bottom
     beyond = 0.0 if level is None else max(level - well.top, 0) / width
     return stride / width * math.exp(-(beyond**2) / 4) / (1 + beyond)
-
-
-def rounding_error(run: Run) -> float:
-    """Of the parts of the state that a step changes least, in the run's precision."""
-    circuit, step = circuit_of(run), run.step
-    jumps = any(noise.jump == math.inf for noise in circuit.noises)
-    thermal, speed = math.sqrt(circuit.heat), running_speed(run)
-    jitter = thermal if circuit.inertia else math.sqrt(2 * circuit.heat / circuit.beta / step)  # of the voltage
-    ripple = circuit.frequency
-    # Each: its size, and the noise and the drift of one step.
-    parts = [
-        (
-            max(
-                abs(run.known.level or math.pi),
-                abs(circuit.first_phase(run.tilt)),
-                1e5 * jumps * (run.known.level is not None),
-            ),
-            step * jitter,
-            step * ripple,
-        )
-    ]
-    if circuit.inertia:
-        parts.append(
-            (speed + thermal, math.sqrt(2 * circuit.damping * step) * thermal, circuit.beta * step * (speed + thermal))
-        )
-    slow = [(circuit.readout.voltage, circuit.readout.time)] if circuit.readout else []
-    slow += [(speed + thermal, circuit.shunt.time)] if circuit.shunt else []
-    parts += [(size, jitter * step / time, size * step / time) for size, time in slow]
-    parts += [(1.0, math.sqrt(step / noise.memory[1]), 0.0) for noise in circuit.noises if noise.memory]
-    errors = [
-        float(rounding.increment_error(size, np.float64(noise), drift, run.precision)) for size, noise, drift in parts
-    ]
-    grain = rounding.EPSILON[run.precision]
-    for signal in circuit.signals:
-        if signal.extent.reach < math.inf:
-            errors.append(grain * signal.extent.reach / max(signal.extent.finest, 100 * step))
-    if run.averaging:  # windings are counted in whole numbers
-        errors.append(float(grain * speed * ((run.max_time or 0) + run.time_to_settle) > 3))
-    if circuit.heat and run.ramp is None and 0 < (height := barrier(run)) < 100:  # the last digit of the bias
-        errors.append(0.15 * height * grain / max(1 - run.tilt / circuit.relation.highest, 1e-30))
-    return max(errors)

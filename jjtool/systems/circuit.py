@@ -123,8 +123,11 @@ class Circuit:
     def first_phase(self, gamma: float) -> float:
         if isinstance(self.start, float):
             return self.start
-        well = self.relation.well(gamma)
-        return well.bottom if well and self.start != "running" else 0.0
+        if (well := self.relation.well(gamma)) is None:
+            return 0.0
+        if self.start == "running":  # on a top: from the bottom, the ohmic speed may not get it out
+            return well.top - self.relation.period if gamma >= 0 else well.back
+        return well.bottom
 
     def ohmic(self, gamma: float) -> float:
         """The voltage with no supercurrent."""

@@ -12,6 +12,9 @@ from jjtool.systems.junction import TRACE
 if TYPE_CHECKING:
     from jjtool.systems.circuit import Circuit
 
+_CLIMB = 10.0  # e-folds, typically, from the first slip to a readout's level
+_LEAST_WEIGHT = 0.02
+
 
 def progress_of(circuit: "Circuit", gamma: float) -> Node:
     well, readout = circuit.relation.well(gamma), circuit.readout
@@ -24,13 +27,21 @@ def progress_of(circuit: "Circuit", gamma: float) -> Node:
         return formula("where(windings, windings + 1, energy)", energy=energy)
     if readout is None:
         return formula("where(back - phi, -1, energy)", back=well.back, energy=energy)
-    # Past the top, the phase that the filter and the shunt remember counts; half as much once it is caught again.
+    # Past the top, the phase that the filter and the shunt remember counts.
     needed = readout.voltage * readout.time
     slipped = formula("reading*time", time=readout.time)
     if circuit.shunt and circuit.shunt.time > 1 / circuit.frequency:
         slipped = plus(slipped, formula("capacitor*time", time=min(circuit.shunt.time, readout.time)))
-    parts = {"within": min(well.top - well.bottom, needed / 2), "unit": min(circuit.relation.period, needed)}
-    return formula("energy + max(slipped - within, 0) * (energy + 1) / unit", energy=energy, slipped=slipped, **parts)
+    # The energy weighs as much as it is unlikely to be regained within the filter's time.
+    height = circuit.V0 * circuit.relation.barrier(gamma) / circuit.heat if circuit.heat else math.inf
+    unlikely = height - math.log(1 + circuit.frequency * readout.time / (2 * math.pi))
+    unit = needed * min(max(unlikely / _CLIMB, _LEAST_WEIGHT), 1)
+    parts = {"within": min(well.top - well.bottom, needed / 2), "unit": unit if _rings(circuit) else min(unit, math.pi)}
+    return formula("energy + max(slipped - within, 0)/unit", energy=energy, slipped=slipped, **parts)
+
+
+def _rings(circuit: "Circuit") -> bool:
+    return circuit.inertia and circuit.damping < circuit.frequency
 
 
 def _energy(circuit: "Circuit", gamma: float, well: Well) -> Node:
@@ -38,7 +49,7 @@ def _energy(circuit: "Circuit", gamma: float, well: Well) -> Node:
     relation, omega, half = circuit.relation, circuit.frequency, circuit.damping / 2
     bottom, top = (float(evaluate(relation.potential_tree(phase, gamma), {})) for phase in well[1:])
     height = max(top - bottom, 1e-9)
-    ringing = circuit.inertia and 2 * half < omega
+    ringing = _rings(circuit)
     inertial = 1.0 if ringing else TRACE
     coasting: Node = "phi"
     if circuit.inertia and not ringing:

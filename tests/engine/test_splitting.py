@@ -147,7 +147,7 @@ def tree_arguments(pool, settings):
 
 @pytest.mark.parametrize("more", [{}, {"precision": "double", "rng": "mt19937"}], ids=["default", "mt"])
 def test_an_estimate_is_the_same_in_any_company_and_any_slices(pool, more, monkeypatch):
-    arguments = (*tree_arguments(pool, junction(0.3, 8) | more), 200)
+    arguments = (*tree_arguments(pool, junction(0.3, 8) | more), 200, roots_for(200))
     together = pool.submit(estimates_job, *arguments, range(12)).result()
     monkeypatch.setattr(Pace, "blocks", lambda *_: 7)
     assert np.array_equal(pool.submit(estimates_job, *arguments, range(5, 8)).result(), together[5:8])
@@ -161,7 +161,9 @@ def test_a_misleading_pilot_costs_time_but_leaves_no_bias(cpu):
         replace(rung, promise=np.exp(rng.normal(size=len(rung.promise)) / 2), reach=rung.reach * rng.uniform(0.3, 3))
         for rung in ladder.rungs
     ]
-    found = cpu.submit(estimates_job, *arguments, replace(ladder, rungs=rungs), 4000, range(300)).result()
+    found = cpu.submit(
+        estimates_job, *arguments, replace(ladder, rungs=rungs), 4000, roots_for(4000), range(300)
+    ).result()
     exact = theory.fokker_planck_rate(0.5, *settings["junction"].values()).rate
     assert_mean(np.array(found)[:, 1] / arguments[0].values["h"], exact, bias=0.005)
 

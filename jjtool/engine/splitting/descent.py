@@ -29,7 +29,7 @@ def descent(run: Run) -> Script[tuple[SwitchingDistribution, tuple[float, float]
     biases, rates = [top], [rate]
     while biases[-1] > lowest and len(biases) < _MOST_PILOTS:
         biases.append(max(float(f"{biases[-1] - gap:.10g}"), lowest))
-        rates.append(max((yield from AtBias(run, biases[-1]).pilot()).rate / run.step, 1e-300))
+        rates.append(max((yield from AtBias(run, biases[-1]).pilot(rough=True)).rate / run.step, 1e-300))
         slope = math.log(rates[-2] / rates[-1]) / (biases[-2] - biases[-1])
         if slope > 0 and rates[-1] / slope / run.ramp < _UNSWITCHED:
             break

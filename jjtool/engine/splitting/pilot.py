@@ -20,7 +20,7 @@ from jjtool.kernels.spec import CELLS
 
 _BASIN, _FIRST_LEVEL = 0.5, 0.85  # quantiles of progress in the well
 _LEVEL_CHANCE = 0.25  # of going on from one level to the next
-LEGS, _SCOUTS = 8192, 1024
+LEGS, _SCOUTS, _FEWEST_SCOUTS = 8192, 1024, 256
 _ROOTS = 128
 SHORT_RUN = 12  # relaxation times
 _MOST_LEVELS = 200
@@ -52,7 +52,7 @@ class _Climb(NamedTuple):
 
 
 def pilot_job(
-    worker: Worker, program: Program, key: tuple[int, int], relaxation: int, quick: int | None = None
+    worker: Worker, program: Program, key: tuple[int, int], relaxation: int, quick: int | None = None, legs: int = LEGS
 ) -> np.ndarray:
     """Its Findings, packed for a checkpoint. `quick` is the well's own relaxation, where other parts are slower."""
     sampler = Sampler(worker, program, key)
@@ -71,9 +71,11 @@ def pilot_job(
             raise stuck(f"{_MOST_LEVELS} levels don't reach the threshold")
         rung, stage = Rung.around(levels[-1], states, sampler.rng), len(levels) - 1
         cells = rung.cells(states)
-        picked, weights = sampler.resample(weights, 1 / np.bincount(cells, weights)[cells], LEGS)
+        picked, weights = sampler.resample(weights, 1 / np.bincount(cells, weights)[cells], legs)
         starts = states.take(picked, axis=0)
-        upper, escapes = _scout(sampler, starts[:: LEGS // _SCOUTS], levels, relaxation)
+        upper, escapes = _scout(
+            sampler, starts[:: max(min(LEGS // _SCOUTS, legs // _FEWEST_SCOUTS), 1)], levels, relaxation
+        )
         # The last level is one from which escape is likely, or hardly likelier than from the one before.
         if upper < math.inf and not 10 < escapes < 1.5 * escapes_before:
             levels.append(upper)

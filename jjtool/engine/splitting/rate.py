@@ -21,6 +21,8 @@ _MOST_LEGS = 32768  # a level, in one estimate
 _FEWEST = 200, 96
 #: The same in release 0.1.0. Its stored answers are found again only by asking for as many.
 _FEWEST_THEN = 40, 512
+#: Where a readout or a shunt is slower than the well, legs are long, and there are fewer.
+_FEWEST_SLOW, _SLOW_LEGS, _ROUGH_LEGS = (64, 32), 2048, 512
 _MOST_EFFORT = 200  # times the first guess
 
 
@@ -45,12 +47,15 @@ class AtBias:
         circuit = self.fixed.known.circuit
         quick = min(well_time(circuit, self.fixed.tilt), relaxation) if circuit else relaxation
         self.quick = BLOCK * max(1, math.ceil(quick / run.step / BLOCK))
+        self.is_slow = self.relaxation > 2 * self.quick
+        self.pilot_legs = _SLOW_LEGS if self.is_slow else LEGS
 
     def _arguments(self, name: str) -> tuple[object, ...]:
         return self.program, self.run.stream_key(f"{self.bias!r} {name}"), self.relaxation
 
-    def pilot(self) -> Script[Findings]:
-        (answer,) = yield [Request(pilot_job, (*self._arguments("pilot"), self.quick), f"{self.bias!r} pilot")]
+    def pilot(self, rough: bool = False) -> Script[Findings]:
+        name, legs = ("rough pilot", _ROUGH_LEGS) if rough else ("pilot", self.pilot_legs)
+        (answer,) = yield [Request(pilot_job, (*self._arguments(name), self.quick, legs), f"{self.bias!r} {name}")]
         return Findings.unpacked(answer)
 
     def short_run(self) -> Script[tuple[float, float]]:
@@ -61,11 +66,11 @@ class AtBias:
     def rate(self, target: float) -> Script[RatePoint]:
         pilot = yield from self.pilot()
         ladder, effort = pilot.ladder, pilot.variance / target**2
-        fewest, fewest_legs = _FEWEST if ladder.is_whole else _FEWEST_THEN
+        fewest, fewest_legs = _FEWEST_SLOW if self.is_slow else _FEWEST if ladder.is_whole else _FEWEST_THEN
         legs = int(np.clip(effort / fewest, fewest_legs, _MOST_LEGS))
         first_guess = wanted = max(fewest, round(effort / legs))
-        arguments, roots = (*self._arguments("trees"), ladder, legs), roots_for(legs)
-        steps = pilot.steps * legs / LEGS
+        roots = roots_for(legs, self.relaxation / self.quick)
+        arguments, steps = (*self._arguments("trees"), ladder, legs, roots), pilot.steps * legs / self.pilot_legs
         rates: list[float] = []
         while len(rates) < wanted:
             numbers = range(len(rates), wanted)

@@ -17,11 +17,13 @@ from jjtool.kernels.program import Program
 from jjtool.kernels.spec import Outcome
 
 _LEGS_A_ROOT = 24  # at each level; smaller trees keep more of a GPU's threads busy
+_SLOWEST = 16
 _DEPTHS = 16, 32, 64, 256  # few, as each is a kernel of its own
 
 
-def roots_for(legs: int) -> int:
-    return math.ceil(legs / _LEGS_A_ROOT)
+def roots_for(legs: int, slowness: float = 1.0) -> int:
+    """A root that runs `slowness` times longer than the well needs meets more states, and so feeds more legs."""
+    return math.ceil(legs / _LEGS_A_ROOT / min(slowness, _SLOWEST))
 
 
 def tree_program(program: Program, rungs: int = 0) -> Program:
@@ -33,12 +35,19 @@ def tree_program(program: Program, rungs: int = 0) -> Program:
 
 
 def estimates_job(
-    worker: Worker, program: Program, key: tuple[int, int], relaxation: int, ladder: Ladder, legs: int, numbers: range
+    worker: Worker,
+    program: Program,
+    key: tuple[int, int],
+    relaxation: int,
+    ladder: Ladder,
+    legs: int,
+    roots: int,
+    numbers: range,
 ) -> list[np.ndarray]:
     """For each number: steps taken, and an unbiased estimate of the rate per step from about `legs` legs a level."""
     if not ladder.is_whole:
         ladder = Findings.unpacked(pilot_job(worker, program, (key[1], key[0]), relaxation)).ladder
-    roots, begin, end = roots_for(legs), SETTLING * relaxation, (SETTLING + WINDOW) * relaxation
+    begin, end = SETTLING * relaxation, (SETTLING + WINDOW) * relaxation
     shares = [rung.reach / (legs * rung.effort) for rung in ladder.rungs]
     unit = math.sqrt(shares[0]) * math.sqrt(shares[-1])  # midway, for the range of float
     rows = [_row(rung, share / unit) for rung, share in zip(ladder.rungs, shares, strict=True)]
