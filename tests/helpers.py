@@ -19,6 +19,7 @@ from jjtool.engine.execution import execute
 from jjtool.engine.slices import advance_job
 from jjtool.experiment.plan import make_plan
 from jjtool.kernels.program import program_for
+from jjtool.results.statistics import Statistics
 from jjtool.support.console import Console
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -30,6 +31,18 @@ QUICK = {"junction": {"V0": 1, "beta": 0.5, "theta": 0.3}, "bias": 0.5, "realiza
 def overdamped(force, theta, start, threshold, **parameters):
     model = {"force": {"x": force}, "start": {"x": start}, "beta": 1, "theta": theta, "inertia": False}
     return {"model": model | {"parameters": parameters}, "threshold": threshold}
+
+
+def lab_junction(resistance="200 ohm", temperature="1 K", **more):
+    values = {"critical_current": "1 uA", "capacitance": "100 fF", "resistance": resistance}
+    return values | {"temperature": temperature} | more
+
+
+def assert_moments(samples, expected, expected_error=0.0, bias=0.006):
+    """For a run's own mean and error: within four standard errors, plus what the step may cost."""
+    moments = Statistics(samples).moments
+    error = np.hypot(moments.stderr, expected_error)
+    assert abs(moments.mean - expected) < 4 * error + bias * abs(expected), moments
 
 
 def changed(settings, **model):

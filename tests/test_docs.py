@@ -21,13 +21,13 @@ ROWS = {
 }
 
 
+def fields_of(outer, prefix=""):
+    for key, section in keys_of(outer).items():
+        yield from fields_of(section, f"{prefix}{key}.") if section else [(prefix + key, outer.model_fields[key])]
+
+
 def fields():
-    for key, section in keys_of(Settings).items():
-        yield from (
-            [(f"{key}.{inner}", section.model_fields[inner]) for inner in keys_of(section)]
-            if section
-            else [(key, Settings.model_fields[key])]
-        )
+    yield from fields_of(Settings)
     for name, field in RangeSettings.model_fields.items():
         yield f"sweep.*.{field.alias or name}", field
 

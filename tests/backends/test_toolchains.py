@@ -24,6 +24,22 @@ EXTRAS = [
     RAMP | {"threshold": "barrier"},
     RAMP | {"threshold": "running"},
     QUICK | {"method": "splitting", "precision": "double"},
+    QUICK
+    | {
+        "junction": QUICK["junction"] | {"capacitance": 0, "shunt": {"resistance": 2, "capacitance": 3}},
+        "signal": {
+            "shape": "gaussian",
+            "amplitude": 0.1,
+            "at": 5,
+            "width": 1,
+            "every": 30,
+            "omega": 2,
+            "phase": "random",
+        },
+        "noise": [{"kind": "levy", "alpha": 1.5, "intensity": 1e-3}, {"kind": "shot", "rate": 1, "size": 0.1}],
+        "readout": {"voltage": 0.5, "time": 10},
+        "rng": "mt19937",
+    },
 ]
 
 

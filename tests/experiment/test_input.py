@@ -85,7 +85,7 @@ def test_other_encodings_give_the_same_run(read, encoding):
         ("0.0001", ".nan", r":9: step: .*not a finite number"),
         ("1.2 K", "NaN K", r":6: junction.temperature: .*not a finite number"),
         ("1.2 K", "-1.2 K", r":6: junction.temperature: .*negative"),
-        ("-0.25", "0.75 uA", r":7: ramp.start: .*no well"),
+        ("-0.25", "7.5 A", r":7: ramp.start: .*times Ic"),
         ("seed: 1", "threshold: -1", r":12: threshold: .*behind the start"),
         ("0.0001", "0.02", r":9: step: .*unstable.*below 0.0195"),
         ("seed: 1", "counter_bits: 32", r":12: counter_bits: .*use 64"),
@@ -109,8 +109,8 @@ def test_refusals_name_file_line_key_cause_and_cure(read, clean, typed, message)
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"bias": 1}, "no well"),
-        ({"bias": -1.5}, "no well"),
+        ({"bias": 1, "threshold": "barrier"}, "no well"),
+        ({"bias": -1.5, "threshold": "barrier"}, "no well"),
         ({"bias": "1 uA"}, "system is normalized"),
         ({"junction": {"V0": 1, "beta": 0.05, "theta": 0.01}}, "can't end in a lifetime.*splitting"),
         ({"junction": {"V0": 1, "beta": 0.05, "theta": 0}}, "can't end in a lifetime"),

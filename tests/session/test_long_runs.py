@@ -212,6 +212,9 @@ def test_a_cluster_that_loses_a_worker_changes_no_bit(cpu, run, computed):
         assert killed_at[0] < direct.steps.sum()
         rare = {"junction": DEVICE, "bias": 0.4, "method": "splitting", "target_error": 0.1, "seed": 1}
         assert run(rare, cluster=client).runs[0].rate == pytest.approx(simulate(cpu, rare).estimate.rate, rel=1e-14)
+        noise = {"kind": "coloured", "rms": 0.1, "correlation_time": 1}
+        voltage = QUICK | {"study": "voltage", "max_time": 500, "noise": noise, "seed": 1}
+        assert np.array_equal(run(voltage, cluster=client).runs[0].value, simulate(cpu, voltage).value)
     assert np.array_equal(direct.steps, simulate(cpu, SLOW, realizations=200).steps)
 
 
