@@ -18,8 +18,11 @@ class Average(NamedTuple):
     doubt: str = ""  # why it has not converged
 
 
-def average(batches: np.ndarray, negligible: float) -> Average:
-    """A row for each realization. An error below `negligible` raises no doubt."""
+def average(batches: np.ndarray, negligible: float, ripple: float = 0.0) -> Average:
+    """A row for each realization. An error below `negligible` raises no doubt.
+
+    `ripple` is an error that all realizations share, from the ends of the window.
+    """
     count, parts = batches.shape
     if not count:
         return Average()
@@ -27,13 +30,13 @@ def average(batches: np.ndarray, negligible: float) -> Average:
     mean, std = float(each.mean()), float(each.std(ddof=1)) if count > 1 else math.nan
     halves = batches[:, parts // 2 :].mean(axis=1) - batches[:, : parts // 2].mean(axis=1)
     if count < _MANY or not np.ptp(each):
-        return _from_batches(batches if np.ptp(each) else batches[:1], negligible)._replace(std=std)
-    # A ripple that all realizations share, as under a signal, is cut off at the window's ends. Its second
-    # differences hold no drift.
+        found = _from_batches(batches if np.ptp(each) else batches[:1], max(negligible, _SURE * ripple))
+        return found._replace(stderr=math.hypot(found.stderr, ripple), std=std)
+    stderr = math.hypot(std / math.sqrt(count), ripple)
+    # The ends of the halves cut a shared ripple anywhere. Second differences show its size, and hold no drift.
     bends = np.diff(batches, 2)
-    ripple = max(float(np.mean(bends.mean(axis=0) ** 2) - bends.var(axis=0, ddof=1).mean() / count), 0) / 10
-    stderr = math.sqrt(std**2 / count + ripple / parts**2)
-    drift_error = math.sqrt(float(halves.var(ddof=1)) / count + 12 * ripple / parts**2)
+    shared = max(float(np.mean(bends.mean(axis=0) ** 2) - bends.var(axis=0, ddof=1).mean() / count), 0) / 10
+    drift_error = math.sqrt(float(halves.var(ddof=1)) / count + 12 * (shared / parts**2 + ripple**2))
     deviations, doubt = (each - mean) ** 2, ""
     if abs(halves.mean()) > max((_SURE + 12 / count) * drift_error, negligible):
         doubt = _drifting(course)

@@ -100,6 +100,6 @@ def _rough_time(run: Run) -> float | None:
     if run.ramp is not None:
         end = 0.0 if circuit.start == "running" else circuit_scales.typical_bias(run)
         return max(end - run.tilt, 0.1 * circuit.relation.largest) / run.ramp
-    if circuit.signals or circuit.readout or not circuit.heat or any(noise.jump for noise in circuit.noises):
+    if circuit.signals or circuit.readout or not circuit.heat or any(not noise.white for noise in circuit.noises):
         return None
     return 3 * circuit_scales.well_time(circuit, run.tilt) * math.exp(min(circuit_scales.barrier(run), 300))

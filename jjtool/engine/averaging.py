@@ -14,11 +14,11 @@ from jjtool.engine.slices import advance_job, joined
 from jjtool.engine.work import Request
 from jjtool.expressions.tree import evaluate
 from jjtool.kernels.spec import BLOCK, Outcome
+from jjtool.numerics.window import BATCHES, window_of
 from jjtool.results.samples import Samples
 from jjtool.systems.equations import Equations
 from jjtool.systems.run import Run
 
-BATCHES = 8
 _JOB_SECONDS = 0.03  # a job takes no further slice after this
 
 
@@ -53,9 +53,8 @@ def advance_to_marks(worker: Worker, task: Task, equations: Equations, marks: Se
 class AveragingWork(DirectWork):
     def __init__(self, run: Run) -> None:
         super().__init__(run)
-        assert run.max_time is not None
         settle = BLOCK * math.ceil(run.time_to_settle / run.step / BLOCK)
-        self.batch = BLOCK * max(1, round(run.max_time / run.step / BLOCK / BATCHES))
+        self.batch = window_of(run).batch
         self.marks = [settle + self.batch * number for number in range(BATCHES + 1)]
         self.phases = np.full((run.realizations, len(self.marks)), np.nan)
 

@@ -1,5 +1,6 @@
 """Text to tree, by recursive descent over a short list of allowed tokens."""
 
+import functools
 import math
 import re
 from collections.abc import Collection
@@ -43,10 +44,15 @@ def parse(text: str, known: Collection[str]) -> Node:
 
 def formula(text: str, **parts: Node) -> Node:
     """One of jjtool's own expressions. It may use any name, `where`, and the trees in `parts`."""
+    return substituted(_own_tree(text), parts)
+
+
+@functools.cache
+def _own_tree(text: str) -> Node:
     parser = _OwnParser(text, NAME.findall(text))
     node = parser.sum()
     parser.expect(_END, "an operator")
-    return substituted(node, parts)
+    return node
 
 
 def parse_conditions(text: str, known: Collection[str]) -> tuple[Condition, ...]:

@@ -131,7 +131,8 @@ def _ramp_is_slow(run: Run) -> bool:
 
 
 def _starts(run: Run) -> Starts:
-    return Starts(run.equations, run.tilt, _KICK_OWED.get(run.integrator, 0.0) * run.step * run.equations.force_unit)
+    owed = _KICK_OWED.get(run.integrator, 0.0) * run.step * run.equations.force_unit
+    return Starts(run.equations, run.tilt, run.step, owed)
 
 
 def provisional(run: Run) -> Run:

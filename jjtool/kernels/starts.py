@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jjtool.expressions.tree import evaluate
+from jjtool.systems.clocks import STEP
 from jjtool.systems.equations import Equations
 
 _WORDS = 4  # that Philox gives for each count
@@ -15,6 +16,7 @@ _WORDS = 4  # that Philox gives for each count
 class Starts:
     equations: Equations
     gamma: float
+    step: float
     owed: float  # a stored velocity lags behind by this much of the force
 
     def typical(self) -> list[float]:
@@ -33,6 +35,7 @@ class Starts:
         equations = self.equations
         values: dict[str, Any] = dict.fromkeys(equations.extras, 0.0) | equations.initial
         values |= equations.at_start(self.gamma) | {c.velocity: c.speed for c in equations.coordinates} | drawn
+        values[STEP] = self.step
         if not equations.balanced:
             values |= {
                 c.velocity: values[c.velocity] - self.owed * evaluate(c.force, values) for c in equations.coordinates

@@ -137,7 +137,10 @@ def _overdamped(run: Run, scheme: str, height: float, time: float) -> float:
     rates = [
         circuit.frequency * math.sqrt(_HEUN * weight / _BUDGET),
         wavenumber * running_speed(run) / _RUNNING_TURN[0],
-        wavenumber**2 * circuit.heat / circuit.beta / 0.05,  # noise alone crosses a harmonic
+        min(wavenumber, 3 * circuit.relation.leading) ** 2
+        * circuit.heat
+        / circuit.beta
+        / 0.05,  # noise alone crosses a harmonic
         1 / (2 * _BUDGET * time),
     ]
     if circuit.shunt and circuit.shunt.beta > _BUDGET * circuit.beta:

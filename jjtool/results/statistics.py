@@ -9,6 +9,7 @@ import numpy as np
 from jjtool.analysis.averages import Average, average
 from jjtool.analysis.censored_mean import EXPONENTIAL, CensoredMean, censored_mean
 from jjtool.analysis.survival import Moments, plain_moments, switching_moments
+from jjtool.numerics.window import BATCHES, window_of
 from jjtool.results.samples import RateEstimate, Samples
 from jjtool.support import units
 from jjtool.theory.switching import SwitchingDistribution
@@ -41,7 +42,11 @@ class Statistics:
         """For a mean voltage."""
         batches, circuit = self.samples.batches, self.run.known.circuit
         assert batches is not None and circuit is not None
-        return average(batches[~self.samples.censored], _NEGLIGIBLE * circuit.ohmic(abs(self.run.bias) + circuit.swing))
+        window, ended = window_of(self.run), batches[~self.samples.censored]
+        ripple, turn = window.ripple, circuit.relation.period / (BATCHES * window.batch * self.run.step)
+        if len(ended) and not (circuit.heat or circuit.noises) and abs(ended.mean()) > turn:
+            ripple = turn / 2  # without noise, the realizations share the ripple of their running too
+        return average(ended, _NEGLIGIBLE * circuit.ohmic(abs(self.run.bias) + circuit.swing), ripple / 2)
 
     @functools.cached_property
     def _censored(self) -> CensoredMean:

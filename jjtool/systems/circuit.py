@@ -148,9 +148,10 @@ class Circuit:
 
     @property
     def heat(self) -> float:
-        """The temperature that its noise amounts to at that frequency."""
+        """The temperature that its noise amounts to in that well."""
         shunted = (self.damping - self.beta) * self.shunt.theta if self.shunt else 0.0
-        added = self.V0**2 * sum(noise.spectrum(self.frequency / 2) for noise in self.noises)
+        softened = self.V0 * self.relation.steepest / 2  # on the way to the top
+        added = self.V0**2 * sum(noise.heating(softened, self.damping, self.inertia) for noise in self.noises)
         return (self.beta * self.theta + shunted + added) / self.damping
 
     @property

@@ -1,5 +1,6 @@
 """A circuit's equations, at a bias that is not negative unless a ramp begins there."""
 
+import functools
 import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -26,6 +27,7 @@ _FILTERED = "reading + ((phi - before)/step - reading) * (1 - exp(-step/time))"
 _COLD = 40.0  # kT: a thermal start lies no higher
 
 
+@functools.lru_cache(maxsize=1024)
 def equations_of(circuit: "Circuit", gamma: float, ramped: bool) -> Equations:
     running = circuit.ohmic(gamma) * (circuit.start == "running")
     bath = Bath(circuit.beta, circuit.theta, circuit.inertia)

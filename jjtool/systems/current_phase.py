@@ -60,15 +60,21 @@ class Relation:
 
     @functools.cached_property
     def wavenumber(self) -> float:
-        """Of the highest harmonic that matters."""
+        """Of the highest harmonic that matters. The many that a jump has count for less, as each is weak."""
         beyond = np.cumsum(np.abs(self._harmonics[:0:-1]) ** 2)[::-1]
-        return max(1, int(np.count_nonzero(beyond > _LEFT_OUT * beyond[0]))) * 2 * math.pi / self.period
+        highest = max(1, int(np.count_nonzero(beyond > _LEFT_OUT * beyond[0]))) * 2 * math.pi / self.period
+        return min(highest, 2 * math.sqrt(highest * self.leading))
+
+    @functools.cached_property
+    def leading(self) -> float:
+        """The wavenumber of the strongest harmonic."""
+        return float(1 + np.argmax(np.abs(self._harmonics[1:]))) * 2 * math.pi / self.period
 
     @functools.cached_property
     def steepest(self) -> float:
-        """A jump counts for no more than the harmonics that matter make of it."""
+        """Of its broad shape: the checks trace a jump or a narrow feature by themselves."""
         slope = float(np.abs(np.diff(self._values)).max()) * _POINTS / self.period
-        return min(slope, 2 * self.wavenumber * self.largest)
+        return min(slope, 3 * self.leading * self.largest)
 
     def potential_tree(self, phase: Node, gamma: Node) -> Node:
         """Its first harmonics only, which serves as a guide."""

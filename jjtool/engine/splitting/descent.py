@@ -18,6 +18,7 @@ from jjtool.theory.switching import SwitchingDistribution, switching_distributio
 _QUICK = 0.1, 0.6  # the share that escapes from a short run
 _HALVINGS, _MOST_PILOTS = 24, 40
 _FALL = 4.0  # e-folds of the rate from one pilot to the next
+_GROWTH = 1.5  # of the gap between them, at most: the rate may have a knee
 _UNSWITCHED = 0.01  # the hazard below the last pilot
 
 
@@ -33,7 +34,7 @@ def descent(run: Run) -> Script[tuple[SwitchingDistribution, tuple[float, float]
         slope = math.log(rates[-2] / rates[-1]) / (biases[-2] - biases[-1])
         if slope > 0 and rates[-1] / slope / run.ramp < _UNSWITCHED:
             break
-        gap = min(_FALL / slope, 3 * gap) if slope > 0 else 3 * gap
+        gap = min(_FALL / slope, _GROWTH * gap) if slope > 0 else _GROWTH * gap
     if len(biases) < 2:
         raise JJToolError("splitting can't go on: the ramp meets no barrier to speak of. Use method: direct.")
     # Beyond the ends, the rate goes on as it began.

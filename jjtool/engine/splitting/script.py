@@ -40,10 +40,8 @@ def splitting_script(run: Run) -> Script[RateEstimate]:
         memory = guesses_for(run).relaxation_time() * point.rate if run.known.circuit else 0.0
         return RateEstimate(point.rate, point.stderr, details=details, warnings=tuple(slow_start_doubts(memory)))
 
-    if run.known.circuit:
-        biases = _spread(*(yield from descent(run)))
-    else:
-        biases = yield from _biases(run, *_first_guess(run))
+    guess, usable = (yield from descent(run)) if run.known.circuit else _first_guess(run)
+    biases = yield from _biases(run, guess, usable)
     targets = [min(run.target_error * factor, 0.5) for factor in _POINTS.values()]
     points = yield from together([AtBias(run, bias).rate(target) for bias, target in zip(biases, targets, strict=True)])
     curve = RateCurve(biases, [point.rate for point in points], [point.stderr / point.rate for point in points])
@@ -84,9 +82,9 @@ def _grid(run: Run, low: float, high: float, end: float = math.inf) -> np.ndarra
 def _biases(run: Run, guess: SwitchingDistribution, usable: tuple[float, float]) -> Script[list[float]]:
     """Moves a window of quick pilots until it holds the distribution that they themselves imply."""
     biases = _spread(guess, usable)
-    # A rate formula's biases nearly always hold, and their pilots are needed anyway. No run of release 0.1.0
-    # is lean: those must ask for the pilots that they stored.
-    if run.known.washboard and run.rng == "lean":
+    # The biases of a rate formula or a descent nearly always hold, and their pilots are needed anyway.
+    # No run of release 0.1.0 is lean: those must ask for the pilots that they stored.
+    if run.known.circuit or (run.known.washboard and run.rng == "lean"):
         implied = yield from _implied(run, [biases[i] for i in (0, 2, -3, -1)], usable)
         if _shift(biases, implied) < _HELD:
             return biases

@@ -15,8 +15,9 @@ class Coloured(Noise):
     def memory(self) -> tuple[float, float] | None:
         return (self.rms, self.correlation_time) if self.rms else None
 
-    def spectrum(self, omega: float) -> float:
-        return self.rms**2 * self.correlation_time / (1 + (omega * self.correlation_time) ** 2)
+    def heating(self, stiffness: float, damping: float, inertia: bool) -> float:
+        time = self.correlation_time
+        return self.rms**2 * time / (1 + stiffness * time**2 / (inertia + damping * time))
 
     def stride(self, step: float) -> float:
         """About a straight line, as a slow part is only a drift."""

@@ -31,8 +31,8 @@ class Noise:
         """The integral of what is not Gaussian, over one step. Beyond `most` its size doesn't matter."""
         return 0.0
 
-    def spectrum(self, omega: float) -> float:
-        """The intensity of a white noise that is as strong at this frequency; zero if it has no variance."""
+    def heating(self, stiffness: float, damping: float, inertia: bool) -> float:
+        """The intensity of a white noise that spreads a phase as widely in this well; zero if it has no variance."""
         return self.white
 
     def stride(self, step: float) -> float:

@@ -37,7 +37,7 @@ class Shot(Noise):
         count = total([call("where", minus(max(float(chance), 1e-30), share), 1.0, 0.0) for chance in at_least])
         return times(self.size, minus(count, mean))
 
-    def spectrum(self, omega: float) -> float:
+    def heating(self, stiffness: float, damping: float, inertia: bool) -> float:
         return self.rate * self.size**2 / 2
 
     def stride(self, step: float) -> float:
