@@ -7,7 +7,7 @@ junction:
   capacitance: 100 fF
   resistance: 2 kohm
   temperature: 1 K
-  shunt: {resistance: 300 ohm, capacitance: 1 pF}
+  shunt: {resistance: 150 ohm, capacitance: 1 pF}
 ramp: {rate: 2 MHz}
 threshold: voltage
 readout: {voltage: 300 uV, time: 1 ns}
@@ -15,6 +15,6 @@ show: density
 realizations: 2000
 seed: 1
 sweep:
-  junction.temperature: [0.25 K, 0.5 K, 0.75 K, 1 K, 1.25 K, 1.5 K, 2 K, 2.5 K, 3 K, 4 K]
+  junction.temperature: [0.1 K, 0.25 K, 0.5 K, 0.75 K, 1 K, 1.5 K, 2 K, 3 K, 4 K]
 profiles:
   smoke: {title: "Phase diffusion, smoke test", ramp: {rate: 50 MHz}, realizations: 64, sweep: {junction.temperature: [1 K, 3 K]}}

@@ -10,6 +10,6 @@ realizations: 5000
 seed: 1
 compare: [crossover, turnover]
 sweep:
-  junction.temperature: {from: 8 mK, to: 250 mK, points: 10, spacing: log}
+  junction.temperature: [8 mK, 12 mK, 18 mK, 25 mK, 35 mK, 50 mK, 75 mK, 110 mK, 170 mK, 250 mK]
 profiles:
-  smoke: {method: direct, ramp: {rate: 20 MHz}, realizations: 64, sweep: {junction.temperature: {points: 3}}}
+  smoke: {method: direct, ramp: {rate: 20 MHz}, realizations: 64, sweep: {junction.temperature: [10 mK, 50 mK, 250 mK]}}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 _MANY = 8  # realizations, whose scatter then gives the error, however slow their switching
-_SURE = 3.5  # standard errors
+_SURE = 4.0  # standard errors
 _FEW_EVENTS = 8.0
 _CORRELATED = 0.4  # between one batch and the next: the error from batches is then a third too small
 
@@ -56,4 +56,4 @@ def _from_batches(batches: np.ndarray, negligible: float) -> Average:
 
 def _drifting(course: np.ndarray) -> str:
     early, late = (half.mean() for half in np.split(course, 2))
-    return f"it still drifts, from {early:.3g} in the first half of the time to {late:.3g} in the second"
+    return f"it still drifts, from {early:.4g} in the first half of the time to {late:.4g} in the second"

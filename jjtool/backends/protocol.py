@@ -79,8 +79,8 @@ class Launch:
         self.tickets = tickets = min(len(task.walkers) + task.count, max_tickets)
         self.active = min(tickets, lanes)
         resumes = min(len(task.walkers), tickets)
-        starts = task.starts
-        if starts is None or tickets == resumes:
+        starts = task.starts if tickets > resumes else np.array([task.program.start])
+        if starts is None:
             starts = task.program.starts_of(task.first, tickets - resumes)
         self.arrays = {
             "resumed": np.ascontiguousarray(task.walkers[:resumes]),

@@ -39,7 +39,7 @@ class Program:
         """One row for all, unless they differ."""
         if self.starts is None:
             return np.array([self.start])
-        return self.starts.drawn((int(self.values["key0"]), int(self.values["key1"])), first, max(count, 1))
+        return self.starts.drawn((int(self.values["key0"]), int(self.values["key1"])), first, count)
 
 
 def program_for(run: Run, *, timeline: bool = False) -> Program:
