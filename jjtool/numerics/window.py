@@ -19,7 +19,7 @@ class Window(NamedTuple):
 
 
 def window_of(run: Run) -> Window:
-    """Under a signal, it is the length near `max_time` that comes closest to whole periods."""
+    """Under a signal, it is the length near `max_time` whose halves come closest to whole periods."""
     assert run.max_time is not None
     circuit, unit = circuit_of(run), BATCHES * BLOCK * run.step
     blocks = max(1, round(run.max_time / unit))
@@ -29,6 +29,6 @@ def window_of(run: Run) -> Window:
     if periods:
         reach = min(int(_LEEWAY * blocks), _MOST_TRIED)
         lengths = blocks + np.array(sorted(range(-reach, reach + 1), key=abs))
-        misses = np.sum([np.abs((lengths * unit + period / 2) % period - period / 2) for period in periods], axis=0)
-        blocks, cut = int(lengths[np.argmin(misses)]), float(misses.min()) * running_speed(run)
+        misses = np.sum([np.abs((lengths * unit / 2 + period / 2) % period - period / 2) for period in periods], axis=0)
+        blocks, cut = int(lengths[np.argmin(misses)]), 2 * float(misses.min()) * running_speed(run)
     return Window(BLOCK * blocks, min(cut, circuit.relation.period / 2) / (blocks * unit))

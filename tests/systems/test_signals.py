@@ -74,7 +74,7 @@ def test_shapes(cpu, signal, value):
 def test_with_inertia_a_pulse_at_the_start_keeps_its_area(cpu, scheme):
     junction = {"V0": SMALL, "beta": 1, "theta": 0}
     signal = {"shape": "rectangle", "amplitude": ONE, "at": 0, "width": 0.33}
-    assert gained(cpu, signal, 64, step=0.1, junction=junction, scheme=scheme)[-1] == pytest.approx(0.33, rel=3e-3)
+    assert gained(cpu, signal, 64, step=0.05, junction=junction, scheme=scheme)[-1] == pytest.approx(0.33, rel=3e-3)
 
 
 def test_after_1e12_steps_in_float_a_carrier_has_its_phase_and_a_pulse_its_time(pool):
