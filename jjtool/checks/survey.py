@@ -24,6 +24,7 @@ from jjtool.systems.run import Run
 
 _BUDGET = 0.004  # for each of three parts of the bias: the forces, the clock, and pulses
 AUTO_BIAS = 3 * _BUDGET
+_RAREST = 1e15
 _FINEST = 1e-12  # of the time to cross a line: no run could take so many steps
 _THRESHOLD_HALVINGS = 6
 
@@ -166,8 +167,13 @@ class Survey:
 
     def _fenced_bias(self, found: tuple[Fence, ...], places: Places, step: float) -> float:
         equations = Amendments(fences=found).applied(self.run.equations)
-        bias = step_bias(equations, self.run.integrator, step, places, self.duration)
+        bias = step_bias(equations, self.run.integrator, step, places, self.duration, self._rarity)
         return bias + sum(fences.fence_bias(fence, equations, places, step) for fence in found)
+
+    @property
+    def _rarity(self) -> float:
+        """How many realizations it may take to see one that matters."""
+        return _RAREST if self.run.within and self.run.method == "splitting" else 1.0
 
     def _clock_bias(self, step: float) -> float:
         return clock_bias(self.run.equations, self.run.integrator, step, self.duration, self.frequency)

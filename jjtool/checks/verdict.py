@@ -16,6 +16,7 @@ from jjtool.errors import SettingError
 from jjtool.expressions.tree import evaluate
 from jjtool.numerics import rounding
 from jjtool.numerics.assumptions import TOLERATED
+from jjtool.numerics.driven import check_span
 from jjtool.numerics.guesses import ramp_guess
 from jjtool.numerics.stepping import quicker_scheme
 from jjtool.support.plain import plain_data
@@ -32,14 +33,18 @@ _RAMP_SHARE = 0.2  # splitting along a ramp is checked at the bias by which abou
 def checked(worker: Worker | None, run: Run) -> Run:
     """With its step chosen if it has none. Without a worker no pilot runs, which serves only to show a kernel."""
     with np.errstate(all="ignore"):  # the checks go where forces overflow, and allow for that
-        if run.known.circuit:
-            return by_parts(worker, run)
-        return by_formula(run) if run.known.washboard else _by_trajectories(worker, run)
+        if run.known.washboard:
+            return by_formula(run)
+        found = by_parts(worker, run) if run.known.circuit else _by_trajectories(worker, run)
+    if run.within and math.isnan(run.step):  # a chance may rise steeply at the end, so whole steps lead there
+        found = found.with_step(run.end_time / math.ceil(run.end_time / found.step))
+    check_span(found)
+    return found
 
 
 def _by_trajectories(worker: Worker | None, run: Run) -> Run:
     held = run = replace(run, amendments=Amendments())
-    if run.method == "splitting" and run.ramp is not None:
+    if run.method == "splitting" and run.ramp is not None and not run.within:
         held = run.held_at(float(ramp_guess(run).distribution.quantile(_RAMP_SHARE)))
     exploration = _with_quicker_scheme(held)
     run = replace(run, scheme=exploration.run.scheme)
@@ -80,7 +85,7 @@ def _by_trajectories(worker: Worker | None, run: Run) -> Run:
         doubts += _endless(run, exploration)
         if exploration.timed:
             checks["pilot_time"] = survey.duration
-    elif worker:
+    elif worker and not run.within and not run.equations.uses("t"):  # those find another well as they go
         settled, checks["splitting"], more = assess(worker, settled, exploration, ramped=run.ramp is not None)
         doubts += more
         if (steps := checks["splitting"]["relaxation_time"] / step) > _SLOW_RELAXATION:

@@ -21,6 +21,7 @@ from jjtool.engine.forecast import forecast_seconds
 from jjtool.engine.scripted import ScriptedWork
 from jjtool.engine.splitting.script import splitting_script
 from jjtool.engine.splitting.trees import tree_program
+from jjtool.engine.splitting.within import within_script
 from jjtool.engine.work import Work
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import program_for
@@ -43,7 +44,9 @@ class Store(Protocol):
 def new_work(run: Run) -> Work:
     if run.method == "direct":
         return AveragingWork(run) if run.averaging else DirectWork(run)
-    return ScriptedWork(run, splitting_script if run.method == "splitting" else exact_script)
+    if run.method == "fokker_planck":
+        return ScriptedWork(run, exact_script)
+    return ScriptedWork(run, within_script if run.within else splitting_script)
 
 
 def prepare(pool: Pool, works: Sequence[Work]) -> None:

@@ -113,7 +113,10 @@ class ScriptedWork(Work):
         value, censored = run.value_at(steps), np.ones(run.realizations, bool)
         if self.estimate is not None:
             uniform = np.random.default_rng(run.stream_key("samples")).random(run.realizations)
-            if (distribution := self.estimate.distribution) is None:
+            if self.estimate.chance:  # it tells whether one passes, but not when
+                censored = uniform > self.estimate.chance.value
+                value = np.where(censored, run.value_at(run.step_limit), np.nan)
+            elif (distribution := self.estimate.distribution) is None:
                 value, censored = -np.log1p(-uniform) / self.estimate.rate, ~censored
             else:
                 value, censored = run.sign * distribution.quantile(uniform), uniform > 1 - distribution.unswitched

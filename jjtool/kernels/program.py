@@ -7,11 +7,13 @@ from fractions import Fraction
 import numpy as np
 
 from jjtool.errors import SettingError
+from jjtool.kernels.legs import leg_equations
 from jjtool.kernels.spec import BLOCK, KernelSpec
 from jjtool.kernels.starts import Starts
 from jjtool.kernels.translation import translate
-from jjtool.numerics.progress import progress_for
+from jjtool.systems.autonomous import Timing
 from jjtool.systems.clocks import Timer
+from jjtool.systems.equations import Equations
 from jjtool.systems.run import COUNTER_ROOM, Run
 
 _TWO_PI = Fraction("6.283185307179586476925286766559005768394")
@@ -31,6 +33,7 @@ class Program:
     start: tuple[float, ...]
     table: np.ndarray | None = field(default=None, compare=False)  # the Ladder of templates/tree.j2
     starts: Starts | None = field(default=None, compare=False)  # if each realization draws its own
+    timing: Timing | None = None  # for splitting, where time is part of the state
 
     def with_values(self, **values: float | int) -> "Program":
         return replace(self, values=self.values | values)
@@ -39,25 +42,27 @@ class Program:
         """One row for all, unless they differ."""
         if self.starts is None:
             return np.array([self.start])
-        return self.starts.drawn((int(self.values["key0"]), int(self.values["key1"])), first, count)
+        drawn = self.starts.drawn((int(self.values["key0"]), int(self.values["key1"])), first, count)
+        return np.column_stack([drawn, np.tile(self.start[drawn.shape[1] :], (count, 1))])
 
 
 def program_for(run: Run, *, timeline: bool = False) -> Program:
     levels = run.method == "splitting"
-    if levels:  # splitting takes a ramp one bias at a time
+    if levels and not run.within:  # splitting takes a ramp one bias at a time
         run = run.held_at(run.bias)
     scheme, lean_float = run.integrator, run.rng == "lean" and run.precision == "float"
-    equations = run.equations
-    numbers, variance = _scheme_numbers(run, scheme)
+    equations, timing = leg_equations(run) if levels else (run.equations, None)
+    ramp = None if levels else run.ramp
+    numbers, variance = _scheme_numbers(run, equations)
     numbers["gamma"] = run.tilt
-    if run.ramp is not None:
-        numbers["ramp_step"] = run.ramp * run.step
+    if ramp is not None:
+        numbers["ramp_step"] = ramp * run.step
     if run.precision == "double" and variance and not _FLOAT_RANGE[0] < variance < _FLOAT_RANGE[1]:
         numbers["noise_unit"], variance = math.sqrt(variance), 1.0
     if levels:
         numbers |= {"upper": math.inf, "lower": -math.inf}
 
-    progress = progress_for(run) if levels else None
+    progress = equations.progress if levels else None
     code, constants, frequencies, timers = translate(equations, run.step, progress, lean_float)
     if len(constants) > _MAX_CONSTANTS:
         key = "signal" if timers else "model"
@@ -71,13 +76,13 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
         turns[f"turns{d}"] = round(Fraction(w) * Fraction(run.step) / _TWO_PI * 2**64) % 2**64
     for k, timer in enumerate(timers):
         turns[f"ticks{k}"], turns[f"origin{k}"], numbers[f"tick{k}"] = _timing(timer, run.step)
-    drawn = bool(equations.drawn) and not levels  # splitting forgets the start
-    starts = _starts(run)
+    drawn = bool(equations.drawn) and (timing is not None or not levels)  # a steady rate forgets the start
+    starts = _starts(run, equations)
     # Lean deviates are Gaussian only in pairs. Legs end between any two steps, which biases a rate by up to 0.7%.
     whole = levels or any(source.noise.jump for source in equations.sources)
 
     spec = KernelSpec(
-        ramp=run.ramp is not None,
+        ramp=ramp is not None,
         scheme=scheme,
         precision=run.precision,
         rng="xoshiro" if whole and run.rng == "lean" else run.rng,
@@ -87,14 +92,17 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
         code=code,
         levels=levels,
         timeline=timeline,
-        stairs=run.rng == "lean" and _ramp_is_slow(run),
+        stairs=run.rng == "lean" and not levels and _ramp_is_slow(run),
         drawn=drawn,
+        once=timing is not None,
     )
     key0, key1 = run.stream_key()
     room = COUNTER_ROOM[run.counter_bits]
     launch = {"key0": key0, "key1": key1, "limit": min(run.step_limit or room, room)}
     values = numbers | turns | launch | {"spread": -2 * math.log(2) * variance}
-    return Program(spec, values, (*starts.typical(), *[-math.inf] * levels), starts=starts if drawn else None)
+    return Program(
+        spec, values, (*starts.typical(), *[-math.inf] * levels), starts=starts if drawn else None, timing=timing
+    )
 
 
 def _timing(timer: Timer, step: float) -> tuple[int, int, float]:
@@ -104,11 +112,11 @@ def _timing(timer: Timer, step: float) -> tuple[int, int, float]:
     return round(Fraction(step) / tick) % 2**64, -(origin if timer.every else min(origin, 2**63)) % 2**64, float(tick)
 
 
-def _scheme_numbers(run: Run, scheme: str) -> tuple[dict[str, float], float]:
+def _scheme_numbers(run: Run, equations: Equations) -> tuple[dict[str, float], float]:
     """The numbers that a scheme's template uses, worked out in double, and the variance of its noise."""
-    h, beta, theta = run.step, run.bath.damping, run.bath.temperature
+    scheme, h, beta, theta = run.integrator, run.step, run.bath.damping, run.bath.temperature
     kick = h * run.equations.force_unit
-    if run.equations.loads or run.equations.sources:  # kernels/bath_step.py has the rest
+    if not equations.has_one_bath:  # kernels/bath_step.py has the rest
         return {"h": h, "half_h": h / 2, "kick": kick, "edge_kick": kick / 6, "middle_kick": kick * 2 / 3}, 1.0
     if scheme in ("heun", "maruyama"):
         return {"h": h, "drift": kick / beta, "half_drift": kick / beta / 2}, 2 * theta * h / beta
@@ -130,9 +138,9 @@ def _ramp_is_slow(run: Run) -> bool:
     return 2 * math.pi * run.washboard.V0 * BLOCK * run.step * run.ramp < _STAIR * run.washboard.theta
 
 
-def _starts(run: Run) -> Starts:
+def _starts(run: Run, equations: Equations) -> Starts:
     owed = _KICK_OWED.get(run.integrator, 0.0) * run.step * run.equations.force_unit
-    return Starts(run.equations, run.tilt, run.step, owed)
+    return Starts(equations, run.tilt, run.step, owed)
 
 
 def provisional(run: Run) -> Run:
@@ -146,5 +154,5 @@ def beyond_float(run: Run) -> float | None:
     numbers = [program.values[name] for name in (*program.spec.numbers, "spread") if name not in ("upper", "lower")]
     low, high = _FLOAT_RANGE
     # A start may be any amount smaller than the steps that are added to it.
-    sizes = [*map(abs, numbers), *[max(abs(x), 1.0) for x in _starts(run).typical()]]
+    sizes = [*map(abs, numbers), *[max(abs(x), 1.0) for x in _starts(run, run.equations).typical()]]
     return next((size for size in sizes if size and not low < size < high), None)

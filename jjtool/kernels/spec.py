@@ -135,6 +135,7 @@ class KernelSpec:
     depth: int = 0  # with levels: a ticket is a whole tree of legs, on fewer levels than this
     stairs: bool = False  # the ramp rises only between blocks
     drawn: bool = False  # each realization has a start of its own
+    once: bool = False  # with levels: a root that escapes doesn't begin again, as its time would be set back
 
     def __hash__(self) -> int:
         """A launch looks its kernel up several times, and a few fields tell kernels apart."""

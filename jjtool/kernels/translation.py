@@ -25,7 +25,7 @@ def translate(equations: Equations, step: float, progress: Node | None, short_si
     confined = equations.confined if short_sines else ()
     translator, margins = _Translator(equations, confined), equations.margins
     bridged = () if equations.bath.inertia else margins
-    bath = bath_step(equations, step) if equations.loads or equations.sources else None
+    bath = None if equations.has_one_bath else bath_step(equations, step)
     code = EquationCode(
         force=translator.code(*equations.forces),
         tests=tuple(translator.test(margin) for margin in margins),

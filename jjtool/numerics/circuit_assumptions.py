@@ -7,6 +7,7 @@ import numpy as np
 from jjtool.errors import SettingError
 from jjtool.numerics.assumptions import SPLITTING_BARRIERS, TOLERATED, short_run_doubts
 from jjtool.numerics.circuit_scales import barrier, circuit_of, typical_bias
+from jjtool.numerics.driven import is_long
 from jjtool.systems.run import Run
 
 _GROSS = 0.05
@@ -18,16 +19,16 @@ def _refusal(key: str, why: str) -> SettingError:
 
 def check_splitting(run: Run) -> None:
     circuit = circuit_of(run)
-    if circuit.signals:
-        raise _refusal("method", "a signal makes the rate change with time")
-    if isinstance(circuit.start, float) or (circuit.start == "running" and not circuit.readout):
+    remembered = isinstance(circuit.start, float) or (circuit.start == "running" and not circuit.readout)
+    if remembered and (not run.within or is_long(run)):
         raise _refusal("start", "it finds the rate out of a state that has forgotten its start")
     kick = circuit.V0 * max([noise.jump for noise in circuit.noises], default=0.0)
     if (kick * kick / 2 if circuit.inertia else circuit.V0 * kick / circuit.beta) > circuit.heat:
         raise _refusal("method", "one impulse of its noise gives over kT, and so leaps the levels")
-    if circuit.readout:
+    if circuit.readout or run.within:
         return
-    if run.ramp is None and not SPLITTING_BARRIERS[0] <= (height := barrier(run)) <= SPLITTING_BARRIERS[1]:
+    lowest, highest = SPLITTING_BARRIERS[0], math.inf if circuit.signals else SPLITTING_BARRIERS[1]  # they lower it
+    if run.ramp is None and not lowest <= (height := barrier(run)) <= highest:
         raise _refusal("method", f"it serves barriers of 2 to 100 kT, not {height:.3g}")
     if _backwards(run) > _GROSS:
         raise _refusal("method", f"the phase also escapes backwards, {_backwards(run):.0%} as often")
@@ -38,8 +39,8 @@ def check_splitting(run: Run) -> None:
 
 def slow_start_doubts(memory: float) -> list[str]:
     """`memory` is the slowest relaxation time over the mean time that splitting found. The start delays by about it."""
-    text = f"the circuit relaxes in {memory:.0%} of the mean time, so times aren't exponential, as splitting assumes."
-    return [f"{text} Use method: direct."] if memory > TOLERATED else []
+    text = f"relaxing, or a drive's period, takes {memory:.0%} of the mean time"
+    return [f"{text}, so times aren't exponential. Use method: direct."] if memory > TOLERATED else []
 
 
 def _backwards(run: Run) -> float:
@@ -57,7 +58,7 @@ def circuit_doubts(run: Run, ends: bool) -> list[str]:
     circuit, gamma = circuit_of(run), typical_bias(run)
     endless = math.isinf(run.end_time) and run.ramp is None and not run.averaging and run.method == "direct"
     well, doubts = circuit.relation.well(gamma), []
-    if run.method == "splitting" and _backwards(run) > TOLERATED:
+    if run.method == "splitting" and not run.within and _backwards(run) > TOLERATED:
         doubts.append(f"the phase also escapes backwards, {_backwards(run):.0%} as often, which splitting leaves out.")
     if endless and _backwards(run) > math.exp(-2):
         doubts.append(

@@ -58,8 +58,10 @@ def mobility(equations: Equations, step: float) -> float:
     return equations.force_unit * (step**2 if equations.bath.inertia else step / equations.bath.damping)
 
 
-def step_bias(equations: Equations, scheme: str, step: float, places: Places, duration: float) -> float:
-    """`duration` is that of a realization."""
+def step_bias(
+    equations: Equations, scheme: str, step: float, places: Places, duration: float, rarity: float = 1.0
+) -> float:
+    """`duration` is that of a realization, and the result rests on one in `rarity`."""
     bath, cost, mobile = equations.bath, SCHEMES[scheme], mobility(equations, step)
     with np.errstate(all="ignore"):
         start = places.forces(equations)
@@ -81,7 +83,7 @@ def step_bias(equations: Equations, scheme: str, step: float, places: Places, du
             jolts = _JOLT * (bend * np.hypot(deviates, drift / typical)) ** 2
             error += min(kept, _LONGEST) * (jolts + 1.1 * slope * (scheme == "euler"))
         sound = np.isfinite(error)
-        bias = float(np.sum(np.where(sound, error, 0) * chances * _weights(places, duration / step)))
+        bias = float(np.sum(np.where(sound, error, 0) * chances * _weights(places, rarity * duration / step)))
         if places.line and cost.graze and is_climbable(places, duration / step):
             bias = max(bias, cost.graze * _grazing(places.line, step * equations.force_unit / places.speed))
         mishaps = np.where(sound, _mishaps(equations, step, places, shift, end, noise), _LOST)

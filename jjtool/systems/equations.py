@@ -97,9 +97,13 @@ class Equations:
 
     @property
     def bath(self) -> Bath:
-        """The schemes integrate coordinates that share one bath."""
-        (bath,) = {coordinate.bath for coordinate in self.coordinates}
-        return bath
+        """The first coordinate's."""
+        return self.coordinates[0].bath
+
+    @property
+    def has_one_bath(self) -> bool:
+        """Whether friction and noise are one number each."""
+        return not (self.loads or self.sources) and all(c.bath == self.bath for c in self.coordinates)
 
     @property
     def names(self) -> list[str]:

@@ -33,6 +33,8 @@ class Run:
     #: The result is the mean voltage over `max_time`, after a time to settle: None leaves that to the checks.
     averaging: bool = False
     settle: float | None = None
+    within: bool = False  # the result is the chance of passing within `max_time`
+    dark: bool = False  # a detector's case with its signal taken away
     method: str = "direct"
     scheme: str = "baoab"  # "auto" until the checks choose it
     step: float = math.nan  # NaN until the checks choose it
@@ -148,7 +150,7 @@ class Run:
 
     def held_at(self, bias: float) -> "Run":
         """The escape run that stays at one bias."""
-        return replace(self, bias=bias, ramp=None, max_time=None)
+        return replace(self, bias=bias, ramp=None, max_time=None, within=False)
 
     def value_at(self, steps: Any) -> Any:
         """The escape time, or the bias of a ramp, after so many steps."""
@@ -201,6 +203,8 @@ def identity_text(run: Run, backend: str) -> str:
         parts += [run.target_error, run.system.identity().progress]
     if run.timed:
         parts += [run.realizations, run.threads_per_block]
+    if run.within and run.method == "splitting":
+        parts.append("dark" if run.dark else "within")
     if run.averaging:
         parts.append({"settle": run.settle})
     if amendments := run.amendments.plain():

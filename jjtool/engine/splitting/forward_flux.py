@@ -15,17 +15,29 @@ import numpy as np
 
 from jjtool.engine.splitting.sampler import Sampler
 from jjtool.errors import JJToolError
+from jjtool.kernels.program import Program
 from jjtool.kernels.spec import DROP, SPARED
 
 SETTLING, WINDOW = 6, 12  # in relaxation times
 PATIENCE = 2000  # relaxation times for one leg
 
 
+def window(program: Program, relaxation: int) -> tuple[int, int]:
+    """The steps between which a root's crossings count: up to the horizon, or once it has settled."""
+    period, horizon = program.timing or (None, None)
+    if horizon:
+        return 0, horizon
+    begin, length = SETTLING * relaxation, WINDOW * relaxation
+    if period:  # a twin takes longer to reach its orbit, to well within the noise
+        begin, length = 2 * begin, round(math.ceil(length / period) * period)
+    return begin, begin + length
+
+
 def crossings(
     sampler: Sampler, levels: list[float], relaxation: int, states: np.ndarray
 ) -> tuple[float, np.ndarray, float]:
     """The weight of a crossing of the first level, the states there, and the rate of escapes that skip it."""
-    begin, end = SETTLING * relaxation, (SETTLING + WINDOW) * relaxation
+    begin, end = window(sampler.program, relaxation)
     count, clock = len(states), np.zeros(len(states), np.int64)
     found, skips = [], 0
     while len(states):
@@ -34,13 +46,14 @@ def crossings(
         counted = (clock > begin) & (clock <= end)
         found.append(up.states[counted & up.rose])
         skips += int(np.count_nonzero(counted & up.escaped))
-        states = sampler.at_start(len(states))
+        states, back = sampler.at_start(len(states)), np.zeros(len(states), bool)
         going = np.flatnonzero(up.rose & (clock < end))
         if len(going):
             down = sampler.run(up.states[going], end - int(clock[going].min()), lower=levels[0])
             clock[going] += down.steps
-            states[going[down.fell]] = down.states[down.fell]
-        states, clock = states[clock < end], clock[clock < end]
+            states[going[down.fell]], back[going[down.fell]] = down.states[down.fell], True
+        going = np.flatnonzero((clock < end) & (back | (not sampler.program.spec.once)))
+        states, clock = states[going], clock[going]
     weight = 1 / (count * (end - begin))
     return weight, np.concatenate(found), skips * weight
 

@@ -7,6 +7,17 @@ import numpy as np
 
 from jjtool.kernels.spec import CELLS
 
+_CANDIDATES = 2048
+
+
+def _apart(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """CELLS of them, each drawn by its squared distance from those before, as k-means++ does."""
+    chosen, distance = [0], np.full(len(points), np.inf)
+    while len(chosen) < CELLS:
+        distance = np.minimum(distance, np.sum((points - points[chosen[-1]]) ** 2, axis=1) + 1e-300)
+        chosen.append(int(rng.choice(len(points), p=distance / distance.sum())))
+    return points[chosen]
+
 
 @dataclass
 class Rung:
@@ -20,13 +31,14 @@ class Rung:
     reach: float = math.nan  # weight × promise that arrives in a step; pilots stored by 0.1.0 lack it
 
     @classmethod
-    def around(cls, level: float, states: np.ndarray, rng: np.random.Generator) -> "Rung":
-        spread = states.std(axis=0, dtype=float)
-        scale = 1 / np.where(spread > 0, spread, np.inf)
+    def around(cls, level: float, states: np.ndarray, rng: np.random.Generator, spread: bool = False) -> "Rung":
+        """If `spread`, the centres keep apart: a few states at an unusual time may be the ones that count."""
+        sizes = states.std(axis=0, dtype=float)
+        scale = 1 / np.where(sizes > 1e-5 * np.abs(states).max(axis=0) * spread, sizes, np.inf)
         scale[-1] /= 2  # the overshoot of the level counts less than the place on it
-        return cls(
-            level, scale, states[rng.choice(len(states), CELLS, replace=len(states) < CELLS)] * scale, np.ones(CELLS)
-        )
+        count = _CANDIDATES if spread else CELLS
+        centres = states[rng.choice(len(states), count, replace=len(states) < count)] * scale
+        return cls(level, scale, _apart(centres, rng) if spread else centres, np.ones(CELLS))
 
     def cells(self, states: np.ndarray) -> np.ndarray:
         middle = self.centres.mean(axis=0)

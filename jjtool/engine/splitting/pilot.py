@@ -21,7 +21,7 @@ from jjtool.kernels.spec import CELLS
 _BASIN, _FIRST_LEVEL = 0.5, 0.85  # quantiles of progress in the well
 _LEVEL_CHANCE = 0.25  # of going on from one level to the next
 LEGS, _SCOUTS, _FEWEST_SCOUTS = 8192, 1024, 256
-_ROOTS = 128
+_ROOTS, _TIMED_ROOTS = 128, 512
 SHORT_RUN = 12  # relaxation times
 _MOST_LEVELS = 200
 _TREES = 1.3  # their variance over the pilot's idea of it, measured: their copies are rounded one by one
@@ -57,7 +57,9 @@ def pilot_job(
     """Its Findings, packed for a checkpoint. `quick` is the well's own relaxation, where other parts are slower."""
     sampler = Sampler(worker, program, key)
     levels, settled = _first_levels(sampler, relaxation)
-    if quick is None or quick == relaxation:
+    if program.timing:
+        weight, states, rate = crossings(sampler, levels, relaxation, sampler.at_start(_TIMED_ROOTS))
+    elif quick is None or quick == relaxation:
         weight, states, rate = crossings(sampler, levels, relaxation, sampler.at_start(_ROOTS))
     else:  # following each swing from the host through the slow time would take minutes
         weight, states, rate = crossings(sampler, levels, quick, settled)
@@ -69,7 +71,7 @@ def pilot_job(
     while len(climbed) < len(levels) - 1 and len(states):
         if len(levels) > _MOST_LEVELS:
             raise stuck(f"{_MOST_LEVELS} levels don't reach the threshold")
-        rung, stage = Rung.around(levels[-1], states, sampler.rng), len(levels) - 1
+        rung, stage = Rung.around(levels[-1], states, sampler.rng, spread=bool(program.timing)), len(levels) - 1
         cells = rung.cells(states)
         picked, weights = sampler.resample(weights, 1 / np.bincount(cells, weights)[cells], legs)
         starts = states.take(picked, axis=0)
@@ -99,7 +101,10 @@ def short_run_job(worker: Worker, program: Program, key: tuple[int, int], relaxa
 
 def _first_levels(sampler: Sampler, relaxation: int) -> tuple[list[float], np.ndarray]:
     """And states that have settled."""
-    settled = sampler.run(sampler.at_start(512), SETTLING * relaxation)
+    horizon = sampler.program.timing and sampler.program.timing.horizon
+    settled = sampler.run(
+        sampler.at_start(512), min(SETTLING * relaxation, horizon // 2) if horizon else SETTLING * relaxation
+    )
     if settled.escaped.mean() > 0.9:
         raise JJToolError("splitting can't go on: there is no barrier to speak of. Use method: direct.")
     progress = sampler.run(settled.states[~settled.escaped], 1, upper=-math.inf).states[:, -1]

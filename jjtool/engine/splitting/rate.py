@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from jjtool.engine.scripted import Script
+from jjtool.engine.splitting.forward_flux import PATIENCE, window
 from jjtool.engine.splitting.pilot import LEGS, SHORT_RUN, Findings, pilot_job, short_run_job
-from jjtool.engine.splitting.trees import estimates_job, roots_for
+from jjtool.engine.splitting.trees import LEGS_A_ROOT, estimates_job, roots_for
 from jjtool.engine.work import Part, Request
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program, program_for
@@ -23,6 +24,7 @@ _FEWEST = 200, 96
 _FEWEST_THEN = 40, 512
 #: Where a readout or a shunt is slower than the well, legs are long, and there are fewer.
 _FEWEST_SLOW, _SLOW_LEGS, _ROUGH_LEGS = (64, 32), 2048, 512
+_CARRIERS = 10  # estimates
 _MOST_EFFORT = 200  # times the first guess
 
 
@@ -36,18 +38,21 @@ class RatePoint:
 
 
 class AtBias:
-    """A run held at one bias."""
+    """A run held at one bias; or one that ends at `max_time`, whose rate is then its mean over that time."""
 
     def __init__(self, run: Run, bias: float) -> None:
         self.run, self.bias = run, bias
-        self.fixed = run.held_at(bias)
+        self.fixed = run if run.within else run.held_at(bias)
         self.program: Program = program_for(self.fixed)
         relaxation = run.amendments.relaxation or guesses_for(self.fixed).relaxation_time()
+        relaxation = min(relaxation, run.end_time) if run.within else relaxation
         self.relaxation = BLOCK * max(1, math.ceil(relaxation / run.step / BLOCK))
         circuit = self.fixed.known.circuit
         quick = min(well_time(circuit, self.fixed.tilt), relaxation) if circuit else relaxation
         self.quick = BLOCK * max(1, math.ceil(quick / run.step / BLOCK))
-        self.is_slow = self.relaxation > 2 * self.quick
+        self.is_slow = self.relaxation > 2 * self.quick and not self.program.timing
+        if run.within:  # no leg outlasts the horizon, so none is given up
+            self.relaxation = max(self.relaxation, math.ceil((run.step_limit or 0) / PATIENCE))
         self.pilot_legs = _SLOW_LEGS if self.is_slow else LEGS
 
     def _arguments(self, name: str) -> tuple[object, ...]:
@@ -69,7 +74,10 @@ class AtBias:
         fewest, fewest_legs = _FEWEST_SLOW if self.is_slow else _FEWEST if ladder.is_whole else _FEWEST_THEN
         legs = int(np.clip(effort / fewest, fewest_legs, _MOST_LEGS))
         first_guess = wanted = max(fewest, round(effort / legs))
-        roots = roots_for(legs, self.relaxation / self.quick)
+        slowness = self.relaxation / self.quick
+        if self.program.timing:  # only some moments may count, so roots get as many steps as legs do
+            slowness = max(window(self.program, self.relaxation)[1] * self.pilot_legs / pilot.steps, 1) / LEGS_A_ROOT
+        roots = roots_for(legs, slowness)
         arguments, steps = (*self._arguments("trees"), ladder, legs, roots), pilot.steps * legs / self.pilot_legs
         rates: list[float] = []
         while len(rates) < wanted:
@@ -80,6 +88,9 @@ class AtBias:
             rates += [per_step / self.run.step for _, per_step in answers]
             mean, stderr = float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(len(rates)))
             shortfall = (stderr / mean / target) ** 2 if mean else math.inf
+            if self.program.timing and mean:  # where a few estimates carry the scatter, it is likely too small
+                squares = (np.array(rates) / mean - 1) ** 2
+                shortfall = max(shortfall, _CARRIERS * float(np.sum(squares**2) / squares.sum() ** 2))
             if shortfall > 1:
                 if len(rates) >= _MOST_EFFORT * first_guess:
                     raise JJToolError(

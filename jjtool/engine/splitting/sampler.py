@@ -33,7 +33,8 @@ class Sampler:
         self.steps = 0
 
     def at_start(self, count: int) -> np.ndarray:
-        return np.tile(np.array(self.program.start, self.program.spec.scalar), (count, 1))
+        starts = self.program.starts_of(self.legs, count).astype(self.program.spec.scalar)
+        return np.array(np.broadcast_to(starts, (count, starts.shape[1])), order="C")
 
     def run(self, states: np.ndarray, limit: int, lower: float = -math.inf, upper: float = math.inf) -> Legs:
         count = len(states)

@@ -12,12 +12,13 @@ import numpy as np
 from jjtool.analysis.rate_curve import RateCurve
 from jjtool.engine.scripted import Script, together
 from jjtool.engine.splitting.descent import descent
-from jjtool.engine.splitting.rate import AtBias
+from jjtool.engine.splitting.rate import AtBias, RatePoint
 from jjtool.errors import JJToolError
 from jjtool.numerics.circuit_assumptions import slow_start_doubts
 from jjtool.numerics.expectation import ADIABATIC_RELAXATIONS, TOO_FAST
 from jjtool.numerics.guesses import guesses_for, ramp_guess
 from jjtool.results.samples import RateEstimate
+from jjtool.systems.autonomous import common_period
 from jjtool.systems.run import Run
 from jjtool.theory.switching import SwitchingDistribution
 
@@ -36,30 +37,45 @@ def splitting_script(run: Run) -> Script[RateEstimate]:
     if run.ramp is None:
         point = yield from AtBias(run, run.bias).rate(run.target_error)
         details: dict[str, Any] = {"levels": point.levels, "estimates": point.estimates}
-        # Any other run's memory was checked beforehand.
-        memory = guesses_for(run).relaxation_time() * point.rate if run.known.circuit else 0.0
+        period = common_period(run.equations)  # any other run's memory was checked beforehand
+        memory = (
+            max(guesses_for(run).relaxation_time(), period / 4) * point.rate if run.known.circuit or period else 0.0
+        )
         return RateEstimate(point.rate, point.stderr, details=details, warnings=tuple(slow_start_doubts(memory)))
 
     guess, usable = (yield from descent(run)) if run.known.circuit else _first_guess(run)
     biases = yield from _biases(run, guess, usable)
     targets = [min(run.target_error * factor, 0.5) for factor in _POINTS.values()]
     points = yield from together([AtBias(run, bias).rate(target) for bias, target in zip(biases, targets, strict=True)])
-    curve = RateCurve(biases, [point.rate for point in points], [point.stderr / point.rate for point in points])
-    gamma = _grid(run, biases[0], biases[-1], run.bias + run.ramp * run.end_time)
-    distribution, errors = curve.along_ramp(gamma, run.ramp)
-    if (finer := distribution.finer_grid()) is not None:
-        distribution, errors = curve.along_ramp(finer, run.ramp)
-    outside = float(distribution.cdf(biases[0]) + 1 - distribution.cdf(biases[-1]) - distribution.unswitched)
+    distribution, errors, outside = _along_ramp(run, points)
+    if outside > _MOST_EXTRAPOLATED and (run.known.circuit or run.equations.uses("t")):  # their pilots are rougher
+        ends, slack = _spread(distribution, usable), (biases[-1] - biases[0]) / 20
+        more = [end for end in (ends[0], ends[-1]) if not biases[0] - slack < end < biases[-1] + slack]
+        points += yield from together([AtBias(run, bias).rate(targets[0]) for bias in more])
+        points.sort(key=lambda point: point.bias)
+        distribution, errors, outside = _along_ramp(run, points)
     details = {"rates": [asdict(point) | {"bias": run.sign * point.bias} for point in points], "extrapolated": outside}
     reasons = []
     if outside > _MOST_EXTRAPOLATED:
         reasons.append(f"{outside:.0%} of the switches happen where the barrier is too low to measure a rate")
     relaxation = AtBias(run, biases[len(biases) // 2]).relaxation * run.step
     foretold = run.known.washboard is not None  # a rate formula tells of a fast ramp before the run
+    relaxation = max(relaxation, common_period(run.equations) / 10)
     if not foretold and distribution.moments()[1] / run.ramp < ADIABATIC_RELAXATIONS * relaxation:
         reasons.append(TOO_FAST)
     warnings = tuple(f"splitting assumes an adiabatic ramp, but {reason}. Use method: direct." for reason in reasons)
     return RateEstimate(distribution=distribution, hazard_errors=errors, details=details, warnings=warnings)
+
+
+def _along_ramp(run: Run, points: list[RatePoint]) -> tuple[SwitchingDistribution, np.ndarray, float]:
+    """The distribution, the errors of its hazard, and the share that switches outside the points."""
+    assert run.ramp is not None
+    low, high = points[0].bias, points[-1].bias
+    curve = RateCurve(*zip(*[(point.bias, point.rate, point.stderr / point.rate) for point in points], strict=True))
+    distribution, errors = curve.along_ramp(_grid(run, low, high, run.bias + run.ramp * run.end_time), run.ramp)
+    if (finer := distribution.finer_grid()) is not None:
+        distribution, errors = curve.along_ramp(finer, run.ramp)
+    return distribution, errors, float(distribution.cdf(low) + 1 - distribution.cdf(high) - distribution.unswitched)
 
 
 def _first_guess(run: Run) -> tuple[SwitchingDistribution, tuple[float, float]]:

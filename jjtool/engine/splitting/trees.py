@@ -10,20 +10,20 @@ import numpy as np
 
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.slices import drain
-from jjtool.engine.splitting.forward_flux import PATIENCE, SETTLING, WINDOW, stuck
+from jjtool.engine.splitting.forward_flux import PATIENCE, stuck, window
 from jjtool.engine.splitting.ladder import Ladder, Rung
 from jjtool.engine.splitting.pilot import Findings, pilot_job
 from jjtool.kernels.program import Program
 from jjtool.kernels.spec import Outcome
 
-_LEGS_A_ROOT = 24  # at each level; smaller trees keep more of a GPU's threads busy
+LEGS_A_ROOT = 24  # at each level; smaller trees keep more of a GPU's threads busy
 _SLOWEST = 16
 _DEPTHS = 16, 32, 64, 256  # few, as each is a kernel of its own
 
 
 def roots_for(legs: int, slowness: float = 1.0) -> int:
     """A root that runs `slowness` times longer than the well needs meets more states, and so feeds more legs."""
-    return math.ceil(legs / _LEGS_A_ROOT / min(slowness, _SLOWEST))
+    return math.ceil(legs / LEGS_A_ROOT / min(slowness, _SLOWEST))
 
 
 def tree_program(program: Program, rungs: int = 0) -> Program:
@@ -47,7 +47,7 @@ def estimates_job(
     """For each number: steps taken, and an unbiased estimate of the rate per step from about `legs` legs a level."""
     if not ladder.is_whole:
         ladder = Findings.unpacked(pilot_job(worker, program, (key[1], key[0]), relaxation)).ladder
-    begin, end = SETTLING * relaxation, (SETTLING + WINDOW) * relaxation
+    begin, end = window(program, relaxation)
     shares = [rung.reach / (legs * rung.effort) for rung in ladder.rungs]
     unit = math.sqrt(shares[0]) * math.sqrt(shares[-1])  # midway, for the range of float
     rows = [_row(rung, share / unit) for rung, share in zip(ladder.rungs, shares, strict=True)]

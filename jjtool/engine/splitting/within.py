@@ -1,0 +1,72 @@
+"""The chance of passing within `max_time`. It is counted where it is common, and split where it is rare."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jjtool.analysis.chances import counted, estimated
+from jjtool.backends.protocol import Task, Worker
+from jjtool.engine.scripted import Script
+from jjtool.engine.slices import drain
+from jjtool.engine.splitting.rate import AtBias
+from jjtool.engine.work import Part, Request
+from jjtool.kernels.program import Program, program_for
+from jjtool.kernels.spec import Outcome
+from jjtool.numerics.driven import is_long
+from jjtool.results.samples import RateEstimate
+from jjtool.systems.autonomous import common_period
+from jjtool.systems.run import Run
+
+_BATCH, _FIRST_BATCHES = 256, 4
+_COMMON = 0.02
+
+
+def within_script(run: Run) -> Script[RateEstimate]:
+    assert run.step_limit is not None
+    time, steady = run.step_limit * run.step, AtBias(run.held_at(run.bias), run.bias) if _is_steady(run) else None
+    long = steady is not None and is_long(run)
+    share = (yield from steady.short_run())[0] if steady and long else 0.0
+    if steady and long and not share:
+        point = yield from steady.rate(run.target_error)
+        chance = -math.expm1(-point.rate * time)
+        error = max(point.stderr * time * (1 - chance), 1e-16 * chance)
+        return RateEstimate(point.rate, point.stderr, details={"by": "rate"}, chance=estimated(chance, error))
+
+    events, trials = yield from _counts(run, range(_FIRST_BATCHES))
+    if events >= _COMMON * trials:
+        # The trial that chose this way is left out, as it would bias the count.
+        wanted = (trials - events + 1) / (events + 1) / run.target_error**2
+        events, trials = yield from _counts(run, range(_FIRST_BATCHES, 2 * _FIRST_BATCHES + int(wanted / _BATCH)))
+        return RateEstimate(details={"by": "counting", "trials": trials}, chance=counted(events, trials))
+    point = yield from AtBias(run, run.bias).rate(run.target_error)
+    details: dict[str, Any] = {"by": "trees", "levels": point.levels, "estimates": point.estimates}
+    found = RateEstimate(details=details, chance=estimated(point.rate * time, point.stderr * time))
+    if steady and run.dark and not (yield from steady.short_run())[0]:
+        point = yield from steady.rate(run.target_error)
+        return replace(found, rate=point.rate, rate_stderr=point.stderr)
+    return found
+
+
+def _is_steady(run: Run) -> bool:
+    """Whether it has a rate."""
+    return run.ramp is None and common_period(run.equations) < math.inf
+
+
+def _counts(run: Run, batches: range) -> Script[tuple[int, int]]:
+    key0, key1 = run.stream_key("counts")
+    arguments = (program_for(replace(run, method="direct")).with_values(key0=key0, key1=key1),)
+    steps = _BATCH * (run.step_limit or 1)
+    answers = yield [Request(_count_job, arguments, f"count {i}", Part(i, _BATCH, steps)) for i in batches]
+    return int(sum(answer[1] for answer in answers)), _BATCH * len(answers)
+
+
+def _count_job(worker: Worker, program: Program, numbers: range) -> list[np.ndarray]:
+    """For each batch: its steps, and how many passed."""
+    first = numbers.start * _BATCH
+    steps, passed = np.zeros((2, len(numbers) * _BATCH))
+    for index, done in drain(worker, Task.fresh(program, len(steps), first=first)):
+        steps[index - first] = done.steps
+        passed[index - first] = (done.outcomes >= Outcome.PASSED) & (done.outcomes < Outcome.CENSORED)
+    return list(np.column_stack([part.reshape(-1, _BATCH).sum(axis=1) for part in (steps, passed)]))

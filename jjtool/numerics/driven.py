@@ -1,0 +1,38 @@
+"""What splitting assumes where the equations depend on time, or end at `max_time`."""
+
+import math
+
+from jjtool.errors import SettingError
+from jjtool.numerics.guesses import guesses_for
+from jjtool.systems.autonomous import common_period
+from jjtool.systems.run import Run
+
+_LONG = 1000  # relaxation times, or periods: the start then delays by under 1% of it
+MOST_STEPS = 4e6  # float counts half steps exactly up to twice this
+
+
+def is_long(run: Run) -> bool:
+    """Whether `max_time` is so long that a rate gives the chance."""
+    period = common_period(run.equations)
+    first = max([getattr(clock, "origin", 0.0) for clock in run.equations.clocks], default=0.0)
+    return run.ramp is None and run.end_time > _LONG * max(guesses_for(run).relaxation_time(), period / 10, first / 10)
+
+
+def check_periodic(run: Run) -> None:
+    if not run.within and common_period(run.equations) == math.inf:
+        raise SettingError(
+            "method",
+            "splitting finds a rate only if what depends on time repeats, with one common period; "
+            "use study: probability with max_time, or method: direct.",
+        )
+
+
+def check_span(run: Run) -> None:
+    """Once the step is known."""
+    if run.method != "splitting":
+        return
+    by_period = not run.within or is_long(run)
+    if (steps := (common_period(run.equations) if by_period else run.end_time) / run.step) > MOST_STEPS:
+        key, what = ("method", "a period") if by_period else ("max_time", "it")
+        problem = f"{what} takes {steps:.1e} steps, and splitting follows at most {MOST_STEPS:.0e}; shorten it."
+        raise SettingError(key, problem)
