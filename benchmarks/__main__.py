@@ -7,7 +7,17 @@ from contextlib import closing
 from jjtool.backends.pool import open_local_pool
 
 SPEED = ("peers", "kernel", "end_to_end", "against_release", "forecasts", "pieces")
-OTHERS = ("sass", "step_bias", "step_estimate", "rare_events", "rare_event_methods", "fits", "awkward", "circuits")
+OTHERS = (
+    "sass",
+    "step_bias",
+    "step_estimate",
+    "rare_events",
+    "rare_event_methods",
+    "fits",
+    "awkward",
+    "circuits",
+    "driven",
+)
 
 if __name__ == "__main__":
     names = sys.argv[1:] or SPEED

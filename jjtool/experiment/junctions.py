@@ -22,7 +22,8 @@ _LARGEST_BIAS = 1e6
 _EXTREME = 1e20
 
 
-def junction_run(settings: Settings, averaging: bool) -> Run:
+def junction_run(settings: Settings, averaging: bool, as_circuit: bool) -> Run:
+    """`as_circuit` is for studies that the plain junction's formulas don't cover."""
     if settings.junction is None:
         raise SettingError("junction", "this key is missing; add, say, junction: {V0: 1, beta: 0.05, theta: 0.15}.")
     bare = _bare(settings.junction)
@@ -42,7 +43,12 @@ def junction_run(settings: Settings, averaging: bool) -> Run:
     )
     circuit = replace(circuit, threshold="none" if averaging else threshold_of(settings.threshold, circuit, plan))
     check_start_and_threshold(circuit, plan)
-    if circuit != replace(bare, threshold=circuit.threshold, inertia=True) or averaging or abs(plan.bias) >= 1:
+    if (
+        circuit != replace(bare, threshold=circuit.threshold, inertia=True)
+        or averaging
+        or as_circuit
+        or abs(plan.bias) >= 1
+    ):
         return plan.run(circuit)
     stop = settings.ramp and settings.ramp.stop
     end = abs(plan.bias + (-1 if plan.falling else 1) * (plan.ramp or 0) * (plan.max_time or 0)) if stop else 0.0

@@ -20,6 +20,8 @@ class Needs:
     data: bool = False  # it draws a measurement over runs in lab units
     timed: bool = False  # see Run.timed
     averages: bool = False  # see Run.averaging
+    chances: bool = False  # with `max_time`, its runs give the chance of passing within it
+    darks: bool = False  # each case also runs without its signal
     shows: bool = False  # it takes `show`
     most_realizations: int = MAX_REALIZATIONS
     most_runs: int = MAX_RUNS
@@ -49,8 +51,10 @@ def _check_simulation(needs: Needs, settings: Settings) -> None:
         raise SettingError("ramp", f"study: {study} keeps the bias fixed; remove the ramp, or use study: switching.")
     if settings.data and not (needs.data and settings.junction and settings.junction.critical_current):
         raise SettingError("data", "only a fit, or a switching study in lab units, uses data; remove it.")
-    if settings.method != "direct" and not needs.rates:
-        raise SettingError("method", f"study: {study} needs method: direct.")
+    if "observations" in settings.model_fields_set and not needs.darks:
+        raise SettingError("observations", "only study: detection uses this key; remove it.")
+    if settings.method != "direct" and not (needs.rates or (needs.chances and settings.max_time)):
+        raise SettingError("method", f"study: {study} needs {'max_time, or ' * needs.chances}method: direct.")
     if settings.realizations > needs.most_realizations:
         raise SettingError("realizations", f"study: {study} draws each one; give at most {needs.most_realizations}.")
 

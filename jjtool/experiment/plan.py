@@ -87,6 +87,9 @@ def make_plan(source: Source, profile: str | None = None, overrides: Overrides =
     expanded = cases(tree, place)
     every = [validated(Settings, case.tree, place) for case in expanded]
     needs = study_named(every[0].study).needs
+    if needs.darks:
+        expanded = [replace(case, swept={"signal": state} | case.swept) for case in expanded for state in ("on", "off")]
+        every = [settings for settings in every for _ in range(2)]
     warnings: list[str] = []
     runs = []
     with located(tree, place):
@@ -107,11 +110,18 @@ def make_plan(source: Source, profile: str | None = None, overrides: Overrides =
 
 
 def _run(case: Case, needs: Needs, settings: Settings, warnings: list[str]) -> Run:
+    within, dark = needs.chances and settings.max_time is not None, needs.darks and case.swept["signal"] == "off"
+    if dark:
+        settings = settings.model_copy(update={"signal": []})
     run = replace(
-        junction_run(settings, needs.averages) if settings.model is None else model_run(settings),
+        junction_run(settings, needs.averages, needs.darks or within)
+        if settings.model is None
+        else model_run(settings),
         seed=settings.seed or 0,
         timed=needs.timed,
         averaging=needs.averages,
+        within=within,
+        dark=dark,
         series=case.series,
         swept=case.swept,
     )

@@ -17,7 +17,7 @@ def resolved_yaml(plan: Plan) -> str:
     tree = dict(plan.tree)
     varied = {key for run in plan.runs for key in run.swept} | {key for item in tree.get("series", []) for key in item}
     if plan.runs:
-        for key in _DEFAULTS:
+        for key in [key for key in _DEFAULTS if key != "method" or not any(run.dark for run in plan.runs)]:
             used = {getattr(run, key) for run in plan.runs if key in run.open}  # a stored run may keep an old default
             tree.setdefault(key, used.pop() if len(used) == 1 else type(plan.settings).model_fields[key].default)
         schemes = {run.scheme for run in plan.runs}

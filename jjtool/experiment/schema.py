@@ -134,6 +134,7 @@ class Settings(Section):
     settle: Annotated[Quantity | None, f.quantity(units.NUMBER, units.TIME, sign="or zero", auto=True)] = None
     max_time: Annotated[Quantity | None, f.quantity(units.NUMBER, units.TIME)] = None
     realizations: Annotated[int, f.whole(1, MAX_REALIZATIONS)] = 1000
+    observations: Annotated[int, f.whole(1, 10**6)] = 1
     method: Annotated[str, f.choice("direct", "splitting", "fokker_planck")] = "direct"
     target_error: Annotated[float, f.share(0.001, 0.5)] = 0.015
     scheme: Annotated[str, f.choice("auto", "baoab", "euler", "simpson")] = "auto"

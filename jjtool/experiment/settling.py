@@ -1,6 +1,7 @@
 """Gives a run its numerics, refuses what can't work, and warns of what works badly."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 from jjtool.checks.by_formula import by_formula
@@ -10,6 +11,7 @@ from jjtool.kernels.program import program_for, provisional
 from jjtool.numerics import stepping
 from jjtool.numerics.assumptions import SPLITTING_BARRIERS, ignored_threshold
 from jjtool.numerics.circuit_assumptions import check_splitting
+from jjtool.numerics.driven import check_periodic
 from jjtool.numerics.expectation import barrier_height, escape_bias, expected_steps, ramp_too_fast
 from jjtool.numerics.guesses import guesses_for
 from jjtool.systems.run import COUNTER_ROOM, OPEN_KEYS, Run
@@ -23,7 +25,7 @@ _LONGEST = 40  # mean escape times: one realization in 2e17 lasts longer
 def settle(run: Run, settings: Settings, warnings: list[str]) -> Run:
     run = replace(
         run,
-        method=settings.method,
+        method=_method(run, settings),
         scheme=settings.scheme,
         precision=settings.precision,
         rng=settings.rng,
@@ -53,6 +55,15 @@ def settle(run: Run, settings: Settings, warnings: list[str]) -> Run:
     if run.method == "direct":
         _check_direct(run, warnings)
     return run
+
+
+def _method(run: Run, settings: Settings) -> str:
+    """Dark counts are rare, so they are split unless the file says otherwise, or splitting can't serve."""
+    if run.dark and run.within and "method" not in settings.model_fields_set:
+        with suppress(SettingError):
+            _check_rate_method(replace(run, method="splitting"), [])
+            return "splitting"
+    return settings.method
 
 
 def _is_open(settings: Settings, key: str) -> bool:
@@ -94,16 +105,17 @@ def _check_rate_method(run: Run, warnings: list[str]) -> None:
     bath, method = run.bath, run.method
     if not (run.known.circuit.heat if run.known.circuit else bath.temperature) or not bath.damping:
         raise SettingError("method", f"{method} needs damping and a temperature above zero; use method: direct.")
-    if run.max_time is not None and run.ramp is None:
-        raise SettingError("max_time", f"{method} finds a rate and censors nothing; remove max_time, or use direct.")
+    if run.within and method == "fokker_planck":
+        raise SettingError("method", "fokker_planck finds a rate, not a chance; use direct or splitting.")
+    if run.max_time is not None and run.ramp is None and not run.within:
+        raise SettingError(
+            "max_time", f"{method} finds a rate and censors nothing; remove max_time, or use study: probability."
+        )
     if run.known.washboard is None:
         if method == "fokker_planck":
             raise SettingError("method", "fokker_planck solves the plain junction only; use direct or splitting.")
-        if run.known.circuit:
-            return check_splitting(run)
-        if run.equations.uses("t"):
-            raise SettingError("method", "splitting needs a model with no explicit t; use method: direct.")
-        return
+        check_periodic(run)
+        return check_splitting(run) if run.known.circuit else None
     typical = escape_bias(run, 0.5)
     if method == "fokker_planck":
         if run.known.threshold not in ("barrier", "pi"):

@@ -47,7 +47,7 @@ def _asked(settings: Settings, run: Run, varied: Collection[str]) -> Iterator[tu
         return
     equations = run.equations
     yield from _parameters("model", settings.model.parameters, equations.uses)
-    if settings.signal:
+    if settings.signal and not run.dark:
         drives = any("gamma" in names(force) for force in equations.forces)
         yield "signal", None if drives else "it adds to gamma, which no force uses; add that to one."
     if settings.ramp is not None or run.bias or "bias" in varied:

@@ -72,7 +72,7 @@ class SweepAxis:
         return None if key is None else cls.along(runs, key)
 
     @classmethod
-    def along(cls, runs: Sequence[Run], key: str) -> SweepAxis:
+    def along(cls, runs: Sequence[Run], key: str, *unnamed: str) -> SweepAxis:
         members = [i for i, run in enumerate(runs) if key in run.swept]
         name = _SYMBOLS.get(key) or literal(short_key(key).replace("_", " "))
         positions, ticks = np.full(len(runs), np.nan), []
@@ -86,7 +86,7 @@ class SweepAxis:
             positions[members] = [ticks.index(runs[i].swept[key]) for i in members]
         curves: dict[str, list[int]] = {}
         for i in sorted(members, key=lambda i: positions[i]):
-            curves.setdefault(runs[i].label_without(key), []).append(i)
+            curves.setdefault(runs[i].label_without(key, *unnamed), []).append(i)
         return cls(key, name, positions, ticks, curves)
 
     def apply(self, axes: Axes) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.analysis.chances import Chance
 from jjtool.systems.run import Run
 from jjtool.theory.switching import SwitchingDistribution
 
@@ -20,6 +21,7 @@ class RateEstimate:
     hazard_errors: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     details: dict[str, Any] = field(default_factory=dict)  # for the summary
     warnings: tuple[str, ...] = ()
+    chance: Chance | None = None  # of passing within `max_time`
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from jjtool.analysis.averages import Average, average
 from jjtool.analysis.censored_mean import EXPONENTIAL, CensoredMean, censored_mean
+from jjtool.analysis.chances import Chance, counted
 from jjtool.analysis.survival import Moments, plain_moments, switching_moments
 from jjtool.numerics.window import BATCHES, window_of
 from jjtool.results.samples import RateEstimate, Samples
@@ -29,8 +30,12 @@ class Statistics:
         samples = self.samples
         if self.run.averaging:
             return Moments(self.average.mean, self.average.std, stderr=self.average.stderr)
+        if samples.estimate is not None and samples.estimate.chance and math.isnan(samples.estimate.rate):
+            return Moments()
         if samples.estimate is not None:
             return _estimated_moments(samples.estimate).signed(self.run.sign)
+        if self.run.within and samples.censored.any():  # it assumes no law for the rest
+            return Moments()
         if self.run.ramp is not None:
             return switching_moments(samples.rising, samples.censored).signed(self.run.sign)
         if samples.censored.any():
@@ -49,6 +54,14 @@ class Statistics:
         return average(ended, _NEGLIGIBLE * circuit.ohmic(abs(self.run.bias) + circuit.swing), ripple / 2)
 
     @functools.cached_property
+    def chance(self) -> Chance:
+        """Of passing within `max_time`. After a stop there is none, as those that ended early are no fair sample."""
+        samples = self.samples
+        if samples.estimate is not None and samples.estimate.chance:
+            return samples.estimate.chance
+        return counted(int(np.count_nonzero(~samples.censored)), len(samples.value)) if samples.complete else Chance()
+
+    @functools.cached_property
     def _censored(self) -> CensoredMean:
         return censored_mean(self.samples.value, self.samples.censored)
 
@@ -64,7 +77,8 @@ class Statistics:
     @property
     def contradicts_its_law(self) -> bool:
         """Whether there were escapes, but the censored ones leave the mean unknown."""
-        return self.run.measures == units.TIME and not self.samples.censored.all() and math.isnan(self.moments.mean)
+        timed = self.run.measures == units.TIME and not self.run.within
+        return timed and not self.samples.censored.all() and math.isnan(self.moments.mean)
 
     @property
     def rate(self) -> tuple[float, float]:
@@ -88,6 +102,9 @@ class Statistics:
             "steps": samples.total_steps,
             "seconds": samples.seconds,
         }
+        if self.run.within:
+            keys = "probability", "probability_stderr", "probability_low", "probability_high"
+            entries |= zip(keys, self.chance, strict=True)
         if self.run.averaging:
             entries["converged"] = not self.average.doubt
         if samples.condition is not None:
@@ -96,6 +113,9 @@ class Statistics:
                 {"condition": text, "first": int(count)}
                 for text, count in zip(self.run.known.inequalities, counts, strict=True)
             ]
+            for entry in entries["thresholds"] if self.run.within and samples.complete else ():
+                share = counted(entry["first"], len(samples.value))
+                entry |= zip(("share", "share_stderr", "share_low", "share_high"), share, strict=True)
         return entries
 
 

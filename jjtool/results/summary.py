@@ -71,6 +71,7 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
         entry["lanes"] = samples.lanes
     if samples.estimate is not None:
         law = "an exponential law with this rate" if run.ramp is None else f"the rates' distribution, which {ADIABATIC}"
+        law = "this probability, and those that pass have no time" if run.within else law
         entry |= {"note": f"The samples are drawn from {law}.", run.method: samples.estimate.details}
     elif statistics.assumes:
         entry["note"] = f"With censored realizations, mean and rate assume {statistics.assumes}."
@@ -84,7 +85,12 @@ def run_line(entry: dict[str, Any], assumes: str) -> str:
     parts = [
         f"{entry['realizations']} realizations" + (f" ({entry['censored']} censored)" if entry["censored"] else "")
     ]
-    if math.isfinite(entry["mean"]):
+    if math.isfinite(entry.get("probability", math.nan)):
+        limits = f"95%: {entry['probability_low']:.3g} to {entry['probability_high']:.3g}"
+        parts = [f"probability {with_error(entry['probability'], entry['probability_stderr'])} ({limits})"]
+        shares = entry.get("thresholds", ())
+        parts += [f"{one['condition']}: {one['share']:.4g}" for one in shares if len(shares) > 1]
+    elif math.isfinite(entry["mean"]):
         parts.append(f"mean {with_error(entry['mean'], entry['stderr'])}" + f" (assumes {assumes})" * bool(assumes))
     if entry["steps"] and entry["seconds"]:
         parts.append(f"{entry['steps']:.2g} steps in {entry['seconds']:.3g} s")

@@ -12,7 +12,7 @@ from jjtool.support import units
 from jjtool.support.wording import printable
 
 _STATISTICS = ("realizations", "censored", "mean", "stderr", "std", "skewness", "rate", "rate_stderr")
-_WHERE_THEY_APPLY = ("converged",)
+_WHERE_THEY_APPLY = ("converged", "probability", "probability_stderr", "probability_low", "probability_high")
 _FORMULA_SIGNS = ("=", "+", "-", "@")  # a spreadsheet would run a cell that begins with one
 
 
@@ -42,6 +42,8 @@ def _swept_columns(runs: Sequence[dict[str, Any]]) -> dict[str, np.ndarray]:
 
 def _row(study: str, run: dict[str, Any]) -> dict[str, Any]:
     row = {key: run[key] for key in _STATISTICS} | {key: run[key] for key in _WHERE_THEY_APPLY if key in run}
+    shares = [one["share"] for one in run.get("thresholds", ()) if "share" in one]
+    row |= {f"share_{number}": share for number, share in enumerate(shares) if len(shares) > 1}
     if lab := run.get("units"):
         ramped = "ramp_rate" in run["parameters"]
         name = "voltage_V" if study == "voltage" else "current_A" if ramped else "time_s"

@@ -12,6 +12,8 @@ STUDIES = {
     "switching": "distribution",
     "arrhenius": "arrhenius",
     "voltage": "voltage",
+    "probability": "probability",
+    "detection": "detection",
     "fit": "fit",
     "potential": "potential",
     "trajectories": "trajectories",

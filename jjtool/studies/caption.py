@@ -8,6 +8,7 @@ from jjtool.results.summary import ADIABATIC
 from jjtool.systems.run import Run
 
 _MOST_SERIES = 5
+_WAYS = {"counting": ", counted where common", "rate": ", from the rate where max_time is long"}
 
 
 def _ranged(values: Iterable[float], digits: str) -> str:
@@ -35,9 +36,12 @@ def _method(group: Sequence[Statistics]) -> str:
             "/".join(dict.fromkeys(getattr(run, key) for run in runs)) for key in ("integrator", "precision", "rng")
         ]
         parts += [f"h = {_ranged([run.step for run in runs], 'g')}", _ending(runs)]
-    if first.method != "direct":
+    if first.within and first.method == "splitting":
+        ways = {result.samples.estimate.details["by"] for result in group if result.samples.estimate}
+        count = f"to {first.target_error:.1%}" + "".join(text for way, text in _WAYS.items() if way in ways)
+    elif first.method != "direct":
         count += " drawn from the rate" if first.ramp is None else f" drawn from the rates ({ADIABATIC})"
-    if censored := sum(int(result.samples.censored.sum()) for result in group):
+    if not first.within and (censored := sum(int(result.samples.censored.sum()) for result in group)):
         count += f", {censored} censored"
     parts.append(count)
     parts += [f"the mean assumes {law}" for law in dict.fromkeys(result.assumes for result in group) if law]

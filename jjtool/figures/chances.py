@@ -1,0 +1,44 @@
+"""Probabilities with their limits, against a swept value."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jjtool.analysis.chances import Chance
+from jjtool.figures.axes import SweepAxis
+from jjtool.figures.style import MARKERS, colours, literal
+from jjtool.systems.run import Run
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+RARE = 1e-3  # below this a linear axis shows nothing
+
+
+def axis_for(runs: Sequence[Run], *unnamed: str) -> SweepAxis:
+    """The sweep; or, with none, a place for each run."""
+    keys = [key for run in runs for key in run.swept if key not in unnamed]
+    if keys and all(keys[-1] in run.swept for run in runs):
+        return SweepAxis.along(runs, keys[-1], *unnamed)
+    ticks = [run.label_without(*unnamed) for run in runs]
+    return SweepAxis("", "", np.arange(len(runs), dtype=float), ticks, {"": list(range(len(runs)))})
+
+
+def draw_chances(
+    axes: Axes, sweep: SweepAxis, chances: Sequence[Chance], name: str = "", first: int = 0, **style: Any
+) -> None:
+    """On a logarithmic axis, one with no event is an arrow down from its upper limit. Colours count from `first`."""
+    table = np.array(chances, float)
+    palette = colours(first + len(sweep.curves))[first:]
+    for number, ((label, members), colour) in enumerate(zip(sweep.curves.items(), palette, strict=True), first):
+        x, (value, _, low, high) = sweep.positions[members], table[members].T
+        unseen = (value == 0) & (axes.get_yscale() == "log")
+        value = np.where(unseen, np.nan, value)
+        looks: dict[str, Any] = {"ls": "none" if sweep.ticks else "-", "marker": MARKERS[number % len(MARKERS)]}
+        text = literal(", ".join(filter(None, [name, label])), 50) or None
+        axes.errorbar(x, value, np.abs([value - low, high - value]), color=colour, label=text, lw=0.8, **looks | style)
+        axes.plot(x[unseen], high[unseen], ls="none", marker="$↓$", ms=8, color=colour)
+    sweep.apply(axes)

@@ -1,0 +1,115 @@
+"""A detector's figure: what it observes with and without the signal, and its ROC curves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jjtool.analysis.detection import Estimate, Test
+from jjtool.figures import cdf
+from jjtool.figures.axes import add_lab_axis, value_name
+from jjtool.figures.chances import RARE, axis_for, draw_chances
+from jjtool.figures.density import draw_densities
+from jjtool.figures.moments import draw_curves, label_curves
+from jjtool.figures.style import colours, literal, new_figure
+from jjtool.results.statistics import Statistics
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_CASES = 5
+
+
+class Case(NamedTuple):
+    lit: Statistics
+    dark: Statistics
+    auc: Estimate
+    kumar_carroll: Estimate
+    tests: dict[str, Test]
+    dark_time: Estimate
+
+    @property
+    def label(self) -> str:
+        return self.lit.run.label_without("signal")
+
+
+def draw_detection(cases: Sequence[Case]) -> Figure:
+    switches = cases[0].lit.run.within
+    count = 3 if switches or len(cases) > 2 else 2
+    figure = new_figure(1 + 3.6 * count, 4.3)
+    first, *middle, last = figure.subplots(1, count)
+    picked = np.unique(np.linspace(0, len(cases) - 1, _MOST_CASES).round().astype(int))
+    shown = [cases[i] for i in picked]
+    if switches:
+        _draw_switches(first, middle[0], cases)
+    else:
+        _draw_distributions(first, shown)
+        for axes in middle:
+            sweep = axis_for([case.lit.run for case in cases], "signal")
+            areas, errors = np.array([case.auc for case in cases]).T
+            draw_curves(axes, sweep, areas, errors, [])
+            axes.set_ylabel("AUC of one observation")
+            label_curves(axes, sweep)
+    _draw_rocs(last, shown, switches)
+    return figure
+
+
+def _draw_distributions(axes: Axes, cases: Sequence[Case]) -> None:
+    curves, darks = [], {}
+    for case, colour in zip(cases, colours(len(cases)), strict=True):
+        curves.append(cdf.sample_curve(literal(case.label, 30) or "with the signal", case.lit.samples, colour))
+        darks[case.dark.run.identity("")] = cdf.sample_curve("", case.dark.samples, "0.35")
+    curves += [replace(curve, label="" if number else "without") for number, curve in enumerate(darks.values())]
+    runs = [case.lit.run for case in cases]
+    values = [one.samples.value for case in cases for one in (case.lit, case.dark)]
+    logarithmic = runs[0].ramp is None and all((part > 0).all() for part in values)
+    x = cdf.span(values, logarithmic, False)
+    axes.set_xscale("log" if logarithmic else "linear")
+    draw_densities(axes, x, curves, logarithmic)
+    axes.set_xlabel(value_name(runs[0]))
+    add_lab_axis(axes, runs, x[len(x) // 2])
+    axes.legend(fontsize=7)
+
+
+def _draw_switches(left: Axes, right: Axes, cases: Sequence[Case]) -> None:
+    runs = [case.lit.run for case in cases]
+    sweep = axis_for(runs, "signal")
+    left.set(yscale="log" if any(case.dark.chance.value < RARE for case in cases) else "linear")
+    left.set_ylabel("probability within max_time")
+    draw_chances(left, sweep, [case.lit.chance for case in cases], "with the signal")
+    draw_chances(
+        left, sweep, [case.dark.chance for case in cases], "without", mfc="white", ls="none" if sweep.ticks else ":"
+    )
+    left.legend(fontsize=7)
+    in_lab = all(run.lab for run in runs)
+    times = np.array(
+        [
+            case.dark_time.value * (run.lab.time if run.lab and in_lab else 1)
+            for case, run in zip(cases, runs, strict=True)
+        ]
+    )
+    name = f"mean time between dark counts ({'s' if in_lab else 'normalized'})"
+    if np.isfinite(times).any():
+        draw_chances(right, replace(sweep, positions=times, ticks=[]), [case.lit.chance for case in cases])
+    right.set(xscale="log", xlabel=name, ylabel="efficiency", ylim=(-0.02, 1.02))
+
+
+def _draw_rocs(axes: Axes, cases: Sequence[Case], switches: bool) -> None:
+    lowest = 0.1
+    for case, colour in zip(cases, colours(len(cases)), strict=True):
+        for name, test in list(case.tests.items())[switches:]:
+            best = name == "likelihood_ratio"
+            label = literal(case.label, 30) if best and switches else None
+            style: dict[str, Any] = {"ls": "-" if best else "--", "marker": "o" if switches else ""}
+            axes.plot(test.false_alarm, test.detection, color=colour, label=label or None, lw=1.1, **style)
+            lowest = min(lowest, test.false_alarm.min(initial=1))
+    guess = np.geomspace(lowest, 1, 200)
+    axes.plot(guess, guess, ":", color="0.5", lw=0.8, label="guessing")
+    for label, dashes in (("likelihood ratio", "-"), ("sample mean", "--")) * (not switches):
+        axes.plot([], [], ls=dashes, color="0.2", label=label)
+    axes.set(xscale="log", xlabel="probability of a false alarm", ylabel="probability of detection", ylim=(-0.02, 1.02))
+    axes.legend(fontsize=7)
