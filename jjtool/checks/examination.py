@@ -4,7 +4,7 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import CancelledError, wait
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -15,6 +15,7 @@ from jjtool.backends.protocol import Worker
 from jjtool.checks.verdict import checked
 from jjtool.errors import Interrupted, SettingError
 from jjtool.support.sidecar import Sidecar, answer_with
+from jjtool.systems.amendments import Amendments
 from jjtool.systems.run import Run
 
 _PATIENCE = 15  # seconds
@@ -55,6 +56,23 @@ class _Processes:
         return verdict or _check_job(worker, run)
 
 
+def _alike(runs: list[Run], new: Collection[int]) -> list[Run]:
+    """A detector's runs with and without a signal share the shortest step, or its bias would pass for a signal."""
+    groups: dict[str, list[int]] = {}
+    for i, run in enumerate(runs):
+        if i and run.dark and run.method == runs[i - 1].method == "direct":
+            groups.setdefault(replace(run, amendments=Amendments()).request(""), []).extend([i - 1, i])
+    for members in groups.values():
+        finest = min((runs[i] for i in members), key=lambda run: (run.step, run.scheme))
+        for i in members:
+            if i in new:
+                scheme = finest.scheme if "scheme" in runs[i].open else runs[i].scheme
+                runs[i] = replace(runs[i], scheme=scheme).with_step(
+                    finest.step if "step" in runs[i].open else runs[i].step
+                )
+    return runs
+
+
 class Examiner:
     def __init__(self, pool: Pool, stop: threading.Event, say: Callable[[str], None] = lambda text: None) -> None:
         self.pool, self.stop, self.say = pool, stop, say
@@ -67,7 +85,8 @@ class Examiner:
         if len(due) >= _MANY:
             self.say(f"Checking the step and precision of {len(due)} runs.")
         self.verdicts |= zip(due, self._verdicts(list(due.values())), strict=True)
-        return [self._applied(self.verdicts[keys[i]], run) if i in keys else run for i, run in enumerate(runs)]
+        found = [self._applied(self.verdicts[keys[i]], run) if i in keys else run for i, run in enumerate(runs)]
+        return _alike(found, keys)
 
     def _verdicts(self, runs: list[Run]) -> list[Verdict]:
         processes = min(self.pool.size, sum(run.known.baseline is None for run in runs) // _RUNS_A_PROCESS)

@@ -65,7 +65,9 @@ class Flight:
 
 
 def pilot_program(run: Run) -> Program:
-    return program_for(replace(run, seed=0))
+    """Where time matters, splitting's kernel has more state than the run's equations; a direct run's has not."""
+    timed = run.within or run.equations.uses("t")
+    return program_for(replace(run, seed=0, method="direct" if timed else run.method))
 
 
 def from_start(program: Program, count: int, first: int = 0) -> Task:

@@ -11,12 +11,13 @@ from jjtool.checks.by_formula import by_formula
 from jjtool.checks.by_parts import by_parts
 from jjtool.checks.exploration import Exploration
 from jjtool.checks.survey import AUTO_BIAS
-from jjtool.checks.wells import assess
+from jjtool.checks.wells import assess, assess_driven
 from jjtool.errors import SettingError
 from jjtool.expressions.tree import evaluate
 from jjtool.numerics import rounding
 from jjtool.numerics.assumptions import TOLERATED
-from jjtool.numerics.driven import check_span
+from jjtool.numerics.circuit_assumptions import check_splitting
+from jjtool.numerics.driven import check_span, is_long, is_steady
 from jjtool.numerics.guesses import ramp_guess
 from jjtool.numerics.stepping import quicker_scheme
 from jjtool.support.plain import plain_data
@@ -38,8 +39,23 @@ def checked(worker: Worker | None, run: Run) -> Run:
         found = by_parts(worker, run) if run.known.circuit else _by_trajectories(worker, run)
     if run.within and math.isnan(run.step):  # a chance may rise steeply at the end, so whole steps lead there
         found = found.with_step(run.end_time / math.ceil(run.end_time / found.step))
+    if run.within and run.method == "splitting" and is_steady(run) and (run.dark or is_long(run)):
+        found = _with_rate(worker, found)
     check_span(found)
     return found
+
+
+def _with_rate(worker: Worker | None, run: Run) -> Run:
+    """A run that ends at `max_time` has use for a steady rate too, if splitting can serve that."""
+    steady = run.held_at(run.bias)
+    try:
+        if run.known.circuit:
+            check_splitting(steady)
+        steady = checked(worker, steady)
+    except SettingError:
+        return run
+    checks, doubts = (run.checks or {}) | {"rate": True}, tuple(dict.fromkeys(run.doubts + steady.doubts))
+    return replace(run, amendments=steady.amendments, checks=checks, doubts=doubts)
 
 
 def _by_trajectories(worker: Worker | None, run: Run) -> Run:
@@ -85,8 +101,14 @@ def _by_trajectories(worker: Worker | None, run: Run) -> Run:
         doubts += _endless(run, exploration)
         if exploration.timed:
             checks["pilot_time"] = survey.duration
-    elif worker and not run.within and not run.equations.uses("t"):  # those find another well as they go
-        settled, checks["splitting"], more = assess(worker, settled, exploration, ramped=run.ramp is not None)
+    elif worker and not run.within:
+        ramped = run.ramp is not None
+        found = (
+            assess_driven(worker, settled, ramped)
+            if run.equations.uses("t")
+            else assess(worker, settled, exploration, ramped)
+        )
+        settled, checks["splitting"], more = found
         doubts += more
         if (steps := checks["splitting"]["relaxation_time"] / step) > _SLOW_RELAXATION:
             doubts.append(

@@ -18,6 +18,7 @@ from jjtool.numerics.assumptions import TOLERATED, memory_doubts
 from jjtool.numerics.guesses import guesses_for
 from jjtool.numerics.lines import trapped_share
 from jjtool.numerics.probing import Probe
+from jjtool.systems.autonomous import common_period
 from jjtool.systems.run import Run
 
 _WALKERS, _FEWEST = 256, 100
@@ -57,11 +58,7 @@ def assess(worker: Worker, run: Run, exploration: Exploration, ramped: bool) -> 
     figures: dict[str, Any] = {"relaxation_time": relaxation}
     doubts = []
     if not ramped:
-        early, later = _early_escapes(worker, run, settling + 2 * relaxation)
-        figures |= {"early_escapes": early}
-        if early > TOLERATED:
-            why = f"{early:.0%} of the realizations escape before they settle in the well"
-            raise _refusal("model.start", why, "start nearer its bottom")
+        figures["early_escapes"], later = _refuse_early_escapes(worker, run, settling + 2 * relaxation)
         doubts = memory_doubts(run.method, later * relaxation)
     if not exploration.is_one_line:
         if _stranded(worker, cold, settling, relaxation):
@@ -69,6 +66,43 @@ def assess(worker: Worker, run: Run, exploration: Exploration, ramped: bool) -> 
         if len(run.equations.coordinates) > 1:
             run, figures["rate_by_energy_over_own"] = _fairest(worker, run)
     return Assessment(run, figures, doubts)
+
+
+def assess_driven(worker: Worker, run: Run, ramped: bool) -> Assessment:
+    """Under a periodic drive the ensemble never stands still. Another well shows later, when legs don't come back."""
+    flight, period = fly(worker, run, count=_WALKERS), common_period(run.equations)
+    marks, firsts, counts = np.unique(flight.times, return_index=True, return_counts=True)
+    marks, groups = marks[counts >= _FEWEST], np.split(flight.positions, firsts[1:], axis=1)
+    if len(marks) < 8:
+        raise SettingError(
+            "method", "escapes come before the well settles, so times aren't exponential; use method: direct."
+        )
+    late = np.concatenate(groups[len(marks) - 6 : len(marks)], axis=1)
+    low, middle, high = np.quantile(late, [0.1, 0.5, 0.9], axis=1)
+    spans = [np.quantile(group, [0.1, 0.9], axis=1) for group in groups[: len(marks)]]
+    arrived = next(
+        (mark for mark, (a, b) in zip(marks, spans, strict=True) if ((a < high) & (b > low)).all()), marks[-1]
+    )
+    slopes, bath = Probe(run.equations).slopes(middle, run.bias), run.bath
+    diffusing = bath.damping * float((high - low).max() / 2.56) ** 2 / bath.temperature  # as in a well that wide
+    by_slope = bath.damping / float(slopes[slopes > 0].min()) if (slopes > 0).all() else math.inf
+    relaxation = max(
+        bath.inertia / bath.damping + (by_slope if diffusing / 30 < by_slope < 3 * diffusing else diffusing),
+        arrived / 3,
+    )
+    figures = {"relaxation_time": relaxation}
+    if not ramped:
+        whole = period * math.ceil(6 * relaxation / period) if period else 6 * relaxation
+        figures["early_escapes"] = _refuse_early_escapes(worker, run, whole)[0]
+    return Assessment(replace(run, amendments=replace(run.amendments, relaxation=relaxation)), figures, [])
+
+
+def _refuse_early_escapes(worker: Worker, run: Run, window: float) -> tuple[float, float]:
+    early, later = _early_escapes(worker, run, window)
+    if early > TOLERATED:
+        why = f"{early:.0%} of the realizations escape before they settle in the well"
+        raise _refusal("model.start", why, "start nearer its bottom")
+    return early, later
 
 
 def _another_well() -> SettingError:

@@ -102,3 +102,12 @@ class SweepAxis:
         values = np.unique(self.positions[np.isfinite(self.positions)])
         even = len(values) > 3 and np.ptp(np.diff(values)) < 1e-3 * np.ptp(values)
         return not self.ticks and not even and 0 < 30 * values[0] < values[-1]
+
+
+def axis_for(runs: Sequence[Run], *unnamed: str) -> SweepAxis:
+    """The sweep; or, with none, a place for each run."""
+    keys = [key for run in runs for key in run.swept if key not in unnamed]
+    if keys and all(keys[-1] in run.swept for run in runs):
+        return SweepAxis.along(runs, keys[-1], *unnamed)
+    ticks = [run.label_without(*unnamed) for run in runs]
+    return SweepAxis("", "", np.arange(len(runs), dtype=float), ticks, {"": list(range(len(runs)))})

@@ -10,21 +10,11 @@ import numpy as np
 from jjtool.analysis.chances import Chance
 from jjtool.figures.axes import SweepAxis
 from jjtool.figures.style import MARKERS, colours, literal
-from jjtool.systems.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RARE = 1e-3  # below this a linear axis shows nothing
-
-
-def axis_for(runs: Sequence[Run], *unnamed: str) -> SweepAxis:
-    """The sweep; or, with none, a place for each run."""
-    keys = [key for run in runs for key in run.swept if key not in unnamed]
-    if keys and all(keys[-1] in run.swept for run in runs):
-        return SweepAxis.along(runs, keys[-1], *unnamed)
-    ticks = [run.label_without(*unnamed) for run in runs]
-    return SweepAxis("", "", np.arange(len(runs), dtype=float), ticks, {"": list(range(len(runs)))})
 
 
 def draw_chances(

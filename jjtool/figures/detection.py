@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from jjtool.analysis.detection import Estimate, Test
 from jjtool.figures import cdf
-from jjtool.figures.axes import add_lab_axis, value_name
-from jjtool.figures.chances import RARE, axis_for, draw_chances
+from jjtool.figures.axes import add_lab_axis, axis_for, value_name
+from jjtool.figures.chances import RARE, draw_chances
 from jjtool.figures.density import draw_densities
 from jjtool.figures.moments import draw_curves, label_curves
 from jjtool.figures.style import colours, literal, new_figure
@@ -104,8 +104,12 @@ def _draw_rocs(axes: Axes, cases: Sequence[Case], switches: bool) -> None:
         for name, test in list(case.tests.items())[switches:]:
             best = name == "likelihood_ratio"
             label = literal(case.label, 30) if best and switches else None
-            style: dict[str, Any] = {"ls": "-" if best else "--", "marker": "o" if switches else ""}
-            axes.plot(test.false_alarm, test.detection, color=colour, label=label or None, lw=1.1, **style)
+            # Between two points a test decides by lot, which is a straight line on linear axes.
+            alarms = np.union1d(test.false_alarm, np.geomspace(test.false_alarm.min(initial=1), 1, 200))
+            found = np.interp(alarms, np.append(test.false_alarm, 1), np.append(test.detection, 1))
+            axes.plot(alarms, found, "-" if best else "--", color=colour, label=label or None, lw=1.1)
+            if switches:
+                axes.plot(test.false_alarm, test.detection, "o", color=colour)
             lowest = min(lowest, test.false_alarm.min(initial=1))
     guess = np.geomspace(lowest, 1, 200)
     axes.plot(guess, guess, ":", color="0.5", lw=0.8, label="guessing")

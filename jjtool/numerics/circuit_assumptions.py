@@ -7,7 +7,6 @@ import numpy as np
 from jjtool.errors import SettingError
 from jjtool.numerics.assumptions import SPLITTING_BARRIERS, TOLERATED, short_run_doubts
 from jjtool.numerics.circuit_scales import barrier, circuit_of, typical_bias
-from jjtool.numerics.driven import is_long
 from jjtool.systems.run import Run
 
 _GROSS = 0.05
@@ -20,7 +19,7 @@ def _refusal(key: str, why: str) -> SettingError:
 def check_splitting(run: Run) -> None:
     circuit = circuit_of(run)
     remembered = isinstance(circuit.start, float) or (circuit.start == "running" and not circuit.readout)
-    if remembered and (not run.within or is_long(run)):
+    if remembered and not run.within:
         raise _refusal("start", "it finds the rate out of a state that has forgotten its start")
     kick = circuit.V0 * max([noise.jump for noise in circuit.noises], default=0.0)
     if (kick * kick / 2 if circuit.inertia else circuit.V0 * kick / circuit.beta) > circuit.heat:

@@ -11,11 +11,23 @@ _LONG = 1000  # relaxation times, or periods: the start then delays by under 1% 
 MOST_STEPS = 4e6  # float counts half steps exactly up to twice this
 
 
+def is_steady(run: Run) -> bool:
+    """Whether it has a rate."""
+    return run.ramp is None and common_period(run.equations) < math.inf
+
+
+def has_rate(run: Run) -> bool:
+    """Whether the checks of a run that ends at `max_time` found that splitting can give that rate."""
+    return bool((run.checks or {}).get("rate"))
+
+
 def is_long(run: Run) -> bool:
     """Whether `max_time` is so long that a rate gives the chance."""
     period = common_period(run.equations)
     first = max([getattr(clock, "origin", 0.0) for clock in run.equations.clocks], default=0.0)
-    return run.ramp is None and run.end_time > _LONG * max(guesses_for(run).relaxation_time(), period / 10, first / 10)
+    return run.ramp is None and run.end_time > _LONG * max(
+        run.amendments.relaxation or guesses_for(run).relaxation_time(), period / 10, first / 10
+    )
 
 
 def check_periodic(run: Run) -> None:
@@ -31,7 +43,7 @@ def check_span(run: Run) -> None:
     """Once the step is known."""
     if run.method != "splitting":
         return
-    by_period = not run.within or is_long(run)
+    by_period = not run.within or (has_rate(run) and is_long(run))
     if (steps := (common_period(run.equations) if by_period else run.end_time) / run.step) > MOST_STEPS:
         key, what = ("method", "a period") if by_period else ("max_time", "it")
         problem = f"{what} takes {steps:.1e} steps, and splitting follows at most {MOST_STEPS:.0e}; shorten it."

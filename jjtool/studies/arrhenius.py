@@ -11,6 +11,8 @@ import numpy as np
 from jjtool.analysis.lines import fit_line
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
+from jjtool.figures.axes import axis_for
+from jjtool.figures.moments import draw_curves, label_curves
 from jjtool.figures.style import DASHES, MARKERS, colours, literal, new_figure
 from jjtool.results.statistics import Statistics
 from jjtool.studies.comparison import NAMES, predict, threshold_note
@@ -32,8 +34,10 @@ def report(context: Context) -> Report:
     if all(len(group) == 1 for group in groups.values()):  # each series is one temperature
         groups = {"": context.results}
 
-    figure = new_figure(6.8, 4.8)
-    axes = figure.add_subplot()
+    sweep = axis_for([group[0].run for group in groups.values()], *_TEMPERATURES)
+    swept = bool(sweep.key) and len(groups) > 2
+    figure = new_figure(6.8 + 3 * swept, 4.8)
+    axes, *beside = figure.subplots(1, 1 + swept, squeeze=False, width_ratios=[1.5, 1][: 1 + swept])[0]
     fits: list[dict[str, Any]] = []
     for number, ((label, group), colour) in enumerate(zip(groups.items(), colours(len(groups)), strict=True)):
         group = sorted(group, key=lambda result: -result.run.bath.temperature)
@@ -56,6 +60,12 @@ def report(context: Context) -> Report:
     axes.set(xlabel="inverse noise intensity 1/D = 1/βθ", ylabel="ln ⟨τ⟩  (τ in normalized time)")
     axes.set_ylim(top=axes.get_ylim()[1] + 0.07 * min(len(groups), 4) * np.ptp(axes.get_ylim()))
     axes.legend(loc="upper left", fontsize=7.5)
+
+    for right in beside:
+        heights, errors = (np.array([fit[f"quasipotential_arrhenius{end}"] for fit in fits]) for end in ("", "_stderr"))
+        draw_curves(right, sweep, heights, errors, [])
+        label_curves(right, sweep)
+        right.set_ylabel("quasipotential ΔU, from τ ∝ exp(ΔU/θ)")
 
     notes = ["Bars are one standard error; the fits are unweighted. ΔU = slope/β is the quasipotential."]
     notes += [threshold_note([result.run for result in context.results])] if context.plan.settings.compare else []

@@ -35,7 +35,7 @@ def _method(group: Sequence[Statistics]) -> str:
         parts += [
             "/".join(dict.fromkeys(getattr(run, key) for run in runs)) for key in ("integrator", "precision", "rng")
         ]
-        parts += [f"h = {_ranged([run.step for run in runs], 'g')}", _ending(runs)]
+        parts += [f"h = {_ranged([run.step for run in runs], '.4g')}", _ending(runs)]
     if first.within and first.method == "splitting":
         ways = {result.samples.estimate.details["by"] for result in group if result.samples.estimate}
         count = f"to {first.target_error:.1%}" + "".join(text for way, text in _WAYS.items() if way in ways)

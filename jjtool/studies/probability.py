@@ -8,7 +8,8 @@ from jjtool.analysis.chances import Chance, counted
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.experiment.schema import Settings
-from jjtool.figures.chances import RARE, axis_for, draw_chances
+from jjtool.figures.axes import axis_for
+from jjtool.figures.chances import RARE, draw_chances
 from jjtool.figures.maps import Map
 from jjtool.figures.moments import label_curves
 from jjtool.figures.style import new_figure

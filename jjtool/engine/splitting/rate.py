@@ -24,6 +24,7 @@ _FEWEST = 200, 96
 _FEWEST_THEN = 40, 512
 #: Where a readout or a shunt is slower than the well, legs are long, and there are fewer.
 _FEWEST_SLOW, _SLOW_LEGS, _ROUGH_LEGS = (64, 32), 2048, 512
+_MOST_GONE = 0.25  # of the roots
 _CARRIERS = 10  # estimates
 _MOST_EFFORT = 200  # times the first guess
 
@@ -42,6 +43,7 @@ class AtBias:
 
     def __init__(self, run: Run, bias: float) -> None:
         self.run, self.bias = run, bias
+        self.name = "within" if run.within else repr(bias)  # of its jobs and streams
         self.fixed = run if run.within else run.held_at(bias)
         self.program: Program = program_for(self.fixed)
         relaxation = run.amendments.relaxation or guesses_for(self.fixed).relaxation_time()
@@ -56,17 +58,30 @@ class AtBias:
         self.pilot_legs = _SLOW_LEGS if self.is_slow else LEGS
 
     def _arguments(self, name: str) -> tuple[object, ...]:
-        return self.program, self.run.stream_key(f"{self.bias!r} {name}"), self.relaxation
+        return self.program, self.run.stream_key(f"{self.name} {name}"), self.relaxation
 
     def pilot(self, rough: bool = False) -> Script[Findings]:
         name, legs = ("rough pilot", _ROUGH_LEGS) if rough else ("pilot", self.pilot_legs)
-        (answer,) = yield [Request(pilot_job, (*self._arguments(name), self.quick, legs), f"{self.bias!r} {name}")]
+        (answer,) = yield [Request(pilot_job, (*self._arguments(name), self.quick, legs), f"{self.name} {name}")]
         return Findings.unpacked(answer)
 
     def short_run(self) -> Script[tuple[float, float]]:
         """The share that escapes without any splitting, and within what time."""
-        (answer,) = yield [Request(short_run_job, self._arguments("short run"), f"{self.bias!r} short run")]
+        (answer,) = yield [Request(short_run_job, self._arguments("short run"), f"{self.name} short run")]
         return float(answer[1]), SHORT_RUN * self.relaxation * self.run.step
+
+    def _of_survivors(self, flux: float, error: float) -> tuple[float, float]:
+        """Under a drive a root that escapes is gone, so the flux is the rate times the share that is left."""
+        begin, end = (steps * self.run.step for steps in window(self.program, self.relaxation))
+        if flux * (begin + end) / 2 > _MOST_GONE:
+            raise JJToolError(
+                f"splitting can't go on at γ = {self.run.sign * self.bias:.4g}: escapes come within a few periods or "
+                "relaxation times. Use method: direct."
+            )
+        rate = flux
+        for _ in range(30):
+            rate = flux * math.exp(rate * begin) * rate * (end - begin) / -math.expm1(-rate * (end - begin))
+        return rate, error * rate / flux / (1 - rate * (begin + end) / 2)
 
     def rate(self, target: float) -> Script[RatePoint]:
         pilot = yield from self.pilot()
@@ -83,7 +98,7 @@ class AtBias:
         while len(rates) < wanted:
             numbers = range(len(rates), wanted)
             answers = yield [
-                Request(estimates_job, arguments, f"{self.bias!r} {i}", Part(i, roots, steps)) for i in numbers
+                Request(estimates_job, arguments, f"{self.name} {i}", Part(i, roots, steps)) for i in numbers
             ]
             rates += [per_step / self.run.step for _, per_step in answers]
             mean, stderr = float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(len(rates)))
@@ -98,4 +113,6 @@ class AtBias:
                         "progress expression, raise target_error, or use method: direct."
                     )
                 wanted = math.ceil(len(rates) * min(1.15 * shortfall, 8))
+        if self.program.timing and self.program.timing.period:
+            mean, stderr = self._of_survivors(mean, stderr)
         return RatePoint(self.bias, mean, stderr, len(ladder.rungs), len(rates))

@@ -14,9 +14,8 @@ from jjtool.engine.splitting.rate import AtBias
 from jjtool.engine.work import Part, Request
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import Outcome
-from jjtool.numerics.driven import is_long
+from jjtool.numerics.driven import has_rate, is_long
 from jjtool.results.samples import RateEstimate
-from jjtool.systems.autonomous import common_period
 from jjtool.systems.run import Run
 
 _BATCH, _FIRST_BATCHES = 256, 4
@@ -25,7 +24,7 @@ _COMMON = 0.02
 
 def within_script(run: Run) -> Script[RateEstimate]:
     assert run.step_limit is not None
-    time, steady = run.step_limit * run.step, AtBias(run.held_at(run.bias), run.bias) if _is_steady(run) else None
+    time, steady = run.step_limit * run.step, AtBias(run.held_at(run.bias), run.bias) if has_rate(run) else None
     long = steady is not None and is_long(run)
     share = (yield from steady.short_run())[0] if steady and long else 0.0
     if steady and long and not share:
@@ -47,11 +46,6 @@ def within_script(run: Run) -> Script[RateEstimate]:
         point = yield from steady.rate(run.target_error)
         return replace(found, rate=point.rate, rate_stderr=point.stderr)
     return found
-
-
-def _is_steady(run: Run) -> bool:
-    """Whether it has a rate."""
-    return run.ramp is None and common_period(run.equations) < math.inf
 
 
 def _counts(run: Run, batches: range) -> Script[tuple[int, int]]:
