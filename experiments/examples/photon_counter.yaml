@@ -4,7 +4,7 @@ title: Efficiency and dark counts of a threshold detector
 study: detection
 junction: {critical_current: 1 uA, capacitance: 1 pF, resistance: 500 ohm, temperature: 100 mK}
 threshold: pi
-signal: {shape: gaussian, amplitude: 22 nA, at: 0.6 ns, width: 0.15 ns, frequency: 5.6 GHz, phase: random}
+signal: {shape: gaussian, amplitude: 55 nA, at: 0.6 ns, width: 0.15 ns, frequency: 5.6 GHz, phase: random}
 max_time: 1.5 ns
 realizations: 20000
 target_error: 10%

@@ -7,7 +7,7 @@ bias: 0.8
 threshold: pi
 signal: {shape: sine, amplitude: 0.01, omega: 0.68}
 observations: 20
-realizations: 200000
+realizations: 100000
 seed: 1
 sweep:
   signal.amplitude: [0.002, 0.004, 0.007, 0.01]

@@ -29,7 +29,7 @@ def signals(settings, overrides=()):
 )
 def test_one_signal_in_other_words(other):
     ((found,),), ((expected,),) = signals(LAB | {"signal": SINE}, {"signal": other}), signals(LAB | {"signal": [SINE]})
-    assert found == pytest.approx(expected, rel=1e-12)
+    assert found == expected | {"omega": pytest.approx(expected["omega"], rel=1e-12)}
 
 
 @pytest.mark.parametrize("signal", [SINE, [SINE]])

@@ -1,0 +1,110 @@
+"""Detection, against closed forms for exponential times and for switches, and with no signal at all."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jjtool
+from jjtool import theory
+from jjtool.analysis import detection
+from jjtool.analysis.chances import Chance
+from jjtool.analysis.likelihood_ratio import learn
+from tests.helpers import overdamped
+
+OPTIONS = {"backend": "cpu", "quiet": True}
+JUNCTION = {
+    "study": "detection",
+    "junction": {"V0": 1, "beta": 0.3, "theta": 0.12},
+    "bias": 0.5,
+    "threshold": 4,
+    "seed": 1,
+}
+
+
+@pytest.mark.parametrize("observations", [1, 8])
+def test_exponential_times_give_the_closed_forms(observations):
+    rng = np.random.default_rng(0)
+    lit, dark = rng.exponential(1 / 1.5, (2, 80_000)), rng.exponential(1, (2, 80_000))
+    score = learn(lit[0], dark[0])
+    for test in (
+        detection.summed_test(-lit[1], -dark[1], observations),
+        detection.summed_test(score(lit[1]), score(dark[1]), observations),
+    ):
+        assert test.auc.value == pytest.approx(
+            stats.f.cdf(1.5, 2 * observations, 2 * observations), abs=3.5 * test.auc.stderr
+        )
+        exact = stats.gamma.cdf(1.5 * stats.gamma.ppf(test.false_alarm, observations), observations)
+        assert test.detection == pytest.approx(exact, abs=0.02)
+
+
+def test_errors_match_the_scatter():
+    rng = np.random.default_rng(1)
+    pairs = [(rng.exponential(0.5, 500), rng.exponential(1, 500)) for _ in range(600)]
+    for index, exact in ((detection.auc, 1 / 3), (detection.kumar_carroll, 0.5 / np.sqrt(0.625))):
+        values, errors = np.array([index(*pair) for pair in pairs]).T
+        assert values.std() == pytest.approx(errors.mean(), rel=0.1) and values.mean() == pytest.approx(
+            exact, abs=0.008
+        )
+
+
+def test_the_learnt_test_finds_what_the_mean_cannot():
+    rng = np.random.default_rng(2)
+    dark, lit = rng.exponential(100, (2, 40_000))
+    lit = lit[rng.random(len(lit)) < (1 + 0.5 * np.sin(lit)) / 1.5][:20_000]
+    score = learn(lit[:10_000], dark[:10_000], [1.0])
+    assert detection.summed_test(score(lit[10_000:]), score(dark[10_000:]), 10).auc.value > 0.75
+
+
+def test_counts_of_switches():
+    test = detection.switch_test(Chance(0.3, 0.01), Chance(1e-9, 1e-10), 5)
+    assert test.auc.value == pytest.approx(1 - 0.7**5 / 2)
+    assert test.false_alarm[-2] == pytest.approx(5e-9) and test.detection[-2] == pytest.approx(1 - 0.7**5)
+
+
+@pytest.mark.parametrize("more", [{}, {"bias": None, "ramp": {"rate": 1e-3}}], ids=["times", "currents"])
+def test_with_no_signal_the_area_is_a_half(tmp_path, more):
+    settings = JUNCTION | {
+        "signal": {"shape": "sine", "amplitude": 0, "omega": 0.8},
+        "realizations": 20_000,
+        "observations": 5,
+    }
+    result = jjtool.run(settings | more, out=tmp_path, **OPTIONS)
+    (case,) = result.analysis["detection"]
+    assert result.runs[0].parameters["step"] == result.runs[1].parameters["step"]
+    assert not np.array_equal(result.runs[0].value, result.runs[1].value)
+    for entry in (case, *case["roc"].values()):
+        assert entry["auc"] == pytest.approx(0.5, abs=3.5 * entry["auc_stderr"])
+
+
+def test_a_level_signal_gives_the_ratio_of_two_rates_and_a_sweep_shares_its_dark_run(tmp_path):
+    settings = JUNCTION | {"signal": {"shape": "table", "points": [[0, 0.03], [1, 0.03]]}, "realizations": 8000}
+    settings["sweep"] = {"signal.points.0.1": [0.03, 0.031]}
+    result = jjtool.run(settings, out=tmp_path, **OPTIONS)
+    lit, dark = theory.fokker_planck_rate([0.53, 0.5], 1, 0.3, 0.12).rate
+    case = result.analysis["detection"][0]
+    assert case["auc"] == pytest.approx(lit / (lit + dark), abs=4 * case["auc_stderr"])
+    assert np.array_equal(result.runs[1].value, result.runs[3].value)
+    assert [run.seconds for run in jjtool.run(settings, out=tmp_path, **OPTIONS).runs] == [
+        run.seconds for run in result.runs
+    ]
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        {"junction": {"V0": 1, "beta": 1, "theta": 0.02, "capacitance": 0}, "threshold": "pi"},
+        pytest.param(overdamped("gamma - sin(x)", 0.02, float(np.arcsin(0.7)), "x > pi"), marks=pytest.mark.slow),
+    ],
+    ids=["junction", "model"],
+)
+def test_a_pulses_efficiency_and_its_dark_count_time_by_splitting(tmp_path, system):
+    signal = {"shape": "gaussian", "amplitude": 0.5, "at": 10, "width": 2}
+    settings = system | {"study": "detection", "bias": 0.7, "signal": signal, "max_time": 30, "seed": 1}
+    result = jjtool.run(settings | {"realizations": 20_000, "target_error": 0.04}, out=tmp_path, **OPTIONS)
+    (case,) = result.analysis["detection"]
+    x = np.linspace(-3, np.pi, 20_001)
+    weight = np.exp((np.cos(x) + 0.7 * x) / 0.02)
+    exact = np.sum((np.cumsum(weight) / weight)[x > np.arcsin(0.7)]) * (x[1] - x[0]) ** 2 / 0.02
+    assert [run.method for run in result.runs] == ["direct", "splitting"]
+    assert case["efficiency"] == pytest.approx(0.24375, abs=4 * case["efficiency_stderr"])
+    assert case["dark_count_time"] == pytest.approx(exact, abs=4 * case["dark_count_time_stderr"])

@@ -1,0 +1,46 @@
+"""Probabilities within `max_time`, their limits, and their shares."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jjtool
+from jjtool.analysis.chances import counted
+from tests.helpers import overdamped
+
+OPTIONS = {"backend": "cpu", "quiet": True}
+
+
+@pytest.mark.parametrize("events", [0, 1, 17, 50])
+def test_limits_are_the_exact_binomial_ones(events):
+    assert counted(events, 50)[2:] == pytest.approx(stats.binomtest(events, 50).proportion_ci())
+
+
+def test_an_s_curve_of_free_diffusion_down_to_no_event(tmp_path):
+    settings = overdamped("0*x", 0.5, 0, "x > b", b=1) | {"study": "probability", "max_time": 1, "seed": 1}
+    levels = np.array([0.5, 2, 9])
+    result = jjtool.run(
+        settings | {"realizations": 50_000, "sweep": {"model.parameters.b": levels}}, out=tmp_path, **OPTIONS
+    )
+    table, exact = result.table, 2 * stats.norm.sf(levels)
+    assert table["probability"][:2] == pytest.approx(exact[:2], abs=4 * table["probability_stderr"].max())
+    assert table["probability"][2] == 0 and table["probability_high"][2] == pytest.approx(3.689 / 50_000, rel=1e-3)
+    assert not result.summary["warnings"]
+
+
+def test_the_shares_of_two_bounds_are_printed_and_drawn(tmp_path, capsys):
+    settings = overdamped("0*x", 1, 0.5, "x > 1 or x < -1") | {"study": "probability", "max_time": 20, "seed": 1}
+    result = jjtool.run(settings | {"realizations": 20_000}, out=tmp_path, backend="cpu")
+    above, below = result.runs[0].thresholds
+    assert above["share"] == pytest.approx(0.75, abs=4 * above["share_stderr"]) and above["share"] + below["share"] == 1
+    assert "x < -1: 0.2" in capsys.readouterr().err
+    assert result.figure.axes[0].get_legend_handles_labels()[1] == ["any", "x > 1", "x < -1"]
+
+
+def test_splitting_is_stored_and_repeated(tmp_path):
+    settings = overdamped("-x", 0.03, 0, "x > 1") | {"study": "probability", "max_time": 5, "method": "splitting"}
+    first = jjtool.run(settings | {"target_error": 0.2, "seed": 1}, out=tmp_path, **OPTIONS)
+    again = jjtool.run(first.folder / "experiment.yaml", out=tmp_path / "again", **OPTIONS)
+    stored = jjtool.run(settings | {"target_error": 0.2, "seed": 1}, out=tmp_path, **OPTIONS)
+    assert 0 < first.runs[0].probability == again.runs[0].probability == stored.runs[0].probability < 1e-5
+    assert stored.runs[0].seconds == first.runs[0].seconds
