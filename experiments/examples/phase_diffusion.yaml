@@ -15,6 +15,6 @@ show: density
 realizations: 2000
 seed: 1
 sweep:
-  junction.temperature: [0.1 K, 0.25 K, 0.5 K, 0.75 K, 1 K, 1.5 K, 2 K, 3 K, 4 K]
+  junction.temperature: [0.15 K, 0.3 K, 0.5 K, 0.75 K, 1 K, 1.5 K, 2 K, 3 K, 4 K]
 profiles:
   smoke: {title: "Phase diffusion, smoke test", ramp: {rate: 50 MHz}, realizations: 64, sweep: {junction.temperature: [1 K, 3 K]}}

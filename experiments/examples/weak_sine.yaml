@@ -7,6 +7,7 @@ bias: 0.8
 threshold: pi
 signal: {shape: sine, amplitude: 0.01, omega: 0.68}
 observations: 20
+show: density
 realizations: 100000
 seed: 1
 sweep:

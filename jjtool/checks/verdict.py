@@ -17,7 +17,7 @@ from jjtool.expressions.tree import evaluate
 from jjtool.numerics import rounding
 from jjtool.numerics.assumptions import TOLERATED
 from jjtool.numerics.circuit_assumptions import check_splitting
-from jjtool.numerics.driven import check_span, is_long, is_steady
+from jjtool.numerics.driven import is_long, is_steady, with_span_checked
 from jjtool.numerics.guesses import ramp_guess
 from jjtool.numerics.stepping import quicker_scheme
 from jjtool.support.plain import plain_data
@@ -41,8 +41,7 @@ def checked(worker: Worker | None, run: Run) -> Run:
         found = found.with_step(run.end_time / math.ceil(run.end_time / found.step))
     if run.within and run.method == "splitting" and is_steady(run) and (run.dark or is_long(run)):
         found = _with_rate(worker, found)
-    check_span(found)
-    return found
+    return with_span_checked(found)
 
 
 def _with_rate(worker: Worker | None, run: Run) -> Run:

@@ -2,12 +2,13 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from jjtool.experiment.schema import MAX_RUNS, STRUCTURE_KEYS, RangeSettings, validated
-from jjtool.experiment.tree import ALTERNATIVES, Text, Tree, locate, merged, nested, place_of, refusal, undotted
+from jjtool.experiment.tree import Text, Tree, alternative, locate, merged, nested, place_of, refusal, undotted
 from jjtool.support import units
 from jjtool.support.wording import quoted, suggestion
 
@@ -42,14 +43,12 @@ def with_profile(tree: Tree, profile: str | None, overrides: list[Tree], place: 
 def _pinned(tree: Tree, overrides: list[Tree], place: str) -> Tree:
     """Write --set into the series and take it out of the sweeps, so that it wins over both."""
     paths = [path for override in overrides for path in paths_in(override) if path[0] not in STRUCTURE_KEYS]
-    fixed = {
-        ".".join((*path[:-1], last)) for path in paths for last in (path[-1], ALTERNATIVES.get(path[-1], path[-1]))
-    }
+    fixed = {_spelling(key) for path in paths for key in (".".join(path), alternative(".".join(path)))}
 
     def unswept(part: Tree) -> Tree:
         if not isinstance(part.get("sweep"), dict):
             return part
-        return part | {"sweep": {key: values for key, values in part["sweep"].items() if key not in fixed}}
+        return part | {"sweep": {key: values for key, values in part["sweep"].items() if _spelling(key) not in fixed}}
 
     if "series" in tree:
         if not isinstance(tree["series"], list) or not all(isinstance(item, dict) for item in tree["series"]):
@@ -62,6 +61,11 @@ def _pinned(tree: Tree, overrides: list[Tree], place: str) -> Tree:
             ]
         tree = tree | {"series": [unswept(item) for item in items]}
     return unswept(tree)
+
+
+def _spelling(key: str) -> str:
+    """The first signal or noise may go without its number."""
+    return re.sub(r"^(signal|noise)\.0\.", r"\1.", key)
 
 
 def paths_in(tree: Tree) -> Iterator[tuple[str, ...]]:

@@ -13,7 +13,8 @@ MAX_NODES = 30_000  # aliases count for all that they stand for
 Tree = dict[str, Any]
 Path = tuple[str | int, ...]
 #: Keys that say the same thing in two ways: an override of one removes the other.
-ALTERNATIVES = {"theta": "D", "D": "theta", "frequency": "omega", "omega": "frequency"}
+_ALTERNATIVES = {"theta": "D", "D": "theta"}
+_SIGNAL_ALTERNATIVES = {"frequency": "omega", "omega": "frequency"}
 #: Keys that hold one item or a list, each with the key that says what kind an item is.
 _ONE_OR_MORE = {"signal": "shape", "noise": "kind"}
 
@@ -93,6 +94,13 @@ def undotted(tree: Tree) -> Tree:
     return result
 
 
+def alternative(key: str, within: str = "") -> str:
+    """The other way to say a dotted key; itself if there is none."""
+    prefix, dot, last = key.rpartition(".")
+    of_signal = "signal" in (within, key.partition(".")[0])
+    return prefix + dot + (_SIGNAL_ALTERNATIVES if of_signal else _ALTERNATIVES).get(last, last)
+
+
 def _merged_items(old: Any, override: Tree, section: str, keep_null: bool) -> Any:
     """An override names items by their number, or means the only one. An item of another kind replaces it."""
 
@@ -137,8 +145,7 @@ def merged(base: Tree, override: Tree, *, keep_null: bool = False, within: str =
     """Mappings merge, anything else replaces, and null removes a key."""
     result = dict(base)
     for key, value in override.items():
-        prefix, dot, last = key.rpartition(".")
-        rival = prefix + dot + ALTERNATIVES.get(last, last)
+        rival = alternative(key, within)
         if within in ("junction", "model", "sweep", "signal") and rival not in override and value is not None:
             result.pop(rival, None)
         old = result.get(key)

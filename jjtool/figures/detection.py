@@ -37,7 +37,7 @@ class Case(NamedTuple):
         return self.lit.run.label_without("signal")
 
 
-def draw_detection(cases: Sequence[Case]) -> Figure:
+def draw_detection(cases: Sequence[Case], density: bool) -> Figure:
     switches = cases[0].lit.run.within
     count = 3 if switches or len(cases) > 2 else 2
     figure = new_figure(1 + 3.6 * count, 4.3)
@@ -47,7 +47,7 @@ def draw_detection(cases: Sequence[Case]) -> Figure:
     if switches:
         _draw_switches(first, middle[0], cases)
     else:
-        _draw_distributions(first, shown)
+        _draw_distributions(first, shown, density)
         for axes in middle:
             sweep = axis_for([case.lit.run for case in cases], "signal")
             areas, errors = np.array([case.auc for case in cases]).T
@@ -58,7 +58,7 @@ def draw_detection(cases: Sequence[Case]) -> Figure:
     return figure
 
 
-def _draw_distributions(axes: Axes, cases: Sequence[Case]) -> None:
+def _draw_distributions(axes: Axes, cases: Sequence[Case], density: bool) -> None:
     curves, darks = [], {}
     for case, colour in zip(cases, colours(len(cases)), strict=True):
         curves.append(cdf.sample_curve(literal(case.label, 30) or "with the signal", case.lit.samples, colour))
@@ -69,7 +69,10 @@ def _draw_distributions(axes: Axes, cases: Sequence[Case]) -> None:
     logarithmic = runs[0].ramp is None and all((part > 0).all() for part in values)
     x = cdf.span(values, logarithmic, False)
     axes.set_xscale("log" if logarithmic else "linear")
-    draw_densities(axes, x, curves, logarithmic)
+    if density:
+        draw_densities(axes, x, curves, logarithmic)
+    else:
+        cdf.draw_cdfs(axes, x, curves, short_bands=True)
     axes.set_xlabel(value_name(runs[0]))
     add_lab_axis(axes, runs, x[len(x) // 2])
     axes.legend(fontsize=7)

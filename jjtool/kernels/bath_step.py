@@ -14,7 +14,6 @@ from jjtool.expressions.tree import Node
 from jjtool.systems.equations import Equations
 
 _FARTHEST = 1e5  # that one impulse takes a phase in a step: float can still fold that
-_SMALLEST = 1e-25  # a factor below it changes nothing, and float could not hold it
 
 
 def deviate_name(kind: str, number: int) -> str:
@@ -72,7 +71,7 @@ def bath_step(equations: Equations, step: float) -> BathStep:
 
 def _sum(factors: list[float], terms: list[Node]) -> Node:
     kept = [(float(f"{factor:.13g}"), term) for factor, term in zip(factors, terms, strict=True)]
-    return total([times(factor, term) for factor, term in kept if abs(factor) > _SMALLEST])
+    return total([times(factor, term) for factor, term in kept])
 
 
 def _linear_system(equations: Equations) -> tuple[list[str], np.ndarray, np.ndarray, np.ndarray]:

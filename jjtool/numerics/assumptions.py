@@ -105,7 +105,7 @@ def quantum_doubts(run: Run) -> list[str]:
     crossover = float(damped_crossover(min(abs(gamma), 1), junction.V0, junction.beta))
     if junction.theta >= crossover:
         return []
-    shown = units.shown(crossover * run.lab.temperature, units.TEMPERATURE, 2)
+    shown = units.shown(crossover * run.lab.temperature, units.TEMPERATURE, 3)
     return [
         f"the temperature is below the quantum crossover, {shown}. The simulation is classical, and leaves out "
         "the tunnelling that then leads; compare: [crossover] draws it."

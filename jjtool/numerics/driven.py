@@ -1,6 +1,7 @@
 """What splitting assumes where the equations depend on time, or end at `max_time`."""
 
 import math
+from dataclasses import replace
 
 from jjtool.errors import SettingError
 from jjtool.numerics.guesses import guesses_for
@@ -8,7 +9,8 @@ from jjtool.systems.autonomous import common_period
 from jjtool.systems.run import Run
 
 _LONG = 1000  # relaxation times, or periods: the start then delays by under 1% of it
-MOST_STEPS = 4e6  # float counts half steps exactly up to twice this
+_MOST_STEPS = 4e6  # float counts half steps exactly up to twice this
+_STEPS_IN_FLOAT = 1e5  # it then holds a time to under a hundredth of a step
 
 
 def is_steady(run: Run) -> bool:
@@ -39,12 +41,18 @@ def check_periodic(run: Run) -> None:
         )
 
 
-def check_span(run: Run) -> None:
-    """Once the step is known."""
+def with_span_checked(run: Run) -> Run:
+    """Once the step is known. Splitting's time is a number of the state, which has only so many digits."""
     if run.method != "splitting":
-        return
+        return run
     by_period = not run.within or (has_rate(run) and is_long(run))
-    if (steps := (common_period(run.equations) if by_period else run.end_time) / run.step) > MOST_STEPS:
+    steps = (common_period(run.equations) if by_period else run.end_time) / run.step
+    if steps > _MOST_STEPS:
         key, what = ("method", "a period") if by_period else ("max_time", "it")
-        problem = f"{what} takes {steps:.1e} steps, and splitting follows at most {MOST_STEPS:.0e}; shorten it."
+        problem = f"{what} takes {steps:.1e} steps, and splitting follows at most {_MOST_STEPS:.0e}; shorten it."
         raise SettingError(key, problem)
+    if steps < _STEPS_IN_FLOAT or run.precision == "double" or not run.equations.uses("t"):
+        return run
+    return replace(
+        run, precision="double", checks=(run.checks or {}) | {"precision": {"rounding": 0.0, "raised": True}}
+    )

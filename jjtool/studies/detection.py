@@ -37,7 +37,9 @@ def report(context: Context) -> Report:
         notes[0] += " The count of switches is both the mean and the likelihood ratio. Bars are 95% limits."
     else:
         notes[0] += " Both tests are learnt on half the samples, and scored on the other half."
-    return Report(draw_detection(cases), {"detection": entries}, notes, lines=lines)
+    return Report(
+        draw_detection(cases, context.plan.settings.show == "density"), {"detection": entries}, notes, lines=lines
+    )
 
 
 def _case(lit: Statistics, dark: Statistics, observations: int) -> Case:
@@ -111,5 +113,6 @@ def _check_runs(runs: Sequence[Run]) -> None:
 
 
 DETECTION = Study(
-    Needs(ramp="allowed", chances=True, darks=True, check_settings=_check_settings, check_runs=_check_runs), report
+    Needs(ramp="allowed", chances=True, darks=True, shows=True, check_settings=_check_settings, check_runs=_check_runs),
+    report,
 )

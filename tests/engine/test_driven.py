@@ -87,6 +87,11 @@ def test_a_long_time_goes_by_the_rate(cpu):
     assert_agree(found(cpu, settings, method="splitting", target_error=0.03), (exact, 0))
 
 
+def test_a_chance_out_of_reach_gets_limits_and_a_warning(cpu):
+    estimate = simulate(cpu, junction(0.3, 0.01, max_time=0.5) | WITHIN, method="splitting").estimate
+    assert estimate.chance.value == 0 < estimate.chance.high < 0.01 and "no way" in estimate.warnings[0]
+
+
 @pytest.mark.parametrize(
     "settings",
     [

@@ -49,6 +49,11 @@ def test_overrides_reach_into_lists_and_another_shape_replaces():
     assert signals(table)[0][0]["points"] == ((0, 0), (1, 0.2))
 
 
+def test_set_wins_over_a_sweep_in_any_spelling():
+    swept = LAB | {"signal": SINE, "sweep": {"signal.0.frequency": ["1 GHz", "2 GHz"]}}
+    assert len(signals(swept, ["signal.omega=1 Grad/s"])) == 1
+
+
 def test_a_junction_with_nothing_added_keeps_its_stored_work():
     spelled = LAB | {"junction": lab_junction(current_phase="sin(phi)"), "start": "rest", "signal": []}
     assert make_plan(spelled).runs[0].identity("cpu") == make_plan(LAB).runs[0].identity("cpu")

@@ -40,7 +40,7 @@ class Findings(NamedTuple):
     @classmethod
     def unpacked(cls, numbers: np.ndarray) -> "Findings":
         steps, rate, variance = numbers[:3]
-        return cls(steps, rate, variance, Ladder.unpacked(numbers[3:]))
+        return cls(steps, rate, variance, Ladder.unpacked(numbers[3:]) if rate else Ladder(math.nan, []))
 
 
 class _Climb(NamedTuple):
@@ -70,7 +70,7 @@ def pilot_job(
     escapes_before = 0
     while len(climbed) < len(levels) - 1 and len(states):
         if len(levels) > _MOST_LEVELS:
-            raise stuck(f"{_MOST_LEVELS} levels don't reach the threshold")
+            return _out_of_reach(sampler, f"{_MOST_LEVELS} levels don't reach the threshold")
         rung, stage = Rung.around(levels[-1], states, sampler.rng, spread=bool(program.timing)), len(levels) - 1
         cells = rung.cells(states)
         picked, weights = sampler.resample(weights, 1 / np.bincount(cells, weights)[cells], legs)
@@ -86,10 +86,17 @@ def pilot_job(
         rate += np.sum(weights * outcome.escaped)
         states, weights, escapes_before = outcome.risen, weights[outcome.parents] * outcome.factors, escapes
     if not rate:
-        raise stuck("no trajectory reaches the threshold")
+        return _out_of_reach(sampler, "no trajectory reaches the threshold")
     variance = _learn(climbed, rate)
     ladder = Ladder(levels[0], [rung for rung, *_ in climbed])
     return Findings(sampler.steps, rate, variance, ladder).packed()
+
+
+def _out_of_reach(sampler: Sampler, why: str) -> np.ndarray:
+    """Within a horizon that is an answer, as an S-curve may well begin there."""
+    if not (sampler.program.timing and sampler.program.timing.horizon):
+        raise stuck(why)
+    return np.array([sampler.steps, 0.0, 0.0])
 
 
 def short_run_job(worker: Worker, program: Program, key: tuple[int, int], relaxation: int) -> np.ndarray:

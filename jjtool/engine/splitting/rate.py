@@ -85,6 +85,8 @@ class AtBias:
 
     def rate(self, target: float) -> Script[RatePoint]:
         pilot = yield from self.pilot()
+        if not pilot.rate:
+            return RatePoint(self.bias, 0.0, 0.0, 0, 0)
         ladder, effort = pilot.ladder, pilot.variance / target**2
         fewest, fewest_legs = _FEWEST_SLOW if self.is_slow else _FEWEST if ladder.is_whole else _FEWEST_THEN
         legs = int(np.clip(effort / fewest, fewest_legs, _MOST_LEGS))

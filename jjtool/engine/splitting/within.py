@@ -40,6 +40,11 @@ def within_script(run: Run) -> Script[RateEstimate]:
         events, trials = yield from _counts(run, range(_FIRST_BATCHES, 2 * _FIRST_BATCHES + int(wanted / _BATCH)))
         return RateEstimate(details={"by": "counting", "trials": trials}, chance=counted(events, trials))
     point = yield from AtBias(run, run.bias).rate(run.target_error)
+    if not point.rate:
+        doubt = "splitting finds no way to the threshold within max_time, so the limits are those of a plain count."
+        return RateEstimate(
+            details={"by": "counting", "trials": trials}, warnings=(doubt,), chance=counted(events, trials)
+        )
     details: dict[str, Any] = {"by": "trees", "levels": point.levels, "estimates": point.estimates}
     found = RateEstimate(details=details, chance=estimated(point.rate * time, point.stderr * time))
     if steady and run.dark and not (yield from steady.short_run())[0]:
