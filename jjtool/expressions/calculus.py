@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from functools import reduce
 
+from jjtool.expressions.sites import OF_SITES
 from jjtool.expressions.tree import Call, Node, call, names
 
 
@@ -53,6 +54,8 @@ _OUTER: dict[str, Callable[[Node], Node]] = {
 def derivative(node: Node, name: str) -> Node:
     if not isinstance(node, Call):
         return float(node == name)
+    if node.function in OF_SITES:  # they belong to other sites
+        return 0.0
     if len(node.arguments) == 1:
         inner = node.arguments[0]
         return times(_OUTER[node.function](inner), derivative(inner, name))

@@ -3,9 +3,10 @@
 import functools
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from jjtool.expressions.sites import OF_SITES
 from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, substituted
 from jjtool.support.wording import quoted, suggestion
 
@@ -35,8 +36,9 @@ class Condition:
     margin: Node  # positive where the condition holds
 
 
-def parse(text: str, known: Collection[str]) -> Node:
-    parser = _Parser(text, known)
+def parse(text: str, known: Collection[str], more: Mapping[str, str] | None = None) -> Node:
+    """`more` maps further functions of one argument, as they are typed, to their names in a tree."""
+    parser = _Parser(text, known, more)
     node = parser.sum()
     parser.expect(_END, "an operator such as + or *")
     return node
@@ -55,9 +57,9 @@ def _own_tree(text: str) -> Node:
     return node
 
 
-def parse_conditions(text: str, known: Collection[str]) -> tuple[Condition, ...]:
+def parse_conditions(text: str, known: Collection[str], more: Mapping[str, str] | None = None) -> tuple[Condition, ...]:
     """Inequalities joined by `or`."""
-    parser = _Parser(text, known)
+    parser = _Parser(text, known, more)
     conditions = [parser.condition()]
     while parser.take("or"):
         conditions.append(parser.condition())
@@ -67,16 +69,16 @@ def parse_conditions(text: str, known: Collection[str]) -> tuple[Condition, ...]
     return tuple(conditions)
 
 
-def _depth(node: Node) -> int:
-    depth, level = 0, [node]
+def depth(node: Node) -> int:
+    count, level = 0, [node]
     while level:
-        depth += 1
+        count += 1
         level = [argument for part in level if isinstance(part, Call) for argument in part.arguments]
-    return depth
+    return count
 
 
 class _Parser:
-    def __init__(self, text: str, known: Collection[str]) -> None:
+    def __init__(self, text: str, known: Collection[str], more: Mapping[str, str] | None = None) -> None:
         self.text = text.translate(_TYPESET).strip()
         found = list(_TOKEN.finditer(self.text[:MAX_LENGTH]))
         if len(self.text) > MAX_LENGTH or len(found) > MAX_TOKENS:
@@ -85,7 +87,7 @@ class _Parser:
             )
         self.tokens = [match[1] for match in found] + [_END]
         self.starts = [match.start(1) for match in found] + [len(self.text)]
-        self.known = known
+        self.known, self.more = known, more or {}
         self.at = 0
         self.nesting = 0
 
@@ -105,8 +107,8 @@ class _Parser:
         found = f"has {quoted(token)} at character {self.starts[self.at] + 1}" if token else "ends"
         return ExpressionError(f"{quoted(self.text)} {found}, where it needs {what}.")
 
-    def limit_depth(self, depth: int) -> None:
-        if depth > MAX_DEPTH:
+    def limit_depth(self, levels: int) -> None:
+        if levels > MAX_DEPTH:
             raise ExpressionError(f"the expression is over {MAX_DEPTH} operations deep; simplify it.")
 
     def condition(self) -> Condition:
@@ -135,7 +137,7 @@ class _Parser:
         node = self.product()
         while operator := self.take("+", "-"):
             node = call(operator, node, self.product())
-        self.limit_depth(_depth(node))
+        self.limit_depth(depth(node))
         return node
 
     def product(self) -> Node:
@@ -184,13 +186,18 @@ class _Parser:
 
     def function(self, typed: str) -> Node:
         name = "log" if typed == "log10" else _ALIASES.get(typed, typed)
-        if name not in FUNCTIONS:
-            cure = "put * before the bracket." if name in self.known else suggestion(name, FUNCTIONS)
+        if name not in FUNCTIONS and (name not in self.more or name in self.known):
+            cure = (
+                "only a chain has it, so add model.sites."
+                if name in OF_SITES
+                else suggestion(name, [*FUNCTIONS, *self.more])
+            )
+            cure = "put * before the bracket." if name in self.known else cure
             raise ExpressionError(f"{quoted(name)} is not a function; {cure}")
-        arguments = self.arguments()
-        if len(arguments) != FUNCTIONS[name].arity:
-            raise ExpressionError(f"{name} has {len(arguments)} arguments; give it {FUNCTIONS[name].arity}.")
-        node = call(name, *arguments)
+        arguments, arity = self.arguments(), FUNCTIONS[name].arity if name in FUNCTIONS else 1
+        if len(arguments) != arity:
+            raise ExpressionError(f"{name} has {len(arguments)} arguments; give it {arity}.")
+        node = call(self.more.get(name, name), *arguments)
         return call("/", node, math.log(10)) if typed == "log10" else node
 
     def arguments(self) -> list[Node]:

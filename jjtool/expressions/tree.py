@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.expressions.sites import OF_SITES
+
 
 @dataclass(frozen=True)
 class Call:
@@ -44,7 +46,7 @@ FUNCTIONS = {
     "max": Function(2, np.maximum, "maximum"),
     "pow": Function(2, np.power, "power"),
 }
-#: `where` serves jjtool's own equations; users can't write it.
+#: `where` serves jjtool's own equations; users can't write it. Those of sites are only a chain's.
 OPERATORS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -52,6 +54,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "/": np.divide,
     "negate": np.negative,
     "where": lambda margin, above, otherwise: np.where(margin > 0, above, otherwise),
+    **OF_SITES,
 }
 
 
@@ -85,6 +88,14 @@ def replaced(node: Node, replacements: Mapping[Node, Node]) -> Node:
     if isinstance(node, Call):
         return call(node.function, *[replaced(argument, replacements) for argument in node.arguments])
     return node
+
+
+def uniform(node: Node) -> Node:
+    """For a chain whose sites are all alike."""
+    if not isinstance(node, Call):
+        return node
+    arguments = [uniform(argument) for argument in node.arguments]
+    return arguments[0] if node.function in OF_SITES else call(node.function, *arguments)
 
 
 def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
