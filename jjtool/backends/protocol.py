@@ -89,7 +89,7 @@ class Launch:
             "suspended": np.zeros(self.active, spec.walker),
             "steps": np.empty(tickets, np.int64),
             "outcomes": np.empty(tickets, np.uint8),
-            "finals": np.empty((tickets * spec.levels, 1 if spec.depth else len(spec.state)), spec.scalar),
+            "finals": np.empty((tickets * spec.levels, 1 if spec.depth else spec.size), spec.scalar),
             "timeline": np.empty((tickets * spec.timeline, 3), np.int64),
             "tally": np.zeros(len(Tally), np.uint32),
         }

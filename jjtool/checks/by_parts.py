@@ -6,10 +6,10 @@ from typing import Any
 
 from jjtool.backends.protocol import Worker
 from jjtool.checks.branches import settled
-from jjtool.checks.exploration import Exploration
+from jjtool.checks.exploration import step_along
 from jjtool.checks.flights import fly
 from jjtool.errors import SettingError
-from jjtool.expressions.parser import Condition, formula
+from jjtool.expressions.parser import formula
 from jjtool.kernels.program import beyond_float
 from jjtool.numerics import circuit_scales, rounding
 from jjtool.numerics.assumptions import quantum_doubts
@@ -19,7 +19,7 @@ from jjtool.numerics.stepping import quicker_scheme
 from jjtool.support.plain import plain_data
 from jjtool.systems.amendments import Amendments
 from jjtool.systems.current_phase import SINE
-from jjtool.systems.model import Model
+from jjtool.systems.equations import Bath, Coordinate
 from jjtool.systems.run import Run
 
 _SIMPSON_COST = 1.5  # of a step, over BAOAB's
@@ -82,12 +82,10 @@ def _relations_step(run: Run, scheme: str) -> float:
         return math.inf
     well = relation.well(gamma)
     start, end = (well.bottom, well.top) if well else (0.0, relation.period)
-    force = formula("V0*(gamma - relation)", V0=circuit.V0, relation=relation.tree)
-    passed = Condition("", formula("phi - end", end=end))
-    model = Model(("phi",), (force,), {}, (start,), circuit.damping, circuit.heat, circuit.inertia, (passed,))
-    exploration = Exploration(Run(model, gamma, scheme=scheme))
-    exploration.survey.duration = max(exploration.survey.duration, 1e3 * circuit_scales.well_time(circuit, gamma))
-    if (step := exploration.survey.largest_step()) is None:
+    force = formula("V0*(gamma - relation)", V0=circuit.V0, gamma=gamma, relation=relation.tree)
+    passed = formula("phi - end", end=end)
+    alone = Coordinate("phi", force, start, Bath(circuit.damping, circuit.heat, circuit.inertia))
+    if (step := step_along(alone, [passed], scheme, 1e3 * circuit_scales.well_time(circuit, gamma))) is None:
         raise SettingError("junction.current_phase", "no step resolves it; make it less sharp.")
     return step
 

@@ -12,11 +12,14 @@ from jjtool.backends.protocol import Worker
 from jjtool.checks.flights import Flight, fly, hurried
 from jjtool.checks.survey import Survey
 from jjtool.expressions.calculus import derivative
+from jjtool.expressions.parser import Condition
 from jjtool.expressions.searching import first_positive
-from jjtool.expressions.tree import evaluate, names
+from jjtool.expressions.tree import Node, evaluate, names
 from jjtool.numerics.lines import Line, line_through
 from jjtool.numerics.places import Places, places_on
 from jjtool.numerics.pulses import moments_of, strongest_pushes
+from jjtool.systems.equations import Coordinate
+from jjtool.systems.model import Model
 from jjtool.systems.run import Run
 
 _ROUNDS, _PASSES = 8, 3
@@ -190,3 +193,12 @@ class Exploration:
 
     def _speeds(self) -> list[float]:
         return [self._speed(axis, None) for axis in range(len(self.equations.coordinates))]
+
+
+def step_along(coordinate: Coordinate, margins: list[Node], scheme: str, duration: float) -> float | None:
+    """The largest step for the force along one coordinate of a larger system; None if none resolves it."""
+    model = Model((coordinate,), conditions=tuple(Condition("", margin) for margin in margins))
+    exploration = Exploration(Run(model, 0.0, scheme=scheme))
+    if not exploration.start_lines:
+        return math.inf
+    return Survey(exploration.run, duration, exploration.survey.on_lines, fenced=False).largest_step()

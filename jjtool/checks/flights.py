@@ -12,6 +12,7 @@ from jjtool.kernels.spec import BLOCK, Outcome
 from jjtool.systems.run import Run
 
 WALKERS, STEPS = 64, 2**17
+_FEWEST_STEPS = 2048
 _GROWTH = 6  # snapshots lie this many times closer than their time: every scale gets some
 
 
@@ -85,8 +86,12 @@ def fly(
     heat: float = 1.0,
     haste: float = 1.0,
     starts: np.ndarray | None = None,
+    coarse: bool = False,
 ) -> Flight:
-    """`heat` multiplies the temperature, and `haste` a ramp's rate. `starts` are walkers of another flight."""
+    """`heat` multiplies the temperature, and `haste` a ramp's rate. `starts` are walkers of another flight.
+
+    A `coarse` one takes few snapshots, which is quicker.
+    """
     program, steps = pilot_program(run), steps or effort(run)
     program = program.with_values(spread=program.values["spread"] * heat)
     if haste != 1:
@@ -105,7 +110,7 @@ def fly(
         while (task.count or len(task.walkers)) and blocks * BLOCK < steps:
             if worker.closing:
                 raise CancelledError
-            due += max(1, due // _GROWTH) * (blocks == due)
+            due += max(1, 7 * due if coarse else due // _GROWTH) * (blocks == due)
             done = worker.advance(replace(task, blocks=due - blocks))
             passed = (done.outcomes >= Outcome.PASSED) & (done.outcomes < Outcome.CENSORED)
             passages.append(done.steps[passed])
@@ -121,14 +126,14 @@ def fly(
 
 
 def _finite(walkers: np.ndarray, run: Run) -> np.ndarray:
-    columns = len(run.equations.coordinates) * (1 + run.bath.inertia)
+    columns = len(run.equations.state) * max(run.equations.sites, 1)
     return np.asarray(np.isfinite(walkers["state"][:, :columns]).all(axis=1))
 
 
 def hurried(worker: Worker, flight: Flight, heat: float = 1.0) -> Flight:
     """Where a flight has not seen the way out: one that does, with a faster ramp or a higher temperature."""
     run, haste = flight.run, 1.0
-    for _ in range(10 if run.ramp else 6 * bool(run.bath.temperature)):
+    for _ in range(10 if run.ramp else 6 * run.equations.is_noisy):
         if flight.decided:
             break
         if run.ramp:
@@ -141,4 +146,4 @@ def hurried(worker: Worker, flight: Flight, heat: float = 1.0) -> Flight:
 
 def effort(run: Run) -> int:
     """The steps of a pilot trajectory: fewer where each costs more."""
-    return STEPS // max(1, len(run.equations.coordinates) // 2)
+    return max(STEPS // max(1, len(run.equations.coordinates) * max(run.equations.sites, 1) // 2), _FEWEST_STEPS)

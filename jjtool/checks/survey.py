@@ -36,6 +36,7 @@ class Survey:
     on_lines: list[Places] = field(default_factory=list)
     visited: Places | None = None
     moments: list[Moments] = field(default_factory=list)
+    fenced: bool = True  # whether a fence may stand in for a wall or a pole
 
     def __post_init__(self) -> None:
         equations = self.run.equations
@@ -141,6 +142,8 @@ class Survey:
         return 4 * thermal_step(equations, step) + mobility(equations, step) * float(pushes @ places.occupation)
 
     def _fences(self, step: float) -> tuple[Fence, ...]:
+        if not self.fenced:
+            return ()
         key = step, self.duration, len(self.on_lines)  # lines are only ever added
         if key not in self._known_fences:
             self._known_fences[key] = self._found_fences(step)

@@ -8,6 +8,7 @@ import numpy as np
 
 from jjtool.backends.protocol import Worker
 from jjtool.checks.by_formula import by_formula
+from jjtool.checks.by_modes import by_modes
 from jjtool.checks.by_parts import by_parts
 from jjtool.checks.exploration import Exploration
 from jjtool.checks.survey import AUTO_BIAS
@@ -36,7 +37,7 @@ def checked(worker: Worker | None, run: Run) -> Run:
     with np.errstate(all="ignore"):  # the checks go where forces overflow, and allow for that
         if run.known.washboard:
             return by_formula(run)
-        found = by_parts(worker, run) if run.known.circuit else _by_trajectories(worker, run)
+        found = (by_parts if run.known.circuit else _by_trajectories if run.known.thermal else by_modes)(worker, run)
     if run.within and math.isnan(run.step):  # a chance may rise steeply at the end, so whole steps lead there
         found = found.with_step(run.end_time / math.ceil(run.end_time / found.step))
     if run.within and run.method == "splitting" and is_steady(run) and (run.dark or is_long(run)):

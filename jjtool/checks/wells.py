@@ -58,7 +58,7 @@ def assess(worker: Worker, run: Run, exploration: Exploration, ramped: bool) -> 
     figures: dict[str, Any] = {"relaxation_time": relaxation}
     doubts = []
     if not ramped:
-        figures["early_escapes"], later = _refuse_early_escapes(worker, run, settling + 2 * relaxation)
+        figures["early_escapes"], later = refuse_early_escapes(worker, run, settling + 2 * relaxation)
         doubts = memory_doubts(run.method, later * relaxation)
     if not exploration.is_one_line:
         if _stranded(worker, cold, settling, relaxation):
@@ -93,11 +93,11 @@ def assess_driven(worker: Worker, run: Run, ramped: bool) -> Assessment:
     figures = {"relaxation_time": relaxation}
     if not ramped:
         whole = period * math.ceil(6 * relaxation / period) if period else 6 * relaxation
-        figures["early_escapes"] = _refuse_early_escapes(worker, run, whole)[0]
+        figures["early_escapes"] = refuse_early_escapes(worker, run, whole)[0]
     return Assessment(replace(run, amendments=replace(run.amendments, relaxation=relaxation)), figures, [])
 
 
-def _refuse_early_escapes(worker: Worker, run: Run, window: float) -> tuple[float, float]:
+def refuse_early_escapes(worker: Worker, run: Run, window: float) -> tuple[float, float]:
     early, later = _early_escapes(worker, run, window)
     if early > TOLERATED:
         why = f"{early:.0%} of the realizations escape before they settle in the well"

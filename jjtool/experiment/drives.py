@@ -87,14 +87,14 @@ def _noise(given: NoiseSettings, scale: LabUnits | None, key: str) -> Noise:
     name = given.kind.replace("colored", "coloured")
     kind, what = KINDS[name], f"{name} noise"
     if name == "shot" and given.model_fields_set & {"current", "charge"}:
-        _check_keys(given, "shot noise of a current", key, ["current"], ["kind", "charge"])
+        _check_keys(given, "shot noise of a current", key, ["current"], ["kind", "charge", "acts_on"])
         current = _number(given, "current", scale, key)
         assert scale is not None
         size = given.charge * PAIR_CHARGE / 2 / scale.size(units.CHARGE)
         numbers = {"rate": rounded(abs(current) / size), "size": rounded(math.copysign(size, current))}
         return kind(**numbers)
     needed = [field.name for field in fields(kind)]
-    _check_keys(given, what, key, needed, ["kind"])
+    _check_keys(given, what, key, needed, ["kind", "acts_on"])
     if given.alpha is not None:
         if not _LEAST_ALPHA <= given.alpha <= 2:
             raise SettingError(f"{key}.alpha", f"{given.alpha:g} is out of range; give {_LEAST_ALPHA} to 2.")

@@ -131,7 +131,7 @@ def _range(key: str, tree: Tree) -> list[Text]:
         raise refusal(place, ("sweep", key), "a log spacing can't reach or cross zero; use spacing: linear.")
     shares = [i / max(span.points - 1, 1) for i in range(span.points)]
     values = [first * (last / first) ** s if span.spacing == "log" else first * (1 - s) + last * s for s in shares]
-    if key in ("realizations", "threads_per_block", "seed"):
+    if key in ("realizations", "threads_per_block", "seed", "model.sites"):
         return [Text(str(round(value)), place) for value in values]
     if span.spacing == "log":
         return [Text(units.shown(value, kind, digits=9), place) for value in values]

@@ -12,6 +12,7 @@ from jjtool.expressions.parser import ExpressionError, parse
 from jjtool.expressions.tree import evaluate
 from jjtool.support import units
 from jjtool.support.wording import quoted, suggestion
+from jjtool.systems.laws import Normal, Uniform
 
 
 def as_text(value: object) -> str:
@@ -27,6 +28,8 @@ def _chosen(value: object, choices: tuple[str, ...]) -> str:
         .casefold()
         .replace("-", "_")
         .replace(" ", "_")
+        .replace("ô", "o")
+        .replace("ō", "o")
         .replace("é", "e")
     )
     for choice in choices:
@@ -125,6 +128,32 @@ class _Phase:
 def phase(*choices: str) -> PlainValidator:
     """Radians, or one of these words."""
     return PlainValidator(_Phase(choices))
+
+
+def by_name(single: PlainValidator) -> PlainValidator:
+    """One value, or a mapping of them."""
+    read: Any = single.func
+    return PlainValidator(
+        lambda value: {str(k): read(v) for k, v in value.items()} if isinstance(value, dict) else read(value)
+    )
+
+
+def number_or_law() -> PlainValidator:
+    def read(value: object) -> float | Normal | Uniform:
+        if not isinstance(value, dict):
+            return _signed(value, (units.NUMBER,), "any").value
+        if len(value) != 1 or not isinstance(pair := next(iter(value.values())), list) or len(pair) != 2:
+            raise ValueError("give a number, {normal: [mean, deviation]} or {uniform: [low, high]}.")
+        first, second = (_signed(item, (units.NUMBER,), "any").value for item in pair)
+        if _chosen(next(iter(value)), ("normal", "uniform")) == "normal":
+            if second < 0:
+                raise ValueError("its deviation is negative; give a positive one.")
+            return Normal(first, second)
+        if second < first:
+            raise ValueError("its high end is below its low one; swap them.")
+        return Uniform(first, second)
+
+    return PlainValidator(read)
 
 
 def points(most: int) -> PlainValidator:

@@ -32,6 +32,9 @@ def junction_run(settings: Settings, averaging: bool, as_circuit: bool) -> Run:
         raise SettingError("bias", "this key is missing; add, say, bias: 0.5.")
     if abs(plan.bias) > _LARGEST_BIAS:
         raise SettingError("ramp.start" if plan.ramp else "bias", f"it is {plan.bias:.3g} times Ic; check its unit.")
+    for number, noise in enumerate(settings.noise):
+        if noise.acts_on:
+            raise SettingError(f"noise.{number}.acts_on", "a junction's noise is a current; remove this key.")
     circuit = replace(
         bare,
         relation=_relation(settings.junction),
@@ -75,7 +78,9 @@ def _bare(settings: JunctionSettings) -> Circuit:
         junction = _from_lab(*(getattr(settings, key) for key in LAB_KEYS))
     else:
         assert settings.V0 is not None and settings.beta is not None
-        junction = Circuit(settings.V0, settings.beta, theta_of(settings, "junction"), inertia=inertia)
+        junction = Circuit(
+            settings.V0, settings.beta, theta_of(settings.beta, settings.theta, settings.D, "junction"), inertia=inertia
+        )
     _check_sizes("junction", V0=junction.V0, beta=junction.beta, theta=junction.theta)
     return junction
 

@@ -1,24 +1,31 @@
 """The run of a file's model."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jjtool.errors import SettingError
-from jjtool.experiment.drives import signals_of
+from jjtool.experiment.drives import noises_of, signals_of
 from jjtool.experiment.junction_thresholds import NAMED_THRESHOLDS
-from jjtool.experiment.names import check_names, parsed
 from jjtool.experiment.scaling import schedule, theta_of
 from jjtool.experiment.schema import ModelSettings, Settings
-from jjtool.expressions.parser import Condition, ExpressionError, parse_conditions
-from jjtool.expressions.tree import evaluate, names
+from jjtool.experiment.vocabulary import Vocabulary
+from jjtool.expressions.parser import Condition
+from jjtool.expressions.sites import OF_SITES
+from jjtool.expressions.tree import Call, Node, evaluate, names, walk
+from jjtool.kernels.starts import Starts
 from jjtool.support.wording import quoted, suggestion
-from jjtool.systems.equations import velocity_name
+from jjtool.systems.equations import Bath, Coordinate, Equations, Source, velocity_name
 from jjtool.systems.model import Model
 from jjtool.systems.run import Run
+from jjtool.systems.state_noise import own_change
 
 MAX_COORDINATES = 16
-_NOT_FOR_MODELS = {"start": "use model.start", "readout": "use an inequality as the threshold", "noise": "remove it"}
+MAX_STATE = 8192  # numbers, over all sites
+_NOT_FOR_MODELS = {"start": "use model.start", "readout": "use an inequality as the threshold"}
+_TRIED_STARTS = 256
 
 
 def model_run(settings: Settings) -> Run:
@@ -28,53 +35,117 @@ def model_run(settings: Settings) -> Run:
     for key, cure in _NOT_FOR_MODELS.items():
         if key in settings.model_fields_set:
             raise SettingError(key, f"only a junction takes this key; {cure}.")
-    model, plan = _model(settings.model), schedule(settings, None)
-    conditions = _model_threshold(settings.threshold, model, plan.bias)
-    return plan.run(replace(model, conditions=conditions, signals=signals_of(settings, None)))
+    baths = _baths(settings.model)
+    words = Vocabulary(settings.model, [name for name, bath in baths.items() if bath.inertia])
+    model, plan = _model(settings.model, baths, words), schedule(settings, None)
+    model = replace(
+        model,
+        conditions=_conditions(settings.threshold, model, words),
+        signals=signals_of(settings, None),
+        sources=_sources(settings, model, words),
+    )
+    equations = model.equations(plan.bias, False)
+    if (size := len(equations.state) * model.sites) > MAX_STATE:
+        raise SettingError(
+            "model.sites", f"the chain's state has {size} numbers, and may have {MAX_STATE}; shorten it."
+        )
+    _check_calculus(model, equations)
+    _check_start(model, equations, plan.bias)
+    return plan.run(model)
 
 
-def _model(settings: ModelSettings) -> Model:
-    coordinates = tuple(map(str, settings.force))
-    if not 1 <= len(coordinates) <= MAX_COORDINATES:
-        raise SettingError("model.force", f"it has {len(coordinates)} coordinates; give 1 to {MAX_COORDINATES}.")
-    velocities = [velocity_name(name) for name in coordinates]
-    check_names("model.force", coordinates, velocities)
-    check_names("model.parameters", settings.parameters, [*velocities, *coordinates])
-    for name in settings.start:
-        if name not in coordinates:
-            raise SettingError(f"model.start.{name}", f"there is no such coordinate; {suggestion(name, coordinates)}")
-    if not settings.inertia and not settings.beta:
-        raise SettingError("model.beta", "without inertia it can't be zero; give a positive value.")
-    known = [*coordinates, *settings.parameters, "t", "gamma"]
+def _check_keys(key: str, given: Iterable[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise SettingError(f"{key}.{name}", f"there is no such coordinate; {suggestion(name, known)}")
+
+
+def _baths(settings: ModelSettings) -> dict[str, Bath]:
+    if not 1 <= len(settings.force) <= MAX_COORDINATES:
+        problem = f"it has {len(settings.force)} coordinates; give 1 to {MAX_COORDINATES}, or make them a chain."
+        raise SettingError("model.force", problem)
+
+    def of(name: str, key: str) -> Any:
+        if not isinstance(value := getattr(settings, key), dict):
+            return value
+        _check_keys(f"model.{key}", value, settings.force)
+        if name not in value and key != "inertia":
+            raise SettingError(f"model.{key}", f"it has no value for {quoted(name)}; add one.")
+        return value.get(name, True)
+
+    baths = {}
+    for name in map(str, settings.force):
+        beta, inertia = of(name, "beta"), of(name, "inertia")
+        if not inertia and not beta:
+            raise SettingError("model.beta", "without inertia it can't be zero; give a positive value.")
+        baths[name] = Bath(beta, theta_of(beta, of(name, "theta"), of(name, "D"), "model"), inertia)
+    return baths
+
+
+def _model(settings: ModelSettings, baths: dict[str, Bath], words: Vocabulary) -> Model:
+    _check_keys("model.start", settings.start, [*baths, *[velocity_name(x) for x in baths if baths[x].inertia]])
+    if "ends" in settings.model_fields_set and not settings.sites:
+        raise SettingError("model.ends", "only a chain has ends; add model.sites, or remove this key.")
+    given = {str(name): value for name, value in (settings.parameters | settings.start).items()}
+    means = {name: getattr(value, "mean", value) for name, value in given.items()}
+    forces = {name: words.tree(settings.force[name], f"model.force.{name}") for name in baths}
     return Model(
-        coordinates=coordinates,
-        forces=tuple(parsed(text, f"model.force.{name}", known) for name, text in settings.force.items()),
-        parameters={str(name): value for name, value in settings.parameters.items()},
-        start=tuple(settings.start.get(name, 0.0) for name in coordinates),
-        beta=settings.beta,
-        theta=theta_of(settings, "model"),
-        inertia=settings.inertia,
-        progress=None
-        if settings.progress is None
-        else parsed(settings.progress, "model.progress", known + velocities * settings.inertia),
+        coordinates=tuple(
+            Coordinate(name, forces[name], means.get(name, 0.0), bath, means.get(velocity_name(name), 0.0))
+            for name, bath in baths.items()
+        ),
+        parameters={str(name): means[name] for name in settings.parameters},
+        progress=None if settings.progress is None else words.of_the_whole(settings.progress, "model.progress"),
+        ito=settings.calculus == "ito",
+        drawn={name: law for name, law in given.items() if not isinstance(law, float)},
+        sites=settings.sites or 0,
     )
 
 
-def _model_threshold(text: str | None, model: Model, gamma: float) -> tuple[Condition, ...]:
+def _conditions(text: str | None, model: Model, words: Vocabulary) -> tuple[Condition, ...]:
     if text is None or text.strip().casefold() in NAMED_THRESHOLDS:
-        raise SettingError("threshold", f'a model needs an inequality; give one such as "{model.coordinates[0]} > 1".')
-    start = model.equations(gamma, False).at_start(gamma)
-    try:
-        conditions = parse_conditions(text, start)
-    except ExpressionError as error:
-        raise SettingError("threshold", str(error)) from None
-    for name, force in zip(model.coordinates, model.forces, strict=True):
-        if not np.isfinite(evaluate(force, start)):
-            raise SettingError(f"model.force.{name}", "it is infinite or undefined at the start; move model.start.")
-    for condition in conditions:
+        example = f"mean({model.coordinates[0].name})" if model.sites else model.coordinates[0].name
+        raise SettingError("threshold", f'a model needs an inequality; give one such as "{example} > 1".')
+    return words.conditions(text)
+
+
+def _sources(settings: Settings, model: Model, words: Vocabulary) -> tuple[Source, ...]:
+    coordinates, sources = [one.name for one in model.coordinates], []
+    fixed = {name: value for name, value in model.parameters.items() if name not in model.drawn}
+    for number, (given, noise) in enumerate(zip(settings.noise, noises_of(settings, None), strict=True)):
+        key = f"noise.{number}.acts_on"
+        if not given.acts_on and len(coordinates) > 1:
+            raise SettingError(key, f"say which forces it adds to, as in acts_on: {{{coordinates[0]}: 1}}.")
+        _check_keys(key, given.acts_on, coordinates)
+        texts = given.acts_on or {coordinates[0]: "1"}
+        trees = [words.tree(texts[name], f"{key}.{name}") if name in texts else 0.0 for name in coordinates]
+        gains: list[Node] = [float(evaluate(tree, fixed)) if names(tree) <= set(fixed) else tree for tree in trees]
+        sources.append(Source(f"noise {number}", noise, tuple(gains)))
+    return tuple(sources)
+
+
+def _check_calculus(model: Model, equations: Equations) -> None:
+    for number, source in enumerate(equations.sources):
+        key = f"noise.{number}.acts_on"
+        if any(isinstance(part, Call) and part.function in OF_SITES for gain in source.gains for part in walk(gain)):
+            raise SettingError(key, "a site's noise may depend on that site alone; simplify it.")
+        if source.noise.jump and not model.ito and any(change != 0.0 for change in own_change(equations, source)):
+            raise SettingError(key, "a jump changes its own size here, which needs a rule; set model.calculus: ito.")
+
+
+def _check_start(model: Model, equations: Equations, gamma: float) -> None:
+    """Where it is drawn, some draws are tried too."""
+    starts = Starts(equations, gamma, 1e-100, 0.0)
+    states = [starts.typical(), *starts.drawn((0, 0), 0, _TRIED_STARTS)] if model.drawn else [starts.typical()]
+    values = equations.values_of(np.array(states), 0.0, gamma)
+    for number, coordinate in enumerate(equations.coordinates):
+        trees = [coordinate.force, *[source.gains[number] for source in equations.sources]]
+        if not all(np.isfinite(evaluate(tree, values)).all() for tree in trees):
+            problem = "it, or a noise on it, is infinite or undefined at the start; move model.start."
+            raise SettingError(f"model.force.{coordinate.name}", problem)
+    for condition in model.conditions:
         if names(condition.margin) <= set(model.parameters):
             raise SettingError("threshold", f"{quoted(condition.text)} never changes; use a coordinate in it.")
-        if not evaluate(condition.margin, start) < 0:
+        if not np.all(evaluate(condition.margin, values) < 0):
             problem = f"{quoted(condition.text)} is met, or undefined, at the start; move it, or model.start."
             raise SettingError("threshold", problem)
-    return conditions

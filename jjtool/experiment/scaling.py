@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from jjtool.errors import SettingError
-from jjtool.experiment.schema import JunctionSettings, ModelSettings, Settings
+from jjtool.experiment.schema import Settings
 from jjtool.support import units
 from jjtool.support.units import Quantity
 from jjtool.systems.knowledge import LabUnits
@@ -69,13 +69,13 @@ def schedule(settings: Settings, scale: LabUnits | None) -> Schedule:
     return Schedule(bias, ramp, min(max_time or math.inf, rounded(abs(rise) / ramp)), rise < 0)
 
 
-def theta_of(settings: JunctionSettings | ModelSettings, section: str) -> float:
-    if settings.theta is not None and settings.D is not None:
+def theta_of(beta: float | None, theta: float | None, D: float | None, section: str) -> float:
+    if theta is not None and D is not None:
         raise SettingError(f"{section}.D", "D = beta theta says the same as theta; keep one of the two.")
-    if settings.D is not None:
-        if not settings.beta:
+    if D is not None:
+        if not beta:
             raise SettingError(f"{section}.D", "D = beta theta needs beta above zero; give theta instead.")
-        return rounded(settings.D / settings.beta)
-    if settings.theta is None:
+        return rounded(D / beta)
+    if theta is None:
         raise SettingError(f"{section}.theta", "this key is missing; add theta or D.")
-    return settings.theta
+    return theta

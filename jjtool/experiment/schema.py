@@ -18,6 +18,7 @@ from jjtool.systems.signals import SHAPES
 MAX_REALIZATIONS = 10**8
 MAX_RUNS = 10_000
 MAX_POINTS = 100
+MAX_SITES = 1024
 THEORIES = ("tst", "kramers", "bhl", "turnover", "fokker_planck", "quantum", "crossover")
 LAB_KEYS = ("critical_current", "capacitance", "resistance", "temperature")
 #: These shape the set of runs, and are taken out before a run's settings are read.
@@ -75,6 +76,7 @@ class NoiseSettings(Section):
     current: Annotated[Quantity | None, f.quantity(units.CURRENT, sign="any")] = None
     charge: Annotated[float, f.number()] = 1
     alpha: Annotated[float | None, f.number()] = None
+    acts_on: dict[str, Annotated[str, f.text()]] = {}
 
 
 class ReadoutSettings(Section):
@@ -84,12 +86,16 @@ class ReadoutSettings(Section):
 
 class ModelSettings(Section):
     force: dict[str, Annotated[str, f.text()]]
-    parameters: dict[str, Annotated[float, f.number(sign="any")]] = {}
-    start: dict[str, Annotated[float, f.number(sign="any")]] = {}
-    beta: Annotated[float, f.number(sign="or zero")]
-    theta: Annotated[float | None, f.number(sign="or zero")] = None
-    D: Annotated[float | None, f.number(sign="or zero")] = None
-    inertia: Annotated[bool, f.switch()] = True
+    parameters: dict[str, Annotated[Any, f.number_or_law()]] = {}
+    define: dict[str, Annotated[str, f.text()]] = {}
+    start: dict[str, Annotated[Any, f.number_or_law()]] = {}
+    beta: Annotated[Any, f.by_name(f.number(sign="or zero"))]
+    theta: Annotated[Any, f.by_name(f.number(sign="or zero"))] = None
+    D: Annotated[Any, f.by_name(f.number(sign="or zero"))] = None
+    inertia: Annotated[Any, f.by_name(f.switch())] = True
+    calculus: Annotated[str, f.choice("stratonovich", "ito")] = "stratonovich"
+    sites: Annotated[int | None, f.whole(1, MAX_SITES)] = None
+    ends: Annotated[str, f.choice("free", "periodic")] = "free"
     progress: Annotated[str | None, f.text()] = None
 
 

@@ -13,6 +13,7 @@ from jjtool.numerics.assumptions import SPLITTING_BARRIERS, ignored_threshold
 from jjtool.numerics.circuit_assumptions import check_splitting
 from jjtool.numerics.driven import check_periodic
 from jjtool.numerics.expectation import barrier_height, escape_bias, expected_steps, ramp_too_fast
+from jjtool.numerics.general_assumptions import check_general_splitting
 from jjtool.numerics.guesses import guesses_for
 from jjtool.systems.run import COUNTER_ROOM, OPEN_KEYS, Run
 from jjtool.theory.fokker_planck import Unresolved, check_range
@@ -41,6 +42,8 @@ def settle(run: Run, settings: Settings, warnings: list[str]) -> Run:
         _check_rate_method(run, warnings)
     if run.method == "fokker_planck" and settings.threshold is not None:
         warnings += ignored_threshold(run)
+    if run.equations.sites and run.integrator == "simpson":
+        raise SettingError("scheme", "simpson doesn't serve a chain; use auto.")
     if settings.step is not None:
         run = run.with_step(settings.step)
         stable = stepping.stable_step(run.scheme, run.bath.damping, guesses_for(run).stiffness(), run.bath.inertia)
@@ -102,8 +105,8 @@ def _check_counter(run: Run, steps: float | None) -> None:
 
 def _check_rate_method(run: Run, warnings: list[str]) -> None:
     """Splitting and the Kramers equation find rates at a fixed bias."""
-    bath, method = run.bath, run.method
-    if not (run.known.circuit.heat if run.known.circuit else bath.temperature) or not bath.damping:
+    method = run.method
+    if not run.equations.is_noisy or (run.known.circuit and not run.known.circuit.heat):
         raise SettingError("method", f"{method} needs damping and a temperature above zero; use method: direct.")
     if run.within and method == "fokker_planck":
         raise SettingError("method", "fokker_planck finds a rate, not a chance; use direct or splitting.")
@@ -115,7 +118,7 @@ def _check_rate_method(run: Run, warnings: list[str]) -> None:
         if method == "fokker_planck":
             raise SettingError("method", "fokker_planck solves the plain junction only; use direct or splitting.")
         check_periodic(run)
-        return check_splitting(run) if run.known.circuit else None
+        return check_splitting(run) if run.known.circuit else check_general_splitting(run)
     typical = escape_bias(run, 0.5)
     if method == "fokker_planck":
         if run.known.threshold not in ("barrier", "pi"):

@@ -17,6 +17,7 @@ _ALTERNATIVES = {"theta": "D", "D": "theta"}
 _SIGNAL_ALTERNATIVES = {"frequency": "omega", "omega": "frequency"}
 #: Keys that hold one item or a list, each with the key that says what kind an item is.
 _ONE_OR_MORE = {"signal": "shape", "noise": "kind"}
+_LAWS = ("normal", "uniform")
 
 
 class Text(str):
@@ -101,6 +102,10 @@ def alternative(key: str, within: str = "") -> str:
     return prefix + dot + (_SIGNAL_ALTERNATIVES if of_signal else _ALTERNATIVES).get(last, last)
 
 
+def _is_another_law(old: Tree, new: Tree) -> bool:
+    return {*old, *new} == set(_LAWS) and all(isinstance(value, list) for value in new.values())
+
+
 def _merged_items(old: Any, override: Tree, section: str, keep_null: bool) -> Any:
     """An override names items by their number, or means the only one. An item of another kind replaces it."""
 
@@ -153,10 +158,10 @@ def merged(base: Tree, override: Tree, *, keep_null: bool = False, within: str =
             result[key] = _merged_items(old, value, key, keep_null)
             continue
         if isinstance(value, dict):
-            if isinstance(old, list) and within == "signal":
+            if isinstance(old, list) and (within == "signal" or key in _LAWS):
                 result[key] = _merged_list(old, value, (within, key))
                 continue
-            if isinstance(old, dict):
+            if isinstance(old, dict) and not _is_another_law(old, value):
                 result[key] = merged(old, value, keep_null=keep_null, within=key)
                 continue
             value = merged({}, value, keep_null=keep_null, within=key)

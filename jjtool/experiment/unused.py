@@ -46,7 +46,11 @@ def _asked(settings: Settings, run: Run, varied: Collection[str]) -> Iterator[tu
     if settings.model is None:
         return
     equations = run.equations
-    yield from _parameters("model", settings.model.parameters, equations.uses)
+    texts = [*settings.model.define.values(), *[text for noise in settings.noise for text in noise.acts_on.values()]]
+    named = {name for text in texts for name in NAME.findall(text)}
+    yield from _parameters("model", settings.model.parameters, lambda name: name in named or equations.uses(name))
+    if "calculus" in settings.model.model_fields_set:
+        yield "model.calculus", None if settings.noise else "there is no noise that depends on the state."
     if settings.signal and not run.dark:
         drives = any("gamma" in names(force) for force in equations.forces)
         yield "signal", None if drives else "it adds to gamma, which no force uses; add that to one."

@@ -1,7 +1,8 @@
 """The part of a step that is linear, taken exactly: friction, loads, and noise that is white or has a memory.
 
 Its variables are each coordinate's velocity, or its position if it has no inertia; the loads' velocities; and the
-memories. As it is exact, no load or memory is too quick for the step, and equipartition holds at any step.
+memories; for Heun's scheme, all positions. As it is exact, no load or memory is too quick for the step, and
+equipartition holds at any step.
 """
 
 import math
@@ -25,11 +26,13 @@ def force_name(coordinate: int) -> str:
 
 
 class BathStep(NamedTuple):
+    pushes: dict[str, Node]  # drawn before the step, for noise that is not additive
+    forces: list[Node]  # with that noise
     free: dict[str, Node]  # new values, from the state and from deviates of unit variance
-    driven: dict[str, Node]  # without inertia: those values once the forces have acted too
+    driven: dict[str, Node]  # for Heun's scheme: those values once the forces have acted too
     gaussians: int
     uniforms: int
-    diffusion: np.ndarray  # without inertia: the covariance that white noise gives the positions in a step
+    whites: list[dict[str, Node]]  # how far each white noise moves each variable in a step
 
 
 class _Deviates:
@@ -50,23 +53,44 @@ class _Deviates:
 def bath_step(equations: Equations, step: float) -> BathStep:
     variables, drift, noise, response = _linear_system(equations)
     change, integral, covariance = _exactly(drift, noise @ noise.T, step)
-    deviates = _Deviates()
-    roots = _root(covariance)
+    deviates, count = _Deviates(), len(equations.coordinates)
+    # A position that follows a velocity has next to no noise of its own.
+    roots = _root(covariance, [i for i, name in enumerate(variables) if i < count or name not in equations.names])
     gaussians = [deviates.gaussian() for _ in roots.T]
     # An impulse may come at any moment of the step, so it gets the mean response.
-    mean_response, inertia = integral @ response / step, equations.bath.inertia
-    most = _FARTHEST / np.abs(mean_response).max() / (step if inertia else 1)
-    impulses = [source.noise.impulse(step, deviates, most) for source in equations.sources]
-    shares = mean_response @ np.reshape([source.gains for source in equations.sources], (-1, response.shape[1])).T
-    forces: list[Node] = [force_name(i) for i in range(len(equations.coordinates))]
+    mean_response = integral @ response / step
+    most = math.inf
+    if equations.updates and equations.counters:  # a folded phase
+        most = _FARTHEST / np.abs(mean_response).max() / (step if equations.bath.inertia else 1)
+    additive = [source for source in equations.sources if source.is_additive]
+    impulses = [source.noise.impulse(step, deviates, most) for source in additive]
+    shares = mean_response @ np.array([source.gains for source in additive], float).reshape(-1, count).T
     free, driven = {}, {}
     for i, name in enumerate(variables):
-        gain = _sum([*roots[i], *shares[i], *change[i]], [*gaussians, *impulses, *variables])
-        free[name] = plus(name, gain)
-        if not inertia and mean_response[i].any():
-            driven[name] = plus(name, _sum(list(step * mean_response[i]), forces))
-    diffusion = (noise @ noise.T)[: len(forces), : len(forces)] * step
-    return BathStep(free, driven, max(deviates.counts["gaussian"], 1), deviates.counts["uniform"], diffusion)
+        free[name] = plus(name, _sum([*roots[i], *shares[i], *change[i]], [*gaussians, *impulses, *variables]))
+        if equations.is_first_order and mean_response[i].any():
+            driven[name] = plus(name, _sum(list(step * mean_response[i]), list(map(force_name, range(count)))))
+
+    whites = [
+        {name: _sum([size], [1.0]) for name, size in zip(variables, one, strict=True)} for one in noise.T * step**0.5
+    ]
+    forces = equations.forces
+    pushes: dict[str, Node] = {}
+    for source in (source for source in equations.sources if not source.is_additive):
+        size = math.sqrt(2 * source.noise.white * step)
+        whites.append(
+            {name: _sum(list(size * row), list(source.gains)) for name, row in zip(variables, response, strict=True)}
+        )
+        impulse = plus(
+            times(size, deviates.gaussian()) if size else 0.0, source.noise.impulse(step, deviates, math.inf)
+        )
+        factors = source.gains if source.before else [1.0]
+        pushes |= {name: times(g, times(1 / step, impulse)) for name, g in zip(source.pushes, factors, strict=False)}
+        added = source.pushes if source.before else [times(gain, source.name) for gain in source.gains]
+        forces = [plus(force, term) for force, term in zip(forces, added, strict=True)]
+    return BathStep(
+        pushes, forces, free, driven, max(deviates.counts["gaussian"], 1), deviates.counts["uniform"], whites
+    )
 
 
 def _sum(factors: list[float], terms: list[Node]) -> Node:
@@ -80,6 +104,8 @@ def _linear_system(equations: Equations) -> tuple[list[str], np.ndarray, np.ndar
     remembered = [source for source in equations.sources if source.noise.memory]
     variables = [c.velocity if c.bath.inertia else c.name for c in coordinates]
     variables += [load.name for load in equations.loads] + [source.name for source in remembered]
+    following = [c for c in coordinates if c.bath.inertia and equations.is_first_order]
+    variables += [c.name for c in following]
     axes = np.eye(len(variables))
     mass, drift, noises = np.zeros_like(axes), np.zeros_like(axes), []
 
@@ -99,12 +125,17 @@ def _linear_system(equations: Equations) -> tuple[list[str], np.ndarray, np.ndar
         mass[i, i] += load.mass
         rub(axes[load.coordinate] - axes[i], load.bath.damping, load.bath.temperature)
     for source in equations.sources:
-        push = unit * np.array(source.gains) @ axes[: len(coordinates)]
+        push = (
+            unit * np.array(source.gains if source.is_additive else [0] * len(coordinates)) @ axes[: len(coordinates)]
+        )
         noises.append(math.sqrt(2 * source.noise.white) * push)
         if source.noise.memory:
             (deviation, time), i = source.noise.memory, variables.index(source.name)
             mass[i, i], drift[:, i] = 1, push - axes[i] / time
             noises.append(deviation * math.sqrt(2 / time) * axes[i])
+    for coordinate in following:
+        i = variables.index(coordinate.name)
+        mass[i, i], drift[i, variables.index(coordinate.velocity)] = 1, 1
     inverse = np.linalg.inv(mass)
     return variables, inverse @ drift, inverse @ np.transpose(noises), unit * inverse[:, : len(coordinates)]
 
@@ -124,10 +155,10 @@ def _exactly(drift: np.ndarray, diffusion: np.ndarray, step: float) -> tuple[np.
     return change, integral, covariance
 
 
-def _root(covariance: np.ndarray) -> np.ndarray:
+def _root(covariance: np.ndarray, leading: list[int]) -> np.ndarray:
     """Cholesky's factor, without the columns of noise that is not there."""
     left, columns = covariance.copy(), []
-    for i in range(len(left)):
+    for i in leading:
         if left[i, i] > 1e-9 * covariance[i, i]:
             columns.append(np.where(np.arange(len(left)) < i, 0, left[:, i] / math.sqrt(left[i, i])))
             left -= np.outer(columns[-1], columns[-1])

@@ -51,10 +51,20 @@ class Assignments:
 class BathCode:
     """See kernels/bath_step.py."""
 
+    pushes: Assignments
     free: Assignments
     driven: Assignments
     gaussians: int
     uniforms: int
+
+
+@dataclass(frozen=True)
+class ChainCode:
+    sites: int
+    around: bool  # its ends are periodic
+    neighbours: tuple[tuple[str, str], ...]  # "left" or "right", and the field of that site
+    reductions: tuple[str, ...]  # "mean", "highest" or "lowest"
+    terms: Code  # what a site adds to each
 
 
 @dataclass(frozen=True)
@@ -66,6 +76,7 @@ class EquationCode:
     update: Assignments
     progress: Code | None
     dimension: int
+    inertial: tuple[int, ...]  # the coordinates that have a velocity
     counters: int
     drives: int
     elementary: bool  # it needs no function but sine, cosine, min and max
@@ -73,6 +84,7 @@ class EquationCode:
     bound: tuple[int, str] | None = None  # where the only test is whether a coordinate exceeds a constant
     confined: tuple[int, ...] = ()  # the coordinates that take the short sine
     bath: BathCode | None = None  # where friction and noise are more than one number each
+    chain: ChainCode | None = None
     timers: int = 0
     carriers: tuple[tuple[int, str], ...] = ()  # the drive of each, and its phase at t = 0
 
@@ -80,7 +92,7 @@ class EquationCode:
     def size(self) -> int:
         """Its statements."""
         parts = (self.force, *(self.margins if self.slopes else self.tests), *self.slopes, self.progress)
-        changes = [self.update, *([self.bath.free, self.bath.driven] if self.bath else [])]
+        changes = [self.update, *([self.bath.pushes, self.bath.free, self.bath.driven] if self.bath else [])]
         return sum(len(code.lines) for code in (*parts, *[change.code for change in changes]) if code)
 
 
@@ -175,13 +187,19 @@ class KernelSpec:
     @property
     def slight(self) -> bool:
         """Whether a GPU thread can do with few registers."""
-        simple = self.code.elementary and self.code.size <= 12 and self.draws == 1 and not self.clock_words
+        simple = (
+            self.code.elementary
+            and self.code.size <= 12
+            and self.draws == 1
+            and not self.clock_words
+            and not self.sites
+        )
         return simple and self.precision == "float" and self.rng != "mt19937" and not self.levels
 
     @property
     def gauged(self) -> bool:
         """Whether a CPU records a coordinate at each step, which is cheaper than a verdict on it."""
-        return self.code.bound is not None and not self.bridge and not self.levels
+        return self.code.bound is not None and not (self.bridge or self.levels or self.sites)
 
     @property
     def lean(self) -> bool:
@@ -212,16 +230,34 @@ class KernelSpec:
         """A step's deviates, in this order."""
         return self.gaussians + self.uniforms + self.bridge
 
+    @property
+    def sites(self) -> int:
+        return self.code.chain.sites if self.code.chain else 0
+
     @cached_property
+    def fields(self) -> tuple[str, ...]:
+        """The state that the equations have; in a chain, at each site."""
+        names = [*[f"x{i}" for i in self.coordinates], *[f"v{i}" for i in self.code.inertial]]
+        return (*names, *[f"n{i}" for i in range(self.code.counters)])
+
+    @property
+    def tail(self) -> tuple[str, ...]:
+        """What splitting adds to it: the progress, and the bounds of a leg."""
+        return ("peak",) * self.levels + ("lower", "upper") * bool(self.depth)
+
+    @property
     def state(self) -> tuple[str, ...]:
-        names = [f"{kind}{i}" for kind in ("x" if self.bridge else "xv") for i in self.coordinates]
-        bounds = ["lower", "upper"] * bool(self.depth)
-        return (*names, *[f"n{i}" for i in range(self.code.counters)], *["peak"] * self.levels, *bounds)
+        return self.fields + self.tail
 
     @property
     def place(self) -> tuple[str, ...]:
         """Where a leg ends: the state without its bounds."""
-        return self.state[: self.state.index("peak") + 1] if self.levels else ()
+        return (*self.fields, "peak") if self.levels else ()
+
+    @property
+    def size(self) -> int:
+        """The numbers in a state. In a chain, each field's sites lie together."""
+        return len(self.fields) * max(self.sites, 1) + len(self.tail)
 
     @property
     def scalar(self) -> np.dtype:
@@ -233,12 +269,12 @@ class KernelSpec:
         fields: list[Any] = [
             ("index", np.uint64),
             ("steps", np.uint64),
-            ("state", self.scalar, (len(self.state),)),
+            ("state", self.scalar, (self.size,)),
             ("generator", np.uint32, (625 if self.rng == "mt19937" else 4,)),
         ]
         if self.depth:
             counts = [("counts", np.uint64, (3,)), ("stages", np.uint32, (3,))]
-            numbers = ("numbers", self.scalar, (2 + self.depth * len(self.state),))
+            numbers = ("numbers", self.scalar, (2 + self.depth * self.size,))
             fields.append(("tree", np.dtype([*counts, numbers], align=True)))
         return np.dtype(fields, align=True)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.expressions.sites import SITE
 from jjtool.expressions.tree import evaluate
 from jjtool.systems.clocks import STEP
 from jjtool.systems.equations import Equations
@@ -20,24 +21,23 @@ class Starts:
     owed: float  # a stored velocity lags behind by this much of the force
 
     def typical(self) -> list[float]:
-        return [float(value) for value in self._state({})]
+        return list(self._states({}, 1)[0].tolist())
 
     def drawn(self, key: tuple[int, int], first: int, count: int) -> np.ndarray:
-        """A row for each realization."""
-        laws = self.equations.drawn
-        counts = -(-len(laws) // _WORDS)
+        """A row for each realization. Each site of a chain has its own start, but all share the parameters."""
+        equations = self.equations
+        widths = [1 if name in equations.parameters else max(equations.sites, 1) for name in equations.drawn]
+        counts = -(-sum(widths) // _WORDS)
         generator = np.random.Philox(key=np.array(key, np.uint64), counter=first * counts)
         shares = ((generator.random_raw((count, _WORDS * counts)) >> np.uint64(12)) + 0.5) * 2.0**-52
-        values = {name: law.quantile(column) for (name, law), column in zip(laws.items(), shares.T, strict=False)}
-        return np.column_stack([np.broadcast_to(part, count) for part in self._state(values)])
+        parts = zip(equations.drawn.items(), np.split(shares, np.cumsum(widths), axis=1), strict=False)
+        return self._states({name: law.quantile(part) for (name, law), part in parts}, count)
 
-    def _state(self, drawn: dict[str, np.ndarray]) -> list[Any]:
-        equations = self.equations
-        values: dict[str, Any] = dict.fromkeys(equations.extras, 0.0) | equations.initial
-        values |= equations.at_start(self.gamma) | {c.velocity: c.speed for c in equations.coordinates} | drawn
-        values[STEP] = self.step
-        if not equations.balanced:
+    def _states(self, drawn: dict[str, np.ndarray], count: int) -> np.ndarray:
+        equations, sites = self.equations, max(self.equations.sites, 1)
+        values: dict[str, Any] = equations.at_start(self.gamma) | {STEP: self.step, SITE: np.arange(sites)} | drawn
+        if self.owed and not equations.balanced:
             values |= {
                 c.velocity: values[c.velocity] - self.owed * evaluate(c.force, values) for c in equations.coordinates
             }
-        return [values[name] for name in equations.state]
+        return np.hstack([np.broadcast_to(values[name], (count, sites)) for name in equations.state], dtype=float)

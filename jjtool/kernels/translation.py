@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from jjtool.expressions.calculus import derivative, extract_drives, phase_name, square, times, total
-from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, evaluate, names, replaced, substituted
+from jjtool.expressions.calculus import extract_drives, phase_name
+from jjtool.expressions.sites import OF_SITES, REDUCTIONS, SITE
+from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, evaluate, names, replaced
 from jjtool.kernels.bath_step import BathStep, bath_step, deviate_name, force_name
-from jjtool.kernels.spec import Assignments, BathCode, Code, EquationCode
+from jjtool.kernels.bridge import margin_variance
+from jjtool.kernels.spec import Assignments, BathCode, ChainCode, Code, EquationCode
 from jjtool.systems.clocks import STEP, Carrier, Timer
 from jjtool.systems.equations import Equations, earlier_name
 
@@ -24,17 +26,19 @@ class Translation(NamedTuple):
 def translate(equations: Equations, step: float, progress: Node | None, short_sines: bool = False) -> Translation:
     confined = equations.confined if short_sines else ()
     translator, margins = _Translator(equations, confined), equations.margins
-    bridged = () if equations.bath.inertia else margins
+    bridged = margins if equations.is_first_order else ()
     bath = None if equations.has_one_bath else bath_step(equations, step)
     code = EquationCode(
-        force=translator.code(*equations.forces),
+        force=translator.code(*(bath.forces if bath else equations.forces)),
         tests=tuple(translator.test(margin) for margin in margins),
         margins=tuple(translator.code(margin) for margin in (margins if len(margins) > 1 else bridged)),
-        slopes=tuple(translator.code(_squared_gradient(margin, equations, bath)) for margin in bridged),
+        slopes=tuple(translator.code(margin_variance(margin, equations, bath)) for margin in bridged),
         update=translator.assignments(equations.updates),
         bath=bath and translator.bath(bath),
         progress=None if progress is None else translator.code(progress),
         dimension=len(equations.coordinates),
+        inertial=tuple(i for i, coordinate in enumerate(equations.coordinates) if coordinate.bath.inertia),
+        chain=translator.chain(equations.sites) if equations.sites else None,
         counters=len(equations.extras),
         drives=len(translator.frequencies),
         elementary=translator.functions <= _ELEMENTARY,
@@ -61,28 +65,19 @@ def _bound(equations: Equations, translator: "_Translator") -> tuple[int, str] |
     return None
 
 
-def _squared_gradient(margin: Node, equations: Equations, bath: BathStep | None) -> Node:
-    """Times the variance of the deviates, it is that of the margin in one step. A filter passes noise on."""
-    margin = substituted(margin, {name: equations.updates[name] for name in equations.counters})
-    slopes = {i: derivative(margin, x) for i, x in enumerate(equations.names) if x in names(margin)}
-    if bath is None:
-        return total([square(slope) for slope in slopes.values()])
-    return total(
-        [times(float(bath.diffusion[i, j]), times(a, b)) for i, a in slopes.items() for j, b in slopes.items()]
-    )
-
-
 class _Translator:
     def __init__(self, equations: Equations, confined: tuple[str, ...]) -> None:
         self.short_sines: dict[Node, str] = {call("sin", name): name for name in confined}
-        self.parameters = {*equations.parameters, STEP} - set(equations.drawn)
-        self.variables = {"t": "now.t", "gamma": "now.gamma"}
+        self.parameters = {*equations.parameters, STEP} - {*equations.drawn, SITE}
+        self.variables = {"t": "now.t", "gamma": "now.gamma", SITE: "s->site"}
         for i, coordinate in enumerate(equations.coordinates):
             self.variables |= {coordinate.name: f"s->x{i}", coordinate.velocity: f"s->v{i}"}
             self.variables |= {earlier_name(coordinate.name): f"before->x{i}", force_name(i): f"f.f{i}"}
         self.variables |= {name: f"s->n{i}" for i, name in enumerate(equations.extras)}
         self.constants: dict[Node, str] = {}
         self.frequencies: list[Node] = []
+        self.neighbours: list[Call] = []
+        self.reductions: list[Call] = []
         self.functions: set[str] = set()
         self.statements: dict[str, str] = {}
         self.seen: dict[int, tuple[Node, str]] = {}  # derivatives share subtrees: visit each once
@@ -110,7 +105,20 @@ class _Translator:
         deviates = [deviate_name("gaussian", k) for k in range(bath.gaussians)]
         deviates += [deviate_name("uniform", k) for k in range(bath.uniforms)]
         self.variables |= {name: f"noise[{k}]" for k, name in enumerate(deviates)}
-        return BathCode(self.assignments(bath.free), self.assignments(bath.driven), bath.gaussians, bath.uniforms)
+        pushes, free, driven = map(self.assignments, (bath.pushes, bath.free, bath.driven))
+        return BathCode(pushes, free, driven, bath.gaussians, bath.uniforms)
+
+    def chain(self, sites: int) -> ChainCode:
+        """After all else, which lists what is needed."""
+        terms = self.code(*[node.arguments[0] for node in self.reductions])
+        fields = [(node.function.split()[0], self.variables[str(node.arguments[0])]) for node in self.neighbours]
+        return ChainCode(
+            sites,
+            around=any(node.function.endswith("around") for node in self.neighbours),
+            neighbours=tuple((side, field.removeprefix("s->")) for side, field in fields),
+            reductions=tuple(node.function for node in self.reductions),
+            terms=terms,
+        )
 
     def code(self, *nodes: Node) -> Code:
         return self._finished([self.operand(node) for node in self._begun(nodes)])
@@ -161,6 +169,10 @@ class _Translator:
 
     def operation(self, node: Call) -> str:
         function, a, b = node.function, node.arguments[0], node.arguments[-1]
+        if function in OF_SITES:
+            listed, field = (self.reductions, "total") if function in REDUCTIONS else (self.neighbours, "beside")
+            listed += [node] * (node not in listed)
+            return f"s->{field}{listed.index(node)}"
         if function == "negate":
             return self.bind(f"-{self.operand(a)}")
         if function == "where":

@@ -100,6 +100,8 @@ class _FromProbes:
     def stiffness(self) -> float:
         """A slope that holds over less than a step's noise, as in tanh(1000*x), is a jump rather than a stiffness."""
         run = self.run
+        if not run.known.thermal:  # only pilots can tell
+            return 0.0
         noise = thermal_step(run.equations, run.step) if math.isfinite(run.step) else 0.0
         points = [np.add(run.equations.start, side * noise) for side in (-1, 0, 1)]
         return min(float(self.probe.slopes(point, run.bias).max(initial=0)) for point in points)
@@ -107,7 +109,7 @@ class _FromProbes:
     def relaxation_time(self) -> float:
         bath, slopes = self.run.bath, self.probe.start_slopes(self.run.bias)
         softest = float(slopes[slopes > 1e-6 * slopes.max(initial=0)].min(initial=math.inf))
-        return bath.inertia / bath.damping + bath.damping / softest
+        return (bath.inertia / bath.damping if bath.damping else 0.0) + bath.damping / softest
 
     def along_ramp(self, ramp: float) -> RampGuess:
         gamma, heights, times = ramp_barriers(self.probe, self.run, ramp)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from jjtool.errors import SettingError
 from jjtool.expressions.calculus import derivative, extract_drives, phase_name
 from jjtool.expressions.searching import first_positive
-from jjtool.expressions.tree import Node, evaluate
+from jjtool.expressions.tree import Node, evaluate, uniform
 from jjtool.systems.equations import Bath, Equations
 from jjtool.systems.run import Run
 
@@ -24,13 +24,13 @@ class Probe:
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
         found: list[Node] = []
-        self.forces = [extract_drives(force, equations.parameters, found) for force in equations.forces]
-        self.margins = [extract_drives(margin, equations.parameters, found) for margin in equations.margins]
+        self.forces = [extract_drives(uniform(force), equations.parameters, found) for force in equations.forces]
+        self.margins = [extract_drives(uniform(margin), equations.parameters, found) for margin in equations.margins]
         self.frequencies = [abs(float(evaluate(w, equations.parameters))) for w in found]
 
     def at(self, nodes: list[Node], points: np.ndarray, gamma: float) -> np.ndarray:
         """The nodes' values, along the last axis, at points whose last axis is the coordinate."""
-        values: dict[str, Any] = {**self.equations.parameters, "t": 0.0, "gamma": gamma}
+        values: dict[str, Any] = self.equations.at_start(gamma)
         values |= dict(zip(self.equations.names, np.moveaxis(points, -1, 0), strict=True))
         values |= {phase_name(d): 0.0 for d in range(len(self.frequencies))}
         return np.stack([np.broadcast_to(evaluate(node, values), points.shape[:-1]) for node in nodes], -1)

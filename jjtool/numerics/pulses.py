@@ -10,7 +10,7 @@ import numpy as np
 from jjtool.expressions.calculus import derivative, plus, times
 from jjtool.expressions.intervals import Interval, bounds
 from jjtool.expressions.searching import split
-from jjtool.expressions.tree import Node, evaluate, names, substituted
+from jjtool.expressions.tree import Node, evaluate, names, substituted, uniform
 from jjtool.systems.run import Run
 
 _OCTAVES, _BEAM, _PARTS, _ROUNDS = 48, 8, 8, 13
@@ -62,7 +62,9 @@ def moments_of(
     """Of each force and margin that changes with time or with a ramp, at each of these states."""
     equations = run.equations
     ramp = {"gamma": plus(run.tilt, times(run.ramp, "t"))} if run.ramp else {}
-    forces, margins = ([substituted(node, ramp) for node in nodes] for nodes in (equations.forces, equations.margins))
+    forces, margins = (
+        [substituted(uniform(node), ramp) for node in nodes] for nodes in (equations.forces, equations.margins)
+    )
     found = []
     for values in states:
         scales = [max(run.bath.damping * spread, speed) for spread, speed in zip(spreads, speeds, strict=True)]

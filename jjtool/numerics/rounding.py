@@ -41,7 +41,7 @@ def rounding_bias(equations: Equations, step: float, places: Places, precision: 
         typical += bath.temperature / extent if extent else 0  # a weaker force does no work that matters
         with np.errstate(all="ignore"):
             coarse = np.array(
-                [_in_float(equations.forces[i], equations, values) + 0 * places.weight for i in places.axes]
+                [in_float(equations.forces[i], equations, values) + 0 * places.weight for i in places.axes]
             )
             off = np.abs(coarse - forces)
             error = error + np.where(off == 0, 0, np.fmin(off / (np.abs(forces) + typical), 1))
@@ -62,12 +62,12 @@ def margin_bias(equations: Equations, places: Places) -> float:
     values, wrong = places.values(equations), np.zeros(len(places.weight), bool)
     for margin in equations.margins:
         with np.errstate(all="ignore"):
-            exact, coarse = evaluate(margin, values), _in_float(margin, equations, values)
+            exact, coarse = evaluate(margin, values), in_float(margin, equations, values)
             wrong |= np.isfinite(exact) & ~(np.abs(coarse - exact) <= 0.1 * np.abs(exact))
     return float(places.occupation @ wrong)
 
 
-def _in_float(node: Node, equations: Equations, values: Mapping[str, Any]) -> Any:
+def in_float(node: Node, equations: Equations, values: Mapping[str, Any]) -> Any:
     """As a kernel has it: constant parts and the phases of drives are worked out exactly, and then rounded."""
     frequencies: list[Node] = []
     node = extract_drives(node, equations.parameters, frequencies)

@@ -20,6 +20,7 @@ from jjtool.results.statistics import Statistics
 from jjtool.studies.comparison import NAMES, Prediction, predict, threshold_note
 from jjtool.studies.study import Context, Report, Study
 from jjtool.support import units
+from jjtool.support.wording import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +47,7 @@ def report(context: Context) -> Report:
         _draw_map(figure.add_subplot(grid[0]), plane, results)
         draw_moments(figure, grid[1], plane.across, results, rows, most=2)
         notes = ["Bars are one standard error."]
+        notes += [f"Black lines: {listed(map(NAMES.get, theories), 'and')}."] * bool(theories)
     elif sweep:
         grid = figure.add_gridspec(1, 2, width_ratios=(1.5, 1))
         _draw_distributions(figure.add_subplot(grid[0]), context, predictions, swept=True)

@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from jjtool.expressions.calculus import minus, plus, times, total
+from jjtool.expressions.sites import OF_SITES
 from jjtool.expressions.tree import Call, Node, call, names, substituted
 from jjtool.systems.equations import Equations, velocity_name
 
@@ -75,10 +76,10 @@ class Amendments:
 
 def core(margin: Node, equations: Equations) -> Node:
     """The smallest part of a margin through which all that varies enters it."""
-    varying = names(margin) - set(equations.parameters)
-    if len(varying) == 1:
+    varying = names(margin) - (set(equations.parameters) - set(equations.drawn))
+    if len(varying) == 1 and not equations.sites:
         return varying.pop()
-    while isinstance(margin, Call):
+    while isinstance(margin, Call) and margin.function not in OF_SITES:
         parts = {argument for argument in margin.arguments if names(argument) & varying}
         if len(parts) != 1:
             break

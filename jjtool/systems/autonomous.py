@@ -33,7 +33,7 @@ def common_period(equations: Equations) -> float:
     if any(timer.every is None and not any(t.every and t.origin == timer.origin for t in timers) for timer in timers):
         return math.inf
     frequencies: list[Node] = []
-    for node in (*equations.forces, *equations.margins):
+    for node in (*equations.forces, *equations.margins, *[gain for one in equations.sources for gain in one.gains]):
         node = replaced(node, {timer.tree: 0.0 for timer in timers} | ({FIRST_STEP: 1.0} if timers else {}))
         if "t" in names(extract_drives(node, equations.parameters, frequencies)):
             return math.inf
@@ -55,6 +55,7 @@ def autonomous(equations: Equations, step: float, timing: Timing, progress: Node
         if twinned
         else {}
     )
+    twins |= {velocity_name(name): velocity_name(twin) for name, twin in twins.items()}
     time: Node = times(COUNT, step)
     steady: dict[Node, Node] = {}
     if timing.period:  # the pulses have always been coming
@@ -76,7 +77,7 @@ def autonomous(equations: Equations, step: float, timing: Timing, progress: Node
         )
         for one in equations.loads * twinned
     ]
-    inertia = equations.bath.inertia
+    inertia = not equations.is_first_order
     push = 0.0 if inertia else 1 / step / equations.force_unit
     clock = Coordinate(COUNT, push, 0.0, Bath(0.0 if inertia else 1.0, 0.0, inertia), inertia / step)
 
@@ -98,7 +99,9 @@ def autonomous(equations: Equations, step: float, timing: Timing, progress: Node
         coordinates=(*own, *quiet, clock),
         margins=tuple(map(timed, equations.margins)),
         loads=(*equations.loads, *loads),
-        sources=tuple(replace(one, gains=(*one.gains, *[0.0] * (len(quiet) + 1))) for one in equations.sources),
+        sources=tuple(
+            replace(one, gains=(*map(timed, one.gains), *[0.0] * (len(quiet) + 1))) for one in equations.sources
+        ),
         updates=updates,
         progress=progress,
         clocks=(),

@@ -6,7 +6,12 @@ Trees may name the coordinates, their velocities, the extras, the parameters, `t
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
+import numpy as np
+
+from jjtool.expressions.sites import SITE
 from jjtool.expressions.tree import Node, names
 from jjtool.systems.clocks import Clock
 from jjtool.systems.laws import Law
@@ -58,7 +63,19 @@ class Source:
 
     name: str
     noise: Noise
-    gains: tuple[float, ...]  # with which it adds to each force
+    gains: tuple[Node, ...]  # with which it adds to each force, in Stratonovich's sense
+    before: bool = False  # its jumps take the gains from before them, as Itô's do
+
+    @property
+    def is_additive(self) -> bool:
+        return all(isinstance(gain, float) for gain in self.gains)
+
+    @property
+    def pushes(self) -> list[str]:
+        """Unless it is additive: the names of what it adds to the forces through one step, but for its memory."""
+        if self.is_additive or self.noise.memory:
+            return []
+        return [f"{self.name} on {i}" for i in range(len(self.gains))] if self.before else [self.name]
 
 
 @dataclass(frozen=True)
@@ -78,6 +95,8 @@ class Equations:
     #: What each realization draws for itself: the start of any part of the state, or a parameter.
     drawn: dict[str, Law] = field(default_factory=dict)
     clocks: tuple[Clock, ...] = ()
+    #: A chain has so many copies of all the state, and trees may use the functions of expressions/sites.py.
+    sites: int = 0
     #: New values after each step, all from the state before any of them: to fold a phase, to count, or to filter.
     updates: dict[str, Node] = field(default_factory=dict)
     #: For splitting: what rises towards the threshold. Without one, it is derived from the forces.
@@ -103,7 +122,20 @@ class Equations:
     @property
     def has_one_bath(self) -> bool:
         """Whether friction and noise are one number each."""
-        return not (self.loads or self.sources) and all(c.bath == self.bath for c in self.coordinates)
+        alike = not (self.loads or self.sources) and all(c.bath == self.bath for c in self.coordinates)
+        return alike and not (self.is_first_order and (self.bath.inertia or self.sites))
+
+    @property
+    def is_noisy(self) -> bool:
+        baths = [part.bath for part in self.coordinates] + [load.bath for load in self.loads]
+        return bool(self.sources) or any(bath.damping * bath.temperature for bath in baths)
+
+    @cached_property
+    def is_first_order(self) -> bool:
+        """Whether it takes Heun's scheme, as those that split a step into kicks and drifts can't serve."""
+        velocities = {coordinate.velocity for coordinate in self.coordinates}
+        plain = all(c.bath.inertia for c in self.coordinates) and all(source.is_additive for source in self.sources)
+        return not plain or any(names(node) & velocities for node in (*self.forces, *self.margins))
 
     @property
     def names(self) -> list[str]:
@@ -114,7 +146,8 @@ class Equations:
         """The state besides positions and velocities."""
         memories = [source.name for source in self.sources if source.noise.memory]
         own = [name for name in self.drawn if name in self.parameters]
-        return [*self.counters, *[load.name for load in self.loads], *memories, *own]
+        pushes = [name for source in self.sources for name in source.pushes]
+        return [*self.counters, *[load.name for load in self.loads], *memories, *own, *pushes]
 
     @property
     def state(self) -> list[str]:
@@ -130,8 +163,18 @@ class Equations:
         return [coordinate.start for coordinate in self.coordinates]
 
     def uses(self, name: str) -> bool:
-        """Whether a force, a threshold or the progress depends on it."""
-        return any(name in names(node) for node in (*self.forces, *self.margins, self.progress or 0.0))
+        """Whether a force, a gain, a threshold or the progress depends on it."""
+        gains = [gain for source in self.sources for gain in source.gains]
+        return any(name in names(node) for node in (*self.forces, *gains, *self.margins, self.progress or 0.0))
 
     def at_start(self, gamma: float) -> dict[str, float]:
-        return dict(zip(self.names, self.start, strict=True)) | self.parameters | {"t": 0.0, "gamma": gamma}
+        moving = {c.name: c.start for c in self.coordinates} | {c.velocity: c.speed for c in self.coordinates}
+        extras = {name: self.initial.get(name, 0.0) for name in self.extras}
+        return extras | moving | self.parameters | {"t": 0.0, "gamma": gamma}
+
+    def values_of(self, states: np.ndarray, t: Any, gamma: Any) -> dict[str, Any]:
+        """For `evaluate`, from a kernel's states: each name gets a row for each, and a column for each site."""
+        sites = max(self.sites, 1)
+        parts = {name: states[:, i * sites : (i + 1) * sites].astype(float) for i, name in enumerate(self.state)}
+        clock = {"t": np.reshape(t, (-1, 1)), "gamma": np.reshape(gamma, (-1, 1)), SITE: np.arange(sites)[None] * 1.0}
+        return self.parameters | parts | clock

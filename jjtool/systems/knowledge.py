@@ -51,6 +51,7 @@ class Knowledge:
     bias_label: str = "γ at escape"
     inequalities: tuple[str, ...] = ()  # the text of each margin, where results say which was met
     level: float | None = None  # the first coordinate's threshold in the equations, where that is a fixed number
+    thermal: bool = True  # it is a few coordinates in one bath, for which lines give the passage time
     lab: LabUnits | None = None
     washboard: Washboard | None = None  # where its formulas hold
     baseline: Washboard | None = None  # of the plain junction within it, which `compare` draws

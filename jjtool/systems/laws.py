@@ -15,6 +15,10 @@ class Uniform:
     low: float
     high: float
 
+    @property
+    def mean(self) -> float:
+        return (self.low + self.high) / 2
+
     def quantile(self, share: np.ndarray) -> np.ndarray:
         return self.low + (self.high - self.low) * share
 

@@ -1,28 +1,30 @@
 """A user's own model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from jjtool.expressions.parser import Condition
+from jjtool.expressions.sites import SITE
 from jjtool.expressions.tree import Node, call, substituted, written
-from jjtool.systems.equations import Bath, Coordinate, Equations
+from jjtool.systems.equations import Coordinate, Equations, Source
 from jjtool.systems.knowledge import Knowledge
+from jjtool.systems.laws import Law, Normal, Uniform
 from jjtool.systems.signals.signal import Signal, with_signals
+from jjtool.systems.state_noise import from_ito, kept_on_spheres
 from jjtool.systems.system import Identity
 
 
 @dataclass(frozen=True)
 class Model:
-    coordinates: tuple[str, ...]
-    forces: tuple[Node, ...]
-    parameters: dict[str, float]
-    start: tuple[float, ...]
-    beta: float
-    theta: float
-    inertia: bool
+    coordinates: tuple[Coordinate, ...]
+    parameters: dict[str, float] = field(default_factory=dict)
     conditions: tuple[Condition, ...] = ()
     progress: Node | None = None
     signals: tuple[Signal, ...] = ()
+    sources: tuple[Source, ...] = ()
+    ito: bool = False
+    drawn: dict[str, Normal | Uniform] = field(default_factory=dict)  # starts and parameters hold their means
+    sites: int = 0
 
     def mirrored(self) -> "Model":
         def flipped(node: Node) -> Node:
@@ -30,40 +32,60 @@ class Model:
 
         return replace(
             self,
-            forces=tuple(map(flipped, self.forces)),
+            coordinates=tuple(replace(one, force=flipped(one.force)) for one in self.coordinates),
             conditions=tuple(replace(one, margin=flipped(one.margin)) for one in self.conditions),
             progress=self.progress and flipped(self.progress),
             signals=tuple(signal.mirrored() for signal in self.signals),
+            sources=tuple(replace(one, gains=tuple(map(flipped, one.gains))) for one in self.sources),
         )
 
     def equations(self, bias: float, ramped: bool) -> Equations:
-        bath = Bath(self.beta, self.theta, self.inertia)
-        parts = zip(self.coordinates, self.forces, self.start, strict=True)
+        drawn: dict[str, Law] = {one.name: Normal(0, one.noise.memory[0]) for one in self.sources if one.noise.memory}
+        drawn.update(self.drawn)
         equations = Equations(
-            coordinates=tuple(Coordinate(name, force, start, bath) for name, force, start in parts),
+            coordinates=self.coordinates,
             margins=tuple(condition.margin for condition in self.conditions),
-            parameters=self.parameters,
+            parameters=self.parameters | ({SITE: 0.0} if self.sites else {}),
             progress=self.progress,
+            sources=self.sources,
+            drawn=drawn,
+            sites=self.sites,
         )
-        return with_signals(equations, self.signals)
+        return with_signals(kept_on_spheres(from_ito(equations) if self.ito else equations), self.signals)
 
     def knowledge(self, bias: float, ramped: bool) -> Knowledge:
-        texts = tuple(condition.text for condition in self.conditions)
+        texts, equations = tuple(condition.text for condition in self.conditions), self.equations(bias, ramped)
         return Knowledge(
-            {"model": self.parameters} | self._parts(), " or ".join(texts), self.coordinates[0], inequalities=texts
+            {"model": self.parameters} | self._parts(),
+            " or ".join(texts),
+            self.coordinates[0].name,
+            inequalities=texts,
+            thermal=equations.has_one_bath and not (self.drawn or self.sites or any(c.speed for c in self.coordinates)),
         )
 
     def _parts(self) -> dict[str, Any]:
-        return {"signal": [signal.plain() for signal in self.signals]} if self.signals else {}
+        """Those that release 0.1.0 lacked."""
+        baths = {one.name: asdict(one.bath) for one in self.coordinates}
+        parts = {
+            "signal": [signal.plain() for signal in self.signals],
+            "noise": [one.noise.plain() | {"acts_on": list(map(written, one.gains))} for one in self.sources],
+            "calculus": self.ito and self.sources and "ito",
+            "baths": len({one.bath for one in self.coordinates}) > 1 and baths,
+            "speeds": {one.velocity: one.speed for one in self.coordinates if one.speed},
+            "drawn": {name: {type(law).__name__.lower(): asdict(law)} for name, law in self.drawn.items()},
+            "sites": self.sites,
+        }
+        return {key: part for key, part in parts.items() if part}
 
     def identity(self) -> Identity:
+        bath = self.coordinates[0].bath
         physics = {
-            "forces": [[x, written(f)] for x, f in zip(self.coordinates, self.forces, strict=True)],
+            "forces": [[one.name, written(one.force)] for one in self.coordinates],
             "parameters": self.parameters,
-            "start": self.start,
-            "beta": self.beta,
-            "theta": self.theta,
-            "inertia": self.inertia,
+            "start": [one.start for one in self.coordinates],
+            "beta": bath.damping,
+            "theta": bath.temperature,
+            "inertia": bath.inertia,
         }
         margins = [written(condition.margin) for condition in self.conditions]
         return Identity(physics | self._parts(), margins, None if self.progress is None else written(self.progress))

@@ -95,8 +95,8 @@ class Run:
 
     @property
     def integrator(self) -> str:
-        """The scheme that runs. Without inertia, Euler's is Euler–Maruyama, and any other is Heun's."""
-        if self.bath.inertia:
+        """The scheme that runs. For first-order equations, Euler's is Euler–Maruyama, and any other is Heun's."""
+        if not self.equations.is_first_order:
             return "baoab" if self.scheme == "auto" else self.scheme
         return "maruyama" if self.scheme == "euler" else "heun"
 

@@ -105,7 +105,9 @@ class AtBias:
             rates += [per_step / self.run.step for _, per_step in answers]
             mean, stderr = float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(len(rates)))
             shortfall = (stderr / mean / target) ** 2 if mean else math.inf
-            if self.program.timing and mean:  # where a few estimates carry the scatter, it is likely too small
+            if (
+                self.program.timing or not self.run.known.thermal
+            ) and mean:  # where a few estimates carry the scatter, it is likely too small
                 squares = (np.array(rates) / mean - 1) ** 2
                 shortfall = max(shortfall, _CARRIERS * float(np.sum(squares**2) / squares.sum() ** 2))
             if shortfall > 1:

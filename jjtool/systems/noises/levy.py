@@ -13,7 +13,8 @@ _COSINE = "where(gap - 0.03, sin(gap), gap - gap^3/6)"
 # One more deviate gives the sign, and an exponential deviate.
 _WAIT = "max(-log(max(abs(signed), 3e-8)), 3e-8)"
 _SIZE = "(1/alpha - 1) * log(cos((1 - alpha) * (pi/2 - gap)) / wait) - log(cosine)/alpha + log_scale"
-_IMPULSE = "where(signed, 1, -1) * sin(alpha * (pi/2 - gap)) * exp(min(max(size, -60), log_most))"
+_IMPULSE = "where(signed, 1, -1) * sin(alpha * (pi/2 - gap)) * exp(min(max(size, log_scale - 60), log_most))"
+_LONGEST = 200.0  # e-folds of a typical jump
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,10 @@ class Levy(Noise):
         gap = formula(_GAP, coarse=deviates.uniform(), fine=deviates.uniform())
         signed = formula("2*u - 1", u=deviates.uniform())
         parts = {"gap": gap, "cosine": formula(_COSINE, gap=gap), "wait": formula(_WAIT, signed=signed)}
-        size = formula(_SIZE, alpha=self.alpha, log_scale=math.log(self.intensity * step) / self.alpha, **parts)
-        return formula(_IMPULSE, alpha=self.alpha, signed=signed, gap=gap, size=size, log_most=math.log(most))
+        scale = math.log(self.intensity * step) / self.alpha
+        size = formula(_SIZE, alpha=self.alpha, log_scale=scale, **parts)
+        limits = {"log_scale": scale, "log_most": min(math.log(most), scale + _LONGEST)}
+        return formula(_IMPULSE, alpha=self.alpha, signed=signed, gap=gap, size=size, **limits)
 
     def stride(self, step: float) -> float:
         return math.exp(min(math.log(self.intensity * step) / self.alpha, 200)) if self.jump else 0.0

@@ -95,7 +95,7 @@ class Signal:
 
 
 def with_signals(equations: Equations, signals: Sequence[Signal]) -> Equations:
-    """They add to `gamma` in the forces."""
+    """They add to `gamma` in the forces and the noise's gains."""
     if not signals:
         return equations
     phases = {f"phase of signal {number}": signal for number, signal in enumerate(signals)}
@@ -105,6 +105,7 @@ def with_signals(equations: Equations, signals: Sequence[Signal]) -> Equations:
     return replace(
         equations,
         coordinates=tuple(replace(c, force=substituted(c.force, driven)) for c in equations.coordinates),
+        sources=tuple(replace(s, gains=tuple(substituted(g, driven) for g in s.gains)) for s in equations.sources),
         parameters=equations.parameters | {STEP: NO_STEP} | dict.fromkeys(drawn, 0.0),
         clocks=tuple(dict.fromkeys(clock for _, clocks in built for clock in clocks)),
         drawn=equations.drawn | dict.fromkeys(drawn, Uniform(-math.pi, math.pi)),

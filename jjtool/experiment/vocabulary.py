@@ -1,0 +1,86 @@
+"""What a model's expressions may name, and their trees with definitions written out."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from itertools import islice
+
+from jjtool.errors import SettingError
+from jjtool.experiment.names import check_names
+from jjtool.experiment.schema import ModelSettings
+from jjtool.expressions.parser import MAX_DEPTH, Condition, ExpressionError, depth, parse, parse_conditions
+from jjtool.expressions.sites import NEIGHBOURS, OF_SITES, REDUCTIONS, SITE
+from jjtool.expressions.tree import Call, Node, names, substituted, walk
+from jjtool.support.wording import quoted
+from jjtool.systems.equations import velocity_name
+
+_MOST_PARTS = 5000
+
+
+class Vocabulary:
+    def __init__(self, settings: ModelSettings, inertial: Collection[str]) -> None:
+        velocities = {velocity_name(name): name for name in settings.force}
+        check_names("model.force", settings.force, velocities)
+        check_names("model.parameters", settings.parameters, [*velocities, *settings.force])
+        check_names("model.define", settings.define, [*velocities, *settings.force, *settings.parameters])
+        self.state = {*settings.force, *velocities}
+        self.lacking = {velocity for velocity, name in velocities.items() if name not in inertial}
+        self.known = [*settings.force, *settings.parameters, *velocities, "t", "gamma"]
+        self.meanings: dict[str, Node] = {}
+        self.functions: dict[str, str] = {}
+        if settings.sites:
+            around = " around" * (settings.ends == "periodic")
+            self.functions = {"left": f"left{around}", "right": f"right{around}"} | {name: name for name in REDUCTIONS}
+            if "site" not in (*self.known, *settings.define):
+                self.meanings["site"] = SITE
+        for name, text in settings.define.items():
+            self.meanings[str(name)] = self.tree(text, f"model.define.{name}")
+
+    def tree(self, text: str, key: str) -> Node:
+        with _at(key):
+            return self._checked(parse(text, [*self.known, *self.meanings], self.functions))
+
+    def of_the_whole(self, text: str, key: str) -> Node:
+        with _at(key):
+            return self._whole(self.tree(text, key))
+
+    def conditions(self, text: str) -> tuple[Condition, ...]:
+        with _at("threshold"):
+            found = parse_conditions(text, [*self.known, *self.meanings], self.functions)
+            return tuple(Condition(one.text, self._whole(self._checked(one.margin))) for one in found)
+
+    def _checked(self, node: Node) -> Node:
+        node = substituted(node, self.meanings)
+        if next(islice(walk(node), _MOST_PARTS, None), None) is not None or depth(node) > MAX_DEPTH:
+            raise ExpressionError(
+                f"with its definitions written out, it has over {_MOST_PARTS} parts or {MAX_DEPTH} levels; simplify it."
+            )
+        if lacking := sorted(names(node) & self.lacking):
+            raise ExpressionError(f"{quoted(lacking[0])} doesn't exist without inertia; give its coordinate some.")
+        for part in (part for part in walk(node) if isinstance(part, Call) and part.function in OF_SITES):
+            name, (inner,) = part.function.split()[0], part.arguments
+            if part.function in NEIGHBOURS and inner not in self.state:
+                raise ExpressionError(
+                    f"{name} takes a coordinate or a velocity; write sin({name}(p)), not {name}(sin(p))."
+                )
+            if any(isinstance(deeper, Call) and deeper.function in OF_SITES for deeper in walk(inner)):
+                raise ExpressionError(f"what is inside {name} may only depend on one site; simplify it.")
+        return node
+
+    def _whole(self, node: Node) -> Node:
+        if self.functions and isinstance(node, str) and node in (*self.state, SITE):
+            name = "site" if node == SITE else node
+            raise ExpressionError(
+                f"{quoted(name)} differs along the chain; use mean({name}), highest({name}) or lowest({name})."
+            )
+        if isinstance(node, Call) and node.function not in REDUCTIONS:
+            for argument in node.arguments:
+                self._whole(argument)
+        return node
+
+
+@contextmanager
+def _at(key: str) -> Iterator[None]:
+    try:
+        yield
+    except ExpressionError as error:
+        raise SettingError(key, str(error)) from None
