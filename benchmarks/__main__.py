@@ -6,7 +6,7 @@ from contextlib import closing
 
 from jjtool.backends.pool import open_local_pool
 
-SPEED = ("peers", "kernel", "end_to_end", "against_release", "forecasts", "pieces")
+SPEED = ("peers", "kernel", "end_to_end", "against_release", "forecasts", "pieces", "chains")
 OTHERS = (
     "sass",
     "step_bias",

@@ -11,6 +11,7 @@ from jjtool.experiment.needs import Needs
 from jjtool.figures.style import COLOURS, literal, new_figure
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
+from jjtool.studies.profile import draw_profile, profile_job
 from jjtool.studies.study import Context, Report, Study
 
 _POINTS = 3000
@@ -18,19 +19,25 @@ _POINTS = 3000
 
 def _paths_job(worker: Worker, program: Program, count: int, blocks: int) -> np.ndarray:
     """Rows of realization, steps and first coordinate: the same realizations again, in very short slices."""
+    sites = max(program.spec.sites, 1)
     rows = [np.column_stack([np.arange(count), np.zeros(count), np.full(count, program.start[0])])]
     task = Task.fresh(program, count, blocks=blocks)
     while (len(task.walkers) or task.count) and not worker.closing:
         task = remainder(task, done := advance_job(worker, task))
-        rows.append(np.column_stack([done.walkers["index"], done.walkers["steps"], done.walkers["state"][:, 0]]))
+        position = done.walkers["state"][:, :sites].mean(axis=1)
+        rows.append(np.column_stack([done.walkers["index"], done.walkers["steps"], position]))
     return np.concatenate(rows)
 
 
 def report(context: Context) -> Report:
-    figure = new_figure(7, 1.6 + 2.6 * len(context.results))
-    for axes, result in zip(figure.subplots(len(context.results), squeeze=False)[:, 0], context.results, strict=True):
-        run, samples = result.run, result.samples
-        axes.set(xlabel="time (normalized)", ylabel=literal(run.known.coordinate_label), title=literal(run.label))
+    count = sum(1 + bool(result.run.equations.sites) for result in context.results)
+    figure = new_figure(7, 1.6 + 2.6 * count)
+    panels = iter(figure.subplots(count, squeeze=False)[:, 0])
+    for result in context.results:
+        run, samples, axes = result.run, result.samples, next(panels)
+        below = next(panels) if run.equations.sites else None
+        name = f"mean({run.known.coordinate_label})" if below else run.known.coordinate_label
+        axes.set(xlabel="time (normalized)", ylabel=literal(name), title=literal(run.label))
         if not samples.complete:
             continue
         program = program_for(replace(run, scheduler="queue"))
@@ -51,6 +58,10 @@ def report(context: Context) -> Report:
         axes.set_xlim(left=0)
         axes.margins(y=0.14)
         axes.legend(loc="lower right", ncols=3)
+        if below:
+            shown = int(np.argmin(samples.censored))
+            rows = context.pool.submit(profile_job, program, shown, int(samples.steps[shown])).result()
+            draw_profile(below, run, rows, shown)
     return Report(figure)
 
 

@@ -1,0 +1,116 @@
+"""Chains of sites, on every back end."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from jjtool.errors import InputError
+from jjtool.experiment.plan import make_plan
+from jjtool.kernels.program import program_for
+from jjtool.kernels.render import render
+from tests.helpers import assert_mean, assert_moments, changed, resumed, run_of, simulate, walkers_after
+
+SINE_GORDON = "gamma - sin(p) + k*(left(p) - 2*p + right(p))"
+
+
+def chain(sites, k=4, theta=0.7, threshold="mean(p) > pi", **more):
+    model = {"sites": sites, "force": {"p": SINE_GORDON}, "parameters": {"k": k}, "start": {"p": math.asin(0.7)}}
+    return {"model": model | {"beta": 0.5, "theta": theta} | more, "bias": 0.7, "threshold": threshold}
+
+
+def test_the_reference_chain(cpu):
+    assert_mean(simulate(cpu, chain(64), realizations=4000).value, 76.4, 0.6, bias=0.006)
+
+
+def test_a_short_stiff_chain_is_one_colder_junction(pool, many):
+    one = {"junction": {"V0": 1, "beta": 0.5, "theta": 0.6 / 4}, "bias": 0.7, "threshold": "pi"}
+    alone = simulate(pool, one, realizations=2000 * many).value
+    together = simulate(pool, chain(4, k=60, theta=0.6), realizations=100 * many**2).value
+    assert_mean(together, alone.mean(), stats.sem(alone), bias=0.015)  # its sites still tremble a little
+
+
+@pytest.mark.parametrize(("ends", "inertia"), [("free", True), ("periodic", False)])
+def test_a_chain_of_four_is_the_four_typed_by_hand(pool, many, ends, inertia):
+    names = list("abcd")
+    beside = ["d", *names, "a"] if ends == "periodic" else ["a", *names, "d"]
+    force = {x: f"gamma - sin({x}) + 0.3*({beside[i]} - 2*{x} + {beside[i + 2]})" for i, x in enumerate(names)}
+    model = {"force": force, "start": dict.fromkeys(names, math.asin(0.7)), "beta": 0.5, "theta": 0.25}
+    typed = {"model": model | {"inertia": inertia}, "bias": 0.7, "threshold": " or ".join(f"{x} > pi" for x in names)}
+    looped = chain(4, 0.3, 0.25, "highest(p) > pi", ends=ends, inertia=inertia)
+    samples = [simulate(pool, one, realizations=80 * many**2).value for one in (typed, looped)]
+    assert stats.ks_2samp(*samples).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("ends", ["free", "periodic"])
+def test_neighbours_sums_and_site_numbers_follow_numpy(pool, ends):
+    force = "0.1*site - sin(p) + left(p) - 0.5*right(p) - 0.3*mean(p_dot) + 0.2*highest(p) - 0.1*lowest(p^2)"
+    settings = chain(5, theta=0, ends=ends, force={"p": force}, parameters={}, threshold="mean(p) > 1e9")
+    state = walkers_after(pool, run_of(settings, step=0.01, precision="double", max_time=10), 1, 8)["state"][0]
+
+    def slope(y):
+        p, v = y
+        padded = np.pad(p, 1, "wrap" if ends == "periodic" else "edge")
+        whole = -0.3 * v.mean() + 0.2 * p.max() - 0.1 * (p**2).min()
+        return np.array([v, 0.1 * np.arange(5) - np.sin(p) + padded[:-2] - 0.5 * padded[2:] + whole - 0.5 * v])
+
+    y = np.array([np.full(5, math.asin(0.7)), np.zeros(5)])
+    for _ in range(1280):
+        y = y + 0.001 * slope(y + 0.0005 * slope(y))
+    assert state[:10] == pytest.approx(y.ravel(), abs=2e-4)
+
+
+def test_each_site_has_noise_and_a_start_of_its_own(pool, many):
+    settings = chain(33, force={"p": "-p"}, parameters={}, start={"p": {"normal": [0, 0.7**0.5]}})
+    run = run_of(settings, threshold="mean(p) > 100", step=0.1, max_time=1e3)
+    sites = walkers_after(pool, run, 400 * many, 16)["state"][:, :33]
+    assert_mean((sites**2).mean(axis=1), 0.7)
+    assert np.abs(np.corrcoef(sites.T) - np.eye(33)).max() < 4.7 / math.sqrt(len(sites))
+
+
+def test_slices_change_no_bit(pool):
+    run = run_of(chain(7, theta=0.01), step=0.05, max_time=1e3)
+    in_two = resumed(pool, run, walkers_after(pool, run, 20, 3), 4)
+    assert np.array_equal(in_two["state"], walkers_after(pool, run, 20, 7)["state"])
+
+
+def test_the_source_does_not_grow_with_the_sites():
+    sizes = [len(render(program_for(run_of(chain(n), step=0.05)).spec, "cpu")) for n in (8, 1024)]
+    assert sizes[1] < sizes[0] + 50
+
+
+def test_a_long_step_is_warned_of(cpu):
+    assert "too long" in simulate(cpu, chain(8, theta=1.5), step=0.4, realizations=16).run.doubts[0]
+
+
+@pytest.mark.slow
+def test_splitting_agrees_with_a_direct_run(cpu):
+    settings = chain(16, theta=0.42)
+    direct = simulate(cpu, settings, realizations=1500).value
+    split = simulate(cpu, settings, method="splitting", target_error=0.04)
+    assert_moments(split, direct.mean(), stats.sem(direct), bias=0.02)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (chain(1025), "1024"),
+        (chain(1024, force={f"p{i or ''}": "-p" for i in range(5)}), "8192"),
+        (chain(4, threshold="p > 3"), r"mean\(p\)"),
+        (chain(4, force={"p": "left(sin(p))"}), "takes a coordinate"),
+        (chain(4, force={"p": "mean(left(p))"}), "one site"),
+        (chain(None), "left"),
+        (chain(300) | {"method": "splitting"}, "512"),
+        (chain(4) | {"scheme": "simpson"}, "simpson"),
+    ],
+)
+def test_what_a_chain_cannot_do_is_refused_by_name(settings, words):
+    with pytest.raises(InputError, match=words):
+        make_plan(settings)
+
+
+def test_a_users_own_name_wins():
+    settings = changed(chain(3), force={"p": "site - p + mean"}, parameters={"site": 0.25, "mean": 0.5})
+    equations = make_plan(settings | {"threshold": "highest(p) > 3"}).runs[0].equations
+    assert equations.uses("site") and equations.uses("mean")
