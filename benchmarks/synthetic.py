@@ -8,8 +8,8 @@ import numpy as np
 from jjtool import theory
 from jjtool.experiment.plan import make_plan
 from jjtool.fitting.estimation import Fit, estimate
-from jjtool.fitting.problem import ramp_of
 from jjtool.measurements.loading import load_measurements
+from jjtool.measurements.ramp import ramp_of
 from jjtool.theory.formulas import RATES
 from jjtool.theory.rates import unchecked
 

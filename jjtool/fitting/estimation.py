@@ -10,8 +10,8 @@ from jjtool.errors import SettingError
 from jjtool.fitting.guess import anchor, centred, first_guess
 from jjtool.fitting.likelihood import Law, Likelihood
 from jjtool.fitting.optimizer import Objective, inverse, maximise, profile_limit
-from jjtool.fitting.problem import Ramp
 from jjtool.measurements.measurement import Measurement
+from jjtool.measurements.ramp import Ramp
 from jjtool.theory.lab import Device
 from jjtool.theory.rates import unchecked
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjtool.fitting.problem import Ramp
 from jjtool.measurements.measurement import Measurement
+from jjtool.measurements.ramp import Ramp
 from jjtool.theory.formulas import RATES
 from jjtool.theory.lab import Device, time_unit, to_normalized
 from jjtool.theory.switching import integrated_rate

@@ -9,10 +9,11 @@ import numpy as np
 from jjtool.experiment.plan import Plan, located
 from jjtool.experiment.schema import DataSettings
 from jjtool.experiment.tree import locate, refusal
-from jjtool.fitting.problem import check_fit, ramp_of
+from jjtool.fitting.problem import check_fit
 from jjtool.measurements import columns
 from jjtool.measurements.formats import read_table
 from jjtool.measurements.measurement import Measurement
+from jjtool.measurements.ramp import ramp_of
 from jjtool.measurements.staircase import find_levels, levels_with
 from jjtool.measurements.table import Column, DataError, Table
 from jjtool.support import units

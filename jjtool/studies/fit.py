@@ -13,7 +13,7 @@ from jjtool.figures.fit import fit_figure
 from jjtool.fitting import diagnostics
 from jjtool.fitting.estimation import Fit, Interval, estimate
 from jjtool.fitting.identity import fit_digest
-from jjtool.fitting.problem import ramp_of
+from jjtool.measurements.ramp import ramp_of
 from jjtool.numerics.expectation import ramp_too_fast, uncensored_time
 from jjtool.studies.study import Context, Report, Study
 from jjtool.support import units

@@ -8,7 +8,8 @@ from itertools import islice
 
 import numpy as np
 
-from jjtool.measurements.table import Column, DataError, Table, first_data_row, header_of, is_number, without_summaries
+from jjtool.measurements.formats.rows import first_data_row, header_of, without_summaries
+from jjtool.measurements.table import Column, DataError, Table, is_number
 from jjtool.support.decoding import decode
 from jjtool.support.wording import quoted
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from jjtool.experiment.schema import DataSettings
 from jjtool.measurements.formats.common import extra
-from jjtool.measurements.table import Column, DataError, Table, first_data_row, header_of, is_number, without_summaries
+from jjtool.measurements.formats.rows import first_data_row, header_of, without_summaries
+from jjtool.measurements.table import Column, DataError, Table, is_number
 from jjtool.support.wording import listed, quoted
 
 _OLD = b"\xd0\xcf\x11\xe0"
