@@ -173,8 +173,8 @@ def test_a_gpu_gets_all_estimates_at_a_bias_in_one_job(cpu):
     work.lanes = 200_000
     request = work.issue(1)
     work.absorb(request, cpu.submit(request.job, *request.arguments).result())
-    *_, legs, numbers = work.issue(1).arguments
-    assert not work.pending and len(numbers) * roots_for(legs) > 50_000
+    *_, roots, numbers = work.issue(1).arguments
+    assert not work.pending and len(numbers) * roots > 50_000
 
 
 def test_legs_never_part_a_pair_of_lean_deviates():

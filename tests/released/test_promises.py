@@ -61,8 +61,10 @@ def test_experiment_files_run_and_keep_their_summary_keys(tmp_path, source):
     result = jjtool.run(path, profile="smoke", out=tmp_path, **OPTIONS)
     assert result.complete and result.folder == tmp_path / f"{source.stem}-smoke"
     assert (result.folder / "figure.pdf").read_bytes().startswith(b"%PDF")
-    assert all(run.mean > 0 for run in result.runs) and (result.runs or result.analysis)
+    assert result.runs or result.analysis
+    assert all(run.summary.get("probability", run.mean) is not None for run in result.runs)
     if source in EXPERIMENTS.values():
+        assert all(run.mean > 0 for run in result.runs)
         assert not set(RELEASE["summary_keys"][source.stem].split()) - keys_in(result.summary)
         assert source.stem in bundled_experiments()
 

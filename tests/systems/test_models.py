@@ -136,8 +136,8 @@ def test_the_deepest_allowed_expression_compiles(cpu):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"method": "fokker_planck"}, "built-in junction only"),
-        ({"method": "splitting"}, "no explicit t"),
+        ({"method": "fokker_planck"}, "plain junction only"),
+        (overdamped("-x + exp(-t)", 0.1, 0, "x > 1") | {"method": "splitting"}, "splitting.*max_time"),
         ({"compare": ["kramers"]}, "compare"),
         ({"threshold": "running"}, "inequality"),
         ({"threshold": "x > -2"}, "met, or undefined, at the start"),
