@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from jjtool.backends.protocol import Task
 from jjtool.checks.examination import Examiner
 from jjtool.checks.verdict import checked
 from jjtool.engine.execution import execute
-from jjtool.engine.slices import advance_job
+from jjtool.engine.slices import advance_job, joined
 from jjtool.experiment.plan import make_plan
 from jjtool.kernels.program import program_for
 from jjtool.results.statistics import Statistics
@@ -72,9 +73,16 @@ def walkers_after(pool, run, count, blocks):
 def resumed(pool, run, task, blocks):
     if isinstance(task, np.ndarray):
         task = Task(program_for(run), task)
+    lanes = pool.submit(lambda worker, one: worker.prepare(one), task).result()
+    parts = [Task(task.program, task.walkers[i : i + lanes]) for i in range(0, len(task.walkers), lanes)]
+    parts += [Task(task.program, task.walkers, i, min(lanes, task.count - i)) for i in range(0, task.count, lanes)]
+    return joined([_advanced(pool, part, blocks) for part in parts])
+
+
+def _advanced(pool, task, blocks):
     steps = (int(task.walkers["steps"].min()) if len(task.walkers) else 0) + 16 * blocks
     while blocks:
-        done = pool.submit(advance_job, Task(task.program, task.walkers, 0, task.count, blocks=blocks)).result()
+        done = pool.submit(advance_job, replace(task, blocks=blocks)).result()
         assert len(done.walkers) == len(task.walkers) + task.count
         task = Task(task.program, done.walkers[np.argsort(done.walkers["index"])])
         blocks = (steps - int(task.walkers["steps"].min())) // 16
