@@ -135,4 +135,5 @@ def display_unit(size: float, kind: str) -> tuple[float, str]:
 
 def shown(value: float, kind: str, digits: int = 4) -> str:
     scale, symbol = display_unit(value, kind)
-    return f"{value / scale:.{digits}g} {symbol}".strip()
+    rounded = float(f"{value / scale:.{digits}g}")
+    return f"{rounded:.{max(digits, 3)}g} {symbol}".strip()

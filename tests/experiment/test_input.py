@@ -64,6 +64,21 @@ def test_other_encodings_give_the_same_run(read, encoding):
 
 
 @pytest.mark.parametrize(
+    ("title", "page"),
+    [
+        ("Größe bei 2 °C", "cp1252"),
+        ("Ток переключения", "cp1251"),
+        ("スイッチング電流", "cp932"),
+        ("Prąd złącza", "cp1250"),
+    ],
+)
+def test_a_title_in_a_legacy_code_page_is_right_or_warned_of(read, title, page):
+    plan = read(f"{CLEAN}title: {title}\n", encoding=page)
+    assert plan.settings.title == title or page == "cp1250"
+    assert any("save it as UTF-8" in warning for warning in plan.warnings) == (page != "cp1252")
+
+
+@pytest.mark.parametrize(
     ("clean", "typed", "message"),
     [
         ("capacitance", "capacitence", r':4: junction.capacitence: .*did you mean "capacitance"'),
