@@ -95,6 +95,11 @@ class SweepAxis:
             axes.set_xticks(range(len(self.ticks)), [literal(tick, 20) for tick in self.ticks])
         elif self.is_logarithmic:
             axes.set_xscale("log")
+            axes.tick_params("x", which="minor", labelbottom=False)  # they collide in a narrow panel
+            if np.nanmax(self.positions) < 100 * np.nanmin(self.positions):
+                ticks = np.outer(10.0 ** np.arange(-30, 30), (1, 3)).ravel()
+                ticks = ticks[(ticks >= np.nanmin(self.positions)) & (ticks <= np.nanmax(self.positions))]
+                axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
 
     @property
     def is_logarithmic(self) -> bool:
