@@ -2,6 +2,7 @@
 
 import functools
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from jjtool import theory
 from jjtool.experiment.plan import make_plan
 from jjtool.fitting.estimation import Fit, estimate
 from jjtool.measurements.loading import load_measurements
-from jjtool.measurements.ramp import ramp_of
 from jjtool.theory.formulas import RATES
 from jjtool.theory.rates import unchecked
 
@@ -20,26 +20,39 @@ JITTER = 2e-9
 
 
 @functools.cache
-def _cumulative(step: float, temperature: float, formula: str) -> tuple[np.ndarray, np.ndarray]:
-    levels = np.arange(step, CRITICAL_CURRENT * 0.999, step)
-    numbers = theory.to_normalized(CRITICAL_CURRENT, CAPACITANCE, RESISTANCE, temperature)
+def _cumulative(step: float, temperature: float, formula: str, critical: float) -> tuple[np.ndarray, np.ndarray]:
+    levels = np.arange(step, critical * 0.999, step)
+    numbers = theory.to_normalized(critical, CAPACITANCE, RESISTANCE, temperature)
     with unchecked():
-        rate = RATES[formula](levels / CRITICAL_CURRENT, *numbers) / theory.time_unit(CAPACITANCE)
+        rate = RATES[formula](levels / critical, *numbers) / theory.time_unit(CAPACITANCE)
     return levels, np.cumsum(rate) * step / SPEED
 
 
 def draw(
-    rng: np.random.Generator, count: int, step: float = 0, temperature: float = TEMPERATURE, formula: str = "turnover"
+    rng: np.random.Generator,
+    count: int,
+    step: float = 0,
+    temperature: float = TEMPERATURE,
+    formula: str = "turnover",
+    critical: float = CRITICAL_CURRENT,
 ) -> np.ndarray:
     """In amperes. With a `step`, the ramp rests on levels that far apart, and the readings jitter."""
     spacing = step or 5e-11
-    levels, hazard = _cumulative(spacing, temperature, formula)
+    levels, hazard = _cumulative(spacing, temperature, formula, critical)
     switched = levels[np.searchsorted(hazard, rng.exponential(size=count))]
     return switched + (rng.normal(0, JITTER, count) if step else spacing * rng.uniform(-0.5, 0.5, count))
 
 
-def fit_of(path: Path) -> Fit:
-    """Ic and T from a file of such currents, with no figure."""
-    plan = make_plan({"study": "fit", "junction": JUNCTION, "ramp": RAMP, "data": {"file": path, "unit": "A"}})
-    known = {"capacitance": CAPACITANCE, "resistance": RESISTANCE}
-    return estimate(load_measurements(plan), ramp_of(plan.settings), "turnover", known, plan.settings.fit)
+def s_curve(rng: np.random.Generator, amplitudes: np.ndarray, pulse: float, trials: int | np.ndarray) -> np.ndarray:
+    """The switches at each amplitude."""
+    numbers = theory.to_normalized(CRITICAL_CURRENT, CAPACITANCE, RESISTANCE, TEMPERATURE)
+    rate = theory.turnover_rate(amplitudes / CRITICAL_CURRENT, *numbers) / theory.time_unit(CAPACITANCE)
+    return np.asarray(rng.binomial(trials, -np.expm1(-rate * pulse)))
+
+
+def fit_of(data: Path | dict[str, Any] | list[dict[str, Any]], **more: Any) -> Fit:
+    """Ic and T from a file of such currents, or from these `data` settings, with no figure."""
+    data = {"file": data, "unit": "A"} if isinstance(data, Path) else data
+    plan = make_plan({"study": "fit", "junction": JUNCTION, "ramp": RAMP, "data": data} | more)
+    known, settings = {"capacitance": CAPACITANCE, "resistance": RESISTANCE}, plan.settings
+    return estimate(load_measurements(plan), settings.rate_formula, known, settings.fit, settings.in_common)

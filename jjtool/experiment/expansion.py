@@ -13,7 +13,19 @@ from jjtool.support import units
 from jjtool.support.wording import quoted, suggestion
 
 #: One value of these serves the whole file.
-_WHOLE_FILE = ("title", "study", "compare", "data", "fit", "rate_formula", "series", "profiles", "show", "observations")
+_WHOLE_FILE = (
+    "title",
+    "study",
+    "compare",
+    "data",
+    "fit",
+    "shared",
+    "rate_formula",
+    "series",
+    "profiles",
+    "show",
+    "observations",
+)
 _SECTIONS = ("junction", "model", "ramp", "signal", "noise", "readout")
 
 

@@ -11,7 +11,7 @@ from pydantic import PlainValidator
 from jjtool.expressions.parser import ExpressionError, parse
 from jjtool.expressions.tree import evaluate
 from jjtool.support import units
-from jjtool.support.wording import quoted, suggestion
+from jjtool.support.wording import printable, quoted, suggestion
 from jjtool.systems.laws import Normal, Uniform
 
 
@@ -191,11 +191,29 @@ def share(low: float, high: float) -> PlainValidator:
     return PlainValidator(lambda value: read(as_text(value).replace(" %", "%")))
 
 
-def current_unit() -> PlainValidator:
-    def read(value: object) -> float:
+def reading_unit() -> PlainValidator:
+    def read(value: object) -> units.Quantity:
         unit = units.parse_unit(as_text(value))
-        if unit is None or unit[1] != units.CURRENT:
-            raise ValueError(f"{quoted(value)} is not a unit of current; choose from A, mA, uA, nA or pA.")
-        return float(unit[0])
+        if unit is None or unit[1] not in (units.CURRENT, units.VOLTAGE, units.TIME):
+            raise ValueError(f"{quoted(value)} is not a unit of current, voltage or time; give one such as uA or nA.")
+        return units.Quantity(float(unit[0]), unit[1])
+
+    return PlainValidator(read)
+
+
+@dataclass(frozen=True)
+class Scale:
+    value: units.Quantity  # a current, or a plain factor
+    per: units.Quantity | None  # the unit of reading that it is for
+    typed: str
+
+
+def scale() -> PlainValidator:
+    def read(value: object) -> Scale:
+        above, slash, below = as_text(value).partition("/")
+        size, per = _signed(above.strip(), (units.CURRENT, units.NUMBER), "any"), units.parse_unit(below)
+        if not size.value or (slash and (size.kind != units.CURRENT or not per or per[1] == units.NUMBER)):
+            raise ValueError(f'{quoted(value)} is not a scale; give one such as "10 uA/V", or a plain factor.')
+        return Scale(size, units.Quantity(float(per[0]), per[1]) if slash and per else None, printable(value))
 
     return PlainValidator(read)

@@ -8,7 +8,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.schema import MAX_REALIZATIONS, MAX_RUNS, Settings
 from jjtool.systems.run import Run
 
-_ONLY_FOR_FITS = ("fit", "rate_formula")
+_ONLY_FOR_FITS = ("fit", "shared", "rate_formula")
 
 
 @dataclass(frozen=True)

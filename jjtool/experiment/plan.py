@@ -1,5 +1,6 @@
 """An experiment, read and checked from end to end before anything runs."""
 
+import glob
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -52,6 +53,13 @@ class Plan:
     def data_path(self, data: DataSettings) -> Path:
         return self.home / os.path.expanduser(data.file)
 
+    def is_pattern(self, data: DataSettings) -> bool:
+        """A file of that very name comes first."""
+        return any(mark in data.file for mark in "*?[") and not os.path.exists(self.data_path(data))
+
+    def data_pattern(self, data: DataSettings) -> str:
+        return os.path.join(glob.escape(str(self.home)), os.path.expanduser(data.file))
+
     def with_seed(self, seed: int) -> "Plan":
         unseeded = set(self.unseeded)
         runs = tuple(replace(run, seed=seed) if i in unseeded else run for i, run in enumerate(self.runs))
@@ -69,6 +77,7 @@ def located(tree: Tree, place: str) -> Iterator[None]:
 
 
 def make_plan(source: Source, profile: str | None = None, overrides: Overrides = ()) -> Plan:
+    warnings: list[str] = []
     if isinstance(source, Mapping):
         name = place = "experiment"
         home, tree = Path.cwd(), from_python(source, place)
@@ -76,7 +85,7 @@ def make_plan(source: Source, profile: str | None = None, overrides: Overrides =
         path = Path(source)
         if not os.path.isfile(path):
             path = bundled_experiments().get(str(source).removesuffix(".yaml"), path)
-        name, place, home, tree = path.stem, f"{path}:1", path.absolute().parent, read_file(path)
+        name, place, home, tree = path.stem, f"{path}:1", path.absolute().parent, read_file(path, warnings)
     if isinstance(overrides, Mapping):
         changes = [nested(Text(key, "set"), from_python(value, "set")) for key, value in overrides.items()]
     else:
@@ -90,7 +99,6 @@ def make_plan(source: Source, profile: str | None = None, overrides: Overrides =
     if needs.darks:
         expanded = [replace(case, swept={"signal": state} | case.swept) for case in expanded for state in ("on", "off")]
         every = [settings for settings in every for _ in range(2)]
-    warnings: list[str] = []
     runs = []
     with located(tree, place):
         if sum(settings.realizations for settings in every) > MAX_TOTAL_REALIZATIONS:

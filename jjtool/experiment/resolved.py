@@ -9,7 +9,7 @@ from jjtool.experiment.plan import Plan
 from jjtool.systems.run import Run
 
 _DEFAULTS = ("study", "realizations", "method", "scheme", "precision", "rng", "scheduler")
-_TEXT_KEYS = ("title", "label", "file", "column", "counts", "sheet")
+_TEXT_KEYS = ("title", "label", "file", "column", "counts", "sheet", "group_by", "voltage")
 
 
 def resolved_yaml(plan: Plan) -> str:
@@ -51,7 +51,8 @@ def data_with_paths(plan: Plan) -> list[dict[str, Any]]:
     """The `data` settings, for a file in another folder."""
     typed = plan.tree["data"] if isinstance(plan.tree["data"], list) else [plan.tree["data"]]
     return [
-        (item if isinstance(item, dict) else {}) | {"file": str(plan.data_path(data))}
+        (item if isinstance(item, dict) else {})
+        | {"file": plan.data_pattern(data) if plan.is_pattern(data) else str(plan.data_path(data))}
         for item, data in zip(typed, plan.settings.data, strict=True)
     ]
 

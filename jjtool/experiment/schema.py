@@ -21,6 +21,7 @@ MAX_POINTS = 100
 MAX_SITES = 1024
 THEORIES = ("tst", "kramers", "bhl", "turnover", "fokker_planck", "quantum", "crossover")
 LAB_KEYS = ("critical_current", "capacitance", "resistance", "temperature")
+FIT_KEYS = (*LAB_KEYS, "readout_noise", "offset")
 #: These shape the set of runs, and are taken out before a run's settings are read.
 STRUCTURE_KEYS = ("sweep", "series", "profiles")
 
@@ -108,13 +109,20 @@ class RampSettings(Section):
 class DataSettings(Section):
     file: Annotated[str, f.text()]
     column: Annotated[str | None, f.text()] = None
-    unit: Annotated[float | None, f.current_unit()] = None
+    unit: Annotated[Quantity | None, f.reading_unit()] = None
+    scale: Annotated[f.Scale | None, f.scale()] = None
+    offset: Annotated[float, f.number(units.CURRENT, sign="any")] = 0
     counts: Annotated[str | None, f.text()] = None
     sheet: Annotated[str | None, f.text()] = None
     decimal: Annotated[str | None, f.choice("point", "comma")] = None
     temperature: Annotated[float | None, f.number(units.TEMPERATURE)] = None
     unswitched: Annotated[int, f.whole(0, 10**12)] = 0
     staircase: Annotated[float | None, f.number(units.CURRENT, sign="or zero", auto=True)] = None
+    group_by: Annotated[str | None, f.text()] = None
+    ramp: RampSettings | None = None
+    voltage: Annotated[str | None, f.text()] = None
+    pulse: Annotated[float | None, f.number(units.TIME)] = None
+    trials: Annotated[str | None, f.text()] = None
 
 
 def _files(value: Any) -> Any:
@@ -153,7 +161,8 @@ class Settings(Section):
     seed: Annotated[int | None, f.whole(0, 2**64 - 1, auto=True)] = None
     compare: Annotated[tuple[str, ...], f.choice(*THEORIES, several=True)] = ()
     data: Annotated[list[DataSettings], BeforeValidator(_files)] = []
-    fit: Annotated[tuple[str, ...], f.choice(*LAB_KEYS, several=True)] = ("critical_current", "temperature")
+    fit: Annotated[tuple[str, ...], f.choice(*FIT_KEYS, several=True)] = ("critical_current", "temperature")
+    shared: Annotated[tuple[str, ...], f.choice(*FIT_KEYS, several=True)] = ("critical_current",)
     rate_formula: Annotated[str, f.choice("turnover", "kramers", "bhl", "tst", "quantum", "crossover")] = "turnover"
     show: Annotated[str, f.choice("cumulative", "density")] = "cumulative"
 
@@ -163,6 +172,11 @@ class Settings(Section):
         return (
             ("critical_current",) if self.rate_formula == "quantum" and "fit" not in self.model_fields_set else self.fit
         )
+
+    @property
+    def in_common(self) -> tuple[str, ...]:
+        """Of several files. Unless `shared` says otherwise, the junction is one and the same."""
+        return self.shared if "shared" in self.model_fields_set else (*self.shared, "capacitance", "resistance")
 
 
 class RangeSettings(Section):

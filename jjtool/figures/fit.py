@@ -10,11 +10,11 @@ from jjtool.analysis.survival import EmpiricalCdf
 from jjtool.figures.style import colours, literal, new_figure
 from jjtool.fitting.diagnostics import crossover_temperature
 from jjtool.fitting.estimation import Fit
-from jjtool.fitting.likelihood import Law
+from jjtool.fitting.law import Law
+from jjtool.fitting.setup import KINDS, Setup
 from jjtool.measurements.measurement import Measurement
 from jjtool.support import units
 from jjtool.theory import rates_from_switching
-from jjtool.theory.lab import Device
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,29 +24,34 @@ _MOST_BINS = 50
 
 
 def fit_figure(fit: Fit) -> Figure:
-    several = len(fit.laws) > 1 and any(name == "temperature" for name, _ in fit.parameters)
-    figure = new_figure(12 if several else 8.6, 6)
-    layout: Any = [["histogram", "cdf", "series"], ["rates", "residuals", "series"]]
-    panels = figure.subplot_mosaic([row[: 3 if several else 2] for row in layout])
-    unit, symbol = units.display_unit(fit.devices[0].critical_current, units.CURRENT)
-    for law, device, colour in zip(fit.laws, fit.devices, colours(len(fit.laws)), strict=True):
-        _draw_counts(panels["histogram"], panels["rates"], law, device, unit, colour)
-        _draw_cumulative(panels["cdf"], panels["residuals"], law, device, unit, colour)
+    series = [name for name in ("temperature", "critical_current") if (name, 1) in fit.parameters]
+    figure = new_figure(12 if series else 8.6, 6)
+    ramped = not all(law.measurement.pulse for law in fit.laws)
+    layout: Any = [["histogram" if ramped else "rates", "cdf", *series[:1]], ["rates", "residuals", *series[-1:]]]
+    panels = figure.subplot_mosaic(layout)
+    unit, symbol = units.display_unit(fit.setups[0].critical_current, units.CURRENT)
+    for law, setup, colour in zip(fit.laws, fit.setups, colours(len(fit.laws)), strict=True):
+        if law.measurement.pulse:
+            _draw_pulses(panels, law, setup, unit, colour)
+        else:
+            _draw_counts(panels["histogram"], panels["rates"], law, setup, unit, colour)
+            _draw_cumulative(panels["cdf"], panels["residuals"], law, setup, unit, colour)
     names = {
         "histogram": "events in a bin",
-        "cdf": "cumulative probability",
+        "cdf": "cumulative probability" if ramped else "switching probability",
         "rates": "escape rate (1/s)",
         "residuals": "data minus fit (%)",
     }
-    for key, name in names.items():
-        panels[key].set(xlabel=f"switching current ({symbol})", ylabel=name, xlim=panels["cdf"].get_xlim())
+    across = f"{'switching current' if ramped else 'amplitude'} ({symbol})"
+    for key in names.keys() & panels.keys():
+        panels[key].set(xlabel=across, ylabel=names[key], xlim=panels["cdf"].get_xlim())
         panels[key].locator_params(axis="x", nbins=6)
     panels["rates"].set_yscale("log")
     panels["residuals"].axhline(0, color="k", lw=0.6)
     panels["cdf"].plot([], [], "k", lw=0.8, label="fit")
     panels["cdf"].legend(loc="upper left", fontsize=7)
-    if several:
-        _draw_temperatures(panels["series"], fit)
+    for name in series:
+        _draw_series(panels[name], fit, name)
     return figure
 
 
@@ -58,14 +63,14 @@ def _edges(data: Measurement) -> np.ndarray:
     return np.arange(low, high + 0.999 * width, width)
 
 
-def _draw_counts(histogram: Axes, rates: Axes, law: Law, device: Device, unit: float, colour: Any) -> None:
+def _draw_counts(histogram: Axes, rates: Axes, law: Law, setup: Setup, unit: float, colour: Any) -> None:
     data = law.measurement
     edges = _edges(data)
-    total, speed = data.events + data.unswitched, law.ramp.amperes_per_second(device.critical_current)
+    total, speed = data.events + data.unswitched, law.speed(setup.critical_current)
     histogram.stairs(
         np.histogram(data.current, edges, weights=data.count)[0], edges / unit, fill=True, color=colour, alpha=0.45
     )
-    expected = -total * np.diff(np.exp(-law.hazard(device, np.minimum(edges, data.stop))))
+    expected = -total * np.diff(np.exp(-law.hazard(setup, np.minimum(edges, data.stop))))
     histogram.plot((edges[1:] + edges[:-1]) / 2 / unit, expected, "k.-", lw=0.8, ms=2)
 
     ends, counts = (
@@ -78,38 +83,72 @@ def _draw_counts(histogram: Axes, rates: Axes, law: Law, device: Device, unit: f
     bars = np.array([found.rate - found.low, found.high - found.rate])[:, seen]
     rates.errorbar(found.bias[seen] / unit, found.rate[seen], bars, fmt="o", ms=3, lw=0.8, color=colour)
     fine = np.linspace(edges[0], edges[-1], 200)
-    rates.plot(fine / unit, law.rate(device, fine), "k", lw=0.8)
+    if setup.readout_noise:  # what noisy readings make of the rate
+        rates.plot(fine / unit, np.gradient(law.hazard(setup, fine), fine) * speed, "k", lw=0.8)
+    else:
+        rates.plot(fine / unit, law.rate(setup, fine), "k", lw=0.8)
 
 
-def _draw_cumulative(cumulative: Axes, residuals: Axes, law: Law, device: Device, unit: float, colour: Any) -> None:
+def _label(law: Law, setup: Setup) -> str:
+    data = law.measurement
+    label = data.name if data.bath is None else f"bath {units.shown(data.bath, units.TEMPERATURE)}"
+    return literal(label, 30) + (", positive" if data.sign > 0 else ", negative") * bool(setup.offset)
+
+
+def _draw_pulses(panels: dict[Any, Axes], law: Law, setup: Setup, unit: float, colour: Any) -> None:
+    from scipy.special import betaincinv
+
+    data = law.measurement
+    starts = np.arange(0, len(data.current), len(data.current) // (2 * _MOST_BINS) + 1)
+    count, trials = np.add.reduceat(data.count, starts), np.add.reduceat(data.trials, starts)
+    x, expected = (
+        np.add.reduceat(values * data.trials, starts) / trials
+        for values in (data.current, -np.expm1(-law.hazard(setup, data.current)))
+    )
+    share, fine = count / trials, np.linspace(data.current[0], data.current[-1], 200)
+    style: dict[str, Any] = {"fmt": "o", "ms": 3, "lw": 0.8, "color": colour}
+    panels["cdf"].errorbar(x / unit, share, label=_label(law, setup), **style)
+    panels["cdf"].plot(fine / unit, -np.expm1(-law.hazard(setup, fine)), "k", lw=0.8)
+    panels["residuals"].errorbar(x / unit, 100 * (share - expected), **style)
+    half = 196 * np.sqrt(expected * (1 - expected) / trials)
+    panels["residuals"].fill_between(x / unit, -half, half, color=colour, alpha=0.15, lw=0)
+    seen = (count > 0) & (count < trials)
+    k, n = count[seen], trials[seen]
+    shares = np.array([betaincinv(k, n - k + 1, 0.1587), k / n, betaincinv(k + 1, n - k, 0.8413)])
+    low, rate, high = -np.log1p(-shares) / data.pulse
+    panels["rates"].errorbar(x[seen] / unit, rate, [rate - low, high - rate], **style)
+    panels["rates"].plot(x[seen] / unit, law.rate(setup, x[seen]), "k", lw=0.8)
+
+
+def _draw_cumulative(cumulative: Axes, residuals: Axes, law: Law, setup: Setup, unit: float, colour: Any) -> None:
     data = law.measurement
     edges = _edges(data)
     x = edges if data.kind == "histogram" else np.linspace(edges[0], edges[-1], 1000)
     x = x[x <= data.stop]
     empirical = EmpiricalCdf(*data.sweeps())(x + 1e-3 * data.spacing)  # a level counts as Law.hazard counts it
-    model = -np.expm1(-law.hazard(device, x))
-    label = data.name if data.bath is None else f"bath {units.shown(data.bath, units.TEMPERATURE)}"
-    cumulative.plot(x / unit, empirical, color=colour, lw=2, label=literal(label, 30))
+    model = -np.expm1(-law.hazard(setup, x))
+    cumulative.plot(x / unit, empirical, color=colour, lw=2, label=_label(law, setup))
     cumulative.plot(x / unit, model, "k", lw=0.8)
     residuals.plot(x / unit, 100 * (empirical - model), color=colour, lw=0.9)
     half = 196 * np.sqrt(model * (1 - model) / (data.events + data.unswitched))
     residuals.fill_between(x / unit, -half, half, color=colour, alpha=0.15, lw=0)
 
 
-def _draw_temperatures(axes: Axes, fit: Fit) -> None:
-    found = np.array(
-        [interval for (name, _), interval in zip(fit.parameters, fit.intervals, strict=True) if name == "temperature"],
-        float,
-    )
-    unit, symbol = units.display_unit(float(found[:, 0].max()), units.TEMPERATURE)
-    baths = [law.measurement.bath for law in fit.laws]
-    x = np.array(baths, float) / unit if all(baths) else np.arange(1, len(baths) + 1)
+def _draw_series(axes: Axes, fit: Fit, name: str) -> None:
+    """What each file has for itself."""
+    baths = {law.file: law.measurement.bath for law in fit.laws}
+    found, known = np.array([fit.interval(name, file) for file in baths], float), all(baths.values())
+    unit, symbol = units.display_unit(float(found[:, 0].max()), KINDS[name])
+    kelvins, degree = (unit, symbol) if name == "temperature" else (1.0, "K")
+    x = np.array(list(baths.values()), float) / kelvins if known else np.arange(1, len(baths) + 1)
     bars = np.abs(found[:, 1:] - found[:, :1]).T / unit
+    bars[0] = np.where(np.isnan(bars[0]), found[:, 0] / unit, bars[0])
     axes.errorbar(x, found[:, 0] / unit, np.nan_to_num(bars), fmt="o", color="#0072B2", label="fit, with 95% limits")
-    if all(baths):
-        axes.plot([0, 1.05 * x.max()], [0, 1.05 * x.max()], "k--", lw=0.8, label="equal to the bath")
-    axes.axhline(
-        crossover_temperature(fit.laws[0], fit.devices[0]) / unit, color="0.5", ls=":", label="quantum crossover"
-    )
-    axes.set(xlabel=f"bath temperature ({symbol})" if all(baths) else "file", ylabel=f"escape temperature ({symbol})")
-    axes.legend(loc="upper left")
+    if name == "temperature":
+        if known:
+            axes.plot([0, 1.05 * x.max()], [0, 1.05 * x.max()], "k--", lw=0.8, label="equal to the bath")
+        crossover = crossover_temperature(fit.laws[0], fit.setups[0])
+        axes.axhline(crossover / unit, color="0.5", ls=":", label="quantum crossover")
+        axes.legend(loc="upper left")
+    ylabel = "escape temperature" if name == "temperature" else "critical current"
+    axes.set(xlabel=f"bath temperature ({degree})" if known else "file", ylabel=f"{ylabel} ({symbol})")

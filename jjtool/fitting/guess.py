@@ -1,12 +1,15 @@
 """A starting point for a fit, from the position and the width of a distribution."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import replace
 
 import numpy as np
 
-from jjtool.fitting.likelihood import Law
-from jjtool.theory.lab import BOLTZMANN, HBAR, PAIR_CHARGE, Device, plasma_frequency
+from jjtool.errors import SettingError
+from jjtool.fitting.law import Law
+from jjtool.fitting.setup import Setup
+from jjtool.theory.lab import BOLTZMANN, HBAR, PAIR_CHARGE, plasma_frequency
 from jjtool.theory.washboard import barrier
 
 #: Where nothing is known. The search reaches a thousand times further either way.
@@ -23,6 +26,8 @@ def bisect(rising: Callable[[float], float], low: float, high: float) -> float:
 def anchor(law: Law) -> tuple[float, float, float]:
     """A current in the middle of the events, the hazard there, and the current over which that grows by e."""
     data = law.measurement
+    if data.pulse:
+        return _anchor_of_pulses(law)
     seen = data.events / (data.events + data.unswitched)
     shares = np.array([0.2, 0.5, 0.8])
     low, middle, high = data.quantile(shares)
@@ -31,11 +36,69 @@ def anchor(law: Law) -> tuple[float, float, float]:
     return float(middle), float(hazards[1]), float(scale)
 
 
-def first_guess(law: Law, known: dict[str, float]) -> Device:
+def _anchor_of_pulses(law: Law) -> tuple[float, float, float]:
+    """From a line through the hazard's logarithm."""
+    data = law.measurement
+    share = (data.count + 0.5) / (data.trials + 1)
+    weights = data.count * (data.trials - data.count) / data.trials
+    if np.count_nonzero(weights) < 3:  # single pulses
+        weights = np.ones(len(share))
+    logs, middle = np.log(-np.log1p(-share)), float(np.average(data.current, weights=weights))
+    slope = np.sum(weights * (data.current - middle) * logs) / np.sum(weights * (data.current - middle) ** 2)
+    return middle, math.exp(np.average(logs, weights=weights)), 1 / max(float(slope), 1 / float(np.ptp(data.current)))
+
+
+def starting_setups(
+    laws: list[Law], given: dict[str, float], free: Collection[str], shared: Collection[str]
+) -> list[Setup]:
+    """One for each law."""
+    offsets = [_offset(law, laws, "offset" in shared) if "offset" in free else 0.0 for law in laws]
+    laws = [_shifted(law, offset) for law, offset in zip(laws, offsets, strict=True)]
+    known = {name: value for name, value in given.items() if name not in free or name in ("capacitance", "resistance")}
+    highest = max(laws, key=lambda law: anchor(law)[0])
+    if known.get("critical_current", math.inf) <= anchor(highest)[0]:
+        raise SettingError(
+            "junction.critical_current", "it is below the measured currents; raise it, or add it to the list under fit."
+        )
+
+    def own(law: Law) -> dict[str, float]:
+        bath = law.measurement.bath
+        return known | {"temperature": bath} if bath and "temperature" not in free else known
+
+    def critical_current(law: Law) -> float:
+        lead = first_guess(law, own(law))
+        if "temperature" not in free and "critical_current" in free:
+            lead = centred(law, lead, "critical_current")
+        return lead.critical_current
+
+    setups = []
+    for law, offset in zip(laws, offsets, strict=True):
+        lead = highest if "critical_current" in shared else next(one for one in laws if one.file == law.file)
+        setup = first_guess(law, own(law) | {"critical_current": critical_current(lead)})
+        setup = centred(law, setup, "temperature") if "temperature" in free else setup
+        noise = law.measurement.width / 3 if "readout_noise" in free else None
+        setups.append(setup._replace(readout_noise=noise, offset=offset))
+    return setups
+
+
+def _offset(law: Law, laws: list[Law], shared: bool) -> float:
+    """Half the gap between the polarities' middles, where there are both."""
+    kin = [one for one in laws if shared or one.file == law.file]
+    sides = [[anchor(one)[0] for one in kin if one.measurement.sign == sign] for sign in (1, -1)]
+    return float(np.mean(sides[1]) - np.mean(sides[0])) / 2 if all(sides) else 0.0
+
+
+def _shifted(law: Law, offset: float) -> Law:
+    data = law.measurement
+    return law._replace(measurement=replace(data, current=data.current + data.sign * offset)) if offset else law
+
+
+def first_guess(law: Law, known: dict[str, float]) -> Setup:
     """`known` holds what is fixed, and any starting values for capacitance and resistance."""
-    middle, _, scale = anchor(law)
+    middle, hazard, scale = anchor(law)
     values = TYPICAL | known
-    attempts = float(plasma_frequency(middle, values["capacitance"])) / 10 * scale / law.ramp.amperes_per_second(middle)
+    time = law.measurement.pulse / hazard or scale / law.speed(middle)
+    attempts = float(plasma_frequency(middle, values["capacitance"])) / 10 * time
     height = max(math.log(attempts), 3)  # of the barrier at the middle, in kT
 
     if "critical_current" not in known:
@@ -46,17 +109,17 @@ def first_guess(law: Law, known: dict[str, float]) -> Device:
         current = values["critical_current"]
         energy = HBAR * current / PAIR_CHARGE * float(barrier(min(middle / current, 1 - 1e-6)))
         values["temperature"] = energy / height / BOLTZMANN
-    return Device(**values)
+    return Setup(**values)
 
 
-def centred(law: Law, device: Device, name: str) -> Device:
+def centred(law: Law, setup: Setup, name: str) -> Setup:
     """Moves the temperature or Ic until the model switches where the data do."""
     middle, hazard, _ = anchor(law)
     at = np.array([middle])
 
-    def shifted(x: float) -> Device:
+    def shifted(x: float) -> Setup:
         if name == "temperature":
-            return device._replace(temperature=device.temperature * math.exp(x))
-        return device._replace(critical_current=middle * (1 + math.exp(-2 * x - 4)))
+            return setup._replace(temperature=setup.temperature * math.exp(x))
+        return setup._replace(critical_current=middle * (1 + math.exp(-2 * x - 4)))
 
     return shifted(bisect(lambda x: float(law.hazard(shifted(x), at)[0]) - hazard, -5, 5))

@@ -82,6 +82,8 @@ def profile_limit(
     """Where the profile likelihood has fallen to the 95% level; None if it hasn't by the edge of the box."""
     others = np.delete(np.arange(len(best)), index)
     room = abs((objective.high if side > 0 else objective.low)[index] - best[index])
+    if not room:
+        return None
     direction = covariance[index] / covariance[index, index] * side
     inside, outside = (0.0, 0.0), None  # distance, and the root of twice the fall there
     x, at, distance = best, 0.0, min(_Z95 * math.sqrt(covariance[index, index]), 0.5, room)

@@ -17,8 +17,10 @@ def check_fit(settings: Settings) -> None:
     unused = {"quantum": "temperature", "tst": "resistance"}.get(formula)
     if unused in free:
         raise SettingError("fit", f"the {formula} rate doesn't depend on {unused}; take it off the list.")
+    if idle := [name for name in settings.shared if name not in (*free, "critical_current")]:
+        raise SettingError("shared", f"{idle[-1]} is not fitted; add it to the list under fit, or take it off here.")
     for key in LAB_KEYS:
-        from_files = key == "temperature" and all(data.temperature for data in settings.data)
+        from_files = key == "temperature" and all(data.temperature or data.group_by for data in settings.data)
         if key not in free and key != unused and not getattr(junction, key) and not from_files:
             raise SettingError(
                 f"junction.{key}", "a fit needs it; give a value above zero, or add it to the list under fit."

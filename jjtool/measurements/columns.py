@@ -1,111 +1,106 @@
-"""Finding the currents, their unit and their counts among a table's columns. What is unclear is asked."""
+"""Finding the currents among a table's columns. A column is taken only if no other is plausible."""
 
 import re
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from jjtool.measurements import meanings, shapes
+from jjtool.measurements.meanings import TIME, UNKNOWN, VOLTAGE, meaning
 from jjtool.measurements.table import Column, DataError, Table
-from jjtool.support import units
 from jjtool.support.wording import listed, quoted
 
-_COUNTS = re.compile(r"counts?|n|events|frequency|freq|occurrences|hist(ogram)?|number( of \w+)?|anzahl", re.IGNORECASE)
-_CLOCKS = re.compile(r".*(time|date|stamp|index|zeit).*|t|#|no\.?|nr\.?|sweep|event|shot", re.IGNORECASE)
+_MOST_SHOWN = 30
 
 
-def _choices(table: Table) -> str:
-    return listed(
-        [quoted(c.header) if c.header else str(i) for i, c in enumerate(table.columns, 1) if c.numbers.size][:30]
-    )
+def choices(table: Table, columns: Sequence[Column] | None = None) -> str:
+    titles = [table.title(c) for c in (table.columns if columns is None else columns) if c.numbers.size][:_MOST_SHOWN]
+    text = listed([title if title.isdecimal() else quoted(title) for title in titles])
+    if table.skipped and columns is None:
+        text += f" (arrays of three or more dimensions are skipped: {listed(map(quoted, table.skipped[:5]), 'and')})"
+    return text
 
 
 def named(table: Table, wanted: str, key: str) -> Column:
     """By header, with or without its unit or its group; or by number, from 1."""
     word = wanted.strip().lstrip("/").casefold()
-    for spelling in (lambda c: c.header, lambda c: c.name, lambda c: re.split(r"[./]", c.name)[-1]):
+    spellings = (
+        lambda c: c.header,
+        lambda c: c.name,
+        lambda c: re.split(r"[./]", c.name)[-1],
+        lambda c: c.typed,
+        lambda c: c.alias,
+    )
+    for spelling in spellings:
         found = [column for column in table.columns if spelling(column).strip().casefold() == word]
+        found = found if len(found) == 1 else [column for column in found if spelling(column) == wanted]
         if len(found) == 1:
             return found[0]
     if word.isdecimal() and len(word) < 9 and 1 <= int(word) <= len(table.columns):
         return table.columns[int(word) - 1]
     raise DataError(
-        f"it has no single column {quoted(wanted)}; choose from {_choices(table)}, or give a number from 1.", key
+        f"it has no single column {quoted(wanted)}; choose from {choices(table)}, or give a number from 1.", key
     )
 
 
-def _is_tally(column: Column) -> bool:
-    values = column.numbers
-    return bool(values.size and (values >= 0).all() and (values == np.round(values)).all() and not _is_ruler(column))
-
-
-def _is_ruler(column: Column) -> bool:
-    """Evenly spaced values: a running number, or the bins of a histogram."""
-    gaps = np.diff(column.numbers)
-    return bool(len(gaps) > 3 and gaps[0] and np.ptp(gaps) < 0.2 * abs(np.median(gaps)))
-
-
-def _is_sorted(column: Column) -> bool:
-    gaps = np.diff(column.numbers)
-    return bool((gaps > 0).all() or (gaps < 0).all())
-
-
-def current_column(table: Table, wanted: str | None, counts: str | None) -> Column:
-    if wanted is not None:
-        return named(table, wanted, "column")
-    numeric = [c for c in table.columns if c.numbers.size and not (counts and c is named(table, counts, "counts"))]
-    in_amperes = [c for c in numeric if c.unit and c.unit[1] == units.CURRENT]
-    plausible = [c for c in numeric if not (c.unit or _CLOCKS.fullmatch(c.name) or _COUNTS.fullmatch(c.name))]
-    if (
-        len(plausible) == 2
-        and _is_ruler(plausible[0])
-        and _is_tally(plausible[1])
-        and (plausible[1].numbers == 0).any()
-    ):
-        plausible = plausible[:1]  # a histogram
-    elif len(plausible) > 1 and not any(map(_is_tally, plausible)):
-        plausible = [c for c in plausible if not (_is_sorted(c) and len(c.numbers) > 10)]  # running numbers and clocks
-    for candidates in (numeric, in_amperes, [] if in_amperes else plausible):
-        if len(candidates) == 1:
-            return candidates[0]
+def current_column(table: Table, taken: Collection[Column], kind: str) -> Column:
+    """`taken` have other roles. `kind` is what the settings say that a reading is: a current, unless it is scaled."""
+    numeric = [c for c in table.columns if c.numbers.size and c not in taken]
     if not numeric:
-        raise DataError("it holds no column of numbers; save the switching currents one to a row.")
-    raise DataError(f"it is not clear which column holds the currents; set data.column to {_choices(table)}.", "column")
+        why = " (arrays of three or more dimensions are skipped)" * bool(table.skipped)
+        raise DataError(f"it holds no column of numbers{why}; save the switching currents one to a row.")
+    varying = [c for c in numeric if not shapes.is_constant(c.numbers)] or numeric
+    if len(varying) == 1:
+        return varying[0]
+    candidates = _by_header(varying, kind) or _by_numbers(varying)
+    if len(candidates) == 1:
+        return candidates[0]
+    among = choices(table, candidates) if candidates else choices(table)
+    raise DataError(f"it is not clear which column holds the currents; set data.column to {among}.", "column")
 
 
-def counts_column(table: Table, wanted: str | None, current: Column) -> Column | None:
-    """For a histogram. Its currents come in order, each once."""
-    if wanted is not None:
-        column = named(table, wanted, "counts")
-        if (not _is_tally(column) and not _is_ruler(column)) or len(column.values) != len(current.values):
-            raise DataError(
-                f"{quoted(wanted)} doesn't hold a count for each current; name a column of whole numbers.", "counts"
-            )
-        return column
-    if not _is_sorted(current):
-        return None
-    tallies = [c for c in table.columns if c is not current and _is_tally(c) and len(c.values) == len(current.values)]
-    by_name = [c for c in tallies if _COUNTS.fullmatch(re.split(r"[./]", c.name)[-1])]
-    for candidates in (by_name, tallies if _is_ruler(current) else []):
-        if len(candidates) == 1:
-            return candidates[0]
-    if _is_ruler(current):
-        raise DataError(
-            f"its currents are evenly spaced, like a histogram's bins; set data.counts to one of {_choices(table)}.",
-            "counts",
-        )
-    return None
+def _by_header(columns: list[Column], kind: str) -> list[Column]:
+    columns = [c for c in columns if c.unit or not shapes.is_running_number(c.numbers)]
+    alike = [c for c in columns if meaning(c) == kind and not (kind == TIME and shapes.is_clock(c.numbers))]
+    if len(alike) == 2 and {meanings.edge(c) for c in alike} == {-1, 1}:
+        return alike[:1]  # both edges of bins
+    of_the_switch = [c for c in alike if meanings.names_the_switch(c)]
+    with_unit = [c for c in alike if c.unit]
+    if len(with_unit) == 1 and of_the_switch == with_unit:
+        return with_unit
+    if not alike or not all(map(meanings.names_another_current, alike)):
+        return alike
+    # Only a coil's current, or the like: the switch may be in another unit, or have an odd name.
+    return alike + [
+        c for c in columns if c not in alike and meaning(c) in (VOLTAGE, TIME, UNKNOWN) and _may_be_events(c)
+    ]
 
 
-def amperes_per_unit(current: Column, given: float | None) -> float:
-    unit = current.unit
-    if unit and unit[1] != units.CURRENT and given is None:
-        raise DataError(f"column {quoted(current.header)} is {unit[1]}; choose a column of currents.", "column")
-    if unit and unit[1] == units.CURRENT:
-        if given is not None and not np.isclose(given, unit[0], atol=0):
-            raise DataError(
-                f"its header {quoted(current.header)} gives another unit; remove data.unit, or mend one of them.",
-                "unit",
-            )
-        return unit[0]
-    if given is None:
-        raise DataError("it doesn't say the currents' unit; set data.unit to A, mA, uA, nA or pA.", "unit")
-    return given
+def _may_be_events(column: Column) -> bool:
+    return not shapes.is_running_number(column.numbers) and not shapes.is_clock(column.numbers)
+
+
+def _by_numbers(columns: list[Column]) -> list[Column]:
+    unknown = [c for c in columns if meaning(c) == UNKNOWN and not shapes.is_running_number(c.numbers)]
+    curves = [c for c in columns if _is_a_curve(c)]
+    bins = [c for c in unknown if shapes.are_bins(c.numbers)]
+    if len(bins) == 1 and any(c is not bins[0] for c in curves):
+        return bins  # of a histogram, an S-curve or a sweep
+    if len(unknown) == 1:
+        return unknown
+    return [c for c in unknown if _may_be_events(c)] or [
+        c for c in columns if meaning(c) in (VOLTAGE, TIME) and _may_be_events(c)
+    ]
+
+
+def _is_a_curve(column: Column) -> bool:
+    """Each value follows from the one before, over a range that switching currents never span."""
+    if meaning(column) in (meanings.COUNTS, meanings.SWITCHED, meanings.CHANCE) and _may_be_events(column):
+        return True
+    sizes = np.abs(column.numbers)
+    wide = np.quantile(sizes, 0.1) < 0.3 * np.quantile(sizes, 0.9)
+    return bool(wide and shapes.correlation(column.numbers) > 0.4 and not _is_a_ruler(column))
+
+
+def _is_a_ruler(column: Column) -> bool:
+    return shapes.is_running_number(column.numbers) or shapes.are_bins(column.numbers)

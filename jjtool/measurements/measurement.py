@@ -6,24 +6,55 @@ from functools import cached_property
 
 import numpy as np
 
+from jjtool.measurements.account import Account
+from jjtool.measurements.ramp import Ramp
+from jjtool.support import units
+from jjtool.support.wording import printable
+
 
 @dataclass(frozen=True)
 class Measurement:
     name: str
     current: np.ndarray  # positive and rising: each event, or the levels or bins that hold them
     count: np.ndarray
-    kind: str = "events"  # or "staircase", or "histogram"
+    kind: str = "events"  # or "staircase", or "histogram", or "pulses"
     spacing: float = 0.0  # of the levels or bins
     unswitched: int = 0  # sweeps that reached `stop`
     stop: float = np.inf
     bath: float | None = None  # K
     warnings: list[str] = field(default_factory=list)
+    ramp: Ramp | None = None
+    pulse: float = 0.0  # s; then `count` of `trials` switched at each current
+    trials: np.ndarray = field(default_factory=lambda: np.empty(0))
+    sign: int = 1  # of the readings
+    #: Where an offset is fitted: the negative readings, if these are the positive ones.
+    opposite: "Measurement | None" = None
+    account: Account = field(default_factory=Account)
+    #: What the digest holds besides that which format 1 knew.
+    novel: tuple[object, ...] = ()
+
+    @property
+    def sides(self) -> list["Measurement"]:
+        return [self, self.opposite] if self.opposite else [self]
+
+    def told(self, outliers: int = 0) -> str:
+        events, unswitched = (sum(getattr(side, key) for side in self.sides) for key in ("events", "unswitched"))
+        found = f"{events - outliers} events"
+        if self.pulse:
+            found += f" in {self.trials.sum():.0f} pulses of {units.shown(self.pulse, units.TIME)}"
+        elif self.spacing:
+            where = "on levels" if self.kind == "staircase" else "in bins"
+            found += f" {where} of {units.shown(self.spacing, units.CURRENT, 3)}"
+        found += f" and {unswitched} sweeps with none" * bool(unswitched)
+        return f"{printable(self.name)}: {self.account.without('outliers', outliers).text(found)}"
 
     @cached_property
     def events(self) -> int:
         return int(self.count.sum())
 
     def without(self, dropped: np.ndarray, unswitched_too: bool = False) -> "Measurement":
+        if self.pulse:
+            return replace(self, **{key: getattr(self, key)[~dropped] for key in ("current", "count", "trials")})
         unswitched = 0 if unswitched_too else self.unswitched
         return replace(self, current=self.current[~dropped], count=self.count[~dropped], unswitched=unswitched)
 
@@ -33,6 +64,11 @@ class Measurement:
         place = np.minimum(np.searchsorted(self._running_count, wanted), len(self.count) - 1)
         beyond = (self._running_count[place] - wanted) / self.count[place]
         return np.asarray(self.current[place] + self.spacing * (0.5 - beyond))
+
+    @cached_property
+    def width(self) -> float:
+        """About the standard deviation, but blind to outliers."""
+        return max(float(np.ptp(self.quantile([0.16, 0.84]))) / 2, 1e-3 * float(np.ptp(self.current)))
 
     @cached_property
     def _running_count(self) -> np.ndarray:
@@ -46,5 +82,7 @@ class Measurement:
         return ends, np.arange(len(ends)) >= len(ends) - counts[-1]
 
     def digest(self) -> str:
-        described = repr([self.kind, self.spacing, self.unswitched, self.stop, self.bath]).encode()
-        return hashlib.sha256(described + self.current.tobytes() + self.count.tobytes()).hexdigest()
+        described = [self.kind, self.spacing, self.unswitched, self.stop, self.bath, *self.novel]
+        described += [self.opposite.digest()] if self.opposite else []
+        arrays = self.current.tobytes() + self.count.tobytes() + self.trials.tobytes()
+        return hashlib.sha256(repr(described).encode() + arrays).hexdigest()

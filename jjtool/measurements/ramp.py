@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from jjtool.errors import SettingError
-from jjtool.experiment.schema import JunctionSettings, Settings
+from jjtool.experiment.schema import DataSettings, JunctionSettings, Settings
 from jjtool.support import units
 from jjtool.support.units import Quantity
 
@@ -18,10 +18,14 @@ class Ramp(NamedTuple):
         return self.rate.value * (critical_current if self.rate.kind == units.FREQUENCY else 1)
 
 
-def ramp_of(settings: Settings) -> Ramp:
-    assert settings.ramp is not None
-    if settings.ramp.rate.kind == units.NUMBER:
-        raise SettingError("ramp.rate", 'it has no unit; give a current per time, such as "100 uA/s".')
+def ramp_of(settings: Settings, data: DataSettings, place: str) -> Ramp:
+    """A file's own ramp, at `place`, takes the ends that it lacks from the experiment's."""
+    ramp, key = (data.ramp, f"{place}.ramp") if data.ramp else (settings.ramp, "ramp")
+    assert ramp is not None
+    if data.ramp and settings.ramp:
+        ramp = settings.ramp.model_copy(update={name: getattr(ramp, name) for name in ramp.model_fields_set})
+    if ramp.rate.kind == units.NUMBER:
+        raise SettingError(f"{key}.rate", 'it has no unit; give a current per time, such as "100 uA/s".')
     known = (settings.junction or JunctionSettings()).critical_current
     if settings.study == "fit" and "critical_current" in settings.estimated:
         known = None
@@ -31,10 +35,10 @@ def ramp_of(settings: Settings) -> Ramp:
             raise SettingError(key, 'it has no unit, and Ic is not known yet; give a current, such as "2 uA".')
         return end.value * (known or 0 if end.kind == units.NUMBER else 1)
 
-    start = amperes(settings.ramp.start, "ramp.start")
-    stop = math.inf if settings.ramp.stop is None else amperes(settings.ramp.stop, "ramp.stop")
+    start = amperes(ramp.start, f"{key}.start")
+    stop = math.inf if ramp.stop is None else amperes(ramp.stop, f"{key}.stop")
     if stop < 0:  # a ramp towards negative currents
         start, stop = -start, -stop
     if stop <= start:
-        raise SettingError("ramp.stop", "it is not beyond the ramp's start; raise it.")
-    return Ramp(settings.ramp.rate, max(start, 0), stop)
+        raise SettingError(f"{key}.stop", "it is not beyond the ramp's start; raise it.")
+    return Ramp(ramp.rate, max(start, 0), stop)

@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from jjtool.support import units
+from jjtool.support.wording import listed
 
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "none", "null", "-", "--"})
 
@@ -20,13 +22,20 @@ class DataError(ValueError):
         self.key = key
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     header: str
     values: np.ndarray  # NaN where a cell is empty or holds no number
     rows: np.ndarray  # each cell's line or row in the file
     unreadable: dict[int, str] = field(default_factory=dict)  # text that is no number, by row
-    unclear_comma: str = ""  # a cell whose comma may mark decimals or thousands
+    unclear_mark: str = ""  # a cell whose comma or point may mark decimals or thousands
+    typed: str = ""  # its name in a file that keeps the unit apart
+    alias: str = ""  # a second name, such as a label for plots
+
+    @classmethod
+    def of_array(cls, name: str, unit: str, values: np.ndarray, alias: str = "") -> "Column":
+        header = f"{name} ({unit})" if unit else name
+        return cls(header, np.ravel(values).astype(float), np.arange(np.size(values)) + 1, typed=name, alias=alias)
 
     @classmethod
     def of_cells(cls, header: str, cells: Sequence[str], rows: np.ndarray) -> "Column":
@@ -54,7 +63,10 @@ class Column:
             column.header = f"{column.name} (A)"
         return column
 
-    @property
+    def at(self, kept: np.ndarray) -> "Column":
+        return replace(self, values=self.values[kept], rows=self.rows[kept])
+
+    @cached_property
     def numbers(self) -> np.ndarray:
         return np.asarray(self.values[np.isfinite(self.values)])
 
@@ -62,7 +74,7 @@ class Column:
         patterns = (
             r"(.*?)\s*[(\[{]\s*([^()\[\]{}]+?)\s*[)\]}]",
             r"(.*?)(?:\s+in\s+|\s*[/_, ]\s*)([^\s/_,]+)",
-            r"()(\w?A)",
+            r"()(\w?A|[mμun]V|m[Ks]|[μun]s)",
         )
         for pattern in patterns:
             match = re.fullmatch(pattern, unicodedata.normalize("NFKC", self.header).strip()[:200])
@@ -85,6 +97,12 @@ class Column:
 class Table:
     columns: list[Column]
     notes: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)  # arrays that make no columns
+
+    def title(self, column: Column) -> str:
+        """As `data.column` would name it."""
+        twins = sum(other.header == column.header for other in self.columns)
+        return column.typed or column.header if column.header and twins == 1 else str(self.columns.index(column) + 1)
 
 
 def is_number(cell: str) -> bool:
@@ -99,3 +117,7 @@ def is_number(cell: str) -> bool:
 def _respelt(unit: str) -> str:
     """In a header, "NA" and "ua" are currents too."""
     return unit[0].lower() + "A" if re.fullmatch("[mμunp]a", unit.lower()) else unit
+
+
+def rows_text(rows: np.ndarray) -> str:
+    return f"row{'s' * (len(rows) > 1)} {listed([*rows[:5], *['more'] * (len(rows) > 5)], 'and')}"

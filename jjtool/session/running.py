@@ -41,8 +41,10 @@ def carry_out(
     for plan, measurements in zip(plans, data, strict=True):
         console = Console(options.quiet)
         console.warn_of([f"{plan.name}: {warning}" for warning in plan.warnings])
-        for note in [note for measurement in measurements for note in measurement.warnings]:
-            console.warn(f"{plan.name}: {note}")
+        for measurement in measurements:
+            console.say(f"{plan.name}: read {measurement.told()}.")
+            for note in measurement.warnings:
+                console.warn(f"{plan.name}: {note}")
         with located(plan.tree, plan.place):
             if options.emit:
                 outcome: str | tuple[Path, Figure] = preview.emitted(plan, options.emit)

@@ -6,33 +6,34 @@ from typing import Any
 
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
-from jjtool.experiment.plan import Plan, located
-from jjtool.experiment.resolved import data_with_paths, dump
+from jjtool.experiment.plan import located
 from jjtool.experiment.schema import LAB_KEYS, Settings
 from jjtool.figures.fit import fit_figure
 from jjtool.fitting import diagnostics
 from jjtool.fitting.estimation import Fit, Interval, estimate
+from jjtool.fitting.goodness import goodness
 from jjtool.fitting.identity import fit_digest
-from jjtool.measurements.ramp import ramp_of
-from jjtool.numerics.expectation import ramp_too_fast, uncensored_time
+from jjtool.fitting.setup import KINDS
+from jjtool.measurements.measurement import Measurement
+from jjtool.studies.fitted_experiment import fitted_experiment
 from jjtool.studies.study import Context, Report, Study
 from jjtool.support import units
 from jjtool.theory.rates import unchecked
 
-_KEYS = {"title", "study", "junction", "ramp", "data", "fit", "rate_formula", "seed"}
-_DIRECT_SWINGS = 1e5  # of the plasma oscillation in a sweep; beyond that, splitting is quicker
+_KEYS = {"title", "study", "junction", "ramp", "data", "fit", "shared", "rate_formula", "seed"}
+_MOST_TOLD = 8  # files, in the caption
 
 
 def report(context: Context) -> Report:
     plan, settings = context.plan, context.plan.settings
     given = {key: value for key in LAB_KEYS if (value := getattr(settings.junction, key, None))}
     with located(plan.tree, plan.place):
-        fit = estimate(context.measurements, ramp_of(settings), settings.rate_formula, given, settings.estimated)
-    quality = diagnostics.goodness(fit)
+        fit = estimate(context.measurements, settings.rate_formula, given, settings.estimated, settings.in_common)
+    quality = goodness(fit)
     for doubt in diagnostics.doubts(fit, quality):
         context.console.warn(f"{plan.name}: {doubt}")
 
-    several = len(fit.laws) > 1
+    several = len(context.measurements) > 1
     names = [f"{name}_{owner + 1}" if several and owner is not None else name for name, owner in fit.parameters]
     lines = [
         _line(name, key, interval)
@@ -40,6 +41,8 @@ def report(context: Context) -> Report:
     ]
     lines.append(
         f"χ² = {quality.chi_square:.1f} for {quality.degrees_of_freedom} degrees of freedom, p = {quality.p_value:.2g}"
+        if quality.degrees_of_freedom
+        else "too few events to test how well the model describes them"
     )
     analysis = {
         "fit": {name: interval._asdict() for name, interval in zip(names, fit.intervals, strict=True)},
@@ -47,34 +50,49 @@ def report(context: Context) -> Report:
         "goodness_of_fit": quality._asdict(),
         "log_likelihood": fit.log_likelihood,
         "rate_formula": settings.rate_formula,
-        "files": [_file_entry(fit, number) for number in range(len(fit.laws))],
+        "files": [_file_entry(fit, number, data) for number, data in enumerate(context.measurements)],
     }
     with unchecked():
         figure = fit_figure(fit)
-        files = {"fitted.yaml": _simulation(plan, fit)}
+        files = {"fitted.yaml": fitted_experiment(plan, fit)}
     events, outliers = (
         sum(data.events for data in group) for group in ([law.measurement for law in fit.laws], fit.outliers)
     )
+    ways = " and ".join(
+        dict.fromkeys("steady pulses" if data.pulse else "an adiabatic ramp" for data in context.measurements)
+    )
+    told = [data.told(_outliers(fit, number)) for number, data in enumerate(context.measurements)]
     notes = [
-        f"Maximum likelihood with the {settings.rate_formula} rate and an adiabatic ramp, on {events} events"
+        *[f"Read {text}." for text in told[:_MOST_TOLD]],
+        *[f"summary.json tells of {len(told) - _MOST_TOLD} more."] * (len(told) > _MOST_TOLD),
+        f"Maximum likelihood with the {settings.rate_formula} rate and {ways}, on {events} events"
         f"{f' ({outliers} outliers left out)' * bool(outliers)}. Rates have exact 68% bars; "
         "residuals a pointwise 95% band.",
         "With 95% limits: " + "; ".join(lines) + ".",
     ]
+    if warnings := context.console.warnings:
+        more = f" summary.json has {len(warnings) - 1} more." * (len(warnings) > 1)
+        notes.append(f"Warning: {warnings[-1].removeprefix(f'{plan.name}: ')}{more}")
     return Report(figure, analysis, notes, files, lines)
 
 
 def _line(name: str, key: str, interval: Interval) -> str:
-    unit, symbol = units.display_unit(interval.value, diagnostics.KINDS[key])
+    unit, symbol = units.display_unit(interval.value or interval.high or 0, KINDS[key])
     width = (interval.high or math.inf) - (interval.low or 0)
-    digits = max(3, 2 + math.ceil(math.log10(interval.value / width))) if 0 < width < math.inf else 3
+    digits = (
+        max(3, 2 + math.ceil(math.log10(abs(interval.value) / width))) if 0 < width < math.inf and interval.value else 3
+    )
     value, low, high = ("no limit" if number is None else f"{number / unit:.{digits}g}" for number in interval)
     return f"{name.replace('_', ' ')} = {value} {symbol} ({low} to {high})"
 
 
-def _file_entry(fit: Fit, number: int) -> dict[str, Any]:
-    law, outliers = fit.laws[number], fit.outliers[number]
-    data = law.measurement
+def _outliers(fit: Fit, number: int) -> int:
+    return sum(part.events for law, part in zip(fit.laws, fit.outliers, strict=True) if law.file == number)
+
+
+def _file_entry(fit: Fit, number: int, data: Measurement) -> dict[str, Any]:
+    sides = [i for i, law in enumerate(fit.laws) if law.file == number]
+    kept, outliers = [fit.laws[i].measurement for i in sides], [fit.outliers[i] for i in sides]
     own = {
         name: interval._asdict()
         for (name, owner), interval in zip(fit.parameters, fit.intervals, strict=True)
@@ -82,61 +100,29 @@ def _file_entry(fit: Fit, number: int) -> dict[str, Any]:
     }
     return {
         "file": data.name,
+        **data.account.plain(),
         "kind": data.kind,
         "spacing": data.spacing or None,
-        "events": data.events,
-        "unswitched": data.unswitched,
-        "outliers": outliers.events + outliers.unswitched,
-        "outlier_currents": outliers.current[:100],
+        "events": sum(side.events for side in kept),
+        "unswitched": sum(side.unswitched for side in kept),
+        **({"pulse": data.pulse, "pulses": sum(int(side.trials.sum()) for side in kept)} if data.pulse else {}),
+        "outliers": sum(side.events + side.unswitched for side in outliers),
+        "outlier_currents": [current for side in outliers for current in side.current[:100].tolist()],
         "bath_temperature": data.bath,
-        "crossover_temperature": diagnostics.crossover_temperature(law, fit.devices[number]),
+        "crossover_temperature": diagnostics.crossover_temperature(fit.laws[sides[0]], fit.setups[sides[0]]),
         **own,
     }
-
-
-def _simulation(plan: Plan, fit: Fit) -> str:
-    """An experiment file for the fitted junction, with the measurement drawn over it."""
-    junctions = [
-        {key: units.shown(getattr(device, key), diagnostics.KINDS[key], 9) for key in LAB_KEYS}
-        for device in fit.devices
-    ]
-    runs = [diagnostics.as_run(law, device) for law, device in zip(fit.laws, fit.devices, strict=True)]
-    slow = all(
-        uncensored_time(run) * math.sqrt(run.washboard.V0) > _DIRECT_SWINGS and not ramp_too_fast(run) for run in runs
-    )
-    ramp = fit.laws[0].ramp
-    ends = {
-        key: units.shown(value, units.CURRENT, 9)
-        for key, value in (("start", ramp.start), ("stop", ramp.stop))
-        if 0 < value < math.inf
-    }
-    tree: dict[str, Any] = {
-        "title": "The fitted junction, simulated",
-        "study": "switching",
-        "junction": junctions[0],
-        "ramp": {"rate": plan.tree["ramp"]["rate"], **ends},
-        "scheme": "simpson",
-        **({"method": "splitting", "target_error": "5%"} if slow else {}),
-        "realizations": 10000,
-        "data": data_with_paths(plan),
-    }
-    if len(junctions) > 1:
-        tree["series"] = [
-            {"label": junction["temperature"], "junction.temperature": junction["temperature"]}
-            for junction in junctions
-        ]
-    remark = "# The kernels are classical: they leave out the tunnelling that was fitted.\n" * (
-        fit.laws[0].formula in ("quantum", "crossover")
-    )
-    return f"# Written by a fit. Run it to simulate the junction that the fit found.\n{remark}{dump(tree)}"
 
 
 def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
     if unused := [*structure, *sorted(settings.model_fields_set - _KEYS)]:
         raise SettingError(unused[0], "a fit doesn't use this key; remove it.")
-    for key in ("data", "ramp"):
-        if not getattr(settings, key):
-            raise SettingError(key, "a fit needs this key; see docs/fitting.md for its form.")
+    if not settings.data:
+        raise SettingError("data", "a fit needs this key; see docs/fitting.md for its form.")
+    if not settings.ramp and not all(data.ramp or data.pulse for data in settings.data):
+        raise SettingError(
+            "ramp", 'a fit needs this key, such as ramp: {rate: "1 mA/s"}; or data.pulse for an S-curve.'
+        )
 
 
 def _inputs(context: Context) -> str:

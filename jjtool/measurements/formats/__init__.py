@@ -1,11 +1,11 @@
 """One module a format, with recognises(content) and read(content, data). A file's name plays no part."""
 
 from jjtool.experiment.schema import DataSettings
-from jjtool.measurements.formats import hdf5, matlab, npy, text, workbook
+from jjtool.measurements.formats import hdf5, lvm, matlab, netcdf, npy, qcodes, tdms, text, workbook
 from jjtool.measurements.table import DataError, Table
 
 #: The first that recognises a file reads it. What none does is taken as text.
-FORMATS = (hdf5, matlab, workbook, npy)
+FORMATS = (hdf5, matlab, workbook, npy, netcdf, tdms, lvm, qcodes)
 
 
 def read_table(content: bytes, data: DataSettings) -> Table:

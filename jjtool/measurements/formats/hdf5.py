@@ -1,14 +1,14 @@
-"""HDF5, which MATLAB 7.3 writes too."""
+"""HDF5, which MATLAB 7.3, Labber and netCDF 4 write too."""
 
 import io
+import re
 from typing import Any
 
 from jjtool.experiment.schema import DataSettings
-from jjtool.measurements.formats.common import extra, table_of
-from jjtool.measurements.table import DataError, Table
-from jjtool.support.wording import quoted
+from jjtool.measurements.formats import labber, netcdf
+from jjtool.measurements.formats.common import extra, loaded, table_of, unit_of
+from jjtool.measurements.table import Table
 
-MAX_VALUES = 5 * 10**7
 _MARK = b"\x89HDF\r\n\x1a\n"
 
 
@@ -18,17 +18,22 @@ def recognises(content: bytes) -> bool:
 
 def read(content: bytes, data: DataSettings) -> Table:
     h5py = extra("h5py", "hdf5")
-    arrays = {}
+    arrays, names = {}, {}
 
     def collect(name: str, item: Any) -> None:
-        # Data kept in other files is not followed.
-        if isinstance(item, h5py.Dataset) and item.shape and not item.external and not item.is_virtual:
-            if item.size > MAX_VALUES:
-                raise DataError(f"{quoted(name)} has over {MAX_VALUES:.0e} values; save the currents on their own.")
-            unit = next((item.attrs[key] for key in item.attrs if key.lower() in ("unit", "units")), "")
-            unit = unit.decode(errors="replace") if isinstance(unit, bytes) else unit
-            arrays[f"{name} ({unit})" if isinstance(unit, str) and unit else name] = item[()]
+        if isinstance(item, h5py.Dataset) and item.shape:
+            header = f"{name} ({unit})" if (unit := unit_of(item.attrs)) else name
+            arrays[header], names[header] = loaded(item), name
 
     with h5py.File(io.BytesIO(content), "r") as file:
+        # A column's number, as in 3 or "2:Isw", counts the plain arrays.
+        if not any(re.match(r"\d+(:|$)", text or "") for text in (data.column, data.counts)):
+            if labber.holds(file):
+                return labber.read(file)
+            if netcdf.holds(file):
+                return netcdf.read_open(file)
         file.visititems(collect)
-    return table_of(arrays)
+    table = table_of(arrays)
+    for column in table.columns:
+        column.typed = names.get(column.header, "")
+    return table

@@ -8,9 +8,11 @@ from itertools import islice
 
 import numpy as np
 
+from jjtool.measurements.formats import quotes, wide
+from jjtool.measurements.formats.numbers import columns_of
 from jjtool.measurements.formats.rows import first_data_row, header_of, without_summaries
 from jjtool.measurements.table import Column, DataError, Table, is_number
-from jjtool.support.decoding import decode
+from jjtool.support.decoding import decode, doubtful_page
 from jjtool.support.wording import quoted
 
 #: Empty lines, comments (but not a spreadsheet's #N/A), and rules.
@@ -18,21 +20,30 @@ _NO_DATA = re.compile(r"\s*($|#(?!N/A|VALUE!|DIV/0|NUM!|REF!)|%|//|!|```|[-=_]{3
 _LONGEST_PREAMBLE = 2000
 _SAMPLE = 200
 _WHOLE_COMMA_NUMBER = re.compile(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?( ?\w?A)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})*")
 #: Between cells set apart by spaces; but a unit stays with its name, and a time of day with its date.
 _SPACES = re.compile(r"\s+(?![\s(\[]|\d\d?:\d\d|[AP]M\b|[numµμp]?A(?:\s|$))")
 
 
-def read_text(content: bytes, decimal: str | None) -> Table:
+def lines_of(content: bytes) -> list[str]:
     try:
-        lines = decode(content).split("\n")
+        return decode(content).split("\n")
     except UnicodeError:
-        raise DataError("it is not text in a known encoding, nor .npy, .mat, HDF5 or .xlsx; save it as CSV.") from None
+        raise DataError("it is not text in a known encoding, nor of another known format; save it as CSV.") from None
+
+
+def read_text(content: bytes, decimal: str | None) -> Table:
+    lines = lines_of(content)
+    if b'"' in content:
+        lines = quotes.joined(lines)
 
     def filled(start: int) -> Iterator[int]:
         return (i for i in range(start, len(lines)) if not _NO_DATA.match(lines[i]))
 
     top = list(islice(filled(0), _LONGEST_PREAMBLE))
+    if len(top) <= wide.MOST_LINES:
+        names = [line.lstrip("#%/! ") for line in lines[: top[0]] if line.strip()][-1:] if top else []
+        if columns := wide.wide_columns(names + [lines[i] for i in top], decimal):
+            return Table(columns)
     middle = top[len(top) // 2] if 0 < len(top) < _LONGEST_PREAMBLE else len(lines) // 2
     sample = [lines[i] for i in islice(filled(middle), _SAMPLE)]
     notes: list[str] = []
@@ -50,7 +61,7 @@ def read_text(content: bytes, decimal: str | None) -> Table:
         except csv.Error as error:
             raise DataError(f"it can't be read as a table ({error}); save it as CSV.") from None
         if len(rows) != len(texts):
-            raise DataError("a quotation mark in it is never closed on its line; remove it.")
+            raise quotes.unclosed(lines, texts)
         return rows
 
     def numeric(row: list[str]) -> set[int]:
@@ -68,7 +79,10 @@ def read_text(content: bytes, decimal: str | None) -> Table:
     headers = header_of([[line.strip('"')] if width == 1 else split([line])[0] for line in above[-3:]], width)
     if separator == " " and not any(headers) and above:  # names with spaces in them
         headers = header_of([re.split(r"\s{2,}", above[-1].strip())], width)
-    if len(top) == _LONGEST_PREAMBLE and (columns := _all_numbers(lines, top[first], separator, headers)):
+    if not "".join(headers).isascii() and (page := doubtful_page(content)):
+        notes.append(f"it is not UTF-8, and is read as {page}; if its headers look wrong, save it as UTF-8")
+    long = len(top) == _LONGEST_PREAMBLE and decimal != "comma"
+    if long and (columns := _all_numbers(lines, top[first], separator, headers)):
         return Table(columns, notes)
 
     numbered = list(filled(top[first]))
@@ -76,10 +90,8 @@ def read_text(content: bytes, decimal: str | None) -> Table:
     if set(map(len, rows)) != {width}:
         rows = [_fitted(row, width, separator) for row in rows]
     rows = without_summaries(rows)
-    return Table(
-        [_column(header, [row[i] for row in rows], places, decimal, separator) for i, header in enumerate(headers)],
-        notes,
-    )
+    cells = [[row[i] for row in rows] for i in range(len(headers))]
+    return Table(columns_of(headers, cells, places, decimal, separator == ";"), notes)
 
 
 def _all_numbers(lines: list[str], first: int, separator: str | None, headers: list[str]) -> list[Column] | None:
@@ -136,18 +148,3 @@ def _fitted(row: list[str], width: int, separator: str | None) -> list[str]:
     if any(row[width:]) or (separator == " " and len(row) < width):
         return [f"{separator}".join(row) + " (cells don't match the other rows)"] * width
     return row[:width] + [""] * (width - len(row))
-
-
-def _column(header: str, cells: list[str], rows: np.ndarray, decimal: str | None, separator: str | None) -> Column:
-    with_comma = [cell.strip() for cell in cells if "," in cell]
-    if not with_comma:
-        return Column.of_cells(header, cells, rows)
-    if decimal == "point" or (decimal is None and any(re.search(r",\d{3}\.", cell) for cell in with_comma[:_SAMPLE])):
-        return Column.of_cells(header, [cell.replace(",", "") for cell in cells], rows)
-    grouped = any(re.search(r"\.\d{3},", cell) for cell in with_comma[:_SAMPLE])
-    column = Column.of_cells(
-        header, [(cell.replace(".", "") if grouped else cell).replace(",", ".") for cell in cells], rows
-    )
-    if decimal is None and separator != ";" and all(map(_THOUSANDS.fullmatch, with_comma)):
-        column.unclear_comma = with_comma[0]
-    return column

@@ -1,0 +1,57 @@
+"""LabVIEW's measurement files. Segments follow one another, and each may have a header of its own."""
+
+import numpy as np
+
+from jjtool.experiment.schema import DataSettings
+from jjtool.measurements.formats.numbers import columns_of
+from jjtool.measurements.formats.text import lines_of
+from jjtool.measurements.table import DataError, Table
+
+_END = "***End_of_Header***"
+
+
+def recognises(content: bytes) -> bool:
+    return b"LabVIEW Measurement" in content[:50].replace(b"\0", b"")[:23] and (
+        b"End_of_Header" in content[:20000].replace(b"\0", b"")
+    )
+
+
+def read(content: bytes, data: DataSettings) -> Table:
+    lines = lines_of(content)
+    separator = "," if any(line.startswith("Separator,") for line in lines[:20]) else "\t"
+    facts: dict[str, list[str]] = {}
+    channels: list[tuple[str, str]] = []
+    body, places, state = [], [], "header"
+    for place, line in enumerate(lines, 1):
+        cells = line.split(separator)
+        if cells[0] in ("Channels", "Notes", "***Start_Special***"):
+            state = "header"
+        if cells[0] == "X_Value":
+            found = _channels(cells, facts.get("Y_Unit_Label", []))
+            if channels and found != channels:
+                raise DataError(f"the segment at line {place} has other channels than the first; save them apart.")
+            channels, state = found, "data"
+        elif cells[0] == "***End_Special***":
+            state = "data" if channels else state
+        elif state == "header" and cells[0] != _END:
+            facts[cells[0]] = cells
+        elif state == "data" and any(cells[: len(channels)]):
+            body.append(cells + [""] * len(channels))
+            places.append(place)
+    if not body:
+        raise DataError("it has no rows below a line that begins with X_Value; save it again.")
+    decimal = data.decimal or ("comma" if facts.get("Decimal_Separator", [])[1:2] == [","] else "point")
+    headers = [f"{name} ({unit})" if unit else name for name, unit in channels]
+    columns = columns_of(headers, [[row[i] for row in body] for i in range(len(channels))], np.array(places), decimal)
+    for column, (name, _) in zip(columns, channels, strict=True):
+        column.typed = name
+    return Table(columns)
+
+
+def _channels(names: list[str], labels: list[str]) -> list[tuple[str, str]]:
+    """Each column's name and unit."""
+    names = names[: names.index("Comment")] if "Comment" in names else [name for name in names if name]
+    given = iter(label for label in labels[1:] if label)
+    if len([label for label in labels[1:] if label]) == len(names) - names.count("X_Value"):
+        return [(name, "" if name == "X_Value" else next(given)) for name in names]
+    return [(name, labels[i] if name != "X_Value" and i < len(labels) else "") for i, name in enumerate(names)]

@@ -1,0 +1,24 @@
+"""LabVIEW's binary files. A channel is named with its group."""
+
+import io
+
+from jjtool.experiment.schema import DataSettings
+from jjtool.measurements.formats.common import extra, is_numbers
+from jjtool.measurements.table import Column, Table
+
+
+def recognises(content: bytes) -> bool:
+    return content.startswith(b"TDSm")
+
+
+def read(content: bytes, data: DataSettings) -> Table:
+    file, columns = extra("nptdms", "tdms").TdmsFile.read(io.BytesIO(content)), []
+    for channel in (channel for group in file.groups() for channel in group.channels()):
+        unit = channel.properties.get("unit_string") or channel.properties.get("NI_UnitDescription", "")
+        if is_numbers(values := channel[:]):
+            columns.append(Column.of_array(f"{channel.group_name}/{channel.name}", str(unit), values))
+    if any(
+        status.read_length < status.expected_length for status in (file.file_status.channel_statuses or {}).values()
+    ):
+        return Table(columns, ["it was cut off while being written, so its last values are missing"])
+    return Table(columns)
