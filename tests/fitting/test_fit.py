@@ -5,9 +5,8 @@ import pytest
 
 import jjtool
 from benchmarks.synthetic import CRITICAL_CURRENT, JUNCTION, RAMP, TEMPERATURE, draw, fit_of
+from tests.fitting.common import FIT, assert_near, assert_recovers, warned
 from tests.helpers import DEVICE, simulate
-
-FIT = {"study": "fit", "junction": JUNCTION, "ramp": RAMP}
 
 
 def fitted(tmp_path, currents, ramp=None, data=None, **more):
@@ -17,21 +16,6 @@ def fitted(tmp_path, currents, ramp=None, data=None, **more):
         "ramp": RAMP | (ramp or {}),
     }
     return jjtool.run(experiment | more, out=tmp_path, quiet=True)
-
-
-def assert_near(entry, truth):
-    """Within twice the 95% half width: about four standard errors."""
-    assert entry["low"] < entry["value"] < entry["high"]
-    assert abs(entry["value"] - truth) < entry["high"] - entry["low"], entry
-
-
-def assert_recovers(result):
-    assert_near(result.analysis["fit"]["critical_current"], CRITICAL_CURRENT)
-    assert_near(result.analysis["fit"]["temperature"], TEMPERATURE)
-
-
-def warned(result, words):
-    return any(words in warning for warning in result.summary["warnings"])
 
 
 @pytest.mark.slow

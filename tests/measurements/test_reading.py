@@ -8,17 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from benchmarks.synthetic import JUNCTION, RAMP, draw
 from jjtool.errors import InputError
-from jjtool.experiment.plan import make_plan
-from jjtool.measurements.loading import load_measurements
-
-FIT = {"study": "fit", "junction": JUNCTION, "ramp": RAMP}
-DATA = np.round(draw(np.random.default_rng(1), 400) * 1e6, 6)  # in uA
-
-
-def load(path, ramp=None, **data):
-    return load_measurements(make_plan(FIT | {"data": {"file": path, **data}, "ramp": RAMP | (ramp or {})}))[0]
+from tests.measurements.common import DATA, load
 
 
 def lines(pattern, header="", comma=False):
