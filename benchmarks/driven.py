@@ -57,6 +57,14 @@ def result(pool: Pool, settings: dict[str, Any], **more: Any) -> tuple[float, fl
     return found.chance[:2] if found.run.within else found.rate
 
 
+def _direct(pool: Pool, settings: dict[str, Any]) -> tuple[float, float]:
+    """To about 1% or better: its own error would otherwise spoil the coverage."""
+    if "max_time" not in settings:
+        return result(pool, settings, realizations=40_000)
+    values, errors = np.array([result(pool, settings, realizations=6_000_000, seed=1000 + i) for i in range(16)]).T
+    return float(values.mean()), float(np.linalg.norm(errors) / len(errors))
+
+
 def main(seeds: int = 200) -> None:
     with closing(open_local_pool("cpu")) as pool:
         rows: list[tuple[Any, ...]] = []
@@ -69,8 +77,7 @@ def main(seeds: int = 200) -> None:
         table("To 3%, compiling included", ["under", "exact", "found, over that", "seconds"], rows)
         rows = []
         for name, settings in COVERED.items():
-            count = 6_000_000 if "max_time" in settings else 40_000
-            direct, spread = result(pool, settings, realizations=count)
+            direct, spread = _direct(pool, settings)
             values, errors = np.array(
                 [result(pool, settings, method="splitting", target_error=0.08, seed=seed) for seed in range(seeds)]
             ).T

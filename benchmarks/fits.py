@@ -8,7 +8,8 @@ import numpy as np
 
 from benchmarks.common import in_turns, spread, table
 from benchmarks.end_to_end import command
-from benchmarks.synthetic import CRITICAL_CURRENT, JUNCTION, RAMP, TEMPERATURE, draw, fit_of
+from benchmarks.synthetic import CRITICAL_CURRENT, JUNCTION, RAMP, TEMPERATURE, draw, fit_of, s_curve
+from jjtool.fitting.estimation import Fit
 
 SETS = 200
 
@@ -44,6 +45,45 @@ def coverage(folder: Path) -> None:
     )
 
 
+def _series(rng: np.random.Generator, folder: Path) -> tuple[Fit, list[float]]:
+    baths, criticals = [1.0, 2.0, 4.0], [10e-6, 9.9e-6, 9.2e-6]
+    for bath, critical in zip(baths, criticals, strict=True):
+        np.save(folder / f"{bath}.npy", draw(rng, 500, temperature=bath, critical=critical))
+    fit = fit_of([{"file": folder / f"{bath}.npy", "unit": "A"} for bath in baths], shared=[])
+    truths = {"temperature": baths, "critical_current": criticals}
+    return fit, [truths[name][owner or 0] for name, owner in fit.parameters]
+
+
+def _pulses(rng: np.random.Generator, folder: Path) -> tuple[Fit, list[float]]:
+    amplitudes = np.linspace(7.9e-6, 8.8e-6, 37)
+    np.savez(folder / "set.npz", amplitude=amplitudes, switched=s_curve(rng, amplitudes, 1e-4, 200))
+    data = {"file": folder / "set.npz", "unit": "A", "pulse": "100 us", "trials": 200}
+    return fit_of(data), [CRITICAL_CURRENT, TEMPERATURE]
+
+
+def _blurred(rng: np.random.Generator, folder: Path) -> tuple[Fit, list[float]]:
+    np.save(folder / "set.npy", draw(rng, 3000) + rng.normal(0, 50e-9, 3000))
+    fit = fit_of(folder / "set.npy", fit=["critical_current", "temperature", "readout_noise"])
+    return fit, [CRITICAL_CURRENT, TEMPERATURE, 50e-9]
+
+
+def other_coverage(folder: Path) -> None:
+    kinds = {
+        "an S-curve of 37 × 200 pulses": _pulses,
+        "3000 events with 50 nA of readout noise": _blurred,
+        "three files of 500 events, each with its own Ic": _series,
+    }
+    rng, rows = np.random.default_rng(1), []
+    for kind, make in kinds.items():
+        covered: dict[str, list[bool]] = {"critical_current": [], "temperature": [], "readout_noise": []}
+        for _ in range(SETS):
+            fit, truths = make(rng, folder)
+            for (name, _), (_, low, high), truth in zip(fit.parameters, fit.intervals, truths, strict=True):
+                covered[name].append((low or 0) < truth < (high or np.inf))
+        rows.append((kind, *[f"{np.mean(found):.1%}" if found else "" for found in covered.values()]))
+    table(f"95% intervals over {SETS} sets", ["data", "cover Ic", "cover T", "cover the noise"], rows)
+
+
 def million(folder: Path) -> None:
     currents = draw(np.random.default_rng(1), 10**6)
     np.save(folder / "million.npy", currents)
@@ -75,3 +115,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         million(Path(scratch))
         coverage(Path(scratch))
+        other_coverage(Path(scratch))
