@@ -97,7 +97,11 @@ def test_users_text_stays_text(tmp_path):
 
 
 def test_all_files_are_checked_before_any_runs(tmp_path):
-    files = [write(tmp_path, QUICK, "good.yaml"), write(tmp_path, QUICK, "bad.yaml", bias="2 K"), tmp_path / "absent.yaml"]
+    files = [
+        write(tmp_path, QUICK, "good.yaml"),
+        write(tmp_path, QUICK, "bad.yaml", bias="2 K"),
+        tmp_path / "absent.yaml",
+    ]
     status, _, err = command(*files, "--out", tmp_path / "out")
     assert status == 2 and "bad.yaml:5: bias" in err and "absent.yaml" in err
     assert not (tmp_path / "out").exists()

@@ -6,11 +6,24 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import jjtool
 from jjtool.errors import InputError
 from jjtool.experiment.plan import make_plan
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import render
-from tests.helpers import assert_mean, assert_moments, changed, resumed, run_of, simulate, walkers_after
+from tests.helpers import (
+    assert_mean,
+    assert_moments,
+    changed,
+    command,
+    resumed,
+    run_of,
+    simulate,
+    start,
+    wait_for,
+    walkers_after,
+    write,
+)
 
 SINE_GORDON = "gamma - sin(p) + k*(left(p) - 2*p + right(p))"
 
@@ -114,3 +127,17 @@ def test_a_users_own_name_wins():
     settings = changed(chain(3), force={"p": "site - p + mean"}, parameters={"site": 0.25, "mean": 0.5})
     equations = make_plan(settings | {"threshold": "highest(p) > 3"}).runs[0].equations
     assert equations.uses("site") and equations.uses("mean")
+
+
+@pytest.mark.slow
+def test_a_stop_and_a_cluster_change_no_bit(cpu, tmp_path):
+    settings = chain(24, theta=0.5) | {"realizations": 600, "seed": 1}
+    path, folder = write(tmp_path, settings), tmp_path / "study"
+    options = path, "--out", tmp_path, "--backend", "cpu"
+    process = start(*options, "--threads", 1, JJTOOL_CHECKPOINT_SECONDS="0.05", JJTOOL_SLICE_SECONDS="0.01")
+    wait_for(lambda: list(folder.rglob("*.npz")), process)
+    process.terminate()
+    process.communicate(timeout=60)
+    assert not jjtool.load(folder).complete
+    assert command(*options, "--cluster", "local")[0] == 0
+    assert np.array_equal(jjtool.load(folder).runs[0].steps, simulate(cpu, settings).steps)
