@@ -64,7 +64,8 @@ def _pulses(rng: np.random.Generator, folder: Path) -> tuple[Fit, list[float]]:
 def _blurred(rng: np.random.Generator, folder: Path) -> tuple[Fit, list[float]]:
     np.save(folder / "set.npy", draw(rng, 3000) + rng.normal(0, 50e-9, 3000))
     fit = fit_of(folder / "set.npy", fit=["critical_current", "temperature", "readout_noise"])
-    return fit, [CRITICAL_CURRENT, TEMPERATURE, 50e-9]
+    truths = {"critical_current": CRITICAL_CURRENT, "temperature": TEMPERATURE, "readout_noise": 50e-9}
+    return fit, [truths[name] for name, _ in fit.parameters]
 
 
 def other_coverage(folder: Path) -> None:
