@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jjtool.backends.cluster import ClusterPool
+from jjtool.backends.cluster.pool import ClusterPool
 from jjtool.backends.pool import Pool, open_local_pool
 from jjtool.backends.protocol import Task
 from jjtool.checks.examination import Examiner

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import jjtool
-from jjtool.backends.cluster import ClusterPool
+from jjtool.backends.cluster.pool import ClusterPool
 from jjtool.engine import execution
 from jjtool.errors import InputError, JJToolError
 from jjtool.results import FORMAT
