@@ -12,7 +12,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from jjtool.errors import JJToolError, Unavailable
+from jjtool.errors import Unavailable
 from jjtool.kernels.cache import cached, keep_source
 
 ZIG = (sys.executable, "-m", "ziglang", "cc")
@@ -46,6 +46,12 @@ class Compiler:
         usable = (name for name, macros in choices if all(f"#define {m} " in self.macros for m in macros))
         return next(usable, "portable C")
 
+    @property
+    def fuses(self) -> bool:
+        """Whether a multiply-add is rounded once. Without that, a kernel's bits are its own."""
+        macros = "__FMA__", "__FP_FAST_FMA"
+        return self.instruction_set != "portable C" or any(f"#define {macro} " in self.macros for macro in macros)
+
     def library(self, source: str) -> Path:
         suffix = ".dll" if os.name == "nt" else ".so"
         return cached([source, *self.flags, self.macros], suffix, lambda: self._build(source, suffix))
@@ -56,7 +62,7 @@ class Compiler:
             command = [*self.command, *self.flags, "-shared", "-fPIC", "kernel.c", "-o", f"kernel{suffix}"]
             done = _call(command, folder)
             if done.returncode:
-                raise JJToolError(
+                raise Unavailable(
                     f"the C compiler failed on {keep_source(source, '.c')}.\n{shlex.join(command)}\n"
                     f"{done.stderr[-2000:]}\nTry another compiler: `pip install ziglang`, then set CC=zig."
                 )

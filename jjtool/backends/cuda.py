@@ -1,6 +1,7 @@
 """The CUDA back end: each worker drives one GPU through PyCUDA."""
 
 import math
+import os
 import time
 import warnings
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from jjtool.backends.nvcc import NVCC_FLAGS, find_nvcc
-from jjtool.backends.protocol import MAX_TICKETS, OUTPUTS, Launch, Pace, Slice, Task
+from jjtool.backends.protocol import MAX_TICKETS, OUTPUTS, SLICE_VARIABLE, Launch, Pace, Slice, Task
 from jjtool.errors import InputError, JJToolError, Unavailable
 from jjtool.kernels.render import render
 from jjtool.kernels.spec import KernelSpec, Tally
@@ -16,6 +17,9 @@ from jjtool.kernels.spec import KernelSpec, Tally
 _PREFERRED_BLOCK = 256
 _WALKER_BYTES = 2**26  # of state in flight; only MT19937's 2.5 kB a thread comes near it
 _FEWEST_TICKETS = 32
+_SLICE_SECONDS, _WITH_A_DISPLAY, LONGEST_LAUNCH = 0.2, 0.05, 1.0
+_BUSY_OVER_IDLE = 40
+_TRIAL_BYTES = 4096
 #: Primary contexts live as long as the process. To release one, PyCUDA pushes it and leaves it pushed.
 _retained: list[Any] = []
 
@@ -51,7 +55,7 @@ def device_count() -> int:
 
 
 class CudaWorker:
-    def __init__(self, ordinal: int, slice_seconds: float = 0.2) -> None:
+    def __init__(self, ordinal: int) -> None:
         self.driver = _driver()
         self.nvcc = find_nvcc()
         self.device = self.driver.Device(ordinal)
@@ -60,12 +64,17 @@ class CudaWorker:
         self.target = self.nvcc.target(10 * major + minor, self.name)
         self.multiprocessors = self._attribute("MULTIPROCESSOR_COUNT")
         # A GPU that also draws a display is frozen during a launch, and kills a long one.
-        self.pace = Pace(min(slice_seconds, 0.05) if self._attribute("KERNEL_EXEC_TIMEOUT") else slice_seconds)
+        display = self._attribute("KERNEL_EXEC_TIMEOUT")
+        self.pace = Pace(_WITH_A_DISPLAY if display else _SLICE_SECONDS)
+        self.stretches = not display and SLICE_VARIABLE not in os.environ
+        self.idle_since, self.usual_idle = -math.inf, 0.0
         self.max_tickets = MAX_TICKETS
         self.closing = False
         self.context: Any = None
         self.functions: dict[KernelSpec, Any] = {}
         self.buffers: dict[str, tuple[Any, int]] = {}
+        with self._current():  # only a real context shows that another program holds the GPU, or its memory
+            self.driver.mem_alloc(_TRIAL_BYTES).free()
 
     def _attribute(self, name: str) -> int:
         return int(self.device.get_attribute(getattr(self.driver.device_attribute, name)))
@@ -86,12 +95,13 @@ class CudaWorker:
             raise self._explained(error) from None
 
     def _explained(self, error: Exception) -> JJToolError:
-        if isinstance(error, self.driver.MemoryError):
+        if isinstance(error, self.driver.MemoryError) or "busy or unavailable" in str(error):
             cure = "Close other programs on this GPU (see nvidia-smi), or pick another with CUDA_VISIBLE_DEVICES."
         elif "timed out" in str(error):
             cure = (
-                "The display's watchdog stopped a launch. Run the same command again to resume, with shorter "
-                f"launches: set JJTOOL_SLICE_SECONDS={self.pace.seconds / 5:.2g}."
+                "The display's watchdog stopped a launch, and CUDA can't be used again in this process. Restart "
+                f"Python, or the Dask workers, with shorter launches: {SLICE_VARIABLE}={self.pace.seconds / 5:.2g}. "
+                "The same command then resumes."
             )
         elif "cuModuleLoad" in str(error):
             cure = f"Update the NVIDIA driver to one that supports nvcc {self.nvcc.version}, or use an older toolkit."
@@ -152,10 +162,12 @@ class CudaWorker:
         blocks = self.pace.blocks(task, launch.active)
 
         began = time.perf_counter()
+        self._stretch(began - self.idle_since)
         grid = (math.ceil(launch.active / block), 1)
         self._function(spec).prepared_call(grid, (block, 1, 1), *launch.arguments(addresses, blocks))
         self.context.synchronize()
-        seconds = time.perf_counter() - began
+        self.idle_since = time.perf_counter()
+        seconds = self.idle_since - began
 
         self.driver.memcpy_dtoh(arrays["tally"], addresses["tally"])
         for name in OUTPUTS:
@@ -164,6 +176,12 @@ class CudaWorker:
         if launch.tally(Tally.SUSPENDED):  # then some thread ran all its blocks
             self.pace.record(spec, blocks, launch.active, seconds)
         return launch.result(seconds)
+
+    def _stretch(self, idle: float) -> None:
+        """Launches lengthen until the host's time between them hardly counts. A long pause has other causes."""
+        if self.stretches and idle < LONGEST_LAUNCH / 4:
+            self.usual_idle += (idle - self.usual_idle) / 2
+            self.pace.seconds = min(max(_BUSY_OVER_IDLE * self.usual_idle, _SLICE_SECONDS), LONGEST_LAUNCH)
 
     def _buffer(self, name: str, size: int) -> int:
         if name in self.buffers and self.buffers[name][1] < size:

@@ -3,17 +3,26 @@
 import queue
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
-from typing import Any, Protocol
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
+from typing import Any, NamedTuple, Protocol
 
 from jjtool.backends.cpu import CpuWorker
-from jjtool.backends.cuda import CudaWorker, device_count
+from jjtool.backends.cuda import LONGEST_LAUNCH, CudaWorker, device_count
 from jjtool.backends.machine import usable_cores
 from jjtool.backends.protocol import Task, Worker
 from jjtool.errors import Unavailable
 
 #: Called as job(worker, *arguments) where the worker lives.
 Job = Callable[..., Any]
+
+
+class Rhythm(NamedTuple):
+    """How a pool is best fed."""
+
+    job_seconds: float = 0.0  # that a job should last, if more than one slice
+    spare: bool = False  # a second job should wait for each worker, as the way there is long
+    grace: float = 0.25  # seconds that a stop waits for the jobs that are out
 
 
 class Pool(Protocol):
@@ -24,7 +33,16 @@ class Pool(Protocol):
     def size(self) -> int:
         """How many jobs can run at once."""
 
+    @property
+    def rhythm(self) -> Rhythm: ...
+
     def submit(self, job: Job, *arguments: Any) -> Future[Any]: ...
+
+    def want(self, workers: int) -> None:
+        """So many could be kept busy. A pool that can grow may do so."""
+
+    def hurry(self) -> None:
+        """The jobs so far should answer soon, or fail. Later ones are not affected."""
 
     def prepare(self, tasks: Sequence[Task]) -> list[int]:
         """Compile the tasks' kernels ahead of the clock. Returns the lanes that a worker has for each."""
@@ -47,6 +65,7 @@ class LocalPool:
 
     def __init__(self, backend: str, workers: Sequence[Worker], reason: str = "") -> None:
         self.backend, self.workers, self.reason = backend, workers, reason
+        self.rhythm = Rhythm(spare=True, grace=1.25 * LONGEST_LAUNCH) if backend == "cuda" else Rhythm()
         self.jobs: queue.SimpleQueue[tuple[Future[Any], Job, tuple[Any, ...]] | None] = queue.SimpleQueue()
         self.threads = [threading.Thread(target=self._serve, args=[worker], daemon=True) for worker in workers]
         for thread in self.threads:
@@ -72,6 +91,15 @@ class LocalPool:
         future: Future[Any] = Future()
         self.jobs.put((future, job, arguments))
         return future
+
+    def want(self, workers: int) -> None:
+        """A machine has what it has."""
+
+    def hurry(self) -> None:
+        with suppress(queue.Empty):
+            while item := self.jobs.get_nowait():
+                if item[0].set_running_or_notify_cancel():
+                    item[0].set_exception(CancelledError())
 
     def prepare(self, tasks: Sequence[Task]) -> list[int]:
         return [future.result() for future in [self.submit(prepare_job, task) for task in tasks]]
@@ -103,6 +131,17 @@ def cuda_workers() -> tuple[list[Worker], str]:
     if not workers:
         raise Unavailable(problems[0])
     return workers, " ".join(f"Left out: {problem}" for problem in problems)
+
+
+def one_gpu(rank: int) -> CudaWorker:
+    """For one of several processes that see the same GPUs: its own if that works, else the next that does."""
+    count, problems = device_count(), []
+    for ordinal in range(rank, rank + count):
+        try:
+            return CudaWorker(ordinal % count)
+        except Unavailable as problem:
+            problems.append(problem)
+    raise problems[0]
 
 
 def open_local_pool(backend: str, threads: int | None = None, trial: Task | None = None) -> LocalPool:

@@ -17,6 +17,7 @@ from jjtool.kernels.spec import BLOCK, KernelSpec, Tally
 
 #: The most realizations in one slice. This bounds a worker's memory, whatever N_r is.
 MAX_TICKETS = 2**21
+SLICE_VARIABLE = "JJTOOL_SLICE_SECONDS"
 OUTPUTS = ("suspended", "steps", "outcomes", "finals", "timeline")
 
 
@@ -142,10 +143,10 @@ class Pace:
 
 
 def _slice_seconds(default: float) -> float:
-    text = os.environ.get("JJTOOL_SLICE_SECONDS", str(default))
+    text = os.environ.get(SLICE_VARIABLE, str(default))
     try:
         if 0 < float(text) < math.inf:
             return float(text)
     except ValueError:
         pass
-    raise InputError(f"JJTOOL_SLICE_SECONDS: {text!r} is not a positive number; give one such as 0.02.")
+    raise InputError(f"{SLICE_VARIABLE}: {text!r} is not a positive number; give one such as 0.02.")

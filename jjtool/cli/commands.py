@@ -38,7 +38,7 @@ def parser() -> argparse.ArgumentParser:
         "--backend", type=str.lower, choices=BACKENDS, default="auto", help="auto takes CUDA where it works"
     )
     run.add_argument("--threads", type=int, metavar="N", help="CPU threads (default: every core this process may use)")
-    run.add_argument("--cluster", metavar="ADDRESS", help='run on a Dask scheduler, or on "local" worker processes')
+    run.add_argument("--cluster", metavar="ADDRESS", help='a Dask scheduler\'s address or file, or "local"')
     run.add_argument("--dry-run", action="store_true", help="print normalized parameters, expected steps and time")
     run.add_argument("--emit", type=str.lower, choices=TARGETS, help="print the first run's generated source")
     run.add_argument("--fresh", action="store_true", help="move stored work aside and start again")

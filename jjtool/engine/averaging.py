@@ -27,7 +27,9 @@ class Advance(NamedTuple):
     readings: dict[int, np.ndarray]  # their phases at each mark that they came to, by its number
 
 
-def advance_to_marks(worker: Worker, task: Task, equations: Equations, marks: Sequence[int]) -> Advance:
+def advance_to_marks(
+    worker: Worker, task: Task, equations: Equations, marks: Sequence[int], seconds: float = _JOB_SECONDS
+) -> Advance:
     """The task's realizations fit the worker's lanes, and have all taken as many steps. Marks count steps."""
 
     def phases(states: np.ndarray) -> np.ndarray:
@@ -46,7 +48,7 @@ def advance_to_marks(worker: Worker, task: Task, equations: Equations, marks: Se
         steps = int(task.walkers["steps"][0])
         if steps == marks[due]:
             readings[due] = phases(task.walkers["state"])
-        if steps == marks[-1] or time.perf_counter() - began > _JOB_SECONDS:
+        if steps == marks[-1] or worker.closing or time.perf_counter() - began > seconds:
             return Advance(task.walkers, readings)
 
 
@@ -68,7 +70,7 @@ class AveragingWork(DirectWork):
             self.fresh[:1] = [rest] if rest else []
         else:
             return None
-        return Request(advance_to_marks, (task, self.run.equations, self.marks))
+        return Request(advance_to_marks, (task, self.run.equations, self.marks, self.job_seconds or _JOB_SECONDS))
 
     def _absorb(self, request: Request, answer: Any) -> None:
         task: Task = request.arguments[0]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jjtool.backends.protocol import MAX_TICKETS, Slice, Task
-from jjtool.engine.slices import advance_job, joined, remainder
+from jjtool.engine.slices import advance_job, joined, long_job, remainder
 from jjtool.engine.work import Request, Work
 from jjtool.errors import InputError
 from jjtool.kernels.program import program_for
@@ -69,7 +69,14 @@ class DirectWork(Work):
             fresh, rest = self.fresh[0][:count], self.fresh[0][count:]
             self.fresh[:1] = [rest] if rest else []
         more = bool(self.fresh) and len(walkers) + len(fresh) < share
-        return Request(advance_job, (self.task(walkers, fresh, more),))
+        task = self.task(walkers, fresh, more)
+        return Request(long_job, (task, self.job_seconds)) if self.job_seconds else Request(advance_job, (task,))
+
+    def has_spare(self, slots: int) -> bool:
+        return len(self.waiting) + sum(map(len, self.fresh)) >= self.lanes
+
+    def width(self) -> int:
+        return math.ceil((len(self.steps) - self.ended) / self.lanes)
 
     def _absorb(self, request: Request, answer: Any) -> None:
         task: Task = request.arguments[0]
@@ -86,7 +93,7 @@ class DirectWork(Work):
             self.outcomes[where] = done.outcomes[tickets]
         self.steps_done += int(done.steps.sum()) - int(resumed["steps"].sum())
         self.ended += len(done.steps) - len(done.walkers)
-        self.waiting = joined([self.waiting, left.walkers])
+        self.waiting = joined([self.waiting, left.walkers]) if len(self.waiting) else left.walkers
         if left.count:
             self._give_back(range(left.first, left.first + left.count))
         self.lanes = max(self.lanes, done.lanes)

@@ -11,7 +11,6 @@ from typing import Any
 from jjtool.backends.pool import Pool
 from jjtool.engine.work import Request, Work
 
-_GRACE = 0.25  # seconds that a stop waits for the jobs that are out
 _TICK = 0.1
 
 
@@ -23,12 +22,13 @@ def dispatch(pool: Pool, works: Sequence[Work], stop: threading.Event, tick: Cal
     deadline, next_tick = math.inf, time.monotonic()
 
     def fill() -> None:
-        size = pool.size
-        while len(out) < size:
+        size, rhythm = pool.size, pool.rhythm
+        while len(out) < size * (1 + rhythm.spare):
             # Runs spread over the workers; only when they are fewer than the workers do they share.
             slots = math.ceil(size / len(unfinished))
             for work in sorted(unfinished[: 2 * size], key=lambda work: len(work.out)):
-                if request := work.issue(slots):
+                work.job_seconds = rhythm.job_seconds
+                if (len(out) < size or work.has_spare(slots)) and (request := work.issue(slots)):
                     future = pool.submit(request.job, *request.arguments)
                     out[future] = work, request
                     future.add_done_callback(answered.put)
@@ -40,9 +40,13 @@ def dispatch(pool: Pool, works: Sequence[Work], stop: threading.Event, tick: Cal
         while unfinished:
             if not stop.is_set():
                 fill()
-            elif not out or time.monotonic() > (deadline := min(deadline, time.monotonic() + _GRACE)):
+            elif not out or time.monotonic() > deadline:
                 return
+            elif deadline == math.inf:
+                pool.hurry()
+                deadline = time.monotonic() + pool.rhythm.grace
             if time.monotonic() >= next_tick:
+                pool.want(sum(work.width() for work in unfinished))
                 tick()
                 next_tick = time.monotonic() + _TICK
             try:
@@ -55,5 +59,6 @@ def dispatch(pool: Pool, works: Sequence[Work], stop: threading.Event, tick: Cal
             if work.done:
                 unfinished.remove(work)
     finally:
+        pool.want(0)
         for future in out:
             future.cancel()

@@ -4,19 +4,21 @@ The answers are the checkpoint. To resume, the script runs again from its start,
 answers that it already has.
 """
 
+import math
 from collections.abc import Callable, Generator, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 
-from jjtool.engine.work import Request, Work
+from jjtool.engine.work import Part, Request, Work
 from jjtool.results.samples import RateEstimate, Samples
 from jjtool.systems.run import Run
 
 T = TypeVar("T")
 #: Each answer is an array of floats, of which the first counts the steps that it took.
 Script = Generator[list[Request], list[np.ndarray], T]
-_TICKETS_A_LANE, _STEPS_A_LANE = 16, 1e6  # in one job, which takes a CPU a few tenths of a second
+_TICKETS_A_LANE, _STEPS_A_LANE = 16, 1e6  # in one job,
+_USUAL_SECONDS = 0.2  # which takes a CPU about so long
 
 
 def together(scripts: list[Script[T]]) -> Script[list[T]]:
@@ -64,20 +66,32 @@ class ScriptedWork(Work):
             return first
         # Parts that follow on share a job: enough to keep the lanes full, but none that an idle worker could take.
         filling = self.lanes / first.part.tickets
-        fitting = max(_TICKETS_A_LANE * filling, self.lanes * _STEPS_A_LANE / first.part.steps)
-        parts, most = [first], min(fitting, max((len(self.pending) + 1) / slots, filling))
+        parts, most = [first], min(self._fitting(first.part), max((len(self.pending) + 1) / slots, filling))
         while self.pending and len(parts) < most and _follows(self.pending[-1], parts[-1]):
             parts.append(self.pending.pop())
         request = Request(first.job, (*first.arguments, range(first.part.number, first.part.number + len(parts))))
         self.merged[request] = parts
         return request
 
+    def _fitting(self, part: Part) -> float:
+        """How many such parts make a job."""
+        steps = self.lanes * _STEPS_A_LANE * max(1, self.job_seconds / _USUAL_SECONDS)
+        return max(_TICKETS_A_LANE * self.lanes / part.tickets, steps / part.steps)
+
+    def has_spare(self, slots: int) -> bool:
+        part = self.pending[-1].part if self.pending else None
+        return part is not None and len(self.pending) >= slots * max(1, self.lanes / part.tickets)
+
+    def width(self) -> int:
+        part = self.pending[-1].part if self.pending else None
+        return len(self.out) + math.ceil(len(self.pending) / max(1, self.lanes / part.tickets if part else 1))
+
     def _absorb(self, request: Request, answer: Any) -> None:
         parts = self.merged.pop(request, None)
         for part, found in zip(parts, answer, strict=True) if parts else [(request, answer)]:
             self.answers[part.name] = found
             self.steps_done += int(found[0])
-        if not self.pending:
+        if not self.pending and len(self.out) == 1:
             self._go_on()
 
     def _go_on(self) -> None:

@@ -1,5 +1,6 @@
 """Jobs made of slices, run where the worker lives."""
 
+import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from dataclasses import replace
@@ -42,7 +43,46 @@ def remainder(task: Task, done: Slice) -> Task:
 
 
 def joined(walkers: list[np.ndarray]) -> np.ndarray:
-    return np.concatenate(walkers, dtype=walkers[0].dtype)  # without dtype, NumPy may drop the padding
+    """As plain bytes: NumPy copies records field by field, ten times slower, and may drop their padding."""
+    layout = walkers[0].dtype
+    return np.concatenate([part.view(f"V{layout.itemsize}") for part in walkers]).view(layout)
+
+
+def long_job(worker: Worker, task: Task, seconds: float) -> Slice:
+    """Slices for so many seconds, or until a stop, told as one."""
+    deadline = time.perf_counter() + seconds
+    slices, left = [], task
+    while True:
+        done = advance_job(worker, left)
+        slices.append((indices(left, done), done))
+        left = remainder(left, done)
+        starving = task.more and not left.count
+        if starving or not (len(left.walkers) or left.count) or worker.closing or time.perf_counter() > deadline:
+            break
+    if len(slices) == 1:
+        return done
+    resumed = task.walkers["index"].astype(np.int64)
+    order, begun = np.argsort(resumed), left.first - task.first
+
+    def tickets(index: np.ndarray) -> np.ndarray:
+        found, old = len(resumed) + index - task.first, (index < task.first) | (index >= left.first)
+        found[old] = order[np.searchsorted(resumed, index[old], sorter=order)]
+        return np.asarray(found)
+
+    steps, outcomes = np.empty(len(resumed) + begun, np.int64), np.empty(len(resumed) + begun, np.uint8)
+    taken = 0
+    for index, part in slices:
+        where = tickets(index)
+        steps[where], outcomes[where], taken = part.steps, part.outcomes, max(taken, int(where.max()) + 1)
+    return replace(
+        done,
+        steps=steps[:taken],
+        outcomes=outcomes[:taken],
+        walkers=left.walkers[tickets(left.walkers["index"].astype(np.int64)) < taken],
+        lane_steps=sum(part.lane_steps for _, part in slices),
+        seconds=sum(part.seconds for _, part in slices),
+        blocks=sum(part.blocks for _, part in slices),
+    )
 
 
 def drain(worker: Worker, task: Task) -> Iterator[tuple[np.ndarray, Slice]]:

@@ -37,6 +37,7 @@ class Work(ABC):
         self.unsaved = False
         self.steps_done = 0
         self.lanes = 1  # of a worker
+        self.job_seconds = 0.0  # that a job should last, if more than one slice
         self.machines: list[dict[str, Any]] = []  # all that had a part in it
         self._seconds = 0.0
         self._busy_since = 0.0
@@ -75,6 +76,14 @@ class Work(ABC):
     @property
     @abstractmethod
     def done(self) -> bool: ...
+
+    @abstractmethod
+    def has_spare(self, slots: int) -> bool:
+        """Whether a job can be made to wait for a worker, at no cost to how full the others are."""
+
+    @abstractmethod
+    def width(self) -> int:
+        """How many workers it could keep busy now."""
 
     @abstractmethod
     def steps_left(self) -> float | None:

@@ -1,5 +1,6 @@
 """Making a result folder a plan's own: stored work goes on, and what is another's or wrong is moved aside."""
 
+import itertools
 import secrets
 import shutil
 from collections.abc import Callable, Sequence
@@ -22,6 +23,22 @@ _FAULTS = {
     "relaxation": "its well was not given time to settle",
     "by_energy": "its progress missed an escape route",
 }
+
+
+def stored_backend(folder: Path, plan: Plan) -> str | None:
+    """That of the folder's work, if the plan can go on with it. It is part of each run's identity."""
+    try:
+        candidates = [Manifest.of(folder)]
+    except Damaged:
+        candidates = Manifest.guessed(folder, plan.settings.study)
+    except (Unusable, OSError):
+        return None
+    for stored, backend in itertools.product(candidates, ("cpu", "cuda")):
+        begun = continued(plan.with_seed(stored.seed).runs, stored, backend)
+        found = {run.identity(backend) for run in begun if run}
+        if found >= set(stored.runs) and any((folder / MANIFEST.with_name(f"{one}.npz")).exists() for one in found):
+            return backend
+    return None
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ class Options:
     out: Path = Path("outputs")
     backend: str = "auto"
     threads: int | None = None
-    cluster: Any = None  # an address, "local", or a distributed.Client
+    cluster: Any = None  # an address, "local", a scheduler file, or a Dask Cluster or Client
     dry_run: bool = False
     emit: str | None = None
     fresh: bool = False

@@ -13,14 +13,14 @@ from jjtool.backends.protocol import Task
 from jjtool.checks.examination import Examiner
 from jjtool.engine.execution import execute
 from jjtool.engine.interrupts import stop_requests
-from jjtool.errors import Interrupted
+from jjtool.errors import Interrupted, Unavailable
 from jjtool.experiment.plan import Plan, located
 from jjtool.kernels.program import program_for, provisional
 from jjtool.results.checkpoints import Checkpoints
 from jjtool.results.folder import claimed
 from jjtool.results.statistics import Statistics
 from jjtool.session import preview
-from jjtool.session.adoption import Adoption
+from jjtool.session.adoption import Adoption, stored_backend
 from jjtool.session.options import Options
 from jjtool.session.publication import publish
 from jjtool.studies import study_named
@@ -67,11 +67,24 @@ def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
     runs = plan.kernel_runs
     if not runs:
         return open_local_pool("cpu", options.threads)
+    stored = stored_backend(options.out / plan.name, plan) if options.backend == "auto" and not options.fresh else None
     pool: Pool
-    if options.cluster is not None:
-        pool = ClusterPool(options.cluster, options.backend, options.threads, console.say)
-    else:
-        pool = open_local_pool(options.backend, options.threads, Task.fresh(program_for(provisional(runs[0])), 0))
+    try:
+        if options.cluster is not None:
+            pool = ClusterPool(options.cluster, stored or options.backend, options.threads, console)
+        else:
+            trial = Task.fresh(program_for(provisional(runs[0])), 0)
+            pool = open_local_pool(stored or options.backend, options.threads, trial)
+    except Unavailable as problem:
+        if stored != "cuda":
+            raise
+        raise Unavailable(
+            f"{options.out / plan.name} holds this experiment's work from a GPU, and none can be used now: "
+            f"{str(problem).removeprefix('--backend cuda: ')} Nothing was changed. Run the same command when one can; "
+            "--backend cpu moves that work aside and starts again."
+        ) from None
+    if stored == "cpu":
+        pool.reason = "The stored work is the CPU's; --fresh would choose anew."
     try:
         console.say(f"{plan.name}: {pool.backend} back end, on {pool.describe()['hardware']}. {pool.reason}".rstrip())
     except BaseException:
@@ -93,7 +106,7 @@ def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "
 
     plan, pool, console = context.plan, context.pool, context.console
     folder, inputs = options.out / plan.name, study_named(plan.settings.study).inputs(context)
-    with claimed(folder), ExitStack() as shield:
+    with claimed(folder, console.warn), ExitStack() as shield:
         stop = shield.enter_context(stop_requests())
         plan = Adoption(folder, pool.backend, inputs, Examiner(pool, stop, console.say), console).adopt(
             plan, options.fresh

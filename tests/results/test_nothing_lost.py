@@ -1,6 +1,7 @@
 """Users' files and old results outlast a new run, and results say what they rest on."""
 
 import errno
+import os
 import shutil
 import signal
 import time
@@ -109,3 +110,13 @@ def test_a_stored_run_that_is_now_refused_is_moved_aside(run, tmp_path):
     with pytest.raises(ValueError, match="another well"):
         run(stored / "study.yaml")
     assert jjtool.load(tmp_path / "study.old-1").complete and not (tmp_path / "study/summary.json").exists()
+
+
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS, 524])
+def test_a_file_system_without_locks_draws_a_warning(tmp_path, monkeypatch, number):
+    def refuse(*arguments):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    result = jjtool.run(QUICK, out=tmp_path, backend="cpu", quiet=True)
+    assert result.complete and "has no locks" in result.summary["warnings"][0]

@@ -18,6 +18,7 @@ from jjtool.backends.cluster.pool import ClusterPool
 from jjtool.engine import execution
 from jjtool.errors import InputError, JJToolError
 from jjtool.results import FORMAT
+from jjtool.support.console import Console
 from tests import reference
 from tests.helpers import ARRHENIUS, DEVICE, QUICK, ROOT, command, run_of, simulate, start, wait_for, write
 
@@ -244,7 +245,7 @@ def test_cluster_local_listens_on_loopback_only():
     pytest.importorskip("distributed")
     import psutil
 
-    with closing(ClusterPool("local", "cpu", 1, print)):
+    with closing(ClusterPool("local", "cpu", 1, Console(quiet=True))):
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         hosts = {c.laddr.ip for process in family for c in process.net_connections() if c.status == psutil.CONN_LISTEN}
     assert hosts == {"127.0.0.1"}

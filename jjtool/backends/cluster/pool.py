@@ -1,163 +1,256 @@
 """A pool whose workers are those of a Dask cluster.
 
-Jobs carry all that they need, and each Dask thread compiles for its own CPU or GPU. If a worker
-is lost, Dask runs its jobs elsewhere, with the same outcome.
+A Dask task costs the client and the scheduler far more than a job does. So one task carries a bundle of jobs that fills
+a worker, answers are fetched in batches, and jobs lengthen as the pool grows.
 """
 
-import logging
+import pickle
+import queue
 import threading
 import time
 import uuid
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future, InvalidStateError
 from contextlib import ExitStack, suppress
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
-from jjtool.backends.cpu import CpuWorker
-from jjtool.backends.cuda import CudaWorker
-from jjtool.backends.machine import usable_cores
-from jjtool.backends.pool import Job, describe_job, prepare_job
+from jjtool.backends.cluster.connection import connect, lost
+from jjtool.backends.cluster.demand import Demand
+from jjtool.backends.cluster.envoys import Envelope, carrier, hurrier
+from jjtool.backends.cluster.remote import Order, Reply
+from jjtool.backends.cluster.roster import Member, Roster
+from jjtool.backends.pool import Job, Rhythm, describe_job, prepare_job
 from jjtool.backends.protocol import Task
-from jjtool.errors import JJToolError, Unavailable
-from jjtool.version import __version__
+from jjtool.errors import JJToolError
+from jjtool.support.console import Console
+from jjtool.version import code_digest
 
-_SLICE_SECONDS = 0.4  # long enough to hide a round trip, short enough for Ctrl-C
-_CONNECT_SECONDS = 10
-#: A terminal sends Ctrl-C to local workers too. They are closed in good order once the work is saved.
-_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
-_local = threading.local()
+_JOBS_A_SECOND, _BUNDLES_A_SECOND = 400, 40  # a small part of what a client can take
+_JOB_SECONDS = 0.4, 15.0  # long enough to hide a round trip, and shorter than a checkpoint's interval
+_GRACE = 5.0
+_ROLL_CALL, _LINGER = 1.0, 0.004  # seconds between counts of the workers; and of waiting for a bundle's other jobs
 
 
-def _run_job(backend: str, job: Job, arguments: tuple[Any, ...]) -> Any:
-    """Runs in a Dask thread. A dask-cuda worker sees its own GPU first."""
-    try:
-        if not hasattr(_local, backend):
-            setattr(_local, backend, CudaWorker(0, _SLICE_SECONDS) if backend == "cuda" else CpuWorker(_SLICE_SECONDS))
-        return job(getattr(_local, backend), *arguments)
-    except JJToolError as error:
-        return error  # raised, it would fill the worker's log with a traceback
+class _Item(NamedTuple):
+    future: Future[Any]
+    token: str
+    job: Job
+    arguments: tuple[Any, ...]
+
+    def settle(self, answer: Any) -> None:
+        with suppress(InvalidStateError):  # it was cancelled
+            (self.future.set_exception if isinstance(answer, Exception) else self.future.set_result)(answer)
 
 
 class ClusterPool:
-    def __init__(self, cluster: Any, backend: str, threads: int | None, say: Callable[[str], None]) -> None:
+    """One thread sends, and owns all the books. Another fetches. Others reach them through `events`."""
+
+    def __init__(self, cluster: Any, backend: str, threads: int | None, console: Console) -> None:
         self.owned = ExitStack()
-        self.counted = -float("inf"), 1
-        self.reason = ""
+        self.backend, self.reason = backend, ""
+        self.carry, self.token = carrier(code_digest()), uuid.uuid4().hex
+        self.events: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.waiting: deque[_Item] = deque()
+        self.out: dict[Any, tuple[Member, list[_Item]]] = {}
+        self.failure: Exception | None = None
+        self.wanted = 0
         try:
-            self.client = self._connect(cluster, threads)
-            self._check_workers(say)
-            self.backend = self._choose(backend)
-        except BaseException:
+            self.client = connect(cluster, threads, self.owned)
+            self.roster, self.demand = Roster(self.client, console.warn), Demand(self.client)
+            self.owned.callback(self.demand.tasks.clear)
+            self._await_a_worker(console)
+            self._choose_backend()
+        except BaseException as error:
             self.owned.close()
-            raise
-
-    def _connect(self, cluster: Any, threads: int | None) -> Any:
-        if not isinstance(cluster, str):
-            return cluster
-        try:
-            from distributed import Client, LocalCluster
-        except ImportError:
-            raise Unavailable('--cluster needs Dask: pip install ".[cluster]"') from None
-        # Dask logs a traceback for each failure that is explained here in a sentence.
-        for name in ("distributed", "distributed.client"):
-            logger = logging.getLogger(name)
-            self.owned.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.CRITICAL)
-        try:
-            if cluster == "local":
-                cluster = self.owned.enter_context(
-                    LocalCluster(
-                        n_workers=threads or usable_cores(),
-                        threads_per_worker=1,
-                        host="127.0.0.1",
-                        dashboard_address=None,
-                        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                        silence_logs=logging.CRITICAL,
-                        preload=[_IGNORE_CTRL_C],
-                    )
-                )
-            return self.owned.enter_context(Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False))
-        except (OSError, ValueError) as error:
-            raise Unavailable(
-                f"--cluster {cluster}: no Dask scheduler answers ({error}). Give the address that "
-                "`dask scheduler` prints, such as tcp://HOST:8786."
+            raise (
+                lost(error) if isinstance(error, Exception) and not isinstance(error, JJToolError) else error
             ) from None
+        self.sender = threading.Thread(target=self._serve, daemon=True)
+        self.sender.start()
+        threading.Thread(target=self._fetch, daemon=True).start()
 
-    def _check_workers(self, say: Callable[[str], None]) -> None:
+    def _await_a_worker(self, console: Console) -> None:
         if not self.client.nthreads():
-            say("Waiting for the cluster's first worker.")
-            self.client.wait_for_workers(1)
+            console.say("Waiting for the cluster's first worker.")
+        while not self.roster.members:
+            self.roster.refresh(self.backend)
+            if not self.roster.members:
+                self.demand.update(1, 0, 0)
+                time.sleep(0.1)
 
-        def installed() -> str:  # sent by value: a worker without jjtool can still answer
+    def _choose_backend(self) -> None:
+        """With "auto", CUDA only if every worker with the right code has it: one run never mixes back ends."""
+        if self.backend == "auto":
+            self.backend = "cuda"
+            found = self._greetings()
+            if problems := {address: why for address, why in found if isinstance(why, str)}:
+                self.backend = "cpu"
+                sound = [a for a, answer in self._greetings() if a in problems and not isinstance(answer, str)]
+                self.backend = "cpu" if sound or len(problems) == len(found) else "cuda"
+                self.reason = f"Not CUDA, because on a worker {problems[sound[0]]}" if sound else ""
+        for address, answer in self._greetings():
+            self._open(address, answer)
+        self.roster.need_one()
+
+    def _greetings(self) -> list[Envelope]:
+        members = self.roster.members.values()
+        return [_envelope(task, member) for task, member in [(self._task(member, []), member) for member in members]]
+
+    def _task(self, member: Member, items: list[_Item]) -> Any:
+        """If its worker is lost, Dask runs it on another."""
+        import cloudpickle
+
+        order = cloudpickle.dumps(Order(self.backend, member.rank, [item[1:] for item in items]))
+        key = f"jjtool-{uuid.uuid4().hex}"
+        return self.client.submit(self.carry, order, key=key, workers=[member.address], allow_other_workers=True)
+
+    def _open(self, address: str, answer: bytes | str) -> Reply | None:
+        if isinstance(answer, str):
+            self.roster.refuse(address, answer)
+            return None
+        reply: Reply = pickle.loads(answer)
+        self.roster.welcome(address, reply)
+        return reply
+
+    def _threads(self, member: Member) -> int:
+        return member.threads if self.backend == "cpu" else 1
+
+    def _serve(self) -> None:
+        counted = time.monotonic()
+        while True:
             try:
-                from jjtool.version import __version__ as version
-            except ImportError:
-                return "no jjtool"
-            return f"jjtool {version}"
+                event, quiet = self.events.get(timeout=_LINGER if self.waiting and self._roomy() else 0.2), False
+            except queue.Empty:
+                event, quiet = lambda: None, True
+            if event is None:
+                return
+            try:
+                event()
+                if not self.failure and time.monotonic() > counted + _ROLL_CALL:
+                    self.roster.refresh(self.backend)
+                    threads = sum(map(self._threads, self.roster.members.values()))
+                    self.demand.update(max(self.wanted, bool(self.waiting or self.out)), threads, len(self.out))
+                    counted = time.monotonic()
+                if not self.failure and self.events.empty():
+                    self._send(quiet)
+            except Exception as error:
+                self.failure = error if isinstance(error, JJToolError) else lost(error)
+            while self.failure and self.out:
+                self.waiting += self.out.popitem()[1][1]
+            while self.failure and self.waiting:
+                self.waiting.pop().settle(self.failure)
 
-        for address, found in self.client.run(installed).items():
-            if found != f"jjtool {__version__}":
-                raise Unavailable(f"the Dask worker {address} has {found}; install jjtool {__version__} there.")
+    def _roomy(self) -> Member | None:
+        """The least loaded worker, if it has room. A second bundle waits there, to hide the network."""
+        member = min(self.roster.members.values(), key=lambda one: one.load / self._threads(one), default=None)
+        return member if member and member.load < 2 * self._threads(member) else None
 
-    def _choose(self, backend: str) -> str:
-        """CUDA only if every worker has it: one run never mixes back ends."""
-        if backend == "cpu":
-            return backend
-        answers = [
-            self.client.submit(_run_job, "cuda", describe_job, (), workers=[address], pure=False)
-            for address in self.client.nthreads()
-        ]
-        problems = [answer for answer in self.client.gather(answers) if isinstance(answer, JJToolError)]
-        if problems and backend == "cuda":
-            raise Unavailable(f"--backend cuda, on a Dask worker: {problems[0]}")
-        self.reason = f"Not CUDA, because on a worker {problems[0]}" if problems else ""
-        return "cpu" if problems else "cuda"
+    def _send(self, quiet: bool) -> None:
+        """A bundle that isn't full goes only once no more jobs are coming."""
+        self.roster.need_one()
+        while self.waiting and (member := self._roomy()):
+            room = self._threads(member) - member.load % self._threads(member)
+            if len(self.waiting) < room and not quiet:
+                return
+            taken = [self.waiting.popleft() for _ in range(min(room, len(self.waiting)))]
+            for item in taken:
+                if item.token != self.token:
+                    item.settle(CancelledError())
+            if items := [item for item in taken if not item.future.done()]:
+                try:
+                    task = self._task(member, items)
+                except Exception:
+                    self.waiting += items
+                    raise
+                member.load += len(items)
+                self.out[task] = member, items
+                task.add_done_callback(self.finished.put)
+
+    def _fetch(self) -> None:
+        while (task := self.finished.get()) is not None:
+            tasks = [task, *[self.finished.get() for _ in range(self.finished.qsize())]]
+            if any(one is None for one in tasks):
+                return
+            fetched = {}
+            with suppress(Exception):  # then each is fetched alone, and tells what is wrong with it
+                whole = [one for one in tasks if one.status == "finished"]
+                fetched = dict(zip(whole, self.client.gather(whole), strict=True))
+            for one in tasks:
+                self.events.put(partial(self._receive, one, fetched.get(one)))
+
+    def _receive(self, task: Any, envelope: Envelope | None) -> None:
+        if task not in self.out:
+            return
+        reply = self._open(*(envelope or _envelope(task, self.out[task][0])))
+        member, items = self.out.pop(task)
+        member.load -= len(items)
+        if reply is None:
+            self.waiting.extendleft(items)
+        for item, answer in zip(items, reply.answers if reply else (), strict=False):
+            item.settle(answer)
 
     @property
     def size(self) -> int:
-        """Counted anew now and then: batch systems add and remove workers during a run."""
-        if time.monotonic() - self.counted[0] > 2:
-            try:
-                self.counted = time.monotonic(), max(1, sum(self.client.nthreads().values()))
-            except Exception as error:
-                raise _lost(error) from None
-        return self.counted[1]
+        return max(1, sum(map(self._threads, self.roster.members.values())))
+
+    @property
+    def rhythm(self) -> Rhythm:
+        seconds = self.size / _JOBS_A_SECOND + len(self.roster.members) / _BUNDLES_A_SECOND
+        return Rhythm(min(max(seconds, _JOB_SECONDS[0]), _JOB_SECONDS[1]), spare=True, grace=_GRACE)
 
     def submit(self, job: Job, *arguments: Any) -> Future[Any]:
-        future: Future[Any] = Future()
+        item = _Item(Future(), self.token, job, arguments)
+        self.events.put(lambda: self.waiting.append(item))
+        return item.future
 
-        def relay(done: Any) -> None:
-            if not future.set_running_or_notify_cancel():
-                return
-            try:
-                answer = done.result()
-            except BaseException as error:
-                answer = _lost(error)
-            (future.set_exception if isinstance(answer, JJToolError) else future.set_result)(answer)
+    def want(self, workers: int) -> None:
+        self.wanted = workers
 
-        try:
-            remote = self.client.submit(_run_job, self.backend, job, arguments, key=f"jjtool-{uuid.uuid4().hex}")
-        except Exception as error:
-            raise _lost(error) from None
-        remote.add_done_callback(relay)
-        return future
+    def hurry(self) -> None:
+        self._hurrying().start()
+
+    def _hurrying(self) -> threading.Thread:
+        token, self.token = self.token, uuid.uuid4().hex
+
+        def tell() -> None:
+            with suppress(Exception):  # a job that isn't told ends by itself
+                self.client.run(hurrier(), token, on_error="ignore")
+
+        return threading.Thread(target=tell, daemon=True)
 
     def prepare(self, tasks: Sequence[Task]) -> list[int]:
         rounds = [[self.submit(prepare_job, task) for _ in range(self.size)] for task in tasks]
         return [max(future.result() for future in futures) for futures in rounds]
 
     def describe(self) -> dict[str, Any]:
-        description: dict[str, Any] = self.submit(describe_job).result()
-        hardware = f"Dask cluster of {self.size} threads, among them {description['hardware']}"
-        return description | {"hardware": hardware, "workers": self.size}
+        if not self.roster.machines:
+            self.submit(describe_job).result()
+        machines, unit = self.roster.machines, "threads" if self.backend == "cpu" else "GPU workers"
+        hardware = f"Dask cluster of {self.size} {unit}, among them {', '.join(sorted(machines))}"
+        return machines[min(machines)] | {"hardware": hardware, "workers": self.size}
 
     def close(self) -> None:
+        self.events.put(None)
+        self.finished.put(None)
+        self.sender.join(_GRACE)
+        if self.out:
+            (thread := self._hurrying()).start()
+            thread.join(_GRACE)
+            self.out.clear()
         with suppress(Exception):  # the results are saved; a cluster that has gone needs no closing
             self.owned.close()
 
 
-def _lost(error: BaseException) -> JJToolError:
-    return JJToolError(
-        f"the Dask cluster failed ({type(error).__name__}: {error}). The work so far is saved: "
-        "restart the cluster and run the same command again."
-    )
+def _envelope(task: Any, member: Member) -> Envelope:
+    from distributed import KilledWorker
+
+    try:
+        envelope: Envelope = task.result()
+    except Exception as error:
+        if task.status != "error" or isinstance(error, KilledWorker):
+            raise
+        return member.address, f"it can't run a job ({type(error).__name__}: {error}); give it the client's Python"
+    return envelope
