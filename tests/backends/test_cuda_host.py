@@ -1,5 +1,6 @@
 """The CUDA host layer against the stand-in driver: several devices, and all that can go wrong."""
 
+import ctypes
 import json
 import os
 import shutil
@@ -135,9 +136,66 @@ def test_little_memory_means_smaller_launches_and_none_a_message(case):
 def test_a_launch_time_out_keeps_the_work_and_its_cure_works(case):
     settings = ARRHENIUS | {"realizations": 1500, "scheme": "baoab"}
     status, err = case.run(settings, STANDIN_WATCHDOG_MS="25")
-    assert status == 1 and "JJTOOL_SLICE_SECONDS" in err and "Warning" not in err
+    assert status == 1 and "JJTOOL_SLICE_SECONDS" in err and "Restart Python" in err and "Warning" not in err
     status, err = case.run(settings, STANDIN_WATCHDOG_MS="100", JJTOOL_SLICE_SECONDS="0.01")
     assert status == 0 and "resuming" in err
+
+
+def test_a_busy_gpu_is_left_out(case):
+    case.run()
+    expected = case.result().runs[0].steps
+    status, err = case.run(backend="auto", STANDIN_DEVICES="2", STANDIN_BUSY="0")
+    assert status == 0 and "Left out: GPU 0" in err and {launch["device"] for launch in case.launches()} == {1}
+    assert np.array_equal(case.result().runs[0].steps, expected)
+
+
+def test_stored_work_decides_the_back_end(case):
+    more = QUICK | {"realizations": 600}
+    case.run(backend="auto")
+    status, err = case.run(more, "auto", STANDIN_BUSY="0")
+    assert status == 1 and "Nothing was changed" in err
+    status, err = case.run(more, "auto")
+    assert status == 0 and "resuming" in err and case.result().runs[0].backend == "cuda"
+    case.run(backend="auto", STANDIN_BUSY="0")
+    status, err = case.run(more, "auto")
+    assert status == 0 and "resuming" in err and case.result().runs[0].backend == "cpu"
+    assert not list(case.folder.glob("*.old-*"))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        QUICK | {"realizations": 20_000},
+        ARRHENIUS | {"junction": {"V0": 1, "beta": 0.5, "theta": 0.06}, "method": "splitting", "target_error": 0.2},
+    ],
+    ids=["direct", "splitting"],
+)
+def test_threads_at_once_and_in_any_order_change_no_bit(case, settings):
+    case.run(settings)
+    expected = case.result().runs[0].value
+    assert case.run(settings, STANDIN_THREADS="8", JJTOOL_SLICE_SECONDS="0.005")[0] == 0
+    assert np.array_equal(case.result().runs[0].value, expected)
+
+
+def test_the_stand_in_can_show_a_race(tmp_path, monkeypatch):
+    """Each thread notes its place in the queue, and waits for a second, as threads in turn would for ever."""
+    (tmp_path / "k.ptx").write_text(
+        """.visible .entry k(.param .u64 p)
+{
+.reg .pred %p<2>; .reg .b32 %r<4>; .reg .b64 %rd<4>;
+ld.param.u64 %rd1, [p]; mov.u32 %r1, %tid.x; mul.wide.u32 %rd2, %r1, 4; add.s64 %rd3, %rd1, %rd2;
+atom.global.add.u32 %r2, [%rd1], 1; st.global.u32 [%rd3+4], %r2;
+WAIT: atom.global.add.u32 %r3, [%rd1], 0; setp.lt.u32 %p1, %r3, 2; @%p1 bra WAIT;
+ret;
+}
+"""
+    )
+    subprocess.run([sys.executable, ROOT / "tests/standin/translate.py", tmp_path / "k.ptx"], check=True)
+    monkeypatch.setenv("STANDIN_THREADS", "2")
+    memory = np.zeros(65, np.uint32)
+    address = ctypes.byref(ctypes.c_void_p(memory.ctypes.data))
+    assert ctypes.CDLL(tmp_path / "k.ptx.so").launch_k(address, ctypes.c_size_t(8), 1, 64) == 0
+    assert sorted(memory[1:]) == list(range(64)) and abs(np.corrcoef(memory[1:], np.arange(64))[0, 1]) < 0.6
 
 
 def test_a_damaged_cache_entry_is_compiled_anew(case):
@@ -163,7 +221,10 @@ def test_ctrl_c_leaves_no_context_pushed(case):
 def test_a_cluster_uses_its_workers_gpus(case):
     case.run()
     expected = case.result().runs[0].steps
-    status, _, err = command(*case.arguments(QUICK, "auto"), "--cluster", "local")
+    case.log.unlink()
+    environment = {"STANDIN_DEVICES": "2", "STANDIN_LOG": str(case.log)}
+    status, _, err = command(*case.arguments(QUICK, "auto"), "--cluster", "local", "--threads", 2, **environment)
+    assert {launch["device"] for launch in case.launches()} == {0, 1}
     result = case.result()
     assert status == 0 and result.runs[0].backend == "cuda", err
     assert np.array_equal(result.runs[0].steps, expected)

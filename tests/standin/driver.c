@@ -1,13 +1,15 @@
 // A stand-in for libcuda.so.1, for tests only. Device memory is host memory, and a kernel is its
-// own PTX, translated to C by translate.py and run one thread after another.
+// own PTX, translated to C by translate.py and run one thread after another, unless STANDIN_THREADS is set.
 //
-// It shows that the host layer and nvcc's real output are right. It can't show races, the error
+// It shows that the host layer and nvcc's real output are right. It can't show the error
 // of the GPU's fast intrinsics, or speed. Any entry point that is not here aborts (see build.py).
 //
 // STANDIN_DEVICES      how many devices there are (1); CUDA_VISIBLE_DEVICES picks among them
 // STANDIN_CAPABILITY   their compute capability, times ten (80)
 // STANDIN_MEMORY       bytes of memory on each (2^28)
 // STANDIN_WATCHDOG_MS  a longer launch times out, and the device is dead from then on
+// STANDIN_BUSY         the numbers of devices that another program holds, as in 0,2
+// STANDIN_THREADS      so many of a kernel's threads run at once, in shuffled order (see prelude.h)
 // STANDIN_LOG          a file that gets a line for each launch, and one at exit
 // STANDIN_TRANSLATE    the command that turns FILE.ptx into FILE.ptx.so
 #define _GNU_SOURCE
@@ -94,6 +96,7 @@ CUresult cuGetErrorString(CUresult error, const char **text)
     case CUDA_ERROR_NO_DEVICE: *text = "no CUDA-capable device is detected"; break;
     case CUDA_ERROR_INVALID_IMAGE: *text = "device kernel image is invalid"; break;
     case CUDA_ERROR_INVALID_CONTEXT: *text = "invalid device context"; break;
+    case CUDA_ERROR_DEVICE_UNAVAILABLE: *text = "CUDA-capable device(s) is/are busy or unavailable"; break;
     case CUDA_ERROR_NOT_FOUND: *text = "named symbol not found"; break;
     case CUDA_ERROR_LAUNCH_TIMEOUT: *text = "the launch timed out and was terminated"; break;
     default: fail("no text for this error");
@@ -175,6 +178,8 @@ CUresult cuDeviceGetAttribute(int *value, CUdevice_attribute attribute, CUdevice
 
 CUresult cuDevicePrimaryCtxRetain(CUcontext *context, CUdevice device)
 {
+    const char *busy = getenv("STANDIN_BUSY");
+    if (busy && strchr(busy, '0' + devices[device].number)) return CUDA_ERROR_DEVICE_UNAVAILABLE;
     *context = (CUcontext)&devices[device];
     return CUDA_SUCCESS;
 }

@@ -1,6 +1,6 @@
 """PTX to a shared library: python translate.py FILE.ptx writes FILE.ptx.so.
 
-Each kernel NAME becomes launch_NAME(arguments, size, grid, block), which runs its threads in turn.
+Each kernel NAME becomes launch_NAME(arguments, size, grid, block), which runs its threads.
 """
 
 import re
@@ -60,8 +60,7 @@ int launch_{name}(const char *packed, size_t size, u32 grid, u32 block_size)
     _Alignas(16) char arguments[{offset}];
     if (size != sizeof arguments) return 1;
     memcpy(arguments, packed, size);
-    for (u32 block = 0; block < grid; block++)
-        for (u32 thread = 0; thread < block_size; thread++) {name}(arguments, block, block_size, thread);
+    run_threads({name}, arguments, grid, block_size);
     return 0;
 }}
 """
@@ -77,6 +76,6 @@ def translate(ptx):
 
 
 if __name__ == "__main__":
-    flags = "-O1 -march=native -ffp-contract=off -fwrapv -fno-strict-aliasing -fno-math-errno -shared -fPIC"
+    flags = "-O1 -march=native -ffp-contract=off -fwrapv -fno-strict-aliasing -fno-math-errno -pthread -shared -fPIC"
     command = ["cc", *flags.split(), "-x", "c", "-", "-o", f"{sys.argv[1]}.so", "-lm"]
     subprocess.run(command, input=translate(Path(sys.argv[1]).read_text()), text=True, check=True)
