@@ -17,6 +17,8 @@ OTHERS = (
     "awkward",
     "circuits",
     "driven",
+    "clusters",
+    "gpu_host",
 )
 
 if __name__ == "__main__":

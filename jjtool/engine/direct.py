@@ -61,14 +61,18 @@ class DirectWork(Work):
             return None
         share = math.ceil((len(self.steps) - self.ended) / min(slots, self.most_jobs))
         walkers, self.waiting = np.split(self.waiting, [min(self.lanes, share)])
-        fresh = range(0)
+        fresh, unbegun = range(0), sum(map(len, self.fresh))
         if self.fresh and len(walkers) < share:
-            # Portions shrink towards the end, so that a quicker worker finds some left for it.
-            portion = max(sum(map(len, self.fresh)) // (2 * slots), 4 * self.lanes) if slots > 1 else share
+            # Portions shrink towards the end, so that a quicker worker finds some left for it. A long job would
+            # keep those that it can't begin from the others.
+            least = self.lanes - len(walkers) if self.job_seconds else 4 * self.lanes
+            portion = max(unbegun // (2 * slots), least) if slots > 1 else share
             count = min(share - len(walkers), self.chunk, portion)
             fresh, rest = self.fresh[0][:count], self.fresh[0][count:]
             self.fresh[:1] = [rest] if rest else []
         more = bool(self.fresh) and len(walkers) + len(fresh) < share
+        if self.job_seconds:  # coming back costs a round trip, which only plenty of work repays
+            more = more and unbegun > 2 * slots * self.lanes
         task = self.task(walkers, fresh, more)
         return Request(long_job, (task, self.job_seconds)) if self.job_seconds else Request(advance_job, (task,))
 
