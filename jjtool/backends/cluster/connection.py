@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,8 @@ def connect(cluster: Any, threads: int | None, owned: ExitStack) -> Any:
             f"cluster: this {type(cluster).__name__} can't be used; give an address, a scheduler file, or a Dask "
             "Cluster or Client that is not asynchronous."
         )
+    owned.enter_context(warnings.catch_warnings())
+    warnings.filterwarnings("ignore", "Sending large graph")  # a bundle of long chains is large, and is sent only once
     if isinstance(cluster, Client):
         return cluster
     # Dask logs a traceback for each failure that is explained here in a sentence.
