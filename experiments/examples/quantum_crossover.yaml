@@ -12,4 +12,4 @@ compare: [crossover, turnover]
 sweep:
   junction.temperature: [8 mK, 12 mK, 18 mK, 25 mK, 35 mK, 50 mK, 75 mK, 110 mK, 170 mK, 250 mK]
 profiles:
-  smoke: {method: direct, ramp: {rate: 20 MHz}, realizations: 64, sweep: {junction.temperature: [3 K, 4 K, 6 K]}}
+  smoke: {method: direct, ramp: {rate: 1 MHz}, realizations: 64, sweep: {junction.temperature: [1 K, 2 K, 4 K]}}
