@@ -216,8 +216,8 @@ def test_a_cluster_that_loses_a_worker_changes_no_bit(cpu, run, computed):
         noise = {"kind": "coloured", "rms": 0.1, "correlation_time": 1}
         voltage = QUICK | {"study": "voltage", "max_time": 500, "noise": noise, "seed": 1}
         assert np.array_equal(run(voltage, cluster=client).runs[0].value, simulate(cpu, voltage).value)
-        pulse = {"shape": "gaussian", "amplitude": 0.1, "at": 5, "width": 2}
-        chance = rare | {"study": "probability", "signal": pulse, "max_time": 15, "target_error": 0.3}
+        pulse = {"shape": "gaussian", "amplitude": 0.1, "at": "30 ps", "width": "12 ps"}
+        chance = rare | {"study": "probability", "signal": pulse, "max_time": "90 ps", "target_error": 0.3}
         assert run(chance, cluster=client).runs[0].probability == simulate(cpu, chance).estimate.chance.value
     assert np.array_equal(direct.steps, simulate(cpu, SLOW, realizations=200).steps)
 

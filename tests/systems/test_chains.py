@@ -131,7 +131,7 @@ def test_a_users_own_name_wins():
 
 @pytest.mark.slow
 def test_a_stop_and_a_cluster_change_no_bit(cpu, tmp_path):
-    settings = chain(24, theta=0.5) | {"realizations": 600, "seed": 1}
+    settings = chain(24, theta=0.5) | {"realizations": 60_000, "seed": 1}
     path, folder = write(tmp_path, settings), tmp_path / "study"
     options = path, "--out", tmp_path, "--backend", "cpu"
     process = start(*options, "--threads", 1, JJTOOL_CHECKPOINT_SECONDS="0.05", JJTOOL_SLICE_SECONDS="0.01")
