@@ -28,11 +28,12 @@ from jjtool.kernels.spec import Outcome
 from jjtool.support.console import Console
 
 THREADS, _LANES, _STEPS_A_SECOND = 1024, 128, 5e8
+_PROCESSES = 8  # in one, a thousand threads that wake together spend both cores on asking for Python's lock
 _SLICE = 1.0  # seconds; ten times a real one, or two cores could not play so many threads
 _LIFE = 30.0  # seconds that a realization lasts, give or take a twentieth
 CASES = {
     "direct": FIG_10B | {"realizations": 2 * THREADS * _LANES},
-    "splitting": junction(10, 40) | {"method": "splitting", "target_error": 0.001, "sweep": {"seed": list(range(20))}},
+    "splitting": junction(10, 40) | {"method": "splitting", "target_error": 7e-4, "sweep": {"seed": list(range(20))}},
 }
 _estimates_job, _answer = trees.estimates_job, remote._answer
 
@@ -93,7 +94,9 @@ async def _work(file: str, each: int) -> None:
         "memory_limit": 0,
         "heartbeat_interval": "5s",
     }
-    workers = [await Worker(scheduler_file=file, nthreads=each, **options) for _ in range(THREADS // each)]
+    workers = [
+        await Worker(scheduler_file=file, nthreads=each, **options) for _ in range(THREADS // each // _PROCESSES)
+    ]
     await workers[0].finished()
 
 
@@ -112,7 +115,8 @@ def measure(name: str, each: int) -> tuple[object, ...]:
         file, log = str(folder / "scheduler.json"), folder / "log"
         options = "--host", "127.0.0.1", "--port", "0", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
         processes = [psutil.Process(), _started(stack, "dask", "scheduler", *options, "--scheduler-file", file)]
-        _started(stack, "benchmarks.clusters", file, str(each), str(log))
+        for _ in range(_PROCESSES):
+            _started(stack, "benchmarks.clusters", file, str(each), str(log))
         while not (os.path.exists(file) and os.path.getsize(file)):
             time.sleep(0.5)
         pool = stack.enter_context(closing(ClusterPool(file, "cpu", None, Console(quiet=True))))
