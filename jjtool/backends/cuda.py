@@ -5,6 +5,7 @@ import os
 import time
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -73,7 +74,13 @@ class CudaWorker:
         self.context: Any = None
         self.functions: dict[KernelSpec, Any] = {}
         self.buffers: dict[str, tuple[Any, int]] = {}
-        with self._current():  # only a real context shows that another program holds the GPU, or its memory
+        # On a thread of its own: at exit PyCUDA would destroy a context that the main thread had retained.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(self._try).result()
+
+    def _try(self) -> None:
+        """Only a real context shows that another program holds the GPU, or its memory."""
+        with self._current():
             self.driver.mem_alloc(_TRIAL_BYTES).free()
 
     def _attribute(self, name: str) -> int:
