@@ -33,7 +33,7 @@ _SLICE = 1.0  # seconds; ten times a real one, or two cores could not play so ma
 _LIFE = 30.0  # seconds that a realization lasts, give or take a twentieth
 CASES = {
     "direct": FIG_10B | {"realizations": 2 * THREADS * _LANES},
-    "splitting": junction(10, 40) | {"method": "splitting", "target_error": 7e-4, "sweep": {"seed": list(range(20))}},
+    "splitting": junction(10, 40) | {"method": "splitting", "target_error": 1e-3, "sweep": {"seed": list(range(40))}},
 }
 _estimates_job, _answer = trees.estimates_job, remote._answer
 
