@@ -1,5 +1,5 @@
 # The paper's Fig. 10b: switching currents of a real junction at its real sweep rate.
-# Every step of every realization is integrated. The default takes about two minutes on two
+# Every step of every realization is integrated. The default takes a minute or two on two
 # cores; `--profile full --dry-run` tells how long the paper's 30000 realizations take here.
 title: "Fig. 10b: switching currents at 200 Hz"
 study: switching
