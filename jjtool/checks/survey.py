@@ -119,8 +119,11 @@ class Survey:
     def _threshold_bias(self, equations: Equations, number: int, step: float) -> float:
         if thresholds.is_linear(equations.margins[number], equations.names):
             return 0.0
-        lines = [(part.line, self._stride(part, step)) for part in self.on_lines if part.line]
-        found = [thresholds.threshold_bias(equations, number, line, step, stride) for line, stride in lines]
+        found = []
+        for part in self.on_lines:
+            if line := part.line:
+                steps = self._rarity * min(line.weights.time, self.duration) / step
+                found.append(thresholds.threshold_bias(equations, number, line, step, self._stride(part, step), steps))
         # A line that only grazes a curved threshold overstates its curvature, so the typical line counts.
         return 1.0 if 1.0 in found else float(np.median([bias for bias in found if bias] or 0))
 

@@ -12,13 +12,14 @@ import numpy as np
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.searching import first_positive
 from jjtool.expressions.tree import Call, Node, evaluate, names, replaced, uniform, walk
-from jjtool.numerics.lines import SIDES, Line
+from jjtool.numerics.lines import SIDES, Line, log_integrals
 from jjtool.numerics.step_error import thermal_step
 from jjtool.systems.amendments import Levels, core
 from jjtool.systems.equations import Equations
 
 _NEAR = np.array([0.1, 0.25, 0.5, 1, 1.5])  # thermal steps: from farther off, a bridge seldom crosses
 _GROSS = 0.3  # a distance that is misjudged by this share is no guide at all
+_FALSE = 1e-3  # crossings in a realization, at places where the bridge has no such guide
 _CURVATURE = 2.0  # measured on a circle: a misjudged distance acts as a shift of so many thermal steps times its share
 _CORE = "the core"  # no name of a user's has a space
 
@@ -43,19 +44,27 @@ def is_linear(margin: Node, variables: list[str]) -> bool:
     return not stepped and not any(names(slope) & set(variables) for slope in slopes)
 
 
-def threshold_bias(equations: Equations, number: int, line: Line, step: float, stride: float) -> float:
-    """Along a line; 1 where the test is plainly wrong. `stride` is the length of a long step."""
+def threshold_bias(equations: Equations, number: int, line: Line, step: float, stride: float, steps: float) -> float:
+    """Along a line; 1 where the test is plainly wrong.
+
+    `stride` is the length of a long step, and the result rests on one passage in so many `steps`.
+    """
     margin, name = equations.margins[number], equations.names[line.axis]
     if name not in names(margin):
         return 0.0
     noise = 0.0 if equations.bath.inertia else thermal_step(equations, step)
     middles = (line.edges[1:] + line.edges[:-1]) / 2
-    visited = middles[line.weights.occupation * min(max(line.weights.time / step, 1), 1e12) > 1e-4]
+    is_visited = line.weights.occupation * min(max(line.weights.time / step, 1), 1e12) > 1e-4
+    visited = middles[is_visited]
     if np.isnan(evaluate(margin, {**line.values, name: visited})).any():
         return 1.0
     if noise:
         distance, error = _as_bridge_sees(equations, margin, line, visited)
         if (error[(distance > 0) & (distance < _NEAR[-1] * noise)] > _GROSS).any():
+            return 1.0
+        # From farther off a false crossing is rare, but every step that is spent there has a try.
+        chance = np.where((distance > 0) & (error > _GROSS), np.exp(-((distance / noise) ** 2) / 2), 0)
+        if steps * float(chance @ line.weights.occupation[is_visited]) > _FALSE:
             return 1.0
     bias = 0.0
     for side, end in line.ends.items():
@@ -83,12 +92,12 @@ def _as_bridge_sees(equations: Equations, margin: Node, line: Line, points: np.n
 
 def _resistance_near(line: Line, name: str, side: int, distance: float) -> float:
     """By what share the mean time changes if the threshold moves by this distance."""
-    behind = line.height[side * (line.edges - line.values[name]) <= 0]
-    way = side * (line.edges - line.edges[line.height == behind.min()][0]) >= 0  # from the well's bottom on
-    edges, height = line.edges[way][::side], line.height[way][::side]
-    hindrance = np.exp((height[1:] + height[:-1]) / 2 - height.max())
-    whole = float(hindrance @ np.abs(np.diff(edges)))
-    return -math.expm1(-distance * math.exp(height[-1] - height.max()) / whole) if whole else 0.0
+    edges, height = side * line.edges[::side], line.height[::side]
+    bottom = int(np.argmin(np.where(edges <= side * line.values[name], height, np.inf)))  # at or behind the start
+    # A high place hinders only in proportion to the weight behind it, so the slope below a start counts for little.
+    behind = np.logaddexp.accumulate(log_integrals(np.diff(edges), -height))
+    whole = np.logaddexp.reduce((log_integrals(np.diff(edges), height) + behind)[bottom:], initial=-np.inf)
+    return float(-np.expm1(-distance * np.exp(height[-1] + behind[-1] - whole))) if whole > -math.inf else 0.0
 
 
 def are_close(line: Line, stride: float) -> bool:

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.awkward.families import Shape
+from benchmarks.awkward.models import exact_time
 from jjtool.errors import SettingError
 from tests.helpers import assert_mean, changed, overdamped, simulate
 
@@ -16,6 +18,26 @@ PAIR = {"force": {"x": "-x", "y": "-y"}, "beta": 1, "theta": 0.5, "inertia": Fal
 def test_every_spelling_gives_the_double_integrals_mean(cpu, threshold):
     samples = simulate(cpu, overdamped("1 - x", 0.2, 1, threshold), realizations=50_000)
     assert_mean(samples.value, 233.07, bias=0.005)
+    assert not samples.run.doubts
+
+
+DOUBLE_WELL = Shape("15*((1.44*u - 0.94) - (1.44*u - 0.94)^3)", {}, -0.9)
+BELOW_A_POLE = Shape("4.7/(u + 0.08) - 7.7", {}, -0.08, (-0.08,))
+
+
+@pytest.mark.parametrize(
+    ("shape", "threshold"),
+    [
+        # Steep in the well: the bridge sees a threshold a few steps away, and has thousands of tries at it.
+        (DOUBLE_WELL, "atan(9*x) > atan(9)"),
+        (DOUBLE_WELL, "atan(7*x) > atan(7)"),
+        # Gently curved, after a start that lies higher than the threshold.
+        (BELOW_A_POLE, "x + 0.4*sin(2.2*x) > 1 + 0.4*sin(2.2)"),
+    ],
+)
+def test_a_spelling_that_is_only_a_little_misleading(cpu, shape, threshold):
+    samples = simulate(cpu, overdamped(shape.force.replace("u", "x"), 1, 0, threshold), realizations=200_000)
+    assert_mean(samples.value, exact_time(shape), bias=0.005)
     assert not samples.run.doubts
 
 
