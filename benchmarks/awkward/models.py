@@ -19,6 +19,16 @@ _SPELLINGS = (
     "log(u + 0.5) > log(1.5)",
     "atan(9*u) > atan(9)",
 )
+#: Rising functions that are steep about some place c, over a width 1/k.
+_BENT = (
+    "atan({k}*(u - {c}))",
+    "u + atan({k}*(u - {c}))",
+    "0.1*u + tanh({k}*(u - {c}))",
+    "(u - {c})/(1 + {k}*abs(u - {c}))",
+    "(u - {c})/sqrt(1 + ({k}*(u - {c}))^2)",
+    "log(1 + exp({k}*(u - {c})))",
+    "u + 0.9*sin({k}*u)/{k}",
+)
 
 
 class Trial(NamedTuple):
@@ -70,11 +80,18 @@ def trial(kind: str, family: Family, seed: int) -> Trial:
         "theta": energy,
         "inertia": kind == "inertial",
     }
-    settings = {"model": model, "threshold": _with_u(str(rng.choice(_SPELLINGS)), u), "seed": seed}
+    settings = {"model": model, "threshold": _with_u(_spelling(rng), u), "seed": seed}
     if "splitting" in kind:
         settings |= {"method": "splitting", "target_error": 0.03}
     # Nothing across a pair's valley acts along it, so its mean time is that of one coordinate.
     return Trial(settings, beta * length**2 / energy * exact_time(shape))
+
+
+def _spelling(rng: np.random.Generator) -> str:
+    """Of u > 1."""
+    plain = str(rng.choice(_SPELLINGS))
+    bent = str(rng.choice(_BENT)).format(k=f"{between(rng, 1.3, 20):.2f}", c=f"({rng.uniform(-0.3, 0.6):.2f})")
+    return plain if rng.random() < 0.6 else f"{bent} > {_with_u(bent, '1')}"
 
 
 def _with_u(text: str, u: str) -> str:
