@@ -27,6 +27,7 @@ _SHIFT, _WIDENING = 0.35, 1.35  # of a settled ensemble's mean, in deviations, a
 _RETURN = 12  # relaxation times in which any state of the well comes back to its middle
 _HEAT = 1.4  # at least, to find wells that a few realizations in a hundred would
 _MISSED = 1.25  # a pilot's rate is rougher than this only now and then
+_UNAFFORDABLE = 1e5  # steps in a relaxation: pilots of many relaxations then keep the user waiting for minutes or hours
 
 
 class Assessment(NamedTuple):
@@ -57,6 +58,12 @@ def assess(worker: Worker, run: Run, exploration: Exploration, ramped: bool) -> 
 
     figures: dict[str, Any] = {"relaxation_time": relaxation}
     doubts = []
+    if not exploration.is_one_line and relaxation / run.step > _UNAFFORDABLE:
+        doubt = (
+            "the well relaxes in too many steps to check for early escapes, another well or a second route, any of "
+            "which would make splitting's rate wrong. Soften the force's narrowest feature, so that the step can grow."
+        )
+        return Assessment(run, figures, [doubt])
     if not ramped:
         figures["early_escapes"], later = refuse_early_escapes(worker, run, settling + 2 * relaxation)
         doubts = memory_doubts(run.method, later * relaxation)

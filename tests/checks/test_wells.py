@@ -5,7 +5,7 @@ import pytest
 from jjtool.errors import InputError, SettingError
 from jjtool.experiment.plan import make_plan
 from jjtool.results.statistics import Statistics
-from tests.helpers import assert_mean, changed, overdamped, simulate
+from tests.helpers import assert_mean, changed, overdamped, run_of, simulate
 
 SPLITTING = {"method": "splitting", "target_error": 0.04}
 WELL = overdamped("x - x^3", 0.04, -1, "x > 0.5")
@@ -56,6 +56,15 @@ def test_a_route_that_progress_ignores_is_found(cpu):
     settings = changed(overdamped("", 0.0022, 0, "x > 0.3 or y > 0.2"), force=force)
     moments = Statistics(simulate(cpu, changed(settings, progress="x") | SPLITTING)).moments
     assert_mean(simulate(cpu, settings, realizations=1000).value, moments.mean, moments.stderr, bias=0.01)
+
+
+@pytest.mark.slow
+def test_checks_that_would_take_hours_are_left_out_with_a_warning():
+    """A stiff y sets the step, and x takes over 1e5 of those to relax."""
+    settings = changed(overdamped("", 0.05, 0, "x > 1"), force={"x": "-x", "y": "-3e4*y"})
+    run = run_of(settings | SPLITTING)
+    assert "too many steps to check" in run.doubts[0] and "splitting will be slow" in run.doubts[1]
+    assert "early_escapes" not in run.checks["splitting"]
 
 
 def test_a_junction_that_escapes_backwards_too():
