@@ -1,4 +1,4 @@
-"""What release 0.1.0 (commit eab15ab) promised: its files, names and samples, and all that it stored."""
+"""What releases 0.1.0 (commit eab15ab) and 0.2.0 (b12d896) promised: their files, names, samples and stored work."""
 
 import json
 import shutil
@@ -14,14 +14,20 @@ from jjtool.backends.c_compiler import find_compiler
 from jjtool.experiment import plan
 from jjtool.experiment.plan import make_plan
 from jjtool.numerics import stepping
+from jjtool.results.continuation import continued
+from jjtool.results.manifest import Manifest
+from jjtool.studies import STUDIES
 from jjtool.support.resources import bundled_experiments
-from tests.helpers import QUICK, ROOT, simulate
-from tests.released.cases import PINNED, STORED, digest, keys_in, public_functions
+from tests.helpers import QUICK, ROOT, simulate_all
+from tests.released import release_0_1_0, release_0_2_0
+from tests.released.fingerprints import digest, keys_in, public_functions
 
 HERE = Path(__file__).parent
-RELEASE = json.loads((HERE / "0.1.0.json").read_text())
-EXPERIMENTS = {path.stem: path for path in sorted(HERE.glob("experiments/*.yaml"))}
-FOLDERS = sorted(path for path in ROOT.glob("tests/stored/release-0.1.0/*/*") if path.is_dir())
+CASES = {"0.1.0": release_0_1_0, "0.2.0": release_0_2_0}
+RECORDS = {version: json.loads((HERE / f"{version}.json").read_text()) for version in CASES}
+#: A later release's folder holds only the experiment files that are new or changed in it.
+EXPERIMENTS = sorted(HERE.glob("experiments/*/*.yaml"))
+FOLDERS = sorted(path for version in CASES for path in ROOT.glob(f"tests/stored/release-{version}/*/*/checkpoints"))
 OPTIONS = {"backend": "cpu", "quiet": True}
 
 
@@ -31,14 +37,19 @@ def fused():
         pytest.skip("the recorded bits are those of a processor with fused multiply-add")
 
 
-@pytest.mark.parametrize("name", PINNED)
-def test_samples_keep_their_bits(cpu, fused, name):
-    assert digest(simulate(cpu, PINNED[name]).steps) == RELEASE["digests"][name]
+@pytest.mark.parametrize(("version", "name"), [(version, name) for version in CASES for name in CASES[version].PINNED])
+def test_samples_keep_their_bits_and_their_stored_names(cpu, fused, version, name):
+    settings, record = CASES[version].PINNED[name], RECORDS[version]
+    found, voltage = simulate_all(cpu, settings), settings.get("study") == "voltage"
+    assert [digest(one.steps, one.value if voltage else ()) for one in found] == record["digests"][name].split()
+    if "identities" in record:
+        assert [one.run.identity("cpu") for one in found] == record["identities"][name].split()
 
 
-def test_public_functions_keep_their_parameters():
+@pytest.mark.parametrize("version", CASES)
+def test_public_functions_keep_their_parameters(version):
     now = public_functions()
-    for name, parameters in RELEASE["functions"].items():
+    for name, parameters in RECORDS[version]["functions"].items():
         if parameters is None:
             assert name in now
         else:
@@ -47,9 +58,14 @@ def test_public_functions_keep_their_parameters():
 
 
 def experiment_files():
-    """Each released file, and each bundled one that differs from those."""
-    files = {path.read_bytes(): path for path in [*bundled_experiments().values(), *EXPERIMENTS.values()]}
+    """Return each released file, and each bundled one that differs from those."""
+    files = {path.read_bytes(): path for path in [*bundled_experiments().values(), *EXPERIMENTS]}
     return [pytest.param(path, id=f"{path.parent.name}/{path.stem}") for path in files.values()]
+
+
+def file_of(version, name):
+    """Return the experiment file that a release bundled under this name, or None."""
+    return max((path for path in EXPERIMENTS if path.stem == name and path.parent.name <= version), default=None)
 
 
 @pytest.mark.parametrize("source", experiment_files())
@@ -63,10 +79,19 @@ def test_experiment_files_run_and_keep_their_summary_keys(tmp_path, source):
     assert (result.folder / "figure.pdf").read_bytes().startswith(b"%PDF")
     assert result.runs or result.analysis
     assert all(run.summary.get("probability", run.mean) is not None for run in result.runs)
-    if source in EXPERIMENTS.values():
-        assert all(run.mean > 0 for run in result.runs)
-        assert not set(RELEASE["summary_keys"][source.stem].split()) - keys_in(result.summary)
-        assert source.stem in bundled_experiments()
+    assert source.parent.name != "0.1.0" or all(run.mean > 0 for run in result.runs)
+    assert source.stem in bundled_experiments()
+    for version, record in RECORDS.items():
+        if source == file_of(version, source.stem):
+            assert not set(record["summary_keys"][source.stem].split()) - keys_in(result.summary)
+
+
+@pytest.mark.parametrize("name", [name for name in RECORDS["0.2.0"]["manifests"] if name not in ("fit", "fig1")])
+def test_every_run_of_a_released_file_finds_its_stored_work(name):
+    stored = json.loads(RECORDS["0.2.0"]["manifests"][name])
+    manifest = Manifest(**{key: value for key, value in stored.items() if key != "format"})
+    runs = continued(make_plan(file_of("0.2.0", name), "smoke").with_seed(manifest.seed).runs, manifest, "cpu")
+    assert {run.identity("cpu") for run in runs} == set(manifest.runs)
 
 
 def resume(stored, tmp_path):
@@ -75,10 +100,28 @@ def resume(stored, tmp_path):
     return result
 
 
-@pytest.mark.parametrize("stored", FOLDERS, ids=lambda path: f"{path.parent.name} {path.name}")
-def test_stored_results_open_and_go_on_to_the_releases_own_end(tmp_path, fused, computed, stored):
+def as_if_timed_here(folder, cpu):
+    """Measured times are kept only on the hardware that they were measured on."""
+    path = folder / "checkpoints/manifest.json"
+    manifest = json.loads(path.read_text())
+    if manifest["study"] in ("timing", "schedule"):
+        hardware = cpu.describe()["hardware"]
+        path.write_text(json.dumps(manifest | {"inputs": hardware}))
+
+
+def stored_folders():
+    """Going on with a stopped folder of release 0.2.0 takes seconds, so only two such tests are quick ones."""
+    for folder in (path.parent for path in FOLDERS):
+        release, kind, state = folder.parts[-3:]
+        slow = release == "release-0.2.0" and state == "stopped" and kind not in ("escape", "splitting")
+        yield pytest.param(folder, id=f"{release} {kind} {state}", marks=[pytest.mark.slow] * slow)
+
+
+@pytest.mark.parametrize("stored", list(stored_folders()))
+def test_stored_results_open_and_go_on_to_the_releases_own_end(tmp_path, cpu, fused, computed, stored):
     old, finished = jjtool.load(shutil.copytree(stored, tmp_path / "study")), jjtool.load(stored.with_name("finished"))
     assert old.complete == (stored.name == "finished")
+    as_if_timed_here(old.folder, cpu)
     new = resume(stored, tmp_path)
     assert not keys_in(finished.summary) - keys_in(new.summary)
     for before, after, expected in zip(old.runs, new.runs, finished.runs, strict=True):
@@ -87,15 +130,25 @@ def test_stored_results_open_and_go_on_to_the_releases_own_end(tmp_path, fused, 
             assert after.seconds == before.seconds
         if after.method == "direct":
             assert np.array_equal(after.value, expected.value)
-            assert sum(computed) == after.steps.sum() - before.steps.sum()
         else:  # splitting may go on with other samples
-            assert after.mean == pytest.approx(expected.mean, abs=(1e-9 if old.complete else 5) * expected.stderr)
+            value, error = (
+                ("probability", "probability_stderr") if "probability" in after.summary else ("mean", "stderr")
+            )
+            tolerance = (1e-9 if old.complete else 5) * expected.summary[error]
+            assert after.summary[value] == pytest.approx(expected.summary[value], abs=tolerance)
+    if new.summary["study"] != "voltage":
+        added = [int(after.steps.sum() - before.steps.sum()) for before, after in zip(old.runs, new.runs, strict=True)]
+        assert sum(computed) == sum(added)
     for name, interval in finished.analysis.get("fit", {}).items():
         assert new.analysis["fit"][name] == pytest.approx(interval, rel=1e-6)
 
 
 def test_each_kind_of_result_is_stored():
-    assert {path.parent.name for path in FOLDERS} == set(STORED)
+    for version, cases in CASES.items():
+        stored = {path.parts[-3:-1] for path in FOLDERS if path.parts[-4] == f"release-{version}"}
+        stopped = {(name, "stopped") for name in cases.STORED if name not in cases.NEVER_STOPPED}
+        assert stored == stopped | {(name, "finished") for name in cases.STORED}
+    assert {settings.get("study", "escape") for settings in release_0_2_0.STORED.values()} == set(STUDIES)
 
 
 @pytest.fixture

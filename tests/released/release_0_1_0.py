@@ -1,12 +1,6 @@
-"""What is recorded of a release: runs whose samples are pinned, and experiments whose folders are kept."""
+"""What is recorded of release 0.1.0: runs whose samples are pinned, and experiments whose folders are kept."""
 
-import hashlib
-import inspect
 import itertools
-
-import numpy as np
-
-import jjtool
 
 ESCAPE = {"junction": {"V0": 2, "beta": 0.5, "theta": 0.6}, "bias": 0.5}
 RAMP = {"study": "switching", "junction": {"V0": 2, "beta": 0.4, "theta": 0.2}, "ramp": {"rate": 0.004, "start": 0.2}}
@@ -71,27 +65,5 @@ STORED = {
     },
 }
 
-
-def digest(steps):
-    return hashlib.sha256(np.asarray(steps, "<i8").tobytes()).hexdigest()[:16]
-
-
-def public_functions():
-    """The parameters of each public function, with their kinds and defaults; None for a class."""
-    found = {name: getattr(jjtool, name) for name in ("run", "load", "Result")}
-    found |= {f"theory.{name}": getattr(jjtool.theory, name) for name in jjtool.theory.__all__}
-    return {
-        name: None
-        if inspect.isclass(item)
-        else [f"{p.name} {p.kind.name} {p.default!r}" for p in inspect.signature(item).parameters.values()]
-        for name, item in found.items()
-    }
-
-
-def keys_in(value, prefix=""):
-    """Every key of a summary, as a dotted path."""
-    if isinstance(value, list):
-        return {key for item in value for key in keys_in(item, prefix)}
-    if not isinstance(value, dict):
-        return set()
-    return {path for key, item in value.items() for path in (prefix + key, *keys_in(item, f"{prefix}{key}."))}
+#: These are a single job each, so a stop keeps nothing of them.
+NEVER_STOPPED = ("exact", "fit")

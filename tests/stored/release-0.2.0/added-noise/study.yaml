@@ -1,0 +1,13 @@
+model:
+  force:
+    x: x - x^3 + gamma
+  start:
+    x: -1
+  beta: 1
+  theta: 0
+  inertia: false
+threshold: x > 0.5
+noise:
+  kind: white
+  intensity: 0.035
+realizations: 100

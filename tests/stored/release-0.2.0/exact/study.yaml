@@ -1,0 +1,8 @@
+junction:
+  V0: 1
+  beta: 0.3
+  theta: 0.1
+bias: 0.5
+method: fokker_planck
+realizations: 50
+seed: 1

@@ -1,0 +1,14 @@
+junction:
+  V0: 1
+  beta: 0.3
+  theta: 0.06
+bias: 0.5
+method: splitting
+target_error: 0.1
+realizations: 50
+seed: 1
+signal:
+  shape: sine
+  amplitude: 0.1
+  omega: 1.1
+threshold: 4
