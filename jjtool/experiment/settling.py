@@ -42,8 +42,6 @@ def settle(run: Run, settings: Settings, warnings: list[str]) -> Run:
         _check_rate_method(run, warnings)
     if run.method == "fokker_planck" and settings.threshold is not None:
         warnings += ignored_threshold(run)
-    if run.equations.sites and run.integrator == "simpson":
-        raise SettingError("scheme", "simpson doesn't serve a chain; use auto.")
     if settings.step is not None:
         run = run.with_step(settings.step)
         stable = stepping.stable_step(run.scheme, run.bath.damping, guesses_for(run).stiffness(), run.bath.inertia)

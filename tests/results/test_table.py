@@ -36,8 +36,8 @@ def test_one_row_a_run_in_lab_units_with_text_as_text(tmp_path):
 
 @pytest.mark.parametrize(
     "folder",
-    sorted(ROOT.glob("tests/stored/release-0.1.0/*/*/summary.json")),
-    ids=lambda path: "/".join(path.parts[-3:-1]),
+    sorted(ROOT.glob("tests/stored/release-0.?.0/*/*/summary.json")),
+    ids=lambda path: "/".join(path.parts[-4:-1]),
 )
 def test_released_results_have_a_table_too(folder):
     result = jjtool.load(folder.parent)

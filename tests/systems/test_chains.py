@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import jjtool
 from jjtool.errors import InputError
@@ -74,6 +74,21 @@ def test_neighbours_sums_and_site_numbers_follow_numpy(pool, ends):
     assert state[:10] == pytest.approx(y.ravel(), abs=2e-4)
 
 
+@pytest.mark.parametrize("ends", ["free", "periodic"])
+def test_simpsons_scheme_follows_a_numpy_integration(pool, ends):
+    force = "0.1*site - sin(p) + left(p) - 0.5*right(p) - 0.3*mean(p) + 0.2*sin(t)"
+    settings = chain(5, theta=0, beta=0, ends=ends, force={"p": force}, parameters={}, threshold="mean(p) > 1e9")
+    run = run_of(settings, scheme="simpson", step=0.01, precision="double", max_time=10)
+
+    def slope(t, y):
+        padded = np.pad(p := y[:5], 1, "wrap" if ends == "periodic" else "edge")
+        pushes = 0.1 * np.arange(5) - np.sin(p) + padded[:-2] - 0.5 * padded[2:] - 0.3 * p.mean() + 0.2 * np.sin(t)
+        return np.r_[y[5:], pushes]
+
+    exact = integrate.solve_ivp(slope, (0, 1.28), np.r_[np.full(5, math.asin(0.7)), np.zeros(5)], rtol=1e-10).y[:5, -1]
+    assert walkers_after(pool, run, 1, 8)["state"][0][:5] == pytest.approx(exact, abs=1e-5)
+
+
 def test_each_site_has_noise_and_a_start_of_its_own(pool, many):
     settings = chain(33, force={"p": "-p"}, parameters={}, start={"p": {"normal": [0, 0.7**0.5]}})
     run = run_of(settings, threshold="mean(p) > 100", step=0.1, max_time=1e3)
@@ -115,7 +130,6 @@ def test_splitting_agrees_with_a_direct_run(cpu):
         (chain(4, force={"p": "mean(left(p))"}), "one site"),
         (chain(None), "left"),
         (chain(300) | {"method": "splitting"}, "512"),
-        (chain(4) | {"scheme": "simpson"}, "simpson"),
     ],
 )
 def test_what_a_chain_cannot_do_is_refused_by_name(settings, words):
