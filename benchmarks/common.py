@@ -11,8 +11,8 @@ from jjtool.checks.examination import Examiner
 from jjtool.engine.execution import execute
 from jjtool.experiment.plan import make_plan
 from jjtool.results.samples import Samples
+from jjtool.runs.run import Run
 from jjtool.support.console import Console
-from jjtool.systems.run import Run
 
 DEVICE = {"critical_current": "0.748 uA", "capacitance": "88 fF", "resistance": "250 ohm", "temperature": "1.2 K"}
 ARRHENIUS: dict[str, Any] = {"junction": {"V0": 1, "beta": 0.05, "theta": 0.15}, "bias": 0.5}

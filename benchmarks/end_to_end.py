@@ -19,7 +19,7 @@ from jjtool.engine.direct import DirectWork
 from jjtool.engine.execution import CHECKPOINT_SECONDS, execute
 from jjtool.engine.interrupts import stop_requests
 from jjtool.experiment.plan import make_plan
-from jjtool.results.checkpoints import Checkpoints
+from jjtool.storage.checkpoints import Checkpoints
 from jjtool.support.console import Console
 
 

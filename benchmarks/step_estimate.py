@@ -14,7 +14,7 @@ from benchmarks.awkward.models import exact_time
 from benchmarks.common import run_of, table
 from jjtool.checks.verdict import checked
 from jjtool.expressions.tree import evaluate
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 _DEVIATES = np.linspace(-5.5, 5.5, 111)
 _CELLS = 8  # in a thermal step

@@ -13,7 +13,7 @@ from jjtool.checks.examination import Examiner
 from jjtool.errors import JJToolError, SettingError
 from jjtool.experiment.plan import make_plan
 from jjtool.results.statistics import Statistics
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 #: With more steps in a realization, or in a well's relaxation, a default run takes minutes. It counts as slow.
 LONGEST, LONGEST_RELAXATION = 1e8, 2e4

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 
 class Problem(NamedTuple):

@@ -13,7 +13,7 @@ from benchmarks.common import ARRHENIUS, FIG_10B, in_turns, run_of, simulate, sp
 from benchmarks.peers import Problem
 from jjtool.backends.c_compiler import find_compiler
 from jjtool.backends.pool import LocalPool, open_local_pool
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 #: A peer's function, and the realizations in one of its batches.
 PEERS = {

@@ -13,7 +13,7 @@ from jjtool.checks.flights import pilot_program
 from jjtool.engine.averaging import advance_to_marks
 from jjtool.kernels.spec import BLOCK
 from jjtool.numerics.circuit_scales import circuit_of, relaxation_time
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 _WALKERS = 32
 _TRANSIENT = 16  # relaxation times

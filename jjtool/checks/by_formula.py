@@ -16,8 +16,8 @@ from jjtool.numerics.assumptions import (
 )
 from jjtool.numerics.expectation import barrier_height, escape_bias
 from jjtool.numerics.guesses import guesses_for, washboard_scales
+from jjtool.runs.run import Run
 from jjtool.support.plain import plain_data
-from jjtool.systems.run import Run
 
 _SIMPSON_COST = 1.35  # of a step, over BAOAB's
 _LONGEST_STEP = 1.5  # times the automatic one: the bias goes with its square, and then passes 1%

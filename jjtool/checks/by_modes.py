@@ -24,10 +24,10 @@ from jjtool.numerics.modes import Modes
 from jjtool.numerics.probing import Probe
 from jjtool.numerics.pulses import moments_of
 from jjtool.numerics.stepping import STEPS_TO_ESCAPE, two_digits
+from jjtool.runs.corrections import Amendments
+from jjtool.runs.run import Run
 from jjtool.support.plain import plain_data
-from jjtool.systems.amendments import Amendments
 from jjtool.systems.equations import Coordinate
-from jjtool.systems.run import Run
 
 _ROUNDS, _STATES, _MOST_LINES = 6, 48, 8
 _BUDGET = 0.004

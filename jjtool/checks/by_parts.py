@@ -16,11 +16,11 @@ from jjtool.numerics.assumptions import quantum_doubts
 from jjtool.numerics.circuit_assumptions import circuit_doubts
 from jjtool.numerics.circuit_rounding import rounding_error
 from jjtool.numerics.stepping import quicker_scheme
+from jjtool.runs.corrections import Amendments
+from jjtool.runs.run import Run
 from jjtool.support.plain import plain_data
-from jjtool.systems.amendments import Amendments
 from jjtool.systems.current_phase import SINE
 from jjtool.systems.equations import Bath, Coordinate
-from jjtool.systems.run import Run
 
 _SIMPSON_COST = 1.5  # of a step, over BAOAB's
 _LONGEST_STEP = 1.5  # times the automatic one: the bias goes with its square, and then passes 1%

@@ -14,9 +14,9 @@ from jjtool.backends.pool import LocalPool, Pool
 from jjtool.backends.protocol import Worker
 from jjtool.checks.verdict import checked
 from jjtool.errors import Interrupted, SettingError
+from jjtool.runs.corrections import Amendments
+from jjtool.runs.run import Run
 from jjtool.support.sidecar import Sidecar, answer_with
-from jjtool.systems.amendments import Amendments
-from jjtool.systems.run import Run
 
 _PATIENCE = 15  # seconds
 _MANY = 10  # runs, whose checks take seconds

@@ -18,9 +18,9 @@ from jjtool.expressions.tree import Node, evaluate, names
 from jjtool.numerics.lines import Line, line_through
 from jjtool.numerics.places import Places, places_on
 from jjtool.numerics.pulses import moments_of, strongest_pushes
+from jjtool.runs.run import Run
 from jjtool.systems.equations import Coordinate
 from jjtool.systems.model import Model
-from jjtool.systems.run import Run
 
 _ROUNDS, _PASSES = 8, 3
 _MOST_LINES, _MOST_STATES = 10, 1000

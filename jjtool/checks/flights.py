@@ -9,7 +9,7 @@ import numpy as np
 from jjtool.backends.protocol import Task, Worker
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK, Outcome
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 WALKERS, STEPS = 64, 2**17
 _FEWEST_STEPS = 2048

@@ -18,9 +18,9 @@ from jjtool.numerics.probing import Probe
 from jjtool.numerics.pulses import Moments
 from jjtool.numerics.step_error import clock_bias, is_climbable, mobility, step_bias, thermal_step
 from jjtool.numerics.stepping import LEVEL_LEAP, STEPS_TO_ESCAPE, two_digits
-from jjtool.systems.amendments import Amendments, Fence
+from jjtool.runs.corrections import Amendments, Fence
+from jjtool.runs.run import Run
 from jjtool.systems.equations import Equations
-from jjtool.systems.run import Run
 
 _BUDGET = 0.004  # for each of three parts of the bias: the forces, the clock, and pulses
 AUTO_BIAS = 3 * _BUDGET

@@ -21,10 +21,10 @@ from jjtool.numerics.circuit_assumptions import check_splitting
 from jjtool.numerics.driven import is_long, is_steady, with_span_checked
 from jjtool.numerics.guesses import ramp_guess
 from jjtool.numerics.stepping import quicker_scheme
+from jjtool.runs.corrections import Amendments, Fence
+from jjtool.runs.run import Run
 from jjtool.support.plain import plain_data
 from jjtool.support.wording import quoted
-from jjtool.systems.amendments import Amendments, Fence
-from jjtool.systems.run import Run
 
 _SIMPSON_COST = 1.7  # of a step, over BAOAB's: it takes the force twice
 _SLOW_RELAXATION = 2e4  # steps: splitting then takes minutes

@@ -18,8 +18,8 @@ from jjtool.numerics.assumptions import TOLERATED, memory_doubts
 from jjtool.numerics.guesses import guesses_for
 from jjtool.numerics.lines import trapped_share
 from jjtool.numerics.probing import Probe
+from jjtool.runs.run import Run
 from jjtool.systems.autonomous import common_period
-from jjtool.systems.run import Run
 
 _WALKERS, _FEWEST = 256, 100
 _EARLY_WALKERS, _EARLY_STEPS = 4096, 3e7

@@ -16,8 +16,8 @@ from jjtool.expressions.tree import evaluate
 from jjtool.kernels.spec import BLOCK, Outcome
 from jjtool.numerics.window import BATCHES, window_of
 from jjtool.results.samples import Samples
+from jjtool.runs.run import Run
 from jjtool.systems.equations import Equations
-from jjtool.systems.run import Run
 
 _JOB_SECONDS = 0.03  # a job takes no further slice after this
 

@@ -14,7 +14,7 @@ from jjtool.kernels.program import program_for
 from jjtool.kernels.spec import Outcome
 from jjtool.numerics.expectation import expected_steps
 from jjtool.results.samples import Samples
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 _PRIOR_WEIGHT = 3  # theory's forecast counts as so many finished realizations
 

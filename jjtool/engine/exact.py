@@ -6,7 +6,7 @@ from jjtool.backends.protocol import Worker
 from jjtool.engine.scripted import Script
 from jjtool.engine.work import Request
 from jjtool.results.samples import RateEstimate
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 from jjtool.theory.adiabatic import fokker_planck_switching
 from jjtool.theory.fokker_planck import fokker_planck_rate
 from jjtool.theory.switching import SwitchingDistribution

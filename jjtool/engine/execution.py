@@ -26,9 +26,9 @@ from jjtool.engine.work import Work
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import program_for
 from jjtool.results.samples import Samples
+from jjtool.runs.run import Run
 from jjtool.support.console import Console, ShowProgress
 from jjtool.support.wording import duration
-from jjtool.systems.run import Run
 
 CHECKPOINT_SECONDS = 20.0
 _WORTH_A_FORECAST = 1e10  # steps; a tenth of it with few lanes at work, or the slow generator

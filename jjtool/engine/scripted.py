@@ -12,7 +12,7 @@ import numpy as np
 
 from jjtool.engine.work import Part, Request, Work
 from jjtool.results.samples import RateEstimate, Samples
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 T = TypeVar("T")
 #: Each answer is an array of floats, of which the first counts the steps that it took.

@@ -11,7 +11,7 @@ import numpy as np
 
 from jjtool.backends.pool import Job
 from jjtool.results.samples import Samples
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 
 class Part(NamedTuple):

@@ -10,12 +10,12 @@ from jjtool.experiment.names import check_names, parsed
 from jjtool.experiment.scaling import in_own_units, rounded, schedule, theta_of
 from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, ReadoutSettings, Settings, ShuntSettings
 from jjtool.expressions.tree import substituted
+from jjtool.runs.run import Run
 from jjtool.support.wording import listed
 from jjtool.systems.circuit import Circuit, Readout, Shunt
 from jjtool.systems.current_phase import SINE, Relation, relation_of
 from jjtool.systems.junction import Junction
 from jjtool.systems.knowledge import LabUnits
-from jjtool.systems.run import Run
 from jjtool.theory import lab
 
 _LARGEST_BIAS = 1e6

@@ -16,10 +16,10 @@ from jjtool.expressions.parser import Condition
 from jjtool.expressions.sites import OF_SITES
 from jjtool.expressions.tree import Call, Node, evaluate, names, walk
 from jjtool.kernels.starts import Starts
+from jjtool.runs.run import Run
 from jjtool.support.wording import quoted, suggestion
 from jjtool.systems.equations import Bath, Coordinate, Equations, Source, velocity_name
 from jjtool.systems.model import Model
-from jjtool.systems.run import Run
 from jjtool.systems.state_noise import own_change
 
 MAX_COORDINATES = 16

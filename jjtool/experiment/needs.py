@@ -6,7 +6,7 @@ from typing import Literal
 
 from jjtool.errors import SettingError
 from jjtool.experiment.schema import MAX_REALIZATIONS, MAX_RUNS, Settings
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 _ONLY_FOR_FITS = ("fit", "shared", "rate_formula")
 

@@ -20,9 +20,9 @@ from jjtool.experiment.schema import STRUCTURE_KEYS, DataSettings, Settings, val
 from jjtool.experiment.settling import settle
 from jjtool.experiment.tree import Text, Tree, from_python, locate, nested, refusal
 from jjtool.experiment.unused import unused
+from jjtool.runs.run import Run
 from jjtool.studies import study_named
 from jjtool.support.resources import bundled_experiments
-from jjtool.systems.run import Run
 
 MAX_TOTAL_REALIZATIONS = 5 * 10**8
 

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from jjtool.experiment.plan import Plan
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 _DEFAULTS = ("study", "realizations", "method", "scheme", "precision", "rng", "scheduler")
 _TEXT_KEYS = ("title", "label", "file", "column", "counts", "sheet", "group_by", "voltage")

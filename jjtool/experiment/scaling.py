@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from jjtool.errors import SettingError
 from jjtool.experiment.schema import Settings
+from jjtool.runs.run import Run
 from jjtool.support import units
 from jjtool.support.units import Quantity
 from jjtool.systems.knowledge import LabUnits
-from jjtool.systems.run import Run
 from jjtool.systems.system import System
 
 

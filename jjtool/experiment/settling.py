@@ -15,7 +15,7 @@ from jjtool.numerics.driven import check_periodic
 from jjtool.numerics.expectation import barrier_height, escape_bias, expected_steps, ramp_too_fast
 from jjtool.numerics.general_assumptions import check_general_splitting
 from jjtool.numerics.guesses import guesses_for
-from jjtool.systems.run import COUNTER_ROOM, OPEN_KEYS, Run
+from jjtool.runs.run import COUNTER_ROOM, OPEN_KEYS, Run
 from jjtool.theory.fokker_planck import Unresolved, check_range
 
 #: Eighty years of a realization in one lane at 1e7 steps/s, and of a run on a workstation at 4e9.

@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from jjtool.experiment.schema import Settings
 from jjtool.expressions.parser import NAME
 from jjtool.expressions.tree import names
+from jjtool.runs.run import Run
 from jjtool.support.wording import printable, quoted, suggestion
-from jjtool.systems.run import Run
 
 #: The methods that use each key. A file may spell all of them out, so they count only where they are varied.
 _METHODS = {

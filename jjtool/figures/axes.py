@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jjtool.figures.style import literal
+from jjtool.runs.run import Run, short_key
 from jjtool.support import units
-from jjtool.systems.run import Run, short_key
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,7 +10,7 @@ import numpy as np
 
 from jjtool.figures.axes import SweepAxis
 from jjtool.figures.style import literal
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

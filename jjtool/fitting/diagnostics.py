@@ -11,9 +11,9 @@ from jjtool.fitting.law import Law
 from jjtool.fitting.setup import Setup
 from jjtool.measurements.measurement import Measurement
 from jjtool.numerics.expectation import ADIABATIC_RELAXATIONS, ramp_too_fast
+from jjtool.runs.run import Run
 from jjtool.support import units
 from jjtool.systems.junction import Junction
-from jjtool.systems.run import Run
 from jjtool.theory import lab
 from jjtool.theory.rates import crossover_theta, unchecked
 

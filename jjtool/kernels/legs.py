@@ -5,9 +5,9 @@ from dataclasses import replace
 from jjtool.expressions.calculus import plus, times
 from jjtool.expressions.tree import substituted
 from jjtool.numerics.progress import progress_for
+from jjtool.runs.run import Run
 from jjtool.systems.autonomous import Timing, autonomous, common_period
 from jjtool.systems.equations import Equations
-from jjtool.systems.run import Run
 
 
 def leg_equations(run: Run) -> tuple[Equations, Timing | None]:

@@ -11,10 +11,10 @@ from jjtool.kernels.legs import leg_equations
 from jjtool.kernels.spec import BLOCK, KernelSpec
 from jjtool.kernels.starts import Starts
 from jjtool.kernels.translation import translate
+from jjtool.runs.run import COUNTER_ROOM, Run
 from jjtool.systems.autonomous import Timing
 from jjtool.systems.clocks import Timer
 from jjtool.systems.equations import Equations
-from jjtool.systems.run import COUNTER_ROOM, Run
 
 _TWO_PI = Fraction("6.283185307179586476925286766559005768394")
 _FLOAT_RANGE = 1e-35, 1e36  # with room for the factors that a step puts on a number

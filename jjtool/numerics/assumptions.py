@@ -5,8 +5,8 @@ import math
 from jjtool.errors import SettingError
 from jjtool.numerics.expectation import escape_bias, expected_switching, uncensored_time
 from jjtool.numerics.guesses import guesses_for
+from jjtool.runs.run import Run
 from jjtool.support import units
-from jjtool.systems.run import Run
 from jjtool.theory.adiabatic import formula_switching
 from jjtool.theory.crossover import damped_crossover
 from jjtool.theory.washboard import frequency, potential

@@ -7,7 +7,7 @@ import numpy as np
 from jjtool.errors import SettingError
 from jjtool.numerics.assumptions import SPLITTING_BARRIERS, TOLERATED, short_run_doubts
 from jjtool.numerics.circuit_scales import barrier, circuit_of, typical_bias
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 _GROSS = 0.05
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jjtool.numerics.circuit_scales import barrier, circuit_of, running_speed
 from jjtool.numerics.rounding import EPSILON, increment_error
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 _THROWN = 1e9  # radians, by Lévy's jumps, where nothing folds the phase
 _HIGHEST = 100.0  # kT

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from jjtool.errors import SettingError
 from jjtool.numerics.guesses import guesses_for
+from jjtool.runs.run import Run
 from jjtool.systems.autonomous import common_period
-from jjtool.systems.run import Run
 
 _LONG = 1000  # relaxation times, or periods: the start then delays by under 1% of it
 _MOST_STEPS = 4e6  # float counts half steps exactly up to twice this

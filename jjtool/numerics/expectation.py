@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
+from jjtool.runs.run import Run
 from jjtool.systems.junction import RUNNING_PERIODS
 from jjtool.systems.knowledge import Washboard
-from jjtool.systems.run import Run
 from jjtool.theory.adiabatic import formula_switching
 from jjtool.theory.rates import LOWEST_BARRIER, turnover_rate, unchecked
 from jjtool.theory.switching import SwitchingDistribution

@@ -8,7 +8,7 @@ from jjtool.expressions.tree import evaluate
 from jjtool.numerics.lines import Line, log_integrals
 from jjtool.numerics.places import Places
 from jjtool.numerics.step_error import thermal_step
-from jjtool.systems.amendments import Fence
+from jjtool.runs.corrections import Fence
 from jjtool.systems.equations import Equations
 
 _BRIEF = 0.1  # of a realization: the time to diffuse through a wall's whole depth, of which little is ever entered

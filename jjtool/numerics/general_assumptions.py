@@ -1,7 +1,7 @@
 """What splitting can't do for a model that is more than a few coordinates in one bath."""
 
 from jjtool.errors import SettingError
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 _MOST_STATE = 512  # numbers: each lane keeps a copy for each level
 

@@ -10,8 +10,8 @@ from jjtool.numerics.expectation import barrier_height, escape_bias, expected_sw
 from jjtool.numerics.probing import Probe, ramp_barriers
 from jjtool.numerics.step_error import thermal_step
 from jjtool.numerics.stepping import Scales
+from jjtool.runs.run import Run
 from jjtool.systems.junction import RUNNING_PERIODS
-from jjtool.systems.run import Run
 from jjtool.theory.switching import SwitchingDistribution, switching_distribution
 from jjtool.theory.washboard import barrier, frequency
 

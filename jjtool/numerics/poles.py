@@ -11,7 +11,7 @@ from jjtool.expressions.tree import Node, evaluate_all, names, walk
 from jjtool.numerics.lines import Line
 from jjtool.numerics.step_error import mobility, thermal_step
 from jjtool.numerics.thresholds import is_linear
-from jjtool.systems.amendments import Fence
+from jjtool.runs.corrections import Fence
 from jjtool.systems.equations import Equations
 
 _REACH = 7  # thermal steps: hardly any deviate is larger

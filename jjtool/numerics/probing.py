@@ -10,8 +10,8 @@ from jjtool.errors import SettingError
 from jjtool.expressions.calculus import derivative, extract_drives, phase_name
 from jjtool.expressions.searching import first_positive
 from jjtool.expressions.tree import Node, evaluate, uniform
+from jjtool.runs.run import Run
 from jjtool.systems.equations import Bath, Equations
-from jjtool.systems.run import Run
 
 _DISTANCES = np.concatenate([[0], np.geomspace(1e-6, 1e6, 480)])
 _HIGHEST = 25.0  # kT: realizations climb no higher than this

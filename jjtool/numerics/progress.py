@@ -7,8 +7,8 @@ import numpy as np
 from jjtool.expressions.calculus import minus, plus, square, times, total
 from jjtool.expressions.tree import Node, call, substituted
 from jjtool.numerics.probing import Probe
+from jjtool.runs.run import Run
 from jjtool.systems.equations import Equations, velocity_name
-from jjtool.systems.run import Run
 
 _NODES = 4
 

@@ -11,7 +11,7 @@ from jjtool.expressions.calculus import derivative, plus, times
 from jjtool.expressions.intervals import Interval, bounds
 from jjtool.expressions.searching import split
 from jjtool.expressions.tree import Node, evaluate, names, substituted, uniform
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 _OCTAVES, _BEAM, _PARTS, _ROUNDS = 48, 8, 8, 13
 _SHORTEST_DIP = 16  # steps, of a threshold that comes near for a moment

@@ -14,7 +14,7 @@ from jjtool.expressions.searching import first_positive
 from jjtool.expressions.tree import Call, Node, evaluate, names, replaced, uniform, walk
 from jjtool.numerics.lines import SIDES, Line, log_integrals
 from jjtool.numerics.step_error import thermal_step
-from jjtool.systems.amendments import Levels, core
+from jjtool.runs.corrections import Levels, core
 from jjtool.systems.equations import Equations
 
 _NEAR = np.array([0.1, 0.25, 0.5, 1, 1.5])  # thermal steps: from farther off, a bridge seldom crosses

@@ -7,7 +7,7 @@ import numpy as np
 
 from jjtool.kernels.spec import BLOCK
 from jjtool.numerics.circuit_scales import circuit_of, running_speed
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 BATCHES = 8
 _LEEWAY, _MOST_TRIED = 0.02, 500  # of its length; lengths either way

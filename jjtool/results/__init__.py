@@ -1,4 +1,1 @@
-"""The result folder: claiming it, checkpoints, writing results, and opening them again."""
-
-#: The version of everything stored in a result folder. See docs/results.md before changing it.
-FORMAT = 1
+"""The samples of finished runs, their statistics, and the result that users open."""

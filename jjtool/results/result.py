@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jjtool.errors import InputError
-from jjtool.results import FORMAT
 from jjtool.results.table import table
+from jjtool.storage import FORMAT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jjtool.analysis.chances import Chance
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 from jjtool.theory.switching import SwitchingDistribution
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 from jjtool.backends.machine import processor_name
 from jjtool.results.statistics import Statistics
+from jjtool.runs.run import Run
 from jjtool.support import units
 from jjtool.support.plain import plain_data
 from jjtool.support.wording import with_error
-from jjtool.systems.run import Run
 from jjtool.version import __version__
 
 ADIABATIC = "assumes an adiabatic ramp"

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from jjtool.errors import SettingError
 from jjtool.experiment.plan import Plan
-from jjtool.results.continuation import continued, record
-from jjtool.results.folder import set_aside, writing
-from jjtool.results.manifest import MANIFEST, Damaged, Manifest, Unusable
+from jjtool.runs.run import Run
+from jjtool.storage.continuation import continued, record
+from jjtool.storage.folder import set_aside, writing
+from jjtool.storage.manifest import MANIFEST, Damaged, Manifest, Unusable
 from jjtool.support.console import Console
 from jjtool.support.files import PARTIAL
-from jjtool.systems.run import Run
 
 _FAULTS = {
     "levels": "its threshold, as written, was misjudged between steps",

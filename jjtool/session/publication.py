@@ -9,11 +9,12 @@ from jjtool.experiment.plan import Plan
 from jjtool.experiment.resolved import resolved_yaml
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import SUFFIXES, render
-from jjtool.results import FORMAT, summary
+from jjtool.results import summary
 from jjtool.results.sample_files import write_csv, write_npz
-from jjtool.results.staging import SUMMARY, staged, staging
 from jjtool.results.statistics import Statistics
 from jjtool.results.table import csv_text, table
+from jjtool.storage import FORMAT
+from jjtool.storage.staging import SUMMARY, staged, staging
 from jjtool.studies import study_named
 from jjtool.studies.caption import caption
 from jjtool.studies.study import Context

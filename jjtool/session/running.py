@@ -16,13 +16,13 @@ from jjtool.engine.interrupts import stop_requests
 from jjtool.errors import Interrupted, Unavailable
 from jjtool.experiment.plan import Plan, located
 from jjtool.kernels.program import program_for, provisional
-from jjtool.results.checkpoints import Checkpoints
-from jjtool.results.folder import claimed
 from jjtool.results.statistics import Statistics
 from jjtool.session import preview
 from jjtool.session.adoption import Adoption, stored_backend
 from jjtool.session.options import Options
 from jjtool.session.publication import publish
+from jjtool.storage.checkpoints import Checkpoints
+from jjtool.storage.folder import claimed
 from jjtool.studies import study_named
 from jjtool.studies.study import Context
 from jjtool.support.console import Console

@@ -15,10 +15,10 @@ from jjtool.figures.axes import axis_for
 from jjtool.figures.moments import draw_curves, label_curves
 from jjtool.figures.style import DASHES, MARKERS, colours, literal, new_figure
 from jjtool.results.statistics import Statistics
+from jjtool.runs.run import Run
 from jjtool.studies.comparison import NAMES, predict, threshold_note
 from jjtool.studies.study import Context, Report, Study
 from jjtool.support.wording import with_error
-from jjtool.systems.run import Run
 from jjtool.theory import barrier
 
 if TYPE_CHECKING:

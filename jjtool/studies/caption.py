@@ -5,7 +5,7 @@ from typing import Any
 
 from jjtool.results.statistics import Statistics
 from jjtool.results.summary import ADIABATIC
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 _MOST_SERIES = 5
 _WAYS = {"counting": ", counted where common", "rate": ", from the rate where max_time is long"}

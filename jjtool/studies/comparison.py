@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jjtool.runs.run import Run
 from jjtool.support.console import Console
 from jjtool.support.wording import listed
-from jjtool.systems.run import Run
 from jjtool.theory import RangeWarning, Unresolved, fokker_planck_rate, fokker_planck_switching, formula_switching
 from jjtool.theory.formulas import RATES
 from jjtool.theory.rates import unchecked

@@ -14,10 +14,10 @@ from jjtool.experiment.needs import Needs
 from jjtool.experiment.schema import Settings
 from jjtool.figures.detection import Case, draw_detection
 from jjtool.results.statistics import Statistics
+from jjtool.runs.run import Run
 from jjtool.studies.study import Context, Report, Study
 from jjtool.support.wording import with_error
 from jjtool.systems.clocks import Carrier
-from jjtool.systems.run import Run
 
 _FEWEST_DECISIONS = 20
 _MOST_LINES = 12

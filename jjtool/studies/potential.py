@@ -8,8 +8,8 @@ import numpy as np
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.figures.style import colours, literal, new_figure
+from jjtool.runs.run import Run
 from jjtool.studies.study import Context, Report, Study
-from jjtool.systems.run import Run
 from jjtool.theory import barrier, frequency, potential
 
 

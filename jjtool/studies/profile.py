@@ -12,7 +12,7 @@ from jjtool.engine.slices import advance_job, remainder
 from jjtool.figures.style import literal
 from jjtool.kernels.program import Program
 from jjtool.kernels.spec import BLOCK
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -17,9 +17,9 @@ from jjtool.figures.moments import draw_curves, label_curves
 from jjtool.figures.style import colours, literal, new_figure
 from jjtool.numerics.circuit_scales import circuit_of
 from jjtool.results.statistics import Statistics
+from jjtool.runs.run import Run
 from jjtool.studies.study import Context, Report, Study
 from jjtool.support import units
-from jjtool.systems.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,7 +14,7 @@ from benchmarks.awkward.scoring import score
 from jjtool.backends.pool import open_local_pool
 from jjtool.errors import SettingError
 from jjtool.experiment.plan import make_plan
-from jjtool.systems.amendments import Amendments
+from jjtool.runs.corrections import Amendments
 from tests.helpers import QUICK, assert_mean, changed, overdamped, run_of, simulate
 
 SI = {"beta": 1e-11, "theta": 4e-21}

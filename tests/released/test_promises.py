@@ -14,8 +14,8 @@ from jjtool.backends.c_compiler import find_compiler
 from jjtool.experiment import plan
 from jjtool.experiment.plan import make_plan
 from jjtool.numerics import stepping
-from jjtool.results.continuation import continued
-from jjtool.results.manifest import Manifest
+from jjtool.storage.continuation import continued
+from jjtool.storage.manifest import Manifest
 from jjtool.studies import STUDIES
 from jjtool.support.resources import bundled_experiments
 from tests.helpers import QUICK, ROOT, simulate_all

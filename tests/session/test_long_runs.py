@@ -17,7 +17,7 @@ import jjtool
 from jjtool.backends.cluster.pool import ClusterPool
 from jjtool.engine import execution
 from jjtool.errors import InputError, JJToolError
-from jjtool.results import FORMAT
+from jjtool.storage import FORMAT
 from jjtool.support.console import Console
 from tests import reference
 from tests.helpers import ARRHENIUS, DEVICE, QUICK, ROOT, command, run_of, simulate, start, wait_for, write

@@ -12,11 +12,11 @@ from jjtool.backends.protocol import Task
 from jjtool.engine.averaging import advance_to_marks
 from jjtool.expressions.parser import formula
 from jjtool.kernels.program import program_for
+from jjtool.runs.run import Run
 from jjtool.systems.equations import Bath, Coordinate, Equations, Source
 from jjtool.systems.knowledge import Knowledge
 from jjtool.systems.noises import Levy
 from jjtool.systems.noises.shot import _polynomial
-from jjtool.systems.run import Run
 from jjtool.systems.system import Identity
 from tests.helpers import assert_mean, lab_junction, run_of
 

@@ -15,7 +15,7 @@ from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
 from jjtool.numerics.circuit_scales import well_time
 from jjtool.numerics.guesses import guesses_for
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 _MOST_LEGS = 32768  # a level, in one estimate
 #: The fewest estimates, enough to know their own spread to a twentieth, and the fewest legs in each.

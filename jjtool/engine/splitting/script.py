@@ -18,8 +18,8 @@ from jjtool.numerics.circuit_assumptions import slow_start_doubts
 from jjtool.numerics.expectation import ADIABATIC_RELAXATIONS, TOO_FAST
 from jjtool.numerics.guesses import guesses_for, ramp_guess
 from jjtool.results.samples import RateEstimate
+from jjtool.runs.run import Run
 from jjtool.systems.autonomous import common_period
-from jjtool.systems.run import Run
 from jjtool.theory.switching import SwitchingDistribution
 
 #: The quantiles at which rates are measured, and each one's error as a multiple of the target.

@@ -16,7 +16,7 @@ from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import Outcome
 from jjtool.numerics.driven import has_rate, is_long
 from jjtool.results.samples import RateEstimate
-from jjtool.systems.run import Run
+from jjtool.runs.run import Run
 
 _BATCH, _FIRST_BATCHES = 256, 4
 _COMMON = 0.02

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from jjtool.runs.corrections import Amendments
 from jjtool.support import units
 from jjtool.support.wording import printable
-from jjtool.systems.amendments import Amendments
 from jjtool.systems.equations import Bath, Equations
 from jjtool.systems.knowledge import Knowledge, LabUnits, Washboard
 from jjtool.systems.system import System

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from jjtool.results.manifest import Manifest
-from jjtool.systems.amendments import Amendments
-from jjtool.systems.run import OPEN_KEYS, Run, digest_text, identity_text
+from jjtool.runs.corrections import Amendments
+from jjtool.runs.run import OPEN_KEYS, Run, digest_text, identity_text
+from jjtool.storage.manifest import Manifest
 
 #: The defaults of release 0.1.0, whose manifests record no numerics.
 _UNRECORDED = {"scheme": "baoab", "rng": "xoshiro", "precision": "float"}

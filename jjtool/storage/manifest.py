@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.results import FORMAT
+from jjtool.storage import FORMAT
 from jjtool.support.files import write_whole
 
 MANIFEST = Path("checkpoints", "manifest.json")

@@ -6,11 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from jjtool.results import FORMAT
-from jjtool.results.folder import set_aside, writing
+from jjtool.runs.run import Run
+from jjtool.storage import FORMAT
+from jjtool.storage.folder import set_aside, writing
 from jjtool.support.console import Console
 from jjtool.support.files import replacing
-from jjtool.systems.run import Run
 
 
 class Resumable(Protocol):

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from jjtool.results.folder import set_aside, writing
+from jjtool.storage.folder import set_aside, writing
 from jjtool.support.console import Console
 from jjtool.support.files import PARTIAL
 
