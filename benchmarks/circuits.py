@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import run_of, simulate, table
+from jjtool.accuracy.examination import Examiner
 from jjtool.backends.pool import Pool, open_local_pool
-from jjtool.checks.examination import Examiner
 from jjtool.results.statistics import Statistics
 
 _RELATIONS = (

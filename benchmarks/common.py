@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from jjtool.accuracy.examination import Examiner
 from jjtool.backends.pool import Pool
-from jjtool.checks.examination import Examiner
 from jjtool.engine.execution import execute
 from jjtool.experiment.plan import make_plan
 from jjtool.results.samples import Samples

@@ -6,8 +6,8 @@ import time
 from contextlib import closing
 
 from benchmarks.common import table
+from jjtool.accuracy.examination import Examiner
 from jjtool.backends.pool import open_local_pool
-from jjtool.checks.examination import Examiner
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.execution import execute, new_work, prepare
 from jjtool.engine.forecast import forecast_seconds

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from jjtool.accuracy.examination import Examiner
 from jjtool.backends.cpu import CpuWorker
 from jjtool.backends.protocol import Task
-from jjtool.checks.examination import Examiner
 from jjtool.checks.verdict import checked
 from jjtool.engine.execution import execute
 from jjtool.engine.slices import advance_job, joined

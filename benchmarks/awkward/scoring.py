@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from benchmarks.awkward.models import Trial
 from benchmarks.common import simulate
+from jjtool.accuracy.examination import Examiner
 from jjtool.backends.pool import Pool
-from jjtool.checks.examination import Examiner
 from jjtool.errors import JJToolError, SettingError
 from jjtool.experiment.plan import make_plan
 from jjtool.results.statistics import Statistics

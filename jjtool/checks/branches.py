@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.accuracy.pilots import pilot_program
 from jjtool.backends.protocol import Task, Worker
-from jjtool.checks.flights import pilot_program
 from jjtool.engine.averaging import advance_to_marks
 from jjtool.kernels.spec import BLOCK
-from jjtool.numerics.circuit_scales import circuit_of, relaxation_time
 from jjtool.runs.run import Run
+from jjtool.systems.junction.scales import circuit_of, relaxation_time
 
 _WALKERS = 32
 _TRANSIENT = 16  # relaxation times

@@ -4,9 +4,11 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from jjtool.accuracy.survey import rounding
+from jjtool.engine.expectation import barrier_height, escape_bias
 from jjtool.errors import SettingError
 from jjtool.kernels.program import beyond_float
-from jjtool.numerics import rounding, stepping
+from jjtool.numerics import stepping
 from jjtool.numerics.assumptions import (
     SPLITTING_BARRIERS,
     TOLERATED,
@@ -14,7 +16,6 @@ from jjtool.numerics.assumptions import (
     short_run_doubts,
     washboard_assumptions,
 )
-from jjtool.numerics.expectation import barrier_height, escape_bias
 from jjtool.numerics.guesses import guesses_for, washboard_scales
 from jjtool.runs.run import Run
 from jjtool.support.plain import plain_data

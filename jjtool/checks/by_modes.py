@@ -10,24 +10,24 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.accuracy.pilots import Flight, effort, fly, hurried
+from jjtool.accuracy.survey import rounding, thresholds
+from jjtool.accuracy.survey.modes import Modes
+from jjtool.accuracy.survey.pulses import moments_of
+from jjtool.accuracy.survey.survey import step_along
 from jjtool.backends.protocol import Worker
-from jjtool.checks.exploration import step_along
-from jjtool.checks.flights import Flight, effort, fly, hurried
 from jjtool.checks.wells import refuse_early_escapes
 from jjtool.errors import SettingError
 from jjtool.expressions.tree import Call, Node, names, substituted, uniform
 from jjtool.kernels.program import beyond_float
 from jjtool.kernels.starts import Starts
-from jjtool.numerics import rounding, thresholds
 from jjtool.numerics.assumptions import memory_doubts
-from jjtool.numerics.modes import Modes
-from jjtool.numerics.probing import Probe
-from jjtool.numerics.pulses import moments_of
 from jjtool.numerics.stepping import STEPS_TO_ESCAPE, two_digits
 from jjtool.runs.corrections import Amendments
 from jjtool.runs.run import Run
 from jjtool.support.plain import plain_data
 from jjtool.systems.equations import Coordinate
+from jjtool.systems.probing import Probe
 
 _ROUNDS, _STATES, _MOST_LINES = 6, 48, 8
 _BUDGET = 0.004

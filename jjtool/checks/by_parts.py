@@ -4,14 +4,14 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from jjtool.accuracy.pilots import fly
+from jjtool.accuracy.survey import rounding
+from jjtool.accuracy.survey.survey import step_along
 from jjtool.backends.protocol import Worker
 from jjtool.checks.branches import settled
-from jjtool.checks.exploration import step_along
-from jjtool.checks.flights import fly
 from jjtool.errors import SettingError
 from jjtool.expressions.parser import formula
 from jjtool.kernels.program import beyond_float
-from jjtool.numerics import circuit_scales, rounding
 from jjtool.numerics.assumptions import quantum_doubts
 from jjtool.numerics.circuit_assumptions import circuit_doubts
 from jjtool.numerics.circuit_rounding import rounding_error
@@ -19,8 +19,9 @@ from jjtool.numerics.stepping import quicker_scheme
 from jjtool.runs.corrections import Amendments
 from jjtool.runs.run import Run
 from jjtool.support.plain import plain_data
-from jjtool.systems.current_phase import SINE
 from jjtool.systems.equations import Bath, Coordinate
+from jjtool.systems.junction import scales as circuit_scales
+from jjtool.systems.junction.current_phase import SINE
 
 _SIMPSON_COST = 1.5  # of a step, over BAOAB's
 _LONGEST_STEP = 1.5  # times the automatic one: the bias goes with its square, and then passes 1%

@@ -7,20 +7,21 @@ from functools import partial
 
 import numpy as np
 
+from jjtool.accuracy.survey import rounding, thresholds
+from jjtool.accuracy.survey import walls as fences
+from jjtool.accuracy.survey.lines import Line
+from jjtool.accuracy.survey.places import Places
+from jjtool.accuracy.survey.poles import Pole, fences_at, poles_on
+from jjtool.accuracy.survey.pulses import Moments
+from jjtool.accuracy.survey.trial_steps import clock_bias, is_climbable, mobility, step_bias, thermal_step
 from jjtool.expressions.tree import names
 from jjtool.kernels.program import beyond_float
-from jjtool.numerics import fences, rounding, thresholds
 from jjtool.numerics.assumptions import TOLERATED
-from jjtool.numerics.lines import Line
-from jjtool.numerics.places import Places
-from jjtool.numerics.poles import Pole, fences_at, poles_on
-from jjtool.numerics.probing import Probe
-from jjtool.numerics.pulses import Moments
-from jjtool.numerics.step_error import clock_bias, is_climbable, mobility, step_bias, thermal_step
 from jjtool.numerics.stepping import LEVEL_LEAP, STEPS_TO_ESCAPE, two_digits
 from jjtool.runs.corrections import Amendments, Fence
 from jjtool.runs.run import Run
 from jjtool.systems.equations import Equations
+from jjtool.systems.probing import Probe
 
 _BUDGET = 0.004  # for each of three parts of the bias: the forces, the clock, and pulses
 AUTO_BIAS = 3 * _BUDGET

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.accuracy.survey import rounding
+from jjtool.accuracy.survey.survey import Exploration
 from jjtool.backends.protocol import Worker
 from jjtool.checks.by_formula import by_formula
 from jjtool.checks.by_modes import by_modes
 from jjtool.checks.by_parts import by_parts
-from jjtool.checks.exploration import Exploration
 from jjtool.checks.survey import AUTO_BIAS
 from jjtool.checks.wells import assess, assess_driven
 from jjtool.errors import SettingError
 from jjtool.expressions.tree import evaluate
-from jjtool.numerics import rounding
 from jjtool.numerics.assumptions import TOLERATED
 from jjtool.numerics.circuit_assumptions import check_splitting
 from jjtool.numerics.driven import is_long, is_steady, with_span_checked

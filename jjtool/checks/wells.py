@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jjtool.accuracy.pilots import Flight, effort, fly, from_start, hurried, pilot_program
+from jjtool.accuracy.survey.lines import trapped_share
+from jjtool.accuracy.survey.survey import Exploration
 from jjtool.backends.protocol import Worker
-from jjtool.checks.exploration import Exploration
-from jjtool.checks.flights import Flight, effort, fly, from_start, hurried, pilot_program
 from jjtool.engine.slices import drain
 from jjtool.engine.splitting.pilot import Findings, pilot_job
 from jjtool.engine.splitting.rate import AtBias
@@ -16,10 +17,9 @@ from jjtool.errors import JJToolError, SettingError
 from jjtool.kernels.spec import Outcome
 from jjtool.numerics.assumptions import TOLERATED, memory_doubts
 from jjtool.numerics.guesses import guesses_for
-from jjtool.numerics.lines import trapped_share
-from jjtool.numerics.probing import Probe
 from jjtool.runs.run import Run
 from jjtool.systems.autonomous import common_period
+from jjtool.systems.probing import Probe
 
 _WALKERS, _FEWEST = 256, 100
 _EARLY_WALKERS, _EARLY_STEPS = 4096, 3e7

@@ -16,7 +16,7 @@ from jjtool.kernels.program import program_for
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run
 from jjtool.support.console import Console
-from jjtool.systems.junction import Junction
+from jjtool.systems.junction.paper_equations import Junction
 from jjtool.version import __version__
 
 #: A mean escape time computed with a separate program, and the run that should give it.

@@ -14,9 +14,9 @@ from jjtool.engine.slices import advance_job, joined
 from jjtool.engine.work import Request
 from jjtool.expressions.tree import evaluate
 from jjtool.kernels.spec import BLOCK, Outcome
-from jjtool.numerics.window import BATCHES, window_of
 from jjtool.results.samples import Samples
 from jjtool.runs.run import Run
+from jjtool.runs.window import BATCHES, window_of
 from jjtool.systems.equations import Equations
 
 _JOB_SECONDS = 0.03  # a job takes no further slice after this

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from jjtool.backends.protocol import MAX_TICKETS, Slice, Task
+from jjtool.engine.expectation import expected_steps
 from jjtool.engine.slices import advance_job, joined, long_job, remainder
 from jjtool.engine.work import Request, Work
 from jjtool.errors import InputError
 from jjtool.kernels.program import program_for
 from jjtool.kernels.spec import Outcome
-from jjtool.numerics.expectation import expected_steps
 from jjtool.results.samples import Samples
 from jjtool.runs.run import Run
 

@@ -14,9 +14,9 @@ import numpy as np
 from jjtool.backends.pool import Pool
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.direct import DirectWork
+from jjtool.engine.expectation import relative_lengths
 from jjtool.engine.slices import advance_job, remainder
 from jjtool.kernels.spec import BLOCK, KernelSpec
-from jjtool.numerics.expectation import relative_lengths
 
 _TRIAL_SECONDS = 0.25  # for all lanes; a narrower trial takes a fifth of it, and many kernels share three
 _NARROWINGS = (4, 2, 1)  # a CPU's blocks come in these fractions of its lanes

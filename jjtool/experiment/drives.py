@@ -12,7 +12,7 @@ from jjtool.experiment.schema import NoiseSettings, Section, Settings, SignalSet
 from jjtool.support import units
 from jjtool.support.units import Quantity
 from jjtool.support.wording import listed
-from jjtool.systems.knowledge import LabUnits
+from jjtool.systems.description import LabUnits
 from jjtool.systems.noises import KINDS, Noise
 from jjtool.systems.signals import SHAPES
 from jjtool.systems.signals.signal import Signal

@@ -6,7 +6,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.scaling import Schedule
 from jjtool.support import units
 from jjtool.support.wording import quoted, suggestion
-from jjtool.systems.circuit import Circuit
+from jjtool.systems.junction.device import Circuit
 
 NAMED_THRESHOLDS = ("barrier", "pi", "running", "voltage")
 _FARTHEST_PHASE = 1000.0

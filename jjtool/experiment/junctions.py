@@ -12,10 +12,10 @@ from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, ReadoutSettings
 from jjtool.expressions.tree import substituted
 from jjtool.runs.run import Run
 from jjtool.support.wording import listed
-from jjtool.systems.circuit import Circuit, Readout, Shunt
-from jjtool.systems.current_phase import SINE, Relation, relation_of
-from jjtool.systems.junction import Junction
-from jjtool.systems.knowledge import LabUnits
+from jjtool.systems.description import LabUnits
+from jjtool.systems.junction.current_phase import SINE, Relation, relation_of
+from jjtool.systems.junction.device import Circuit, Readout, Shunt
+from jjtool.systems.junction.paper_equations import Junction
 from jjtool.theory import lab
 
 _LARGEST_BIAS = 1e6

@@ -8,7 +8,7 @@ from jjtool.experiment.schema import Settings
 from jjtool.runs.run import Run
 from jjtool.support import units
 from jjtool.support.units import Quantity
-from jjtool.systems.knowledge import LabUnits
+from jjtool.systems.description import LabUnits
 from jjtool.systems.system import System
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from jjtool.checks.by_formula import by_formula
+from jjtool.engine.expectation import barrier_height, escape_bias, expected_steps, ramp_too_fast
 from jjtool.errors import SettingError
 from jjtool.experiment.schema import Settings
 from jjtool.kernels.program import program_for, provisional
@@ -12,7 +13,6 @@ from jjtool.numerics import stepping
 from jjtool.numerics.assumptions import SPLITTING_BARRIERS, ignored_threshold
 from jjtool.numerics.circuit_assumptions import check_splitting
 from jjtool.numerics.driven import check_periodic
-from jjtool.numerics.expectation import barrier_height, escape_bias, expected_steps, ramp_too_fast
 from jjtool.numerics.general_assumptions import check_general_splitting
 from jjtool.numerics.guesses import guesses_for
 from jjtool.runs.run import COUNTER_ROOM, OPEN_KEYS, Run

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
+from jjtool.engine.expectation import ADIABATIC_RELAXATIONS, ramp_too_fast
 from jjtool.fitting.estimation import Fit, Interval
 from jjtool.fitting.goodness import Goodness
 from jjtool.fitting.guess import anchor
 from jjtool.fitting.law import Law
 from jjtool.fitting.setup import Setup
 from jjtool.measurements.measurement import Measurement
-from jjtool.numerics.expectation import ADIABATIC_RELAXATIONS, ramp_too_fast
 from jjtool.runs.run import Run
 from jjtool.support import units
-from jjtool.systems.junction import Junction
+from jjtool.systems.junction.paper_equations import Junction
 from jjtool.theory import lab
 from jjtool.theory.rates import crossover_theta, unchecked
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from jjtool.expressions.calculus import plus, times
 from jjtool.expressions.tree import substituted
-from jjtool.numerics.progress import progress_for
+from jjtool.kernels.reaction_coordinate import progress_for
 from jjtool.runs.run import Run
 from jjtool.systems.autonomous import Timing, autonomous, common_period
 from jjtool.systems.equations import Equations

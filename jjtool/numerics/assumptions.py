@@ -2,8 +2,8 @@
 
 import math
 
+from jjtool.engine.expectation import escape_bias, expected_switching, uncensored_time
 from jjtool.errors import SettingError
-from jjtool.numerics.expectation import escape_bias, expected_switching, uncensored_time
 from jjtool.numerics.guesses import guesses_for
 from jjtool.runs.run import Run
 from jjtool.support import units

@@ -6,8 +6,8 @@ import numpy as np
 
 from jjtool.errors import SettingError
 from jjtool.numerics.assumptions import SPLITTING_BARRIERS, TOLERATED, short_run_doubts
-from jjtool.numerics.circuit_scales import barrier, circuit_of, typical_bias
 from jjtool.runs.run import Run
+from jjtool.systems.junction.scales import barrier, circuit_of, typical_bias
 
 _GROSS = 0.05
 

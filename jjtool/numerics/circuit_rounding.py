@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jjtool.numerics.circuit_scales import barrier, circuit_of, running_speed
-from jjtool.numerics.rounding import EPSILON, increment_error
+from jjtool.accuracy.survey.rounding import EPSILON, increment_error
 from jjtool.runs.run import Run
+from jjtool.systems.junction.scales import barrier, circuit_of, running_speed
 
 _THROWN = 1e9  # radians, by Lévy's jumps, where nothing folds the phase
 _HIGHEST = 100.0  # kT

@@ -5,13 +5,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from jjtool.numerics import circuit_scales
-from jjtool.numerics.expectation import barrier_height, escape_bias, expected_switching, uncensored_time
-from jjtool.numerics.probing import Probe, ramp_barriers
-from jjtool.numerics.step_error import thermal_step
+from jjtool.accuracy.survey.trial_steps import thermal_step
+from jjtool.engine.expectation import barrier_height, escape_bias, expected_switching, uncensored_time
 from jjtool.numerics.stepping import Scales
 from jjtool.runs.run import Run
-from jjtool.systems.junction import RUNNING_PERIODS
+from jjtool.systems.junction import scales as circuit_scales
+from jjtool.systems.junction.paper_equations import RUNNING_PERIODS
+from jjtool.systems.probing import Probe, ramp_barriers
 from jjtool.theory.switching import SwitchingDistribution, switching_distribution
 from jjtool.theory.washboard import barrier, frequency
 

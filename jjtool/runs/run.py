@@ -11,8 +11,8 @@ from typing import Any
 from jjtool.runs.corrections import Amendments
 from jjtool.support import units
 from jjtool.support.wording import printable
+from jjtool.systems.description import Knowledge, LabUnits, Washboard
 from jjtool.systems.equations import Bath, Equations
-from jjtool.systems.knowledge import Knowledge, LabUnits, Washboard
 from jjtool.systems.system import System
 
 #: Step counters stop this far short of their width, to leave room for the block in hand.

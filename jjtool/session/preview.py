@@ -4,12 +4,12 @@ from jjtool.backends.pool import Pool
 from jjtool.checks.verdict import checked
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.execution import prepare
+from jjtool.engine.expectation import barrier_height, escape_bias, expected_steps
 from jjtool.engine.forecast import forecast_seconds
 from jjtool.experiment.plan import Plan
 from jjtool.experiment.tree import refusal
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import render
-from jjtool.numerics.expectation import barrier_height, escape_bias, expected_steps
 from jjtool.results.summary import parameters
 from jjtool.support.wording import duration, printable
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jjtool.accuracy.examination import Examiner
 from jjtool.backends.cluster.pool import ClusterPool
 from jjtool.backends.pool import Pool, open_local_pool
 from jjtool.backends.protocol import Task
-from jjtool.checks.examination import Examiner
 from jjtool.engine.execution import execute
 from jjtool.engine.interrupts import stop_requests
 from jjtool.errors import Interrupted, Unavailable

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from jjtool.engine.expectation import ramp_too_fast, uncensored_time
 from jjtool.experiment.plan import Plan
 from jjtool.experiment.resolved import data_with_paths, dump
 from jjtool.experiment.schema import LAB_KEYS
@@ -10,7 +11,6 @@ from jjtool.fitting import diagnostics
 from jjtool.fitting.estimation import Fit
 from jjtool.fitting.law import Law
 from jjtool.fitting.setup import KINDS, Setup
-from jjtool.numerics.expectation import ramp_too_fast, uncensored_time
 from jjtool.support import units
 
 _DIRECT_SWINGS = 1e5  # of the plasma oscillation in a sweep; beyond that, splitting is quicker

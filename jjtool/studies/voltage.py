@@ -15,11 +15,11 @@ from jjtool.figures.axes import SweepAxis
 from jjtool.figures.maps import Map
 from jjtool.figures.moments import draw_curves, label_curves
 from jjtool.figures.style import colours, literal, new_figure
-from jjtool.numerics.circuit_scales import circuit_of
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run
 from jjtool.studies.study import Context, Report, Study
 from jjtool.support import units
+from jjtool.systems.junction.scales import circuit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,8 +6,8 @@ from typing import Any
 from jjtool.expressions.parser import Condition
 from jjtool.expressions.sites import SITE
 from jjtool.expressions.tree import Node, call, substituted, written
+from jjtool.systems.description import Knowledge
 from jjtool.systems.equations import Coordinate, Equations, Source
-from jjtool.systems.knowledge import Knowledge
 from jjtool.systems.laws import Law, Normal, Uniform
 from jjtool.systems.signals.signal import Signal, with_signals
 from jjtool.systems.state_noise import from_ito, kept_on_spheres

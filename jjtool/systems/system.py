@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple, Protocol
 
+from jjtool.systems.description import Knowledge
 from jjtool.systems.equations import Equations
-from jjtool.systems.knowledge import Knowledge
 
 
 class Identity(NamedTuple):

@@ -13,8 +13,8 @@ from jjtool.engine.averaging import advance_to_marks
 from jjtool.expressions.parser import formula
 from jjtool.kernels.program import program_for
 from jjtool.runs.run import Run
+from jjtool.systems.description import Knowledge
 from jjtool.systems.equations import Bath, Coordinate, Equations, Source
-from jjtool.systems.knowledge import Knowledge
 from jjtool.systems.noises import Levy
 from jjtool.systems.noises.shot import _polynomial
 from jjtool.systems.system import Identity

@@ -11,8 +11,8 @@ import numpy as np
 from jjtool.engine.scripted import Script
 from jjtool.engine.splitting.rate import AtBias
 from jjtool.errors import JJToolError
-from jjtool.numerics.circuit_scales import circuit_of
 from jjtool.runs.run import Run
+from jjtool.systems.junction.scales import circuit_of
 from jjtool.theory.switching import SwitchingDistribution, switching_distribution
 
 _QUICK = 0.1, 0.6  # the share that escapes from a short run

@@ -13,9 +13,9 @@ from jjtool.engine.work import Part, Request
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
-from jjtool.numerics.circuit_scales import well_time
 from jjtool.numerics.guesses import guesses_for
 from jjtool.runs.run import Run
+from jjtool.systems.junction.scales import well_time
 
 _MOST_LEGS = 32768  # a level, in one estimate
 #: The fewest estimates, enough to know their own spread to a twentieth, and the fewest legs in each.

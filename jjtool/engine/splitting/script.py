@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from jjtool.analysis.rate_curve import RateCurve
+from jjtool.engine.expectation import ADIABATIC_RELAXATIONS, TOO_FAST
 from jjtool.engine.scripted import Script, together
 from jjtool.engine.splitting.descent import descent
 from jjtool.engine.splitting.rate import AtBias, RatePoint
 from jjtool.errors import JJToolError
 from jjtool.numerics.circuit_assumptions import slow_start_doubts
-from jjtool.numerics.expectation import ADIABATIC_RELAXATIONS, TOO_FAST
 from jjtool.numerics.guesses import guesses_for, ramp_guess
 from jjtool.results.samples import RateEstimate
 from jjtool.runs.run import Run

@@ -4,8 +4,8 @@ import threading
 
 import pytest
 
+from jjtool.accuracy import examination
 from jjtool.backends.cpu import CpuWorker
-from jjtool.checks import examination
 from jjtool.checks.verdict import checked
 from jjtool.experiment.plan import make_plan
 from jjtool.support.sidecar import Sidecar

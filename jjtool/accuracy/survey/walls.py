@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from jjtool.accuracy.survey.lines import Line, log_integrals
+from jjtool.accuracy.survey.places import Places
+from jjtool.accuracy.survey.trial_steps import thermal_step
 from jjtool.expressions.tree import evaluate
-from jjtool.numerics.lines import Line, log_integrals
-from jjtool.numerics.places import Places
-from jjtool.numerics.step_error import thermal_step
 from jjtool.runs.corrections import Fence
 from jjtool.systems.equations import Equations
 

@@ -7,7 +7,7 @@ from jjtool.support import units
 from jjtool.theory.lab import HBAR, PAIR_CHARGE
 
 if TYPE_CHECKING:
-    from jjtool.systems.circuit import Circuit
+    from jjtool.systems.junction.device import Circuit
 
 
 @dataclass(frozen=True)

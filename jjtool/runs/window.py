@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jjtool.kernels.spec import BLOCK
-from jjtool.numerics.circuit_scales import circuit_of, running_speed
 from jjtool.runs.run import Run
+from jjtool.systems.junction.scales import circuit_of, running_speed
 
 BATCHES = 8
 _LEEWAY, _MOST_TRIED = 0.02, 500  # of its length; lengths either way

@@ -4,9 +4,9 @@ import math
 
 from jjtool.numerics.stepping import Scales, automatic_step, two_digits
 from jjtool.runs.run import Run
-from jjtool.systems.circuit import Circuit
-from jjtool.systems.current_phase import Relation
-from jjtool.systems.junction import RUNNING_PERIODS
+from jjtool.systems.junction.current_phase import Relation
+from jjtool.systems.junction.device import Circuit
+from jjtool.systems.junction.paper_equations import RUNNING_PERIODS
 
 _DIRECT_BARRIER = 25.0  # kT: no direct run climbs higher
 _BUDGET = 0.004  # for each part of the bias

@@ -6,9 +6,9 @@ import numpy as np
 
 from jjtool.expressions.calculus import minus, plus, square, times, total
 from jjtool.expressions.tree import Node, call, substituted
-from jjtool.numerics.probing import Probe
 from jjtool.runs.run import Run
 from jjtool.systems.equations import Equations, velocity_name
+from jjtool.systems.probing import Probe
 
 _NODES = 4
 

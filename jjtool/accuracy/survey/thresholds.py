@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.accuracy.survey.lines import SIDES, Line, log_integrals
+from jjtool.accuracy.survey.trial_steps import thermal_step
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.searching import first_positive
 from jjtool.expressions.tree import Call, Node, evaluate, names, replaced, uniform, walk
-from jjtool.numerics.lines import SIDES, Line, log_integrals
-from jjtool.numerics.step_error import thermal_step
 from jjtool.runs.corrections import Levels, core
 from jjtool.systems.equations import Equations
 

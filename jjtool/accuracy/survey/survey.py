@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from jjtool.accuracy.pilots import Flight, fly, hurried
+from jjtool.accuracy.survey.lines import Line, line_through
+from jjtool.accuracy.survey.places import Places, places_on
+from jjtool.accuracy.survey.pulses import moments_of, strongest_pushes
 from jjtool.backends.protocol import Worker
-from jjtool.checks.flights import Flight, fly, hurried
 from jjtool.checks.survey import Survey
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.parser import Condition
 from jjtool.expressions.searching import first_positive
 from jjtool.expressions.tree import Node, evaluate, names
-from jjtool.numerics.lines import Line, line_through
-from jjtool.numerics.places import Places, places_on
-from jjtool.numerics.pulses import moments_of, strongest_pushes
 from jjtool.runs.run import Run
 from jjtool.systems.equations import Coordinate
 from jjtool.systems.model import Model

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjtool.accuracy.survey.lines import Line
+from jjtool.accuracy.survey.thresholds import is_linear
+from jjtool.accuracy.survey.trial_steps import mobility, thermal_step
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.searching import LADDER
 from jjtool.expressions.tree import Node, evaluate_all, names, walk
-from jjtool.numerics.lines import Line
-from jjtool.numerics.step_error import mobility, thermal_step
-from jjtool.numerics.thresholds import is_linear
 from jjtool.runs.corrections import Fence
 from jjtool.systems.equations import Equations
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.accuracy.survey.rounding import in_float, increment_error
 from jjtool.expressions.sites import SITE
 from jjtool.expressions.tree import Node, evaluate_all, names
-from jjtool.numerics.rounding import in_float, increment_error
 from jjtool.systems.equations import Equations
 
 _BUDGET = 0.004  # for each part of the bias

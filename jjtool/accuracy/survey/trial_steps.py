@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjtool.numerics.lines import MOST_WEIGHT, SIDES, Line
-from jjtool.numerics.places import Places
+from jjtool.accuracy.survey.lines import MOST_WEIGHT, SIDES, Line
+from jjtool.accuracy.survey.places import Places
 from jjtool.numerics.stepping import SIMPSON_GRAZE
 from jjtool.systems.equations import Equations
 

@@ -10,16 +10,16 @@ import numpy as np
 from jjtool.expressions.calculus import minus
 from jjtool.expressions.parser import formula
 from jjtool.expressions.tree import Node, substituted
-from jjtool.systems.circuit_progress import progress_of
 from jjtool.systems.clocks import STEP
-from jjtool.systems.current_phase import SINE
 from jjtool.systems.equations import Bath, Coordinate, Equations, Load, Source, earlier_name
-from jjtool.systems.junction import RUNNING_PERIODS, stays_in_a_period
+from jjtool.systems.junction.current_phase import SINE
+from jjtool.systems.junction.paper_equations import RUNNING_PERIODS, stays_in_a_period
+from jjtool.systems.junction.reaction_coordinate import progress_of
 from jjtool.systems.laws import Law, Normal, Tabulated
 from jjtool.systems.signals.signal import with_signals
 
 if TYPE_CHECKING:
-    from jjtool.systems.circuit import Circuit
+    from jjtool.systems.junction.device import Circuit
 
 _NEVER = formula("phi - 1e30")
 #: Exact for a voltage that holds through the step.

@@ -6,8 +6,8 @@ from typing import Any
 
 from jjtool.expressions.parser import formula
 from jjtool.expressions.tree import Node
+from jjtool.systems.description import Knowledge, LabUnits, Washboard
 from jjtool.systems.equations import Bath, Coordinate, Equations
-from jjtool.systems.knowledge import Knowledge, LabUnits, Washboard
 from jjtool.systems.system import Identity
 from jjtool.theory.washboard import barrier, frequency
 

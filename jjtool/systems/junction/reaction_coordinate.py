@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 from jjtool.expressions.calculus import plus, total
 from jjtool.expressions.parser import formula
 from jjtool.expressions.tree import Node, evaluate
-from jjtool.systems.current_phase import Well
-from jjtool.systems.junction import TRACE
+from jjtool.systems.junction.current_phase import Well
+from jjtool.systems.junction.paper_equations import TRACE
 
 if TYPE_CHECKING:
-    from jjtool.systems.circuit import Circuit
+    from jjtool.systems.junction.device import Circuit
 
 _CLIMB = 10.0  # e-folds, typically, from the first slip to a readout's level
 _LEAST_WEIGHT = 0.02

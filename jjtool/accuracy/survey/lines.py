@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjtool.accuracy.survey.rays import trace
 from jjtool.expressions.searching import LADDER, first_positive, first_unbounded
 from jjtool.expressions.tree import Node, evaluate, names
-from jjtool.numerics.rays import trace
 from jjtool.systems.equations import Equations
 
 SIDES = (-1, 1)

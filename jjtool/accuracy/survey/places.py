@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.accuracy.survey.lines import Line
 from jjtool.expressions.tree import evaluate_all, names
-from jjtool.numerics.lines import Line
 from jjtool.systems.equations import Equations
 
 _MOST_POINTS = 600

@@ -8,10 +8,10 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 from jjtool.expressions.tree import written
-from jjtool.systems.circuit_equations import equations_of
-from jjtool.systems.current_phase import SINE, Relation
+from jjtool.systems.description import Knowledge, LabUnits, Washboard
 from jjtool.systems.equations import Equations
-from jjtool.systems.knowledge import Knowledge, LabUnits, Washboard
+from jjtool.systems.junction.current_phase import SINE, Relation
+from jjtool.systems.junction.equations import equations_of
 from jjtool.systems.noises import Noise
 from jjtool.systems.signals.signal import Signal
 from jjtool.systems.system import Identity

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.accuracy.survey.places import Places
+from jjtool.accuracy.survey.trial_steps import mobility, thermal_step
 from jjtool.expressions.calculus import extract_drives, phase_name
 from jjtool.expressions.tree import FUNCTIONS, OPERATORS, Call, Node, evaluate
-from jjtool.numerics.places import Places
-from jjtool.numerics.step_error import mobility, thermal_step
 from jjtool.systems.equations import Equations
 
 #: Rounding may change the result by this much.

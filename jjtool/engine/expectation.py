@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from jjtool.runs.run import Run
-from jjtool.systems.junction import RUNNING_PERIODS
-from jjtool.systems.knowledge import Washboard
+from jjtool.systems.description import Washboard
+from jjtool.systems.junction.paper_equations import RUNNING_PERIODS
 from jjtool.theory.adiabatic import formula_switching
 from jjtool.theory.rates import LOWEST_BARRIER, turnover_rate, unchecked
 from jjtool.theory.switching import SwitchingDistribution
