@@ -2,7 +2,6 @@
 
 import math
 import sys
-import threading
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import run_of, simulate, table
-from jjtool.accuracy.examination import Examiner
 from jjtool.backends.pool import Pool, open_local_pool
 from jjtool.results.statistics import Statistics
 
@@ -51,12 +49,15 @@ def circuit(seed: int) -> dict[str, Any]:
 
 def bias_of(pool: Pool, settings: dict[str, Any]) -> tuple[float, float] | None:
     """Relative, with its standard error. None if a realization takes too long to tell."""
-    (run,) = Examiner(pool, threading.Event())([run_of(settings)])
-    trial = simulate(pool, replace(run, realizations=64, max_time=run.max_time or 3e5 * run.step))
+    run = run_of(settings)
+    brief = replace(run.problem.observable, max_time=run.problem.max_time or 3e5 * run.step)
+    trial = simulate(pool, replace(run, problem=replace(run.problem, observable=brief)).with_sampling(realizations=64))
     if trial.censored.any():
         return None
-    run = replace(run, realizations=min(round(_STEPS / trial.steps.mean()), 10**6))
-    coarse, fine = (Statistics(simulate(pool, run.with_step(run.step / part))).moments for part in (1, _FINER))
+    run = run.with_sampling(realizations=min(round(_STEPS / trial.steps.mean()), 10**6))
+    coarse, fine = (
+        Statistics(simulate(pool, run.with_discretisation(step=run.step / part))).moments for part in (1, _FINER)
+    )
     return coarse.mean / fine.mean - 1, math.hypot(coarse.stderr, fine.stderr) / abs(fine.mean)
 
 

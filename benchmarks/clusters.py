@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from benchmarks.common import FIG_10B, junction, table
+from benchmarks.common import FIG_10B, checked_runs, junction, table
 from jjtool.backends.cluster import remote
 from jjtool.backends.cluster.pool import ClusterPool
 from jjtool.backends.cpu import CpuWorker
@@ -23,8 +23,8 @@ from jjtool.backends.protocol import Slice, Task
 from jjtool.engine.dispatch import dispatch
 from jjtool.engine.execution import new_work, prepare
 from jjtool.engine.splitting import trees
-from jjtool.experiment.plan import make_plan
 from jjtool.kernels.spec import Outcome
+from jjtool.session.planning import make_plan
 from jjtool.support.console import Console
 
 THREADS, _LANES, _STEPS_A_SECOND = 1024, 128, 5e8
@@ -122,7 +122,7 @@ def measure(name: str, each: int) -> tuple[object, ...]:
         pool = stack.enter_context(closing(ClusterPool(file, "cpu", None, Console(quiet=True))))
         while pool.size < THREADS:
             time.sleep(0.5)
-        works = [new_work(run) for run in make_plan({"seed": 1} | CASES[name]).runs]
+        works = [new_work(run) for run in checked_runs(make_plan({"seed": 1} | CASES[name]))]
         prepare(pool, works)
         jobs, submit = [], pool.submit
         pool.submit = lambda *arguments: jobs.append(0) or submit(*arguments)  # type: ignore[method-assign, func-returns-value]

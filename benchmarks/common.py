@@ -6,12 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jjtool.accuracy.examination import Examiner
+from jjtool.accuracy.pipeline import check
+from jjtool.backends.cpu import CpuWorker
 from jjtool.backends.pool import Pool
 from jjtool.engine.execution import execute
-from jjtool.experiment.plan import make_plan
+from jjtool.experiment.plan import Plan
 from jjtool.results.samples import Samples
 from jjtool.runs.run import Run
+from jjtool.session.planning import make_plan
 from jjtool.support.console import Console
 
 DEVICE = {"critical_current": "0.748 uA", "capacitance": "88 fF", "resistance": "250 ohm", "temperature": "1.2 K"}
@@ -25,13 +27,17 @@ def junction(beta: float, barrier: float) -> dict[str, Any]:
     return {"junction": {"V0": 1, "beta": beta, "theta": 0.684853 / barrier}, "bias": 0.5}
 
 
+def checked_runs(plan: Plan) -> list[Run]:
+    """Return the runs of a plan, checked on the CPU."""
+    return [request if isinstance(request, Run) else check(request, CpuWorker()) for request in plan.runs]
+
+
 def run_of(settings: Mapping[str, Any], **more: Any) -> Run:
-    return make_plan({"seed": 1, **settings, **more}).runs[0]
+    return checked_runs(make_plan({"seed": 1, **settings, **more}))[0]
 
 
 def simulate(pool: Pool, run: Run) -> Samples:
-    stop = threading.Event()
-    return execute("benchmark", Examiner(pool, stop)([run]), pool, None, Console(quiet=True), stop)[0]
+    return execute("benchmark", [run], pool, None, Console(quiet=True), threading.Event())[0]
 
 
 def speed(pool: Pool, run: Run) -> float:

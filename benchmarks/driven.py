@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.common import run_of, simulate, table
 from jjtool.backends.pool import Pool, open_local_pool
 from jjtool.results.statistics import Statistics
+from jjtool.systems.problem import PassageProbability
 
 
 def _pulse(amplitude: float, theta: float) -> dict[str, Any]:
@@ -54,7 +55,7 @@ COVERED = {
 def result(pool: Pool, settings: dict[str, Any], **more: Any) -> tuple[float, float]:
     """The probability or the rate, and its standard error."""
     found = Statistics(simulate(pool, run_of(settings, **more)))
-    return found.chance[:2] if found.run.within else found.rate
+    return found.chance[:2] if found.run.observes(PassageProbability) else found.rate
 
 
 def _direct(pool: Pool, settings: dict[str, Any]) -> tuple[float, float]:

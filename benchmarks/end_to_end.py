@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
-from benchmarks.common import ARRHENIUS, FIG_10B, in_turns, junction, run_of, simulate, spread, table
+from benchmarks.common import ARRHENIUS, FIG_10B, checked_runs, in_turns, junction, run_of, simulate, spread, table
 from jjtool.backends.pool import open_local_pool
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.execution import CHECKPOINT_SECONDS, execute
 from jjtool.engine.interrupts import stop_requests
-from jjtool.experiment.plan import make_plan
+from jjtool.session.planning import make_plan
 from jjtool.storage.checkpoints import Checkpoints
 from jjtool.support.console import Console
 
@@ -87,9 +87,8 @@ def scaling(folder: Path) -> None:
 
 def sweep_and_checkpoints(folder: Path) -> None:
     pool = open_local_pool("cpu")
-    runs = make_plan(
-        ARRHENIUS | {"realizations": 1000, "sweep": {"bias": {"from": 0.45, "to": 0.55, "points": 100}}}
-    ).runs
+    plan = make_plan(ARRHENIUS | {"realizations": 1000, "sweep": {"bias": {"from": 0.45, "to": 0.55, "points": 100}}})
+    runs = checked_runs(plan)
 
     def busy() -> float:
         began, used = time.perf_counter(), time.process_time()

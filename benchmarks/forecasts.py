@@ -11,7 +11,7 @@ from jjtool.backends.pool import open_local_pool
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.execution import execute, new_work, prepare
 from jjtool.engine.forecast import forecast_seconds
-from jjtool.experiment.plan import make_plan
+from jjtool.session.planning import make_plan
 from jjtool.support.console import Console
 from jjtool.support.resources import bundled_experiments
 
@@ -22,7 +22,7 @@ if __name__ == "__main__":
     with closing(open_local_pool("cpu")) as pool:
         for name in sys.argv[1:] or bundled_experiments():
             plan = make_plan(name).with_seed(1)
-            runs = Examiner(pool, stop)(plan.simulated_runs)
+            runs = Examiner(pool, stop).checked(plan.simulated_runs)
             works = [new_work(run) for run in runs]
             prepare(pool, works)
             direct = [work for work in works if isinstance(work, DirectWork)]

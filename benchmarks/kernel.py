@@ -12,7 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import ARRHENIUS, FIG_10B, in_turns, junction, run_of, simulate, speed, spread, table
+from benchmarks.common import (
+    ARRHENIUS,
+    FIG_10B,
+    checked_runs,
+    in_turns,
+    junction,
+    run_of,
+    simulate,
+    speed,
+    spread,
+    table,
+)
 from jjtool.backends.c_compiler import find_compiler
 from jjtool.backends.cpu import CpuWorker
 from jjtool.backends.pool import LocalPool, open_local_pool
@@ -20,9 +31,9 @@ from jjtool.backends.protocol import Slice, Task
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.execution import prepare
 from jjtool.engine.forecast import forecast_seconds
-from jjtool.experiment.plan import make_plan
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import render
+from jjtool.session.planning import make_plan
 from jjtool.support.wording import duration
 
 ROUNDS = 11
@@ -152,13 +163,13 @@ def threads_and_limit(one: LocalPool, two: LocalPool) -> None:
 def full_figure(pool: LocalPool) -> None:
     rows = []
     for name, changes in (("full", {}), ("full", {"scheme": "baoab"}), ("paper", {})):
-        work = DirectWork(make_plan("fig10b", name, changes).runs[0])
+        work = DirectWork(checked_runs(make_plan("fig10b", name, changes))[0])
         prepare(pool, [work])
         seconds = np.array([forecast_seconds(pool, [work])[0] for _ in range(5)])
         rows.append(
             (
                 name,
-                work.run.scheme,
+                work.run.discretisation.scheme,
                 f"{work.steps_left():.2g}",
                 spread(seconds, ".2g"),
                 duration(float(np.median(seconds))),

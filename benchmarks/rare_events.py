@@ -78,7 +78,9 @@ def figure_10b(pool: Pool) -> None:
         host = 1 - sum(worker.seconds for worker in workers) / pool.size / samples.seconds
         run, found = samples.run, estimate_of(samples)
         assert found.distribution is not None and run.ramp is not None
-        exact = theory.fokker_planck_switching(*run.washboard, run.ramp)[0]
+        washboard = run.problem.closed_forms.washboard
+        assert washboard is not None
+        exact = theory.fokker_planck_switching(*washboard, run.ramp)[0]
         gap = np.abs(found.distribution.cdf(exact.gamma) - exact.cdf(exact.gamma)).max()
         # A direct run's CDF has the standard error 0.5 / √N at the median.
         median = np.searchsorted(found.distribution.hazard, np.log(2))

@@ -11,10 +11,11 @@ from scipy.sparse.linalg import spsolve
 
 from benchmarks.awkward.families import TUNED, Shape
 from benchmarks.awkward.models import exact_time
-from benchmarks.common import run_of, table
-from jjtool.checks.verdict import checked
+from benchmarks.common import table
+from jjtool.accuracy.pipeline import check
 from jjtool.expressions.tree import evaluate
 from jjtool.runs.run import Run
+from jjtool.session.planning import make_plan
 
 _DEVIATES = np.linspace(-5.5, 5.5, 111)
 _CELLS = 8  # in a thermal step
@@ -47,14 +48,14 @@ def chain_time(run: Run, low: float) -> float:
 
 def measured(shape: Shape) -> list[str]:
     model = {"force": {"u": shape.force}, "parameters": shape.parameters, "beta": 1, "theta": 1, "inertia": False}
-    automatic = checked(None, run_of({"model": model, "threshold": "u > 1"}))
+    settings = {"model": model, "threshold": "u > 1"}
+    automatic = check(make_plan(settings).runs[0], None)
     cells, exact = [f"{automatic.step:g}"], exact_time(shape)
     for multiple in (1, 4):
-        run = checked(None, automatic.with_step(multiple * automatic.step))
-        assert run.checks is not None
-        fences = [fence.position for fence in run.amendments.fences if fence.side < 0]
-        low = fences[0] if fences else max(shape.behind, -2) - 2 * np.sqrt(2 * run.step)
-        cells += [f"{run.checks['step']['bias']:.2%}", f"{chain_time(run, low) / exact - 1:+.2%}"]
+        run = check(make_plan(settings | {"step": multiple * automatic.step}).runs[0], None)
+        behind = [one.position for one in run.discretisation.corrections.boundaries if one.side < 0]
+        low = behind[0] if behind else max(shape.behind, -2) - 2 * np.sqrt(2 * run.step)
+        cells += [f"{run.report.figures['step']['bias']:.2%}", f"{chain_time(run, low) / exact - 1:+.2%}"]
     return cells
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from jjtool import theory
-from jjtool.experiment.plan import make_plan
 from jjtool.fitting.estimation import Fit, estimate
 from jjtool.measurements.loading import load_measurements
+from jjtool.session.planning import make_plan
 from jjtool.theory.formulas import RATES
 from jjtool.theory.rates import unchecked
 

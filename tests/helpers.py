@@ -1,6 +1,5 @@
 """What many tests share."""
 
-import math
 import os
 import subprocess
 import sys
@@ -13,14 +12,15 @@ import numpy as np
 import yaml
 
 from jjtool.accuracy.examination import Examiner
+from jjtool.accuracy.pipeline import check
 from jjtool.backends.cpu import CpuWorker
 from jjtool.backends.protocol import Task
-from jjtool.checks.verdict import checked
-from jjtool.engine.execution import execute
 from jjtool.engine.slices import advance_job, joined
-from jjtool.experiment.plan import make_plan
 from jjtool.kernels.program import program_for
 from jjtool.results.statistics import Statistics
+from jjtool.runs.run import Run
+from jjtool.session.computation import compute
+from jjtool.session.planning import make_plan
 from jjtool.support.console import Console
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -52,13 +52,13 @@ def changed(settings, **model):
 
 def run_of(settings, **more):
     run = make_plan({"seed": 1} | settings | more).runs[0]
-    return run if math.isfinite(run.step) else checked(CpuWorker(), run)
+    return run if isinstance(run, Run) else check(run, CpuWorker())
 
 
 def simulate_all(pool, settings, **more):
     plan = make_plan({"seed": 1} | settings | more)
-    runs = Examiner(pool, threading.Event())(plan.runs)
-    return execute("test", runs, pool, None, Console(quiet=True), threading.Event())
+    runs = Examiner(pool, threading.Event()).checked(plan.runs)
+    return [result.samples for result in compute("test", runs, pool, Console(quiet=True), threading.Event())]
 
 
 def simulate(pool, settings, **more):

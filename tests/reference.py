@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from jjtool.storage.identity import stream_key
+
 MASK = 2**64 - 1
 
 
@@ -11,7 +13,9 @@ def seed_words(run, index):
         z = (z ^ z >> 27) * 0x94D049BB133111EB & MASK
         return z ^ z >> 31
 
-    key0, key1 = run.stream_key()
+    key0, key1 = stream_key(
+        run,
+    )
     a = mix((key0 + index * 0x9E3779B97F4A7C15) & MASK)
     b = mix((key1 + a) & MASK)
     return np.array([a & 0xFFFFFFFF, a >> 32, b & 0xFFFFFFFF, b >> 32], np.uint32)
@@ -36,8 +40,8 @@ def xoshiro(state, length, plain=False):
 
 def raw_words(run, count, length):
     seeds = np.array([seed_words(run, index) for index in range(count)])
-    if run.rng != "mt19937":
-        return xoshiro(seeds.T, length, plain=run.rng == "lean")[0]
+    if run.discretisation.rng != "mt19937":
+        return xoshiro(seeds.T, length, plain=run.discretisation.rng == "lean")[0]
     return np.array([np.random.RandomState(seed)._bit_generator.random_raw(length) for seed in seeds], np.uint32).T
 
 
@@ -60,11 +64,13 @@ def lean_gaussians(words, cubic):
 
 def first_passages(run, length, backend="cpu"):
     """The step of each realization's first passage; 0 if it has none within `length` steps."""
-    V0, beta, theta, h = run.system.V0, run.system.beta, run.system.theta, run.step
-    words = raw_words(run, run.realizations, length)
-    noise = lean_gaussians(words[: length // 2], backend == "cpu") if run.rng == "lean" else gaussians(words)
-    x, v = np.full(run.realizations, np.arcsin(run.bias)), np.zeros(run.realizations)
-    found, windings = np.zeros(run.realizations, int), np.zeros(run.realizations)
+    V0, beta, theta, h = run.problem.system.V0, run.problem.system.beta, run.problem.system.theta, run.step
+    words = raw_words(run, run.sampling.realizations, length)
+    noise = (
+        lean_gaussians(words[: length // 2], backend == "cpu") if run.discretisation.rng == "lean" else gaussians(words)
+    )
+    x, v = np.full(run.sampling.realizations, np.arcsin(run.bias)), np.zeros(run.sampling.realizations)
+    found, windings = np.zeros(run.sampling.realizations, int), np.zeros(run.sampling.realizations)
 
     def bias(k):
         return run.bias + (run.ramp or 0) * h * k
@@ -77,10 +83,10 @@ def first_passages(run, length, backend="cpu"):
 
     for k, kick in enumerate(noise):
         before = x
-        if run.scheme == "euler":  # the paper's Algorithms 1 and 3
+        if run.discretisation.scheme == "euler":  # the paper's Algorithms 1 and 3
             x, v = x + v * h, v + (force(x, k + 1) - beta * v) * h + np.sqrt(2 * beta * theta * h) * kick
             stored = v
-        elif run.scheme == "baoab":
+        elif run.discretisation.scheme == "baoab":
             v = v + h / 2 * force(x, k)
             x = x + h / 2 * v
             stored = bath(v, kick)
@@ -92,14 +98,14 @@ def first_passages(run, length, backend="cpu"):
             stored = v + 2 * h / 3 * force(x, k + 0.5)
             x = x + h / 2 * stored
             v = stored + h / 6 * force(x, k + 1)
-        if run.system.threshold == "running":
+        if run.problem.system.threshold == "running":
             turns = np.floor((x + np.pi) / (2 * np.pi)) - np.floor((before + np.pi) / (2 * np.pi))
             behind_the_well = (x + np.pi) % (2 * np.pi) - np.pi < np.arcsin(min(bias(k + 1), 1))
             windings = np.where((stored < 0) & behind_the_well, 0, windings + (turns > 0))
             past = windings > 10
         else:
             past = x > {"barrier": np.pi - np.arcsin(min(bias(k + 1), 1)), "pi": np.pi}.get(
-                run.system.threshold, run.system.threshold
+                run.problem.system.threshold, run.problem.system.threshold
             )
         found[past & (found == 0)] = k + 1
     return found

@@ -7,9 +7,9 @@ import yaml
 
 from jjtool import theory
 from jjtool.cli import parser
-from jjtool.experiment.plan import make_plan
 from jjtool.experiment.schema import STRUCTURE_KEYS, RangeSettings, Settings, keys_of
 from jjtool.expressions.tree import FUNCTIONS
+from jjtool.session.planning import make_plan
 from jjtool.support.resources import bundled_experiments
 from tests.helpers import ROOT
 

@@ -19,10 +19,19 @@ class Problem(NamedTuple):
 
     @classmethod
     def of(cls, run: Run) -> "Problem":
-        junction, h, start = run.washboard, run.step, math.asin(run.bias)
+        junction, h, start = run.problem.closed_forms.washboard, run.step, math.asin(run.bias)
+        assert junction is not None
         decay = math.exp(-junction.beta * h)
         sigma = math.sqrt(junction.theta * (1 - decay**2))
-        threshold = math.pi - start * (run.known.threshold == "barrier")
+        threshold = math.pi - start * (run.description.threshold == "barrier")
         return cls(
-            run.scheme == "simpson", h, junction.V0 * h, decay, sigma, run.bias, (run.ramp or 0) * h, start, threshold
+            run.discretisation.scheme == "simpson",
+            h,
+            junction.V0 * h,
+            decay,
+            sigma,
+            run.bias,
+            (run.ramp or 0) * h,
+            start,
+            threshold,
         )

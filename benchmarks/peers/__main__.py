@@ -5,7 +5,6 @@ import itertools
 import os
 import time
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -49,7 +48,7 @@ class Contender:
 
 def ours(pool: LocalPool, run: Run) -> Contender:
     def batch(seed: int) -> tuple[np.ndarray, float]:
-        samples = simulate(pool, replace(run, seed=seed))
+        samples = simulate(pool, run.with_sampling(seed=seed))
         return samples.steps, samples.seconds
 
     return Contender(run, batch)
@@ -89,7 +88,7 @@ def same_scheme(title: str, run: Run, reference: float, thinning: int, own: dict
         for name, c in contenders.items()
     ]
     table(
-        f"{title}: {run.scheme}, h = {run.step:g}; the reference mean is {reference}",
+        f"{title}: {run.discretisation.scheme}, h = {run.step:g}; the reference mean is {reference}",
         ["", "useful steps/s", "jjtool's lead", "mean"],
         rows,
     )
@@ -102,12 +101,12 @@ def to_one_percent(pool: LocalPool) -> None:
     contenders = {
         "jjtool, defaults": ours(pool, default),
         "jjtool, baoab": ours(pool, baoab),
-        "jjtool, the paper's kernel": ours(pool, replace(papers, realizations=32)),
+        "jjtool, the paper's kernel": ours(pool, papers.with_sampling(realizations=32)),
         **{f"{name}, simpson": peer(name, default) for name in PEERS},
     }
     # Richardson's extrapolation from two coarse steps: (4 τ(h) − τ(2h)) / 3, with the cheapest split of realizations.
     coarse = {"h": (0.4, 4 / 3), "2h": (0.8, -1 / 3)}
-    extrapolated = {name: ours(pool, replace(baoab, step=h)) for name, (h, _) in coarse.items()}
+    extrapolated = {name: ours(pool, baoab.with_discretisation(step=h)) for name, (h, _) in coarse.items()}
     speeds = in_turns(contenders | extrapolated, 5)
     seconds = {name: ACCURATE * 1241.9 / c.run.step / speeds[name] for name, c in (contenders | extrapolated).items()}
     base = seconds["jjtool, defaults"]

@@ -1,4 +1,4 @@
-"""Runs the checks of many runs on a pool, each distinct one once."""
+"""Running the checks of many runs on a pool of workers, each distinct one once."""
 
 import math
 import queue
@@ -8,38 +8,53 @@ from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import CancelledError, wait
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from typing import NamedTuple
 
+from jjtool.accuracy import reexamination
+from jjtool.accuracy.numerics import discretise
+from jjtool.accuracy.pipeline import check
+from jjtool.accuracy.tolerances import CHECKS_VERSION
 from jjtool.backends.cpu import CpuWorker
 from jjtool.backends.pool import LocalPool, Pool
 from jjtool.backends.protocol import Worker
-from jjtool.checks.verdict import checked
 from jjtool.errors import Interrupted, SettingError
-from jjtool.runs.corrections import Amendments
-from jjtool.runs.run import Run
+from jjtool.runs.run import Run, RunRequest, Sampling
+from jjtool.storage.identity import request_name
 from jjtool.support.sidecar import Sidecar, answer_with
 
-_PATIENCE = 15  # seconds
-_MANY = 10  # runs, whose checks take seconds
-_RUNS_A_PROCESS = 3  # fewer don't repay its start
+#: After so many seconds the user is told that the checks are still at work.
+_PATIENCE = 15
+#: The checks of so many runs take seconds, so they are announced.
+_MANY_RUNS = 10
+#: Fewer runs than this don't repay the start of another process.
+_RUNS_PER_PROCESS = 3
 
-Verdict = Run | tuple[str, str]
+
+class Refusal(NamedTuple):
+    """A SettingError as a plain value. Raised on a cluster, it would fill the log."""
+
+    key: str
+    problem: str
 
 
-def _check_job(worker: Worker, run: Run) -> Verdict:
-    """A refusal comes back as its key and text: raised, it would fill a cluster's log."""
+Verdict = Run | Refusal
+
+
+def _check_job(worker: Worker, request: RunRequest) -> Verdict:
     try:
-        return checked(worker, run)
+        return check(request, worker)
     except SettingError as error:
-        return error.key, error.problem
+        return Refusal(error.key, error.problem)
 
 
 def serve() -> None:
+    """Answer requests for checks, as a process of its own."""
     worker = CpuWorker()
-    answer_with(lambda run: _check_job(worker, run))
+    answer_with(lambda request: _check_job(worker, request))
 
 
 class _Processes:
-    """The checks are mostly Python, which the threads of one process would only take turns at."""
+    """A job that hands each check to another process. Checks are mostly Python, at which threads only take turns."""
 
     def __init__(self, count: int, stack: ExitStack, stop: threading.Event) -> None:
         self.stop = stop
@@ -47,53 +62,62 @@ class _Processes:
         for _ in range(count):
             self.idle.put(stack.enter_context(closing(Sidecar(__name__))))
 
-    def __call__(self, worker: Worker, run: Run) -> Verdict:
+    def __call__(self, worker: Worker, request: RunRequest) -> Verdict:
         sidecar = self.idle.get()
-        verdict: Verdict | None = sidecar.answer() if sidecar.ask(run) else None
+        verdict: Verdict | None = sidecar.answer() if sidecar.ask(request) else None
         self.idle.put(sidecar)
         if self.stop.is_set():
             raise CancelledError
-        return verdict or _check_job(worker, run)
-
-
-def _alike(runs: list[Run], new: Collection[int]) -> list[Run]:
-    """A detector's runs with and without a signal share the shortest step, or its bias would pass for a signal."""
-    groups: dict[str, list[int]] = {}
-    for i, run in enumerate(runs):
-        if i and run.dark and run.method == runs[i - 1].method == "direct":
-            groups.setdefault(replace(run, amendments=Amendments()).request(""), []).extend([i - 1, i])
-    for members in groups.values():
-        finest = min((runs[i] for i in members), key=lambda run: (run.step, run.scheme))
-        for i in members:
-            if i in new:
-                scheme = finest.scheme if "scheme" in runs[i].open else runs[i].scheme
-                runs[i] = replace(runs[i], scheme=scheme).with_step(
-                    finest.step if "step" in runs[i].open else runs[i].step
-                )
-    return runs
+        return verdict or _check_job(worker, request)
 
 
 class Examiner:
     def __init__(self, pool: Pool, stop: threading.Event, say: Callable[[str], None] = lambda text: None) -> None:
         self.pool, self.stop, self.say = pool, stop, say
-        self.verdicts: dict[str, Verdict] = {}
+        self._known: dict[tuple[str, bool], Verdict] = {}
 
-    def __call__(self, runs: Sequence[Run]) -> list[Run]:
-        """Those that are checked already stay as they are. Raises SettingError for one that can't be made right."""
-        keys = {i: self._plain(run).identity("") for i, run in enumerate(runs) if run.checks is None}
-        due = {key: runs[i] for i, key in keys.items() if key not in self.verdicts}
-        if len(due) >= _MANY:
+    def checked(self, requests: Sequence[RunRequest], stored: Collection[int] = ()) -> list[Run]:
+        """Return the checked runs, or raise SettingError. Those at the positions in `stored` keep their numerics."""
+        verdicts = iter(self._verdicts([request for request in requests if not isinstance(request, Run)]))
+        runs = []
+        for request in requests:
+            if isinstance(verdict := request if isinstance(request, Run) else next(verdicts), Refusal):
+                raise SettingError(verdict.key, request.labelled(verdict.problem))
+            runs.append(request.discretised(verdict.discretisation, verdict.report))
+        return _with_shared_detector_steps(runs, stored)
+
+    def reexamined(self, stored: Sequence[Run]) -> list[Run | str]:
+        """Return each stored run with a report of today's checks, or the reason why it fails them."""
+        outdated = {i: run for i, run in enumerate(stored) if run.report.version < CHECKS_VERSION}
+        verdicts = self._verdicts([reexamination.request_as_stored(run) for run in outdated.values()])
+        results: list[Run | str] = list(stored)
+        for (i, run), verdict in zip(outdated.items(), verdicts, strict=True):
+            if isinstance(verdict, Refusal):
+                results[i] = verdict.problem.rstrip(".")
+            else:
+                results[i] = reexamination.fault(run, verdict) or reexamination.with_new_report(run, verdict)
+        return results
+
+    def _verdicts(self, requests: Sequence[RunRequest]) -> list[Verdict]:
+        """Return the verdict on each request. No check depends on the seed, on N_r or on the threads."""
+        essentials = [
+            RunRequest(one.problem, Sampling(one.method, scheduler=one.sampling.scheduler), one.numerics)
+            for one in requests
+        ]
+        keys = [(request_name(request), request.problem.background) for request in essentials]
+        due = {key: request for key, request in zip(keys, essentials, strict=True) if key not in self._known}
+        if len(due) >= _MANY_RUNS:
             self.say(f"Checking the step and precision of {len(due)} runs.")
-        self.verdicts |= zip(due, self._verdicts(list(due.values())), strict=True)
-        found = [self._applied(self.verdicts[keys[i]], run) if i in keys else run for i, run in enumerate(runs)]
-        return _alike(found, keys)
+        self._known |= zip(due, self._run_checks(list(due.values())), strict=True)
+        return [self._known[key] for key in keys]
 
-    def _verdicts(self, runs: list[Run]) -> list[Verdict]:
-        processes = min(self.pool.size, sum(run.known.baseline is None for run in runs) // _RUNS_A_PROCESS)
-        apart = processes > 1 and isinstance(self.pool, LocalPool) and self.pool.backend == "cpu"
+    def _run_checks(self, requests: list[RunRequest]) -> list[Verdict]:
+        surveyed = sum(not request.problem.closed_forms.step_rule_name for request in requests)
+        processes = min(self.pool.size, surveyed // _RUNS_PER_PROCESS)
+        in_processes = processes > 1 and isinstance(self.pool, LocalPool) and self.pool.backend == "cpu"
         with ExitStack() as stack:
-            job = _Processes(processes, stack, self.stop) if apart else _check_job
-            futures = [self.pool.submit(job, self._plain(run)) for run in runs]
+            job = _Processes(processes, stack, self.stop) if in_processes else _check_job
+            futures = [self.pool.submit(job, request) for request in requests]
             patience = time.monotonic() + _PATIENCE
             while wait(futures, timeout=0.1).not_done and not self.stop.is_set():
                 if time.monotonic() > patience:
@@ -105,14 +129,17 @@ class Examiner:
                 raise Interrupted("Stopped during the checks; nothing was changed.")
         return [future.result() for future in futures]
 
-    @staticmethod
-    def _plain(run: Run) -> Run:
-        """Without what no check depends on."""
-        return replace(run, seed=0, realizations=1, target_error=Run.target_error, timed=False, threads_per_block=None)
 
-    @staticmethod
-    def _applied(verdict: Verdict, run: Run) -> Run:
-        if isinstance(verdict, tuple):
-            key, problem = verdict
-            raise SettingError(key, run.labelled(problem))
-        return run.with_numerics_of(verdict)
+def _with_shared_detector_steps(runs: list[Run], stored: Collection[int]) -> list[Run]:
+    """Give a detector's runs with and without a signal the shortest of their steps, or its bias would pass for one."""
+    groups: dict[str, list[int]] = {}
+    for i, run in enumerate(runs):
+        if i and run.problem.background and run.method == runs[i - 1].method == "direct":
+            groups.setdefault(request_name(run), []).extend([i - 1, i])
+    for members in groups.values():
+        finest = min((runs[i].discretisation for i in members), key=lambda one: (one.step, one.scheme))
+        for i in set(members).difference(stored):
+            asked, own = runs[i].numerics, runs[i].discretisation
+            shared = discretise(runs[i], asked.scheme or finest.scheme, asked.step or finest.step, own.corrections)
+            runs[i] = replace(shared.with_discretisation(precision=own.precision), report=runs[i].report)
+    return runs

@@ -1,149 +1,169 @@
-"""Pilot trajectories of a run's own kernel, with snapshots of their states."""
+"""Pilot trajectories: a few realizations of a run's own kernel, with snapshots of their states."""
 
 import math
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from jjtool.backends.protocol import Task, Worker
-from jjtool.kernels.program import Program, program_for
+from jjtool.kernels.program import Program, program_for, starts_for
 from jjtool.kernels.spec import BLOCK, Outcome
 from jjtool.runs.run import Run
+from jjtool.systems.problem import PassageProbability
 
-WALKERS, STEPS = 64, 2**17
+#: The usual number of pilots, and the steps that each may take if the system has one or two coordinates.
+_COUNT = 64
+_STEPS = 2**17
+#: However large the system is, a pilot may take so many steps.
 _FEWEST_STEPS = 2048
-_GROWTH = 6  # snapshots lie this many times closer than their time: every scale gets some
+#: The time between snapshots is this many times shorter than the time so far, so every time scale gets some.
+_SNAPSHOT_DENSITY = 6
 
 
 @dataclass(frozen=True)
-class Flight:
+class Pilots:
     run: Run
     count: int
-    walkers: np.ndarray  # every snapshot of every trajectory that was still finite and had not ended
+    snapshots: np.ndarray  # the kernel's walkers, for every trajectory that was still finite and had not ended
     passages: np.ndarray  # the steps of those that met a threshold
     finished: bool  # none is still on its way
-    observed: int  # steps, in all
-    haste: float = 1.0  # how many times faster than the run's its ramp was
+    observed_steps: int  # of all together
+    ramp_speedup: float = 1.0  # how many times faster than the run's ramp theirs was
 
     @property
     def positions(self) -> np.ndarray:
-        """Coordinate, snapshot."""
-        return np.asarray(self.walkers["state"][:, : len(self.run.equations.coordinates)].T, float)
-
-    @property
-    def velocities(self) -> np.ndarray:
-        count = len(self.run.equations.coordinates)
-        return np.asarray(self.walkers["state"][:, count : 2 * count].T, float)
+        """A row for each coordinate, or for each site of each coordinate, and a column for each snapshot."""
+        equations = self.run.equations
+        return np.asarray(self.snapshots["state"][:, : len(equations.names) * max(equations.sites, 1)].T, float)
 
     @property
     def times(self) -> np.ndarray:
-        return np.asarray(self.walkers["steps"] * self.run.step)
+        return np.asarray(self.snapshots["steps"] * self.run.step)
 
     @property
     def biases(self) -> np.ndarray:
-        return self.run.tilt + (self.run.ramp or 0) * self.haste * self.times
+        return self.run.problem.tilt + (self.run.ramp or 0) * self.ramp_speedup * self.times
 
     @property
     def shares(self) -> np.ndarray:
-        """Of the observed time, for each snapshot."""
-        spans = np.maximum(self.walkers["steps"] // BLOCK // _GROWTH, 1).astype(float)
+        """The share of the observed time that each snapshot stands for."""
+        spans = np.maximum(self.snapshots["steps"] // BLOCK // _SNAPSHOT_DENSITY, 1).astype(float)
         return np.asarray(spans / spans.sum())
 
     @property
     def mean_time(self) -> float:
-        """Too short if few have ended."""
-        return self.observed * self.run.step * self.haste / (len(self.passages) + 1)
+        """The mean time to a threshold. It is too short if few pilots have ended."""
+        return self.observed_steps * self.run.step * self.ramp_speedup / (len(self.passages) + 1)
 
     @property
-    def decided(self) -> bool:
+    def enough_ended(self) -> bool:
         """Whether enough have ended to show where, and about when."""
         return self.finished or len(self.passages) >= self.count / 8
 
-    def last(self) -> np.ndarray:
-        """The walkers at the last snapshot."""
-        return np.asarray(self.walkers[self.walkers["steps"] == self.walkers["steps"].max(initial=0)])
+    @property
+    def passage_seen(self) -> bool:
+        return self.enough_ended and len(self.passages) > 0
+
+    @property
+    def diverged_at_once(self) -> bool:
+        """Whether they turned infinite or NaN within their first steps, which shows a step that is far too long."""
+        were_censored = (self.run.step_limit or math.inf) <= 2 * BLOCK
+        return not (len(self.passages) or were_censored) and self.observed_steps < 2 * BLOCK * self.count
+
+    def values(self) -> dict[str, Any]:
+        """Return every name's value, with a row for each snapshot and a column for each site."""
+        return self.run.equations.values_of(self.snapshots["state"], self.times, self.biases)
 
 
 def pilot_program(run: Run) -> Program:
-    """Where time matters, splitting's kernel has more state than the run's equations; a direct run's has not."""
-    timed = run.within or run.equations.uses("t")
-    return program_for(replace(run, seed=0, method="direct" if timed else run.method))
+    """Return the run's own program. Where time matters, splitting's has a larger state, so a direct run's is used."""
+    depends_on_time = run.observes(PassageProbability) or run.equations.uses("t")
+    return program_for(run.with_sampling(seed=0, method="direct" if depends_on_time else run.method))
 
 
-def from_start(program: Program, count: int, first: int = 0) -> Task:
-    """A kernel with levels takes a state for each realization."""
-    starts = np.tile(program.start, (count, 1)) if program.spec.levels else None
+def starting_task(run: Run, program: Program, count: int, first: int = 0) -> Task:
+    """Return the task of so many fresh pilots. Splitting's kernel takes a state for each, and forgets drawn starts."""
+    if not program.spec.levels:
+        return Task.fresh(program, count, first=first)
+    starts = np.tile(program.start, (count, 1))
+    if run.equations.drawn:
+        starts[:, :-1] = starts_for(run, run.equations).drawn((0, 0), first, count)
     return Task.fresh(program, count, first=first, starts=starts)
 
 
-def fly(
+def passage_steps(outcomes: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Return the steps of the realizations that met a threshold."""
+    return np.asarray(steps[(outcomes >= Outcome.PASSED) & (outcomes < Outcome.CENSORED)])
+
+
+def usual_steps(run: Run) -> int:
+    """Return the steps that a pilot may take, which are fewer where each costs more."""
+    size = len(run.equations.coordinates) * max(run.equations.sites, 1)
+    return max(_STEPS // max(1, size // 2), _FEWEST_STEPS)
+
+
+def run_pilots(
     worker: Worker,
     run: Run,
     *,
-    count: int = WALKERS,
+    count: int = _COUNT,
     steps: int | None = None,
-    heat: float = 1.0,
-    haste: float = 1.0,
+    heating: float = 1.0,
+    ramp_speedup: float = 1.0,
     starts: np.ndarray | None = None,
-    coarse: bool = False,
-) -> Flight:
-    """`heat` multiplies the temperature, and `haste` a ramp's rate. `starts` are walkers of another flight.
-
-    A `coarse` one takes few snapshots, which is quicker.
-    """
-    program, steps = pilot_program(run), steps or effort(run)
-    program = program.with_values(spread=program.values["spread"] * heat)
-    if haste != 1:
-        limit = max(BLOCK, int(program.values["limit"] / haste))
-        program = program.with_values(ramp_step=program.values["ramp_step"] * haste, limit=limit)
+    few_snapshots: bool = False,
+) -> Pilots:
+    """Run pilots from the run's start, or from the snapshots in `starts`. `heating` multiplies the temperature."""
+    program, steps = pilot_program(run), steps or usual_steps(run)
+    program = program.with_values(spread=program.values["spread"] * heating)
+    if ramp_speedup != 1:
+        limit = max(BLOCK, int(program.values["limit"] / ramp_speedup))
+        program = program.with_values(ramp_step=program.values["ramp_step"] * ramp_speedup, limit=limit)
     if starts is not None:
         starts, count = starts.copy(), len(starts)
         starts["index"], starts["steps"] = np.arange(count), 0
     lanes = worker.prepare(Task.fresh(program, 0))
     snapshots, passages, observed, finished = [np.empty(0, program.spec.walker)], [], 0, True
     for first in range(0, count, lanes):
-        task = from_start(program, min(lanes, count - first), first)
-        if starts is not None:
+        if starts is None:
+            task = starting_task(run, program, min(lanes, count - first), first)
+        else:
             task = Task(program, starts[first : first + lanes])
-        blocks = due = 0
+        blocks = due = 0  # the blocks of steps so far, and at the next snapshot
         while (task.count or len(task.walkers)) and blocks * BLOCK < steps:
             if worker.closing:
                 raise CancelledError
-            due += max(1, 7 * due if coarse else due // _GROWTH) * (blocks == due)
+            if blocks == due:
+                due += max(1, 7 * due if few_snapshots else due // _SNAPSHOT_DENSITY)
             done = worker.advance(replace(task, blocks=due - blocks))
-            passed = (done.outcomes >= Outcome.PASSED) & (done.outcomes < Outcome.CENSORED)
-            passages.append(done.steps[passed])
+            passages.append(passage_steps(done.outcomes, done.steps))
             observed += int(done.steps.sum()) - int(task.walkers["steps"].sum())
             task, blocks = Task(program, done.walkers), int(done.walkers["steps"].max(initial=0)) // BLOCK
-            if blocks == due:  # only here is a lost one dropped, so that slices change nothing
-                task = Task(program, done.walkers[_finite(done.walkers, run)])
+            if blocks == due:  # a pilot that diverged is dropped only here, so the length of a slice changes nothing
+                task = Task(program, done.walkers[_is_finite(done.walkers, run)])
                 snapshots.append(task.walkers)
         finished &= not len(task.walkers)
     walkers = np.concatenate(snapshots, dtype=program.spec.walker)
     walkers = walkers[np.lexsort((walkers["index"], walkers["steps"]))]
-    return Flight(run, count, walkers, np.sort(np.concatenate(passages)), finished, observed, haste)
+    return Pilots(run, count, walkers, np.sort(np.concatenate(passages)), finished, observed, ramp_speedup)
 
 
-def _finite(walkers: np.ndarray, run: Run) -> np.ndarray:
+def _is_finite(walkers: np.ndarray, run: Run) -> np.ndarray:
     columns = len(run.equations.state) * max(run.equations.sites, 1)
     return np.asarray(np.isfinite(walkers["state"][:, :columns]).all(axis=1))
 
 
-def hurried(worker: Worker, flight: Flight, heat: float = 1.0) -> Flight:
-    """Where a flight has not seen the way out: one that does, with a faster ramp or a higher temperature."""
-    run, haste = flight.run, 1.0
+def accelerated(worker: Worker, pilots: Pilots, heating: float = 1.0) -> Pilots:
+    """Return pilots that have seen the way out: these, or others with a faster ramp or a higher temperature."""
+    run, speedup, end = pilots.run, 1.0, pilots.run.problem.end_time
     for _ in range(10 if run.ramp else 6 * run.equations.is_noisy):
-        if flight.decided:
+        if pilots.enough_ended:
             break
         if run.ramp:
-            haste = max(16 * haste, run.end_time / run.step / effort(run) if math.isfinite(run.end_time) else 0)
+            speedup = max(16 * speedup, end / run.step / usual_steps(run) if math.isfinite(end) else 0)
         else:
-            heat *= 2
-        flight = fly(worker, run, heat=heat, haste=haste)
-    return flight
-
-
-def effort(run: Run) -> int:
-    """The steps of a pilot trajectory: fewer where each costs more."""
-    return max(STEPS // max(1, len(run.equations.coordinates) * max(run.equations.sites, 1) // 2), _FEWEST_STEPS)
+            heating *= 2
+        pilots = run_pilots(worker, run, heating=heating, ramp_speedup=speedup)
+    return pilots

@@ -97,7 +97,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _run_files(arguments: argparse.Namespace) -> int:
-    from jjtool.experiment.plan import make_plan
+    from jjtool.session.planning import make_plan
 
     options = Options(**{name: getattr(arguments, name) for name in Options.__dataclass_fields__})
     plans, problems = {}, []

@@ -4,7 +4,6 @@ import importlib.util
 import platform
 import threading
 from contextlib import closing, suppress
-from dataclasses import replace
 
 from jjtool.backends.cpu import CpuWorker
 from jjtool.backends.nvcc import find_nvcc
@@ -14,14 +13,20 @@ from jjtool.errors import JJToolError, Unavailable
 from jjtool.kernels.cache import cache_folder
 from jjtool.kernels.program import program_for
 from jjtool.results.statistics import Statistics
-from jjtool.runs.run import Run
+from jjtool.runs.discretisation import Discretisation
+from jjtool.runs.run import Run, Sampling
 from jjtool.support.console import Console
-from jjtool.systems.junction.paper_equations import Junction
+from jjtool.systems.junction import Junction
+from jjtool.systems.problem import BiasProtocol, Problem
 from jjtool.version import __version__
 
 #: A mean escape time computed with a separate program, and the run that should give it.
 KNOWN_MEAN, KNOWN_ERROR = 1241.9, 1.2
-_CHECK = Run(Junction(1.0, 0.05, 0.15, threshold="barrier"), 0.5, step=0.05, seed=1)
+_CHECK = Run(
+    Problem(Junction(1.0, 0.05, 0.15, threshold="barrier"), BiasProtocol(0.5)),
+    Sampling(seed=1),
+    discretisation=Discretisation("baoab", 0.05, "lean", "float", 64),
+)
 _SECONDS, _MOST = 0.5, 4_000_000
 _EXTRAS = {"cluster": "distributed", "hdf5": "h5py", "xlsx": "openpyxl"}
 
@@ -65,7 +70,7 @@ def _check(pool: Pool) -> bool:
     count = 512
     while True:
         (samples,) = execute(
-            "doctor", [replace(_CHECK, realizations=count)], pool, None, Console(True), threading.Event()
+            "doctor", [_CHECK.with_sampling(realizations=count)], pool, None, Console(True), threading.Event()
         )
         if samples.seconds > _SECONDS / 2 or count >= _MOST:
             break

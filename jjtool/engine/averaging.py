@@ -15,8 +15,8 @@ from jjtool.engine.work import Request
 from jjtool.expressions.tree import evaluate
 from jjtool.kernels.spec import BLOCK, Outcome
 from jjtool.results.samples import Samples
+from jjtool.results.window import BATCHES, window_of
 from jjtool.runs.run import Run
-from jjtool.runs.window import BATCHES, window_of
 from jjtool.systems.equations import Equations
 
 _JOB_SECONDS = 0.03  # a job takes no further slice after this
@@ -55,10 +55,10 @@ def advance_to_marks(
 class AveragingWork(DirectWork):
     def __init__(self, run: Run) -> None:
         super().__init__(run)
-        settle = BLOCK * math.ceil(run.time_to_settle / run.step / BLOCK)
+        settle = BLOCK * math.ceil(run.burn_in / run.step / BLOCK)
         self.batch = window_of(run).batch
         self.marks = [settle + self.batch * number for number in range(BATCHES + 1)]
-        self.phases = np.full((run.realizations, len(self.marks)), np.nan)
+        self.phases = np.full((run.sampling.realizations, len(self.marks)), np.nan)
 
     def _issue(self, slots: int) -> Request | None:
         share = min(self.lanes, math.ceil((len(self.steps) - self.ended) / slots))
@@ -103,5 +103,5 @@ class AveragingWork(DirectWork):
 
     def samples(self, run: Run) -> Samples:
         """One that has not ended has no value."""
-        batches = np.diff(self.phases[: run.realizations]) / (self.batch * run.step)
+        batches = np.diff(self.phases[: run.sampling.realizations]) / (self.batch * run.step)
         return replace(super().samples(run), value=batches.mean(axis=1), batches=batches, condition=None)

@@ -23,13 +23,13 @@ class DirectWork(Work):
     def __init__(self, run: Run) -> None:
         super().__init__(run)
         self.program = program_for(run)
-        self.steps = np.zeros(run.realizations, np.int64)
-        self.outcomes = np.zeros(run.realizations, np.uint8)
+        self.steps = np.zeros(run.sampling.realizations, np.int64)
+        self.outcomes = np.zeros(run.sampling.realizations, np.uint8)
         self.waiting = np.empty(0, self.program.spec.walker)
-        self.fresh = [range(run.realizations)]
+        self.fresh = [range(run.sampling.realizations)]
         self.ended = 0
         self.expected = expected_steps(run)
-        self.threads_per_block = run.threads_per_block
+        self.threads_per_block = run.sampling.threads_per_block
         self.most_jobs: float = math.inf
         self.chunk = 0  # fresh realizations offered to a slice
 
@@ -41,15 +41,15 @@ class DirectWork(Work):
             len(fresh),
             more,
             threads_per_block=self.threads_per_block,
-            timed=self.run.timed,
+            timed=self.run.sampling.timed,
         )
 
     def fit_to(self, lanes: int, backend: str, workers: int) -> None:
         """Learn a worker's lanes. A timed run on a CPU fills one thread's lanes before it takes another."""
-        self.most_jobs = workers if self.run.timed else math.inf
-        if self.run.timed and backend == "cpu" and self.run.threads_per_block:
-            self.most_jobs = min(workers, math.ceil(self.run.threads_per_block / lanes))
-            lanes = self.threads_per_block = min(lanes, self.run.threads_per_block // int(self.most_jobs))
+        self.most_jobs = workers if self.run.sampling.timed else math.inf
+        if self.run.sampling.timed and backend == "cpu" and self.run.sampling.threads_per_block:
+            self.most_jobs = min(workers, math.ceil(self.run.sampling.threads_per_block / lanes))
+            lanes = self.threads_per_block = min(lanes, self.run.sampling.threads_per_block // int(self.most_jobs))
         self.lanes, self.chunk = lanes, 64 * lanes
 
     @property
@@ -105,9 +105,8 @@ class DirectWork(Work):
 
     def _check_counter(self, done: Slice) -> None:
         if (done.outcomes == Outcome.CENSORED).any():
-            raise InputError(
-                f"counter_bits: a realization outran its {self.run.counter_bits}-bit counter; use 64, or set max_time."
-            )
+            bits = self.run.discretisation.counter_bits
+            raise InputError(f"counter_bits: a realization outran its {bits}-bit counter; use 64, or set max_time.")
 
     def _give_back(self, fresh: range) -> None:
         merged: list[range] = []
@@ -150,7 +149,7 @@ class DirectWork(Work):
         self.ended, self.steps_done = int(np.count_nonzero(outcomes)), int(steps.sum())
 
     def samples(self, run: Run) -> Samples:
-        steps, outcomes = self.steps[: run.realizations], self.outcomes[: run.realizations]
+        steps, outcomes = self.steps[: run.sampling.realizations], self.outcomes[: run.sampling.realizations]
         censored = (outcomes == Outcome.UNFINISHED) | (outcomes == Outcome.CENSORED)
         total = int(steps.sum())
         return Samples(
@@ -162,7 +161,7 @@ class DirectWork(Work):
             total_steps=total,
             seconds=self.seconds * total / max(self.steps_done, 1),
             condition=np.where(censored, -1, outcomes.astype(np.int8) - 1).astype(np.int8)
-            if run.known.inequalities
+            if run.description.inequalities
             else None,
-            lanes=int(self.lanes * self.most_jobs) if run.timed else 0,
+            lanes=int(self.lanes * self.most_jobs) if run.sampling.timed else 0,
         )

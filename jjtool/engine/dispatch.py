@@ -6,41 +6,28 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
 
 from jjtool.backends.pool import Pool
 from jjtool.engine.work import Request, Work
 
-_TICK = 0.1
+_TICK = 0.1  # seconds
+#: The jobs that have been issued and not yet answered, with the work and the request behind each.
+Outstanding = dict[Future[Any], tuple[Work, Request]]
 
 
 def dispatch(pool: Pool, works: Sequence[Work], stop: threading.Event, tick: Callable[[], None]) -> None:
-    """`tick` is called about ten times a second, when no work is half updated."""
+    """Run the works to their end. `tick` is called about ten times a second, when no work is half updated."""
     unfinished = [work for work in works if not work.done]
-    out: dict[Future[Any], tuple[Work, Request]] = {}
+    outstanding: Outstanding = {}
     answered: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
     deadline, next_tick = math.inf, time.monotonic()
-
-    def fill() -> None:
-        size, rhythm = pool.size, pool.rhythm
-        while len(out) < size * (1 + rhythm.spare):
-            # Runs spread over the workers; only when they are fewer than the workers do they share.
-            slots = math.ceil(size / len(unfinished))
-            for work in sorted(unfinished[: 2 * size], key=lambda work: len(work.out)):
-                work.job_seconds = rhythm.job_seconds
-                if (len(out) < size or work.has_spare(slots)) and (request := work.issue(slots)):
-                    future = pool.submit(request.job, *request.arguments)
-                    out[future] = work, request
-                    future.add_done_callback(answered.put)
-                    break
-            else:
-                return
-
     try:
         while unfinished:
             if not stop.is_set():
-                fill()
-            elif not out or time.monotonic() > deadline:
+                _issue_jobs(pool, unfinished, outstanding, answered.put)
+            elif not outstanding or time.monotonic() > deadline:
                 return
             elif deadline == math.inf:
                 pool.hurry()
@@ -49,16 +36,36 @@ def dispatch(pool: Pool, works: Sequence[Work], stop: threading.Event, tick: Cal
                 pool.want(sum(work.width() for work in unfinished))
                 tick()
                 next_tick = time.monotonic() + _TICK
-            try:
-                future = answered.get(timeout=_TICK / 2)
-            except queue.Empty:
-                continue
-            work, request = out.pop(future)
-            if not (stop.is_set() and future.exception()):  # Ctrl-C may have reached nvcc too
-                work.absorb(request, future.result())
-            if work.done:
-                unfinished.remove(work)
+            with suppress(queue.Empty):
+                _absorb(answered.get(timeout=_TICK / 2), outstanding, unfinished, stop)
     finally:
         pool.want(0)
-        for future in out:
+        for future in outstanding:
             future.cancel()
+
+
+def _issue_jobs(
+    pool: Pool, unfinished: list[Work], outstanding: Outstanding, on_answer: Callable[[Future[Any]], None]
+) -> None:
+    """Submit jobs until every worker has one, and as many are waiting as the pool likes."""
+    size, rhythm = pool.size, pool.rhythm
+    while len(outstanding) < size * (1 + rhythm.spare):
+        # Runs spread over the workers. They share one run only if the runs are fewer than the workers.
+        slots = math.ceil(size / len(unfinished))
+        for work in sorted(unfinished[: 2 * size], key=lambda work: len(work.out)):
+            work.job_seconds = rhythm.job_seconds
+            if (len(outstanding) < size or work.has_spare(slots)) and (request := work.issue(slots)):
+                future = pool.submit(request.job, *request.arguments)
+                outstanding[future] = work, request
+                future.add_done_callback(on_answer)
+                break
+        else:
+            return
+
+
+def _absorb(future: Future[Any], outstanding: Outstanding, unfinished: list[Work], stop: threading.Event) -> None:
+    work, request = outstanding.pop(future)
+    if not (stop.is_set() and future.exception()):  # Ctrl-C may also have reached the compiler
+        work.absorb(request, future.result())
+    if work.done:
+        unfinished.remove(work)

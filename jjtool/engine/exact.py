@@ -13,9 +13,12 @@ from jjtool.theory.switching import SwitchingDistribution
 
 
 def _solve(worker: Worker, run: Run) -> np.ndarray:
+    """Solve the Kramers equation. The accuracy checks refuse a problem that has no washboard for it."""
+    washboard = run.problem.closed_forms.washboard
+    assert washboard is not None
     if run.ramp is None:
-        return np.array([0, *fokker_planck_rate(run.bias, *run.washboard)])
-    distribution, error = fokker_planck_switching(*run.washboard, run.ramp, run.bias)
+        return np.array([0, *fokker_planck_rate(run.bias, *washboard)])
+    distribution, error = fokker_planck_switching(*washboard, run.ramp, run.bias)
     return np.concatenate([[0, error], distribution.gamma, distribution.hazard])
 
 
@@ -32,7 +35,7 @@ def exact_script(run: Run) -> Script[RateEstimate]:
     if distribution.finer_grid() is not None:  # as release 0.1.0 stored it
         (answer,) = yield [Request(_solve, (run,), "finer solution")]
         error, distribution = _unpacked(answer)
-    if run.max_time is not None:
-        distribution = distribution.up_to(run.bias + run.ramp * run.max_time)
+    if run.problem.max_time is not None:
+        distribution = distribution.up_to(run.bias + run.ramp * run.problem.max_time)
     errors = error * distribution.hazard[None]
     return RateEstimate(distribution=distribution, hazard_errors=errors, details={"relative_error": error})

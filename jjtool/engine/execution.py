@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
@@ -27,8 +27,10 @@ from jjtool.errors import JJToolError
 from jjtool.kernels.program import program_for
 from jjtool.results.samples import Samples
 from jjtool.runs.run import Run
+from jjtool.storage.identity import identity_of
 from jjtool.support.console import Console, ShowProgress
 from jjtool.support.wording import duration
+from jjtool.systems.problem import PassageProbability, TimeAverage
 
 CHECKPOINT_SECONDS = 20.0
 _WORTH_A_FORECAST = 1e10  # steps; a tenth of it with few lanes at work, or the slow generator
@@ -43,10 +45,10 @@ class Store(Protocol):
 
 def new_work(run: Run) -> Work:
     if run.method == "direct":
-        return AveragingWork(run) if run.averaging else DirectWork(run)
+        return AveragingWork(run) if run.observes(TimeAverage) else DirectWork(run)
     if run.method == "fokker_planck":
         return ScriptedWork(run, exact_script)
-    return ScriptedWork(run, within_script if run.within else splitting_script)
+    return ScriptedWork(run, within_script if run.observes(PassageProbability) else splitting_script)
 
 
 def prepare(pool: Pool, works: Sequence[Work]) -> None:
@@ -56,7 +58,9 @@ def prepare(pool: Pool, works: Sequence[Work]) -> None:
     for work in works:
         if work.run.method != "fokker_planck":
             program = work.program if isinstance(work, DirectWork) else program_for(work.run)
-            task = Task.fresh(program, 0, threads_per_block=work.run.threads_per_block, timed=work.run.timed)
+            task = Task.fresh(
+                program, 0, threads_per_block=work.run.sampling.threads_per_block, timed=work.run.sampling.timed
+            )
             if work.run.method == "splitting":  # the pilot's kernel, and the usual one for trees
                 tasks.setdefault((program.spec, task.threads_per_block), task)
                 task = Task.fresh(tree_program(program), 0)
@@ -73,8 +77,9 @@ def prepare(pool: Pool, works: Sequence[Work]) -> None:
 def execute(
     name: str, runs: Sequence[Run], pool: Pool, store: Store | None, console: Console, stop: threading.Event
 ) -> list[Samples]:
-    identities = [run.identity(pool.backend) for run in runs]
-    longest = dict(sorted(zip(identities, runs, strict=True), key=lambda pair: pair[1].realizations))
+    """Return the samples of each run. Runs with one identity share their work, and a stop returns what there is."""
+    identities = [identity_of(run, pool.backend) for run in runs]
+    longest = dict(sorted(zip(identities, runs, strict=True), key=lambda pair: pair[1].sampling.realizations))
     works = {identity: new_work(longest[identity]) for identity in dict.fromkeys(identities)}
     if store:
         for identity, work in works.items():
@@ -84,46 +89,57 @@ def execute(
         console.say(f"{name}: all runs are stored; nothing to simulate.")
     elif any(work.steps_done for work in works.values()):
         console.say(f"{name}: resuming from the stored work.")
-    timed = any(run.timed for run in runs)
+    timed = any(run.sampling.timed for run in runs)
     prepare(pool, list(works.values()) if timed else unfinished)
     _announce(name, pool, unfinished, console)
-    describe = functools.cache(pool.describe)
-    for work in unfinished:
-        machine = {"hardware": processor_name()} if work.run.method == "fokker_planck" else describe()
-        if machine not in work.machines:
-            work.machines.append(machine)
-
-    def save() -> None:
-        for identity, work in works.items():
-            if store and work.unsaved:
-                store.save(identity, work)
-                work.unsaved = False
-
+    _record_machines(pool, unfinished)
     with console.progress(name) as show:
-        monitor = _Monitor(unfinished, show)
-
-        def tick() -> None:
-            if monitor.update():
-                save()
-
-        try:
-            for group in [[work] for work in unfinished] if timed else [unfinished]:
-                dispatch(pool, group, stop, tick)
-        except BaseException:
-            with suppress(JJToolError):
-                save()
-            raise
-        save()
+        groups = [[work] for work in unfinished] if timed else [unfinished]  # timed runs don't share the workers
+        _finish(pool, groups, _Monitor(unfinished, show), functools.partial(_save, store, works), stop)
     return [
         replace(works[identity].samples(run), machines=works[identity].machines)
         for identity, run in zip(identities, runs, strict=True)
     ]
 
 
+def _record_machines(pool: Pool, works: list[Work]) -> None:
+    describe = functools.cache(pool.describe)
+    for work in works:
+        machine = {"hardware": processor_name()} if work.run.method == "fokker_planck" else describe()
+        if machine not in work.machines:
+            work.machines.append(machine)
+
+
+def _save(store: Store | None, works: dict[str, Work]) -> None:
+    for identity, work in works.items():
+        if store and work.unsaved:
+            store.save(identity, work)
+            work.unsaved = False
+
+
+def _finish(
+    pool: Pool, groups: list[list[Work]], monitor: "_Monitor", save: Callable[[], None], stop: threading.Event
+) -> None:
+    """Dispatch one group of works after another. Their state is saved from time to time, and whatever ends them."""
+
+    def tick() -> None:
+        if monitor.update():
+            save()
+
+    try:
+        for group in groups:
+            dispatch(pool, group, stop, tick)
+    except BaseException:
+        with suppress(JJToolError):
+            save()
+        raise
+    save()
+
+
 def _announce(name: str, pool: Pool, works: list[Work], console: Console) -> None:
     direct = [work for work in works if isinstance(work, DirectWork)]
     steps = sum(work.steps_left() or 0 for work in direct)
-    slow = any(work.run.timed or work.run.rng == "mt19937" for work in direct)
+    slow = any(work.run.sampling.timed or work.run.discretisation.rng == "mt19937" for work in direct)
     if steps < _WORTH_A_FORECAST / (10 if slow else 1):
         return
     seconds = sum(part or 0 for part in forecast_seconds(pool, direct))

@@ -57,7 +57,7 @@ def forecast_seconds(pool: Pool, works: list[DirectWork]) -> list[float | None]:
             continue
         kind = work.program.spec, work.lanes, work.most_jobs
         workers = int(min(pool.size, work.most_jobs))
-        sharing = workers if work.run.timed else math.ceil(workers / len(works))
+        sharing = workers if work.run.sampling.timed else math.ceil(workers / len(works))
         seconds.append(modelled_seconds(work, steps, sharing, partial(step_seconds, kind)) * sharing / workers)
     return seconds
 
@@ -69,7 +69,7 @@ def modelled_seconds(work: DirectWork, steps: float, workers: int, step_seconds:
     modelled = min(lanes, _MODELLED_LANES)
     drawn = min(round(count * modelled / lanes), _MODELLED_TURNS * modelled)
     lengths = relative_lengths(work.run, drawn) * steps / count
-    if work.run.scheduler == "static":  # each batch waits for its slowest
+    if work.run.sampling.scheduler == "static":  # each batch waits for its slowest
         batches = np.array_split(lengths, math.ceil(drawn / min(work.lanes, modelled)))
         slowest = float(np.mean([batch.max() for batch in batches]))
         return math.ceil(count / lanes) * slowest * step_seconds(math.ceil(lanes / workers))

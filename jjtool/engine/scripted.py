@@ -13,6 +13,7 @@ import numpy as np
 from jjtool.engine.work import Part, Request, Work
 from jjtool.results.samples import RateEstimate, Samples
 from jjtool.runs.run import Run
+from jjtool.storage.identity import stream_key
 
 T = TypeVar("T")
 #: Each answer is an array of floats, of which the first counts the steps that it took.
@@ -123,15 +124,18 @@ class ScriptedWork(Work):
 
     def samples(self, run: Run) -> Samples:
         """Draws from the distribution that the rates imply. No steps belong to a single one."""
-        steps = np.zeros(run.realizations, np.int64)
-        value, censored = run.value_at(steps), np.ones(run.realizations, bool)
+        steps = np.zeros(run.sampling.realizations, np.int64)
+        value, censored = run.value_at(steps), np.ones(run.sampling.realizations, bool)
         if self.estimate is not None:
-            uniform = np.random.default_rng(run.stream_key("samples")).random(run.realizations)
+            uniform = np.random.default_rng(stream_key(run, "samples")).random(run.sampling.realizations)
             if self.estimate.chance:  # it tells whether one passes, but not when
                 censored = uniform > self.estimate.chance.value
                 value = np.where(censored, run.value_at(run.step_limit), np.nan)
             elif (distribution := self.estimate.distribution) is None:
                 value, censored = -np.log1p(-uniform) / self.estimate.rate, ~censored
             else:
-                value, censored = run.sign * distribution.quantile(uniform), uniform > 1 - distribution.unswitched
+                value, censored = (
+                    run.problem.sign * distribution.quantile(uniform),
+                    uniform > 1 - distribution.unswitched,
+                )
         return Samples(run, value, censored, steps, self.done, self.steps_done, self.seconds, estimate=self.estimate)

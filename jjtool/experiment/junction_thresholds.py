@@ -6,16 +6,16 @@ from jjtool.errors import SettingError
 from jjtool.experiment.scaling import Schedule
 from jjtool.support import units
 from jjtool.support.wording import quoted, suggestion
-from jjtool.systems.junction.device import Circuit
+from jjtool.systems.junction import Junction
 
 NAMED_THRESHOLDS = ("barrier", "pi", "running", "voltage")
 _FARTHEST_PHASE = 1000.0
 
 
-def threshold_of(text: str | None, circuit: Circuit, plan: Schedule) -> str | float:
-    """The file's, or the default."""
+def threshold_of(text: str | None, junction: Junction, plan: Schedule) -> str | float:
+    """Return the threshold that the file names, or the default one."""
     if text is None:
-        return _default(circuit, plan)
+        return _default(junction, plan)
     word = text.strip().casefold().replace("π", "pi")
     if word in NAMED_THRESHOLDS:
         return word
@@ -35,32 +35,32 @@ def _direction(plan: Schedule) -> int:
     return -1 if plan.falling or (plan.ramp is None and plan.bias < 0) else 1
 
 
-def _default(circuit: Circuit, plan: Schedule) -> str | float:
-    if circuit.readout or circuit.start == "running":
+def _default(junction: Junction, plan: Schedule) -> str | float:
+    if junction.readout or junction.start == "running":
         return "voltage"
     direction = _direction(plan)
-    relation = circuit.relation.mirrored if direction < 0 else circuit.relation
+    relation = junction.relation.mirrored if direction < 0 else junction.relation
     if plan.ramp is None and relation.well(direction * plan.bias):
         return "barrier"
-    level = relation.well(0.0)  # what π is to a sine
+    level = relation.well(0.0)  # its top is to this relation what π is to the sine
     return "pi" if level is None or abs(level.top - math.pi) < 1e-6 else direction * round(level.top, 9)
 
 
-def check_start_and_threshold(circuit: Circuit, plan: Schedule) -> None:
-    direction, ramped, threshold = _direction(plan), plan.ramp is not None, circuit.threshold
-    upright, gamma = circuit.mirrored() if direction < 0 else circuit, direction * plan.bias
+def check_start_and_threshold(junction: Junction, plan: Schedule) -> None:
+    direction, ramped, threshold = _direction(plan), plan.ramp is not None, junction.threshold
+    upright, gamma = junction.mirrored() if direction < 0 else junction, direction * plan.bias
     if upright.relation.well(gamma) is None:
         for key, word, cure in (("start", "thermal", "start: rest"), ("threshold", "barrier", "pi or voltage")):
-            if getattr(circuit, key) == word:
+            if getattr(junction, key) == word:
                 raise SettingError(key, f"γ = {plan.bias:.4g} leaves no well; give a smaller bias, or use {cure}.")
-    if threshold == "running" and not circuit.inertia:
+    if threshold == "running" and not junction.inertia:
         raise SettingError("threshold", "with no capacitance nothing keeps running; use threshold: voltage.")
-    if (threshold == "voltage") != (circuit.readout is not None):
-        if circuit.readout:
+    if (threshold == "voltage") != (junction.readout is not None):
+        if junction.readout:
             raise SettingError("readout", "only threshold: voltage uses it; remove it, or the threshold.")
         raise SettingError("readout", "threshold: voltage needs this key; add, say, {voltage: 50 uV, time: 1 ns}.")
-    if circuit.readout and circuit.start == "running":
-        _check_retrapping(circuit, plan)
+    if junction.readout and junction.start == "running":
+        _check_retrapping(junction, plan)
     start, level = upright.first_phase(gamma), upright.level(gamma, ramped)
     if threshold == "barrier" and level is None and (well := upright.relation.well(gamma)):
         level = well.top
@@ -70,9 +70,9 @@ def check_start_and_threshold(circuit: Circuit, plan: Schedule) -> None:
         raise SettingError("threshold", problem)
 
 
-def _check_retrapping(circuit: Circuit, plan: Schedule) -> None:
-    assert circuit.readout is not None
-    share = abs(circuit.ohmic(plan.bias)) / circuit.readout.voltage
+def _check_retrapping(junction: Junction, plan: Schedule) -> None:
+    assert junction.readout is not None
+    share = abs(junction.ohmic(plan.bias)) / junction.readout.voltage
     if share <= 1:
         problem = f"the ohmic voltage at the start is only {share:.0%} of it; lower it, or begin at a larger bias."
         raise SettingError("readout.voltage", problem)

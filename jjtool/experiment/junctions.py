@@ -1,4 +1,4 @@
-"""The run of a file's junction. One with nothing added is the paper's, for which formulas hold."""
+"""Building the junction that an experiment file describes."""
 
 import math
 from dataclasses import replace
@@ -7,23 +7,21 @@ from jjtool.errors import SettingError
 from jjtool.experiment.drives import noises_of, signals_of
 from jjtool.experiment.junction_thresholds import check_start_and_threshold, threshold_of
 from jjtool.experiment.names import check_names, parsed
-from jjtool.experiment.scaling import in_own_units, rounded, schedule, theta_of
+from jjtool.experiment.scaling import Schedule, in_own_units, rounded, schedule, theta_of
 from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, ReadoutSettings, Settings, ShuntSettings
 from jjtool.expressions.tree import substituted
-from jjtool.runs.run import Run
 from jjtool.support.wording import listed
-from jjtool.systems.description import LabUnits
+from jjtool.systems.junction import Junction, Readout, Shunt
 from jjtool.systems.junction.current_phase import SINE, Relation, relation_of
-from jjtool.systems.junction.device import Circuit, Readout, Shunt
-from jjtool.systems.junction.paper_equations import Junction
+from jjtool.systems.lab_units import LabUnits
 from jjtool.theory import lab
 
 _LARGEST_BIAS = 1e6
 _EXTREME = 1e20
 
 
-def junction_run(settings: Settings, averaging: bool, as_circuit: bool) -> Run:
-    """`as_circuit` is for studies that the plain junction's formulas don't cover."""
+def junction_of(settings: Settings, averaging: bool, as_in_paper: bool) -> tuple[Junction, Schedule]:
+    """Return the junction and its bias. `as_in_paper` says that the study asks for the time or bias of an escape."""
     if settings.junction is None:
         raise SettingError("junction", "this key is missing; add, say, junction: {V0: 1, beta: 0.05, theta: 0.15}.")
     bare = _bare(settings.junction)
@@ -35,7 +33,7 @@ def junction_run(settings: Settings, averaging: bool, as_circuit: bool) -> Run:
     for number, noise in enumerate(settings.noise):
         if noise.acts_on:
             raise SettingError(f"noise.{number}.acts_on", "a junction's noise is a current; remove this key.")
-    circuit = replace(
+    junction = replace(
         bare,
         relation=_relation(settings.junction),
         shunt=_shunt(settings.junction.shunt, bare) if settings.junction.shunt else None,
@@ -44,23 +42,16 @@ def junction_run(settings: Settings, averaging: bool, as_circuit: bool) -> Run:
         start=settings.start,
         readout=_readout(settings.readout, scale) if settings.readout else None,
     )
-    circuit = replace(circuit, threshold="none" if averaging else threshold_of(settings.threshold, circuit, plan))
-    check_start_and_threshold(circuit, plan)
-    if (
-        circuit != replace(bare, threshold=circuit.threshold, inertia=True)
-        or averaging
-        or as_circuit
-        or abs(plan.bias) >= 1
-    ):
-        return plan.run(circuit)
+    junction = replace(junction, threshold="none" if averaging else threshold_of(settings.threshold, junction, plan))
+    check_start_and_threshold(junction, plan)
     stop = settings.ramp and settings.ramp.stop
     end = abs(plan.bias + (-1 if plan.falling else 1) * (plan.ramp or 0) * (plan.max_time or 0)) if stop else 0.0
-    highest = math.inf if end > 1 + 1e-9 else 1.0
-    return plan.run(Junction(bare.V0, bare.beta, bare.theta, scale, circuit.threshold, highest))
+    highest_bias = math.inf if end > 1 + 1e-9 else 1.0
+    return replace(junction, as_in_paper=as_in_paper and abs(plan.bias) < 1, highest_bias=highest_bias), plan
 
 
-def _bare(settings: JunctionSettings) -> Circuit:
-    """Zero capacitance goes with either kind of unit."""
+def _bare(settings: JunctionSettings) -> Junction:
+    """Return the junction without its optional parts. A capacitance of zero goes with either kind of unit."""
     inertia = settings.capacitance != 0
     in_lab = [key for key in LAB_KEYS if getattr(settings, key) is not None and (inertia or key != "capacitance")]
     plain = [key for key in ("V0", "beta", "theta", "D") if getattr(settings, key) is not None]
@@ -78,21 +69,21 @@ def _bare(settings: JunctionSettings) -> Circuit:
         junction = _from_lab(*(getattr(settings, key) for key in LAB_KEYS))
     else:
         assert settings.V0 is not None and settings.beta is not None
-        junction = Circuit(
+        junction = Junction(
             settings.V0, settings.beta, theta_of(settings.beta, settings.theta, settings.D, "junction"), inertia=inertia
         )
     _check_sizes("junction", V0=junction.V0, beta=junction.beta, theta=junction.theta)
     return junction
 
 
-def _from_lab(current: float, capacitance: float, resistance: float, temperature: float) -> Circuit:
+def _from_lab(current: float, capacitance: float, resistance: float, temperature: float) -> Junction:
     if capacitance:
         V0, beta, theta = map(rounded, lab.to_normalized(current, capacitance, resistance, temperature))
         scale = LabUnits(current, float(lab.time_unit(capacitance)), float(lab.temperature_unit(capacitance)))
-        return Circuit(V0, beta, theta, scale)
+        return Junction(V0, beta, theta, scale)
     flux = lab.HBAR / lab.PAIR_CHARGE  # energy is in E_J, and voltage in Ic R
     scale = LabUnits(current, flux / current / resistance, flux * current / lab.BOLTZMANN, resistance)
-    return Circuit(1.0, 1.0, rounded(temperature / scale.temperature), scale, inertia=False)
+    return Junction(1.0, 1.0, rounded(temperature / scale.temperature), scale, inertia=False)
 
 
 def _check_sizes(key: str, **numbers: float) -> None:
@@ -112,7 +103,7 @@ def _relation(settings: JunctionSettings) -> Relation:
         raise SettingError("junction.current_phase", str(error)) from None
 
 
-def _shunt(settings: ShuntSettings, junction: Circuit) -> Shunt:
+def _shunt(settings: ShuntSettings, junction: Junction) -> Shunt:
     def number(name: str) -> float:
         return in_own_units(getattr(settings, name), junction.lab, f"junction.shunt.{name}")
 
@@ -123,7 +114,7 @@ def _shunt(settings: ShuntSettings, junction: Circuit) -> Shunt:
 
 
 def _readout(settings: ReadoutSettings, scale: LabUnits | None) -> Readout:
-    """Its level counts in the direction of the bias, whatever its sign."""
+    """Return the readout. Its level counts in the direction of the bias, whatever sign it is given."""
     if not settings.voltage.value:
         raise SettingError("readout.voltage", "it is zero; give the level that the voltage has to cross.")
     level = abs(in_own_units(settings.voltage, scale, "readout.voltage"))

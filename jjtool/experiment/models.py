@@ -1,4 +1,4 @@
-"""The run of a file's model."""
+"""Building the model that an experiment file describes."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
@@ -9,14 +9,13 @@ import numpy as np
 from jjtool.errors import SettingError
 from jjtool.experiment.drives import noises_of, signals_of
 from jjtool.experiment.junction_thresholds import NAMED_THRESHOLDS
-from jjtool.experiment.scaling import schedule, theta_of
+from jjtool.experiment.scaling import Schedule, schedule, theta_of
 from jjtool.experiment.schema import ModelSettings, Settings
 from jjtool.experiment.vocabulary import Vocabulary
 from jjtool.expressions.parser import Condition
 from jjtool.expressions.sites import OF_SITES
 from jjtool.expressions.tree import Call, Node, evaluate, names, walk
 from jjtool.kernels.starts import Starts
-from jjtool.runs.run import Run
 from jjtool.support.wording import quoted, suggestion
 from jjtool.systems.equations import Bath, Coordinate, Equations, Source, velocity_name
 from jjtool.systems.model import Model
@@ -28,7 +27,8 @@ _NOT_FOR_MODELS = {"start": "use model.start", "readout": "use an inequality as 
 _TRIED_STARTS = 256
 
 
-def model_run(settings: Settings) -> Run:
+def model_of(settings: Settings) -> tuple[Model, Schedule]:
+    """Return the model and its bias."""
     assert settings.model is not None
     if settings.junction is not None:
         raise SettingError("model", "a model takes the place of junction; keep one of the two.")
@@ -51,7 +51,7 @@ def model_run(settings: Settings) -> Run:
         )
     _check_calculus(model, equations)
     _check_start(model, equations, plan.bias)
-    return plan.run(model)
+    return model, plan
 
 
 def _check_keys(key: str, given: Iterable[str], known: Collection[str]) -> None:
@@ -134,7 +134,7 @@ def _check_calculus(model: Model, equations: Equations) -> None:
 
 
 def _check_start(model: Model, equations: Equations, gamma: float) -> None:
-    """Where it is drawn, some draws are tried too."""
+    """Refuse a start at which a force is undefined or a threshold is met. Some draws of a random start are tried."""
     starts = Starts(equations, gamma, 1e-100, 0.0)
     states = [starts.typical(), *starts.drawn((0, 0), 0, _TRIED_STARTS)] if model.drawn else [starts.typical()]
     values = equations.values_of(np.array(states), 0.0, gamma)

@@ -6,7 +6,7 @@ from typing import Literal
 
 from jjtool.errors import SettingError
 from jjtool.experiment.schema import MAX_REALIZATIONS, MAX_RUNS, Settings
-from jjtool.runs.run import Run
+from jjtool.runs.run import RunRequest
 
 _ONLY_FOR_FITS = ("fit", "shared", "rate_formula")
 
@@ -18,17 +18,17 @@ class Needs:
     ramp: Literal["required", "allowed", "refused"] = "refused"
     rates: bool = False  # it takes `compare`, and the methods that find rates
     data: bool = False  # it draws a measurement over runs in lab units
-    timed: bool = False  # see Run.timed
-    averages: bool = False  # see Run.averaging
-    chances: bool = False  # with `max_time`, its runs give the chance of passing within it
-    darks: bool = False  # each case also runs without its signal
+    timed: bool = False  # see Sampling.timed
+    averages: bool = False  # its runs give a time average
+    probabilities: bool = False  # with `max_time`, its runs give the probability of passing within it
+    backgrounds: bool = False  # each case also runs without its signal
     shows: bool = False  # it takes `show`
     most_realizations: int = MAX_REALIZATIONS
     most_runs: int = MAX_RUNS
-    #: The study's own rules, which raise SettingError: for each case, with the keys that shape the set of runs;
+    #: The study's own check of each case. It also gets the keys that shape the set of runs, and raises SettingError.
     check_settings: Callable[[Settings, Sequence[str]], None] = lambda settings, structure: None
-    #: and for all runs together.
-    check_runs: Callable[[Sequence[Run]], None] = lambda runs: None
+    #: The study's own check of all runs together.
+    check_runs: Callable[[Sequence[RunRequest]], None] = lambda runs: None
 
 
 def check_case(needs: Needs, settings: Settings, structure: Sequence[str]) -> None:
@@ -51,23 +51,23 @@ def _check_simulation(needs: Needs, settings: Settings) -> None:
         raise SettingError("ramp", f"study: {study} keeps the bias fixed; remove the ramp, or use study: switching.")
     if settings.data and not (needs.data and settings.junction and settings.junction.critical_current):
         raise SettingError("data", "only a fit, or a switching study in lab units, uses data; remove it.")
-    if "observations" in settings.model_fields_set and not needs.darks:
+    if "observations" in settings.model_fields_set and not needs.backgrounds:
         raise SettingError("observations", "only study: detection uses this key; remove it.")
-    if settings.method != "direct" and not (needs.rates or (needs.chances and settings.max_time)):
-        raise SettingError("method", f"study: {study} needs {'max_time, or ' * needs.chances}method: direct.")
+    if settings.method != "direct" and not (needs.rates or (needs.probabilities and settings.max_time)):
+        raise SettingError("method", f"study: {study} needs {'max_time, or ' * needs.probabilities}method: direct.")
     if settings.realizations > needs.most_realizations:
         raise SettingError("realizations", f"study: {study} draws each one; give at most {needs.most_realizations}.")
 
 
-def check_comparison(needs: Needs, theories: Sequence[str], run: Run) -> None:
-    if not needs.rates or run.known.baseline is None:
+def check_comparison(needs: Needs, theories: Sequence[str], run: RunRequest) -> None:
+    if not needs.rates or run.description.baseline is None:
         problem = "theory is drawn only for a junction's escape, switching or Arrhenius study; remove it."
         raise SettingError("compare", problem)
     if not run.bath.temperature and not set(theories) <= {"quantum", "crossover"}:
         raise SettingError("compare", "the rate formulas need a temperature above zero; remove it.")
 
 
-def check_runs(needs: Needs, settings: Settings, runs: Sequence[Run]) -> None:
+def check_runs(needs: Needs, settings: Settings, runs: Sequence[RunRequest]) -> None:
     needs.check_runs(runs)
     if len(runs) > needs.most_runs:
         raise SettingError("sweep", f"study: {settings.study} draws at most {needs.most_runs} runs; use fewer.")

@@ -3,25 +3,21 @@
 import glob
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from jjtool.errors import SettingError
-from jjtool.experiment.expansion import Case, cases, paths_in, with_profile
-from jjtool.experiment.junctions import junction_run
-from jjtool.experiment.models import model_run
-from jjtool.experiment.needs import Needs, check_case, check_comparison, check_runs
+from jjtool.experiment.expansion import cases, paths_in, with_profile
+from jjtool.experiment.needs import Needs, check_case, check_runs
 from jjtool.experiment.reading import read_file, read_override
-from jjtool.experiment.scaling import normalized
+from jjtool.experiment.requests import request_for
 from jjtool.experiment.schema import STRUCTURE_KEYS, DataSettings, Settings, validated
-from jjtool.experiment.settling import settle
 from jjtool.experiment.tree import Text, Tree, from_python, locate, nested, refusal
 from jjtool.experiment.unused import unused
-from jjtool.runs.run import Run
-from jjtool.studies import study_named
+from jjtool.runs.run import Run, RunRequest
 from jjtool.support.resources import bundled_experiments
 
 MAX_TOTAL_REALIZATIONS = 5 * 10**8
@@ -37,24 +33,25 @@ class Plan:
     home: Path  # data files are found from here
     tree: Tree  # after the profile and --set
     settings: Settings  # of its first run; the keys that serve the whole file are read here
-    runs: tuple[Run, ...]
+    needs: Needs
+    runs: tuple[RunRequest, ...]
     unseeded: tuple[int, ...]  # the runs that wait for a drawn seed
     warnings: tuple[str, ...]
     seed: int | None = None
 
     @property
-    def simulated_runs(self) -> tuple[Run, ...]:
-        return self.runs if study_named(self.settings.study).needs.runs == "simulated" else ()
+    def simulated_runs(self) -> tuple[RunRequest, ...]:
+        return self.runs if self.needs.runs == "simulated" else ()
 
     @property
-    def kernel_runs(self) -> list[Run]:
+    def kernel_runs(self) -> list[RunRequest]:
         return [run for run in self.simulated_runs if run.method != "fokker_planck"]
 
     def data_path(self, data: DataSettings) -> Path:
         return self.home / os.path.expanduser(data.file)
 
     def is_pattern(self, data: DataSettings) -> bool:
-        """A file of that very name comes first."""
+        """Return whether a data file's name is a glob pattern. A file of that very name comes first."""
         return any(mark in data.file for mark in "*?[") and not os.path.exists(self.data_path(data))
 
     def data_pattern(self, data: DataSettings) -> str:
@@ -62,7 +59,10 @@ class Plan:
 
     def with_seed(self, seed: int) -> "Plan":
         unseeded = set(self.unseeded)
-        runs = tuple(replace(run, seed=seed) if i in unseeded else run for i, run in enumerate(self.runs))
+        runs = tuple(
+            replace(run, sampling=replace(run.sampling, seed=seed)) if i in unseeded else run
+            for i, run in enumerate(self.runs)
+        )
         return replace(self, runs=runs, seed=seed)
 
 
@@ -76,27 +76,16 @@ def located(tree: Tree, place: str) -> Iterator[None]:
         raise refusal(locate(tree, path, place), path, error.problem) from None
 
 
-def make_plan(source: Source, profile: str | None = None, overrides: Overrides = ()) -> Plan:
+def read_plan(source: Source, profile: str | None, overrides: Overrides, needs_of: Callable[[str], Needs]) -> Plan:
+    """Read an experiment, and refuse whatever can be refused without simulating. `needs_of` knows each study."""
     warnings: list[str] = []
-    if isinstance(source, Mapping):
-        name = place = "experiment"
-        home, tree = Path.cwd(), from_python(source, place)
-    else:
-        path = Path(source)
-        if not os.path.isfile(path):
-            path = bundled_experiments().get(str(source).removesuffix(".yaml"), path)
-        name, place, home, tree = path.stem, f"{path}:1", path.absolute().parent, read_file(path, warnings)
-    if isinstance(overrides, Mapping):
-        changes = [nested(Text(key, "set"), from_python(value, "set")) for key, value in overrides.items()]
-    else:
-        changes = [read_override(text) for text in ([overrides] if isinstance(overrides, str) else overrides)]
+    name, place, home, tree = _read_source(source, warnings)
+    changes = _read_overrides(overrides)
     tree = with_profile(tree, profile, changes, place)
-    name = _folder_name(name if profile is None else f"{name}-{profile}")
-
     expanded = cases(tree, place)
     every = [validated(Settings, case.tree, place) for case in expanded]
-    needs = study_named(every[0].study).needs
-    if needs.darks:
+    needs = needs_of(every[0].study)
+    if needs.backgrounds:
         expanded = [replace(case, swept={"signal": state} | case.swept) for case in expanded for state in ("on", "off")]
         every = [settings for settings in every for _ in range(2)]
     runs = []
@@ -107,43 +96,34 @@ def make_plan(source: Source, profile: str | None = None, overrides: Overrides =
         with located(case.tree, place):
             check_case(needs, settings, [key for key in STRUCTURE_KEYS if tree.get(key)])
             if needs.runs != "none":
-                runs.append(_run(case, needs, settings, warnings))
+                runs.append(request_for(case, needs, settings))
     with located(tree, place):
         check_runs(needs, every[0], runs)
     if needs.runs == "simulated":
         overridden = [".".join(path) for change in changes for path in paths_in(change)]
         warnings[:0] = unused(list(zip(every, runs, strict=True)), overridden)
+    warnings += [run.labelled(text) for run in runs if isinstance(run, Run) for text in run.report.warnings]
     unseeded = tuple(i for i in range(len(runs)) if every[i].seed is None)
-    return Plan(name, place, home, tree, every[0], tuple(runs), unseeded, tuple(dict.fromkeys(warnings)))
+    name = _folder_name(name if profile is None else f"{name}-{profile}")
+    return Plan(name, place, home, tree, every[0], needs, tuple(runs), unseeded, tuple(dict.fromkeys(warnings)))
 
 
-def _run(case: Case, needs: Needs, settings: Settings, warnings: list[str]) -> Run:
-    within, dark = needs.chances and settings.max_time is not None, needs.darks and case.swept["signal"] == "off"
-    if dark:
-        settings = settings.model_copy(update={"signal": []})
-    run = replace(
-        junction_run(settings, needs.averages, needs.darks or within)
-        if settings.model is None
-        else model_run(settings),
-        seed=settings.seed or 0,
-        timed=needs.timed,
-        averaging=needs.averages,
-        within=within,
-        dark=dark,
-        series=case.series,
-        swept=case.swept,
-    )
-    if settings.settle:
-        run = replace(run, settle=normalized(settings.settle, run.lab, "settle"))
-    if settings.compare:
-        check_comparison(needs, settings.compare, run)
-    if needs.runs == "simulated":
-        own: list[str] = []
-        run = settle(run, settings, own)
-        warnings += map(run.labelled, own)
-    return run
+def _read_source(source: Source, warnings: list[str]) -> tuple[str, str, Path, Tree]:
+    """Return an experiment's name, its place for messages, the folder of its data files, and its content."""
+    if isinstance(source, Mapping):
+        return "experiment", "experiment", Path.cwd(), from_python(source, "experiment")
+    path = Path(source)
+    if not os.path.isfile(path):
+        path = bundled_experiments().get(str(source).removesuffix(".yaml"), path)
+    return path.stem, f"{path}:1", path.absolute().parent, read_file(path, warnings)
+
+
+def _read_overrides(overrides: Overrides) -> list[Tree]:
+    if isinstance(overrides, Mapping):
+        return [nested(Text(key, "set"), from_python(value, "set")) for key, value in overrides.items()]
+    return [read_override(text) for text in ([overrides] if isinstance(overrides, str) else overrides)]
 
 
 def _folder_name(text: str) -> str:
-    """One harmless component of a path, whatever a profile is called."""
+    """Return one harmless component of a path, whatever a profile is called."""
     return re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", text).strip(". ")[:100] or "experiment"

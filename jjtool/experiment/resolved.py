@@ -1,38 +1,25 @@
 """A plan written out as an experiment file that repeats it."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import yaml
 
 from jjtool.experiment.plan import Plan
 from jjtool.runs.run import Run
+from jjtool.systems.problem import TimeAverage
 
 _DEFAULTS = ("study", "realizations", "method", "scheme", "precision", "rng", "scheduler")
 _TEXT_KEYS = ("title", "label", "file", "column", "counts", "sheet", "group_by", "voltage")
 
 
-def resolved_yaml(plan: Plan) -> str:
-    """Defaults are spelled out. What `auto` chose is too, where it chose the same for all runs."""
+def resolved_yaml(plan: Plan, runs: Sequence[Run]) -> str:
+    """Return the file with its defaults spelled out, and with what `auto` chose if it chose the same for all runs."""
     tree = dict(plan.tree)
-    varied = {key for run in plan.runs for key in run.swept} | {key for item in tree.get("series", []) for key in item}
-    if plan.runs:
-        for key in [key for key in _DEFAULTS if key != "method" or not any(run.dark for run in plan.runs)]:
-            used = {getattr(run, key) for run in plan.runs if key in run.open}  # a stored run may keep an old default
-            tree.setdefault(key, used.pop() if len(used) == 1 else type(plan.settings).model_fields[key].default)
-        schemes = {run.scheme for run in plan.runs}
-        if tree["scheme"] == "auto" and len(schemes) == 1 and "scheme" not in varied:
-            tree["scheme"] = schemes.pop()
-        elif any("scheme" in run.open for run in plan.runs) and (tree["scheme"] == "auto" or "scheme" in varied):
-            varied.add("step")  # with the step given, auto might choose another scheme
-        tree.setdefault("threads_per_block", "auto")
-        for key in ("step", "counter_bits", "threshold", "target_error"):
-            values = {getattr(run.known if key == "threshold" else run, key) for run in plan.runs}
-            unused = key == "threshold" and key not in tree and any(map(_names_no_threshold, plan.runs))
-            if len(values) == 1 and key not in varied and plan.simulated_runs and not unused:
-                tree[key] = tree[key] if key == "threshold" and key in tree else values.pop()
-            elif key in ("step", "counter_bits"):
-                tree.setdefault(key, "auto")
+    if runs:
+        _spell_out_defaults(tree, plan, runs)
+        _spell_out_choices(tree, plan, runs)
     else:
         tree |= {"fit": list(plan.settings.estimated), "rate_formula": plan.settings.rate_formula}
     if plan.unseeded:
@@ -42,13 +29,45 @@ def resolved_yaml(plan: Plan) -> str:
     return dump(tree)
 
 
+def _spell_out_defaults(tree: dict[str, Any], plan: Plan, runs: Sequence[Run]) -> None:
+    for key in _DEFAULTS:
+        if key == "method" and plan.needs.backgrounds:  # the runs without a signal have a default of their own
+            continue
+        # A stored run may have kept the default of an earlier release.
+        used = {getattr(run.discretisation, key) for run in runs if key in run.numerics.open_keys}
+        tree.setdefault(key, used.pop() if len(used) == 1 else type(plan.settings).model_fields[key].default)
+
+
+def _spell_out_choices(tree: dict[str, Any], plan: Plan, runs: Sequence[Run]) -> None:
+    varied = {key for run in runs for key in run.swept} | {key for item in tree.get("series", []) for key in item}
+    schemes = {run.discretisation.scheme for run in runs}
+    if tree["scheme"] == "auto" and len(schemes) == 1 and "scheme" not in varied:
+        tree["scheme"] = schemes.pop()
+    elif any(run.numerics.scheme is None for run in runs) and (tree["scheme"] == "auto" or "scheme" in varied):
+        varied.add("step")  # with the step given, auto might choose another scheme
+    tree.setdefault("threads_per_block", "auto")
+    chosen: dict[str, set[Any]] = {
+        "step": {run.step for run in runs},
+        "counter_bits": {run.discretisation.counter_bits for run in runs},
+        "threshold": {run.description.threshold for run in runs},
+        "target_error": {run.sampling.target_error for run in runs},
+    }
+    if "threshold" in tree or any(map(_names_no_threshold, runs)):
+        del chosen["threshold"]
+    for key, values in chosen.items():
+        if len(values) == 1 and key not in varied and plan.simulated_runs:
+            tree[key] = values.pop()
+        elif key in ("step", "counter_bits"):
+            tree.setdefault(key, "auto")
+
+
 def _names_no_threshold(run: Run) -> bool:
-    """It takes none, or its default is a phase, which goes with the bias's direction."""
-    return run.method == "fokker_planck" or run.averaging or isinstance(run.known.threshold, float)
+    """Return whether the run takes no threshold, or has a default that depends on the direction of its bias."""
+    return run.method == "fokker_planck" or run.observes(TimeAverage) or isinstance(run.description.threshold, float)
 
 
 def data_with_paths(plan: Plan) -> list[dict[str, Any]]:
-    """The `data` settings, for a file in another folder."""
+    """Return the `data` settings with absolute paths, for a file in another folder."""
     typed = plan.tree["data"] if isinstance(plan.tree["data"], list) else [plan.tree["data"]]
     return [
         (item if isinstance(item, dict) else {})

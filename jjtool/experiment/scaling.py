@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 from jjtool.errors import SettingError
 from jjtool.experiment.schema import Settings
-from jjtool.runs.run import Run
 from jjtool.support import units
 from jjtool.support.units import Quantity
-from jjtool.systems.description import LabUnits
+from jjtool.systems.lab_units import LabUnits
+from jjtool.systems.problem import BiasProtocol, Observable, Problem
 from jjtool.systems.system import System
 
 
 def rounded(value: float) -> float:
-    """Derived numbers seed the streams, so the last bits of their arithmetic must not matter."""
+    """Round a derived number. It seeds the random streams, so the last bits of its arithmetic must not matter."""
     return float(f"{value:.13g}")
 
 
 def normalized(quantity: Quantity, scale: LabUnits | None, key: str) -> float:
-    """A plain number is normalized already."""
+    """Return a quantity in normalized units. A plain number is normalized already."""
     if quantity.kind == units.NUMBER:
         return quantity.value
     if scale is None:
@@ -27,28 +27,31 @@ def normalized(quantity: Quantity, scale: LabUnits | None, key: str) -> float:
 
 
 def _per_unit(scale: LabUnits, kind: str) -> float:
-    """Worked out as it was released, as its last bit may reach the streams."""
+    """Return one SI unit in normalized units. The arithmetic is as released, as its last bit may seed the streams."""
     exact = {units.FREQUENCY: scale.time, units.CURRENT_RATE: scale.time / scale.critical_current}
     return exact.get(kind) or 1 / scale.size(kind)
 
 
 def in_own_units(quantity: Quantity, scale: LabUnits | None, key: str) -> float:
-    """With a lab junction a plain number is refused: 1e10 would as likely mean hertz."""
+    """Normalize a quantity, but refuse a plain number beside a junction in lab units: 1e10 may well mean hertz."""
     if scale and quantity.kind == units.NUMBER and quantity.value:
         raise SettingError(key, "it has no unit, but the junction is in lab units; add one.")
     return normalized(quantity, scale, key)
 
 
 class Schedule(NamedTuple):
+    """The bias and the time limit as a file gives them."""
+
     bias: float  # at the start
-    ramp: float | None  # its speed
+    ramp: float | None  # the speed of the ramp, which is positive
     max_time: float | None  # at which realizations are censored
     falling: bool = False
 
-    def run(self, system: System) -> Run:
+    def problem(self, system: System, observable: Observable) -> Problem:
+        """Return the problem to integrate. A falling ramp becomes the rising ramp of the mirrored system."""
         if self.falling:
-            return Run(system.mirrored(), 0.0 - self.bias, self.ramp, self.max_time, falling=True)
-        return Run(system, self.bias, self.ramp, self.max_time)
+            return Problem(system.mirrored(), BiasProtocol(0.0 - self.bias, self.ramp, falling=True), observable)
+        return Problem(system, BiasProtocol(self.bias, self.ramp), observable)
 
 
 def schedule(settings: Settings, scale: LabUnits | None) -> Schedule:

@@ -7,8 +7,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from jjtool.errors import InputError
 from jjtool.experiment import fields as f
+from jjtool.experiment.study_names import STUDIES
 from jjtool.experiment.tree import Path, Tree, locate, refusal
-from jjtool.studies import STUDIES
+from jjtool.kernels.schemes import SCHEME_NAMES
+from jjtool.runs.discretisation import DEFAULT_PRECISION, DEFAULT_RNG
 from jjtool.support import units
 from jjtool.support.units import Quantity
 from jjtool.support.wording import suggestion
@@ -151,10 +153,10 @@ class Settings(Section):
     observations: Annotated[int, f.whole(1, 10**6)] = 1
     method: Annotated[str, f.choice("direct", "splitting", "fokker_planck")] = "direct"
     target_error: Annotated[float, f.share(0.001, 0.5)] = 0.015
-    scheme: Annotated[str, f.choice("auto", "baoab", "euler", "simpson")] = "auto"
+    scheme: Annotated[str, f.choice("auto", *SCHEME_NAMES)] = "auto"
     step: Annotated[float | None, f.number(auto=True)] = None
-    precision: Annotated[str, f.choice("float", "double")] = "float"
-    rng: Annotated[str, f.choice("lean", "xoshiro", "mt19937")] = "lean"
+    precision: Annotated[str, f.choice("float", "double")] = DEFAULT_PRECISION
+    rng: Annotated[str, f.choice("lean", "xoshiro", "mt19937")] = DEFAULT_RNG
     counter_bits: Annotated[str, f.choice("auto", "32", "64")] = "auto"
     scheduler: Annotated[str, f.choice("queue", "static")] = "queue"
     threads_per_block: Annotated[int | None, f.whole(1, 1024, auto=True)] = None

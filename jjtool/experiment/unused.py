@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 
+from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.experiment.schema import Settings
 from jjtool.expressions.parser import NAME
 from jjtool.expressions.tree import names
-from jjtool.runs.run import Run
+from jjtool.runs.run import RunRequest
 from jjtool.support.wording import printable, quoted, suggestion
 
 #: The methods that use each key. A file may spell all of them out, so they count only where they are varied.
@@ -15,8 +16,8 @@ _METHODS = {
 }
 
 
-def unused(cases: Sequence[tuple[Settings, Run]], overridden: Collection[str]) -> list[str]:
-    """`overridden` holds the dotted keys of --set."""
+def unused(cases: Sequence[tuple[Settings, RunRequest]], overridden: Collection[str]) -> list[str]:
+    """Return a warning for each key that no run uses. `overridden` holds the dotted keys of --set."""
     used: set[str] = set()
     idle: dict[str, str] = {}
     for settings, run in cases:
@@ -35,23 +36,31 @@ def _parameters(section: str, given: Collection[str], uses: Callable[[str], bool
         yield f"{section}.parameters.{name}", None if name in in_use else f"no expression uses {quoted(name)}; {cure}"
 
 
-def _asked(settings: Settings, run: Run, varied: Collection[str]) -> Iterator[tuple[str, str | None]]:
-    """Each key that might be idle, with the reason if it is."""
+def _asked(settings: Settings, run: RunRequest, varied: Collection[str]) -> Iterator[tuple[str, str | None]]:
+    """Yield each key that might have no effect, with the reason if it has none."""
     for key, methods in _METHODS.items():
         if key in varied:
             yield key, None if run.method in methods else f"method: {run.method} doesn't use it."
+    threshold, returning = run.description.threshold, run.problem.closed_forms.returning_passages
+    if run.method == "fokker_planck" and settings.threshold is not None and (returning() or 0) > TOLERATED_BIAS:
+        cause = f"fokker_planck counts escapes that don't turn back, and ignores threshold: {threshold}"
+        yield f"threshold: {threshold}", f"{cause}, which is passed more often. Use method: splitting or direct for it."
     if settings.junction is not None:
         text = settings.junction.current_phase or ""
         yield from _parameters("junction", settings.junction.parameters, NAME.findall(text).__contains__)
-    if settings.model is None:
-        return
-    equations = run.equations
+    if settings.model is not None:
+        yield from _asked_of_a_model(settings, run, varied)
+
+
+def _asked_of_a_model(settings: Settings, run: RunRequest, varied: Collection[str]) -> Iterator[tuple[str, str | None]]:
+    assert settings.model is not None
+    equations = run.problem.equations
     texts = [*settings.model.define.values(), *[text for noise in settings.noise for text in noise.acts_on.values()]]
     named = {name for text in texts for name in NAME.findall(text)}
     yield from _parameters("model", settings.model.parameters, lambda name: name in named or equations.uses(name))
     if "calculus" in settings.model.model_fields_set:
         yield "model.calculus", None if settings.noise else "there is no noise that depends on the state."
-    if settings.signal and not run.dark:
+    if settings.signal and not run.problem.background:
         drives = any("gamma" in names(force) for force in equations.forces)
         yield "signal", None if drives else "it adds to gamma, which no force uses; add that to one."
     if settings.ramp is not None or run.bias or "bias" in varied:

@@ -31,12 +31,12 @@ _SYMBOLS = {
 def value_name(run: Run) -> str:
     if run.ramp is None:
         return "escape time (normalized)"
-    return run.known.bias_label
+    return run.description.bias_label
 
 
 def lab_scale(runs: Sequence[Run], typical: float) -> tuple[float, str] | None:
     """The factor and the symbol that turn values into lab units, if all runs agree on one."""
-    kind = runs[0].measures
+    kind = runs[0].problem.measures
     sizes = {run.lab and run.lab.size(kind) for run in runs}
     size = sizes.pop()
     if sizes or not size:
@@ -51,7 +51,7 @@ def add_lab_axis(axes: Axes, runs: Sequence[Run], typical: float, side: str = "t
         add: Any = axes.secondary_xaxis if side == "top" else axes.secondary_yaxis
         second = add(side, functions=(partial(np.multiply, factor), partial(np.multiply, 1 / factor)))  # picklable
         name = name or (
-            "escape time" if runs[0].ramp is None else runs[0].known.bias_label.replace("bias γ", "current")
+            "escape time" if runs[0].ramp is None else runs[0].description.bias_label.replace("bias γ", "current")
         )
         (second.set_xlabel if side == "top" else second.set_ylabel)(f"{name} ({symbol})")
 

@@ -49,7 +49,7 @@ def sample_curve(label: str, samples: Samples, colour: Any) -> Curve:
         return np.asarray(empirical.band(x) + 1.96 * error)
 
     end = empirical.end if samples.censored.any() else np.inf
-    return Curve(label, empirical, band, {"color": colour}, end, samples.run.sign, len(samples.value))
+    return Curve(label, empirical, band, {"color": colour}, end, samples.run.problem.sign, len(samples.value))
 
 
 def span(values: Sequence[np.ndarray], logarithmic: bool, from_zero: bool) -> np.ndarray:

@@ -16,6 +16,8 @@ from jjtool.figures.density import draw_densities
 from jjtool.figures.moments import draw_curves, label_curves
 from jjtool.figures.style import colours, literal, new_figure
 from jjtool.results.statistics import Statistics
+from jjtool.storage.identity import identity_of
+from jjtool.systems.problem import PassageProbability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +40,7 @@ class Case(NamedTuple):
 
 
 def draw_detection(cases: Sequence[Case], density: bool) -> Figure:
-    switches = cases[0].lit.run.within
+    switches = cases[0].lit.run.observes(PassageProbability)
     count = 3 if switches or len(cases) > 2 else 2
     figure = new_figure(1 + 3.6 * count, 4.3)
     first, *middle, last = figure.subplots(1, count)
@@ -62,7 +64,7 @@ def _draw_distributions(axes: Axes, cases: Sequence[Case], density: bool) -> Non
     curves, darks = [], {}
     for case, colour in zip(cases, colours(len(cases)), strict=True):
         curves.append(cdf.sample_curve(literal(case.label, 30) or "with the signal", case.lit.samples, colour))
-        darks[case.dark.run.identity("")] = cdf.sample_curve("", case.dark.samples, "0.35")
+        darks[identity_of(case.dark.run)] = cdf.sample_curve("", case.dark.samples, "0.35")
     curves += [replace(curve, label="" if number else "without") for number, curve in enumerate(darks.values())]
     runs = [case.lit.run for case in cases]
     values = [one.samples.value for case in cases for one in (case.lit, case.dark)]

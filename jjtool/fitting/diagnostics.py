@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
-from jjtool.engine.expectation import ADIABATIC_RELAXATIONS, ramp_too_fast
+from jjtool.accuracy.conditions.adiabatic_ramp import why_not_adiabatic
+from jjtool.accuracy.tolerances import ADIABATIC_RELAXATIONS
 from jjtool.fitting.estimation import Fit, Interval
 from jjtool.fitting.goodness import Goodness
 from jjtool.fitting.guess import anchor
 from jjtool.fitting.law import Law
 from jjtool.fitting.setup import Setup
 from jjtool.measurements.measurement import Measurement
-from jjtool.runs.run import Run
 from jjtool.support import units
-from jjtool.systems.junction.paper_equations import Junction
+from jjtool.systems.junction import Junction
+from jjtool.systems.problem import BiasProtocol, Problem
 from jjtool.theory import lab
 from jjtool.theory.rates import crossover_theta, unchecked
 
@@ -23,11 +24,11 @@ _PLAUSIBLE = 0.004, 130.0  # K: between the coldest electrons and the warmest su
 _UNITS = "check data.unit, data.scale and data.column"
 
 
-def as_run(law: Law, setup: Setup) -> Run:
-    """For a ramp."""
+def as_problem(law: Law, setup: Setup) -> Problem:
+    """Return the switching problem of the fitted junction under the measurement's ramp."""
     ramp = law.speed(setup.critical_current) * lab.time_unit(setup.capacitance) / setup.critical_current
     V0, beta, theta = map(float, lab.to_normalized(*setup.device))
-    return Run(Junction(V0, beta, theta), min(law.start / setup.critical_current, 0.999), float(ramp))
+    return Problem(Junction(V0, beta, theta), BiasProtocol(min(law.start / setup.critical_current, 0.999), float(ramp)))
 
 
 def _gamma(law: Law, setup: Setup, share: float) -> float:
@@ -150,6 +151,6 @@ def _of_the_dynamics(law: Law, setup: Setup) -> list[str]:
             problems.append("the model assumes a steady rate, but data.pulse is hardly longer than the well's memory")
         return problems
     with unchecked():
-        if reason := ramp_too_fast(as_run(law, setup)):
+        if reason := why_not_adiabatic(as_problem(law, setup)):
             problems.append(f"the model assumes an adiabatic ramp, but {reason}")
     return problems

@@ -1,40 +1,41 @@
-"""The equations of splitting's legs, and their progress."""
+"""The equations that splitting integrates. A *leg* is a piece of trajectory from one level of progress to another."""
 
 from dataclasses import replace
 
 from jjtool.expressions.calculus import plus, times
 from jjtool.expressions.tree import substituted
-from jjtool.kernels.reaction_coordinate import progress_for
+from jjtool.kernels.reaction_coordinate import reaction_coordinate
 from jjtool.runs.run import Run
 from jjtool.systems.autonomous import Timing, autonomous, common_period
 from jjtool.systems.equations import Equations
+from jjtool.systems.problem import PassageProbability
 
 
 def leg_equations(run: Run) -> tuple[Equations, Timing | None]:
-    """The run is held at one bias, unless it ends at `max_time`. With a Timing, time is part of the state."""
-    equations, progress = run.equations, progress_for(run)
-    if not run.within and not equations.uses("t"):
+    """Return the equations with their reaction coordinate, and their timing if time is a part of their state.
+
+    The run must be held at one bias, unless it gives a probability.
+    """
+    equations, progress, has_horizon = run.equations, reaction_coordinate(run), run.observes(PassageProbability)
+    if not has_horizon and not equations.uses("t"):
         return replace(equations, progress=progress), None
     if run.ramp is not None:
         ramp = {"gamma": plus("gamma", times(run.ramp, "t"))}
         coordinates = tuple(replace(c, force=substituted(c.force, ramp)) for c in equations.coordinates)
-        equations = replace(
-            equations, coordinates=coordinates, margins=tuple(substituted(m, ramp) for m in equations.margins)
-        )
+        margins = tuple(substituted(margin, ramp) for margin in equations.margins)
+        equations = replace(equations, coordinates=coordinates, margins=margins)
     period = common_period(equations)
-    timing = Timing(horizon=run.step_limit) if run.within else Timing(period=(period or run.step) / run.step)
-    if not run.within and len(phases := [name for name in equations.drawn if name in equations.parameters]) == 1:
-        equations = _without_its_phase(equations, *phases)
-    circuit = run.known.circuit
-    # A user's own progress is taken as it is. A running phase has no twin to stay near.
-    twinned = bool(period) and (
-        circuit.start != "running" if circuit else equations.progress is None or run.amendments.by_energy
-    )
-    return autonomous(equations, run.step, timing, progress, twinned), timing
+    timing = Timing(horizon=run.step_limit) if has_horizon else Timing(period=(period or run.step) / run.step)
+    if not has_horizon and len(phases := [name for name in equations.drawn if name in equations.parameters]) == 1:
+        equations = _without_random_phase(equations, *phases)
+    # A user's own reaction coordinate is taken as it is written.
+    is_own = equations.progress is not None and not equations.progress_is_relative
+    is_relative = bool(period) and (not is_own or run.discretisation.corrections.use_energy)
+    return autonomous(equations, run.step, timing, progress, is_relative), timing
 
 
-def _without_its_phase(equations: Equations, name: str) -> Equations:
-    """Over a period, the random phase of the only signal changes nothing."""
+def _without_random_phase(equations: Equations, name: str) -> Equations:
+    """The random phase of the only signal changes nothing in a rate that is averaged over a period."""
     if len(equations.clocks) > 1:
         return equations
     return replace(equations, drawn={key: law for key, law in equations.drawn.items() if key != name})

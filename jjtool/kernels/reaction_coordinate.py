@@ -1,4 +1,4 @@
-"""The measure of progress that splitting uses where the equations name none."""
+"""The reaction coordinate that splitting uses. Experiment files and kernels call it the *progress*."""
 
 from functools import reduce
 
@@ -10,50 +10,48 @@ from jjtool.runs.run import Run
 from jjtool.systems.equations import Equations, velocity_name
 from jjtool.systems.probing import Probe
 
+#: The number of Gauss–Legendre nodes at which the force is taken to integrate the potential energy.
 _NODES = 4
 
 
-def progress_for(run: Run) -> Node:
-    """The threshold's margin; but where the system rings in its well, position says little, so its energy."""
-    equations, bath = run.equations, run.bath
-    by_energy = run.amendments.by_energy
-    if equations.progress is not None and not by_energy:
+def reaction_coordinate(run: Run) -> Node:
+    """Return the system's own, or else the nearness to the threshold.
+
+    Where the system is underdamped its position says little, so the energy is used.
+    """
+    equations, bath, use_energy = run.equations, run.bath, run.discretisation.corrections.use_energy
+    if equations.progress is not None and not use_energy:
         return equations.progress
     slopes = Probe(equations).start_slopes(run.bias)
     softest = float(slopes[slopes > 0].min(initial=np.inf))
     if equations.sites:
-        return _of_a_chain(equations, softest)
-    if not by_energy and not (bath.inertia and bath.damping**2 < softest < np.inf):
-        return reduce(lambda a, b: call("max", a, b), equations.margins)
+        return _energy_of_a_chain(equations, softest)
+    if use_energy or (bath.inertia and bath.damping**2 < softest < np.inf):
+        return _energy(equations, softest)
+    return reduce(lambda a, b: call("max", a, b), equations.margins)
 
+
+def _energy(equations: Equations, softest: float) -> Node:
+    """Return the kinetic energy, plus the work against the force along the straight line from the start."""
     offsets = [minus(x, start) for x, start in zip(equations.names, equations.start, strict=True)]
-    energy = times(
-        0.5,
-        total(
-            [
-                square(velocity_name(x))
-                for x, c in zip(equations.names, equations.coordinates, strict=True)
-                if c.bath.inertia
-            ]
-        ),
-    )
-    # The work against the force along the line from the start. Only climbs count, so it stays high past the top.
+    energy = times(0.5, total([square(c.velocity) for c in equations.coordinates if c.bath.inertia]))
     for node, weight in zip(*np.polynomial.legendre.leggauss(_NODES), strict=True):
         point = {
             x: plus(start, times(float(node + 1) / 2, offset))
             for x, start, offset in zip(equations.names, equations.start, offsets, strict=True)
         }
         point |= {velocity_name(x): 0.0 for x in equations.names}
-        push = total([times(substituted(f, point), d) for f, d in zip(equations.forces, offsets, strict=True)])
+        forces = [substituted(force, point) for force in equations.forces]
+        push = total([times(force, offset) for force, offset in zip(forces, offsets, strict=True)])
+        # Only the climbs count, so the energy stays high beyond the top.
         energy = minus(energy, times(float(weight) / 2, call("min", push, 0.0)))
-    # Far down the other side the quadrature may miss the barrier, so distance sets a floor.
-    return call(
-        "max", energy, times(softest / 12 if softest < np.inf else 0.0, total([square(offset) for offset in offsets]))
-    )
+    # Far down the other side the quadrature may miss the barrier, so the distance sets a floor.
+    floor = times(softest / 12 if softest < np.inf else 0.0, total([square(offset) for offset in offsets]))
+    return call("max", energy, floor)
 
 
-def _of_a_chain(equations: Equations, softest: float) -> Node:
-    """The mean square of each site's own energy: a nucleus counts for more than the same energy spread about."""
+def _energy_of_a_chain(equations: Equations, softest: float) -> Node:
+    """Return the mean square of each site's own energy, so that a nucleus outweighs energy that is spread out."""
     offsets = [square(minus(c.name, c.start)) for c in equations.coordinates]
     speeds = [
         times(1 / (softest + c.bath.damping**2), square(c.velocity)) for c in equations.coordinates if c.bath.inertia

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.kernels.schemes import SCHEMES
+
 #: Steps between two readings of the counter. Slices end, and lanes are refilled, only between blocks.
 BLOCK = 16
 #: Splitting sorts the states on a level into so many cells.
@@ -215,7 +217,8 @@ class KernelSpec:
 
     @property
     def bridge(self) -> bool:
-        return self.scheme in ("heun", "maruyama")
+        """Whether passages between steps are found by a Brownian bridge, as first-order equations need."""
+        return SCHEMES[self.scheme].first_order_variant is None
 
     @property
     def gaussians(self) -> int:

@@ -18,7 +18,7 @@ class Starts:
     equations: Equations
     gamma: float
     step: float
-    owed: float  # a stored velocity lags behind by this much of the force
+    velocity_lag: float  # a stored velocity lags behind the true one by this factor times the force
 
     def typical(self) -> list[float]:
         return list(self._states({}, 1)[0].tolist())
@@ -36,8 +36,9 @@ class Starts:
     def _states(self, drawn: dict[str, np.ndarray], count: int) -> np.ndarray:
         equations, sites = self.equations, max(self.equations.sites, 1)
         values: dict[str, Any] = equations.at_start(self.gamma) | {STEP: self.step, SITE: np.arange(sites)} | drawn
-        if self.owed and not equations.balanced:
+        if self.velocity_lag and not equations.balanced:
             values |= {
-                c.velocity: values[c.velocity] - self.owed * evaluate(c.force, values) for c in equations.coordinates
+                c.velocity: values[c.velocity] - self.velocity_lag * evaluate(c.force, values)
+                for c in equations.coordinates
             }
         return np.hstack([np.broadcast_to(values[name], (count, sites)) for name in equations.state], dtype=float)

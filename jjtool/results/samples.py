@@ -19,7 +19,10 @@ class RateEstimate:
     distribution: SwitchingDistribution | None = None
     #: Changes in the distribution's hazard, one for each independent standard error of the rates.
     hazard_errors: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
-    details: dict[str, Any] = field(default_factory=dict)  # for the summary
+    extrapolated: float = 0.0  # the share of a ramp's switches that lie outside the biases with measured rates
+    #: How a probability was found: by "counting", from the steady "rate", or by "trees" of legs.
+    found_by: str = ""
+    details: dict[str, Any] = field(default_factory=dict)  # for the summary alone
     warnings: tuple[str, ...] = ()
     chance: Chance | None = None  # of passing within `max_time`
 
@@ -44,4 +47,4 @@ class Samples:
     @property
     def rising(self) -> np.ndarray:
         """The values, mirrored if the ramp falls: so the censored ones lie beyond theirs, as do a RateEstimate's."""
-        return -self.value if self.run.falling else self.value
+        return -self.value if self.run.problem.protocol.falling else self.value

@@ -1,7 +1,9 @@
 """A run's statistics, whichever method it used."""
 
+import copy
 import functools
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,10 @@ from jjtool.analysis.censored_mean import EXPONENTIAL, CensoredMean, censored_me
 from jjtool.analysis.chances import Chance, counted
 from jjtool.analysis.survival import Moments, plain_moments, switching_moments
 from jjtool.results.samples import RateEstimate, Samples
-from jjtool.runs.window import BATCHES, window_of
+from jjtool.results.window import BATCHES, voltage_scales, window_of
+from jjtool.runs.report import CheckReport
 from jjtool.support import units
+from jjtool.systems.problem import PassageProbability, TimeAverage
 from jjtool.theory.switching import SwitchingDistribution
 
 _NEGLIGIBLE = 3e-4  # of the ohmic voltage
@@ -24,34 +28,41 @@ class Statistics:
     def __init__(self, samples: Samples) -> None:
         self.samples, self.run = samples, samples.run
 
+    def with_report(self, report: CheckReport) -> "Statistics":
+        """Return the same statistics, of the run with another report of its checks."""
+        other = copy.copy(self)
+        other.run = replace(self.run, report=report)
+        other.samples = replace(self.samples, run=other.run)
+        return other
+
     @functools.cached_property
     def moments(self) -> Moments:
         """For a method that finds rates, those of its distribution: the drawn samples would only add noise."""
         samples = self.samples
-        if self.run.averaging:
+        if self.run.observes(TimeAverage):
             return Moments(self.average.mean, self.average.std, stderr=self.average.stderr)
         if samples.estimate is not None and samples.estimate.chance and math.isnan(samples.estimate.rate):
             return Moments()
         if samples.estimate is not None:
-            return _estimated_moments(samples.estimate).signed(self.run.sign)
-        if self.run.within and samples.censored.any():  # it assumes no law for the rest
+            return _estimated_moments(samples.estimate).signed(self.run.problem.sign)
+        if self.run.observes(PassageProbability) and samples.censored.any():  # it assumes no law for the rest
             return Moments()
         if self.run.ramp is not None:
-            return switching_moments(samples.rising, samples.censored).signed(self.run.sign)
+            return switching_moments(samples.rising, samples.censored).signed(self.run.problem.sign)
         if samples.censored.any():
             return Moments(self._censored.mean, stderr=self._censored.stderr)
         return plain_moments(samples.value)
 
     @functools.cached_property
     def average(self) -> Average:
-        """For a mean voltage."""
-        batches, circuit = self.samples.batches, self.run.known.circuit
-        assert batches is not None and circuit is not None
+        """The time average of the voltage, with its error."""
+        batches, scales = self.samples.batches, voltage_scales(self.run)
+        assert batches is not None
         window, ended = window_of(self.run), batches[~self.samples.censored]
-        ripple, turn = window.ripple, circuit.relation.period / (BATCHES * window.batch * self.run.step)
-        if len(ended) and not (circuit.heat or circuit.noises) and abs(ended.mean()) > turn:
-            ripple = turn / 2  # without noise, the realizations share the ripple of their running too
-        return average(ended, _NEGLIGIBLE * circuit.ohmic(abs(self.run.bias) + circuit.swing), ripple / 2)
+        ripple, one_winding = window.ripple, scales.winding / (BATCHES * window.batch * self.run.step)
+        if len(ended) and not scales.is_noisy and abs(ended.mean()) > one_winding:
+            ripple = one_winding / 2  # without noise, the realizations also share the ripple of the running phase
+        return average(ended, _NEGLIGIBLE * scales.resistance * scales.largest_bias, ripple / 2)
 
     @functools.cached_property
     def chance(self) -> Chance:
@@ -68,7 +79,7 @@ class Statistics:
     @property
     def assumes(self) -> str:
         """The law of escape times that the mean rests on, if it rests on one."""
-        if self.run.measures != units.TIME or not math.isfinite(self.moments.mean):
+        if self.run.problem.measures != units.TIME or not math.isfinite(self.moments.mean):
             return ""
         if self.samples.estimate is not None:
             return EXPONENTIAL
@@ -77,13 +88,13 @@ class Statistics:
     @property
     def contradicts_its_law(self) -> bool:
         """Whether there were escapes, but the censored ones leave the mean unknown."""
-        timed = self.run.measures == units.TIME and not self.run.within
+        timed = self.run.problem.measures == units.TIME and not self.run.observes(PassageProbability)
         return timed and not self.samples.censored.all() and math.isnan(self.moments.mean)
 
     @property
     def rate(self) -> tuple[float, float]:
         """One over the mean escape time, and its standard error."""
-        mean = self.moments.mean if self.run.measures == units.TIME else math.nan
+        mean = self.moments.mean if self.run.problem.measures == units.TIME else math.nan
         return 1 / mean, self.moments.stderr / mean / mean
 
     def entries(self) -> dict[str, Any]:
@@ -102,18 +113,20 @@ class Statistics:
             "steps": samples.total_steps,
             "seconds": samples.seconds,
         }
-        if self.run.within:
+        if self.run.observes(PassageProbability):
             keys = "probability", "probability_stderr", "probability_low", "probability_high"
             entries |= zip(keys, self.chance, strict=True)
-        if self.run.averaging:
+        if self.run.observes(TimeAverage):
             entries["converged"] = not self.average.doubt
         if samples.condition is not None:
-            counts = np.bincount(samples.condition[samples.condition >= 0], minlength=len(self.run.known.inequalities))
+            counts = np.bincount(
+                samples.condition[samples.condition >= 0], minlength=len(self.run.description.inequalities)
+            )
             entries["thresholds"] = [
                 {"condition": text, "first": int(count)}
-                for text, count in zip(self.run.known.inequalities, counts, strict=True)
+                for text, count in zip(self.run.description.inequalities, counts, strict=True)
             ]
-            for entry in entries["thresholds"] if self.run.within and samples.complete else ():
+            for entry in entries["thresholds"] if self.run.observes(PassageProbability) and samples.complete else ():
                 share = counted(entry["first"], len(samples.value))
                 entry |= zip(("share", "share_stderr", "share_low", "share_high"), share, strict=True)
         return entries

@@ -8,11 +8,14 @@ from datetime import datetime, timezone
 from typing import Any
 
 from jjtool.backends.machine import processor_name
+from jjtool.kernels.program import scheme_of
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run
+from jjtool.storage.records import checks_as_json
 from jjtool.support import units
 from jjtool.support.plain import plain_data
 from jjtool.support.wording import with_error
+from jjtool.systems.problem import PassageProbability, TimeAverage
 from jjtool.version import __version__
 
 ADIABATIC = "assumes an adiabatic ramp"
@@ -20,28 +23,29 @@ NOT_EXPONENTIAL = "some realizations are censored, and the others contradict an 
 
 
 def parameters(run: Run) -> dict[str, Any]:
-    """All normalized."""
+    """Return a run's parameters, all in normalized units."""
     beta, theta = run.bath.damping, run.bath.temperature
-    known = run.system.mirrored().knowledge(-run.bias, True) if run.falling else run.known
-    entries = known.parameters | {"beta": beta, "theta": theta, "D": beta * theta}
+    problem = run.problem
+    described = problem.system.mirrored().description(-run.bias, True) if problem.protocol.falling else run.description
+    entries = described.parameters | {"beta": beta, "theta": theta, "D": beta * theta}
     entries |= (
         {"bias": run.bias}
         if run.ramp is None
-        else {"ramp_start": 0 + run.sign * run.bias, "ramp_rate": run.sign * run.ramp}
+        else {"ramp_start": 0 + run.problem.sign * run.bias, "ramp_rate": run.problem.sign * run.ramp}
     )
-    entries["max_time"] = run.max_time
-    if run.averaging:
-        entries["settle"] = run.time_to_settle
+    entries["max_time"] = run.problem.max_time
+    if run.observes(TimeAverage):
+        entries["settle"] = run.burn_in
     if run.method != "fokker_planck":
         entries |= {
-            "threshold": known.threshold,
+            "threshold": described.threshold,
             "step": run.step,
-            "scheme": run.integrator,
-            "precision": run.precision,
-            "rng": run.rng,
-            "counter_bits": run.counter_bits,
-            "scheduler": run.scheduler,
-            "seed": run.seed,
+            "scheme": scheme_of(run).name,
+            "precision": run.discretisation.precision,
+            "rng": run.discretisation.rng,
+            "counter_bits": run.discretisation.counter_bits,
+            "scheduler": run.sampling.scheduler,
+            "seed": run.sampling.seed,
         }
     return entries
 
@@ -56,7 +60,7 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
         "parameters": parameters(run),
         **statistics.entries(),
         "samples": f"samples/{number:03d}.npz",
-        "checks": run.checks,
+        "checks": checks_as_json(run),
     }
     if run.swept:
         entry["swept"] = run.swept
@@ -67,12 +71,13 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
             "temperature_K": run.lab.temperature,
             "voltage_V": run.lab.size(units.VOLTAGE),
         }
-    if run.timed:
+    if run.sampling.timed:
         entry["lanes"] = samples.lanes
     if samples.estimate is not None:
         law = "an exponential law with this rate" if run.ramp is None else f"the rates' distribution, which {ADIABATIC}"
-        law = "this probability, and those that pass have no time" if run.within else law
-        entry |= {"note": f"The samples are drawn from {law}.", run.method: samples.estimate.details}
+        law = "this probability, and those that pass have no time" if run.observes(PassageProbability) else law
+        found_by = {"by": samples.estimate.found_by} if samples.estimate.found_by else {}
+        entry |= {"note": f"The samples are drawn from {law}.", run.method: found_by | samples.estimate.details}
     elif statistics.assumes:
         entry["note"] = f"With censored realizations, mean and rate assume {statistics.assumes}."
     elif statistics.contradicts_its_law:

@@ -1,11 +1,11 @@
 """Writes everything that a finished, or stopped, experiment leaves in its folder."""
 
 import hashlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jjtool.engine.splitting.trees import tree_program
-from jjtool.experiment.plan import Plan
 from jjtool.experiment.resolved import resolved_yaml
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import SUFFIXES, render
@@ -13,6 +13,7 @@ from jjtool.results import summary
 from jjtool.results.sample_files import write_csv, write_npz
 from jjtool.results.statistics import Statistics
 from jjtool.results.table import csv_text, table
+from jjtool.runs.run import Run
 from jjtool.storage import FORMAT
 from jjtool.storage.staging import SUMMARY, staged, staging
 from jjtool.studies import study_named
@@ -26,7 +27,8 @@ _CSV_ROWS_AFTER_A_STOP = 100_000  # more would take too long
 _MOST_LINES = 12
 
 
-def publish(folder: Path, context: Context) -> "Figure":
+def publish(folder: Path, context: Context, runs: Sequence[Run]) -> "Figure":
+    """Draw the study's figure, and put it into the folder with the samples, the table and the summary."""
     from jjtool.figures import style
 
     plan, results, console, backend = context.plan, context.results, context.console, context.pool.backend
@@ -35,7 +37,6 @@ def publish(folder: Path, context: Context) -> "Figure":
     entries = [summary.run_entry(number, result, backend) for number, result in enumerate(results)]
     for entry, result in zip(entries[:_MOST_LINES], results, strict=False):
         console.say(summary.run_line(entry, result.assumes))
-    console.warn_of([f"{result.run.label or plan.name}: {text}" for result in results for text in _doubts(result)])
     censored = sum(entry["censored"] for entry in entries if "probability" not in entry)
     if complete and censored:
         console.warn(f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored.")
@@ -44,60 +45,52 @@ def publish(folder: Path, context: Context) -> "Figure":
         report = study_named(plan.settings.study).report(context)
         style.finish(report.figure, plan.settings.title, [*caption(results, machines), *report.notes])
         style.save(report.figure, stage)
-        (stage / "samples").mkdir()
-        with_csv = complete or sum(entry["realizations"] for entry in entries) <= _CSV_ROWS_AFTER_A_STOP
-        for entry, result in zip(entries, results, strict=True):
-            write_npz(stage / entry["samples"], result.samples)
-            if with_csv:
-                write_csv((stage / entry["samples"]).with_suffix(".csv"), result.samples)
-        files = report.files | _kernel_files(plan, entries, backend) | {"experiment.yaml": resolved_yaml(plan)}
+        _write_samples(stage, entries, results, complete)
+        files = report.files | _kernel_files(results, entries, backend) | {"experiment.yaml": resolved_yaml(plan, runs)}
         if entries:
             files["runs.csv"] = csv_text(table(plan.settings.study, entries))
         for name, text in files.items():
             (stage / name).parent.mkdir(exist_ok=True)
             (stage / name).write_text(text, encoding="utf-8")
-        text = summary.strict_json(
-            {
-                "format": FORMAT,
-                "study": plan.settings.study,
-                "title": plan.settings.title,
-                "complete": complete,
-                "runs": entries,
-                "analysis": report.analysis,
-                "warnings": console.warnings,
-                "provenance": summary.provenance(machines),
-                "files": staged(stage),
-            }
-        )
-        (stage / SUMMARY).write_text(text, encoding="utf-8")
+        content = {
+            "format": FORMAT,
+            "study": plan.settings.study,
+            "title": plan.settings.title,
+            "complete": complete,
+            "runs": entries,
+            "analysis": report.analysis,
+            "warnings": console.warnings,
+            "provenance": summary.provenance(machines),
+            "files": staged(stage),
+        }
+        (stage / SUMMARY).write_text(summary.strict_json(content), encoding="utf-8")
     for line in report.lines:
         console.say(f"  {line}")
     return report.figure
 
 
-def _doubts(result: Statistics) -> list[str]:
-    """Those that only the samples show."""
-    doubts = list(result.samples.estimate.warnings if result.samples.estimate else ())
-    if result.samples.complete and result.run.averaging and result.average.doubt:
-        doubts.append(f"the average hasn't converged: {result.average.doubt}. Raise max_time, settle or realizations.")
-    if result.samples.complete and result.contradicts_its_law:
-        doubts.append(f"there is no mean: {summary.NOT_EXPONENTIAL}. Raise max_time, or remove it.")
-    return doubts
+def _write_samples(stage: Path, entries: list[dict[str, Any]], results: list[Statistics], complete: bool) -> None:
+    (stage / "samples").mkdir()
+    with_csv = complete or sum(entry["realizations"] for entry in entries) <= _CSV_ROWS_AFTER_A_STOP
+    for entry, result in zip(entries, results, strict=True):
+        write_npz(stage / entry["samples"], result.samples)
+        if with_csv:
+            write_csv((stage / entry["samples"]).with_suffix(".csv"), result.samples)
 
 
 def _distinct(machines: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [machine for place, machine in enumerate(machines) if machine not in machines[:place]]
 
 
-def _kernel_files(plan: Plan, entries: list[dict[str, Any]], backend: str) -> dict[str, str]:
-    """Each distinct source once; a run's entry names its own."""
+def _kernel_files(results: list[Statistics], entries: list[dict[str, Any]], backend: str) -> dict[str, str]:
+    """Return each distinct kernel source by the name of its file, and enter that name in its runs' entries."""
     files = {}
-    for run, entry in zip(plan.simulated_runs, entries, strict=True):
-        if run.method != "fokker_planck":
-            program = program_for(run)
-            source = render((tree_program(program) if run.method == "splitting" else program).spec, backend)
-            entry["kernel"] = (
-                f"kernels/{run.integrator}-{run.precision}-{hashlib.sha256(source.encode()).hexdigest()[:8]}{SUFFIXES[backend]}"
-            )
+    for result, entry in zip(results, entries, strict=True):
+        if result.run.method != "fokker_planck":
+            program = program_for(result.run)
+            spec = (tree_program(program) if result.run.method == "splitting" else program).spec
+            source = render(spec, backend)
+            digest = hashlib.sha256(source.encode()).hexdigest()[:8]
+            entry["kernel"] = f"kernels/{spec.scheme}-{spec.precision}-{digest}{SUFFIXES[backend]}"
             files[entry["kernel"]] = source
     return files

@@ -8,21 +8,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jjtool.accuracy.examination import Examiner
+from jjtool.accuracy.numerics import trial_run
 from jjtool.backends.cluster.pool import ClusterPool
 from jjtool.backends.pool import Pool, open_local_pool
 from jjtool.backends.protocol import Task
-from jjtool.engine.execution import execute
 from jjtool.engine.interrupts import stop_requests
 from jjtool.errors import Interrupted, Unavailable
 from jjtool.experiment.plan import Plan, located
-from jjtool.kernels.program import program_for, provisional
-from jjtool.results.statistics import Statistics
+from jjtool.kernels.program import program_for
 from jjtool.session import preview
 from jjtool.session.adoption import Adoption, stored_backend
+from jjtool.session.computation import compute, warn_of_checks
 from jjtool.session.options import Options
 from jjtool.session.publication import publish
 from jjtool.storage.checkpoints import Checkpoints
 from jjtool.storage.folder import claimed
+from jjtool.storage.identity import identity_of
 from jjtool.studies import study_named
 from jjtool.studies.study import Context
 from jjtool.support.console import Console
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 def carry_out(
     plans: Sequence[Plan], options: Options, from_python: bool = False
 ) -> Iterator["str | tuple[Path, Figure]"]:
-    """For each plan: the text of --emit or --dry-run, or else its folder and figure."""
+    """Yield, for each plan, the text of --emit or --dry-run, or else its folder and its figure."""
     data = [_measurements(plan) for plan in plans]  # data files are checked before anything runs, too
     for plan, measurements in zip(plans, data, strict=True):
         console = Console(options.quiet)
@@ -73,7 +74,7 @@ def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
         if options.cluster is not None:
             pool = ClusterPool(options.cluster, stored or options.backend, options.threads, console)
         else:
-            trial = Task.fresh(program_for(provisional(runs[0])), 0)
+            trial = Task.fresh(program_for(trial_run(runs[0])), 0)
             pool = open_local_pool(stored or options.backend, options.threads, trial)
     except Unavailable as problem:
         if stored != "cuda":
@@ -95,44 +96,33 @@ def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
 
 def _dry_run(context: Context) -> str:
     plan = context.plan
-    if plan.simulated_runs:
-        plan = replace(plan, runs=tuple(Examiner(context.pool, threading.Event())(plan.runs)))
-        _tell_checks(plan, context.console)
-    return preview.dry_run(plan, context.pool)
+    runs = Examiner(context.pool, threading.Event()).checked(plan.simulated_runs)
+    warn_of_checks(plan.name, runs, context.console)
+    return preview.dry_run(plan, runs, context.pool)
 
 
 def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "Figure"]:
+    """Claim the folder, adopt its stored work, compute what is missing, and publish the results."""
     from jjtool.figures import style
 
     plan, pool, console = context.plan, context.pool, context.console
     folder, inputs = options.out / plan.name, study_named(plan.settings.study).inputs(context)
     with claimed(folder, console.warn), ExitStack() as shield:
         stop = shield.enter_context(stop_requests())
-        plan = Adoption(folder, pool.backend, inputs, Examiner(pool, stop, console.say), console).adopt(
-            plan, options.fresh
-        )
-        _tell_checks(plan, console)
+        adoption = Adoption(folder, pool.backend, inputs, Examiner(pool, stop, console.say), console)
+        plan, runs = adoption.adopt(plan, options.fresh)
         checkpoints = Checkpoints(folder, console)
-        if from_python and any(checkpoints.holds(plan.runs[i].identity(pool.backend)) for i in plan.unseeded):
+        if from_python and any(checkpoints.holds(identity_of(runs[i], pool.backend)) for i in plan.unseeded):
             console.warn(
                 f"{plan.name}: no seed is given, and {folder} holds this experiment, so its stored samples are "
                 "returned, not new ones. For independent samples pass fresh=True, or set a seed for each call."
             )
         style.warm_up()  # now, so that a stop can draw at once, and no import competes with the kernels
-        samples = execute(plan.name, plan.simulated_runs, pool, checkpoints, console, stop)
-        if not samples:  # a fit does its work in its report, and has nothing to save first
+        results = compute(plan.name, runs if plan.simulated_runs else [], pool, console, stop, checkpoints)
+        if not results:  # a fit does its work in its report, and has nothing to save first
             shield.close()
-        figure = publish(folder, replace(context, plan=plan, results=[Statistics(part) for part in samples]))
+        figure = publish(folder, replace(context, plan=plan, results=results), runs)
     if stop.is_set():
         raise Interrupted(f"{plan.name}: stopped and saved in {folder}. Run the same command again to resume.")
     console.say(f"{plan.name}: results are in {folder}")
     return folder, figure
-
-
-def _tell_checks(plan: Plan, console: Console) -> None:
-    console.warn_of([f"{plan.name}: {run.labelled(doubt)}" for run in plan.runs for doubt in run.doubts])
-    raised = [run for run in plan.runs if (run.checks or {}).get("precision", {}).get("raised")]
-    if raised:
-        which = f" for {len(raised)} of the runs" if len(raised) < len(plan.runs) else ""
-        tell = console.say if all("precision" in run.open for run in raised) else console.warn
-        tell(f"{plan.name}: float lacks the digits or the range{which}, so double is used.")

@@ -30,7 +30,11 @@ class Checkpoints:
 
     def save(self, identity: str, work: Resumable) -> None:
         path = self.folder / f"{identity}.npz"
-        labels = {"format": np.array(FORMAT), "identity": np.array(identity), "seed": np.array(work.run.seed, "u8")}
+        labels = {
+            "format": np.array(FORMAT),
+            "identity": np.array(identity),
+            "seed": np.array(work.run.sampling.seed, "u8"),
+        }
         arrays: dict[str, Any] = work.state() | labels
         with writing(path), replacing(path, durable=True) as stream:
             np.savez(stream, **arrays)

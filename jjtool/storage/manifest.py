@@ -29,7 +29,7 @@ class Manifest:
     seed: int
     inputs: str  # what the results depend on besides the runs
     runs: dict[str, int]  # the realizations of each identity
-    #: What was settled for each run, by Run.request. Release 0.1.0 recorded none.
+    #: The record of each run, by the name of its request. Release 0.1.0 recorded none.
     numerics: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod

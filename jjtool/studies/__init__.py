@@ -3,24 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from jjtool.experiment.study_names import STUDIES
+
 if TYPE_CHECKING:
     from jjtool.studies.study import Study
-
-#: Each study's module, which defines it under its name in capitals.
-STUDIES = {
-    "escape": "distribution",
-    "switching": "distribution",
-    "arrhenius": "arrhenius",
-    "voltage": "voltage",
-    "probability": "probability",
-    "detection": "detection",
-    "fit": "fit",
-    "potential": "potential",
-    "trajectories": "trajectories",
-    "schedule": "schedule",
-    "timing": "timing",
-    "speedup": "speedup",
-}
 
 
 def study_named(name: str) -> "Study":

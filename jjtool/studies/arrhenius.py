@@ -15,11 +15,10 @@ from jjtool.figures.axes import axis_for
 from jjtool.figures.moments import draw_curves, label_curves
 from jjtool.figures.style import DASHES, MARKERS, colours, literal, new_figure
 from jjtool.results.statistics import Statistics
-from jjtool.runs.run import Run
+from jjtool.runs.run import RunRequest
 from jjtool.studies.comparison import NAMES, predict, threshold_note
 from jjtool.studies.study import Context, Report, Study
 from jjtool.support.wording import with_error
-from jjtool.theory import barrier
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,7 +88,7 @@ def _fit_and_draw(
     first = group[0].run
     betas = {result.run.bath.damping for result in group}
     beta = betas.pop() if len(betas) == 1 else math.nan
-    height = float(barrier(first.bias, first.washboard.V0)) if first.known.washboard else math.nan
+    height = first.problem.closed_forms.barrier_energy() or math.nan
     entries = {"slope_theory": beta * height, "barrier": height}
 
     group = [result for result in group if math.isfinite(result.moments.mean)]
@@ -120,7 +119,7 @@ def _fit_and_draw(
     return entries
 
 
-def _check_runs(runs: Sequence[Run]) -> None:
+def _check_runs(runs: Sequence[RunRequest]) -> None:
     noises = {run.bath.damping * run.bath.temperature for run in runs}
     if 0 in noises or len(noises) < 2:
         problem = "an Arrhenius study needs two or more temperatures above zero; sweep junction.theta or junction.D."

@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from jjtool.kernels.program import scheme_of
 from jjtool.results.statistics import Statistics
 from jjtool.results.summary import ADIABATIC
 from jjtool.runs.run import Run
+from jjtool.systems.problem import PassageProbability, TimeAverage
 
 _MOST_SERIES = 5
 _WAYS = {"counting": ", counted where common", "rate": ", from the rate where max_time is long"}
@@ -17,31 +19,33 @@ def _ranged(values: Iterable[float], digits: str) -> str:
 
 
 def _ending(runs: Sequence[Run]) -> str:
-    if runs[0].averaging:
-        settle, window = ([getattr(run, key) for run in runs] for key in ("time_to_settle", "max_time"))
+    if runs[0].observes(TimeAverage):
+        settle, window = [run.burn_in for run in runs], [run.problem.max_time or 0.0 for run in runs]
         return f"settled for {_ranged(settle, '.3g')} and averaged over {_ranged(window, '.3g')} units of time"
-    thresholds = [run.known.threshold for run in runs]
+    thresholds = [run.description.threshold for run in runs]
     texts = [
-        f"{run.sign * one:g}" if isinstance(one, float) else one for run, one in zip(runs, thresholds, strict=True)
+        f"{run.problem.sign * one:g}" if isinstance(one, float) else one
+        for run, one in zip(runs, thresholds, strict=True)
     ]
     return f"threshold {'/'.join(dict.fromkeys(texts))[:50]}"
 
 
 def _method(group: Sequence[Statistics]) -> str:
     runs = [result.run for result in group]
-    first, count = runs[0], f"N_r = {_ranged([run.realizations for run in runs], 'd')}"
+    first, count = runs[0], f"N_r = {_ranged([run.sampling.realizations for run in runs], 'd')}"
     parts = [first.method]
     if first.method != "fokker_planck":
-        parts += [
-            "/".join(dict.fromkeys(getattr(run, key) for run in runs)) for key in ("integrator", "precision", "rng")
-        ]
+        numerics = [(scheme_of(run).name, run.discretisation.precision, run.discretisation.rng) for run in runs]
+        parts += ["/".join(dict.fromkeys(names)) for names in zip(*numerics, strict=True)]
         parts += [f"h = {_ranged([run.step for run in runs], '.4g')}", _ending(runs)]
-    if first.within and first.method == "splitting":
-        ways = {result.samples.estimate.details["by"] for result in group if result.samples.estimate}
-        count = f"to {first.target_error:.1%}" + "".join(text for way, text in _WAYS.items() if way in ways)
+    if first.observes(PassageProbability) and first.method == "splitting":
+        ways = {result.samples.estimate.found_by for result in group if result.samples.estimate}
+        count = f"to {first.sampling.target_error:.1%}" + "".join(text for way, text in _WAYS.items() if way in ways)
     elif first.method != "direct":
         count += " drawn from the rate" if first.ramp is None else f" drawn from the rates ({ADIABATIC})"
-    if not first.within and (censored := sum(int(result.samples.censored.sum()) for result in group)):
+    if not first.observes(PassageProbability) and (
+        censored := sum(int(result.samples.censored.sum()) for result in group)
+    ):
         count += f", {censored} censored"
     parts.append(count)
     parts += [f"the mean assumes {law}" for law in dict.fromkeys(result.assumes for result in group) if law]
@@ -61,7 +65,7 @@ def caption(results: Sequence[Statistics], machines: list[dict[str, Any]]) -> li
     ]
     if not all(result.samples.complete for result in results):
         lines.insert(0, "INCOMPLETE: the run was stopped, and unfinished realizations count as censored.")
-    if doubted := [result.run.doubts[0] for result in results if result.run.doubts]:
-        lines.append(f"Warning, for {len(doubted)} of {len(results)} runs: {doubted[0]}")
+    if warned := [result.run.report.warnings[0] for result in results if result.run.report.warnings]:
+        lines.append(f"Warning, for {len(warned)} of {len(results)} runs: {warned[0]}")
     hardware = "; ".join(list(dict.fromkeys(machine["hardware"] for machine in machines))[:4])
     return [*lines, f"Computed on {hardware}."] if results else []

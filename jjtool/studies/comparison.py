@@ -9,6 +9,7 @@ import numpy as np
 from jjtool.runs.run import Run
 from jjtool.support.console import Console
 from jjtool.support.wording import listed
+from jjtool.systems.description import Baseline
 from jjtool.theory import RangeWarning, Unresolved, fokker_planck_rate, fokker_planck_switching, formula_switching
 from jjtool.theory.formulas import RATES
 from jjtool.theory.rates import unchecked
@@ -32,12 +33,13 @@ class Prediction:
 
 def predict(theory: str, run: Run, console: Console) -> Prediction | None:
     """None where the Kramers equation can't be solved. A formula outside its range draws a warning."""
-    numbers, circuit = run.known.baseline, run.known.circuit
-    assert numbers is not None
-    if why := _meaningless(theory, run):
+    baseline = run.description.baseline
+    assert baseline is not None
+    numbers = baseline.washboard
+    if why := _why_meaningless(theory, run, baseline):
         console.warn(f"compare: {theory} is left out: {why}.")
         return None
-    if circuit and (parts := circuit.beyond_the_formulas()):
+    if parts := baseline.left_out:
         console.warn(f"compare: the theory is that of the plain junction; it leaves out the {listed(parts, 'and')}.")
     try:
         if run.ramp is None:
@@ -57,7 +59,7 @@ def predict(theory: str, run: Run, console: Console) -> Prediction | None:
             mean, width, skewness = distribution.moments()
             typical, prediction = (
                 float(distribution.quantile(0.5)),
-                Prediction(distribution.cdf, (run.sign * mean, width, run.sign * skewness)),
+                Prediction(distribution.cdf, (run.problem.sign * mean, width, run.problem.sign * skewness)),
             )
     except Unresolved as error:
         console.warn(f"compare: fokker_planck is left out: {error}")
@@ -70,10 +72,10 @@ def predict(theory: str, run: Run, console: Console) -> Prediction | None:
     return prediction
 
 
-def _meaningless(theory: str, run: Run) -> str | None:
+def _why_meaningless(theory: str, run: Run, baseline: Baseline) -> str | None:
     if abs(run.bias) >= 1:
         return "it needs a well, and the bias leaves none"
-    if run.known.circuit and run.known.circuit.start == "running":
+    if not baseline.starts_in_a_well:
         return "it gives the escape from a well, not the return to one"
     if not run.bath.inertia and theory not in ("kramers", "turnover", "fokker_planck"):
         return "it doesn't hold without capacitance"
@@ -83,9 +85,9 @@ def _meaningless(theory: str, run: Run) -> str | None:
 def threshold_note(runs: list[Run]) -> str:
     note = "Theory counts escapes that don't turn back"
     note += ", and assumes an adiabatic ramp" if runs[0].ramp is not None else ""
-    circuits = [run.known.circuit for run in runs if run.known.circuit]
-    if parts := dict.fromkeys(part for circuit in circuits for part in circuit.beyond_the_formulas()):
+    baselines = [run.description.baseline for run in runs if run.description.baseline]
+    if parts := dict.fromkeys(part for baseline in baselines for part in baseline.left_out):
         return f"{note}. It is the plain junction's, and leaves out the {listed(parts, 'and')}."
-    if all(run.known.threshold == "pi" or run.method == "fokker_planck" for run in runs):
+    if all(run.description.threshold == "pi" or run.method == "fokker_planck" for run in runs):
         return f"{note}."
     return f"{note}; it doesn't allow for the threshold used here."

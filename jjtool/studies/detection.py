@@ -14,10 +14,11 @@ from jjtool.experiment.needs import Needs
 from jjtool.experiment.schema import Settings
 from jjtool.figures.detection import Case, draw_detection
 from jjtool.results.statistics import Statistics
-from jjtool.runs.run import Run
+from jjtool.runs.run import Run, RunRequest
 from jjtool.studies.study import Context, Report, Study
 from jjtool.support.wording import with_error
 from jjtool.systems.clocks import Carrier
+from jjtool.systems.problem import PassageProbability
 
 _FEWEST_DECISIONS = 20
 _MOST_LINES = 12
@@ -33,7 +34,7 @@ def report(context: Context) -> Report:
         for entry in entries[:_MOST_LINES]
     ]
     notes = [f"A decision takes {observations} observation{'s' * (observations > 1)}."]
-    if cases[0].lit.run.within:
+    if cases[0].lit.run.observes(PassageProbability):
         notes[0] += " The count of switches is both the mean and the likelihood ratio. Bars are 95% limits."
     else:
         notes[0] += " Both tests are learnt on half the samples, and scored on the other half."
@@ -45,7 +46,7 @@ def report(context: Context) -> Report:
 def _case(lit: Statistics, dark: Statistics, observations: int) -> Case:
     if not (lit.samples.complete and dark.samples.complete):
         return Case(lit, dark, Estimate(), Estimate(), {}, Estimate())
-    if lit.run.within:
+    if lit.run.observes(PassageProbability):
         test = detection.switch_test(lit.chance, dark.chance, observations)
         tests = {"mean": test, "likelihood_ratio": test}
         return Case(lit, dark, *detection.switch_indices(lit.chance, dark.chance), tests, _dark_count_time(dark))
@@ -75,7 +76,7 @@ def _dark_count_time(dark: Statistics) -> Estimate:
     if not 0 < chance.value < 1:
         return Estimate()
     hazard = -math.log1p(-chance.value)
-    time = dark.run.end_time / hazard
+    time = dark.run.problem.end_time / hazard
     return Estimate(time, time * chance.stderr / (1 - chance.value) / hazard)
 
 
@@ -88,7 +89,7 @@ def _entry(number: int, case: Case, observations: int) -> dict[str, Any]:
 
     entry = {"label": case.label, "runs": [2 * number, 2 * number + 1], "observations": observations}
     entry |= named("auc", case.auc) | named("kumar_carroll", case.kumar_carroll)
-    if case.lit.run.within:
+    if case.lit.run.observes(PassageProbability):
         entry |= named("efficiency", Estimate(*case.lit.chance[:2])) | named("dark_count_time", case.dark_time)
         entry |= named("dark_probability", Estimate(*case.dark.chance[:2]))
     return entry | {"roc": {name: roc(test) for name, test in case.tests.items()}}
@@ -107,12 +108,19 @@ def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
         raise SettingError("realizations", problem)
 
 
-def _check_runs(runs: Sequence[Run]) -> None:
-    if len({(run.within, run.ramp is None) for run in runs}) > 1:
+def _check_runs(runs: Sequence[RunRequest]) -> None:
+    if len({(run.observes(PassageProbability), run.ramp is None) for run in runs}) > 1:
         raise SettingError("series", "the cases observe different things; give all or none max_time, and a ramp.")
 
 
 DETECTION = Study(
-    Needs(ramp="allowed", chances=True, darks=True, shows=True, check_settings=_check_settings, check_runs=_check_runs),
+    Needs(
+        ramp="allowed",
+        probabilities=True,
+        backgrounds=True,
+        shows=True,
+        check_settings=_check_settings,
+        check_runs=_check_runs,
+    ),
     report,
 )

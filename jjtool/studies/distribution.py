@@ -67,8 +67,8 @@ def _draw_map(axes: Axes, plane: Map, results: Sequence[Statistics]) -> None:
     runs, means = [result.run for result in results], np.array([result.moments.mean for result in results])
     name = f"mean {value_name(runs[0])}"
     if runs[0].lab:  # each run has its own scale
-        means *= [run.lab.size(run.measures) if run.lab else np.nan for run in runs]
-        unit, symbol = units.display_unit(np.median(np.abs(np.nan_to_num(means))), runs[0].measures)
+        means *= [run.lab.size(run.problem.measures) if run.lab else np.nan for run in runs]
+        unit, symbol = units.display_unit(np.median(np.abs(np.nan_to_num(means))), runs[0].problem.measures)
         means, name = means / unit, f"mean {'current' if runs[0].ramp else 'escape time'} ({symbol})"
     plane.draw(axes, means, name)
 
@@ -87,7 +87,9 @@ def _draw_distributions(
         simulated = [replace(curve, band=None) for curve in simulated]
     theory = []
     for dashes, (name, found) in zip(DASHES, predictions.items(), strict=False):
-        distinct = {p.moments: (p, run.sign) for p, run in zip([found[i] for i in shown], runs, strict=True) if p}
+        distinct = {
+            p.moments: (p, run.problem.sign) for p, run in zip([found[i] for i in shown], runs, strict=True) if p
+        }
         style = {"color": "0.1", "ls": dashes}
         theory += [
             cdf.Curve("" if i else NAMES[name], p.cdf, style=style, sign=sign)
@@ -98,7 +100,7 @@ def _draw_distributions(
     measured = []
     for measurement in context.measurements:
         currents, censored = measurement.sweeps()
-        sizes, sign = currents / runs[0].lab.critical_current if runs[0].lab else currents, runs[0].sign
+        sizes, sign = currents / runs[0].lab.critical_current if runs[0].lab else currents, runs[0].problem.sign
         values.append(sign * sizes)
         empirical, label = EmpiricalCdf(sizes, censored), literal(f"data: {measurement.name}", 40)
         measured.append(cdf.Curve(label, empirical, empirical.band, {"color": "0.45"}, sign=sign, count=len(sizes)))
@@ -116,11 +118,13 @@ def _draw_distributions(
     add_lab_axis(axes, runs, x[len(x) // 2])
 
     # The inset needs one reference that all runs share: the first theory, or else the first run.
-    same_physics = len({(str(run.system), run.bias, run.ramp, run.falling) for run in runs}) == 1
+    same_physics = (
+        len({(str(run.problem.system), run.bias, run.ramp, run.problem.protocol.falling) for run in runs}) == 1
+    )
     curves = theory + simulated + measured
     if swept:  # its curves fill the panel
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=3, fontsize=7.5, columnspacing=1)
-    elif same_physics and len(curves) > 1 and not (logarithmic or density or runs[0].falling):
+    elif same_physics and len(curves) > 1 and not (logarithmic or density or runs[0].problem.protocol.falling):
         _draw_insets(axes, x, curves, escape)
     else:
         axes.legend(loc="lower right" if escape and not (logarithmic or density) else "best")

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from jjtool.engine.expectation import ramp_too_fast, uncensored_time
+from jjtool.accuracy.conditions.adiabatic_ramp import why_not_adiabatic
 from jjtool.experiment.plan import Plan
 from jjtool.experiment.resolved import data_with_paths, dump
 from jjtool.experiment.schema import LAB_KEYS
@@ -29,9 +29,9 @@ def fitted_experiment(plan: Plan, fit: Fit) -> str:
         section, _, name = key.partition(".")
         tree[section] = tree.get(section, {}) | {name: value} if name else value
     if ramped:
-        runs = [diagnostics.as_run(law, setup) for law, setup in ramped]
-        swings = [uncensored_time(run) * math.sqrt(run.washboard.V0) for run in runs]
-        slow = min(swings) > _DIRECT_SWINGS and not any(map(ramp_too_fast, runs))
+        problems = [diagnostics.as_problem(law, setup) for law, setup in ramped]
+        swings = [(one.closed_forms.mean_time() or 0) * math.sqrt(one.equations.force_unit) for one in problems]
+        slow = min(swings) > _DIRECT_SWINGS and not any(map(why_not_adiabatic, problems))
         tree |= {"scheme": "simpson", **({"method": "splitting", "target_error": "5%"} if slow else {})}
         tree |= {"realizations": 10000, "data": _data(plan, fit)}
     else:

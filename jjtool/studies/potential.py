@@ -1,73 +1,90 @@
 """The washboard potential, with the start and the threshold (the paper's Fig. 1)."""
 
-import math
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.figures.style import colours, literal, new_figure
-from jjtool.runs.run import Run
+from jjtool.runs.run import RunRequest
 from jjtool.studies.study import Context, Report, Study
-from jjtool.theory import barrier, frequency, potential
+from jjtool.systems.closed_forms import Landscape
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: The phases that are drawn, in periods of the potential.
+_SPAN = -0.35, 1.8
+_ARROW_COLOUR = "#D55E00"
+
+
+def _landscape(run: RunRequest) -> Landscape:
+    landscape = run.problem.closed_forms.landscape()
+    if landscape is None:
+        raise SettingError(
+            "study", "study: potential draws a junction's well; give a junction, at a bias that has one."
+        )
+    return landscape
+
+
+def _barrier(landscape: Landscape) -> float:
+    return float(landscape.potential(landscape.top) - landscape.potential(landscape.start))
 
 
 def report(context: Context) -> Report:
     runs = context.plan.runs
+    landscapes = [_landscape(run) for run in runs]
     figure = new_figure(6.4, 4.2)
     axes = figure.add_subplot()
-    for number, (run, colour) in enumerate(zip(runs, colours(len(runs)), strict=True)):
-        phase = run.direction * np.linspace(-2.2, 3.6 * math.pi, 800)
-        start, top = math.asin(run.bias), run.direction * (math.pi - math.asin(run.tilt))
-        threshold = run.direction * (math.pi if run.known.level is None else run.known.level)
-        at_start, at_top, at_threshold, later, latest = potential(
-            np.array([start, top, threshold, top + run.direction * 1.2, top + run.direction * 7.5]),
-            run.bias,
-            run.washboard.V0,
-        )
-        axes.plot(
-            phase,
-            potential(phase, run.bias, run.washboard.V0),
-            color=colour,
-            label=literal(run.label) or f"γ = {run.bias:.3g}",
-        )
-        axes.plot(start, at_start, "o", color=colour, ms=9, mec="k", label=None if number else "start, φ = arcsin γ")
-        axes.plot(threshold, at_threshold, "kX", ms=7, label=None if number else "threshold φ*")
-        axes.axvline(threshold, color="0.6", lw=0.6, ls=":")
-        if len(runs) == 1:
-            lift = 0.7 * run.washboard.V0
-            axes.plot([start, top], [at_top, at_top], color="0.5", lw=0.6, ls="--")
-            axes.annotate(
-                "", (start, at_start), (start, at_top), arrowprops={"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 5}
-            )
-            axes.text(min(start, top), at_top + lift / 8, f"ΔU = {at_top - at_start:.3g}", ha="left")
-            arrow = {"arrowstyle": "->", "color": "#D55E00", "lw": 1.5}
-            axes.annotate(
-                "",
-                (top + run.direction * 7.5, latest + lift),
-                (top + run.direction * 1.2, later + lift),
-                arrowprops=arrow,
-            )
-            axes.text(top + run.direction * 4.6, (later + latest) / 2 + 1.3 * lift, "running state", color="#D55E00")
-    axes.set(xlabel="phase φ (rad)", ylabel="potential U (units of $E_C$)")
+    for number, (run, landscape, colour) in enumerate(zip(runs, landscapes, colours(len(runs)), strict=True)):
+        _draw_potential(axes, run, landscape, colour, labelled=not number)
+    if len(runs) == 1:
+        _annotate(axes, landscapes[0], runs[0].problem.equations.direction)
+    axes.set(xlabel="phase φ (rad)", ylabel="potential U (units of $E_C$)" if runs[0].bath.inertia else "potential U")
     axes.legend(loc="upper right")
     wells = [
-        {
-            "label": run.label,
-            "barrier": barrier(run.bias, run.washboard.V0),
-            "frequency": frequency(run.bias, run.washboard.V0),
-        }
-        for run in runs
+        {"label": run.label, "barrier": _barrier(landscape), "frequency": landscape.frequency}
+        for run, landscape in zip(runs, landscapes, strict=True)
     ]
-    return Report(figure, {"wells": wells}, ["U = −V0 (cos φ + γφ), from the formula; nothing is simulated."])
+    formulas = "; ".join(dict.fromkeys(landscape.formula for landscape in landscapes))
+    return Report(figure, {"wells": wells}, [f"{formulas}, from the formula; nothing is simulated."])
 
 
-def _check_runs(runs: Sequence[Run]) -> None:
-    if any(run.known.washboard is None for run in runs):
-        raise SettingError(
-            "study", "study: potential draws the plain junction's washboard; give one with nothing added."
-        )
+def _draw_potential(axes: Axes, run: RunRequest, landscape: Landscape, colour: Any, labelled: bool) -> None:
+    """Draw the curve, the start and the threshold. At a negative bias the landscape is that of the mirror image."""
+    direction, potential = run.problem.equations.direction, landscape.potential
+    phases = landscape.period * (np.linspace(*_SPAN, 800) + round(landscape.start / landscape.period * 2) / 2)
+    axes.plot(direction * phases, potential(phases), color=colour, label=literal(run.label) or f"γ = {run.bias:.3g}")
+    start, level = landscape.start, run.description.level
+    axes.plot(direction * start, potential(start), "o", color=colour, ms=9, mec="k", label="start" * labelled)
+    if level is not None:
+        axes.plot(direction * level, potential(level), "kX", ms=7, label="threshold φ*" * labelled)
+        axes.axvline(direction * level, color="0.6", lw=0.6, ls=":")
+
+
+def _annotate(axes: Axes, landscape: Landscape, direction: int) -> None:
+    """Mark the barrier's height, and the direction of the running state."""
+    start, top, lift = direction * landscape.start, direction * landscape.top, 0.7 * landscape.scale
+    at_start, at_top = landscape.potential(landscape.start), landscape.potential(landscape.top)
+    axes.plot([start, top], [at_top, at_top], color="0.5", lw=0.6, ls="--")
+    axes.annotate("", (start, at_start), (start, at_top), arrowprops={"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 5})
+    axes.text(min(start, top), at_top + lift / 8, f"ΔU = {_barrier(landscape):.3g}", ha="left")
+    ends = landscape.top + landscape.period * np.array([0.19, 1.19])
+    tail, head = zip(direction * ends, landscape.potential(ends) + lift, strict=True)
+    axes.annotate("", head, tail, arrowprops={"arrowstyle": "->", "color": _ARROW_COLOUR, "lw": 1.5})
+    middle = np.mean([tail, head], axis=0)
+    axes.text(
+        middle[0], middle[1] + 0.3 * lift, "running state", color=_ARROW_COLOUR, ha="left" if direction > 0 else "right"
+    )
+
+
+def _check_runs(runs: Sequence[RunRequest]) -> None:
+    for run in runs:
+        _landscape(run)
 
 
 POTENTIAL = Study(Needs(runs="drawn", most_runs=6, check_runs=_check_runs), report)

@@ -22,8 +22,8 @@ _MOST_SHARES = 6
 def report(context: Context) -> Report:
     results = context.results
     runs, chances = [result.run for result in results], [result.chance for result in results]
-    sweep, plane, texts = axis_for(runs), Map.of(runs), runs[0].known.inequalities
-    several = len(texts) > 1 and all(run.known.inequalities == texts for run in runs)
+    sweep, plane, texts = axis_for(runs), Map.of(runs), runs[0].description.inequalities
+    several = len(texts) > 1 and all(run.description.inequalities == texts for run in runs)
     if several and any(run.method != "direct" for run in runs):
         context.console.warn("splitting gives the chance of any inequality; the share of each needs method: direct.")
     rare = any(0 < chance.value < RARE for chance in chances)
@@ -56,4 +56,4 @@ def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
         raise SettingError("max_time", "a probability study needs this key, the time within which to pass; add it.")
 
 
-PROBABILITY = Study(Needs(ramp="allowed", chances=True, check_settings=_check_settings), report)
+PROBABILITY = Study(Needs(ramp="allowed", probabilities=True, check_settings=_check_settings), report)

@@ -43,4 +43,4 @@ def draw_profile(axes: Axes, run: Run, rows: np.ndarray, number: int) -> None:
     usual = np.flatnonzero(away <= np.median(away))[-1]
     rows = rows[-max(2 * (len(rows) - usual), _FEWEST) :]
     mesh = axes.pcolormesh(rows[:, 0] * run.step, np.arange(rows.shape[1] - 1), rows[:, 1:].T, rasterized=True)
-    axes.figure.colorbar(mesh, ax=axes, label=literal(run.known.coordinate_label))
+    axes.figure.colorbar(mesh, ax=axes, label=literal(run.description.coordinate_label))

@@ -26,7 +26,10 @@ def report(context: Context) -> Report:
     for result in context.results:
         run = result.run
         task = Task.fresh(
-            program_for(run, timeline=True), run.realizations, threads_per_block=run.threads_per_block, timed=True
+            program_for(run, timeline=True),
+            run.sampling.realizations,
+            threads_per_block=run.sampling.threads_per_block,
+            timed=True,
         )
         if result.samples.complete:
             timelines.append((run, context.pool.submit(_timeline_job, task).result()))
@@ -42,7 +45,7 @@ def report(context: Context) -> Report:
         axes.barh(lane, (end - start) / unit, left=start / unit, height=0.85, color=shades, alpha=0.6, ec="k", lw=0.3)
         for i, y, x0, x1 in rows[end - start > 0.02 * longest] if lanes <= 16 else []:
             axes.text((x0 + x1) / 2 / unit, y, str(int(i)), ha="center", va="center", fontsize=6)
-        axes.set_title(literal(f"{run.label or run.scheduler}: busy {busy:.0%} of the time"), fontsize=9)
+        axes.set_title(literal(f"{run.label or run.sampling.scheduler}: busy {busy:.0%} of the time"), fontsize=9)
         axes.set_ylabel("GPU thread" if context.pool.backend == "cuda" else "vector lane")
         axes.yaxis.get_major_locator().set_params(integer=True)
         schedules.append({"label": run.label, "lanes": lanes, "busy": busy, "seconds": end.max()})

@@ -1,7 +1,6 @@
 """Independent trajectories, each ending at the threshold (the paper's Fig. 2)."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -36,22 +35,26 @@ def report(context: Context) -> Report:
     for result in context.results:
         run, samples, axes = result.run, result.samples, next(panels)
         below = next(panels) if run.equations.sites else None
-        name = f"mean({run.known.coordinate_label})" if below else run.known.coordinate_label
+        name = f"mean({run.description.coordinate_label})" if below else run.description.coordinate_label
         axes.set(xlabel="time (normalized)", ylabel=literal(name), title=literal(run.label))
         if not samples.complete:
             continue
-        program = program_for(replace(run, scheduler="queue"))
+        program = program_for(run.with_sampling(scheduler="queue"))
         blocks = math.ceil(samples.steps.max() / BLOCK / _POINTS)
-        rows = context.pool.submit(_paths_job, program, run.realizations, blocks).result()
-        threshold = math.nan if run.known.level is None else run.direction * run.known.level
+        rows = context.pool.submit(_paths_job, program, run.sampling.realizations, blocks).result()
+        threshold = (
+            math.nan if run.description.level is None else run.problem.equations.direction * run.description.level
+        )
         for index in np.argsort(-samples.steps):
             _, steps, position = rows[rows[:, 0] == index].T
             end, colour = samples.value[index], COLOURS[index % len(COLOURS)]
             last = math.nan if samples.censored[index] else threshold
-            axes.plot([*steps * run.step, end], [*run.direction * position, last], color=colour, lw=0.6)
+            axes.plot(
+                [*steps * run.step, end], [*run.problem.equations.direction * position, last], color=colour, lw=0.6
+            )
             if not samples.censored[index]:
                 axes.plot(end, 0.97, "v", color=colour, ms=6, mec="k", mew=0.4, transform=axes.get_xaxis_transform())
-        axes.axhline(run.direction * program.start[0], color="k", lw=0.9, label="start")
+        axes.axhline(run.problem.equations.direction * program.start[0], color="k", lw=0.9, label="start")
         if math.isfinite(threshold):
             axes.axhline(threshold, color="#D55E00", lw=1.2, ls="--", label="threshold")
         axes.plot([], [], "kv", label="first passage")

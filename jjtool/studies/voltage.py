@@ -16,10 +16,11 @@ from jjtool.figures.maps import Map
 from jjtool.figures.moments import draw_curves, label_curves
 from jjtool.figures.style import colours, literal, new_figure
 from jjtool.results.statistics import Statistics
-from jjtool.runs.run import Run
+from jjtool.results.window import voltage_scales
+from jjtool.runs.run import Run, RunRequest
 from jjtool.studies.study import Context, Report, Study
 from jjtool.support import units
-from jjtool.systems.junction.scales import circuit_of
+from jjtool.systems.problem import TimeAverage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,7 +66,7 @@ def _scale(results: Sequence[Statistics]) -> tuple[np.ndarray, str]:
     if not all(labs):
         return np.ones(len(labs)), "mean voltage ⟨dφ/dt⟩ (normalized)"
     volts = np.array([lab.size(units.VOLTAGE) for lab in labs if lab])
-    ohmic = volts * [circuit_of(result.run).ohmic(abs(result.run.bias)) for result in results]
+    ohmic = volts * [voltage_scales(result.run).resistance * abs(result.run.bias) for result in results]
     unit, symbol = units.display_unit(float(ohmic.max()) / 5 or 1e-6, units.VOLTAGE)
     return volts / unit, f"mean voltage ({symbol})"
 
@@ -97,13 +98,13 @@ def _draw_courses(axes: Axes, results: Sequence[Statistics], sizes: np.ndarray) 
 
 def _draw_guides(axes: Axes, sweep: SweepAxis, runs: Sequence[Run], sizes: np.ndarray) -> list[str]:
     """The ohmic line and Shapiro's steps, where all runs share them."""
-    notes, limits, circuits = [], axes.get_ylim(), [circuit_of(run) for run in runs]
-    slopes = {round(size * circuit.ohmic(1), 9) for size, circuit in zip(sizes, circuits, strict=True)}
+    notes, limits, scales = [], axes.get_ylim(), [voltage_scales(run) for run in runs]
+    slopes = {round(size * one.resistance, 9) for size, one in zip(sizes, scales, strict=True)}
     if sweep.key == "bias" and len(slopes) == 1:
         ends, slope = [int(pick(sweep.positions)) for pick in (np.argmin, np.argmax)], slopes.pop()
         axes.plot(sweep.positions[ends], [slope * runs[i].bias for i in ends], "--", color="0.5", lw=0.7, zorder=1)
         notes.append("The dashed line is Ohm's law.")
-    steps = {size * s.omega for size, circuit in zip(sizes, circuits, strict=True) for s in circuit.signals if s.omega}
+    steps = {size * omega for size, one in zip(sizes, scales, strict=True) for omega in one.frequencies}
     if len(steps) == 1 and np.ptp(limits) < _MOST_STEPS * (step := steps.pop()):
         for order in np.arange(np.ceil(limits[0] / step), limits[1] / step):
             axes.axhline(order * step, color="0.7", lw=0.5, ls=":", zorder=0)
@@ -125,18 +126,17 @@ def _draw_doubts(axes: Axes, sweep: SweepAxis, results: Sequence[Statistics], si
 
 
 def _other_branches(runs: Sequence[Run]) -> dict[int, float]:
-    """For each run whose pilots never agreed, and that has no twin with the other start: that start's voltage."""
+    """Return the voltage on the other branch, for each run that has a second branch which no other run shows."""
 
-    def side(run: Run, other: bool) -> tuple[str, str]:
-        circuit = circuit_of(run)
-        return str((replace(circuit, start="rest"), run.bias)), ("rest", "running")[
-            (circuit.start == "running") ^ other
-        ]
+    def case(run: Run, branch: str) -> str:
+        return str((voltage_scales(run).on_branch[branch], run.bias))
 
-    shown = {side(run, False) for run in runs}
-    branches = {i: (run.checks or {}).get("settle", {}).get("branches") for i, run in enumerate(runs)}
+    shown = {case(run, voltage_scales(run).branch) for run in runs}
     return {
-        i: both[side(runs[i], True)[1]] for i, both in branches.items() if both and side(runs[i], True) not in shown
+        number: voltage
+        for number, run in enumerate(runs)
+        for branch, voltage in (run.report.branch_voltages or {}).items()
+        if case(run, branch) not in shown
     }
 
 
@@ -149,8 +149,9 @@ def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
         raise SettingError(unused[0], "a voltage study runs until max_time, whatever happens; remove this key.")
 
 
-def _check_runs(runs: Sequence[Run]) -> None:
-    if any(run.settle is None and signal.is_single for run in runs for signal in circuit_of(run).signals):
+def _check_runs(runs: Sequence[RunRequest]) -> None:
+    automatic = [run for run in runs if run.problem.observable == TimeAverage(run.problem.max_time or 0.0)]
+    if any(voltage_scales(run).has_single_pulse for run in automatic):
         raise SettingError("settle", "auto waits for a steady state, and could miss a single pulse; give a time, or 0.")
 
 

@@ -1,1 +1,1 @@
-"""What is integrated: the equations, the systems that build them, and a run of one."""
+"""The physical systems, the equations that they give, and what is known of them in closed form."""

@@ -103,6 +103,10 @@ class Equations:
     progress: Node | None = None
     #: Where the first coordinate is folded: what it would be without that.
     unfolded: Node | None = None
+    #: Under a drive, splitting measures `progress` from the noise-free trajectory instead of from the start.
+    progress_is_relative: bool = False
+    #: An upper bound on how much the barrier changes with a unit of bias, if one is known.
+    barrier_per_bias: float | None = None
     #: No force acts at the start, whatever rounding says.
     balanced: bool = False
     #: Phases with the force c - sin(phase), which end a realization by pi and seldom go below -pi.
@@ -124,6 +128,19 @@ class Equations:
         """Whether friction and noise are one number each."""
         alike = not (self.loads or self.sources) and all(c.bath == self.bath for c in self.coordinates)
         return alike and not (self.is_first_order and (self.bath.inertia or self.sites))
+
+    @property
+    def drawn_by_user(self) -> list[str]:
+        """The starts and parameters that the file has each realization draw. No name of a user's has a space."""
+        return [name for name in self.drawn if " " not in name]
+
+    @property
+    def drawn_parameters(self) -> list[str]:
+        return [name for name in self.drawn_by_user if name in self.parameters]
+
+    @property
+    def has_unbounded_jumps(self) -> bool:
+        return any(source.noise.jump == math.inf for source in self.sources)
 
     @property
     def is_noisy(self) -> bool:

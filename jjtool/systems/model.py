@@ -6,9 +6,11 @@ from typing import Any
 from jjtool.expressions.parser import Condition
 from jjtool.expressions.sites import SITE
 from jjtool.expressions.tree import Node, call, substituted, written
-from jjtool.systems.description import Knowledge
+from jjtool.systems.closed_forms import ClosedForms
+from jjtool.systems.description import Description
 from jjtool.systems.equations import Coordinate, Equations, Source
 from jjtool.systems.laws import Law, Normal, Uniform
+from jjtool.systems.problem import Problem
 from jjtool.systems.signals.signal import Signal, with_signals
 from jjtool.systems.state_noise import from_ito, kept_on_spheres
 from jjtool.systems.system import Identity
@@ -53,18 +55,16 @@ class Model:
         )
         return with_signals(kept_on_spheres(from_ito(equations) if self.ito else equations), self.signals)
 
-    def knowledge(self, bias: float, ramped: bool) -> Knowledge:
-        texts, equations = tuple(condition.text for condition in self.conditions), self.equations(bias, ramped)
-        return Knowledge(
-            {"model": self.parameters} | self._parts(),
-            " or ".join(texts),
-            self.coordinates[0].name,
-            inequalities=texts,
-            thermal=equations.has_one_bath and not (self.drawn or self.sites or any(c.speed for c in self.coordinates)),
-        )
+    def description(self, bias: float, ramped: bool) -> Description:
+        texts = tuple(condition.text for condition in self.conditions)
+        parameters = {"model": self.parameters} | self._parts()
+        return Description(parameters, " or ".join(texts), self.coordinates[0].name, inequalities=texts)
+
+    def closed_forms(self, problem: Problem) -> ClosedForms:
+        return ClosedForms()
 
     def _parts(self) -> dict[str, Any]:
-        """Those that release 0.1.0 lacked."""
+        """Return the optional parts that this model uses, as JSON."""
         baths = {one.name: asdict(one.bath) for one in self.coordinates}
         parts = {
             "signal": [signal.plain() for signal in self.signals],

@@ -1,4 +1,7 @@
-"""First guesses for splitting, from the force at the start and along straight lines from it. Pilots correct them."""
+"""First guesses at a problem's scales: from closed forms if it has them, or else by probing its force.
+
+Splitting starts from these guesses, and stored splitting runs go on with them, so they must stay as released.
+"""
 
 import math
 from typing import Any
@@ -10,16 +13,22 @@ from jjtool.errors import SettingError
 from jjtool.expressions.calculus import derivative, extract_drives, phase_name
 from jjtool.expressions.searching import first_positive
 from jjtool.expressions.tree import Node, evaluate, uniform
-from jjtool.runs.run import Run
+from jjtool.systems.closed_forms import SwitchingGuess
+from jjtool.systems.effective_bath import effective_bath
 from jjtool.systems.equations import Bath, Equations
+from jjtool.systems.problem import Problem
+from jjtool.theory.switching import switching_distribution
 
+#: The distances from the start at which the force is probed, before they are scaled to the model.
 _DISTANCES = np.concatenate([[0], np.geomspace(1e-6, 1e6, 480)])
-_HIGHEST = 25.0  # kT: realizations climb no higher than this
-_RISE = 2.0**-12  # where the search for a ramp's end begins; it goes either way
+#: Barriers are capped at so many kT, as no realization of a ramp climbs higher.
+_HIGHEST_BARRIER = 25.0
+#: The search for the bias that removes the barrier begins with this rise, and goes either way from it.
+_FIRST_RISE = 2.0**-12
 
 
 class Probe:
-    """The force and thresholds in NumPy, at t = 0."""
+    """The forces and thresholds as NumPy functions of the coordinates, at t = 0."""
 
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
@@ -29,14 +38,14 @@ class Probe:
         self.frequencies = [abs(float(evaluate(w, equations.parameters))) for w in found]
 
     def at(self, nodes: list[Node], points: np.ndarray, gamma: float) -> np.ndarray:
-        """The nodes' values, along the last axis, at points whose last axis is the coordinate."""
+        """Return the nodes' values, along the last axis, at points whose last axis is the coordinate."""
         values: dict[str, Any] = self.equations.at_start(gamma)
         values |= dict(zip(self.equations.names, np.moveaxis(points, -1, 0), strict=True))
         values |= {phase_name(d): 0.0 for d in range(len(self.frequencies))}
         return np.stack([np.broadcast_to(evaluate(node, values), points.shape[:-1]) for node in nodes], -1)
 
     def slopes(self, point: ArrayLike, gamma: float) -> np.ndarray:
-        """The real parts of the eigenvalues of minus the force's Jacobian; zeros where that is not finite."""
+        """Return the real parts of the eigenvalues of minus the force's Jacobian, or zeros if it is not finite."""
         rows = [[derivative(force, x) for x in self.equations.names] for force in self.forces]
         jacobian = np.array([self.at(row, np.asarray(point, float), gamma) for row in rows], float)
         return np.real(np.linalg.eigvals(-jacobian)) if np.isfinite(jacobian).all() else np.zeros(len(rows))
@@ -45,57 +54,72 @@ class Probe:
         return self.slopes(self.equations.start, gamma)
 
 
-def ramp_barriers(probe: Probe, run: Run, ramp: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Biases up to where the barrier has gone; the barrier in kT and a low escape time at each."""
-    distances = _distances(probe, run.bias)
-    rise = _RISE
-    while rise > 1e-90 and _lowest_barrier(probe, run.bias + rise, distances)[0] < 1:
+def guess_relaxation_time(problem: Problem) -> float:
+    """Return the relaxation time of the well, from its softest slope at the start."""
+    if (time := problem.closed_forms.relaxation_time()) is not None:
+        return time
+    bath, slopes = problem.equations.bath, Probe(problem.equations).start_slopes(problem.bias)
+    softest = float(slopes[slopes > 1e-6 * slopes.max(initial=0)].min(initial=math.inf))
+    return (bath.inertia / bath.damping if bath.damping else 0.0) + bath.damping / softest
+
+
+def guess_switching(problem: Problem) -> SwitchingGuess:
+    """Return a rough switching distribution, from the barriers along straight lines through the start."""
+    assert problem.ramp is not None
+    if guess := problem.closed_forms.switching_guess():
+        return guess
+    barriers, whole_rise = _Barriers(problem), problem.ramp * problem.end_time
+    rise = _FIRST_RISE
+    while rise > 1e-90 and barriers.lowest(problem.bias + rise)[0] < 1:
         rise /= 16
-    while rise < ramp * run.end_time and _lowest_barrier(probe, run.bias + rise, distances)[0] >= 1:
+    while rise < whole_rise and barriers.lowest(problem.bias + rise)[0] >= 1:
         rise *= 2
         if rise > 1e90:
             raise SettingError("method", "splitting finds no gamma that removes the barrier; use method: direct.")
-    gamma = np.linspace(run.bias, run.bias + min(rise, ramp * run.end_time), 200)
-    heights, times = np.array([_lowest_barrier(probe, bias, distances) for bias in gamma]).T
-    return gamma, heights, times
+    gamma = np.linspace(problem.bias, problem.bias + min(rise, whole_rise), 200)
+    heights, times = np.array([barriers.lowest(bias) for bias in gamma]).T
+    return SwitchingGuess(switching_distribution(gamma, 1 / times, problem.ramp), heights)
 
 
-def _distances(probe: Probe, gamma: float) -> np.ndarray:
-    """Twelve decades around the way to the threshold, moved six at a time."""
-    equations = probe.equations
-    start = equations.at_start(gamma)
-    crossings = [
-        (x, first_positive(m, start, x, side)) for m in equations.margins for x in equations.names for side in (-1, 1)
-    ]
-    way = min([abs(position - start[x]) for x, position in crossings if position is not None], default=1.0)
-    return _DISTANCES * 1e6 ** round(math.log10(way) / 6)
+class _Barriers:
+    """The potential along each coordinate and along their diagonal, either way from the start."""
 
+    def __init__(self, problem: Problem) -> None:
+        equations, start = problem.equations, problem.equations.at_start(problem.bias)
+        self.probe, count = Probe(equations), len(equations.names)
+        baths = [effective_bath(equations, axis, start) for axis in range(count)]
+        self.bath = max(baths, key=lambda bath: bath.temperature)
+        crossings = [
+            (x, first_positive(uniform(margin), start, x, side))
+            for margin in equations.margins
+            for x in equations.names
+            for side in (-1, 1)
+        ]
+        nearest = min([abs(position - start[x]) for x, position in crossings if position is not None], default=1.0)
+        self.distances = _DISTANCES * 1e6 ** round(math.log10(nearest) / 6)
+        rays = np.concatenate([np.eye(count), np.full((1, count), count**-0.5)])
+        self.rays = np.concatenate([rays, -rays])
+        self.points = equations.start + self.distances[:, None, None] * self.rays  # distance, ray, coordinate
 
-def _lowest_barrier(probe: Probe, gamma: float, distances: np.ndarray) -> tuple[float, float]:
-    """In kT, and the shortest time to escape."""
-    equations = probe.equations
-    count, theta = len(equations.names), max(equations.bath.temperature, 1e-300)
-    rays = np.concatenate([np.eye(count), np.full((1, count), count**-0.5)])
-    rays = np.concatenate([rays, -rays])
-    points = equations.start + distances[:, None, None] * rays  # distance, ray, coordinate
-    with np.errstate(all="ignore"):
-        push = np.sum(probe.at(probe.forces, points, gamma) * rays, -1)
-        passed = np.maximum.accumulate((probe.at(probe.margins, points, gamma) > 0).any(-1))
-        work = -np.cumsum((push + np.roll(push, 1, 0)) / 2 * np.diff(distances, prepend=0)[:, None], 0)
-        climb = np.maximum.accumulate(np.nan_to_num((work - np.minimum.accumulate(work)) / theta, nan=np.inf))
-
-    height, time = _HIGHEST, math.inf
-    for ray in np.flatnonzero(passed[-1]):
-        end = int(np.argmax(passed[:, ray]))
-        barrier = min(float(climb[end, ray]), _HIGHEST)
-        height = min(height, barrier)
-        crossing = _crossing_time(equations.bath, float(distances[end]), float(np.abs(push[: end + 1, ray]).max()))
-        time = min(time, crossing * math.exp(barrier))
-    return height, time
+    def lowest(self, gamma: float) -> tuple[float, float]:
+        """Return the lowest barrier on the way to a threshold, in kT, and the shortest time to escape."""
+        probe, theta = self.probe, max(self.bath.temperature, 1e-300)
+        with np.errstate(all="ignore"):
+            push = np.sum(probe.at(probe.forces, self.points, gamma) * self.rays, -1)
+            passed = np.maximum.accumulate((probe.at(probe.margins, self.points, gamma) > 0).any(-1))
+            work = -np.cumsum((push + np.roll(push, 1, 0)) / 2 * np.diff(self.distances, prepend=0)[:, None], 0)
+            climb = np.maximum.accumulate(np.nan_to_num((work - np.minimum.accumulate(work)) / theta, nan=np.inf))
+        height, time = _HIGHEST_BARRIER, math.inf
+        for ray in np.flatnonzero(passed[-1]):
+            end = int(np.argmax(passed[:, ray]))
+            barrier = min(float(climb[end, ray]), _HIGHEST_BARRIER)
+            crossing = _crossing_time(self.bath, float(self.distances[end]), float(np.abs(push[: end + 1, ray]).max()))
+            height, time = min(height, barrier), min(time, crossing * math.exp(barrier))
+        return height, time
 
 
 def _crossing_time(bath: Bath, distance: float, force: float) -> float:
-    """To cover a distance with no barrier, pushed by a force or by noise."""
+    """Return the time to cover a distance that has no barrier, by drift or by diffusion."""
     pushed = bath.damping * distance / force if force > 0 else math.inf
     diffused = bath.damping * distance**2 / (2 * bath.temperature) if bath.temperature else math.inf
     if bath.inertia:

@@ -1,13 +1,20 @@
-"""What a run needs of the system that an experiment file describes."""
+"""What every system offers. A system is the part of an experiment file that holds the physics."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from jjtool.systems.description import Knowledge
+from jjtool.systems.closed_forms import ClosedForms
+from jjtool.systems.description import Description
 from jjtool.systems.equations import Equations
+
+if TYPE_CHECKING:
+    from jjtool.systems.problem import Problem
 
 
 class Identity(NamedTuple):
-    """JSON that seeds the streams and names stored work. It must stay as released: new keys enter only when used."""
+    """The JSON that seeds a system's random streams and names its stored work.
+
+    It must stay as it was released, so a new key enters only where it is used.
+    """
 
     physics: dict[str, Any]
     threshold: Any
@@ -16,11 +23,16 @@ class Identity(NamedTuple):
 
 class System(Protocol):
     def equations(self, bias: float, ramped: bool) -> Equations:
-        """For a fixed bias, or a ramp that starts there."""
+        """Return the equations at a fixed bias, or for a ramp that starts at this bias."""
 
-    def knowledge(self, bias: float, ramped: bool) -> Knowledge: ...
+    def description(self, bias: float, ramped: bool) -> Description:
+        """Return the labels for summaries and figures."""
+
+    def closed_forms(self, problem: "Problem") -> ClosedForms:
+        """Return what is known without simulating. A plain `ClosedForms()` knows nothing, and is always right."""
 
     def mirrored(self) -> "System":
-        """One that a rising bias takes the way that a falling one takes this."""
+        """Return the system that behaves under a rising bias as this one does under a falling bias."""
 
-    def identity(self) -> Identity: ...
+    def identity(self) -> Identity:
+        """Return everything that tells this system from any other."""

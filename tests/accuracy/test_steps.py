@@ -13,8 +13,8 @@ from benchmarks.awkward.models import trial
 from benchmarks.awkward.scoring import score
 from jjtool.backends.pool import open_local_pool
 from jjtool.errors import SettingError
-from jjtool.experiment.plan import make_plan
-from jjtool.runs.corrections import Amendments
+from jjtool.session.planning import make_plan
+from jjtool.storage.identity import corrections_as_json, corrections_from_json
 from tests.helpers import QUICK, assert_mean, changed, overdamped, run_of, simulate
 
 SI = {"beta": 1e-11, "theta": 4e-21}
@@ -47,13 +47,13 @@ def test_auto_is_right_and_quiet(cpu, name):
     settings, mean = EXACT[name]
     samples = simulate(cpu, settings, realizations=10_000)
     assert_mean(samples.value, mean, bias=0.005)
-    assert not samples.run.doubts and mean / samples.run.step < 2e5
+    assert not samples.run.report.warnings and mean / samples.run.step < 2e5
 
 
 def test_a_temperature_below_the_range_of_float(pool, many):
     samples = simulate(pool, overdamped("-x", 1e-48, 0, "x > 3e-24"), realizations=1000 * many, max_time=3000)
     assert_mean(samples.value, 86.93, bias=0.005)
-    assert samples.run.checks["precision"]["raised"]
+    assert samples.run.report.precision_raised
 
 
 def test_no_step_leaps_a_pole(pool, many):
@@ -80,7 +80,7 @@ def test_a_late_pulse_gives_its_whole_kick(cpu, pulse, impulse):
     """The kick is all but instant, so those pass that stood within it of the threshold."""
     settings = overdamped(f"-0.01*x + {pulse}", 0.001, 0, "x > 1.3") | {"max_time": 500.1}
     run = run_of(settings)
-    assert run.step < 0.005 and not run.doubts
+    assert run.step < 0.005 and not run.report.warnings
     if run.step > 1e-3:
         passed = np.count_nonzero(~simulate(cpu, settings, realizations=3000).censored)
         assert stats.binomtest(passed, 3000, stats.norm.sf((1.3 - impulse) / math.sqrt(0.1))).pvalue > 1e-4
@@ -123,27 +123,27 @@ def test_any_dependence_on_time_is_served(cpu):
 )
 def test_float_is_not_used_where_it_would_stall(cpu, settings, time):
     samples = simulate(cpu, settings, realizations=1)
-    assert samples.value[0] == pytest.approx(time, rel=1e-4) and samples.run.precision == "double"
+    assert samples.value[0] == pytest.approx(time, rel=1e-4) and samples.run.discretisation.precision == "double"
 
 
 def test_float_is_not_used_where_it_would_land_on_a_singular_point():
-    assert run_of(overdamped("-sign(x - 0.3)/abs(x - 0.3)^0.2", 0.25, 0, "x > 1")).precision == "double"
+    assert run_of(overdamped("-sign(x - 0.3)/abs(x - 0.3)^0.2", 0.25, 0, "x > 1")).discretisation.precision == "double"
 
 
 def test_float_stays_where_large_numbers_lie_only_behind_a_barrier_that_is_never_climbed():
     washboard = changed(overdamped("gamma - sin(x)", 0.02, 0, "x > pi"), inertia=True, beta=0.2)
-    assert run_of(washboard, study="switching", ramp={"rate": 2e-5}).precision == "float"
+    assert run_of(washboard, study="switching", ramp={"rate": 2e-5}).discretisation.precision == "float"
 
 
 def test_a_bias_within_a_few_floats_of_the_critical_current_gets_double():
     for gap, precision in ((1e-6, "double"), (1e-3, "float")):
         junction = {"V0": 1, "beta": 0.03, "theta": 4 * 2**0.5 / 3 * gap**1.5 / 8}  # a barrier of 8 kT
-        assert run_of({"junction": junction, "bias": 1 - gap}).precision == precision
+        assert run_of({"junction": junction, "bias": 1 - gap}).discretisation.precision == precision
 
 
 def test_a_junction_too_cold_for_float_gets_double():
     cold = {"junction": {"V0": 1, "beta": 0.5, "theta": 1e-40}, "bias": 0.5, "max_time": 10}
-    assert run_of(cold).precision == "double" and run_of(QUICK).precision == "float"
+    assert run_of(cold).discretisation.precision == "double" and run_of(QUICK).discretisation.precision == "float"
 
 
 @pytest.mark.parametrize(
@@ -152,8 +152,8 @@ def test_a_junction_too_cold_for_float_gets_double():
 def test_a_given_step_is_checked_too(cpu, settings, good, bad):
     runs = [simulate(cpu, settings, step=step, realizations=1).run for step in (good, bad)]
     assert [run.step for run in runs] == [good, bad]
-    assert not runs[0].doubts and "step: auto takes" in runs[1].doubts[0]
-    assert [run.checks["step"]["passed"] for run in runs] == [True, False]
+    assert not runs[0].report.warnings and "step: auto takes" in runs[1].report.warnings[0]
+    assert [run.report.step_passed for run in runs] == [True, False]
 
 
 def test_a_force_that_no_step_resolves_is_refused(cpu):
@@ -161,22 +161,22 @@ def test_a_force_that_no_step_resolves_is_refused(cpu):
         simulate(cpu, overdamped("-1 + 0*sqrt(x)", 0.01, 1, "x > 1.1"))
 
 
-def test_a_pole_that_stands_still_is_fenced_beside_another_coordinate(cpu):
+def test_a_pole_that_stands_still_gets_a_reflecting_boundary_beside_another_coordinate(cpu):
     settings = changed(overdamped("", 0.5, 0.2, "x > 1"), force={"x": "1/x + 0*y", "y": "x - y"})
     samples = simulate(cpu, settings, realizations=40_000, max_time=20)
     assert_mean(samples.value, (1 - 0.2**2) / 3, bias=0.005)
     assert not samples.censored.any()
 
 
-def test_a_pole_between_two_coordinates_is_fenced(cpu):
+def test_a_pole_between_two_coordinates_gets_a_reflecting_boundary(cpu):
     """Their distance is a Bessel process in three dimensions, with twice the noise."""
     settings = overdamped("", 0.5, 0, "x - y > 1")
     settings = changed(settings, force={"x": "1/(x - y)", "y": "1/(y - x)"}, start={"x": 3.1, "y": 2.9})
     samples = simulate(cpu, settings, realizations=40_000, max_time=20)
     assert_mean(samples.value, (1 - 0.2**2) / 6, bias=0.005)
-    amendments = samples.run.amendments
-    assert not samples.censored.any() and amendments.fences[0].normal
-    assert Amendments.of(json.loads(json.dumps(amendments.plain()))) == amendments
+    corrections = samples.run.discretisation.corrections
+    assert not samples.censored.any() and corrections.boundaries[0].normal
+    assert corrections_from_json(json.loads(json.dumps(corrections_as_json(corrections)))) == corrections
 
 
 def test_a_weak_pole_that_moves_is_refused_rather_than_crawled_past(cpu):
@@ -186,8 +186,8 @@ def test_a_weak_pole_that_moves_is_refused_rather_than_crawled_past(cpu):
 
 @pytest.mark.parametrize("force", ["0", "x - 1"])
 def test_a_run_that_may_never_end_says_so(force):
-    assert "set max_time" in run_of(overdamped(force, 0.1, 1, "x > 2")).doubts[0]
-    assert not run_of(overdamped(force, 0.1, 1, "x > 2"), max_time=5).doubts
+    assert "set max_time" in run_of(overdamped(force, 0.1, 1, "x > 2")).report.warnings[0]
+    assert not run_of(overdamped(force, 0.1, 1, "x > 2"), max_time=5).report.warnings
 
 
 def test_checks_depend_on_no_seed_count_thread_or_slice(cpu, monkeypatch):
@@ -197,12 +197,12 @@ def test_checks_depend_on_no_seed_count_thread_or_slice(cpu, monkeypatch):
     monkeypatch.setenv("JJTOOL_SLICE_SECONDS", "1e-4")
     with closing(open_local_pool("cpu", 1)) as alone:
         more, other = simulate(alone, settings, realizations=60), simulate(alone, settings, realizations=1, seed=2)
-    assert first.run.checks == more.run.checks == other.run.checks
+    assert first.run.report == more.run.report == other.run.report
     assert np.array_equal(first.steps, more.steps[:30])
 
 
 def test_the_plain_junction_needs_no_pilot():
-    assert make_plan(QUICK).runs[0].checks["step"]["by"] == "formula"
+    assert make_plan(QUICK).runs[0].report.figures["step"]["by"] == "formula"
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ PAIR = {"force": {"x": "-x", "y": "-y"}, "beta": 1, "theta": 0.5, "inertia": Fal
 def test_every_spelling_gives_the_double_integrals_mean(cpu, threshold):
     samples = simulate(cpu, overdamped("1 - x", 0.2, 1, threshold), realizations=50_000)
     assert_mean(samples.value, 233.07, bias=0.005)
-    assert not samples.run.doubts
+    assert not samples.run.report.warnings
 
 
 DOUBLE_WELL = Shape("15*((1.44*u - 0.94) - (1.44*u - 0.94)^3)", {}, -0.9)
@@ -38,7 +38,7 @@ BELOW_A_POLE = Shape("4.7/(u + 0.08) - 7.7", {}, -0.08, (-0.08,))
 def test_a_spelling_that_is_only_a_little_misleading(cpu, shape, threshold):
     samples = simulate(cpu, overdamped(shape.force.replace("u", "x"), 1, 0, threshold), realizations=200_000)
     assert_mean(samples.value, exact_time(shape), bias=0.005)
-    assert not samples.run.doubts
+    assert not samples.run.report.warnings
 
 
 @pytest.mark.parametrize("threshold", ["x + y > 2", "log(x + y + 1) > log(3)", "(x + y)^5 > 32"])

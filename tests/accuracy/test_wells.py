@@ -3,8 +3,8 @@
 import pytest
 
 from jjtool.errors import InputError, SettingError
-from jjtool.experiment.plan import make_plan
 from jjtool.results.statistics import Statistics
+from jjtool.session.planning import make_plan
 from tests.helpers import assert_mean, changed, overdamped, run_of, simulate
 
 SPLITTING = {"method": "splitting", "target_error": 0.04}
@@ -13,7 +13,7 @@ WELL = overdamped("x - x^3", 0.04, -1, "x > 0.5")
 
 def assert_mean_time(samples, exact):
     moments = Statistics(samples).moments
-    assert abs(moments.mean - exact) < 4 * moments.stderr + 0.01 * exact and not samples.run.doubts
+    assert abs(moments.mean - exact) < 4 * moments.stderr + 0.01 * exact and not samples.run.report.warnings
 
 
 @pytest.mark.parametrize(("start", "theta", "exact"), [(-2.5, 0.04, 2449), (-2, 0.04, 2449), (-2.5, 0.025, 101897)])
@@ -63,8 +63,9 @@ def test_checks_that_would_take_hours_are_left_out_with_a_warning():
     """A stiff y sets the step, and x takes over 1e5 of those to relax."""
     settings = changed(overdamped("", 0.05, 0, "x > 1"), force={"x": "-x", "y": "-3e4*y"})
     run = run_of(settings | SPLITTING)
-    assert "too many steps to check" in run.doubts[0] and "splitting will be slow" in run.doubts[1]
-    assert "early_escapes" not in run.checks["splitting"]
+    assert "too many steps to check" in run.report.warnings[0] and "splitting will be slow" in run.report.warnings[1]
+    assert {run.report.conditions[name] for name in ("single well", "early escapes")} == {"unchecked"}
+    assert "early_escapes" not in run.report.figures["splitting"]
 
 
 def test_a_junction_that_escapes_backwards_too():

@@ -151,7 +151,7 @@ def test_a_phase_that_leaves_by_the_back_goes_on_as_with_the_whole_sine(pool):
     run = run_of(COLD, junction={"V0": 1, "beta": 0.5, "theta": 0}, scheme="simpson")
     assert program_for(run).spec.code.confined
     ends = []
-    for one in (run, replace(run, rng="xoshiro")):
+    for one in (run, run.with_discretisation(rng="xoshiro")):
         walkers = walkers_after(pool, one, 40, 1)
         walkers["state"][:, 1] = -np.linspace(0, 12, 40)
         ends.append(resumed(pool, one, walkers, 3)["state"])
@@ -245,7 +245,7 @@ def test_the_timeline_never_has_two_realizations_in_a_lane(pool):
 )
 def test_auto_takes_the_quicker_scheme(cpu, settings, scheme):
     run = simulate(cpu, settings, realizations=1).run
-    assert run.scheme == scheme and not run.doubts
+    assert run.discretisation.scheme == scheme and not run.report.warnings
 
 
 def test_a_slow_ramp_rises_by_blocks_and_gives_the_same_switches(pool):

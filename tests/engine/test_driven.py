@@ -6,8 +6,9 @@ import pytest
 from benchmarks.driven import COVERED, EXACT
 from jjtool import theory
 from jjtool.errors import InputError
-from jjtool.experiment.plan import make_plan
 from jjtool.results.statistics import Statistics
+from jjtool.session.planning import make_plan
+from jjtool.systems.problem import PassageProbability
 from tests.helpers import assert_moments, overdamped, simulate
 
 slow = pytest.mark.slow
@@ -20,7 +21,7 @@ def junction(beta, theta, **more):
 
 def found(pool, settings, **more):
     result = Statistics(simulate(pool, settings, **more))
-    return result.chance[:2] if result.run.within else result.rate
+    return result.chance[:2] if result.run.observes(PassageProbability) else result.rate
 
 
 def assert_agree(one, other):

@@ -121,7 +121,7 @@ def test_a_models_ramp_agrees_with_direct(cpu):
 def test_a_models_fast_ramp_draws_a_warning(cpu):
     model = {"force": {"x": "gamma - sin(x)"}, "beta": 1, "theta": 0.1, "inertia": False}
     settings = {"study": "switching", "model": model, "threshold": "x > 4", "ramp": {"rate": 1e-3}, "target_error": 0.3}
-    assert "Use method: direct" in simulate(cpu, settings, method="splitting").estimate.warnings[-1]
+    assert "Use method: direct" in simulate(cpu, settings, method="splitting").run.report.warnings[-1]
 
 
 def test_it_repeats_by_seed_and_resumes_from_finished_jobs(cpu):
@@ -180,4 +180,4 @@ def test_a_gpu_gets_all_estimates_at_a_bias_in_one_job(cpu):
 def test_legs_never_part_a_pair_of_lean_deviates():
     """That bias is too small for a quick test to see; `python -m benchmarks.rare_events coverage` shows it."""
     run = run_of(SPLITTING, junction=DEVICE, bias=0.35)
-    assert run.rng == "lean" and not AtBias(run, 0.35).program.spec.lean
+    assert run.discretisation.rng == "lean" and not AtBias(run, 0.35).program.spec.lean

@@ -5,7 +5,8 @@ import math
 import pytest
 
 from jjtool.errors import InputError
-from jjtool.experiment.plan import make_plan
+from jjtool.session.planning import make_plan
+from jjtool.storage.identity import request_name
 from tests.helpers import lab_junction, overdamped, write
 
 SINE = {"shape": "sine", "amplitude": "20 nA", "frequency": "10 GHz"}
@@ -16,7 +17,9 @@ READOUT = {"voltage": "50 uV", "time": "1 ns"}
 
 
 def signals(settings, overrides=()):
-    return [[signal.plain() for signal in run.system.signals] for run in make_plan(settings, None, overrides).runs]
+    return [
+        [signal.plain() for signal in run.problem.system.signals] for run in make_plan(settings, None, overrides).runs
+    ]
 
 
 @pytest.mark.parametrize(
@@ -56,7 +59,7 @@ def test_set_wins_over_a_sweep_in_any_spelling():
 
 def test_a_junction_with_nothing_added_keeps_its_stored_work():
     spelled = LAB | {"junction": lab_junction(current_phase="sin(phi)"), "start": "rest", "signal": []}
-    assert make_plan(spelled).runs[0].identity("cpu") == make_plan(LAB).runs[0].identity("cpu")
+    assert request_name(make_plan(spelled).runs[0]) == request_name(make_plan(LAB).runs[0])
 
 
 @pytest.mark.parametrize(

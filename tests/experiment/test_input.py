@@ -2,18 +2,19 @@
 
 import re
 import tracemalloc
-from dataclasses import replace
 
 import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jjtool.checks.verdict import checked
+from jjtool.accuracy.pipeline import check
 from jjtool.errors import InputError
-from jjtool.experiment.plan import make_plan
 from jjtool.experiment.resolved import resolved_yaml
 from jjtool.experiment.schema import Settings, keys_of
+from jjtool.runs.run import Run
+from jjtool.session.planning import make_plan
+from jjtool.storage.legacy import NOT_INTEGRATED
 from jjtool.support.resources import bundled_experiments
 from tests.helpers import ARRHENIUS, DEVICE, QUICK
 
@@ -181,11 +182,11 @@ def test_file_then_profile_then_set_which_also_beats_series_and_sweeps(read):
         }
     )
     runs = read(text, "few").runs
-    assert [run.system.theta for run in runs] == [0.1, 0.2, 0.4] * 4
+    assert [run.problem.system.theta for run in runs] == [0.1, 0.2, 0.4] * 4
     assert runs[1].label == "a, beta = 0.4, theta = 0.2"
-    assert {(run.series, run.bias, run.realizations) for run in runs} == {("a", 0.3, 7), ("b", 0.4, 7)}
+    assert {(run.series, run.bias, run.sampling.realizations) for run in runs} == {("a", 0.3, 7), ("b", 0.4, 7)}
     runs = read(text, "few", ["bias=0.6", "junction.D=0.1", "realizations=9", "sweep.junction.beta=[0.25]"]).runs
-    assert [(run.bias, run.system.theta, run.realizations) for run in runs] == [(0.6, 0.4, 9)] * 2
+    assert [(run.bias, run.problem.system.theta, run.sampling.realizations) for run in runs] == [(0.6, 0.4, 9)] * 2
     with pytest.raises(InputError, match=r'no profile "fwe"; did you mean "few"'):
         read(text, "fwe")
     with pytest.raises(InputError, match=r"^--set: bias: "):
@@ -196,7 +197,8 @@ def test_euler_warns_with_the_expected_bias():
     (warning,) = make_plan(ARRHENIUS | {"scheme": "euler", "step": 0.004}).warnings
     assert "times 17% short" in warning  # 1029.3 against 1241.9
     assert not make_plan(ARRHENIUS | {"scheme": "euler"}).warnings
-    assert not make_plan(ARRHENIUS | {"scheme": "euler", "step": 0.0003}).warnings
+    assert "1% too high" in make_plan(ARRHENIUS | {"scheme": "euler", "step": 0.0003}).warnings[0]
+    assert not make_plan(ARRHENIUS | {"scheme": "euler", "step": 0.0002}).warnings
 
 
 def test_a_fast_ramp_points_from_splitting_to_direct():
@@ -205,8 +207,13 @@ def test_a_fast_ramp_points_from_splitting_to_direct():
     assert "Use method: direct" in make_plan(settings | {"ramp": {"rate": "20 MHz"}}).warnings[0]
 
 
-def with_checks(plan):
-    return replace(plan, runs=tuple(checked(None, run) for run in plan.runs)) if plan.simulated_runs else plan
+def checked_runs(plan):
+    return [check(run, None) if plan.simulated_runs else run.discretised(NOT_INTEGRATED) for run in plan.runs]
+
+
+def essentials(runs):
+    """A resolved file names the numerics that the original left open."""
+    return [(run.problem, run.sampling, run.discretisation, run.label) for run in runs]
 
 
 @pytest.mark.parametrize("name", bundled_experiments())
@@ -215,13 +222,20 @@ def test_every_bundled_profile_is_valid_and_its_resolved_form_repeats_it(read, n
     assert "smoke" in profiles
     for profile in [None, *profiles]:
         plan = make_plan(name, profile).with_seed(5)
-        plan = with_checks(plan)
-        assert with_checks(read(resolved_yaml(plan))).runs == plan.runs
+        runs = checked_runs(plan)
+        assert essentials(checked_runs(read(resolved_yaml(plan, runs)))) == essentials(runs)
 
 
 def test_the_paper_profile_is_the_papers():
     (run,) = make_plan("fig10b", "paper").runs
-    assert (run.scheme, run.step, run.rng, run.scheduler, run.realizations, run.counter_bits) == (
+    assert (
+        run.discretisation.scheme,
+        run.step,
+        run.discretisation.rng,
+        run.sampling.scheduler,
+        run.sampling.realizations,
+        run.discretisation.counter_bits,
+    ) == (
         "euler",
         1e-4,
         "mt19937",
@@ -238,7 +252,7 @@ def valid_or_refused(make):
     except InputError as error:
         assert re.match(r".*(my\.yaml|experiment).*: .+[.?]$", str(error)) and str(error).isprintable()
     else:
-        assert all(0 < run.step < float("inf") for run in plan.simulated_runs if run.checks is not None)
+        assert all(0 < run.step < float("inf") for run in plan.simulated_runs if isinstance(run, Run))
 
 
 PIECES = st.sampled_from(

@@ -3,7 +3,7 @@
 import pytest
 
 import jjtool
-from jjtool.experiment.plan import make_plan
+from jjtool.session.planning import make_plan
 from tests.helpers import DEVICE, QUICK, changed, overdamped
 
 DRIFT = overdamped("a", 0.1, 0, "x > 1", a=1)

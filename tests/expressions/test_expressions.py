@@ -21,8 +21,9 @@ def in_kernel(pool, expressions, points, precision):
     model = {"force": dict.fromkeys(force, "0"), "parameters": {"a": 1.5}, "beta": 1, "theta": 0, "inertia": False}
     run = run_of({"model": model, "threshold": "t > 9", "step": 1 / 16, "scheme": "euler", "precision": precision})
     forces = tuple(parse(text, "xya") for text in force.values())  # put in afterwards: they may be undefined at 0
-    coordinates = tuple(replace(one, force=f) for one, f in zip(run.system.coordinates, forces, strict=True))
-    program = program_for(replace(run, system=replace(run.system, coordinates=coordinates)))
+    coordinates = tuple(replace(one, force=f) for one, f in zip(run.problem.system.coordinates, forces, strict=True))
+    system = replace(run.problem.system, coordinates=coordinates)
+    program = program_for(replace(run, problem=replace(run.problem, system=system)))
     walkers = np.zeros(len(points), program.spec.walker)
     walkers["index"], walkers["generator"], walkers["state"][:, :2] = range(len(points)), 1, points
 

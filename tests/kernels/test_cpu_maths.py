@@ -10,6 +10,7 @@ from scipy import stats
 from jjtool.backends.c_compiler import find_compiler
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import render
+from jjtool.storage.identity import stream_key
 from tests import reference
 from tests.helpers import QUICK, run_of
 
@@ -58,7 +59,17 @@ def call(run, name, source, out, *numbers):
 
 def streams(run, rows, dtype):
     return call(
-        run, "streams", np.array(run.stream_key(), np.uint64), np.empty((rows, 16), dtype), rows, int(dtype == "f4")
+        run,
+        "streams",
+        np.array(
+            stream_key(
+                run,
+            ),
+            np.uint64,
+        ),
+        np.empty((rows, 16), dtype),
+        rows,
+        int(dtype == "f4"),
     )
 
 

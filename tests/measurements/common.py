@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.synthetic import RAMP, draw
-from jjtool.experiment.plan import make_plan
 from jjtool.measurements.loading import load_measurements
+from jjtool.session.planning import make_plan
 from tests.fitting.common import FIT
 
 DATA = np.round(draw(np.random.default_rng(1), 400) * 1e6, 6)  # in uA

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +9,14 @@ import pytest
 import yaml
 
 import jjtool
+from jjtool.accuracy.step import choice
 from jjtool.backends.c_compiler import find_compiler
-from jjtool.experiment import plan
-from jjtool.experiment.plan import make_plan
-from jjtool.numerics import stepping
-from jjtool.storage.continuation import continued
+from jjtool.experiment.study_names import STUDIES
+from jjtool.runs import discretisation
+from jjtool.session.planning import make_plan
+from jjtool.storage.continuation import stored_runs
+from jjtool.storage.identity import identity_of
 from jjtool.storage.manifest import Manifest
-from jjtool.studies import STUDIES
 from jjtool.support.resources import bundled_experiments
 from tests.helpers import QUICK, ROOT, simulate_all
 from tests.released import release_0_1_0, release_0_2_0
@@ -43,7 +43,7 @@ def test_samples_keep_their_bits_and_their_stored_names(cpu, fused, version, nam
     found, voltage = simulate_all(cpu, settings), settings.get("study") == "voltage"
     assert [digest(one.steps, one.value if voltage else ()) for one in found] == record["digests"][name].split()
     if "identities" in record:
-        assert [one.run.identity("cpu") for one in found] == record["identities"][name].split()
+        assert [identity_of(one.run, "cpu") for one in found] == record["identities"][name].split()
 
 
 @pytest.mark.parametrize("version", CASES)
@@ -90,8 +90,8 @@ def test_experiment_files_run_and_keep_their_summary_keys(tmp_path, source):
 def test_every_run_of_a_released_file_finds_its_stored_work(name):
     stored = json.loads(RECORDS["0.2.0"]["manifests"][name])
     manifest = Manifest(**{key: value for key, value in stored.items() if key != "format"})
-    runs = continued(make_plan(file_of("0.2.0", name), "smoke").with_seed(manifest.seed).runs, manifest, "cpu")
-    assert {run.identity("cpu") for run in runs} == set(manifest.runs)
+    runs = stored_runs(make_plan(file_of("0.2.0", name), "smoke").with_seed(manifest.seed).runs, manifest, "cpu")
+    assert {identity_of(run, "cpu") for run in runs} == set(manifest.runs)
 
 
 def resume(stored, tmp_path):
@@ -156,15 +156,10 @@ def other_defaults(monkeypatch):
     """Plays a later release, with another default scheme and generator and another automatic step."""
 
     def change():
-        settle, automatic_step = plan.settle, stepping.automatic_step
-
-        def later(run, settings, warnings):
-            defaults = {"scheme": "baoab", "rng": "mt19937"}
-            changed = settings.model_copy(update={k: defaults[k] for k in set(defaults) - settings.model_fields_set})
-            return replace(settle(run, changed, warnings), open=settle(run, settings, []).open)
-
-        monkeypatch.setattr(plan, "settle", later)
-        monkeypatch.setattr(stepping, "automatic_step", lambda *arguments: automatic_step(*arguments) / 1.3)
+        largest_step, candidates = choice._largest_step, choice._candidates
+        monkeypatch.setattr(discretisation, "DEFAULT_RNG", "mt19937")
+        monkeypatch.setattr(choice, "_candidates", lambda evidence: candidates(evidence)[:1])
+        monkeypatch.setattr(choice, "_largest_step", lambda *arguments: largest_step(*arguments) / 1.3)
 
     return change
 

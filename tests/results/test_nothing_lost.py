@@ -69,7 +69,7 @@ def test_a_stored_run_that_the_checks_reject_is_moved_aside_and_the_others_are_k
     stored = ROOT / "tests/stored/release-0.1.0-wrong"
     old = jjtool.load(shutil.copytree(stored / "finished", tmp_path / "study"))
     sound, wall, drift = run(stored / "study.yaml").runs
-    assert "the checks reject a stored run: wall: its step, 0.016, is too long" in capsys.readouterr().err
+    assert "the checks reject a stored run (wall: its step, 0.016, is too long)" in capsys.readouterr().err
     assert jjtool.load(tmp_path / "study.old-1").runs[1].mean == old.runs[1].mean < 2
     assert np.array_equal(sound.value, old.runs[0].value) and sum(computed) == wall.steps.sum() + drift.steps.sum()
     assert_mean(wall.value, 12.287)

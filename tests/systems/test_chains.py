@@ -8,9 +8,9 @@ from scipy import integrate, stats
 
 import jjtool
 from jjtool.errors import InputError
-from jjtool.experiment.plan import make_plan
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import render
+from jjtool.session.planning import make_plan
 from tests.helpers import (
     assert_mean,
     assert_moments,
@@ -109,7 +109,7 @@ def test_the_source_does_not_grow_with_the_sites():
 
 
 def test_a_long_step_is_warned_of(cpu):
-    assert "too long" in simulate(cpu, chain(8, theta=1.5), step=0.4, realizations=16).run.doubts[0]
+    assert "too long" in simulate(cpu, chain(8, theta=1.5), step=0.4, realizations=16).run.report.warnings[0]
 
 
 @pytest.mark.slow
@@ -139,7 +139,7 @@ def test_what_a_chain_cannot_do_is_refused_by_name(settings, words):
 
 def test_a_users_own_name_wins():
     settings = changed(chain(3), force={"p": "site - p + mean"}, parameters={"site": 0.25, "mean": 0.5})
-    equations = make_plan(settings | {"threshold": "highest(p) > 3"}).runs[0].equations
+    equations = make_plan(settings | {"threshold": "highest(p) > 3"}).runs[0].problem.equations
     assert equations.uses("site") and equations.uses("mean")
 
 

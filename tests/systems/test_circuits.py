@@ -5,8 +5,6 @@ import pytest
 from scipy import constants, integrate, stats
 
 from jjtool import theory
-from jjtool.backends.cpu import CpuWorker
-from jjtool.checks.verdict import checked
 from jjtool.kernels.program import program_for
 from jjtool.results.statistics import Statistics
 from tests.helpers import DEVICE, assert_moments, lab_junction, resumed, run_of, simulate, walkers_after
@@ -41,7 +39,7 @@ NORMAL = {"V0": 1, "beta": 0.3, "theta": 0.2}
 def test_references_from_a_program_in_si_units(pool, many, settings, nanoseconds, error, count):
     samples = simulate(pool, settings, realizations=count * many)
     unit = samples.run.lab.time * 1e9
-    assert not samples.run.doubts
+    assert not samples.run.report.warnings
     assert_moments(samples, nanoseconds / unit, error / unit)
 
 
@@ -60,7 +58,9 @@ def test_a_shunt_with_a_huge_capacitor_is_ohmic_damping(cpu):
 @pytest.mark.parametrize(("capacitance", "resistance"), [(3, 2), (1e-4, 0.01)], ids=["slow", "stiff"])
 def test_equipartition_holds_with_a_shunt(cpu, capacitance, resistance):
     shunt = {"resistance": resistance, "capacitance": capacitance}
-    run = run_of({"junction": {"V0": 1, "beta": 0.1, "theta": 0.01, "shunt": shunt}, "bias": 0.1}, scheme="baoab")
+    run = run_of(
+        {"junction": {"V0": 1, "beta": 0.1, "theta": 0.01, "shunt": shunt}, "bias": 0.1}, scheme="baoab", max_time=1e6
+    )
     walkers, states = walkers_after(cpu, run, 16, 200), []
     for _ in range(600):
         walkers = resumed(cpu, run, walkers, 20)
@@ -204,11 +204,11 @@ def test_splitting_finds_a_ramps_distribution(cpu, settings):
         ({"junction": NORMAL, "bias": 0.5, "noise": {"kind": "levy", "alpha": 1, "intensity": 0.01}}, "heavy tail"),
     ],
 )
-def test_doubts(settings, word):
-    assert any(word in doubt for doubt in checked(CpuWorker(), run_of(settings)).doubts)
+def test_warnings(settings, word):
+    assert any(word in warning for warning in run_of(settings).report.warnings)
 
 
-def test_a_lasting_run_draws_no_doubt_and_a_slow_filter_gets_double():
-    assert not run_of({"junction": NORMAL | {"beta": 0.02}, "bias": 0.5, "threshold": "running"}).doubts
+def test_a_lasting_run_draws_no_warning_and_a_slow_filter_gets_double():
+    assert not run_of({"junction": NORMAL | {"beta": 0.02}, "bias": 0.5, "threshold": "running"}).report.warnings
     slow = run_of({"junction": NORMAL | {"theta": 0}, "bias": 2, "readout": {"voltage": 3, "time": 1e6}})
-    assert slow.precision == "double"
+    assert slow.discretisation.precision == "double"

@@ -8,7 +8,7 @@ import yaml
 from scipy import integrate, stats
 
 from jjtool.errors import InputError
-from jjtool.experiment.plan import make_plan
+from jjtool.session.planning import make_plan
 from tests.helpers import ROOT, assert_mean, assert_moments, changed, overdamped, run_of, simulate, walkers_after
 
 EXAMPLE = yaml.safe_load((ROOT / "experiments/examples/macrospin.yaml").read_text(encoding="utf-8"))

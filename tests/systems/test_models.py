@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from jjtool.accuracy.numerics import trial_run
 from jjtool.errors import InputError
-from jjtool.experiment.plan import make_plan
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import render
+from jjtool.session.planning import make_plan
 from tests.helpers import QUICK, assert_mean, overdamped, resumed, run_of, simulate, walkers_after
 
 WASHBOARD = {"force": {"x": "gamma - sin(x)"}, "start": {"x": math.asin(0.5)}, "beta": 0.5, "theta": 0.3}
@@ -158,5 +159,6 @@ def test_parameters_are_arguments_and_names_stay_out_of_the_source():
     }
     sweep = {"model.parameters.system": [0, 1, 2.718], "model.parameters.ω": [0, 2]}
     runs = make_plan({"model": model, "threshold": "abort > 1", "step": 0.01, "sweep": sweep}).runs
+    runs = list(map(trial_run, runs))
     (spec,) = {program_for(run).spec for run in runs}
     assert not any(word in render(spec, "cpu") for word in ("abort", "system", "ω", "2.718"))

@@ -12,11 +12,14 @@ from jjtool.backends.protocol import Task
 from jjtool.engine.averaging import advance_to_marks
 from jjtool.expressions.parser import formula
 from jjtool.kernels.program import program_for
-from jjtool.runs.run import Run
-from jjtool.systems.description import Knowledge
+from jjtool.runs.discretisation import Discretisation
+from jjtool.runs.run import Run, Sampling
+from jjtool.systems.closed_forms import ClosedForms
+from jjtool.systems.description import Description
 from jjtool.systems.equations import Bath, Coordinate, Equations, Source
 from jjtool.systems.noises import Levy
 from jjtool.systems.noises.shot import _polynomial
+from jjtool.systems.problem import BiasProtocol, Problem
 from jjtool.systems.system import Identity
 from tests.helpers import assert_mean, lab_junction, run_of
 
@@ -95,8 +98,11 @@ class Interval:
         sources = (Source("noise", Levy(self.alpha, 0.7), (1.0,)),)
         return Equations((coordinate,), (formula("max(x, -x) - 1"),), sources=sources)
 
-    def knowledge(self, bias, ramped):
-        return Knowledge({}, "", "x")
+    def description(self, bias, ramped):
+        return Description({}, "", "x")
+
+    def closed_forms(self, problem):
+        return ClosedForms()
 
     def identity(self):
         return Identity({"alpha": self.alpha}, "")
@@ -104,7 +110,8 @@ class Interval:
 
 @pytest.mark.parametrize("alpha", [0.7, 1.0])
 def test_getoors_time_to_leave_an_interval(cpu, alpha):
-    run = Run(Interval(alpha), 0.0, step=1e-3, realizations=40_000, checks={})
+    numerics = Discretisation("baoab", 1e-3, "lean", "float", 64)
+    run = Run(Problem(Interval(alpha), BiasProtocol(0.0)), Sampling(realizations=40_000), discretisation=numerics)
     assert_mean(simulate_run(cpu, run).value, (1 - 0.3**2) ** (alpha / 2) / (0.7 * math.gamma(1 + alpha)), bias=0.005)
 
 

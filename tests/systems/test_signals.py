@@ -83,10 +83,9 @@ def test_after_1e12_steps_in_float_a_carrier_has_its_phase_and_a_pulse_its_time(
         {"shape": "sine", "amplitude": ONE, "omega": omega, "phase": 0.3},
         {"shape": "gaussian", "amplitude": ONE, "at": begun * step + 3, "width": 0.5},
     ]
-    run = run_of(FREE, signal=signal, max_time=1, step=step)
+    run = run_of(FREE, signal=signal, max_time=1, step=step).with_discretisation(precision="float")
     walkers = walkers_after(pool, run, 1, 1)
     walkers["steps"], walkers["state"] = begun, 0
-    assert run.precision == "float"
     for time in range(1, 5):
         walkers = resumed(pool, run, walkers, 1)
         sine = -np.diff(np.cos(omega * (begun * step + np.array([0, time])) % (2 * np.pi) + 0.3))[0] / omega

@@ -24,7 +24,6 @@ _FAR = 1e4  # times the way to the threshold: what holds nothing back by then ne
 _COLDEST = 1e-7  # of the work along the line: the integrals lose their digits at a lower temperature
 MOST_WEIGHT = 40.0  # kT: of a barrier's slopes
 _MOST_HOLES = 3
-TRAP = 3.0  # kT: a well at least this deep holds a trajectory for many relaxation times
 
 
 class End(NamedTuple):
@@ -46,6 +45,7 @@ class Weights(NamedTuple):
 
 @dataclass(frozen=True)
 class Line:
+    equations: Equations  # reduced to one bath, which is that of the line's coordinate
     values: Mapping[str, float]  # of all names, at the state that it goes through
     axis: int
     theta: float
@@ -65,6 +65,7 @@ def line_through(
     axis: int,
     theta: float,
     visited: tuple[float, float] | None = None,
+    highest: float = _HIGHEST,
 ) -> Line | None:
     """Realizations start at `values`. With the range that they have `visited`, it is just one of their states.
 
@@ -88,11 +89,11 @@ def line_through(
     rays, poles, holes = {}, {}, {}
     barriers: dict[int, float] = {}  # on each side where a threshold is in reach
     for side in sorted(SIDES, key=lambda side: reaches[side]):
-        highest = min(barriers.values(), default=_HIGHEST - _BEYOND if side in ways else 15.0) + _BEYOND
+        ceiling = min(barriers.values(), default=highest - _BEYOND if side in ways else 15.0) + _BEYOND
         pole, holes[side] = _singularities(force, values, name, side, reaches[side], theta)
         poles[side] = pole
         reach = reaches[side] if pole is None else abs(pole - origin)
-        rays[side] = ray = trace(force, values, name, side, reach, theta, highest)
+        rays[side] = ray = trace(force, values, name, side, reach, theta, ceiling)
         if side in ways and not ray.walled and pole is None:
             barriers[side] = float(ray.climb.max())
     leaks = False
@@ -111,7 +112,7 @@ def line_through(
     weights = _weights(width, height, source, targets, _other_wells(edges, height, source, barriers, visited))
     ends = {side: End(crossings[side], side in barriers, rays[side].walled, poles[side], holes[side]) for side in SIDES}
     time = weights.time * coordinate.bath.damping / theta if weights.time < math.inf else math.inf
-    return Line(values, axis, theta, edges, height, ends, weights._replace(time=time), leaks)
+    return Line(equations, values, axis, theta, edges, height, ends, weights._replace(time=time), leaks)
 
 
 def _crossings(equations: Equations, values: Mapping[str, float], name: str, side: int) -> dict[int, float]:
@@ -226,16 +227,3 @@ def _towards(width: np.ndarray, height: np.ndarray, source: int, target: int) ->
     barrier = float((height - np.minimum.accumulate(height))[source:].max())
     time = math.exp(whole) if whole < 700 else math.inf
     return Weights(np.append(occupation, beyond), np.append(total, beyond), time, barrier)
-
-
-def trapped_share(line: Line, start: float) -> float:
-    """The share of the mean time spent in wells other than the main one. It is 1 for a start in such a well."""
-    occupation, middle = line.weights.occupation, (line.height[1:] + line.height[:-1]) / 2
-    main = int(np.argmax(occupation / np.maximum(np.diff(line.edges), 1e-300)))
-    trapped = np.zeros(len(middle), bool)
-    for side in SIDES:
-        way = middle[main::side]
-        onwards = np.maximum.accumulate(way[::-1])[::-1] if line.ends[side].reached else np.inf
-        trapped[main::side] = np.minimum(np.maximum.accumulate(way), onwards) - way > TRAP
-    first = min(int(np.searchsorted(line.edges, start)), len(middle) - 1)
-    return 1.0 if trapped[first] else float(occupation[trapped].sum())

@@ -1,22 +1,18 @@
-"""The motions about states that pilots met, for any equations, and the step that they allow.
+"""The linear modes of any equations, about states that pilots met.
 
 Slopes are taken over as far as a step goes, so that a jump in a force counts as steep as a step finds it.
 """
 
-import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from jjtool.accuracy.survey.rounding import in_float, increment_error
 from jjtool.expressions.sites import SITE
-from jjtool.expressions.tree import Node, evaluate_all, names
-from jjtool.systems.equations import Equations
+from jjtool.expressions.tree import evaluate_all, names
+from jjtool.systems.equations import Equations, Source
 
-_BUDGET = 0.004  # for each part of the bias
 _WIDEST = 64  # variables: a longer chain is judged by pieces
-_HEUN, _BAOAB = 0.12, 1 / 14  # their bias over the barrier in kT, and over the square of a mode's rate in a step
-_STIFFEST = {"heun": 0.3, "baoab": 0.6}  # of a chain's quickest mode in a step: it only trembles about the slow ones
 
 
 class Modes:
@@ -69,7 +65,7 @@ class Modes:
 
     def _strides(self, step: float) -> np.ndarray:
         """How far each variable goes in a step."""
-        squares = _typical(2 * self.diffusion() * step + (self.drifts * step) ** 2)
+        squares = typical(2 * self.diffusion() * step + (self.drifts * step) ** 2)
         least = [1e-6 * (self.spreads[name] or np.abs(self.values[name]).max() or 1) for name in self.variables]
         return np.maximum(np.sqrt(squares), least)
 
@@ -87,56 +83,32 @@ class Modes:
         matrices = np.stack(columns, axis=2)
         return matrices[np.isfinite(matrices).all(axis=(1, 2))]
 
-    def rates(self, together: bool) -> np.ndarray:
-        """The eigenvalues at each state."""
-        return np.asarray(np.linalg.eigvals(self._slopes(self._drifts, together)))
+    @cached_property
+    def all_rates(self) -> np.ndarray:
+        """The eigenvalues of the linearised drift, with a row for each state."""
+        return np.asarray(np.linalg.eigvals(self._slopes(self._drifts, together=False)))
 
-    def largest_step(self, scheme: str, barrier: float, duration: float) -> float:
-        """`barrier` is in kT, and `duration` that of a realization."""
-        every, slow = self.rates(False), self.rates(True)
-        kind = "baoab" if scheme in ("baoab", "simpson") else "heun"
-        limits = [
-            np.abs(slow).max(initial=0) * math.sqrt((_BAOAB if kind == "baoab" else _HEUN) * barrier / _BUDGET),
-            np.abs(every).max(initial=0) / _STIFFEST[kind],
-            max(c.bath.damping * c.bath.inertia for c in self.equations.coordinates) / 0.2,
-        ]
-        if kind == "heun" and every.size:  # it feeds a swing by (hω)⁴/8 a step, against the damping
-            fading = np.maximum(np.median(np.abs(every.real)), 1 / duration)
-            limits.append(float(np.abs(every.imag).max() ** 4 * barrier / (8 * _BUDGET * fading)) ** (1 / 3))
-        if scheme in ("euler", "maruyama") and every.size:
-            fading = np.maximum(np.median(np.abs(every.real)), 1 / duration)
-            limits.append(float(np.abs(every).max() ** 2 / fading) * barrier / (2 * _BUDGET))
-        for source in (source for source in self.equations.sources if not source.is_additive):
-            slopes = self._slopes(lambda values, gains=source.gains: self._moves(gains, values), together=True)
-            change = float(np.abs(np.linalg.eigvals(slopes)).max(initial=0))
-            limits.append(source.noise.heating(0, 1, True) * change**2 * barrier / (2 * _BUDGET))
-            limits += [8 / source.noise.memory[1]] if source.noise.memory else []
-        return 1 / max(limits) if max(limits) else math.inf
+    @cached_property
+    def slow_rates(self) -> np.ndarray:
+        """The eigenvalues of the motions in which all sites of a chain move together."""
+        return np.asarray(np.linalg.eigvals(self._slopes(self._drifts, together=True)))
+
+    def gain_slope(self, source: Source) -> float:
+        """Return the fastest rate at which a noise's gains change with the state."""
+        slopes = self._slopes(lambda values: self._moves(source.gains, values), together=True)
+        return float(np.abs(np.linalg.eigvals(slopes)).max(initial=0))
 
     def missed_passages(self, step: float) -> float:
-        """The bridge between steps knows only white noise. This is about the share that the rest loses."""
+        """Return about the share of passages that are missed because the Brownian bridge knows only white noise."""
         watched = set().union(*map(names, self.equations.margins))
         found = 0.0
         for source, gains in zip(self.equations.sources, self.gains, strict=True):
-            for name, gain in zip(self.variables, np.sqrt(_typical(gains**2)), strict=True):
+            for name, gain in zip(self.variables, np.sqrt(typical(gains**2)), strict=True):
                 if name in watched and gain and self.spreads[name]:
                     found = max(found, gain * source.noise.stride(step) / 2 / self.spreads[name])
         return found
 
-    def rounding(self, step: float, precision: str) -> float:
-        """Of adding a step to each variable, and in float of working out the forces."""
-        sizes = np.sqrt(_typical(np.array([self.values[name] for name in self.variables]) ** 2))
-        noise, drift = np.sqrt(_typical(2 * self.diffusion() * step)), np.sqrt(_typical(self.drifts**2)) * step
-        moving = noise + drift > 0
-        error = float(increment_error(sizes, noise, drift, precision)[moving].max(initial=0))
-        if precision == "float":
-            trees: list[Node] = [*self.equations.forces, *self.equations.margins]
-            for tree, exact in zip(trees, evaluate_all(trees, self.values), strict=True):
-                off, size = np.abs(in_float(tree, self.equations, self.values) - exact).mean(), np.abs(exact).mean()
-                error = max(error, min(off / size, 1) if off < math.inf and size else float(off != 0 and bool(size)))
-        return error
 
-
-def _typical(values: np.ndarray) -> np.ndarray:
+def typical(values: np.ndarray) -> np.ndarray:
     """For each variable: the mean over states and sites."""
     return np.asarray(np.nan_to_num(values, posinf=0).mean(axis=(1, 2)))

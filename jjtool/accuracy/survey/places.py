@@ -1,20 +1,25 @@
 """Weighted states at which a step and a precision are tried."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from jjtool.accuracy.pilots import Pilots
 from jjtool.accuracy.survey.lines import Line
 from jjtool.expressions.tree import evaluate_all, names
+from jjtool.systems.effective_bath import in_one_bath
 from jjtool.systems.equations import Equations
 
+#: The number of places on a line, and among the states of pilots.
 _MOST_POINTS = 600
+_MOST_STATES = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Places:
+    equations: Equations  # reduced to one bath, and without corrections
     position: np.ndarray  # coordinate, point
     t: Any
     gamma: Any
@@ -26,6 +31,10 @@ class Places:
     barrier: float = 0.0  # kT
     time: float = math.inf  # for which a realization stays among them, at most
     line: Line | None = field(default=None, repr=False)
+
+    def reduced(self, equations: Equations) -> Equations:
+        """Return other equations of the same system, such as corrected ones, reduced as those of these places are."""
+        return in_one_bath(equations, self.equations.bath, self.equations.parameters)
 
     def values(self, equations: Equations, shift: Any = None) -> dict[str, Any]:
         """For `evaluate`. A `shift` along the direction may have a leading axis of its own."""
@@ -47,12 +56,12 @@ class Places:
         return np.asarray(np.sum(forces * self.direction[self.axes], axis=0))
 
 
-def places_on(line: Line, equations: Equations, speed: float, share: float = 1.0) -> Places:
+def places_on(line: Line, speed: float, share: float = 1.0) -> Places:
     """Half the points go by weight and half by cell, since cells crowd where the force changes fast.
 
     `share` is that of a realization's time for which the line stands.
     """
-    rng = np.random.default_rng(0)
+    rng, equations = np.random.default_rng(0), line.equations
     occupation, total, time, barrier = line.weights
     density = (total / total.sum() + 1 / len(total)) / 2
     marks = (np.arange(_MOST_POINTS) + rng.random(_MOST_POINTS)) / _MOST_POINTS
@@ -66,4 +75,23 @@ def places_on(line: Line, equations: Equations, speed: float, share: float = 1.0
     name = equations.names[line.axis]
     axes = [line.axis] + [i for i, force in enumerate(equations.forces) if i != line.axis and name in names(force)]
     t, gamma = line.values["t"], line.values["gamma"]
-    return Places(position, t, gamma, occupation[cells] * each, weight, direction, axes, speed, barrier, time, line)
+    return Places(
+        equations, position, t, gamma, occupation[cells] * each, weight, direction, axes, speed, barrier, time, line
+    )
+
+
+def visited_places(pilots: Pilots, equations: Equations, speed: float) -> Places:
+    """Return a sample of the pilots' states, each with the direction in which the force is stiffest."""
+    rng = np.random.default_rng(0)
+    chosen = rng.choice(len(pilots.snapshots), _MOST_STATES, p=pilots.shares)
+    position, share = pilots.positions[:, chosen], np.full(_MOST_STATES, 1 / _MOST_STATES)
+    direction = rng.normal(size=position.shape)
+    direction /= np.linalg.norm(direction, axis=0)
+    t, gamma, axes = pilots.times[chosen], pilots.biases[chosen], list(range(len(position)))
+    places = Places(equations, position, t, gamma, share, 2 * share, direction, axes, speed)
+    nudge = np.full(_MOST_STATES, 1e-4 * pilots.positions.std(axis=1).min())
+    for _ in range(3 if len(position) > 1 else 0):  # power iteration
+        change = places.forces(equations, nudge) - places.forces(equations)
+        change /= np.linalg.norm(change, axis=0)
+        places = replace(places, direction=np.where(np.isfinite(change).all(axis=0), change, places.direction))
+    return places

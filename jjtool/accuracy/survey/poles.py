@@ -1,4 +1,4 @@
-"""The poles of a force that lie on a fixed plane, and the fences that a step needs at them."""
+"""The poles of a force that lie on a fixed plane, and the reflecting boundaries that a step needs at them."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from jjtool.accuracy.survey.trial_steps import mobility, thermal_step
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.searching import LADDER
 from jjtool.expressions.tree import Node, evaluate_all, names, walk
-from jjtool.runs.corrections import Fence
+from jjtool.runs.corrections import ReflectingBoundary
 from jjtool.systems.equations import Equations
 
 _REACH = 7  # thermal steps: hardly any deviate is larger
@@ -19,23 +19,26 @@ _GAPS = LADDER[LADDER > 0]
 
 
 class Pole(NamedTuple):
-    fence: Fence  # with no gap yet
+    boundary: ReflectingBoundary  # with no gap yet
     remoteness: float  # from the end of the line that met it
     pushes: np.ndarray  # the size of the force at each of _GAPS from it
+    equations: Equations  # those of the line
 
 
-def fences_at(poles: list[Pole], equations: Equations, step: float) -> tuple[Fence, ...]:
+def boundaries_at_poles(poles: list[Pole], step: float) -> tuple[ReflectingBoundary, ...]:
     """At each that a step can reach. Of several lines that meet one, the first counts."""
-    noise, found = thermal_step(equations, step), {}
-    for fence, remoteness, pushes in reversed(poles):
+    found = {}
+    for boundary, remoteness, pushes, equations in reversed(poles):
+        noise = thermal_step(equations, step)
         strong = np.flatnonzero((noise > _GAPS) & ~(mobility(equations, step) * pushes < noise))
         if remoteness < _REACH * noise and len(strong):
-            plane = fence.coordinate, fence.side, *np.round(fence.normal, 6)
-            found[plane] = fence._replace(gap=float(_GAPS[strong[-1]]))
+            plane = boundary.coordinate, boundary.side, *np.round(boundary.normal, 6)
+            found[plane] = boundary._replace(gap=float(_GAPS[strong[-1]]))
     return tuple(found.values())
 
 
-def poles_on(line: Line, equations: Equations) -> Iterator[Pole]:
+def poles_on(line: Line) -> Iterator[Pole]:
+    equations = line.equations
     axes = np.eye(len(equations.names))
     for side, end in line.ends.items():
         if end.pole is None:
@@ -46,9 +49,11 @@ def poles_on(line: Line, equations: Equations) -> Iterator[Pole]:
             outward = side * int(np.sign(normal[line.axis]))
             if _stays(equations, line, point, outward * normal):
                 first, *others = np.flatnonzero(normal).tolist()
-                fence = Fence(first, float(normal @ point), outward, 0.0, normal=tuple(normal.tolist()) * bool(others))
+                boundary = ReflectingBoundary(
+                    first, float(normal @ point), outward, 0.0, normal=tuple(normal.tolist()) * bool(others)
+                )
                 pushes = _pushes(equations, line, normal, point - outward * np.outer(_GAPS, normal))
-                yield Pole(fence, abs((end.pole - line.end(side)) * normal[line.axis]), pushes)
+                yield Pole(boundary, abs((end.pole - line.end(side)) * normal[line.axis]), pushes, equations)
                 break
 
 

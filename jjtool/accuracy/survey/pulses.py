@@ -11,14 +11,15 @@ from jjtool.expressions.calculus import derivative, plus, times
 from jjtool.expressions.intervals import Interval, bounds
 from jjtool.expressions.searching import split
 from jjtool.expressions.tree import Node, evaluate, names, substituted, uniform
-from jjtool.runs.run import Run
+from jjtool.systems.effective_bath import effective_bath
+from jjtool.systems.problem import Problem
 
 _OCTAVES, _BEAM, _PARTS, _ROUNDS = 48, 8, 8, 13
 _SHORTEST_DIP = 16  # steps, of a threshold that comes near for a moment
 
 
 @dataclass(frozen=True)
-class Moments:
+class FastChanges:
     """The times at which a force or a margin changes fastest, at one state."""
 
     node: Node
@@ -56,34 +57,42 @@ def busiest_times(node: Node, values: Mapping[str, Any], horizon: float) -> np.n
     return np.concatenate([*found, (early + late) / 2])
 
 
-def moments_of(
-    run: Run, states: Sequence[Mapping[str, float]], horizon: float, spreads: np.ndarray, speeds: Sequence[float]
-) -> list[Moments]:
+def fast_changes(
+    problem: Problem,
+    states: Sequence[Mapping[str, float]],
+    horizon: float,
+    spreads: np.ndarray,
+    speeds: Sequence[float],
+) -> list[FastChanges]:
     """Of each force and margin that changes with time or with a ramp, at each of these states."""
-    equations = run.equations
-    ramp = {"gamma": plus(run.tilt, times(run.ramp, "t"))} if run.ramp else {}
+    equations = problem.equations
+    ramp = {"gamma": plus(problem.tilt, times(problem.ramp, "t"))} if problem.ramp else {}
     forces, margins = (
         [substituted(uniform(node), ramp) for node in nodes] for nodes in (equations.forces, equations.margins)
     )
     found = []
     for values in states:
-        scales = [max(run.bath.damping * spread, speed) for spread, speed in zip(spreads, speeds, strict=True)]
+        scales = [
+            max(effective_bath(equations, i, values).damping * spreads[i], speed) for i, speed in enumerate(speeds)
+        ]
         for margin in margins:
             slopes = [abs(evaluate(derivative(margin, x), values)) for x in equations.names]
             scales.append(float(np.dot(slopes, spreads)) or 0.01 * abs(float(evaluate(margin, values))))
         for number, (node, scale) in enumerate(zip(forces + margins, scales, strict=True)):
             if "t" in names(node):
-                found.append(Moments(node, values, busiest_times(node, values, horizon), scale, number < len(forces)))
+                found.append(
+                    FastChanges(node, values, busiest_times(node, values, horizon), scale, number < len(forces))
+                )
     return found
 
 
-def strongest_pushes(run: Run, moments: Sequence[Moments], horizon: float) -> list[dict[str, float]]:
+def strongest_pushes(problem: Problem, changes: Sequence[FastChanges], horizon: float) -> list[dict[str, float]]:
     """States at the times when a force is at its extremes. One that only grows is left out: no trajectory meets it."""
     states = []
-    for one in moments:
+    for one in changes:
         pushes = np.nan_to_num(evaluate(one.node, {**one.values, "t": one.times}), posinf=0, neginf=0)
         for t in one.times[[np.argmin(pushes), np.argmax(pushes)]] if one.is_force else ():
-            values = {**one.values, "t": float(t), "gamma": run.tilt + (run.ramp or 0) * float(t)}
-            if t < horizon / 2 and all(evaluate(margin, values) < 0 for margin in run.equations.margins):
+            values = {**one.values, "t": float(t), "gamma": problem.tilt + (problem.ramp or 0) * float(t)}
+            if t < horizon / 2 and all(evaluate(uniform(margin), values) < 0 for margin in problem.equations.margins):
                 states.append(values)
     return states

@@ -6,26 +6,54 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.accuracy.survey.modes import Modes, typical
 from jjtool.accuracy.survey.places import Places
-from jjtool.accuracy.survey.trial_steps import mobility, thermal_step
+from jjtool.accuracy.survey.survey import Survey
+from jjtool.accuracy.survey.trial_steps import is_climbable, mobility, thermal_step
 from jjtool.expressions.calculus import extract_drives, phase_name
-from jjtool.expressions.tree import FUNCTIONS, OPERATORS, Call, Node, evaluate
+from jjtool.expressions.tree import FUNCTIONS, OPERATORS, Call, Node, evaluate, evaluate_all, names
+from jjtool.runs.run import Run
+from jjtool.support.precision import EPSILON, increment_error
 from jjtool.systems.equations import Equations
+from jjtool.systems.probing import Probe
 
-#: Rounding may change the result by this much.
-TOLERATED = 1e-3
-EPSILON = {"float": 2.0**-24, "double": 2.0**-53}  # a rounding error is at most this share of a number
 _FAST_SINE = 4e-7  # the absolute error of a GPU's sine
 
 
-def increment_error(size: Any, noise: float, drift: Any, precision: str) -> Any:
-    """Of adding a step to a number of this size. Noise makes rounding fair; without, it errs the same way each time."""
-    grain = EPSILON[precision] * np.abs(size)
-    with np.errstate(all="ignore"):
-        return np.where(grain > 0, np.fmin(np.fmin((grain / noise) ** 2, grain / np.abs(drift)), 1), 0)
+def survey_rounding_error(survey: Survey, run: Run) -> float:
+    """Return the relative error that rounding causes at the states that the run meets."""
+    equations, step, precision = run.equations, run.step, run.discretisation.precision
+    if precision == "float" and equations.has_unbounded_jumps:
+        return 1.0  # a Lévy jump may be longer than any float
+    if survey.modes:
+        bias = _at_mode_states(survey.modes, step, precision)
+    else:
+        # Behind a barrier that is never climbed, a line may run on to numbers that no trajectory has.
+        reached = [(p.reduced(equations), p) for p in survey.places if is_climbable(p, survey.duration / step)]
+        bias = max([_at_places(local, step, places, precision) for local, places in reached], default=0.0)
+        if precision == "float":
+            bias += max([_in_thresholds(local, places) for local, places in reached], default=0.0)
+    probe = Probe(equations)
+    if precision == "float" and any("t" in names(node) for node in probe.forces + probe.margins):
+        for changes in survey.fast_changes:  # float blurs the time, except in a drive, whose phase is kept exactly
+            bias += changes.bias(np.maximum(4 * EPSILON["float"] * changes.times, step)) - changes.bias(step)
+    return bias
 
 
-def rounding_bias(equations: Equations, step: float, places: Places, precision: str) -> float:
+def _at_mode_states(modes: Modes, step: float, precision: str) -> float:
+    """Return the error of adding a step to each variable, and in float that of working out the forces."""
+    equations, values = modes.equations, modes.values
+    sizes = np.sqrt(typical(np.array([values[name] for name in modes.variables]) ** 2))
+    noise, drift = np.sqrt(typical(2 * modes.diffusion() * step)), np.sqrt(typical(modes.drifts**2)) * step
+    error = float(increment_error(sizes, noise, drift, precision)[noise + drift > 0].max(initial=0))
+    trees = [*equations.forces, *equations.margins] if precision == "float" else []
+    for tree, exact in zip(trees, evaluate_all(trees, values), strict=True):
+        off, size = np.abs(_in_float(tree, equations, values) - exact).mean(), np.abs(exact).mean()
+        error = max(error, min(off / size, 1) if off < math.inf and size else float(off != 0 and bool(size)))
+    return error
+
+
+def _at_places(equations: Equations, step: float, places: Places, precision: str) -> float:
     bath, forces = equations.bath, np.nan_to_num(places.forces(equations))
     moving = places.direction[places.axes] != 0
     drift = step * places.speed if bath.inertia else mobility(equations, step) * forces
@@ -41,7 +69,7 @@ def rounding_bias(equations: Equations, step: float, places: Places, precision: 
         typical += bath.temperature / extent if extent else 0  # a weaker force does no work that matters
         with np.errstate(all="ignore"):
             coarse = np.array(
-                [in_float(equations.forces[i], equations, values) + 0 * places.weight for i in places.axes]
+                [_in_float(equations.forces[i], equations, values) + 0 * places.weight for i in places.axes]
             )
             off = np.abs(coarse - forces)
             error = error + np.where(off == 0, 0, np.fmin(off / (np.abs(forces) + typical), 1))
@@ -57,17 +85,17 @@ def _falls_in_a_hole(places: Places) -> bool:
     return any(abs(x) > 1e-6 * np.ptp(line.edges) for x in holes)
 
 
-def margin_bias(equations: Equations, places: Places) -> float:
+def _in_thresholds(equations: Equations, places: Places) -> float:
     """The share of the time for which float would overflow in a threshold, or take the wrong side of it."""
     values, wrong = places.values(equations), np.zeros(len(places.weight), bool)
     for margin in equations.margins:
         with np.errstate(all="ignore"):
-            exact, coarse = evaluate(margin, values), in_float(margin, equations, values)
+            exact, coarse = evaluate(margin, values), _in_float(margin, equations, values)
             wrong |= np.isfinite(exact) & ~(np.abs(coarse - exact) <= 0.1 * np.abs(exact))
     return float(places.occupation @ wrong)
 
 
-def in_float(node: Node, equations: Equations, values: Mapping[str, Any]) -> Any:
+def _in_float(node: Node, equations: Equations, values: Mapping[str, Any]) -> Any:
     """As a kernel has it: constant parts and the phases of drives are worked out exactly, and then rounded."""
     frequencies: list[Node] = []
     node = extract_drives(node, equations.parameters, frequencies)

@@ -1,204 +1,260 @@
-"""Builds a run's survey. Trajectories show which states it meets, and lines through those show what lies between.
-
-The pilots' own step comes from the survey so far, so the two are refined in turn until they agree.
-"""
+"""All that is known of where a run goes. It starts from lines through the start, and pilots then add to it."""
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from jjtool.accuracy.pilots import Flight, fly, hurried
+from jjtool.accuracy.pilots import Pilots
 from jjtool.accuracy.survey.lines import Line, line_through
-from jjtool.accuracy.survey.places import Places, places_on
-from jjtool.accuracy.survey.pulses import moments_of, strongest_pushes
-from jjtool.backends.protocol import Worker
-from jjtool.checks.survey import Survey
+from jjtool.accuracy.survey.modes import Modes
+from jjtool.accuracy.survey.places import Places, places_on, visited_places
+from jjtool.accuracy.survey.pulses import FastChanges, fast_changes, strongest_pushes
+from jjtool.accuracy.survey.thresholds import is_linear
 from jjtool.expressions.calculus import derivative
-from jjtool.expressions.parser import Condition
 from jjtool.expressions.searching import first_positive
-from jjtool.expressions.tree import Node, evaluate, names
-from jjtool.runs.run import Run
-from jjtool.systems.equations import Coordinate
-from jjtool.systems.model import Model
+from jjtool.expressions.tree import Call, Node, evaluate, names, substituted, uniform
+from jjtool.kernels.starts import Starts
+from jjtool.systems.effective_bath import effective_bath, in_one_bath, is_thermal
+from jjtool.systems.probing import Probe
+from jjtool.systems.problem import PassageProbability, Problem
 
-_ROUNDS, _PASSES = 8, 3
-_MOST_LINES, _MOST_STATES = 10, 1000
-_LAST_PASSAGE = 40  # mean times
-_LONGEST = 2.0**32  # steps: how far ahead pulses are looked for, where the pilots don't show the end
+State = Mapping[str, float]
+
+#: Each set of pilots adds at most so many lines, or one for each coordinate.
+_MOST_LINES = 10
+#: The linear modes are found at so many states of each set of pilots.
+_MODE_STATES = 48
+#: Hardly any realization lasts longer than so many mean times.
+_LAST_PASSAGE = 40
+#: Where the pilots don't show the end, pulses are looked for up to so many steps ahead.
+_FARTHEST_STEPS = 2.0**32
+#: A probability by splitting may rest on one realization in so many.
+_RAREST = 1e15
 
 
-class Exploration:
-    def __init__(self, run: Run, start_lines: list[Line] | None = None) -> None:
-        """The lines may come from an exploration of the same equations with another scheme."""
-        self.run, self.equations = run, run.equations
-        self.start = self.equations.at_start(run.tilt)
-        if start_lines is None:
-            axes = range(len(self.equations.coordinates))
-            found = [line_through(self.equations, self.start, axis, run.bath.temperature) for axis in axes]
-            start_lines = [line for line in found if line]
-        self.start_lines = start_lines
-        self.other_lines: list[Line] = []
-        self.flight: Flight | None = None
-        self.timed = False  # whether the survey's duration is more than a guess
-        self.survey = Survey(run, self._first_duration())
+class Survey:
+    def __init__(self, problem: Problem, method: str = "direct") -> None:
+        self.problem, self.equations = problem, problem.equations
+        equations = self.equations
+        self.is_thermal = is_thermal(equations)
+        self.is_steady = not problem.ramp and not equations.uses("t")
+        self.drive_frequency = max(Probe(equations).frequencies, default=0.0)
+        self.rarity = _RAREST if method == "splitting" and problem.observes(PassageProbability) else 1.0
+        #: A reflecting boundary needs a plane that is the same for all realizations and all coordinates.
+        self.may_reflect = equations.sites <= 1 and not equations.drawn_parameters
+        self.may_reflect &= len({coordinate.bath.inertia for coordinate in equations.coordinates}) == 1
+        self.start = equations.at_start(problem.tilt)
+        self.bath = effective_bath(equations, 0, self.start)
+        self.cache: dict[tuple[Any, ...], Any] = {}  # for the estimates that are made from the survey
+
+        self.pilots: Pilots | None = None
+        self._speeds = [abs(coordinate.speed) for coordinate in equations.coordinates]
+        found = [self._line(self.start, axis) for axis in range(len(equations.coordinates))]
+        self.start_lines = [line for line in found if line]
+        self._other_lines: list[Line] = []
+        self.duration = self._guess_duration()  # of a realization
+        self.is_timed = False  # the duration is more than a guess
+        self.on_lines: list[Places] = []
+        self.visited: Places | None = None
+        self.fast_changes: list[FastChanges] = []
+        #: The linear modes about the states that pilots met. Trial steps take their place if the system is thermal.
+        self.modes: Modes | None = None
+        self._find_modes([], None)
         self._place()
-        self.step = self.survey.largest_step()
 
     @property
-    def is_one_line(self) -> bool:
-        """Whether the line through the start is the whole problem."""
-        bath = self.run.bath
-        ballistic = bath.inertia and self._speed(0, None) ** 2 > 2 * bath.temperature
-        return self.survey.is_static and not ballistic
+    def is_static(self) -> bool:
+        """Whether it is one coordinate in a thermal bath, with a force that never changes."""
+        return self.is_thermal and len(self.equations.coordinates) == 1 and self.is_steady
 
-    def explore(self, worker: Worker) -> None:
-        for _ in range(_PASSES):
-            self._agree(worker)
-            if self.flight is None or self.step is None or self.is_one_line:
-                return
-            seen = hurried(worker, self.flight)
-            if seen.haste > 1 and seen.decided:
-                self.survey.duration, self.timed = min(seen.mean_time, self.run.end_time), True
-            self._widen(seen)
-            if self._next_step():
-                return
+    @property
+    def is_ballistic(self) -> bool:
+        """Whether trajectories move much faster than the temperature would make them."""
+        return self.bath.inertia and self._speeds[0] ** 2 > 2 * self.bath.temperature
 
-    def _agree(self, worker: Worker) -> None:
-        for _ in range(_ROUNDS):
-            if self.step is None:
-                return
-            self.flight = flight = fly(worker, self.survey.settled(self.step))
-            duration = flight.mean_time if flight.decided else max(flight.mean_time, self.survey.duration)
-            self.timed |= flight.decided
-            if self.is_one_line and not self.run.bath.inertia and self.start_lines and not self.start_lines[0].leaks:
-                duration = min(self.start_lines[0].weights.time, 1e20 * self.step)
-                self.timed = True
-            self.survey.duration = min(duration, self.run.end_time)
-            self.survey.visited = self._visited(flight)
-            if self._next_step():
-                return
+    @property
+    def lines(self) -> list[Line]:
+        return self.start_lines + self._other_lines
 
-    def _next_step(self) -> bool:
-        """Tells whether the last pilots ran at a step close to it."""
+    @property
+    def places(self) -> list[Places]:
+        return self.on_lines + ([self.visited] if self.visited else [])
+
+    @property
+    def barrier(self) -> float:
+        """The lowest barrier to a threshold along any line, in kT."""
+        return min([line.weights.barrier for line in self.lines if line.weights.time < math.inf], default=0.0)
+
+    def is_complete(self, pilots: Pilots) -> bool:
+        """Return whether the line through the start covers all that trajectories can meet."""
+        if not self.is_static or self.is_ballistic:
+            return False
+        if not self.start_lines or not self.equations.drawn_by_user:
+            return True
+        edges = self.start_lines[0].edges
+        return bool(np.all((pilots.positions > edges[0]) & (pilots.positions < edges[-1])))
+
+    def observe(self, pilots: Pilots) -> None:
+        """Take in pilots at the run's own temperature and ramp."""
+        self.pilots, equations = pilots, self.equations
+        if len(pilots.snapshots):
+            values = pilots.values()
+            self._speeds = [
+                math.sqrt(np.mean(values[c.velocity] ** 2, axis=1) @ pilots.shares) if c.bath.inertia else 0.0
+                for c in equations.coordinates
+            ]
+        duration = pilots.mean_time if pilots.enough_ended else max(pilots.mean_time, self.duration)
+        self.is_timed |= pilots.enough_ended
+        line = self.start_lines[0] if self.start_lines and self.is_complete(pilots) else None
+        if line and not self.bath.inertia and not line.leaks and not (equations.drawn_by_user and self.is_timed):
+            duration, self.is_timed = min(line.weights.time, 1e20 * pilots.run.step), True  # the line's time is exact
+        self.duration = min(duration, self.problem.end_time)
+        if self.is_thermal and len(pilots.snapshots):
+            speed = max(self._speed(axis) for axis in range(len(equations.coordinates)))
+            self.visited = visited_places(pilots, in_one_bath(equations, self.bath, self.start), speed)
+        self._find_modes([pilots], pilots.run.step)
         self._place()
-        before, self.step = self.step, self.survey.largest_step()
-        return before is None or self.step is None or 0.6 < self.step / before < 4
 
-    def _first_duration(self) -> float:
-        """A guess, which the pilots correct."""
-        times = [self.run.end_time]
-        for line in self.start_lines:
-            flying = np.ptp(line.edges) / self._speed(line.axis, line) if self.run.bath.inertia else 0
-            times.append(float(line.weights.time + flying))
-        times += [first_positive(m, self.start, "t", 1) or math.inf for m in self.equations.margins if "t" in names(m)]
-        guess = min([time for time in times if time > 0], default=math.inf)
-        if guess < math.inf:
-            return guess
-        # Nothing ends on a line. A well's own time will do; and failing that any, as each pilot corrects it 1e5-fold.
-        slopes = [abs(evaluate(derivative(c.force, c.name), self.start)) for c in self.equations.coordinates]
-        slope = float(np.max(slopes, where=np.isfinite(slopes), initial=0))
-        return 1e3 * (self.run.bath.inertia / math.sqrt(slope) + self.run.bath.damping / slope) if slope else 1.0
+    def widen(self, pilots: Pilots) -> None:
+        """Take in pilots that have seen the way out: add lines through their states, and look ahead in time."""
+        assert self.pilots is not None
+        if pilots.ramp_speedup > 1 and pilots.enough_ended:
+            self.duration, self.is_timed = min(pilots.mean_time, self.problem.end_time), True
+        equations, count = self.equations, len(self.equations.coordinates)
+        positions = np.column_stack([equations.start, pilots.positions.reshape(count, pilots.positions.size // count)])
+        anchors = self._anchors(pilots) or [self.start]
+        if not self.is_steady:
+            horizon, speeds = self._horizon(), [self._speed(axis) for axis in range(count)]
+            self.fast_changes = fast_changes(self.problem, anchors[:2], horizon, self._spreads(positions), speeds)
+            anchors = [*strongest_pushes(self.problem, self.fast_changes, horizon)[:2], *anchors]
+        # Each coordinate gets a line before any gets a second, and each line goes through another state.
+        wanted = [(anchors[(turn + i) % len(anchors)], i) for turn in range(len(anchors)) for i in range(count)]
+        for state, axis in wanted[: max(_MOST_LINES, count)]:
+            line = self._line(state, axis, (positions[axis].min(), positions[axis].max()))
+            self._other_lines += [line] if line else []
+        self._find_modes([self.pilots] if pilots is self.pilots else [self.pilots, pilots], pilots.run.step)
+        self._place()
 
-    def _speed(self, axis: int, line: Line | None) -> float:
-        if not self.run.bath.inertia:
+    def slowest_relaxation(self) -> float:
+        """Return the decay time of the slowest linear mode or noise, where the pilots spend their time."""
+        assert self.modes is not None
+        decay = np.median(np.sort(-self.modes.slow_rates[: _MODE_STATES + 1].real, axis=1), axis=0)
+        if self.equations.updates:  # a length that is kept constant neither grows nor decays
+            decay = np.delete(decay, np.argmin(np.abs(decay)))
+        memories = [source.noise.memory[1] for source in self.equations.sources if source.noise.memory]
+        return max([1 / decay.min() if decay.min() > 0 else math.inf, *memories])
+
+    def _line(self, state: State, axis: int, visited: tuple[float, float] | None = None) -> Line | None:
+        """Return the line through a state, unless the linear modes see all that it could show."""
+        equations, name = self.equations, self.equations.names[axis]
+        if not self.is_thermal and not may_hide_a_feature(equations.forces[axis], name, state):
+            margins = [margin for margin in map(uniform, equations.margins) if name in names(margin)]
+            if all(is_linear(margin, equations.names) for margin in margins):
+                return None
+        bath = effective_bath(equations, axis, state)
+        theta = self._speeds[axis] ** 2 if visited and self._speeds[axis] ** 2 > 2 * bath.temperature else None
+        return line_through(in_one_bath(equations, bath, state), state, axis, theta or bath.temperature, visited)
+
+    def _speed(self, axis: int, line: Line | None = None) -> float:
+        """Return the root mean square speed of a coordinate. It is positive if the coordinate has inertia."""
+        bath = line.equations.bath if line else effective_bath(self.equations, axis, self.start)
+        if not bath.inertia:
             return 0.0
-        speed = math.sqrt(self.run.bath.temperature)
-        if self.flight is not None and len(self.flight.walkers):
-            speed = max(speed, math.sqrt(self.flight.velocities[axis] ** 2 @ self.flight.shares))
+        speed = max(math.sqrt(bath.temperature), self._speeds[axis])
         if not speed and line:
             speed = math.sqrt(np.ptp(line.height) * line.theta)
         return speed or math.ulp(0) ** 0.25
 
     def _place(self) -> None:
-        def on(line: Line, share: float) -> Places:
-            return places_on(line, self.equations, self._speed(line.axis, line), share)
-
-        self.survey.on_lines = [on(line, 1.0) for line in self.start_lines]
-        self.survey.on_lines += [
-            on(line, min(1.0, line.weights.time / self.survey.duration)) for line in self.other_lines
+        shares = [1.0] * len(self.start_lines) + [
+            min(1.0, one.weights.time / self.duration) for one in self._other_lines
+        ]
+        self.on_lines = [
+            places_on(line, self._speed(line.axis, line), share) for line, share in zip(self.lines, shares, strict=True)
         ]
 
-    def _visited(self, flight: Flight) -> Places | None:
-        """The pilots' states, each with the direction in which the force is stiffest."""
-        if not len(flight.walkers):
-            return None
-        rng = np.random.default_rng(0)
-        chosen = rng.choice(len(flight.walkers), _MOST_STATES, p=flight.shares)
-        position, share = flight.positions[:, chosen], np.full(_MOST_STATES, 1 / _MOST_STATES)
-        direction = rng.normal(size=position.shape)
-        speed = max(self._speeds())
-        t, gamma = flight.times[chosen], flight.biases[chosen]
-        direction /= np.linalg.norm(direction, axis=0)
-        places = Places(position, t, gamma, share, 2 * share, direction, list(range(len(position))), speed)
-        nudge = np.full(_MOST_STATES, 1e-4 * flight.positions.std(axis=1).min())
-        for _ in range(3 * (len(position) > 1)):
-            with np.errstate(all="ignore"):
-                change = places.forces(self.equations, nudge) - places.forces(self.equations)
-                change /= np.linalg.norm(change, axis=0)
-            places = replace(places, direction=np.where(np.isfinite(change).all(axis=0), change, places.direction))
-        return places
+    def _find_modes(self, pilot_sets: list[Pilots], step: float | None) -> None:
+        if self.is_thermal:
+            return
+        tilt = self.problem.tilt
+        start = np.array([Starts(self.equations, tilt, 1e-100, 0.0).typical()])
+        states, times, biases = [start], [np.zeros(1)], [np.full(1, tilt)]
+        for pilots in (one for one in pilot_sets if len(one.snapshots)):
+            # Half of the states are drawn by the time spent there, and half by snapshot, which favours the start.
+            shares = (pilots.shares + 1 / len(pilots.shares)) / 2
+            chosen = np.random.default_rng(0).choice(len(shares), _MODE_STATES, p=shares)
+            states.append(pilots.snapshots["state"][chosen, : start.shape[1]])
+            times.append(pilots.times[chosen])
+            biases.append(pilots.biases[chosen])
+        values = self.equations.values_of(np.concatenate(states), np.concatenate(times), np.concatenate(biases))
+        spreads = {name: float(np.std(values[name][: _MODE_STATES + 1])) for name in self.equations.state}
+        self.modes = Modes(self.equations, values, spreads, step or 0.0)
 
-    def _widen(self, flight: Flight) -> None:
-        """Adds lines through typical and extreme states, and looks ahead in time from them."""
-        equations, ranges = self.equations, flight.positions
-        ranges = np.column_stack([equations.start, ranges])
-        anchors = self._anchors(flight) or [self.start]
-        if not self.survey.is_steady:
-            horizon = self._horizon()
-            self.survey.moments = moments_of(self.run, anchors[:2], horizon, self._spreads(ranges), self._speeds())
-            anchors = strongest_pushes(self.run, self.survey.moments, horizon)[:2] + anchors
-        count = len(equations.coordinates)
-        # Each coordinate gets a line before any gets a second, and each through another state.
-        wanted = [
-            (anchors[(turn + axis) % len(anchors)], axis) for turn in range(len(anchors)) for axis in range(count)
-        ]
-        for values, axis in wanted[: max(_MOST_LINES, count)]:
-            theta, speed = self.run.bath.temperature, self._speed(axis, None)
-            theta = speed**2 if speed**2 > 2 * theta else theta
-            line = line_through(equations, values, axis, theta, (ranges[axis].min(), ranges[axis].max()))
-            self.other_lines += [line] if line else []
+    def _guess_duration(self) -> float:
+        """Return a first guess at the duration of a realization, which the pilots correct."""
+        times = [self.problem.end_time]
+        for line in self.start_lines:
+            flight = np.ptp(line.edges) / self._speed(line.axis, line) if line.equations.bath.inertia else 0
+            times.append(float(line.weights.time + flight))
+        moving = [margin for margin in map(uniform, self.equations.margins) if "t" in names(margin)]
+        times += [first_positive(margin, self.start, "t", 1) or math.inf for margin in moving]
+        if (guess := min([time for time in times if time > 0], default=math.inf)) < math.inf:
+            return guess
+        # Nothing ends on a line, so a well's own time will do. Failing that any will, as pilots correct it 1e5-fold.
+        slopes = [abs(evaluate(derivative(uniform(c.force), c.name), self.start)) for c in self.equations.coordinates]
+        slope = float(np.max(slopes, where=np.isfinite(slopes), initial=0))
+        return 1e3 * (self.bath.inertia / math.sqrt(slope) + self.bath.damping / slope) if slope else 1.0
 
-    def _anchors(self, flight: Flight) -> list[dict[str, float]]:
-        if not len(flight.walkers):
+    def _anchors(self, pilots: Pilots) -> list[State]:
+        """Return typical and extreme states of the pilots. For a chain, each is the state of one site."""
+        if not len(pilots.snapshots):
             return []
-        positions, shares = flight.positions, flight.shares
-        values = dict(zip(self.equations.names, positions, strict=True)) | {"t": flight.times, "gamma": flight.biases}
-        margins = [evaluate(m, self.equations.parameters | values) + 0 * shares for m in self.equations.margins]
+        equations, shares, rows = self.equations, pilots.shares, np.arange(len(pilots.snapshots))
+        columns = {
+            name: part[rows % len(part), rows % part.shape[1]]
+            for name, part in pilots.values().items()
+            if name in (*equations.state, "t", "gamma")
+        }
+        margins = [evaluate(uniform(margin), self.start | columns) + 0 * shares for margin in equations.margins]
         chosen = list(np.searchsorted(np.cumsum(shares), [0.3, 0.8]))
         chosen += [np.argmax(np.nan_to_num(margin, nan=-np.inf)) for margin in margins[:3]]
-        chosen += [pick(x) for x in positions[:2] for pick in (np.argmin, np.argmax)] if len(positions) > 1 else [-1]
+        extremes = [pick(columns[name]) for name in equations.names[:2] for pick in (np.argmin, np.argmax)]
+        chosen += extremes if len(equations.names) > 1 else [-1]
         inside = [i for i in dict.fromkeys(chosen) if all(margin[i] < 0 for margin in margins)]
-        return [self.start | {name: float(column[i]) for name, column in values.items()} for i in inside]
+        return [self.start | {name: float(column[i]) for name, column in columns.items()} for i in inside]
 
     def _horizon(self) -> float:
-        """Up to which pulses are looked for."""
-        assert self.flight is not None
-        if self.flight.finished or (self.timed and self.run.ramp):
-            return min(_LAST_PASSAGE * self.survey.duration, self.run.end_time)
-        ahead = _LONGEST * self.flight.run.step
-        return min(_LAST_PASSAGE**2 * self.survey.duration if self.flight.decided else ahead, self.run.end_time)
+        """Return the time up to which pulses are looked for."""
+        assert self.pilots is not None
+        if self.pilots.finished or (self.is_timed and self.problem.ramp):
+            ahead = _LAST_PASSAGE * self.duration
+        elif self.pilots.enough_ended:
+            ahead = _LAST_PASSAGE**2 * self.duration
+        else:
+            ahead = _FARTHEST_STEPS * self.pilots.run.step
+        return min(ahead, self.problem.end_time)
 
     def _spreads(self, positions: np.ndarray) -> np.ndarray:
-        """What a kick is measured against: the thermal spread; without noise, a tenth of the way out."""
-        ways = [
+        """Return what a kick is measured against: the spread from noise, or without noise a tenth of the way out."""
+        distances = [
             abs(crossing - self.equations.start[line.axis])
             for line in self.start_lines
             for end in line.ends.values()
             for crossing in end.crossings.values()
         ]
-        tenth = min(ways, default=0.0) / 10
+        tenth = min(distances, default=0.0) / 10
         spreads = np.minimum(positions.std(axis=1), 3 * tenth or np.inf)
-        return np.asarray(spreads if self.run.bath.temperature else np.maximum(spreads, tenth))
-
-    def _speeds(self) -> list[float]:
-        return [self._speed(axis, None) for axis in range(len(self.equations.coordinates))]
+        return np.asarray(spreads if self.equations.is_noisy else np.maximum(spreads, tenth))
 
 
-def step_along(coordinate: Coordinate, margins: list[Node], scheme: str, duration: float) -> float | None:
-    """The largest step for the force along one coordinate of a larger system; None if none resolves it."""
-    model = Model((coordinate,), conditions=tuple(Condition("", margin) for margin in margins))
-    exploration = Exploration(Run(model, 0.0, scheme=scheme))
-    if not exploration.start_lines:
-        return math.inf
-    return Survey(exploration.run, duration, exploration.survey.on_lines, fenced=False).largest_step()
+def may_hide_a_feature(force: Node, name: str, state: State) -> bool:
+    """Return whether a force is more than a polynomial of low degree along one coordinate, with all else held."""
+
+    def is_more(node: Node) -> bool:
+        if not isinstance(node, Call) or not names(node):
+            return False
+        return node.function not in ("+", "-", "*", "negate") or any(map(is_more, node.arguments))
+
+    return is_more(substituted(uniform(force), {other: value for other, value in state.items() if other != name}))

@@ -14,7 +14,7 @@ from jjtool.accuracy.survey.trial_steps import thermal_step
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.searching import first_positive
 from jjtool.expressions.tree import Call, Node, evaluate, names, replaced, uniform, walk
-from jjtool.runs.corrections import Levels, core
+from jjtool.runs.corrections import ThresholdBounds, varying_part
 from jjtool.systems.equations import Equations
 
 _NEAR = np.array([0.1, 0.25, 0.5, 1, 1.5])  # thermal steps: from farther off, a bridge seldom crosses
@@ -24,17 +24,17 @@ _CURVATURE = 2.0  # measured on a circle: a misjudged distance acts as a shift o
 _CORE = "the core"  # no name of a user's has a space
 
 
-def as_levels(equations: Equations, number: int, gamma: float) -> Levels | None:
+def as_bounds(equations: Equations, number: int, gamma: float) -> ThresholdBounds | None:
     """The bounds on its core at which a margin is first met from the start. None if that is no simpler."""
     margin, start = equations.margins[number], equations.at_start(gamma)
-    inner = core(margin, equations)
+    inner = varying_part(margin, equations)
     if inner == margin or is_linear(uniform(margin), equations.state):
         return None
     outer, values = replaced(margin, {inner: _CORE}), start | {_CORE: float(evaluate(inner, start))}
     if is_linear(outer, [_CORE]):
         return None
     low, high = (first_positive(outer, values, _CORE, side) for side in SIDES)
-    return None if low is None and high is None else Levels(number, low, high)
+    return None if low is None and high is None else ThresholdBounds(number, low, high)
 
 
 def is_linear(margin: Node, variables: list[str]) -> bool:

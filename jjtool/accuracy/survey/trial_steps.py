@@ -7,43 +7,24 @@ error is a known power of the first. The factors of the second are measured, by 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from jjtool.accuracy.survey.lines import MOST_WEIGHT, SIDES, Line
 from jjtool.accuracy.survey.places import Places
-from jjtool.numerics.stepping import SIMPSON_GRAZE
+from jjtool.kernels.schemes import ErrorConstants
 from jjtool.systems.equations import Equations
 
 #: Deviates as far out as the generators reach, and the chance that each stands for.
 _DEVIATES = np.array([-6.5, -5.2, -4, -3, -2.1, -1.25, -0.4, 0.4, 1.25, 2.1, 3, 4, 5.2, 6.5])[:, None]
 _CHANCES = np.exp(-(_DEVIATES**2) / 2) * np.gradient(_DEVIATES, axis=0)
 _CHANCES /= _CHANCES.sum()
-_LONGEST = 1e12  # steps: a mishap that needs longer than this is not met
+_LONGEST = 1e12  # steps: an overshoot that needs longer than this is not met
 _REACHABLE = 2.0  # times what a realization can climb: holding the other coordinates raises a line's barrier
 _LEAP = 8.0  # kT
 _LOST = 1000.0  # one trajectory that is lost behind a wall spoils the mean of so many
 
 
-class Scheme(NamedTuple):
-    """What each measure costs."""
-
-    slope: float
-    slope_squared: float
-    bend: float
-    friction: float  # times (βh)², or βh for Euler
-    drive: float = 1 / 6  # times the square of a drive's turn in one step
-    graze: float = 0.0  # times (hF)²/kT at a threshold on a slope, which a swing may pass between two steps
-
-
-SCHEMES = {
-    "heun": Scheme(0.0, 0.12, 0.12, 0.0),
-    "maruyama": Scheme(0.6, 0.12, 0.12, 0.0),
-    "baoab": Scheme(0.09, 0.0, 0.05, 1 / 12, graze=1 / 24),
-    "simpson": Scheme(0.0, 0.02, 0.05, 1 / 12, 1 / 24, graze=SIMPSON_GRAZE),
-    "euler": Scheme(0.0, 0.0, 0.05, 0.25),
-}
 _JOLT = 0.03  # the variance of the energy that a bend adds, in units of (bend × speed)²
 
 
@@ -59,10 +40,10 @@ def mobility(equations: Equations, step: float) -> float:
 
 
 def step_bias(
-    equations: Equations, scheme: str, step: float, places: Places, duration: float, rarity: float = 1.0
+    equations: Equations, constants: ErrorConstants, step: float, places: Places, duration: float, rarity: float = 1.0
 ) -> float:
     """`duration` is that of a realization, and the result rests on one in `rarity`."""
-    bath, cost, mobile = equations.bath, SCHEMES[scheme], mobility(equations, step)
+    bath, mobile = equations.bath, mobility(equations, step)
     with np.errstate(all="ignore"):
         start = places.forces(equations)
         push = places.push(start)
@@ -77,18 +58,18 @@ def step_bias(
         slope = np.sqrt(np.sum(((end - start[:, None]) * (mobile / typical)) ** 2, axis=0))
         bend = np.sqrt(np.sum(((end + start[:, None] - 2 * middle) * (mobile / typical)) ** 2, axis=0))
         abrupt = np.where(bend > 0, 2 * bend**2 / (bend + slope), 0)  # a smooth bend's errors cancel; a jump's don't
-        error = cost.slope * slope + cost.slope_squared * slope**2 + cost.bend * abrupt
+        error = constants.slope * slope + constants.slope_squared * slope**2 + constants.bend * abrupt
         if bath.inertia:  # energy that a step feeds in adds up for as long as the damping lets it
             kept = min(1 / bath.damping if bath.damping else math.inf, duration) / step
             jolts = _JOLT * (bend * np.hypot(deviates, drift / typical)) ** 2
-            error += min(kept, _LONGEST) * (jolts + 1.1 * slope * (scheme == "euler"))
+            error += min(kept, _LONGEST) * (jolts + constants.heating * slope)
         sound = np.isfinite(error)
         bias = float(np.sum(np.where(sound, error, 0) * chances * _weights(places, rarity * duration / step)))
-        if places.line and cost.graze and is_climbable(places, duration / step):
-            bias = max(bias, cost.graze * _grazing(places.line, step * equations.force_unit / places.speed))
-        mishaps = np.where(sound, _mishaps(equations, step, places, shift, end, noise), _LOST)
+        if places.line and constants.grazing and is_climbable(places, duration / step):
+            bias = max(bias, constants.grazing * _grazing(places.line, step * equations.force_unit / places.speed))
+        overshoots = np.where(sound, _overshoot_probability(equations, step, places, shift, end, noise), _LOST)
         steps = min(min(places.time, duration) / step, _LONGEST)
-        return bias + steps * float(np.sum(mishaps * chances * places.occupation))
+        return bias + steps * float(np.sum(overshoots * chances * places.occupation))
 
 
 def is_climbable(places: Places, steps: float) -> bool:
@@ -116,7 +97,7 @@ def _grazing(line: Line, per_force: float) -> float:
     return found
 
 
-def _mishaps(
+def _overshoot_probability(
     equations: Equations, step: float, places: Places, shift: np.ndarray, end: np.ndarray, noise: float
 ) -> np.ndarray:
     """Rare steps that end a realization falsely, or lose it: a fling from a wall, or a leap through one."""
@@ -137,10 +118,3 @@ def _mishaps(
             climb = line.height[0 if side < 0 else -1] - np.interp(places.position[line.axis], line.edges, line.height)
             harm[(beyond > 0) & (-side * kick < 0.05 * noise) & (climb > _LEAP)] = _LOST
     return harm
-
-
-def clock_bias(equations: Equations, scheme: str, step: float, duration: float, frequency: float) -> float:
-    """What doesn't depend on the place: the late recording of a passage, strong friction, and a drive's `frequency`."""
-    friction, turn = equations.bath.damping * step, frequency * step
-    friction = SCHEMES[scheme].friction * (friction if scheme == "euler" else friction * friction)
-    return step / 2 / duration + friction + SCHEMES[scheme].drive * turn * turn

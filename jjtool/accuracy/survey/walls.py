@@ -1,4 +1,4 @@
-"""Where a step should reflect at a wall that is too steep for it, and what any fence costs."""
+"""Where a step should reflect at a wall that is too steep for it, and what any boundary costs."""
 
 import math
 
@@ -8,18 +8,19 @@ from jjtool.accuracy.survey.lines import Line, log_integrals
 from jjtool.accuracy.survey.places import Places
 from jjtool.accuracy.survey.trial_steps import thermal_step
 from jjtool.expressions.tree import evaluate
-from jjtool.runs.corrections import Fence
+from jjtool.runs.corrections import ReflectingBoundary
 from jjtool.systems.equations import Equations
 
 _BRIEF = 0.1  # of a realization: the time to diffuse through a wall's whole depth, of which little is ever entered
 _POLE, _REFLECTION = 0.25, 0.45  # measured, by benchmarks/step_estimate.py
 
 
-def at_walls(equations: Equations, line: Line, step: float, duration: float) -> tuple[Fence, ...]:
+def boundaries_at_walls(line: Line, step: float, duration: float) -> tuple[ReflectingBoundary, ...]:
     """For one coordinate with no inertia, a wall acts on the mean time only by its Boltzmann weight.
 
     So the force at its foot is continued, up to a reflection at the place that keeps that weight.
     """
+    equations = line.equations
     bath, noise, found = equations.bath, thermal_step(equations, step), []
     if bath.inertia or line.theta != bath.temperature:
         return ()
@@ -39,14 +40,14 @@ def at_walls(equations: Equations, line: Line, step: float, duration: float) -> 
         # Where a force ends undefined, the model doesn't say that there is a wall.
         if not np.isnan(last) and slope * weight < 0.9 and abs(slope) * noise < 1:
             gap = -math.log1p(-slope * weight) / slope if abs(slope * weight) > 1e-9 else weight
-            found.append(Fence(line.axis, float(side * (foot + gap)), side, gap, wall=True))
+            found.append(ReflectingBoundary(line.axis, float(side * (foot + gap)), side, gap, wall=True))
     return tuple(found)
 
 
-def fence_bias(fence: Fence, equations: Equations, places: Places, step: float) -> float:
+def boundary_bias(boundary: ReflectingBoundary, equations: Equations, places: Places, step: float) -> float:
     """Near a pole the force is not the true one. At a wall a step turns the drift round along with the noise."""
-    along = sum(share * places.position[i] for i, share in fence.shares().items())
-    distance = -fence.side * (along - fence.position)
-    if fence.wall:
-        return _REFLECTION * float(places.weight @ (distance < max(fence.gap, thermal_step(equations, step)))) ** 2
-    return _POLE * float(places.weight @ (np.abs(distance) < fence.gap))
+    along = sum(share * places.position[i] for i, share in boundary.components().items())
+    distance = -boundary.side * (along - boundary.position)
+    if boundary.wall:
+        return _REFLECTION * float(places.weight @ (distance < max(boundary.gap, thermal_step(equations, step)))) ** 2
+    return _POLE * float(places.weight @ (np.abs(distance) < boundary.gap))

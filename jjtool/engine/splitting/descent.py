@@ -12,7 +12,7 @@ from jjtool.engine.scripted import Script
 from jjtool.engine.splitting.rate import AtBias
 from jjtool.errors import JJToolError
 from jjtool.runs.run import Run
-from jjtool.systems.junction.scales import circuit_of
+from jjtool.systems.probing import guess_switching
 from jjtool.theory.switching import SwitchingDistribution, switching_distribution
 
 _QUICK = 0.1, 0.6  # the share that escapes from a short run
@@ -25,7 +25,7 @@ _UNSWITCHED = 0.01  # the hazard below the last pilot
 def descent(run: Run) -> Script[tuple[SwitchingDistribution, tuple[float, float]]]:
     """A rough distribution, and the biases between which there is a barrier to climb."""
     assert run.ramp is not None
-    lowest, highest = _range(run)
+    lowest, highest = _metastable_biases(run)
     top, rate, gap = yield from _quick_bias(run, lowest, highest)
     biases, rates = [top], [rate]
     while biases[-1] > lowest and len(biases) < _MOST_PILOTS:
@@ -46,13 +46,12 @@ def descent(run: Run) -> Script[tuple[SwitchingDistribution, tuple[float, float]
     return guess, (lowest, top)
 
 
-def _range(run: Run) -> tuple[float, float]:
-    """Of the biases at which the start is a state that lasts."""
-    circuit = circuit_of(run)
-    level = circuit.readout.voltage / circuit.ohmic(1) if circuit.readout else 0.0
-    if circuit.start == "running":
-        return run.bias, -level
-    return max(run.bias, 0.0), circuit.relation.highest + level
+def _metastable_biases(run: Run) -> tuple[float, float]:
+    """Return the biases between which the starting state lasts. A guess from probing the force is widened."""
+    if known := run.problem.closed_forms.metastable_biases():
+        return known
+    barrier_gone = float(guess_switching(run.problem).distribution.gamma[-1])
+    return run.bias, barrier_gone + (barrier_gone - run.bias) / 2
 
 
 def _quick_bias(run: Run, low: float, high: float) -> Script[tuple[float, float, float]]:

@@ -13,9 +13,10 @@ from jjtool.engine.work import Part, Request
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
-from jjtool.numerics.guesses import guesses_for
 from jjtool.runs.run import Run
-from jjtool.systems.junction.scales import well_time
+from jjtool.storage.identity import stream_key
+from jjtool.systems.probing import guess_relaxation_time
+from jjtool.systems.problem import PassageProbability
 
 _MOST_LEGS = 32768  # a level, in one estimate
 #: The fewest estimates, enough to know their own spread to a twentieth, and the fewest legs in each.
@@ -38,31 +39,44 @@ class RatePoint:
     estimates: int
 
 
+def relaxation_time(run: Run) -> float:
+    """Return the relaxation time that splitting allows the well: the measured one, or else a guess."""
+    return run.discretisation.corrections.relaxation_time or guess_relaxation_time(run.problem)
+
+
+def _whole_blocks(steps: float) -> int:
+    return BLOCK * max(1, math.ceil(steps / BLOCK))
+
+
 class AtBias:
     """A run held at one bias; or one that ends at `max_time`, whose rate is then its mean over that time."""
 
     def __init__(self, run: Run, bias: float) -> None:
-        self.run, self.bias = run, bias
-        self.name = "within" if run.within else repr(bias)  # of its jobs and streams
-        self.fixed = run if run.within else run.held_at(bias)
-        self.program: Program = program_for(self.fixed)
-        relaxation = run.amendments.relaxation or guesses_for(self.fixed).relaxation_time()
-        relaxation = min(relaxation, run.end_time) if run.within else relaxation
-        self.relaxation = BLOCK * max(1, math.ceil(relaxation / run.step / BLOCK))
-        circuit = self.fixed.known.circuit
-        quick = min(well_time(circuit, self.fixed.tilt), relaxation) if circuit else relaxation
-        self.quick = BLOCK * max(1, math.ceil(quick / run.step / BLOCK))
-        self.is_slow = self.relaxation > 2 * self.quick and not self.program.timing
-        if run.within:  # no leg outlasts the horizon, so none is given up
+        self.run, self.bias, has_horizon = run, bias, run.observes(PassageProbability)
+        self.name = "within" if has_horizon else repr(bias)  # of its jobs and streams
+        held = run if has_horizon else run.held_at(bias)
+        self.program: Program = program_for(held)
+        relaxation = min(relaxation_time(held), held.problem.end_time)
+        self.relaxation = _whole_blocks(relaxation / run.step)  # in steps
+        well_alone = held.problem.closed_forms.well_relaxation_time() or relaxation
+        self.well_relaxation = _whole_blocks(min(well_alone, relaxation) / run.step)
+        self.is_slow = self.relaxation > 2 * self.well_relaxation and not self.program.timing
+        if has_horizon:  # no leg outlasts the horizon, so none is given up
             self.relaxation = max(self.relaxation, math.ceil((run.step_limit or 0) / PATIENCE))
         self.pilot_legs = _SLOW_LEGS if self.is_slow else LEGS
 
+    @property
+    def shown_bias(self) -> str:
+        return f"{self.run.problem.sign * self.bias:.4g}"
+
     def _arguments(self, name: str) -> tuple[object, ...]:
-        return self.program, self.run.stream_key(f"{self.name} {name}"), self.relaxation
+        return self.program, stream_key(self.run, f"{self.name} {name}"), self.relaxation
 
     def pilot(self, rough: bool = False) -> Script[Findings]:
         name, legs = ("rough pilot", _ROUGH_LEGS) if rough else ("pilot", self.pilot_legs)
-        (answer,) = yield [Request(pilot_job, (*self._arguments(name), self.quick, legs), f"{self.name} {name}")]
+        (answer,) = yield [
+            Request(pilot_job, (*self._arguments(name), self.well_relaxation, legs), f"{self.name} {name}")
+        ]
         return Findings.unpacked(answer)
 
     def short_run(self) -> Script[tuple[float, float]]:
@@ -75,7 +89,7 @@ class AtBias:
         begin, end = (steps * self.run.step for steps in window(self.program, self.relaxation))
         if flux * (begin + end) / 2 > _MOST_GONE:
             raise JJToolError(
-                f"splitting can't go on at γ = {self.run.sign * self.bias:.4g}: escapes come within a few periods or "
+                f"splitting can't go on at γ = {self.shown_bias}: escapes come within a few periods or "
                 "relaxation times. Use method: direct."
             )
         rate = flux
@@ -91,7 +105,7 @@ class AtBias:
         fewest, fewest_legs = _FEWEST_SLOW if self.is_slow else _FEWEST if ladder.is_whole else _FEWEST_THEN
         legs = int(np.clip(effort / fewest, fewest_legs, _MOST_LEGS))
         first_guess = wanted = max(fewest, round(effort / legs))
-        slowness = self.relaxation / self.quick
+        slowness = self.relaxation / self.well_relaxation
         if self.program.timing:  # only some moments may count, so roots get as many steps as legs do
             slowness = max(window(self.program, self.relaxation)[1] * self.pilot_legs / pilot.steps, 1) / LEGS_A_ROOT
         roots = roots_for(legs, slowness)
@@ -105,15 +119,14 @@ class AtBias:
             rates += [per_step / self.run.step for _, per_step in answers]
             mean, stderr = float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(len(rates)))
             shortfall = (stderr / mean / target) ** 2 if mean else math.inf
-            if (
-                self.program.timing or not self.run.known.thermal
-            ) and mean:  # where a few estimates carry the scatter, it is likely too small
+            # More estimates are added while a few outliers dominate the variance. Release 0.1.0 stored none for that.
+            if mean and ladder.is_whole:
                 squares = (np.array(rates) / mean - 1) ** 2
                 shortfall = max(shortfall, _CARRIERS * float(np.sum(squares**2) / squares.sum() ** 2))
             if shortfall > 1:
                 if len(rates) >= _MOST_EFFORT * first_guess:
                     raise JJToolError(
-                        f"splitting doesn't converge at γ = {self.run.sign * self.bias:.4g}. Give a model a better "
+                        f"splitting doesn't converge at γ = {self.shown_bias}. Give a model a better "
                         "progress expression, raise target_error, or use method: direct."
                     )
                 wanted = math.ceil(len(rates) * min(1.15 * shortfall, 8))

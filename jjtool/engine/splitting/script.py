@@ -5,21 +5,18 @@ A rate formula only suggests where to look first; the biases then follow the mea
 
 import math
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
 from jjtool.analysis.rate_curve import RateCurve
-from jjtool.engine.expectation import ADIABATIC_RELAXATIONS, TOO_FAST
 from jjtool.engine.scripted import Script, together
 from jjtool.engine.splitting.descent import descent
 from jjtool.engine.splitting.rate import AtBias, RatePoint
 from jjtool.errors import JJToolError
-from jjtool.numerics.circuit_assumptions import slow_start_doubts
-from jjtool.numerics.guesses import guesses_for, ramp_guess
 from jjtool.results.samples import RateEstimate
 from jjtool.runs.run import Run
-from jjtool.systems.autonomous import common_period
+from jjtool.systems.effective_bath import is_thermal
+from jjtool.systems.probing import guess_switching
 from jjtool.theory.switching import SwitchingDistribution
 
 #: The quantiles at which rates are measured, and each one's error as a multiple of the target.
@@ -29,42 +26,40 @@ _AT_QUANTILES, _EVENLY = 0.8, 0.2
 _SCOUTS = 4
 _ROUNDS = 10
 _HELD, _SETTLED = 0.1, 0.2
-_MOST_EXTRAPOLATED = 0.03
+#: This share of the switches may lie outside the biases at which rates are measured.
+MOST_EXTRAPOLATED = 0.03
 _LOWEST_BARRIER = 2.0  # kT
 
 
 def splitting_script(run: Run) -> Script[RateEstimate]:
     if run.ramp is None:
-        point = yield from AtBias(run, run.bias).rate(run.target_error)
-        details: dict[str, Any] = {"levels": point.levels, "estimates": point.estimates}
-        period = common_period(run.equations)  # any other run's memory was checked beforehand
-        memory = (
-            max(guesses_for(run).relaxation_time(), period / 4) * point.rate if run.known.circuit or period else 0.0
-        )
-        return RateEstimate(point.rate, point.stderr, details=details, warnings=tuple(slow_start_doubts(memory)))
+        point = yield from AtBias(run, run.bias).rate(run.sampling.target_error)
+        return RateEstimate(point.rate, point.stderr, details={"levels": point.levels, "estimates": point.estimates})
 
-    guess, usable = (yield from descent(run)) if run.known.circuit else _first_guess(run)
-    biases = yield from _biases(run, guess, usable)
-    targets = [min(run.target_error * factor, 0.5) for factor in _POINTS.values()]
+    # A rate formula, or the barrier of a thermal model, tells where the ramp switches. Otherwise pilots search for it.
+    forms = run.problem.closed_forms
+    has_guess = bool(forms.switching_guess()) or (not forms.metastable_biases() and is_thermal(run.equations))
+    guess, usable = _first_guess(run) if has_guess else (yield from descent(run))
+    # The biases from a rate formula or from a descent nearly always hold. No run of release 0.1.0 is lean, and
+    # those runs must ask for the pilots that they stored.
+    is_trusted = not has_guess or (bool(forms.switching_guess()) and run.discretisation.rng == "lean")
+    biases = yield from _biases(run, guess, usable, is_trusted)
+    targets = [min(run.sampling.target_error * factor, 0.5) for factor in _POINTS.values()]
     points = yield from together([AtBias(run, bias).rate(target) for bias, target in zip(biases, targets, strict=True)])
     distribution, errors, outside = _along_ramp(run, points)
-    if outside > _MOST_EXTRAPOLATED and (run.known.circuit or run.equations.uses("t")):  # their pilots are rougher
+    if outside > MOST_EXTRAPOLATED and (not has_guess or run.equations.uses("t")):  # these pilots are rougher
         ends, slack = _spread(distribution, usable), (biases[-1] - biases[0]) / 20
         more = [end for end in (ends[0], ends[-1]) if not biases[0] - slack < end < biases[-1] + slack]
         points += yield from together([AtBias(run, bias).rate(targets[0]) for bias in more])
         points.sort(key=lambda point: point.bias)
         distribution, errors, outside = _along_ramp(run, points)
-    details = {"rates": [asdict(point) | {"bias": run.sign * point.bias} for point in points], "extrapolated": outside}
-    reasons = []
-    if outside > _MOST_EXTRAPOLATED:
-        reasons.append(f"{outside:.0%} of the switches happen where the barrier is too low to measure a rate")
-    relaxation = AtBias(run, biases[len(biases) // 2]).relaxation * run.step
-    foretold = run.known.washboard is not None  # a rate formula tells of a fast ramp before the run
-    relaxation = max(relaxation, common_period(run.equations) / 10)
-    if not foretold and distribution.moments()[1] / run.ramp < ADIABATIC_RELAXATIONS * relaxation:
-        reasons.append(TOO_FAST)
-    warnings = tuple(f"splitting assumes an adiabatic ramp, but {reason}. Use method: direct." for reason in reasons)
-    return RateEstimate(distribution=distribution, hazard_errors=errors, details=details, warnings=warnings)
+    details = {"rates": [asdict(point) | {"bias": run.problem.sign * point.bias} for point in points]}
+    return RateEstimate(
+        distribution=distribution,
+        hazard_errors=errors,
+        extrapolated=outside,
+        details=details | {"extrapolated": outside},
+    )
 
 
 def _along_ramp(run: Run, points: list[RatePoint]) -> tuple[SwitchingDistribution, np.ndarray, float]:
@@ -72,7 +67,7 @@ def _along_ramp(run: Run, points: list[RatePoint]) -> tuple[SwitchingDistributio
     assert run.ramp is not None
     low, high = points[0].bias, points[-1].bias
     curve = RateCurve(*zip(*[(point.bias, point.rate, point.stderr / point.rate) for point in points], strict=True))
-    distribution, errors = curve.along_ramp(_grid(run, low, high, run.bias + run.ramp * run.end_time), run.ramp)
+    distribution, errors = curve.along_ramp(_grid(run, low, high, run.bias + run.ramp * run.problem.end_time), run.ramp)
     if (finer := distribution.finer_grid()) is not None:
         distribution, errors = curve.along_ramp(finer, run.ramp)
     return distribution, errors, float(distribution.cdf(low) + 1 - distribution.cdf(high) - distribution.unswitched)
@@ -81,7 +76,7 @@ def _along_ramp(run: Run, points: list[RatePoint]) -> tuple[SwitchingDistributio
 def _first_guess(run: Run) -> tuple[SwitchingDistribution, tuple[float, float]]:
     """A rough distribution, and the biases between which there is a barrier to climb."""
     assert run.ramp is not None
-    guess, heights = ramp_guess(run)
+    guess, heights = guess_switching(run.problem)
     usable = guess.gamma[heights > _LOWEST_BARRIER]
     if len(usable) < 2:
         raise JJToolError("splitting can't go on: the ramp meets no barrier above 2 kT. Use method: direct.")
@@ -91,16 +86,16 @@ def _first_guess(run: Run) -> tuple[SwitchingDistribution, tuple[float, float]]:
 def _grid(run: Run, low: float, high: float, end: float = math.inf) -> np.ndarray:
     """Fine where the distribution lies, and reaching back to the ramp's start."""
     width = high - low
-    end = min(end, high + width, 1.0 if run.known.washboard else math.inf)
+    end = min(end, high + width, run.equations.highest_bias)
     return np.union1d(np.linspace(run.bias, end, 200), np.linspace(min(max(run.bias, low - width), end), end, 3000))
 
 
-def _biases(run: Run, guess: SwitchingDistribution, usable: tuple[float, float]) -> Script[list[float]]:
+def _biases(
+    run: Run, guess: SwitchingDistribution, usable: tuple[float, float], is_trusted: bool
+) -> Script[list[float]]:
     """Moves a window of quick pilots until it holds the distribution that they themselves imply."""
     biases = _spread(guess, usable)
-    # The biases of a rate formula or a descent nearly always hold, and their pilots are needed anyway.
-    # No run of release 0.1.0 is lean: those must ask for the pilots that they stored.
-    if run.known.circuit or (run.known.washboard and run.rng == "lean"):
+    if is_trusted:  # these pilots are needed anyway
         implied = yield from _implied(run, [biases[i] for i in (0, 2, -3, -1)], usable)
         if _shift(biases, implied) < _HELD:
             return biases

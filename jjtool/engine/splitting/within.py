@@ -10,52 +10,65 @@ from jjtool.analysis.chances import counted, estimated
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.scripted import Script
 from jjtool.engine.slices import drain
-from jjtool.engine.splitting.rate import AtBias
+from jjtool.engine.splitting.rate import AtBias, relaxation_time
 from jjtool.engine.work import Part, Request
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import Outcome
-from jjtool.numerics.driven import has_rate, is_long
 from jjtool.results.samples import RateEstimate
 from jjtool.runs.run import Run
+from jjtool.storage.identity import stream_key
+from jjtool.systems.autonomous import common_period
 
 _BATCH, _FIRST_BATCHES = 256, 4
 _COMMON = 0.02
+#: After so many relaxation times, the transient from the start is under 1% of the time.
+_LONG = 1000
+
+
+def is_long(run: Run) -> bool:
+    """Return whether `max_time` is so long that a steady rate gives the probability."""
+    first_pulse = max([getattr(clock, "origin", 0.0) for clock in run.equations.clocks], default=0.0)
+    transient = max(relaxation_time(run), common_period(run.equations) / 10, first_pulse / 10)
+    return run.ramp is None and run.problem.end_time > _LONG * transient
 
 
 def within_script(run: Run) -> Script[RateEstimate]:
     assert run.step_limit is not None
-    time, steady = run.step_limit * run.step, AtBias(run.held_at(run.bias), run.bias) if has_rate(run) else None
+    time, steady = (
+        run.step_limit * run.step,
+        AtBias(run.held_at(run.bias), run.bias) if run.report.has_steady_rate else None,
+    )
     long = steady is not None and is_long(run)
     share = (yield from steady.short_run())[0] if steady and long else 0.0
     if steady and long and not share:
-        point = yield from steady.rate(run.target_error)
+        point = yield from steady.rate(run.sampling.target_error)
         chance = -math.expm1(-point.rate * time)
         error = max(point.stderr * time * (1 - chance), 1e-16 * chance)
-        return RateEstimate(point.rate, point.stderr, details={"by": "rate"}, chance=estimated(chance, error))
+        return RateEstimate(point.rate, point.stderr, found_by="rate", chance=estimated(chance, error))
 
     events, trials = yield from _counts(run, range(_FIRST_BATCHES))
     if events >= _COMMON * trials:
         # The trial that chose this way is left out, as it would bias the count.
-        wanted = (trials - events + 1) / (events + 1) / run.target_error**2
+        wanted = (trials - events + 1) / (events + 1) / run.sampling.target_error**2
         events, trials = yield from _counts(run, range(_FIRST_BATCHES, 2 * _FIRST_BATCHES + int(wanted / _BATCH)))
-        return RateEstimate(details={"by": "counting", "trials": trials}, chance=counted(events, trials))
-    point = yield from AtBias(run, run.bias).rate(run.target_error)
+        return RateEstimate(found_by="counting", details={"trials": trials}, chance=counted(events, trials))
+    point = yield from AtBias(run, run.bias).rate(run.sampling.target_error)
     if not point.rate:
-        doubt = "splitting finds no way to the threshold within max_time, so the limits are those of a plain count."
+        warning = "splitting finds no way to the threshold within max_time, so the limits are those of a plain count."
         return RateEstimate(
-            details={"by": "counting", "trials": trials}, warnings=(doubt,), chance=counted(events, trials)
+            found_by="counting", details={"trials": trials}, warnings=(warning,), chance=counted(events, trials)
         )
-    details: dict[str, Any] = {"by": "trees", "levels": point.levels, "estimates": point.estimates}
-    found = RateEstimate(details=details, chance=estimated(point.rate * time, point.stderr * time))
-    if steady and run.dark and not (yield from steady.short_run())[0]:
-        point = yield from steady.rate(run.target_error)
+    details: dict[str, Any] = {"levels": point.levels, "estimates": point.estimates}
+    found = RateEstimate(found_by="trees", details=details, chance=estimated(point.rate * time, point.stderr * time))
+    if steady and run.problem.background and not (yield from steady.short_run())[0]:
+        point = yield from steady.rate(run.sampling.target_error)
         return replace(found, rate=point.rate, rate_stderr=point.stderr)
     return found
 
 
 def _counts(run: Run, batches: range) -> Script[tuple[int, int]]:
-    key0, key1 = run.stream_key("counts")
-    arguments = (program_for(replace(run, method="direct")).with_values(key0=key0, key1=key1),)
+    key0, key1 = stream_key(run, "counts")
+    arguments = (program_for(run.with_sampling(method="direct")).with_values(key0=key0, key1=key1),)
     steps = _BATCH * (run.step_limit or 1)
     answers = yield [Request(_count_job, arguments, f"count {i}", Part(i, _BATCH, steps)) for i in batches]
     return int(sum(answer[1] for answer in answers)), _BATCH * len(answers)

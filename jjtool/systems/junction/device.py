@@ -1,4 +1,7 @@
-"""The junction as a lab has it: any current-phase relation, a shunt, signals, other noise, and a readout.
+"""The resistively and capacitively shunted junction (the RCSJ model).
+
+With its defaults it is the *plain* junction of the paper. It may also have any current-phase relation, an RC shunt,
+signals, added noise and a voltage readout:
 
 phi'' + beta phi' + shunt's current = V0 (gamma + signals + noises - relation(phi)) + thermal noise
 """
@@ -8,19 +11,28 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 from jjtool.expressions.tree import written
-from jjtool.systems.description import Knowledge, LabUnits, Washboard
+from jjtool.systems.closed_forms import ClosedForms
+from jjtool.systems.description import Baseline, Description, Washboard
 from jjtool.systems.equations import Equations
+from jjtool.systems.junction.closed_forms import JunctionForms
 from jjtool.systems.junction.current_phase import SINE, Relation
 from jjtool.systems.junction.equations import equations_of
+from jjtool.systems.junction.paper_equations import paper_equations
+from jjtool.systems.junction.rate_formulas import RateFormulas
+from jjtool.systems.lab_units import LabUnits
 from jjtool.systems.noises import Noise
+from jjtool.systems.problem import Problem
 from jjtool.systems.signals.signal import Signal
 from jjtool.systems.system import Identity
 
-_MASSLESS = 1e6  # damping over the plasma frequency, at which the rate formulas have their overdamped limit
+#: The rate formulas have reached their overdamped limit at this ratio of the damping to the plasma frequency.
+_MASSLESS = 1e6
 
 
 @dataclass(frozen=True)
 class Shunt:
+    """A resistor in series with a capacitor, across the junction."""
+
     beta: float  # one over its resistance
     capacitance: float
     theta: float
@@ -31,17 +43,20 @@ class Shunt:
 
 
 class Readout(NamedTuple):
+    """A low-pass filter with this time constant, and the level that its output has to cross."""
+
     voltage: float
     time: float
 
 
 @dataclass(frozen=True)
-class Circuit:
+class Junction:
     V0: float
     beta: float
     theta: float
     lab: LabUnits | None = None
-    threshold: str | float = "pi"  # as a Junction's; "voltage"; or "none", where the voltage is averaged
+    #: "barrier", "pi", "running", "voltage" or a phase; "none" where the voltage is averaged.
+    threshold: str | float = "pi"
     inertia: bool = True
     relation: Relation = SINE
     shunt: Shunt | None = None
@@ -49,9 +64,18 @@ class Circuit:
     noises: tuple[Noise, ...] = ()
     start: str | float = "rest"  # "thermal", "running" or a phase
     readout: Readout | None = None
+    #: The question is one that the paper asks: the time or the bias of an escape from a well.
+    as_in_paper: bool = True
+    #: A ramp of the plain junction ends at the critical current, unless its file tells it to go on.
+    highest_bias: float = 1.0
 
-    def mirrored(self) -> "Circuit":
-        """What the opposite bias does to it, with phases negated."""
+    @property
+    def is_plain(self) -> bool:
+        """Whether the paper's equations and the rate formulas describe it."""
+        return self.as_in_paper and self.inertia and self.start == "rest" and not self.beyond_the_formulas()
+
+    def mirrored(self) -> "Junction":
+        """Return the junction with all phases and currents negated."""
         return replace(
             self,
             threshold=-self.threshold if isinstance(self.threshold, float) else self.threshold,
@@ -61,33 +85,42 @@ class Circuit:
             start=-self.start if isinstance(self.start, float) else self.start,
         )
 
-    def upright(self, bias: float, ramped: bool) -> tuple["Circuit", int]:
-        """The circuit that is integrated, and its direction: at a fixed negative bias the phase escapes downwards."""
+    def upright(self, bias: float, ramped: bool) -> tuple["Junction", int]:
+        """Return the junction that is integrated, and its direction.
+
+        At a fixed negative bias the phase escapes downwards, so the mirror image is integrated.
+        """
         return (self.mirrored(), -1) if bias < 0 and not ramped and self.threshold != "none" else (self, 1)
 
     def equations(self, bias: float, ramped: bool) -> Equations:
-        circuit, direction = self.upright(bias, ramped)
-        return replace(equations_of(circuit, direction * bias, ramped), direction=direction)
+        junction, direction = self.upright(bias, ramped)
+        build = paper_equations if self.is_plain else equations_of
+        return replace(build(junction, direction * bias, ramped), direction=direction)
 
-    def knowledge(self, bias: float, ramped: bool) -> Knowledge:
-        circuit, direction = self.upright(bias, ramped)
+    def description(self, bias: float, ramped: bool) -> Description:
+        junction, direction = self.upright(bias, ramped)
         stretch = 1.0 if self.inertia else _MASSLESS**2 * self.V0 / self.beta**2
-        return Knowledge(
+        washboard = Washboard(stretch * self.V0, stretch * self.beta, stretch * self.theta)
+        return Description(
             parameters={"V0": self.V0} | self._parts(),
             threshold=self.threshold,
             coordinate_label="phase φ (rad)",
             bias_label="retrapping bias γ" if self.start == "running" else "switching bias γ",
-            level=circuit.level(direction * bias, ramped),
+            start_key="start",
+            level=junction.level(direction * bias, ramped),
             lab=self.lab,
-            circuit=circuit,
-            baseline=Washboard(stretch * self.V0, stretch * self.beta, stretch * self.theta),
+            baseline=Baseline(washboard, tuple(self.beyond_the_formulas()), self.start != "running"),
         )
+
+    def closed_forms(self, problem: Problem) -> ClosedForms:
+        junction, _ = self.upright(problem.bias, problem.ramp is not None)
+        return (RateFormulas if self.is_plain else JunctionForms)(junction, problem)
 
     def identity(self) -> Identity:
         return Identity({"V0": self.V0, "beta": self.beta, "theta": self.theta} | self._parts(), self.threshold)
 
     def _parts(self) -> dict[str, Any]:
-        """Those that the plain junction lacks."""
+        """Return the parts that the plain junction lacks, as JSON."""
         parts = {
             "overdamped": not self.inertia,
             "current_phase": self.relation != SINE and written(self.relation.tree),
@@ -101,7 +134,7 @@ class Circuit:
         )
 
     def beyond_the_formulas(self) -> list[str]:
-        """What the rate formulas leave out."""
+        """Return the names of the parts that the rate formulas leave out."""
         parts = {
             "current-phase relation": self.relation != SINE,
             "shunt": self.shunt,
@@ -113,7 +146,7 @@ class Circuit:
         return [name for name, present in parts.items() if present]
 
     def level(self, gamma: float, ramped: bool) -> float | None:
-        """The threshold, where it is a fixed phase."""
+        """Return the threshold, if it is a fixed phase."""
         if isinstance(self.threshold, float):
             return self.threshold
         if self.threshold == "barrier" and not ramped and (well := self.relation.well(gamma)):
@@ -121,40 +154,42 @@ class Circuit:
         return math.pi if self.threshold == "pi" else None
 
     def first_phase(self, gamma: float) -> float:
+        """Return the phase at which a realization starts."""
         if isinstance(self.start, float):
             return self.start
         if (well := self.relation.well(gamma)) is None:
             return 0.0
-        if self.start == "running":  # on a top: from the bottom, the ohmic speed may not get it out
+        # A running phase starts on a barrier top at the ohmic voltage, so it keeps running if it can at all.
+        if self.start == "running":
             return well.top - self.relation.period if gamma >= 0 else well.back
         return well.bottom
 
     def ohmic(self, gamma: float) -> float:
-        """The voltage with no supercurrent."""
+        """Return the voltage that this bias would give with no supercurrent."""
         return self.V0 * gamma / self.beta
 
     @property
     def frequency(self) -> float:
-        """Of the steepest well: its ringing, or without inertia its relaxation."""
+        """The plasma frequency of the steepest well, or without inertia its relaxation rate."""
         stiffness = self.V0 * self.relation.steepest
         return math.sqrt(stiffness) if self.inertia else stiffness / self.beta
 
     @property
     def damping(self) -> float:
-        """At that frequency."""
+        """The damping at that frequency, including the shunt's."""
         if self.shunt is None:
             return self.beta
         return self.beta + self.shunt.beta / (1 + (self.frequency * self.shunt.time) ** -2)
 
     @property
-    def heat(self) -> float:
-        """The temperature that its noise amounts to in that well."""
+    def effective_temperature(self) -> float:
+        """The temperature that all its noise amounts to in that well."""
         shunted = (self.damping - self.beta) * self.shunt.theta if self.shunt else 0.0
         softened = self.V0 * self.relation.steepest / 2  # on the way to the top
         added = self.V0**2 * sum(noise.heating(softened, self.damping, self.inertia) for noise in self.noises)
         return (self.beta * self.theta + shunted + added) / self.damping
 
     @property
-    def swing(self) -> float:
+    def signal_peak(self) -> float:
         """The most that its signals add to the bias."""
         return sum(signal.extent.peak for signal in self.signals)

@@ -44,6 +44,11 @@ class Noise:
         """The size of its largest impulses."""
         return 0.0
 
+    @property
+    def is_white(self) -> bool:
+        """Whether it is Gaussian, and has no memory."""
+        return not self.memory and not self.jump
+
     def mirrored(self) -> "Noise":
         return self
 

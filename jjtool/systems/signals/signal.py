@@ -52,6 +52,11 @@ class Signal:
         return self.envelope.extent(self.every)
 
     @property
+    def period(self) -> float:
+        """The period of the carrier."""
+        return 2 * math.pi / self.omega if self.omega else math.inf
+
+    @property
     def is_single(self) -> bool:
         """Whether it happens once."""
         return self.every is None and self.extent.reach < math.inf

@@ -1,0 +1,20 @@
+"""A steady rate exists only if everything that depends on time repeats."""
+
+import math
+
+from jjtool.accuracy.evidence import Evidence
+from jjtool.accuracy.findings import PASSED, Condition, Finding, refused, splits_rates
+from jjtool.systems.autonomous import common_period
+
+
+def _check(evidence: Evidence) -> Finding:
+    if common_period(evidence.problem.equations) < math.inf:
+        return PASSED
+    return refused(
+        "method",
+        "splitting finds a rate only if what depends on time repeats, with one common period; "
+        "use study: probability with max_time, or method: direct.",
+    )
+
+
+CONDITION = Condition("periodic drive", splits_rates, _check)

@@ -1,0 +1,91 @@
+"""A rate describes escape from one well. No other well may hold trajectories before they reach a threshold."""
+
+import math
+
+import numpy as np
+
+from jjtool.accuracy.equilibration import ENSEMBLE
+from jjtool.accuracy.evidence import Evidence
+from jjtool.accuracy.findings import PASSED, Condition, Finding, finds_rates, passed, splitting_refused, warned
+from jjtool.accuracy.pilots import accelerated, run_pilots
+from jjtool.accuracy.survey.lines import Line
+from jjtool.accuracy.survey.wells import other_wells
+from jjtool.accuracy.tolerances import GROSS_BIAS, TOLERATED_BIAS
+from jjtool.kernels.starts import Starts
+
+#: Within so many relaxation times, any state of the well comes back to its middle.
+_RETURN_TIME = 12
+#: Pilots are at least this many times hotter than the run, to find the wells that a few realizations in 100 would.
+_HEATING = 1.4
+
+_ANOTHER_WELL = splitting_refused(
+    "threshold",
+    "trajectories are caught in another well before the threshold",
+    "put a threshold on the way to each other well",
+)
+
+
+def _check(evidence: Evidence) -> Finding:
+    backward, is_recaptured = evidence.forms.backward_escapes(), evidence.forms.is_recaptured()
+    if backward is not None and is_recaptured is not None:
+        return (
+            _ANOTHER_WELL if is_recaptured and evidence.request.method == "splitting" else _judged(evidence, backward)
+        )
+    finding, is_conclusive = _by_line(evidence, evidence.line) if evidence.line else (PASSED, False)
+    return finding if is_conclusive or finding.messages else _by_pilots(evidence)
+
+
+def _judged(evidence: Evidence, share: float) -> Finding:
+    """Judge the time spent in other wells, as a share of the time in the first."""
+    method, figures = evidence.request.method, {"backward_escapes": share}
+    if share <= TOLERATED_BIAS:
+        return passed(figures=figures)
+    cause = f"the system also escapes backwards into another well, which adds {min(share, 1):.0%} or more to the time"
+    if share > GROSS_BIAS and method == "splitting":
+        return splitting_refused("threshold", cause, "put a threshold on the way to each other well")
+    return warned(f"{cause}. {method} counts escapes from the first well alone; use method: direct.", figures=figures)
+
+
+def _by_line(evidence: Evidence, line: Line) -> tuple[Finding, bool]:
+    """Return what the potential shows, and whether that is the whole answer."""
+    survey, wells = evidence.survey, other_wells(line)
+    assert survey is not None
+    if line.leaks:
+        reason = "it can also escape the other way, for good"
+        return splitting_refused("threshold", reason, "add a threshold on that side"), True
+    starts = Starts(survey.equations, survey.problem.tilt, 1e-100, 0.0)
+    positions = starts.drawn((0, 0), 0, ENSEMBLE)[:, 0] if survey.equations.drawn_by_user else survey.equations.start
+    cells = np.clip(np.searchsorted(line.edges, positions), 0, len(wells.cells) - 1)
+    has_wells_ahead = sum(wells.ahead) > TOLERATED_BIAS
+    if wells.cells[cells].mean() > TOLERATED_BIAS or (has_wells_ahead and not survey.bath.inertia):
+        return _ANOTHER_WELL, True
+    behind = sum(wells.behind)
+    # Inertia may carry a trajectory through a well, and noise that is not white has no such potential.
+    is_exact = all(source.noise.is_white for source in survey.equations.sources)
+    return _judged(evidence, behind / (1 - behind)), is_exact and not (survey.is_ballistic or has_wells_ahead)
+
+
+def _by_pilots(evidence: Evidence) -> Finding:
+    """Cool the remotest states of hotter pilots. One that neither returns to the well nor escapes is in another."""
+    evidence.require_quick_relaxation()
+    worker, run, (relaxation, settling, cold) = evidence.worker, evidence.run, evidence.equilibrium
+    cold = cold or run_pilots(worker, run, count=ENSEMBLE, steps=math.ceil(2 * settling / run.step))
+    well = cold.positions[:, cold.times >= min(settling, cold.times.max(initial=0))]
+    hot = accelerated(worker, run_pilots(worker, run, heating=_HEATING), _HEATING)
+    if not len(hot.snapshots) or not well.size:  # escapes are so quick that the exponential law is judged instead
+        return PASSED
+    middle, spread = np.median(well, axis=1)[:, None], np.ptp(np.quantile(well, [0.16, 0.84], axis=1), axis=0)[:, None]
+
+    def remoteness(positions: np.ndarray) -> np.ndarray:
+        return np.asarray(np.abs((positions - middle) / np.where(spread > 0, spread, np.inf)).max(axis=0))
+
+    starts = hot.snapshots[np.argsort(-remoteness(hot.positions), kind="stable")[: 4 * ENSEMBLE : 4]]
+    cooled = run_pilots(
+        worker, run, starts=starts, steps=math.ceil(3 * (settling + _RETURN_TIME * relaxation) / run.step)
+    )
+    index, steps = cooled.snapshots["index"], cooled.snapshots["steps"]
+    returned = index[remoteness(cooled.positions) < np.quantile(remoteness(well), 0.99)]
+    return PASSED if cooled.finished or np.isin(index[steps == steps.max()], returned).all() else _ANOTHER_WELL
+
+
+CONDITION = Condition("single well", finds_rates, _check)

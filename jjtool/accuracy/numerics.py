@@ -1,0 +1,51 @@
+"""Completing a discretisation from its scheme and step: the corrections, the counter and the precision."""
+
+from typing import TYPE_CHECKING
+
+from jjtool.accuracy.survey.corrections import corrections_at
+from jjtool.accuracy.survey.rounding import survey_rounding_error
+from jjtool.accuracy.tolerances import TOLERATED_ROUNDING
+from jjtool.kernels.program import exceeds_float
+from jjtool.kernels.schemes import BAOAB, Scheme
+from jjtool.runs import discretisation as defaults
+from jjtool.runs.corrections import Corrections
+from jjtool.runs.discretisation import COUNTER_LIMIT, Discretisation
+from jjtool.runs.run import Run, RunRequest, steps_within
+
+if TYPE_CHECKING:
+    from jjtool.accuracy.evidence import Evidence
+
+
+def discretise(request: RunRequest, scheme: str, step: float, corrections: Corrections | None = None) -> Run:
+    """Return the run at this step, with the defaults for the numerics that its file leaves open."""
+    asked, steps = request.numerics, steps_within(request.problem.end_time, step)
+    fits_32_bits = request.method == "direct" and steps is not None and steps <= COUNTER_LIMIT[32]
+    rng, precision = asked.rng or defaults.DEFAULT_RNG, asked.precision or defaults.DEFAULT_PRECISION
+    counter_bits = asked.counter_bits or (32 if fits_32_bits else 64)
+    return request.discretised(Discretisation(scheme, step, rng, precision, counter_bits, corrections or Corrections()))
+
+
+def trial_run(request: RunRequest) -> Run:
+    """Return a run whose kernel has the structure of the request's, to try whether that can be built at all."""
+    if isinstance(request, Run):
+        return request
+    return discretise(request, request.numerics.scheme or BAOAB.name, request.numerics.step or 1.0)
+
+
+def run_at(evidence: "Evidence", scheme: Scheme, step: float) -> Run:
+    """Return the surveyed run at this step, in double precision if float would be too coarse or lack the range."""
+    corrections = corrections_at(evidence.survey, scheme, step) if evidence.survey else None
+    run = discretise(evidence.surveyed, scheme.name, step, corrections)
+    if run.method == "fokker_planck" or run.discretisation.precision == "double":
+        return run
+    needs_double = exceeds_float(run) or rounding_error(evidence, run) > TOLERATED_ROUNDING
+    return run.with_discretisation(precision="double") if needs_double else run
+
+
+def rounding_error(evidence: "Evidence", run: Run) -> float:
+    """Return the relative error that rounding causes in the run's result."""
+    if evidence.survey:
+        return survey_rounding_error(evidence.survey, run)
+    error = evidence.forms.rounding_error(run.step, run.discretisation.precision, run.burn_in)
+    assert error is not None, "a system with a step rule must also estimate its rounding"
+    return error

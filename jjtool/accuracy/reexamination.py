@@ -1,0 +1,45 @@
+"""Judging a run that was stored under an older version of the checks. It is rejected only if it now fails them."""
+
+from dataclasses import replace
+
+from jjtool.engine.splitting.rate import relaxation_time
+from jjtool.runs.discretisation import NUMERICS_KEYS, RequestedNumerics
+from jjtool.runs.run import Run, RunRequest
+
+#: Splitting lets the well settle for six relaxation times, so one that is this many times longer is not covered.
+_SLOWER_RELAXATION = 4.0
+
+
+def request_as_stored(stored: Run) -> RunRequest:
+    """Return the request that names exactly the numerics with which the run was stored."""
+    numerics = RequestedNumerics(**{key: getattr(stored.discretisation, key) for key in NUMERICS_KEYS})
+    return RunRequest(stored.problem, stored.sampling, numerics, stored.series, stored.swept)
+
+
+def fault(stored: Run, checked: Run) -> str | None:
+    """Return why the stored run is wrong, if it is. A step that its file names stays, with a warning."""
+    had, needs = stored.discretisation.corrections, checked.discretisation.corrections
+    faults = {
+        f"its step, {stored.step:g}, is too long": stored.numerics.step is None and not checked.report.step_passed,
+        "single precision is insufficient for it": checked.report.precision_raised,
+        "its threshold, as written, was misjudged between steps": needs.threshold_bounds and not had.threshold_bounds,
+        "its steps could leap into a wall, or over a pole of the force": needs.boundaries and not had.boundaries,
+        "of two thresholds met in one step, it recorded the wrong one": (
+            needs.close_thresholds and not stored.report.version
+        ),
+        "its well was not given time to settle": (
+            needs.relaxation_time and needs.relaxation_time > _SLOWER_RELAXATION * relaxation_time(stored)
+        ),
+        "its reaction coordinate missed an escape route": needs.use_energy and not had.use_energy,
+        "it took its probability from a steady rate, which splitting can't find for it": (
+            stored.report.has_steady_rate and not checked.report.has_steady_rate
+        ),
+    }
+    return next((text for text, applies in faults.items() if applies), None)
+
+
+def with_new_report(stored: Run, checked: Run) -> Run:
+    """Return the stored run with today's findings. What its work was begun with stays as it was."""
+    begun = {name: getattr(stored.report, name) for name in ("has_steady_rate", "precision_raised")}
+    pilot_time = checked.report.pilot_time or stored.report.pilot_time
+    return replace(stored, report=replace(checked.report, pilot_time=pilot_time, **begun))

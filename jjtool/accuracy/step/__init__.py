@@ -1,0 +1,25 @@
+"""The limits on the time step. `step: auto` takes the largest step that all of them allow; see choice.py."""
+
+from jjtool.accuracy.step import clock, closed_forms, comparison, forces, linear_modes
+from jjtool.accuracy.step.limit import Adjustment, Estimate, Rule
+
+RULES: tuple[Rule, ...] = (
+    closed_forms.VALIDATED_RULE,
+    closed_forms.ESCAPE_PATH,
+    clock.STEPS_IN_A_PASSAGE,
+    clock.LEVEL_LEAP,
+    linear_modes.SLOW_MODES,
+    linear_modes.FAST_MODES,
+    linear_modes.NUMERICAL_HEATING,
+    linear_modes.MULTIPLICATIVE_NOISE,
+)
+ESTIMATES: tuple[Estimate, ...] = (
+    clock.CLOCK,
+    clock.PULSES,
+    forces.FORCES,
+    linear_modes.MISSED_PASSAGES,
+)
+ADJUSTMENTS: tuple[Adjustment, ...] = (
+    forces.CURVED_THRESHOLDS,
+    comparison.PILOT_COMPARISON,
+)

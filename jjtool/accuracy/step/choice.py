@@ -1,0 +1,195 @@
+"""Choosing the scheme and the step, and judging a step that the file gives."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from jjtool.accuracy import step as limits
+from jjtool.accuracy.evidence import Evidence
+from jjtool.accuracy.numerics import run_at
+from jjtool.accuracy.pilots import accelerated, run_pilots
+from jjtool.accuracy.step.forces import shortest_step
+from jjtool.accuracy.step.limit import largest_within_budget, two_digits
+from jjtool.accuracy.survey.survey import Survey
+from jjtool.accuracy.survey.trial_steps import thermal_step
+from jjtool.accuracy.tolerances import STEP_BUDGET, STEP_LEEWAY, TOLERATED_BIAS
+from jjtool.errors import SettingError
+from jjtool.kernels.schemes import SCHEMES, Scheme
+from jjtool.runs.report import CheckReport
+from jjtool.runs.run import Run
+from jjtool.systems.effective_bath import effective_bath, in_one_bath, is_thermal
+from jjtool.systems.probing import Probe
+from jjtool.systems.problem import PassageProbability, TimeAverage
+
+#: The survey is widened at most so many times, each after at most so many sets of pilots.
+_MOST_WIDENINGS = 3
+_MOST_PILOT_SETS = 8
+#: Pilots that only have to tell the duration of a realization take so many steps.
+_TIMING_STEPS = 2**15
+#: An automatic step may have the budget of the forces, of the clock and of the pulses.
+_AUTOMATIC_BIAS = 3 * STEP_BUDGET
+
+
+def refuse_impossible_step(evidence: Evidence) -> None:
+    """Raise SettingError for a given step that is unstable at the start, or longer than the whole run."""
+    asked, problem = evidence.request.numerics, evidence.problem
+    if asked.step is None:
+        return
+    stiffness = max(_stiffness_at_start(evidence, asked.step), 0.0)
+    variants = [scheme.variant_for(problem.equations) for scheme in _candidates(evidence)]
+    if asked.step >= (stable := max(one.stable_step(problem.equations.bath.damping, stiffness) for one in variants)):
+        cure = f"give a step well below {stable:.3g}, or auto"
+        raise SettingError("step", f"{asked.step:g} is unstable with {asked.scheme or 'any scheme'}; {cure}.")
+    if evidence.request.method == "direct" and asked.step > problem.end_time:
+        raise SettingError("step", f"{asked.step:g} is longer than the whole run, {problem.end_time:.3g}; shorten it.")
+
+
+def choose_step(evidence: Evidence, report: CheckReport) -> tuple[Run, CheckReport]:
+    """Return the surveyed run with its scheme, step and precision, and the report with the verdict on the step."""
+    problem, given = evidence.problem, evidence.request.numerics.step
+    scheme = _cheapest_scheme(evidence)
+    allowed = automatic = _refined_by_pilots(evidence, scheme)
+    for adjustment in limits.ADJUSTMENTS:
+        if automatic and (shorter := adjustment.adjusted(evidence, scheme, automatic)) < automatic:
+            automatic = _largest_step(evidence, scheme, shorter)
+    if given is None and not 0 < automatic < math.inf:
+        raise SettingError(
+            "step",
+            "auto finds no step that resolves the force: it is singular, or undefined, where trajectories go. Soften "
+            "it there, put a threshold before that place, or give a step. If the force has a pole that moves with "
+            "time or lies on a curve, make the distance from it a coordinate.",
+        )
+    step = given or automatic
+    if given is None and problem.observes(
+        PassageProbability
+    ):  # it may rise steeply at the end, so whole steps lead there
+        step = problem.end_time / math.ceil(problem.end_time / step)
+    run = run_at(evidence, scheme, step)
+    if run.method == "fokker_planck":
+        return run, report
+    bias, survey = _estimated_bias(evidence, scheme, step), evidence.survey
+    is_too_long = bias > (_AUTOMATIC_BIAS if step <= automatic else TOLERATED_BIAS) or not automatic
+    if step > automatic:
+        is_too_long |= _breaks_a_rule(evidence, scheme, step)
+        is_too_long |= automatic < allowed and bool(survey and survey.modes) and step > STEP_LEEWAY * automatic
+    warnings = evidence.step_warnings + ([_too_long(evidence, scheme, step, automatic, bias)] if is_too_long else [])
+    figures = {"by": evidence.forms.step_rule_name, "auto": automatic or None}
+    if survey:
+        figures |= {"by": "trajectories" if survey.is_thermal else "modes", "bias": bias}
+    return run, replace(
+        report,
+        warnings=(*report.warnings, *warnings),
+        step_passed=not warnings,
+        pilot_time=evidence.pilot_time if run.method == "direct" else None,
+        figures=report.figures | {"step": figures},
+    )
+
+
+def _stiffness_at_start(evidence: Evidence, step: float) -> float:
+    """A slope that holds over less than a step's noise, as in tanh(1000*x), is a jump rather than a stiffness."""
+    if (known := evidence.forms.stiffness()) is not None:
+        return known
+    equations, bias = evidence.problem.equations, evidence.problem.bias
+    if not is_thermal(equations):  # the linear modes judge its step
+        return 0.0
+    probe, start = Probe(equations), equations.at_start(bias)
+    noise = thermal_step(in_one_bath(equations, effective_bath(equations, 0, start), start), step)
+    return min(float(probe.slopes(np.add(equations.start, side * noise), bias).max(initial=0)) for side in (-1, 0, 1))
+
+
+def _candidates(evidence: Evidence) -> list[Scheme]:
+    named = evidence.request.numerics.scheme
+    return [SCHEMES[named]] if named else [scheme for scheme in SCHEMES.values() if scheme.automatic]
+
+
+def _cheapest_scheme(evidence: Evidence) -> Scheme:
+    """Choose before any pilot runs. A poor choice only costs time, as the pilots then check the step."""
+    candidates, given = _candidates(evidence), evidence.request.numerics.step
+    # Only trial steps and validated rules know that a costlier scheme allows a longer step.
+    if len(candidates) == 1 or evidence.problem.equations.is_first_order or (evidence.survey and evidence.survey.modes):
+        return candidates[0]
+    steps = {scheme.name: _largest_step(evidence, scheme) for scheme in candidates}
+    if given is None:
+        return max(candidates, key=lambda scheme: steps[scheme.name] / scheme.cost(evidence.forms.force_share))
+    return max(candidates, key=lambda scheme: min(steps[scheme.name], given))
+
+
+def _largest_step(evidence: Evidence, scheme: Scheme, at_most: float = math.inf) -> float:
+    """Return the largest step that all rules and estimates allow with the evidence so far. Zero if none will do."""
+    step = min([at_most, *[rule.largest(evidence, scheme) for rule in limits.RULES]])
+    biases = [bias for estimate in limits.ESTIMATES for bias in estimate.biases(evidence, scheme)]
+    shortest = shortest_step(evidence.survey) if evidence.survey else 0.0
+    while True:
+        before = step
+        for bias in biases:
+            step = step and largest_within_budget(bias, step, shortest)
+        step = step if step == at_most else two_digits(step)
+        # A shorter step is not always a better one: it may lose a reflecting boundary, or land on a jump.
+        if not step or step == before or _estimated_bias(evidence, scheme, step) <= _AUTOMATIC_BIAS:
+            return step
+
+
+def _estimated_bias(evidence: Evidence, scheme: Scheme, step: float) -> float:
+    return sum(max([bias(step) for bias in one.biases(evidence, scheme)], default=0.0) for one in limits.ESTIMATES)
+
+
+def _refined_by_pilots(evidence: Evidence, scheme: Scheme) -> float:
+    """Return the largest step. Pilots run at the step so far, so the two are refined in turn until they agree."""
+    step, problem = _largest_step(evidence, scheme), evidence.problem
+    if survey := evidence.survey:
+        return _explore(evidence, survey, scheme, step) if evidence.optional_worker else step
+    lacks_its_time = evidence.forms.mean_time() is None and problem.ramp is None and not problem.observes(TimeAverage)
+    if not step or not lacks_its_time or evidence.request.method != "direct":
+        return step
+    evidence.require_time()
+    if evidence.optional_worker:
+        evidence.pilots = run_pilots(evidence.worker, run_at(evidence, scheme, step), steps=_TIMING_STEPS)
+    return _largest_step(evidence, scheme)
+
+
+def _explore(evidence: Evidence, survey: Survey, scheme: Scheme, step: float) -> float:
+    def agree(before: float, after: float) -> bool:
+        return not after or 0.6 < after / before < 4
+
+    for _ in range(_MOST_WIDENINGS if step else 0):
+        for _ in range(_MOST_PILOT_SETS):
+            evidence.pilots = pilots = run_pilots(evidence.worker, run_at(evidence, scheme, step))
+            survey.observe(pilots)
+            before, step = step, _largest_step(evidence, scheme)
+            if pilots.diverged_at_once:
+                step = min(step, before / 100)
+            if agree(before, step):
+                break
+        if not step or survey.is_complete(pilots):
+            break
+        # Hotter pilots of a long chain would cost more than they could show.
+        survey.widen(accelerated(evidence.worker, pilots) if survey.equations.sites < 64 or pilots.run.ramp else pilots)
+        before, step = step, _largest_step(evidence, scheme)
+        if agree(before, step):
+            break
+    return step
+
+
+def _breaks_a_rule(evidence: Evidence, scheme: Scheme, step: float) -> bool:
+    return any(
+        step > (rule.tolerated(evidence, scheme) if rule.tolerated else STEP_LEEWAY * rule.largest(evidence, scheme))
+        for rule in limits.RULES
+    )
+
+
+def _too_long(evidence: Evidence, scheme: Scheme, step: float, automatic: float, bias: float) -> str:
+    """Return the warning for a step that is too long."""
+    scales = evidence.forms.oscillation_scales()
+    if scales and (heating := scheme.heating_bias(step, scales)) > TOLERATED_BIAS:
+        return (
+            f"Euler at step {step:g} heats the system: expect an escape rate about {heating:.0%} too high "
+            f"(times {heating / (1 + heating):.0%} short). Use scheme: baoab, or step: {automatic:g}."
+        )
+    if not automatic:
+        return f"step {step:g} may bias the result grossly: the force is singular, or undefined, where trajectories go."
+    if bias > TOLERATED_BIAS:
+        size = f"by {bias:.0%}" if bias < 0.3 else "grossly"
+    else:
+        size = "by several percent or more" if step > 2.5 * automatic else "by over 1%"
+    return f"step {step:g} is too long, and may bias the result {size}; step: auto takes {automatic:g}."

@@ -1,0 +1,44 @@
+"""The limits that don't depend on where a trajectory is: its duration, the friction, drives and pulses."""
+
+import math
+
+from jjtool.accuracy.evidence import Evidence
+from jjtool.accuracy.step.limit import Bias, Estimate, Rule, any_step
+from jjtool.kernels import schemes
+from jjtool.kernels.schemes import Scheme
+
+
+def _steps_in_a_passage(evidence: Evidence, scheme: Scheme) -> float:
+    return evidence.survey.duration / schemes.STEPS_PER_PASSAGE if evidence.survey else math.inf
+
+
+def _level_leap(evidence: Evidence, scheme: Scheme) -> float:
+    """Keep the noise of one step from leaping over many of splitting's levels of energy."""
+    survey = evidence.survey
+    if not survey or evidence.request.method != "splitting" or not survey.bath.inertia or not survey.bath.damping:
+        return math.inf
+    return schemes.LEVEL_LEAP / survey.bath.damping / max(survey.barrier, 1)
+
+
+def _clock_biases(evidence: Evidence, scheme: Scheme) -> list[Bias]:
+    """Add up the late recording of a passage, the error of strong friction, and that of a drive."""
+    if not (survey := evidence.survey):
+        return []
+    errors = scheme.variant_for(survey.equations).errors
+    damping = max(one.bath.damping * one.bath.inertia for one in survey.equations.coordinates)
+
+    def bias(step: float) -> float:
+        friction, drive = (damping * step) ** scheme.order, (survey.drive_frequency * step) ** 2
+        return step / 2 / survey.duration + scheme.errors.friction * friction + errors.drive * drive
+
+    return [bias]
+
+
+def _pulse_biases(evidence: Evidence, scheme: Scheme) -> list[Bias]:
+    return [changes.bias for changes in evidence.survey.fast_changes if changes.scale] if evidence.survey else []
+
+
+STEPS_IN_A_PASSAGE = Rule("steps in a passage", _steps_in_a_passage, any_step)
+LEVEL_LEAP = Rule("level leap", _level_leap, any_step)
+CLOCK = Estimate("clock", _clock_biases)
+PULSES = Estimate("pulses", _pulse_biases)

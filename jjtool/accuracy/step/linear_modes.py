@@ -1,0 +1,79 @@
+"""The limits from the linear modes about the states that pilots met. They serve systems that are not thermal."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from jjtool.accuracy.evidence import Evidence
+from jjtool.accuracy.step.limit import Bias, Estimate, Rule
+from jjtool.accuracy.survey.modes import Modes
+from jjtool.accuracy.tolerances import STEP_BUDGET
+from jjtool.kernels.schemes import Scheme
+
+#: The error of a step changes the rate in proportion to the barrier, which counts as at least so many kT.
+_LOWEST_BARRIER = 4.0
+#: The barriers, in kT, that are assumed where no pilot ends: the highest that a direct run climbs, and splitting's.
+_DIRECT_BARRIER = 25.0
+_SPLITTING_BARRIER = 40.0
+#: A noise with a memory needs so many steps in its correlation time, if its gain depends on the state.
+_STEPS_PER_MEMORY = 8
+
+
+def _rule(name: str, rate: Callable[[Modes, Scheme, float, float], float]) -> Rule:
+    """Return the rule that keeps step × rate under one. `rate` takes the modes, scheme, barrier and duration."""
+
+    def largest(evidence: Evidence, scheme: Scheme) -> float:
+        if not (survey := evidence.survey) or not (modes := survey.modes):
+            return math.inf
+        barrier = _SPLITTING_BARRIER if evidence.request.method == "splitting" else _DIRECT_BARRIER
+        pilots = evidence.pilots
+        if pilots and (pilots.finished or len(pilots.passages)) and evidence.request.method == "direct":
+            # By Arrhenius' law the barrier is the logarithm of the attempts, for which one passage is enough.
+            attempts = min(survey.duration, pilots.mean_time) * np.abs(modes.slow_rates).max(initial=0)
+            barrier = float(np.clip(math.log1p(attempts), _LOWEST_BARRIER, _DIRECT_BARRIER))
+        found = rate(modes, scheme.variant_for(survey.equations), barrier, survey.duration)
+        return 1 / found if found else math.inf
+
+    return Rule(name, largest)
+
+
+def _slow_modes(modes: Modes, scheme: Scheme, barrier: float, duration: float) -> float:
+    """A step changes the temperature of a mode by the square of step × rate."""
+    return float(np.abs(modes.slow_rates).max(initial=0)) * math.sqrt(scheme.errors.mode * barrier / STEP_BUDGET)
+
+
+def _fast_modes(modes: Modes, scheme: Scheme, barrier: float, duration: float) -> float:
+    """The short waves of a chain only tremble about the slow motion, so they need no more than to be stable."""
+    return float(np.abs(modes.all_rates).max(initial=0)) / scheme.errors.fastest_mode
+
+
+def _numerical_heating(modes: Modes, scheme: Scheme, barrier: float, duration: float) -> float:
+    """In each step Euler's scheme feeds an oscillation by (hω)²/2, and Heun's by (hω)⁴/8, against the damping."""
+    rates = modes.all_rates
+    if not rates.size:
+        return 0.0
+    budget = STEP_BUDGET / barrier * max(float(np.median(np.abs(rates.real))), 1 / duration)
+    if scheme.order == 1:
+        return float(np.abs(rates).max()) ** 2 / (2 * budget)
+    return (float(np.abs(rates.imag).max()) ** 4 / (8 * budget)) ** (1 / 3) if modes.equations.is_first_order else 0.0
+
+
+def _multiplicative_noise(modes: Modes, scheme: Scheme, barrier: float, duration: float) -> float:
+    """A noise's gain must change little in one step."""
+    rates = [0.0]
+    for source in (source for source in modes.equations.sources if not source.is_additive):
+        rates.append(source.noise.heating(0, 1, True) * modes.gain_slope(source) ** 2 * barrier / (2 * STEP_BUDGET))
+        rates += [_STEPS_PER_MEMORY / source.noise.memory[1]] if source.noise.memory else []
+    return max(rates)
+
+
+def _missed_passages(evidence: Evidence, scheme: Scheme) -> list[Bias]:
+    return [evidence.survey.modes.missed_passages] if evidence.survey and evidence.survey.modes else []
+
+
+SLOW_MODES = _rule("slow modes", _slow_modes)
+FAST_MODES = _rule("fast modes", _fast_modes)
+NUMERICAL_HEATING = _rule("numerical heating", _numerical_heating)
+MULTIPLICATIVE_NOISE = _rule("multiplicative noise", _multiplicative_noise)
+MISSED_PASSAGES = Estimate("missed passages", _missed_passages)

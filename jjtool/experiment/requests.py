@@ -1,0 +1,67 @@
+"""From the settings of one case to the request for a run."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from jjtool.accuracy.pipeline import screen
+from jjtool.errors import SettingError
+from jjtool.experiment.expansion import Case
+from jjtool.experiment.junctions import junction_of
+from jjtool.experiment.models import model_of
+from jjtool.experiment.needs import Needs, check_comparison
+from jjtool.experiment.scaling import normalized
+from jjtool.experiment.schema import Settings
+from jjtool.runs.discretisation import NUMERICS_KEYS, RequestedNumerics
+from jjtool.runs.run import RunRequest, Sampling
+from jjtool.systems.problem import Observable, PassageProbability, PassageTime, Problem, TimeAverage
+
+
+def request_for(case: Case, needs: Needs, settings: Settings) -> RunRequest:
+    """Return the request, which is already a checked Run if closed forms answer all its checks."""
+    background = needs.backgrounds and case.swept["signal"] == "off"
+    if background:
+        settings = settings.model_copy(update={"signal": []})
+    problem = replace(_problem(needs, settings), background=background)
+    request = RunRequest(problem, Sampling(seed=settings.seed or 0), series=case.series, swept=case.swept)
+    if settings.compare:
+        check_comparison(needs, settings.compare, request)
+    if needs.runs != "simulated":
+        return request
+    request = replace(request, sampling=_sampling(needs, settings), numerics=_numerics(settings))
+    if background and problem.observes(PassageProbability) and "method" not in settings.model_fields_set:
+        with suppress(SettingError):  # dark counts are rare, so splitting finds them wherever it can
+            return screen(replace(request, sampling=replace(request.sampling, method="splitting")))
+    return screen(request)
+
+
+def _problem(needs: Needs, settings: Settings) -> Problem:
+    is_probability = needs.probabilities and settings.max_time is not None
+    as_in_paper = not (needs.averages or needs.backgrounds or is_probability)
+    system, plan = junction_of(settings, needs.averages, as_in_paper) if settings.model is None else model_of(settings)
+    observable: Observable = PassageTime(plan.max_time)
+    if plan.max_time is not None and is_probability:
+        observable = PassageProbability(plan.max_time)
+    elif plan.max_time is not None and needs.averages:
+        lab = system.description(plan.bias, False).lab
+        observable = TimeAverage(plan.max_time, normalized(settings.settle, lab, "settle") if settings.settle else None)
+    return plan.problem(system, observable)
+
+
+def _sampling(needs: Needs, settings: Settings) -> Sampling:
+    return Sampling(
+        method=settings.method,
+        realizations=settings.realizations,
+        target_error=settings.target_error,
+        seed=settings.seed or 0,
+        scheduler=settings.scheduler,
+        threads_per_block=settings.threads_per_block,
+        timed=needs.timed,
+    )
+
+
+def _numerics(settings: Settings) -> RequestedNumerics:
+    written = {key: getattr(settings, key) for key in NUMERICS_KEYS if key in settings.model_fields_set}
+    given = {key: value for key, value in written.items() if value != "auto"}
+    if "counter_bits" in given:
+        given["counter_bits"] = int(given["counter_bits"])
+    return RequestedNumerics(**given)

@@ -1,1 +1,0 @@
-"""Choosing a run's step and precision, and what to expect of it."""

@@ -1,0 +1,41 @@
+"""The window over which a voltage is averaged, and the error from cutting off a ripple at its ends."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jjtool.kernels.spec import BLOCK
+from jjtool.runs.run import Run, RunRequest
+from jjtool.systems.closed_forms import VoltageScales
+
+#: The window is cut into so many batches, whose scatter shows whether the average has converged.
+BATCHES = 8
+#: To fit whole periods of a signal, the window may differ from `max_time` by this share of it.
+_LEEWAY = 0.02
+#: At most so many other lengths are tried on either side.
+_MOST_TRIED = 500
+
+
+class Window(NamedTuple):
+    batch: int  # steps
+    ripple: float  # the largest error of the mean from a ripple that all realizations share
+
+
+def voltage_scales(run: RunRequest) -> VoltageScales:
+    """Return the scales of a run that averages a voltage. Reading the file made sure that it has them."""
+    scales = run.problem.closed_forms.voltage_scales()
+    assert scales is not None
+    return scales
+
+
+def window_of(run: Run) -> Window:
+    """Return the window near `max_time` whose halves come closest to whole periods of the signals."""
+    assert run.problem.max_time is not None
+    scales, unit = voltage_scales(run), BATCHES * BLOCK * run.step
+    blocks, cut = max(1, round(run.problem.max_time / unit)), 0.0
+    if periods := scales.shared_periods:
+        reach = min(int(_LEEWAY * blocks), _MOST_TRIED)
+        lengths = blocks + np.array(sorted(range(-reach, reach + 1), key=abs))
+        misses = np.sum([np.abs((lengths * unit / 2 + period / 2) % period - period / 2) for period in periods], axis=0)
+        blocks, cut = int(lengths[np.argmin(misses)]), 2 * float(misses.min()) * scales.running_speed
+    return Window(BLOCK * blocks, min(cut, scales.winding / 2) / (blocks * unit))

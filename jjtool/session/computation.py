@@ -1,0 +1,29 @@
+"""Computing the results of checked runs. Nothing here draws, and nothing is stored unless a store is given."""
+
+import threading
+from collections.abc import Sequence
+
+from jjtool.accuracy.pipeline import confirm
+from jjtool.backends.pool import Pool
+from jjtool.engine.execution import Store, execute
+from jjtool.results.statistics import Statistics
+from jjtool.runs.run import Run
+from jjtool.support.console import Console
+
+
+def compute(
+    name: str, runs: Sequence[Run], pool: Pool, console: Console, stop: threading.Event, store: Store | None = None
+) -> list[Statistics]:
+    """Return each run's result. Its report holds the warnings from before the run, and those that its samples show."""
+    warn_of_checks(name, runs, console)
+    results = [confirm(samples) for samples in execute(name, runs, pool, store, console, stop)]
+    warn_of_checks(name, [result.run for result in results], console, precision=False)
+    return results
+
+
+def warn_of_checks(name: str, runs: Sequence[Run], console: Console, precision: bool = True) -> None:
+    console.warn_of([f"{name}: {run.labelled(text)}" for run in runs for text in run.report.warnings])
+    if precision and (raised := [run for run in runs if run.report.precision_raised]):
+        which = f"for {len(raised)} of the runs" if len(raised) < len(runs) else "here"
+        tell = console.say if all(run.numerics.precision is None for run in raised) else console.warn
+        tell(f"{name}: single precision is insufficient {which}; using double precision.")

@@ -1,0 +1,61 @@
+"""A run's discretisation and check report as JSON, for the manifest and the summary."""
+
+from typing import Any
+
+from jjtool.runs.discretisation import NUMERICS_KEYS, Discretisation
+from jjtool.runs.report import CheckReport
+from jjtool.runs.run import Run, RunRequest
+from jjtool.storage.identity import corrections_as_json, corrections_from_json
+from jjtool.support.plain import plain_data
+
+#: Release 0.2.0 stored its checks without a version.
+_UNVERSIONED = 1
+
+
+def checks_as_json(run: Run) -> dict[str, Any]:
+    """Return the `checks` of a run's summary. docs/results.md lists its keys."""
+    report = run.report
+    checks: dict[str, Any] = {section: dict(figures) for section, figures in report.figures.items()}
+    typed = {
+        "step": {"passed": report.step_passed},
+        "precision": {"raised": report.precision_raised},
+        "settle": {"branches": report.branch_voltages},
+    }
+    for section in typed.keys() & checks.keys():
+        checks[section] |= typed[section]
+    optional = {
+        "pilot_time": report.pilot_time,
+        "rate": report.has_steady_rate,
+        "amendments": corrections_as_json(run.discretisation.corrections),
+    }
+    checks |= {key: value for key, value in optional.items() if value}
+    return dict(plain_data({"version": report.version, "conditions": report.conditions} | checks))
+
+
+def record_of(run: Run) -> dict[str, Any]:
+    """Return what a manifest keeps of a run, so that the run can go on as it began."""
+    return {key: getattr(run.discretisation, key) for key in NUMERICS_KEYS} | {
+        "amendments": corrections_as_json(run.discretisation.corrections),
+        "checks": checks_as_json(run),
+        "doubts": list(run.report.warnings),
+    }
+
+
+def run_from_record(request: RunRequest, record: dict[str, Any]) -> Run:
+    """Return the run that a manifest recorded. A damaged record raises KeyError, TypeError or AttributeError."""
+    numerics = {key: record[key] for key in NUMERICS_KEYS}
+    discretisation = Discretisation(**numerics, corrections=corrections_from_json(record["amendments"]))
+    checks = dict(record["checks"] or {"version": 0})
+    checks.pop("amendments", None)
+    report = CheckReport(
+        version=int(checks.pop("version", _UNVERSIONED)),
+        warnings=tuple(record["doubts"]),
+        conditions=checks.pop("conditions", {}),
+        step_passed=checks.get("step", {}).get("passed", True),
+        precision_raised=checks.get("precision", {}).get("raised", False),
+        pilot_time=checks.pop("pilot_time", None),
+        has_steady_rate=checks.pop("rate", False),
+        branch_voltages=checks.get("settle", {}).get("branches"),
+        figures=checks,
+    )
+    return request.discretised(discretisation, report)

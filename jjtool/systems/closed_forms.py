@@ -1,0 +1,175 @@
+"""What a system can say of a problem without simulating it.
+
+Every answer is optional. The base class answers None to everything, and the accuracy checks then find the
+answer from pilot trajectories. So a closed form makes a check cheaper, but never decides whether it is made.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from jjtool.systems.description import Washboard
+from jjtool.systems.equations import Equations
+from jjtool.theory.switching import SwitchingDistribution
+
+if TYPE_CHECKING:
+    from jjtool.systems.system import System
+
+
+@dataclass(frozen=True)
+class OscillationScales:
+    """The scales of a damped oscillation in a well, which a time step must resolve."""
+
+    damping: float
+    stiffness: float  # the slope of the force where escapes start, ω²
+    steepest: float  # the largest slope of the force anywhere on the way
+    barrier: float  # in kT
+    time: float  # a low estimate of the time to escape
+    sweep_rate: float = 0.0  # the highest rate, in radians, at which motion or a drive sweeps through the force
+    grazing_force: float = 0.0  # the force against a threshold that lies on a slope, over the thermal speed
+    in_equilibrium: bool = True  # the well has one temperature, and no drive
+
+
+class StepRule(Protocol):
+    """What a closed form for the step asks of an integration scheme. See kernels/schemes.py."""
+
+    @property
+    def order(self) -> int: ...
+
+    def step_for(self, scales: OscillationScales, splitting: bool) -> float: ...
+
+
+class SwitchingGuess(NamedTuple):
+    """A rough switching distribution, from which splitting chooses the biases at which to measure rates."""
+
+    distribution: SwitchingDistribution
+    barriers: np.ndarray  # in kT, at each of its biases; zero where splitting cannot use the bias
+
+
+@dataclass(frozen=True)
+class VoltageScales:
+    """What a time average of the voltage needs to know of the system."""
+
+    winding: float  # the period of the phase
+    resistance: float  # the ohmic voltage at a unit of bias
+    largest_bias: float  # with all signals at their peaks
+    running_speed: float  # the highest voltage, without its ripple
+    transient: float  # the slowest time in which the system relaxes
+    drive_times: tuple[float, ...]  # the times that the signals take to show a whole period
+    shared_periods: tuple[float, ...]  # of the signals whose phase is the same in all realizations
+    frequencies: tuple[float, ...]  # of the carriers, in radians
+    has_single_pulse: bool
+    is_noisy: bool
+    branch: str  # "rest" or "running": the branch of the I–V curve on which the system starts
+    on_branch: dict[str, "System"]  # the same system, started on each branch
+
+
+class Landscape(NamedTuple):
+    """A periodic, tilted potential, as the equations see it."""
+
+    potential: Callable[[Any], Any]
+    start: float
+    top: float
+    period: float
+    frequency: float  # of small oscillations about the start
+    scale: float  # of the energy
+    formula: str  # for a caption
+
+
+class ClosedForms:
+    #: The share of an integration step's cost that evaluating the force takes.
+    force_share = 0.7
+    #: How the summary names the rule of `largest_step`.
+    step_rule_name = ""
+    #: The largest force that holds the system in its well.
+    largest_force: float | None = None
+    #: The arguments with which jjtool.theory solves this very problem by the Fokker–Planck equation.
+    washboard: Washboard | None = None
+
+    def largest_step(self, scheme: StepRule, splitting: bool, time: float) -> float | None:
+        """Return the largest step by a validated rule. `time` is a low estimate of a realization's duration."""
+        return None
+
+    def oscillation_scales(self) -> OscillationScales | None:
+        """Return the scales of the well, if they alone determine the error of a step."""
+        return None
+
+    def escape_path(self) -> tuple[Equations, float] | None:
+        """Return equations in one coordinate whose force `largest_step` doesn't resolve, and a time to spend in it."""
+        return None
+
+    def rounding_error(self, step: float, precision: str, burn_in: float) -> float | None:
+        """Return the relative error that rounding causes in the result."""
+        return None
+
+    def stiffness(self) -> float | None:
+        """Return the slope of the force in the stiffest well that a realization sits in."""
+        return None
+
+    def relaxation_time(self) -> float | None:
+        """Return the time in which the slowest part of the system relaxes, at the starting bias."""
+        return None
+
+    def well_relaxation_time(self) -> float | None:
+        """Return the relaxation time of the well alone, if a readout or a slow noise may be slower."""
+        return None
+
+    def barrier(self) -> float | None:
+        """Return the barrier of a typical escape, in kT."""
+        return None
+
+    def barrier_energy(self) -> float | None:
+        """Return the barrier that the slope of an Arrhenius plot should show."""
+        return None
+
+    def mean_time(self) -> float | None:
+        """Return the mean time to the threshold, were there no `max_time`, from a rate formula."""
+        return None
+
+    def rough_time(self) -> float | None:
+        """Return the order of magnitude of that time, which serves where no pilot trajectory ends."""
+        return None
+
+    def switching_guess(self) -> SwitchingGuess | None:
+        """Return the switching distribution that a rate formula gives for the ramp."""
+        return None
+
+    def metastable_biases(self) -> tuple[float, float] | None:
+        """Return the biases of the ramp between which the starting state lasts."""
+        return None
+
+    def starts_at_equilibrium(self) -> bool:
+        """Return whether the start is known to be a typical state of the well."""
+        return False
+
+    def backward_escapes(self) -> float | None:
+        """Return the escapes that lead away from the threshold, over those that lead towards it."""
+        return None
+
+    def is_recaptured(self) -> bool | None:
+        """Return whether another well lies between the start and the threshold, and catches escapes."""
+        return None
+
+    def returning_passages(self) -> float | None:
+        """Return how many passages of the threshold turn back, for each one that does not."""
+        return None
+
+    def reasons_not_to_end(self, pilots_ended: bool) -> list[str]:
+        """Return the reasons why a direct run should be given a `max_time`."""
+        return []
+
+    def caveats(self) -> list[str]:
+        """Return warnings that the equations, however well they are solved, may not describe what was meant."""
+        return []
+
+    def voltage_scales(self) -> VoltageScales | None:
+        return None
+
+    def landscape(self) -> Landscape | None:
+        return None
+
+    def figures(self) -> dict[str, float]:
+        """Return characteristic numbers for --dry-run."""
+        return {}

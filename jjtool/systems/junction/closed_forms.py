@@ -1,0 +1,163 @@
+"""What is known in closed form of a junction with any parts. See systems/closed_forms.py for each answer's meaning."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jjtool.expressions.parser import formula
+from jjtool.systems.closed_forms import ClosedForms, Landscape, StepRule, VoltageScales
+from jjtool.systems.equations import Bath, Coordinate, Equations
+from jjtool.systems.junction import step_rule
+from jjtool.systems.junction.caveats import caveats
+from jjtool.systems.junction.current_phase import SINE
+from jjtool.systems.junction.rounding import rounding_error
+from jjtool.systems.junction.scales import JunctionScales
+from jjtool.systems.problem import Problem
+
+if TYPE_CHECKING:
+    from jjtool.systems.junction.device import Junction
+
+
+class JunctionForms(ClosedForms):
+    force_share = 0.5
+    step_rule_name = "parts"
+
+    def __init__(self, junction: "Junction", problem: Problem) -> None:
+        self.junction, self.problem, self.scales = junction, problem, JunctionScales(junction, problem)
+        self.largest_force = junction.V0
+
+    def typical_bias(self) -> float:
+        """Return the bias of a typical escape."""
+        return self.scales.escape_bias
+
+    def largest_step(self, scheme: StepRule, splitting: bool, time: float) -> float:
+        if self.problem.ramp is not None:
+            time = min(time, self.junction.relation.largest / 4 / self.problem.ramp)
+        return step_rule.largest_step(self.scales, scheme, splitting, time)
+
+    def escape_path(self) -> tuple[Equations, float] | None:
+        """A relation other than the sine may have kinks, jumps or narrow features."""
+        junction, relation, gamma = self.junction, self.junction.relation, self.typical_bias()
+        if relation == SINE or not junction.effective_temperature:
+            return None
+        well = relation.well(gamma)
+        start, end = (well.bottom, well.top) if well else (0.0, relation.period)
+        force = formula("V0*(gamma - relation)", V0=junction.V0, gamma=gamma, relation=relation.tree)
+        bath = Bath(junction.damping, junction.effective_temperature, junction.inertia)
+        path = Equations((Coordinate("phi", force, start, bath),), (formula("phi - end", end=end),))
+        return path, 1e3 * self.scales.well_time
+
+    def rounding_error(self, step: float, precision: str, burn_in: float) -> float:
+        return rounding_error(self.scales, step, precision, burn_in)
+
+    def stiffness(self) -> float:
+        relation, phase = self.junction.relation, self.problem.equations.start[0]
+        slope = float(relation(phase + 0.05) - relation(phase - 0.05)) / 0.1
+        return self.junction.V0 * min(slope, relation.steepest)
+
+    def relaxation_time(self) -> float:
+        return self.scales.relaxation_time
+
+    def well_relaxation_time(self) -> float | None:
+        return self.scales.well_time
+
+    def barrier(self) -> float | None:
+        """Signals lower the barrier by an unknown amount, and the way to a readout's level has another one."""
+        return None if self.junction.signals or self.junction.readout else self.scales.barrier
+
+    def rough_time(self) -> float | None:
+        junction, problem = self.junction, self.problem
+        if junction.threshold == "none":
+            return None
+        if problem.ramp is not None:
+            end = 0.0 if junction.start == "running" else self.typical_bias()
+            return max(end - problem.tilt, 0.1 * junction.relation.largest) / problem.ramp
+        is_activated = not (junction.signals or junction.readout) and all(noise.is_white for noise in junction.noises)
+        if not is_activated or not self.starts_at_equilibrium():
+            return None
+        return 3 * self.scales.well_time * math.exp(min(self.scales.barrier, 300))
+
+    def metastable_biases(self) -> tuple[float, float] | None:
+        junction = self.junction
+        level = junction.readout.voltage / junction.ohmic(1) if junction.readout else 0.0
+        if junction.start == "running":
+            return self.problem.bias, -level
+        return max(self.problem.bias, 0.0), junction.relation.highest + level
+
+    def starts_at_equilibrium(self) -> bool:
+        start = self.junction.start
+        return start in ("rest", "thermal") or (start == "running" and self.junction.readout is not None)
+
+    def backward_escapes(self) -> float:
+        """They matter only where the threshold is a phase, which each has to climb back to."""
+        junction, gamma = self.junction, max(self.typical_bias(), 0)
+        well = junction.relation.well(gamma)
+        if well is None or not junction.effective_temperature or junction.threshold in ("running", "voltage", "none"):
+            return 0.0
+        higher_behind = -junction.relation.potential(np.linspace(well.back, well.top, 1000), gamma)[-1]
+        return math.exp(min(-junction.V0 * higher_behind / junction.effective_temperature, 10))
+
+    def is_recaptured(self) -> bool:
+        """A phase runs through the next well only at over twice the retrapping current."""
+        junction, gamma = self.junction, self.typical_bias()
+        well, level = junction.relation.well(gamma), self.scales.level
+        if well is None or level is None:
+            return False
+        thermal_width = math.sqrt(junction.effective_temperature / junction.V0)
+        starts_a_well_behind = isinstance(junction.start, float) and junction.start < well.back
+        has_a_well_ahead = starts_a_well_behind or level > well.bottom + junction.relation.period + thermal_width
+        retrapping_bias = 4 / math.pi * junction.damping / math.sqrt(junction.V0) if junction.inertia else math.inf
+        return has_a_well_ahead and gamma < 2 * retrapping_bias
+
+    def reasons_not_to_end(self, pilots_ended: bool) -> list[str]:
+        junction = self.junction
+        if not pilots_ended and junction.readout and junction.ohmic(self.typical_bias()) < junction.readout.voltage:
+            return ["the readout's level is above the ohmic voltage, so only noise can reach it"]
+        if self.scales.level is not None and self.problem.equations.has_unbounded_jumps:
+            return [
+                "Lévy jumps also throw the phase far back, so times have a heavy tail, and their mean and its error "
+                "are unreliable unless the threshold is a voltage"
+            ]
+        return []
+
+    def caveats(self) -> list[str]:
+        return caveats(self.scales, self.typical_bias())
+
+    def voltage_scales(self) -> VoltageScales:
+        junction, signals = self.junction, self.junction.signals
+        carriers = [signal for signal in signals if signal.omega]
+        repeating = [(signal.every, signal.extent.centre) for signal in signals if signal.every]
+        return VoltageScales(
+            winding=junction.relation.period,
+            resistance=junction.ohmic(1),
+            largest_bias=abs(self.problem.bias) + junction.signal_peak,
+            running_speed=self.scales.running_speed,
+            transient=self.scales.relaxation_time,
+            drive_times=(*[signal.period for signal in carriers], *[every + first for every, first in repeating]),
+            shared_periods=(
+                *[signal.period for signal in carriers if signal.phase is not None],
+                *[every for every, _ in repeating],
+            ),
+            frequencies=tuple(signal.omega for signal in signals if signal.omega),
+            has_single_pulse=any(signal.is_single for signal in signals),
+            is_noisy=bool(junction.effective_temperature or junction.noises),
+            branch="running" if junction.start == "running" else "rest",
+            on_branch={branch: replace(junction, start=branch) for branch in ("rest", "running")},
+        )
+
+    def landscape(self) -> Landscape | None:
+        V0, relation, gamma = self.junction.V0, self.junction.relation, self.problem.tilt
+        if (well := relation.well(gamma)) is None:
+            return None
+        phases = np.linspace(well.bottom - 2 * relation.period, well.bottom + 4 * relation.period, 2**16)
+        energies = relation.potential(phases, 0.0)
+        energies -= np.interp(relation.ground, phases, energies) + 1  # for a sine, the usual -cos(phi)
+
+        def potential(phase: Any) -> Any:
+            return V0 * (np.interp(phase, phases, energies) - gamma * phase)
+
+        slope = float(relation(well.bottom + 1e-6) - relation(well.bottom - 1e-6)) / 2e-6
+        text = "U = −V0 (cos φ + γφ)" if relation == SINE else "U = V0 ∫ (I(φ)/Ic − γ) dφ"
+        return Landscape(potential, well.bottom, well.top, relation.period, math.sqrt(V0 * slope), V0, text)

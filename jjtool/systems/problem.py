@@ -1,0 +1,109 @@
+"""A physical question: a system, the way its bias changes, and the quantity to observe. All numbers are normalized."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from jjtool.support import units
+from jjtool.systems.closed_forms import ClosedForms
+from jjtool.systems.description import Description
+from jjtool.systems.equations import Equations
+from jjtool.systems.system import System
+
+
+@dataclass(frozen=True)
+class BiasProtocol:
+    """A fixed bias, or a linear ramp."""
+
+    start: float
+    rate: float | None = None  # dγ/dt, which is positive; None for a fixed bias
+    #: The file's ramp runs down. The problem is then its mirror image, and only the results are turned back.
+    falling: bool = False
+
+
+@dataclass(frozen=True)
+class PassageTime:
+    """The time, or the bias, at which a threshold is first met. Realizations are censored at `max_time`."""
+
+    max_time: float | None = None
+
+
+@dataclass(frozen=True)
+class PassageProbability:
+    """The probability that a threshold is met within `max_time`."""
+
+    max_time: float
+
+
+@dataclass(frozen=True)
+class TimeAverage:
+    """The mean voltage over `max_time`, after a burn-in time. The checks estimate a burn-in that is None."""
+
+    max_time: float
+    burn_in: float | None = None
+
+
+Observable = PassageTime | PassageProbability | TimeAverage
+
+
+@dataclass(frozen=True)
+class Problem:
+    system: System
+    protocol: BiasProtocol
+    observable: Observable = field(default_factory=PassageTime)
+    background: bool = False  # it is a detector's case with the signal taken away
+
+    def observes(self, kind: type[Observable]) -> bool:
+        return isinstance(self.observable, kind)
+
+    @property
+    def bias(self) -> float:
+        """The fixed bias, or the one at which the ramp starts."""
+        return self.protocol.start
+
+    @property
+    def ramp(self) -> float | None:
+        return self.protocol.rate
+
+    @property
+    def max_time(self) -> float | None:
+        return self.observable.max_time
+
+    @cached_property
+    def equations(self) -> Equations:
+        return self.system.equations(self.bias, self.ramp is not None)
+
+    @cached_property
+    def description(self) -> Description:
+        return self.system.description(self.bias, self.ramp is not None)
+
+    @cached_property
+    def closed_forms(self) -> ClosedForms:
+        return self.system.closed_forms(self)
+
+    @property
+    def tilt(self) -> float:
+        """The bias as the equations see it. They may describe the system's mirror image."""
+        return self.bias * self.equations.direction
+
+    @property
+    def sign(self) -> int:
+        """The factor that turns a bias of this problem into a bias of its file."""
+        return -1 if self.protocol.falling else 1
+
+    @property
+    def measures(self) -> str:
+        """The kind of quantity that a sample is, in a lab."""
+        return units.VOLTAGE if self.observes(TimeAverage) else units.TIME if self.ramp is None else units.CURRENT
+
+    @property
+    def end_time(self) -> float:
+        """The time at which a realization is censored: `max_time`, or when a ramp reaches the highest bias."""
+        if self.observes(TimeAverage):
+            return math.inf
+        ramp_end = (self.equations.highest_bias - self.bias) / self.ramp if self.ramp else math.inf
+        return min(self.max_time or math.inf, ramp_end)
+
+    def held_at(self, bias: float) -> "Problem":
+        """Return the problem of escape at one fixed bias, with no limit on the time."""
+        return replace(self, protocol=replace(self.protocol, start=bias, rate=None), observable=PassageTime())
