@@ -10,7 +10,6 @@ import numpy as np
 from jjtool.experiment.plan import Plan, located
 from jjtool.experiment.schema import DataSettings
 from jjtool.experiment.tree import locate, refusal
-from jjtool.fitting.problem import check_fit
 from jjtool.measurements import steadiness
 from jjtool.measurements.events import measurement_of
 from jjtool.measurements.formats import read_table
@@ -38,8 +37,6 @@ def load_measurements(plan: Plan) -> list[Measurement]:
     for number, data in enumerate(settings.data):
         place = ("data", number) if isinstance(plan.tree["data"], list) else ("data",)
         with located(plan.tree, plan.place):
-            if settings.study == "fit":
-                check_fit(settings)
             ramp = None if data.pulse else ramp_of(settings, data, ".".join(map(str, place)))
         try:
             _check_keys(data, settings.study, free)

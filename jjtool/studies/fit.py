@@ -13,6 +13,7 @@ from jjtool.fitting import diagnostics
 from jjtool.fitting.estimation import Fit, Interval, estimate
 from jjtool.fitting.goodness import goodness
 from jjtool.fitting.identity import fit_digest
+from jjtool.fitting.problem import check_fit
 from jjtool.fitting.setup import KINDS
 from jjtool.measurements.measurement import Measurement
 from jjtool.studies.fitted_experiment import fitted_experiment
@@ -123,6 +124,7 @@ def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
         raise SettingError(
             "ramp", 'a fit needs this key, such as ramp: {rate: "1 mA/s"}; or data.pulse for an S-curve.'
         )
+    check_fit(settings)
 
 
 def _inputs(context: Context) -> str:
