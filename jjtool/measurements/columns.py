@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from jjtool.measurements import meanings, shapes
-from jjtool.measurements.meanings import TIME, UNKNOWN, VOLTAGE, meaning
+from jjtool.measurements import headers, patterns
+from jjtool.measurements.headers import TIME, UNKNOWN, VOLTAGE, meaning
 from jjtool.measurements.table import Column, DataError, Table
 from jjtool.support.wording import listed, quoted
 
@@ -49,7 +49,7 @@ def current_column(table: Table, taken: Collection[Column], kind: str) -> Column
     if not numeric:
         why = " (arrays of three or more dimensions are skipped)" * bool(table.skipped)
         raise DataError(f"it holds no column of numbers{why}; save the switching currents one to a row.")
-    varying = [c for c in numeric if not shapes.is_constant(c.numbers)] or numeric
+    varying = [c for c in numeric if not patterns.is_constant(c.numbers)] or numeric
     if len(varying) == 1:
         return varying[0]
     candidates = _by_header(varying, kind) or _by_numbers(varying)
@@ -60,15 +60,15 @@ def current_column(table: Table, taken: Collection[Column], kind: str) -> Column
 
 
 def _by_header(columns: list[Column], kind: str) -> list[Column]:
-    columns = [c for c in columns if c.unit or not shapes.is_running_number(c.numbers)]
-    alike = [c for c in columns if meaning(c) == kind and not (kind == TIME and shapes.is_clock(c.numbers))]
-    if len(alike) == 2 and {meanings.edge(c) for c in alike} == {-1, 1}:
+    columns = [c for c in columns if c.unit or not patterns.is_running_number(c.numbers)]
+    alike = [c for c in columns if meaning(c) == kind and not (kind == TIME and patterns.is_clock(c.numbers))]
+    if len(alike) == 2 and {headers.edge(c) for c in alike} == {-1, 1}:
         return alike[:1]  # both edges of bins
-    of_the_switch = [c for c in alike if meanings.names_the_switch(c)]
+    of_the_switch = [c for c in alike if headers.names_the_switch(c)]
     with_unit = [c for c in alike if c.unit]
     if len(with_unit) == 1 and of_the_switch == with_unit:
         return with_unit
-    if not alike or not all(map(meanings.names_another_current, alike)):
+    if not alike or not all(map(headers.names_another_current, alike)):
         return alike
     # Only a coil's current, or the like: the switch may be in another unit, or have an odd name.
     return alike + [
@@ -77,13 +77,13 @@ def _by_header(columns: list[Column], kind: str) -> list[Column]:
 
 
 def _may_be_events(column: Column) -> bool:
-    return not shapes.is_running_number(column.numbers) and not shapes.is_clock(column.numbers)
+    return not patterns.is_running_number(column.numbers) and not patterns.is_clock(column.numbers)
 
 
 def _by_numbers(columns: list[Column]) -> list[Column]:
-    unknown = [c for c in columns if meaning(c) == UNKNOWN and not shapes.is_running_number(c.numbers)]
+    unknown = [c for c in columns if meaning(c) == UNKNOWN and not patterns.is_running_number(c.numbers)]
     curves = [c for c in columns if _is_a_curve(c)]
-    bins = [c for c in unknown if shapes.are_bins(c.numbers)]
+    bins = [c for c in unknown if patterns.are_bins(c.numbers)]
     if len(bins) == 1 and any(c is not bins[0] for c in curves):
         return bins  # of a histogram, an S-curve or a sweep
     if len(unknown) == 1:
@@ -95,12 +95,12 @@ def _by_numbers(columns: list[Column]) -> list[Column]:
 
 def _is_a_curve(column: Column) -> bool:
     """Each value follows from the one before, over a range that switching currents never span."""
-    if meaning(column) in (meanings.COUNTS, meanings.SWITCHED, meanings.CHANCE) and _may_be_events(column):
+    if meaning(column) in (headers.COUNTS, headers.SWITCHED, headers.CHANCE) and _may_be_events(column):
         return True
     sizes = np.abs(column.numbers)
     wide = np.quantile(sizes, 0.1) < 0.3 * np.quantile(sizes, 0.9)
-    return bool(wide and shapes.correlation(column.numbers) > 0.4 and not _is_a_ruler(column))
+    return bool(wide and patterns.correlation(column.numbers) > 0.4 and not _is_a_ruler(column))
 
 
 def _is_a_ruler(column: Column) -> bool:
-    return shapes.is_running_number(column.numbers) or shapes.are_bins(column.numbers)
+    return patterns.is_running_number(column.numbers) or patterns.are_bins(column.numbers)

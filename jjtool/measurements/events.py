@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from jjtool.experiment.schema import DataSettings
-from jjtool.measurements import histograms, pulses
+from jjtool.measurements import histograms, s_curves
 from jjtool.measurements.measurement import Measurement
 from jjtool.measurements.ramp import Ramp
 from jjtool.measurements.readings import Readings
@@ -52,7 +52,7 @@ def _of_pulses(readings: Readings, data: DataSettings, notes: list[str]) -> Meas
     account = readings.account.without("rows with no pulse", int((~kept).sum()))
     found = Measurement("", current, count, "pulses", pulse=data.pulse, trials=trials, account=account)
     _need_enough(found)
-    pulses.check_s_curve(current, count, trials, notes)
+    s_curves.check_s_curve(current, count, trials, notes)
     return found
 
 

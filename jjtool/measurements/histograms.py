@@ -3,9 +3,9 @@
 import numpy as np
 
 from jjtool.experiment.schema import DataSettings
-from jjtool.measurements import meanings, shapes
+from jjtool.measurements import headers, patterns
 from jjtool.measurements.columns import choices, named
-from jjtool.measurements.meanings import CHANCE, COUNTS, SWITCHED, TRIALS, UNKNOWN, meaning
+from jjtool.measurements.headers import CHANCE, COUNTS, SWITCHED, TRIALS, UNKNOWN, meaning
 from jjtool.measurements.table import Column, DataError, Table
 from jjtool.support.wording import quoted
 
@@ -26,7 +26,7 @@ def counts_column(table: Table, data: DataSettings, current: Column, taken: list
         return None
     if data.counts is not None:
         column = named(table, data.counts, "counts")
-        if not shapes.is_whole(column.numbers) or not fits_beside(column, current):
+        if not patterns.is_whole(column.numbers) or not fits_beside(column, current):
             problem = f"{quoted(data.counts)} doesn't hold a count for each current; name a column of whole numbers"
             raise DataError(f"{problem}, or {S_CURVE}.", "counts")
         return column
@@ -34,8 +34,8 @@ def counts_column(table: Table, data: DataSettings, current: Column, taken: list
     tallies = [c for c in others if _may_be_counts(c, current)]
     by_name = [c for c in tallies if meaning(c) != UNKNOWN]
     values = current.numbers[current.numbers != 0]
-    binned = shapes.are_bins(values)
-    in_order = (bool(tallies) and shapes.is_sorted(values)) and np.mean(np.diff(values) == 0) < 0.1
+    binned = patterns.are_bins(values)
+    in_order = (bool(tallies) and patterns.is_sorted(values)) and np.mean(np.diff(values) == 0) < 0.1
     if (binned or in_order) and (chances := [c for c in others if meaning(c) in (SWITCHED, TRIALS)]):
         raise DataError(f"column {quoted(chances[0].header)} tells of pulses; {S_CURVE}, or set data.counts.", "pulse")
     for candidates in (by_name if binned or in_order else [], tallies if binned and not by_name else []):
@@ -54,15 +54,15 @@ def counts_column(table: Table, data: DataSettings, current: Column, taken: list
 
 def _may_be_counts(column: Column, current: Column) -> bool:
     values, kind = column.numbers, meaning(column)
-    if kind not in (COUNTS, SWITCHED, UNKNOWN) or shapes.is_constant(values) or not shapes.is_whole(values):
+    if kind not in (COUNTS, SWITCHED, UNKNOWN) or patterns.is_constant(values) or not patterns.is_whole(values):
         return False
-    if shapes.is_running_number(values) or (kind == UNKNOWN and values.min() > 0.5 * values.max() > 1):
+    if patterns.is_running_number(values) or (kind == UNKNOWN and values.min() > 0.5 * values.max() > 1):
         return False
     if len(values) > 100 and (np.diff(values) > 0).all():  # a counter or a clock
         return False
     both = np.isfinite(column.values) & np.isfinite(current.values[: len(column.values)])
     size = np.abs(current.values[: len(column.values)][both])
-    if len(size) < 3 or shapes.is_constant(size) or shapes.is_constant(column.values[both]):
+    if len(size) < 3 or patterns.is_constant(size) or patterns.is_constant(column.values[both]):
         return False
     # An instrument's own ticks, from which the current was worked out.
     return bool(abs(np.corrcoef(size, column.values[both])[0, 1]) < 0.995)
@@ -92,14 +92,14 @@ def unclear_mark(column: Column) -> DataError:
 
 def centres(table: Table, current: Column, counts: Column, notes: list[str]) -> tuple[np.ndarray, str]:
     """Of the bins, one for each row of `counts`; and what the column held, if not those."""
-    values, side = current.values, meanings.edge(current)
+    values, side = current.values, headers.edge(current)
     if len(values) == len(counts.values) + 1:
         return (values[1:] + values[:-1]) / 2, "the edges of bins"
     full = len(values) > 2 and np.isfinite(values).all() and np.isfinite(counts.values[:-1]).all()
     if full and np.isnan(counts.values[-1]) and not counts.unreadable:
         return np.append((values[1:] + values[:-1]) / 2, np.nan), "the edges of bins"
     for other in table.columns:
-        if side and meanings.edge(other) == -side and other.unit == current.unit and len(other.values) == len(values):
+        if side and headers.edge(other) == -side and other.unit == current.unit and len(other.values) == len(values):
             return (values + other.values) / 2, f"the edges of bins, with {quoted(other.header)}"
     gaps = np.diff(np.unique(current.numbers))
     if side is None or not len(gaps):

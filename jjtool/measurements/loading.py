@@ -10,14 +10,14 @@ import numpy as np
 from jjtool.experiment.plan import Plan, located
 from jjtool.experiment.schema import DataSettings
 from jjtool.experiment.tree import locate, refusal
-from jjtool.measurements import steadiness
+from jjtool.measurements import stationarity
 from jjtool.measurements.events import measurement_of
 from jjtool.measurements.formats import read_table
-from jjtool.measurements.groups import groups
 from jjtool.measurements.measurement import Measurement
 from jjtool.measurements.ramp import Ramp, ramp_of
 from jjtool.measurements.readings import Readings, pooled, readings_of
 from jjtool.measurements.table import DataError
+from jjtool.measurements.temperature_groups import groups
 from jjtool.support import units
 from jjtool.support.wording import quoted
 
@@ -109,7 +109,7 @@ def _measurements(
         if found:  # what the file left out is told once
             part = replace(part, account=replace(part.account, left_out={}))
         one = measurement_of(part, data, ramp, free, notes)
-        notes += steadiness.doubts(part, "offset" in free)
+        notes += stationarity.doubts(part, "offset" in free)
         warnings = [f"{file}: {note}." for note in readings.notes if not found] + [f"{name}: {n}." for n in notes]
         novel = (ramp, data.pulse, one.sign) if data.ramp or data.pulse or "offset" in free else ()
         opposite = one.opposite and replace(one.opposite, name=name, bath=bath)

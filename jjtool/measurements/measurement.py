@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from jjtool.measurements.account import Account
 from jjtool.measurements.ramp import Ramp
+from jjtool.measurements.read_report import Account
 from jjtool.support import units
 from jjtool.support.wording import printable
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from jjtool.experiment.schema import DataSettings
-from jjtool.measurements import histograms, meanings, pulses, shapes
-from jjtool.measurements.account import Account
-from jjtool.measurements.amperes import conversion, kind_expected
+from jjtool.measurements import headers, histograms, patterns, s_curves
 from jjtool.measurements.columns import choices, current_column, named
+from jjtool.measurements.conversion import conversion, kind_expected
+from jjtool.measurements.iv_sweeps import jumps
 from jjtool.measurements.ramp import Ramp
-from jjtool.measurements.sweeps import jumps
+from jjtool.measurements.read_report import Account
 from jjtool.measurements.table import Column, DataError, Table, rows_text
 from jjtool.support import units
 from jjtool.support.wording import quoted
@@ -61,13 +61,13 @@ def readings_of(name: str, table: Table, data: DataSettings, ramp: Ramp | None) 
     roles = {key: named(table, text, key) for key in ("voltage", "group_by") if (text := getattr(data, key))}
     if data.counts and not histograms.declines_counts(table, data):
         roles["counts"] = named(table, data.counts, "counts")
-    trials = pulses.trials_of(table, data.trials) if data.pulse else None
+    trials = s_curves.trials_of(table, data.trials) if data.pulse else None
     if isinstance(trials, Column):
         roles["trials"] = trials
     taken = list(roles.values())
     column = named(table, data.column, "column") if data.column else current_column(table, taken, kind_expected(data))
     if data.pulse:
-        roles["counts"] = roles.get("counts") or pulses.switched_column(table, column, taken)
+        roles["counts"] = roles.get("counts") or s_curves.switched_column(table, column, taken)
     elif not data.voltage:
         _refuse_sweeps(table, column, data)
         for one in (column, *taken):
@@ -93,7 +93,7 @@ def readings_of(name: str, table: Table, data: DataSettings, ramp: Ramp | None) 
     count, tries = counts.values if counts else None, None
     if counts and trials:
         tries = trials.values if isinstance(trials, Column) else np.full(len(values), float(trials))
-        count, counted = pulses.switches(counts, tries)
+        count, counted = s_curves.switches(counts, tries)
     account = Account(
         files=(name,),
         column=table.title(column),
@@ -122,11 +122,11 @@ def readings_of(name: str, table: Table, data: DataSettings, ramp: Ramp | None) 
 
 def _refuse_sweeps(table: Table, column: Column, data: DataSettings) -> None:
     beside = [c for c in table.columns if c is not column and c.numbers.size and histograms.fits_beside(c, column)]
-    if data.counts or not shapes.is_swept(column.numbers[column.numbers != 0]):
+    if data.counts or not patterns.is_swept(column.numbers[column.numbers != 0]):
         return
-    voltages = [c for c in beside if meanings.meaning(c) == meanings.VOLTAGE]
-    tallies = [c for c in beside if shapes.is_whole(c.numbers) and meanings.meaning(c) == meanings.COUNTS]
-    if (voltages and not tallies) or not shapes.are_bins(column.numbers):
+    voltages = [c for c in beside if headers.meaning(c) == headers.VOLTAGE]
+    tallies = [c for c in beside if patterns.is_whole(c.numbers) and headers.meaning(c) == headers.COUNTS]
+    if (voltages and not tallies) or not patterns.are_bins(column.numbers):
         cure = f"set data.voltage to {choices(table, voltages or beside)}" if beside else "save the voltage beside it"
         raise DataError(
             f"column {quoted(table.title(column))} is the bias of I–V sweeps, not switching currents. To take the "

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from jjtool.measurements import meanings, shapes
+from jjtool.measurements import headers, patterns
 from jjtool.measurements.columns import choices, named
-from jjtool.measurements.meanings import CHANCE, COUNTS, SWITCHED, TRIALS, UNKNOWN, meaning
+from jjtool.measurements.headers import CHANCE, COUNTS, SWITCHED, TRIALS, UNKNOWN, meaning
 from jjtool.measurements.table import Column, DataError, Table
 from jjtool.support import units
 from jjtool.support.wording import quoted
@@ -13,7 +13,7 @@ from jjtool.support.wording import quoted
 def trials_of(table: Table, wanted: str | None) -> Column | int:
     """A number is never a column's, so one with no header can't be named."""
     if wanted is None:
-        found = [c for c in table.columns if meaning(c) == TRIALS and shapes.is_whole(c.numbers)]
+        found = [c for c in table.columns if meaning(c) == TRIALS and patterns.is_whole(c.numbers)]
         if len(found) != 1:
             raise DataError("an S-curve needs the pulses at each amplitude; give their number, or a column.", "trials")
         return found[0]
@@ -21,7 +21,7 @@ def trials_of(table: Table, wanted: str | None) -> Column | int:
         number = units.parse_whole(wanted)
     except ValueError:
         column = named(table, wanted, "trials")
-        if not shapes.is_whole(column.numbers):
+        if not patterns.is_whole(column.numbers):
             raise DataError(f"{quoted(wanted)} doesn't hold whole numbers; name another column.", "trials") from None
         return column
     if not 1 <= number <= 10**12:
@@ -34,7 +34,7 @@ def switched_column(table: Table, current: Column, taken: list[Column]) -> Colum
         c
         for c in table.columns
         if c is not current and c not in taken and len(c.values) == len(current.values)
-        if not shapes.is_constant(c.numbers) and not shapes.is_running_number(c.numbers)
+        if not patterns.is_constant(c.numbers) and not patterns.is_running_number(c.numbers)
     ]
     found = [c for c in others if meaning(c) in (SWITCHED, COUNTS, CHANCE)] or [
         c for c in others if meaning(c) == UNKNOWN
@@ -48,9 +48,9 @@ def switched_column(table: Table, current: Column, taken: list[Column]) -> Colum
 def switches(column: Column, trials: np.ndarray) -> tuple[np.ndarray, str]:
     """Their number in each row, and what the column held if not that."""
     values, numbers, shown = column.values, column.numbers, quoted(column.header)
-    if meanings.is_percent(column):
+    if headers.is_percent(column):
         found, told = np.round(values / 100 * trials), "in percent"
-    elif not shapes.is_whole(numbers) or meaning(column) == CHANCE or (numbers.max() <= 1 < np.nanmin(trials)):
+    elif not patterns.is_whole(numbers) or meaning(column) == CHANCE or (numbers.max() <= 1 < np.nanmin(trials)):
         if numbers.max(initial=0) > 1:
             raise DataError(
                 f"column {shown} holds neither counts nor probabilities up to 1; if it is in percent, add (%) to its "

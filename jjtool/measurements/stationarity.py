@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jjtool.measurements import meanings, shapes
+from jjtool.measurements import headers, patterns
 from jjtool.measurements.readings import Readings
 from jjtool.measurements.table import Column
 from jjtool.support import units
@@ -24,7 +24,11 @@ def doubts(readings: Readings, offset_is_fitted: bool) -> list[str]:
         return []
     found = [] if offset_is_fitted or readings.trials is not None else _between_polarities(readings)
     sizes = _about_their_middle(readings.current) if events else None
-    if sizes is not None and not shapes.is_sorted(readings.current) and not shapes.is_sorted(np.abs(readings.current)):
+    if (
+        sizes is not None
+        and not patterns.is_sorted(readings.current)
+        and not patterns.is_sorted(np.abs(readings.current))
+    ):
         found += _drift(sizes) or _memory(sizes)
     if readings.bath is not None and readings.bath.std() > 0.1 * readings.bath.mean():
         found.append("the bath's temperature has no steps to group by, and varies by over 10%; round that column")
@@ -71,7 +75,7 @@ def _drift(sizes: np.ndarray) -> list[str]:
 
 
 def _memory(sizes: np.ndarray) -> list[str]:
-    found = shapes.correlation(sizes)
+    found = patterns.correlation(sizes)
     if abs(found) < max(_Z / math.sqrt(len(sizes)), 0.05):
         return []
     return [
@@ -103,29 +107,29 @@ def _between_polarities(readings: Readings) -> list[str]:
 
 
 def _condition(title: str, column: Column, current: np.ndarray, sizes: np.ndarray | None) -> list[str]:
-    known, kind = np.isfinite(column.values), meanings.meaning(column)
+    known, kind = np.isfinite(column.values), headers.meaning(column)
     values = column.numbers
     if (
         len(values) < 4
-        or shapes.is_constant(values)
-        or shapes.is_running_number(values)
-        or (shapes.is_clock(values) and kind != meanings.TEMPERATURE)
+        or patterns.is_constant(values)
+        or patterns.is_running_number(values)
+        or (patterns.is_clock(values) and kind != headers.TEMPERATURE)
     ):
         return []
     distinct, labels = np.unique(values, return_inverse=True)
     stepped = len(distinct) <= min(len(values) / 5, 100)
-    slow = shapes.correlation(values) > 0.7 and not shapes.is_sorted(current)
+    slow = patterns.correlation(values) > 0.7 and not patterns.is_sorted(current)
     if not stepped:
         labels = labels * _BLOCKS // len(distinct)
     matters = sizes is not None and (stepped or slow) and _differ(sizes[known], labels)
     scatter = values.std() / (np.abs(values).mean() or 1)
-    if kind == meanings.TEMPERATURE:
+    if kind == headers.TEMPERATURE:
         varies = scatter > (0.01 if stepped or slow else 0.1)
     else:
-        varies = kind == meanings.CONDITION and stepped and scatter > 0.05
+        varies = kind == headers.CONDITION and stepped and scatter > 0.05
     if not (matters or varies):
         return []
-    cure = f"set data.group_by: {quoted(title)}" if kind == meanings.TEMPERATURE else "save a file for each value"
+    cure = f"set data.group_by: {quoted(title)}" if kind == headers.TEMPERATURE else "save a file for each value"
     return [
         f"column {quoted(title)} varies from {distinct[0]:.4g} to {distinct[-1]:.4g}"
         f"{', and the currents with it' * bool(matters)}, but all rows are fitted as one; {cure}"

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from jjtool.experiment.schema import DataSettings
-from jjtool.measurements import meanings
+from jjtool.measurements import headers
 from jjtool.measurements.ramp import Ramp
 from jjtool.measurements.table import Column, DataError
 from jjtool.support import units
@@ -54,7 +54,7 @@ def conversion(column: Column, data: DataSettings, ramp: Ramp | None, notes: lis
             raise DataError(f"column {shown} is in {name}; give the scale for that, as in uA/{name}.", "scale")
         return Conversion(scale.value.value, data.offset, name, told)
 
-    kind = meanings.meaning(column)
+    kind = headers.meaning(column)
     if not own and kind in (units.VOLTAGE, units.TIME) and (not given or given.kind == units.CURRENT):
         cure = _SCALE if kind == units.VOLTAGE else "set data.unit to s, ms or us"
         if data.column is None or not given:
