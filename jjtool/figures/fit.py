@@ -10,8 +10,8 @@ from jjtool.analysis.survival import EmpiricalCdf
 from jjtool.figures.style import colours, literal, new_figure
 from jjtool.fitting.diagnostics import crossover_temperature
 from jjtool.fitting.estimation import Fit
-from jjtool.fitting.law import Law
 from jjtool.fitting.setup import KINDS, Setup
+from jjtool.fitting.switching_law import Law
 from jjtool.measurements.measurement import Measurement
 from jjtool.support import units
 from jjtool.theory import rates_from_switching

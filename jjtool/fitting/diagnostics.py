@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from jjtool.fitting.estimation import Fit, Interval
-from jjtool.fitting.goodness import Goodness
-from jjtool.fitting.guess import anchor
-from jjtool.fitting.law import Law
+from jjtool.fitting.goodness_of_fit import Goodness
+from jjtool.fitting.initial_guess import anchor
 from jjtool.fitting.setup import Setup
+from jjtool.fitting.switching_law import Law
 from jjtool.measurements.measurement import Measurement
 from jjtool.numerics.expectation import ADIABATIC_RELAXATIONS, ramp_too_fast
 from jjtool.runs.run import Run

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjtool.fitting import outliers, rivals
-from jjtool.fitting.guess import starting_setups
-from jjtool.fitting.law import Law
+from jjtool.fitting import model_comparison, outliers
+from jjtool.fitting.initial_guess import starting_setups
+from jjtool.fitting.joint_likelihood import Model
 from jjtool.fitting.likelihood import Likelihood
-from jjtool.fitting.model import Model
 from jjtool.fitting.optimizer import inverse, maximise, profile_limit
 from jjtool.fitting.setup import Setup
+from jjtool.fitting.switching_law import Law
 from jjtool.measurements.measurement import Measurement
 from jjtool.theory.rates import unchecked
 
@@ -88,8 +88,8 @@ def _together(laws: list[Law], given: dict[str, float], free: tuple[str, ...], s
         kept,
         setups,
         [data.without(~events, not unswitched) for data, (events, unswitched) in zip(measurements, far, strict=True)],
-        rivals.chance_of_no_noise(model, setups, free),
-        rivals.chance_of_one_ic(model, setups, peak),
+        model_comparison.chance_of_no_noise(model, setups, free),
+        model_comparison.chance_of_one_ic(model, setups, peak),
     )
 
 

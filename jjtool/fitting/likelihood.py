@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from jjtool.fitting.law import APPROACH, TINY, Law
 from jjtool.fitting.setup import Setup
+from jjtool.fitting.switching_law import APPROACH, TINY, Law
 
 
 class Likelihood:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from jjtool.fitting.guess import anchor
-from jjtool.fitting.law import Law
+from jjtool.fitting.initial_guess import anchor
 from jjtool.fitting.setup import Setup
+from jjtool.fitting.switching_law import Law
 from jjtool.measurements.measurement import Measurement
 
 #: An event is an outlier if the whole measurement had less than this chance of one so far out.

@@ -11,10 +11,10 @@ from jjtool.experiment.schema import LAB_KEYS, Settings
 from jjtool.figures.fit import fit_figure
 from jjtool.fitting import diagnostics
 from jjtool.fitting.estimation import Fit, Interval, estimate
-from jjtool.fitting.goodness import goodness
+from jjtool.fitting.goodness_of_fit import goodness
 from jjtool.fitting.identity import fit_digest
-from jjtool.fitting.problem import check_fit
 from jjtool.fitting.setup import KINDS
+from jjtool.fitting.validation import check_fit
 from jjtool.measurements.measurement import Measurement
 from jjtool.studies.fitted_experiment import fitted_experiment
 from jjtool.studies.study import Context, Report, Study

@@ -8,8 +8,8 @@ from jjtool.experiment.resolved import data_with_paths, dump
 from jjtool.experiment.schema import LAB_KEYS
 from jjtool.fitting import diagnostics
 from jjtool.fitting.estimation import Fit
-from jjtool.fitting.law import Law
 from jjtool.fitting.setup import KINDS, Setup
+from jjtool.fitting.switching_law import Law
 from jjtool.numerics.expectation import ramp_too_fast, uncensored_time
 from jjtool.support import units
 

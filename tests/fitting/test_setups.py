@@ -7,7 +7,7 @@ import jjtool
 from benchmarks.synthetic import CRITICAL_CURRENT, JUNCTION, SPEED, TEMPERATURE, draw, fit_of, s_curve
 from jjtool.errors import InputError
 from jjtool.fitting.diagnostics import doubts
-from jjtool.fitting.goodness import goodness
+from jjtool.fitting.goodness_of_fit import goodness
 from tests.fitting.common import assert_near, assert_recovers, run_fit, saved, warned
 
 AMPLITUDES = np.linspace(7.9e-6, 8.8e-6, 37)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from jjtool.fitting.model import Model
+from jjtool.fitting.joint_likelihood import Model
 from jjtool.fitting.optimizer import inverse, maximise
 from jjtool.fitting.setup import Setup
 

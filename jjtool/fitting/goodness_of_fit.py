@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jjtool.fitting.estimation import Fit
-from jjtool.fitting.law import Law
 from jjtool.fitting.setup import Setup
+from jjtool.fitting.switching_law import Law
 from jjtool.theory.rates import unchecked
 
 _LEAST_EXPECTED = 5

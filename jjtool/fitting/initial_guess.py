@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from jjtool.errors import SettingError
-from jjtool.fitting.law import Law
 from jjtool.fitting.setup import Setup
+from jjtool.fitting.switching_law import Law
 from jjtool.theory.lab import BOLTZMANN, HBAR, PAIR_CHARGE, plasma_frequency
 from jjtool.theory.washboard import barrier
 
