@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjtool.analysis.chances import Chance
+from jjtool.analysis.probabilities import Chance
 
 _ROC_POINTS = 120
 

@@ -11,9 +11,9 @@ import numpy as np
 from jjtool.analysis.detection import Estimate, Test
 from jjtool.figures import cdf
 from jjtool.figures.axes import add_lab_axis, axis_for, value_name
-from jjtool.figures.chances import RARE, draw_chances
 from jjtool.figures.density import draw_densities
 from jjtool.figures.moments import draw_curves, label_curves
+from jjtool.figures.probabilities import RARE, draw_chances
 from jjtool.figures.style import colours, literal, new_figure
 from jjtool.results.statistics import Statistics
 

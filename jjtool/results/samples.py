@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.analysis.chances import Chance
+from jjtool.analysis.probabilities import Chance
 from jjtool.runs.run import Run
 from jjtool.theory.switching import SwitchingDistribution
 

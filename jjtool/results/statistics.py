@@ -8,7 +8,7 @@ import numpy as np
 
 from jjtool.analysis.averages import Average, average
 from jjtool.analysis.censored_mean import EXPONENTIAL, CensoredMean, censored_mean
-from jjtool.analysis.chances import Chance, counted
+from jjtool.analysis.probabilities import Chance, counted
 from jjtool.analysis.survival import Moments, plain_moments, switching_moments
 from jjtool.numerics.window import BATCHES, window_of
 from jjtool.results.samples import RateEstimate, Samples

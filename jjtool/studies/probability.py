@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jjtool.analysis.chances import Chance, counted
+from jjtool.analysis.probabilities import Chance, counted
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.experiment.schema import Settings
 from jjtool.figures.axes import axis_for
-from jjtool.figures.chances import RARE, draw_chances
 from jjtool.figures.maps import Map
 from jjtool.figures.moments import label_curves
+from jjtool.figures.probabilities import RARE, draw_chances
 from jjtool.figures.style import new_figure
 from jjtool.results.statistics import Statistics
 from jjtool.studies.study import Context, Report, Study

@@ -7,8 +7,8 @@ from scipy import stats
 import jjtool
 from jjtool import theory
 from jjtool.analysis import detection
-from jjtool.analysis.chances import Chance
 from jjtool.analysis.likelihood_ratio import learn
+from jjtool.analysis.probabilities import Chance
 from tests.helpers import overdamped
 
 OPTIONS = {"backend": "cpu", "quiet": True}

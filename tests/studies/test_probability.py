@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import jjtool
-from jjtool.analysis.chances import counted
+from jjtool.analysis.probabilities import counted
 from tests.helpers import overdamped
 
 OPTIONS = {"backend": "cpu", "quiet": True}

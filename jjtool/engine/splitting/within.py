@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.analysis.chances import counted, estimated
+from jjtool.analysis.probabilities import counted, estimated
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.scripted import Script
 from jjtool.engine.slices import drain

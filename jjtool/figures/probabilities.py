@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jjtool.analysis.chances import Chance
+from jjtool.analysis.probabilities import Chance
 from jjtool.figures.axes import SweepAxis
 from jjtool.figures.style import MARKERS, colours, literal
 
