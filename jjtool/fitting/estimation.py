@@ -50,7 +50,7 @@ def estimate(
     shared: Collection[str],
 ) -> Fit:
     """`given` holds the fixed parameters, and any starting values."""
-    files = [[Law(formula, side, number) for side in one.sides] for number, one in enumerate(measurements)]
+    files = [[Law(formula, side, number) for side in one.polarities] for number, one in enumerate(measurements)]
     with unchecked():
         if len(files) > 1 and not set(free) & set(shared):
             return _side_by_side([_together(laws, given, free, ()) for laws in files], free)

@@ -22,13 +22,13 @@ class Conversion(NamedTuple):
     told: str = ""  # how, if it is more than a unit
 
 
-def kind_expected(data: DataSettings) -> str:
+def expected_kind(data: DataSettings) -> str:
     if data.scale and data.scale.per:
         return data.scale.per.kind
     return data.unit.kind if data.unit and not data.scale else units.CURRENT
 
 
-def conversion(column: Column, data: DataSettings, ramp: Ramp | None, notes: list[str]) -> Conversion:
+def find_conversion(column: Column, data: DataSettings, ramp: Ramp | None, notes: list[str]) -> Conversion:
     scale, given, shown = data.scale, data.unit, quoted(column.header)
     if scale and scale.value.kind == units.CURRENT and given and given.kind == units.CURRENT:
         notes.append("data.unit has no effect, as data.scale gives the currents their unit")
@@ -54,7 +54,7 @@ def conversion(column: Column, data: DataSettings, ramp: Ramp | None, notes: lis
             raise DataError(f"column {shown} is in {name}; give the scale for that, as in uA/{name}.", "scale")
         return Conversion(scale.value.value, data.offset, name, told)
 
-    kind = headers.meaning(column)
+    kind = headers.column_kind(column)
     if not own and kind in (units.VOLTAGE, units.TIME) and (not given or given.kind == units.CURRENT):
         cure = _SCALE if kind == units.VOLTAGE else "set data.unit to s, ms or us"
         if data.column is None or not given:

@@ -10,15 +10,15 @@ from jjtool.measurements import histograms, s_curves
 from jjtool.measurements.measurement import Measurement
 from jjtool.measurements.ramp import Ramp
 from jjtool.measurements.readings import Readings
-from jjtool.measurements.staircase import find_levels, levels_with
-from jjtool.measurements.table import DataError, rows_text
+from jjtool.measurements.staircase import align_levels, find_levels
+from jjtool.measurements.table import DataError, describe_rows
 from jjtool.support import units
 
-FEWEST_EVENTS = 10
+MIN_EVENTS = 10
 _MINORITY = 0.1  # of the events: fewer in one polarity are strays
 
 
-def measurement_of(
+def build_measurement(
     readings: Readings, data: DataSettings, ramp: Ramp | None, free: tuple[str, ...], notes: list[str]
 ) -> Measurement:
     """`free` is what a fit estimates."""
@@ -37,7 +37,7 @@ def measurement_of(
     if both and "offset" in free:
         if data.unswitched:
             raise DataError("with an offset, it must be known for each polarity; save them apart.", "unswitched")
-        plus, minus = readings.at(current >= 0), readings.at(current < 0)
+        plus, minus = readings.select(current >= 0), readings.select(current < 0)
         return replace(of(plus, plus.current, 0), opposite=replace(of(minus, -minus.current, 0), sign=-1))
     if both:
         notes.append(f"{negative:.0%} of the currents are negative; both polarities are fitted together, by size")
@@ -49,8 +49,8 @@ def _of_pulses(readings: Readings, data: DataSettings, notes: list[str]) -> Meas
     kept = (readings.current > 0) & (readings.trials > 0)
     current, place = np.unique(readings.current[kept], return_inverse=True)
     count, trials = (np.bincount(place, part[kept], len(current)) for part in (readings.count, readings.trials))
-    account = readings.account.without("rows with no pulse", int((~kept).sum()))
-    found = Measurement("", current, count, "pulses", pulse=data.pulse, trials=trials, account=account)
+    report = readings.report.with_left_out("rows with no pulse", int((~kept).sum()))
+    found = Measurement("", current, count, "pulses", pulse=data.pulse, trials=trials, report=report)
     _need_enough(found)
     s_curves.check_s_curve(current, count, trials, notes)
     return found
@@ -66,7 +66,9 @@ def _of_sweeps(
         if strays > count.sum() / 2:
             problem = "most of its currents are not above the ramp's start; check data.unit and ramp.start."
             raise DataError(problem, "unit")
-        notes.append(f"{strays} events at or below the ramp's start are left out ({rows_text(readings.rows[early])})")
+        notes.append(
+            f"{strays} events at or below the ramp's start are left out ({describe_rows(readings.rows[early])})"
+        )
     if readings.censored.any():
         stop = min(stop, float(current[readings.censored].min()))
     kept = ~early & (count > 0)
@@ -75,11 +77,11 @@ def _of_sweeps(
     else:
         sizes, place = np.unique(current[kept], return_inverse=True)
         count = np.bincount(place, count[kept], len(sizes))
-    found = Measurement("", sizes, count, ramp=ramp, account=readings.account.without("early events", strays))
+    found = Measurement("", sizes, count, ramp=ramp, report=readings.report.with_left_out("early events", strays))
     _need_enough(found, readings.step > 0)
 
     if readings.count is not None:
-        sure = data.counts is not None or histograms.is_called_counts(readings.account.roles["counts"])
+        sure = data.counts is not None or histograms.is_counts_header(readings.report.roles["counts"])
         if not data.staircase:
             histograms.check_shape(current, readings.count, math.isfinite(stop), sure, notes)
         found = _in_bins(found, np.unique(np.abs(current)), data.staircase, notes)
@@ -100,7 +102,7 @@ def _of_sweeps(
 
 
 def _need_enough(measurement: Measurement, swept: bool = False) -> None:
-    if measurement.events < FEWEST_EVENTS or measurement.current[0] == measurement.current[-1]:
+    if measurement.events < MIN_EVENTS or measurement.current[0] == measurement.current[-1]:
         cure = "a fit needs 10 or more I–V sweeps whose jumps differ" if swept else "give 10 or more that differ"
         raise DataError(f"it has {measurement.events} usable events; {cure}, or check data.column.", "column")
 
@@ -118,7 +120,7 @@ def _in_bins(measurement: Measurement, bins: np.ndarray, staircase: float | None
 
 def _between_rows(measurement: Measurement, step: float, unsaid: bool, notes: list[str]) -> Measurement:
     """Of I–V sweeps. Where they all take the same rows, those make bins."""
-    levels = levels_with(step, measurement.current)
+    levels = align_levels(step, measurement.current)
     nearest = levels.nearest(measurement.current)
     if unsaid and step > 0.3 * measurement.current.std():
         shown = units.shown(step, units.CURRENT, 3)
@@ -136,7 +138,7 @@ def _between_rows(measurement: Measurement, step: float, unsaid: bool, notes: li
 
 def _on_levels(measurement: Measurement, spacing: float | None, stop: float, notes: list[str]) -> Measurement:
     below = measurement.current[measurement.current < stop * (1 - 1e-9)]
-    levels = levels_with(spacing, below) if spacing else find_levels(below)
+    levels = align_levels(spacing, below) if spacing else find_levels(below)
     if levels is None:
         return measurement
     current, count = np.unique(levels.nearest(measurement.current), return_counts=True)

@@ -4,46 +4,48 @@ import numpy as np
 
 from jjtool.experiment.schema import DataSettings
 from jjtool.measurements import headers, patterns
-from jjtool.measurements.columns import choices, named
-from jjtool.measurements.headers import CHANCE, COUNTS, SWITCHED, TRIALS, UNKNOWN, meaning
+from jjtool.measurements.columns import find_column, list_choices
+from jjtool.measurements.headers import COUNTS, PROBABILITY, SWITCHED, TRIALS, UNKNOWN, column_kind
 from jjtool.measurements.table import Column, DataError, Table
 from jjtool.support.wording import quoted
 
-S_CURVE = "for an S-curve, give data.pulse and data.trials"
+S_CURVE_HINT = "for an S-curve, give data.pulse and data.trials"
 
 
-def declines_counts(table: Table, data: DataSettings) -> bool:
+def counts_disabled(table: Table, data: DataSettings) -> bool:
     return (data.counts or "").casefold() == "none" and not any(c.name.casefold() == "none" for c in table.columns)
 
 
-def fits_beside(column: Column, current: Column) -> bool:
+def has_matching_length(column: Column, current: Column) -> bool:
     """As long, or one shorter: numpy.histogram gives one edge more than counts."""
     return column is not current and len(current.values) - len(column.values) in (0, 1)
 
 
-def counts_column(table: Table, data: DataSettings, current: Column, taken: list[Column]) -> Column | None:
-    if declines_counts(table, data):
+def find_counts_column(table: Table, data: DataSettings, current: Column, taken: list[Column]) -> Column | None:
+    if counts_disabled(table, data):
         return None
     if data.counts is not None:
-        column = named(table, data.counts, "counts")
-        if not patterns.is_whole(column.numbers) or not fits_beside(column, current):
+        column = find_column(table, data.counts, "counts")
+        if not patterns.is_whole(column.numbers) or not has_matching_length(column, current):
             problem = f"{quoted(data.counts)} doesn't hold a count for each current; name a column of whole numbers"
-            raise DataError(f"{problem}, or {S_CURVE}.", "counts")
+            raise DataError(f"{problem}, or {S_CURVE_HINT}.", "counts")
         return column
-    others = [c for c in table.columns if c.numbers.size and fits_beside(c, current) and c not in taken]
+    others = [c for c in table.columns if c.numbers.size and has_matching_length(c, current) and c not in taken]
     tallies = [c for c in others if _may_be_counts(c, current)]
-    by_name = [c for c in tallies if meaning(c) != UNKNOWN]
+    by_name = [c for c in tallies if column_kind(c) != UNKNOWN]
     values = current.numbers[current.numbers != 0]
     binned = patterns.are_bins(values)
     in_order = (bool(tallies) and patterns.is_sorted(values)) and np.mean(np.diff(values) == 0) < 0.1
-    if (binned or in_order) and (chances := [c for c in others if meaning(c) in (SWITCHED, TRIALS)]):
-        raise DataError(f"column {quoted(chances[0].header)} tells of pulses; {S_CURVE}, or set data.counts.", "pulse")
+    if (binned or in_order) and (chances := [c for c in others if column_kind(c) in (SWITCHED, TRIALS)]):
+        raise DataError(
+            f"column {quoted(chances[0].header)} tells of pulses; {S_CURVE_HINT}, or set data.counts.", "pulse"
+        )
     for candidates in (by_name if binned or in_order else [], tallies if binned and not by_name else []):
         if len(candidates) == 1:
             return candidates[0]
     if unclear := tallies if binned or in_order else by_name:
         raise DataError(
-            f"it is not clear whether each row is one event; set data.counts to {choices(table, unclear)} for a "
+            f"it is not clear whether each row is one event; set data.counts to {list_choices(table, unclear)} for a "
             "histogram, or to none.",
             "counts",
         )
@@ -53,10 +55,10 @@ def counts_column(table: Table, data: DataSettings, current: Column, taken: list
 
 
 def _may_be_counts(column: Column, current: Column) -> bool:
-    values, kind = column.numbers, meaning(column)
+    values, kind = column.numbers, column_kind(column)
     if kind not in (COUNTS, SWITCHED, UNKNOWN) or patterns.is_constant(values) or not patterns.is_whole(values):
         return False
-    if patterns.is_running_number(values) or (kind == UNKNOWN and values.min() > 0.5 * values.max() > 1):
+    if patterns.is_row_index(values) or (kind == UNKNOWN and values.min() > 0.5 * values.max() > 1):
         return False
     if len(values) > 100 and (np.diff(values) > 0).all():  # a counter or a clock
         return False
@@ -69,37 +71,42 @@ def _may_be_counts(column: Column, current: Column) -> bool:
 
 
 def _no_counts(table: Table, others: list[Column]) -> DataError:
-    if unclear := [c for c in others if c.unclear_mark]:
-        return unclear_mark(unclear[0])
+    if unclear := [c for c in others if c.ambiguous_cell]:
+        return ambiguous_decimal_error(unclear[0])
     for column in others:
-        if meaning(column) == CHANCE or 0 <= column.numbers.min() < column.numbers.max() <= 1:
+        if column_kind(column) == PROBABILITY or 0 <= column.numbers.min() < column.numbers.max() <= 1:
             return DataError(
-                f"column {quoted(table.title(column))} holds probabilities; {S_CURVE}. A histogram needs whole counts.",
+                f"column {quoted(table.title(column))} holds probabilities; {S_CURVE_HINT}. A histogram needs whole counts.",
                 "pulse",
             )
     return DataError(
         "its currents are evenly spaced, like a histogram's bins or an I–V sweep, but no column holds whole counts; "
-        f"set data.counts or data.voltage to one of {choices(table)}.",
+        f"set data.counts or data.voltage to one of {list_choices(table)}.",
         "counts",
     )
 
 
-def unclear_mark(column: Column) -> DataError:
-    mark = "comma" if "," in column.unclear_mark else "point"
-    problem = f"the {mark} in {quoted(column.unclear_mark)} may mark decimals or thousands"
+def ambiguous_decimal_error(column: Column) -> DataError:
+    mark = "comma" if "," in column.ambiguous_cell else "point"
+    problem = f"the {mark} in {quoted(column.ambiguous_cell)} may mark decimals or thousands"
     return DataError(f"{problem}; set data.decimal to comma or point.", "decimal")
 
 
-def centres(table: Table, current: Column, counts: Column, notes: list[str]) -> tuple[np.ndarray, str]:
+def bin_centres(table: Table, current: Column, counts: Column, notes: list[str]) -> tuple[np.ndarray, str]:
     """Of the bins, one for each row of `counts`; and what the column held, if not those."""
-    values, side = current.values, headers.edge(current)
+    values, side = current.values, headers.bin_edge_side(current)
     if len(values) == len(counts.values) + 1:
         return (values[1:] + values[:-1]) / 2, "the edges of bins"
     full = len(values) > 2 and np.isfinite(values).all() and np.isfinite(counts.values[:-1]).all()
     if full and np.isnan(counts.values[-1]) and not counts.unreadable:
         return np.append((values[1:] + values[:-1]) / 2, np.nan), "the edges of bins"
     for other in table.columns:
-        if side and headers.edge(other) == -side and other.unit == current.unit and len(other.values) == len(values):
+        if (
+            side
+            and headers.bin_edge_side(other) == -side
+            and other.unit == current.unit
+            and len(other.values) == len(values)
+        ):
             return (values + other.values) / 2, f"the edges of bins, with {quoted(other.header)}"
     gaps = np.diff(np.unique(current.numbers))
     if side is None or not len(gaps):
@@ -120,13 +127,13 @@ def check_shape(current: np.ndarray, count: np.ndarray, ended: bool, sure: bool,
         rising = end is count and end[-1] >= 0.85 * end.max() and not piled and len(count) > 8
         if level or (rising and not sure):
             raise DataError(
-                f"its counts don't fall again, as a histogram's do; {S_CURVE}. For a cumulative histogram, save the "
+                f"its counts don't fall again, as a histogram's do; {S_CURVE_HINT}. For a cumulative histogram, save the "
                 "differences; for a ramp that ended early, give ramp.stop.",
                 "pulse",
             )
         if rising:
-            notes.append(f"its counts are highest at its end; give ramp.stop and data.unswitched, or {S_CURVE}")
+            notes.append(f"its counts are highest at its end; give ramp.stop and data.unswitched, or {S_CURVE_HINT}")
 
 
-def is_called_counts(title: str) -> bool:
-    return meaning(Column(title, np.empty(0), np.empty(0))) == COUNTS
+def is_counts_header(title: str) -> bool:
+    return column_kind(Column(title, np.empty(0), np.empty(0))) == COUNTS

@@ -17,7 +17,7 @@ class Jumps(NamedTuple):
     peaks: np.ndarray  # of the sweeps that never jumped
 
 
-def jumps(current: np.ndarray, voltage: np.ndarray) -> Jumps:
+def find_jumps(current: np.ndarray, voltage: np.ndarray) -> Jumps:
     size = np.abs(current)
     sweeps = _outward(size)
     if not sweeps:

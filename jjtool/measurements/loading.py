@@ -11,13 +11,13 @@ from jjtool.experiment.plan import Plan, located
 from jjtool.experiment.schema import DataSettings
 from jjtool.experiment.tree import locate, refusal
 from jjtool.measurements import stationarity
-from jjtool.measurements.events import measurement_of
+from jjtool.measurements.events import build_measurement
 from jjtool.measurements.formats import read_table
 from jjtool.measurements.measurement import Measurement
-from jjtool.measurements.ramp import Ramp, ramp_of
-from jjtool.measurements.readings import Readings, pooled, readings_of
+from jjtool.measurements.ramp import Ramp, resolve_ramp
+from jjtool.measurements.readings import Readings, extract_readings, pool_readings
 from jjtool.measurements.table import DataError
-from jjtool.measurements.temperature_groups import groups
+from jjtool.measurements.temperature_groups import group_by_temperature
 from jjtool.support import units
 from jjtool.support.wording import quoted
 
@@ -37,7 +37,7 @@ def load_measurements(plan: Plan) -> list[Measurement]:
     for number, data in enumerate(settings.data):
         place = ("data", number) if isinstance(plan.tree["data"], list) else ("data",)
         with located(plan.tree, plan.place):
-            ramp = None if data.pulse else ramp_of(settings, data, ".".join(map(str, place)))
+            ramp = None if data.pulse else resolve_ramp(settings, data, ".".join(map(str, place)))
         try:
             _check_keys(data, settings.study, free)
             measurements += _measurements(_readings(plan, data, ramp), data, ramp, free)
@@ -71,7 +71,7 @@ def _readings(plan: Plan, data: DataSettings, ramp: Ramp | None) -> Readings:
             parts.append(_read(path, data, ramp))
         except DataError as error:
             raise DataError(f"{quoted(path.name)}: {error}", error.key) from None
-    return pooled(parts)
+    return pool_readings(parts)
 
 
 def _counting_order(path: Path) -> str:
@@ -87,7 +87,7 @@ def _read(path: Path, data: DataSettings, ramp: Ramp | None) -> Readings:
         raise DataError(f"can't read it ({cause}); give its path from the experiment file's folder.") from None
     if len(content) > MAX_BYTES:
         raise DataError(f"it is over {MAX_BYTES >> 20} MB; save the currents alone, as .npy or as a histogram.")
-    return readings_of(path.name, read_table(content, data), data, ramp)
+    return extract_readings(path.name, read_table(content, data), data, ramp)
 
 
 def _measurements(
@@ -100,18 +100,20 @@ def _measurements(
     if readings.bath is not None:
         events = np.ones(len(readings.bath)) if readings.count is None else readings.count
         parts = {
-            f"{file} at {units.shown(bath, units.TEMPERATURE)}": (bath, readings.at(rows))
-            for bath, rows in groups(readings.bath, events)
+            f"{file} at {units.shown(bath, units.TEMPERATURE)}": (bath, readings.select(rows))
+            for bath, rows in group_by_temperature(readings.bath, events)
         }
     found: list[Measurement] = []
     for name, (bath, part) in parts.items():
         notes: list[str] = []
         if found:  # what the file left out is told once
-            part = replace(part, account=replace(part.account, left_out={}))
-        one = measurement_of(part, data, ramp, free, notes)
-        notes += stationarity.doubts(part, "offset" in free)
+            part = replace(part, report=replace(part.report, left_out={}))
+        one = build_measurement(part, data, ramp, free, notes)
+        notes += stationarity.stationarity_warnings(part, "offset" in free)
         warnings = [f"{file}: {note}." for note in readings.notes if not found] + [f"{name}: {n}." for n in notes]
-        novel = (ramp, data.pulse, one.sign) if data.ramp or data.pulse or "offset" in free else ()
+        extra_identity = (ramp, data.pulse, one.sign) if data.ramp or data.pulse or "offset" in free else ()
         opposite = one.opposite and replace(one.opposite, name=name, bath=bath)
-        found.append(replace(one, name=name, bath=bath, warnings=warnings, novel=novel, opposite=opposite))
+        found.append(
+            replace(one, name=name, bath=bath, warnings=warnings, extra_identity=extra_identity, opposite=opposite)
+        )
     return found

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jjtool.measurements.ramp import Ramp
-from jjtool.measurements.read_report import Account
+from jjtool.measurements.read_report import ReadReport
 from jjtool.support import units
 from jjtool.support.wording import printable
 
@@ -29,16 +29,16 @@ class Measurement:
     sign: int = 1  # of the readings
     #: Where an offset is fitted: the negative readings, if these are the positive ones.
     opposite: "Measurement | None" = None
-    account: Account = field(default_factory=Account)
+    report: ReadReport = field(default_factory=ReadReport)
     #: What the digest holds besides that which format 1 knew.
-    novel: tuple[object, ...] = ()
+    extra_identity: tuple[object, ...] = ()
 
     @property
-    def sides(self) -> list["Measurement"]:
+    def polarities(self) -> list["Measurement"]:
         return [self, self.opposite] if self.opposite else [self]
 
-    def told(self, outliers: int = 0) -> str:
-        events, unswitched = (sum(getattr(side, key) for side in self.sides) for key in ("events", "unswitched"))
+    def describe(self, outliers: int = 0) -> str:
+        events, unswitched = (sum(getattr(side, key) for side in self.polarities) for key in ("events", "unswitched"))
         found = f"{events - outliers} events"
         if self.pulse:
             found += f" in {self.trials.sum():.0f} pulses of {units.shown(self.pulse, units.TIME)}"
@@ -46,7 +46,7 @@ class Measurement:
             where = "on levels" if self.kind == "staircase" else "in bins"
             found += f" {where} of {units.shown(self.spacing, units.CURRENT, 3)}"
         found += f" and {unswitched} sweeps with none" * bool(unswitched)
-        return f"{printable(self.name)}: {self.account.without('outliers', outliers).text(found)}"
+        return f"{printable(self.name)}: {self.report.with_left_out('outliers', outliers).describe(found)}"
 
     @cached_property
     def events(self) -> int:
@@ -82,7 +82,7 @@ class Measurement:
         return ends, np.arange(len(ends)) >= len(ends) - counts[-1]
 
     def digest(self) -> str:
-        described = [self.kind, self.spacing, self.unswitched, self.stop, self.bath, *self.novel]
+        described = [self.kind, self.spacing, self.unswitched, self.stop, self.bath, *self.extra_identity]
         described += [self.opposite.digest()] if self.opposite else []
         arrays = self.current.tobytes() + self.count.tobytes() + self.trials.tobytes()
         return hashlib.sha256(repr(described).encode() + arrays).hexdigest()

@@ -20,7 +20,7 @@ def is_sorted(values: np.ndarray) -> bool:
     return bool(min(rising, falling) <= 0.1 * (rising + falling))
 
 
-def is_running_number(values: np.ndarray) -> bool:
+def is_row_index(values: np.ndarray) -> bool:
     """It may have gaps, begin again, or have been shuffled by sorting another column."""
     if len(values) < 4 or not is_whole(values):
         return False
@@ -29,7 +29,7 @@ def is_running_number(values: np.ndarray) -> bool:
     return bool(values.min() <= 1 and np.ptp(values) + 1 == len(values) == len(np.unique(values)))
 
 
-def is_clock(values: np.ndarray) -> bool:
+def is_timestamp(values: np.ndarray) -> bool:
     """It only rises, and unlike sorted currents it does so evenly, from near zero, or as a date does."""
     if len(values) <= 10 or (np.diff(values) < 0).any() or is_constant(values):
         return False
@@ -53,7 +53,7 @@ def _in_long_runs(values: np.ndarray) -> bool:
     return bool(np.mean(sides[1:] * sides[:-1] > 0) > 0.7)
 
 
-def correlation(values: np.ndarray) -> float:
+def lag1_autocorrelation(values: np.ndarray) -> float:
     """Of each value with the next."""
     centred = values - values.mean()
     return float(np.mean(centred[1:] * centred[:-1]) / (np.mean(centred**2) or 1)) if len(values) > 2 else 0.0
@@ -62,7 +62,7 @@ def correlation(values: np.ndarray) -> float:
 def is_swept(values: np.ndarray) -> bool:
     """A bias that is ramped, once or many times: it moves in small steps, and dwells nowhere."""
     values = values[: 50 * _ENOUGH]
-    if len(values) < 20 or correlation(values[:_ENOUGH]) < 0.5:
+    if len(values) < 20 or lag1_autocorrelation(values[:_ENOUGH]) < 0.5:
         return False
     steps, sizes = np.abs(np.diff(values)), np.abs(values)
     usual = np.median(steps)

@@ -18,7 +18,7 @@ class Ramp(NamedTuple):
         return self.rate.value * (critical_current if self.rate.kind == units.FREQUENCY else 1)
 
 
-def ramp_of(settings: Settings, data: DataSettings, place: str) -> Ramp:
+def resolve_ramp(settings: Settings, data: DataSettings, place: str) -> Ramp:
     """A file's own ramp, at `place`, takes the ends that it lacks from the experiment's."""
     ramp, key = (data.ramp, f"{place}.ramp") if data.ramp else (settings.ramp, "ramp")
     assert ramp is not None

@@ -12,13 +12,13 @@ _MOST_NAMED = 6
 
 
 @dataclass(frozen=True)
-class Account:
+class ReadReport:
     files: tuple[str, ...] = ()
     column: str = ""
     unit: str = ""
-    held: str = ""  # what the column was taken for, if not plain currents
+    interpretation: str = ""  # what the column was taken for, if not plain currents
     roles: dict[str, str] = field(default_factory=dict)  # other columns that were used, by their key
-    counted: str = ""  # how the counts were given, if not as such
+    counts_format: str = ""  # how the counts were given, if not as such
     unused: tuple[str, ...] = ()
     left_out: dict[str, int] = field(default_factory=dict)
 
@@ -29,21 +29,24 @@ class Account:
 
         return cls(
             files=tuple(one.files[0] for one in parts),
-            **{key: joined(getattr(one, key) for one in parts) for key in ("column", "unit", "held", "counted")},  # type: ignore[arg-type]
+            **{
+                key: joined(getattr(one, key) for one in parts)
+                for key in ("column", "unit", "interpretation", "counts_format")
+            },  # type: ignore[arg-type]
             roles={key: joined(one.roles[key] for one in parts) for key in parts[0].roles},
             unused=tuple(dict.fromkeys(title for one in parts for title in one.unused)),
             left_out=dict(sum((Counter(one.left_out) for one in parts), Counter[str]())),
         )
 
-    def without(self, what: str, count: int) -> "Account":
+    def with_left_out(self, what: str, count: int) -> "Account":
         return replace(self, left_out=self.left_out | {what: count}) if count else self
 
-    def text(self, found: str) -> str:
+    def describe(self, found: str) -> str:
         """`found` tells of the events."""
         parts = [f"{len(self.files)} files"] * (len(self.files) > 1)
-        parts += [f"column {_shown(self.column)}{f' in {self.unit}' * bool(self.unit)}", self.held]
+        parts += [f"column {_shown(self.column)}{f' in {self.unit}' * bool(self.unit)}", self.interpretation]
         for key, title in self.roles.items():
-            parts.append(f"{_ROLES[key]} {_shown(title)} {self.counted * (key == 'counts')}".strip())
+            parts.append(f"{_ROLES[key]} {_shown(title)} {self.counts_format * (key == 'counts')}".strip())
         text = ", ".join(filter(None, parts)) + f": {found}"
         if self.left_out:
             text += "; left out: " + listed([f"{count} {what}" for what, count in self.left_out.items()], "and")
@@ -52,7 +55,7 @@ class Account:
             text += f"; not used: column{'s' * (len(names) > 1)} {listed(names, 'and')}"
         return text
 
-    def plain(self) -> dict[str, Any]:
+    def summary_entry(self) -> dict[str, Any]:
         entry = {"column": self.column, "unit": self.unit or None, "counts": None} | self.roles
         return entry | {"pooled": self.files, "unused_columns": self.unused, "left_out": self.left_out}
 

@@ -3,24 +3,24 @@
 import numpy as np
 
 from jjtool.measurements import headers, patterns
-from jjtool.measurements.columns import choices, named
-from jjtool.measurements.headers import CHANCE, COUNTS, SWITCHED, TRIALS, UNKNOWN, meaning
+from jjtool.measurements.columns import find_column, list_choices
+from jjtool.measurements.headers import COUNTS, PROBABILITY, SWITCHED, TRIALS, UNKNOWN, column_kind
 from jjtool.measurements.table import Column, DataError, Table
 from jjtool.support import units
 from jjtool.support.wording import quoted
 
 
-def trials_of(table: Table, wanted: str | None) -> Column | int:
+def find_trials(table: Table, wanted: str | None) -> Column | int:
     """A number is never a column's, so one with no header can't be named."""
     if wanted is None:
-        found = [c for c in table.columns if meaning(c) == TRIALS and patterns.is_whole(c.numbers)]
+        found = [c for c in table.columns if column_kind(c) == TRIALS and patterns.is_whole(c.numbers)]
         if len(found) != 1:
             raise DataError("an S-curve needs the pulses at each amplitude; give their number, or a column.", "trials")
         return found[0]
     try:
         number = units.parse_whole(wanted)
     except ValueError:
-        column = named(table, wanted, "trials")
+        column = find_column(table, wanted, "trials")
         if not patterns.is_whole(column.numbers):
             raise DataError(f"{quoted(wanted)} doesn't hold whole numbers; name another column.", "trials") from None
         return column
@@ -29,28 +29,30 @@ def trials_of(table: Table, wanted: str | None) -> Column | int:
     return number
 
 
-def switched_column(table: Table, current: Column, taken: list[Column]) -> Column:
+def find_switches_column(table: Table, current: Column, taken: list[Column]) -> Column:
     others = [
         c
         for c in table.columns
         if c is not current and c not in taken and len(c.values) == len(current.values)
-        if not patterns.is_constant(c.numbers) and not patterns.is_running_number(c.numbers)
+        if not patterns.is_constant(c.numbers) and not patterns.is_row_index(c.numbers)
     ]
-    found = [c for c in others if meaning(c) in (SWITCHED, COUNTS, CHANCE)] or [
-        c for c in others if meaning(c) == UNKNOWN
+    found = [c for c in others if column_kind(c) in (SWITCHED, COUNTS, PROBABILITY)] or [
+        c for c in others if column_kind(c) == UNKNOWN
     ]
     if len(found) != 1:
-        among = choices(table, found or None)
+        among = list_choices(table, found or None)
         raise DataError(f"it is not clear which column holds the switches; set data.counts to {among}.", "counts")
     return found[0]
 
 
-def switches(column: Column, trials: np.ndarray) -> tuple[np.ndarray, str]:
+def switch_counts(column: Column, trials: np.ndarray) -> tuple[np.ndarray, str]:
     """Their number in each row, and what the column held if not that."""
     values, numbers, shown = column.values, column.numbers, quoted(column.header)
     if headers.is_percent(column):
         found, told = np.round(values / 100 * trials), "in percent"
-    elif not patterns.is_whole(numbers) or meaning(column) == CHANCE or (numbers.max() <= 1 < np.nanmin(trials)):
+    elif (
+        not patterns.is_whole(numbers) or column_kind(column) == PROBABILITY or (numbers.max() <= 1 < np.nanmin(trials))
+    ):
         if numbers.max(initial=0) > 1:
             raise DataError(
                 f"column {shown} holds neither counts nor probabilities up to 1; if it is in percent, add (%) to its "

@@ -16,7 +16,7 @@ class Levels(NamedTuple):
         return np.asarray(self.origin + self.spacing * np.round((current - self.origin) / self.spacing))
 
 
-def levels_with(spacing: float, current: np.ndarray) -> Levels:
+def align_levels(spacing: float, current: np.ndarray) -> Levels:
     turn = np.angle(np.mean(np.exp(2j * np.pi * current / spacing)))
     return Levels(float(spacing * turn / (2 * np.pi)), spacing)
 

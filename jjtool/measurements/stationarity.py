@@ -16,10 +16,10 @@ _MATTERS = 0.003  # of the variance; about as much goes into the temperature
 _BLOCKS, _MOST_ROWS, _FEWEST = 6, 200_000, 20
 
 
-def doubts(readings: Readings, offset_is_fitted: bool) -> list[str]:
+def stationarity_warnings(readings: Readings, offset_is_fitted: bool) -> list[str]:
     events = readings.count is None
     if events:
-        readings = readings.at(np.flatnonzero(~readings.censored)[:: len(readings.current) // _MOST_ROWS + 1])
+        readings = readings.select(np.flatnonzero(~readings.censored)[:: len(readings.current) // _MOST_ROWS + 1])
     if len(readings.current) < _FEWEST and events:
         return []
     found = [] if offset_is_fitted or readings.trials is not None else _between_polarities(readings)
@@ -75,7 +75,7 @@ def _drift(sizes: np.ndarray) -> list[str]:
 
 
 def _memory(sizes: np.ndarray) -> list[str]:
-    found = patterns.correlation(sizes)
+    found = patterns.lag1_autocorrelation(sizes)
     if abs(found) < max(_Z / math.sqrt(len(sizes)), 0.05):
         return []
     return [
@@ -107,18 +107,18 @@ def _between_polarities(readings: Readings) -> list[str]:
 
 
 def _condition(title: str, column: Column, current: np.ndarray, sizes: np.ndarray | None) -> list[str]:
-    known, kind = np.isfinite(column.values), headers.meaning(column)
+    known, kind = np.isfinite(column.values), headers.column_kind(column)
     values = column.numbers
     if (
         len(values) < 4
         or patterns.is_constant(values)
-        or patterns.is_running_number(values)
-        or (patterns.is_clock(values) and kind != headers.TEMPERATURE)
+        or patterns.is_row_index(values)
+        or (patterns.is_timestamp(values) and kind != headers.TEMPERATURE)
     ):
         return []
     distinct, labels = np.unique(values, return_inverse=True)
     stepped = len(distinct) <= min(len(values) / 5, 100)
-    slow = patterns.correlation(values) > 0.7 and not patterns.is_sorted(current)
+    slow = patterns.lag1_autocorrelation(values) > 0.7 and not patterns.is_sorted(current)
     if not stepped:
         labels = labels * _BLOCKS // len(distinct)
     matters = sizes is not None and (stepped or slow) and _differ(sizes[known], labels)

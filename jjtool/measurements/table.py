@@ -28,17 +28,17 @@ class Column:
     values: np.ndarray  # NaN where a cell is empty or holds no number
     rows: np.ndarray  # each cell's line or row in the file
     unreadable: dict[int, str] = field(default_factory=dict)  # text that is no number, by row
-    unclear_mark: str = ""  # a cell whose comma or point may mark decimals or thousands
-    typed: str = ""  # its name in a file that keeps the unit apart
+    ambiguous_cell: str = ""  # a cell whose comma or point may mark decimals or thousands
+    bare_name: str = ""  # its name in a file that keeps the unit apart
     alias: str = ""  # a second name, such as a label for plots
 
     @classmethod
-    def of_array(cls, name: str, unit: str, values: np.ndarray, alias: str = "") -> "Column":
+    def from_array(cls, name: str, unit: str, values: np.ndarray, alias: str = "") -> "Column":
         header = f"{name} ({unit})" if unit else name
-        return cls(header, np.ravel(values).astype(float), np.arange(np.size(values)) + 1, typed=name, alias=alias)
+        return cls(header, np.ravel(values).astype(float), np.arange(np.size(values)) + 1, bare_name=name, alias=alias)
 
     @classmethod
-    def of_cells(cls, header: str, cells: Sequence[str], rows: np.ndarray) -> "Column":
+    def from_cells(cls, header: str, cells: Sequence[str], rows: np.ndarray) -> "Column":
         try:
             return cls(header, np.array(cells, float), rows)
         except ValueError:
@@ -63,7 +63,7 @@ class Column:
             column.header = f"{column.name} (A)"
         return column
 
-    def at(self, kept: np.ndarray) -> "Column":
+    def select(self, kept: np.ndarray) -> "Column":
         return replace(self, values=self.values[kept], rows=self.rows[kept])
 
     @cached_property
@@ -102,7 +102,9 @@ class Table:
     def title(self, column: Column) -> str:
         """As `data.column` would name it."""
         twins = sum(other.header == column.header for other in self.columns)
-        return column.typed or column.header if column.header and twins == 1 else str(self.columns.index(column) + 1)
+        return (
+            column.bare_name or column.header if column.header and twins == 1 else str(self.columns.index(column) + 1)
+        )
 
 
 def is_number(cell: str) -> bool:
@@ -119,5 +121,5 @@ def _respelt(unit: str) -> str:
     return unit[0].lower() + "A" if re.fullmatch("[mμunp]a", unit.lower()) else unit
 
 
-def rows_text(rows: np.ndarray) -> str:
+def describe_rows(rows: np.ndarray) -> str:
     return f"row{'s' * (len(rows) > 1)} {listed([*rows[:5], *['more'] * (len(rows) > 5)], 'and')}"

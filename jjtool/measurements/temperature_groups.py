@@ -9,7 +9,7 @@ _APART, _NEAR = 0.008, 0.15  # as shares of the temperature: what parts two grou
 _FEWEST, _MOST_GROUPS = 10, 100
 
 
-def groups(bath: np.ndarray, events: np.ndarray) -> list[tuple[float, np.ndarray]]:
+def group_by_temperature(bath: np.ndarray, events: np.ndarray) -> list[tuple[float, np.ndarray]]:
     """Each one's mean temperature and rows, coldest first."""
     logs = np.log(bath)
     ordered = np.unique(logs)

@@ -42,7 +42,7 @@ def carry_out(
         console = Console(options.quiet)
         console.warn_of([f"{plan.name}: {warning}" for warning in plan.warnings])
         for measurement in measurements:
-            console.say(f"{plan.name}: read {measurement.told()}.")
+            console.say(f"{plan.name}: read {measurement.describe()}.")
             for note in measurement.warnings:
                 console.warn(f"{plan.name}: {note}")
         with located(plan.tree, plan.place):

@@ -58,7 +58,7 @@ def report(context: Context) -> Report:
     notes += [threshold_note(runs)] if theories else []
     if len(runs) > _MOST_CURVES and not plane:
         notes.append(f"The left panel shows {_MOST_CURVES} of the {len(runs)} runs.")
-    notes += [f"Read {measurement.told()}." for measurement in context.measurements[:_MOST_BANDS]]
+    notes += [f"Read {measurement.describe()}." for measurement in context.measurements[:_MOST_BANDS]]
     analysis = {"compare": _comparisons(results, predictions)} if theories else {}
     return Report(figure, analysis, notes)
 

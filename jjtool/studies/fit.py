@@ -62,7 +62,7 @@ def report(context: Context) -> Report:
     ways = " and ".join(
         dict.fromkeys("steady pulses" if data.pulse else "an adiabatic ramp" for data in context.measurements)
     )
-    told = [data.told(_outliers(fit, number)) for number, data in enumerate(context.measurements)]
+    told = [data.describe(_outliers(fit, number)) for number, data in enumerate(context.measurements)]
     notes = [
         *[f"Read {text}." for text in told[:_MOST_TOLD]],
         *[f"summary.json tells of {len(told) - _MOST_TOLD} more."] * (len(told) > _MOST_TOLD),
@@ -101,7 +101,7 @@ def _file_entry(fit: Fit, number: int, data: Measurement) -> dict[str, Any]:
     }
     return {
         "file": data.name,
-        **data.account.plain(),
+        **data.report.summary_entry(),
         "kind": data.kind,
         "spacing": data.spacing or None,
         "events": sum(side.events for side in kept),

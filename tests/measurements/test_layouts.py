@@ -116,4 +116,4 @@ def test_zero_padding_is_left_out_and_told(tmp_path):
     savemat(tmp_path / "d.mat", {"Isw": np.append(DATA, np.zeros(800))})
     found = load(tmp_path / "d.mat", unit="uA")
     assert_events(found)
-    assert "800 zeros" in found.warnings[0] and found.account.left_out == {"zeros": 800}
+    assert "800 zeros" in found.warnings[0] and found.report.left_out == {"zeros": 800}

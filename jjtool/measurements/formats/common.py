@@ -13,34 +13,36 @@ MAX_VALUES = 5 * 10**7
 _MOST_COLUMNS = 1000
 
 
-def extra(module: str, name: str) -> Any:
+def import_optional(module: str, name: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
         raise DataError(f'reading it needs {module}: pip install ".[{name}]", or save it as CSV.') from None
 
 
-def loaded(dataset: Any) -> np.ndarray:
+def read_dataset(dataset: Any) -> np.ndarray:
     """Of HDF5. Data kept in other files is not followed."""
     if dataset.size > MAX_VALUES:
         raise DataError(f"{quoted(dataset.name)} has over {MAX_VALUES:.0e} values; save the currents on their own.")
     return np.empty(0) if dataset.external or dataset.is_virtual else np.asarray(dataset[()])
 
 
-def text_of(value: Any) -> str:
+def as_text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else value if isinstance(value, str) else ""
 
 
-def unit_of(attributes: Mapping[str, Any]) -> str:
-    return next((text_of(attributes[key]) for key in attributes if key.lower() in ("unit", "units")), "")
+def unit_attribute(attributes: Mapping[str, Any]) -> str:
+    return next((as_text(attributes[key]) for key in attributes if key.lower() in ("unit", "units")), "")
 
 
-def is_numbers(value: Any, fewest: int = 2) -> bool:
+def is_numeric_array(value: Any, fewest: int = 2) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size >= fewest
 
 
-def table_of(arrays: dict[str, Any]) -> Table:
-    skipped = [name or "its own" for name, value in arrays.items() if is_numbers(value) and np.squeeze(value).ndim > 2]
+def table_from_arrays(arrays: dict[str, Any]) -> Table:
+    skipped = [
+        name or "its own" for name, value in arrays.items() if is_numeric_array(value) and np.squeeze(value).ndim > 2
+    ]
     return Table([column for name, value in arrays.items() for column in _columns(name, value)], skipped=skipped)
 
 
@@ -49,7 +51,7 @@ def _columns(name: str, value: Any) -> Iterator[Column]:
     if fields:
         for key in fields:
             yield from _columns(f"{name}.{key}" if name else key, value[key])
-    elif is_numbers(value):
+    elif is_numeric_array(value):
         array = np.atleast_2d(np.squeeze(value).astype(float))
         if array.ndim == 2 and min(array.shape) <= _MOST_COLUMNS:
             array = array.T if array.shape[0] > array.shape[1] else array  # the longer side counts the sweeps

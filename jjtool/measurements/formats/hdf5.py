@@ -6,7 +6,7 @@ from typing import Any
 
 from jjtool.experiment.schema import DataSettings
 from jjtool.measurements.formats import labber, netcdf
-from jjtool.measurements.formats.common import extra, loaded, table_of, unit_of
+from jjtool.measurements.formats.common import import_optional, read_dataset, table_from_arrays, unit_attribute
 from jjtool.measurements.table import Table
 
 _MARK = b"\x89HDF\r\n\x1a\n"
@@ -17,23 +17,23 @@ def recognises(content: bytes) -> bool:
 
 
 def read(content: bytes, data: DataSettings) -> Table:
-    h5py = extra("h5py", "hdf5")
+    h5py = import_optional("h5py", "hdf5")
     arrays, names = {}, {}
 
     def collect(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and item.shape:
-            header = f"{name} ({unit})" if (unit := unit_of(item.attrs)) else name
-            arrays[header], names[header] = loaded(item), name
+            header = f"{name} ({unit})" if (unit := unit_attribute(item.attrs)) else name
+            arrays[header], names[header] = read_dataset(item), name
 
     with h5py.File(io.BytesIO(content), "r") as file:
         # A column's number, as in 3 or "2:Isw", counts the plain arrays.
         if not any(re.match(r"\d+(:|$)", text or "") for text in (data.column, data.counts)):
-            if labber.holds(file):
+            if labber.matches(file):
                 return labber.read(file)
-            if netcdf.holds(file):
-                return netcdf.read_open(file)
+            if netcdf.matches(file):
+                return netcdf.read_hdf5(file)
         file.visititems(collect)
-    table = table_of(arrays)
+    table = table_from_arrays(arrays)
     for column in table.columns:
-        column.typed = names.get(column.header, "")
+        column.bare_name = names.get(column.header, "")
     return table

@@ -3,8 +3,8 @@
 import numpy as np
 
 from jjtool.experiment.schema import DataSettings
-from jjtool.measurements.formats.numbers import columns_of
-from jjtool.measurements.formats.text import lines_of
+from jjtool.measurements.formats.numbers import parse_columns
+from jjtool.measurements.formats.text import decode_lines
 from jjtool.measurements.table import DataError, Table
 
 _END = "***End_of_Header***"
@@ -17,7 +17,7 @@ def recognises(content: bytes) -> bool:
 
 
 def read(content: bytes, data: DataSettings) -> Table:
-    lines = lines_of(content)
+    lines = decode_lines(content)
     separator = "," if any(line.startswith("Separator,") for line in lines[:20]) else "\t"
     facts: dict[str, list[str]] = {}
     channels: list[tuple[str, str]] = []
@@ -42,9 +42,11 @@ def read(content: bytes, data: DataSettings) -> Table:
         raise DataError("it has no rows below a line that begins with X_Value; save it again.")
     decimal = data.decimal or ("comma" if facts.get("Decimal_Separator", [])[1:2] == [","] else "point")
     headers = [f"{name} ({unit})" if unit else name for name, unit in channels]
-    columns = columns_of(headers, [[row[i] for row in body] for i in range(len(channels))], np.array(places), decimal)
+    columns = parse_columns(
+        headers, [[row[i] for row in body] for i in range(len(channels))], np.array(places), decimal
+    )
     for column, (name, _) in zip(columns, channels, strict=True):
-        column.typed = name
+        column.bare_name = name
     return Table(columns)
 
 

@@ -3,7 +3,7 @@
 import io
 
 from jjtool.experiment.schema import DataSettings
-from jjtool.measurements.formats.common import table_of
+from jjtool.measurements.formats.common import table_from_arrays
 from jjtool.measurements.table import Table
 
 
@@ -15,4 +15,4 @@ def read(content: bytes, data: DataSettings) -> Table:
     from scipy.io import loadmat
 
     variables = loadmat(io.BytesIO(content), simplify_cells=True)
-    return table_of({name: value for name, value in variables.items() if not name.startswith("__")})
+    return table_from_arrays({name: value for name, value in variables.items() if not name.startswith("__")})

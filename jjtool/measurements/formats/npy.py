@@ -5,7 +5,7 @@ import io
 import numpy as np
 
 from jjtool.experiment.schema import DataSettings
-from jjtool.measurements.formats.common import table_of
+from jjtool.measurements.formats.common import table_from_arrays
 from jjtool.measurements.table import DataError, Table
 
 _MARKS = (b"\x93NUMPY", b"PK\x03\x04", b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")  # the last four: pickles
@@ -18,7 +18,7 @@ def recognises(content: bytes) -> bool:
 def read(content: bytes, data: DataSettings) -> Table:
     try:
         loaded = np.load(io.BytesIO(content), allow_pickle=False)
-        return table_of({"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded))
+        return table_from_arrays({"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded))
     except ValueError as error:
         if "pickle" not in str(error).lower():
             raise

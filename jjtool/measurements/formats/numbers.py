@@ -13,7 +13,7 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 _DECIMAL = {mark: re.compile(rf"[-+−]?\d*\{mark}\d+([eE][-+]?\d+)?( ?\w?A)?") for mark in ",."}
 
 
-def columns_of(
+def parse_columns(
     headers: Sequence[str], cells: Sequence[list[str]], rows: np.ndarray, decimal: str | None, semicolons: bool = False
 ) -> list[Column]:
     """Where no `decimal` is given, a column that can only be read one way tells how to read the others."""
@@ -31,17 +31,17 @@ def _has_decimals(cells: list[str], mark: str) -> bool:
 
 def _column(header: str, cells: list[str], rows: np.ndarray, given: str, shown: str, semicolons: bool) -> Column:
     def read(mark: str, unclear: str = "") -> Column:
-        column = Column.of_cells(header, [cell.replace(_OTHER[mark], "").replace(",", ".") for cell in cells], rows)
-        column.unclear_mark = unclear
+        column = Column.from_cells(header, [cell.replace(_OTHER[mark], "").replace(",", ".") for cell in cells], rows)
+        column.ambiguous_cell = unclear
         return column
 
     commas = [cell.strip() for cell in cells if "," in cell]
     if not commas:
         points = (cell.strip() for cell in cells if "." in cell)
         if given == "." or not (first := next(points, "")) or not _GROUPED["."].fullmatch(first):
-            return Column.of_cells(header, cells, rows)
+            return Column.from_cells(header, cells, rows)
         if not all(map(_GROUPED["."].fullmatch, points)):
-            return Column.of_cells(header, cells, rows)
+            return Column.from_cells(header, cells, rows)
         return read(",") if given == "," or _counts_up(cells, ".") else read(".", first * (shown == ","))
     if given == "." or (not given and any(re.search(r",\d{3}\.", cell) for cell in commas[:_SAMPLE])):
         return read(".")
@@ -52,7 +52,7 @@ def _column(header: str, cells: list[str], rows: np.ndarray, given: str, shown: 
             return read(",", commas[0])
     if any(re.search(r"\.\d{3},", cell) for cell in commas[:_SAMPLE]):
         return read(",")
-    return Column.of_cells(header, [cell.replace(",", ".") for cell in cells], rows)
+    return Column.from_cells(header, [cell.replace(",", ".") for cell in cells], rows)
 
 
 def _counts_up(cells: list[str], mark: str) -> bool:

@@ -10,7 +10,7 @@ _ROW = re.compile(r"\s*[-+]?[\d.,]+(?:[eE][-+]?\d+)?\s*[,;\t|]")
 _LONGEST = 200  # lines
 
 
-def joined(lines: list[str]) -> list[str]:
+def join_multiline_rows(lines: list[str]) -> list[str]:
     """Each such row on its first line. The others are left empty, so that all lines keep their numbers."""
     for first, line in enumerate(lines):
         if not line.count('"') % 2 or line.startswith(("#", "%")) or not _is_open(line):
@@ -29,7 +29,7 @@ def _is_open(line: str) -> bool:
     return bool(_OPEN.search(_CLOSED.sub("", line)))
 
 
-def unclosed(lines: list[str], texts: list[str]) -> DataError:
+def unclosed_quote_error(lines: list[str], texts: list[str]) -> DataError:
     """For `texts`, which are some of the lines."""
     culprit = next((text for text in texts if text.count('"') % 2), None)
     where = f"on line {lines.index(culprit) + 1}" if culprit in lines else "in it"

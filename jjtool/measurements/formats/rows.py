@@ -39,7 +39,7 @@ def first_data_row(rows: list[list[str]], usual: set[int]) -> int | None:
     return whole
 
 
-def without_summaries(rows: list[list[str]]) -> list[list[str]]:
+def invalidate_summary_rows(rows: list[list[str]]) -> list[list[str]]:
     """A total or a mean is no event: its row is made unreadable, and so gets reported."""
     for k in range(max(len(rows) - _LAST_ROWS, 0), len(rows)):
         if any(map(_SUMMARY.fullmatch, rows[k])) and not any(map(_SUMMARY.fullmatch, rows[0])):
@@ -47,7 +47,7 @@ def without_summaries(rows: list[list[str]]) -> list[list[str]]:
     return rows
 
 
-def header_of(above: list[list[str]], width: int) -> list[str]:
+def parse_header(above: list[list[str]], width: int) -> list[str]:
     """The columns' names, from the rows above the data: the last of them, with a row of units joined on."""
     fitting = [row for row in above if any(row) and (len(row) == width or (len(row) > width and not any(row[width:])))]
     if not fitting:

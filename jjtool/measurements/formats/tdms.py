@@ -3,7 +3,7 @@
 import io
 
 from jjtool.experiment.schema import DataSettings
-from jjtool.measurements.formats.common import extra, is_numbers
+from jjtool.measurements.formats.common import import_optional, is_numeric_array
 from jjtool.measurements.table import Column, Table
 
 
@@ -12,11 +12,11 @@ def recognises(content: bytes) -> bool:
 
 
 def read(content: bytes, data: DataSettings) -> Table:
-    file, columns = extra("nptdms", "tdms").TdmsFile.read(io.BytesIO(content)), []
+    file, columns = import_optional("nptdms", "tdms").TdmsFile.read(io.BytesIO(content)), []
     for channel in (channel for group in file.groups() for channel in group.channels()):
         unit = channel.properties.get("unit_string") or channel.properties.get("NI_UnitDescription", "")
-        if is_numbers(values := channel[:]):
-            columns.append(Column.of_array(f"{channel.group_name}/{channel.name}", str(unit), values))
+        if is_numeric_array(values := channel[:]):
+            columns.append(Column.from_array(f"{channel.group_name}/{channel.name}", str(unit), values))
     if any(
         status.read_length < status.expected_length for status in (file.file_status.channel_statuses or {}).values()
     ):

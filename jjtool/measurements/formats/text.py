@@ -9,8 +9,8 @@ from itertools import islice
 import numpy as np
 
 from jjtool.measurements.formats import quotes, wide
-from jjtool.measurements.formats.numbers import columns_of
-from jjtool.measurements.formats.rows import first_data_row, header_of, without_summaries
+from jjtool.measurements.formats.numbers import parse_columns
+from jjtool.measurements.formats.rows import first_data_row, invalidate_summary_rows, parse_header
 from jjtool.measurements.table import Column, DataError, Table, is_number
 from jjtool.support.decoding import decode, doubtful_page
 from jjtool.support.wording import quoted
@@ -24,7 +24,7 @@ _WHOLE_COMMA_NUMBER = re.compile(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?( ?\w?A)?")
 _SPACES = re.compile(r"\s+(?![\s(\[]|\d\d?:\d\d|[AP]M\b|[numµμp]?A(?:\s|$))")
 
 
-def lines_of(content: bytes) -> list[str]:
+def decode_lines(content: bytes) -> list[str]:
     try:
         return decode(content).split("\n")
     except UnicodeError:
@@ -32,15 +32,15 @@ def lines_of(content: bytes) -> list[str]:
 
 
 def read_text(content: bytes, decimal: str | None) -> Table:
-    lines = lines_of(content)
+    lines = decode_lines(content)
     if b'"' in content:
-        lines = quotes.joined(lines)
+        lines = quotes.join_multiline_rows(lines)
 
     def filled(start: int) -> Iterator[int]:
         return (i for i in range(start, len(lines)) if not _NO_DATA.match(lines[i]))
 
     top = list(islice(filled(0), _LONGEST_PREAMBLE))
-    if len(top) <= wide.MOST_LINES:
+    if len(top) <= wide.MAX_LINES:
         names = [line.lstrip("#%/! ") for line in lines[: top[0]] if line.strip()][-1:] if top else []
         if columns := wide.wide_columns(names + [lines[i] for i in top], decimal):
             return Table(columns)
@@ -61,7 +61,7 @@ def read_text(content: bytes, decimal: str | None) -> Table:
         except csv.Error as error:
             raise DataError(f"it can't be read as a table ({error}); save it as CSV.") from None
         if len(rows) != len(texts):
-            raise quotes.unclosed(lines, texts)
+            raise quotes.unclosed_quote_error(lines, texts)
         return rows
 
     def numeric(row: list[str]) -> set[int]:
@@ -76,9 +76,9 @@ def read_text(content: bytes, decimal: str | None) -> Table:
         raise DataError("it holds no table of numbers; save the switching currents one to a row.")
     above = [line.strip("\r ").lstrip("#%/! ") for line in lines[: top[first]] if re.search(r"[^\W_]", line)]
     width = max(width, len(split([lines[top[first]]])[0]))
-    headers = header_of([[line.strip('"')] if width == 1 else split([line])[0] for line in above[-3:]], width)
+    headers = parse_header([[line.strip('"')] if width == 1 else split([line])[0] for line in above[-3:]], width)
     if separator == " " and not any(headers) and above:  # names with spaces in them
-        headers = header_of([re.split(r"\s{2,}", above[-1].strip())], width)
+        headers = parse_header([re.split(r"\s{2,}", above[-1].strip())], width)
     if not "".join(headers).isascii() and (page := doubtful_page(content)):
         notes.append(f"it is not UTF-8, and is read as {page}; if its headers look wrong, save it as UTF-8")
     long = len(top) == _LONGEST_PREAMBLE and decimal != "comma"
@@ -89,9 +89,9 @@ def read_text(content: bytes, decimal: str | None) -> Table:
     rows, places = split([lines[i] for i in numbered]), np.array(numbered) + 1
     if set(map(len, rows)) != {width}:
         rows = [_fitted(row, width, separator) for row in rows]
-    rows = without_summaries(rows)
+    rows = invalidate_summary_rows(rows)
     cells = [[row[i] for row in rows] for i in range(len(headers))]
-    return Table(columns_of(headers, cells, places, decimal, separator == ";"), notes)
+    return Table(parse_columns(headers, cells, places, decimal, separator == ";"), notes)
 
 
 def _all_numbers(lines: list[str], first: int, separator: str | None, headers: list[str]) -> list[Column] | None:

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from jjtool.measurements.formats.numbers import columns_of
+from jjtool.measurements.formats.numbers import parse_columns
 from jjtool.measurements.table import Column, is_number
 
-MOST_LINES = 8
+MAX_LINES = 8
 _FEWEST = 10
 
 
@@ -23,7 +23,7 @@ def wide_columns(lines: list[str], decimal: str | None) -> list[Column] | None:
     columns = []
     for row in long:
         header, cells = (above, row) if _is_value(row[0]) else (row[0], row[1:])
-        columns += columns_of([header], [cells], np.arange(len(cells)) + 1, decimal, ";" in lines[rows.index(row)])
+        columns += parse_columns([header], [cells], np.arange(len(cells)) + 1, decimal, ";" in lines[rows.index(row)])
     return columns
 
 

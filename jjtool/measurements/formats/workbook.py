@@ -5,8 +5,8 @@ import io
 import numpy as np
 
 from jjtool.experiment.schema import DataSettings
-from jjtool.measurements.formats.common import extra
-from jjtool.measurements.formats.rows import first_data_row, header_of, without_summaries
+from jjtool.measurements.formats.common import import_optional
+from jjtool.measurements.formats.rows import first_data_row, invalidate_summary_rows, parse_header
 from jjtool.measurements.table import Column, DataError, Table, is_number
 from jjtool.support.wording import listed, quoted
 
@@ -20,7 +20,7 @@ def recognises(content: bytes) -> bool:
 def read(content: bytes, data: DataSettings) -> Table:
     if content.startswith(_OLD):
         raise DataError("it is an old .xls workbook; save it as .xlsx or CSV.")
-    book = extra("openpyxl", "xlsx").load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    book = import_optional("openpyxl", "xlsx").load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     sheets = {}
     for page in book.worksheets:
         if data.sheet in (None, page.title):
@@ -39,7 +39,7 @@ def read(content: bytes, data: DataSettings) -> Table:
     numbered = [(place, row + [""] * (width - len(row))) for place, row in enumerate(rows, 1) if any(row)]
     places, rows = np.array([place for place, _ in numbered]), [row for _, row in numbered]
     first = first_data_row(rows, {i for i, cell in enumerate(rows[len(rows) // 2]) if is_number(cell)}) or 0
-    headers, body = header_of(rows[:first], width), without_summaries(rows[first:])
+    headers, body = parse_header(rows[:first], width), invalidate_summary_rows(rows[first:])
     return Table(
-        [Column.of_cells(header, [row[i] for row in body], places[first:]) for i, header in enumerate(headers)]
+        [Column.from_cells(header, [row[i] for row in body], places[first:]) for i, header in enumerate(headers)]
     )
