@@ -10,8 +10,8 @@ from jjtool.analysis.survival import EmpiricalCdf
 from jjtool.figures.style import colours, literal, new_figure
 from jjtool.fitting.diagnostics import crossover_temperature
 from jjtool.fitting.estimation import Fit
-from jjtool.fitting.setup import KINDS, Setup
-from jjtool.fitting.switching_law import Law
+from jjtool.fitting.setup import PARAMETER_KINDS, Setup
+from jjtool.fitting.switching_law import SwitchingLaw
 from jjtool.measurements.measurement import Measurement
 from jjtool.support import units
 from jjtool.theory import rates_from_switching
@@ -63,7 +63,7 @@ def _edges(data: Measurement) -> np.ndarray:
     return np.arange(low, high + 0.999 * width, width)
 
 
-def _draw_counts(histogram: Axes, rates: Axes, law: Law, setup: Setup, unit: float, colour: Any) -> None:
+def _draw_counts(histogram: Axes, rates: Axes, law: SwitchingLaw, setup: Setup, unit: float, colour: Any) -> None:
     data = law.measurement
     edges = _edges(data)
     total, speed = data.events + data.unswitched, law.speed(setup.critical_current)
@@ -89,13 +89,13 @@ def _draw_counts(histogram: Axes, rates: Axes, law: Law, setup: Setup, unit: flo
         rates.plot(fine / unit, law.rate(setup, fine), "k", lw=0.8)
 
 
-def _label(law: Law, setup: Setup) -> str:
+def _label(law: SwitchingLaw, setup: Setup) -> str:
     data = law.measurement
     label = data.name if data.bath is None else f"bath {units.shown(data.bath, units.TEMPERATURE)}"
     return literal(label, 30) + (", positive" if data.sign > 0 else ", negative") * bool(setup.offset)
 
 
-def _draw_pulses(panels: dict[Any, Axes], law: Law, setup: Setup, unit: float, colour: Any) -> None:
+def _draw_pulses(panels: dict[Any, Axes], law: SwitchingLaw, setup: Setup, unit: float, colour: Any) -> None:
     from scipy.special import betaincinv
 
     data = law.measurement
@@ -120,7 +120,9 @@ def _draw_pulses(panels: dict[Any, Axes], law: Law, setup: Setup, unit: float, c
     panels["rates"].plot(x[seen] / unit, law.rate(setup, x[seen]), "k", lw=0.8)
 
 
-def _draw_cumulative(cumulative: Axes, residuals: Axes, law: Law, setup: Setup, unit: float, colour: Any) -> None:
+def _draw_cumulative(
+    cumulative: Axes, residuals: Axes, law: SwitchingLaw, setup: Setup, unit: float, colour: Any
+) -> None:
     data = law.measurement
     edges = _edges(data)
     x = edges if data.kind == "histogram" else np.linspace(edges[0], edges[-1], 1000)
@@ -138,7 +140,7 @@ def _draw_series(axes: Axes, fit: Fit, name: str) -> None:
     """What each file has for itself."""
     baths = {law.file: law.measurement.bath for law in fit.laws}
     found, known = np.array([fit.interval(name, file) for file in baths], float), all(baths.values())
-    unit, symbol = units.display_unit(float(found[:, 0].max()), KINDS[name])
+    unit, symbol = units.display_unit(float(found[:, 0].max()), PARAMETER_KINDS[name])
     kelvins, degree = (unit, symbol) if name == "temperature" else (1.0, "K")
     x = np.array(list(baths.values()), float) / kelvins if known else np.arange(1, len(baths) + 1)
     bars = np.abs(found[:, 1:] - found[:, :1]).T / unit

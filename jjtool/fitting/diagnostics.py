@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from jjtool.fitting.estimation import Fit, Interval
-from jjtool.fitting.goodness_of_fit import Goodness
-from jjtool.fitting.initial_guess import anchor
+from jjtool.fitting.goodness_of_fit import GoodnessOfFit
+from jjtool.fitting.initial_guess import hazard_summary
 from jjtool.fitting.setup import Setup
-from jjtool.fitting.switching_law import Law
+from jjtool.fitting.switching_law import SwitchingLaw
 from jjtool.measurements.measurement import Measurement
 from jjtool.numerics.expectation import ADIABATIC_RELAXATIONS, ramp_too_fast
 from jjtool.runs.run import Run
@@ -23,25 +23,25 @@ _PLAUSIBLE = 0.004, 130.0  # K: between the coldest electrons and the warmest su
 _UNITS = "check data.unit, data.scale and data.column"
 
 
-def as_run(law: Law, setup: Setup) -> Run:
+def as_run(law: SwitchingLaw, setup: Setup) -> Run:
     """For a ramp."""
     ramp = law.speed(setup.critical_current) * lab.time_unit(setup.capacitance) / setup.critical_current
     V0, beta, theta = map(float, lab.to_normalized(*setup.device))
     return Run(Junction(V0, beta, theta), min(law.start / setup.critical_current, 0.999), float(ramp))
 
 
-def _gamma(law: Law, setup: Setup, share: float) -> float:
+def _gamma(law: SwitchingLaw, setup: Setup, share: float) -> float:
     data = law.measurement
-    return float(law.gamma(setup, np.array([anchor(law)[0]]) if data.pulse else data.quantile([share]))[0])
+    return float(law.gamma(setup, np.array([hazard_summary(law)[0]]) if data.pulse else data.quantile([share]))[0])
 
 
-def crossover_temperature(law: Law, setup: Setup) -> float:
+def crossover_temperature(law: SwitchingLaw, setup: Setup) -> float:
     """In K, at the median switching current."""
     theta = crossover_theta(_gamma(law, setup, 0.5), lab.to_normalized(*setup.device).V0)
     return float(theta * lab.temperature_unit(setup.capacitance))
 
 
-def doubts(fit: Fit, quality: Goodness) -> list[str]:
+def fit_warnings(fit: Fit, quality: GoodnessOfFit) -> list[str]:
     found = [doubt for (name, _), one in zip(fit.parameters, fit.intervals, strict=True) for doubt in _vague(name, one)]
     if quality.p_value < _RARE:
         found.append(
@@ -49,14 +49,14 @@ def doubts(fit: Fit, quality: Goodness) -> list[str]:
             "on the readings (add readout_noise to fit), a wrong data.column or data.trials, or a second cause of "
             "switching does that."
         )
-    if fit.chance_of_no_noise < _RARER:
+    if fit.p_value_no_noise < _RARER:
         found.append(
-            f"the distribution's steep side is blurred (p = {fit.chance_of_no_noise:.1g}), which raises Ic and the "
+            f"the distribution's steep side is blurred (p = {fit.p_value_no_noise:.1g}), which raises Ic and the "
             "temperature. If the readings are noisy, add readout_noise to fit."
         )
-    if fit.chance_of_one_ic < _RARE:
+    if fit.p_value_shared_ic < _RARE:
         found.append(
-            f"the files don't share one critical current (p = {fit.chance_of_one_ic:.1g}), so their temperatures are "
+            f"the files don't share one critical current (p = {fit.p_value_shared_ic:.1g}), so their temperatures are "
             "off. It falls as the bath warms, or with trapped flux; shared: [] gives each file its own."
         )
     for law, setup, outliers in zip(fit.laws, fit.setups, fit.outliers, strict=True):
@@ -97,7 +97,7 @@ def _of_outliers(outliers: Measurement) -> list[str]:
     return problems
 
 
-def _of_the_temperature(law: Law, setup: Setup, fitted: Interval | None) -> list[str]:
+def _of_the_temperature(law: SwitchingLaw, setup: Setup, fitted: Interval | None) -> list[str]:
     if fitted is None:
         return []
     bath, low, high = law.measurement.bath, fitted.low or 0.0, fitted.high or math.inf
@@ -116,7 +116,7 @@ def _of_the_temperature(law: Law, setup: Setup, fitted: Interval | None) -> list
     return []
 
 
-def _of_the_formula(law: Law, setup: Setup) -> list[str]:
+def _of_the_formula(law: SwitchingLaw, setup: Setup) -> list[str]:
     crossover, bath = crossover_temperature(law, setup), law.measurement.bath
     shown = units.shown(crossover, units.TEMPERATURE, 3)
     if law.formula == "quantum":
@@ -135,7 +135,7 @@ def _of_the_formula(law: Law, setup: Setup) -> list[str]:
     return []
 
 
-def _of_the_dynamics(law: Law, setup: Setup) -> list[str]:
+def _of_the_dynamics(law: SwitchingLaw, setup: Setup) -> list[str]:
     if law.formula == "quantum":
         return []
     problems, (V0, beta, _) = [], lab.to_normalized(*setup.device)

@@ -7,19 +7,19 @@ import numpy as np
 
 from jjtool.fitting.estimation import Fit
 from jjtool.fitting.setup import Setup
-from jjtool.fitting.switching_law import Law
+from jjtool.fitting.switching_law import SwitchingLaw
 from jjtool.theory.rates import unchecked
 
 _LEAST_EXPECTED = 5
 
 
-class Goodness(NamedTuple):
+class GoodnessOfFit(NamedTuple):
     chi_square: float
     degrees_of_freedom: int
     p_value: float  # NaN where too few classes are left to test
 
 
-def goodness(fit: Fit) -> Goodness:
+def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
     """Pearson's test, on classes of about equal probability."""
     from scipy.special import chdtrc
 
@@ -30,10 +30,10 @@ def goodness(fit: Fit) -> Goodness:
         ]
     chi_square = sum(float(np.sum((seen - expected) ** 2 / np.maximum(expected, 1e-9))) for seen, expected in parts)
     freedom = sum(seen.size - seen.shape[1] for seen, _ in parts) - len(fit.parameters)
-    return Goodness(chi_square, max(freedom, 0), float(chdtrc(freedom, chi_square)) if freedom > 0 else math.nan)
+    return GoodnessOfFit(chi_square, max(freedom, 0), float(chdtrc(freedom, chi_square)) if freedom > 0 else math.nan)
 
 
-def _classes(law: Law, setup: Setup) -> tuple[np.ndarray, np.ndarray]:
+def _classes(law: SwitchingLaw, setup: Setup) -> tuple[np.ndarray, np.ndarray]:
     data = law.measurement
     total = data.events + data.unswitched
     edges = (
@@ -52,7 +52,7 @@ def _classes(law: Law, setup: Setup) -> tuple[np.ndarray, np.ndarray]:
     return np.diff([0, *seen, total])[:, None], np.diff([0, *below[chosen], total])[:, None]
 
 
-def _rows(law: Law, setup: Setup) -> tuple[np.ndarray, np.ndarray]:
+def _rows(law: SwitchingLaw, setup: Setup) -> tuple[np.ndarray, np.ndarray]:
     """An S-curve's switches and failures, with neighbours joined until both are expected often enough."""
     data = law.measurement
     chance = -np.expm1(-law.hazard(setup, data.current))

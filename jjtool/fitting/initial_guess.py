@@ -8,12 +8,12 @@ import numpy as np
 
 from jjtool.errors import SettingError
 from jjtool.fitting.setup import Setup
-from jjtool.fitting.switching_law import Law
+from jjtool.fitting.switching_law import SwitchingLaw
 from jjtool.theory.lab import BOLTZMANN, HBAR, PAIR_CHARGE, plasma_frequency
 from jjtool.theory.washboard import barrier
 
 #: Where nothing is known. The search reaches a thousand times further either way.
-TYPICAL = {"capacitance": 1e-12, "resistance": 100.0, "temperature": 0.01}
+DEFAULT_START = {"capacitance": 1e-12, "resistance": 100.0, "temperature": 0.01}
 
 
 def bisect(rising: Callable[[float], float], low: float, high: float) -> float:
@@ -23,7 +23,7 @@ def bisect(rising: Callable[[float], float], low: float, high: float) -> float:
     return low
 
 
-def anchor(law: Law) -> tuple[float, float, float]:
+def hazard_summary(law: SwitchingLaw) -> tuple[float, float, float]:
     """A current in the middle of the events, the hazard there, and the current over which that grows by e."""
     data = law.measurement
     if data.pulse:
@@ -36,7 +36,7 @@ def anchor(law: Law) -> tuple[float, float, float]:
     return float(middle), float(hazards[1]), float(scale)
 
 
-def _anchor_of_pulses(law: Law) -> tuple[float, float, float]:
+def _anchor_of_pulses(law: SwitchingLaw) -> tuple[float, float, float]:
     """From a line through the hazard's logarithm."""
     data = law.measurement
     share = (data.count + 0.5) / (data.trials + 1)
@@ -49,54 +49,54 @@ def _anchor_of_pulses(law: Law) -> tuple[float, float, float]:
 
 
 def starting_setups(
-    laws: list[Law], given: dict[str, float], free: Collection[str], shared: Collection[str]
+    laws: list[SwitchingLaw], given: dict[str, float], free: Collection[str], shared: Collection[str]
 ) -> list[Setup]:
     """One for each law."""
     offsets = [_offset(law, laws, "offset" in shared) if "offset" in free else 0.0 for law in laws]
     laws = [_shifted(law, offset) for law, offset in zip(laws, offsets, strict=True)]
     known = {name: value for name, value in given.items() if name not in free or name in ("capacitance", "resistance")}
-    highest = max(laws, key=lambda law: anchor(law)[0])
-    if known.get("critical_current", math.inf) <= anchor(highest)[0]:
+    highest = max(laws, key=lambda law: hazard_summary(law)[0])
+    if known.get("critical_current", math.inf) <= hazard_summary(highest)[0]:
         raise SettingError(
             "junction.critical_current", "it is below the measured currents; raise it, or add it to the list under fit."
         )
 
-    def own(law: Law) -> dict[str, float]:
+    def own(law: SwitchingLaw) -> dict[str, float]:
         bath = law.measurement.bath
         return known | {"temperature": bath} if bath and "temperature" not in free else known
 
-    def critical_current(law: Law) -> float:
+    def critical_current(law: SwitchingLaw) -> float:
         lead = first_guess(law, own(law))
         if "temperature" not in free and "critical_current" in free:
-            lead = centred(law, lead, "critical_current")
+            lead = match_median(law, lead, "critical_current")
         return lead.critical_current
 
     setups = []
     for law, offset in zip(laws, offsets, strict=True):
         lead = highest if "critical_current" in shared else next(one for one in laws if one.file == law.file)
         setup = first_guess(law, own(law) | {"critical_current": critical_current(lead)})
-        setup = centred(law, setup, "temperature") if "temperature" in free else setup
+        setup = match_median(law, setup, "temperature") if "temperature" in free else setup
         noise = law.measurement.width / 3 if "readout_noise" in free else None
         setups.append(setup._replace(readout_noise=noise, offset=offset))
     return setups
 
 
-def _offset(law: Law, laws: list[Law], shared: bool) -> float:
+def _offset(law: SwitchingLaw, laws: list[SwitchingLaw], shared: bool) -> float:
     """Half the gap between the polarities' middles, where there are both."""
     kin = [one for one in laws if shared or one.file == law.file]
-    sides = [[anchor(one)[0] for one in kin if one.measurement.sign == sign] for sign in (1, -1)]
+    sides = [[hazard_summary(one)[0] for one in kin if one.measurement.sign == sign] for sign in (1, -1)]
     return float(np.mean(sides[1]) - np.mean(sides[0])) / 2 if all(sides) else 0.0
 
 
-def _shifted(law: Law, offset: float) -> Law:
+def _shifted(law: SwitchingLaw, offset: float) -> SwitchingLaw:
     data = law.measurement
     return law._replace(measurement=replace(data, current=data.current + data.sign * offset)) if offset else law
 
 
-def first_guess(law: Law, known: dict[str, float]) -> Setup:
+def first_guess(law: SwitchingLaw, known: dict[str, float]) -> Setup:
     """`known` holds what is fixed, and any starting values for capacitance and resistance."""
-    middle, hazard, scale = anchor(law)
-    values = TYPICAL | known
+    middle, hazard, scale = hazard_summary(law)
+    values = DEFAULT_START | known
     time = law.measurement.pulse / hazard or scale / law.speed(middle)
     attempts = float(plasma_frequency(middle, values["capacitance"])) / 10 * time
     height = max(math.log(attempts), 3)  # of the barrier at the middle, in kT
@@ -112,9 +112,9 @@ def first_guess(law: Law, known: dict[str, float]) -> Setup:
     return Setup(**values)
 
 
-def centred(law: Law, setup: Setup, name: str) -> Setup:
+def match_median(law: SwitchingLaw, setup: Setup, name: str) -> Setup:
     """Moves the temperature or Ic until the model switches where the data do."""
-    middle, hazard, _ = anchor(law)
+    middle, hazard, _ = hazard_summary(law)
     at = np.array([middle])
 
     def shifted(x: float) -> Setup:

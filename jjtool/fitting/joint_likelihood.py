@@ -14,7 +14,7 @@ _MOST_VARIANCE = 2.25  # of the readout's noise, over the data's
 _OFFSET = 10  # widths
 
 
-class Model:
+class JointLikelihood:
     """The junction's are logarithms. The readout's noise is a variance, which may be zero, and the offset is linear."""
 
     def __init__(

@@ -5,13 +5,13 @@ import functools
 import numpy as np
 
 from jjtool.fitting.setup import Setup
-from jjtool.fitting.switching_law import APPROACH, TINY, Law
+from jjtool.fitting.switching_law import APPROACH_POINTS, TINY, SwitchingLaw
 
 
 class Likelihood:
     """ln L = weights · terms(setup). The cost of `terms` doesn't grow with the number of events."""
 
-    def __init__(self, law: Law) -> None:
+    def __init__(self, law: SwitchingLaw) -> None:
         self.law, data = law, law.measurement
         self.terms = functools.lru_cache(maxsize=16)(self._terms)
         self.stop = np.array([data.stop] * bool(data.unswitched))
@@ -40,8 +40,8 @@ class Likelihood:
         elif setup.readout_noise is None:
             rate = law.rate(setup, self.grid)
             density = np.log(rate / law.speed(setup.critical_current))
-            seen = (density - law.hazard_on(setup, self.grid, rate))[APPROACH:]
+            seen = (density - law.hazard_on_grid(setup, self.grid, rate))[APPROACH_POINTS:]
         else:
-            edges, shares, _ = law.blurred(setup)
-            seen = np.interp(self.grid[APPROACH:], (edges[1:] + edges[:-1]) / 2, np.log(shares / np.diff(edges)))
+            edges, shares, _ = law.noisy_distribution(setup)
+            seen = np.interp(self.grid[APPROACH_POINTS:], (edges[1:] + edges[:-1]) / 2, np.log(shares / np.diff(edges)))
         return np.append(seen, -law.hazard(setup, self.stop)) if len(self.stop) else seen

@@ -26,7 +26,7 @@ class Objective:
         value = float(np.sum(self.weights * self.terms(x)))
         return value if math.isfinite(value) else -math.inf
 
-    def slopes(self, x: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def gradient_and_information(self, x: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient and the information matrix in the free parameters."""
         nudges = _NUDGE * np.eye(len(x))[free]
         scores = np.array([self.terms(x + nudge) - self.terms(x - nudge) for nudge in nudges]) / (2 * _NUDGE)
@@ -34,7 +34,7 @@ class Objective:
         return scores @ self.weights, (scores * self.weights) @ scores.T
 
 
-def inverse(information: np.ndarray) -> np.ndarray:
+def regularized_inverse(information: np.ndarray) -> np.ndarray:
     """A direction that the data don't fix gets a huge variance, not an error."""
     scale = np.sqrt(np.maximum(np.diag(information), 1e-12))
     scales = np.outer(scale, scale)
@@ -44,14 +44,14 @@ def inverse(information: np.ndarray) -> np.ndarray:
 def maximise(objective: Objective, x: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, float]:
     value = objective(x)
     for _ in range(200 if len(free) else 0):
-        gradient, information = objective.slopes(x, free)
+        gradient, information = objective.gradient_and_information(x, free)
         pinned = np.where(gradient < 0, x[free] <= objective.low[free], x[free] >= objective.high[free])
         if pinned.all():
             break
         # The prior keeps steps along an almost flat ridge, which also bends, to about a factor e.
         moving = information[np.ix_(~pinned, ~pinned)]
         step = np.zeros(len(x))
-        step[free[~pinned]] = inverse(moving + 0.3 * np.eye(len(moving))) @ gradient[~pinned]
+        step[free[~pinned]] = regularized_inverse(moving + 0.3 * np.eye(len(moving))) @ gradient[~pinned]
         if step[free] @ gradient < 1e-4:
             break
         better, gained = _along(objective, x, value, step)

@@ -4,22 +4,22 @@ import math
 
 import numpy as np
 
-from jjtool.fitting.initial_guess import anchor
+from jjtool.fitting.initial_guess import hazard_summary
 from jjtool.fitting.setup import Setup
-from jjtool.fitting.switching_law import Law
+from jjtool.fitting.switching_law import SwitchingLaw
 from jjtool.measurements.measurement import Measurement
 
 #: An event is an outlier if the whole measurement had less than this chance of one so far out.
-OUTLIER_CHANCE = 1e-3
+OUTLIER_PROBABILITY = 1e-3
 Outliers = tuple[np.ndarray, bool]
 
 
-def far_from_the_bulk(law: Law, noisy: bool) -> Outliers:
+def find_before_fit(law: SwitchingLaw, noisy: bool) -> Outliers:
     """Before there is a fit, the hazard is taken to grow exponentially."""
     data = law.measurement
     if data.pulse:
         return _none(data)
-    middle, hazard, scale = anchor(law)
+    middle, hazard, scale = hazard_summary(law)
     scale *= 1 + noisy  # noise gives the steep side a tail
     far = _improbable(data, *[hazard * np.exp((ends - middle) / scale) for ends in _ends(data)])
     return far if leaves_enough(data, far) else _none(data)
@@ -36,7 +36,7 @@ def _ends(data: Measurement) -> tuple[np.ndarray, np.ndarray]:
     ), data.current + data.spacing / 2
 
 
-def under_the_fit(law: Law, setup: Setup) -> Outliers:
+def find_after_fit(law: SwitchingLaw, setup: Setup) -> Outliers:
     if law.measurement.pulse:
         return _none(law.measurement)
     # Nothing is left to switch beyond Ic, and a wild value must not stretch the grid.
@@ -48,7 +48,7 @@ def under_the_fit(law: Law, setup: Setup) -> Outliers:
 
 def _improbable(data: Measurement, before: np.ndarray, after: np.ndarray) -> Outliers:
     """Which events are outliers, and whether the sweeps that never switched are."""
-    least = OUTLIER_CHANCE / (data.events + data.unswitched)
+    least = OUTLIER_PROBABILITY / (data.events + data.unswitched)
     late = before > -math.log(least)
     return late[:-1] | (after < least), bool(late[-1] and data.unswitched)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from jjtool.support import units
 from jjtool.theory.lab import Device
 
-KINDS = {
+PARAMETER_KINDS = {
     "critical_current": units.CURRENT,
     "capacitance": units.CAPACITANCE,
     "resistance": units.RESISTANCE,

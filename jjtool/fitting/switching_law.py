@@ -12,11 +12,11 @@ from jjtool.theory.lab import time_unit, to_normalized
 from jjtool.theory.switching import integrated_rate
 
 TINY = 1e-300
-APPROACH = 120  # points between the ramp's start and the lowest event
+APPROACH_POINTS = 120  # points between the ramp's start and the lowest event
 _BELOW, _ABOVE, _CELLS = 24, 12, 25  # for noisy readings: widths either side of the median, and cells in each
 
 
-class Law(NamedTuple):
+class SwitchingLaw(NamedTuple):
     """Its currents are the sizes of readings."""
 
     formula: str
@@ -42,10 +42,10 @@ class Law(NamedTuple):
     def grid(self, low: float, high: float, points: int) -> np.ndarray:
         """From the ramp's start to `high`, with its last `points` evenly spaced from `low` on."""
         low = max(low, self.start)
-        approach = low - (low - self.start) * np.linspace(1, 0, APPROACH, endpoint=False) ** 3
+        approach = low - (low - self.start) * np.linspace(1, 0, APPROACH_POINTS, endpoint=False) ** 3
         return np.concatenate([approach, np.linspace(low, high, points)])
 
-    def hazard_on(self, setup: Setup, grid: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    def hazard_on_grid(self, setup: Setup, grid: np.ndarray, rate: np.ndarray) -> np.ndarray:
         return integrated_rate(grid, rate) / self.speed(setup.critical_current)
 
     def hazard(self, setup: Setup, current: np.ndarray) -> np.ndarray:
@@ -64,7 +64,7 @@ class Law(NamedTuple):
         if setup.readout_noise is None:
             grid, hazard = self._smooth(setup, float(current.min()), float(current.max()), 600)
         else:
-            grid, shares, never = self.blurred(setup)
+            grid, shares, never = self.noisy_distribution(setup)
             below, above = np.cumsum(shares), np.cumsum(shares[::-1])[::-1] + never
             grid, below, above = grid[1:-1], below[:-1], np.maximum(above[1:], TINY)
             hazard = np.maximum(np.where(below < 0.5, -np.log1p(-np.minimum(below, 0.5)), -np.log(above)), TINY)
@@ -72,9 +72,9 @@ class Law(NamedTuple):
 
     def _smooth(self, setup: Setup, low: float, high: float, points: int) -> tuple[np.ndarray, np.ndarray]:
         grid = self.grid(low, max(high, low, self.start), points)
-        return grid, np.maximum(self.hazard_on(setup, grid, self.rate(setup, grid)), TINY)
+        return grid, np.maximum(self.hazard_on_grid(setup, grid, self.rate(setup, grid)), TINY)
 
-    def blurred(self, setup: Setup) -> tuple[np.ndarray, np.ndarray, float]:
+    def noisy_distribution(self, setup: Setup) -> tuple[np.ndarray, np.ndarray, float]:
         """Even cells' edges, the share of noisy readings in each, and the share of sweeps that never switch."""
         from scipy.special import ive
 

@@ -4,7 +4,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, Settings
 
 
-def check_fit(settings: Settings) -> None:
+def check_fit_settings(settings: Settings) -> None:
     junction, free, formula = (settings.junction or JunctionSettings(), settings.estimated, settings.rate_formula)
     if added := sorted(junction.model_fields_set & {"current_phase", "parameters", "shunt"}):
         raise SettingError(f"junction.{added[0]}", "a fit's rate formulas are the plain junction's; remove it.")

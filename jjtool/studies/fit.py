@@ -11,10 +11,10 @@ from jjtool.experiment.schema import LAB_KEYS, Settings
 from jjtool.figures.fit import fit_figure
 from jjtool.fitting import diagnostics
 from jjtool.fitting.estimation import Fit, Interval, estimate
-from jjtool.fitting.goodness_of_fit import goodness
+from jjtool.fitting.goodness_of_fit import goodness_of_fit
 from jjtool.fitting.identity import fit_digest
-from jjtool.fitting.setup import KINDS
-from jjtool.fitting.validation import check_fit
+from jjtool.fitting.setup import PARAMETER_KINDS
+from jjtool.fitting.validation import check_fit_settings
 from jjtool.measurements.measurement import Measurement
 from jjtool.studies.fitted_experiment import fitted_experiment
 from jjtool.studies.study import Context, Report, Study
@@ -30,8 +30,8 @@ def report(context: Context) -> Report:
     given = {key: value for key in LAB_KEYS if (value := getattr(settings.junction, key, None))}
     with located(plan.tree, plan.place):
         fit = estimate(context.measurements, settings.rate_formula, given, settings.estimated, settings.in_common)
-    quality = goodness(fit)
-    for doubt in diagnostics.doubts(fit, quality):
+    quality = goodness_of_fit(fit)
+    for doubt in diagnostics.fit_warnings(fit, quality):
         context.console.warn(f"{plan.name}: {doubt}")
 
     several = len(context.measurements) > 1
@@ -78,7 +78,7 @@ def report(context: Context) -> Report:
 
 
 def _line(name: str, key: str, interval: Interval) -> str:
-    unit, symbol = units.display_unit(interval.value or interval.high or 0, KINDS[key])
+    unit, symbol = units.display_unit(interval.value or interval.high or 0, PARAMETER_KINDS[key])
     width = (interval.high or math.inf) - (interval.low or 0)
     digits = (
         max(3, 2 + math.ceil(math.log10(abs(interval.value) / width))) if 0 < width < math.inf and interval.value else 3
@@ -124,7 +124,7 @@ def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
         raise SettingError(
             "ramp", 'a fit needs this key, such as ramp: {rate: "1 mA/s"}; or data.pulse for an S-curve.'
         )
-    check_fit(settings)
+    check_fit_settings(settings)
 
 
 def _inputs(context: Context) -> str:

@@ -8,8 +8,8 @@ from jjtool.experiment.resolved import data_with_paths, dump
 from jjtool.experiment.schema import LAB_KEYS
 from jjtool.fitting import diagnostics
 from jjtool.fitting.estimation import Fit
-from jjtool.fitting.setup import KINDS, Setup
-from jjtool.fitting.switching_law import Law
+from jjtool.fitting.setup import PARAMETER_KINDS, Setup
+from jjtool.fitting.switching_law import SwitchingLaw
 from jjtool.numerics.expectation import ramp_too_fast, uncensored_time
 from jjtool.support import units
 
@@ -55,10 +55,10 @@ def _amperes(value: float) -> str:
 
 
 def _junction(setup: Setup) -> dict[str, Any]:
-    return {f"junction.{key}": units.shown(getattr(setup, key), KINDS[key], 9) for key in LAB_KEYS}
+    return {f"junction.{key}": units.shown(getattr(setup, key), PARAMETER_KINDS[key], 9) for key in LAB_KEYS}
 
 
-def _drive(law: Law, setup: Setup) -> dict[str, Any]:
+def _drive(law: SwitchingLaw, setup: Setup) -> dict[str, Any]:
     data = law.measurement
     if data.ramp is None:
         steep = data.current[(data.count > 0) & (data.count < data.trials)]

@@ -6,8 +6,8 @@ import pytest
 import jjtool
 from benchmarks.synthetic import CRITICAL_CURRENT, JUNCTION, SPEED, TEMPERATURE, draw, fit_of, s_curve
 from jjtool.errors import InputError
-from jjtool.fitting.diagnostics import doubts
-from jjtool.fitting.goodness_of_fit import goodness
+from jjtool.fitting.diagnostics import fit_warnings
+from jjtool.fitting.goodness_of_fit import goodness_of_fit
 from tests.fitting.common import assert_near, assert_recovers, run_fit, saved, warned
 
 AMPLITUDES = np.linspace(7.9e-6, 8.8e-6, 37)
@@ -19,7 +19,9 @@ def rng():
 
 
 def told(fit):
-    return " ".join([*doubts(fit, goodness(fit)), *[text for law in fit.laws for text in law.measurement.warnings]])
+    return " ".join(
+        [*fit_warnings(fit, goodness_of_fit(fit)), *[text for law in fit.laws for text in law.measurement.warnings]]
+    )
 
 
 def assert_right(fit):
