@@ -11,7 +11,7 @@ from jjtool.experiment.plan import make_plan
 from jjtool.fitting.estimation import Fit, estimate
 from jjtool.measurements.loading import load_measurements
 from jjtool.theory.formulas import RATES
-from jjtool.theory.rates import unchecked
+from jjtool.theory.rates import without_range_checks
 
 CRITICAL_CURRENT, CAPACITANCE, RESISTANCE, TEMPERATURE, SPEED = 10e-6, 2e-12, 200.0, 2.0, 1e-3
 JUNCTION = {"capacitance": f"{CAPACITANCE} F", "resistance": f"{RESISTANCE} ohm"}
@@ -23,7 +23,7 @@ JITTER = 2e-9
 def _cumulative(step: float, temperature: float, formula: str, critical: float) -> tuple[np.ndarray, np.ndarray]:
     levels = np.arange(step, critical * 0.999, step)
     numbers = theory.to_normalized(critical, CAPACITANCE, RESISTANCE, temperature)
-    with unchecked():
+    with without_range_checks():
         rate = RATES[formula](levels / critical, *numbers) / theory.time_unit(CAPACITANCE)
     return levels, np.cumsum(rate) * step / SPEED
 

@@ -15,7 +15,7 @@ class Average(NamedTuple):
     mean: float = math.nan
     stderr: float = math.nan
     std: float = math.nan  # between realizations
-    doubt: str = ""  # why it has not converged
+    warning: str = ""  # why it has not converged
 
 
 def average(batches: np.ndarray, negligible: float, ripple: float = 0.0) -> Average:
@@ -37,21 +37,21 @@ def average(batches: np.ndarray, negligible: float, ripple: float = 0.0) -> Aver
     bends = np.diff(batches, 2)
     shared = max(float(np.mean(bends.mean(axis=0) ** 2) - bends.var(axis=0, ddof=1).mean() / count), 0) / 10
     drift_error = math.sqrt(float(halves.var(ddof=1)) / count + 12 * (shared / parts**2 + ripple**2))
-    deviations, doubt = (each - mean) ** 2, ""
+    deviations, warning = (each - mean) ** 2, ""
     if abs(halves.mean()) > max((_SURE + 12 / count) * drift_error, negligible):
-        doubt = _drifting(course)
+        warning = _drifting(course)
     elif stderr > negligible and deviations.sum() ** 2 < min(_FEW_EVENTS, count / 12) * np.sum(deviations**2):
-        doubt = "it rests on a few rare events, so its error is unknown"
-    return Average(mean, stderr, std, doubt)
+        warning = "it rests on a few rare events, so its error is unknown"
+    return Average(mean, stderr, std, warning)
 
 
 def _from_batches(batches: np.ndarray, negligible: float) -> Average:
     """That takes batches to be independent."""
     centred = batches - batches.mean()
-    stderr, doubt = float(batches.std(ddof=1)) / math.sqrt(batches.size), ""
+    stderr, warning = float(batches.std(ddof=1)) / math.sqrt(batches.size), ""
     if stderr > negligible and np.sum(centred[:, 1:] * centred[:, :-1]) > _CORRELATED * np.sum(centred**2):
-        doubt = "it changes slowly, and so few realizations can't tell its error"
-    return Average(float(batches.mean()), stderr, doubt=doubt)
+        warning = "it changes slowly, and so few realizations can't tell its error"
+    return Average(float(batches.mean()), stderr, warning=warning)
 
 
 def _drifting(course: np.ndarray) -> str:

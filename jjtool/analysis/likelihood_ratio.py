@@ -15,10 +15,12 @@ _PENALTY = 3.0  # for each parameter: half as much again as Akaike's, as so many
 _RIDGE = 1e-3
 
 
-def learn(lit: np.ndarray, dark: np.ndarray, omegas: Sequence[float] = ()) -> Callable[[np.ndarray], np.ndarray]:
+def fit_log_likelihood_ratio(
+    signal: np.ndarray, dark: np.ndarray, omegas: Sequence[float] = ()
+) -> Callable[[np.ndarray], np.ndarray]:
     """`omegas` are angular frequencies, per unit of the value, with which the ratio may swing."""
-    values = np.concatenate([lit[:_MOST], dark[:_MOST]])
-    labels = np.arange(len(values)) < len(lit[:_MOST])
+    values = np.concatenate([signal[:_MOST], dark[:_MOST]])
+    labels = np.arange(len(values)) < len(signal[:_MOST])
     centre, spread = values.mean(), values.std() or 1.0
 
     def features(x: np.ndarray, knots: int, harmonics: int) -> np.ndarray:

@@ -92,7 +92,7 @@ def _run(arguments: argparse.Namespace) -> int:
     from jjtool.figures import pdf_writer
 
     draws = not arguments.dry_run and not arguments.emit
-    with pdf_writer.standing_by() if draws and usable_cores() > 1 else nullcontext():
+    with pdf_writer.background_process() if draws and usable_cores() > 1 else nullcontext():
         return _run_files(arguments)
 
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jjtool.analysis.detection import Estimate, Test
+from jjtool.analysis.detection import Estimate, RocCurve
 from jjtool.figures import cdf
 from jjtool.figures.axes import add_lab_axis, axis_for, value_name
 from jjtool.figures.density import draw_densities
 from jjtool.figures.moments import draw_curves, label_curves
-from jjtool.figures.probabilities import RARE, draw_chances
+from jjtool.figures.probabilities import LOG_AXIS_BELOW, draw_probabilities
 from jjtool.figures.style import colours, literal, new_figure
 from jjtool.results.statistics import Statistics
 
@@ -25,20 +25,20 @@ _MOST_CASES = 5
 
 
 class Case(NamedTuple):
-    lit: Statistics
+    signal: Statistics
     dark: Statistics
     auc: Estimate
     kumar_carroll: Estimate
-    tests: dict[str, Test]
+    tests: dict[str, RocCurve]
     dark_time: Estimate
 
     @property
     def label(self) -> str:
-        return self.lit.run.label_without("signal")
+        return self.signal.run.label_without("signal")
 
 
 def draw_detection(cases: Sequence[Case], density: bool) -> Figure:
-    switches = cases[0].lit.run.within
+    switches = cases[0].signal.run.within
     count = 3 if switches or len(cases) > 2 else 2
     figure = new_figure(1 + 3.6 * count, 4.3)
     first, *middle, last = figure.subplots(1, count)
@@ -49,7 +49,7 @@ def draw_detection(cases: Sequence[Case], density: bool) -> Figure:
     else:
         _draw_distributions(first, shown, density)
         for axes in middle:
-            sweep = axis_for([case.lit.run for case in cases], "signal")
+            sweep = axis_for([case.signal.run for case in cases], "signal")
             areas, errors = np.array([case.auc for case in cases]).T
             draw_curves(axes, sweep, areas, errors, [])
             axes.set_ylabel("AUC of one observation")
@@ -61,11 +61,11 @@ def draw_detection(cases: Sequence[Case], density: bool) -> Figure:
 def _draw_distributions(axes: Axes, cases: Sequence[Case], density: bool) -> None:
     curves, darks = [], {}
     for case, colour in zip(cases, colours(len(cases)), strict=True):
-        curves.append(cdf.sample_curve(literal(case.label, 30) or "with the signal", case.lit.samples, colour))
+        curves.append(cdf.sample_curve(literal(case.label, 30) or "with the signal", case.signal.samples, colour))
         darks[case.dark.run.identity("")] = cdf.sample_curve("", case.dark.samples, "0.35")
     curves += [replace(curve, label="" if number else "without") for number, curve in enumerate(darks.values())]
-    runs = [case.lit.run for case in cases]
-    values = [one.samples.value for case in cases for one in (case.lit, case.dark)]
+    runs = [case.signal.run for case in cases]
+    values = [one.samples.value for case in cases for one in (case.signal, case.dark)]
     logarithmic = runs[0].ramp is None and all((part > 0).all() for part in values)
     x = cdf.span(values, logarithmic, False)
     axes.set_xscale("log" if logarithmic else "linear")
@@ -79,12 +79,12 @@ def _draw_distributions(axes: Axes, cases: Sequence[Case], density: bool) -> Non
 
 
 def _draw_switches(left: Axes, right: Axes, cases: Sequence[Case]) -> None:
-    runs = [case.lit.run for case in cases]
+    runs = [case.signal.run for case in cases]
     sweep = axis_for(runs, "signal")
-    left.set(yscale="log" if any(case.dark.chance.value < RARE for case in cases) else "linear")
+    left.set(yscale="log" if any(case.dark.chance.value < LOG_AXIS_BELOW for case in cases) else "linear")
     left.set_ylabel("probability within max_time")
-    draw_chances(left, sweep, [case.lit.chance for case in cases], "with the signal")
-    draw_chances(
+    draw_probabilities(left, sweep, [case.signal.chance for case in cases], "with the signal")
+    draw_probabilities(
         left, sweep, [case.dark.chance for case in cases], "without", mfc="white", ls="none" if sweep.ticks else ":"
     )
     left.legend(fontsize=7)
@@ -97,7 +97,7 @@ def _draw_switches(left: Axes, right: Axes, cases: Sequence[Case]) -> None:
     )
     name = f"mean time between dark counts ({'s' if in_lab else 'normalized'})"
     if np.isfinite(times).any():
-        draw_chances(right, replace(sweep, positions=times, ticks=[]), [case.lit.chance for case in cases])
+        draw_probabilities(right, replace(sweep, positions=times, ticks=[]), [case.signal.chance for case in cases])
     right.set(xscale="log", xlabel=name, ylabel="efficiency", ylim=(-0.02, 1.02))
 
 

@@ -18,7 +18,7 @@ _sidecars: list[Sidecar] = []
 
 
 @contextmanager
-def standing_by() -> Iterator[None]:
+def background_process() -> Iterator[None]:
     _sidecars.append(Sidecar(__name__))
     try:
         yield
@@ -26,13 +26,13 @@ def standing_by() -> Iterator[None]:
         _sidecars.pop().close()
 
 
-def is_standing_by() -> bool:
+def is_running() -> bool:
     return bool(_sidecars)
 
 
-def hand_over(figure: "Figure") -> bool:
+def submit(figure: "Figure") -> bool:
     """Whether it was taken."""
-    return is_standing_by() and _sidecars[-1].ask(figure)
+    return is_running() and _sidecars[-1].ask(figure)
 
 
 def collect(path: Path) -> bool:

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jjtool.analysis.probabilities import Chance
+from jjtool.analysis.probabilities import Probability
 from jjtool.figures.axes import SweepAxis
 from jjtool.figures.style import MARKERS, colours, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-RARE = 1e-3  # below this a linear axis shows nothing
+LOG_AXIS_BELOW = 1e-3  # below this a linear axis shows nothing
 
 
-def draw_chances(
-    axes: Axes, sweep: SweepAxis, chances: Sequence[Chance], name: str = "", first: int = 0, **style: Any
+def draw_probabilities(
+    axes: Axes, sweep: SweepAxis, chances: Sequence[Probability], name: str = "", first: int = 0, **style: Any
 ) -> None:
     """On a logarithmic axis, one with no event is an arrow down from its upper limit. Colours count from `first`."""
     table = np.array(chances, float)

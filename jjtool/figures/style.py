@@ -57,7 +57,7 @@ def warm_up() -> None:
 
     importlib.import_module("matplotlib.backends.backend_agg")
     importlib.import_module("matplotlib.figure")
-    if not pdf_writer.is_standing_by():
+    if not pdf_writer.is_running():
         importlib.import_module("matplotlib.backends.backend_pdf")
         importlib.import_module("fontTools.subset")
     font_manager.get_font(font_manager.findfont("DejaVu Sans"))
@@ -119,7 +119,7 @@ def finish(figure: Figure, title: str, caption: Sequence[str]) -> None:
 
 
 def save(figure: Figure, folder: Path) -> None:
-    taken = pdf_writer.hand_over(figure)
+    taken = pdf_writer.submit(figure)
     figure.savefig(folder / "figure.png", dpi=200, pil_kwargs={"compress_level": 1})
     if not (taken and pdf_writer.collect(folder / "figure.pdf")):
         figure.savefig(folder / "figure.pdf")

@@ -15,7 +15,7 @@ from jjtool.runs.run import Run
 from jjtool.support import units
 from jjtool.systems.junction import Junction
 from jjtool.theory import lab
-from jjtool.theory.rates import crossover_theta, unchecked
+from jjtool.theory.rates import crossover_theta, without_range_checks
 
 _RARE, _RARER = 0.01, 0.002
 _NEAR_THE_BATH = 1.2  # a factor
@@ -149,7 +149,7 @@ def _of_the_dynamics(law: SwitchingLaw, setup: Setup) -> list[str]:
         if pulse < ADIABATIC_RELAXATIONS * max(1 / beta, beta / V0) * lab.time_unit(setup.capacitance):
             problems.append("the model assumes a steady rate, but data.pulse is hardly longer than the well's memory")
         return problems
-    with unchecked():
+    with without_range_checks():
         if reason := ramp_too_fast(as_run(law, setup)):
             problems.append(f"the model assumes an adiabatic ramp, but {reason}")
     return problems

@@ -14,7 +14,7 @@ from jjtool.fitting.optimizer import maximise, profile_limit, regularized_invers
 from jjtool.fitting.setup import Setup
 from jjtool.fitting.switching_law import SwitchingLaw
 from jjtool.measurements.measurement import Measurement
-from jjtool.theory.rates import unchecked
+from jjtool.theory.rates import without_range_checks
 
 
 class Interval(NamedTuple):
@@ -53,7 +53,7 @@ def estimate(
     files = [
         [SwitchingLaw(formula, side, number) for side in one.polarities] for number, one in enumerate(measurements)
     ]
-    with unchecked():
+    with without_range_checks():
         if len(files) > 1 and not set(free) & set(shared):
             return _side_by_side([_together(laws, given, free, ()) for laws in files], free)
         return _together([law for laws in files for law in laws], given, free, shared)

@@ -8,7 +8,7 @@ import numpy as np
 from jjtool.fitting.estimation import Fit
 from jjtool.fitting.setup import Setup
 from jjtool.fitting.switching_law import SwitchingLaw
-from jjtool.theory.rates import unchecked
+from jjtool.theory.rates import without_range_checks
 
 _LEAST_EXPECTED = 5
 
@@ -23,7 +23,7 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
     """Pearson's test, on classes of about equal probability."""
     from scipy.special import chdtrc
 
-    with unchecked():
+    with without_range_checks():
         parts = [
             (_rows if law.measurement.pulse else _classes)(law, setup)
             for law, setup in zip(fit.laws, fit.setups, strict=True)

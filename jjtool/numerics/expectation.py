@@ -9,7 +9,7 @@ from jjtool.runs.run import Run
 from jjtool.systems.junction import RUNNING_PERIODS
 from jjtool.systems.knowledge import Washboard
 from jjtool.theory.adiabatic import formula_switching
-from jjtool.theory.rates import LOWEST_BARRIER, turnover_rate, unchecked
+from jjtool.theory.rates import LOWEST_BARRIER, turnover_rate, without_range_checks
 from jjtool.theory.switching import SwitchingDistribution
 from jjtool.theory.washboard import barrier, frequency, potential
 
@@ -53,7 +53,7 @@ def uncensored_time(run: Run) -> float:
         return (expected_switching(junction, run.bias, run.ramp).moments()[0] - run.bias) / run.ramp
     height = barrier_height(run, run.tilt)
     sound = max(height, LOWEST_BARRIER)  # a lower barrier is scaled from one at which the formula holds
-    with unchecked():
+    with without_range_checks():
         rate = turnover_rate(run.tilt, junction.V0, junction.beta, barrier(run.tilt, junction.V0) / sound)
         return float(math.expm1(height) / math.expm1(sound) / rate) if rate > 0 else math.inf
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.analysis.probabilities import Chance
+from jjtool.analysis.probabilities import Probability
 from jjtool.runs.run import Run
 from jjtool.theory.switching import SwitchingDistribution
 
@@ -21,7 +21,7 @@ class RateEstimate:
     hazard_errors: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     details: dict[str, Any] = field(default_factory=dict)  # for the summary
     warnings: tuple[str, ...] = ()
-    chance: Chance | None = None  # of passing within `max_time`
+    chance: Probability | None = None  # of passing within `max_time`
 
 
 @dataclass(frozen=True)

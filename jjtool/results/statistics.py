@@ -8,7 +8,7 @@ import numpy as np
 
 from jjtool.analysis.averages import Average, average
 from jjtool.analysis.censored_mean import EXPONENTIAL, CensoredMean, censored_mean
-from jjtool.analysis.probabilities import Chance, counted
+from jjtool.analysis.probabilities import Probability, binomial_probability
 from jjtool.analysis.survival import Moments, plain_moments, switching_moments
 from jjtool.numerics.window import BATCHES, window_of
 from jjtool.results.samples import RateEstimate, Samples
@@ -54,12 +54,16 @@ class Statistics:
         return average(ended, _NEGLIGIBLE * circuit.ohmic(abs(self.run.bias) + circuit.swing), ripple / 2)
 
     @functools.cached_property
-    def chance(self) -> Chance:
+    def chance(self) -> Probability:
         """Of passing within `max_time`. After a stop there is none, as those that ended early are no fair sample."""
         samples = self.samples
         if samples.estimate is not None and samples.estimate.chance:
             return samples.estimate.chance
-        return counted(int(np.count_nonzero(~samples.censored)), len(samples.value)) if samples.complete else Chance()
+        return (
+            binomial_probability(int(np.count_nonzero(~samples.censored)), len(samples.value))
+            if samples.complete
+            else Probability()
+        )
 
     @functools.cached_property
     def _censored(self) -> CensoredMean:
@@ -106,7 +110,7 @@ class Statistics:
             keys = "probability", "probability_stderr", "probability_low", "probability_high"
             entries |= zip(keys, self.chance, strict=True)
         if self.run.averaging:
-            entries["converged"] = not self.average.doubt
+            entries["converged"] = not self.average.warning
         if samples.condition is not None:
             counts = np.bincount(samples.condition[samples.condition >= 0], minlength=len(self.run.known.inequalities))
             entries["thresholds"] = [
@@ -114,7 +118,7 @@ class Statistics:
                 for text, count in zip(self.run.known.inequalities, counts, strict=True)
             ]
             for entry in entries["thresholds"] if self.run.within and samples.complete else ():
-                share = counted(entry["first"], len(samples.value))
+                share = binomial_probability(entry["first"], len(samples.value))
                 entry |= zip(("share", "share_stderr", "share_low", "share_high"), share, strict=True)
         return entries
 

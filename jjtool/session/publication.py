@@ -78,8 +78,10 @@ def publish(folder: Path, context: Context) -> "Figure":
 def _doubts(result: Statistics) -> list[str]:
     """Those that only the samples show."""
     doubts = list(result.samples.estimate.warnings if result.samples.estimate else ())
-    if result.samples.complete and result.run.averaging and result.average.doubt:
-        doubts.append(f"the average hasn't converged: {result.average.doubt}. Raise max_time, settle or realizations.")
+    if result.samples.complete and result.run.averaging and result.average.warning:
+        doubts.append(
+            f"the average hasn't converged: {result.average.warning}. Raise max_time, settle or realizations."
+        )
     if result.samples.complete and result.contradicts_its_law:
         doubts.append(f"there is no mean: {summary.NOT_EXPONENTIAL}. Raise max_time, or remove it.")
     return doubts

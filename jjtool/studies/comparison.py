@@ -11,7 +11,7 @@ from jjtool.support.console import Console
 from jjtool.support.wording import listed
 from jjtool.theory import RangeWarning, Unresolved, fokker_planck_rate, fokker_planck_switching, formula_switching
 from jjtool.theory.formulas import RATES
-from jjtool.theory.rates import unchecked
+from jjtool.theory.rates import without_range_checks
 
 NAMES = {
     "tst": "transition state",
@@ -41,7 +41,7 @@ def predict(theory: str, run: Run, console: Console) -> Prediction | None:
         console.warn(f"compare: the theory is that of the plain junction; it leaves out the {listed(parts, 'and')}.")
     try:
         if run.ramp is None:
-            with unchecked():
+            with without_range_checks():
                 rate = (
                     fokker_planck_rate(run.bias, *numbers).rate
                     if theory == "fokker_planck"

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from jjtool.analysis import detection
-from jjtool.analysis.detection import Estimate, Test
-from jjtool.analysis.likelihood_ratio import learn
+from jjtool.analysis.detection import Estimate, RocCurve
+from jjtool.analysis.likelihood_ratio import fit_log_likelihood_ratio
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.experiment.schema import Settings
@@ -33,7 +33,7 @@ def report(context: Context) -> Report:
         for entry in entries[:_MOST_LINES]
     ]
     notes = [f"A decision takes {observations} observation{'s' * (observations > 1)}."]
-    if cases[0].lit.run.within:
+    if cases[0].signal.run.within:
         notes[0] += " The count of switches is both the mean and the likelihood ratio. Bars are 95% limits."
     else:
         notes[0] += " Both tests are learnt on half the samples, and scored on the other half."
@@ -46,15 +46,20 @@ def _case(lit: Statistics, dark: Statistics, observations: int) -> Case:
     if not (lit.samples.complete and dark.samples.complete):
         return Case(lit, dark, Estimate(), Estimate(), {}, Estimate())
     if lit.run.within:
-        test = detection.switch_test(lit.chance, dark.chance, observations)
+        test = detection.roc_of_switch_count(lit.chance, dark.chance, observations)
         tests = {"mean": test, "likelihood_ratio": test}
-        return Case(lit, dark, *detection.switch_indices(lit.chance, dark.chance), tests, _dark_count_time(dark))
+        return Case(
+            lit, dark, *detection.binary_detection_indices(lit.chance, dark.chance), tests, _dark_count_time(dark)
+        )
     seen, unseen = lit.samples.rising, dark.samples.rising
     (learnt, scored), (learnt_dark, scored_dark) = (np.array_split(values, 2) for values in (seen, unseen))
-    sign, ratio = -1 if learnt.mean() <= learnt_dark.mean() else 1, learn(learnt, learnt_dark, _omegas(lit.run))
+    sign, ratio = (
+        -1 if learnt.mean() <= learnt_dark.mean() else 1,
+        fit_log_likelihood_ratio(learnt, learnt_dark, _omegas(lit.run)),
+    )
     tests = {
-        "mean": detection.summed_test(sign * scored, sign * scored_dark, observations),
-        "likelihood_ratio": detection.summed_test(ratio(scored), ratio(scored_dark), observations),
+        "mean": detection.roc_of_summed_scores(sign * scored, sign * scored_dark, observations),
+        "likelihood_ratio": detection.roc_of_summed_scores(ratio(scored), ratio(scored_dark), observations),
     }
     return Case(lit, dark, detection.auc(-seen, -unseen), detection.kumar_carroll(seen, unseen), tests, Estimate())
 
@@ -83,13 +88,13 @@ def _entry(number: int, case: Case, observations: int) -> dict[str, Any]:
     def named(name: str, estimate: Estimate) -> dict[str, float]:
         return {name: estimate.value, f"{name}_stderr": estimate.stderr}
 
-    def roc(test: Test) -> dict[str, Any]:
+    def roc(test: RocCurve) -> dict[str, Any]:
         return named("auc", test.auc) | {"false_alarm": test.false_alarm, "detection": test.detection}
 
     entry = {"label": case.label, "runs": [2 * number, 2 * number + 1], "observations": observations}
     entry |= named("auc", case.auc) | named("kumar_carroll", case.kumar_carroll)
-    if case.lit.run.within:
-        entry |= named("efficiency", Estimate(*case.lit.chance[:2])) | named("dark_count_time", case.dark_time)
+    if case.signal.run.within:
+        entry |= named("efficiency", Estimate(*case.signal.chance[:2])) | named("dark_count_time", case.dark_time)
         entry |= named("dark_probability", Estimate(*case.dark.chance[:2]))
     return entry | {"roc": {name: roc(test) for name, test in case.tests.items()}}
 

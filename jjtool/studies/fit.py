@@ -19,7 +19,7 @@ from jjtool.measurements.measurement import Measurement
 from jjtool.studies.fitted_experiment import fitted_experiment
 from jjtool.studies.study import Context, Report, Study
 from jjtool.support import units
-from jjtool.theory.rates import unchecked
+from jjtool.theory.rates import without_range_checks
 
 _KEYS = {"title", "study", "junction", "ramp", "data", "fit", "shared", "rate_formula", "seed"}
 _MOST_TOLD = 8  # files, in the caption
@@ -53,7 +53,7 @@ def report(context: Context) -> Report:
         "rate_formula": settings.rate_formula,
         "files": [_file_entry(fit, number, data) for number, data in enumerate(context.measurements)],
     }
-    with unchecked():
+    with without_range_checks():
         figure = fit_figure(fit)
         files = {"fitted.yaml": fitted_experiment(plan, fit)}
     events, outliers = (

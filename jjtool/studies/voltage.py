@@ -114,7 +114,7 @@ def _draw_guides(axes: Axes, sweep: SweepAxis, runs: Sequence[Run], sizes: np.nd
 
 def _draw_doubts(axes: Axes, sweep: SweepAxis, results: Sequence[Statistics], sizes: np.ndarray) -> list[str]:
     notes = []
-    if doubted := [i for i, result in enumerate(results) if result.average.doubt]:
+    if doubted := [i for i, result in enumerate(results) if result.average.warning]:
         means = [sizes[i] * results[i].moments.mean for i in doubted]
         axes.plot(sweep.positions[doubted], means, "o", mfc="none", mec="k", ms=9, mew=0.6)
         notes.append("Ringed averages have not converged.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from jjtool.theory import fokker_planck
 from jjtool.theory.formulas import RATES
-from jjtool.theory.rates import turnover_rate, unchecked
+from jjtool.theory.rates import turnover_rate, without_range_checks
 from jjtool.theory.switching import SwitchingDistribution, switching_distribution
 from jjtool.theory.washboard import barrier
 
@@ -23,7 +23,7 @@ def formula_switching(
     formula: str, V0: float, beta: float, theta: float, ramp: float, start: float = 0.0, points: int = 6000
 ) -> SwitchingDistribution:
     def on(gamma: np.ndarray) -> SwitchingDistribution:
-        with unchecked():
+        with without_range_checks():
             return switching_distribution(gamma, np.nan_to_num(RATES[formula](gamma, V0, beta, theta)), ramp)
 
     coarse = on(bias_grid(start, points))
@@ -44,7 +44,7 @@ def fokker_planck_switching(
     fokker_planck.check_range(float(guess.quantile(0.5)), V0, beta, theta)
     gamma = guess.gamma
     height = barrier(gamma, V0) / theta
-    solvable = gamma[(gamma >= 0) & (height > fokker_planck.LOWEST) & (height < fokker_planck.HIGHEST)]
+    solvable = gamma[(gamma >= 0) & (height > fokker_planck.MIN_BARRIER) & (height < fokker_planck.MAX_BARRIER)]
     if not solvable.size:
         raise fokker_planck.Unresolved("the junction switches before its bias turns positive; use method: direct.")
     low, high = np.clip(guess.quantile(_WINDOW), solvable[0], solvable[-1])
@@ -56,7 +56,7 @@ def fokker_planck_switching(
         errors.append(np.max(exact.error / exact.rate))
         return np.asarray(np.log(exact.rate / turnover_rate(nodes, V0, beta, theta)))
 
-    with unchecked():
+    with without_range_checks():
         series = np.polynomial.Chebyshev.interpolate(correction, _NODES - 1, domain=[low, high])
         rate = turnover_rate(gamma, V0, beta, theta) * np.exp(series(np.clip(gamma, low, high)))
     return switching_distribution(gamma, np.nan_to_num(rate), ramp), float(errors[0] + abs(series.coef[-1]))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jjtool.theory.rates import depopulation, energy_loss, quantum_rate, unchecked
+from jjtool.theory.rates import depopulation, energy_loss, quantum_rate, without_range_checks
 from jjtool.theory.washboard import barrier, frequency, warn_if
 
 _ACTION, _PREFACTOR = 7.2, np.sqrt(864 * np.pi)  # of the undamped bounce at zero temperature
@@ -38,7 +38,7 @@ def crossover_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: Arra
     warn_if((levels < 1) & (t < 2), "the barrier is below one ħω, too low for the crossover formula")
     warn_if((damping > 0.5) & (t < 1.2), "Q is below 2, too low for the crossover formula at this temperature")
     warn_if(levels * omega < 3 * np.asarray(theta), "the barrier is below 3 kT, where rate formulas fail")
-    with unchecked():
+    with without_range_checks():
         classical = 2 * np.pi * levels / slowed  # the barrier in kT at the crossover
         curvature = 3 * classical * (1 + slowed**2) ** 2 / (4 - 2 / (2 * slowed**2 + 1))
 

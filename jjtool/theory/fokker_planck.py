@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from jjtool.errors import JJToolError
 from jjtool.theory.washboard import barrier, frequency, potential, separatrix_action
 
-LOWEST, HIGHEST = 2.0, 50.0  # barriers in kT
-WORST_ERROR = 0.02
+MIN_BARRIER, MAX_BARRIER = 2.0, 50.0  # barriers in kT
+MAX_ERROR = 0.02
 _STENCIL = (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168)  # staggered first derivative, eighth order
 _SINK_DROPS = (7.0, 15.0)  # in kT below the top: where the sink begins, and where the grid ends
 _WALL = 12.0  # the grid begins this far above the top, in kT
@@ -47,8 +47,8 @@ def fokker_planck_rate(
 def check_range(gamma: float, V0: float, beta: float, theta: float) -> None:
     """Refuses at once what can be seen to be out of reach."""
     height = float(barrier(gamma, V0)) / theta if theta > 0 else math.inf
-    if not LOWEST <= height <= HIGHEST:
-        other = "method: direct" if height < LOWEST else "method: splitting"
+    if not MIN_BARRIER <= height <= MAX_BARRIER:
+        other = "method: direct" if height < MIN_BARRIER else "method: splitting"
         raise Unresolved(f"the Kramers equation is solved for barriers of 2 to 50 kT, not {height:.3g}; use {other}.")
     if beta * separatrix_action(gamma, V0) < _LEAST_LOSS * theta:
         raise _too_weak(V0, beta)
@@ -73,7 +73,7 @@ def _converged(gamma: float, V0: float, beta: float, theta: float, tolerance: fl
         coarser, rate = rate, solve()
         error = abs(rate / coarser - 1) if rate > 0 else math.inf
         points, orders = round(points * 1.25), round(orders * 1.4)
-    if not error <= WORST_ERROR:
+    if not error <= MAX_ERROR:
         raise _too_weak(V0, beta)
     return rate, rate * error
 

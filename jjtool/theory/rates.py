@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jjtool.theory.washboard import CHECKING, barrier, frequency, separatrix_action, warn_if
+from jjtool.theory.washboard import RANGE_CHECKS_ENABLED, barrier, frequency, separatrix_action, warn_if
 
 LOWEST_BARRIER = 3.0  # in kT: below it, a rate formula is a rough guide only
 
 
 @contextmanager
-def unchecked() -> Iterator[None]:
+def without_range_checks() -> Iterator[None]:
     """For estimates, and for scans that pass through biases where nothing switches."""
-    token = CHECKING.set(False)
+    token = RANGE_CHECKS_ENABLED.set(False)
     try:
         with np.errstate(all="ignore"):
             yield
     finally:
-        CHECKING.reset(token)
+        RANGE_CHECKS_ENABLED.reset(token)
 
 
 def tst_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 #: Turned off for one thread at a time, which a warnings filter can't be.
-CHECKING = ContextVar("checking", default=True)
+RANGE_CHECKS_ENABLED = ContextVar("checking", default=True)
 
 
 class RangeWarning(UserWarning):
@@ -17,7 +17,7 @@ class RangeWarning(UserWarning):
 
 
 def warn_if(outside: Any, message: str) -> None:
-    if np.any(outside) and CHECKING.get():
+    if np.any(outside) and RANGE_CHECKS_ENABLED.get():
         warnings.warn(message, RangeWarning, stacklevel=3)
 
 

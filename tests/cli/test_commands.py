@@ -181,7 +181,7 @@ def test_doctor_reports_the_width_that_was_compiled(monkeypatch, capsys):
 
 @pytest.mark.parametrize("trouble", ["none", "it has died", "the figure can't be sent"])
 def test_the_pdf_is_written_whatever_becomes_of_its_writer(tmp_path, trouble):
-    with pdf_writer.standing_by(), style.house_style():
+    with pdf_writer.background_process(), style.house_style():
         figure = style.new_figure()
         figure.text(0, 0, "a caption")
         if trouble == "it has died":
@@ -190,7 +190,7 @@ def test_the_pdf_is_written_whatever_becomes_of_its_writer(tmp_path, trouble):
             figure.add_subplot().xaxis.set_major_formatter(lambda x, _: "tick")
         style.save(figure, tmp_path)
     content = (tmp_path / "figure.pdf").read_bytes()
-    assert content.startswith(b"%PDF") and b"FontFile2" in content and not pdf_writer.is_standing_by()
+    assert content.startswith(b"%PDF") and b"FontFile2" in content and not pdf_writer.is_running()
 
 
 @pytest.mark.parametrize("sweep", [None, {"model.beta": [0.1, 20]}], ids=["one scheme", "two schemes"])

@@ -7,8 +7,8 @@ from scipy import stats
 import jjtool
 from jjtool import theory
 from jjtool.analysis import detection
-from jjtool.analysis.likelihood_ratio import learn
-from jjtool.analysis.probabilities import Chance
+from jjtool.analysis.likelihood_ratio import fit_log_likelihood_ratio
+from jjtool.analysis.probabilities import Probability
 from tests.helpers import overdamped
 
 OPTIONS = {"backend": "cpu", "quiet": True}
@@ -25,10 +25,10 @@ JUNCTION = {
 def test_exponential_times_give_the_closed_forms(observations):
     rng = np.random.default_rng(0)
     lit, dark = rng.exponential(1 / 1.5, (2, 80_000)), rng.exponential(1, (2, 80_000))
-    score = learn(lit[0], dark[0])
+    score = fit_log_likelihood_ratio(lit[0], dark[0])
     for test in (
-        detection.summed_test(-lit[1], -dark[1], observations),
-        detection.summed_test(score(lit[1]), score(dark[1]), observations),
+        detection.roc_of_summed_scores(-lit[1], -dark[1], observations),
+        detection.roc_of_summed_scores(score(lit[1]), score(dark[1]), observations),
     ):
         assert test.auc.value == pytest.approx(
             stats.f.cdf(1.5, 2 * observations, 2 * observations), abs=3.5 * test.auc.stderr
@@ -51,12 +51,12 @@ def test_the_learnt_test_finds_what_the_mean_cannot():
     rng = np.random.default_rng(2)
     dark, lit = rng.exponential(100, (2, 40_000))
     lit = lit[rng.random(len(lit)) < (1 + 0.5 * np.sin(lit)) / 1.5][:20_000]
-    score = learn(lit[:10_000], dark[:10_000], [1.0])
-    assert detection.summed_test(score(lit[10_000:]), score(dark[10_000:]), 10).auc.value > 0.75
+    score = fit_log_likelihood_ratio(lit[:10_000], dark[:10_000], [1.0])
+    assert detection.roc_of_summed_scores(score(lit[10_000:]), score(dark[10_000:]), 10).auc.value > 0.75
 
 
 def test_counts_of_switches():
-    test = detection.switch_test(Chance(0.3, 0.01), Chance(1e-9, 1e-10), 5)
+    test = detection.roc_of_switch_count(Probability(0.3, 0.01), Probability(1e-9, 1e-10), 5)
     assert test.auc.value == pytest.approx(1 - 0.7**5 / 2)
     assert test.false_alarm[-2] == pytest.approx(5e-9) and test.detection[-2] == pytest.approx(1 - 0.7**5)
 

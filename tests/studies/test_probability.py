@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import jjtool
-from jjtool.analysis.probabilities import counted
+from jjtool.analysis.probabilities import binomial_probability
 from tests.helpers import overdamped
 
 OPTIONS = {"backend": "cpu", "quiet": True}
@@ -13,7 +13,7 @@ OPTIONS = {"backend": "cpu", "quiet": True}
 
 @pytest.mark.parametrize("events", [0, 1, 17, 50])
 def test_limits_are_the_exact_binomial_ones(events):
-    assert counted(events, 50)[2:] == pytest.approx(stats.binomtest(events, 50).proportion_ci())
+    assert binomial_probability(events, 50)[2:] == pytest.approx(stats.binomtest(events, 50).proportion_ci())
 
 
 def test_an_s_curve_of_free_diffusion_down_to_no_event(tmp_path):

@@ -34,7 +34,7 @@ def voltage(beta, bias, theta, **more):
 def test_exact_values(pool, many, settings, exact):
     samples = simulate(pool, settings, realizations=100 * many)
     assert_moments(samples, exact, bias=0.001)
-    assert not Statistics(samples).average.doubt
+    assert not Statistics(samples).average.warning
 
 
 @pytest.mark.parametrize(("beta", "retrapping"), [(0.1, 0.127009), (0.5, 0.597383)])
@@ -77,8 +77,8 @@ def test_slow_switching_is_waited_for_or_told_of(cpu, start):
     settled = Statistics(simulate(cpu, slow, max_time=100_000, realizations=128)).average
     short = Statistics(simulate(cpu, slow, max_time=5000))
     assert_moments(short.samples, settled.mean, settled.stderr, bias=0)
-    assert not settled.doubt and not short.average.doubt
-    assert Statistics(simulate(cpu, slow, max_time=100, settle=0)).average.doubt
+    assert not settled.warning and not short.average.warning
+    assert Statistics(simulate(cpu, slow, max_time=100, settle=0)).average.warning
 
 
 def test_error_bars_cover_for_a_telegraph_signal():
@@ -86,15 +86,15 @@ def test_error_bars_cover_for_a_telegraph_signal():
     for _ in range(400):
         flips = np.cumsum(rng.random((100, 400)) < 0.002, axis=1) + rng.integers(2, size=(100, 1))
         found = average((flips % 2).reshape(100, 8, 50).mean(axis=2), 0)
-        covered, doubted = covered + (abs(found.mean - 0.5) < 1.96 * found.stderr), doubted + bool(found.doubt)
+        covered, doubted = covered + (abs(found.mean - 0.5) < 1.96 * found.stderr), doubted + bool(found.warning)
     assert 368 <= covered <= 392 and doubted <= 4
 
 
 def test_few_events_and_few_realizations_are_doubted():
     rare = np.zeros((1000, 8))
     rare[:3, 2:6] = 1
-    assert "few rare events" in average(rare, 0).doubt and not average(rare, 0.01).doubt
-    assert "changes slowly" in average(np.array([[0, 0, 0, 0, 1, 1, 1, 1.0]]), 0).doubt
+    assert "few rare events" in average(rare, 0).warning and not average(rare, 0.01).warning
+    assert "changes slowly" in average(np.array([[0, 0, 0, 0, 1, 1, 1, 1.0]]), 0).warning
 
 
 def test_a_stop_and_more_realizations_change_no_bit(cpu, monkeypatch):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.analysis.probabilities import counted, estimated
+from jjtool.analysis.probabilities import binomial_probability, lognormal_probability
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.scripted import Script
 from jjtool.engine.slices import drain
@@ -31,22 +31,24 @@ def within_script(run: Run) -> Script[RateEstimate]:
         point = yield from steady.rate(run.target_error)
         chance = -math.expm1(-point.rate * time)
         error = max(point.stderr * time * (1 - chance), 1e-16 * chance)
-        return RateEstimate(point.rate, point.stderr, details={"by": "rate"}, chance=estimated(chance, error))
+        return RateEstimate(
+            point.rate, point.stderr, details={"by": "rate"}, chance=lognormal_probability(chance, error)
+        )
 
     events, trials = yield from _counts(run, range(_FIRST_BATCHES))
     if events >= _COMMON * trials:
         # The trial that chose this way is left out, as it would bias the count.
         wanted = (trials - events + 1) / (events + 1) / run.target_error**2
         events, trials = yield from _counts(run, range(_FIRST_BATCHES, 2 * _FIRST_BATCHES + int(wanted / _BATCH)))
-        return RateEstimate(details={"by": "counting", "trials": trials}, chance=counted(events, trials))
+        return RateEstimate(details={"by": "counting", "trials": trials}, chance=binomial_probability(events, trials))
     point = yield from AtBias(run, run.bias).rate(run.target_error)
     if not point.rate:
         doubt = "splitting finds no way to the threshold within max_time, so the limits are those of a plain count."
         return RateEstimate(
-            details={"by": "counting", "trials": trials}, warnings=(doubt,), chance=counted(events, trials)
+            details={"by": "counting", "trials": trials}, warnings=(doubt,), chance=binomial_probability(events, trials)
         )
     details: dict[str, Any] = {"by": "trees", "levels": point.levels, "estimates": point.estimates}
-    found = RateEstimate(details=details, chance=estimated(point.rate * time, point.stderr * time))
+    found = RateEstimate(details=details, chance=lognormal_probability(point.rate * time, point.stderr * time))
     if steady and run.dark and not (yield from steady.short_run())[0]:
         point = yield from steady.rate(run.target_error)
         return replace(found, rate=point.rate, rate_stderr=point.stderr)
