@@ -23,7 +23,7 @@ class ReadReport:
     left_out: dict[str, int] = field(default_factory=dict)
 
     @classmethod
-    def pooled(cls, parts: list["Account"]) -> "Account":
+    def pooled(cls, parts: list["ReadReport"]) -> "ReadReport":
         def joined(texts: Iterable[str]) -> str:
             return ", ".join(dict.fromkeys(filter(None, texts)))
 
@@ -38,7 +38,7 @@ class ReadReport:
             left_out=dict(sum((Counter(one.left_out) for one in parts), Counter[str]())),
         )
 
-    def with_left_out(self, what: str, count: int) -> "Account":
+    def with_left_out(self, what: str, count: int) -> "ReadReport":
         return replace(self, left_out=self.left_out | {what: count}) if count else self
 
     def describe(self, found: str) -> str:
