@@ -1,4 +1,4 @@
-"""Whether a table is a histogram, which column holds its counts, and where its bins lie."""
+"""Recognition of histograms: which column holds the counts, and where the bins' centres lie."""
 
 import numpy as np
 
@@ -9,56 +9,77 @@ from jjtool.measurements.headers import COUNTS, PROBABILITY, SWITCHED, TRIALS, U
 from jjtool.measurements.table import Column, DataError, Table
 from jjtool.support.wording import quoted
 
-S_CURVE_HINT = "for an S-curve, give data.pulse and data.trials"
+#: How the report describes a column of bin edges.
+BIN_EDGES = "the edges of bins"
+_S_CURVE_HINT = "for an S-curve, give data.pulse and data.trials"
+#: Whole numbers that follow the currents this closely are the raw output of the instrument, not counts.
+_MAX_COUNTS_CORRELATION = 0.995
 
 
 def counts_disabled(table: Table, data: DataSettings) -> bool:
+    """Return whether `data.counts: none` declares that each row is one event."""
     return (data.counts or "").casefold() == "none" and not any(c.name.casefold() == "none" for c in table.columns)
 
 
 def has_matching_length(column: Column, current: Column) -> bool:
-    """As long, or one shorter: numpy.histogram gives one edge more than counts."""
+    """Return whether `column` is another column with a value for each current, or for each gap between two.
+
+    The second case is that of numpy.histogram, which returns one more edge than counts.
+    """
     return column is not current and len(current.values) - len(column.values) in (0, 1)
 
 
 def find_counts_column(table: Table, data: DataSettings, current: Column, taken: list[Column]) -> Column | None:
+    """Return the column of a histogram's counts, or None if each row is one event. `taken` have other roles."""
     if counts_disabled(table, data):
         return None
-    if data.counts is not None:
-        column = find_column(table, data.counts, "counts")
-        if not patterns.is_whole(column.numbers) or not has_matching_length(column, current):
-            problem = f"{quoted(data.counts)} doesn't hold a count for each current; name a column of whole numbers"
-            raise DataError(f"{problem}, or {S_CURVE_HINT}.", "counts")
-        return column
+    if data.counts is None:
+        return _detect_counts_column(table, current, taken)
+    column = find_column(table, data.counts, "counts")
+    if not patterns.is_whole(column.numbers) or not has_matching_length(column, current):
+        problem = f"{quoted(data.counts)} doesn't hold a count for each current; name a column of whole numbers"
+        raise DataError(f"{problem}, or {_S_CURVE_HINT}.", "counts")
+    return column
+
+
+def _detect_counts_column(table: Table, current: Column, taken: list[Column]) -> Column | None:
+    """Return the only plausible column of counts, or None if there is none. Raise DataError if it is ambiguous."""
     others = [c for c in table.columns if c.numbers.size and has_matching_length(c, current) and c not in taken]
-    tallies = [c for c in others if _may_be_counts(c, current)]
-    by_name = [c for c in tallies if column_kind(c) != UNKNOWN]
+    candidates = [c for c in others if _may_be_counts(c, current)]
+    named_as_counts = [c for c in candidates if column_kind(c) != UNKNOWN]
     values = current.numbers[current.numbers != 0]
-    binned = patterns.are_bins(values)
-    in_order = (bool(tallies) and patterns.is_sorted(values)) and np.mean(np.diff(values) == 0) < 0.1
-    if (binned or in_order) and (chances := [c for c in others if column_kind(c) in (SWITCHED, TRIALS)]):
-        raise DataError(
-            f"column {quoted(chances[0].header)} tells of pulses; {S_CURVE_HINT}, or set data.counts.", "pulse"
-        )
-    for candidates in (by_name if binned or in_order else [], tallies if binned and not by_name else []):
-        if len(candidates) == 1:
-            return candidates[0]
-    if unclear := tallies if binned or in_order else by_name:
-        raise DataError(
-            f"it is not clear whether each row is one event; set data.counts to {list_choices(table, unclear)} for a "
-            "histogram, or to none.",
-            "counts",
-        )
-    if binned:
-        raise _no_counts(table, others)
-    return None
+    evenly_spaced = patterns.are_bins(values)
+    sorted_and_distinct = bool(candidates) and patterns.is_sorted(values) and np.mean(np.diff(values) == 0) < 0.1
+    if not (evenly_spaced or sorted_and_distinct):
+        if named_as_counts:
+            raise _ambiguous_counts_error(table, named_as_counts)
+        return None
+
+    if of_pulses := [c for c in others if column_kind(c) in (SWITCHED, TRIALS)]:
+        problem = f"column {quoted(of_pulses[0].header)} suggests a pulsed measurement"
+        raise DataError(f"{problem}; {_S_CURVE_HINT}, or set data.counts.", "pulse")
+    if len(named_as_counts) == 1:
+        return named_as_counts[0]
+    if evenly_spaced and len(candidates) == 1:
+        return candidates[0]
+    raise _ambiguous_counts_error(table, candidates) if candidates else _missing_counts_error(table, others)
+
+
+def _ambiguous_counts_error(table: Table, candidates: list[Column]) -> DataError:
+    return DataError(
+        f"it is not clear whether each row is one event; set data.counts to {list_choices(table, candidates)} for a "
+        "histogram, or to none.",
+        "counts",
+    )
 
 
 def _may_be_counts(column: Column, current: Column) -> bool:
+    """Return whether neither the name nor the values of `column` rule it out as a histogram's counts."""
     values, kind = column.numbers, column_kind(column)
     if kind not in (COUNTS, SWITCHED, UNKNOWN) or patterns.is_constant(values) or not patterns.is_whole(values):
         return False
-    if patterns.is_row_index(values) or (kind == UNKNOWN and values.min() > 0.5 * values.max() > 1):
+    has_no_tails = values.min() > 0.5 * values.max() > 1
+    if patterns.is_row_index(values) or (kind == UNKNOWN and has_no_tails):
         return False
     if len(values) > 100 and (np.diff(values) > 0).all():  # a counter or a clock
         return False
@@ -66,17 +87,18 @@ def _may_be_counts(column: Column, current: Column) -> bool:
     size = np.abs(current.values[: len(column.values)][both])
     if len(size) < 3 or patterns.is_constant(size) or patterns.is_constant(column.values[both]):
         return False
-    # An instrument's own ticks, from which the current was worked out.
-    return bool(abs(np.corrcoef(size, column.values[both])[0, 1]) < 0.995)
+    return bool(abs(np.corrcoef(size, column.values[both])[0, 1]) < _MAX_COUNTS_CORRELATION)
 
 
-def _no_counts(table: Table, others: list[Column]) -> DataError:
-    if unclear := [c for c in others if c.ambiguous_cell]:
-        return ambiguous_decimal_error(unclear[0])
+def _missing_counts_error(table: Table, others: list[Column]) -> DataError:
+    """Return the error for evenly spaced currents that have no counts among the `others`."""
+    if ambiguous := [c for c in others if c.ambiguous_cell]:
+        return ambiguous_decimal_error(ambiguous[0])
     for column in others:
         if column_kind(column) == PROBABILITY or 0 <= column.numbers.min() < column.numbers.max() <= 1:
             return DataError(
-                f"column {quoted(table.title(column))} holds probabilities; {S_CURVE_HINT}. A histogram needs whole counts.",
+                f"column {quoted(table.title(column))} holds probabilities; {_S_CURVE_HINT}. "
+                "A histogram needs whole counts.",
                 "pulse",
             )
     return DataError(
@@ -87,19 +109,20 @@ def _no_counts(table: Table, others: list[Column]) -> DataError:
 
 
 def ambiguous_decimal_error(column: Column) -> DataError:
+    """Return the error for a column whose comma or point may mark decimals or thousands."""
     mark = "comma" if "," in column.ambiguous_cell else "point"
     problem = f"the {mark} in {quoted(column.ambiguous_cell)} may mark decimals or thousands"
     return DataError(f"{problem}; set data.decimal to comma or point.", "decimal")
 
 
 def bin_centres(table: Table, current: Column, counts: Column, notes: list[str]) -> tuple[np.ndarray, str]:
-    """Of the bins, one for each row of `counts`; and what the column held, if not those."""
+    """Return the bin centre for each row of `counts`, and a description of `current` if it holds edges instead."""
     values, side = current.values, headers.bin_edge_side(current)
     if len(values) == len(counts.values) + 1:
-        return (values[1:] + values[:-1]) / 2, "the edges of bins"
-    full = len(values) > 2 and np.isfinite(values).all() and np.isfinite(counts.values[:-1]).all()
-    if full and np.isnan(counts.values[-1]) and not counts.unreadable:
-        return np.append((values[1:] + values[:-1]) / 2, np.nan), "the edges of bins"
+        return (values[1:] + values[:-1]) / 2, BIN_EDGES
+    no_gaps = len(values) > 2 and np.isfinite(values).all() and np.isfinite(counts.values[:-1]).all()
+    if no_gaps and np.isnan(counts.values[-1]) and not counts.unreadable:  # the last row holds only an edge
+        return np.append((values[1:] + values[:-1]) / 2, np.nan), BIN_EDGES
     for other in table.columns:
         if (
             side
@@ -107,7 +130,7 @@ def bin_centres(table: Table, current: Column, counts: Column, notes: list[str])
             and other.unit == current.unit
             and len(other.values) == len(values)
         ):
-            return (values + other.values) / 2, f"the edges of bins, with {quoted(other.header)}"
+            return (values + other.values) / 2, f"{BIN_EDGES}, with {quoted(other.header)}"
     gaps = np.diff(np.unique(current.numbers))
     if side is None or not len(gaps):
         return values, ""
@@ -116,23 +139,32 @@ def bin_centres(table: Table, current: Column, counts: Column, notes: list[str])
     return values - (side or -1) * np.median(gaps) / 2, f"the {'upper' if side > 0 else 'lower'} edges of bins"
 
 
-def check_shape(current: np.ndarray, count: np.ndarray, ended: bool, sure: bool, notes: list[str]) -> None:
-    """A histogram falls again. `ended` if the ramp is known to stop early; `sure` if the counts are called so."""
+def check_shape(
+    current: np.ndarray, count: np.ndarray, ramp_stops: bool, known_as_counts: bool, notes: list[str]
+) -> None:
+    """Refuse counts that don't fall off at both ends, since they may be an S-curve or a cumulative histogram.
+
+    Any shape is accepted if `ramp_stops` early. Counts that peak at the highest current get only a warning if they are
+    `known_as_counts`, by their header or by the settings.
+    """
     count = count[np.argsort(np.abs(current))]
-    if ended or len(count) < 5 or not count.any():
+    if ramp_stops or len(count) < 5 or not count.any():
         return
-    piled = count[-1] > 2 * count[-2] + 6 * np.sqrt(count[-2] + 1)
-    for end in (count, count[::-1]):
-        level = (end[-3:] >= 0.9 * end.max()).all() and end.max() >= 10 and end[0] < 0.5 * end.max()
-        rising = end is count and end[-1] >= 0.85 * end.max() and not piled and len(count) > 8
-        if level or (rising and not sure):
-            raise DataError(
-                f"its counts don't fall again, as a histogram's do; {S_CURVE_HINT}. For a cumulative histogram, save the "
-                "differences; for a ramp that ended early, give ramp.stop.",
-                "pulse",
-            )
-        if rising:
-            notes.append(f"its counts are highest at its end; give ramp.stop and data.unswitched, or {S_CURVE_HINT}")
+    peaks_at_end = len(count) > 8 and count[-1] >= 0.85 * count.max() and not patterns.ends_in_pile_up(count)
+    if _ends_in_plateau(count) or _ends_in_plateau(count[::-1]) or (peaks_at_end and not known_as_counts):
+        raise DataError(
+            f"its counts don't fall again, as a histogram's do; {_S_CURVE_HINT}. For a cumulative histogram, save the "
+            "differences; for a ramp that ended early, give ramp.stop.",
+            "pulse",
+        )
+    if peaks_at_end:
+        notes.append(f"its counts are highest at its end; give ramp.stop and data.unswitched, or {_S_CURVE_HINT}")
+
+
+def _ends_in_plateau(count: np.ndarray) -> bool:
+    """Return whether the counts start low, and the last three are all near the maximum."""
+    highest = count.max()
+    return bool((count[-3:] >= 0.9 * highest).all() and highest >= 10 and count[0] < 0.5 * highest)
 
 
 def is_counts_header(title: str) -> bool:

@@ -32,7 +32,7 @@ def stationarity_warnings(readings: Readings, offset_is_fitted: bool) -> list[st
         found += _drift(sizes) or _memory(sizes)
     if readings.bath is not None and readings.bath.std() > 0.1 * readings.bath.mean():
         found.append("the bath's temperature has no steps to group by, and varies by over 10%; round that column")
-    for title, column in readings.others.items():
+    for title, column in readings.unused_columns.items():
         found += _condition(title, column, readings.current, sizes)
     return found
 
