@@ -1,4 +1,4 @@
-"""Finding the currents among a table's columns. A column is taken only if no other is plausible."""
+"""Selection of the column of currents in a table. A column is chosen automatically only if no other is plausible."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -10,11 +10,13 @@ from jjtool.measurements.headers import TIME, UNKNOWN, VOLTAGE, column_kind
 from jjtool.measurements.table import Column, DataError, Table
 from jjtool.support.wording import listed, quoted
 
-_MOST_SHOWN = 30
+#: An error message lists at most this many columns.
+_MAX_LISTED = 30
 
 
 def list_choices(table: Table, columns: Sequence[Column] | None = None) -> str:
-    titles = [table.title(c) for c in (table.columns if columns is None else columns) if c.numbers.size][:_MOST_SHOWN]
+    """Return the titles of the numeric `columns`, by default the whole table's, for an error message."""
+    titles = [table.title(c) for c in (table.columns if columns is None else columns) if c.numbers.size][:_MAX_LISTED]
     text = listed([title if title.isdecimal() else quoted(title) for title in titles])
     if table.skipped and columns is None:
         text += f" (arrays of three or more dimensions are skipped: {listed(map(quoted, table.skipped[:5]), 'and')})"
@@ -22,7 +24,11 @@ def list_choices(table: Table, columns: Sequence[Column] | None = None) -> str:
 
 
 def find_column(table: Table, wanted: str, key: str) -> Column:
-    """By header, with or without its unit or its group; or by number, from 1."""
+    """Return the column that the setting `data.<key>` names as `wanted`.
+
+    That may be its header, with or without the unit or the group, or its number counted from 1. Case matters only where
+    it tells two columns apart.
+    """
     word = wanted.strip().lstrip("/").casefold()
     spellings = (
         lambda c: c.header,
@@ -44,7 +50,10 @@ def find_column(table: Table, wanted: str, key: str) -> Column:
 
 
 def find_current_column(table: Table, taken: Collection[Column], kind: str) -> Column:
-    """`taken` have other roles. `kind` is what the settings say that a reading is: a current, unless it is scaled."""
+    """Return the only column that can hold the currents. Raise DataError if there is not exactly one.
+
+    The columns in `taken` have other roles. `kind` is the kind of quantity that the settings imply for the readings.
+    """
     numeric = [c for c in table.columns if c.numbers.size and c not in taken]
     if not numeric:
         why = " (arrays of three or more dimensions are skipped)" * bool(table.skipped)
@@ -52,27 +61,30 @@ def find_current_column(table: Table, taken: Collection[Column], kind: str) -> C
     varying = [c for c in numeric if not patterns.is_constant(c.numbers)] or numeric
     if len(varying) == 1:
         return varying[0]
-    candidates = _by_header(varying, kind) or _by_numbers(varying)
+    candidates = _candidates_by_header(varying, kind) or _candidates_by_values(varying)
     if len(candidates) == 1:
         return candidates[0]
     among = list_choices(table, candidates) if candidates else list_choices(table)
     raise DataError(f"it is not clear which column holds the currents; set data.column to {among}.", "column")
 
 
-def _by_header(columns: list[Column], kind: str) -> list[Column]:
+def _candidates_by_header(columns: list[Column], kind: str) -> list[Column]:
+    """Return the columns whose headers suggest that they hold the readings, which are of this `kind`."""
     columns = [c for c in columns if c.unit or not patterns.is_row_index(c.numbers)]
-    alike = [c for c in columns if column_kind(c) == kind and not (kind == TIME and patterns.is_timestamp(c.numbers))]
-    if len(alike) == 2 and {headers.bin_edge_side(c) for c in alike} == {-1, 1}:
-        return alike[:1]  # both edges of bins
-    of_the_switch = [c for c in alike if headers.names_switching_value(c)]
-    with_unit = [c for c in alike if c.unit]
-    if len(with_unit) == 1 and of_the_switch == with_unit:
+    matching = [
+        c for c in columns if column_kind(c) == kind and not (kind == TIME and patterns.is_timestamp(c.numbers))
+    ]
+    if len(matching) == 2 and {headers.bin_edge_side(c) for c in matching} == {-1, 1}:
+        return matching[:1]  # the two columns are the lower and upper edges of bins
+    named_for_switching = [c for c in matching if headers.names_switching_value(c)]
+    with_unit = [c for c in matching if c.unit]
+    if len(with_unit) == 1 and named_for_switching == with_unit:
         return with_unit
-    if not alike or not all(map(headers.names_other_current, alike)):
-        return alike
-    # Only a coil's current, or the like: the switch may be in another unit, or have an odd name.
-    return alike + [
-        c for c in columns if c not in alike and column_kind(c) in (VOLTAGE, TIME, UNKNOWN) and _may_be_events(c)
+    if not matching or not all(map(headers.names_other_current, matching)):
+        return matching
+    # Only unrelated currents match, such as a coil's. The readings may then have another unit or an unusual name.
+    return matching + [
+        c for c in columns if c not in matching and column_kind(c) in (VOLTAGE, TIME, UNKNOWN) and _may_be_events(c)
     ]
 
 
@@ -80,12 +92,13 @@ def _may_be_events(column: Column) -> bool:
     return not patterns.is_row_index(column.numbers) and not patterns.is_timestamp(column.numbers)
 
 
-def _by_numbers(columns: list[Column]) -> list[Column]:
+def _candidates_by_values(columns: list[Column]) -> list[Column]:
+    """Return the columns whose values suggest that they hold the readings."""
     unknown = [c for c in columns if column_kind(c) == UNKNOWN and not patterns.is_row_index(c.numbers)]
-    curves = [c for c in columns if _is_a_curve(c)]
+    curves = [c for c in columns if _is_dependent_variable(c)]
     bins = [c for c in unknown if patterns.are_bins(c.numbers)]
     if len(bins) == 1 and any(c is not bins[0] for c in curves):
-        return bins  # of a histogram, an S-curve or a sweep
+        return bins  # the abscissa of a histogram, an S-curve or an I–V sweep
     if len(unknown) == 1:
         return unknown
     return [c for c in unknown if _may_be_events(c)] or [
@@ -93,14 +106,17 @@ def _by_numbers(columns: list[Column]) -> list[Column]:
     ]
 
 
-def _is_a_curve(column: Column) -> bool:
-    """Each value follows from the one before, over a range that switching currents never span."""
+def _is_dependent_variable(column: Column) -> bool:
+    """Return whether the column looks like the ordinate of a histogram, an S-curve or an I–V sweep.
+
+    Either its header says so, or it varies smoothly over a wider range than switching currents do.
+    """
     if column_kind(column) in (headers.COUNTS, headers.SWITCHED, headers.PROBABILITY) and _may_be_events(column):
         return True
     sizes = np.abs(column.numbers)
     wide = np.quantile(sizes, 0.1) < 0.3 * np.quantile(sizes, 0.9)
-    return bool(wide and patterns.lag1_autocorrelation(column.numbers) > 0.4 and not _is_a_ruler(column))
+    return bool(wide and patterns.lag1_autocorrelation(column.numbers) > 0.4 and not _is_index_or_bins(column))
 
 
-def _is_a_ruler(column: Column) -> bool:
+def _is_index_or_bins(column: Column) -> bool:
     return patterns.is_row_index(column.numbers) or patterns.are_bins(column.numbers)

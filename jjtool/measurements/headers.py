@@ -1,4 +1,4 @@
-"""What a column's header says that it holds. Its unit counts before its name."""
+"""Classification of a column by its header. A unit in the header takes precedence over the name."""
 
 import re
 import unicodedata
@@ -6,13 +6,26 @@ import unicodedata
 from jjtool.measurements.table import Column
 from jjtool.support import units
 
-CURRENT, VOLTAGE, TIME, TEMPERATURE = units.CURRENT, units.VOLTAGE, units.TIME, units.TEMPERATURE
-COUNTS, SWITCHED, TRIALS, PROBABILITY = "counts", "a number of switches", "a number of trials", "a probability"
-INDEX, CONDITION, FLAG, UNKNOWN = "a running number", "a condition", "a flag", "unknown"
+# The kinds of column.
+CURRENT = units.CURRENT
+VOLTAGE = units.VOLTAGE
+TIME = units.TIME
+TEMPERATURE = units.TEMPERATURE
+COUNTS = "counts"
+SWITCHED = "a number of switches"
+TRIALS = "a number of trials"
+PROBABILITY = "a probability"
+INDEX = "a running number"
+CONDITION = "a condition"  # another experimental parameter, such as a field or a microwave power
+FLAG = "a flag"
+UNKNOWN = "unknown"
 
+#: Only this many characters of a name are matched, which bounds the time that the patterns take.
+_MAX_NAME_LENGTH = 100
+#: Subscripts and words that refer to switching, as in I_sw or I_c.
 _SWITCH = r"sw|switch\w*|esc\w*|c|crit\w*|s|schalt\w*"
-#: Patterns for a name's words, joined by spaces. The first that matches decides.
-_NAMES = {
+#: For each kind, a pattern for `normalized_name`. The first that matches decides.
+_NAME_PATTERNS = {
     FLAG: r"censored|valid|ok|flag|status|polarity|sign|direction",
     PROBABILITY: rf"p ?({_SWITCH})?|(.* )?(prob\w*|fraction|percent\w*|pdf|cdf|density)( .*)?",
     TRIALS: r"(n|num|number)? ?(of )?(trials|pulses|shots|attempts|repetitions|reps|tries|tot(al)?)",
@@ -28,21 +41,22 @@ _NAMES = {
     rf"|i ?({_SWITCH}|b|bias|dc|r|ret\w*|meas|\d)?( \w+)?",
     CONDITION: r"(.* )?(field|flux|gate|power|rate|magnet\w*|coil|attenuation|angle)( .*)?|[bh] ?[xyz]?",
 }
-_OF_THE_SWITCH = re.compile(rf"[iuvt] ?({_SWITCH})( .*)?|.*(switch|escape|critical|schalt).*")
-_OF_SOMETHING_ELSE = re.compile(
+_SWITCHING_VALUE = re.compile(rf"[iuvt] ?({_SWITCH})( .*)?|.*(switch|escape|critical|schalt).*")
+_OTHER_CURRENT = re.compile(
     r".*(retrap|return|coil|magnet|flux|heater|gate|offset|leak|noise|err|std|sigma|width).*|[id] ?(r|ret|i)( .*)?"
 )
-_EDGES = {-1: r"left|lower|low|lo|start|from|min", 1: r"right|upper|high|hi|end|stop|to|max", 0: r"edges?"}
+_EDGE_WORDS = {-1: r"left|lower|low|lo|start|from|min", 1: r"right|upper|high|hi|end|stop|to|max", 0: r"edges?"}
 
 
 def normalized_name(column: Column) -> str:
-    """The name without its group, case, accents and punctuation: "run/I_Sw" gives "i sw"."""
+    """Return the column's name without its group, case, accents and punctuation: "run/I_Sw" gives "i sw"."""
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", re.split(r"[./:](?=[^\W\d])", column.name)[-1])
     plain = unicodedata.normalize("NFKD", re.sub(r"\s*[(\[].*", "", name)).casefold()
     return " ".join(re.findall(r"[^\W_]+|#", "".join(c for c in plain if not unicodedata.combining(c))))
 
 
 def column_kind(column: Column) -> str:
+    """Return what the header says that the column holds, as one of this module's kinds."""
     if column.unit and column.unit[1] != units.FREQUENCY:
         return column.unit[1] if column.unit[1] in (CURRENT, VOLTAGE, TIME, TEMPERATURE) else CONDITION
     if column.unit:
@@ -51,8 +65,8 @@ def column_kind(column: Column) -> str:
         return TIME if column.name.endswith("t") else TEMPERATURE
     if is_percent(column):
         return PROBABILITY
-    text = normalized_name(column)[:100]
-    return next((kind for kind, pattern in _NAMES.items() if re.fullmatch(pattern, text)), UNKNOWN)
+    text = normalized_name(column)[:_MAX_NAME_LENGTH]
+    return next((kind for kind, pattern in _NAME_PATTERNS.items() if re.fullmatch(pattern, text)), UNKNOWN)
 
 
 def is_percent(column: Column) -> bool:
@@ -60,15 +74,18 @@ def is_percent(column: Column) -> bool:
 
 
 def names_switching_value(column: Column) -> bool:
-    return bool(_OF_THE_SWITCH.fullmatch(normalized_name(column)[:100])) and not names_other_current(column)
+    """Return whether the name refers to the moment of switching, as I_sw, V_c and "escape time" do."""
+    return bool(_SWITCHING_VALUE.fullmatch(normalized_name(column)[:_MAX_NAME_LENGTH])) and not names_other_current(
+        column
+    )
 
 
 def names_other_current(column: Column) -> bool:
-    """Such as a coil's, or the retrapping current."""
-    return bool(_OF_SOMETHING_ELSE.fullmatch(normalized_name(column)[:100]))
+    """Return whether the name is that of an unrelated current, such as a coil's or the retrapping current."""
+    return bool(_OTHER_CURRENT.fullmatch(normalized_name(column)[:_MAX_NAME_LENGTH]))
 
 
 def bin_edge_side(column: Column) -> int | None:
-    """Of bins: -1 for their lower edges, 1 for the upper ones, 0 if it doesn't say which."""
+    """Return -1 if the name refers to lower bin edges, 1 to upper ones, 0 to unspecified ones, and else None."""
     parts = normalized_name(column).split()
-    return next((side for side, pattern in _EDGES.items() if any(re.fullmatch(pattern, p) for p in parts)), None)
+    return next((side for side, pattern in _EDGE_WORDS.items() if any(re.fullmatch(pattern, p) for p in parts)), None)

@@ -1,4 +1,4 @@
-"""From the `data` settings to measurements: the files that they name, pooled or grouped."""
+"""Loading of the files that an experiment lists under `data`."""
 
 import glob
 import re
@@ -21,10 +21,12 @@ from jjtool.measurements.temperature_groups import group_by_temperature
 from jjtool.support import units
 from jjtool.support.wording import quoted
 
+#: The size limit of one data file.
 MAX_BYTES = 2**29
+#: The most files that one pattern may match.
 MAX_FILES = 10_000
-#: Keys that can't stand together.
-_EXCLUDES = {
+#: For a key under `data`, the keys that can't be given with it.
+_INCOMPATIBLE_KEYS = {
     "pulse": ("ramp", "voltage", "staircase", "unswitched"),
     "voltage": ("counts",),
     "group_by": ("temperature", "unswitched"),
@@ -32,6 +34,10 @@ _EXCLUDES = {
 
 
 def load_measurements(plan: Plan) -> list[Measurement]:
+    """Return a measurement for each entry under `data`, or for each of its temperatures if it has `group_by`.
+
+    A fault in a file is raised as an InputError that points at the setting which would correct it.
+    """
     settings, measurements = plan.settings, []
     free = settings.estimated if settings.study == "fit" else ()
     for number, data in enumerate(settings.data):
@@ -40,7 +46,7 @@ def load_measurements(plan: Plan) -> list[Measurement]:
             ramp = None if data.pulse else resolve_ramp(settings, data, ".".join(map(str, place)))
         try:
             _check_keys(data, settings.study, free)
-            measurements += _measurements(_readings(plan, data, ramp), data, ramp, free)
+            measurements += _split_into_measurements(_read_files(plan, data, ramp), data, ramp, free)
         except DataError as error:
             path = (*place, error.key)
             raise refusal(locate(plan.tree, path, plan.place), path, f"{quoted(data.file, 200)}: {error}") from None
@@ -48,9 +54,10 @@ def load_measurements(plan: Plan) -> list[Measurement]:
 
 
 def _check_keys(data: DataSettings, study: str, free: tuple[str, ...]) -> None:
-    for key, others in _EXCLUDES.items():
-        if getattr(data, key) and (both := [other for other in others if getattr(data, other)]):
-            raise DataError(f"data.{both[0]} doesn't go with data.{key}; remove one of them.", both[0])
+    """Raise DataError if the keys of one entry under `data` conflict with each other or with the study."""
+    for key, others in _INCOMPATIBLE_KEYS.items():
+        if getattr(data, key) and (conflicts := [other for other in others if getattr(data, other)]):
+            raise DataError(f"data.{conflicts[0]} doesn't go with data.{key}; remove one of them.", conflicts[0])
     if data.trials and not data.pulse:
         raise DataError('an S-curve needs its pulses\' length too; give data.pulse, such as "100 us".', "trials")
     if data.pulse and study != "fit":
@@ -59,26 +66,29 @@ def _check_keys(data: DataSettings, study: str, free: tuple[str, ...]) -> None:
         raise DataError("an S-curve's currents are set, not read; take readout_noise off fit.", "pulse")
 
 
-def _readings(plan: Plan, data: DataSettings, ramp: Ramp | None) -> Readings:
+def _read_files(plan: Plan, data: DataSettings, ramp: Ramp | None) -> Readings:
+    """Return the readings of the entry's file, or the pooled readings of all files that match its pattern."""
     if not plan.is_pattern(data):
-        return _read(plan.data_path(data), data, ramp)
+        return _read_file(plan.data_path(data), data, ramp)
     paths = [path for path in map(Path, glob.glob(plan.data_pattern(data), recursive=True)) if path.is_file()]
     if not 1 <= len(paths) <= MAX_FILES:
-        raise DataError(f"{len(paths)} files match it, from the experiment file's folder; 1 to {MAX_FILES} must.")
+        problem = f"{len(paths)} files match it, from the experiment file's folder"
+        raise DataError(f"{problem}; give a pattern that matches 1 to {MAX_FILES}.")
     parts = []
-    for path in sorted(paths, key=_counting_order):
+    for path in sorted(paths, key=_natural_sort_key):
         try:
-            parts.append(_read(path, data, ramp))
+            parts.append(_read_file(path, data, ramp))
         except DataError as error:
             raise DataError(f"{quoted(path.name)}: {error}", error.key) from None
     return pool_readings(parts)
 
 
-def _counting_order(path: Path) -> str:
+def _natural_sort_key(path: Path) -> str:
+    """Return a key that sorts run_2 before run_10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(30), str(path))
 
 
-def _read(path: Path, data: DataSettings, ramp: Ramp | None) -> Readings:
+def _read_file(path: Path, data: DataSettings, ramp: Ramp | None) -> Readings:
     try:
         with path.open("rb") as stream:
             content = stream.read(MAX_BYTES + 1)
@@ -90,9 +100,10 @@ def _read(path: Path, data: DataSettings, ramp: Ramp | None) -> Readings:
     return extract_readings(path.name, read_table(content, data), data, ramp)
 
 
-def _measurements(
+def _split_into_measurements(
     readings: Readings, data: DataSettings, ramp: Ramp | None, free: tuple[str, ...]
 ) -> list[Measurement]:
+    """Return a named measurement, with its warnings, for each bath temperature in `readings`."""
     file = Path(data.file).name
     if not len(readings.current):
         raise DataError("it has 0 usable events; give 10 or more that differ, or check data.column.", "column")
@@ -103,17 +114,22 @@ def _measurements(
             f"{file} at {units.shown(bath, units.TEMPERATURE)}": (bath, readings.select(rows))
             for bath, rows in group_by_temperature(readings.bath, events)
         }
-    found: list[Measurement] = []
+    measurements: list[Measurement] = []
     for name, (bath, part) in parts.items():
         notes: list[str] = []
-        if found:  # what the file left out is told once
+        if measurements:  # the file's dropped rows are reported only with its first group
             part = replace(part, report=replace(part.report, left_out={}))
-        one = build_measurement(part, data, ramp, free, notes)
+        measurement = build_measurement(part, data, ramp, free, notes)
         notes += stationarity.stationarity_warnings(part, "offset" in free)
-        warnings = [f"{file}: {note}." for note in readings.notes if not found] + [f"{name}: {n}." for n in notes]
-        extra_identity = (ramp, data.pulse, one.sign) if data.ramp or data.pulse or "offset" in free else ()
-        opposite = one.opposite and replace(one.opposite, name=name, bath=bath)
-        found.append(
-            replace(one, name=name, bath=bath, warnings=warnings, extra_identity=extra_identity, opposite=opposite)
+        warnings = [f"{file}: {note}." for note in readings.notes if not measurements] + [
+            f"{name}: {n}." for n in notes
+        ]
+        # Only measurements that use features newer than format 1 extend the digest, so stored fits keep theirs.
+        extra_identity = (ramp, data.pulse, measurement.sign) if data.ramp or data.pulse or "offset" in free else ()
+        opposite = measurement.opposite and replace(measurement.opposite, name=name, bath=bath)
+        measurements.append(
+            replace(
+                measurement, name=name, bath=bath, warnings=warnings, extra_identity=extra_identity, opposite=opposite
+            )
         )
-    return found
+    return measurements

@@ -10,30 +10,35 @@ from jjtool.support.units import Quantity
 
 
 class Ramp(NamedTuple):
+    """A linear current ramp. Its repr enters `Measurement.digest`, so it and its fields must keep their names."""
+
     rate: Quantity  # a current per time, or a frequency: from 0 to Ic in one period
-    start: float  # A
-    stop: float
+    start: float  # in A
+    stop: float  # in A; infinite if not given
 
     def amperes_per_second(self, critical_current: float) -> float:
         return self.rate.value * (critical_current if self.rate.kind == units.FREQUENCY else 1)
 
 
 def resolve_ramp(settings: Settings, data: DataSettings, place: str) -> Ramp:
-    """A file's own ramp, at `place`, takes the ends that it lacks from the experiment's."""
+    """Return the ramp of one entry under `data`, whose key is `place`, with its ends as magnitudes in amperes.
+
+    An entry's own ramp takes the keys that it lacks from the experiment's ramp.
+    """
     ramp, key = (data.ramp, f"{place}.ramp") if data.ramp else (settings.ramp, "ramp")
     assert ramp is not None
     if data.ramp and settings.ramp:
         ramp = settings.ramp.model_copy(update={name: getattr(ramp, name) for name in ramp.model_fields_set})
     if ramp.rate.kind == units.NUMBER:
         raise SettingError(f"{key}.rate", 'it has no unit; give a current per time, such as "100 uA/s".')
-    known = (settings.junction or JunctionSettings()).critical_current
+    known_ic = (settings.junction or JunctionSettings()).critical_current
     if settings.study == "fit" and "critical_current" in settings.estimated:
-        known = None
+        known_ic = None
 
     def amperes(end: Quantity, key: str) -> float:
-        if end.kind == units.NUMBER and end.value and known is None:
+        if end.kind == units.NUMBER and end.value and known_ic is None:
             raise SettingError(key, 'it has no unit, and Ic is not known yet; give a current, such as "2 uA".')
-        return end.value * (known or 0 if end.kind == units.NUMBER else 1)
+        return end.value * (known_ic or 0 if end.kind == units.NUMBER else 1)
 
     start = amperes(ramp.start, f"{key}.start")
     stop = math.inf if ramp.stop is None else amperes(ramp.stop, f"{key}.stop")

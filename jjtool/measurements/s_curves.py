@@ -11,7 +11,10 @@ from jjtool.support.wording import quoted
 
 
 def find_trials(table: Table, wanted: str | None) -> Column | int:
-    """A number is never a column's, so one with no header can't be named."""
+    """Return the number of pulses at each amplitude, or the column that holds it. `wanted` is `data.trials`.
+
+    A number there always means that many pulses, so a column with no header can't be selected.
+    """
     if wanted is None:
         found = [c for c in table.columns if column_kind(c) == TRIALS and patterns.is_whole(c.numbers)]
         if len(found) != 1:
@@ -30,6 +33,7 @@ def find_trials(table: Table, wanted: str | None) -> Column | int:
 
 
 def find_switches_column(table: Table, current: Column, taken: list[Column]) -> Column:
+    """Return the only column that can hold the switches. The columns in `taken` have other roles."""
     others = [
         c
         for c in table.columns
@@ -46,10 +50,10 @@ def find_switches_column(table: Table, current: Column, taken: list[Column]) -> 
 
 
 def switch_counts(column: Column, trials: np.ndarray) -> tuple[np.ndarray, str]:
-    """Their number in each row, and what the column held if not that."""
+    """Return the number of switches in each row, and a description of the column if it holds probabilities."""
     values, numbers, shown = column.values, column.numbers, quoted(column.header)
     if headers.is_percent(column):
-        found, told = np.round(values / 100 * trials), "in percent"
+        switches, description = np.round(values / 100 * trials), "in percent"
     elif (
         not patterns.is_whole(numbers) or column_kind(column) == PROBABILITY or (numbers.max() <= 1 < np.nanmin(trials))
     ):
@@ -59,28 +63,29 @@ def switch_counts(column: Column, trials: np.ndarray) -> tuple[np.ndarray, str]:
                 "header.",
                 "counts",
             )
-        found, told = np.round(values * trials), "as probabilities"
+        switches, description = np.round(values * trials), "as probabilities"
     else:
-        found, told = values, ""
-    if len(wrong := np.flatnonzero((found < 0) | (found > trials))):
+        switches, description = values, ""
+    if len(wrong := np.flatnonzero((switches < 0) | (switches > trials))):
         raise DataError(
-            f"row {column.rows[wrong[0]]} has {found[wrong[0]]:.0f} switches in {trials[wrong[0]]:.0f} pulses; mend "
-            "data.trials.",
+            f"row {column.rows[wrong[0]]} has {switches[wrong[0]]:.0f} switches in {trials[wrong[0]]:.0f} pulses; "
+            "correct data.trials.",
             "trials",
         )
-    return found, told
+    return switches, description
 
 
 def check_s_curve(current: np.ndarray, count: np.ndarray, trials: np.ndarray, notes: list[str]) -> None:
-    """`current` rises."""
-    share, half = count / trials, len(count) // 2
-    if np.count_nonzero((count > 0) & (count < trials)) < 2 and np.count_nonzero(np.diff(share) < 0) < 2:
+    """Raise DataError unless the switching probability rises gradually with `current`, which is sorted."""
+    probability, half = count / trials, len(count) // 2
+    if np.count_nonzero((count > 0) & (count < trials)) < 2 and np.count_nonzero(np.diff(probability) < 0) < 2:
         raise DataError("it has under two amplitudes at which only some pulses switch; measure more finely.", "counts")
-    if share[half:].mean() <= share[:half].mean():
+    if probability[half:].mean() <= probability[:half].mean():
         raise DataError(
-            "its switches fall as the amplitude rises, so they may be the pulses that did not switch; name the others.",
+            "its switches fall as the amplitude rises, so they may be the pulses that did not switch; "
+            "set data.counts to the column of those that did.",
             "counts",
         )
-    last = share[-5:]
-    if len(share) > 10 and np.ptp(count[-5:]) == 0 and 0 < last[0] < 1 and count[-1] >= 10:
+    last = probability[-5:]
+    if len(probability) > 10 and np.ptp(count[-5:]) == 0 and 0 < last[0] < 1 and count[-1] >= 10:
         notes.append(f"its switches level off at {count[-1]:.0f} of {trials[-1]:.0f} pulses; check data.trials")

@@ -1,4 +1,4 @@
-"""A data file's content as columns of numbers, whatever its format was."""
+"""The content of a data file as columns of numbers, independent of its format."""
 
 import re
 import unicodedata
@@ -11,11 +11,12 @@ import numpy as np
 from jjtool.support import units
 from jjtool.support.wording import listed
 
+#: Cells that stand for a missing value, in lower case.
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "none", "null", "-", "--"})
 
 
 class DataError(ValueError):
-    """A fault in a data file. `key` is the setting under `data` that would cure it."""
+    """A fault in a data file. `key` is the setting under `data` that would correct it."""
 
     def __init__(self, problem: str, key: str = "file") -> None:
         super().__init__(problem)
@@ -24,12 +25,14 @@ class DataError(ValueError):
 
 @dataclass(eq=False)
 class Column:
+    """One column of a data file. Columns compare by identity."""
+
     header: str
     values: np.ndarray  # NaN where a cell is empty or holds no number
     rows: np.ndarray  # each cell's line or row in the file
-    unreadable: dict[int, str] = field(default_factory=dict)  # text that is no number, by row
+    unreadable: dict[int, str] = field(default_factory=dict)  # the cells that hold other text than a number, by row
     ambiguous_cell: str = ""  # a cell whose comma or point may mark decimals or thousands
-    bare_name: str = ""  # its name in a file that keeps the unit apart
+    bare_name: str = ""  # its name, in formats that store the unit separately
     alias: str = ""  # a second name, such as a label for plots
 
     @classmethod
@@ -39,6 +42,7 @@ class Column:
 
     @classmethod
     def from_cells(cls, header: str, cells: Sequence[str], rows: np.ndarray) -> "Column":
+        """Parse cells of text. If they carry units of current, as in "8.4 uA", the column is in amperes."""
         try:
             return cls(header, np.array(cells, float), rows)
         except ValueError:
@@ -64,13 +68,16 @@ class Column:
         return column
 
     def select(self, kept: np.ndarray) -> "Column":
+        """Return the rows that `kept`, a mask or an array of indices, selects."""
         return replace(self, values=self.values[kept], rows=self.rows[kept])
 
     @cached_property
     def numbers(self) -> np.ndarray:
+        """The finite values."""
         return np.asarray(self.values[np.isfinite(self.values)])
 
-    def _split(self) -> tuple[str, tuple[float, str] | None]:
+    def _name_and_unit(self) -> tuple[str, tuple[float, str] | None]:
+        """Split the header, which may have forms such as "I (uA)", "I / uA", "I in uA", "I_uA" or just "uA"."""
         patterns = (
             r"(.*?)\s*[(\[{]\s*([^()\[\]{}]+?)\s*[)\]}]",
             r"(.*?)(?:\s+in\s+|\s*[/_, ]\s*)([^\s/_,]+)",
@@ -78,37 +85,38 @@ class Column:
         )
         for pattern in patterns:
             match = re.fullmatch(pattern, unicodedata.normalize("NFKC", self.header).strip()[:200])
-            if match and (unit := units.parse_unit(_respelt(match[2]))) and unit[1] != units.NUMBER:
+            if match and (unit := units.parse_unit(_normalize_current_unit(match[2]))) and unit[1] != units.NUMBER:
                 return match[1], (float(unit[0]), unit[1])
         return self.header.strip(), None
 
     @property
     def name(self) -> str:
         """The header without its unit."""
-        return self._split()[0]
+        return self._name_and_unit()[0]
 
     @property
     def unit(self) -> tuple[float, str] | None:
-        """Its size in SI, and its kind."""
-        return self._split()[1]
+        """The header's unit as its size in SI and its kind of quantity, or None."""
+        return self._name_and_unit()[1]
 
 
 @dataclass
 class Table:
+    """The columns of a data file, and the warnings that arose in parsing it."""
+
     columns: list[Column]
     notes: list[str] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)  # arrays that make no columns
+    skipped: list[str] = field(default_factory=list)  # the names of arrays with three or more dimensions
 
     def title(self, column: Column) -> str:
-        """As `data.column` would name it."""
-        twins = sum(other.header == column.header for other in self.columns)
-        return (
-            column.bare_name or column.header if column.header and twins == 1 else str(self.columns.index(column) + 1)
-        )
+        """Return the name by which `data.column` selects the column, or its number if it has no unique header."""
+        if column.header and sum(other.header == column.header for other in self.columns) == 1:
+            return column.bare_name or column.header
+        return str(self.columns.index(column) + 1)
 
 
 def is_number(cell: str) -> bool:
-    """With or without a unit of current."""
+    """Return whether the cell holds a number, with or without a unit of current."""
     try:
         units.parse_quantity(cell, units.NUMBER, units.CURRENT)
     except ValueError:
@@ -116,10 +124,11 @@ def is_number(cell: str) -> bool:
     return True
 
 
-def _respelt(unit: str) -> str:
-    """In a header, "NA" and "ua" are currents too."""
+def _normalize_current_unit(unit: str) -> str:
+    """Correct the case of a unit of current, so that "NA" and "ua" are read as nA and uA."""
     return unit[0].lower() + "A" if re.fullmatch("[mμunp]a", unit.lower()) else unit
 
 
 def describe_rows(rows: np.ndarray) -> str:
+    """Return text such as "rows 4 and 7", which names at most five rows."""
     return f"row{'s' * (len(rows) > 1)} {listed([*rows[:5], *['more'] * (len(rows) > 5)], 'and')}"

@@ -1,30 +1,40 @@
-"""Rows that belong to one bath temperature. A thermometer's readings scatter about it."""
+"""Grouping of rows by bath temperature, allowing for the scatter of a thermometer's readings."""
 
 import numpy as np
 
 from jjtool.measurements.table import DataError
 from jjtool.support import units
 
-_APART, _NEAR = 0.008, 0.15  # as shares of the temperature: what parts two groups, and how far a stray may lie
-_FEWEST, _MOST_GROUPS = 10, 100
+#: A gap in ln T of at least this size separates two clusters of rows.
+_MIN_GAP = 0.008
+#: A cluster with too few events joins the nearest group, if that is within this distance in ln T.
+_MAX_MERGE_DISTANCE = 0.15
+#: A cluster needs this many events to be a group of its own.
+_MIN_EVENTS = 10
+#: A fit takes at most this many groups.
+_MAX_GROUPS = 100
 
 
 def group_by_temperature(bath: np.ndarray, events: np.ndarray) -> list[tuple[float, np.ndarray]]:
-    """Each one's mean temperature and rows, coldest first."""
+    """Return each group's mean temperature and row indices, coldest first.
+
+    `bath` and `events` give the temperature and the number of events of each row.
+    """
     logs = np.log(bath)
     ordered = np.unique(logs)
     steps = np.abs(np.diff(logs))
+    # If many readings are distinct, the typical step between rows measures the thermometer's noise.
     scatter = np.median(steps) if len(ordered) > len(logs) / 4 and len(steps) else 0.0
-    gap = max(_APART, scatter if scatter < _NEAR / 3 else 0.0)
+    gap = max(_MIN_GAP, scatter if scatter < _MAX_MERGE_DISTANCE / 3 else 0.0)
     labels = np.searchsorted(ordered[1:][np.diff(ordered) > gap], logs, side="right")
     centres = np.bincount(labels, logs) / np.bincount(labels)
-    full = np.flatnonzero(np.bincount(labels, events) >= _FEWEST)
-    if len(full) > _MOST_GROUPS:
-        raise DataError(f"it gives {len(full)} groups, and a fit takes {_MOST_GROUPS}; round the column.", "group_by")
-    distances = np.abs(centres[:, None] - centres[full])
-    if len(strays := np.flatnonzero(distances.min(axis=1, initial=np.inf) > _NEAR)):
-        shown = units.shown(float(np.exp(centres[strays[0]])), units.TEMPERATURE)
-        raise DataError(f"it has under {_FEWEST} events at {shown}; remove those rows.", "group_by")
+    large = np.flatnonzero(np.bincount(labels, events) >= _MIN_EVENTS)
+    if len(large) > _MAX_GROUPS:
+        raise DataError(f"it gives {len(large)} groups, and a fit takes {_MAX_GROUPS}; round the column.", "group_by")
+    distances = np.abs(centres[:, None] - centres[large])
+    if len(isolated := np.flatnonzero(distances.min(axis=1, initial=np.inf) > _MAX_MERGE_DISTANCE)):
+        shown = units.shown(float(np.exp(centres[isolated[0]])), units.TEMPERATURE)
+        raise DataError(f"it has under {_MIN_EVENTS} events at {shown}; remove those rows.", "group_by")
     labels = distances.argmin(axis=1)[labels]
-    rows = [np.flatnonzero(labels == number) for number in range(len(full))]
-    return [(float(f"{bath[own].mean():.10g}"), own) for own in rows]
+    rows = [np.flatnonzero(labels == number) for number in range(len(large))]
+    return [(float(f"{bath[members].mean():.10g}"), members) for members in rows]
