@@ -1,4 +1,4 @@
-"""HDF5, which MATLAB 7.3, Labber and netCDF 4 write too."""
+"""HDF5 files, including those of MATLAB 7.3, Labber and netCDF 4."""
 
 import io
 import re
@@ -9,11 +9,11 @@ from jjtool.measurements.formats import labber, netcdf
 from jjtool.measurements.formats.common import import_optional, read_dataset, table_from_arrays, unit_attribute
 from jjtool.measurements.table import Table
 
-_MARK = b"\x89HDF\r\n\x1a\n"
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def recognises(content: bytes) -> bool:
-    return _MARK in (content[:8], content[512:520])  # MATLAB puts its header first
+    return _SIGNATURE in (content[:8], content[512:520])  # MATLAB puts its header first
 
 
 def read(content: bytes, data: DataSettings) -> Table:
@@ -26,7 +26,7 @@ def read(content: bytes, data: DataSettings) -> Table:
             arrays[header], names[header] = read_dataset(item), name
 
     with h5py.File(io.BytesIO(content), "r") as file:
-        # A column's number, as in 3 or "2:Isw", counts the plain arrays.
+        # A column chosen by number, as in 3 or "2:Isw", refers to the raw datasets, so their layout is not interpreted.
         if not any(re.match(r"\d+(:|$)", text or "") for text in (data.column, data.counts)):
             if labber.matches(file):
                 return labber.read(file)

@@ -1,4 +1,4 @@
-"""LabVIEW's measurement files. Segments follow one another, and each may have a header of its own."""
+"""LabVIEW's .lvm text files, which consist of segments that may each have their own header."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from jjtool.measurements.formats.numbers import parse_columns
 from jjtool.measurements.formats.text import decode_lines
 from jjtool.measurements.table import DataError, Table
 
-_END = "***End_of_Header***"
+_END_OF_HEADER = "***End_of_Header***"
 
 
 def recognises(content: bytes) -> bool:
@@ -17,41 +17,45 @@ def recognises(content: bytes) -> bool:
 
 
 def read(content: bytes, data: DataSettings) -> Table:
-    lines = decode_lines(content)
-    separator = "," if any(line.startswith("Separator,") for line in lines[:20]) else "\t"
-    facts: dict[str, list[str]] = {}
-    channels: list[tuple[str, str]] = []
-    body, places, state = [], [], "header"
-    for place, line in enumerate(lines, 1):
-        cells = line.split(separator)
-        if cells[0] in ("Channels", "Notes", "***Start_Special***"):
-            state = "header"
-        if cells[0] == "X_Value":
-            found = _channels(cells, facts.get("Y_Unit_Label", []))
-            if channels and found != channels:
-                raise DataError(f"the segment at line {place} has other channels than the first; save them apart.")
-            channels, state = found, "data"
-        elif cells[0] == "***End_Special***":
-            state = "data" if channels else state
-        elif state == "header" and cells[0] != _END:
-            facts[cells[0]] = cells
-        elif state == "data" and any(cells[: len(channels)]):
-            body.append(cells + [""] * len(channels))
-            places.append(place)
+    properties, channels, body, line_numbers = _parse(decode_lines(content))
     if not body:
         raise DataError("it has no rows below a line that begins with X_Value; save it again.")
-    decimal = data.decimal or ("comma" if facts.get("Decimal_Separator", [])[1:2] == [","] else "point")
+    decimal = data.decimal or ("comma" if properties.get("Decimal_Separator", [])[1:2] == [","] else "point")
     headers = [f"{name} ({unit})" if unit else name for name, unit in channels]
-    columns = parse_columns(
-        headers, [[row[i] for row in body] for i in range(len(channels))], np.array(places), decimal
-    )
+    cells = [[row[i] for row in body] for i in range(len(channels))]
+    columns = parse_columns(headers, cells, np.array(line_numbers), decimal)
     for column, (name, _) in zip(columns, channels, strict=True):
         column.bare_name = name
     return Table(columns)
 
 
+def _parse(lines: list[str]) -> tuple[dict[str, list[str]], list[tuple[str, str]], list[list[str]], list[int]]:
+    """Return the header lines by their first cell, the channels, and the rows of data with their line numbers."""
+    separator = "," if any(line.startswith("Separator,") for line in lines[:20]) else "\t"
+    properties: dict[str, list[str]] = {}
+    channels: list[tuple[str, str]] = []
+    body, line_numbers, state = [], [], "header"
+    for number, line in enumerate(lines, 1):
+        cells = line.split(separator)
+        if cells[0] in ("Channels", "Notes", "***Start_Special***"):
+            state = "header"
+        if cells[0] == "X_Value":
+            found = _channels(cells, properties.get("Y_Unit_Label", []))
+            if channels and found != channels:
+                raise DataError(f"the segment at line {number} has other channels than the first; save them apart.")
+            channels, state = found, "data"
+        elif cells[0] == "***End_Special***":
+            state = "data" if channels else state
+        elif state == "header" and cells[0] != _END_OF_HEADER:
+            properties[cells[0]] = cells
+        elif state == "data" and any(cells[: len(channels)]):
+            body.append(cells + [""] * len(channels))
+            line_numbers.append(number)
+    return properties, channels, body, line_numbers
+
+
 def _channels(names: list[str], labels: list[str]) -> list[tuple[str, str]]:
-    """Each column's name and unit."""
+    """Return each column's name and unit, from the cells of the X_Value line and of the Y_Unit_Label line."""
     names = names[: names.index("Comment")] if "Comment" in names else [name for name in names if name]
     given = iter(label for label in labels[1:] if label)
     if len([label for label in labels[1:] if label]) == len(names) - names.count("X_Value"):

@@ -10,17 +10,18 @@ from jjtool.experiment.schema import DataSettings
 from jjtool.measurements.formats.common import as_text, is_numeric_array, read_dataset, unit_attribute
 from jjtool.measurements.table import Column, Table
 
-_ONLY_A_DIMENSION = "This is a netCDF dimension but not"
+#: netCDF 4 begins the NAME attribute with this if a dataset is a dimension without values.
+_DIMENSION_ONLY_PREFIX = "This is a netCDF dimension but not"
 
 
 class _Variable(NamedTuple):
     values: np.ndarray
     axes: tuple[str, ...]
-    facts: Mapping[str, Any]
+    attributes: Mapping[str, Any]
 
 
 def recognises(content: bytes) -> bool:
-    """The classic format; version 4 is HDF5."""
+    """Return whether the file is classic netCDF. Version 4 is HDF5, and is read by `read_hdf5`."""
     return content.startswith((b"CDF\x01", b"CDF\x02"))
 
 
@@ -32,31 +33,35 @@ def read(content: bytes, data: DataSettings) -> Table:
 
 
 def matches(file: Any) -> bool:
-    """Whether an open HDF5 file has variables on named axes, and nothing else."""
+    """Return whether an open HDF5 file has variables on named axes, and nothing else."""
     items = list(file.values())
     return all(hasattr(item, "dims") for item in items) and any("DIMENSION_LIST" in item.attrs for item in items)
 
 
 def read_hdf5(file: Any) -> Table:
+    """Return the table in a netCDF 4 file that h5py has opened."""
     variables = {}
     for name, item in file.items():
-        if item.shape and not as_text(item.attrs.get("NAME", "")).startswith(_ONLY_A_DIMENSION):
+        if item.shape and not as_text(item.attrs.get("NAME", "")).startswith(_DIMENSION_ONLY_PREFIX):
             axes = tuple(axis[0].name[1:] if len(axis) else name + "'" * i for i, axis in enumerate(item.dims))
             variables[name] = _Variable(read_dataset(item), axes, item.attrs)
     return _table(variables)
 
 
 def _table(variables: dict[str, _Variable]) -> Table:
-    variables = {name: one for name, one in variables.items() if is_numeric_array(one.values, 1)}
-    grid = max(variables.values(), key=lambda one: (one.values.size, one.values.ndim), default=None)
+    """Return the variables as columns, broadcast to the grid of the largest one where their axes allow it."""
+    variables = {name: variable for name, variable in variables.items() if is_numeric_array(variable.values, 1)}
+    grid = max(variables.values(), key=lambda variable: (variable.values.size, variable.values.ndim), default=None)
     columns = []
-    for name, (values, axes, facts) in variables.items():
+    for name, (values, axes, attributes) in variables.items():
         assert grid is not None
-        values = np.where(values == facts.get("_FillValue", np.nan), np.nan, values)
-        values = values * facts.get("scale_factor", 1) + facts.get("add_offset", 0)
+        values = np.where(values == attributes.get("_FillValue", np.nan), np.nan, values)
+        values = values * attributes.get("scale_factor", 1) + attributes.get("add_offset", 0)
         if set(axes) <= set(grid.axes):
             values = np.transpose(values, np.argsort([grid.axes.index(axis) for axis in axes]))
             shape = [size if axis in axes else 1 for axis, size in zip(grid.axes, grid.values.shape, strict=True)]
             values = np.broadcast_to(values.reshape(shape), grid.values.shape)
-        columns.append(Column.from_array(name, unit_attribute(facts), values, as_text(facts.get("long_name", ""))))
+        columns.append(
+            Column.from_array(name, unit_attribute(attributes), values, as_text(attributes.get("long_name", "")))
+        )
     return Table(columns)

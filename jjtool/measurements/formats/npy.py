@@ -8,11 +8,12 @@ from jjtool.experiment.schema import DataSettings
 from jjtool.measurements.formats.common import table_from_arrays
 from jjtool.measurements.table import DataError, Table
 
-_MARKS = (b"\x93NUMPY", b"PK\x03\x04", b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")  # the last four: pickles
+#: The first bytes of .npy, of .npz, and of pickles, which are recognised only to be refused with a clear message.
+_SIGNATURES = (b"\x93NUMPY", b"PK\x03\x04", b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
 
 def recognises(content: bytes) -> bool:
-    return content.startswith(_MARKS)
+    return content.startswith(_SIGNATURES)
 
 
 def read(content: bytes, data: DataSettings) -> Table:

@@ -1,4 +1,4 @@
-"""Which rows of a text or a sheet are its header, its data, and its totals."""
+"""Separation of the rows of a text file or spreadsheet into header, data and summary rows."""
 
 import re
 
@@ -7,48 +7,65 @@ import numpy as np
 from jjtool.measurements.table import MISSING, Column, is_number
 from jjtool.support import units
 
-#: A spreadsheet's own row below the data.
+#: The label of a summary row below the data, such as a total or a mean.
 _SUMMARY = re.compile(r"\s*(total|sum|summe|mean|average|avg|median|std\w*|sd|sigma|min|max|count)\W*", re.IGNORECASE)
-_LAST_ROWS = 12
+#: Summary rows are looked for among this many rows at the end.
+_SUMMARY_SEARCH_ROWS = 12
+#: The header must be fewer than this many rows above the first complete row of data.
+_HEADER_SEARCH_ROWS = 30
 
 
-def first_data_row(rows: list[list[str]], usual: set[int]) -> int | None:
-    """`usual` are the columns that hold numbers. Damaged rows just below the header are data too, to be reported."""
+def numeric_cells(row: list[str]) -> set[int]:
+    """Return the indices of the cells that hold a number, with either decimal mark."""
+    return {i for i, cell in enumerate(row) if is_number(cell.replace(",", "."))}
 
-    def numbers(row: list[str]) -> set[int]:
-        return {i for i, cell in enumerate(row) if is_number(cell.replace(",", "."))}
 
-    def names_a_current(row: list[str]) -> bool:
-        found = [Column(cell, np.empty(0), np.empty(0)).unit for cell in row if cell.strip().lower() not in MISSING]
-        return not numbers(row) and any(unit and unit[1] == units.CURRENT for unit in found)
+def first_data_row(rows: list[list[str]], numeric_columns: set[int]) -> int | None:
+    """Return the index of the first row of data, or None if no row has numbers in all `numeric_columns`.
+
+    Damaged rows just below the header count as data, so that they are reported instead of being skipped silently.
+    """
 
     def is_header(row: list[str]) -> bool:
-        words = {i for i, cell in enumerate(row) if cell.strip().lower() not in MISSING}
-        return not numbers(row) and bool(words) and usual <= words
+        filled = {i for i, cell in enumerate(row) if not _is_missing(cell)}
+        return not numeric_cells(row) and bool(filled) and numeric_columns <= filled
 
-    whole = next((k for k, row in enumerate(rows) if (found := numbers(row)) and usual <= found), None)
-    if whole is None:
+    first = next((k for k, row in enumerate(rows) if (found := numeric_cells(row)) and numeric_columns <= found), None)
+    if first is None:
         return None
-    near = range(whole - 1, max(whole - 30, -1), -1)
-    for test in (names_a_current, is_header):
-        header = next((k for k in near if len(rows[k]) >= len(rows[whole]) and test(rows[k])), None)
-        if header is not None and all(len(row) == len(rows[whole]) for row in rows[header + 1 : whole]):
+    width, above = len(rows[first]), range(first - 1, max(first - _HEADER_SEARCH_ROWS, -1), -1)
+    for test in (_names_a_current, is_header):
+        header = next((k for k in above if len(rows[k]) >= width and test(rows[k])), None)
+        if header is not None and all(len(row) == width for row in rows[header + 1 : first]):
             return header + 1
-    while whole and all(cell.strip().lower() in MISSING or numbers([cell]) for cell in rows[whole - 1]):
-        whole -= 1
-    return whole
+    while first and all(_is_missing(cell) or numeric_cells([cell]) for cell in rows[first - 1]):
+        first -= 1
+    return first
+
+
+def _is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
+
+
+def _names_a_current(row: list[str]) -> bool:
+    """Return whether the row has no numbers, and one of its cells has a unit of current."""
+    found = [Column(cell, np.empty(0), np.empty(0)).unit for cell in row if not _is_missing(cell)]
+    return not numeric_cells(row) and any(unit and unit[1] == units.CURRENT for unit in found)
 
 
 def invalidate_summary_rows(rows: list[list[str]]) -> list[list[str]]:
-    """A total or a mean is no event: its row is made unreadable, and so gets reported."""
-    for k in range(max(len(rows) - _LAST_ROWS, 0), len(rows)):
+    """Make the cells of a final total or mean unreadable, so that the row is reported and not taken as an event."""
+    for k in range(max(len(rows) - _SUMMARY_SEARCH_ROWS, 0), len(rows)):
         if any(map(_SUMMARY.fullmatch, rows[k])) and not any(map(_SUMMARY.fullmatch, rows[0])):
             rows[k] = [" ".join(rows[k]).strip()] * len(rows[k])
     return rows
 
 
 def parse_header(above: list[list[str]], width: int) -> list[str]:
-    """The columns' names, from the rows above the data: the last of them, with a row of units joined on."""
+    """Return the columns' headers from the last suitable row `above` the data.
+
+    If that row holds only units, they are joined to the names in the row before it.
+    """
     fitting = [row for row in above if any(row) and (len(row) == width or (len(row) > width and not any(row[width:])))]
     if not fitting:
         return [""] * width

@@ -1,4 +1,4 @@
-"""LabVIEW's binary files. A channel is named with its group."""
+"""LabVIEW's binary TDMS files. Each channel becomes a column called "group/channel"."""
 
 import io
 
