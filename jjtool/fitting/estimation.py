@@ -1,4 +1,4 @@
-"""The fit: what its files share, and what each has for itself."""
+"""The maximum-likelihood fit of one or more measurements, with outlier rejection and profile-likelihood intervals."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -10,15 +10,18 @@ from jjtool.fitting import model_comparison, outliers
 from jjtool.fitting.initial_guess import starting_setups
 from jjtool.fitting.joint_likelihood import JointLikelihood
 from jjtool.fitting.likelihood import Likelihood
-from jjtool.fitting.optimizer import maximise, profile_limit, regularized_inverse
+from jjtool.fitting.optimizer import PRIOR_INFORMATION, maximise, profile_limit, regularized_inverse
 from jjtool.fitting.setup import Setup
 from jjtool.fitting.switching_law import SwitchingLaw
 from jjtool.measurements.measurement import Measurement
 from jjtool.theory.rates import without_range_checks
 
+#: The fit is repeated at most this many times while the set of outliers changes.
+_MAX_OUTLIER_ROUNDS = 4
+
 
 class Interval(NamedTuple):
-    """With 95% limits; None where the data set none."""
+    """An estimate with its 95% confidence limits. A limit is None if the data don't set one."""
 
     value: float
     low: float | None
@@ -27,17 +30,21 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    parameters: list[tuple[str, int | None]]  # a name, and the file that it belongs to if not all
-    intervals: list[Interval]
+    """The result of a fit. `laws`, `setups` and `outliers` have an entry for each polarity of each file."""
+
+    parameters: list[tuple[str, int | None]]  # each one's name, and its file's index, or None if it is shared
+    intervals: list[Interval]  # one for each parameter
     correlation: np.ndarray
     log_likelihood: float
-    laws: list[SwitchingLaw]  # their measurements are without the outliers
-    setups: list[Setup]
+    laws: list[SwitchingLaw]  # their measurements exclude the outliers
+    setups: list[Setup]  # the best-fit values
     outliers: list[Measurement]
-    p_value_no_noise: float  # see rivals.py; NaN where it doesn't apply
+    # The tests of model_comparison.py; NaN where they don't apply.
+    p_value_no_noise: float
     p_value_shared_ic: float
 
     def interval(self, name: str, file: int) -> Interval | None:
+        """Return the estimate of a parameter for this file, or None if the parameter was fixed."""
         found = dict(zip(self.parameters, self.intervals, strict=True))
         return found.get((name, file), found.get((name, None)))
 
@@ -49,56 +56,75 @@ def estimate(
     free: tuple[str, ...],
     shared: Collection[str],
 ) -> Fit:
-    """`given` holds the fixed parameters, and any starting values."""
+    """Fit the parameters named in `free` to the measurements, with the rate formula called `formula`.
+
+    `given` holds the fixed parameters and any starting values, in SI units. The parameters in `shared` have one value
+    for all files.
+    """
     files = [
         [SwitchingLaw(formula, side, number) for side in one.polarities] for number, one in enumerate(measurements)
     ]
     with without_range_checks():
         if len(files) > 1 and not set(free) & set(shared):
-            return _side_by_side([_together(laws, given, free, ()) for laws in files], free)
-        return _together([law for laws in files for law in laws], given, free, shared)
+            return _combine_independent([_fit_jointly(laws, given, free, ()) for laws in files], free)
+        return _fit_jointly([law for laws in files for law in laws], given, free, shared)
 
 
-def _together(laws: list[SwitchingLaw], given: dict[str, float], free: tuple[str, ...], shared: Collection[str]) -> Fit:
+def _fit_jointly(
+    laws: list[SwitchingLaw], given: dict[str, float], free: tuple[str, ...], shared: Collection[str]
+) -> Fit:
+    """Maximise the joint likelihood, and refit until the outliers under the fit are those that it left out."""
     measurements = [law.measurement for law in laws]
-    far = [outliers.find_before_fit(law, "readout_noise" in free) for law in laws]
-    for attempt in range(4):  # outliers are judged by a fit that they had no part in
-        kept = [law._replace(measurement=law.measurement.without(*out)) for law, out in zip(laws, far, strict=True)]
-        model = JointLikelihood(
-            [Likelihood(law) for law in kept], starting_setups(kept, given, free, shared), free, shared
-        )
-        best, peak = maximise(model.objective, model.start, np.arange(len(model.start)))
-        setups = model.setups(best)
-        judged = [outliers.find_after_fit(law, setup) for law, setup in zip(laws, setups, strict=True)]
-        settled = all((a[0] == b[0]).all() and a[1] == b[1] for a, b in zip(far, judged, strict=True))
-        if settled or attempt == 3 or not all(map(outliers.leaves_enough, measurements, judged)):
+    excluded = [outliers.find_before_fit(law, "readout_noise" in free) for law in laws]
+    for attempt in range(1, _MAX_OUTLIER_ROUNDS + 1):
+        kept = [
+            law._replace(measurement=law.measurement.without(*out)) for law, out in zip(laws, excluded, strict=True)
+        ]
+        starts = starting_setups(kept, given, free, shared)
+        joint = JointLikelihood([Likelihood(law) for law in kept], starts, free, shared)
+        best, peak = maximise(joint.objective, joint.start, np.arange(len(joint.start)))
+        setups = joint.setups(best)
+        found = [outliers.find_after_fit(law, setup) for law, setup in zip(laws, setups, strict=True)]
+        converged = all(map(outliers.are_same, excluded, found))
+        if converged or attempt == _MAX_OUTLIER_ROUNDS or not all(map(outliers.leaves_enough, measurements, found)):
             break
-        far = judged
+        excluded = found
 
-    information = model.objective.gradient_and_information(best, np.arange(len(best)))[1]
-    covariance, guide = regularized_inverse(information), regularized_inverse(information + 0.3 * np.eye(len(best)))
-    intervals = []
-    for index, (name, _) in enumerate(model.parameters):
-        low, high = (profile_limit(model.objective, best, peak, guide, index, side) for side in (-1, 1))
-        low = 0.0 if low is None and name == "readout_noise" else low
-        limits = [None if limit is None else model.value(index, limit) for limit in (low, high)]
-        intervals.append(Interval(model.value(index, float(best[index])), *limits))
-    spread = np.sqrt(np.diag(covariance))
+    _, information = joint.objective.gradient_and_information(best, np.arange(len(best)))
+    covariance = regularized_inverse(information)
+    std = np.sqrt(np.diag(covariance))
     return Fit(
-        model.parameters,
-        intervals,
-        covariance / np.outer(spread, spread),
-        peak,
-        kept,
-        setups,
-        [data.without(~events, not unswitched) for data, (events, unswitched) in zip(measurements, far, strict=True)],
-        model_comparison.p_value_no_noise(model, setups, free),
-        model_comparison.p_value_shared_ic(model, setups, peak),
+        parameters=joint.parameters,
+        intervals=_profile_intervals(joint, best, peak, information),
+        correlation=covariance / np.outer(std, std),
+        log_likelihood=peak,
+        laws=kept,
+        setups=setups,
+        outliers=[
+            data.without(~out.events, not out.unswitched) for data, out in zip(measurements, excluded, strict=True)
+        ],
+        p_value_no_noise=model_comparison.p_value_no_noise(joint, setups, free),
+        p_value_shared_ic=model_comparison.p_value_shared_ic(joint, setups, peak),
     )
 
 
-def _side_by_side(fits: list[Fit], free: tuple[str, ...]) -> Fit:
-    """Of files that share nothing."""
+def _profile_intervals(
+    joint: JointLikelihood, best: np.ndarray, peak: float, information: np.ndarray
+) -> list[Interval]:
+    """Return each parameter's estimate and profile-likelihood limits, in SI units."""
+    covariance = regularized_inverse(information + PRIOR_INFORMATION * np.eye(len(best)))  # only guides the search
+    intervals = []
+    for index, (name, _) in enumerate(joint.parameters):
+        low, high = (profile_limit(joint.objective, best, peak, covariance, index, side) for side in (-1, 1))
+        if low is None and name == "readout_noise":
+            low = 0.0
+        limits = [None if limit is None else joint.value(index, limit) for limit in (low, high)]
+        intervals.append(Interval(joint.value(index, float(best[index])), *limits))
+    return intervals
+
+
+def _combine_independent(fits: list[Fit], free: tuple[str, ...]) -> Fit:
+    """Merge the separate fits of files that share no parameter."""
     from scipy.linalg import block_diag
 
     parameters: list[tuple[str, int | None]] = [(name, fit.laws[0].file) for fit in fits for name, _ in fit.parameters]
@@ -112,6 +138,6 @@ def _side_by_side(fits: list[Fit], free: tuple[str, ...]) -> Fit:
         [law for fit in fits for law in fit.laws],
         [setup for fit in fits for setup in fit.setups],
         [part for fit in fits for part in fit.outliers],
-        float(np.fmin.reduce([fit.p_value_no_noise for fit in fits])) * len(fits),
+        float(np.fmin.reduce([fit.p_value_no_noise for fit in fits])) * len(fits),  # Bonferroni's correction
         np.nan,
     )

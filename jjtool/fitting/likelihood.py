@@ -1,4 +1,4 @@
-"""The likelihood of one measurement."""
+"""The log-likelihood of one measurement."""
 
 import functools
 
@@ -9,21 +9,25 @@ from jjtool.fitting.switching_law import APPROACH_POINTS, TINY, SwitchingLaw
 
 
 class Likelihood:
-    """ln L = weights · terms(setup). The cost of `terms` doesn't grow with the number of events."""
+    """The log-likelihood as a weighted sum, ln L = weights · terms(setup).
+
+    Each term is the log-probability of one outcome, and its weight is how often that was observed. The cost of `terms`
+    doesn't grow with the number of events.
+    """
 
     def __init__(self, law: SwitchingLaw) -> None:
         self.law, data = law, law.measurement
         self.terms = functools.lru_cache(maxsize=16)(self._terms)
-        self.stop = np.array([data.stop] * bool(data.unswitched))
+        self.stop = np.array([data.stop] if data.unswitched else [])  # the current at which sweeps are censored
         if data.kind == "events":
-            # Each event's log-density is interpolated between two points of a fine grid, so it
-            # hands its weight to those two.
+            # An event's log-density is interpolated linearly on a fine grid, which splits
+            # the event's weight between its two neighbouring grid points.
             points = 300 if data.events < 20_000 else 1500
             self.grid = law.grid(data.current[0], data.current[-1], points)
-            place = (data.current - data.current[0]) / (data.current[-1] - data.current[0]) * (points - 1)
-            left = np.minimum(place.astype(int), points - 2)
-            weights = np.bincount(left, data.count * (left + 1 - place), points)
-            weights += np.bincount(left + 1, data.count * (place - left), points)
+            position = (data.current - data.current[0]) / (data.current[-1] - data.current[0]) * (points - 1)
+            left = np.minimum(position.astype(int), points - 2)
+            weights = np.bincount(left, data.count * (left + 1 - position), points)
+            weights += np.bincount(left + 1, data.count * (position - left), points)
         else:
             weights = np.append(data.count, data.trials - data.count) if data.pulse else data.count
         self.weights = np.append(weights, [data.unswitched] * len(self.stop))
@@ -36,12 +40,14 @@ class Likelihood:
         if data.kind != "events":
             edges = np.concatenate([data.current - data.spacing / 2, data.current + data.spacing / 2])
             before, after = np.split(law.hazard(setup, edges), 2)
-            seen = np.log(np.maximum(-np.expm1(before - after), TINY)) - before
+            terms = np.log(np.maximum(-np.expm1(before - after), TINY)) - before
         elif setup.readout_noise is None:
             rate = law.rate(setup, self.grid)
-            density = np.log(rate / law.speed(setup.critical_current))
-            seen = (density - law.hazard_on_grid(setup, self.grid, rate))[APPROACH_POINTS:]
+            log_rate_per_ampere = np.log(rate / law.speed(setup.critical_current))
+            terms = (log_rate_per_ampere - law.hazard_on_grid(setup, self.grid, rate))[APPROACH_POINTS:]
         else:
-            edges, shares, _ = law.noisy_distribution(setup)
-            seen = np.interp(self.grid[APPROACH_POINTS:], (edges[1:] + edges[:-1]) / 2, np.log(shares / np.diff(edges)))
-        return np.append(seen, -law.hazard(setup, self.stop)) if len(self.stop) else seen
+            edges, probabilities, _ = law.noisy_distribution(setup)
+            terms = np.interp(
+                self.grid[APPROACH_POINTS:], (edges[1:] + edges[:-1]) / 2, np.log(probabilities / np.diff(edges))
+            )
+        return np.append(terms, -law.hazard(setup, self.stop)) if len(self.stop) else terms

@@ -1,10 +1,11 @@
-"""What a fit can estimate for one file: its junction, and how its currents were read."""
+"""The parameters that a fit can estimate for one file: those of the junction, and those of the readout."""
 
 from typing import NamedTuple
 
 from jjtool.support import units
 from jjtool.theory.lab import Device
 
+#: The kind of quantity that each parameter is.
 PARAMETER_KINDS = {
     "critical_current": units.CURRENT,
     "capacitance": units.CAPACITANCE,
@@ -16,11 +17,14 @@ PARAMETER_KINDS = {
 
 
 class Setup(NamedTuple):
+    """The values of the junction's and the readout's parameters, in SI units."""
+
     critical_current: float
     capacitance: float
     resistance: float
     temperature: float
-    #: The deviation of Gaussian noise on each reading. A slope at zero looks just below it, too.
+    #: The standard deviation of Gaussian noise on each reading, or None if it is not modelled.
+    #: A negative value stands for a negative variance, which a central difference at zero noise needs.
     readout_noise: float | None = None
     #: current = reading + offset
     offset: float = 0.0

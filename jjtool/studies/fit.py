@@ -21,23 +21,26 @@ from jjtool.studies.study import Context, Report, Study
 from jjtool.support import units
 from jjtool.theory.rates import without_range_checks
 
+#: The top-level keys that a fit uses.
 _KEYS = {"title", "study", "junction", "ramp", "data", "fit", "shared", "rate_formula", "seed"}
-_MOST_TOLD = 8  # files, in the caption
+#: The caption describes at most this many files.
+_MAX_FILES_IN_CAPTION = 8
 
 
 def report(context: Context) -> Report:
+    """Fit the measurements, and return the figure, the summary's entries, and an experiment that simulates the fit."""
     plan, settings = context.plan, context.plan.settings
     given = {key: value for key in LAB_KEYS if (value := getattr(settings.junction, key, None))}
     with located(plan.tree, plan.place):
         fit = estimate(context.measurements, settings.rate_formula, given, settings.estimated, settings.in_common)
     quality = goodness_of_fit(fit)
-    for doubt in diagnostics.fit_warnings(fit, quality):
-        context.console.warn(f"{plan.name}: {doubt}")
+    for warning in diagnostics.fit_warnings(fit, quality):
+        context.console.warn(f"{plan.name}: {warning}")
 
     several = len(context.measurements) > 1
     names = [f"{name}_{owner + 1}" if several and owner is not None else name for name, owner in fit.parameters]
     lines = [
-        _line(name, key, interval)
+        _parameter_line(name, key, interval)
         for name, (key, _), interval in zip(names, fit.parameters, fit.intervals, strict=True)
     ]
     lines.append(
@@ -56,28 +59,36 @@ def report(context: Context) -> Report:
     with without_range_checks():
         figure = fit_figure(fit)
         files = {"fitted.yaml": fitted_experiment(plan, fit)}
-    events, outliers = (
-        sum(data.events for data in group) for group in ([law.measurement for law in fit.laws], fit.outliers)
-    )
-    ways = " and ".join(
-        dict.fromkeys("steady pulses" if data.pulse else "an adiabatic ramp" for data in context.measurements)
-    )
-    told = [data.describe(_outliers(fit, number)) for number, data in enumerate(context.measurements)]
+    return Report(figure, analysis, _caption(context, fit, lines), files, lines)
+
+
+def _caption(context: Context, fit: Fit, lines: list[str]) -> list[str]:
+    """Return the caption's sentences: what was read, the method, the results in `lines`, and the last warning."""
+    measurements = context.measurements
     notes = [
-        *[f"Read {text}." for text in told[:_MOST_TOLD]],
-        *[f"summary.json tells of {len(told) - _MOST_TOLD} more."] * (len(told) > _MOST_TOLD),
-        f"Maximum likelihood with the {settings.rate_formula} rate and {ways}, on {events} events"
-        f"{f' ({outliers} outliers left out)' * bool(outliers)}. Rates have exact 68% bars; "
-        "residuals a pointwise 95% band.",
-        "With 95% limits: " + "; ".join(lines) + ".",
+        f"Read {data.describe(_outlier_count(fit, number))}."
+        for number, data in enumerate(measurements[:_MAX_FILES_IN_CAPTION])
     ]
+    if len(measurements) > _MAX_FILES_IN_CAPTION:
+        notes.append(f"summary.json describes {len(measurements) - _MAX_FILES_IN_CAPTION} more.")
+
+    drives = " and ".join(dict.fromkeys("steady pulses" if one.pulse else "an adiabatic ramp" for one in measurements))
+    events = f"{sum(law.measurement.events for law in fit.laws)} events"
+    if outliers := sum(part.events for part in fit.outliers):
+        events += f" ({outliers} outliers left out)"
+    notes.append(
+        f"Maximum likelihood with the {context.plan.settings.rate_formula} rate and {drives}, on {events}. "
+        "Rates have exact 68% bars; residuals a pointwise 95% band."
+    )
+    notes.append("With 95% limits: " + "; ".join(lines) + ".")
     if warnings := context.console.warnings:
-        more = f" summary.json has {len(warnings) - 1} more." * (len(warnings) > 1)
-        notes.append(f"Warning: {warnings[-1].removeprefix(f'{plan.name}: ')}{more}")
-    return Report(figure, analysis, notes, files, lines)
+        more = f" summary.json has {len(warnings) - 1} more." if len(warnings) > 1 else ""
+        notes.append(f"Warning: {warnings[-1].removeprefix(f'{context.plan.name}: ')}{more}")
+    return notes
 
 
-def _line(name: str, key: str, interval: Interval) -> str:
+def _parameter_line(name: str, key: str, interval: Interval) -> str:
+    """Return text such as "temperature = 2.01 K (1.95 to 2.08)", with enough digits to resolve the interval."""
     unit, symbol = units.display_unit(interval.value or interval.high or 0, PARAMETER_KINDS[key])
     width = (interval.high or math.inf) - (interval.low or 0)
     digits = (
@@ -87,11 +98,12 @@ def _line(name: str, key: str, interval: Interval) -> str:
     return f"{name.replace('_', ' ')} = {value} {symbol} ({low} to {high})"
 
 
-def _outliers(fit: Fit, number: int) -> int:
+def _outlier_count(fit: Fit, number: int) -> int:
     return sum(part.events for law, part in zip(fit.laws, fit.outliers, strict=True) if law.file == number)
 
 
 def _file_entry(fit: Fit, number: int, data: Measurement) -> dict[str, Any]:
+    """Return one file's entry in the summary, with both of its polarities combined."""
     sides = [i for i, law in enumerate(fit.laws) if law.file == number]
     kept, outliers = [fit.laws[i].measurement for i in sides], [fit.outliers[i] for i in sides]
     own = {
@@ -127,8 +139,8 @@ def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
     check_fit_settings(settings)
 
 
-def _inputs(context: Context) -> str:
+def _digest(context: Context) -> str:
     return fit_digest(context.plan.settings, context.measurements)
 
 
-FIT = Study(Needs(runs="none", check_settings=_check_settings), report, _inputs)
+FIT = Study(Needs(runs="none", check_settings=_check_settings), report, _digest)

@@ -1,4 +1,4 @@
-"""An experiment file that simulates the junction which a fit found."""
+"""The experiment file fitted.yaml, which simulates the junction that a fit found."""
 
 import math
 from typing import Any
@@ -13,16 +13,20 @@ from jjtool.fitting.switching_law import SwitchingLaw
 from jjtool.numerics.expectation import ramp_too_fast, uncensored_time
 from jjtool.support import units
 
-_DIRECT_SWINGS = 1e5  # of the plasma oscillation in a sweep; beyond that, splitting is quicker
+#: If a sweep lasts longer than this many radians of the plasma oscillation, splitting is faster than a direct run.
+_MAX_DIRECT_DURATION = 1e5
 
 
 def fitted_experiment(plan: Plan, fit: Fit) -> str:
-    """With the measurement drawn over it. S-curves are simulated only where there is no ramp."""
-    firsts = {law.file: (law, setup) for law, setup in reversed(list(zip(fit.laws, fit.setups, strict=True)))}
-    pairs = [firsts[file] for file in sorted(firsts)]
+    """Return the YAML text of an experiment that simulates the fit, with the measurements drawn over it.
+
+    S-curves are simulated only if no measurement has a ramp.
+    """
+    first_of_file = {law.file: (law, setup) for law, setup in reversed(list(zip(fit.laws, fit.setups, strict=True)))}
+    pairs = [first_of_file[file] for file in sorted(first_of_file)]
     ramped = [(law, setup) for law, setup in pairs if not law.measurement.pulse]
     tree: dict[str, Any] = {"title": "The fitted junction, simulated"}
-    cases = [_junction(setup) | _drive(law, setup) for law, setup in ramped or pairs]
+    cases = [_junction_settings(setup) | _drive_settings(law, setup) for law, setup in ramped or pairs]
     first = cases[0]
     tree |= {"study": "switching" if ramped else "probability"}
     for key, value in first.items():
@@ -31,9 +35,9 @@ def fitted_experiment(plan: Plan, fit: Fit) -> str:
     if ramped:
         runs = [diagnostics.as_run(law, setup) for law, setup in ramped]
         swings = [uncensored_time(run) * math.sqrt(run.washboard.V0) for run in runs]
-        slow = min(swings) > _DIRECT_SWINGS and not any(map(ramp_too_fast, runs))
+        slow = min(swings) > _MAX_DIRECT_DURATION and not any(map(ramp_too_fast, runs))
         tree |= {"scheme": "simpson", **({"method": "splitting", "target_error": "5%"} if slow else {})}
-        tree |= {"realizations": 10000, "data": _data(plan, fit)}
+        tree |= {"realizations": 10000, "data": _data_settings(plan, fit)}
     else:
         tree |= {"method": "splitting", "target_error": "5%"}
     if len(cases) > 1:
@@ -54,11 +58,12 @@ def _amperes(value: float) -> str:
     return units.shown(value, units.CURRENT, 9)
 
 
-def _junction(setup: Setup) -> dict[str, Any]:
+def _junction_settings(setup: Setup) -> dict[str, Any]:
     return {f"junction.{key}": units.shown(getattr(setup, key), PARAMETER_KINDS[key], 9) for key in LAB_KEYS}
 
 
-def _drive(law: SwitchingLaw, setup: Setup) -> dict[str, Any]:
+def _drive_settings(law: SwitchingLaw, setup: Setup) -> dict[str, Any]:
+    """Return the settings for the measurement's ramp or, for an S-curve, for a sweep over its rising part."""
     data = law.measurement
     if data.ramp is None:
         steep = data.current[(data.count > 0) & (data.count < data.trials)]
@@ -70,8 +75,8 @@ def _drive(law: SwitchingLaw, setup: Setup) -> dict[str, Any]:
     return drive | {key: _amperes(end) for key, end in ends.items() if 0 < end < math.inf}
 
 
-def _data(plan: Plan, fit: Fit) -> list[dict[str, Any]]:
-    """An offset that all files share is taken out."""
+def _data_settings(plan: Plan, fit: Fit) -> list[dict[str, Any]]:
+    """Return the entries under `data` that have a ramp, corrected by the fitted offset if all files share one."""
     offsets = {setup.offset for setup in fit.setups}
     offset = offsets.pop() if len(offsets) == 1 else 0.0
     return [

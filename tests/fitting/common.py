@@ -1,4 +1,4 @@
-"""What the tests of fits share."""
+"""Helpers for the tests of fits."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def run_fit(tmp_path, data, **more):
 
 
 def assert_near(entry, truth):
-    """Within twice the 95% half width: about four standard errors."""
+    """Assert that the estimate is within twice its 95% half width of the truth: about four standard errors."""
     value, low, high = entry.values() if isinstance(entry, dict) else entry
     assert low < value < high
     assert abs(value - truth) < high - low, entry

@@ -39,7 +39,7 @@ def test_it_recovers_a_junction_that_the_kernels_simulated(cpu, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(("events", "step"), [(50, 0), (10_000, 0), (50, 40e-9), (10_000, 150e-9)])
 def test_intervals_cover_the_truth(tmp_path, events, step):
-    """A small version of the benchmark: 24 of 30 or more fails one time in 1700 for an honest interval."""
+    """This is a small version of the benchmark. A true 95% interval covers fewer than 24 of 30 one time in 1700."""
     rng, covered = np.random.default_rng(1), []
     for _ in range(30):
         np.save(tmp_path / "set.npy", draw(rng, events, step))
@@ -74,8 +74,8 @@ def test_sweeps_that_never_switch_and_a_late_start(tmp_path):
     piled = fitted(tmp_path, np.minimum(currents, stop), ramp)
     assert_recovers(piled)
     assert warned(piled, "count as not switched") and piled.analysis["files"][0]["unswitched"] == 6000
-    told = fitted(tmp_path, currents[currents < stop], ramp | {"stop": f"{stop} A"}, {"unswitched": 6000})
-    assert told.analysis["fit"]["temperature"] == pytest.approx(piled.analysis["fit"]["temperature"], rel=1e-5)
+    declared = fitted(tmp_path, currents[currents < stop], ramp | {"stop": f"{stop} A"}, {"unswitched": 6000})
+    assert declared.analysis["fit"]["temperature"] == pytest.approx(piled.analysis["fit"]["temperature"], rel=1e-5)
 
 
 def test_a_histogram_gives_the_fit_of_its_events(tmp_path):
@@ -91,25 +91,25 @@ def test_a_histogram_gives_the_fit_of_its_events(tmp_path):
 
 def test_several_files_share_one_ic(tmp_path):
     rng, files = np.random.default_rng(5), []
-    for bath, felt in ((0.3, 0.6), (1.0, 1.1), (2.0, 2.0)):
-        np.save(tmp_path / f"{bath}.npy", draw(rng, 1000, temperature=felt))
+    for bath, effective in ((0.3, 0.6), (1.0, 1.1), (2.0, 2.0)):
+        np.save(tmp_path / f"{bath}.npy", draw(rng, 1000, temperature=effective))
         files.append({"file": tmp_path / f"{bath}.npy", "unit": "A", "temperature": f"{bath} K"})
     analysis = jjtool.run(FIT | {"data": files}, out=tmp_path, quiet=True).analysis
     assert_near(analysis["fit"]["critical_current"], CRITICAL_CURRENT)
-    for entry, felt in zip(analysis["files"], (0.6, 1.1, 2.0), strict=True):
-        assert_near(entry["temperature"], felt)
+    for entry, effective in zip(analysis["files"], (0.6, 1.1, 2.0), strict=True):
+        assert_near(entry["temperature"], effective)
 
 
-def test_it_says_what_the_data_cannot_tell_and_finds_what_they_can(tmp_path):
+def test_it_warns_of_undetermined_parameters_and_finds_the_others(tmp_path):
     currents = draw(np.random.default_rng(6), 300)
     result = fitted(
         tmp_path, currents, fit=["critical_current", "temperature", "resistance"], junction={"capacitance": "2 pF"}
     )
-    assert warned(result, "can't tell the resistance")
+    assert warned(result, "don't determine the resistance")
     known = JUNCTION | {"critical_current": "10 uA", "temperature": "2 K", "capacitance": "10 pF"}
     result = fitted(tmp_path, currents, fit=["capacitance"], junction=known)
     assert_near(result.analysis["fit"]["capacitance"], 2e-12)
-    assert not warned(result, "can't tell")
+    assert not warned(result, "don't determine")
 
 
 def test_it_warns_where_the_model_is_wrong(tmp_path):

@@ -1,4 +1,4 @@
-"""Fits to what labs measure beside a clean list, and the doubts that name a cause and a key."""
+"""Fits to S-curves, I–V sweeps, noisy readings and series of files, and the warnings that name a cause and a key."""
 
 import numpy as np
 import pytest
@@ -18,13 +18,13 @@ def rng():
     return np.random.default_rng(1)
 
 
-def told(fit):
+def all_warnings(fit):
     return " ".join(
         [*fit_warnings(fit, goodness_of_fit(fit)), *[text for law in fit.laws for text in law.measurement.warnings]]
     )
 
 
-def assert_right(fit):
+def assert_fit_recovers(fit):
     assert_near(fit.interval("critical_current", 0), CRITICAL_CURRENT)
     assert_near(fit.interval("temperature", 0), TEMPERATURE)
 
@@ -50,8 +50,8 @@ def test_an_s_curve_is_fitted_as_one_or_refused(tmp_path, rng, header, scale):
     with pytest.raises(InputError, match="S-curve"):
         fit_of(data)
     fit = fit_of(data | {"pulse": "100 us", "trials": 200})
-    assert_right(fit)
-    assert not told(fit)
+    assert_fit_recovers(fit)
+    assert not all_warnings(fit)
 
 
 def test_the_junction_of_an_s_curve_can_be_simulated(tmp_path, rng):
@@ -65,18 +65,18 @@ def test_the_junction_of_an_s_curve_can_be_simulated(tmp_path, rng):
 
 def test_readout_noise_is_warned_of_or_fitted(tmp_path, rng):
     data = saved(tmp_path / "d.csv", "Isw (A)", draw(rng, 3000) + rng.normal(0, 50e-9, 3000))
-    assert "add readout_noise to fit" in told(fit_of(data))
+    assert "add readout_noise to fit" in all_warnings(fit_of(data))
     fit = fit_of(data, fit=["critical_current", "temperature", "readout_noise"])
-    assert_right(fit)
+    assert_fit_recovers(fit)
     assert_near(fit.interval("readout_noise", 0), 50e-9)
 
 
 def test_an_offset_between_polarities_is_warned_of_given_or_fitted(tmp_path, rng):
     data = saved(tmp_path / "d.csv", "Isw (A)", draw(rng, 1000) * np.resize([1, -1], 1000) + 60e-9)
-    assert "add offset to fit" in told(fit_of(data))
-    assert_right(fit_of(data | {"offset": "-60 nA"}))
+    assert "add offset to fit" in all_warnings(fit_of(data))
+    assert_fit_recovers(fit_of(data | {"offset": "-60 nA"}))
     fit = fit_of(data, fit=["critical_current", "temperature", "offset"])
-    assert_right(fit)
+    assert_fit_recovers(fit)
     assert_near(fit.interval("offset", 0), -60e-9)
 
 
@@ -86,7 +86,7 @@ def test_an_ic_that_is_not_shared(tmp_path, rng):
         saved(tmp_path / f"{bath}.csv", "Isw (A)", draw(rng, 1500, temperature=bath, critical=critical))
         for bath, critical in truths
     ]
-    assert "shared: []" in told(fit_of(data))
+    assert "shared: []" in all_warnings(fit_of(data))
     result = run_fit(tmp_path, data, shared=[])
     for entry, (bath, critical) in zip(result.analysis["files"], truths, strict=True):
         assert_near(entry["critical_current"], critical)
@@ -99,7 +99,7 @@ def test_a_column_of_temperatures_is_warned_of_or_makes_groups(tmp_path, rng):
     baths = (1.9, 2.0, 2.1)
     currents = np.concatenate([draw(rng, 300, temperature=bath) for bath in baths])
     data = saved(tmp_path / "d.csv", "T (mK),Isw (A)", np.repeat(baths, 300) * 1000 + rng.normal(0, 1, 900), currents)
-    assert 'data.group_by: "T (mK)"' in told(fit_of(data))
+    assert 'data.group_by: "T (mK)"' in all_warnings(fit_of(data))
     fit = fit_of(data | {"group_by": "T"})
     assert [law.measurement.bath for law in fit.laws] == pytest.approx(baths, abs=1e-3)
     for number, bath in enumerate(baths):
@@ -110,7 +110,9 @@ def test_each_file_may_have_its_own_ramp(tmp_path, rng):
     """At a tenth of the speed, a sweep is the first to switch of ten quick ones."""
     slow = saved(tmp_path / "slow.csv", "Isw (A)", draw(rng, 10_000).reshape(-1, 10).min(axis=1))
     quick = saved(tmp_path / "quick.csv", "Isw (A)", draw(rng, 1000))
-    assert_right(fit_of([quick, slow | {"ramp": {"rate": "100 uA/s"}}], shared=["critical_current", "temperature"]))
+    assert_fit_recovers(
+        fit_of([quick, slow | {"ramp": {"rate": "100 uA/s"}}], shared=["critical_current", "temperature"])
+    )
 
 
 def test_one_fit_spans_tunnelling_and_thermal_escape(tmp_path, rng):
@@ -134,17 +136,17 @@ def test_one_fit_spans_tunnelling_and_thermal_escape(tmp_path, rng):
         (lambda x: x + np.linspace(-0.12e-6, 0.12e-6, len(x)), {}, "drift by"),
         (lambda x: np.repeat(x[::2], 2), {}, "correlated with the next"),
         (lambda x: x / 1000, {"temperature": "2 K"}, "times below the bath's 2 K; check data.unit"),
-        (lambda x: x * 1000, {}, "no plausible temperature"),
+        (lambda x: x * 1000, {}, "not a plausible temperature"),
     ],
-    ids=["drift", "memory", "far from the bath", "implausible"],
+    ids=["drift", "autocorrelation", "far from the bath", "implausible"],
 )
-def test_doubts_name_their_cause(tmp_path, rng, spoil, data, words):
+def test_warnings_name_their_cause(tmp_path, rng, spoil, data, words):
     currents = draw(rng, 400)
-    assert not told(fit_of(saved(tmp_path / "d.csv", "Isw (A)", currents) | data))
-    assert words in told(fit_of(saved(tmp_path / "d.csv", "Isw (A)", spoil(currents)) | data))
+    assert not all_warnings(fit_of(saved(tmp_path / "d.csv", "Isw (A)", currents) | data))
+    assert words in all_warnings(fit_of(saved(tmp_path / "d.csv", "Isw (A)", spoil(currents)) | data))
 
 
-def test_volts_and_times_become_currents_only_as_told(tmp_path, rng):
+def test_volts_and_times_become_currents_only_as_configured(tmp_path, rng):
     currents = draw(rng, 200)
     clean = fit_of(saved(tmp_path / "i.csv", "Isw (A)", currents)).intervals
     volts = saved(tmp_path / "v.csv", "Vbias (V)", (currents - 1e-6) / 10e-6)
@@ -178,7 +180,7 @@ def test_iv_sweeps_are_refused_or_give_their_jumps(tmp_path, rng, back):
     with pytest.raises(InputError, match="I–V sweeps"):
         fit_of(data)
     fit = fit_of(data | {"voltage": "V"})
-    assert_right(fit)
+    assert_fit_recovers(fit)
     found = fit.laws[0].measurement
     assert found.events == 150 and np.average(found.current, weights=found.count) == pytest.approx(
         currents.mean(), abs=2e-9
