@@ -2,9 +2,9 @@
 
 The density, divided by the square root of the Boltzmann weight, is expanded in Hermite functions
 of velocity. Even orders live on a grid of phases and odd orders between its points, which leaves
-no spurious mode. The equations couple neighbouring orders only, so they fold into one matrix by
-a continued fraction. The rate is read off the flux into the sink, which keeps its digits when it
-is far smaller than the matrix's rounding.
+no spurious mode. The equations couple neighbouring orders only, so a matrix continued fraction
+reduces them to one matrix. The rate is computed from the flux into the sink, which stays accurate
+even when the rate is far smaller than the matrix's rounding error.
 """
 
 import functools
@@ -17,13 +17,23 @@ from numpy.typing import ArrayLike
 from jjtool.errors import JJToolError
 from jjtool.theory.washboard import barrier, frequency, potential, separatrix_action
 
-MIN_BARRIER, MAX_BARRIER = 2.0, 50.0  # barriers in kT
+#: The range of barriers, in kT, for which the equation is solved.
+MIN_BARRIER = 2.0
+MAX_BARRIER = 50.0
+#: A rate with a larger relative error is refused.
 MAX_ERROR = 0.02
-_STENCIL = (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168)  # staggered first derivative, eighth order
-_SINK_DROPS = (7.0, 15.0)  # in kT below the top: where the sink begins, and where the grid ends
-_WALL = 12.0  # the grid begins this far above the top, in kT
-_LEAST_LOSS = 0.5  # kT in one orbit; with less, the layer at the barrier's energy is too thin
-_MOST_WORK = 1.2e10  # points³ × orders: some seconds
+#: The weights of the eighth-order first derivative on a staggered grid.
+_STENCIL = (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168)
+#: The sink begins where the potential has fallen this many kT below the barrier's top.
+_SINK_START_DROP = 7.0
+#: The sink and the grid end where it has fallen this many kT.
+_SINK_END_DROP = 15.0
+#: The grid begins behind the well, where the potential is this many kT above the barrier's top.
+_WALL_HEIGHT = 12.0
+#: An orbit must lose this many kT. With less, the boundary layer at the barrier's energy is too thin to resolve.
+_MIN_ENERGY_LOSS = 0.5
+#: The limit on points³ × orders in one solution, which corresponds to some seconds.
+_MAX_WORK = 1.2e10
 
 
 class Unresolved(JJToolError, ValueError):
@@ -31,6 +41,8 @@ class Unresolved(JJToolError, ValueError):
 
 
 class ExactRate(NamedTuple):
+    """An escape rate from the Kramers equation, with its absolute error."""
+
     rate: Any
     error: Any  # the change in the last refinement
 
@@ -38,75 +50,81 @@ class ExactRate(NamedTuple):
 def fokker_planck_rate(
     gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike, tolerance: float = 2e-4
 ) -> ExactRate:
-    """Refines its grids until the rate settles to `tolerance`. Raises Unresolved if 2% is out of reach."""
-    solve = np.vectorize(lambda *numbers: _converged(*map(float, numbers), tolerance), otypes=[float, float])
+    """Return the exact escape rate and its error.
+
+    The grids are refined until the rate's relative change is below `tolerance`. Unresolved is raised if the parameters
+    are out of range, or if the error stays above 2%.
+    """
+    solve = np.vectorize(lambda *numbers: _converged_rate(*map(float, numbers), tolerance), otypes=[float, float])
     rate, error = solve(np.abs(gamma), V0, beta, theta)
     return ExactRate(rate[()], error[()])
 
 
 def check_range(gamma: float, V0: float, beta: float, theta: float) -> None:
-    """Refuses at once what can be seen to be out of reach."""
+    """Raise Unresolved if the barrier or the damping is outside the solver's range."""
     height = float(barrier(gamma, V0)) / theta if theta > 0 else math.inf
     if not MIN_BARRIER <= height <= MAX_BARRIER:
         other = "method: direct" if height < MIN_BARRIER else "method: splitting"
         raise Unresolved(f"the Kramers equation is solved for barriers of 2 to 50 kT, not {height:.3g}; use {other}.")
-    if beta * separatrix_action(gamma, V0) < _LEAST_LOSS * theta:
-        raise _too_weak(V0, beta)
+    if beta * separatrix_action(gamma, V0) < _MIN_ENERGY_LOSS * theta:
+        raise _weak_damping_error(V0, beta)
 
 
 @functools.lru_cache(maxsize=1024)
-def _converged(gamma: float, V0: float, beta: float, theta: float, tolerance: float) -> tuple[float, float]:
+def _converged_rate(gamma: float, V0: float, beta: float, theta: float, tolerance: float) -> tuple[float, float]:
+    """Return the rate and its absolute error for one set of parameters."""
     from threadpoolctl import threadpool_limits
 
     check_range(gamma, V0, beta, theta)
-    damping, heat = beta / math.sqrt(V0), theta / V0  # in units where V0 = 1
-    first, sink, last = _domain(gamma, heat)
-    points = max(60, round((last - first) * float(frequency(gamma)) / math.sqrt(heat) * 4))
+    damping, temperature = beta / math.sqrt(V0), theta / V0  # in units where V0 = 1
+    first, sink, last = _domain(gamma, temperature)
+    points = max(60, round((last - first) * float(frequency(gamma)) / math.sqrt(temperature) * 4))
     orders = round(min(24 + 12 * float(frequency(gamma)) / damping, 1e6))
 
     def solve() -> float:
         with threadpool_limits(1):  # BLAS threads only get in each other's way on small matrices
-            return _decay_rate(gamma, damping, heat, (first, sink, last), points, orders) * math.sqrt(V0)
+            return _decay_rate(gamma, damping, temperature, (first, sink, last), points, orders) * math.sqrt(V0)
 
     rate, error = math.nan, math.inf
-    while points**3 * orders < _MOST_WORK and not error <= tolerance:
+    while points**3 * orders < _MAX_WORK and not error <= tolerance:
         coarser, rate = rate, solve()
         error = abs(rate / coarser - 1) if rate > 0 else math.inf
         points, orders = round(points * 1.25), round(orders * 1.4)
     if not error <= MAX_ERROR:
-        raise _too_weak(V0, beta)
+        raise _weak_damping_error(V0, beta)
     return rate, rate * error
 
 
-def _too_weak(V0: float, beta: float) -> Unresolved:
+def _weak_damping_error(V0: float, beta: float) -> Unresolved:
     return Unresolved(
         f"the Kramers equation can't be resolved to 2% at Q = {math.sqrt(V0) / beta:.3g}; "
         "use method: splitting, or the turnover formula."
     )
 
 
-def _domain(gamma: float, heat: float) -> tuple[float, float, float]:
-    """The phases at which the grid begins, the sink begins and the grid ends."""
+def _domain(gamma: float, temperature: float) -> tuple[float, float, float]:
+    """Return the phases at which the grid begins, the sink begins and the grid ends."""
     well, top = math.asin(gamma), math.pi - math.asin(gamma)
     behind, ahead = np.linspace(well, top - 2 * math.pi, 2000), np.linspace(top, well + 2 * math.pi, 2000)
-    above, below = [(potential(x, gamma) - potential(top, gamma)) / heat for x in (behind, ahead)]
-    squeeze = min(1.0, -below[-1] / _SINK_DROPS[1])  # a shallow next well leaves less room
-    sink, last = np.interp(np.multiply(_SINK_DROPS, squeeze), -below, ahead)
-    return float(np.interp(_WALL, above, behind)), float(sink), float(last)
+    above, below = [(potential(x, gamma) - potential(top, gamma)) / temperature for x in (behind, ahead)]
+    squeeze = min(1.0, -below[-1] / _SINK_END_DROP)  # a shallow next well leaves less room
+    sink, last = np.interp(np.multiply((_SINK_START_DROP, _SINK_END_DROP), squeeze), -below, ahead)
+    return float(np.interp(_WALL_HEIGHT, above, behind)), float(sink), float(last)
 
 
 def _decay_rate(
-    gamma: float, damping: float, heat: float, domain: tuple[float, float, float], points: int, orders: int
+    gamma: float, damping: float, temperature: float, domain: tuple[float, float, float], points: int, orders: int
 ) -> float:
+    """Return the slowest decay rate on `points` cells of phase, with Hermite functions up to `orders`, for V0 = 1."""
     from scipy import linalg, sparse
 
     first, sink_begins, last = domain
     dx = (last - first) / points
     # Even orders use the cells' centres, odd ones the inner faces. Both ends reflect.
     grids = (first + dx * (np.arange(points) + 0.5), first + dx * np.arange(1, points))
-    energy = [(potential(x, gamma) - potential(math.asin(gamma), gamma)) / (2 * heat) for x in grids]
-    # The sink must empty the flow within its length, whether the phase flies or creeps there.
-    speed = math.sqrt(2 * _SINK_DROPS[1] * heat)
+    energy = [(potential(x, gamma) - potential(math.asin(gamma), gamma)) / (2 * temperature) for x in grids]
+    # The sink must absorb the flow within its length, whether the motion there is ballistic or overdamped.
+    speed = math.sqrt(2 * _SINK_END_DROP * temperature)
     speed = min(speed, speed**2 / (last - math.pi + math.asin(gamma)) / damping)
     strength = 40 * speed / (last - sink_begins)
     sinks = [strength * np.clip((x - sink_begins) / (last - sink_begins), 0, 1) ** 3 for x in grids]
@@ -116,7 +134,7 @@ def _decay_rate(
     for reach, weight in enumerate(_STENCIL):
         for cells, sign in ((faces + 1 + reach, 1), (faces - reach, -1)):
             mirrored = np.where(cells < 0, -1 - cells, np.where(cells >= points, 2 * points - 1 - cells, cells))
-            np.add.at(difference, (faces, mirrored), sign * weight * math.sqrt(heat) / dx)
+            np.add.at(difference, (faces, mirrored), sign * weight * math.sqrt(temperature) / dx)
     # √θ (∂ + U'/2θ) on either grid, built so that it annihilates the Boltzmann state exactly.
     tilt = np.exp(energy[0][None, :] - energy[1][:, None])
     upward = (sparse.csr_array(difference * tilt), sparse.csr_array(-(difference / tilt).T))

@@ -1,4 +1,4 @@
-"""The rate formulas, by the names that files use."""
+"""The rate formulas, by the names that experiment files use for them."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,7 @@
-"""The paper's Appendix A: threads that each take a fixed share of exponential escape times."""
+"""The parallel speed-up when each thread simulates a fixed number of exponential escape times.
+
+This is the model in Appendix A of the paper that jjtool reproduces.
+"""
 
 from typing import Any
 
@@ -7,7 +10,7 @@ from numpy.typing import ArrayLike
 
 
 def _slowest_thread(per_thread: ArrayLike, threads: ArrayLike) -> tuple[Any, Any]:
-    """Mean and standard deviation of the largest of `threads` Erlang(per_thread) times."""
+    """Return the mean and standard deviation of the largest of `threads` Erlang(per_thread) times."""
     from scipy.special import gammaincc
 
     load, count = np.asarray(per_thread, float)[..., None], np.asarray(threads, float)[..., None]
@@ -21,11 +24,11 @@ def _slowest_thread(per_thread: ArrayLike, threads: ArrayLike) -> tuple[Any, Any
 
 
 def speedup_efficiency(per_thread: ArrayLike, threads: ArrayLike) -> Any:
-    """S / N_tpb for N_L realizations on each of N_tpb threads."""
+    """Return the speed-up per thread, S / N_tpb, for N_L = `per_thread` realizations on each of N_tpb `threads`."""
     return per_thread / _slowest_thread(per_thread, threads)[0]
 
 
 def speedup_spread(per_thread: ArrayLike, threads: ArrayLike) -> Any:
-    """The standard deviation of the speed-up S that the varying parallel time causes, to first order."""
+    """Return the standard deviation of the speed-up S due to the varying parallel time, to first order."""
     mean, std = _slowest_thread(per_thread, threads)
     return np.multiply(per_thread, threads) * std / mean**2
