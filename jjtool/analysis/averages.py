@@ -1,59 +1,74 @@
-"""The mean of a time average, from realizations that each give it in several batches; and whether it has converged."""
+"""The mean and standard error of a time average from batch means, with tests of its convergence."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-_MANY = 8  # realizations, whose scatter then gives the error, however slow their switching
-_SURE = 4.0  # standard errors
-_FEW_EVENTS = 8.0
-_CORRELATED = 0.4  # between one batch and the next: the error from batches is then a third too small
+#: With this many realizations, the error is taken from their scatter, which is valid for any correlation time.
+_MIN_REALIZATIONS = 8
+#: A difference counts as significant at this many standard errors.
+_Z_THRESHOLD = 4.0
+#: The error is unreliable if effectively fewer realizations than this account for the variance.
+_MIN_EFFECTIVE_COUNT = 8.0
+#: At this correlation between successive batches, the error from batch means is a third too small.
+_MAX_BATCH_CORRELATION = 0.4
 
 
 class Average(NamedTuple):
+    """A time average over all realizations."""
+
     mean: float = math.nan
     stderr: float = math.nan
     std: float = math.nan  # between realizations
-    warning: str = ""  # why it has not converged
+    warning: str = ""  # why the average has not converged; empty if it has
 
 
 def average(batches: np.ndarray, negligible: float, ripple: float = 0.0) -> Average:
-    """A row for each realization. An error below `negligible` raises no doubt.
+    """Return the average of `batches`, which has a row for each realization and a column for each batch of time.
 
-    `ripple` is an error that all realizations share, from the ends of the window.
+    An error below `negligible` causes no warning. `ripple` is a systematic error that all realizations share, because
+    the averaging window cuts an oscillation at an arbitrary phase.
     """
     count, parts = batches.shape
     if not count:
         return Average()
-    each, course = batches.mean(axis=1), batches.mean(axis=0)
-    mean, std = float(each.mean()), float(each.std(ddof=1)) if count > 1 else math.nan
-    halves = batches[:, parts // 2 :].mean(axis=1) - batches[:, : parts // 2].mean(axis=1)
-    if count < _MANY or not np.ptp(each):
-        found = _from_batches(batches if np.ptp(each) else batches[:1], max(negligible, _SURE * ripple))
+    means, time_course = batches.mean(axis=1), batches.mean(axis=0)
+    mean, std = float(means.mean()), float(means.std(ddof=1)) if count > 1 else math.nan
+    half_differences = batches[:, parts // 2 :].mean(axis=1) - batches[:, : parts // 2].mean(axis=1)
+    if count < _MIN_REALIZATIONS or not np.ptp(means):
+        found = _from_batches(batches if np.ptp(means) else batches[:1], max(negligible, _Z_THRESHOLD * ripple))
         return found._replace(stderr=math.hypot(found.stderr, ripple), std=std)
     stderr = math.hypot(std / math.sqrt(count), ripple)
-    # The ends of the halves cut a shared ripple anywhere. Second differences show its size, and hold no drift.
-    bends = np.diff(batches, 2)
-    shared = max(float(np.mean(bends.mean(axis=0) ** 2) - bends.var(axis=0, ddof=1).mean() / count), 0) / 10
-    drift_error = math.sqrt(float(halves.var(ddof=1)) / count + 12 * (shared / parts**2 + ripple**2))
-    deviations, warning = (each - mean) ** 2, ""
-    if abs(halves.mean()) > max((_SURE + 12 / count) * drift_error, negligible):
-        warning = _drifting(course)
-    elif stderr > negligible and deviations.sum() ** 2 < min(_FEW_EVENTS, count / 12) * np.sum(deviations**2):
-        warning = "it rests on a few rare events, so its error is unknown"
+    # A shared oscillation also makes the two halves differ. Second differences measure it, and cancel a linear drift.
+    second_differences = np.diff(batches, 2)
+    ripple_variance = (
+        max(
+            float(
+                np.mean(second_differences.mean(axis=0) ** 2) - second_differences.var(axis=0, ddof=1).mean() / count
+            ),
+            0,
+        )
+        / 10
+    )
+    drift_error = math.sqrt(float(half_differences.var(ddof=1)) / count + 12 * (ripple_variance / parts**2 + ripple**2))
+    squares, warning = (means - mean) ** 2, ""
+    if abs(half_differences.mean()) > max((_Z_THRESHOLD + 12 / count) * drift_error, negligible):
+        warning = _drift_warning(time_course)
+    elif stderr > negligible and squares.sum() ** 2 < min(_MIN_EFFECTIVE_COUNT, count / 12) * np.sum(squares**2):
+        warning = "it is dominated by a few rare events, so its error is unknown"
     return Average(mean, stderr, std, warning)
 
 
 def _from_batches(batches: np.ndarray, negligible: float) -> Average:
-    """That takes batches to be independent."""
+    """Return the average with the error of the batch means, and warn if those are not independent."""
     centred = batches - batches.mean()
     stderr, warning = float(batches.std(ddof=1)) / math.sqrt(batches.size), ""
-    if stderr > negligible and np.sum(centred[:, 1:] * centred[:, :-1]) > _CORRELATED * np.sum(centred**2):
-        warning = "it changes slowly, and so few realizations can't tell its error"
+    if stderr > negligible and np.sum(centred[:, 1:] * centred[:, :-1]) > _MAX_BATCH_CORRELATION * np.sum(centred**2):
+        warning = "it changes slowly, and there are too few realizations to estimate its error"
     return Average(float(batches.mean()), stderr, warning=warning)
 
 
-def _drifting(course: np.ndarray) -> str:
-    early, late = (half.mean() for half in np.split(course, 2))
+def _drift_warning(time_course: np.ndarray) -> str:
+    early, late = (half.mean() for half in np.split(time_course, 2))
     return f"it still drifts, from {early:.4g} in the first half of the time to {late:.4g} in the second"

@@ -8,13 +8,18 @@ from numpy.typing import ArrayLike
 
 
 class Line(NamedTuple):
+    """A fitted straight line, with the standard error of its slope."""
+
     slope: float
     intercept: float
     slope_stderr: float
 
 
 def fit_line(x: ArrayLike, y: ArrayLike, y_stderr: ArrayLike | None = None) -> Line:
-    """Unweighted. The slope's error comes from `y_stderr` if given, else from the scatter."""
+    """Return the unweighted least-squares line; NaN if there are fewer than two distinct `x`.
+
+    The slope's error comes from `y_stderr` if that is given, and otherwise from the residuals.
+    """
     xs, ys = np.asarray(x, float), np.asarray(y, float)
     if len(set(xs)) < 2:
         return Line(math.nan, math.nan, math.nan)

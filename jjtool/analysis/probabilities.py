@@ -1,12 +1,17 @@
-"""A probability with its error and its 95% limits."""
+"""Estimates of a probability, with standard errors and 95% confidence limits."""
 
 import math
 from typing import NamedTuple
 
-_TAIL, _Z = 0.025, 1.959964
+#: The probability beyond each limit of a 95% interval.
+_TAIL = 0.025
+#: The standard normal quantile that leaves that tail.
+_Z95 = 1.959964
 
 
 class Probability(NamedTuple):
+    """An estimated probability with its standard error and 95% limits; NaN if it is unknown."""
+
     value: float = math.nan
     stderr: float = math.nan
     low: float = math.nan
@@ -14,16 +19,16 @@ class Probability(NamedTuple):
 
 
 def binomial_probability(events: int, trials: int) -> Probability:
-    """The limits are Clopper and Pearson's, which are exact, also with no event."""
+    """Return the fraction events / trials with exact Clopper–Pearson limits, which also hold for zero events."""
     from scipy.special import betaincinv
 
-    share, others = events / trials, trials - events
-    low = float(betaincinv(events, others + 1, _TAIL)) if events else 0.0
-    high = float(betaincinv(events + 1, others, 1 - _TAIL)) if others else 1.0
-    return Probability(share, math.sqrt(share * (1 - share) / trials), low, high)
+    fraction, failures = events / trials, trials - events
+    low = float(betaincinv(events, failures + 1, _TAIL)) if events else 0.0
+    high = float(betaincinv(events + 1, failures, 1 - _TAIL)) if failures else 1.0
+    return Probability(fraction, math.sqrt(fraction * (1 - fraction) / trials), low, high)
 
 
 def lognormal_probability(value: float, stderr: float) -> Probability:
-    """Its logarithm is taken as normal."""
-    factor = math.exp(_Z * stderr / value)
+    """Return an estimate with limits that take its logarithm to be normally distributed."""
+    factor = math.exp(_Z95 * stderr / value)
     return Probability(value, stderr, value / factor, min(value * factor, 1.0))

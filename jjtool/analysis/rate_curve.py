@@ -1,4 +1,4 @@
-"""A smooth curve through rates measured at a few biases, with its error."""
+"""A smooth curve through escape rates that were measured at a few biases, with its error."""
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -8,29 +8,31 @@ from jjtool.theory.switching import SwitchingDistribution, switching_distributio
 
 
 class RateCurve:
-    """ln(rate) as a polynomial of the bias, continued by its tangents beyond the points."""
+    """A weighted least-squares fit of ln(rate) by a polynomial of the bias, extrapolated linearly beyond the points."""
 
     def __init__(self, bias: ArrayLike, rate: ArrayLike, relative_error: ArrayLike) -> None:
         self.bias, error = np.asarray(bias, float), np.asarray(relative_error, float)
         target = np.log(rate) / error
-        # A cubic, unless the points reject it. Few points, as from pilots, get a parabola.
+        # Use the lowest degree, from 3 on, that passes a χ² test. With four points or fewer, use a parabola.
         for degree in range(3, len(self.bias) - 1) or [2]:
             self.degree = degree
             design = self._basis(self.bias) / error[:, None]
             self.coefficients = np.linalg.lstsq(design, target, rcond=None)[0]
-            misfit, freedom = np.sum((design @ self.coefficients - target) ** 2), len(self.bias) - degree - 1
-            if misfit < freedom + 3 * np.sqrt(2 * freedom):
+            chi_square, freedom = np.sum((design @ self.coefficients - target) ** 2), len(self.bias) - degree - 1
+            if chi_square < freedom + 3 * np.sqrt(2 * freedom):
                 break
+        # Each row is an independent change of the coefficients by one standard error.
         self.errors = np.linalg.cholesky(np.linalg.inv(design.T @ design)).T
 
     def _basis(self, bias: np.ndarray) -> np.ndarray:
+        """Return the Chebyshev polynomials at each bias, continued by their tangents outside the fitted range."""
         x = 2 * (bias - self.bias.min()) / np.ptp(self.bias) - 1
         inside = np.clip(x, -1, 1)
         slopes = chebyshev.chebval(inside, chebyshev.chebder(np.eye(self.degree + 1))).T
         return np.asarray(chebyshev.chebvander(inside, self.degree) + slopes * (x - inside)[:, None])
 
     def along_ramp(self, gamma: np.ndarray, ramp: float) -> tuple[SwitchingDistribution, np.ndarray]:
-        """The switching distribution, and the change in its hazard for each independent standard error."""
+        """Return the switching distribution, and the change in its hazard for each independent standard error."""
         basis = self._basis(gamma)
         central, *shifted = [
             switching_distribution(gamma, np.exp(np.minimum(basis @ (self.coefficients + shift), 200)), ramp)

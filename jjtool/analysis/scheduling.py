@@ -1,4 +1,4 @@
-"""The share of useful work when threads take given times in order: 1 means that none ever waits."""
+"""The efficiency of two ways to schedule realizations on threads. It is 1 if no thread is ever idle."""
 
 import heapq
 
@@ -6,13 +6,13 @@ import numpy as np
 
 
 def static_efficiency(times: np.ndarray, threads: int) -> float:
-    """Each row of `times` is one launch, split into equal shares beforehand."""
+    """Return the efficiency if each thread gets equally many realizations. Each row of `times` is one launch."""
     loads = times.reshape(len(times), threads, -1).sum(-1)
     return float(loads.mean() / loads.max(-1).mean())
 
 
 def queue_efficiency(times: np.ndarray, threads: int) -> float:
-    """Each row of `times` is one launch, in which a free thread takes the next realization."""
+    """Return the efficiency if a free thread takes the next realization. Each row of `times` is one launch."""
     makespans = []
     for launch in times.tolist():
         free_at = [0.0] * threads

@@ -7,21 +7,23 @@ import numpy as np
 
 from jjtool.theory.switching import weighted_moments
 
+#: The 95% quantile of the Kolmogorov distribution.
 _KOLMOGOROV_95 = 1.3581
-_TOLERATED = 0.01  # of the probability may lie beyond the last observation for moments to be given
+#: Moments are given only if at most this probability lies beyond the last event.
+_MAX_UNOBSERVED = 0.01
 
 
 class EmpiricalCdf:
-    """The Kaplan–Meier estimate, with a 95% band that holds for the whole curve at once (Hall–Wellner)."""
+    """The Kaplan–Meier estimate of a CDF, with Hall and Wellner's simultaneous 95% confidence band."""
 
     def __init__(self, value: np.ndarray, censored: np.ndarray) -> None:
         self.events = np.sort(value[~censored])
-        lost = np.sort(value[censored])
+        censored_values = np.sort(value[censored])
         self.end = float(value.max())
         self.count = len(value)
-        self.at_risk = None
-        if len(self.events) and len(lost) and lost[0] < self.events[-1]:
-            self.at_risk = self.count - np.arange(len(self.events)) - np.searchsorted(lost, self.events)
+        self.at_risk = None  # stays None if nothing is censored before the last event: the plain empirical CDF
+        if len(self.events) and len(censored_values) and censored_values[0] < self.events[-1]:
+            self.at_risk = self.count - np.arange(len(self.events)) - np.searchsorted(censored_values, self.events)
             self.count = int(self.at_risk[0])
             self.survival = np.concatenate([[1], np.cumprod(1 - 1 / self.at_risk)])
             greenwood = np.cumsum(1 / (self.at_risk * np.maximum(self.at_risk - 1.0, 1)))
@@ -33,19 +35,19 @@ class EmpiricalCdf:
         return np.asarray(below / self.count if self.at_risk is None else 1 - self.survival[below])
 
     def band(self, x: np.ndarray) -> np.ndarray:
-        """The band's half width."""
+        """Return the half width of the confidence band at `x`."""
         below = np.searchsorted(self.events, x, side="right")
         widening = np.ones(len(x)) if self.at_risk is None else self.widening[below]
         return np.asarray(_KOLMOGOROV_95 / math.sqrt(self.count) * widening)
 
     def masses(self) -> np.ndarray:
-        """The probability at each event."""
+        """Return the probability mass at each event."""
         return np.full(len(self.events), 1 / self.count) if self.at_risk is None else -np.diff(self.survival)
 
 
 @dataclass(frozen=True)
 class Moments:
-    """NaN stands for what the samples can't tell."""
+    """The moments of a sample with their standard errors; NaN for those that it doesn't determine."""
 
     mean: float = math.nan
     std: float = math.nan
@@ -55,11 +57,12 @@ class Moments:
     skewness_stderr: float = math.nan
 
     def signed(self, sign: int) -> "Moments":
-        """Of the samples times 1 or -1."""
+        """Return the moments of the samples multiplied by `sign`, which is 1 or -1."""
         return replace(self, mean=sign * self.mean, skewness=sign * self.skewness)
 
 
 def plain_moments(value: np.ndarray) -> Moments:
+    """Return the moments of samples of which none is censored."""
     count, mean = len(value), float(value.mean())
     if count < 2:
         return Moments(mean)
@@ -81,13 +84,13 @@ def plain_moments(value: np.ndarray) -> Moments:
 
 
 def switching_moments(value: np.ndarray, censored: np.ndarray) -> Moments:
-    """With censoring, the moments of the Kaplan–Meier estimate, if that reaches 99%."""
+    """Return the moments of possibly censored samples, from the Kaplan–Meier estimate; NaN unless it reaches 99%."""
     if not censored.any():
         return plain_moments(value)
     cdf = EmpiricalCdf(value, censored)
     masses = cdf.masses()
     beyond = max(1 - masses.sum(), 0)
-    if beyond > _TOLERATED or len(masses) < 2:
+    if beyond > _MAX_UNOBSERVED or len(masses) < 2:
         return Moments()
     masses = np.append(masses, beyond)
     mean, std, skewness = weighted_moments(np.append(cdf.events, cdf.end), masses)
