@@ -1,4 +1,4 @@
-"""What goes on an axis: a run's value, or a swept setting, with its unit."""
+"""Labels, units and scales of axes that show a run's values or a swept setting."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from jjtool.support import units
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: The axis labels of settings that have a conventional symbol.
 _SYMBOLS = {
     "junction.theta": "temperature θ",
     "model.theta": "temperature θ",
@@ -29,13 +30,17 @@ _SYMBOLS = {
 
 
 def value_name(run: Run) -> str:
+    """Return the axis label for a run's samples: an escape time or a switching bias."""
     if run.ramp is None:
         return "escape time (normalized)"
     return run.known.bias_label
 
 
 def lab_scale(runs: Sequence[Run], typical: float) -> tuple[float, str] | None:
-    """The factor and the symbol that turn values into lab units, if all runs agree on one."""
+    """Return the factor and the unit's symbol that convert values to lab units, or None unless all runs share them.
+
+    `typical` is a typical normalized value, which chooses the SI prefix of a time.
+    """
     kind = runs[0].measures
     sizes = {run.lab and run.lab.size(kind) for run in runs}
     size = sizes.pop()
@@ -46,6 +51,7 @@ def lab_scale(runs: Sequence[Run], typical: float) -> tuple[float, str] | None:
 
 
 def add_lab_axis(axes: Axes, runs: Sequence[Run], typical: float, side: str = "top", name: str = "") -> None:
+    """Add a second axis in lab units at the top or the right, if the runs have such units."""
     if scale := lab_scale(runs, typical):
         factor, symbol = scale
         add: Any = axes.secondary_xaxis if side == "top" else axes.secondary_yaxis
@@ -58,21 +64,23 @@ def add_lab_axis(axes: Axes, runs: Sequence[Run], typical: float, side: str = "t
 
 @dataclass(frozen=True)
 class SweepAxis:
-    """The last swept key runs along the axis; series and other keys make the curves."""
+    """The layout of runs along an axis: one swept key gives the position, and the series and other keys the curve."""
 
     key: str
     name: str
-    positions: np.ndarray  # of each run; NaN for one that is not in the sweep
-    ticks: list[str]  # where the values are words
-    curves: dict[str, list[int]]
+    positions: np.ndarray  # one for each run; NaN if the run is not in the sweep
+    ticks: list[str]  # the tick labels if the values are not numbers; otherwise empty
+    curves: dict[str, list[int]]  # for each curve's label, the indices of its runs in order of position
 
     @classmethod
     def of(cls, runs: Sequence[Run]) -> SweepAxis | None:
+        """Return the axis of the last swept key, or None if nothing is swept."""
         key = next((list(run.swept)[-1] for run in runs if run.swept), None)
         return None if key is None else cls.along(runs, key)
 
     @classmethod
     def along(cls, runs: Sequence[Run], key: str, *unnamed: str) -> SweepAxis:
+        """Return the axis of `key`. The keys in `unnamed` are left out of the curves' labels."""
         members = [i for i, run in enumerate(runs) if key in run.swept]
         name = _SYMBOLS.get(key) or literal(short_key(key).replace("_", " "))
         positions, ticks = np.full(len(runs), np.nan), []
@@ -90,6 +98,7 @@ class SweepAxis:
         return cls(key, name, positions, ticks, curves)
 
     def apply(self, axes: Axes) -> None:
+        """Set the label, scale and ticks of the x axis."""
         axes.set_xlabel(self.name)
         if self.ticks:
             axes.set_xticks(range(len(self.ticks)), [literal(tick, 20) for tick in self.ticks])
@@ -103,14 +112,14 @@ class SweepAxis:
 
     @property
     def is_logarithmic(self) -> bool:
-        """Over a wide range, unless its values are evenly spaced."""
+        """Whether the positions are positive, span more than a factor 30, and are not evenly spaced."""
         values = np.unique(self.positions[np.isfinite(self.positions)])
         even = len(values) > 3 and np.ptp(np.diff(values)) < 1e-3 * np.ptp(values)
         return not self.ticks and not even and 0 < 30 * values[0] < values[-1]
 
 
 def axis_for(runs: Sequence[Run], *unnamed: str) -> SweepAxis:
-    """The sweep; or, with none, a place for each run."""
+    """Return the axis of the last swept key that is not in `unnamed`; failing that, one with a tick for each run."""
     keys = [key for run in runs for key in run.swept if key not in unnamed]
     if keys and all(keys[-1] in run.swept for run in runs):
         return SweepAxis.along(runs, keys[-1], *unnamed)

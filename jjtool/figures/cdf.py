@@ -15,6 +15,7 @@ from jjtool.results.samples import Samples
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: The number of points at which a curve is drawn.
 _POINTS = 1200
 
 
@@ -26,16 +27,17 @@ class Curve:
     cdf: Callable[[np.ndarray], np.ndarray]
     band: Callable[[np.ndarray], np.ndarray] | None = None
     style: dict[str, Any] | None = None
-    end: float = np.inf  # nothing is known beyond this
-    sign: int = 1  # of a ramp: all the above takes the bias times this
-    count: int = 0  # of its samples, if it has any
+    end: float = np.inf  # the CDF is unknown beyond this value, because of censoring
+    sign: int = 1  # the ramp's direction; `cdf`, `band` and `end` refer to the bias times this
+    count: int = 0  # the number of samples; 0 for a theory
 
     def known(self, x: np.ndarray) -> np.ndarray:
+        """Return those of `x` at which the CDF is known."""
         return np.asarray(x[self.sign * x <= self.end])
 
 
 def sample_curve(label: str, samples: Samples, colour: Any) -> Curve:
-    """For a method that finds rates, the band adds their error to that of sampling."""
+    """Return the empirical CDF of a run. If its samples were drawn from estimated rates, the band adds their error."""
     empirical, estimate = EmpiricalCdf(samples.rising, samples.censored), samples.estimate
 
     def band(x: np.ndarray) -> np.ndarray:
@@ -53,7 +55,7 @@ def sample_curve(label: str, samples: Samples, colour: Any) -> Curve:
 
 
 def span(values: Sequence[np.ndarray], logarithmic: bool, from_zero: bool) -> np.ndarray:
-    """The abscissae that show all but the farthest tails."""
+    """Return the abscissae for drawing these sets of samples, covering all but their farthest tails."""
     ends = np.array(
         [np.quantile(v[:200_000], [0.02 if logarithmic else 0.0005, 0.999]) for v in values if len(v)] or [np.arange(2)]
     )
@@ -65,7 +67,7 @@ def span(values: Sequence[np.ndarray], logarithmic: bool, from_zero: bool) -> np
 
 
 def draw_cdfs(axes: Axes, x: np.ndarray, curves: Sequence[Curve], short_bands: bool) -> None:
-    """`short_bands` end with their samples, so that those of many curves don't pile up along the edges."""
+    """Draw CDFs with their bands. `short_bands` omits the bands where a CDF is 0 or 1, where many would overlap."""
     for curve in curves:
         known, style = curve.known(x), curve.style or {}
         y = curve.cdf(curve.sign * known)
@@ -87,7 +89,7 @@ def draw_differences(
     curves: Sequence[Curve],
     name: str,
 ) -> None:
-    """A band around zero shows how far each curve may stray from the reference by chance."""
+    """Draw each curve minus the reference in an inset. A band around zero shows the differences expected by chance."""
     small = inset(axes, box, f"minus {name} (%)")
     for curve in curves:
         known, style = reference.known(curve.known(x)), curve.style or {}

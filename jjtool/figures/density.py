@@ -1,4 +1,4 @@
-"""Histograms, as a lab draws them, under the densities of theories."""
+"""Histograms of samples, drawn together with theoretical densities."""
 
 from __future__ import annotations
 
@@ -12,16 +12,21 @@ from jjtool.figures.cdf import Curve
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FEWEST, _MOST = 8, 80
+#: The range of a histogram's number of bins.
+_MIN_BINS = 8
+_MAX_BINS = 80
 
 
 def draw_densities(axes: Axes, x: np.ndarray, curves: Sequence[Curve], logarithmic: bool) -> None:
-    """From the CDFs, so that censored realizations count rightly. A curve with a count gets bins to suit it."""
+    """Draw a histogram for each curve that has samples, and a line for each of the others.
+
+    Both are computed from the CDFs, which accounts for censored realizations.
+    """
     for curve in curves:
         known, style = curve.known(x), curve.style or {}
         if len(known) < 2:
             continue
-        edges = _edges(curve, known) if curve.count else known[::4]
+        edges = _bin_edges(curve, known) if curve.count else known[::4]
         widths = np.diff(np.log(edges) if logarithmic else edges)
         mass = np.abs(np.diff(curve.cdf(curve.sign * edges)))
         if curve.count:
@@ -35,10 +40,10 @@ def draw_densities(axes: Axes, x: np.ndarray, curves: Sequence[Curve], logarithm
     axes.set_ylim(bottom=0)
 
 
-def _edges(curve: Curve, x: np.ndarray) -> np.ndarray:
-    """Those of `x` that span its samples, about as many as Rice's rule gives."""
-    moving = np.flatnonzero(np.diff(curve.cdf(curve.sign * x)))
-    first, last = (moving[0], moving[-1] + 1) if len(moving) else (0, len(x) - 1)
-    bins = np.clip(2 * curve.count ** (1 / 3), _FEWEST, _MOST)
+def _bin_edges(curve: Curve, x: np.ndarray) -> np.ndarray:
+    """Return a subset of `x` that spans the curve's samples, with about as many bins as Rice's rule gives."""
+    rising = np.flatnonzero(np.diff(curve.cdf(curve.sign * x)))
+    first, last = (rising[0], rising[-1] + 1) if len(rising) else (0, len(x) - 1)
+    bins = np.clip(2 * curve.count ** (1 / 3), _MIN_BINS, _MAX_BINS)
     stride = max(1, round((last - first) / bins))
     return np.asarray(x[first : last + stride : stride] if first + stride < len(x) else x[-2:])

@@ -1,4 +1,4 @@
-"""A detector's figure: what it observes with and without the signal, and its ROC curves."""
+"""The detection study's figure: the observations with and without the signal, and the ROC curves."""
 
 from __future__ import annotations
 
@@ -21,16 +21,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_CASES = 5
+#: Distributions and ROC curves are drawn for at most this many cases.
+_MAX_CASES = 5
 
 
 class Case(NamedTuple):
+    """One detector's results with and without its signal, and the measures of their separation."""
+
     signal: Statistics
     dark: Statistics
     auc: Estimate
     kumar_carroll: Estimate
-    tests: dict[str, RocCurve]
-    dark_time: Estimate
+    tests: dict[str, RocCurve]  # by the test's statistic: "mean" or "likelihood_ratio"
+    dark_time: Estimate  # the mean time between dark counts
 
     @property
     def label(self) -> str:
@@ -38,11 +41,12 @@ class Case(NamedTuple):
 
 
 def draw_detection(cases: Sequence[Case], density: bool) -> Figure:
+    """Return the figure. `density` draws histograms in place of CDFs."""
     switches = cases[0].signal.run.within
     count = 3 if switches or len(cases) > 2 else 2
     figure = new_figure(1 + 3.6 * count, 4.3)
     first, *middle, last = figure.subplots(1, count)
-    picked = np.unique(np.linspace(0, len(cases) - 1, _MOST_CASES).round().astype(int))
+    picked = np.unique(np.linspace(0, len(cases) - 1, _MAX_CASES).round().astype(int))
     shown = [cases[i] for i in picked]
     if switches:
         _draw_switches(first, middle[0], cases)
@@ -79,6 +83,7 @@ def _draw_distributions(axes: Axes, cases: Sequence[Case], density: bool) -> Non
 
 
 def _draw_switches(left: Axes, right: Axes, cases: Sequence[Case]) -> None:
+    """Draw the switching probabilities on the left, and efficiency against dark-count time on the right."""
     runs = [case.signal.run for case in cases]
     sweep = axis_for(runs, "signal")
     left.set(yscale="log" if any(case.dark.chance.value < LOG_AXIS_BELOW for case in cases) else "linear")
@@ -102,20 +107,21 @@ def _draw_switches(left: Axes, right: Axes, cases: Sequence[Case]) -> None:
 
 
 def _draw_rocs(axes: Axes, cases: Sequence[Case], switches: bool) -> None:
+    """Draw the ROC curves. If the observations are `switches`, both tests coincide, and only one is drawn."""
     lowest = 0.1
     for case, colour in zip(cases, colours(len(cases)), strict=True):
         for name, test in list(case.tests.items())[switches:]:
             best = name == "likelihood_ratio"
             label = literal(case.label, 30) if best and switches else None
-            # Between two points a test decides by lot, which is a straight line on linear axes.
+            # A randomized test interpolates linearly between two points, which is a curve on this logarithmic axis.
             alarms = np.union1d(test.false_alarm, np.geomspace(test.false_alarm.min(initial=1), 1, 200))
             found = np.interp(alarms, np.append(test.false_alarm, 1), np.append(test.detection, 1))
             axes.plot(alarms, found, "-" if best else "--", color=colour, label=label or None, lw=1.1)
             if switches:
                 axes.plot(test.false_alarm, test.detection, "o", color=colour)
             lowest = min(lowest, test.false_alarm.min(initial=1))
-    guess = np.geomspace(lowest, 1, 200)
-    axes.plot(guess, guess, ":", color="0.5", lw=0.8, label="guessing")
+    diagonal = np.geomspace(lowest, 1, 200)
+    axes.plot(diagonal, diagonal, ":", color="0.5", lw=0.8, label="guessing")
     for label, dashes in (("likelihood ratio", "-"), ("sample mean", "--")) * (not switches):
         axes.plot([], [], ls=dashes, color="0.2", label=label)
     axes.set(xscale="log", xlabel="probability of a false alarm", ylabel="probability of detection", ylim=(-0.02, 1.02))

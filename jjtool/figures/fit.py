@@ -20,10 +20,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_BINS = 50
+#: A histogram has at most this many bins, and an S-curve twice as many points.
+_MAX_BINS = 50
+#: The half width of a 95% band, in percent per standard deviation.
+_Z95_PERCENT = 196
 
 
 def fit_figure(fit: Fit) -> Figure:
+    """Return the figure, with a further panel for Ic or the temperature if each file has its own."""
     series = [name for name in ("temperature", "critical_current") if (name, 1) in fit.parameters]
     figure = new_figure(12 if series else 8.6, 6)
     ramped = not all(law.measurement.pulse for law in fit.laws)
@@ -32,9 +36,9 @@ def fit_figure(fit: Fit) -> Figure:
     unit, symbol = units.display_unit(fit.setups[0].critical_current, units.CURRENT)
     for law, setup, colour in zip(fit.laws, fit.setups, colours(len(fit.laws)), strict=True):
         if law.measurement.pulse:
-            _draw_pulses(panels, law, setup, unit, colour)
+            _draw_s_curve(panels, law, setup, unit, colour)
         else:
-            _draw_counts(panels["histogram"], panels["rates"], law, setup, unit, colour)
+            _draw_histogram_and_rates(panels["histogram"], panels["rates"], law, setup, unit, colour)
             _draw_cumulative(panels["cdf"], panels["residuals"], law, setup, unit, colour)
     names = {
         "histogram": "events in a bin",
@@ -42,9 +46,9 @@ def fit_figure(fit: Fit) -> Figure:
         "rates": "escape rate (1/s)",
         "residuals": "data minus fit (%)",
     }
-    across = f"{'switching current' if ramped else 'amplitude'} ({symbol})"
+    xlabel = f"{'switching current' if ramped else 'amplitude'} ({symbol})"
     for key in names.keys() & panels.keys():
-        panels[key].set(xlabel=across, ylabel=names[key], xlim=panels["cdf"].get_xlim())
+        panels[key].set(xlabel=xlabel, ylabel=names[key], xlim=panels["cdf"].get_xlim())
         panels[key].locator_params(axis="x", nbins=6)
     panels["rates"].set_yscale("log")
     panels["residuals"].axhline(0, color="k", lw=0.6)
@@ -55,17 +59,21 @@ def fit_figure(fit: Fit) -> Figure:
     return figure
 
 
-def _edges(data: Measurement) -> np.ndarray:
+def _bin_edges(data: Measurement) -> np.ndarray:
+    """Return bin edges by Rice's rule for single events, and otherwise at multiples of the data's own spacing."""
     low, high = data.current[0] - data.spacing / 2, data.current[-1] + data.spacing / 2
     if data.kind == "events":
-        return np.linspace(low, high, int(np.clip(2 * data.events ** (1 / 3), 6, _MOST_BINS)) + 1)
-    width = data.spacing * np.ceil((high - low) / data.spacing / _MOST_BINS)
+        return np.linspace(low, high, int(np.clip(2 * data.events ** (1 / 3), 6, _MAX_BINS)) + 1)
+    width = data.spacing * np.ceil((high - low) / data.spacing / _MAX_BINS)
     return np.arange(low, high + 0.999 * width, width)
 
 
-def _draw_counts(histogram: Axes, rates: Axes, law: SwitchingLaw, setup: Setup, unit: float, colour: Any) -> None:
+def _draw_histogram_and_rates(
+    histogram: Axes, rates: Axes, law: SwitchingLaw, setup: Setup, unit: float, colour: Any
+) -> None:
+    """Draw the histogram and the escape rates derived from it, each with the fit. `unit` is the x axis's, in A."""
     data = law.measurement
-    edges = _edges(data)
+    edges = _bin_edges(data)
     total, speed = data.events + data.unswitched, law.speed(setup.critical_current)
     histogram.stairs(
         np.histogram(data.current, edges, weights=data.count)[0], edges / unit, fill=True, color=colour, alpha=0.45
@@ -83,7 +91,7 @@ def _draw_counts(histogram: Axes, rates: Axes, law: SwitchingLaw, setup: Setup, 
     bars = np.array([found.rate - found.low, found.high - found.rate])[:, seen]
     rates.errorbar(found.bias[seen] / unit, found.rate[seen], bars, fmt="o", ms=3, lw=0.8, color=colour)
     fine = np.linspace(edges[0], edges[-1], 200)
-    if setup.readout_noise:  # what noisy readings make of the rate
+    if setup.readout_noise:  # draw the apparent rate of noisy readings
         rates.plot(fine / unit, np.gradient(law.hazard(setup, fine), fine) * speed, "k", lw=0.8)
     else:
         rates.plot(fine / unit, law.rate(setup, fine), "k", lw=0.8)
@@ -95,27 +103,28 @@ def _label(law: SwitchingLaw, setup: Setup) -> str:
     return literal(label, 30) + (", positive" if data.sign > 0 else ", negative") * bool(setup.offset)
 
 
-def _draw_pulses(panels: dict[Any, Axes], law: SwitchingLaw, setup: Setup, unit: float, colour: Any) -> None:
+def _draw_s_curve(panels: dict[Any, Axes], law: SwitchingLaw, setup: Setup, unit: float, colour: Any) -> None:
+    """Draw an S-curve, its residuals, and its escape rates with 68% Clopper–Pearson limits."""
     from scipy.special import betaincinv
 
     data = law.measurement
-    starts = np.arange(0, len(data.current), len(data.current) // (2 * _MOST_BINS) + 1)
+    starts = np.arange(0, len(data.current), len(data.current) // (2 * _MAX_BINS) + 1)
     count, trials = np.add.reduceat(data.count, starts), np.add.reduceat(data.trials, starts)
     x, expected = (
         np.add.reduceat(values * data.trials, starts) / trials
         for values in (data.current, -np.expm1(-law.hazard(setup, data.current)))
     )
-    share, fine = count / trials, np.linspace(data.current[0], data.current[-1], 200)
+    fraction, fine = count / trials, np.linspace(data.current[0], data.current[-1], 200)
     style: dict[str, Any] = {"fmt": "o", "ms": 3, "lw": 0.8, "color": colour}
-    panels["cdf"].errorbar(x / unit, share, label=_label(law, setup), **style)
+    panels["cdf"].errorbar(x / unit, fraction, label=_label(law, setup), **style)
     panels["cdf"].plot(fine / unit, -np.expm1(-law.hazard(setup, fine)), "k", lw=0.8)
-    panels["residuals"].errorbar(x / unit, 100 * (share - expected), **style)
-    half = 196 * np.sqrt(expected * (1 - expected) / trials)
+    panels["residuals"].errorbar(x / unit, 100 * (fraction - expected), **style)
+    half = _Z95_PERCENT * np.sqrt(expected * (1 - expected) / trials)
     panels["residuals"].fill_between(x / unit, -half, half, color=colour, alpha=0.15, lw=0)
     seen = (count > 0) & (count < trials)
     k, n = count[seen], trials[seen]
-    shares = np.array([betaincinv(k, n - k + 1, 0.1587), k / n, betaincinv(k + 1, n - k, 0.8413)])
-    low, rate, high = -np.log1p(-shares) / data.pulse
+    fractions = np.array([betaincinv(k, n - k + 1, 0.1587), k / n, betaincinv(k + 1, n - k, 0.8413)])
+    low, rate, high = -np.log1p(-fractions) / data.pulse
     panels["rates"].errorbar(x[seen] / unit, rate, [rate - low, high - rate], **style)
     panels["rates"].plot(x[seen] / unit, law.rate(setup, x[seen]), "k", lw=0.8)
 
@@ -123,21 +132,23 @@ def _draw_pulses(panels: dict[Any, Axes], law: SwitchingLaw, setup: Setup, unit:
 def _draw_cumulative(
     cumulative: Axes, residuals: Axes, law: SwitchingLaw, setup: Setup, unit: float, colour: Any
 ) -> None:
+    """Draw the empirical and the fitted CDF, and their difference."""
     data = law.measurement
-    edges = _edges(data)
+    edges = _bin_edges(data)
     x = edges if data.kind == "histogram" else np.linspace(edges[0], edges[-1], 1000)
     x = x[x <= data.stop]
-    empirical = EmpiricalCdf(*data.sweeps())(x + 1e-3 * data.spacing)  # a level counts as Law.hazard counts it
+    # The small shift includes a level that is at x but for rounding, as SwitchingLaw.hazard does.
+    empirical = EmpiricalCdf(*data.sweeps())(x + 1e-3 * data.spacing)
     model = -np.expm1(-law.hazard(setup, x))
     cumulative.plot(x / unit, empirical, color=colour, lw=2, label=_label(law, setup))
     cumulative.plot(x / unit, model, "k", lw=0.8)
     residuals.plot(x / unit, 100 * (empirical - model), color=colour, lw=0.9)
-    half = 196 * np.sqrt(model * (1 - model) / (data.events + data.unswitched))
+    half = _Z95_PERCENT * np.sqrt(model * (1 - model) / (data.events + data.unswitched))
     residuals.fill_between(x / unit, -half, half, color=colour, alpha=0.15, lw=0)
 
 
 def _draw_series(axes: Axes, fit: Fit, name: str) -> None:
-    """What each file has for itself."""
+    """Draw each file's value of the parameter `name` against its bath temperature, or else against its number."""
     baths = {law.file: law.measurement.bath for law in fit.laws}
     found, known = np.array([fit.interval(name, file) for file in baths], float), all(baths.values())
     unit, symbol = units.display_unit(float(found[:, 0].max()), PARAMETER_KINDS[name])

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.gridspec import SubplotSpec
 
-_MOST_LABELS = 6
+#: A legend names at most this many curves.
+_MAX_LABELS = 6
 
 
 def draw_moments(
@@ -27,7 +28,11 @@ def draw_moments(
     theories: dict[str, np.ndarray],
     most: int = 3,
 ) -> None:
-    """`theories` has a row of mean, width and skewness for each run. What no run can tell gets no panel."""
+    """Draw the first `most` of mean, width and skewness, in a column of panels.
+
+    Each of the `theories` has a row of these three moments for each run. A moment that no run determines gets no panel,
+    and the fraction of censored realizations may take its place.
+    """
     runs, moments = [result.run for result in results], [result.moments for result in results]
     values = np.array([[m.mean, m.std, m.skewness] for m in moments])
     errors = np.array([[m.stderr, m.std_stderr, m.skewness_stderr] for m in moments])
@@ -44,7 +49,7 @@ def draw_moments(
         known = values[np.isfinite(values[:, i]), i]
         if i < 2:
             if escape and 0 < 20 * known.min() < known.max():
-                _logarithmic(axes, known.max() / known.min())
+                _set_log_scale(axes, known.max() / known.min())
             add_lab_axis(axes, runs, float(np.median(np.abs(known))), "right", ("mean", "width")[i])
     if len(panels) > len(shown):
         draw_curves(panels[-1], sweep, censored, None, [])
@@ -59,6 +64,7 @@ def draw_moments(
 def draw_curves(
     axes: Axes, sweep: SweepAxis, values: np.ndarray, errors: np.ndarray | None, theories: list[np.ndarray]
 ) -> None:
+    """Draw one value for each run of the sweep, with error bars, and each theory as a dashed line."""
     for number, ((label, members), colour) in enumerate(
         zip(sweep.curves.items(), colours(len(sweep.curves)), strict=True)
     ):
@@ -80,15 +86,15 @@ def draw_curves(
 
 
 def label_curves(axes: Axes, sweep: SweepAxis) -> None:
-    """Of many curves, whose colours follow their order, a few."""
+    """Add a legend if there are several curves. Of many, it names an evenly spaced few."""
     handles, labels = axes.get_legend_handles_labels()
     if len(sweep.curves) > 1 and handles:
-        shown = np.unique(np.linspace(0, len(handles) - 1, _MOST_LABELS).round().astype(int))
+        shown = np.unique(np.linspace(0, len(handles) - 1, _MAX_LABELS).round().astype(int))
         axes.legend([handles[i] for i in shown], [labels[i] for i in shown], fontsize=7)
 
 
-def _logarithmic(axes: Axes, span: float) -> None:
-    """A short range may hold a single power of ten, so its threes are labelled too."""
+def _set_log_scale(axes: Axes, span: float) -> None:
+    """Make the y axis logarithmic. If its ratio `span` is small, label 3 × 10ⁿ as well as 10ⁿ."""
     from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
     axes.set_yscale("log")

@@ -1,6 +1,7 @@
-"""A second process that writes each figure's PDF while this one writes its PNG.
+"""A background process that writes each figure's PDF while the main process writes its PNG.
 
-Loading the writer and embedding fonts take a quarter of a short run. If anything fails, the caller writes the file.
+Loading the PDF back end and embedding fonts take a quarter of a short run. If the process fails, the caller writes the
+PDF itself.
 """
 
 import io
@@ -19,6 +20,7 @@ _sidecars: list[Sidecar] = []
 
 @contextmanager
 def background_process() -> Iterator[None]:
+    """Keep a PDF-writing process running within this context."""
     _sidecars.append(Sidecar(__name__))
     try:
         yield
@@ -31,18 +33,19 @@ def is_running() -> bool:
 
 
 def submit(figure: "Figure") -> bool:
-    """Whether it was taken."""
+    """Send the figure to the background process, and return whether it was accepted."""
     return is_running() and _sidecars[-1].ask(figure)
 
 
 def collect(path: Path) -> bool:
-    """Writes the PDF of the figure that was taken, and tells whether there was one."""
+    """Write the PDF of the submitted figure to `path`, and return whether the process delivered one."""
     if content := _sidecars[-1].answer():
         path.write_bytes(content)
     return bool(content)
 
 
 def serve() -> None:
+    """Run the background process: draw a dummy figure to load everything, then turn each figure received into a PDF."""
     import gc
 
     gc.disable()

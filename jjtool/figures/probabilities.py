@@ -1,4 +1,4 @@
-"""Probabilities with their limits, against a swept value."""
+"""Probabilities with their confidence limits, against a swept setting."""
 
 from __future__ import annotations
 
@@ -14,21 +14,27 @@ from jjtool.figures.style import MARKERS, colours, literal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LOG_AXIS_BELOW = 1e-3  # below this a linear axis shows nothing
+#: A probability below this is invisible on a linear axis.
+LOG_AXIS_BELOW = 1e-3
 
 
 def draw_probabilities(
-    axes: Axes, sweep: SweepAxis, chances: Sequence[Probability], name: str = "", first: int = 0, **style: Any
+    axes: Axes, sweep: SweepAxis, probabilities: Sequence[Probability], name: str = "", first: int = 0, **style: Any
 ) -> None:
-    """On a logarithmic axis, one with no event is an arrow down from its upper limit. Colours count from `first`."""
-    table = np.array(chances, float)
+    """Draw one probability for each run of the sweep. `first` is the index of the first colour and marker.
+
+    On a logarithmic axis, a probability with no events is drawn as a downward arrow at its upper limit.
+    """
+    table = np.array(probabilities, float)
     palette = colours(first + len(sweep.curves))[first:]
     for number, ((label, members), colour) in enumerate(zip(sweep.curves.items(), palette, strict=True), first):
         x, (value, _, low, high) = sweep.positions[members], table[members].T
-        unseen = (value == 0) & (axes.get_yscale() == "log")
-        value = np.where(unseen, np.nan, value)
-        looks: dict[str, Any] = {"ls": "none" if sweep.ticks else "-", "marker": MARKERS[number % len(MARKERS)]}
+        no_events = (value == 0) & (axes.get_yscale() == "log")
+        value = np.where(no_events, np.nan, value)
+        line_style: dict[str, Any] = {"ls": "none" if sweep.ticks else "-", "marker": MARKERS[number % len(MARKERS)]}
         text = literal(", ".join(filter(None, [name, label])), 50) or None
-        axes.errorbar(x, value, np.abs([value - low, high - value]), color=colour, label=text, lw=0.8, **looks | style)
-        axes.plot(x[unseen], high[unseen], ls="none", marker="$↓$", ms=8, color=colour)
+        axes.errorbar(
+            x, value, np.abs([value - low, high - value]), color=colour, label=text, lw=0.8, **line_style | style
+        )
+        axes.plot(x[no_events], high[no_events], ls="none", marker="$↓$", ms=8, color=colour)
     sweep.apply(axes)

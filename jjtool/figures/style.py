@@ -1,4 +1,4 @@
-"""The look of every figure, and the caption that says what ran."""
+"""The style that all figures share, their titles and captions, and saving them."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vP*"
 DASHES = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)), (0, (2, 1)), (0, (1, 3)))
+#: The caption's font size in points.
 _CAPTION_POINTS = 6.5
 _STYLE: Any = {
     "font.size": 9,
@@ -44,6 +45,7 @@ _STYLE: Any = {
 
 @contextmanager
 def house_style() -> Iterator[None]:
+    """Apply jjtool's Matplotlib settings, and silence harmless warnings, within this context."""
     import matplotlib
 
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
@@ -64,12 +66,16 @@ def warm_up() -> None:
 
 
 def literal(text: str, longest: int = 70) -> str:
-    """Users' text as Matplotlib must get it to show it unchanged: no mathematics, and never hidden."""
+    """Return a user's text, shortened and escaped so that Matplotlib shows it as it is.
+
+    Dollar signs would start mathematics, and a leading underscore would hide a label from the legend.
+    """
     text = printable(text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
     return f"\u200b{text}" if text.startswith("_") else text
 
 
 def colours(count: int) -> list[Any]:
+    """Return `count` colours: Okabe and Ito's if they suffice, and otherwise a gradient."""
     import matplotlib
 
     if count <= len(COLOURS):
@@ -84,6 +90,7 @@ def new_figure(width: float = 6.4, height: float = 4.6) -> Figure:
 
 
 def inset(axes: Axes, box: tuple[float, float, float, float], ylabel: str, xlabel: str = "") -> Axes:
+    """Return a small inset. `box` is its left, bottom, width and height, as fractions of `axes`."""
     small = axes.inset_axes(box)
     small.tick_params(labelsize=7)
     small.set_ylabel(ylabel, fontsize=7.5, labelpad=1)
@@ -95,7 +102,7 @@ def inset(axes: Axes, box: tuple[float, float, float, float], ylabel: str, xlabe
 
 
 def finish(figure: Figure, title: str, caption: Sequence[str]) -> None:
-    """Adds title and caption, and fixes the layout so that both files share it."""
+    """Add the title and the caption, and freeze the layout so that the PNG and the PDF share it."""
     width, height = figure.get_size_inches()
     lines = [line for text in caption for line in textwrap.wrap(text, int(width * 124 / _CAPTION_POINTS))]
     room = (len(lines) * 1.3 + 0.8) * _CAPTION_POINTS / 72
@@ -119,6 +126,7 @@ def finish(figure: Figure, title: str, caption: Sequence[str]) -> None:
 
 
 def save(figure: Figure, folder: Path) -> None:
+    """Write figure.png and figure.pdf into `folder`."""
     taken = pdf_writer.submit(figure)
     figure.savefig(folder / "figure.png", dpi=200, pil_kwargs={"compress_level": 1})
     if not (taken and pdf_writer.collect(folder / "figure.pdf")):
