@@ -224,7 +224,7 @@ def _usable_rows(readings: Readings, values: np.ndarray, columns: list[Column], 
         readings.notes.append(note)
         readings.report.left_out[key] = len(rows)
 
-    edge_row = readings.rows[-1:] if last_is_edge else []
+    edge_row = list(readings.rows[-1:]) if last_is_edge else []
     empty = np.setdiff1d(readings.rows[~usable], [*unreadable, *edge_row])
     if len(empty):
         report(empty, "empty rows", "rows that are empty or NaN are left out")

@@ -1,4 +1,4 @@
-"""What the tests of reading share."""
+"""Helpers for the tests of reading data files."""
 
 import numpy as np
 import pytest

@@ -10,10 +10,10 @@ from jjtool.errors import InputError
 from tests.measurements.common import DATA, assert_events, load
 
 RNG, N = np.random.default_rng(2), len(DATA)
-PLAIN = ["Isw (uA)", "Switching current [uA]", "I_sw_uA", "Current / µA", "Ic (uA)"]
-ODD = ["Isw", "ch1", "x", "Strom", "value", "Dev1/ai0", "bias"]
-#: What may stand beside the currents, with the names that tell what it is, and some that don't.
-BESIDE = [
+CLEAR_HEADERS = ["Isw (uA)", "Switching current [uA]", "I_sw_uA", "Current / µA", "Ic (uA)"]
+UNCLEAR_HEADERS = ["Isw", "ch1", "x", "Strom", "value", "Dev1/ai0", "bias"]
+#: Columns that may accompany the currents: their values, headers that identify them, and headers that don't.
+OTHER_COLUMNS = [
     (np.arange(N), ["sweep", "index", "#"], ["n", "a"]),
     (1.7e9 + 0.5 * np.arange(N), ["time (s)", "timestamp"], ["t0", "b"]),
     (RNG.normal(2, 0.001, N), ["T (K)", "temperature"], ["mc", "c"]),
@@ -42,8 +42,8 @@ def loaded_or_refused(path, plain):
 @settings(max_examples=150)
 @given(st.data(), st.booleans(), st.sampled_from([0, 1, -1]), st.sampled_from(",;\t"))
 def test_events_among_other_columns(tmp_path, data, plain, order, separator):
-    columns = [(data.draw(st.sampled_from(PLAIN + ODD * (not plain))), DATA)]
-    for values, clear, unclear in BESIDE:
+    columns = [(data.draw(st.sampled_from(CLEAR_HEADERS + UNCLEAR_HEADERS * (not plain))), DATA)]
+    for values, clear, unclear in OTHER_COLUMNS:
         if (names := clear + unclear * (not plain)) and data.draw(st.booleans()):
             columns.append((data.draw(st.sampled_from(names)), values))
     rows = np.argsort(DATA)[::order] if order else np.arange(N)
@@ -60,7 +60,7 @@ def test_histograms(tmp_path, data, plain, bins, sparse, order, runs):
     centres = np.tile((edges[1:] + edges[:-1]) / 2, runs)
     kept = counts > 0 if sparse else counts >= 0
     columns = [
-        (data.draw(st.sampled_from(PLAIN if plain else PLAIN + ODD)), centres),
+        (data.draw(st.sampled_from(CLEAR_HEADERS if plain else CLEAR_HEADERS + UNCLEAR_HEADERS)), centres),
         (data.draw(st.sampled_from(COUNTS[:4] if plain else COUNTS)), counts),
     ]
     if data.draw(st.booleans()):
@@ -112,7 +112,7 @@ def test_odd_rows(tmp_path, text):
     assert_events(load(tmp_path / "d.csv"))
 
 
-def test_zero_padding_is_left_out_and_told(tmp_path):
+def test_zero_padding_is_left_out_and_reported(tmp_path):
     savemat(tmp_path / "d.mat", {"Isw": np.append(DATA, np.zeros(800))})
     found = load(tmp_path / "d.mat", unit="uA")
     assert_events(found)

@@ -91,7 +91,7 @@ def test_binary_forms_give_the_same_events(tmp_path, form):
     ],
     ids=lambda value: repr(value)[:30],
 )
-def test_what_is_unclear_is_asked(tmp_path, text, data, message):
+def test_an_ambiguous_file_is_refused_with_a_hint(tmp_path, text, data, message):
     (tmp_path / "data.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         load(tmp_path / "data.csv", **data)
