@@ -41,16 +41,9 @@ def average(batches: np.ndarray, negligible: float, ripple: float = 0.0) -> Aver
         return found._replace(stderr=math.hypot(found.stderr, ripple), std=std)
     stderr = math.hypot(std / math.sqrt(count), ripple)
     # A shared oscillation also makes the two halves differ. Second differences measure it, and cancel a linear drift.
-    second_differences = np.diff(batches, 2)
-    ripple_variance = (
-        max(
-            float(
-                np.mean(second_differences.mean(axis=0) ** 2) - second_differences.var(axis=0, ddof=1).mean() / count
-            ),
-            0,
-        )
-        / 10
-    )
+    curvature = np.diff(batches, 2)
+    shared_square = float(np.mean(curvature.mean(axis=0) ** 2) - curvature.var(axis=0, ddof=1).mean() / count)
+    ripple_variance = max(shared_square, 0) / 10
     drift_error = math.sqrt(float(half_differences.var(ddof=1)) / count + 12 * (ripple_variance / parts**2 + ripple**2))
     squares, warning = (means - mean) ** 2, ""
     if abs(half_differences.mean()) > max((_Z_THRESHOLD + 12 / count) * drift_error, negligible):

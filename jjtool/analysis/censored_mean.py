@@ -43,11 +43,8 @@ def censored_mean(time: np.ndarray, censored: np.ndarray) -> CensoredMean:
     before = np.searchsorted(ordered, escape_times)
     exposure = np.append(0, np.append(0, np.cumsum(ordered))[before] + escape_times * (len(ordered) - before))
     escapes = np.append(0, np.cumsum(ties))
-    total, count, censored_fraction = (
-        float(time.sum()),
-        int(escapes[-1]),
-        np.count_nonzero(censored & begun) / len(ordered),
-    )
+    total, count = float(time.sum()), int(escapes[-1])
+    censored_fraction = np.count_nonzero(censored & begun) / len(ordered)
 
     def mean_after(escape: int) -> tuple[int, float]:
         """Return the index just after that many escapes, and the mean time estimated from the later ones."""

@@ -66,10 +66,8 @@ def _s_curve_classes(law: SwitchingLaw, setup: Setup) -> tuple[np.ndarray, np.nd
     """
     data = law.measurement
     probability = -np.expm1(-law.hazard(setup, data.current))
-    observed, expected = (
-        np.array([data.count, data.trials - data.count]),
-        np.array([probability, 1 - probability]) * data.trials,
-    )
+    observed = np.array([data.count, data.trials - data.count])
+    expected = np.array([probability, 1 - probability]) * data.trials
     sums, starts, before = np.cumsum(expected, axis=1), [0], np.zeros(2)
     for i, so_far in enumerate(sums.T):
         if min(*(so_far - before), *(sums[:, -1] - so_far)) >= _MIN_EXPECTED:

@@ -42,10 +42,8 @@ class JointLikelihood:
         self.widths = [min(parts[i].law.measurement.width for i in affected) for affected in self.affected_parts]
         self.start = np.array([self._coordinate(index) for index in range(len(self.parameters))])
         noise = np.array([name == "readout_noise" for name, _ in self.parameters])
-        low, high = (
-            np.where(noise, 0, self.start - _SEARCH_RANGE),
-            np.where(noise, _MAX_NOISE_VARIANCE, self.start + _SEARCH_RANGE),
-        )
+        low = np.where(noise, 0, self.start - _SEARCH_RANGE)
+        high = np.where(noise, _MAX_NOISE_VARIANCE, self.start + _SEARCH_RANGE)
         self.objective = Objective(self._terms, np.concatenate([part.weights for part in parts]), low, high)
 
     def _coordinate(self, index: int) -> float:

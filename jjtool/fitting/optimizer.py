@@ -64,10 +64,9 @@ def maximise(objective: Objective, x: np.ndarray, free: np.ndarray) -> tuple[np.
         if at_bound.all():
             break
         moving = information[np.ix_(~at_bound, ~at_bound)]
+        covariance = regularized_inverse(moving + PRIOR_INFORMATION * np.eye(len(moving)))
         step = np.zeros(len(x))
-        step[free[~at_bound]] = (
-            regularized_inverse(moving + PRIOR_INFORMATION * np.eye(len(moving))) @ gradient[~at_bound]
-        )
+        step[free[~at_bound]] = covariance @ gradient[~at_bound]
         if step[free] @ gradient < _MIN_SLOPE:
             break
         better, new_value = _line_search(objective, x, value, step)

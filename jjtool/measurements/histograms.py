@@ -124,12 +124,8 @@ def bin_centres(table: Table, current: Column, counts: Column, notes: list[str])
     if no_gaps and np.isnan(counts.values[-1]) and not counts.unreadable:  # the last row holds only an edge
         return np.append((values[1:] + values[:-1]) / 2, np.nan), BIN_EDGES
     for other in table.columns:
-        if (
-            side
-            and headers.bin_edge_side(other) == -side
-            and other.unit == current.unit
-            and len(other.values) == len(values)
-        ):
+        is_opposite_edge = side and headers.bin_edge_side(other) == -side
+        if is_opposite_edge and other.unit == current.unit and len(other.values) == len(values):
             return (values + other.values) / 2, f"{BIN_EDGES}, with {quoted(other.header)}"
     gaps = np.diff(np.unique(current.numbers))
     if side is None or not len(gaps):

@@ -48,11 +48,8 @@ def are_bins(values: np.ndarray) -> bool:
 
     Empty bins may be missing, and several histograms may follow one another.
     """
-    if (
-        len(values) > _SAMPLE_ROWS
-        and len(np.unique(values[:_SAMPLE_ROWS])) < _SAMPLE_ROWS
-        and not _has_monotonic_runs(values)
-    ):
+    long_with_repeats = len(values) > _SAMPLE_ROWS and len(np.unique(values[:_SAMPLE_ROWS])) < _SAMPLE_ROWS
+    if long_with_repeats and not _has_monotonic_runs(values):  # a shortcut that avoids sorting the whole column
         return False
     distinct = np.unique(values)
     gaps = np.diff(distinct)

@@ -54,9 +54,7 @@ def switch_counts(column: Column, trials: np.ndarray) -> tuple[np.ndarray, str]:
     values, numbers, shown = column.values, column.numbers, quoted(column.header)
     if headers.is_percent(column):
         switches, description = np.round(values / 100 * trials), "in percent"
-    elif (
-        not patterns.is_whole(numbers) or column_kind(column) == PROBABILITY or (numbers.max() <= 1 < np.nanmin(trials))
-    ):
+    elif _holds_probabilities(column, trials):
         if numbers.max(initial=0) > 1:
             raise DataError(
                 f"column {shown} holds neither counts nor probabilities up to 1; if it is in percent, add (%) to its "
@@ -73,6 +71,13 @@ def switch_counts(column: Column, trials: np.ndarray) -> tuple[np.ndarray, str]:
             "trials",
         )
     return switches, description
+
+
+def _holds_probabilities(column: Column, trials: np.ndarray) -> bool:
+    """Return whether the column has fractions, is named as a probability, or never exceeds 1 despite several trials."""
+    if not patterns.is_whole(column.numbers) or column_kind(column) == PROBABILITY:
+        return True
+    return bool(column.numbers.max() <= 1 < np.nanmin(trials))
 
 
 def check_s_curve(current: np.ndarray, count: np.ndarray, trials: np.ndarray, notes: list[str]) -> None:

@@ -58,16 +58,12 @@ def crossover_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: Arra
         t_above, t_below = np.maximum(t, 1 + _CROSSOVER_MARGIN), np.clip(t, 1e-30, 1)
         action, prefactor = _bounce(t_below, kappa, damping, curvature / levels)
         # The undamped prefactor gets a correction in T², which makes the rate continuous at the crossover.
-        mismatch = log_prefactor_above(1 + _CROSSOVER_MARGIN) - np.log(
-            np.sqrt(levels) * _bounce(1.0, kappa, damping, 0.0)[1] / 2
-        )
+        prefactor_at_crossover = np.sqrt(levels) * _bounce(1.0, kappa, damping, 0.0)[1] / 2
+        mismatch = log_prefactor_above(1 + _CROSSOVER_MARGIN) - np.log(prefactor_at_crossover)
         erfc_factor = erfc(-np.sqrt(np.maximum(classical / t_below - levels * action, 0))) / 2
         log_rate_below = np.log(np.sqrt(levels) * prefactor * erfc_factor) + mismatch * t_below**2 - levels * action
-        in_equilibrium = (
-            omega
-            / (2 * np.pi)
-            * np.exp(np.where(t > 1, log_prefactor_above(t_above) - classical / t_above, log_rate_below))
-        )
+        log_rate_above = log_prefactor_above(t_above) - classical / t_above
+        in_equilibrium = omega / (2 * np.pi) * np.exp(np.where(t > 1, log_rate_above, log_rate_below))
         # Weak damping depopulates the excited levels, but not the ground state.
         ground = np.minimum(quantum_rate(gamma, V0, beta) * -np.expm1(-2 * np.pi / (t * kappa)), in_equilibrium)
         depopulation_factor = depopulation(energy_loss(gamma, V0, beta, np.maximum(theta, 1e-100)))
@@ -88,8 +84,9 @@ def _log_quantum_factor(spacing: Any, damping: Any) -> Any:
 def _bounce(t: Any, kappa: Any, damping: Any, curvature: Any) -> tuple[Any, Any]:
     """Return the bounce's action in units of ΔU/ω, and its undamped prefactor, at t = T/T₀.
 
-    Damping adds a quartic in t² to the action. The quartic is chosen to give the action of Caldeira and Leggett at t =
-    0 and the T² law near it; and at t = 1, the classical exponent, its slope, and the known departure from it.
+    Damping adds a quartic in t² to the action. At zero temperature, the quartic gives the action of Caldeira and
+    Leggett and the T² law. At the crossover, it gives the classical exponent, its slope, and the known departure from
+    it.
     """
     temperatures, actions, prefactors = _undamped_bounce_table()
     at_zero = _ACTION * (1 + 0.87 * damping - 1 / kappa)

@@ -22,13 +22,15 @@ def join_multiline_rows(lines: list[str]) -> list[str]:
         for last in range(first + 1, min(first + _MAX_LINES_PER_ROW, len(lines))):
             if lines[last].count('"') % 2:
                 row = " ".join(lines[first : last + 1])
-                spans_data = (
-                    _DATA_ROW.match(line) and sum(bool(_DATA_ROW.match(one)) for one in lines[first + 1 : last + 1]) > 1
-                )
-                if not _is_open(row) and not spans_data:
+                if not _is_open(row) and not _are_data_rows(lines[first : last + 1]):
                     lines[first : last + 1] = [row, *[""] * (last - first)]
                 break
     return lines
+
+
+def _are_data_rows(lines: list[str]) -> bool:
+    """Return whether the first line and at least two more look like data, so that the quotation marks are stray."""
+    return bool(_DATA_ROW.match(lines[0])) and sum(bool(_DATA_ROW.match(line)) for line in lines[1:]) > 1
 
 
 def _is_open(line: str) -> bool:
