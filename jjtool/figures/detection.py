@@ -1,4 +1,4 @@
-"""A detector's figure: what it observes with and without the signal, and its ROC curves."""
+"""The detection study's figure: the observations with and without the signal, and the ROC curves."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jjtool.analysis.detection import Estimate, Test
+from jjtool.analysis.detection import Estimate, RocCurve
 from jjtool.figures import cdf
 from jjtool.figures.axes import add_lab_axis, axis_for, value_name
-from jjtool.figures.chances import RARE, draw_chances
 from jjtool.figures.density import draw_densities
 from jjtool.figures.moments import draw_curves, label_curves
+from jjtool.figures.probabilities import LOG_AXIS_BELOW, draw_probabilities
 from jjtool.figures.style import colours, literal, new_figure
 from jjtool.results.statistics import Statistics
 from jjtool.storage.identity import identity_of
@@ -23,35 +23,39 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_CASES = 5
+#: Distributions and ROC curves are drawn for at most this many cases.
+_MAX_CASES = 5
 
 
 class Case(NamedTuple):
-    lit: Statistics
+    """One detector's results with and without its signal, and the measures of their separation."""
+
+    signal: Statistics
     dark: Statistics
     auc: Estimate
     kumar_carroll: Estimate
-    tests: dict[str, Test]
-    dark_time: Estimate
+    tests: dict[str, RocCurve]  # by the test's statistic: "mean" or "likelihood_ratio"
+    dark_time: Estimate  # the mean time between dark counts
 
     @property
     def label(self) -> str:
-        return self.lit.run.label_without("signal")
+        return self.signal.run.label_without("signal")
 
 
 def draw_detection(cases: Sequence[Case], density: bool) -> Figure:
-    switches = cases[0].lit.run.observes(PassageProbability)
+    """Return the figure. `density` draws histograms in place of CDFs."""
+    switches = cases[0].signal.run.observes(PassageProbability)
     count = 3 if switches or len(cases) > 2 else 2
     figure = new_figure(1 + 3.6 * count, 4.3)
     first, *middle, last = figure.subplots(1, count)
-    picked = np.unique(np.linspace(0, len(cases) - 1, _MOST_CASES).round().astype(int))
+    picked = np.unique(np.linspace(0, len(cases) - 1, _MAX_CASES).round().astype(int))
     shown = [cases[i] for i in picked]
     if switches:
         _draw_switches(first, middle[0], cases)
     else:
         _draw_distributions(first, shown, density)
         for axes in middle:
-            sweep = axis_for([case.lit.run for case in cases], "signal")
+            sweep = axis_for([case.signal.run for case in cases], "signal")
             areas, errors = np.array([case.auc for case in cases]).T
             draw_curves(axes, sweep, areas, errors, [])
             axes.set_ylabel("AUC of one observation")
@@ -63,11 +67,11 @@ def draw_detection(cases: Sequence[Case], density: bool) -> Figure:
 def _draw_distributions(axes: Axes, cases: Sequence[Case], density: bool) -> None:
     curves, darks = [], {}
     for case, colour in zip(cases, colours(len(cases)), strict=True):
-        curves.append(cdf.sample_curve(literal(case.label, 30) or "with the signal", case.lit.samples, colour))
+        curves.append(cdf.sample_curve(literal(case.label, 30) or "with the signal", case.signal.samples, colour))
         darks[identity_of(case.dark.run)] = cdf.sample_curve("", case.dark.samples, "0.35")
     curves += [replace(curve, label="" if number else "without") for number, curve in enumerate(darks.values())]
-    runs = [case.lit.run for case in cases]
-    values = [one.samples.value for case in cases for one in (case.lit, case.dark)]
+    runs = [case.signal.run for case in cases]
+    values = [one.samples.value for case in cases for one in (case.signal, case.dark)]
     logarithmic = runs[0].ramp is None and all((part > 0).all() for part in values)
     x = cdf.span(values, logarithmic, False)
     axes.set_xscale("log" if logarithmic else "linear")
@@ -81,12 +85,13 @@ def _draw_distributions(axes: Axes, cases: Sequence[Case], density: bool) -> Non
 
 
 def _draw_switches(left: Axes, right: Axes, cases: Sequence[Case]) -> None:
-    runs = [case.lit.run for case in cases]
+    """Draw the switching probabilities on the left, and efficiency against dark-count time on the right."""
+    runs = [case.signal.run for case in cases]
     sweep = axis_for(runs, "signal")
-    left.set(yscale="log" if any(case.dark.chance.value < RARE for case in cases) else "linear")
+    left.set(yscale="log" if any(case.dark.chance.value < LOG_AXIS_BELOW for case in cases) else "linear")
     left.set_ylabel("probability within max_time")
-    draw_chances(left, sweep, [case.lit.chance for case in cases], "with the signal")
-    draw_chances(
+    draw_probabilities(left, sweep, [case.signal.chance for case in cases], "with the signal")
+    draw_probabilities(
         left, sweep, [case.dark.chance for case in cases], "without", mfc="white", ls="none" if sweep.ticks else ":"
     )
     left.legend(fontsize=7)
@@ -99,25 +104,26 @@ def _draw_switches(left: Axes, right: Axes, cases: Sequence[Case]) -> None:
     )
     name = f"mean time between dark counts ({'s' if in_lab else 'normalized'})"
     if np.isfinite(times).any():
-        draw_chances(right, replace(sweep, positions=times, ticks=[]), [case.lit.chance for case in cases])
+        draw_probabilities(right, replace(sweep, positions=times, ticks=[]), [case.signal.chance for case in cases])
     right.set(xscale="log", xlabel=name, ylabel="efficiency", ylim=(-0.02, 1.02))
 
 
 def _draw_rocs(axes: Axes, cases: Sequence[Case], switches: bool) -> None:
+    """Draw the ROC curves. If the observations are `switches`, both tests coincide, and only one is drawn."""
     lowest = 0.1
     for case, colour in zip(cases, colours(len(cases)), strict=True):
         for name, test in list(case.tests.items())[switches:]:
             best = name == "likelihood_ratio"
             label = literal(case.label, 30) if best and switches else None
-            # Between two points a test decides by lot, which is a straight line on linear axes.
+            # A randomized test interpolates linearly between two points, which is a curve on this logarithmic axis.
             alarms = np.union1d(test.false_alarm, np.geomspace(test.false_alarm.min(initial=1), 1, 200))
             found = np.interp(alarms, np.append(test.false_alarm, 1), np.append(test.detection, 1))
             axes.plot(alarms, found, "-" if best else "--", color=colour, label=label or None, lw=1.1)
             if switches:
                 axes.plot(test.false_alarm, test.detection, "o", color=colour)
             lowest = min(lowest, test.false_alarm.min(initial=1))
-    guess = np.geomspace(lowest, 1, 200)
-    axes.plot(guess, guess, ":", color="0.5", lw=0.8, label="guessing")
+    diagonal = np.geomspace(lowest, 1, 200)
+    axes.plot(diagonal, diagonal, ":", color="0.5", lw=0.8, label="guessing")
     for label, dashes in (("likelihood ratio", "-"), ("sample mean", "--")) * (not switches):
         axes.plot([], [], ls=dashes, color="0.2", label=label)
     axes.set(xscale="log", xlabel="probability of a false alarm", ylabel="probability of detection", ylim=(-0.02, 1.02))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.analysis.chances import Chance
+from jjtool.analysis.probabilities import Probability
 from jjtool.runs.run import Run
 from jjtool.theory.switching import SwitchingDistribution
 
@@ -24,7 +24,7 @@ class RateEstimate:
     found_by: str = ""
     details: dict[str, Any] = field(default_factory=dict)  # for the summary alone
     warnings: tuple[str, ...] = ()
-    chance: Chance | None = None  # of passing within `max_time`
+    chance: Probability | None = None  # of passing within `max_time`
 
 
 @dataclass(frozen=True)

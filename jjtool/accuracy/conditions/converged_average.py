@@ -6,7 +6,7 @@ from jjtool.systems.problem import TimeAverage
 
 
 def _confirm(result: Statistics) -> Finding:
-    if not (reason := result.average.doubt):
+    if not (reason := result.average.warning):
         return PASSED
     return warned(f"the average hasn't converged: {reason}. Raise max_time, settle or realizations.")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.analysis.chances import counted, estimated
+from jjtool.analysis.probabilities import binomial_probability, lognormal_probability
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.scripted import Script
 from jjtool.engine.slices import drain
@@ -44,22 +44,29 @@ def within_script(run: Run) -> Script[RateEstimate]:
         point = yield from steady.rate(run.sampling.target_error)
         chance = -math.expm1(-point.rate * time)
         error = max(point.stderr * time * (1 - chance), 1e-16 * chance)
-        return RateEstimate(point.rate, point.stderr, found_by="rate", chance=estimated(chance, error))
+        return RateEstimate(point.rate, point.stderr, found_by="rate", chance=lognormal_probability(chance, error))
 
     events, trials = yield from _counts(run, range(_FIRST_BATCHES))
     if events >= _COMMON * trials:
         # The trial that chose this way is left out, as it would bias the count.
         wanted = (trials - events + 1) / (events + 1) / run.sampling.target_error**2
         events, trials = yield from _counts(run, range(_FIRST_BATCHES, 2 * _FIRST_BATCHES + int(wanted / _BATCH)))
-        return RateEstimate(found_by="counting", details={"trials": trials}, chance=counted(events, trials))
+        return RateEstimate(
+            found_by="counting", details={"trials": trials}, chance=binomial_probability(events, trials)
+        )
     point = yield from AtBias(run, run.bias).rate(run.sampling.target_error)
     if not point.rate:
         warning = "splitting finds no way to the threshold within max_time, so the limits are those of a plain count."
         return RateEstimate(
-            found_by="counting", details={"trials": trials}, warnings=(warning,), chance=counted(events, trials)
+            found_by="counting",
+            details={"trials": trials},
+            warnings=(warning,),
+            chance=binomial_probability(events, trials),
         )
     details: dict[str, Any] = {"levels": point.levels, "estimates": point.estimates}
-    found = RateEstimate(found_by="trees", details=details, chance=estimated(point.rate * time, point.stderr * time))
+    found = RateEstimate(
+        found_by="trees", details=details, chance=lognormal_probability(point.rate * time, point.stderr * time)
+    )
     if steady and run.problem.background and not (yield from steady.short_run())[0]:
         point = yield from steady.rate(run.sampling.target_error)
         return replace(found, rate=point.rate, rate_stderr=point.stderr)

@@ -17,7 +17,7 @@ from jjtool.systems.junction.paper_equations import RUNNING_PERIODS
 from jjtool.systems.junction.rounding import bias_rounding_error
 from jjtool.systems.problem import Problem
 from jjtool.theory.adiabatic import formula_switching
-from jjtool.theory.rates import LOWEST_BARRIER, turnover_rate, unchecked
+from jjtool.theory.rates import LOWEST_BARRIER, turnover_rate, without_range_checks
 from jjtool.theory.switching import SwitchingDistribution
 from jjtool.theory.washboard import barrier, frequency, potential
 
@@ -120,7 +120,7 @@ class RateFormulas(JunctionForms):
             return (_switching(self.washboard, problem.bias, problem.ramp).moments()[0] - problem.bias) / problem.ramp
         height = self.barrier()
         valid = max(height, LOWEST_BARRIER)  # a lower barrier is scaled from one at which the formula holds
-        with unchecked():
+        with without_range_checks():
             rate = turnover_rate(problem.tilt, V0, beta, barrier(problem.tilt, V0) / valid)
             return float(math.expm1(height) / math.expm1(valid) / rate) if rate > 0 else math.inf
 
