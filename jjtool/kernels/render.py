@@ -59,5 +59,5 @@ def _makings() -> str:
 
 def _rendered(spec: KernelSpec, target: str) -> str:
     signature = ",".join(f"\n    {argument.declaration}" for argument in spec.arguments)
-    template = _environment().get_template(f"{target}/shell.j2")
+    template = _environment().get_template(f"{target}/entry_point.j2")
     return template.render(spec=spec, signature=signature, hardware_sine=target == "cuda")

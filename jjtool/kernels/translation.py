@@ -13,7 +13,7 @@ from jjtool.systems.clocks import STEP, Carrier, Timer
 from jjtool.systems.equations import Equations, earlier_name
 
 _LARGEST_MULTIPLIED_POWER = 64
-_ELEMENTARY = {"sin", "cos", "min", "max"}  # what templates/maths/elementary.j2 holds
+_ELEMENTARY = {"sin", "cos", "min", "max"}  # what templates/maths/sine_cosine.j2 holds
 
 
 class Translation(NamedTuple):

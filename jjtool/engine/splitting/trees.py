@@ -1,4 +1,4 @@
-"""Estimates of the rate that the kernel makes by itself, as templates/tree.j2 describes.
+"""Estimates of the rate that the kernel makes by itself, as templates/splitting.j2 describes.
 
 The pilot fixes the weight of a copy in each cell, so no tree depends on another, and many estimates share a launch.
 """
