@@ -28,13 +28,13 @@ from jjtool.support.wording import duration
 ROUNDS = 11
 PROBES = """
 // Two steps of one vector, noise included, to count their instructions.
-EXPORT void two_steps(Generator *g, State *s, const Numbers *p, const Clock *clock, const Compass *compass,
+EXPORT void two_steps(Generator *g, State *s, const Parameters *p, const Clock *clock, const AngleTable *angles,
                       const single *dither, mask *any) {
     single a, b;
     const word w = next_word(g);
-    lean_pair(compass, halvings(lean_uniform(w, *dither), RADIUS_BITS), w, &a, &b);
+    lean_pair(angles, minus_log2(lean_uniform(w, *dither), RADIUS_BITS), w, &a, &b);
     Clock now = *clock;
-    now.anywhere = 0;
+    now.full_range_sine = 0;
     *any |= step(s, p, &now, p->h, &a) | step(s, p, &now, p->half_h, &b);
 }
 

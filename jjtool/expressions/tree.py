@@ -38,7 +38,7 @@ FUNCTIONS = {
     "tanh": Function(1, np.tanh, "hyperbolic_tangent"),
     "exp": Function(1, np.exp, "exponential"),
     "log": Function(1, np.log, "logarithm"),
-    "sqrt": Function(1, np.sqrt, "root"),
+    "sqrt": Function(1, np.sqrt, "square_root"),
     "abs": Function(1, np.abs, "absolute"),
     "sign": Function(1, np.sign, "signum"),
     "floor": Function(1, np.floor, "round_down"),

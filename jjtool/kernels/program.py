@@ -31,7 +31,7 @@ class Program:
     spec: KernelSpec
     values: dict[str, float | int]
     start: tuple[float, ...]
-    table: np.ndarray | None = field(default=None, compare=False)  # the Ladder of templates/splitting.j2
+    table: np.ndarray | None = field(default=None, compare=False)  # the LevelTable of templates/splitting.j2
     starts: Starts | None = field(default=None, compare=False)  # if each realization draws its own
     timing: Timing | None = None  # for splitting, where time is part of the state
 

@@ -170,7 +170,7 @@ class _Translator:
     def operation(self, node: Call) -> str:
         function, a, b = node.function, node.arguments[0], node.arguments[-1]
         if function in OF_SITES:
-            listed, field = (self.reductions, "total") if function in REDUCTIONS else (self.neighbours, "beside")
+            listed, field = (self.reductions, "reduction") if function in REDUCTIONS else (self.neighbours, "neighbour")
             listed += [node] * (node not in listed)
             return f"s->{field}{listed.index(node)}"
         if function == "negate":
@@ -185,7 +185,7 @@ class _Translator:
             operands = ", ".join([self.operand(argument) for argument in node.arguments])
             return self.bind(f"{FUNCTIONS[function].kernel}({operands})")
         if function == "-" and self.is_short_sine(b):
-            return self.bind(f"less_sine({self.operand(a)}, {self.operand(self.short_sines[b])}, now.anywhere)")
+            return self.bind(f"minus_sine({self.operand(a)}, {self.operand(self.short_sines[b])}, now.full_range_sine)")
         if function == "/" and self.is_constant(b):
             function, b = "*", call("/", 1.0, b)
         if function in "+-":

@@ -20,11 +20,11 @@ INLINE single load(const float *from) { single x; __builtin_memcpy(&x, from, siz
 INLINE void store(float *to, single x) { __builtin_memcpy(to, &x, sizeof x); }
 
 EXPORT void pairs(const float *words, const float *dithers, float *a, float *b, u64 count) {
-    Compass compass;
-    set_compass(&compass, SPREAD);
+    AngleTable angles;
+    set_angle_table(&angles, SPREAD);
     EACH {
         single x, y; const word w = (word)load(words + i);
-        lean_pair(&compass, halvings(lean_uniform(w, load(dithers + i)), RADIUS_BITS), w, &x, &y);
+        lean_pair(&angles, minus_log2(lean_uniform(w, load(dithers + i)), RADIUS_BITS), w, &x, &y);
         store(a + i, x), store(b + i, y);
     }
 }
@@ -38,7 +38,7 @@ EXPORT void exponentials(const float *words, const float *dithers, float *a, flo
 }
 
 EXPORT void sines(const float *x, const float *a, float *y, float *unused, u64 count) {
-    EACH store(y + i, less_sine(load(a + i), load(x + i), 0));
+    EACH store(y + i, minus_sine(load(a + i), load(x + i), 0));
 }
 """
 

@@ -68,7 +68,7 @@ def estimates_job(
 
 
 def _row(rung: Rung, share: float) -> np.ndarray:
-    """A Rung of the kernel's."""
+    """A Level of the kernel's."""
     middle = rung.centres.mean(axis=0)
     centres = rung.centres - middle
     origin = middle / np.where(rung.scale > 0, rung.scale, np.inf)
