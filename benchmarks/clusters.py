@@ -16,7 +16,7 @@ import numpy as np
 import psutil
 
 from benchmarks.common import FIG_10B, junction, table
-from jjtool.backends.cluster import remote
+from jjtool.backends.cluster import worker_side
 from jjtool.backends.cluster.pool import ClusterPool
 from jjtool.backends.cpu import CpuWorker
 from jjtool.backends.protocol import Slice, Task
@@ -35,7 +35,7 @@ CASES = {
     "direct": FIG_10B | {"realizations": 2 * THREADS * _LANES},
     "splitting": junction(10, 40) | {"method": "splitting", "target_error": 1e-3, "sweep": {"seed": list(range(40))}},
 }
-_estimates_job, _answer = trees.estimates_job, remote._answer
+_estimates_job, _answer = trees.estimates_job, worker_side._answer
 
 
 def _logged(worker: Any, address: str, token: str, job: Any, arguments: tuple[Any, ...]) -> Any:
@@ -86,8 +86,8 @@ def _sleeping_estimates(worker: CpuWorker, *arguments: Any) -> list[np.ndarray]:
 async def _work(file: str, each: int) -> None:
     from distributed import Worker
 
-    remote.CpuWorker, trees.estimates_job = _Sleeper, _sleeping_estimates  # type: ignore[attr-defined, misc, assignment]
-    remote._answer = _logged
+    worker_side.CpuWorker, trees.estimates_job = _Sleeper, _sleeping_estimates  # type: ignore[attr-defined, misc, assignment]
+    worker_side._answer = _logged
     options: dict[str, Any] = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",

@@ -16,11 +16,11 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
+from jjtool.backends.cluster.autoscaling import Demand
 from jjtool.backends.cluster.connection import connect, lost
-from jjtool.backends.cluster.demand import Demand
-from jjtool.backends.cluster.envoys import Envelope, carrier, hurrier
-from jjtool.backends.cluster.remote import Order, Reply
-from jjtool.backends.cluster.roster import Member, Roster
+from jjtool.backends.cluster.remote_calls import Envelope, carrier, hurrier
+from jjtool.backends.cluster.worker_registry import Member, Roster
+from jjtool.backends.cluster.worker_side import Order, Reply
 from jjtool.backends.pool import Job, Rhythm, describe_job, prepare_job
 from jjtool.backends.protocol import Task
 from jjtool.errors import JJToolError

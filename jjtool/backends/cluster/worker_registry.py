@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from jjtool.backends.cluster.remote import Reply
+from jjtool.backends.cluster.worker_side import Reply
 from jjtool.errors import Unavailable
 
 _MOST_NAMED = 10  # workers, in warnings

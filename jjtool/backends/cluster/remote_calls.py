@@ -22,7 +22,7 @@ def carrier(code: str) -> Callable[[bytes], Envelope]:
             from jjtool.version import code_digest
 
             if code_digest() == code:
-                from jjtool.backends.cluster.remote import serve
+                from jjtool.backends.cluster.worker_side import serve
 
                 return worker.address, serve(order, worker.address, worker.state.nthreads)
         except ImportError:
@@ -37,7 +37,7 @@ def hurrier() -> Callable[[str], None]:
     def hurry(token: str) -> None:
         import sys
 
-        getattr(sys.modules.get("jjtool.backends.cluster.remote"), "hurry", str)(token)
+        getattr(sys.modules.get("jjtool.backends.cluster.worker_side"), "hurry", str)(token)
 
     return hurry
 

@@ -7,7 +7,7 @@ run stand in for the rest, one for each thread that is wanted.
 import uuid
 from typing import Any
 
-from jjtool.backends.cluster.envoys import weigher
+from jjtool.backends.cluster.remote_calls import weigher
 
 _NAME = "jjtool-wanted"
 _GROWTH = 1.5
