@@ -35,11 +35,11 @@ CASES = {
     "direct": FIG_10B | {"realizations": 2 * THREADS * _LANES},
     "splitting": junction(10, 40) | {"method": "splitting", "target_error": 1e-3, "sweep": {"seed": list(range(40))}},
 }
-_estimates_job, _answer = trees.estimates_job, worker_side._answer
+_estimates_job, _run_job = trees.estimates_job, worker_side._run_job
 
 
 def _logged(worker: Any, address: str, token: str, job: Any, arguments: tuple[Any, ...]) -> Any:
-    began, answer = time.time(), _answer(worker, address, token, job, arguments)
+    began, answer = time.time(), _run_job(worker, address, token, job, arguments)
     if job.__name__ in ("long_job", "_sleeping_estimates"):
         os.write(_log(), np.array([began, time.time()]).tobytes())
     return answer
@@ -87,7 +87,7 @@ async def _work(file: str, each: int) -> None:
     from distributed import Worker
 
     worker_side.CpuWorker, trees.estimates_job = _Sleeper, _sleeping_estimates  # type: ignore[attr-defined, misc, assignment]
-    worker_side._answer = _logged
+    worker_side._run_job = _logged
     options: dict[str, Any] = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jjtool.errors import Unavailable
-from jjtool.kernels.cache import cached, keep_source
+from jjtool.kernels.cache import cached, keep_failed_source
 
 ZIG = (sys.executable, "-m", "ziglang", "cc")
 COMMON_FLAGS = ("-O2", "-ftree-vectorize", "-std=gnu11", "-ffp-contract=off", "-fno-math-errno", "-w")
-_CURE = (
+_INSTALL_ADVICE = (
     "Install one: `pip install ziglang` works everywhere and needs no administrator; or `apt install gcc` "
     "(Debian, Ubuntu), `dnf install gcc` (Fedora), `xcode-select --install` (macOS)."
 )
@@ -47,7 +47,7 @@ class Compiler:
         return next(usable, "portable C")
 
     @property
-    def fuses(self) -> bool:
+    def has_fma(self) -> bool:
         """Whether a multiply-add is rounded once. Without that, a kernel's bits are its own."""
         macros = "__FMA__", "__FP_FAST_FMA"
         return self.instruction_set != "portable C" or any(f"#define {macro} " in self.macros for macro in macros)
@@ -63,7 +63,7 @@ class Compiler:
             done = _call(command, folder)
             if done.returncode:
                 raise Unavailable(
-                    f"the C compiler failed on {keep_source(source, '.c')}.\n{shlex.join(command)}\n"
+                    f"the C compiler failed on {keep_failed_source(source, '.c')}.\n{shlex.join(command)}\n"
                     f"{done.stderr[-2000:]}\nTry another compiler: `pip install ziglang`, then set CC=zig."
                 )
             return Path(folder, f"kernel{suffix}").read_bytes()
@@ -87,7 +87,9 @@ def _find(named: str, tuning: str, path: str) -> Compiler:
                     flags += ("-fschedule-insns", "-fsched-pressure")
                 return Compiler(command, flags, "\n".join(sorted(done.stdout.splitlines())))
             complaint = f" ({shlex.join([*command, *target])}: {done.stderr.strip()[-300:] or 'failed'})"
-    raise Unavailable(f"the CPU back end needs a C compiler, GCC or Clang, and none works{complaint}. {_CURE}")
+    raise Unavailable(
+        f"the CPU back end needs a C compiler, GCC or Clang, and none works{complaint}. {_INSTALL_ADVICE}"
+    )
 
 
 def _candidates(named: str, path: str) -> list[tuple[str, ...]]:

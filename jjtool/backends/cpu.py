@@ -13,7 +13,7 @@ import numpy as np
 
 from jjtool.backends.c_compiler import Compiler, find_compiler
 from jjtool.backends.machine import processor_name
-from jjtool.backends.protocol import Launch, Pace, Slice, Task
+from jjtool.backends.protocol import Launch, Slice, SliceSizer, Task
 from jjtool.errors import JJToolError
 from jjtool.kernels.render import render
 from jjtool.kernels.spec import KernelSpec, Tally
@@ -52,7 +52,7 @@ _compiling: defaultdict[KernelSpec, threading.Lock] = defaultdict(threading.Lock
 
 class CpuWorker:
     def __init__(self, slice_seconds: float = 0.1) -> None:
-        self.pace = Pace(slice_seconds)
+        self.slice_sizer = SliceSizer(slice_seconds)
         self.closing = False
         self.latest: tuple[KernelSpec, _Kernel] | None = None
 
@@ -84,12 +84,12 @@ class CpuWorker:
         workspace = np.zeros(kernel.workspace_bytes + _ALIGNMENT, np.uint8)
         aligned = -(-workspace.ctypes.data // _ALIGNMENT) * _ALIGNMENT
         addresses = {name: array.ctypes.data for name, array in launch.arrays.items()}
-        arguments = launch.arguments(addresses, self.pace.blocks(task, launch.active))
+        arguments = launch.arguments(addresses, self.slice_sizer.blocks(task, launch.active))
 
         began = time.perf_counter()
         kernel.advance(aligned, *arguments)  # ctypes releases the GIL
         seconds = time.perf_counter() - began
-        self.pace.record(spec, launch.tally(Tally.BLOCKS), launch.tally(Tally.WIDTH), seconds)
+        self.slice_sizer.record(spec, launch.tally(Tally.BLOCKS), launch.tally(Tally.WIDTH), seconds)
         return launch.result(seconds)
 
     def describe(self) -> dict[str, Any]:

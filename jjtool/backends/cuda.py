@@ -10,19 +10,19 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from jjtool.backends.nvcc import NVCC_FLAGS, find_nvcc
-from jjtool.backends.protocol import MAX_TICKETS, OUTPUTS, SLICE_VARIABLE, Launch, Pace, Slice, Task
+from jjtool.backends.protocol import MAX_TICKETS, OUTPUTS, SLICE_VARIABLE, Launch, Slice, SliceSizer, Task
 from jjtool.errors import InputError, JJToolError, Unavailable
 from jjtool.kernels.render import render
 from jjtool.kernels.spec import KernelSpec, Tally
 
-_PREFERRED_BLOCK = 256
-_WALKER_BYTES = 2**26  # of state in flight; only MT19937's 2.5 kB a thread comes near it
-_FEWEST_TICKETS = 32
-_SLICE_SECONDS, _WITH_A_DISPLAY, LONGEST_LAUNCH = 0.2, 0.05, 1.0
-_BUSY_OVER_IDLE = 40
+_PREFERRED_THREADS_PER_BLOCK = 256
+_MAX_WALKER_BYTES = 2**26  # of state in flight; only MT19937's 2.5 kB a thread comes near it
+_MIN_TICKETS = 32
+_SLICE_SECONDS, _SLICE_SECONDS_WITH_DISPLAY, MAX_LAUNCH_SECONDS = 0.2, 0.05, 1.0
+_BUSY_TO_IDLE_RATIO = 40
 _TRIAL_BYTES = 4096
 #: Primary contexts live as long as the process. To release one, PyCUDA pushes it and leaves it pushed.
-_retained: list[Any] = []
+_retained_contexts: list[Any] = []
 
 
 def _driver() -> Any:
@@ -66,9 +66,9 @@ class CudaWorker:
         self.multiprocessors = self._attribute("MULTIPROCESSOR_COUNT")
         # A GPU that also draws a display is frozen during a launch, and kills a long one.
         display = self._attribute("KERNEL_EXEC_TIMEOUT")
-        self.pace = Pace(_WITH_A_DISPLAY if display else _SLICE_SECONDS)
-        self.stretches = not display and SLICE_VARIABLE not in os.environ
-        self.idle_since, self.usual_idle = -math.inf, 0.0
+        self.slice_sizer = SliceSizer(_SLICE_SECONDS_WITH_DISPLAY if display else _SLICE_SECONDS)
+        self.adapts_launch_length = not display and SLICE_VARIABLE not in os.environ
+        self.idle_since, self.mean_idle = -math.inf, 0.0
         self.max_tickets = MAX_TICKETS
         self.closing = False
         self.context: Any = None
@@ -76,38 +76,38 @@ class CudaWorker:
         self.buffers: dict[str, tuple[Any, int]] = {}
         # On a thread of its own: at exit PyCUDA would destroy a context that the main thread had retained.
         with ThreadPoolExecutor(1) as thread:
-            thread.submit(self._try).result()
+            thread.submit(self._check_usable).result()
 
-    def _try(self) -> None:
+    def _check_usable(self) -> None:
         """Only a real context shows that another program holds the GPU, or its memory."""
-        with self._current():
+        with self._active_context():
             self.driver.mem_alloc(_TRIAL_BYTES).free()
 
     def _attribute(self, name: str) -> int:
         return int(self.device.get_attribute(getattr(self.driver.device_attribute, name)))
 
     @contextmanager
-    def _current(self) -> Iterator[None]:
+    def _active_context(self) -> Iterator[None]:
         """The device's primary context, pushed for this thread. One left pushed aborts the process."""
         try:
             if self.context is None:
                 self.context = self.device.retain_primary_context()
-                _retained.append(self.context)
+                _retained_contexts.append(self.context)
             self.context.push()
             try:
                 yield
             finally:
                 self.context.pop()
         except self.driver.Error as error:
-            raise self._explained(error) from None
+            raise self._explain_error(error) from None
 
-    def _explained(self, error: Exception) -> JJToolError:
+    def _explain_error(self, error: Exception) -> JJToolError:
         if isinstance(error, self.driver.MemoryError) or "busy or unavailable" in str(error):
             cure = "Close other programs on this GPU (see nvidia-smi), or pick another with CUDA_VISIBLE_DEVICES."
         elif "timed out" in str(error):
             cure = (
                 "The display's watchdog stopped a launch, and CUDA can't be used again in this process. Restart "
-                f"Python, or the Dask workers, with shorter launches: {SLICE_VARIABLE}={self.pace.seconds / 5:.2g}. "
+                f"Python, or the Dask workers, with shorter launches: {SLICE_VARIABLE}={self.slice_sizer.seconds / 5:.2g}. "
                 "The same command then resumes."
             )
         elif "cuModuleLoad" in str(error):
@@ -124,12 +124,12 @@ class CudaWorker:
             self.functions[spec] = function
         return self.functions[spec]
 
-    def _shape(self, task: Task) -> tuple[int, int]:
+    def _launch_shape(self, task: Task) -> tuple[int, int]:
         """Threads in a block, and how many threads the device runs at once."""
         spec = task.program.spec
         function = self._function(spec)
         largest = int(function.max_threads_per_block)
-        block = task.threads_per_block or min(_PREFERRED_BLOCK, largest)
+        block = task.threads_per_block or min(_PREFERRED_THREADS_PER_BLOCK, largest)
         if block > largest:
             raise InputError(f"threads_per_block: {self.name} runs this kernel with at most {largest}; lower it.")
         by_registers = self._attribute("MAX_REGISTERS_PER_MULTIPROCESSOR") // (8 * math.ceil(function.num_regs / 8))
@@ -137,21 +137,21 @@ class CudaWorker:
         # With one block a multiprocessor, the block's size decides how many threads are at work.
         blocks_each = 1 if task.timed and task.threads_per_block else max(1, resident // block)
         threads = self.multiprocessors * blocks_each * block
-        return block, min(threads, _WALKER_BYTES // spec.walker.itemsize, self.max_tickets)
+        return block, min(threads, _MAX_WALKER_BYTES // spec.walker.itemsize, self.max_tickets)
 
     def prepare(self, task: Task) -> int:
-        with self._current():
-            return self._shape(task)[1]
+        with self._active_context():
+            return self._launch_shape(task)[1]
 
     def advance(self, task: Task) -> Slice:
-        with self._current():
+        with self._active_context():
             while True:
-                block, lanes = self._shape(task)
+                block, lanes = self._launch_shape(task)
                 launch = Launch(task, lanes, self.max_tickets)
                 try:
                     return self._launch(task, launch, block)
                 except self.driver.MemoryError:
-                    if launch.tickets <= _FEWEST_TICKETS:
+                    if launch.tickets <= _MIN_TICKETS:
                         raise
                     self._free_buffers()
                     self.max_tickets = launch.tickets // 2
@@ -166,10 +166,10 @@ class CudaWorker:
         for name in ("resumed", "starts", "table", "tally"):
             if arrays[name].size:
                 self.driver.memcpy_htod(addresses[name], arrays[name].view("u1"))
-        blocks = self.pace.blocks(task, launch.active)
+        blocks = self.slice_sizer.blocks(task, launch.active)
 
         began = time.perf_counter()
-        self._stretch(began - self.idle_since)
+        self._adapt_launch_length(began - self.idle_since)
         grid = (math.ceil(launch.active / block), 1)
         self._function(spec).prepared_call(grid, (block, 1, 1), *launch.arguments(addresses, blocks))
         self.context.synchronize()
@@ -181,14 +181,16 @@ class CudaWorker:
             if launch.output(name).size:
                 self.driver.memcpy_dtoh(launch.output(name).view("u1"), addresses[name])
         if launch.tally(Tally.SUSPENDED):  # then some thread ran all its blocks
-            self.pace.record(spec, blocks, launch.active, seconds)
+            self.slice_sizer.record(spec, blocks, launch.active, seconds)
         return launch.result(seconds)
 
-    def _stretch(self, idle: float) -> None:
+    def _adapt_launch_length(self, idle: float) -> None:
         """Launches lengthen until the host's time between them hardly counts. A long pause has other causes."""
-        if self.stretches and idle < LONGEST_LAUNCH / 4:
-            self.usual_idle += (idle - self.usual_idle) / 2
-            self.pace.seconds = min(max(_BUSY_OVER_IDLE * self.usual_idle, _SLICE_SECONDS), LONGEST_LAUNCH)
+        if self.adapts_launch_length and idle < MAX_LAUNCH_SECONDS / 4:
+            self.mean_idle += (idle - self.mean_idle) / 2
+            self.slice_sizer.seconds = min(
+                max(_BUSY_TO_IDLE_RATIO * self.mean_idle, _SLICE_SECONDS), MAX_LAUNCH_SECONDS
+            )
 
     def _buffer(self, name: str, size: int) -> int:
         if name in self.buffers and self.buffers[name][1] < size:
@@ -215,6 +217,6 @@ class CudaWorker:
         # After a failed launch every release fails too, and PyCUDA warns of each.
         with warnings.catch_warnings(), suppress(JJToolError, self.driver.Error):
             warnings.simplefilter("ignore")
-            with self._current():
+            with self._active_context():
                 self._free_buffers()
                 self.functions.clear()

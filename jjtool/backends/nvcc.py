@@ -9,7 +9,7 @@ import warnings
 from dataclasses import dataclass
 
 from jjtool.errors import Unavailable
-from jjtool.kernels.cache import cached, keep_source
+from jjtool.kernels.cache import cached, keep_failed_source
 
 NVCC_FLAGS = ("-fmad=false", "-ftz=true", "-prec-div=false", "-prec-sqrt=false", "-w")
 
@@ -62,7 +62,9 @@ class Nvcc:
                 else "Check that nvcc supports the installed host compiler, or use --backend cpu."
             )
             command = " ".join(error.command_line or [])
-            raise Unavailable(f"nvcc failed on {keep_source(source, '.cu')}.\n{command}\n{output}\n{cure}") from None
+            raise Unavailable(
+                f"nvcc failed on {keep_failed_source(source, '.cu')}.\n{command}\n{output}\n{cure}"
+            ) from None
         return image
 
 

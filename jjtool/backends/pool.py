@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
 
 from jjtool.backends.cpu import CpuWorker
-from jjtool.backends.cuda import LONGEST_LAUNCH, CudaWorker, device_count
+from jjtool.backends.cuda import MAX_LAUNCH_SECONDS, CudaWorker, device_count
 from jjtool.backends.machine import usable_cores
 from jjtool.backends.protocol import Task, Worker
 from jjtool.errors import Unavailable
@@ -17,12 +17,12 @@ from jjtool.errors import Unavailable
 Job = Callable[..., Any]
 
 
-class Rhythm(NamedTuple):
+class DispatchPolicy(NamedTuple):
     """How a pool is best fed."""
 
     job_seconds: float = 0.0  # that a job should last, if more than one slice
-    spare: bool = False  # a second job should wait for each worker, as the way there is long
-    grace: float = 0.25  # seconds that a stop waits for the jobs that are out
+    prefetch: bool = False  # a second job should wait for each worker, as the way there is long
+    stop_timeout: float = 0.25  # seconds that a stop waits for the jobs that are out
 
 
 class Pool(Protocol):
@@ -34,14 +34,14 @@ class Pool(Protocol):
         """How many jobs can run at once."""
 
     @property
-    def rhythm(self) -> Rhythm: ...
+    def dispatch_policy(self) -> DispatchPolicy: ...
 
     def submit(self, job: Job, *arguments: Any) -> Future[Any]: ...
 
-    def want(self, workers: int) -> None:
+    def request_workers(self, workers: int) -> None:
         """So many could be kept busy. A pool that can grow may do so."""
 
-    def hurry(self) -> None:
+    def interrupt_jobs(self) -> None:
         """The jobs so far should answer soon, or fail. Later ones are not affected."""
 
     def prepare(self, tasks: Sequence[Task]) -> list[int]:
@@ -65,7 +65,11 @@ class LocalPool:
 
     def __init__(self, backend: str, workers: Sequence[Worker], reason: str = "") -> None:
         self.backend, self.workers, self.reason = backend, workers, reason
-        self.rhythm = Rhythm(spare=True, grace=1.25 * LONGEST_LAUNCH) if backend == "cuda" else Rhythm()
+        self.dispatch_policy = (
+            DispatchPolicy(prefetch=True, stop_timeout=1.25 * MAX_LAUNCH_SECONDS)
+            if backend == "cuda"
+            else DispatchPolicy()
+        )
         self.jobs: queue.SimpleQueue[tuple[Future[Any], Job, tuple[Any, ...]] | None] = queue.SimpleQueue()
         self.threads = [threading.Thread(target=self._serve, args=[worker], daemon=True) for worker in workers]
         for thread in self.threads:
@@ -92,10 +96,10 @@ class LocalPool:
         self.jobs.put((future, job, arguments))
         return future
 
-    def want(self, workers: int) -> None:
+    def request_workers(self, workers: int) -> None:
         """A machine has what it has."""
 
-    def hurry(self) -> None:
+    def interrupt_jobs(self) -> None:
         with suppress(queue.Empty):
             while item := self.jobs.get_nowait():
                 if item[0].set_running_or_notify_cancel():
@@ -133,7 +137,7 @@ def cuda_workers() -> tuple[list[Worker], str]:
     return workers, " ".join(f"Left out: {problem}" for problem in problems)
 
 
-def one_gpu(rank: int) -> CudaWorker:
+def gpu_for_rank(rank: int) -> CudaWorker:
     """For one of several processes that see the same GPUs: its own if that works, else the next that does."""
     count, problems = device_count(), []
     for ordinal in range(rank, rank + count):

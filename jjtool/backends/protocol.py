@@ -122,24 +122,24 @@ class Launch:
         )
 
 
-class Pace:
+class SliceSizer:
     """Sizes slices from the speed of those before, starting small."""
 
-    _FIRST, _GROWTH, _MOST = 32, 16, 2**26
+    _INITIAL_BLOCKS, _MAX_GROWTH, _MAX_BLOCKS = 32, 16, 2**26
 
     def __init__(self, seconds: float) -> None:
         self.seconds = _slice_seconds(seconds)
         self.measured: dict[KernelSpec, tuple[float, int]] = {}  # blocks that fill a slice, at so many lanes
 
     def blocks(self, task: Task, active: int) -> int:
-        blocks, lanes = self.measured.get(task.program.spec, (self._FIRST, active))
+        blocks, lanes = self.measured.get(task.program.spec, (self._INITIAL_BLOCKS, active))
         # More lanes may take longer in proportion; fewer are never slower.
         return max(1, int(min(blocks * min(1, lanes / active), task.blocks or math.inf)))
 
     def record(self, spec: KernelSpec, blocks: int, active: int, seconds: float) -> None:
         fitting = blocks * self.seconds / max(seconds, 1e-9)
-        before = self.measured.get(spec, (self._FIRST, active))[0]
-        self.measured[spec] = min(fitting, max(before, blocks * self._GROWTH), self._MOST), active
+        before = self.measured.get(spec, (self._INITIAL_BLOCKS, active))[0]
+        self.measured[spec] = min(fitting, max(before, blocks * self._MAX_GROWTH), self._MAX_BLOCKS), active
 
 
 def _slice_seconds(default: float) -> float:

@@ -22,12 +22,12 @@ def dispatch(pool: Pool, works: Sequence[Work], stop: threading.Event, tick: Cal
     deadline, next_tick = math.inf, time.monotonic()
 
     def fill() -> None:
-        size, rhythm = pool.size, pool.rhythm
-        while len(out) < size * (1 + rhythm.spare):
+        size, policy = pool.size, pool.dispatch_policy
+        while len(out) < size * (1 + policy.prefetch):
             # Runs spread over the workers; only when they are fewer than the workers do they share.
             slots = math.ceil(size / len(unfinished))
             for work in sorted(unfinished[: 2 * size], key=lambda work: len(work.out)):
-                work.job_seconds = rhythm.job_seconds
+                work.job_seconds = policy.job_seconds
                 if (len(out) < size or work.has_spare(slots)) and (request := work.issue(slots)):
                     future = pool.submit(request.job, *request.arguments)
                     out[future] = work, request
@@ -43,10 +43,10 @@ def dispatch(pool: Pool, works: Sequence[Work], stop: threading.Event, tick: Cal
             elif not out or time.monotonic() > deadline:
                 return
             elif deadline == math.inf:
-                pool.hurry()
-                deadline = time.monotonic() + pool.rhythm.grace
+                pool.interrupt_jobs()
+                deadline = time.monotonic() + pool.dispatch_policy.stop_timeout
             if time.monotonic() >= next_tick:
-                pool.want(sum(work.width() for work in unfinished))
+                pool.request_workers(sum(work.width() for work in unfinished))
                 tick()
                 next_tick = time.monotonic() + _TICK
             try:
@@ -59,6 +59,6 @@ def dispatch(pool: Pool, works: Sequence[Work], stop: threading.Event, tick: Cal
             if work.done:
                 unfinished.remove(work)
     finally:
-        pool.want(0)
+        pool.request_workers(0)
         for future in out:
             future.cancel()

@@ -56,6 +56,6 @@ def cached(ingredients: Sequence[str], suffix: str, build: Callable[[], bytes]) 
     return _publish(f"{key}-{_digest(content)}{suffix}", content)
 
 
-def keep_source(source: str, suffix: str) -> Path:
+def keep_failed_source(source: str, suffix: str) -> Path:
     """Keep a source that failed to compile, for the error message to point at."""
     return _publish(f"failed-{_digest(source.encode())}{suffix}", source.encode())

@@ -18,7 +18,7 @@ from distributed import Client, LocalCluster
 
 import jjtool
 from jjtool.backends.cluster.pool import ClusterPool
-from jjtool.backends.pool import Rhythm
+from jjtool.backends.pool import DispatchPolicy
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.dispatch import dispatch
 from jjtool.engine.execution import prepare
@@ -99,7 +99,9 @@ def test_what_is_no_cluster_gets_a_message(tmp_path, cluster, words):
 
 
 def test_a_stop_keeps_what_long_jobs_have_done(monkeypatch):
-    monkeypatch.setattr(ClusterPool, "rhythm", Rhythm(job_seconds=3600, spare=True, grace=60))
+    monkeypatch.setattr(
+        ClusterPool, "dispatch_policy", DispatchPolicy(job_seconds=3600, prefetch=True, stop_timeout=60)
+    )
     work, stop = DirectWork(run_of(SLOW, realizations=100_000)), threading.Event()
     with in_this_process(1, 2) as cluster, opened(cluster)[0] as pool:
         prepare(pool, [work])

@@ -9,7 +9,7 @@ import pytest
 
 from jjtool import theory
 from jjtool.backends.pool import open_local_pool
-from jjtool.backends.protocol import Pace
+from jjtool.backends.protocol import SliceSizer
 from jjtool.engine.dispatch import dispatch
 from jjtool.engine.execution import new_work
 from jjtool.engine.splitting.pilot import Findings, pilot_job
@@ -149,7 +149,7 @@ def tree_arguments(pool, settings):
 def test_an_estimate_is_the_same_in_any_company_and_any_slices(pool, more, monkeypatch):
     arguments = (*tree_arguments(pool, junction(0.3, 8) | more), 200, roots_for(200))
     together = pool.submit(estimates_job, *arguments, range(12)).result()
-    monkeypatch.setattr(Pace, "blocks", lambda *_: 7)
+    monkeypatch.setattr(SliceSizer, "blocks", lambda *_: 7)
     assert np.array_equal(pool.submit(estimates_job, *arguments, range(5, 8)).result(), together[5:8])
 
 

@@ -6,7 +6,7 @@ from scipy import constants
 
 import jjtool
 from jjtool.analysis.averages import average
-from jjtool.backends.protocol import Pace
+from jjtool.backends.protocol import SliceSizer
 from jjtool.engine.averaging import AveragingWork
 from jjtool.engine.execution import prepare
 from jjtool.results.statistics import Statistics
@@ -100,7 +100,7 @@ def test_few_events_and_few_realizations_are_doubted():
 def test_a_stop_and_more_realizations_change_no_bit(cpu, monkeypatch):
     settings = voltage(0.5, 0.5, 0.3) | {"max_time": 200, "settle": 10, "start": "thermal"}
     whole = simulate(cpu, settings, realizations=150)
-    monkeypatch.setattr(Pace, "blocks", lambda self, task, active: min(task.blocks, 7))
+    monkeypatch.setattr(SliceSizer, "blocks", lambda self, task, active: min(task.blocks, 7))
     monkeypatch.setattr("jjtool.engine.averaging._JOB_SECONDS", 0)
     state = None
     for count, jobs in ((100, 9), (150, 10**4)):

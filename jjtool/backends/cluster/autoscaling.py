@@ -7,17 +7,17 @@ run stand in for the rest, one for each thread that is wanted.
 import uuid
 from typing import Any
 
-from jjtool.backends.cluster.remote_calls import weigher
+from jjtool.backends.cluster.remote_calls import make_duration_setter
 
-_NAME = "jjtool-wanted"
+_PLACEHOLDER_NAME = "jjtool-wanted"
 _GROWTH = 1.5
 
 
-class Demand:
+class ScalingDemand:
     def __init__(self, client: Any) -> None:
         self.client = client
         self.tasks: list[Any] = []
-        self.weighed = False
+        self.duration_is_set = False
 
     def update(self, wanted: int, threads: int, bundles: int) -> None:
         """`bundles` are out, and count as waiting too."""
@@ -25,8 +25,8 @@ class Demand:
         count = 0 if fixed or wanted <= threads else max(1, min(wanted - bundles, round(_GROWTH * threads)))
         del self.tasks[count:]
         if missing := count - len(self.tasks):
-            if not self.weighed:
-                self.client.run_on_scheduler(weigher(), _NAME)
-                self.weighed = True
-            keys = [f"{_NAME}-{uuid.uuid4().hex}" for _ in range(missing)]
-            self.tasks += self.client.map(int, range(missing), key=keys, resources={_NAME: 1})
+            if not self.duration_is_set:
+                self.client.run_on_scheduler(make_duration_setter(), _PLACEHOLDER_NAME)
+                self.duration_is_set = True
+            keys = [f"{_PLACEHOLDER_NAME}-{uuid.uuid4().hex}" for _ in range(missing)]
+            self.tasks += self.client.map(int, range(missing), key=keys, resources={_PLACEHOLDER_NAME: 1})

@@ -45,7 +45,7 @@ def connect(cluster: Any, threads: int | None, owned: ExitStack) -> Any:
             target = owned.enter_context(_local_cluster(threads))
         return owned.enter_context(Client(target, timeout=_CONNECT_SECONDS, set_as_default=False))
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise _no_answer(cluster, target, error) from None
+        raise _connection_failure(cluster, target, error) from None
 
 
 def _address(text: str) -> str:
@@ -76,7 +76,7 @@ def _local_cluster(threads: int | None) -> Any:
     )
 
 
-def _no_answer(cluster: Any, target: Any, error: Exception) -> Unavailable:
+def _connection_failure(cluster: Any, target: Any, error: Exception) -> Unavailable:
     if str(target).startswith(("tls://", "wss://")):
         return Unavailable(
             f"--cluster {cluster}: no TLS connection ({error}). Check the address, and name your certificates in "
@@ -88,7 +88,7 @@ def _no_answer(cluster: Any, target: Any, error: Exception) -> Unavailable:
     )
 
 
-def lost(error: BaseException) -> JJToolError:
+def cluster_failure(error: BaseException) -> JJToolError:
     return JJToolError(
         f"the Dask cluster failed ({type(error).__name__}: {error}). The work so far is saved: "
         "restart the cluster and run the same command again."

@@ -4,13 +4,13 @@ with none, or with another, can still answer."""
 from collections.abc import Callable
 
 #: The worker's address, and either a pickled Reply or why it can't take part.
-Envelope = tuple[str, bytes | str]
+WorkerResponse = tuple[str, bytes | str]
 
 
-def carrier(code: str) -> Callable[[bytes], Envelope]:
+def make_bundle_runner(client_digest: str) -> Callable[[bytes], WorkerResponse]:
     """`code` is the client's digest. Each bundle checks it, so it doesn't matter when a worker joined."""
 
-    def carry(order: bytes) -> tuple[str, bytes | str]:
+    def check_and_run(bundle: bytes) -> tuple[str, bytes | str]:
         from distributed import get_worker
 
         worker = get_worker()
@@ -21,34 +21,34 @@ def carrier(code: str) -> Callable[[bytes], Envelope]:
         try:
             from jjtool.version import code_digest
 
-            if code_digest() == code:
-                from jjtool.backends.cluster.worker_side import serve
+            if code_digest() == client_digest:
+                from jjtool.backends.cluster.worker_side import run_bundle
 
-                return worker.address, serve(order, worker.address, worker.state.nthreads)
+                return worker.address, run_bundle(bundle, worker.address, worker.state.nthreads)
         except ImportError:
             pass
         found = f"jjtool {getattr(jjtool, '__version__', '')}".strip()
         return worker.address, f"its {found} is other code than the client's; install that there, and restart it"
 
-    return carry
+    return check_and_run
 
 
-def hurrier() -> Callable[[str], None]:
-    def hurry(token: str) -> None:
+def make_interrupter() -> Callable[[str], None]:
+    def interrupt_jobs(token: str) -> None:
         import sys
 
-        getattr(sys.modules.get("jjtool.backends.cluster.worker_side"), "hurry", str)(token)
+        getattr(sys.modules.get("jjtool.backends.cluster.worker_side"), "interrupt_jobs", str)(token)
 
-    return hurry
+    return interrupt_jobs
 
 
-def weigher() -> Callable[[str], None]:
+def make_duration_setter() -> Callable[[str], None]:
     """Tells a scheduler that tasks of a name are long, so that it wants a core for each."""
 
-    def weigh(name: str) -> None:
+    def set_long_duration(name: str) -> None:
         import dask
 
         key = "distributed.scheduler.default-task-durations"
         dask.config.set({key: {**dask.config.get(key), name: "24h"}})
 
-    return weigh
+    return set_long_duration

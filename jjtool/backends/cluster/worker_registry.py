@@ -6,66 +6,66 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from jjtool.backends.cluster.worker_side import Reply
+from jjtool.backends.cluster.worker_side import BundleResult
 from jjtool.errors import Unavailable
 
-_MOST_NAMED = 10  # workers, in warnings
+_MAX_EXCLUSION_WARNINGS = 10  # workers, in warnings
 
 
 @dataclass
-class Member:
+class RegisteredWorker:
     address: str
     threads: int
-    place: tuple[str, object]  # its host, and the GPUs that it sees
+    gpu_group: tuple[str, object]  # its host, and the GPUs that it sees
     rank: int  # in that place
     load: int = 0  # jobs that are out
 
 
-class Roster:
+class WorkerRegistry:
     """Only one thread may change it; `members` is replaced whole, so that any may read it."""
 
     def __init__(self, client: Any, warn: Callable[[str], None]) -> None:
         self.client, self.warn = client, warn
-        self.members: dict[str, Member] = {}
+        self.workers: dict[str, RegisteredWorker] = {}
         self.present: dict[str, int] = {}
-        self.refusals: dict[str, str] = {}
+        self.excluded: dict[str, str] = {}
         self.machines: dict[str, dict[str, Any]] = {}  # by hardware
-        self.unfused: set[str] = set()
+        self.hosts_without_fma: set[str] = set()
 
     def refresh(self, backend: str) -> None:
         """Batch systems add and remove workers during a run."""
         self.present = self.client.nthreads()
-        members = {address: member for address, member in self.members.items() if address in self.present}
-        new = sorted(set(self.present) - set(members) - set(self.refusals))
+        workers = {address: worker for address, worker in self.workers.items() if address in self.present}
+        new = sorted(set(self.present) - set(workers) - set(self.excluded))
         visible = {}
         if new and backend != "cpu":  # dask-cuda puts each worker's own GPU first
             visible = self.client.run(os.getenv, "CUDA_VISIBLE_DEVICES", workers=new, on_error="ignore")
         for address in new:
-            place = address.rpartition(":")[0], visible.get(address)
-            taken = {member.rank for member in members.values() if member.place == place}
+            gpu_group = address.rpartition(":")[0], visible.get(address)
+            taken = {worker.rank for worker in workers.values() if worker.gpu_group == gpu_group}
             rank = next(rank for rank in itertools.count() if rank not in taken)
-            members[address] = Member(address, self.present[address], place, rank)
-        self.members = members
+            workers[address] = RegisteredWorker(address, self.present[address], gpu_group, rank)
+        self.workers = workers
 
-    def welcome(self, address: str, reply: Reply) -> None:
+    def record_machine(self, address: str, reply: BundleResult) -> None:
         self.machines = self.machines | {reply.machine["hardware"]: reply.machine}
-        if not reply.fuses and (host := address.rpartition(":")[0]) not in self.unfused:
-            self.unfused.add(host)
+        if not reply.has_fma and (host := address.rpartition(":")[0]) not in self.hosts_without_fma:
+            self.hosts_without_fma.add(host)
             self.warn(
                 f"the Dask worker {address} has no FMA instructions. Its samples are as right, but they can't be "
                 "repeated bit for bit on other workers."
             )
 
-    def refuse(self, address: str, why: str) -> None:
-        if address in self.refusals:
+    def exclude(self, address: str, why: str) -> None:
+        if address in self.excluded:
             return
-        self.refusals[address] = why = why.rstrip(".")
-        self.members = {key: member for key, member in self.members.items() if key != address}
-        if self.members and len(self.refusals) <= _MOST_NAMED:
-            more = " No more such workers will be named." * (len(self.refusals) == _MOST_NAMED)
+        self.excluded[address] = why = why.rstrip(".")
+        self.workers = {key: worker for key, worker in self.workers.items() if key != address}
+        if self.workers and len(self.excluded) <= _MAX_EXCLUSION_WARNINGS:
+            more = " No more such workers will be named." * (len(self.excluded) == _MAX_EXCLUSION_WARNINGS)
             self.warn(f"the Dask worker {address} is left out: {why}.{more}")
 
-    def need_one(self) -> None:
+    def require_usable_worker(self) -> None:
         """With no worker at all, more may come; with only bad ones, it is an error."""
-        if not self.members and (bad := [address for address in self.present if address in self.refusals]):
-            raise Unavailable(f"no Dask worker can take part. At {bad[0]}: {self.refusals[bad[0]]}.")
+        if not self.workers and (bad := [address for address in self.present if address in self.excluded]):
+            raise Unavailable(f"no Dask worker can take part. At {bad[0]}: {self.excluded[bad[0]]}.")

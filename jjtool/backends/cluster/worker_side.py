@@ -6,59 +6,59 @@ from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
 from jjtool.backends.cpu import CpuWorker
-from jjtool.backends.pool import Job, LocalPool, one_gpu
+from jjtool.backends.pool import Job, LocalPool, gpu_for_rank
 from jjtool.backends.protocol import Worker
 from jjtool.errors import JJToolError, Unavailable
 
 
-class Order(NamedTuple):
+class Bundle(NamedTuple):
     backend: str
     rank: int  # among the workers that see the same GPUs
     jobs: list[tuple[str, Job, tuple[Any, ...]]]  # each with the token that hurries it
 
 
-class Reply(NamedTuple):
+class BundleResult(NamedTuple):
     answers: list[Any]  # a JJToolError for a job that failed
     machine: dict[str, Any]
-    fuses: bool  # it has FMA, and so gives the usual bits
+    has_fma: bool  # it has FMA, and so gives the usual bits
 
 
 _lock = threading.Lock()
 _opening = threading.Lock()
 _pools: dict[tuple[str, str], tuple[LocalPool, dict[str, Any], bool]] = {}
-_hurried: set[str] = set()
+_interrupted_tokens: set[str] = set()
 _running: dict[Worker, str] = {}
 
 
-def serve(pickled: bytes, address: str, threads: int) -> bytes | str:
+def run_bundle(pickled: bytes, address: str, threads: int) -> bytes | str:
     """A Reply, or why this worker can't take part."""
     import cloudpickle
 
-    order: Order = pickle.loads(pickled)
+    bundle: Bundle = pickle.loads(pickled)
     try:
         with _opening:
-            if (address, order.backend) not in _pools:
-                _pools[address, order.backend] = _open(order, threads)
-            pool, machine, fuses = _pools[address, order.backend]
-        futures = [pool.submit(_answer, address, *job) for job in order.jobs]
-        return bytes(cloudpickle.dumps(Reply([future.result() for future in futures], machine, fuses)))
+            if (address, bundle.backend) not in _pools:
+                _pools[address, bundle.backend] = _open_pool(bundle, threads)
+            pool, machine, has_fma = _pools[address, bundle.backend]
+        futures = [pool.submit(_run_job, address, *job) for job in bundle.jobs]
+        return bytes(cloudpickle.dumps(BundleResult([future.result() for future in futures], machine, has_fma)))
     except Unavailable as problem:
         return str(problem)
 
 
-def _open(order: Order, threads: int) -> tuple[LocalPool, dict[str, Any], bool]:
-    if order.backend == "cuda":
-        gpu = one_gpu(order.rank)
+def _open_pool(bundle: Bundle, threads: int) -> tuple[LocalPool, dict[str, Any], bool]:
+    if bundle.backend == "cuda":
+        gpu = gpu_for_rank(bundle.rank)
         return LocalPool("cuda", [gpu]), gpu.describe(), True
     first = CpuWorker()
-    machine, fuses = first.describe(), first.compiler.fuses
-    return LocalPool("cpu", [first, *[CpuWorker() for _ in range(threads - 1)]]), machine, fuses
+    machine, has_fma = first.describe(), first.compiler.has_fma
+    return LocalPool("cpu", [first, *[CpuWorker() for _ in range(threads - 1)]]), machine, has_fma
 
 
-def _answer(worker: Worker, address: str, token: str, job: Job, arguments: tuple[Any, ...]) -> Any:
+def _run_job(worker: Worker, address: str, token: str, job: Job, arguments: tuple[Any, ...]) -> Any:
     """A failure is returned: raised, it would fill the worker's log with a traceback."""
     with _lock:
-        worker.closing, _running[worker] = token in _hurried, token
+        worker.closing, _running[worker] = token in _interrupted_tokens, token
     try:
         if worker.closing:
             raise CancelledError
@@ -77,9 +77,9 @@ def _answer(worker: Worker, address: str, token: str, job: Job, arguments: tuple
             del _running[worker]
 
 
-def hurry(token: str) -> None:
+def interrupt_jobs(token: str) -> None:
     """Its jobs answer after their present slice, and those that have not begun never do."""
     with _lock:
-        _hurried.add(token)
+        _interrupted_tokens.add(token)
         for worker in [worker for worker, own in _running.items() if own == token]:
             worker.closing = True
