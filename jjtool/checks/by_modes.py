@@ -15,7 +15,7 @@ from jjtool.checks.exploration import step_along
 from jjtool.checks.flights import Flight, effort, fly, hurried
 from jjtool.checks.wells import refuse_early_escapes
 from jjtool.errors import SettingError
-from jjtool.expressions.tree import Call, Node, names, substituted, uniform
+from jjtool.expressions.tree import Call, Node, for_uniform_chain, names, substituted
 from jjtool.kernels.program import beyond_float
 from jjtool.kernels.starts import Starts
 from jjtool.numerics import rounding, thresholds
@@ -148,7 +148,7 @@ def _explore(worker: Worker | None, run: Run) -> tuple[_View, float, Flight | No
 
 def _held(node: Node, name: str, state: dict[str, float]) -> Node:
     """As one coordinate moves; in a chain, all its sites together."""
-    return substituted(uniform(node), {other: value for other, value in state.items() if other != name})
+    return substituted(for_uniform_chain(node), {other: value for other, value in state.items() if other != name})
 
 
 def _resolving_lines(view: _View, step: float) -> float:

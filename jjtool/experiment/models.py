@@ -13,7 +13,7 @@ from jjtool.experiment.scaling import schedule, theta_of
 from jjtool.experiment.schema import ModelSettings, Settings
 from jjtool.experiment.vocabulary import Vocabulary
 from jjtool.expressions.parser import Condition
-from jjtool.expressions.sites import OF_SITES
+from jjtool.expressions.sites import SITE_FUNCTIONS
 from jjtool.expressions.tree import Call, Node, evaluate, names, walk
 from jjtool.kernels.starts import Starts
 from jjtool.runs.run import Run
@@ -127,7 +127,9 @@ def _sources(settings: Settings, model: Model, words: Vocabulary) -> tuple[Sourc
 def _check_calculus(model: Model, equations: Equations) -> None:
     for number, source in enumerate(equations.sources):
         key = f"noise.{number}.acts_on"
-        if any(isinstance(part, Call) and part.function in OF_SITES for gain in source.gains for part in walk(gain)):
+        if any(
+            isinstance(part, Call) and part.function in SITE_FUNCTIONS for gain in source.gains for part in walk(gain)
+        ):
             raise SettingError(key, "a site's noise may depend on that site alone; simplify it.")
         if source.noise.jump and not model.ito and any(change != 0.0 for change in own_change(equations, source)):
             raise SettingError(key, "a jump changes its own size here, which needs a rule; set model.calculus: ito.")

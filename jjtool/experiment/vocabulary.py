@@ -8,7 +8,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.names import check_names
 from jjtool.experiment.schema import ModelSettings
 from jjtool.expressions.parser import MAX_DEPTH, Condition, ExpressionError, depth, parse, parse_conditions
-from jjtool.expressions.sites import NEIGHBOURS, OF_SITES, REDUCTIONS, SITE
+from jjtool.expressions.sites import NEIGHBOURS, REDUCTIONS, SITE, SITE_FUNCTIONS
 from jjtool.expressions.tree import Call, Node, names, substituted, walk
 from jjtool.support.wording import quoted
 from jjtool.systems.equations import velocity_name
@@ -56,13 +56,13 @@ class Vocabulary:
             )
         if lacking := sorted(names(node) & self.lacking):
             raise ExpressionError(f"{quoted(lacking[0])} doesn't exist without inertia; give its coordinate some.")
-        for part in (part for part in walk(node) if isinstance(part, Call) and part.function in OF_SITES):
+        for part in (part for part in walk(node) if isinstance(part, Call) and part.function in SITE_FUNCTIONS):
             name, (inner,) = part.function.split()[0], part.arguments
             if part.function in NEIGHBOURS and inner not in self.state:
                 raise ExpressionError(
                     f"{name} takes a coordinate or a velocity; write sin({name}(p)), not {name}(sin(p))."
                 )
-            if any(isinstance(deeper, Call) and deeper.function in OF_SITES for deeper in walk(inner)):
+            if any(isinstance(deeper, Call) and deeper.function in SITE_FUNCTIONS for deeper in walk(inner)):
                 raise ExpressionError(f"what is inside {name} may only depend on one site; simplify it.")
         return node
 

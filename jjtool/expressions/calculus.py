@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from functools import reduce
 
-from jjtool.expressions.sites import OF_SITES
+from jjtool.expressions.sites import SITE_FUNCTIONS
 from jjtool.expressions.tree import Call, Node, call, names
 
 
@@ -31,7 +31,7 @@ def square(a: Node) -> Node:
     return a if a in (0.0, 1.0) else call("pow", a, 2.0)
 
 
-_OUTER: dict[str, Callable[[Node], Node]] = {
+_DERIVATIVES: dict[str, Callable[[Node], Node]] = {
     "negate": lambda x: -1.0,
     "sin": lambda x: call("cos", x),
     "cos": lambda x: call("negate", call("sin", x)),
@@ -54,11 +54,11 @@ _OUTER: dict[str, Callable[[Node], Node]] = {
 def derivative(node: Node, name: str) -> Node:
     if not isinstance(node, Call):
         return float(node == name)
-    if node.function in OF_SITES:  # they belong to other sites
+    if node.function in SITE_FUNCTIONS:  # they belong to other sites
         return 0.0
     if len(node.arguments) == 1:
         inner = node.arguments[0]
-        return times(_OUTER[node.function](inner), derivative(inner, name))
+        return times(_DERIVATIVES[node.function](inner), derivative(inner, name))
     if node.function == "where":
         slopes = [derivative(branch, name) for branch in node.arguments[1:]]
         return 0.0 if slopes == [0.0, 0.0] else call("where", node.arguments[0], *slopes)

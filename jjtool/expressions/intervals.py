@@ -44,40 +44,40 @@ def _product(a: Interval, b: Interval) -> Interval:
     return _hull(a.low * b.low, a.low * b.high, a.high * b.low, a.high * b.high)
 
 
-def _unbounded(where: Any, otherwise: Interval) -> Interval:
+def _unbounded_where(where: Any, otherwise: Interval) -> Interval:
     return Interval(np.where(where, -np.inf, otherwise.low), np.where(where, np.inf, otherwise.high))
 
 
 def _reciprocal(a: Interval) -> Interval:
     # Zero at an end leaves the sign known, as in 1/x^2.
     ends = Interval(np.where(a.high == 0, -np.inf, 1 / a.high), np.where(a.low == 0, np.inf, 1 / a.low))
-    return _unbounded((a.low < 0) & (a.high > 0), ends)
+    return _unbounded_where((a.low < 0) & (a.high > 0), ends)
 
 
-def _size(a: Interval) -> Interval:
+def _absolute(a: Interval) -> Interval:
     return Interval(np.maximum(np.maximum(a.low, -a.high), 0), np.maximum(-a.low, a.high))
 
 
-def _within(a: Interval, low: float, high: float) -> Interval:
+def _clipped(a: Interval, low: float, high: float) -> Interval:
     outside = (a.high < low) | (a.low > high)
     return Interval(*[np.where(outside, np.nan, np.clip(end, low, high)) for end in a])
 
 
 def _monotonic(name: str, low: float = -math.inf, high: float = math.inf) -> Callable[[Interval], Interval]:
     def rule(a: Interval) -> Interval:
-        return _hull(*map(FUNCTIONS[name].numpy, a if math.isinf(low) else _within(a, low, high)))
+        return _hull(*map(FUNCTIONS[name].numpy, a if math.isinf(low) else _clipped(a, low, high)))
 
     return rule
 
 
-def _holds(a: Interval, point: float, period: float) -> Any:
+def _contains_periodic(a: Interval, point: float, period: float) -> Any:
     return np.floor((a.high - point) / period) >= np.ceil((a.low - point) / period)
 
 
-def _wave(name: str, crest: float) -> Callable[[Interval], Interval]:
+def _sinusoid(name: str, crest: float) -> Callable[[Interval], Interval]:
     def rule(a: Interval) -> Interval:
         ends = _monotonic(name)(a)
-        trough, top = _holds(a, crest + math.pi, 2 * math.pi), _holds(a, crest, 2 * math.pi)
+        trough, top = _contains_periodic(a, crest + math.pi, 2 * math.pi), _contains_periodic(a, crest, 2 * math.pi)
         return Interval(np.where(trough, -1, ends.low), np.where(top, 1, ends.high))
 
     return rule
@@ -85,10 +85,10 @@ def _wave(name: str, crest: float) -> Callable[[Interval], Interval]:
 
 def _power(base: Interval, exponent: Interval) -> Interval:
     if np.ndim(exponent.low) == 0 and exponent.low == exponent.high and float(exponent.low).is_integer():
-        whole = abs(float(exponent.low))
-        raised = Interval(*[end**whole for end in (base if whole % 2 else _size(base))])
+        order = abs(float(exponent.low))
+        raised = Interval(*[end**order for end in (base if order % 2 else _absolute(base))])
         return _reciprocal(raised) if exponent.low < 0 else raised
-    return _hull(*[end**power for end in _within(base, 0, math.inf) for power in exponent])
+    return _hull(*[end**power for end in _clipped(base, 0, math.inf) for power in exponent])
 
 
 def _where(margin: Interval, above: Interval, otherwise: Interval) -> Interval:
@@ -104,11 +104,11 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "/": lambda a, b: _product(a, _reciprocal(b)),
     "negate": lambda a: Interval(-a.high, -a.low),
     "where": _where,
-    "sin": _wave("sin", math.pi / 2),
-    "cos": _wave("cos", 0),
-    "tan": lambda a: _unbounded(_holds(a, math.pi / 2, math.pi), _monotonic("tan")(a)),
-    "abs": _size,
-    "cosh": lambda a: _monotonic("cosh")(_size(a)),
+    "sin": _sinusoid("sin", math.pi / 2),
+    "cos": _sinusoid("cos", 0),
+    "tan": lambda a: _unbounded_where(_contains_periodic(a, math.pi / 2, math.pi), _monotonic("tan")(a)),
+    "abs": _absolute,
+    "cosh": lambda a: _monotonic("cosh")(_absolute(a)),
     "min": lambda a, b: Interval(np.minimum(a.low, b.low), np.minimum(a.high, b.high)),
     "max": lambda a, b: Interval(np.maximum(a.low, b.low), np.maximum(a.high, b.high)),
     "pow": _power,

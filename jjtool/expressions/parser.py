@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from jjtool.expressions.sites import OF_SITES
+from jjtool.expressions.sites import SITE_FUNCTIONS
 from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, substituted
 from jjtool.support.wording import quoted, suggestion
 
@@ -22,7 +22,7 @@ NAME = re.compile(r"[^\W\d]\w*")
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"\s*({_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>]=?|\S)")
-_TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≥": ">", "≤": "<", "²": "^2", "³": "^3"})
+_TYPOGRAPHIC_SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≥": ">", "≤": "<", "²": "^2", "³": "^3"})
 _END = ""
 
 
@@ -36,9 +36,9 @@ class Condition:
     margin: Node  # positive where the condition holds
 
 
-def parse(text: str, known: Collection[str], more: Mapping[str, str] | None = None) -> Node:
+def parse(text: str, known: Collection[str], extra_functions: Mapping[str, str] | None = None) -> Node:
     """`more` maps further functions of one argument, as they are typed, to their names in a tree."""
-    parser = _Parser(text, known, more)
+    parser = _Parser(text, known, extra_functions)
     node = parser.sum()
     parser.expect(_END, "an operator such as + or *")
     return node
@@ -46,20 +46,22 @@ def parse(text: str, known: Collection[str], more: Mapping[str, str] | None = No
 
 def formula(text: str, **parts: Node) -> Node:
     """One of jjtool's own expressions. It may use any name, `where`, and the trees in `parts`."""
-    return substituted(_own_tree(text), parts)
+    return substituted(_parse_internal(text), parts)
 
 
 @functools.cache
-def _own_tree(text: str) -> Node:
-    parser = _OwnParser(text, NAME.findall(text))
+def _parse_internal(text: str) -> Node:
+    parser = _InternalParser(text, NAME.findall(text))
     node = parser.sum()
     parser.expect(_END, "an operator")
     return node
 
 
-def parse_conditions(text: str, known: Collection[str], more: Mapping[str, str] | None = None) -> tuple[Condition, ...]:
+def parse_conditions(
+    text: str, known: Collection[str], extra_functions: Mapping[str, str] | None = None
+) -> tuple[Condition, ...]:
     """Inequalities joined by `or`."""
-    parser = _Parser(text, known, more)
+    parser = _Parser(text, known, extra_functions)
     conditions = [parser.condition()]
     while parser.take("or"):
         conditions.append(parser.condition())
@@ -78,8 +80,8 @@ def depth(node: Node) -> int:
 
 
 class _Parser:
-    def __init__(self, text: str, known: Collection[str], more: Mapping[str, str] | None = None) -> None:
-        self.text = text.translate(_TYPESET).strip()
+    def __init__(self, text: str, known: Collection[str], extra_functions: Mapping[str, str] | None = None) -> None:
+        self.text = text.translate(_TYPOGRAPHIC_SIGNS).strip()
         found = list(_TOKEN.finditer(self.text[:MAX_LENGTH]))
         if len(self.text) > MAX_LENGTH or len(found) > MAX_TOKENS:
             raise ExpressionError(
@@ -87,15 +89,15 @@ class _Parser:
             )
         self.tokens = [match[1] for match in found] + [_END]
         self.starts = [match.start(1) for match in found] + [len(self.text)]
-        self.known, self.more = known, more or {}
-        self.at = 0
+        self.known, self.extra_functions = known, extra_functions or {}
+        self.position = 0
         self.nesting = 0
 
     def take(self, *wanted: str) -> str | None:
-        token = self.tokens[self.at]
+        token = self.tokens[self.position]
         if token not in wanted:
             return None
-        self.at += 1
+        self.position += 1
         return token
 
     def expect(self, token: str, what: str) -> None:
@@ -103,8 +105,8 @@ class _Parser:
             raise self.unexpected(what)
 
     def unexpected(self, what: str) -> ExpressionError:
-        token = self.tokens[self.at]
-        found = f"has {quoted(token)} at character {self.starts[self.at] + 1}" if token else "ends"
+        token = self.tokens[self.position]
+        found = f"has {quoted(token)} at character {self.starts[self.position] + 1}" if token else "ends"
         return ExpressionError(f"{quoted(self.text)} {found}, where it needs {what}.")
 
     def limit_depth(self, levels: int) -> None:
@@ -112,23 +114,23 @@ class _Parser:
             raise ExpressionError(f"the expression is over {MAX_DEPTH} operations deep; simplify it.")
 
     def condition(self) -> Condition:
-        start = self.at
+        start = self.position
         if self.take("("):  # perhaps a whole inequality in brackets
             self.nesting += 1
             self.limit_depth(self.nesting)
             self.sum()
-            bracketed = self.tokens[self.at] in ("<", "<=", ">", ">=")
+            bracketed = self.tokens[self.position] in ("<", "<=", ">", ">=")
             self.nesting -= 1
-            self.at = start + 1 if bracketed else start
+            self.position = start + 1 if bracketed else start
         else:
             bracketed = False
-        begins = self.starts[self.at]
+        begins = self.starts[self.position]
         left = self.sum()
         relation = self.take("<", "<=", ">", ">=")
         if relation is None:
             raise self.unexpected('< or >, as in "x > 0"')
         right = self.sum()
-        text = self.text[begins : self.starts[self.at]].strip()
+        text = self.text[begins : self.starts[self.position]].strip()
         if bracketed:
             self.expect(")", "a closing bracket")
         return Condition(text, call("-", left, right) if relation[0] == ">" else call("-", right, left))
@@ -161,19 +163,19 @@ class _Parser:
         return node
 
     def atom(self) -> Node:
-        token = self.tokens[self.at]
+        token = self.tokens[self.position]
         if self.take("("):
             node = self.sum()
             self.expect(")", "a closing bracket")
             return node
         if _NUMBER.fullmatch(token):
-            self.at += 1
+            self.position += 1
             if not math.isfinite(float(token)):
                 raise ExpressionError(f"{quoted(token)} is too large a number; rescale the model.")
             return float(token)
         if not NAME.fullmatch(token):
             raise self.unexpected("a number, a name or an opening bracket")
-        self.at += 1
+        self.position += 1
         if self.take("("):
             return self.function(token)
         if token in _CONSTANTS:
@@ -186,18 +188,18 @@ class _Parser:
 
     def function(self, typed: str) -> Node:
         name = "log" if typed == "log10" else _ALIASES.get(typed, typed)
-        if name not in FUNCTIONS and (name not in self.more or name in self.known):
+        if name not in FUNCTIONS and (name not in self.extra_functions or name in self.known):
             cure = (
                 "only a chain has it, so add model.sites."
-                if name in OF_SITES
-                else suggestion(name, [*FUNCTIONS, *self.more])
+                if name in SITE_FUNCTIONS
+                else suggestion(name, [*FUNCTIONS, *self.extra_functions])
             )
             cure = "put * before the bracket." if name in self.known else cure
             raise ExpressionError(f"{quoted(name)} is not a function; {cure}")
         arguments, arity = self.arguments(), FUNCTIONS[name].arity if name in FUNCTIONS else 1
         if len(arguments) != arity:
             raise ExpressionError(f"{name} has {len(arguments)} arguments; give it {arity}.")
-        node = call(self.more.get(name, name), *arguments)
+        node = call(self.extra_functions.get(name, name), *arguments)
         return call("/", node, math.log(10)) if typed == "log10" else node
 
     def arguments(self) -> list[Node]:
@@ -208,6 +210,6 @@ class _Parser:
         return arguments
 
 
-class _OwnParser(_Parser):
+class _InternalParser(_Parser):
     def function(self, typed: str) -> Node:
         return call(typed, *self.arguments()) if typed == "where" else super().function(typed)

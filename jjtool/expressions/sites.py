@@ -8,7 +8,7 @@ import numpy as np
 SITE = "the site"  # its number, from 0
 
 
-def _beside(side: int, around: bool) -> Callable[[Any], Any]:
+def _neighbour_function(side: int, around: bool) -> Callable[[Any], Any]:
     def neighbours(x: Any) -> Any:
         if not np.ndim(x):
             return x
@@ -17,15 +17,19 @@ def _beside(side: int, around: bool) -> Callable[[Any], Any]:
     return neighbours
 
 
-def _over_sites(reduce: Callable[..., Any]) -> Callable[[Any], Any]:
+def _reduction_function(reduce: Callable[..., Any]) -> Callable[[Any], Any]:
     return lambda x: reduce(x, axis=-1, keepdims=True) if np.ndim(x) else x
 
 
 #: A chain with periodic ends has those that go "around".
 NEIGHBOURS = {
-    f"{name}{' around' * around}": _beside(side, around)
+    f"{name}{' around' * around}": _neighbour_function(side, around)
     for name, side in (("left", -1), ("right", 1))
     for around in (False, True)
 }
-REDUCTIONS = {"mean": _over_sites(np.mean), "highest": _over_sites(np.max), "lowest": _over_sites(np.min)}
-OF_SITES = NEIGHBOURS | REDUCTIONS
+REDUCTIONS = {
+    "mean": _reduction_function(np.mean),
+    "highest": _reduction_function(np.max),
+    "lowest": _reduction_function(np.min),
+}
+SITE_FUNCTIONS = NEIGHBOURS | REDUCTIONS

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.expressions.sites import OF_SITES
+from jjtool.expressions.sites import SITE_FUNCTIONS
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "/": np.divide,
     "negate": np.negative,
     "where": lambda margin, above, otherwise: np.where(margin > 0, above, otherwise),
-    **OF_SITES,
+    **SITE_FUNCTIONS,
 }
 
 
@@ -90,12 +90,12 @@ def replaced(node: Node, replacements: Mapping[Node, Node]) -> Node:
     return node
 
 
-def uniform(node: Node) -> Node:
+def for_uniform_chain(node: Node) -> Node:
     """For a chain whose sites are all alike."""
     if not isinstance(node, Call):
         return node
-    arguments = [uniform(argument) for argument in node.arguments]
-    return arguments[0] if node.function in OF_SITES else call(node.function, *arguments)
+    arguments = [for_uniform_chain(argument) for argument in node.arguments]
+    return arguments[0] if node.function in SITE_FUNCTIONS else call(node.function, *arguments)
 
 
 def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
@@ -130,8 +130,8 @@ def evaluate_all(nodes: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
         return [results[number(node)] for node in nodes]
 
 
-def written(node: Node) -> str:
+def canonical_text(node: Node) -> str:
     """One spelling for each tree, however it was typed."""
     if isinstance(node, Call):
-        return f"{node.function}({','.join([written(argument) for argument in node.arguments])})"
+        return f"{node.function}({','.join([canonical_text(argument) for argument in node.arguments])})"
     return str(node)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from jjtool.expressions.calculus import extract_drives, phase_name
-from jjtool.expressions.sites import OF_SITES, REDUCTIONS, SITE
+from jjtool.expressions.sites import REDUCTIONS, SITE, SITE_FUNCTIONS
 from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, evaluate, names, replaced
 from jjtool.kernels.bath_step import BathStep, bath_step, deviate_name, force_name
 from jjtool.kernels.bridge import margin_variance
@@ -169,7 +169,7 @@ class _Translator:
 
     def operation(self, node: Call) -> str:
         function, a, b = node.function, node.arguments[0], node.arguments[-1]
-        if function in OF_SITES:
+        if function in SITE_FUNCTIONS:
             listed, field = (self.reductions, "reduction") if function in REDUCTIONS else (self.neighbours, "neighbour")
             listed += [node] * (node not in listed)
             return f"s->{field}{listed.index(node)}"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jjtool.expressions.searching import LADDER, first_positive, first_unbounded
+from jjtool.expressions.searching import SEARCH_DISTANCES, first_positive, first_unbounded
 from jjtool.expressions.tree import Node, evaluate, names
 from jjtool.numerics.rays import trace
 from jjtool.systems.equations import Equations
@@ -123,10 +123,10 @@ def _thermal_length(force: Node, values: Mapping[str, float], name: str, theta: 
     """Within which the force does some kT of work."""
     lengths = []
     for side in SIDES:
-        pushes = np.abs(evaluate(force, {**values, name: values[name] + side * LADDER[1:]}))
+        pushes = np.abs(evaluate(force, {**values, name: values[name] + side * SEARCH_DISTANCES[1:]}))
         with np.errstate(over="ignore"):
-            work = np.cumsum(np.nan_to_num(pushes, nan=np.inf) * np.diff(LADDER))
-        lengths += list(LADDER[1:][work > 10 * theta][:1])
+            work = np.cumsum(np.nan_to_num(pushes, nan=np.inf) * np.diff(SEARCH_DISTANCES))
+        lengths += list(SEARCH_DISTANCES[1:][work > 10 * theta][:1])
     return float(max(lengths, default=0.0)) if theta else 0.0
 
 

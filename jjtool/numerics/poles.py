@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjtool.expressions.calculus import derivative
-from jjtool.expressions.searching import LADDER
+from jjtool.expressions.searching import SEARCH_DISTANCES
 from jjtool.expressions.tree import Node, evaluate_all, names, walk
 from jjtool.numerics.lines import Line
 from jjtool.numerics.step_error import mobility, thermal_step
@@ -15,7 +15,7 @@ from jjtool.runs.corrections import Fence
 from jjtool.systems.equations import Equations
 
 _REACH = 7  # thermal steps: hardly any deviate is larger
-_GAPS = LADDER[LADDER > 0]
+_GAPS = SEARCH_DISTANCES[SEARCH_DISTANCES > 0]
 
 
 class Pole(NamedTuple):

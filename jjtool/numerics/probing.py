@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from jjtool.errors import SettingError
 from jjtool.expressions.calculus import derivative, extract_drives, phase_name
 from jjtool.expressions.searching import first_positive
-from jjtool.expressions.tree import Node, evaluate, uniform
+from jjtool.expressions.tree import Node, evaluate, for_uniform_chain
 from jjtool.runs.run import Run
 from jjtool.systems.equations import Bath, Equations
 
@@ -24,8 +24,12 @@ class Probe:
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
         found: list[Node] = []
-        self.forces = [extract_drives(uniform(force), equations.parameters, found) for force in equations.forces]
-        self.margins = [extract_drives(uniform(margin), equations.parameters, found) for margin in equations.margins]
+        self.forces = [
+            extract_drives(for_uniform_chain(force), equations.parameters, found) for force in equations.forces
+        ]
+        self.margins = [
+            extract_drives(for_uniform_chain(margin), equations.parameters, found) for margin in equations.margins
+        ]
         self.frequencies = [abs(float(evaluate(w, equations.parameters))) for w in found]
 
     def at(self, nodes: list[Node], points: np.ndarray, gamma: float) -> np.ndarray:

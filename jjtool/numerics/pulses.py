@@ -10,7 +10,7 @@ import numpy as np
 from jjtool.expressions.calculus import derivative, plus, times
 from jjtool.expressions.intervals import Interval, bounds
 from jjtool.expressions.searching import split
-from jjtool.expressions.tree import Node, evaluate, names, substituted, uniform
+from jjtool.expressions.tree import Node, evaluate, for_uniform_chain, names, substituted
 from jjtool.runs.run import Run
 
 _OCTAVES, _BEAM, _PARTS, _ROUNDS = 48, 8, 8, 13
@@ -63,7 +63,8 @@ def moments_of(
     equations = run.equations
     ramp = {"gamma": plus(run.tilt, times(run.ramp, "t"))} if run.ramp else {}
     forces, margins = (
-        [substituted(uniform(node), ramp) for node in nodes] for nodes in (equations.forces, equations.margins)
+        [substituted(for_uniform_chain(node), ramp) for node in nodes]
+        for nodes in (equations.forces, equations.margins)
     )
     found = []
     for values in states:

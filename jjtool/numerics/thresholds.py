@@ -11,7 +11,7 @@ import numpy as np
 
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.searching import first_positive
-from jjtool.expressions.tree import Call, Node, evaluate, names, replaced, uniform, walk
+from jjtool.expressions.tree import Call, Node, evaluate, for_uniform_chain, names, replaced, walk
 from jjtool.numerics.lines import SIDES, Line, log_integrals
 from jjtool.numerics.step_error import thermal_step
 from jjtool.runs.corrections import Levels, core
@@ -28,7 +28,7 @@ def as_levels(equations: Equations, number: int, gamma: float) -> Levels | None:
     """The bounds on its core at which a margin is first met from the start. None if that is no simpler."""
     margin, start = equations.margins[number], equations.at_start(gamma)
     inner = core(margin, equations)
-    if inner == margin or is_linear(uniform(margin), equations.state):
+    if inner == margin or is_linear(for_uniform_chain(margin), equations.state):
         return None
     outer, values = replaced(margin, {inner: _CORE}), start | {_CORE: float(evaluate(inner, start))}
     if is_linear(outer, [_CORE]):

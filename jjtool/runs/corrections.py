@@ -5,7 +5,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from jjtool.expressions.calculus import minus, plus, times, total
-from jjtool.expressions.sites import OF_SITES
+from jjtool.expressions.sites import SITE_FUNCTIONS
 from jjtool.expressions.tree import Call, Node, call, names, substituted
 from jjtool.systems.equations import Equations, velocity_name
 
@@ -79,7 +79,7 @@ def core(margin: Node, equations: Equations) -> Node:
     varying = names(margin) - (set(equations.parameters) - set(equations.drawn))
     if len(varying) == 1 and not equations.sites:
         return varying.pop()
-    while isinstance(margin, Call) and margin.function not in OF_SITES:
+    while isinstance(margin, Call) and margin.function not in SITE_FUNCTIONS:
         parts = {argument for argument in margin.arguments if names(argument) & varying}
         if len(parts) != 1:
             break

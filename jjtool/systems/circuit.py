@@ -7,7 +7,7 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
-from jjtool.expressions.tree import written
+from jjtool.expressions.tree import canonical_text
 from jjtool.systems.circuit_equations import equations_of
 from jjtool.systems.current_phase import SINE, Relation
 from jjtool.systems.equations import Equations
@@ -90,7 +90,7 @@ class Circuit:
         """Those that the plain junction lacks."""
         parts = {
             "overdamped": not self.inertia,
-            "current_phase": self.relation != SINE and written(self.relation.tree),
+            "current_phase": self.relation != SINE and canonical_text(self.relation.tree),
             "shunt": self.shunt and asdict(self.shunt),
             "signal": [signal.plain() for signal in self.signals],
             "noise": [noise.plain() for noise in self.noises],

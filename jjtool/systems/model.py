@@ -5,7 +5,7 @@ from typing import Any
 
 from jjtool.expressions.parser import Condition
 from jjtool.expressions.sites import SITE
-from jjtool.expressions.tree import Node, call, substituted, written
+from jjtool.expressions.tree import Node, call, canonical_text, substituted
 from jjtool.systems.equations import Coordinate, Equations, Source
 from jjtool.systems.knowledge import Knowledge
 from jjtool.systems.laws import Law, Normal, Uniform
@@ -68,7 +68,7 @@ class Model:
         baths = {one.name: asdict(one.bath) for one in self.coordinates}
         parts = {
             "signal": [signal.plain() for signal in self.signals],
-            "noise": [one.noise.plain() | {"acts_on": list(map(written, one.gains))} for one in self.sources],
+            "noise": [one.noise.plain() | {"acts_on": list(map(canonical_text, one.gains))} for one in self.sources],
             "calculus": self.ito and self.sources and "ito",
             "baths": len({one.bath for one in self.coordinates}) > 1 and baths,
             "speeds": {one.velocity: one.speed for one in self.coordinates if one.speed},
@@ -80,12 +80,14 @@ class Model:
     def identity(self) -> Identity:
         bath = self.coordinates[0].bath
         physics = {
-            "forces": [[one.name, written(one.force)] for one in self.coordinates],
+            "forces": [[one.name, canonical_text(one.force)] for one in self.coordinates],
             "parameters": self.parameters,
             "start": [one.start for one in self.coordinates],
             "beta": bath.damping,
             "theta": bath.temperature,
             "inertia": bath.inertia,
         }
-        margins = [written(condition.margin) for condition in self.conditions]
-        return Identity(physics | self._parts(), margins, None if self.progress is None else written(self.progress))
+        margins = [canonical_text(condition.margin) for condition in self.conditions]
+        return Identity(
+            physics | self._parts(), margins, None if self.progress is None else canonical_text(self.progress)
+        )
