@@ -64,13 +64,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except JJToolError as error:
-        Console().insist(str(error))
+        Console().say_always(str(error))
         return error.exit_status
     except KeyboardInterrupt as stop:
-        Console().insist(str(stop) or "Stopped.")
+        Console().say_always(str(stop) or "Stopped.")
         return 130
     except MemoryError:
-        Console().insist(
+        Console().say_always(
             "Out of memory. Stored work is intact; use fewer realizations in one file, or a larger machine."
         )
         return 1

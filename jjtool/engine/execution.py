@@ -129,7 +129,7 @@ def _announce(name: str, pool: Pool, works: list[Work], console: Console) -> Non
     seconds = sum(part or 0 for part in forecast_seconds(pool, direct))
     text = f"{name}: {steps:.2g} steps will take about {duration(seconds)}. Ctrl-C saves; the same command resumes."
     if seconds > _VERY_LONG:
-        console.insist(f"{text} For rare escapes, method: splitting takes seconds; --cluster adds machines.")
+        console.say_always(f"{text} For rare escapes, method: splitting takes seconds; --cluster adds machines.")
     elif seconds > _LONG:
         console.say(text)
 

@@ -172,7 +172,7 @@ def points(most: int) -> PlainValidator:
 
 def whole(low: int, high: int, *, auto: bool = False) -> PlainValidator:
     def read(value: object) -> int:
-        result = units.parse_whole(value)
+        result = units.parse_integer(value)
         if not low <= result <= high:
             raise ValueError(f"{quoted(value)} is out of range; give a whole number from {low} to {high}.")
         return result

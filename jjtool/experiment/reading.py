@@ -10,7 +10,7 @@ import yaml
 
 from jjtool.errors import InputError
 from jjtool.experiment.tree import MAX_DEPTH, MAX_NODES, Text, Tree, nested, place_of, refusal
-from jjtool.support.decoding import decode, doubtful_page
+from jjtool.support.decoding import ambiguous_code_page, decode
 from jjtool.support.wording import printable, quoted
 
 MAX_BYTES = 256 * 1024
@@ -36,7 +36,7 @@ def read_file(path: Path, warnings: list[str]) -> Tree:
         raise refusal(name, "", "it is not text in a known encoding; save it as UTF-8.") from None
     if not isinstance(tree, dict):
         raise refusal(f"{name}:1", "", 'it holds no settings; write lines such as "study: escape", with the space.')
-    if not repr(tree).isascii() and (page := doubtful_page(content)):
+    if not repr(tree).isascii() and (page := ambiguous_code_page(content)):
         warnings.append(f"the file is not UTF-8, and is read as {page}; if its text looks wrong, save it as UTF-8.")
     return tree
 

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import platformdirs
 
-from jjtool.support.files import write_whole
+from jjtool.support.files import write_atomically
 
 
 def cache_folder() -> Path:
@@ -37,10 +37,10 @@ def _digest(content: bytes) -> str:
 def _publish(name: str, content: bytes) -> Path:
     try:
         path = cache_folder() / name
-        write_whole(path, content)
+        write_atomically(path, content)
     except OSError:  # a read-only or full home folder shouldn't stop a run
         path = _temporary_folder() / name
-        write_whole(path, content)
+        write_atomically(path, content)
     return path
 
 

@@ -18,7 +18,7 @@ def trials_of(table: Table, wanted: str | None) -> Column | int:
             raise DataError("an S-curve needs the pulses at each amplitude; give their number, or a column.", "trials")
         return found[0]
     try:
-        number = units.parse_whole(wanted)
+        number = units.parse_integer(wanted)
     except ValueError:
         column = named(table, wanted, "trials")
         if not shapes.is_whole(column.numbers):

@@ -126,7 +126,7 @@ class Adoption:
                     (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
                     shutil.copy(aside / name, self.folder / name)
         others = ". Other runs keep their work." if sound and sound.runs else ""
-        self.console.insist(f"{self.folder}: {why}, so what was there is now in {aside}{others}")
+        self.console.say_always(f"{self.folder}: {why}, so what was there is now in {aside}{others}")
 
     def _manifest(self, asked: Plan, runs: Sequence[Run]) -> Manifest:
         assert asked.seed is not None

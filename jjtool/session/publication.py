@@ -35,7 +35,7 @@ def publish(folder: Path, context: Context) -> "Figure":
     entries = [summary.run_entry(number, result, backend) for number, result in enumerate(results)]
     for entry, result in zip(entries[:_MOST_LINES], results, strict=False):
         console.say(summary.run_line(entry, result.assumes))
-    console.warn_of([f"{result.run.label or plan.name}: {text}" for result in results for text in _doubts(result)])
+    console.warn_all([f"{result.run.label or plan.name}: {text}" for result in results for text in _doubts(result)])
     censored = sum(entry["censored"] for entry in entries if "probability" not in entry)
     if complete and censored:
         console.warn(f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored.")

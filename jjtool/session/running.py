@@ -40,7 +40,7 @@ def carry_out(
     data = [_measurements(plan) for plan in plans]  # data files are checked before anything runs, too
     for plan, measurements in zip(plans, data, strict=True):
         console = Console(options.quiet)
-        console.warn_of([f"{plan.name}: {warning}" for warning in plan.warnings])
+        console.warn_all([f"{plan.name}: {warning}" for warning in plan.warnings])
         for measurement in measurements:
             console.say(f"{plan.name}: read {measurement.told()}.")
             for note in measurement.warnings:
@@ -130,7 +130,7 @@ def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "
 
 
 def _tell_checks(plan: Plan, console: Console) -> None:
-    console.warn_of([f"{plan.name}: {run.labelled(doubt)}" for run in plan.runs for doubt in run.doubts])
+    console.warn_all([f"{plan.name}: {run.labelled(doubt)}" for run in plan.runs for doubt in run.doubts])
     raised = [run for run in plan.runs if (run.checks or {}).get("precision", {}).get("raised")]
     if raised:
         which = f" for {len(raised)} of the runs" if len(raised) < len(plan.runs) else ""

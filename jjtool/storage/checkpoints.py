@@ -10,7 +10,7 @@ from jjtool.runs.run import Run
 from jjtool.storage import FORMAT
 from jjtool.storage.folder import set_aside, writing
 from jjtool.support.console import Console
-from jjtool.support.files import replacing
+from jjtool.support.files import atomic_writer
 
 
 class Resumable(Protocol):
@@ -32,7 +32,7 @@ class Checkpoints:
         path = self.folder / f"{identity}.npz"
         labels = {"format": np.array(FORMAT), "identity": np.array(identity), "seed": np.array(work.run.seed, "u8")}
         arrays: dict[str, Any] = work.state() | labels
-        with writing(path), replacing(path, durable=True) as stream:
+        with writing(path), atomic_writer(path, durable=True) as stream:
             np.savez(stream, **arrays)
 
     def restore(self, identity: str, work: Resumable) -> None:

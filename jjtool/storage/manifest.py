@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jjtool.storage import FORMAT
-from jjtool.support.files import write_whole
+from jjtool.support.files import write_atomically
 
 MANIFEST = Path("checkpoints", "manifest.json")
 
@@ -64,4 +64,4 @@ class Manifest:
         return same and all(self.runs.get(identity, -1) >= count for identity, count in old.runs.items())
 
     def write(self, folder: Path) -> None:
-        write_whole(folder / MANIFEST, json.dumps({"format": FORMAT} | asdict(self), indent=1), durable=True)
+        write_atomically(folder / MANIFEST, json.dumps({"format": FORMAT} | asdict(self), indent=1), durable=True)

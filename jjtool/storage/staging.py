@@ -42,7 +42,7 @@ def _swap(stage: Path, folder: Path, console: Console) -> None:
     for name in new:
         if name not in own and (folder / name).exists() and (folder / name).read_bytes() != (stage / name).read_bytes():
             kept = set_aside(folder / name, "kept")
-            console.insist(
+            console.say_always(
                 f"{folder / name} is not recorded as jjtool's, and its name is needed; it is now {kept.name}"
             )
     # A folder with a summary is whole: the old one goes first, and the new one comes last.

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from jjtool.support.wording import duration, printable
 
-_MOST_WARNINGS = 12
+_MAX_SHOWN_WARNINGS = 12
 _LOG_SECONDS = 30  # between lines of progress when stderr is not a terminal
 
 #: Takes the share that is done and the seconds left; either may be unknown.
@@ -23,25 +23,25 @@ class Console:
 
     def say(self, text: str) -> None:
         if not self.quiet:
-            self.insist(text)
+            self.say_always(text)
 
-    def insist(self, text: str) -> None:
+    def say_always(self, text: str) -> None:
         print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
-            self.insist(f"Warning: {text}")
+            self.say_always(f"Warning: {text}")
 
-    def warn_of(self, texts: Sequence[str]) -> None:
+    def warn_all(self, texts: Sequence[str]) -> None:
         """Of a long sweep's warnings the terminal shows the first few, and the summary all."""
         known = set(self.warnings)
         new = [text for text in dict.fromkeys(texts) if text not in known]
-        for text in new[:_MOST_WARNINGS]:
+        for text in new[:_MAX_SHOWN_WARNINGS]:
             self.warn(text)
-        if rest := new[_MOST_WARNINGS:]:
+        if rest := new[_MAX_SHOWN_WARNINGS:]:
             self.warnings += rest
-            self.insist(f"Warning: and {len(rest)} more, which summary.json lists.")
+            self.say_always(f"Warning: and {len(rest)} more, which summary.json lists.")
 
     @contextmanager
     def progress(self, name: str) -> Iterator[ShowProgress]:
@@ -55,21 +55,21 @@ class Console:
         terminal = rich.console.Console(stderr=True)
         with bars.Progress(text[0], bars.BarColumn(), text[1], console=terminal, transient=True) as bar:
             task = bar.add_task(printable(name), total=1, status="")
-            yield lambda share, left: bar.update(task, completed=share or 0, status=_status(share, left))
+            yield lambda fraction, left: bar.update(task, completed=fraction or 0, status=_status(fraction, left))
 
     def _logger(self, name: str) -> ShowProgress:
         due = time.monotonic() + _LOG_SECONDS / 6
 
-        def show(share: float | None, left: float | None) -> None:
+        def show(fraction: float | None, left: float | None) -> None:
             nonlocal due
             if time.monotonic() > due:
                 due = time.monotonic() + _LOG_SECONDS
-                self.say(f"{name}: {_status(share, left)}")
+                self.say(f"{name}: {_status(fraction, left)}")
 
         return show
 
 
-def _status(share: float | None, left: float | None) -> str:
-    if share is None:
+def _status(fraction: float | None, left: float | None) -> str:
+    if fraction is None:
         return "no realization has ended yet"
-    return f"{share:.0%}" + ("" if left is None else f", about {duration(left)} left")
+    return f"{fraction:.0%}" + ("" if left is None else f", about {duration(left)} left")

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -13,16 +13,16 @@ _MARKS = (
 _SPACES = "\u00a0\u2007\u2009\u202f"
 _INVISIBLE = "\u200b\ufeff\x1a"
 #: Bytes that mean the same in the Western and Central European code pages: signs, and letters within a word.
-_SAFE = re.compile(
+_UNAMBIGUOUS = re.compile(
     b"(?<![\x80-\xff])[%s]{1,2}(?![\x80-\xff])|(?<=[A-Za-z])[%s]{1,2}(?![\x80-\xff])|(?<![\x80-\xff])[%s](?=[a-z])"
     % tuple(text.encode("cp1252") for text in ("µ°±×·–—“”‘’„…\u00a0", "äöüßéáíóúçâîôë", "ÄÖÜÉäöüé"))
 )
-_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
-_ENOUGH = 2**16  # bytes
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
+_SAMPLE_BYTES = 2**16  # bytes
 
 
 def _unicode_encoding(content: bytes) -> str | None:
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     if marked is None and b"\0" in content[:200]:
         return "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
     try:
@@ -33,18 +33,18 @@ def _unicode_encoding(content: bytes) -> str | None:
 
 def _code_page(content: bytes) -> str:
     """Windows-1252, unless whole words lie beyond ASCII."""
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|(?:[\x81-\x9f][\x40-\xfc]){3}", content[:_ENOUGH]):
+    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|(?:[\x81-\x9f][\x40-\xfc]){3}", content[:_SAMPLE_BYTES]):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    words = b"\n".join(line for line in content[:_ENOUGH].splitlines() if not line.isascii())
-    best = from_bytes(words, cp_isolation=_PAGES).best()
+    words = b"\n".join(line for line in content[:_SAMPLE_BYTES].splitlines() if not line.isascii())
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"
 
 
-def doubtful_page(content: bytes) -> str | None:
+def ambiguous_code_page(content: bytes) -> str | None:
     """The legacy code page that `decode` takes, if another might be meant."""
-    sure = _unicode_encoding(content) or _SAFE.sub(b"", content[:_ENOUGH]).isascii()
+    sure = _unicode_encoding(content) or _UNAMBIGUOUS.sub(b"", content[:_SAMPLE_BYTES]).isascii()
     return None if sure else _code_page(content)
 
 

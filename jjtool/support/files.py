@@ -11,7 +11,7 @@ PARTIAL = ".partial"
 
 
 @contextmanager
-def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
+def atomic_writer(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
     """Write beside `path`, then rename. `durable` also waits for the disk, to outlast a power cut."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
@@ -26,6 +26,6 @@ def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
         partial.unlink(missing_ok=True)
 
 
-def write_whole(path: Path, content: str | bytes, *, durable: bool = False) -> None:
-    with replacing(path, durable=durable) as stream:
+def write_atomically(path: Path, content: str | bytes, *, durable: bool = False) -> None:
+    with atomic_writer(path, durable=durable) as stream:
         stream.write(content.encode() if isinstance(content, str) else content)

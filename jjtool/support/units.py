@@ -35,7 +35,7 @@ _UNITS = {symbol: kind for kind, symbol in SYMBOLS.items()} | {
     "H": "an inductance", "J": "an energy", "eV": "an energy", "W": "a power",
     "S": "a conductance", "T": "a magnetic field", "m": "a length",
 }  # fmt: skip
-_WORDS = {"ohm": "Ω", "amp": "A", "ampere": "A", "farad": "F", "kelvin": "K", "hertz": "Hz", "hz": "Hz",
+_UNIT_NAMES = {"ohm": "Ω", "amp": "A", "ampere": "A", "farad": "F", "kelvin": "K", "hertz": "Hz", "hz": "Hz",
           "sec": "s", "second": "s", "henry": "H", "volt": "V",
           "coulomb": "C"}  # fmt: skip
 _PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6,
@@ -44,7 +44,7 @@ _PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, 
 _SHOWN_PREFIXES = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"], strict=True))
 _LONG_TIMES = {"min": 60, "h": 3600}
 
-_TYPED = re.compile(
+_QUANTITY = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[0-9]{1,3}(?:[ '’][0-9]{3})+(?:[.,][0-9]*)?|[0-9.,][0-9.,_]*)"
     r"(?:(?:[eE]| ?[x×*·] ?10(?:\^|\*\*))(?P<exponent>[-+]?[0-9]{1,4}))? ?(?P<unit>[^0-9 .,].*|1/.*)?"
 )
@@ -55,40 +55,43 @@ class Quantity(NamedTuple):
     kind: str
 
 
-def _plain(text: str) -> str:
+def _normalized(text: str) -> str:
     text = re.sub("10([⁻⁺⁰¹²³⁴-⁹]+)", r"10^\1", text)
     return " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").split())
 
 
 def parse_unit(text: str) -> tuple[Decimal, str] | None:
     """A unit's size in SI and its kind; None if it is not a unit."""
-    if squared := re.fullmatch(r"(\w?A)(?:\^|\*\*)?2 ?(?:/ ?Hz|[*·]? ?s)", _plain(text)):
+    if squared := re.fullmatch(r"(\w?A)(?:\^|\*\*)?2 ?(?:/ ?Hz|[*·]? ?s)", _normalized(text)):
         current = parse_unit(squared[1])
         return current and (current[0] ** 2, NOISE_POWER)
-    above, slash, below = (part.strip() for part in _plain(text).partition("/"))
-    if slash and above.endswith("rad"):
-        rate = parse_unit(f"1/{below}")
-        power = _PREFIXES.get(above.removesuffix("rad"))
+    numerator, slash, denominator = (part.strip() for part in _normalized(text).partition("/"))
+    if slash and numerator.endswith("rad"):
+        rate = parse_unit(f"1/{denominator}")
+        power = _PREFIXES.get(numerator.removesuffix("rad"))
         return None if rate is None or power is None else (rate[0] * Decimal(10) ** power, ANGULAR)
     if slash:
-        top, bottom = parse_unit("" if above == "1" else above), None if "/" in below else parse_unit(below)
+        top, bottom = (
+            parse_unit("" if numerator == "1" else numerator),
+            None if "/" in denominator else parse_unit(denominator),
+        )
         if top and bottom and bottom[1] == TIME and top[1] in (CURRENT, NUMBER):
             return top[0] / bottom[0], CURRENT_RATE if top[1] == CURRENT else FREQUENCY
         return None
-    if above in _LONG_TIMES:
-        return Decimal(_LONG_TIMES[above]), TIME
+    if numerator in _LONG_TIMES:
+        return Decimal(_LONG_TIMES[numerator]), TIME
     for prefix, power in sorted(_PREFIXES.items(), key=lambda item: len(item[0])):
-        rest = above.removeprefix(prefix)
-        symbol = _WORDS.get(rest.lower().removesuffix("s"), rest)
-        if above.startswith(prefix) and symbol in _UNITS and (symbol or not prefix):
+        rest = numerator.removeprefix(prefix)
+        symbol = _UNIT_NAMES.get(rest.lower().removesuffix("s"), rest)
+        if numerator.startswith(prefix) and symbol in _UNITS and (symbol or not prefix):
             return Decimal(10) ** power, _UNITS[symbol]
     return None
 
 
-def _exact(text: object, example: str) -> tuple[Decimal, str]:
+def _parse_decimal(text: object, example: str) -> tuple[Decimal, str]:
     if not isinstance(text, str):
         raise ValueError(f'this needs a single value, such as "{example}".')
-    match = _TYPED.fullmatch(_plain(text[:200])) if len(text) <= 200 else None
+    match = _QUANTITY.fullmatch(_normalized(text[:200])) if len(text) <= 200 else None
     digits = re.sub("[ _'’]", "", match["digits"]) if match else ""
     if "," in digits and re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?|[0-9]+\.[0-9.]+,[0-9]+", digits):
         raise ValueError(
@@ -107,7 +110,7 @@ def _exact(text: object, example: str) -> tuple[Decimal, str]:
 def parse_quantity(text: object, *kinds: str) -> Quantity:
     """Raises ValueError, with cause and cure, unless the text is one of `kinds` (any, if none is named)."""
     example = _EXAMPLES[kinds[0] if kinds else NUMBER]
-    value, kind = _exact(text, example)
+    value, kind = _parse_decimal(text, example)
     if kinds and kind not in kinds:
         found = "has no unit" if kind == NUMBER else f"is {kind}"
         raise ValueError(f'{quoted(text)} {found}; give {listed(kinds)}, such as "{example}".')
@@ -116,8 +119,8 @@ def parse_quantity(text: object, *kinds: str) -> Quantity:
     return Quantity(float(value) + 0.0, kind)  # adding 0.0 turns -0.0 into 0.0
 
 
-def parse_whole(text: object) -> int:
-    value, kind = _exact(text, "1000")
+def parse_integer(text: object) -> int:
+    value, kind = _parse_decimal(text, "1000")
     if re.fullmatch(r"[1-9][0-9]{0,2}\.000", str(text)):
         raise ValueError(f"the point in {quoted(text)} may mark decimals or thousands; leave it out.")
     if kind != NUMBER or abs(value) >= 10**27 or value != value.to_integral_value():

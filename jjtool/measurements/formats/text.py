@@ -12,7 +12,7 @@ from jjtool.measurements.formats import quotes, wide
 from jjtool.measurements.formats.numbers import columns_of
 from jjtool.measurements.formats.rows import first_data_row, header_of, without_summaries
 from jjtool.measurements.table import Column, DataError, Table, is_number
-from jjtool.support.decoding import decode, doubtful_page
+from jjtool.support.decoding import ambiguous_code_page, decode
 from jjtool.support.wording import quoted
 
 #: Empty lines, comments (but not a spreadsheet's #N/A), and rules.
@@ -79,7 +79,7 @@ def read_text(content: bytes, decimal: str | None) -> Table:
     headers = header_of([[line.strip('"')] if width == 1 else split([line])[0] for line in above[-3:]], width)
     if separator == " " and not any(headers) and above:  # names with spaces in them
         headers = header_of([re.split(r"\s{2,}", above[-1].strip())], width)
-    if not "".join(headers).isascii() and (page := doubtful_page(content)):
+    if not "".join(headers).isascii() and (page := ambiguous_code_page(content)):
         notes.append(f"it is not UTF-8, and is read as {page}; if its headers look wrong, save it as UTF-8")
     long = len(top) == _LONGEST_PREAMBLE and decimal != "comma"
     if long and (columns := _all_numbers(lines, top[first], separator, headers)):
