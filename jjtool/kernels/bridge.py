@@ -6,7 +6,7 @@ from jjtool.expressions.tree import Call, Node, call, names, replaced, substitut
 from jjtool.kernels.bath_step import BathStep
 from jjtool.systems.equations import Equations
 
-_ONE = "this reduction"
+_PLACEHOLDER = "this reduction"
 
 
 def margin_variance(margin: Node, equations: Equations, bath: BathStep | None) -> Node:
@@ -14,16 +14,18 @@ def margin_variance(margin: Node, equations: Equations, bath: BathStep | None) -
     margin = substituted(margin, {name: equations.updates[name] for name in equations.counters})
     if bath is None:
         return total([square(derivative(margin, x)) for x in equations.names if x in names(margin)])
-    terms = [_of_a_site(margin, bath)]
+    terms = [_single_site_variance(margin, bath)]
     for part in dict.fromkeys(walk(margin)):
         if isinstance(part, Call) and part.function in REDUCTIONS:
-            slope = substituted(derivative(replaced(margin, {part: _ONE}), _ONE), {_ONE: part})
+            slope = substituted(derivative(replaced(margin, {part: _PLACEHOLDER}), _PLACEHOLDER), {_PLACEHOLDER: part})
             share = 1 / equations.sites if part.function == "mean" else 1.0
-            terms.append(times(square(slope), times(share, call("mean", _of_a_site(part.arguments[0], bath)))))
+            terms.append(
+                times(square(slope), times(share, call("mean", _single_site_variance(part.arguments[0], bath))))
+            )
     return total(terms)
 
 
-def _of_a_site(node: Node, bath: BathStep) -> Node:
+def _single_site_variance(node: Node, bath: BathStep) -> Node:
     slopes = {name: derivative(node, name) for name in bath.free if name in names(node)}
     return total(
         [square(total([times(white[name], slope) for name, slope in slopes.items()])) for white in bath.whites]

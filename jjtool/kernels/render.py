@@ -46,18 +46,20 @@ def _environment() -> "jinja2.Environment":
 @functools.lru_cache(maxsize=256)
 def render(spec: KernelSpec, target: str) -> str:
     """The complete source of a kernel, for "cpu" or "cuda". It is cached, as loading templates is slow."""
-    entry = cached([repr(spec), target, _makings()], ".txt", lambda: _rendered(spec, target).encode())
+    entry = cached(
+        [repr(spec), target, _source_dependencies()], ".txt", lambda: _render_templates(spec, target).encode()
+    )
     return entry.read_bytes().decode()
 
 
 @functools.cache
-def _makings() -> str:
+def _source_dependencies() -> str:
     """All that a source depends on, besides its specification."""
     files = [*sorted(TEMPLATES.rglob("*.j2")), *sorted(Path(__file__).parent.glob("*.py"))]
     return "\0".join(file.read_text(encoding="utf-8") for file in files)
 
 
-def _rendered(spec: KernelSpec, target: str) -> str:
+def _render_templates(spec: KernelSpec, target: str) -> str:
     signature = ",".join(f"\n    {argument.declaration}" for argument in spec.arguments)
     template = _environment().get_template(f"{target}/entry_point.j2")
     return template.render(spec=spec, signature=signature, hardware_sine=target == "cuda")

@@ -23,8 +23,8 @@ class Translation(NamedTuple):
     timers: list[Timer]
 
 
-def translate(equations: Equations, step: float, progress: Node | None, short_sines: bool = False) -> Translation:
-    confined = equations.confined if short_sines else ()
+def translate(equations: Equations, step: float, progress: Node | None, polynomial_sine: bool = False) -> Translation:
+    confined = equations.confined if polynomial_sine else ()
     translator, margins = _Translator(equations, confined), equations.margins
     bridged = margins if equations.is_first_order else ()
     bath = None if equations.has_one_bath else bath_step(equations, step)
@@ -43,7 +43,7 @@ def translate(equations: Equations, step: float, progress: Node | None, short_si
         drives=len(translator.frequencies),
         elementary=translator.functions <= _ELEMENTARY,
         bias_first=equations.bias_first,
-        bound=_bound(equations, translator),
+        bound=_simple_bound(equations, translator),
         confined=tuple(map(equations.names.index, confined)),
         timers=len(translator.timers),
         carriers=tuple(translator.carriers),
@@ -55,7 +55,7 @@ def translate(equations: Equations, step: float, progress: Node | None, short_si
     return Translation(code, constants, frequencies, translator.timers)
 
 
-def _bound(equations: Equations, translator: "_Translator") -> tuple[int, str] | None:
+def _simple_bound(equations: Equations, translator: "_Translator") -> tuple[int, str] | None:
     margin, *others = equations.margins
     if others or not isinstance(margin, Call) or margin.function != "-":
         return None
@@ -67,7 +67,7 @@ def _bound(equations: Equations, translator: "_Translator") -> tuple[int, str] |
 
 class _Translator:
     def __init__(self, equations: Equations, confined: tuple[str, ...]) -> None:
-        self.short_sines: dict[Node, str] = {call("sin", name): name for name in confined}
+        self.confined_sines: dict[Node, str] = {call("sin", name): name for name in confined}
         self.parameters = {*equations.parameters, STEP} - {*equations.drawn, SITE}
         self.variables = {"t": "now.t", "gamma": "now.gamma", SITE: "s->site"}
         for i, coordinate in enumerate(equations.coordinates):
@@ -80,12 +80,12 @@ class _Translator:
         self.reductions: list[Call] = []
         self.functions: set[str] = set()
         self.statements: dict[str, str] = {}
-        self.seen: dict[int, tuple[Node, str]] = {}  # derivatives share subtrees: visit each once
+        self.translated: dict[int, tuple[Node, str]] = {}  # derivatives share subtrees: visit each once
         self.timers = [clock for clock in equations.clocks if isinstance(clock, Timer)]
         self.carriers: list[tuple[int, str]] = []
-        self.clocks = {clock.tree: self._reading(clock) for clock in equations.clocks}
+        self.clocks = {clock.tree: self._clock_variable(clock) for clock in equations.clocks}
 
-    def _reading(self, clock: Timer | Carrier) -> Node:
+    def _clock_variable(self, clock: Timer | Carrier) -> Node:
         """What stands for a clock's tree."""
         if isinstance(clock, Timer):
             field = f"timer{self.timers.index(clock)}"
@@ -121,21 +121,21 @@ class _Translator:
         )
 
     def code(self, *nodes: Node) -> Code:
-        return self._finished([self.operand(node) for node in self._begun(nodes)])
+        return self._finish_code([self.operand(node) for node in self._begin_code(nodes)])
 
     def test(self, margin: Node) -> Code:
         """Its result is a mask: whether the margin is above zero."""
-        return self._finished([self.positive(node) for node in self._begun((margin,))])
+        return self._finish_code([self.positive(node) for node in self._begin_code((margin,))])
 
-    def _begun(self, nodes: tuple[Node, ...]) -> list[Node]:
-        self.statements, self.seen = {}, {}
+    def _begin_code(self, nodes: tuple[Node, ...]) -> list[Node]:
+        self.statements, self.translated = {}, {}
         if self.clocks:
             nodes = tuple(replaced(node, self.clocks) for node in nodes)
         driven = [extract_drives(n, self.parameters, self.frequencies) if "t" in names(n) else n for n in nodes]
         self.variables |= {phase_name(d): f"now.phase{d}" for d in range(len(self.frequencies))}
         return driven
 
-    def _finished(self, results: list[str]) -> Code:
+    def _finish_code(self, results: list[str]) -> Code:
         return Code(tuple(f"const real {name} = {text};" for text, name in self.statements.items()), tuple(results))
 
     def positive(self, node: Node) -> str:
@@ -146,7 +146,7 @@ class _Translator:
                 return f"({self.positive(a)} {'&' if node.function == 'min' else '|'} {self.positive(b)})"
             if node.function == "negate":
                 return f"({self.operand(a)} < REAL(0))"
-            if node.function == "-" and not (self.is_product(a) or self.is_product(b) or self.is_short_sine(b)):
+            if node.function == "-" and not (self.is_product(a) or self.is_product(b) or self.is_confined_sine(b)):
                 return f"({self.operand(a)} > {self.operand(b)})"
         return f"({self.operand(node)} > REAL(0))"
 
@@ -159,13 +159,13 @@ class _Translator:
         return not isinstance(node, str) or node in self.parameters
 
     def operand(self, node: Node) -> str:
-        if id(node) not in self.seen:
+        if id(node) not in self.translated:
             if self.is_constant(node):
                 text = self.constants.setdefault(node, f"p->c{len(self.constants)}")
             else:
                 text = self.operation(node) if isinstance(node, Call) else self.variables[str(node)]
-            self.seen[id(node)] = node, text
-        return self.seen[id(node)][1]
+            self.translated[id(node)] = node, text
+        return self.translated[id(node)][1]
 
     def operation(self, node: Call) -> str:
         function, a, b = node.function, node.arguments[0], node.arguments[-1]
@@ -178,14 +178,16 @@ class _Translator:
         if function == "where":
             return self.bind(f"choose({self.positive(a)}, {self.operand(node.arguments[1])}, {self.operand(b)})")
         if function == "pow" and isinstance(b, float) and b.is_integer() and abs(b) <= _LARGEST_MULTIPLIED_POWER:
-            product = self.whole_power(self.operand(a), int(abs(b)))
+            product = self.integer_power(self.operand(a), int(abs(b)))
             return self.bind(f"REAL(1) / {product}") if b < 0 else product
         if function in FUNCTIONS:
             self.functions.add(function)
             operands = ", ".join([self.operand(argument) for argument in node.arguments])
             return self.bind(f"{FUNCTIONS[function].kernel}({operands})")
-        if function == "-" and self.is_short_sine(b):
-            return self.bind(f"minus_sine({self.operand(a)}, {self.operand(self.short_sines[b])}, now.full_range_sine)")
+        if function == "-" and self.is_confined_sine(b):
+            return self.bind(
+                f"minus_sine({self.operand(a)}, {self.operand(self.confined_sines[b])}, now.full_range_sine)"
+            )
         if function == "/" and self.is_constant(b):
             function, b = "*", call("/", 1.0, b)
         if function in "+-":
@@ -196,8 +198,8 @@ class _Translator:
                 return self.bind(f"madd({factors}, {sign}{self.operand(b)})")
         return self.bind(f"{self.operand(a)} {function} {self.operand(b)}")
 
-    def is_short_sine(self, node: Node) -> bool:
-        return bool(self.short_sines) and node in self.short_sines
+    def is_confined_sine(self, node: Node) -> bool:
+        return bool(self.confined_sines) and node in self.confined_sines
 
     def is_product(self, node: Node) -> bool:
         return isinstance(node, Call) and node.function == "*" and not self.is_constant(node)
@@ -207,9 +209,9 @@ class _Translator:
             return ", ".join([self.operand(argument) for argument in node.arguments])
         return None
 
-    def whole_power(self, base: str, exponent: int) -> str:
+    def integer_power(self, base: str, exponent: int) -> str:
         if exponent < 2:
             return base if exponent else "REAL(1)"
-        half = self.whole_power(base, exponent // 2)
+        half = self.integer_power(base, exponent // 2)
         squared = self.bind(f"{half} * {half}")
         return self.bind(f"{squared} * {base}") if exponent % 2 else squared
