@@ -168,35 +168,52 @@ class _Translator:
         return self.translated[id(node)][1]
 
     def operation(self, node: Call) -> str:
+        """Emit the statements for one operation, and return the C operand that holds its result."""
         function, a, b = node.function, node.arguments[0], node.arguments[-1]
         if function in SITE_FUNCTIONS:
-            listed, field = (self.reductions, "reduction") if function in REDUCTIONS else (self.neighbours, "neighbour")
-            listed += [node] * (node not in listed)
-            return f"s->{field}{listed.index(node)}"
+            return self.site_function(node)
         if function == "negate":
             return self.bind(f"-{self.operand(a)}")
         if function == "where":
             return self.bind(f"choose({self.positive(a)}, {self.operand(node.arguments[1])}, {self.operand(b)})")
+        if function in FUNCTIONS:
+            return self.function_call(node)
+        if function in ("+", "-"):
+            return self.sum_or_difference(function, a, b)
+        if function == "/" and self.is_constant(b):  # the host computes the reciprocal once
+            function, b = "*", call("/", 1.0, b)
+        return self.bind(f"{self.operand(a)} {function} {self.operand(b)}")
+
+    def site_function(self, node: Call) -> str:
+        """Return the field of State that holds a neighbour's value or a reduction, and list it for `chain`."""
+        listed, field = (
+            (self.reductions, "reduction") if node.function in REDUCTIONS else (self.neighbours, "neighbour")
+        )
+        if node not in listed:
+            listed.append(node)
+        return f"s->{field}{listed.index(node)}"
+
+    def function_call(self, node: Call) -> str:
+        """Emit a call to a function of templates/maths, or multiplications for a small integer power."""
+        function, a, b = node.function, node.arguments[0], node.arguments[-1]
         if function == "pow" and isinstance(b, float) and b.is_integer() and abs(b) <= _LARGEST_MULTIPLIED_POWER:
             product = self.integer_power(self.operand(a), int(abs(b)))
             return self.bind(f"REAL(1) / {product}") if b < 0 else product
-        if function in FUNCTIONS:
-            self.functions.add(function)
-            operands = ", ".join([self.operand(argument) for argument in node.arguments])
-            return self.bind(f"{FUNCTIONS[function].kernel}({operands})")
-        if function == "-" and self.is_confined_sine(b):
-            return self.bind(
-                f"minus_sine({self.operand(a)}, {self.operand(self.confined_sines[b])}, now.full_range_sine)"
-            )
-        if function == "/" and self.is_constant(b):
-            function, b = "*", call("/", 1.0, b)
-        if function in "+-":
-            sign = "-" * (function == "-")
-            if factors := self.factors(b):
-                return self.bind(f"madd({sign}{factors}, {self.operand(a)})")
-            if factors := self.factors(a):
-                return self.bind(f"madd({factors}, {sign}{self.operand(b)})")
-        return self.bind(f"{self.operand(a)} {function} {self.operand(b)}")
+        self.functions.add(function)
+        operands = ", ".join([self.operand(argument) for argument in node.arguments])
+        return self.bind(f"{FUNCTIONS[function].kernel}({operands})")
+
+    def sum_or_difference(self, operator: str, a: Node, b: Node) -> str:
+        """Emit a + b or a - b, as a fused multiply-add if either term is a product."""
+        if operator == "-" and self.is_confined_sine(b):
+            minuend, phase = self.operand(a), self.operand(self.confined_sines[b])
+            return self.bind(f"minus_sine({minuend}, {phase}, now.full_range_sine)")
+        sign = "-" if operator == "-" else ""
+        if factors := self.factors(b):
+            return self.bind(f"madd({sign}{factors}, {self.operand(a)})")
+        if factors := self.factors(a):
+            return self.bind(f"madd({factors}, {sign}{self.operand(b)})")
+        return self.bind(f"{self.operand(a)} {operator} {self.operand(b)}")
 
     def is_confined_sine(self, node: Node) -> bool:
         return bool(self.confined_sines) and node in self.confined_sines
