@@ -1,4 +1,4 @@
-"""How far white noise moves a threshold's margin in a step, which the Brownian bridge needs."""
+"""The variance of a threshold's margin over one step, for the Brownian bridge test of crossings between steps."""
 
 from jjtool.expressions.calculus import derivative, square, times, total
 from jjtool.expressions.sites import REDUCTIONS
@@ -6,11 +6,16 @@ from jjtool.expressions.tree import Call, Node, call, names, replaced, substitut
 from jjtool.kernels.bath_step import BathStep
 from jjtool.systems.equations import Equations
 
+#: A variable that stands in for one reduction, so that the margin can be differentiated with respect to it.
 _PLACEHOLDER = "this reduction"
 
 
 def margin_variance(margin: Node, equations: Equations, bath: BathStep | None) -> Node:
-    """In units of the deviates' variance. A filter passes noise on."""
+    """Return the variance that white noise gives the margin in one step, in units of the deviates' variance.
+
+    The margin is linearised in the noise. A filtered variable is replaced by its update, through which noise reaches
+    it. In a chain, a mean averages the independent noise of all sites, while an extreme has the noise of one.
+    """
     margin = substituted(margin, {name: equations.updates[name] for name in equations.counters})
     if bath is None:
         return total([square(derivative(margin, x)) for x in equations.names if x in names(margin)])
@@ -26,6 +31,7 @@ def margin_variance(margin: Node, equations: Equations, bath: BathStep | None) -
 
 
 def _single_site_variance(node: Node, bath: BathStep) -> Node:
+    """Return the sum, over one site's white noises, of the squared change that each causes in the node."""
     slopes = {name: derivative(node, name) for name in bath.free if name in names(node)}
     return total(
         [square(total([times(white[name], slope) for name, slope in slopes.items()])) for white in bath.whites]

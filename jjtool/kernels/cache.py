@@ -1,7 +1,7 @@
-"""The cache of compiled kernels.
+"""The cache on disk of rendered sources and compiled kernels.
 
-An entry is published by rename and carries the hash of its content in its name. So processes
-can share the folder without locks, and a damaged entry is recognised and compiled anew.
+An entry is written by an atomic rename, and carries the hash of its content in its name. Processes can therefore
+share the folder without locks, and a damaged entry is recognised and built again.
 """
 
 import atexit
@@ -20,6 +20,7 @@ from jjtool.support.files import write_atomically
 
 
 def cache_folder() -> Path:
+    """Return the folder that JJTOOL_CACHE names, or else the user's cache folder."""
     return Path(os.environ.get("JJTOOL_CACHE") or platformdirs.user_cache_dir("jjtool"))
 
 
@@ -35,6 +36,7 @@ def _digest(content: bytes) -> str:
 
 
 def _publish(name: str, content: bytes) -> Path:
+    """Write an entry to the cache, or to a temporary folder if that fails, and return its path."""
     try:
         path = cache_folder() / name
         write_atomically(path, content)
@@ -45,7 +47,10 @@ def _publish(name: str, content: bytes) -> Path:
 
 
 def cached(ingredients: Sequence[str], suffix: str, build: Callable[[], bytes]) -> Path:
-    """The file that `build` makes. `ingredients` holds everything that its content depends on."""
+    """Return the path of a file with the content that `build` returns, calling it only if no intact entry exists.
+
+    `ingredients` must hold everything that the content depends on.
+    """
     key = _digest("\0".join(ingredients).encode())
     with suppress(OSError):
         for entry in cache_folder().glob(f"{key}-*{suffix}"):
@@ -57,5 +62,5 @@ def cached(ingredients: Sequence[str], suffix: str, build: Callable[[], bytes]) 
 
 
 def keep_failed_source(source: str, suffix: str) -> Path:
-    """Keep a source that failed to compile, for the error message to point at."""
+    """Save a source that failed to compile, and return its path for the error message."""
     return _publish(f"failed-{_digest(source.encode())}{suffix}", source.encode())

@@ -1,4 +1,4 @@
-"""Rendering the templates for one specification and one back end."""
+"""Renders the Jinja2 templates into the source of a kernel, for one specification and one back end."""
 
 import functools
 import math
@@ -12,6 +12,7 @@ from jjtool.support.resources import TEMPLATES
 if TYPE_CHECKING:
     import jinja2
 
+#: The file suffix of each target's source.
 SUFFIXES = {"cpu": ".c", "cuda": ".cu"}
 
 
@@ -35,7 +36,8 @@ def _environment() -> "jinja2.Environment":
         Outcome=Outcome,
         Tally=Tally,
         pi=math.pi,
-        # A quarter of their spacing off the axis, where the leading error of a single deviate's tail cancels.
+        # The 16 angles of the lean deviates are offset by a quarter of their spacing, because the leading error
+        # in the tail of a single deviate cancels there.
         lean_cosines=[round(math.cos((k + 1 / 4) * math.pi / 8), 9) for k in range(16)],
         launch_arguments=LAUNCH_ARGUMENTS,
         launch_names=", ".join(argument.name for argument in LAUNCH_ARGUMENTS),
@@ -45,7 +47,7 @@ def _environment() -> "jinja2.Environment":
 
 @functools.lru_cache(maxsize=256)
 def render(spec: KernelSpec, target: str) -> str:
-    """The complete source of a kernel, for "cpu" or "cuda". It is cached, as loading templates is slow."""
+    """Return a kernel's complete source for "cpu" or "cuda". It is cached on disk, because loading Jinja2 is slow."""
     entry = cached(
         [repr(spec), target, _source_dependencies()], ".txt", lambda: _render_templates(spec, target).encode()
     )
@@ -54,7 +56,7 @@ def render(spec: KernelSpec, target: str) -> str:
 
 @functools.cache
 def _source_dependencies() -> str:
-    """All that a source depends on, besides its specification."""
+    """Return the text of all files that a source depends on, for the cache's key."""
     files = [*sorted(TEMPLATES.rglob("*.j2")), *sorted(Path(__file__).parent.glob("*.py"))]
     return "\0".join(file.read_text(encoding="utf-8") for file in files)
 

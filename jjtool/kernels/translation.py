@@ -1,4 +1,8 @@
-"""Equations as C statements. Users' names and numbers stay out: they become indices and arguments."""
+"""Translates the expression trees of a system's equations into the C statements of a kernel.
+
+Users' names and numbers never enter the source: variables become numbered fields, and constants become kernel
+arguments. Equations of the same structure therefore share one compiled kernel.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -12,18 +16,27 @@ from jjtool.kernels.spec import Assignments, BathCode, ChainCode, Code, Equation
 from jjtool.systems.clocks import STEP, Carrier, Timer
 from jjtool.systems.equations import Equations, earlier_name
 
+#: Integer powers up to this one are computed by repeated squaring, and higher ones through exp and log.
 _LARGEST_MULTIPLIED_POWER = 64
-_ELEMENTARY = {"sin", "cos", "min", "max"}  # what templates/maths/sine_cosine.j2 holds
+#: The functions that a kernel has without templates/maths/functions.j2.
+_ELEMENTARY = {"sin", "cos", "min", "max"}
 
 
 class Translation(NamedTuple):
+    """The C code of some equations, and the numbers that a launch must supply to it."""
+
     code: EquationCode
-    constants: list[float]  # the values of c0, c1, ...
-    frequencies: list[float]  # of the drives, in radians
+    constants: list[float]  # the values of the kernel arguments c0, c1, ...
+    frequencies: list[float]  # the angular frequency of each periodic drive
     timers: list[Timer]
 
 
 def translate(equations: Equations, step: float, progress: Node | None, polynomial_sine: bool = False) -> Translation:
+    """Translate the equations for this time step.
+
+    `progress` is the reaction coordinate, if the kernel is for splitting. With `polynomial_sine`, phases that stay near
+    [-pi, pi] (`Equations.confined`) take a cheaper sine with no range reduction.
+    """
     confined = equations.confined if polynomial_sine else ()
     translator, margins = _Translator(equations, confined), equations.margins
     bridged = margins if equations.is_first_order else ()
@@ -56,6 +69,7 @@ def translate(equations: Equations, step: float, progress: Node | None, polynomi
 
 
 def _simple_bound(equations: Equations, translator: "_Translator") -> tuple[int, str] | None:
+    """Return the coordinate's index and the bound's C operand if the only threshold is `x > constant`, else None."""
     margin, *others = equations.margins
     if others or not isinstance(margin, Call) or margin.function != "-":
         return None
@@ -66,6 +80,11 @@ def _simple_bound(equations: Equations, translator: "_Translator") -> tuple[int,
 
 
 class _Translator:
+    """Emits one C statement for each distinct operation, and collects what all functions of a kernel share.
+
+    The constants, drive frequencies, neighbours and reductions are numbered in the order in which they are first met.
+    """
+
     def __init__(self, equations: Equations, confined: tuple[str, ...]) -> None:
         self.confined_sines: dict[Node, str] = {call("sin", name): name for name in confined}
         self.parameters = {*equations.parameters, STEP} - {*equations.drawn, SITE}
@@ -79,29 +98,33 @@ class _Translator:
         self.neighbours: list[Call] = []
         self.reductions: list[Call] = []
         self.functions: set[str] = set()
-        self.statements: dict[str, str] = {}
-        self.translated: dict[int, tuple[Node, str]] = {}  # derivatives share subtrees: visit each once
+        self.statements: dict[str, str] = {}  # each C expression of the current function, and its variable
+        # Derivatives share subtrees, so each is translated once, by id. Keeping the node keeps its id unique.
+        self.translated: dict[int, tuple[Node, str]] = {}
         self.timers = [clock for clock in equations.clocks if isinstance(clock, Timer)]
         self.carriers: list[tuple[int, str]] = []
         self.clocks = {clock.tree: self._clock_variable(clock) for clock in equations.clocks}
 
     def _clock_variable(self, clock: Timer | Carrier) -> Node:
-        """What stands for a clock's tree."""
+        """Register a timer or carrier, and return the tree that reads it from the kernel's Clock."""
         if isinstance(clock, Timer):
             field = f"timer{self.timers.index(clock)}"
         else:
-            self.frequencies += [clock.omega] * (clock.omega not in self.frequencies)
+            if clock.omega not in self.frequencies:
+                self.frequencies.append(clock.omega)
             field = f"carrier{len(self.carriers)}"
             self.carriers.append((self.frequencies.index(clock.omega), self.operand(clock.phase)))
         name = f"the {field}"
         self.variables[name] = f"now.{field}"
-        # A timer that repeats is wrapped when a block begins, and may run past its end within the block.
+        # The kernel wraps a periodic timer only when a block begins, so the expression must wrap it again.
         return clock.wrapped(name) if isinstance(clock, Timer) and clock.every else name
 
     def assignments(self, values: Mapping[str, Node]) -> Assignments:
+        """Return the code that gives each named variable its new value."""
         return Assignments(self.code(*values.values()), tuple(self.variables[name] for name in values))
 
     def bath(self, bath: BathStep) -> BathCode:
+        """Return the code for the exact step of friction and noise."""
         deviates = [deviate_name("gaussian", k) for k in range(bath.gaussians)]
         deviates += [deviate_name("uniform", k) for k in range(bath.uniforms)]
         self.variables |= {name: f"noise[{k}]" for k, name in enumerate(deviates)}
@@ -109,7 +132,7 @@ class _Translator:
         return BathCode(pushes, free, driven, bath.gaussians, bath.uniforms)
 
     def chain(self, sites: int) -> ChainCode:
-        """After all else, which lists what is needed."""
+        """Return what a chain's sweep must supply. Call it last, once all neighbours and reductions have been met."""
         terms = self.code(*[node.arguments[0] for node in self.reductions])
         fields = [(node.function.split()[0], self.variables[str(node.arguments[0])]) for node in self.neighbours]
         return ChainCode(
@@ -121,13 +144,15 @@ class _Translator:
         )
 
     def code(self, *nodes: Node) -> Code:
+        """Return the body of one C function, with a result for each node."""
         return self._finish_code([self.operand(node) for node in self._begin_code(nodes)])
 
     def test(self, margin: Node) -> Code:
-        """Its result is a mask: whether the margin is above zero."""
+        """Return code whose result is a mask that tells whether the margin is above zero."""
         return self._finish_code([self.positive(node) for node in self._begin_code((margin,))])
 
     def _begin_code(self, nodes: tuple[Node, ...]) -> list[Node]:
+        """Begin a new function, and return the nodes with timers, carriers and drive phases as variables."""
         self.statements, self.translated = {}, {}
         if self.clocks:
             nodes = tuple(replaced(node, self.clocks) for node in nodes)
@@ -139,7 +164,7 @@ class _Translator:
         return Code(tuple(f"const real {name} = {text};" for text, name in self.statements.items()), tuple(results))
 
     def positive(self, node: Node) -> str:
-        """A comparison in place of a subtraction, where both round alike."""
+        """Return a C mask for node > 0. A difference becomes a direct comparison where that gives the same answer."""
         if isinstance(node, Call) and not self.is_constant(node):
             a, b = node.arguments[0], node.arguments[-1]
             if node.function in ("min", "max"):
@@ -151,6 +176,7 @@ class _Translator:
         return f"({self.operand(node)} > REAL(0))"
 
     def bind(self, text: str) -> str:
+        """Return the variable that holds a C expression, adding a statement only if the expression is new."""
         return self.statements.setdefault(text, f"e{len(self.statements)}")
 
     def is_constant(self, node: Node) -> bool:
@@ -159,6 +185,7 @@ class _Translator:
         return not isinstance(node, str) or node in self.parameters
 
     def operand(self, node: Node) -> str:
+        """Return the C operand for a node: a kernel argument, a variable, or the result of emitted statements."""
         if id(node) not in self.translated:
             if self.is_constant(node):
                 text = self.constants.setdefault(node, f"p->c{len(self.constants)}")
@@ -222,11 +249,13 @@ class _Translator:
         return isinstance(node, Call) and node.function == "*" and not self.is_constant(node)
 
     def factors(self, node: Node) -> str | None:
+        """Return the two operands of a product as C arguments, or None if the node is not a product."""
         if isinstance(node, Call) and self.is_product(node):
             return ", ".join([self.operand(argument) for argument in node.arguments])
         return None
 
     def integer_power(self, base: str, exponent: int) -> str:
+        """Emit base^exponent by repeated squaring."""
         if exponent < 2:
             return base if exponent else "REAL(1)"
         half = self.integer_power(base, exponent // 2)
