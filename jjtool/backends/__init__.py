@@ -1,1 +1,1 @@
-"""The places where kernels run. Each offers the Worker protocol of protocol.py."""
+"""The back ends that compile and run kernels: CPU threads, CUDA GPUs and Dask clusters. Start with protocol.py."""

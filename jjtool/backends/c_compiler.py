@@ -15,7 +15,9 @@ from pathlib import Path
 from jjtool.errors import Unavailable
 from jjtool.kernels.cache import cached, keep_failed_source
 
+#: The Clang that the package ziglang provides.
 ZIG = (sys.executable, "-m", "ziglang", "cc")
+#: Contraction is off, so that multiply-adds are fused only where a kernel asks for it.
 COMMON_FLAGS = ("-O2", "-ftree-vectorize", "-std=gnu11", "-ffp-contract=off", "-fno-math-errno", "-w")
 _INSTALL_ADVICE = (
     "Install one: `pip install ziglang` works everywhere and needs no administrator; or `apt install gcc` "
@@ -25,9 +27,11 @@ _INSTALL_ADVICE = (
 
 @dataclass(frozen=True)
 class Compiler:
+    """A C compiler that works on this machine, with the flags for its processor."""
+
     command: tuple[str, ...]
     flags: tuple[str, ...]
-    macros: str  # what it predefines with these flags: its version, and every feature of this CPU
+    macros: str  # the macros that it predefines with these flags, which give its version and the CPU's features
 
     @property
     def version(self) -> str:
@@ -36,7 +40,7 @@ class Compiler:
 
     @property
     def instruction_set(self) -> str:
-        """The vector instructions that templates/cpu/primitives.j2 picks."""
+        """The vector instruction set that templates/cpu/primitives.j2 selects with this compiler."""
         choices = (
             ("portable C", ["PORTABLE_VECTOR_BYTES"]),
             ("AVX-512", ["__AVX512F__"]),
@@ -48,11 +52,12 @@ class Compiler:
 
     @property
     def has_fma(self) -> bool:
-        """Whether a multiply-add is rounded once. Without that, a kernel's bits are its own."""
+        """Whether multiply-adds are fused. If they are not, samples differ in their bits from other machines'."""
         macros = "__FMA__", "__FP_FAST_FMA"
         return self.instruction_set != "portable C" or any(f"#define {macro} " in self.macros for macro in macros)
 
     def library(self, source: str) -> Path:
+        """Return the path of the shared library for a source, compiling it unless it is in the cache."""
         suffix = ".dll" if os.name == "nt" else ".so"
         return cached([source, *self.flags, self.macros], suffix, lambda: self._build(source, suffix))
 
@@ -70,7 +75,10 @@ class Compiler:
 
 
 def find_compiler() -> Compiler:
-    """CC names the compiler, and JJTOOL_CFLAGS replaces the flags that tune for this CPU."""
+    """Return the first C compiler that works, or raise Unavailable.
+
+    The environment variable CC names a compiler, and JJTOOL_CFLAGS replaces the flags that tune for this CPU.
+    """
     return _find(os.environ.get("CC", ""), os.environ.get("JJTOOL_CFLAGS", ""), os.environ.get("PATH", ""))
 
 
@@ -93,6 +101,7 @@ def _find(named: str, tuning: str, path: str) -> Compiler:
 
 
 def _candidates(named: str, path: str) -> list[tuple[str, ...]]:
+    """Return the compiler commands to try, in order of preference."""
     if named:
         return [ZIG if named == "zig" else tuple(shlex.split(named, posix=os.name != "nt"))]
     system: list[tuple[str, ...]] = [(name,) for name in ("cc", "gcc", "clang") if shutil.which(name, path=path)]
@@ -101,6 +110,7 @@ def _candidates(named: str, path: str) -> list[tuple[str, ...]]:
 
 
 def _call(command: list[str], folder: str | None = None) -> subprocess.CompletedProcess[str]:
+    """Run a command. One that can't be started is reported as a failed process."""
     try:
         # In a process group of its own, the compiler isn't killed by a Ctrl-C that is meant for jjtool.
         return subprocess.run(

@@ -18,6 +18,7 @@ from jjtool.errors import JJToolError
 from jjtool.kernels.render import render
 from jjtool.kernels.spec import KernelSpec, Tally
 
+#: The ctypes type for each `Argument.format`.
 _C_TYPES: dict[str, Any] = {
     "P": ctypes.c_void_p,
     "Q": ctypes.c_uint64,
@@ -25,10 +26,13 @@ _C_TYPES: dict[str, Any] = {
     "f": ctypes.c_float,
     "d": ctypes.c_double,
 }
+#: The workspace is aligned to this many bytes, the width of an AVX-512 vector.
 _ALIGNMENT = 64
 
 
 class _Kernel:
+    """A compiled kernel, loaded as a shared library. templates/cpu/entry_point.j2 defines its functions."""
+
     def __init__(self, spec: KernelSpec, compiler: Compiler) -> None:
         path = compiler.library(render(spec, "cpu"))
         try:
@@ -46,11 +50,14 @@ class _Kernel:
         self.advance.argtypes = [ctypes.c_void_p, *[_C_TYPES[argument.format] for argument in spec.arguments]]
 
 
+#: All threads share the loaded kernels, and a lock for each keeps two threads from compiling the same one.
 _kernels: dict[tuple[KernelSpec, Compiler], _Kernel] = {}
 _compiling: defaultdict[KernelSpec, threading.Lock] = defaultdict(threading.Lock)
 
 
 class CpuWorker:
+    """The Worker for one CPU thread."""
+
     def __init__(self, slice_seconds: float = 0.1) -> None:
         self.slice_sizer = SliceSizer(slice_seconds)
         self.closing = False
@@ -61,7 +68,8 @@ class CpuWorker:
         return find_compiler()
 
     def _kernel(self, spec: KernelSpec) -> _Kernel:
-        if self.latest is None or self.latest[0] is not spec:  # splitting launches one kernel thousands of times
+        # Splitting launches one kernel thousands of times, so the latest is found without a lock or a hash.
+        if self.latest is None or self.latest[0] is not spec:
             with _compiling[spec]:
                 if (spec, self.compiler) not in _kernels:
                     _kernels[spec, self.compiler] = _Kernel(spec, self.compiler)
@@ -79,7 +87,7 @@ class CpuWorker:
         spec = task.program.spec
         kernel = self._kernel(spec)
         if spec.scheduler == "static" and len(task.walkers):
-            task = replace(task, count=0)  # a batch takes nobody on until all of it has ended
+            task = replace(task, count=0)  # the static scheduler starts no realization until its batch has ended
         launch = Launch(task, self.prepare(task))
         workspace = np.zeros(kernel.workspace_bytes + _ALIGNMENT, np.uint8)
         aligned = -(-workspace.ctypes.data // _ALIGNMENT) * _ALIGNMENT

@@ -15,17 +15,28 @@ from jjtool.errors import InputError, JJToolError, Unavailable
 from jjtool.kernels.render import render
 from jjtool.kernels.spec import KernelSpec, Tally
 
+#: The size of a thread block, unless the user sets one or the kernel allows fewer threads.
 _PREFERRED_THREADS_PER_BLOCK = 256
-_MAX_WALKER_BYTES = 2**26  # of state in flight; only MT19937's 2.5 kB a thread comes near it
+#: The most memory for the walkers of one launch. Only MT19937, with 2.5 kB per thread, comes near it.
+_MAX_WALKER_BYTES = 2**26
+#: When memory runs out, launches are halved down to this many realizations before the error is reported.
 _MIN_TICKETS = 32
-_SLICE_SECONDS, _SLICE_SECONDS_WITH_DISPLAY, MAX_LAUNCH_SECONDS = 0.2, 0.05, 1.0
+#: The usual duration of a launch.
+_SLICE_SECONDS = 0.2
+#: The duration on a GPU that also drives a display, which freezes during a launch and whose watchdog kills long ones.
+_SLICE_SECONDS_WITH_DISPLAY = 0.05
+#: The duration to which launches may grow if the host is slow.
+MAX_LAUNCH_SECONDS = 1.0
+#: Launches grow until they last this many times as long as the gaps between them.
 _BUSY_TO_IDLE_RATIO = 40
+#: The size of the allocation that tests whether a GPU can be used.
 _TRIAL_BYTES = 4096
-#: Primary contexts live as long as the process. To release one, PyCUDA pushes it and leaves it pushed.
+#: Primary contexts are kept for the life of the process, because PyCUDA leaves a context pushed when it releases it.
 _retained_contexts: list[Any] = []
 
 
 def _driver() -> Any:
+    """Return PyCUDA's initialised driver module, or raise Unavailable with the cause and the cure."""
     try:
         from pycuda import driver
     except ImportError as error:
@@ -48,7 +59,7 @@ def _driver() -> Any:
 
 
 def device_count() -> int:
-    """The GPUs that the driver shows; it applies CUDA_VISIBLE_DEVICES."""
+    """Return the number of GPUs that CUDA_VISIBLE_DEVICES leaves visible, or raise Unavailable if there is none."""
     count: int = _driver().Device.count()
     if not count:
         raise Unavailable("CUDA finds no GPU. Check nvidia-smi and CUDA_VISIBLE_DEVICES.")
@@ -56,6 +67,8 @@ def device_count() -> int:
 
 
 class CudaWorker:
+    """The Worker for one GPU. Its constructor raises Unavailable if that GPU can't be used."""
+
     def __init__(self, ordinal: int) -> None:
         self.driver = _driver()
         self.nvcc = find_nvcc()
@@ -64,7 +77,6 @@ class CudaWorker:
         major, minor = self.device.compute_capability()
         self.target = self.nvcc.target(10 * major + minor, self.name)
         self.multiprocessors = self._attribute("MULTIPROCESSOR_COUNT")
-        # A GPU that also draws a display is frozen during a launch, and kills a long one.
         display = self._attribute("KERNEL_EXEC_TIMEOUT")
         self.slice_sizer = SliceSizer(_SLICE_SECONDS_WITH_DISPLAY if display else _SLICE_SECONDS)
         self.adapts_launch_length = not display and SLICE_VARIABLE not in os.environ
@@ -74,12 +86,12 @@ class CudaWorker:
         self.context: Any = None
         self.functions: dict[KernelSpec, Any] = {}
         self.buffers: dict[str, tuple[Any, int]] = {}
-        # On a thread of its own: at exit PyCUDA would destroy a context that the main thread had retained.
+        # The check has its own thread, because at exit PyCUDA destroys a context that the main thread retained.
         with ThreadPoolExecutor(1) as thread:
             thread.submit(self._check_usable).result()
 
     def _check_usable(self) -> None:
-        """Only a real context shows that another program holds the GPU, or its memory."""
+        """Allocate a little memory, because only that shows whether another program holds the GPU or its memory."""
         with self._active_context():
             self.driver.mem_alloc(_TRIAL_BYTES).free()
 
@@ -88,7 +100,10 @@ class CudaWorker:
 
     @contextmanager
     def _active_context(self) -> Iterator[None]:
-        """The device's primary context, pushed for this thread. One left pushed aborts the process."""
+        """Make the device's primary context current in this thread, and turn driver errors into messages.
+
+        The context is always popped again, because PyCUDA aborts the process if one is left pushed.
+        """
         try:
             if self.context is None:
                 self.context = self.device.retain_primary_context()
@@ -107,8 +122,8 @@ class CudaWorker:
         elif "timed out" in str(error):
             cure = (
                 "The display's watchdog stopped a launch, and CUDA can't be used again in this process. Restart "
-                f"Python, or the Dask workers, with shorter launches: {SLICE_VARIABLE}={self.slice_sizer.seconds / 5:.2g}. "
-                "The same command then resumes."
+                "Python, or the Dask workers, with shorter launches: "
+                f"{SLICE_VARIABLE}={self.slice_sizer.seconds / 5:.2g}. The same command then resumes."
             )
         elif "cuModuleLoad" in str(error):
             cure = f"Update the NVIDIA driver to one that supports nvcc {self.nvcc.version}, or use an older toolkit."
@@ -125,7 +140,7 @@ class CudaWorker:
         return self.functions[spec]
 
     def _launch_shape(self, task: Task) -> tuple[int, int]:
-        """Threads in a block, and how many threads the device runs at once."""
+        """Return the threads per block, and how many threads the device runs at once."""
         spec = task.program.spec
         function = self._function(spec)
         largest = int(function.max_threads_per_block)
@@ -134,7 +149,7 @@ class CudaWorker:
             raise InputError(f"threads_per_block: {self.name} runs this kernel with at most {largest}; lower it.")
         by_registers = self._attribute("MAX_REGISTERS_PER_MULTIPROCESSOR") // (8 * math.ceil(function.num_regs / 8))
         resident = min(self._attribute("MAX_THREADS_PER_MULTIPROCESSOR"), by_registers)
-        # With one block a multiprocessor, the block's size decides how many threads are at work.
+        # A timed run with a given block size has one block per multiprocessor, so that size sets the thread count.
         blocks_each = 1 if task.timed and task.threads_per_block else max(1, resident // block)
         threads = self.multiprocessors * blocks_each * block
         return block, min(threads, _MAX_WALKER_BYTES // spec.walker.itemsize, self.max_tickets)
@@ -144,6 +159,7 @@ class CudaWorker:
             return self._launch_shape(task)[1]
 
     def advance(self, task: Task) -> Slice:
+        """Run one slice, with fewer realizations if the GPU runs out of memory."""
         with self._active_context():
             while True:
                 block, lanes = self._launch_shape(task)
@@ -157,8 +173,9 @@ class CudaWorker:
                     self.max_tickets = launch.tickets // 2
 
     def _launch(self, task: Task, launch: Launch, block: int) -> Slice:
+        """Copy the inputs to the GPU, run the kernel, and copy its results back."""
         spec, arrays = task.program.spec, launch.arrays
-        if task.threads_per_block is None:  # few realizations still spread over all multiprocessors
+        if task.threads_per_block is None:  # smaller blocks spread a few realizations over all multiprocessors
             warp = self._attribute("WARP_SIZE")
             block = min(block, warp * math.ceil(launch.active / (warp * self.multiprocessors)))
         arrays["tally"][Tally.TAKEN] = launch.active
@@ -180,12 +197,12 @@ class CudaWorker:
         for name in OUTPUTS:
             if launch.output(name).size:
                 self.driver.memcpy_dtoh(launch.output(name).view("u1"), addresses[name])
-        if launch.tally(Tally.SUSPENDED):  # then some thread ran all its blocks
+        if launch.tally(Tally.SUSPENDED):  # only then has some thread run all its blocks, so the time is valid
             self.slice_sizer.record(spec, blocks, launch.active, seconds)
         return launch.result(seconds)
 
     def _adapt_launch_length(self, idle: float) -> None:
-        """Launches lengthen until the host's time between them hardly counts. A long pause has other causes."""
+        """Lengthen launches until the `idle` seconds between them hardly matter. Long pauses have other causes."""
         if self.adapts_launch_length and idle < MAX_LAUNCH_SECONDS / 4:
             self.mean_idle += (idle - self.mean_idle) / 2
             self.slice_sizer.seconds = min(
@@ -193,6 +210,7 @@ class CudaWorker:
             )
 
     def _buffer(self, name: str, size: int) -> int:
+        """Return the address of the named device buffer, which is reallocated if it has fewer than `size` bytes."""
         if name in self.buffers and self.buffers[name][1] < size:
             self.buffers.pop(name)[0].free()
         if name not in self.buffers:

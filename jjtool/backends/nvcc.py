@@ -11,17 +11,20 @@ from dataclasses import dataclass
 from jjtool.errors import Unavailable
 from jjtool.kernels.cache import cached, keep_failed_source
 
+#: No implicit fused multiply-adds; denormal floats flush to zero; fast float division and square root; no warnings.
 NVCC_FLAGS = ("-fmad=false", "-ftz=true", "-prec-div=false", "-prec-sqrt=false", "-w")
 
 
 @dataclass(frozen=True)
 class Nvcc:
+    """An installed CUDA compiler."""
+
     path: str
     version: str
-    architectures: tuple[int, ...]
+    architectures: tuple[int, ...]  # the compute capabilities that it compiles for, such as 75 for sm_75
 
     def target(self, capability: int, device: str) -> tuple[str, str]:
-        """The architecture and the kind of output for a GPU of this compute capability."""
+        """Return the architecture and the kind of output, "cubin" or "ptx", for a GPU of this compute capability."""
         if capability in self.architectures:
             return f"sm_{capability}", "cubin"
         older = [known for known in self.architectures if known < capability]
@@ -34,6 +37,7 @@ class Nvcc:
         )
 
     def image(self, source: str, architecture: str, kind: str) -> bytes:
+        """Return the compiled module for a source, compiling it unless it is in the cache."""
         extra = [os.environ.get(name, "") for name in ("NVCC_PREPEND_FLAGS", "NVCC_APPEND_FLAGS")]
         ingredients = [source, self.version, architecture, *NVCC_FLAGS, *extra]
         return cached(ingredients, f".{kind}", lambda: self._build(source, architecture, kind)).read_bytes()
@@ -69,6 +73,7 @@ class Nvcc:
 
 
 def find_nvcc() -> Nvcc:
+    """Return the nvcc on PATH or in the CUDA toolkit's folder, or raise Unavailable."""
     roots = [os.environ.get(name) for name in ("CUDA_HOME", "CUDA_PATH", "CUDA_ROOT")]
     folders = [os.path.join(root, "bin") for root in roots if root] or ["/usr/local/cuda/bin"]
     path = shutil.which("nvcc", path=os.pathsep.join([os.environ.get("PATH", ""), *folders]))
@@ -91,5 +96,7 @@ def _inspect(path: str) -> Nvcc:
     release = re.search(r"V(\d[\d.]*)", version)
     architectures = tuple(int(code) for code in re.findall(r"sm_(\d+)\b", codes))
     if not release or not architectures:
-        raise Unavailable(f"{path} names no version or no GPU. Install the CUDA toolkit, 11.1 or later.")
+        raise Unavailable(
+            f"{path} reports no version or no GPU architectures. Install the CUDA toolkit, 11.1 or later."
+        )
     return Nvcc(path, release[1], architectures)

@@ -1,4 +1,4 @@
-"""A set of workers that take jobs, and the choice of back end."""
+"""Pools of workers that run jobs, and the choice between this machine's CPU and its GPUs."""
 
 import queue
 import threading
@@ -13,41 +13,50 @@ from jjtool.backends.machine import usable_cores
 from jjtool.backends.protocol import Task, Worker
 from jjtool.errors import Unavailable
 
-#: Called as job(worker, *arguments) where the worker lives.
+#: A function that a pool calls as job(worker, *arguments), in the worker's own thread and process.
 Job = Callable[..., Any]
+
+#: After a stop, the seconds to wait for a GPU: its longest launch, and a margin for copying the results.
+_GPU_STOP_TIMEOUT = 1.25 * MAX_LAUNCH_SECONDS
+#: The seconds that closing a pool waits for all its CPU threads together.
+_CPU_CLOSE_TIMEOUT = 0.2
 
 
 class DispatchPolicy(NamedTuple):
-    """How a pool is best fed."""
+    """How the engine should hand jobs to a pool to keep it busy."""
 
-    job_seconds: float = 0.0  # that a job should last, if more than one slice
-    prefetch: bool = False  # a second job should wait for each worker, as the way there is long
-    stop_timeout: float = 0.25  # seconds that a stop waits for the jobs that are out
+    job_seconds: float = 0.0  # how long a job should last; zero means a single slice
+    prefetch: bool = False  # whether to queue a second job for each worker, to hide the latency of sending it
+    stop_timeout: float = 0.25  # the seconds that a stop waits for jobs in flight
 
 
 class Pool(Protocol):
+    """A set of workers of one back end, on this machine or on a cluster."""
+
     backend: str
     reason: str  # why this back end was chosen, if there was a choice
 
     @property
     def size(self) -> int:
-        """How many jobs can run at once."""
+        """The number of jobs that can run at once."""
 
     @property
     def dispatch_policy(self) -> DispatchPolicy: ...
 
-    def submit(self, job: Job, *arguments: Any) -> Future[Any]: ...
+    def submit(self, job: Job, *arguments: Any) -> Future[Any]:
+        """Queue job(worker, *arguments) for any worker, and return the future of its result."""
 
     def request_workers(self, workers: int) -> None:
-        """So many could be kept busy. A pool that can grow may do so."""
+        """Tell the pool how many workers could be kept busy. A pool that can grow may then do so."""
 
     def interrupt_jobs(self) -> None:
-        """The jobs so far should answer soon, or fail. Later ones are not affected."""
+        """Ask the jobs submitted so far to return soon or be cancelled. Later jobs are not affected."""
 
     def prepare(self, tasks: Sequence[Task]) -> list[int]:
-        """Compile the tasks' kernels ahead of the clock. Returns the lanes that a worker has for each."""
+        """Compile the tasks' kernels before any timing starts, and return a worker's number of lanes for each."""
 
-    def describe(self) -> dict[str, Any]: ...
+    def describe(self) -> dict[str, Any]:
+        """Return the hardware, the compiler and the number of workers, for a result's provenance."""
 
     def close(self) -> None: ...
 
@@ -61,14 +70,12 @@ def describe_job(worker: Worker) -> dict[str, Any]:
 
 
 class LocalPool:
-    """A thread for each worker of this machine."""
+    """A pool on this machine, with one thread for each worker."""
 
     def __init__(self, backend: str, workers: Sequence[Worker], reason: str = "") -> None:
         self.backend, self.workers, self.reason = backend, workers, reason
         self.dispatch_policy = (
-            DispatchPolicy(prefetch=True, stop_timeout=1.25 * MAX_LAUNCH_SECONDS)
-            if backend == "cuda"
-            else DispatchPolicy()
+            DispatchPolicy(prefetch=True, stop_timeout=_GPU_STOP_TIMEOUT) if backend == "cuda" else DispatchPolicy()
         )
         self.jobs: queue.SimpleQueue[tuple[Future[Any], Job, tuple[Any, ...]] | None] = queue.SimpleQueue()
         self.threads = [threading.Thread(target=self._serve, args=[worker], daemon=True) for worker in workers]
@@ -97,9 +104,10 @@ class LocalPool:
         return future
 
     def request_workers(self, workers: int) -> None:
-        """A machine has what it has."""
+        """Do nothing, because a local pool has a fixed size."""
 
     def interrupt_jobs(self) -> None:
+        """Cancel the jobs that have not started. Those that are running are left to finish."""
         with suppress(queue.Empty):
             while item := self.jobs.get_nowait():
                 if item[0].set_running_or_notify_cancel():
@@ -119,12 +127,12 @@ class LocalPool:
             worker.closing = True
             self.jobs.put(None)
         for thread in self.threads:
-            # A GPU's thread must pop its context. A CPU's may be left behind in a long job that was abandoned.
-            thread.join(None if self.backend == "cuda" else 0.2 / len(self.threads))
+            # A GPU thread must end, to pop its CUDA context. A CPU thread may be abandoned in a long job.
+            thread.join(None if self.backend == "cuda" else _CPU_CLOSE_TIMEOUT / len(self.threads))
 
 
 def cuda_workers() -> tuple[list[Worker], str]:
-    """A worker for each usable GPU, and a word on any that is left out."""
+    """Return a worker for each usable GPU, and a message that names any GPU that was left out."""
     workers: list[Worker] = []
     problems = []
     for ordinal in range(device_count()):
@@ -138,7 +146,7 @@ def cuda_workers() -> tuple[list[Worker], str]:
 
 
 def gpu_for_rank(rank: int) -> CudaWorker:
-    """For one of several processes that see the same GPUs: its own if that works, else the next that does."""
+    """Return a worker for one of several processes that share GPUs: on GPU `rank`, or else the next usable one."""
     count, problems = device_count(), []
     for ordinal in range(rank, rank + count):
         try:
@@ -149,7 +157,10 @@ def gpu_for_rank(rank: int) -> CudaWorker:
 
 
 def open_local_pool(backend: str, threads: int | None = None, trial: Task | None = None) -> LocalPool:
-    """With "auto", CUDA is taken only if it can also compile and load the kernel of `trial`."""
+    """Return a pool for the back end "cpu", "cuda" or "auto".
+
+    "auto" takes CUDA if a GPU can compile and load the kernel of `trial`, and otherwise the CPU.
+    """
     reason = ""
     if backend != "cpu":
         pool = None
@@ -164,5 +175,5 @@ def open_local_pool(backend: str, threads: int | None = None, trial: Task | None
                 raise
             if backend == "cuda":
                 raise Unavailable(f"--backend cuda: {problem}") from None
-            reason = f"Not CUDA, because {problem}"
+            reason = f"CUDA is not used, because {problem}"
     return LocalPool("cpu", [CpuWorker() for _ in range(threads or usable_cores())], reason)

@@ -1,7 +1,10 @@
-"""What the engine asks of a back end: advance some realizations for a fraction of a second.
+"""The interface between the engine and a back end: a worker takes a Task and returns a Slice.
 
-A worker keeps nothing of a run between slices. All that is in flight comes back as walkers, so a
-slice can be repeated after a loss, saved in a checkpoint, or continued on any other worker.
+A slice is one kernel call, which advances some realizations for a fraction of a second. A worker keeps nothing of a
+run between slices: unfinished realizations come back as walkers, which are records of their whole state. A slice can
+therefore be repeated after a worker is lost, saved in a checkpoint, or continued on any other worker.
+
+A task's work items are numbered by tickets: first its walkers, then its new realizations.
 """
 
 import math
@@ -17,56 +20,60 @@ from jjtool.kernels.spec import BLOCK, KernelSpec, Tally
 
 #: The most realizations in one slice. This bounds a worker's memory, whatever N_r is.
 MAX_TICKETS = 2**21
+#: The environment variable that overrides the duration of a slice.
 SLICE_VARIABLE = "JJTOOL_SLICE_SECONDS"
+#: The arrays that a kernel fills.
 OUTPUTS = ("suspended", "steps", "outcomes", "finals", "timeline")
 
 
 @dataclass(frozen=True)
 class Task:
-    """Continue `walkers`, then begin up to `count` fresh realizations from index `first` on."""
+    """A request to continue `walkers`, and then to begin up to `count` new realizations from index `first` on."""
 
     program: Program
     walkers: np.ndarray
     first: int = 0
     count: int = 0
-    more: bool = False  # further work is waiting: come back for it rather than leave lanes idle
-    starts: np.ndarray | None = None  # a state for each fresh realization, for kernels with levels
-    blocks: int | None = None  # at most so many blocks of steps
+    more: bool = False  # further work is waiting, so the slice should end rather than leave lanes idle
+    starts: np.ndarray | None = None  # for splitting: the starting state of each new realization
+    blocks: int | None = None  # the most blocks of steps that the slice may take
     threads_per_block: int | None = None
     timed: bool = False  # see Run.timed
 
     @classmethod
     def fresh(cls, program: Program, count: int, **options: Any) -> "Task":
+        """Return a task of `count` new realizations and no walkers."""
         return cls(program, np.empty(0, program.spec.walker), count=count, **options)
 
 
 @dataclass(frozen=True)
 class Slice:
-    """What became of a task's first len(steps) tickets: its walkers, then its fresh realizations."""
+    """The result of one kernel call, for the first len(steps) tickets of its task. It did not reach the others."""
 
-    steps: np.ndarray
-    outcomes: np.ndarray
-    walkers: np.ndarray  # those still in flight, in no order
-    finals: np.ndarray  # the state at the end of a leg, or the yield of a tree
-    timeline: np.ndarray  # lane, start and end in ns
+    steps: np.ndarray  # the steps that each realization has taken so far
+    outcomes: np.ndarray  # an Outcome for each
+    walkers: np.ndarray  # the unfinished realizations, in no particular order
+    finals: np.ndarray  # for splitting: the state at the end of each segment, or each tree's escaped weight
+    timeline: np.ndarray  # if recorded: each realization's lane, and its start and end in ns
     lanes: int  # how many realizations the worker can hold at once
     lane_steps: int  # steps computed, idle lanes included; 0 where the back end can't tell
     seconds: float
-    blocks: int = 0  # that each lane took; 0 where the back end can't tell
+    blocks: int = 0  # blocks of steps that each lane took; 0 where the back end can't tell
 
 
 class Worker(Protocol):
     """One CPU thread or one GPU. A worker is used from one thread only."""
 
-    closing: bool  # set from outside, to end a job of many slices early
+    closing: bool  # another thread sets this to make a job of many slices end early
 
     def prepare(self, task: Task) -> int:
-        """Compile and load the task's kernel. Returns how many of its realizations run at once."""
+        """Compile and load the task's kernel, and return how many of its realizations can run at once."""
 
-    def advance(self, task: Task) -> Slice: ...
+    def advance(self, task: Task) -> Slice:
+        """Run one slice of the task."""
 
     def describe(self) -> dict[str, Any]:
-        """Hardware and compiler, for a result's provenance."""
+        """Return the hardware and the compiler, for a result's provenance."""
 
     def close(self) -> None: ...
 
@@ -104,14 +111,16 @@ class Launch:
         }
 
     def arguments(self, addresses: dict[str, int], blocks: int) -> list[float | int]:
+        """Return the kernel's arguments in the order of its signature, given the address of each array."""
         values = self.values | addresses | {"blocks": blocks}
         return [values[argument.name] for argument in self.spec.arguments]
 
     def tally(self, entry: Tally) -> int:
+        """Return one of the counts that the kernel reported."""
         return int(self.arrays["tally"][entry])
 
     def output(self, name: str) -> np.ndarray:
-        """The part of an output array that the kernel filled."""
+        """Return the part of an output array that the kernel filled."""
         return self.arrays[name][: self.tally(Tally.SUSPENDED if name == "suspended" else Tally.TAKEN)]
 
     def result(self, seconds: float) -> Slice:
@@ -123,20 +132,25 @@ class Launch:
 
 
 class SliceSizer:
-    """Sizes slices from the speed of those before, starting small."""
+    """Chooses how many blocks of steps a slice takes, so that it lasts about `seconds`, from earlier slices' speed."""
 
-    _INITIAL_BLOCKS, _MAX_GROWTH, _MAX_BLOCKS = 32, 16, 2**26
+    _INITIAL_BLOCKS = 32  # the length of a kernel's first slice, before its speed is known
+    _MAX_GROWTH = 16  # the largest factor by which a slice may be longer than the one that was timed
+    _MAX_BLOCKS = 2**26  # the longest slice; its steps still fit a 32-bit integer
 
     def __init__(self, seconds: float) -> None:
         self.seconds = _slice_seconds(seconds)
-        self.measured: dict[KernelSpec, tuple[float, int]] = {}  # blocks that fill a slice, at so many lanes
+        # For each kernel: the blocks that fill a slice, and the number of lanes at which that was measured.
+        self.measured: dict[KernelSpec, tuple[float, int]] = {}
 
     def blocks(self, task: Task, active: int) -> int:
+        """Return the number of blocks for the task's next slice, in which `active` lanes will be busy."""
         blocks, lanes = self.measured.get(task.program.spec, (self._INITIAL_BLOCKS, active))
         # More lanes may take longer in proportion; fewer are never slower.
         return max(1, int(min(blocks * min(1, lanes / active), task.blocks or math.inf)))
 
     def record(self, spec: KernelSpec, blocks: int, active: int, seconds: float) -> None:
+        """Update the estimate from a slice that took `seconds` for `blocks` blocks on `active` lanes."""
         fitting = blocks * self.seconds / max(seconds, 1e-9)
         before = self.measured.get(spec, (self._INITIAL_BLOCKS, active))[0]
         self.measured[spec] = min(fitting, max(before, blocks * self._MAX_GROWTH), self._MAX_BLOCKS), active
