@@ -191,7 +191,8 @@ def test_bad_workers_that_join_late_are_named_and_left_out(cpu, processes):
         assert pool.size == 1
     assert np.array_equal(found.steps, simulate(cpu, ARRHENIUS, realizations=20_000).steps)
     assert all("tcp://127.0.0.1" in warning and "left out" in warning for warning in console.warnings)
-    assert all(words in " ".join(console.warnings) for words in ("other code", "can't import", "/no/compiler"))
+    causes = "differs from the client's", "can't import", "/no/compiler"
+    assert all(words in " ".join(console.warnings) for words in causes)
 
 
 @pytest.mark.slow

@@ -1,1 +1,1 @@
-"""Dask as a pool. Jobs carry all that they need, so a lost one gives the same answer elsewhere."""
+"""Runs jobs on a Dask cluster. Each job carries all its inputs, so a lost one gives the same result elsewhere."""

@@ -1,7 +1,7 @@
-"""Making an adaptive cluster grow.
+"""Makes an adaptive Dask cluster grow when there is work for more threads.
 
-Dask scales on the tasks that wait, but jjtool makes a job only when a thread can take it. So tasks that no worker can
-run stand in for the rest, one for each thread that is wanted.
+Dask scales with the number of waiting tasks, but jjtool creates a job only when a thread can take it. So placeholder
+tasks, which no worker can run, stand for the remaining work: one for each thread that is wanted.
 """
 
 import uuid
@@ -9,20 +9,26 @@ from typing import Any
 
 from jjtool.backends.cluster.remote_calls import make_duration_setter
 
+#: The placeholders' key prefix, and the name of the resource that they ask for and no worker has.
 _PLACEHOLDER_NAME = "jjtool-wanted"
-_GROWTH = 1.5
+#: The most placeholders per existing thread, which limits how fast the cluster grows.
+_MAX_PLACEHOLDERS_PER_THREAD = 1.5
 
 
 class ScalingDemand:
+    """The placeholder tasks that are waiting on a cluster's scheduler."""
+
     def __init__(self, client: Any) -> None:
         self.client = client
         self.tasks: list[Any] = []
         self.duration_is_set = False
 
     def update(self, wanted: int, threads: int, bundles: int) -> None:
-        """`bundles` are out, and count as waiting too."""
-        fixed = getattr(self.client.cluster, "_adaptive", True) is None  # only an address leaves that open
-        count = 0 if fixed or wanted <= threads else max(1, min(wanted - bundles, round(_GROWTH * threads)))
+        """Add or drop placeholders, for `wanted` threads where there are `threads`. Bundles in flight count too."""
+        # A cluster that is known only by its address might be adaptive, so it is treated as if it were.
+        fixed = getattr(self.client.cluster, "_adaptive", True) is None
+        most = round(_MAX_PLACEHOLDERS_PER_THREAD * threads)
+        count = 0 if fixed or wanted <= threads else max(1, min(wanted - bundles, most))
         del self.tasks[count:]
         if missing := count - len(self.tasks):
             if not self.duration_is_set:

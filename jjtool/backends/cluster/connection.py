@@ -1,4 +1,4 @@
-"""From what --cluster names to a Dask client."""
+"""Opens a Dask client for the value of --cluster, and explains failures to connect."""
 
 import json
 import logging
@@ -11,13 +11,17 @@ from typing import Any
 from jjtool.backends.machine import usable_cores
 from jjtool.errors import InputError, JJToolError, Unavailable
 
+#: How long to wait for the scheduler to answer.
 _CONNECT_SECONDS = 10
-#: A terminal sends Ctrl-C to local workers too. They are closed in good order once the work is saved.
+#: A terminal sends Ctrl-C to local workers too. They ignore it, and are closed once the work has been saved.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 def connect(cluster: Any, threads: int | None, owned: ExitStack) -> Any:
-    """`owned` closes what is opened here, and nothing of the caller's."""
+    """Return a Dask client for "local", an address, a scheduler file, a Cluster or a Client.
+
+    Whatever is opened here is registered with `owned` for closing. The caller's own Cluster or Client is not.
+    """
     try:
         from distributed import Client
     except ImportError:
@@ -49,13 +53,13 @@ def connect(cluster: Any, threads: int | None, owned: ExitStack) -> Any:
 
 
 def _address(text: str) -> str:
-    """As it stands, or from the file that `dask scheduler --scheduler-file` wrote."""
+    """Return the address in the file that `dask scheduler --scheduler-file` wrote, or `text` if it names no file."""
     if text == "local" or "://" in text or not (text.endswith(".json") or os.sep in text or os.path.isfile(text)):
         return text
     try:
         return str(json.loads(Path(text).read_bytes())["address"])
     except (OSError, ValueError, KeyError, TypeError) as error:
-        cause = getattr(error, "strerror", None) or "it holds no address"
+        cause = getattr(error, "strerror", None) or "it contains no address"
         raise Unavailable(
             f"--cluster {text}: can't read this scheduler file ({cause}). Give the one that "
             "`dask scheduler --scheduler-file` has written."
@@ -89,6 +93,7 @@ def _connection_failure(cluster: Any, target: Any, error: Exception) -> Unavaila
 
 
 def cluster_failure(error: BaseException) -> JJToolError:
+    """Return the error to report when a cluster fails after it was connected."""
     return JJToolError(
         f"the Dask cluster failed ({type(error).__name__}: {error}). The work so far is saved: "
         "restart the cluster and run the same command again."

@@ -1,7 +1,7 @@
-"""A pool whose workers are those of a Dask cluster.
+"""The client's side of a cluster: a pool whose workers are those of a Dask cluster.
 
-A Dask task costs the client and the scheduler far more than a job does. So one task carries a bundle of jobs that fills
-a worker, answers are fetched in batches, and jobs lengthen as the pool grows.
+A Dask task costs the client and the scheduler far more than a local job does. One task therefore carries a bundle of
+jobs that fills a worker's threads, results are fetched in batches, and jobs get longer as the pool grows.
 """
 
 import pickle
@@ -27,25 +27,46 @@ from jjtool.errors import JJToolError
 from jjtool.support.console import Console
 from jjtool.version import code_digest
 
-_JOBS_A_SECOND, _BUNDLES_A_SECOND = 400, 40  # a small part of what a client can take
-_JOB_SECONDS = 0.4, 15.0  # long enough to hide a round trip, and shorter than a checkpoint's interval
-_GRACE = 5.0
-_ROLL_CALL, _LINGER = 1.0, 0.004  # seconds between counts of the workers; and of waiting for a bundle's other jobs
+#: Jobs are made long enough that the client handles at most this many per second, a small part of its capacity.
+_JOBS_PER_SECOND = 400
+#: The same limit for bundles.
+_BUNDLES_PER_SECOND = 40
+#: The shortest job that is asked for, which is long enough to hide a round trip over the network.
+_MIN_JOB_SECONDS = 0.4
+#: The longest job that is asked for, which is shorter than the interval between checkpoints.
+_MAX_JOB_SECONDS = 15.0
+#: The seconds that stopping or closing waits for the cluster.
+_STOP_TIMEOUT = 5.0
+#: The seconds between two updates of the list of workers.
+_REFRESH_SECONDS = 1.0
+#: The seconds that a partly filled bundle waits for more jobs.
+_BUNDLE_FILL_SECONDS = 0.004
+#: The seconds that the sending thread waits for an event when it has nothing to send.
+_IDLE_POLL_SECONDS = 0.2
+#: The seconds between two looks for the cluster's first worker.
+_STARTUP_POLL_SECONDS = 0.1
 
 
 class _PendingJob(NamedTuple):
+    """A submitted job whose result has not yet arrived."""
+
     future: Future[Any]
-    token: str
+    token: str  # the pool's token when the job was submitted; an interruption replaces the pool's
     job: Job
     arguments: tuple[Any, ...]
 
     def resolve(self, answer: Any) -> None:
-        with suppress(InvalidStateError):  # it was cancelled
+        """Complete the future with a result, or with an exception."""
+        with suppress(InvalidStateError):  # the future was cancelled
             (self.future.set_exception if isinstance(answer, Exception) else self.future.set_result)(answer)
 
 
 class ClusterPool:
-    """One thread sends, and owns all the books. Another fetches. Others reach them through `events`."""
+    """A Pool on a Dask cluster.
+
+    The sending thread owns `waiting`, `in_flight` and the registry; other threads change them only by putting a
+    function on `events`. A second thread fetches the results of the Dask tasks in `finished`.
+    """
 
     def __init__(self, cluster: Any, backend: str, threads: int | None, console: Console) -> None:
         self.owned = ExitStack()
@@ -79,10 +100,13 @@ class ClusterPool:
             self.registry.refresh(self.backend)
             if not self.registry.workers:
                 self.demand.update(1, 0, 0)
-                time.sleep(0.1)
+                time.sleep(_STARTUP_POLL_SECONDS)
 
     def _choose_backend(self) -> None:
-        """With "auto", CUDA only if every worker with the right code has it: one run never mixes back ends."""
+        """Resolve "auto", and exclude the workers that can't run the back end.
+
+        One run never mixes back ends, so "auto" takes CUDA only if every worker that is usable at all has it.
+        """
         if self.backend == "auto":
             self.backend = "cuda"
             found = self._probe_workers()
@@ -90,20 +114,18 @@ class ClusterPool:
                 self.backend = "cpu"
                 cpu_only = [a for a, answer in self._probe_workers() if a in problems and not isinstance(answer, str)]
                 self.backend = "cpu" if cpu_only or len(problems) == len(found) else "cuda"
-                self.reason = f"Not CUDA, because on a worker {problems[cpu_only[0]]}" if cpu_only else ""
+                self.reason = f"CUDA is not used, because on one worker {problems[cpu_only[0]]}" if cpu_only else ""
         for address, answer in self._probe_workers():
             self._unpack(address, answer)
         self.registry.require_usable_worker()
 
     def _probe_workers(self) -> list[WorkerResponse]:
-        workers = self.registry.workers.values()
-        return [
-            _response_of(task, worker)
-            for task, worker in [(self._submit_bundle(worker, []), worker) for worker in workers]
-        ]
+        """Send every worker an empty bundle, and return their responses."""
+        probes = [(self._submit_bundle(worker, []), worker) for worker in self.registry.workers.values()]
+        return [_response_of(task, worker) for task, worker in probes]
 
     def _submit_bundle(self, worker: RegisteredWorker, items: list[_PendingJob]) -> Any:
-        """If its worker is lost, Dask runs it on another."""
+        """Submit jobs as one Dask task, and return its future. If the worker is lost, Dask runs it on another."""
         import cloudpickle
 
         bundle = cloudpickle.dumps(Bundle(self.backend, worker.rank, [item[1:] for item in items]))
@@ -111,6 +133,7 @@ class ClusterPool:
         return self.client.submit(self.run_bundle, bundle, key=key, workers=[worker.address], allow_other_workers=True)
 
     def _unpack(self, address: str, answer: bytes | str) -> BundleResult | None:
+        """Return the result in a worker's response, or exclude the worker and return None if it can't be used."""
         if isinstance(answer, str):
             self.registry.exclude(address, answer)
             return None
@@ -119,28 +142,24 @@ class ClusterPool:
         return reply
 
     def _threads(self, worker: RegisteredWorker) -> int:
+        """Return how many jobs a worker runs at once: one per thread on the CPU, and one in all on a GPU."""
         return worker.threads if self.backend == "cpu" else 1
 
     def _send_loop(self) -> None:
+        """Handle events and send bundles until the pool closes. Once the cluster has failed, fail every job."""
         refreshed = time.monotonic()
         while True:
             try:
-                event, idle = (
-                    self.events.get(timeout=_LINGER if self.waiting and self._worker_with_room() else 0.2),
-                    False,
-                )
+                timeout = _BUNDLE_FILL_SECONDS if self.waiting and self._worker_with_room() else _IDLE_POLL_SECONDS
+                event, idle = self.events.get(timeout=timeout), False
             except queue.Empty:
                 event, idle = lambda: None, True
             if event is None:
                 return
             try:
                 event()
-                if not self.failure and time.monotonic() > refreshed + _ROLL_CALL:
-                    self.registry.refresh(self.backend)
-                    threads = sum(map(self._threads, self.registry.workers.values()))
-                    self.demand.update(
-                        max(self.wanted, bool(self.waiting or self.in_flight)), threads, len(self.in_flight)
-                    )
+                if not self.failure and time.monotonic() > refreshed + _REFRESH_SECONDS:
+                    self._refresh_workers()
                     refreshed = time.monotonic()
                 if not self.failure and self.events.empty():
                     self._send(idle)
@@ -151,13 +170,20 @@ class ClusterPool:
             while self.failure and self.waiting:
                 self.waiting.pop().resolve(self.failure)
 
+    def _refresh_workers(self) -> None:
+        """Update the list of workers, and tell an adaptive cluster how many threads are wanted."""
+        self.registry.refresh(self.backend)
+        threads = sum(map(self._threads, self.registry.workers.values()))
+        wanted = max(self.wanted, bool(self.waiting or self.in_flight))
+        self.demand.update(wanted, threads, len(self.in_flight))
+
     def _worker_with_room(self) -> RegisteredWorker | None:
-        """The least loaded worker, if it has room. A second bundle waits there, to hide the network."""
+        """Return the least loaded worker, if it has room. Each may queue a second bundle, to hide network latency."""
         worker = min(self.registry.workers.values(), key=lambda one: one.load / self._threads(one), default=None)
         return worker if worker and worker.load < 2 * self._threads(worker) else None
 
     def _send(self, idle: bool) -> None:
-        """A bundle that isn't full goes only once no more jobs are coming."""
+        """Send waiting jobs to workers with room. A partly filled bundle is sent only if no event came (`idle`)."""
         self.registry.require_usable_worker()
         while self.waiting and (worker := self._worker_with_room()):
             room = self._threads(worker) - worker.load % self._threads(worker)
@@ -178,18 +204,20 @@ class ClusterPool:
                 task.add_done_callback(self.finished.put)
 
     def _fetch_loop(self) -> None:
+        """Fetch the results of finished tasks in batches, and pass them to the sending thread."""
         while (task := self.finished.get()) is not None:
             tasks = [task, *[self.finished.get() for _ in range(self.finished.qsize())]]
             if any(one is None for one in tasks):
                 return
             fetched = {}
-            with suppress(Exception):  # then each is fetched alone, and tells what is wrong with it
+            with suppress(Exception):  # `_receive` then fetches each task alone, and reports its failure
                 succeeded = [one for one in tasks if one.status == "finished"]
                 fetched = dict(zip(succeeded, self.client.gather(succeeded), strict=True))
             for one in tasks:
                 self.events.put(partial(self._receive, one, fetched.get(one)))
 
     def _receive(self, task: Any, response: WorkerResponse | None) -> None:
+        """Deliver a bundle's results, or queue its jobs again if its worker turned out to be unusable."""
         if task not in self.in_flight:
             return
         reply = self._unpack(*(response or _response_of(task, self.in_flight[task][0])))
@@ -206,8 +234,9 @@ class ClusterPool:
 
     @property
     def dispatch_policy(self) -> DispatchPolicy:
-        seconds = self.size / _JOBS_A_SECOND + len(self.registry.workers) / _BUNDLES_A_SECOND
-        return DispatchPolicy(min(max(seconds, _JOB_SECONDS[0]), _JOB_SECONDS[1]), prefetch=True, stop_timeout=_GRACE)
+        seconds = self.size / _JOBS_PER_SECOND + len(self.registry.workers) / _BUNDLES_PER_SECOND
+        job_seconds = min(max(seconds, _MIN_JOB_SECONDS), _MAX_JOB_SECONDS)
+        return DispatchPolicy(job_seconds, prefetch=True, stop_timeout=_STOP_TIMEOUT)
 
     def submit(self, job: Job, *arguments: Any) -> Future[Any]:
         item = _PendingJob(Future(), self.token, job, arguments)
@@ -221,10 +250,11 @@ class ClusterPool:
         self._interrupting_thread().start()
 
     def _interrupting_thread(self) -> threading.Thread:
+        """Replace the pool's token, and return an unstarted thread that interrupts the jobs with the old one."""
         token, self.token = self.token, uuid.uuid4().hex
 
         def tell() -> None:
-            with suppress(Exception):  # a job that isn't told ends by itself
+            with suppress(Exception):  # a job that misses the interruption still ends by itself
                 self.client.run(make_interrupter(), token, on_error="ignore")
 
         return threading.Thread(target=tell, daemon=True)
@@ -243,16 +273,17 @@ class ClusterPool:
     def close(self) -> None:
         self.events.put(None)
         self.finished.put(None)
-        self.sender.join(_GRACE)
+        self.sender.join(_STOP_TIMEOUT)
         if self.in_flight:
             (thread := self._interrupting_thread()).start()
-            thread.join(_GRACE)
+            thread.join(_STOP_TIMEOUT)
             self.in_flight.clear()
         with suppress(Exception):  # the results are saved; a cluster that has gone needs no closing
             self.owned.close()
 
 
 def _response_of(task: Any, worker: RegisteredWorker) -> WorkerResponse:
+    """Wait for a task's response. An error in the task becomes a reason to exclude its worker."""
     from distributed import KilledWorker
 
     try:
@@ -260,5 +291,6 @@ def _response_of(task: Any, worker: RegisteredWorker) -> WorkerResponse:
     except Exception as error:
         if task.status != "error" or isinstance(error, KilledWorker):
             raise
-        return worker.address, f"it can't run a job ({type(error).__name__}: {error}); give it the client's Python"
+        problem = f"it can't run a job ({type(error).__name__}: {error}); give it the client's Python environment"
+        return worker.address, problem
     return response

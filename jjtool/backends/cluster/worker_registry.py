@@ -1,4 +1,4 @@
-"""Which of a cluster's workers take part, and how much each has to do."""
+"""Keeps track of which of a cluster's workers can be used, and of the load on each."""
 
 import itertools
 import os
@@ -9,31 +9,37 @@ from typing import Any
 from jjtool.backends.cluster.worker_side import BundleResult
 from jjtool.errors import Unavailable
 
-_MAX_EXCLUSION_WARNINGS = 10  # workers, in warnings
+#: Only this many excluded workers get a warning each.
+_MAX_EXCLUSION_WARNINGS = 10
 
 
 @dataclass
 class RegisteredWorker:
+    """A Dask worker that may be sent jobs."""
+
     address: str
     threads: int
     gpu_group: tuple[str, object]  # its host, and the GPUs that it sees
-    rank: int  # in that place
-    load: int = 0  # jobs that are out
+    rank: int  # its number in that group, which chooses its GPU
+    load: int = 0  # its jobs in flight
 
 
 class WorkerRegistry:
-    """Only one thread may change it; `members` is replaced whole, so that any may read it."""
+    """The usable and the excluded workers of a cluster, by address.
+
+    Only one thread may change it. Any thread may read `workers`, which is always replaced as a whole.
+    """
 
     def __init__(self, client: Any, warn: Callable[[str], None]) -> None:
         self.client, self.warn = client, warn
         self.workers: dict[str, RegisteredWorker] = {}
-        self.present: dict[str, int] = {}
-        self.excluded: dict[str, str] = {}
-        self.machines: dict[str, dict[str, Any]] = {}  # by hardware
+        self.present: dict[str, int] = {}  # the threads of every connected worker, excluded or not
+        self.excluded: dict[str, str] = {}  # the reason, by address
+        self.machines: dict[str, dict[str, Any]] = {}  # descriptions, by the hardware's name
         self.hosts_without_fma: set[str] = set()
 
     def refresh(self, backend: str) -> None:
-        """Batch systems add and remove workers during a run."""
+        """Register new workers and drop those that have left, as batch systems add and remove them during a run."""
         self.present = self.client.nthreads()
         workers = {address: worker for address, worker in self.workers.items() if address in self.present}
         new = sorted(set(self.present) - set(workers) - set(self.excluded))
@@ -48,15 +54,17 @@ class WorkerRegistry:
         self.workers = workers
 
     def record_machine(self, address: str, reply: BundleResult) -> None:
+        """Record a worker's hardware, and warn once for each host that has no fused multiply-add."""
         self.machines = self.machines | {reply.machine["hardware"]: reply.machine}
         if not reply.has_fma and (host := address.rpartition(":")[0]) not in self.hosts_without_fma:
             self.hosts_without_fma.add(host)
             self.warn(
-                f"the Dask worker {address} has no FMA instructions. Its samples are as right, but they can't be "
-                "repeated bit for bit on other workers."
+                f"the Dask worker {address} has no FMA instructions. Its samples are equally valid, but they can't "
+                "be reproduced bit for bit on other workers."
             )
 
     def exclude(self, address: str, why: str) -> None:
+        """Stop using a worker, with a warning if others remain."""
         if address in self.excluded:
             return
         self.excluded[address] = why = why.rstrip(".")
@@ -66,6 +74,6 @@ class WorkerRegistry:
             self.warn(f"the Dask worker {address} is left out: {why}.{more}")
 
     def require_usable_worker(self) -> None:
-        """With no worker at all, more may come; with only bad ones, it is an error."""
+        """Raise Unavailable if all connected workers are excluded. An empty cluster is no error: workers may join."""
         if not self.workers and (bad := [address for address in self.present if address in self.excluded]):
-            raise Unavailable(f"no Dask worker can take part. At {bad[0]}: {self.excluded[bad[0]]}.")
+            raise Unavailable(f"no Dask worker can be used. At {bad[0]}: {self.excluded[bad[0]]}.")

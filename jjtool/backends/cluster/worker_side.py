@@ -1,4 +1,4 @@
-"""What runs on a Dask worker: a bundle of jobs, on a pool of its own that fills all its threads."""
+"""The worker's side of a cluster: runs bundles of jobs on a local pool that uses all the Dask worker's threads."""
 
 import pickle
 import threading
@@ -12,26 +12,31 @@ from jjtool.errors import JJToolError, Unavailable
 
 
 class Bundle(NamedTuple):
+    """The jobs that one Dask task carries to a worker."""
+
     backend: str
-    rank: int  # among the workers that see the same GPUs
-    jobs: list[tuple[str, Job, tuple[Any, ...]]]  # each with the token that hurries it
+    rank: int  # the worker's number among those that see the same GPUs
+    jobs: list[tuple[str, Job, tuple[Any, ...]]]  # each job's token for interruption, its function and its arguments
 
 
 class BundleResult(NamedTuple):
-    answers: list[Any]  # a JJToolError for a job that failed
-    machine: dict[str, Any]
-    has_fma: bool  # it has FMA, and so gives the usual bits
+    """The results of a bundle, with a description of the machine that ran it."""
+
+    answers: list[Any]  # each job's result, or a JJToolError if it failed
+    machine: dict[str, Any]  # from Worker.describe()
+    has_fma: bool  # without fused multiply-adds, its samples differ in their bits from other workers'
 
 
-_lock = threading.Lock()
-_opening = threading.Lock()
+_lock = threading.Lock()  # guards _interrupted_tokens and _running
+_opening = threading.Lock()  # guards _pools
+#: For each Dask worker's address and back end: its pool, its description, and whether it has FMA.
 _pools: dict[tuple[str, str], tuple[LocalPool, dict[str, Any], bool]] = {}
 _interrupted_tokens: set[str] = set()
-_running: dict[Worker, str] = {}
+_running: dict[Worker, str] = {}  # the token of the job that each worker is running
 
 
 def run_bundle(pickled: bytes, address: str, threads: int) -> bytes | str:
-    """A Reply, or why this worker can't take part."""
+    """Run a pickled Bundle, and return a pickled BundleResult or the reason why this worker can't be used."""
     import cloudpickle
 
     bundle: Bundle = pickle.loads(pickled)
@@ -56,7 +61,7 @@ def _open_pool(bundle: Bundle, threads: int) -> tuple[LocalPool, dict[str, Any],
 
 
 def _run_job(worker: Worker, address: str, token: str, job: Job, arguments: tuple[Any, ...]) -> Any:
-    """A failure is returned: raised, it would fill the worker's log with a traceback."""
+    """Return a job's result or its error. A raised error would fill the worker's log with a traceback."""
     with _lock:
         worker.closing, _running[worker] = token in _interrupted_tokens, token
     try:
@@ -78,7 +83,7 @@ def _run_job(worker: Worker, address: str, token: str, job: Job, arguments: tupl
 
 
 def interrupt_jobs(token: str) -> None:
-    """Its jobs answer after their present slice, and those that have not begun never do."""
+    """Make the running jobs with this token return after their current slice, and keep the others from starting."""
     with _lock:
         _interrupted_tokens.add(token)
         for worker in [worker for worker, own in _running.items() if own == token]:
