@@ -1,1 +1,1 @@
-"""Arithmetic typed by users, held as trees. The text is never run as Python or pasted into C."""
+"""Arithmetic expressions that users type, held as trees. Their text is never run as Python or pasted into C."""

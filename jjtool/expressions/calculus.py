@@ -1,4 +1,7 @@
-"""Derivatives of trees, and the periodic drives inside them."""
+"""Symbolic arithmetic on trees, their derivatives, and the extraction of periodic drives from them.
+
+`plus`, `minus`, `times`, `over` and `square` build a tree, and simplify it where an operand is 0 or 1.
+"""
 
 from collections.abc import Callable, Collection
 from functools import reduce
@@ -12,6 +15,7 @@ def plus(a: Node, b: Node) -> Node:
 
 
 def total(terms: list[Node]) -> Node:
+    """Return the sum of the terms."""
     return reduce(plus, terms) if terms else 0.0
 
 
@@ -31,6 +35,7 @@ def square(a: Node) -> Node:
     return a if a in (0.0, 1.0) else call("pow", a, 2.0)
 
 
+#: The derivative of each function of one argument.
 _DERIVATIVES: dict[str, Callable[[Node], Node]] = {
     "negate": lambda x: -1.0,
     "sin": lambda x: call("cos", x),
@@ -52,9 +57,10 @@ _DERIVATIVES: dict[str, Callable[[Node], Node]] = {
 
 
 def derivative(node: Node, name: str) -> Node:
+    """Return the partial derivative of a tree with respect to the variable `name`."""
     if not isinstance(node, Call):
         return float(node == name)
-    if node.function in SITE_FUNCTIONS:  # they belong to other sites
+    if node.function in SITE_FUNCTIONS:  # neighbours and reductions are held fixed
         return 0.0
     if len(node.arguments) == 1:
         inner = node.arguments[0]
@@ -76,17 +82,22 @@ def derivative(node: Node, name: str) -> Node:
         case "pow":
             lowered = call("pow", a, b - 1 if isinstance(b, float) else minus(b, 1.0))
             return plus(times(times(b, lowered), da), times(times(node, call("log", a)), db))
-    # min(a, b) and max(a, b) are (a + b -+ |a - b|) / 2
+    # What remains is min(a, b) = (a + b - |a - b|) / 2 and max(a, b) = (a + b + |a - b|) / 2.
     switch = times(call("sign", minus(a, b)), minus(da, db))
     return times(0.5, (plus if node.function == "max" else minus)(plus(da, db), switch))
 
 
 def phase_name(drive: int) -> str:
-    return f"phase {drive}"  # no name of a user's has a space
+    """Return the variable for a drive's phase. The space keeps it apart from users' names."""
+    return f"phase {drive}"
 
 
 def extract_drives(node: Node, constants: Collection[str], frequencies: list[Node]) -> Node:
-    """Replace w*t by a named phase wherever only its value modulo 2 pi matters, and list each w."""
+    """Return the tree with each w*t inside sin, cos or tan replaced by a phase variable.
+
+    A kernel keeps such a phase modulo 2 pi, so it stays accurate at any time. Each new w is appended to `frequencies`,
+    where its index is the drive's number.
+    """
     if not isinstance(node, Call):
         return node
     arguments = [extract_drives(argument, constants, frequencies) for argument in node.arguments]
@@ -100,7 +111,7 @@ def extract_drives(node: Node, constants: Collection[str], frequencies: list[Nod
 
 
 def _split_time(node: Node, constants: Collection[str]) -> tuple[Node, Node]:
-    """(w, rest) with node = w*t + rest and w constant."""
+    """Return (w, rest) such that node = w*t + rest and w is constant."""
     if node == "t":
         return 1.0, 0.0
     if not isinstance(node, Call) or "t" not in names(node):

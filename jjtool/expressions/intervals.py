@@ -1,7 +1,8 @@
-"""Bounds on a tree's value over whole ranges of its variables. Unlike a grid, they can't step over anything.
+"""Interval arithmetic: bounds on a tree's value over whole ranges of its variables.
 
-They may be wider than the truth, and shrink to it with the range. Where a function is defined on part of a
-range, the bounds hold for that part; where on none, they are NaN. Rounding is not directed.
+Unlike values on a grid, the bounds can't miss a narrow feature. They may be wider than the true range, and converge to
+it as the intervals shrink. If a function is defined on only part of an interval, the bounds hold for that part; if on
+none of it, they are NaN. Rounding is not directed.
 """
 
 import math
@@ -14,12 +15,14 @@ from jjtool.expressions.tree import FUNCTIONS, Call, Node
 
 
 class Interval(NamedTuple):
+    """A lower and an upper bound, as numbers or as arrays."""
+
     low: Any
     high: Any
 
 
 def bounds(node: Node, values: Mapping[str, Any]) -> Interval:
-    """`values` holds numbers, arrays, or Intervals of them."""
+    """Return an interval that contains the tree's value, given a number, an array or an Interval for each name."""
 
     def enclose(part: Node) -> Interval:
         if not isinstance(part, Call):
@@ -34,6 +37,7 @@ def bounds(node: Node, values: Mapping[str, Any]) -> Interval:
 
 
 def _hull(*corners: Any) -> Interval:
+    """Return the smallest interval that contains all the values, ignoring NaN."""
     low = high = corners[0]
     for corner in corners[1:]:
         low, high = np.fmin(low, corner), np.fmax(high, corner)
@@ -49,7 +53,7 @@ def _unbounded_where(where: Any, otherwise: Interval) -> Interval:
 
 
 def _reciprocal(a: Interval) -> Interval:
-    # Zero at an end leaves the sign known, as in 1/x^2.
+    # If zero is an end of the interval, the reciprocal is unbounded on one side only, as in 1/x^2.
     ends = Interval(np.where(a.high == 0, -np.inf, 1 / a.high), np.where(a.low == 0, np.inf, 1 / a.low))
     return _unbounded_where((a.low < 0) & (a.high > 0), ends)
 
@@ -59,11 +63,14 @@ def _absolute(a: Interval) -> Interval:
 
 
 def _clipped(a: Interval, low: float, high: float) -> Interval:
+    """Return the part of `a` that lies in [low, high], or NaN if there is none."""
     outside = (a.high < low) | (a.low > high)
     return Interval(*[np.where(outside, np.nan, np.clip(end, low, high)) for end in a])
 
 
 def _monotonic(name: str, low: float = -math.inf, high: float = math.inf) -> Callable[[Interval], Interval]:
+    """Return the interval extension of a function that is monotonic on its domain [low, high]."""
+
     def rule(a: Interval) -> Interval:
         return _hull(*map(FUNCTIONS[name].numpy, a if math.isinf(low) else _clipped(a, low, high)))
 
@@ -71,10 +78,13 @@ def _monotonic(name: str, low: float = -math.inf, high: float = math.inf) -> Cal
 
 
 def _contains_periodic(a: Interval, point: float, period: float) -> Any:
+    """Return whether `a` contains point + k * period for some integer k."""
     return np.floor((a.high - point) / period) >= np.ceil((a.low - point) / period)
 
 
 def _sinusoid(name: str, crest: float) -> Callable[[Interval], Interval]:
+    """Return the interval extension of the sine or the cosine, which has a maximum at `crest`."""
+
     def rule(a: Interval) -> Interval:
         ends = _monotonic(name)(a)
         trough, top = _contains_periodic(a, crest + math.pi, 2 * math.pi), _contains_periodic(a, crest, 2 * math.pi)
@@ -97,6 +107,7 @@ def _where(margin: Interval, above: Interval, otherwise: Interval) -> Interval:
     return Interval(*[np.where(margin.low > 0, a, np.where(margin.high <= 0, b, both)) for a, b, both in ends])
 
 
+#: The interval extension of each operation.
 _RULES: dict[str, Callable[..., Interval]] = {
     "+": lambda a, b: Interval(a.low + b.low, a.high + b.high),
     "-": lambda a, b: Interval(a.low - b.high, a.high - b.low),

@@ -1,4 +1,4 @@
-"""Text to tree, by recursive descent over a short list of allowed tokens."""
+"""A recursive descent parser from text to expression trees, which accepts only a short list of tokens."""
 
 import functools
 import math
@@ -10,20 +10,21 @@ from jjtool.expressions.sites import SITE_FUNCTIONS
 from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, substituted
 from jjtool.support.wording import quoted, suggestion
 
-MAX_LENGTH = 4000
-MAX_TOKENS = 1000
-MAX_DEPTH = 100
-MAX_CONDITIONS = 28  # a kernel has one bit of a word for each
+MAX_LENGTH = 4000  # characters in one expression
+MAX_TOKENS = 1000  # numbers, names and operators in one expression
+MAX_DEPTH = 100  # levels of a tree, which recursive functions must be able to walk
+MAX_CONDITIONS = 28  # inequalities in a threshold; a kernel gives each one bit of a 32-bit mask
 
 _ALIASES = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "ln": "log"}
 _CONSTANTS = {"pi": math.pi, "π": math.pi}
+#: The names that users may not give to their own variables.
 RESERVED = frozenset({"t", "gamma", "or", "log10", *FUNCTIONS, *_ALIASES, *_CONSTANTS})
 NAME = re.compile(r"[^\W\d]\w*")
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"\s*({_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>]=?|\S)")
 _TYPOGRAPHIC_SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≥": ">", "≤": "<", "²": "^2", "³": "^3"})
-_END = ""
+_END = ""  # the token that follows the last one
 
 
 class ExpressionError(ValueError):
@@ -32,12 +33,17 @@ class ExpressionError(ValueError):
 
 @dataclass(frozen=True)
 class Condition:
+    """One inequality of a threshold."""
+
     text: str
     margin: Node  # positive where the condition holds
 
 
 def parse(text: str, known: Collection[str], extra_functions: Mapping[str, str] | None = None) -> Node:
-    """`more` maps further functions of one argument, as they are typed, to their names in a tree."""
+    """Return the tree of an expression that may use the names in `known`, or raise ExpressionError.
+
+    `extra_functions` maps further functions of one argument, as they are typed, to their names in a tree.
+    """
     parser = _Parser(text, known, extra_functions)
     node = parser.sum()
     parser.expect(_END, "an operator such as + or *")
@@ -45,7 +51,10 @@ def parse(text: str, known: Collection[str], extra_functions: Mapping[str, str] 
 
 
 def formula(text: str, **parts: Node) -> Node:
-    """One of jjtool's own expressions. It may use any name, `where`, and the trees in `parts`."""
+    """Return the tree of one of jjtool's own formulas, with the names in `parts` replaced by those trees.
+
+    Unlike a user's expression, a formula may use any name and the function `where`.
+    """
     return substituted(_parse_internal(text), parts)
 
 
@@ -60,7 +69,7 @@ def _parse_internal(text: str) -> Node:
 def parse_conditions(
     text: str, known: Collection[str], extra_functions: Mapping[str, str] | None = None
 ) -> tuple[Condition, ...]:
-    """Inequalities joined by `or`."""
+    """Return the inequalities of a text that joins them by `or`. The arguments are those of `parse`."""
     parser = _Parser(text, known, extra_functions)
     conditions = [parser.condition()]
     while parser.take("or"):
@@ -72,6 +81,7 @@ def parse_conditions(
 
 
 def depth(node: Node) -> int:
+    """Return the number of levels in a tree."""
     count, level = 0, [node]
     while level:
         count += 1
@@ -80,6 +90,15 @@ def depth(node: Node) -> int:
 
 
 class _Parser:
+    """A parser with one method for each rule of this grammar.
+
+    condition = sum ("<" | "<=" | ">" | ">=") sum, optionally in brackets
+      sum       = product {("+" | "-") product}
+      product   = signed {("*" | "/") signed}
+      signed    = ("+" | "-") signed | atom [("^" | "**") signed]
+      atom      = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+    """
+
     def __init__(self, text: str, known: Collection[str], extra_functions: Mapping[str, str] | None = None) -> None:
         self.text = text.translate(_TYPOGRAPHIC_SIGNS).strip()
         found = list(_TOKEN.finditer(self.text[:MAX_LENGTH]))
@@ -94,6 +113,7 @@ class _Parser:
         self.nesting = 0
 
     def take(self, *wanted: str) -> str | None:
+        """Consume and return the next token if it is one of `wanted`, else return None."""
         token = self.tokens[self.position]
         if token not in wanted:
             return None
@@ -101,6 +121,7 @@ class _Parser:
         return token
 
     def expect(self, token: str, what: str) -> None:
+        """Consume `token`, or raise an error that says that `what` is needed here."""
         if self.take(token) is None:
             raise self.unexpected(what)
 
@@ -115,7 +136,7 @@ class _Parser:
 
     def condition(self) -> Condition:
         start = self.position
-        if self.take("("):  # perhaps a whole inequality in brackets
+        if self.take("("):  # look ahead: the bracket may enclose the whole inequality, or only a term of it
             self.nesting += 1
             self.limit_depth(self.nesting)
             self.sum()
@@ -187,10 +208,11 @@ class _Parser:
         return token
 
     def function(self, typed: str) -> Node:
+        """Parse the arguments of the function `typed`, whose opening bracket has been consumed."""
         name = "log" if typed == "log10" else _ALIASES.get(typed, typed)
         if name not in FUNCTIONS and (name not in self.extra_functions or name in self.known):
             cure = (
-                "only a chain has it, so add model.sites."
+                "only a chain has this function, so add model.sites."
                 if name in SITE_FUNCTIONS
                 else suggestion(name, [*FUNCTIONS, *self.extra_functions])
             )
@@ -211,5 +233,7 @@ class _Parser:
 
 
 class _InternalParser(_Parser):
+    """The parser for jjtool's own formulas, which also accepts `where`."""
+
     def function(self, typed: str) -> Node:
         return call(typed, *self.arguments()) if typed == "where" else super().function(typed)

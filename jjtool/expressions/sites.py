@@ -1,11 +1,15 @@
-"""The functions of a chain. In NumPy the last axis is the site, and a plain number stands for all sites alike."""
+"""The functions that couple the sites of a chain: neighbours, and reductions over all sites.
+
+In NumPy the last axis is the site, and a plain number stands for the same value at every site.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-SITE = "the site"  # its number, from 0
+#: The variable that holds a site's number, from 0. The space keeps it apart from users' names.
+SITE = "the site"
 
 
 def _neighbour_function(side: int, around: bool) -> Callable[[Any], Any]:
@@ -21,12 +25,14 @@ def _reduction_function(reduce: Callable[..., Any]) -> Callable[[Any], Any]:
     return lambda x: reduce(x, axis=-1, keepdims=True) if np.ndim(x) else x
 
 
-#: A chain with periodic ends has those that go "around".
+#: The value at the neighbouring site. "left around" and "right around" are for periodic ends; with the others,
+#: an end site is its own neighbour.
 NEIGHBOURS = {
     f"{name}{' around' * around}": _neighbour_function(side, around)
     for name, side in (("left", -1), ("right", 1))
     for around in (False, True)
 }
+#: The functions that reduce all sites to one number.
 REDUCTIONS = {
     "mean": _reduction_function(np.mean),
     "highest": _reduction_function(np.max),

@@ -1,4 +1,4 @@
-"""The tree of an expression, the functions that it may use, and its value in NumPy."""
+"""Expression trees: their nodes, the functions that they may use, substitution, and evaluation with NumPy."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from jjtool.expressions.sites import SITE_FUNCTIONS
 
 @dataclass(frozen=True)
 class Call:
+    """A node that applies a function or an operator to other nodes."""
+
     function: str
     arguments: tuple["Node", ...]
 
@@ -21,11 +23,14 @@ Node = float | str | Call
 
 @dataclass(frozen=True)
 class Function:
+    """A mathematical function, with its implementations in NumPy and in a kernel."""
+
     arity: int
     numpy: Callable[..., Any]
-    kernel: str  # its name in templates/maths
+    kernel: str  # the name of the C function in the templates
 
 
+#: The functions that users may write.
 FUNCTIONS = {
     "sin": Function(1, np.sin, "sine"),
     "cos": Function(1, np.cos, "cosine"),
@@ -46,7 +51,7 @@ FUNCTIONS = {
     "max": Function(2, np.maximum, "maximum"),
     "pow": Function(2, np.power, "power"),
 }
-#: `where` serves jjtool's own equations; users can't write it. Those of sites are only a chain's.
+#: The other operations of a tree. Only jjtool's own formulas may use `where`, and only chains the site functions.
 OPERATORS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -63,6 +68,7 @@ def call(function: str, *arguments: Node) -> Call:
 
 
 def walk(node: Node) -> Iterator[Node]:
+    """Yield a node and all its descendants."""
     pending = [node]
     while pending:
         node = pending.pop()
@@ -72,17 +78,19 @@ def walk(node: Node) -> Iterator[Node]:
 
 
 def names(node: Node) -> set[str]:
+    """Return the names of the variables and parameters in a tree."""
     return {part for part in walk(node) if isinstance(part, str)}
 
 
 def substituted(node: Node, replacements: Mapping[str, Node]) -> Node:
+    """Return the tree with the given names replaced by other trees."""
     if isinstance(node, Call):
         return call(node.function, *[substituted(argument, replacements) for argument in node.arguments])
     return replacements.get(node, node) if isinstance(node, str) else node
 
 
 def replaced(node: Node, replacements: Mapping[Node, Node]) -> Node:
-    """As `substituted`, for whole subtrees."""
+    """Return the tree with the given subtrees replaced by other trees."""
     if node in replacements:
         return replacements[node]
     if isinstance(node, Call):
@@ -91,7 +99,7 @@ def replaced(node: Node, replacements: Mapping[Node, Node]) -> Node:
 
 
 def for_uniform_chain(node: Node) -> Node:
-    """For a chain whose sites are all alike."""
+    """Return the tree for a chain whose sites are all equal, where each site function equals its argument."""
     if not isinstance(node, Call):
         return node
     arguments = [for_uniform_chain(argument) for argument in node.arguments]
@@ -99,7 +107,7 @@ def for_uniform_chain(node: Node) -> Node:
 
 
 def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
-    """The value for numbers or arrays. What is undefined comes out as NaN or infinity."""
+    """Return the tree's value, given a number or an array for each name. Undefined results are NaN or infinite."""
 
     def value(part: Node) -> Any:
         if not isinstance(part, Call):
@@ -112,7 +120,7 @@ def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
 
 
 def evaluate_all(nodes: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
-    """As `evaluate`, but parts that are alike are worked out once, and kept until the end."""
+    """Return the values of several trees. Equal subtrees are evaluated once, and stay in memory until the end."""
     numbers: dict[object, int] = {}
     results: list[Any] = []
 
@@ -131,7 +139,7 @@ def evaluate_all(nodes: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
 
 
 def canonical_text(node: Node) -> str:
-    """One spelling for each tree, however it was typed."""
+    """Return the tree in prefix notation, whatever its spacing and brackets were. Runs' identities depend on this."""
     if isinstance(node, Call):
         return f"{node.function}({','.join([canonical_text(argument) for argument in node.arguments])})"
     return str(node)
