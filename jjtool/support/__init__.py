@@ -1,1 +1,1 @@
-"""What every package may use: messages, units, text and files."""
+"""Utilities that every package may use: messages, units, text decoding, files and a helper process."""

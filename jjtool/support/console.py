@@ -7,34 +7,41 @@ from contextlib import contextmanager
 
 from jjtool.support.wording import duration, printable
 
+#: Of a batch of warnings, only this many are printed.
 _MAX_SHOWN_WARNINGS = 12
-_LOG_SECONDS = 30  # between lines of progress when stderr is not a terminal
+#: When stderr is not a terminal, progress is printed as lines, this many seconds apart.
+_LOG_SECONDS = 30
+#: The first such line comes after this many seconds.
+_FIRST_LOG_SECONDS = 5
 
-#: Takes the share that is done and the seconds left; either may be unknown.
+#: A callback that takes the fraction that is done and the seconds left. Either is None if it is unknown.
 ShowProgress = Callable[[float | None, float | None], None]
 
 
 class Console:
-    """`quiet` leaves only warnings. They are also kept, for the summary."""
+    """Prints messages, and collects the warnings for the summary. If `quiet`, it omits `say` and progress."""
 
     def __init__(self, quiet: bool = False) -> None:
         self.quiet = quiet
         self.warnings: list[str] = []
 
     def say(self, text: str) -> None:
+        """Print a message, unless the console is quiet."""
         if not self.quiet:
             self.say_always(text)
 
     def say_always(self, text: str) -> None:
+        """Print a message, even if the console is quiet."""
         print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
 
     def warn(self, text: str) -> None:
+        """Print and record a warning, unless it has been given before."""
         if text not in self.warnings:
             self.warnings.append(text)
             self.say_always(f"Warning: {text}")
 
     def warn_all(self, texts: Sequence[str]) -> None:
-        """Of a long sweep's warnings the terminal shows the first few, and the summary all."""
+        """Record all the warnings but print only the first few, because a long sweep may have many."""
         known = set(self.warnings)
         new = [text for text in dict.fromkeys(texts) if text not in known]
         for text in new[:_MAX_SHOWN_WARNINGS]:
@@ -45,6 +52,7 @@ class Console:
 
     @contextmanager
     def progress(self, name: str) -> Iterator[ShowProgress]:
+        """Yield a callback that shows progress: as a bar on a terminal, and otherwise as occasional lines."""
         if self.quiet or not sys.stderr.isatty():
             yield self._logger(name)
             return
@@ -58,7 +66,7 @@ class Console:
             yield lambda fraction, left: bar.update(task, completed=fraction or 0, status=_status(fraction, left))
 
     def _logger(self, name: str) -> ShowProgress:
-        due = time.monotonic() + _LOG_SECONDS / 6
+        due = time.monotonic() + _FIRST_LOG_SECONDS
 
         def show(fraction: float | None, left: float | None) -> None:
             nonlocal due

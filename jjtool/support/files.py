@@ -1,4 +1,4 @@
-"""Writing a file so that it is either whole or not there."""
+"""Atomic writing of files, so that a reader never sees a partly written one."""
 
 import os
 import uuid
@@ -7,12 +7,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+#: The suffix of a temporary file that is still being written.
 PARTIAL = ".partial"
 
 
 @contextmanager
 def atomic_writer(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
-    """Write beside `path`, then rename. `durable` also waits for the disk, to outlast a power cut."""
+    """Yield a stream to a temporary file, which replaces `path` if the block succeeds.
+
+    With `durable`, the data is first flushed to the disk, so that it survives a power cut.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
     try:
@@ -27,5 +31,6 @@ def atomic_writer(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
 
 
 def write_atomically(path: Path, content: str | bytes, *, durable: bool = False) -> None:
+    """Write text, as UTF-8, or bytes through `atomic_writer`."""
     with atomic_writer(path, durable=durable) as stream:
         stream.write(content.encode() if isinstance(content, str) else content)

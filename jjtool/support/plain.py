@@ -1,4 +1,4 @@
-"""Results as data that strict JSON can hold."""
+"""Converts results to data that strict JSON can hold."""
 
 import math
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 
 def plain_data(value: Any) -> Any:
-    """Python's own types for NumPy's, lists for tuples, and None for what is not finite."""
+    """Return the value with Python's types for NumPy's, lists for tuples, and None for numbers that aren't finite."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):

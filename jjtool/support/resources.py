@@ -1,4 +1,4 @@
-"""Where the templates and the bundled experiments are: inside a wheel, or at the top of a checkout."""
+"""Locates the templates and the bundled experiments, inside an installed wheel or at the top of a checkout."""
 
 from pathlib import Path
 
@@ -10,5 +10,6 @@ EXPERIMENTS = _ROOT / "experiments"
 
 
 def bundled_experiments() -> dict[str, Path]:
+    """Return the path of each bundled experiment file, by name."""
     paths = sorted(EXPERIMENTS.glob("*.yaml")) + sorted(EXPERIMENTS.glob("examples/*.yaml"))
     return {path.stem: path for path in paths}

@@ -1,6 +1,7 @@
-"""A second Python process that answers pickled questions. Unlike multiprocessing, it never imports the user's script.
+"""A helper Python process that answers pickled requests over a pipe.
 
-If anything fails there, no answer comes, and the caller does the work itself.
+Unlike multiprocessing, it never imports the user's script. If anything fails in the helper, no answer comes, and the
+caller does the work itself.
 """
 
 import pickle
@@ -12,12 +13,14 @@ from typing import Any
 
 
 class Sidecar:
+    """A helper process, as seen by the process that started it."""
+
     def __init__(self, module: str) -> None:
-        """It runs that module's `serve()`."""
+        """Start a process that runs the function `serve()` of the named module."""
         self.process: subprocess.Popen[bytes] | None = None
         code = f"import sys; sys.path[:] = sys.argv[1:]; from {module} import serve; serve()"
         with suppress(OSError):
-            # In a process group of its own, it outlives a Ctrl-C, after which there may still be work for it.
+            # Its own session keeps the process alive through a Ctrl-C, after which there may still be work for it.
             self.process = subprocess.Popen(
                 [sys.executable, "-c", code, *sys.path],
                 stdin=subprocess.PIPE,
@@ -27,7 +30,7 @@ class Sidecar:
             )
 
     def ask(self, question: object) -> bool:
-        """Whether it was taken."""
+        """Send a request, and return whether it could be sent."""
         with suppress(OSError, ValueError, pickle.PicklingError, AttributeError, TypeError):
             if self.process and self.process.stdin:
                 self.process.stdin.write(pickle.dumps(question))
@@ -36,7 +39,7 @@ class Sidecar:
         return False
 
     def answer(self) -> Any:
-        """None if it has failed."""
+        """Wait for the answer to the last request and return it, or return None if the process has failed."""
         with suppress(OSError, ValueError, EOFError, pickle.UnpicklingError):
             if self.process and self.process.stdout:
                 return pickle.load(self.process.stdout)
@@ -52,7 +55,7 @@ class Sidecar:
 
 
 def answer_with(function: Callable[[Any], object]) -> None:
-    """The sidecar's own loop, which ends when the pipe closes."""
+    """Answer each request with `function(request)` until the pipe closes. This is the helper process's main loop."""
     while True:
         pickle.dump(function(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
         sys.stdout.flush()

@@ -1,6 +1,6 @@
-"""Numbers and quantities as people type them.
+"""Parses numbers and physical quantities as people type them, and formats them with SI prefixes.
 
-Scaling is done in decimal, so 1200 mK and 1.2 K are the same float, and give the same samples.
+Prefixes are applied in decimal arithmetic, so 1200 mK and 1.2 K are the same float and give the same samples.
 """
 
 import math
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from jjtool.support.wording import listed, quoted
 
+# The kinds of quantity. Each value is the phrase by which messages name the kind.
 NUMBER = "a plain number"
 CURRENT = "a current"
 CAPACITANCE = "a capacitance"
@@ -30,7 +31,7 @@ SYMBOLS = {CURRENT: "A", CAPACITANCE: "F", RESISTANCE: "Ω", TEMPERATURE: "K", F
 _EXAMPLES = {NUMBER: "0.5", CURRENT: "0.748 uA", CAPACITANCE: "88 fF", RESISTANCE: "250 ohm", TEMPERATURE: "1.2 K",
              FREQUENCY: "200 Hz", TIME: "2 ms", CURRENT_RATE: "100 uA/s", VOLTAGE: "50 uV", CHARGE: "1 aC",
              ANGULAR: "6e10 rad/s", NOISE_POWER: "1e-25 A^2/Hz"}  # fmt: skip
-# The last few are never wanted; they are known so that a message can say what was typed.
+# No setting takes the units that are added here. They are known so that an error can say what was typed.
 _UNITS = {symbol: kind for kind, symbol in SYMBOLS.items()} | {
     "H": "an inductance", "J": "an energy", "eV": "an energy", "W": "a power",
     "S": "a conductance", "T": "a magnetic field", "m": "a length",
@@ -38,12 +39,14 @@ _UNITS = {symbol: kind for kind, symbol in SYMBOLS.items()} | {
 _UNIT_NAMES = {"ohm": "Ω", "amp": "A", "ampere": "A", "farad": "F", "kelvin": "K", "hertz": "Hz", "hz": "Hz",
           "sec": "s", "second": "s", "henry": "H", "volt": "V",
           "coulomb": "C"}  # fmt: skip
+#: The power of ten of each prefix.
 _PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "": 0, "k": 3, "K": 3, "M": 6,
              "G": 9, "T": 12, "atto": -18, "femto": -15, "pico": -12, "nano": -9, "micro": -6, "milli": -3,
              "kilo": 3, "mega": 6, "giga": 9}  # fmt: skip
 _SHOWN_PREFIXES = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"], strict=True))
-_LONG_TIMES = {"min": 60, "h": 3600}
+_LONG_TIMES = {"min": 60, "h": 3600}  # in seconds
 
+#: A sign, digits that may be grouped, an exponent such as e-3 or × 10^-3, and a unit.
 _QUANTITY = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[0-9]{1,3}(?:[ '’][0-9]{3})+(?:[.,][0-9]*)?|[0-9.,][0-9.,_]*)"
     r"(?:(?:[eE]| ?[x×*·] ?10(?:\^|\*\*))(?P<exponent>[-+]?[0-9]{1,4}))? ?(?P<unit>[^0-9 .,].*|1/.*)?"
@@ -51,17 +54,20 @@ _QUANTITY = re.compile(
 
 
 class Quantity(NamedTuple):
+    """A number with its kind, such as CURRENT."""
+
     value: float  # in SI units
     kind: str
 
 
 def _normalized(text: str) -> str:
+    """Return the text with plain characters in place of superscripts, typographic dashes and repeated spaces."""
     text = re.sub("10([⁻⁺⁰¹²³⁴-⁹]+)", r"10^\1", text)
     return " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").split())
 
 
 def parse_unit(text: str) -> tuple[Decimal, str] | None:
-    """A unit's size in SI and its kind; None if it is not a unit."""
+    """Return a unit's size in SI units and its kind, or None if the text is not a unit."""
     if squared := re.fullmatch(r"(\w?A)(?:\^|\*\*)?2 ?(?:/ ?Hz|[*·]? ?s)", _normalized(text)):
         current = parse_unit(squared[1])
         return current and (current[0] ** 2, NOISE_POWER)
@@ -89,6 +95,7 @@ def parse_unit(text: str) -> tuple[Decimal, str] | None:
 
 
 def _parse_decimal(text: object, example: str) -> tuple[Decimal, str]:
+    """Return a quantity's exact value in SI units and its kind. `example` is quoted in error messages."""
     if not isinstance(text, str):
         raise ValueError(f'this needs a single value, such as "{example}".')
     match = _QUANTITY.fullmatch(_normalized(text[:200])) if len(text) <= 200 else None
@@ -108,7 +115,10 @@ def _parse_decimal(text: object, example: str) -> tuple[Decimal, str]:
 
 
 def parse_quantity(text: object, *kinds: str) -> Quantity:
-    """Raises ValueError, with cause and cure, unless the text is one of `kinds` (any, if none is named)."""
+    """Return the quantity in a text, which must be of one of `kinds` if any are given.
+
+    The ValueError for any other text names the cause and the cure.
+    """
     example = _EXAMPLES[kinds[0] if kinds else NUMBER]
     value, kind = _parse_decimal(text, example)
     if kinds and kind not in kinds:
@@ -120,6 +130,7 @@ def parse_quantity(text: object, *kinds: str) -> Quantity:
 
 
 def parse_integer(text: object) -> int:
+    """Return the integer in a text such as "1000" or "1e6", or raise ValueError."""
     value, kind = _parse_decimal(text, "1000")
     if re.fullmatch(r"[1-9][0-9]{0,2}\.000", str(text)):
         raise ValueError(f"the point in {quoted(text)} may mark decimals or thousands; leave it out.")
@@ -129,7 +140,7 @@ def parse_integer(text: object) -> int:
 
 
 def display_unit(size: float, kind: str) -> tuple[float, str]:
-    """A unit in which values of about this size read well: its size in SI, and its symbol."""
+    """Return the size in SI units and the symbol of a unit in which values of about this size read well."""
     if kind in (NUMBER, NOISE_POWER) or not 0 < abs(size) < math.inf:
         return 1.0, SYMBOLS.get(kind, "")
     power = min(max(3 * math.floor(math.log10(abs(size) * 2) / 3), -18), 0 if kind == TIME else 12)
@@ -137,6 +148,7 @@ def display_unit(size: float, kind: str) -> tuple[float, str]:
 
 
 def shown(value: float, kind: str, digits: int = 4) -> str:
+    """Return a value as text with a suitable prefix and unit, such as "748 nA"."""
     scale, symbol = display_unit(value, kind)
     rounded = float(f"{value / scale:.{digits}g}")
     return f"{rounded:.{max(digits, 3)}g} {symbol}".strip()

@@ -1,4 +1,4 @@
-"""Small pieces of the messages that users read."""
+"""Formats the parts of messages: quotations, lists, suggestions, values with errors, and durations."""
 
 import difflib
 import math
@@ -6,22 +6,24 @@ from collections.abc import Iterable
 
 
 def printable(text: object) -> str:
-    """Text with its control characters spelled out, so that it can't steer a terminal."""
+    """Return the text with its control characters escaped, so that it can't control a terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
 def quoted(text: object, longest: int = 60) -> str:
+    """Return the text in double quotes, made printable and cut to `longest` characters."""
     shown = str(text)
     return f'"{printable(shown[:longest])}{"…" if len(shown) > longest else ""}"'
 
 
 def listed(words: Iterable[object], joint: str = "or") -> str:
+    """Return the words as a list in prose, such as "a, b or c"."""
     *others, last = [printable(word) for word in words] or ["nothing"]
     return f"{', '.join(others)} {joint} {last}" if others else last
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The cure for an unknown name: the nearest known one, or all of them."""
+    """Return advice for an unknown name: the closest known name, or else a list of the known ones."""
     by_folded = {name.casefold(): name for name in known}
     close = difflib.get_close_matches(word[:60].casefold(), by_folded, n=1)
     close = close or [name for name in by_folded if len(word) > 2 and name.startswith(word.casefold())]
@@ -31,7 +33,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    """Both rounded at the error's second digit."""
+    """Return "value ± error", with both rounded at the error's second significant digit."""
     if not (0 < error < math.inf and value and math.isfinite(value)):
         return f"{value:.6g}"
     power = math.floor(math.log10(abs(value)))
@@ -42,6 +44,7 @@ def with_error(value: float, error: float) -> str:
 
 
 def duration(seconds: float) -> str:
+    """Return a time to two significant digits, in a suitable unit from seconds to years."""
     for unit, size in (("years", 3.156e7), ("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * size:
             return f"{float(f'{seconds / size:.2g}'):g} {unit}"
