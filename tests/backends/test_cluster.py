@@ -32,16 +32,16 @@ LOOPBACK["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard":
 SLOW = {"junction": {"V0": 1, "beta": 0.05, "theta": 0.055}, "bias": 0.5}  # 2e7 steps each
 
 
-def in_this_process(workers, threads):
+def in_process_cluster(workers, threads):
     return LocalCluster(n_workers=workers, threads_per_worker=threads, processes=False, protocol="tcp", **LOOPBACK)
 
 
-def opened(cluster):
+def open_pool(cluster):
     console = Console(quiet=True)
     return closing(ClusterPool(cluster, "cpu", None, console)), console
 
 
-def until(condition, seconds=90):
+def wait_until(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline
@@ -49,7 +49,7 @@ def until(condition, seconds=90):
 
 
 @pytest.mark.parametrize("seconds", [0, 0.02, 60])
-def test_a_long_job_tells_its_slices_as_one(cpu, seconds):
+def test_a_long_job_merges_its_slices_into_one(cpu, seconds):
     run = run_of(ARRHENIUS, realizations=3000)
     task, steps = replace(DirectWork(run).task(fresh=range(3000)), blocks=20), np.zeros(3000, np.int64)
 
@@ -65,24 +65,24 @@ def test_a_long_job_tells_its_slices_as_one(cpu, seconds):
     assert np.array_equal(steps, simulate(cpu, ARRHENIUS, realizations=3000).steps)
 
 
-MEETING = threading.Barrier(8)
+BARRIER = threading.Barrier(8)
 
 
-def meet(worker):
-    return MEETING.wait(60)
+def wait_at_barrier(worker):
+    return BARRIER.wait(60)
 
 
 def test_jobs_fill_a_workers_threads_in_few_tasks():
-    with in_this_process(1, 8) as cluster, opened(cluster)[0] as pool:
-        futures = [pool.submit(meet) for _ in range(8)]
+    with in_process_cluster(1, 8) as cluster, open_pool(cluster)[0] as pool:
+        futures = [pool.submit(wait_at_barrier) for _ in range(8)]
         assert sorted(future.result() for future in futures) == list(range(8))
         assert cluster.scheduler.n_tasks < 8
 
 
 @pytest.mark.parametrize("form", ["cluster", "file"])
-def test_a_cluster_object_or_a_scheduler_file_will_do(cpu, tmp_path, form):
+def test_a_cluster_object_or_a_scheduler_file_is_accepted(cpu, tmp_path, form):
     settings = ARRHENIUS | {"seed": 1, "realizations": 5000}
-    with in_this_process(2, 2) as cluster:
+    with in_process_cluster(2, 2) as cluster:
         (tmp_path / "dask.json").write_text(json.dumps({"address": cluster.scheduler_address}))
         given = cluster if form == "cluster" else tmp_path / "dask.json"
         (run,) = jjtool.run(settings, out=tmp_path, cluster=given, quiet=True, backend="cpu").runs
@@ -93,7 +93,7 @@ def test_a_cluster_object_or_a_scheduler_file_will_do(cpu, tmp_path, form):
 @pytest.mark.parametrize(
     ("cluster", "words"), [("tls://127.0.0.1:1", "certificates"), ("absent.json", "scheduler file"), (7, "int")]
 )
-def test_what_is_no_cluster_gets_a_message(tmp_path, cluster, words):
+def test_an_invalid_cluster_gets_a_message(tmp_path, cluster, words):
     with pytest.raises((Unavailable, InputError), match=words):
         jjtool.run(QUICK, out=tmp_path, cluster=cluster, quiet=True)
 
@@ -103,7 +103,7 @@ def test_a_stop_keeps_what_long_jobs_have_done(monkeypatch):
         ClusterPool, "dispatch_policy", DispatchPolicy(job_seconds=3600, prefetch=True, stop_timeout=60)
     )
     work, stop = DirectWork(run_of(SLOW, realizations=100_000)), threading.Event()
-    with in_this_process(1, 2) as cluster, opened(cluster)[0] as pool:
+    with in_process_cluster(1, 2) as cluster, open_pool(cluster)[0] as pool:
         prepare(pool, [work])
         threading.Timer(2, stop.set).start()
         dispatch(pool, [work], stop, lambda: None)
@@ -111,11 +111,11 @@ def test_a_stop_keeps_what_long_jobs_have_done(monkeypatch):
         assert pool.submit(lambda worker: worker.closing).result() is False
 
 
-def test_a_scheduler_that_goes_is_told_of():
+def test_a_lost_scheduler_is_reported():
     with ExitStack() as stack:
-        cluster = stack.enter_context(in_this_process(1, 1))
+        cluster = stack.enter_context(in_process_cluster(1, 1))
         client = stack.enter_context(Client(cluster, set_as_default=False))
-        pool = stack.enter_context(opened(client)[0])
+        pool = stack.enter_context(open_pool(client)[0])
         future = pool.submit(lambda worker: time.sleep(2))
         client.close()
         with pytest.raises(JJToolError, match="restart the cluster"):
@@ -126,24 +126,24 @@ def test_a_scheduler_that_goes_is_told_of():
 @pytest.mark.parametrize("minimum", [0, 1])
 def test_an_adaptive_cluster_grows(minimum):
     work, stop = DirectWork(run_of(SLOW, realizations=100_000)), threading.Event()
-    with in_this_process(0, 1) as cluster:
+    with in_process_cluster(0, 1) as cluster:
         cluster.adapt(minimum=minimum, maximum=3, interval="0.2s")
-        with opened(cluster)[0] as pool:
+        with open_pool(cluster)[0] as pool:
             prepare(pool, [work])
             deadline = time.monotonic() + 90
             dispatch(pool, [work], stop, lambda: (pool.size == 3 or time.monotonic() > deadline) and stop.set())
             assert pool.size == 3
-        until(lambda: len(cluster.scheduler.workers) == minimum)
+        wait_until(lambda: len(cluster.scheduler.workers) == minimum)
 
 
-class Processes:
+class SubprocessCluster:
     """A scheduler with no jjtool, and workers as the test wants them."""
 
     def __init__(self, folder, stack):
         self.folder, self.stack, self.file = folder, stack, folder / "dask.json"
         options = "--port", 0, "--no-dashboard", "--scheduler-file", self.file
         self.start("scheduler", *options, PYTHONPATH=self.other_jjtool("none"))
-        until(lambda: self.file.exists() and self.file.read_text().endswith("}"))
+        wait_until(lambda: self.file.exists() and self.file.read_text().endswith("}"))
 
     def start(self, *arguments, **environment):
         process = subprocess.Popen(
@@ -174,20 +174,20 @@ class Processes:
 @pytest.fixture
 def processes(tmp_path):
     with ExitStack() as stack:
-        yield Processes(tmp_path, stack)
+        yield SubprocessCluster(tmp_path, stack)
 
 
 @pytest.mark.slow
 def test_bad_workers_that_join_late_are_named_and_left_out(cpu, processes):
     processes.worker()
-    closer, console = opened(processes.file)
+    closer, console = open_pool(processes.file)
     with closer as pool:
         processes.worker(PYTHONPATH=processes.other_jjtool("edited"))
         processes.worker(PYTHONPATH=processes.other_jjtool("none"))
         processes.worker(CC="/no/compiler")
-        until(lambda: pool.size == 4)
+        wait_until(lambda: pool.size == 4)
         found = simulate(pool, ARRHENIUS, realizations=20_000)
-        until(lambda: len(console.warnings) == 3)
+        wait_until(lambda: len(console.warnings) == 3)
         assert pool.size == 1
     assert np.array_equal(found.steps, simulate(cpu, ARRHENIUS, realizations=20_000).steps)
     assert all("tcp://127.0.0.1" in warning and "left out" in warning for warning in console.warnings)
@@ -206,6 +206,6 @@ def test_only_bad_workers_are_an_error(processes, tmp_path):
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="it needs flags of x86")
 def test_a_worker_without_fma_is_named(processes):
     processes.worker(JJTOOL_CFLAGS="-march=x86-64")
-    closer, console = opened(processes.file)
+    closer, console = open_pool(processes.file)
     with closer:
         assert "no FMA" in console.warnings[0]

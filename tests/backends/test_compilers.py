@@ -50,7 +50,7 @@ def test_no_compiler_says_what_to_install(monkeypatch, tmp_path):
         find_compiler()
 
 
-def test_cache_reuses_recovers_and_tells_ingredients_apart(monkeypatch, tmp_path):
+def test_cache_reuses_entries_rebuilds_damaged_ones_and_separates_keys(monkeypatch, tmp_path):
     monkeypatch.setenv("JJTOOL_CACHE", str(tmp_path))
     builds = []
 

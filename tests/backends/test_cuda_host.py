@@ -26,7 +26,7 @@ def stand_in():
         pytest.skip("these need the stand-in driver: make test-cuda")
 
 
-class Case:
+class StandInCase:
     def __init__(self, folder):
         self.folder, self.log = folder, folder / "log"
 
@@ -53,7 +53,7 @@ class Case:
 
 @pytest.fixture
 def case(tmp_path):
-    return Case(tmp_path)
+    return StandInCase(tmp_path)
 
 
 def test_all_visible_devices_work_and_give_the_same_bits(case):
@@ -123,7 +123,7 @@ def test_a_gpu_newer_than_nvcc_gets_ptx(case):
     assert "-arch=compute_" in case.result().summary["provenance"]["flags"]
 
 
-def test_little_memory_means_smaller_launches_and_none_a_message(case):
+def test_low_memory_shrinks_launches_and_too_little_is_an_error(case):
     settings = QUICK | {"realizations": 3000}
     case.run(settings)
     expected = case.result().runs[0].steps

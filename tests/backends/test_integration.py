@@ -130,7 +130,7 @@ def test_slices_scheduler_blocks_and_count_change_no_bit(pool, more):
 
 
 @pytest.mark.parametrize(("bits", "begun"), [(32, 2**24), (32, 2**31), (64, 2**32), (64, 2**40)])
-def test_counter_and_ramp_are_right_past(pool, bits, begun):
+def test_counter_and_ramp_stay_exact_across_large_powers_of_two(pool, bits, begun):
     """A cold junction is put just short of a power of two, where the ramp has reached 0.6."""
     cold = {"V0": 1, "beta": 1, "theta": 0}
     ramp = {"rate": 0.6 / begun / 0.125}
@@ -146,7 +146,7 @@ def test_counter_and_ramp_are_right_past(pool, bits, begun):
     assert done.steps.tolist() == [begun + 801] * 3
 
 
-def test_a_phase_that_leaves_by_the_back_goes_on_as_with_the_whole_sine(pool):
+def test_a_phase_that_escapes_backwards_falls_back_to_the_full_sine(pool):
     """Thrown backwards, a cold junction comes to rest in another well."""
     run = run_of(COLD, junction={"V0": 1, "beta": 0.5, "theta": 0}, scheme="simpson")
     assert program_for(run).spec.code.confined

@@ -106,7 +106,7 @@ def test_trees_and_their_derivatives_agree_with_numpy(text):
         "".join
     )
 )
-def test_any_text_is_a_tree_or_a_clean_refusal(text):
+def test_any_text_gives_a_tree_or_a_printable_error(text):
     for read in (parse, lambda *arguments: parse_conditions(*arguments)[0].margin):
         try:
             tree = read(text, "xy")

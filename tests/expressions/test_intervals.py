@@ -12,7 +12,7 @@ from tests.expressions.test_expressions import EXPRESSIONS, POINTS, in_numpy
 
 
 @given(EXPRESSIONS, st.sampled_from([1e-6, 0.1, 3]))
-def test_bounds_hold_every_value_in_the_range(text, width):
+def test_bounds_contain_every_value_in_the_range(text, width):
     box = {name: Interval(column, column + width) for name, column in zip("xy", POINTS.T, strict=True)}
     low, high = bounds(parse(text, "xya"), box | {"a": 1.5})
     for shares in np.random.default_rng(1).random((10, 2)):

@@ -55,41 +55,41 @@ def call(name, first, second):
 
 
 @functools.cache
-def law():
+def pair_distribution():
     """Pairs and their chances, by the midpoint rule: 1024 points in each halving of the uniform, at every angle."""
-    halvings = np.arange(1, 60)[:, None]
-    uniform = ((1 + (np.arange(1024) + 0.5) / 1024) / 2.0**halvings).ravel() * 2**28
-    chance = np.repeat(1 / 2.0**halvings / 1024 / 16, 1024 * 16)
+    octaves = np.arange(1, 60)[:, None]
+    uniform = ((1 + (np.arange(1024) + 0.5) / 1024) / 2.0**octaves).ravel() * 2**28
+    probability = np.repeat(1 / 2.0**octaves / 1024 / 16, 1024 * 16)
     words = (uniform.astype("u4")[:, None] | np.arange(16, dtype="u4") << 28).ravel()
-    return *call("pairs", words, np.repeat(uniform % 1, 16)), chance
+    return *call("pairs", words, np.repeat(uniform % 1, 16)), probability
 
 
 def test_joint_moments_are_gaussian():
-    a, b, chance = law()
+    a, b, probability = pair_distribution()
 
     def gaussian(order):
         return 0 if order % 2 else special.factorial2(order - 1) if order else 1
 
     for m in range(9):
         for n in range(9 - m):
-            error = chance @ (a**m * b**n) - gaussian(m) * gaussian(n)
+            error = probability @ (a**m * b**n) - gaussian(m) * gaussian(n)
             assert abs(error) < (2e-5 if m + n <= 4 else 1e-4 * gaussian(8)), (m, n)
 
 
 @pytest.mark.parametrize(("slope", "single", "mixed"), [(1, 1e-5, 1e-5), (3, 1e-4, 1e-4), (5, 1e-3, 2e-2)])
 def test_the_cumulant_function_keeps_its_stated_error(slope, single, mixed):
     """ln <exp(λz)> = λ²/2: for each deviate and for the pair's sum, and for any other mixture of the two."""
-    a, b, chance = law()
-    for turn in np.arange(64) * np.pi / 32:
-        found = np.log(chance @ np.exp(slope * (a * np.cos(turn) + b * np.sin(turn))))
-        assert abs(found - slope**2 / 2) < (single if abs(np.sin(4 * turn)) < 1e-9 else mixed)
+    a, b, probability = pair_distribution()
+    for angle in np.arange(64) * np.pi / 32:
+        found = np.log(probability @ np.exp(slope * (a * np.cos(angle) + b * np.sin(angle))))
+        assert abs(found - slope**2 / 2) < (single if abs(np.sin(4 * angle)) < 1e-9 else mixed)
 
 
 def test_the_tails_are_gaussian_out_to_eight_sigma():
-    a, b, chance = law()
+    a, b, probability = pair_distribution()
     for z in (a, -a, b, -b):
         for edge in (1, 2, 3, 4, 5, 6, 6.5, 7, 8):
-            assert chance @ (z > edge) == pytest.approx(stats.norm.sf(edge), rel=0.004, abs=0)
+            assert probability @ (z > edge) == pytest.approx(stats.norm.sf(edge), rel=0.004, abs=0)
 
 
 def test_no_radius_is_undefined():
@@ -105,7 +105,7 @@ def test_the_bridges_deviates_are_exponential_and_independent():
     assert stats.kstest(np.append(a, b), "expon").statistic < 1.5e-3
 
 
-def test_the_short_sine_keeps_its_stated_bounds_and_drives_a_stray_on():
+def test_the_polynomial_sine_keeps_its_error_bound_and_never_pushes_a_phase_back_into_range():
     x = np.linspace(-40, 40, 2**21).astype("f4")
     force = call("sines", x, 0)[0]
     error = np.abs(force + np.sin(x.astype(float)))
