@@ -1,4 +1,4 @@
-"""Clusters as they behave: real Dask schedulers and workers, on loopback."""
+"""Tests of the cluster back end, with real Dask schedulers and workers on the loopback interface."""
 
 import itertools
 import json
@@ -29,7 +29,7 @@ from tests.helpers import ARRHENIUS, QUICK, ROOT, command, run_of, simulate, wri
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
 LOOPBACK["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-SLOW = {"junction": {"V0": 1, "beta": 0.05, "theta": 0.055}, "bias": 0.5}  # 2e7 steps each
+SLOW = {"junction": {"V0": 1, "beta": 0.05, "theta": 0.055}, "bias": 0.5}  # about 2e7 steps per realization
 
 
 def in_process_cluster(workers, threads):
@@ -54,7 +54,7 @@ def test_a_long_job_merges_its_slices_into_one(cpu, seconds):
     task, steps = replace(DirectWork(run).task(fresh=range(3000)), blocks=20), np.zeros(3000, np.int64)
 
     def job(worker, task):
-        for length in itertools.chain([0], itertools.repeat(seconds)):  # the first leaves walkers to resume
+        for length in itertools.chain([0], itertools.repeat(seconds)):  # the first job leaves walkers to resume
             done = long_job(worker, task, length)
             steps[indices(task, done)] = done.steps
             task = remainder(task, done)
@@ -137,7 +137,7 @@ def test_an_adaptive_cluster_grows(minimum):
 
 
 class SubprocessCluster:
-    """A scheduler with no jjtool, and workers as the test wants them."""
+    """A scheduler process that can't import jjtool, and worker processes with environments that a test chooses."""
 
     def __init__(self, folder, stack):
         self.folder, self.stack, self.file = folder, stack, folder / "dask.json"
@@ -159,6 +159,7 @@ class SubprocessCluster:
         self.start("worker", "--scheduler-file", self.file, "--no-nanny", "--nthreads", 1, **environment)
 
     def other_jjtool(self, kind):
+        """Return a folder for PYTHONPATH in which jjtool fails to import ("none") or has an edited template."""
         place = self.folder / kind
         if kind == "none":
             place.mkdir(exist_ok=True)

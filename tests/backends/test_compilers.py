@@ -1,4 +1,4 @@
-"""Other compilers and vector widths, the cache, and machines that lack a compiler."""
+"""Tests of other compilers and vector widths, of the kernel cache, and of machines that lack a compiler."""
 
 import os
 import sys

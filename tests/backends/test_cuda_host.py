@@ -1,4 +1,4 @@
-"""The CUDA host layer against the stand-in driver: several devices, and all that can go wrong."""
+"""Tests of the CUDA host code against the stand-in driver, with several devices and simulated failures."""
 
 import ctypes
 import json
@@ -27,6 +27,8 @@ def stand_in():
 
 
 class StandInCase:
+    """Runs the command line in a folder, and reads the stand-in driver's log of what it was asked to do."""
+
     def __init__(self, folder):
         self.folder, self.log = folder, folder / "log"
 
@@ -178,7 +180,7 @@ def test_threads_at_once_and_in_any_order_change_no_bit(case, settings):
 
 
 def test_the_stand_in_can_show_a_race(tmp_path, monkeypatch):
-    """Each thread notes its place in the queue, and waits for a second, as threads in turn would for ever."""
+    """Each thread records its turn and waits for another to start, which would hang if threads ran one by one."""
     (tmp_path / "k.ptx").write_text(
         """.visible .entry k(.param .u64 p)
 {

@@ -1,4 +1,4 @@
-"""One suite for every back end: the CPU, CUDA under the stand-in, and a real GPU."""
+"""Tests of the integration that every back end must pass: the CPU, CUDA under the stand-in, and a real GPU."""
 
 from dataclasses import replace
 
@@ -27,7 +27,7 @@ COLD = {"junction": {"V0": 1, "beta": 0.5, "theta": 0.01}, "bias": 0.1, "max_tim
         QUICK | {"scheme": "baoab"},
         QUICK | {"scheme": "baoab", "rng": "xoshiro"},
         QUICK | {"scheme": "simpson", "rng": "xoshiro"},
-        {"junction": {"V0": 1, "beta": 0.5, "theta": 0.19}, "bias": 0.5, "scheme": "simpson"},  # the short sine
+        {"junction": {"V0": 1, "beta": 0.5, "theta": 0.19}, "bias": 0.5, "scheme": "simpson"},  # takes the polynomial sine
         QUICK | {"precision": "double", "counter_bits": 32, "scheme": "simpson"},
         QUICK | {"scheme": "euler", "step": 0.05, "rng": "mt19937", "scheduler": "static"},
         QUICK | {"threshold": 0.9},  # crossed and recrossed within a few steps
@@ -50,7 +50,7 @@ def test_each_realization_ends_at_the_step_that_numpy_finds(pool, settings):
     expected[expected > (samples.run.step_limit or 4000)] = 0
     found = np.where(samples.censored | (samples.steps > 4000), 0, samples.steps)
     assert np.count_nonzero(expected) > 90
-    # Rounding decides the rare passage that only grazes the threshold, and grows near the top.
+    # Rounding errors grow near the barrier top, and decide the rare passage that only grazes the threshold.
     assert np.mean(found == expected) > 0.96
     assert np.array_equal(
         samples.value,
@@ -160,7 +160,7 @@ def test_a_phase_that_escapes_backwards_falls_back_to_the_full_sine(pool):
 
 
 def test_a_checkpoint_after_any_slice_resumes_to_the_same_bits(pool):
-    """Short realizations, so that slices also end just as a lane has taken up a new one."""
+    """The realizations are short, so that some slices end just after a lane has started a new one."""
     whole = simulate(pool, QUICK, realizations=3000)
     work = DirectWork(whole.run)
     while not work.done:

@@ -1,4 +1,4 @@
-"""Targets that can only be compiled here, and installing outside the checkout."""
+"""Tests that kernels compile for targets that this machine can't run, and that jjtool works once installed."""
 
 import itertools
 import shutil

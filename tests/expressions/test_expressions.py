@@ -1,4 +1,4 @@
-"""Expressions as trees, in NumPy and in a kernel."""
+"""Tests that expressions are parsed, differentiated and evaluated correctly, in NumPy and in a kernel."""
 
 from dataclasses import replace
 
@@ -16,11 +16,15 @@ from tests.helpers import run_of
 
 
 def in_kernel(pool, expressions, points, precision):
-    """Coordinates x and y stand still, and each expression drives another for one unit of time."""
+    """Return each expression's values at the points (x, y), as a kernel computes them.
+
+    Each expression is the constant force on a coordinate of its own for one unit of time, while x and y stand still.
+    """
     force = {"x": "0", "y": "0"} | {f"out{i}": text for i, text in enumerate(expressions)}
     model = {"force": dict.fromkeys(force, "0"), "parameters": {"a": 1.5}, "beta": 1, "theta": 0, "inertia": False}
     run = run_of({"model": model, "threshold": "t > 9", "step": 1 / 16, "scheme": "euler", "precision": precision})
-    forces = tuple(parse(text, "xya") for text in force.values())  # put in afterwards: they may be undefined at 0
+    # The forces are put in after the run has been checked, because they may be undefined at the start.
+    forces = tuple(parse(text, "xya") for text in force.values())
     coordinates = tuple(replace(one, force=f) for one, f in zip(run.system.coordinates, forces, strict=True))
     program = program_for(replace(run, system=replace(run.system, coordinates=coordinates)))
     walkers = np.zeros(len(points), program.spec.walker)
@@ -41,7 +45,7 @@ NUMPY = {name: function.numpy for name, function in FUNCTIONS.items()} | {"pi": 
 
 
 def in_numpy(text, points):
-    """Python's own parser is the reference here."""
+    """Return the reference values, from Python's own parser."""
     with np.errstate(all="ignore"):
         return eval(text.replace("^", "**"), NUMPY | {"x": points[:, 0], "y": points[:, 1]})
 

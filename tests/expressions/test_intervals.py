@@ -1,4 +1,4 @@
-"""Bounds hold every value, and searches step over nothing."""
+"""Tests that interval bounds contain every value, and that searches miss no narrow feature."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The CPU's vector sine, logarithm and generators, called through a probe that is appended to a kernel."""
+"""Tests of the CPU's vector sine, logarithm and generators, through C functions appended to a kernel's source."""
 
 import ctypes
 import functools

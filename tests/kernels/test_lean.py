@@ -1,4 +1,4 @@
-"""The lean deviates. They are a function of one word, so their law can be summed rather than sampled."""
+"""Tests of the lean deviates. They depend on one random word, so their distribution can be summed, not sampled."""
 
 import ctypes
 import functools
@@ -56,7 +56,10 @@ def call(name, first, second):
 
 @functools.cache
 def pair_distribution():
-    """Pairs and their chances, by the midpoint rule: 1024 points in each halving of the uniform, at every angle."""
+    """Return the pairs (a, b) and their probabilities, for quadrature by the midpoint rule.
+
+    There are 1024 points in each octave of the uniform deviate, at each of the 16 angles.
+    """
     octaves = np.arange(1, 60)[:, None]
     uniform = ((1 + (np.arange(1024) + 0.5) / 1024) / 2.0**octaves).ravel() * 2**28
     probability = np.repeat(1 / 2.0**octaves / 1024 / 16, 1024 * 16)
@@ -120,7 +123,7 @@ def test_streams_are_those_of_xoshiro128_plus(pool):
 
 
 def test_the_kernels_own_noise_sums_to_a_gaussian(pool, many):
-    """Free diffusion: correlated steps, or lanes, would change the variance."""
+    """Correlations between steps or lanes would change the moments of the exit time of free diffusion."""
     free = {"force": {"x": "0"}, "beta": 1, "theta": 0.5, "inertia": False}
     samples = simulate(pool, {"model": free, "threshold": "abs(x) > 1"}, step=1e-3, realizations=10_000 * many)
     assert_mean(samples.value, 1.0005)
