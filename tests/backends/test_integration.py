@@ -27,7 +27,7 @@ COLD = {"junction": {"V0": 1, "beta": 0.5, "theta": 0.01}, "bias": 0.1, "max_tim
         QUICK | {"scheme": "baoab"},
         QUICK | {"scheme": "baoab", "rng": "xoshiro"},
         QUICK | {"scheme": "simpson", "rng": "xoshiro"},
-        {"junction": {"V0": 1, "beta": 0.5, "theta": 0.19}, "bias": 0.5, "scheme": "simpson"},  # takes the polynomial sine
+        {"junction": {"V0": 1, "beta": 0.5, "theta": 0.19}, "bias": 0.5, "scheme": "simpson"},  # the polynomial sine
         QUICK | {"precision": "double", "counter_bits": 32, "scheme": "simpson"},
         QUICK | {"scheme": "euler", "step": 0.05, "rng": "mt19937", "scheduler": "static"},
         QUICK | {"threshold": 0.9},  # crossed and recrossed within a few steps
