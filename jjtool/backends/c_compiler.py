@@ -13,11 +13,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jjtool.errors import Unavailable
-from jjtool.kernels.cache import cached, keep_source
+from jjtool.kernels.cache import cached, keep_failed_source
 
+#: The Clang that the package ziglang provides.
 ZIG = (sys.executable, "-m", "ziglang", "cc")
+#: Contraction is off, so that multiply-adds are fused only where a kernel asks for it.
 COMMON_FLAGS = ("-O2", "-ftree-vectorize", "-std=gnu11", "-ffp-contract=off", "-fno-math-errno", "-w")
-_CURE = (
+_INSTALL_ADVICE = (
     "Install one: `pip install ziglang` works everywhere and needs no administrator; or `apt install gcc` "
     "(Debian, Ubuntu), `dnf install gcc` (Fedora), `xcode-select --install` (macOS)."
 )
@@ -25,9 +27,11 @@ _CURE = (
 
 @dataclass(frozen=True)
 class Compiler:
+    """A C compiler that works on this machine, with the flags for its processor."""
+
     command: tuple[str, ...]
     flags: tuple[str, ...]
-    macros: str  # what it predefines with these flags: its version, and every feature of this CPU
+    macros: str  # the macros that it predefines with these flags, which give its version and the CPU's features
 
     @property
     def version(self) -> str:
@@ -36,7 +40,7 @@ class Compiler:
 
     @property
     def instruction_set(self) -> str:
-        """The vector instructions that templates/cpu/primitives.j2 picks."""
+        """The vector instruction set that templates/cpu/primitives.j2 selects with this compiler."""
         choices = (
             ("portable C", ["PORTABLE_VECTOR_BYTES"]),
             ("AVX-512", ["__AVX512F__"]),
@@ -47,12 +51,13 @@ class Compiler:
         return next(usable, "portable C")
 
     @property
-    def fuses(self) -> bool:
-        """Whether a multiply-add is rounded once. Without that, a kernel's bits are its own."""
+    def has_fma(self) -> bool:
+        """Whether multiply-adds are fused. If they are not, samples differ in their bits from other machines'."""
         macros = "__FMA__", "__FP_FAST_FMA"
         return self.instruction_set != "portable C" or any(f"#define {macro} " in self.macros for macro in macros)
 
     def library(self, source: str) -> Path:
+        """Return the path of the shared library for a source, compiling it unless it is in the cache."""
         suffix = ".dll" if os.name == "nt" else ".so"
         return cached([source, *self.flags, self.macros], suffix, lambda: self._build(source, suffix))
 
@@ -63,14 +68,17 @@ class Compiler:
             done = _call(command, folder)
             if done.returncode:
                 raise Unavailable(
-                    f"the C compiler failed on {keep_source(source, '.c')}.\n{shlex.join(command)}\n"
+                    f"the C compiler failed on {keep_failed_source(source, '.c')}.\n{shlex.join(command)}\n"
                     f"{done.stderr[-2000:]}\nTry another compiler: `pip install ziglang`, then set CC=zig."
                 )
             return Path(folder, f"kernel{suffix}").read_bytes()
 
 
 def find_compiler() -> Compiler:
-    """CC names the compiler, and JJTOOL_CFLAGS replaces the flags that tune for this CPU."""
+    """Return the first C compiler that works, or raise Unavailable.
+
+    The environment variable CC names a compiler, and JJTOOL_CFLAGS replaces the flags that tune for this CPU.
+    """
     return _find(os.environ.get("CC", ""), os.environ.get("JJTOOL_CFLAGS", ""), os.environ.get("PATH", ""))
 
 
@@ -87,10 +95,13 @@ def _find(named: str, tuning: str, path: str) -> Compiler:
                     flags += ("-fschedule-insns", "-fsched-pressure")
                 return Compiler(command, flags, "\n".join(sorted(done.stdout.splitlines())))
             complaint = f" ({shlex.join([*command, *target])}: {done.stderr.strip()[-300:] or 'failed'})"
-    raise Unavailable(f"the CPU back end needs a C compiler, GCC or Clang, and none works{complaint}. {_CURE}")
+    raise Unavailable(
+        f"the CPU back end needs a C compiler, GCC or Clang, and none works{complaint}. {_INSTALL_ADVICE}"
+    )
 
 
 def _candidates(named: str, path: str) -> list[tuple[str, ...]]:
+    """Return the compiler commands to try, in order of preference."""
     if named:
         return [ZIG if named == "zig" else tuple(shlex.split(named, posix=os.name != "nt"))]
     system: list[tuple[str, ...]] = [(name,) for name in ("cc", "gcc", "clang") if shutil.which(name, path=path)]
@@ -99,6 +110,7 @@ def _candidates(named: str, path: str) -> list[tuple[str, ...]]:
 
 
 def _call(command: list[str], folder: str | None = None) -> subprocess.CompletedProcess[str]:
+    """Run a command. One that can't be started is reported as a failed process."""
     try:
         # In a process group of its own, the compiler isn't killed by a Ctrl-C that is meant for jjtool.
         return subprocess.run(

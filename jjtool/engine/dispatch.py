@@ -30,16 +30,16 @@ def dispatch(pool: Pool, works: Sequence[Work], stop: threading.Event, tick: Cal
             elif not outstanding or time.monotonic() > deadline:
                 return
             elif deadline == math.inf:
-                pool.hurry()
-                deadline = time.monotonic() + pool.rhythm.grace
+                pool.interrupt_jobs()
+                deadline = time.monotonic() + pool.dispatch_policy.stop_timeout
             if time.monotonic() >= next_tick:
-                pool.want(sum(work.width() for work in unfinished))
+                pool.request_workers(sum(work.width() for work in unfinished))
                 tick()
                 next_tick = time.monotonic() + _TICK
             with suppress(queue.Empty):
                 _absorb(answered.get(timeout=_TICK / 2), outstanding, unfinished, stop)
     finally:
-        pool.want(0)
+        pool.request_workers(0)
         for future in outstanding:
             future.cancel()
 
@@ -48,12 +48,12 @@ def _issue_jobs(
     pool: Pool, unfinished: list[Work], outstanding: Outstanding, on_answer: Callable[[Future[Any]], None]
 ) -> None:
     """Submit jobs until every worker has one, and as many are waiting as the pool likes."""
-    size, rhythm = pool.size, pool.rhythm
-    while len(outstanding) < size * (1 + rhythm.spare):
+    size, policy = pool.size, pool.dispatch_policy
+    while len(outstanding) < size * (1 + policy.prefetch):
         # Runs spread over the workers. They share one run only if the runs are fewer than the workers.
         slots = math.ceil(size / len(unfinished))
         for work in sorted(unfinished[: 2 * size], key=lambda work: len(work.out)):
-            work.job_seconds = rhythm.job_seconds
+            work.job_seconds = policy.job_seconds
             if (len(outstanding) < size or work.has_spare(slots)) and (request := work.issue(slots)):
                 future = pool.submit(request.job, *request.arguments)
                 outstanding[future] = work, request

@@ -1,4 +1,4 @@
-"""The tree of an expression, the functions that it may use, and its value in NumPy."""
+"""Expression trees: their nodes, the functions that they may use, substitution, and evaluation with NumPy."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from jjtool.expressions.sites import OF_SITES
+from jjtool.expressions.sites import SITE_FUNCTIONS
 
 
 @dataclass(frozen=True)
 class Call:
+    """A node that applies a function or an operator to other nodes."""
+
     function: str
     arguments: tuple["Node", ...]
 
@@ -21,11 +23,14 @@ Node = float | str | Call
 
 @dataclass(frozen=True)
 class Function:
+    """A mathematical function, with its implementations in NumPy and in a kernel."""
+
     arity: int
     numpy: Callable[..., Any]
-    kernel: str  # its name in templates/maths
+    kernel: str  # the name of the C function in the templates
 
 
+#: The functions that users may write.
 FUNCTIONS = {
     "sin": Function(1, np.sin, "sine"),
     "cos": Function(1, np.cos, "cosine"),
@@ -38,7 +43,7 @@ FUNCTIONS = {
     "tanh": Function(1, np.tanh, "hyperbolic_tangent"),
     "exp": Function(1, np.exp, "exponential"),
     "log": Function(1, np.log, "logarithm"),
-    "sqrt": Function(1, np.sqrt, "root"),
+    "sqrt": Function(1, np.sqrt, "square_root"),
     "abs": Function(1, np.abs, "absolute"),
     "sign": Function(1, np.sign, "signum"),
     "floor": Function(1, np.floor, "round_down"),
@@ -46,7 +51,7 @@ FUNCTIONS = {
     "max": Function(2, np.maximum, "maximum"),
     "pow": Function(2, np.power, "power"),
 }
-#: `where` serves jjtool's own equations; users can't write it. Those of sites are only a chain's.
+#: The other operations of a tree. Only jjtool's own formulas may use `where`, and only chains the site functions.
 OPERATORS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -54,7 +59,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "/": np.divide,
     "negate": np.negative,
     "where": lambda margin, above, otherwise: np.where(margin > 0, above, otherwise),
-    **OF_SITES,
+    **SITE_FUNCTIONS,
 }
 
 
@@ -63,6 +68,7 @@ def call(function: str, *arguments: Node) -> Call:
 
 
 def walk(node: Node) -> Iterator[Node]:
+    """Yield a node and all its descendants."""
     pending = [node]
     while pending:
         node = pending.pop()
@@ -72,17 +78,19 @@ def walk(node: Node) -> Iterator[Node]:
 
 
 def names(node: Node) -> set[str]:
+    """Return the names of the variables and parameters in a tree."""
     return {part for part in walk(node) if isinstance(part, str)}
 
 
 def substituted(node: Node, replacements: Mapping[str, Node]) -> Node:
+    """Return the tree with the given names replaced by other trees."""
     if isinstance(node, Call):
         return call(node.function, *[substituted(argument, replacements) for argument in node.arguments])
     return replacements.get(node, node) if isinstance(node, str) else node
 
 
 def replaced(node: Node, replacements: Mapping[Node, Node]) -> Node:
-    """As `substituted`, for whole subtrees."""
+    """Return the tree with the given subtrees replaced by other trees."""
     if node in replacements:
         return replacements[node]
     if isinstance(node, Call):
@@ -90,16 +98,16 @@ def replaced(node: Node, replacements: Mapping[Node, Node]) -> Node:
     return node
 
 
-def uniform(node: Node) -> Node:
-    """For a chain whose sites are all alike."""
+def for_uniform_chain(node: Node) -> Node:
+    """Return the tree for a chain whose sites are all equal, where each site function equals its argument."""
     if not isinstance(node, Call):
         return node
-    arguments = [uniform(argument) for argument in node.arguments]
-    return arguments[0] if node.function in OF_SITES else call(node.function, *arguments)
+    arguments = [for_uniform_chain(argument) for argument in node.arguments]
+    return arguments[0] if node.function in SITE_FUNCTIONS else call(node.function, *arguments)
 
 
 def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
-    """The value for numbers or arrays. What is undefined comes out as NaN or infinity."""
+    """Return the tree's value, given a number or an array for each name. Undefined results are NaN or infinite."""
 
     def value(part: Node) -> Any:
         if not isinstance(part, Call):
@@ -112,7 +120,7 @@ def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
 
 
 def evaluate_all(nodes: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
-    """As `evaluate`, but parts that are alike are worked out once, and kept until the end."""
+    """Return the values of several trees. Equal subtrees are evaluated once, and stay in memory until the end."""
     numbers: dict[object, int] = {}
     results: list[Any] = []
 
@@ -130,8 +138,8 @@ def evaluate_all(nodes: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
         return [results[number(node)] for node in nodes]
 
 
-def written(node: Node) -> str:
-    """One spelling for each tree, however it was typed."""
+def canonical_text(node: Node) -> str:
+    """Return the tree in prefix notation, whatever its spacing and brackets were. Runs' identities depend on this."""
     if isinstance(node, Call):
-        return f"{node.function}({','.join([written(argument) for argument in node.arguments])})"
+        return f"{node.function}({','.join([canonical_text(argument) for argument in node.arguments])})"
     return str(node)

@@ -1,7 +1,7 @@
-"""The cache of compiled kernels.
+"""The cache on disk of rendered sources and compiled kernels.
 
-An entry is published by rename and carries the hash of its content in its name. So processes
-can share the folder without locks, and a damaged entry is recognised and compiled anew.
+An entry is written by an atomic rename, and carries the hash of its content in its name. Processes can therefore
+share the folder without locks, and a damaged entry is recognised and built again.
 """
 
 import atexit
@@ -16,10 +16,11 @@ from pathlib import Path
 
 import platformdirs
 
-from jjtool.support.files import write_whole
+from jjtool.support.files import write_atomically
 
 
 def cache_folder() -> Path:
+    """Return the folder that JJTOOL_CACHE names, or else the user's cache folder."""
     return Path(os.environ.get("JJTOOL_CACHE") or platformdirs.user_cache_dir("jjtool"))
 
 
@@ -35,17 +36,21 @@ def _digest(content: bytes) -> str:
 
 
 def _publish(name: str, content: bytes) -> Path:
+    """Write an entry to the cache, or to a temporary folder if that fails, and return its path."""
     try:
         path = cache_folder() / name
-        write_whole(path, content)
+        write_atomically(path, content)
     except OSError:  # a read-only or full home folder shouldn't stop a run
         path = _temporary_folder() / name
-        write_whole(path, content)
+        write_atomically(path, content)
     return path
 
 
 def cached(ingredients: Sequence[str], suffix: str, build: Callable[[], bytes]) -> Path:
-    """The file that `build` makes. `ingredients` holds everything that its content depends on."""
+    """Return the path of a file with the content that `build` returns, calling it only if no intact entry exists.
+
+    `ingredients` must hold everything that the content depends on.
+    """
     key = _digest("\0".join(ingredients).encode())
     with suppress(OSError):
         for entry in cache_folder().glob(f"{key}-*{suffix}"):
@@ -56,6 +61,6 @@ def cached(ingredients: Sequence[str], suffix: str, build: Callable[[], bytes]) 
     return _publish(f"{key}-{_digest(content)}{suffix}", content)
 
 
-def keep_source(source: str, suffix: str) -> Path:
-    """Keep a source that failed to compile, for the error message to point at."""
+def keep_failed_source(source: str, suffix: str) -> Path:
+    """Save a source that failed to compile, and return its path for the error message."""
     return _publish(f"failed-{_digest(source.encode())}{suffix}", source.encode())

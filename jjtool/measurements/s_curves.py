@@ -21,7 +21,7 @@ def find_trials(table: Table, wanted: str | None) -> Column | int:
             raise DataError("an S-curve needs the pulses at each amplitude; give their number, or a column.", "trials")
         return found[0]
     try:
-        number = units.parse_whole(wanted)
+        number = units.parse_integer(wanted)
     except ValueError:
         column = find_column(table, wanted, "trials")
         if not patterns.is_whole(column.numbers):

@@ -22,7 +22,7 @@ def compute(
 
 
 def warn_of_checks(name: str, runs: Sequence[Run], console: Console, precision: bool = True) -> None:
-    console.warn_of([f"{name}: {run.labelled(text)}" for run in runs for text in run.report.warnings])
+    console.warn_all([f"{name}: {run.labelled(text)}" for run in runs for text in run.report.warnings])
     if precision and (raised := [run for run in runs if run.report.precision_raised]):
         which = f"for {len(raised)} of the runs" if len(raised) < len(runs) else "here"
         tell = console.say if all(run.numerics.precision is None for run in raised) else console.warn

@@ -41,7 +41,7 @@ def carry_out(
     data = [_measurements(plan) for plan in plans]  # data files are checked before anything runs, too
     for plan, measurements in zip(plans, data, strict=True):
         console = Console(options.quiet)
-        console.warn_of([f"{plan.name}: {warning}" for warning in plan.warnings])
+        console.warn_all([f"{plan.name}: {warning}" for warning in plan.warnings])
         for measurement in measurements:
             console.say(f"{plan.name}: read {measurement.describe()}.")
             for note in measurement.warnings:

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from jjtool.expressions.calculus import derivative, square, times, total
-from jjtool.expressions.tree import Node, evaluate, names, uniform
+from jjtool.expressions.tree import Node, evaluate, for_uniform_chain, names
 from jjtool.systems.equations import Bath, Equations
 
 
@@ -45,7 +45,7 @@ def noise_intensity(equations: Equations, axis: int, stiffness: float, damping: 
     added = [
         times(
             equations.force_unit**2 * source.noise.heating(stiffness, damping, bath.inertia),
-            square(uniform(source.gains[axis])),
+            square(for_uniform_chain(source.gains[axis])),
         )
         for source in equations.sources
     ]
@@ -55,7 +55,7 @@ def noise_intensity(equations: Equations, axis: int, stiffness: float, damping: 
 def effective_bath(equations: Equations, axis: int, state: Mapping[str, float]) -> Bath:
     """Return the bath that one coordinate feels near a state. Friction that is written into its force counts too."""
     coordinate = equations.coordinates[axis]
-    force, bath = uniform(coordinate.force), coordinate.bath
+    force, bath = for_uniform_chain(coordinate.force), coordinate.bath
 
     def slope(name: str) -> float:
         value = -equations.force_unit * float(evaluate(derivative(force, name), state))
@@ -74,10 +74,10 @@ def in_one_bath(equations: Equations, bath: Bath, state: Mapping[str, float]) ->
     Velocities and all other variables are frozen at their values in `state`. The sites of a chain move together.
     """
     frozen = {name: state[name] for name in equations.state if name not in equations.names}
-    coordinates = tuple(replace(one, force=uniform(one.force), bath=bath) for one in equations.coordinates)
+    coordinates = tuple(replace(one, force=for_uniform_chain(one.force), bath=bath) for one in equations.coordinates)
     return Equations(
         coordinates,
-        tuple(map(uniform, equations.margins)),
+        tuple(map(for_uniform_chain, equations.margins)),
         equations.parameters | frozen,
         equations.force_unit,
         updates=equations.updates,

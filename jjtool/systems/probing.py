@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from jjtool.errors import SettingError
 from jjtool.expressions.calculus import derivative, extract_drives, phase_name
 from jjtool.expressions.searching import first_positive
-from jjtool.expressions.tree import Node, evaluate, uniform
+from jjtool.expressions.tree import Node, evaluate, for_uniform_chain
 from jjtool.systems.closed_forms import SwitchingGuess
 from jjtool.systems.effective_bath import effective_bath
 from jjtool.systems.equations import Bath, Equations
@@ -33,8 +33,12 @@ class Probe:
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
         found: list[Node] = []
-        self.forces = [extract_drives(uniform(force), equations.parameters, found) for force in equations.forces]
-        self.margins = [extract_drives(uniform(margin), equations.parameters, found) for margin in equations.margins]
+        self.forces = [
+            extract_drives(for_uniform_chain(force), equations.parameters, found) for force in equations.forces
+        ]
+        self.margins = [
+            extract_drives(for_uniform_chain(margin), equations.parameters, found) for margin in equations.margins
+        ]
         self.frequencies = [abs(float(evaluate(w, equations.parameters))) for w in found]
 
     def at(self, nodes: list[Node], points: np.ndarray, gamma: float) -> np.ndarray:
@@ -90,7 +94,7 @@ class _Barriers:
         baths = [effective_bath(equations, axis, start) for axis in range(count)]
         self.bath = max(baths, key=lambda bath: bath.temperature)
         crossings = [
-            (x, first_positive(uniform(margin), start, x, side))
+            (x, first_positive(for_uniform_chain(margin), start, x, side))
             for margin in equations.margins
             for x in equations.names
             for side in (-1, 1)

@@ -1,4 +1,4 @@
-"""The CUDA host layer against the stand-in driver: several devices, and all that can go wrong."""
+"""Tests of the CUDA host code against the stand-in driver, with several devices and simulated failures."""
 
 import ctypes
 import json
@@ -26,7 +26,9 @@ def stand_in():
         pytest.skip("these need the stand-in driver: make test-cuda")
 
 
-class Case:
+class StandInCase:
+    """Runs the command line in a folder, and reads the stand-in driver's log of what it was asked to do."""
+
     def __init__(self, folder):
         self.folder, self.log = folder, folder / "log"
 
@@ -53,7 +55,7 @@ class Case:
 
 @pytest.fixture
 def case(tmp_path):
-    return Case(tmp_path)
+    return StandInCase(tmp_path)
 
 
 def test_all_visible_devices_work_and_give_the_same_bits(case):
@@ -123,7 +125,7 @@ def test_a_gpu_newer_than_nvcc_gets_ptx(case):
     assert "-arch=compute_" in case.result().summary["provenance"]["flags"]
 
 
-def test_little_memory_means_smaller_launches_and_none_a_message(case):
+def test_low_memory_shrinks_launches_and_too_little_is_an_error(case):
     settings = QUICK | {"realizations": 3000}
     case.run(settings)
     expected = case.result().runs[0].steps
@@ -178,7 +180,7 @@ def test_threads_at_once_and_in_any_order_change_no_bit(case, settings):
 
 
 def test_the_stand_in_can_show_a_race(tmp_path, monkeypatch):
-    """Each thread notes its place in the queue, and waits for a second, as threads in turn would for ever."""
+    """Each thread records its turn and waits for another to start, which would hang if threads ran one by one."""
     (tmp_path / "k.ptx").write_text(
         """.visible .entry k(.param .u64 p)
 {

@@ -1,4 +1,4 @@
-"""Expressions as trees, in NumPy and in a kernel."""
+"""Tests that expressions are parsed, differentiated and evaluated correctly, in NumPy and in a kernel."""
 
 from dataclasses import replace
 
@@ -16,7 +16,10 @@ from tests.helpers import run_of
 
 
 def in_kernel(pool, expressions, points, precision):
-    """Coordinates x and y stand still, and each expression drives another for one unit of time."""
+    """Return each expression's values at the points (x, y), as a kernel computes them.
+
+    Each expression is the constant force on a coordinate of its own for one unit of time, while x and y stand still.
+    """
     force = {"x": "0", "y": "0"} | {f"out{i}": text for i, text in enumerate(expressions)}
     model = {"force": dict.fromkeys(force, "0"), "parameters": {"a": 1.5}, "beta": 1, "theta": 0, "inertia": False}
     run = run_of({"model": model, "threshold": "t > 9", "step": 1 / 16, "scheme": "euler", "precision": precision})
@@ -42,7 +45,7 @@ NUMPY = {name: function.numpy for name, function in FUNCTIONS.items()} | {"pi": 
 
 
 def in_numpy(text, points):
-    """Python's own parser is the reference here."""
+    """Return the reference values, from Python's own parser."""
     with np.errstate(all="ignore"):
         return eval(text.replace("^", "**"), NUMPY | {"x": points[:, 0], "y": points[:, 1]})
 
@@ -107,7 +110,7 @@ def test_trees_and_their_derivatives_agree_with_numpy(text):
         "".join
     )
 )
-def test_any_text_is_a_tree_or_a_clean_refusal(text):
+def test_any_text_gives_a_tree_or_a_printable_error(text):
     for read in (parse, lambda *arguments: parse_conditions(*arguments)[0].margin):
         try:
             tree = read(text, "xy")

@@ -8,7 +8,7 @@ from jjtool.accuracy.survey.poles import boundaries_at_poles, poles_on
 from jjtool.accuracy.survey.survey import Survey
 from jjtool.accuracy.survey.trial_steps import mobility, step_bias, thermal_step
 from jjtool.accuracy.tolerances import STEP_BUDGET, TOLERATED_BIAS
-from jjtool.expressions.tree import uniform
+from jjtool.expressions.tree import for_uniform_chain
 from jjtool.kernels.schemes import Scheme
 from jjtool.runs.corrections import Corrections, ReflectingBoundary, ThresholdBounds
 from jjtool.systems.equations import Equations
@@ -52,7 +52,7 @@ def _possible_bounds(survey: Survey) -> tuple[ThresholdBounds, ...]:
 
 
 def _threshold_bias(survey: Survey, equations: Equations, number: int, step: float) -> float:
-    if thresholds.is_linear(uniform(equations.margins[number]), equations.names):
+    if thresholds.is_linear(for_uniform_chain(equations.margins[number]), equations.names):
         return 0.0
     biases = []
     for places in survey.on_lines:

@@ -9,13 +9,13 @@ from jjtool.accuracy.survey.lines import Line
 from jjtool.accuracy.survey.thresholds import is_linear
 from jjtool.accuracy.survey.trial_steps import mobility, thermal_step
 from jjtool.expressions.calculus import derivative
-from jjtool.expressions.searching import LADDER
+from jjtool.expressions.searching import SEARCH_DISTANCES
 from jjtool.expressions.tree import Node, evaluate_all, names, walk
 from jjtool.runs.corrections import ReflectingBoundary
 from jjtool.systems.equations import Equations
 
 _REACH = 7  # thermal steps: hardly any deviate is larger
-_GAPS = LADDER[LADDER > 0]
+_GAPS = SEARCH_DISTANCES[SEARCH_DISTANCES > 0]
 
 
 class Pole(NamedTuple):

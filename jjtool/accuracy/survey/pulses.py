@@ -10,7 +10,7 @@ import numpy as np
 from jjtool.expressions.calculus import derivative, plus, times
 from jjtool.expressions.intervals import Interval, bounds
 from jjtool.expressions.searching import split
-from jjtool.expressions.tree import Node, evaluate, names, substituted, uniform
+from jjtool.expressions.tree import Node, evaluate, for_uniform_chain, names, substituted
 from jjtool.systems.effective_bath import effective_bath
 from jjtool.systems.problem import Problem
 
@@ -68,7 +68,8 @@ def fast_changes(
     equations = problem.equations
     ramp = {"gamma": plus(problem.tilt, times(problem.ramp, "t"))} if problem.ramp else {}
     forces, margins = (
-        [substituted(uniform(node), ramp) for node in nodes] for nodes in (equations.forces, equations.margins)
+        [substituted(for_uniform_chain(node), ramp) for node in nodes]
+        for nodes in (equations.forces, equations.margins)
     )
     found = []
     for values in states:
@@ -93,6 +94,8 @@ def strongest_pushes(problem: Problem, changes: Sequence[FastChanges], horizon: 
         pushes = np.nan_to_num(evaluate(one.node, {**one.values, "t": one.times}), posinf=0, neginf=0)
         for t in one.times[[np.argmin(pushes), np.argmax(pushes)]] if one.is_force else ():
             values = {**one.values, "t": float(t), "gamma": problem.tilt + (problem.ramp or 0) * float(t)}
-            if t < horizon / 2 and all(evaluate(uniform(margin), values) < 0 for margin in problem.equations.margins):
+            if t < horizon / 2 and all(
+                evaluate(for_uniform_chain(margin), values) < 0 for margin in problem.equations.margins
+            ):
                 states.append(values)
     return states

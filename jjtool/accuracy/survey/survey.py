@@ -14,7 +14,7 @@ from jjtool.accuracy.survey.pulses import FastChanges, fast_changes, strongest_p
 from jjtool.accuracy.survey.thresholds import is_linear
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.searching import first_positive
-from jjtool.expressions.tree import Call, Node, evaluate, names, substituted, uniform
+from jjtool.expressions.tree import Call, Node, evaluate, for_uniform_chain, names, substituted
 from jjtool.kernels.starts import Starts
 from jjtool.systems.effective_bath import effective_bath, in_one_bath, is_thermal
 from jjtool.systems.probing import Probe
@@ -150,7 +150,7 @@ class Survey:
         """Return the line through a state, unless the linear modes see all that it could show."""
         equations, name = self.equations, self.equations.names[axis]
         if not self.is_thermal and not may_hide_a_feature(equations.forces[axis], name, state):
-            margins = [margin for margin in map(uniform, equations.margins) if name in names(margin)]
+            margins = [margin for margin in map(for_uniform_chain, equations.margins) if name in names(margin)]
             if all(is_linear(margin, equations.names) for margin in margins):
                 return None
         bath = effective_bath(equations, axis, state)
@@ -198,12 +198,15 @@ class Survey:
         for line in self.start_lines:
             flight = np.ptp(line.edges) / self._speed(line.axis, line) if line.equations.bath.inertia else 0
             times.append(float(line.weights.time + flight))
-        moving = [margin for margin in map(uniform, self.equations.margins) if "t" in names(margin)]
+        moving = [margin for margin in map(for_uniform_chain, self.equations.margins) if "t" in names(margin)]
         times += [first_positive(margin, self.start, "t", 1) or math.inf for margin in moving]
         if (guess := min([time for time in times if time > 0], default=math.inf)) < math.inf:
             return guess
         # Nothing ends on a line, so a well's own time will do. Failing that any will, as pilots correct it 1e5-fold.
-        slopes = [abs(evaluate(derivative(uniform(c.force), c.name), self.start)) for c in self.equations.coordinates]
+        slopes = [
+            abs(evaluate(derivative(for_uniform_chain(c.force), c.name), self.start))
+            for c in self.equations.coordinates
+        ]
         slope = float(np.max(slopes, where=np.isfinite(slopes), initial=0))
         return 1e3 * (self.bath.inertia / math.sqrt(slope) + self.bath.damping / slope) if slope else 1.0
 
@@ -217,7 +220,9 @@ class Survey:
             for name, part in pilots.values().items()
             if name in (*equations.state, "t", "gamma")
         }
-        margins = [evaluate(uniform(margin), self.start | columns) + 0 * shares for margin in equations.margins]
+        margins = [
+            evaluate(for_uniform_chain(margin), self.start | columns) + 0 * shares for margin in equations.margins
+        ]
         chosen = list(np.searchsorted(np.cumsum(shares), [0.3, 0.8]))
         chosen += [np.argmax(np.nan_to_num(margin, nan=-np.inf)) for margin in margins[:3]]
         extremes = [pick(columns[name]) for name in equations.names[:2] for pick in (np.argmin, np.argmax)]
@@ -257,4 +262,6 @@ def may_hide_a_feature(force: Node, name: str, state: State) -> bool:
             return False
         return node.function not in ("+", "-", "*", "negate") or any(map(is_more, node.arguments))
 
-    return is_more(substituted(uniform(force), {other: value for other, value in state.items() if other != name}))
+    return is_more(
+        substituted(for_uniform_chain(force), {other: value for other, value in state.items() if other != name})
+    )

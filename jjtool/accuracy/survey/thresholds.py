@@ -13,7 +13,7 @@ from jjtool.accuracy.survey.lines import SIDES, Line, log_integrals
 from jjtool.accuracy.survey.trial_steps import thermal_step
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.searching import first_positive
-from jjtool.expressions.tree import Call, Node, evaluate, names, replaced, uniform, walk
+from jjtool.expressions.tree import Call, Node, evaluate, for_uniform_chain, names, replaced, walk
 from jjtool.runs.corrections import ThresholdBounds, varying_part
 from jjtool.systems.equations import Equations
 
@@ -28,7 +28,7 @@ def as_bounds(equations: Equations, number: int, gamma: float) -> ThresholdBound
     """The bounds on its core at which a margin is first met from the start. None if that is no simpler."""
     margin, start = equations.margins[number], equations.at_start(gamma)
     inner = varying_part(margin, equations)
-    if inner == margin or is_linear(uniform(margin), equations.state):
+    if inner == margin or is_linear(for_uniform_chain(margin), equations.state):
         return None
     outer, values = replaced(margin, {inner: _CORE}), start | {_CORE: float(evaluate(inner, start))}
     if is_linear(outer, [_CORE]):

@@ -1,4 +1,4 @@
-"""Estimates of the rate that the kernel makes by itself, as templates/tree.j2 describes.
+"""Estimates of the rate that the kernel makes by itself, as templates/splitting.j2 describes.
 
 The pilot fixes the weight of a copy in each cell, so no tree depends on another, and many estimates share a launch.
 """
@@ -68,7 +68,7 @@ def estimates_job(
 
 
 def _row(rung: Rung, share: float) -> np.ndarray:
-    """A Rung of the kernel's."""
+    """A Level of the kernel's."""
     middle = rung.centres.mean(axis=0)
     centres = rung.centres - middle
     origin = middle / np.where(rung.scale > 0, rung.scale, np.inf)

@@ -12,7 +12,7 @@ from jjtool.measurements.formats import quotes, wide
 from jjtool.measurements.formats.numbers import parse_columns
 from jjtool.measurements.formats.rows import first_data_row, invalidate_summary_rows, numeric_cells, parse_header
 from jjtool.measurements.table import Column, DataError, Table
-from jjtool.support.decoding import decode, doubtful_page
+from jjtool.support.decoding import ambiguous_code_page, decode
 from jjtool.support.wording import quoted
 
 #: Lines to skip: empty ones, comments (but not a spreadsheet's #N/A), and horizontal rules.
@@ -53,7 +53,7 @@ def read_text(content: bytes, decimal: str | None) -> Table:
     splitter = _Splitter(lines, separator, sample)
     first, width = _locate_table(lines, top, sample, splitter)
     headers = _read_headers(lines[:first], width, splitter)
-    if not "".join(headers).isascii() and (page := doubtful_page(content)):
+    if not "".join(headers).isascii() and (page := ambiguous_code_page(content)):
         notes.append(f"it is not UTF-8, and is read as {page}; if its headers look wrong, save it as UTF-8")
     if is_long and decimal != "comma" and (columns := _read_plain_numbers(lines, first, separator, headers)):
         return Table(columns, notes)

@@ -10,7 +10,7 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
-from jjtool.expressions.tree import written
+from jjtool.expressions.tree import canonical_text
 from jjtool.systems.closed_forms import ClosedForms
 from jjtool.systems.description import Baseline, Description, Washboard
 from jjtool.systems.equations import Equations
@@ -123,7 +123,7 @@ class Junction:
         """Return the parts that the plain junction lacks, as JSON."""
         parts = {
             "overdamped": not self.inertia,
-            "current_phase": self.relation != SINE and written(self.relation.tree),
+            "current_phase": self.relation != SINE and canonical_text(self.relation.tree),
             "shunt": self.shunt and asdict(self.shunt),
             "signal": [signal.plain() for signal in self.signals],
             "noise": [noise.plain() for noise in self.noises],
