@@ -1,7 +1,8 @@
-"""Equations that depend on time, as splitting needs them: with all that a copy must inherit in their state.
+"""Turning equations that depend on time into autonomous ones, as splitting needs them.
 
-Time becomes a coordinate, counted in steps, which float adds exactly. And each coordinate gets a twin that feels no
-noise. Progress is measured from the twin, so it knows of the time: what a drive does by itself counts for nothing.
+Splitting copies states, so all that a copy must inherit has to be in the state. Time becomes a coordinate, counted
+in steps, which float adds exactly. The equations also get a noise-free copy, the *reference trajectory*. The
+reaction coordinate is measured from that, so what a drive does by itself counts as no progress.
 """
 
 import math
@@ -11,24 +12,27 @@ from typing import NamedTuple
 
 from jjtool.expressions.calculus import extract_drives, minus, plus, times
 from jjtool.expressions.parser import formula
-from jjtool.expressions.tree import Node, evaluate, names, replaced, substituted
+from jjtool.expressions.sites import REDUCTIONS
+from jjtool.expressions.tree import Call, Node, call, evaluate, names, replaced, substituted
 from jjtool.systems.clocks import Timer
 from jjtool.systems.equations import Bath, Coordinate, Equations, velocity_name
 from jjtool.systems.signals.signal import FIRST_STEP
 
-COUNT = "the count"
-_MOST_BEATS = 16  # of the longest period, in the common one
+#: The name of the coordinate that counts the steps.
+_COUNT = "the count"
+#: The common period may hold at most so many of the longest single one.
+_MOST_BEATS = 16
 
 
 class Timing(NamedTuple):
-    """In steps. Either the equations repeat, or all ends at a horizon."""
+    """Either the equations repeat with a period, or everything ends at a horizon. Both are counted in steps."""
 
     period: float | None = None
     horizon: int | None = None
 
 
 def common_period(equations: Equations) -> float:
-    """Zero if they don't depend on time; infinite if they never repeat."""
+    """Return the period of the equations. It is zero if they don't depend on time, and infinite if they never repeat."""
     timers = [clock for clock in equations.clocks if isinstance(clock, Timer)]
     if any(timer.every is None and not any(t.every and t.origin == timer.origin for t in timers) for timer in timers):
         return math.inf
@@ -48,17 +52,11 @@ def common_period(equations: Equations) -> float:
     return common
 
 
-def autonomous(equations: Equations, step: float, timing: Timing, progress: Node, twinned: bool) -> Equations:
-    """`progress` is that of the system at rest, unless it is not `twinned`."""
-    twins = (
-        {name: f"twin {name}" for name in (*equations.names, *[load.name for load in equations.loads])}
-        if twinned
-        else {}
-    )
-    twins |= {velocity_name(name): velocity_name(twin) for name, twin in twins.items()}
-    time: Node = times(COUNT, step)
+def autonomous(equations: Equations, step: float, timing: Timing, progress: Node, relative: bool) -> Equations:
+    """Return the autonomous equations. If `relative`, `progress` is measured from the reference trajectory."""
+    time = times(_COUNT, step)
     steady: dict[Node, Node] = {}
-    if timing.period:  # the pulses have always been coming
+    if timing.period:  # in a steady state, the pulses have always been coming
         for timer in (clock for clock in equations.clocks if isinstance(clock, Timer)):
             steady[timer.tree] = timer.wrapped(minus(time, timer.origin % timer.every)) if timer.every else 1e30
         steady[FIRST_STEP] = 1.0
@@ -66,45 +64,64 @@ def autonomous(equations: Equations, step: float, timing: Timing, progress: Node
     def timed(node: Node) -> Node:
         return substituted(replaced(node, steady), {"t": time})
 
-    own = [replace(c, force=timed(c.force)) for c in equations.coordinates]
-    quiet = [
-        replace(c, name=twins[c.name], force=substituted(c.force, twins), bath=replace(c.bath, temperature=0.0))
-        for c in own * twinned
-    ]
-    loads = [
-        replace(
-            one, name=twins[one.name], coordinate=one.coordinate + len(own), bath=replace(one.bath, temperature=0.0)
-        )
-        for one in equations.loads * twinned
-    ]
-    inertia = not equations.is_first_order
-    push = 0.0 if inertia else 1 / step / equations.force_unit
-    clock = Coordinate(COUNT, push, 0.0, Bath(0.0 if inertia else 1.0, 0.0, inertia), inertia / step)
-
-    moved: dict[str, Node] = {}
-    for coordinate in equations.coordinates * twinned:
-        twin = twins[coordinate.name]
-        moved[coordinate.name] = plus(minus(coordinate.name, twin), coordinate.start)
-        moved[coordinate.velocity] = minus(coordinate.velocity, velocity_name(twin))
-    progress = substituted(progress, moved | {"t": 0.0}) if twinned else timed(progress)
+    if relative:
+        equations, progress = _with_reference_trajectory(equations, progress)
+    progress = timed(progress)
     updates = {name: timed(tree) for name, tree in equations.updates.items()}
     if timing.period:
-        updates[COUNT] = formula("count - where(count - period, period, 0)", count=COUNT, period=timing.period)
+        updates[_COUNT] = formula("count - where(count - period, period, 0)", count=_COUNT, period=timing.period)
     if timing.horizon:
-        progress = formula(
-            "where(count - end, -1e30, progress)", count=COUNT, end=timing.horizon - 0.5, progress=progress
-        )
+        parts = {"count": _COUNT, "end": timing.horizon - 0.5, "progress": progress}
+        progress = formula("where(count - end, -1e30, progress)", **parts)
+    margins = tuple(map(timed, equations.margins))
+    if equations.sites:
+        progress, margins = _of_the_whole_chain(progress), tuple(map(_of_the_whole_chain, margins))
+    inertia = not equations.is_first_order
+    push = 0.0 if inertia else 1 / step / equations.force_unit
+    clock = Coordinate(_COUNT, push, 0.0, Bath(0.0 if inertia else 1.0, 0.0, inertia), inertia / step)
     return replace(
         equations,
-        coordinates=(*own, *quiet, clock),
-        margins=tuple(map(timed, equations.margins)),
-        loads=(*equations.loads, *loads),
-        sources=tuple(
-            replace(one, gains=(*map(timed, one.gains), *[0.0] * (len(quiet) + 1))) for one in equations.sources
-        ),
+        coordinates=(*[replace(c, force=timed(c.force)) for c in equations.coordinates], clock),
+        margins=margins,
+        sources=tuple(replace(one, gains=(*map(timed, one.gains), 0.0)) for one in equations.sources),
         updates=updates,
         progress=progress,
         clocks=(),
         confined=(),
         balanced=False,
     )
+
+
+def _with_reference_trajectory(equations: Equations, progress: Node) -> tuple[Equations, Node]:
+    """Return the equations with a noise-free copy of each coordinate and load, and the progress relative to that."""
+    copies = {name: f"reference {name}" for name in (*equations.names, *[load.name for load in equations.loads])}
+    copies |= {velocity_name(name): velocity_name(copy) for name, copy in copies.items()}
+    coordinates = [
+        replace(c, name=copies[c.name], force=substituted(c.force, copies), bath=replace(c.bath, temperature=0.0))
+        for c in equations.coordinates
+    ]
+    count = len(coordinates)
+    loads = [
+        replace(one, name=copies[one.name], coordinate=one.coordinate + count, bath=replace(one.bath, temperature=0.0))
+        for one in equations.loads
+    ]
+    deviations: dict[str, Node] = {"t": 0.0}
+    for own, copy in zip(equations.coordinates, coordinates, strict=True):
+        deviations[own.name] = plus(minus(own.name, copy.name), own.start)
+        deviations[own.velocity] = minus(own.velocity, copy.velocity)
+    doubled = replace(
+        equations,
+        coordinates=(*equations.coordinates, *coordinates),
+        loads=(*equations.loads, *loads),
+        sources=tuple(replace(one, gains=(*one.gains, *[0.0] * count)) for one in equations.sources),
+    )
+    return doubled, substituted(progress, deviations)
+
+
+def _of_the_whole_chain(node: Node) -> Node:
+    """Every site of a chain has the same count of steps, but outside a reduction no one site can be asked for it."""
+    if node == _COUNT:
+        return call("highest", _COUNT)
+    if not isinstance(node, Call) or node.function in REDUCTIONS:
+        return node
+    return call(node.function, *map(_of_the_whole_chain, node.arguments))

@@ -7,16 +7,20 @@ import numpy as np
 from jjtool.accuracy.equilibration import ENSEMBLE
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PASSED, Condition, Finding, finds_rates, passed, splitting_refused, warned
-from jjtool.accuracy.pilots import accelerated, run_pilots
+from jjtool.accuracy.pilots import accelerated, pilot_program, run_pilots, usual_steps
 from jjtool.accuracy.survey.lines import Line
-from jjtool.accuracy.survey.wells import other_wells
+from jjtool.accuracy.survey.wells import OtherWells, other_wells
 from jjtool.accuracy.tolerances import GROSS_BIAS, TOLERATED_BIAS
+from jjtool.engine.splitting.sampler import Sampler
 from jjtool.kernels.starts import Starts
+from jjtool.systems.probing import guess_relaxation_time
 
 #: Within so many relaxation times, any state of the well comes back to its middle.
 _RETURN_TIME = 12
 #: Pilots are at least this many times hotter than the run, to find the wells that a few realizations in 100 would.
 _HEATING = 1.4
+#: So many trajectories show whether an escape runs through the next well.
+_CROSSINGS = 4096
 
 _ANOTHER_WELL = splitting_refused(
     "threshold",
@@ -56,13 +60,33 @@ def _by_line(evidence: Evidence, line: Line) -> tuple[Finding, bool]:
     starts = Starts(survey.equations, survey.problem.tilt, 1e-100, 0.0)
     positions = starts.drawn((0, 0), 0, ENSEMBLE)[:, 0] if survey.equations.drawn_by_user else survey.equations.start
     cells = np.clip(np.searchsorted(line.edges, positions), 0, len(wells.cells) - 1)
-    has_wells_ahead = sum(wells.ahead) > TOLERATED_BIAS
-    if wells.cells[cells].mean() > TOLERATED_BIAS or (has_wells_ahead and not survey.bath.inertia):
+    ahead, behind = sum(wells.ahead), sum(wells.behind)
+    if wells.cells[cells].mean() > TOLERATED_BIAS:
         return _ANOTHER_WELL, True
-    behind = sum(wells.behind)
-    # Inertia may carry a trajectory through a well, and noise that is not white has no such potential.
-    is_exact = all(source.noise.is_white for source in survey.equations.sources)
-    return _judged(evidence, behind / (1 - behind)), is_exact and not (survey.is_ballistic or has_wells_ahead)
+    if ahead > TOLERATED_BIAS:
+        caught = _share_caught(evidence, line, wells) if survey.bath.inertia else 1.0
+        if caught * ahead / max(1 - ahead - behind, 1e-300) > TOLERATED_BIAS:
+            return _ANOTHER_WELL, True
+    # Noise that is not white has no such potential, and a fast start may leave the line's well at once.
+    is_exact = all(source.noise.is_white for source in survey.equations.sources) and not survey.is_ballistic
+    return _judged(evidence, behind / max(1 - ahead - behind, 1e-300)), is_exact
+
+
+def _share_caught(evidence: Evidence, line: Line, wells: OtherWells) -> float:
+    """Return the share of the escapes that a later well catches. Inertia may carry the others through it.
+
+    Trajectories start on the barriers of the first well, with the speeds of a thermal flux across them.
+    """
+    run, rng = evidence.run, np.random.default_rng(0)
+    sampler = Sampler(evidence.worker, pilot_program(run), (0, 0))
+    states, sides = sampler.at_start(_CROSSINGS), rng.choice(list(wells.tops), _CROSSINGS)
+    states[:, 0] = [wells.tops[side] for side in sides]
+    states[:, 1] = sides * rng.rayleigh(math.sqrt(line.theta), _CROSSINGS)
+    ends = sampler.run(
+        states, math.ceil(min(_RETURN_TIME * guess_relaxation_time(run.problem) / run.step, usual_steps(run)))
+    )
+    beyond = sides * (ends.states[:, 0] - states[:, 0]) > 0
+    return float(np.sum(beyond & ~ends.escaped) / max(np.sum(beyond | ends.escaped), 1))
 
 
 def _by_pilots(evidence: Evidence) -> Finding:

@@ -12,13 +12,12 @@ from jjtool.accuracy.pilots import accelerated, run_pilots
 from jjtool.accuracy.step.forces import shortest_step
 from jjtool.accuracy.step.limit import largest_within_budget, two_digits
 from jjtool.accuracy.survey.survey import Survey
-from jjtool.accuracy.survey.trial_steps import thermal_step
 from jjtool.accuracy.tolerances import STEP_BUDGET, STEP_LEEWAY, TOLERATED_BIAS
 from jjtool.errors import SettingError
 from jjtool.kernels.schemes import SCHEMES, Scheme
 from jjtool.runs.report import CheckReport
 from jjtool.runs.run import Run
-from jjtool.systems.effective_bath import effective_bath, in_one_bath, is_thermal
+from jjtool.systems.effective_bath import effective_bath, is_thermal
 from jjtool.systems.probing import Probe
 from jjtool.systems.problem import PassageProbability, TimeAverage
 
@@ -36,7 +35,7 @@ def refuse_impossible_step(evidence: Evidence) -> None:
     asked, problem = evidence.request.numerics, evidence.problem
     if asked.step is None:
         return
-    stiffness = max(_stiffness_at_start(evidence, asked.step), 0.0)
+    stiffness = max(_stiffness_at_start(evidence), 0.0)
     variants = [scheme.variant_for(problem.equations) for scheme in _candidates(evidence)]
     if asked.step >= (stable := max(one.stable_step(problem.equations.bath.damping, stiffness) for one in variants)):
         cure = f"give a step well below {stable:.3g}, or auto"
@@ -86,16 +85,18 @@ def choose_step(evidence: Evidence, report: CheckReport) -> tuple[Run, CheckRepo
     )
 
 
-def _stiffness_at_start(evidence: Evidence, step: float) -> float:
-    """A slope that holds over less than a step's noise, as in tanh(1000*x), is a jump rather than a stiffness."""
+def _stiffness_at_start(evidence: Evidence) -> float:
+    """A slope that holds over only a sliver of the well, as in tanh(1000*x), is a jump rather than a stiffness."""
     if (known := evidence.forms.stiffness()) is not None:
         return known
     equations, bias = evidence.problem.equations, evidence.problem.bias
     if not is_thermal(equations):  # the linear modes judge its step
         return 0.0
-    probe, start = Probe(equations), equations.at_start(bias)
-    noise = thermal_step(in_one_bath(equations, effective_bath(equations, 0, start), start), step)
-    return min(float(probe.slopes(np.add(equations.start, side * noise), bias).max(initial=0)) for side in (-1, 0, 1))
+    probe, temperature = Probe(equations), effective_bath(equations, 0, equations.at_start(bias)).temperature
+    if not (steepest := float(probe.start_slopes(bias).max(initial=0))):
+        return 0.0
+    beside = [np.add(equations.start, side * math.sqrt(temperature / steepest) / 2) for side in (-1, 1)]
+    return min(steepest, *[float(probe.slopes(point, bias).max(initial=0)) for point in beside])
 
 
 def _candidates(evidence: Evidence) -> list[Scheme]:

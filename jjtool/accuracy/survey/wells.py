@@ -18,11 +18,12 @@ _HIGHEST_BARRIER = 200.0
 
 
 class OtherWells(NamedTuple):
-    """The wells besides the one in which most of the time is spent."""
+    """The wells besides the one that the start falls into."""
 
     behind: list[float]  # the share of the time in each that lies on a side with no threshold
     ahead: list[float]  # and in each that lies on the way to a threshold
     cells: np.ndarray  # whether each cell of the line belongs to one of them
+    tops: dict[int, float]  # on each side with a well ahead, the position of the barrier before it
 
 
 def escape_line(survey: Survey) -> Line | None:
@@ -51,8 +52,8 @@ def escape_line(survey: Survey) -> Line | None:
 
 def other_wells(line: Line) -> OtherWells:
     occupation, height = line.weights.occupation, (line.height[1:] + line.height[:-1]) / 2
-    main = int(np.argmax(occupation / np.maximum(np.diff(line.edges), 1e-300)))
-    wells = OtherWells([], [], np.zeros(len(height), bool))
+    main = _first_well(line, height)
+    wells = OtherWells([], [], np.zeros(len(height), bool), {})
     for side in SIDES:
         way, leads_out = height[main::side], line.ends[side].reached
         onwards = np.maximum.accumulate(way[::-1])[::-1] if leads_out else np.inf
@@ -61,4 +62,17 @@ def other_wells(line: Line) -> OtherWells:
         well_number = np.cumsum(np.diff(trapped, prepend=False) & trapped)[trapped]
         shares = np.bincount(well_number, occupation[main::side][trapped])[1:]
         (wells.ahead if leads_out else wells.behind).extend(shares.tolist())
+        if leads_out and trapped.any():
+            wells.tops[side] = float(line.edges[main + side * int(np.argmax(way[: np.argmax(trapped)]))])
     return wells
+
+
+def _first_well(line: Line, height: np.ndarray) -> int:
+    """Return the most densely occupied cell among those that the start reaches without climbing out of a well."""
+    start = int(np.clip(np.searchsorted(line.edges, line.values[line.equations.names[0]]), 0, len(height) - 1))
+    is_reached = np.zeros(len(height), bool)
+    for side in SIDES:
+        way = height[start::side]
+        is_reached[start::side] = np.maximum.accumulate(way - np.minimum.accumulate(way)) <= _TRAPPING_DEPTH
+    density = line.weights.occupation / np.maximum(np.diff(line.edges), 1e-300)
+    return int(np.argmax(np.where(is_reached, density, -1)))
