@@ -11,7 +11,7 @@ from jjtool.experiment.drives import noises_of, signals_of
 from jjtool.experiment.junction_thresholds import NAMED_THRESHOLDS
 from jjtool.experiment.scaling import Schedule, schedule, theta_of
 from jjtool.experiment.schema import ModelSettings, Settings
-from jjtool.experiment.vocabulary import Vocabulary
+from jjtool.experiment.symbol_table import Vocabulary
 from jjtool.expressions.parser import Condition
 from jjtool.expressions.sites import SITE_FUNCTIONS
 from jjtool.expressions.tree import Call, Node, evaluate, names, walk

@@ -17,10 +17,10 @@ from jjtool.errors import Interrupted, Unavailable
 from jjtool.experiment.plan import Plan, located
 from jjtool.kernels.program import program_for
 from jjtool.session import preview
-from jjtool.session.adoption import Adoption, stored_backend
 from jjtool.session.computation import compute, warn_of_checks
 from jjtool.session.options import Options
 from jjtool.session.publication import publish
+from jjtool.session.resumption import Adoption, stored_backend
 from jjtool.storage.checkpoints import Checkpoints
 from jjtool.storage.folder import claimed
 from jjtool.storage.identity import identity_of

@@ -10,7 +10,7 @@ from jjtool.experiment.needs import Needs
 from jjtool.figures.style import COLOURS, literal, new_figure
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
-from jjtool.studies.profile import draw_profile, profile_job
+from jjtool.studies.chain_profile import draw_profile, profile_job
 from jjtool.studies.study import Context, Report, Study
 
 _POINTS = 3000
