@@ -55,7 +55,7 @@ COVERED = {
 def result(pool: Pool, settings: dict[str, Any], **more: Any) -> tuple[float, float]:
     """The probability or the rate, and its standard error."""
     found = Statistics(simulate(pool, run_of(settings, **more)))
-    return found.chance[:2] if found.run.observes(PassageProbability) else found.rate
+    return found.probability[:2] if found.run.observes(PassageProbability) else found.rate
 
 
 def _direct(pool: Pool, settings: dict[str, Any]) -> tuple[float, float]:

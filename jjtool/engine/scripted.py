@@ -128,8 +128,8 @@ class ScriptedWork(Work):
         value, censored = run.value_at(steps), np.ones(run.sampling.realizations, bool)
         if self.estimate is not None:
             uniform = np.random.default_rng(stream_key(run, "samples")).random(run.sampling.realizations)
-            if self.estimate.chance:  # it tells whether one passes, but not when
-                censored = uniform > self.estimate.chance.value
+            if self.estimate.probability:  # it tells whether one passes, but not when
+                censored = uniform > self.estimate.probability.value
                 value = np.where(censored, run.value_at(run.step_limit), np.nan)
             elif (distribution := self.estimate.distribution) is None:
                 value, censored = -np.log1p(-uniform) / self.estimate.rate, ~censored

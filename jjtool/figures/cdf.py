@@ -38,7 +38,7 @@ class Curve:
 
 def sample_curve(label: str, samples: Samples, colour: Any) -> Curve:
     """Return the empirical CDF of a run. If its samples were drawn from estimated rates, the band adds their error."""
-    empirical, estimate = EmpiricalCdf(samples.rising, samples.censored), samples.estimate
+    empirical, estimate = EmpiricalCdf(samples.oriented_value, samples.censored), samples.estimate
 
     def band(x: np.ndarray) -> np.ndarray:
         if estimate is None:

@@ -88,11 +88,16 @@ def _draw_switches(left: Axes, right: Axes, cases: Sequence[Case]) -> None:
     """Draw the switching probabilities on the left, and efficiency against dark-count time on the right."""
     runs = [case.signal.run for case in cases]
     sweep = axis_for(runs, "signal")
-    left.set(yscale="log" if any(case.dark.chance.value < LOG_AXIS_BELOW for case in cases) else "linear")
+    left.set(yscale="log" if any(case.dark.probability.value < LOG_AXIS_BELOW for case in cases) else "linear")
     left.set_ylabel("probability within max_time")
-    draw_probabilities(left, sweep, [case.signal.chance for case in cases], "with the signal")
+    draw_probabilities(left, sweep, [case.signal.probability for case in cases], "with the signal")
     draw_probabilities(
-        left, sweep, [case.dark.chance for case in cases], "without", mfc="white", ls="none" if sweep.ticks else ":"
+        left,
+        sweep,
+        [case.dark.probability for case in cases],
+        "without",
+        mfc="white",
+        ls="none" if sweep.ticks else ":",
     )
     left.legend(fontsize=7)
     in_lab = all(run.lab for run in runs)
@@ -104,7 +109,9 @@ def _draw_switches(left: Axes, right: Axes, cases: Sequence[Case]) -> None:
     )
     name = f"mean time between dark counts ({'s' if in_lab else 'normalized'})"
     if np.isfinite(times).any():
-        draw_probabilities(right, replace(sweep, positions=times, ticks=[]), [case.signal.chance for case in cases])
+        draw_probabilities(
+            right, replace(sweep, positions=times, ticks=[]), [case.signal.probability for case in cases]
+        )
     right.set(xscale="log", xlabel=name, ylabel="efficiency", ylim=(-0.02, 1.02))
 
 

@@ -24,7 +24,7 @@ class RateEstimate:
     found_by: str = ""
     details: dict[str, Any] = field(default_factory=dict)  # for the summary alone
     warnings: tuple[str, ...] = ()
-    chance: Probability | None = None  # of passing within `max_time`
+    probability: Probability | None = None  # of passing within `max_time`
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,6 @@ class Samples:
     machines: list[dict[str, Any]] = field(default_factory=list)
 
     @property
-    def rising(self) -> np.ndarray:
+    def oriented_value(self) -> np.ndarray:
         """The values, mirrored if the ramp falls: so the censored ones lie beyond theirs, as do a RateEstimate's."""
         return -self.value if self.run.problem.protocol.falling else self.value

@@ -41,14 +41,14 @@ class Statistics:
         samples = self.samples
         if self.run.observes(TimeAverage):
             return Moments(self.average.mean, self.average.std, stderr=self.average.stderr)
-        if samples.estimate is not None and samples.estimate.chance and math.isnan(samples.estimate.rate):
+        if samples.estimate is not None and samples.estimate.probability and math.isnan(samples.estimate.rate):
             return Moments()
         if samples.estimate is not None:
             return _estimated_moments(samples.estimate).signed(self.run.problem.sign)
         if self.run.observes(PassageProbability) and samples.censored.any():  # it assumes no law for the rest
             return Moments()
         if self.run.ramp is not None:
-            return switching_moments(samples.rising, samples.censored).signed(self.run.problem.sign)
+            return switching_moments(samples.oriented_value, samples.censored).signed(self.run.problem.sign)
         if samples.censored.any():
             return Moments(self._censored.mean, stderr=self._censored.stderr)
         return plain_moments(samples.value)
@@ -65,11 +65,11 @@ class Statistics:
         return average(ended, _NEGLIGIBLE * scales.resistance * scales.largest_bias, ripple / 2)
 
     @functools.cached_property
-    def chance(self) -> Probability:
+    def probability(self) -> Probability:
         """Of passing within `max_time`. After a stop there is none, as those that ended early are no fair sample."""
         samples = self.samples
-        if samples.estimate is not None and samples.estimate.chance:
-            return samples.estimate.chance
+        if samples.estimate is not None and samples.estimate.probability:
+            return samples.estimate.probability
         return (
             binomial_probability(int(np.count_nonzero(~samples.censored)), len(samples.value))
             if samples.complete
@@ -81,7 +81,7 @@ class Statistics:
         return censored_mean(self.samples.value, self.samples.censored)
 
     @property
-    def assumes(self) -> str:
+    def assumed_distribution(self) -> str:
         """The law of escape times that the mean rests on, if it rests on one."""
         if self.run.problem.measures != units.TIME or not math.isfinite(self.moments.mean):
             return ""
@@ -90,7 +90,7 @@ class Statistics:
         return self._censored.assumes if self.samples.censored.any() else ""
 
     @property
-    def contradicts_its_law(self) -> bool:
+    def contradicts_exponential_law(self) -> bool:
         """Whether there were escapes, but the censored ones leave the mean unknown."""
         timed = self.run.problem.measures == units.TIME and not self.run.observes(PassageProbability)
         return timed and not self.samples.censored.all() and math.isnan(self.moments.mean)
@@ -101,7 +101,7 @@ class Statistics:
         mean = self.moments.mean if self.run.problem.measures == units.TIME else math.nan
         return 1 / mean, self.moments.stderr / mean / mean
 
-    def entries(self) -> dict[str, Any]:
+    def summary_entries(self) -> dict[str, Any]:
         """The statistics of a run in summary.json."""
         samples, moments = self.samples, self.moments
         rate, rate_stderr = self.rate
@@ -119,7 +119,7 @@ class Statistics:
         }
         if self.run.observes(PassageProbability):
             keys = "probability", "probability_stderr", "probability_low", "probability_high"
-            entries |= zip(keys, self.chance, strict=True)
+            entries |= zip(keys, self.probability, strict=True)
         if self.run.observes(TimeAverage):
             entries["converged"] = not self.average.warning
         if samples.condition is not None:

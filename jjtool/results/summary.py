@@ -58,7 +58,7 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
         "method": run.method,
         "complete": samples.complete,
         "parameters": parameters(run),
-        **statistics.entries(),
+        **statistics.summary_entries(),
         "samples": f"samples/{number:03d}.npz",
         "checks": checks_as_json(run),
     }
@@ -78,9 +78,9 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
         law = "this probability, and those that pass have no time" if run.observes(PassageProbability) else law
         found_by = {"by": samples.estimate.found_by} if samples.estimate.found_by else {}
         entry |= {"note": f"The samples are drawn from {law}.", run.method: found_by | samples.estimate.details}
-    elif statistics.assumes:
-        entry["note"] = f"With censored realizations, mean and rate assume {statistics.assumes}."
-    elif statistics.contradicts_its_law:
+    elif statistics.assumed_distribution:
+        entry["note"] = f"With censored realizations, mean and rate assume {statistics.assumed_distribution}."
+    elif statistics.contradicts_exponential_law:
         entry["note"] = f"There is no mean: {NOT_EXPONENTIAL}."
     return entry
 

@@ -36,7 +36,7 @@ def publish(folder: Path, context: Context, runs: Sequence[Run]) -> "Figure":
     machines = _distinct([machine for result in results for machine in result.samples.machines])
     entries = [summary.run_entry(number, result, backend) for number, result in enumerate(results)]
     for entry, result in zip(entries[:_MOST_LINES], results, strict=False):
-        console.say(summary.run_line(entry, result.assumes))
+        console.say(summary.run_line(entry, result.assumed_distribution))
     censored = sum(entry["censored"] for entry in entries if "probability" not in entry)
     if complete and censored:
         console.warn(f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored.")

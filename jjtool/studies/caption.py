@@ -48,8 +48,10 @@ def _method(group: Sequence[Statistics]) -> str:
     ):
         count += f", {censored} censored"
     parts.append(count)
-    parts += [f"the mean assumes {law}" for law in dict.fromkeys(result.assumes for result in group) if law]
-    if any(result.contradicts_its_law for result in group):
+    parts += [
+        f"the mean assumes {law}" for law in dict.fromkeys(result.assumed_distribution for result in group) if law
+    ]
+    if any(result.contradicts_exponential_law for result in group):
         parts.append("no mean where censored times aren't exponential")
     return ", ".join(parts)
 

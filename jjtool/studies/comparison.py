@@ -27,7 +27,7 @@ NAMES = {
 
 @dataclass(frozen=True)
 class Prediction:
-    cdf: Callable[[np.ndarray], np.ndarray]  # of Samples.rising
+    cdf: Callable[[np.ndarray], np.ndarray]  # of Samples.oriented_value
     moments: tuple[float, float, float]
 
 

@@ -47,12 +47,16 @@ def _case(lit: Statistics, dark: Statistics, observations: int) -> Case:
     if not (lit.samples.complete and dark.samples.complete):
         return Case(lit, dark, Estimate(), Estimate(), {}, Estimate())
     if lit.run.observes(PassageProbability):
-        test = detection.roc_of_switch_count(lit.chance, dark.chance, observations)
+        test = detection.roc_of_switch_count(lit.probability, dark.probability, observations)
         tests = {"mean": test, "likelihood_ratio": test}
         return Case(
-            lit, dark, *detection.binary_detection_indices(lit.chance, dark.chance), tests, _dark_count_time(dark)
+            lit,
+            dark,
+            *detection.binary_detection_indices(lit.probability, dark.probability),
+            tests,
+            _dark_count_time(dark),
         )
-    seen, unseen = lit.samples.rising, dark.samples.rising
+    seen, unseen = lit.samples.oriented_value, dark.samples.oriented_value
     (learnt, scored), (learnt_dark, scored_dark) = (np.array_split(values, 2) for values in (seen, unseen))
     sign, ratio = (
         -1 if learnt.mean() <= learnt_dark.mean() else 1,
@@ -75,7 +79,7 @@ def _omegas(run: Run) -> list[float]:
 
 def _dark_count_time(dark: Statistics) -> Estimate:
     """One over the steady rate, where splitting found that; else from the chance within `max_time`."""
-    estimate, chance = dark.samples.estimate, dark.chance
+    estimate, chance = dark.samples.estimate, dark.probability
     if estimate is not None and math.isfinite(estimate.rate):
         return Estimate(1 / estimate.rate, estimate.rate_stderr / estimate.rate / estimate.rate)
     if not 0 < chance.value < 1:
@@ -95,8 +99,8 @@ def _entry(number: int, case: Case, observations: int) -> dict[str, Any]:
     entry = {"label": case.label, "runs": [2 * number, 2 * number + 1], "observations": observations}
     entry |= named("auc", case.auc) | named("kumar_carroll", case.kumar_carroll)
     if case.signal.run.observes(PassageProbability):
-        entry |= named("efficiency", Estimate(*case.signal.chance[:2])) | named("dark_count_time", case.dark_time)
-        entry |= named("dark_probability", Estimate(*case.dark.chance[:2]))
+        entry |= named("efficiency", Estimate(*case.signal.probability[:2])) | named("dark_count_time", case.dark_time)
+        entry |= named("dark_probability", Estimate(*case.dark.probability[:2]))
     return entry | {"roc": {name: roc(test) for name, test in case.tests.items()}}
 
 

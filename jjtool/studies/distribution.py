@@ -155,7 +155,7 @@ def _comparisons(
     entries = []
     for number, result in enumerate(results):
         curve = cdf.sample_curve("", result.samples, None)
-        events = np.unique(result.samples.rising[~result.samples.censored][:20_000])
+        events = np.unique(result.samples.oriented_value[~result.samples.censored][:20_000])
         x = np.concatenate([events, np.nextafter(events, -np.inf)])  # the gap is largest at a jump
         for name, found in predictions.items():
             if (prediction := found[number]) and curve.band:

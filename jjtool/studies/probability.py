@@ -21,7 +21,7 @@ _MOST_SHARES = 6
 
 def report(context: Context) -> Report:
     results = context.results
-    runs, chances = [result.run for result in results], [result.chance for result in results]
+    runs, chances = [result.run for result in results], [result.probability for result in results]
     sweep, plane, texts = axis_for(runs), Map.of(runs), runs[0].description.inequalities
     several = len(texts) > 1 and all(run.description.inequalities == texts for run in runs)
     if several and any(run.method != "direct" for run in runs):

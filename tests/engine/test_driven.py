@@ -21,7 +21,7 @@ def junction(beta, theta, **more):
 
 def found(pool, settings, **more):
     result = Statistics(simulate(pool, settings, **more))
-    return result.chance[:2] if result.run.observes(PassageProbability) else result.rate
+    return result.probability[:2] if result.run.observes(PassageProbability) else result.rate
 
 
 def assert_agree(one, other):
@@ -90,7 +90,7 @@ def test_a_long_time_goes_by_the_rate(cpu):
 
 def test_a_chance_out_of_reach_gets_limits_and_a_warning(cpu):
     estimate = simulate(cpu, junction(0.3, 0.01, max_time=0.5) | WITHIN, method="splitting").estimate
-    assert estimate.chance.value == 0 < estimate.chance.high < 0.01 and "no way" in estimate.warnings[0]
+    assert estimate.probability.value == 0 < estimate.probability.high < 0.01 and "no way" in estimate.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -218,7 +218,7 @@ def test_a_cluster_that_loses_a_worker_changes_no_bit(cpu, run, computed):
         assert np.array_equal(run(voltage, cluster=client).runs[0].value, simulate(cpu, voltage).value)
         pulse = {"shape": "gaussian", "amplitude": 0.1, "at": "30 ps", "width": "12 ps"}
         chance = rare | {"study": "probability", "signal": pulse, "max_time": "90 ps", "target_error": 0.3}
-        assert run(chance, cluster=client).runs[0].probability == simulate(cpu, chance).estimate.chance.value
+        assert run(chance, cluster=client).runs[0].probability == simulate(cpu, chance).estimate.probability.value
     assert np.array_equal(direct.steps, simulate(cpu, SLOW, realizations=200).steps)
 
 

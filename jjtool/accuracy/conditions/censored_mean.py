@@ -15,7 +15,7 @@ def _applies(request: RunRequest) -> bool:
 def _confirm(result: Statistics) -> Finding:
     return (
         warned(f"there is no mean: {NOT_EXPONENTIAL}. Raise max_time, or remove it.")
-        if result.contradicts_its_law
+        if result.contradicts_exponential_law
         else PASSED
     )
 

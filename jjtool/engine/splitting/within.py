@@ -44,7 +44,7 @@ def within_script(run: Run) -> Script[RateEstimate]:
         point = yield from steady.rate(run.sampling.target_error)
         chance = -math.expm1(-point.rate * time)
         error = max(point.stderr * time * (1 - chance), 1e-16 * chance)
-        return RateEstimate(point.rate, point.stderr, found_by="rate", chance=lognormal_probability(chance, error))
+        return RateEstimate(point.rate, point.stderr, found_by="rate", probability=lognormal_probability(chance, error))
 
     events, trials = yield from _counts(run, range(_FIRST_BATCHES))
     if events >= _COMMON * trials:
@@ -52,7 +52,7 @@ def within_script(run: Run) -> Script[RateEstimate]:
         wanted = (trials - events + 1) / (events + 1) / run.sampling.target_error**2
         events, trials = yield from _counts(run, range(_FIRST_BATCHES, 2 * _FIRST_BATCHES + int(wanted / _BATCH)))
         return RateEstimate(
-            found_by="counting", details={"trials": trials}, chance=binomial_probability(events, trials)
+            found_by="counting", details={"trials": trials}, probability=binomial_probability(events, trials)
         )
     point = yield from AtBias(run, run.bias).rate(run.sampling.target_error)
     if not point.rate:
@@ -61,11 +61,11 @@ def within_script(run: Run) -> Script[RateEstimate]:
             found_by="counting",
             details={"trials": trials},
             warnings=(warning,),
-            chance=binomial_probability(events, trials),
+            probability=binomial_probability(events, trials),
         )
     details: dict[str, Any] = {"levels": point.levels, "estimates": point.estimates}
     found = RateEstimate(
-        found_by="trees", details=details, chance=lognormal_probability(point.rate * time, point.stderr * time)
+        found_by="trees", details=details, probability=lognormal_probability(point.rate * time, point.stderr * time)
     )
     if steady and run.problem.background and not (yield from steady.short_run())[0]:
         point = yield from steady.rate(run.sampling.target_error)
