@@ -8,7 +8,7 @@ from jjtool.experiment.plan import Overrides, Source
 from jjtool.results.result import Result
 from jjtool.session.options import Options
 from jjtool.session.planning import make_plan
-from jjtool.session.running import carry_out
+from jjtool.session.running import run_plans
 
 
 def run(
@@ -34,5 +34,5 @@ def run(
     then raises KeyboardInterrupt.
     """
     options = Options(Path(out), backend, threads, cluster, dry_run, emit, fresh, quiet)
-    (outcome,) = carry_out([make_plan(experiment, profile, set or ())], options, from_python=True)
+    (outcome,) = run_plans([make_plan(experiment, profile, set or ())], options, from_python=True)
     return outcome if isinstance(outcome, str) else Result(*outcome)

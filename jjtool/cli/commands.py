@@ -112,9 +112,9 @@ def _run_files(arguments: argparse.Namespace) -> int:
     if problems:
         raise InputError("\n".join(problems))
 
-    from jjtool.session.running import carry_out
+    from jjtool.session.running import run_plans
 
-    for outcome in carry_out(list(plans.values()), options):
+    for outcome in run_plans(list(plans.values()), options):
         if isinstance(outcome, str):
             print(outcome, end="")
     return 0
@@ -146,6 +146,6 @@ def _init(arguments: argparse.Namespace) -> int:
 
 
 def _doctor(arguments: argparse.Namespace) -> int:
-    from jjtool.cli.doctor import examine
+    from jjtool.cli.doctor import diagnose
 
-    return examine()
+    return diagnose()

@@ -31,10 +31,10 @@ _SECONDS, _MOST = 0.5, 4_000_000
 _EXTRAS = {"cluster": "distributed", "hdf5": "h5py", "xlsx": "openpyxl"}
 
 
-def examine() -> int:
+def diagnose() -> int:
     """Prints the report. The status is 0 if some back end works, and none gives a wrong answer."""
     print(f"jjtool {__version__}, Python {platform.python_version()}, {platform.platform()}")
-    verdicts = [_examine_backend(backend) for backend in ("cpu", "cuda")]
+    verdicts = [_test_backend(backend) for backend in ("cpu", "cuda")]
     with suppress(Unavailable):
         nvcc = find_nvcc()
         print(f"nvcc: {nvcc.version} at {nvcc.path}, for sm_{min(nvcc.architectures)} to sm_{max(nvcc.architectures)}")
@@ -50,7 +50,7 @@ def examine() -> int:
     return 0 if True in verdicts and False not in verdicts else 1
 
 
-def _examine_backend(backend: str) -> bool | None:
+def _test_backend(backend: str) -> bool | None:
     try:
         with closing(open_local_pool(backend)) as pool:
             machine = pool.describe()

@@ -15,13 +15,13 @@ def compute(
     name: str, runs: Sequence[Run], pool: Pool, console: Console, stop: threading.Event, store: Store | None = None
 ) -> list[Statistics]:
     """Return each run's result. Its report holds the warnings from before the run, and those that its samples show."""
-    warn_of_checks(name, runs, console)
+    report_check_warnings(name, runs, console)
     results = [confirm(samples) for samples in execute(name, runs, pool, store, console, stop)]
-    warn_of_checks(name, [result.run for result in results], console, precision=False)
+    report_check_warnings(name, [result.run for result in results], console, precision=False)
     return results
 
 
-def warn_of_checks(name: str, runs: Sequence[Run], console: Console, precision: bool = True) -> None:
+def report_check_warnings(name: str, runs: Sequence[Run], console: Console, precision: bool = True) -> None:
     console.warn_all([f"{name}: {run.labelled(text)}" for run in runs for text in run.report.warnings])
     if precision and (raised := [run for run in runs if run.report.precision_raised]):
         which = f"for {len(raised)} of the runs" if len(raised) < len(runs) else "here"

@@ -23,7 +23,7 @@ _UNKNOWN = {
 }
 
 
-def emitted(plan: Plan, target: str) -> str:
+def kernel_source(plan: Plan, target: str) -> str:
     """Return the source of the first run's kernel. No pilot runs, so this needs no compiler."""
     if not plan.kernel_runs:
         problem = "this experiment runs no kernel; name one with method: direct or splitting."

@@ -15,7 +15,7 @@ from jjtool.results.statistics import Statistics
 from jjtool.results.table import csv_text, table
 from jjtool.runs.run import Run
 from jjtool.storage import FORMAT
-from jjtool.storage.staging import SUMMARY, staged, staging
+from jjtool.storage.staging import SUMMARY, staged_files, staging
 from jjtool.studies import study_named
 from jjtool.studies.caption import caption
 from jjtool.studies.study import Context
@@ -61,7 +61,7 @@ def publish(folder: Path, context: Context, runs: Sequence[Run]) -> "Figure":
             "analysis": report.analysis,
             "warnings": console.warnings,
             "provenance": summary.provenance(machines),
-            "files": staged(stage),
+            "files": staged_files(stage),
         }
         (stage / SUMMARY).write_text(summary.strict_json(content), encoding="utf-8")
     for line in report.lines:

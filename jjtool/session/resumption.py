@@ -15,7 +15,7 @@ from jjtool.storage.continuation import stored_runs
 from jjtool.storage.folder import set_aside, writing
 from jjtool.storage.identity import identity_of, request_name
 from jjtool.storage.legacy import NOT_INTEGRATED
-from jjtool.storage.manifest import MANIFEST, Damaged, Manifest, Unusable
+from jjtool.storage.manifest import MANIFEST, DamagedManifest, Manifest, UnusableManifest
 from jjtool.storage.records import record_of
 from jjtool.support.console import Console
 from jjtool.support.files import PARTIAL
@@ -24,10 +24,10 @@ from jjtool.support.files import PARTIAL
 def stored_backend(folder: Path, plan: Plan) -> str | None:
     """Return the back end of the folder's work, if the plan can go on with that work."""
     try:
-        candidates = [Manifest.of(folder)]
-    except Damaged:
-        candidates = Manifest.guessed(folder, plan.settings.study)
-    except (Unusable, OSError):
+        candidates = [Manifest.read(folder)]
+    except DamagedManifest:
+        candidates = Manifest.from_checkpoints(folder, plan.settings.study)
+    except (UnusableManifest, OSError):
         return None
     for stored, backend in itertools.product(candidates, ("cpu", "cuda")):
         found = {
@@ -39,25 +39,25 @@ def stored_backend(folder: Path, plan: Plan) -> str | None:
 
 
 @dataclass(frozen=True)
-class Adoption:
+class Resumption:
     folder: Path
     backend: str
     inputs: str  # a digest of what the results depend on besides the runs, such as a fit's data
     examiner: Examiner
     console: Console
 
-    def adopt(self, plan: Plan, fresh: bool) -> tuple[Plan, list[Run]]:
+    def resume(self, plan: Plan, fresh: bool) -> tuple[Plan, list[Run]]:
         """Return the plan with its seed, and its checked runs. Stored work keeps its own seed and numerics."""
         with writing(self.folder):
             candidates, why_moved = ([], "--fresh was given") if fresh else self._stored_manifests(plan)
         for stored in candidates:
             seeded = plan.with_seed(stored.seed)
-            runs, faults = self._continue(seeded, stored)
-            sound = stored.without(faults)
-            if self._manifest(seeded, runs).extends(sound):
-                if isinstance(why_moved, Damaged):
+            runs, rejections = self._recheck_stored(seeded, stored)
+            valid = stored.without(rejections)
+            if self._manifest(seeded, runs).extends(valid):
+                if isinstance(why_moved, DamagedManifest):
                     self.console.warn(f"{self.folder / MANIFEST} was damaged, and is rebuilt from the checkpoints.")
-                self._withdraw(faults, stored)
+                self._remove_rejected(rejections, stored)
                 break
         else:
             seeded = plan.with_seed(secrets.randbits(48))
@@ -79,47 +79,47 @@ class Adoption:
     def _stored_manifests(self, plan: Plan) -> tuple[list[Manifest], object]:
         """Return the manifests that may describe the folder, and the reason to give if it has to be moved."""
         try:
-            return [Manifest.of(self.folder)], "the experiment or the back end has changed"
-        except Damaged as problem:
-            return [] if self.inputs else Manifest.guessed(self.folder, plan.settings.study), problem
-        except Unusable as problem:
+            return [Manifest.read(self.folder)], "the experiment or the back end has changed"
+        except DamagedManifest as problem:
+            return [] if self.inputs else Manifest.from_checkpoints(self.folder, plan.settings.study), problem
+        except UnusableManifest as problem:
             return [], problem
 
-    def _continue(self, plan: Plan, stored: Manifest) -> tuple[list[Run], dict[str, str]]:
+    def _recheck_stored(self, plan: Plan, stored: Manifest) -> tuple[list[Run], dict[str, str]]:
         """Return the checked runs, and the fault of each stored identity that today's checks reject."""
         found = stored_runs(plan.simulated_runs, stored, self.backend)
-        begun = {number: run for number, run in enumerate(found) if run}
-        verdicts = dict(zip(begun, self.examiner.reexamined(list(begun.values())), strict=True))
+        started = {number: run for number, run in enumerate(found) if run}
+        verdicts = dict(zip(started, self.examiner.reexamined(list(started.values())), strict=True))
         kept = {number: verdict for number, verdict in verdicts.items() if isinstance(verdict, Run)}
-        faults = {
-            identity_of(begun[number], self.backend): begun[number].labelled(verdict)
+        rejections = {
+            identity_of(started[number], self.backend): started[number].labelled(verdict)
             for number, verdict in verdicts.items()
             if isinstance(verdict, str)
         }
         try:
             runs = self._checked(plan, [kept.get(number, run) for number, run in enumerate(plan.runs)], list(kept))
         except SettingError:  # a stored result that would be refused today must not stay where it looks right
-            self._withdraw(faults, stored)
+            self._remove_rejected(rejections, stored)
             raise
-        return runs, faults
+        return runs, rejections
 
-    def _withdraw(self, faults: dict[str, str], stored: Manifest) -> None:
+    def _remove_rejected(self, rejections: dict[str, str], stored: Manifest) -> None:
         """Move the folder aside if it holds faulty runs, and bring back the work of the others."""
-        if faults:
-            sound = stored.without(faults)
-            self._move_aside(f"the checks reject a stored run ({next(iter(faults.values()))})", sound)
+        if rejections:
+            valid = stored.without(rejections)
+            self._move_aside(f"the checks reject a stored run ({next(iter(rejections.values()))})", valid)
             with writing(self.folder):
-                sound.write(self.folder)
+                valid.write(self.folder)
 
-    def _move_aside(self, why: object, sound: Manifest | None = None) -> None:
+    def _move_aside(self, why: object, valid: Manifest | None = None) -> None:
         with writing(self.folder):
             aside = set_aside(self.folder)
-            for identity in sound.runs if sound else ():
+            for identity in valid.runs if valid else ():
                 name = MANIFEST.with_name(f"{identity}.npz")
                 if (aside / name).exists():
                     (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
                     shutil.copy(aside / name, self.folder / name)
-        others = ". Other runs keep their work." if sound and sound.runs else ""
+        others = ". Other runs keep their work." if valid and valid.runs else ""
         self.console.say_always(f"{self.folder}: {why}, so what was there is now in {aside}{others}")
 
     def _manifest(self, plan: Plan, runs: Sequence[Run]) -> Manifest:

@@ -17,12 +17,12 @@ from jjtool.errors import Interrupted, Unavailable
 from jjtool.experiment.plan import Plan, located
 from jjtool.kernels.program import program_for
 from jjtool.session import preview
-from jjtool.session.computation import compute, warn_of_checks
+from jjtool.session.computation import compute, report_check_warnings
 from jjtool.session.options import Options
 from jjtool.session.publication import publish
-from jjtool.session.resumption import Adoption, stored_backend
+from jjtool.session.resumption import Resumption, stored_backend
 from jjtool.storage.checkpoints import Checkpoints
-from jjtool.storage.folder import claimed
+from jjtool.storage.folder import locked
 from jjtool.storage.identity import identity_of
 from jjtool.studies import study_named
 from jjtool.studies.study import Context
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from jjtool.measurements.measurement import Measurement
 
 
-def carry_out(
+def run_plans(
     plans: Sequence[Plan], options: Options, from_python: bool = False
 ) -> Iterator["str | tuple[Path, Figure]"]:
     """Yield, for each plan, the text of --emit or --dry-run, or else its folder and its figure."""
@@ -48,7 +48,7 @@ def carry_out(
                 console.warn(f"{plan.name}: {note}")
         with located(plan.tree, plan.place):
             if options.emit:
-                outcome: str | tuple[Path, Figure] = preview.emitted(plan, options.emit)
+                outcome: str | tuple[Path, Figure] = preview.kernel_source(plan, options.emit)
             else:
                 with closing(_open_pool(plan, options, console)) as pool:
                     context = Context(plan, [], measurements, pool, console)
@@ -97,7 +97,7 @@ def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
 def _dry_run(context: Context) -> str:
     plan = context.plan
     runs = Examiner(context.pool, threading.Event()).checked(plan.simulated_runs)
-    warn_of_checks(plan.name, runs, context.console)
+    report_check_warnings(plan.name, runs, context.console)
     return preview.dry_run(plan, runs, context.pool)
 
 
@@ -107,10 +107,10 @@ def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "
 
     plan, pool, console = context.plan, context.pool, context.console
     folder, inputs = options.out / plan.name, study_named(plan.settings.study).inputs(context)
-    with claimed(folder, console.warn), ExitStack() as shield:
-        stop = shield.enter_context(stop_requests())
-        adoption = Adoption(folder, pool.backend, inputs, Examiner(pool, stop, console.say), console)
-        plan, runs = adoption.adopt(plan, options.fresh)
+    with locked(folder, console.warn), ExitStack() as stop_handler:
+        stop = stop_handler.enter_context(stop_requests())
+        resumption = Resumption(folder, pool.backend, inputs, Examiner(pool, stop, console.say), console)
+        plan, runs = resumption.resume(plan, options.fresh)
         checkpoints = Checkpoints(folder, console)
         if from_python and any(checkpoints.holds(identity_of(runs[i], pool.backend)) for i in plan.unseeded):
             console.warn(
@@ -120,7 +120,7 @@ def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "
         style.warm_up()  # now, so that a stop can draw at once, and no import competes with the kernels
         results = compute(plan.name, runs if plan.simulated_runs else [], pool, console, stop, checkpoints)
         if not results:  # a fit does its work in its report, and has nothing to save first
-            shield.close()
+            stop_handler.close()
         figure = publish(folder, replace(context, plan=plan, results=results), runs)
     if stop.is_set():
         raise Interrupted(f"{plan.name}: stopped and saved in {folder}. Run the same command again to resume.")

@@ -43,7 +43,7 @@ def _why_no_locks(place: Path) -> str | None:
 
 
 @contextmanager
-def claimed(folder: Path, warn: Callable[[str], None]) -> Iterator[None]:
+def locked(folder: Path, warn: Callable[[str], None]) -> Iterator[None]:
     """The system drops the lock when the process dies, however it dies."""
     lock = filelock.FileLock(folder.with_name(f".{folder.name}.lock"), timeout=0)
     with writing(folder):

@@ -15,11 +15,11 @@ from jjtool.support.files import write_atomically
 MANIFEST = Path("checkpoints", "manifest.json")
 
 
-class Unusable(Exception):
+class UnusableManifest(Exception):
     """The folder has no manifest to go by. The text says why."""
 
 
-class Damaged(Unusable):
+class DamagedManifest(UnusableManifest):
     pass
 
 
@@ -33,22 +33,22 @@ class Manifest:
     numerics: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, folder: Path) -> "Manifest":
+    def read(cls, folder: Path) -> "Manifest":
         kinds = {"study": str, "seed": int, "inputs": str, "runs": dict, "numerics": dict}
         try:
             stored = {"numerics": {}} | json.loads((folder / MANIFEST).read_bytes())
             if stored["format"] > FORMAT:
-                raise Unusable("a later jjtool wrote it")
+                raise UnusableManifest("a later jjtool wrote it")
             if all(isinstance(stored[key], kind) for key, kind in kinds.items()) and sum(stored["runs"].values()) >= 0:
                 return cls(**{key: stored[key] for key in kinds})
         except (FileNotFoundError, NotADirectoryError):
-            raise Unusable("it holds no checkpoints") from None
+            raise UnusableManifest("it holds no checkpoints") from None
         except (ValueError, KeyError, TypeError):
             pass
-        raise Damaged(f"its {MANIFEST} is damaged")
+        raise DamagedManifest(f"its {MANIFEST} is damaged")
 
     @classmethod
-    def guessed(cls, folder: Path, study: str) -> list["Manifest"]:
+    def from_checkpoints(cls, folder: Path, study: str) -> list["Manifest"]:
         """From the checkpoints alone: one for each seed that they name."""
         paths, seeds = list(folder.glob("checkpoints/*.npz")), set()
         for path in paths:

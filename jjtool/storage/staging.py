@@ -20,7 +20,7 @@ _REPLACED = ".replaced"
 _ALWAYS = ("figure.png", "figure.pdf", "experiment.yaml")
 
 
-def staged(stage: Path) -> list[str]:
+def staged_files(stage: Path) -> list[str]:
     return sorted(path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file())
 
 
@@ -38,7 +38,7 @@ def staging(folder: Path, console: Console) -> Iterator[Path]:
 
 def _swap(stage: Path, folder: Path, console: Console) -> None:
     replaced, own = folder / _REPLACED, _recorded(folder / SUMMARY) or _recorded(folder / _REPLACED / SUMMARY)
-    new = [name for name in staged(stage) if name != SUMMARY]
+    new = [name for name in staged_files(stage) if name != SUMMARY]
     for name in new:
         if name not in own and (folder / name).exists() and (folder / name).read_bytes() != (stage / name).read_bytes():
             kept = set_aside(folder / name, "kept")
