@@ -44,7 +44,7 @@ def cut_at(time, end):
 def test_exponential_times_keep_their_mean_also_in_whole_steps(count):
     rng = np.random.default_rng(1)
     found = [cut_at(np.ceil(rng.exponential(300, count)), 450) for _ in range(100)]
-    assert sum(one.assumed_distribution == EXPONENTIAL for one in found) >= 97
+    assert sum(one.assumes == EXPONENTIAL for one in found) >= 97
 
 
 @pytest.mark.parametrize(
@@ -65,5 +65,5 @@ def test_times_that_contradict_the_law_give_no_mean(draw, end):
 def test_a_warm_up_is_allowed_for_and_a_few_censored_do_not_matter():
     rng = np.random.default_rng(1)
     found = cut_at(0.05 + rng.exponential(1, 200_000), 0.8)
-    assert found.assumed_distribution == EXPONENTIAL_TAIL and abs(found.mean - 1.05) < 4 * found.stderr < 0.03
+    assert found.assumes == EXPONENTIAL_TAIL and abs(found.mean - 1.05) < 4 * found.stderr < 0.03
     assert cut_at(rng.wald(10, 500, 20_000), 15).mean == pytest.approx(10, rel=0.01)
