@@ -55,4 +55,4 @@ def fit_of(data: Path | dict[str, Any] | list[dict[str, Any]], **more: Any) -> F
     data = {"file": data, "unit": "A"} if isinstance(data, Path) else data
     plan = make_plan({"study": "fit", "junction": JUNCTION, "ramp": RAMP, "data": data} | more)
     known, settings = {"capacitance": CAPACITANCE, "resistance": RESISTANCE}, plan.settings
-    return estimate(load_measurements(plan), settings.rate_formula, known, settings.fit, settings.in_common)
+    return estimate(load_measurements(plan), settings.rate_formula, known, settings.fit, settings.shared_parameters)

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from jjtool.errors import SettingError
-from jjtool.experiment.scaling import in_own_units, normalized, rounded
+from jjtool.experiment.scaling import normalized, normalized_strictly, rounded
 from jjtool.experiment.schema import NoiseSettings, Section, Settings, SignalSettings
 from jjtool.support import units
 from jjtool.support.units import Quantity
@@ -18,9 +18,9 @@ from jjtool.systems.signals import SHAPES
 from jjtool.systems.signals.signal import Signal
 from jjtool.theory.lab import PAIR_CHARGE
 
-MOST = 16  # of each
-_MOST_NEIGHBOURS = 6
-_LEAST_ALPHA = 0.1
+_MAX_ITEMS = 16  # of each
+_MAX_OVERLAPPING_PULSES = 6
+_MIN_ALPHA = 0.1
 #: Like the bias, these may be given as a share of Ic. Lévy's intensity has no fixed unit.
 _MAY_BE_PLAIN = ("amplitude", "rms")
 
@@ -34,8 +34,8 @@ def noises_of(settings: Settings, scale: LabUnits | None) -> tuple[Noise, ...]:
 
 
 def _numbered(section: str, items: list[Any]) -> list[tuple[str, Any]]:
-    if len(items) > MOST:
-        raise SettingError(section, f"there are {len(items)}; give at most {MOST}.")
+    if len(items) > _MAX_ITEMS:
+        raise SettingError(section, f"there are {len(items)}; give at most {_MAX_ITEMS}.")
     return [(f"{section}.{number}", item) for number, item in enumerate(items)]
 
 
@@ -49,36 +49,36 @@ def _check_keys(given: Section, what: str, key: str, needed: Collection[str], al
 def _number(given: Section, name: str, scale: LabUnits | None, key: str) -> Any:
     value, key = getattr(given, name), f"{key}.{name}"
     if name == "points":
-        points = tuple((in_own_units(time, scale, key), normalized(level, scale, key)) for time, level in value)
+        points = tuple((normalized_strictly(time, scale, key), normalized(level, scale, key)) for time, level in value)
         if any(late[0] < early[0] for early, late in pairwise(points)):
             raise SettingError(key, "a time is earlier than the one before it; put the points in order.")
         return points
     if not isinstance(value, Quantity):
         return value
-    return (normalized if name in _MAY_BE_PLAIN else in_own_units)(value, scale, key)
+    return (normalized if name in _MAY_BE_PLAIN else normalized_strictly)(value, scale, key)
 
 
 def _signal(given: SignalSettings, scale: LabUnits | None, key: str) -> Signal:
-    shape, endless = SHAPES[given.shape], given.shape == "sine"
+    shape, is_sine = SHAPES[given.shape], given.shape == "sine"
     needed = [field.name for field in fields(shape)]
     _check_keys(
-        given, f"a {given.shape}", key, needed, ["shape", "frequency", "omega", "phase", *["every"] * (not endless)]
+        given, f"a {given.shape}", key, needed, ["shape", "frequency", "omega", "phase", *["every"] * (not is_sine)]
     )
     if given.frequency and given.omega:
         raise SettingError(f"{key}.omega", "it says the same as frequency; keep one of the two.")
     omega = _number(given, "omega", scale, key)
     if given.frequency:
         omega = rounded(2 * math.pi * _number(given, "frequency", scale, key))
-    if omega is None and (endless or "phase" in given.model_fields_set):
+    if omega is None and (is_sine or "phase" in given.model_fields_set):
         raise SettingError(
-            f"{key}.frequency", f"a {'sine' if endless else 'carrier'} needs this key, or omega; add it."
+            f"{key}.frequency", f"a {'sine' if is_sine else 'carrier'} needs this key, or omega; add it."
         )
     envelope = shape(**{name: _number(given, name, scale, key) for name in needed})
     phase = None if isinstance(given.phase, str) else float(given.phase)
     signal = Signal(envelope, omega, phase, _number(given, "every", scale, key))
     if signal.every and given.points and signal.every < (1 - 1e-9) * 2 * envelope.extent(None).reach:
         raise SettingError(f"{key}.every", "it is shorter than the table; lengthen it.")
-    if signal.neighbours > _MOST_NEIGHBOURS:
+    if signal.neighbours > _MAX_OVERLAPPING_PULSES:
         raise SettingError(f"{key}.every", "so many pulses overlap that they are a level bias; lengthen it.")
     return signal
 
@@ -96,8 +96,8 @@ def _noise(given: NoiseSettings, scale: LabUnits | None, key: str) -> Noise:
     needed = [field.name for field in fields(kind)]
     _check_keys(given, what, key, needed, ["kind", "acts_on"])
     if given.alpha is not None:
-        if not _LEAST_ALPHA <= given.alpha <= 2:
-            raise SettingError(f"{key}.alpha", f"{given.alpha:g} is out of range; give {_LEAST_ALPHA} to 2.")
+        if not _MIN_ALPHA <= given.alpha <= 2:
+            raise SettingError(f"{key}.alpha", f"{given.alpha:g} is out of range; give {_MIN_ALPHA} to 2.")
         if given.intensity and given.intensity.kind != units.NUMBER:
             raise SettingError(f"{key}.intensity", "its unit would depend on alpha; give a normalized number.")
         scale = None

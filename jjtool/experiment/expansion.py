@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from jjtool.experiment.schema import MAX_RUNS, STRUCTURE_KEYS, RangeSettings, validated
-from jjtool.experiment.tree import Text, Tree, alternative, locate, merged, nested, place_of, refusal, undotted
+from jjtool.experiment.tree import Text, Tree, alternative, input_error, locate, merged, nested, place_of, undotted
 from jjtool.support import units
 from jjtool.support.wording import quoted, suggestion
 
@@ -41,31 +41,33 @@ def with_profile(tree: Tree, profile: str | None, overrides: list[Tree], place: 
     profiles = tree.pop("profiles", None) or {}
     if not isinstance(profiles, dict) or not all(isinstance(item, dict | None) for item in profiles.values()):
         where = locate({"profiles": profiles}, ["profiles"], place)
-        raise refusal(where, "profiles", "this needs named overrides, such as smoke: {realizations: 16}.")
+        raise input_error(where, "profiles", "this needs named overrides, such as smoke: {realizations: 16}.")
     if profile is not None and profile not in profiles:
         cure = suggestion(profile, profiles) if profiles else "add it, or leave --profile out."
-        raise refusal(place, "profiles", f"there is no profile {quoted(profile)}; {cure}")
+        raise input_error(place, "profiles", f"there is no profile {quoted(profile)}; {cure}")
     series = tree.pop("series", None)
     tree = merged({}, tree | {"series": series})
     for override in [undotted(profiles.get(profile) or {}), *overrides]:
         tree = merged(tree, override)
-    return _pinned(tree, overrides, place)
+    return _with_overrides_applied(tree, overrides, place)
 
 
-def _pinned(tree: Tree, overrides: list[Tree], place: str) -> Tree:
+def _with_overrides_applied(tree: Tree, overrides: list[Tree], place: str) -> Tree:
     """Write --set into the series and take it out of the sweeps, so that it wins over both."""
     paths = [path for override in overrides for path in paths_in(override) if path[0] not in STRUCTURE_KEYS]
-    fixed = {_spelling(key) for path in paths for key in (".".join(path), alternative(".".join(path)))}
+    fixed = {_canonical_key(key) for path in paths for key in (".".join(path), alternative(".".join(path)))}
 
     def unswept(part: Tree) -> Tree:
         if not isinstance(part.get("sweep"), dict):
             return part
-        return part | {"sweep": {key: values for key, values in part["sweep"].items() if _spelling(key) not in fixed}}
+        return part | {
+            "sweep": {key: values for key, values in part["sweep"].items() if _canonical_key(key) not in fixed}
+        }
 
     if "series" in tree:
         if not isinstance(tree["series"], list) or not all(isinstance(item, dict) for item in tree["series"]):
             problem = "this needs a list of overrides, such as - {label: cold, junction.theta: 0.1}."
-            raise refusal(locate(tree, ["series"], place), "series", problem)
+            raise input_error(locate(tree, ["series"], place), "series", problem)
         items = [undotted(item) for item in tree["series"]]
         for override in overrides:
             items = [
@@ -75,7 +77,7 @@ def _pinned(tree: Tree, overrides: list[Tree], place: str) -> Tree:
     return unswept(tree)
 
 
-def _spelling(key: str) -> str:
+def _canonical_key(key: str) -> str:
     """The first signal or noise may go without its number."""
     return re.sub(r"^(signal|noise)\.0\.", r"\1.", key)
 
@@ -85,18 +87,18 @@ def paths_in(tree: Tree) -> Iterator[tuple[str, ...]]:
         yield from ([(key, *path) for path in paths_in(value)] if isinstance(value, dict) else [(key,)])
 
 
-def cases(tree: Tree, place: str) -> list[Case]:
+def expand_cases(tree: Tree, place: str) -> list[Case]:
     found: list[Case] = []
     for number, item in enumerate(tree.get("series") or [{"label": ""}], 1):
         label = item.get("label", f"series {number}")
         if not isinstance(label, str):
-            raise refusal(locate(item, ["label"], place), "series.label", "this needs text; put it in quotes.")
+            raise input_error(locate(item, ["label"], place), "series.label", "this needs text; put it in quotes.")
         _refuse_whole_file_keys(item, "series")
         base = merged(tree, {key: value for key, value in item.items() if key != "label"})
         axes = _axes(base, place)
         if len(found) + math.prod(map(len, axes.values())) > MAX_RUNS:
             problem = f"series and sweeps give over {MAX_RUNS} runs; use fewer points, or several files."
-            raise refusal(locate(base, ["sweep"], place), "sweep", problem)
+            raise input_error(locate(base, ["sweep"], place), "sweep", problem)
         base = {key: value for key, value in base.items() if key not in STRUCTURE_KEYS}
         for values in itertools.product(*axes.values()):
             case, swept = base, dict(zip(axes, values, strict=True))
@@ -109,7 +111,7 @@ def cases(tree: Tree, place: str) -> list[Case]:
 def _refuse_whole_file_keys(keys: Any, section: str) -> None:
     for key in keys:
         if key.partition(".")[0] in _WHOLE_FILE + ("sweep",) * (section == "sweep"):
-            raise refusal(
+            raise input_error(
                 place_of(key), (section, key), "this can't differ between runs; set it at the top of the file."
             )
 
@@ -118,7 +120,7 @@ def _axes(tree: Tree, place: str) -> dict[str, list[str]]:
     sweep = tree.get("sweep", {})
     if not isinstance(sweep, dict):
         problem = "this needs keys with their values, such as {junction.theta: [0.2, 0.1]}."
-        raise refusal(locate(tree, ["sweep"], place), "sweep", problem)
+        raise input_error(locate(tree, ["sweep"], place), "sweep", problem)
     _refuse_whole_file_keys(sweep, "sweep")
     axes: dict[str, list[str]] = {}
     for key, values in sweep.items():
@@ -126,7 +128,7 @@ def _axes(tree: Tree, place: str) -> dict[str, list[str]]:
             values = _range(key, values)
         if not isinstance(values, list) or not values or not all(isinstance(value, str) for value in values):
             problem = "give a dotted key with a list of values, or with from, to and points."
-            raise refusal(place_of(key), ("sweep", key), problem)
+            raise input_error(place_of(key), ("sweep", key), problem)
         axes[key] = values
         if math.prod(map(len, axes.values())) > MAX_RUNS:
             break  # the caller refuses it
@@ -138,9 +140,9 @@ def _range(key: str, tree: Tree) -> list[Text]:
     span = validated(RangeSettings, tree, place, ("sweep", key))
     (first, kind), (last, last_kind) = span.first, span.to
     if kind != last_kind or kind not in units.SYMBOLS:
-        raise refusal(place, ("sweep", key), f"from is {kind} and to is {last_kind}; give both in this key's unit.")
+        raise input_error(place, ("sweep", key), f"from is {kind} and to is {last_kind}; give both in this key's unit.")
     if span.spacing == "log" and first * last <= 0:
-        raise refusal(place, ("sweep", key), "a log spacing can't reach or cross zero; use spacing: linear.")
+        raise input_error(place, ("sweep", key), "a log spacing can't reach or cross zero; use spacing: linear.")
     shares = [i / max(span.points - 1, 1) for i in range(span.points)]
     values = [first * (last / first) ** s if span.spacing == "log" else first * (1 - s) + last * s for s in shares]
     if key in ("realizations", "threads_per_block", "seed", "model.sites"):

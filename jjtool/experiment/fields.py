@@ -58,7 +58,7 @@ def choice(*choices: str, several: bool = False) -> PlainValidator:
     return PlainValidator(_Choice(choices, several))
 
 
-def switch() -> PlainValidator:
+def boolean() -> PlainValidator:
     return PlainValidator(lambda value: _chosen(value, ("true", "false", "yes", "no")) in ("true", "yes"))
 
 
@@ -138,7 +138,7 @@ def by_name(single: PlainValidator) -> PlainValidator:
     )
 
 
-def number_or_law() -> PlainValidator:
+def number_or_distribution() -> PlainValidator:
     def read(value: object) -> float | Normal | Uniform:
         if not isinstance(value, dict):
             return _signed(value, (units.NUMBER,), "any").value
@@ -170,7 +170,7 @@ def points(most: int) -> PlainValidator:
     return PlainValidator(read)
 
 
-def whole(low: int, high: int, *, auto: bool = False) -> PlainValidator:
+def integer(low: int, high: int, *, auto: bool = False) -> PlainValidator:
     def read(value: object) -> int:
         result = units.parse_integer(value)
         if not low <= result <= high:
@@ -180,7 +180,7 @@ def whole(low: int, high: int, *, auto: bool = False) -> PlainValidator:
     return _or_auto(read, auto)
 
 
-def share(low: float, high: float) -> PlainValidator:
+def fraction(low: float, high: float) -> PlainValidator:
     def read(value: object) -> float:
         typed = as_text(value).strip()
         result = units.parse_quantity(typed.removesuffix("%") + "e-2" * typed.endswith("%"), units.NUMBER).value

@@ -3,19 +3,19 @@
 import math
 
 from jjtool.errors import SettingError
-from jjtool.experiment.scaling import Schedule
+from jjtool.experiment.scaling import BiasSchedule
 from jjtool.support import units
 from jjtool.support.wording import quoted, suggestion
 from jjtool.systems.junction import Junction
 
 NAMED_THRESHOLDS = ("barrier", "pi", "running", "voltage")
-_FARTHEST_PHASE = 1000.0
+_MAX_PHASE = 1000.0
 
 
-def threshold_of(text: str | None, junction: Junction, plan: Schedule) -> str | float:
+def threshold_of(text: str | None, junction: Junction, schedule: BiasSchedule) -> str | float:
     """Return the threshold that the file names, or the default one."""
     if text is None:
-        return _default(junction, plan)
+        return _default(junction, schedule)
     word = text.strip().casefold().replace("π", "pi")
     if word in NAMED_THRESHOLDS:
         return word
@@ -26,33 +26,33 @@ def threshold_of(text: str | None, junction: Junction, plan: Schedule) -> str | 
             raise SettingError("threshold", str(error)) from None
         problem = f"{quoted(text)} is not a phase or a name; {suggestion(word, NAMED_THRESHOLDS)}"
         raise SettingError("threshold", problem) from None
-    if abs(phase) > _FARTHEST_PHASE:
-        raise SettingError("threshold", f"{phase:g} is beyond {_FARTHEST_PHASE:g} radians; use threshold: running.")
+    if abs(phase) > _MAX_PHASE:
+        raise SettingError("threshold", f"{phase:g} is beyond {_MAX_PHASE:g} radians; use threshold: running.")
     return phase
 
 
-def _direction(plan: Schedule) -> int:
-    return -1 if plan.falling or (plan.ramp is None and plan.bias < 0) else 1
+def _direction(schedule: BiasSchedule) -> int:
+    return -1 if schedule.falling or (schedule.ramp is None and schedule.bias < 0) else 1
 
 
-def _default(junction: Junction, plan: Schedule) -> str | float:
+def _default(junction: Junction, schedule: BiasSchedule) -> str | float:
     if junction.readout or junction.start == "running":
         return "voltage"
-    direction = _direction(plan)
+    direction = _direction(schedule)
     relation = junction.relation.mirrored if direction < 0 else junction.relation
-    if plan.ramp is None and relation.well(direction * plan.bias):
+    if schedule.ramp is None and relation.well(direction * schedule.bias):
         return "barrier"
     level = relation.well(0.0)  # its top is to this relation what π is to the sine
     return "pi" if level is None or abs(level.top - math.pi) < 1e-6 else direction * round(level.top, 9)
 
 
-def check_start_and_threshold(junction: Junction, plan: Schedule) -> None:
-    direction, ramped, threshold = _direction(plan), plan.ramp is not None, junction.threshold
-    upright, gamma = junction.mirrored() if direction < 0 else junction, direction * plan.bias
-    if upright.relation.well(gamma) is None:
+def check_start_and_threshold(junction: Junction, schedule: BiasSchedule) -> None:
+    direction, ramped, threshold = _direction(schedule), schedule.ramp is not None, junction.threshold
+    oriented, gamma = junction.mirrored() if direction < 0 else junction, direction * schedule.bias
+    if oriented.relation.well(gamma) is None:
         for key, word, cure in (("start", "thermal", "start: rest"), ("threshold", "barrier", "pi or voltage")):
             if getattr(junction, key) == word:
-                raise SettingError(key, f"γ = {plan.bias:.4g} leaves no well; give a smaller bias, or use {cure}.")
+                raise SettingError(key, f"γ = {schedule.bias:.4g} leaves no well; give a smaller bias, or use {cure}.")
     if threshold == "running" and not junction.inertia:
         raise SettingError("threshold", "with no capacitance nothing keeps running; use threshold: voltage.")
     if (threshold == "voltage") != (junction.readout is not None):
@@ -60,9 +60,9 @@ def check_start_and_threshold(junction: Junction, plan: Schedule) -> None:
             raise SettingError("readout", "only threshold: voltage uses it; remove it, or the threshold.")
         raise SettingError("readout", "threshold: voltage needs this key; add, say, {voltage: 50 uV, time: 1 ns}.")
     if junction.readout and junction.start == "running":
-        _check_retrapping(junction, plan)
-    start, level = upright.first_phase(gamma), upright.level(gamma, ramped)
-    if threshold == "barrier" and level is None and (well := upright.relation.well(gamma)):
+        _check_retrapping(junction, schedule)
+    start, level = oriented.first_phase(gamma), oriented.level(gamma, ramped)
+    if threshold == "barrier" and level is None and (well := oriented.relation.well(gamma)):
         level = well.top
     if level is not None and level <= start:
         side = "above it" if direction > 0 else "below it, as a negative or falling bias escapes downwards"
@@ -70,11 +70,11 @@ def check_start_and_threshold(junction: Junction, plan: Schedule) -> None:
         raise SettingError("threshold", problem)
 
 
-def _check_retrapping(junction: Junction, plan: Schedule) -> None:
+def _check_retrapping(junction: Junction, schedule: BiasSchedule) -> None:
     assert junction.readout is not None
-    share = abs(junction.ohmic(plan.bias)) / junction.readout.voltage
+    share = abs(junction.ohmic(schedule.bias)) / junction.readout.voltage
     if share <= 1:
         problem = f"the ohmic voltage at the start is only {share:.0%} of it; lower it, or begin at a larger bias."
         raise SettingError("readout.voltage", problem)
-    if plan.ramp is not None and plan.falling != (plan.bias > 0):
+    if schedule.ramp is not None and schedule.falling != (schedule.bias > 0):
         raise SettingError("ramp.stop", "the ramp runs away from zero, so nothing is retrapped; add stop: 0.")

@@ -7,7 +7,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.drives import noises_of, signals_of
 from jjtool.experiment.junction_thresholds import check_start_and_threshold, threshold_of
 from jjtool.experiment.names import check_names, parsed
-from jjtool.experiment.scaling import Schedule, in_own_units, rounded, schedule, theta_of
+from jjtool.experiment.scaling import BiasSchedule, bias_schedule, normalized_strictly, rounded, theta_of
 from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, ReadoutSettings, Settings, ShuntSettings
 from jjtool.expressions.tree import substituted
 from jjtool.support.wording import listed
@@ -16,41 +16,49 @@ from jjtool.systems.junction.current_phase import SINE, Relation, relation_of
 from jjtool.systems.lab_units import LabUnits
 from jjtool.theory import lab
 
-_LARGEST_BIAS = 1e6
-_EXTREME = 1e20
+_MAX_BIAS = 1e6
+_MAX_MAGNITUDE = 1e20
 
 
-def junction_of(settings: Settings, averaging: bool, as_in_paper: bool) -> tuple[Junction, Schedule]:
+def junction_of(settings: Settings, averaging: bool, as_in_paper: bool) -> tuple[Junction, BiasSchedule]:
     """Return the junction and its bias. `as_in_paper` says that the study asks for the time or bias of an escape."""
     if settings.junction is None:
         raise SettingError("junction", "this key is missing; add, say, junction: {V0: 1, beta: 0.05, theta: 0.15}.")
-    bare = _bare(settings.junction)
-    plan, scale = schedule(settings, bare.lab), bare.lab
-    if settings.bias is None and plan.ramp is None:
+    basic = _basic_junction(settings.junction)
+    schedule, scale = bias_schedule(settings, basic.lab), basic.lab
+    if settings.bias is None and schedule.ramp is None:
         raise SettingError("bias", "this key is missing; add, say, bias: 0.5.")
-    if abs(plan.bias) > _LARGEST_BIAS:
-        raise SettingError("ramp.start" if plan.ramp else "bias", f"it is {plan.bias:.3g} times Ic; check its unit.")
+    if abs(schedule.bias) > _MAX_BIAS:
+        raise SettingError(
+            "ramp.start" if schedule.ramp else "bias", f"it is {schedule.bias:.3g} times Ic; check its unit."
+        )
     for number, noise in enumerate(settings.noise):
         if noise.acts_on:
             raise SettingError(f"noise.{number}.acts_on", "a junction's noise is a current; remove this key.")
     junction = replace(
-        bare,
+        basic,
         relation=_relation(settings.junction),
-        shunt=_shunt(settings.junction.shunt, bare) if settings.junction.shunt else None,
+        shunt=_shunt(settings.junction.shunt, basic) if settings.junction.shunt else None,
         signals=signals_of(settings, scale),
         noises=noises_of(settings, scale),
         start=settings.start,
         readout=_readout(settings.readout, scale) if settings.readout else None,
     )
-    junction = replace(junction, threshold="none" if averaging else threshold_of(settings.threshold, junction, plan))
-    check_start_and_threshold(junction, plan)
+    junction = replace(
+        junction, threshold="none" if averaging else threshold_of(settings.threshold, junction, schedule)
+    )
+    check_start_and_threshold(junction, schedule)
     stop = settings.ramp and settings.ramp.stop
-    end = abs(plan.bias + (-1 if plan.falling else 1) * (plan.ramp or 0) * (plan.max_time or 0)) if stop else 0.0
+    end = (
+        abs(schedule.bias + (-1 if schedule.falling else 1) * (schedule.ramp or 0) * (schedule.max_time or 0))
+        if stop
+        else 0.0
+    )
     highest_bias = math.inf if end > 1 + 1e-9 else 1.0
-    return replace(junction, as_in_paper=as_in_paper and abs(plan.bias) < 1, highest_bias=highest_bias), plan
+    return replace(junction, as_in_paper=as_in_paper and abs(schedule.bias) < 1, highest_bias=highest_bias), schedule
 
 
-def _bare(settings: JunctionSettings) -> Junction:
+def _basic_junction(settings: JunctionSettings) -> Junction:
     """Return the junction without its optional parts. A capacitance of zero goes with either kind of unit."""
     inertia = settings.capacitance != 0
     in_lab = [key for key in LAB_KEYS if getattr(settings, key) is not None and (inertia or key != "capacitance")]
@@ -88,7 +96,7 @@ def _from_lab(current: float, capacitance: float, resistance: float, temperature
 
 def _check_sizes(key: str, **numbers: float) -> None:
     for name, value in numbers.items():
-        if not (0 if name == "theta" else 1 / _EXTREME) <= value <= _EXTREME:
+        if not (0 if name == "theta" else 1 / _MAX_MAGNITUDE) <= value <= _MAX_MAGNITUDE:
             raise SettingError(key, f"it gives {name} = {value:.3g}, far from any real junction; check the units.")
 
 
@@ -105,7 +113,7 @@ def _relation(settings: JunctionSettings) -> Relation:
 
 def _shunt(settings: ShuntSettings, junction: Junction) -> Shunt:
     def number(name: str) -> float:
-        return in_own_units(getattr(settings, name), junction.lab, f"junction.shunt.{name}")
+        return normalized_strictly(getattr(settings, name), junction.lab, f"junction.shunt.{name}")
 
     theta = junction.theta if settings.temperature is None else number("temperature")
     shunt = Shunt(rounded(1 / number("resistance")), number("capacitance"), theta)
@@ -117,5 +125,5 @@ def _readout(settings: ReadoutSettings, scale: LabUnits | None) -> Readout:
     """Return the readout. Its level counts in the direction of the bias, whatever sign it is given."""
     if not settings.voltage.value:
         raise SettingError("readout.voltage", "it is zero; give the level that the voltage has to cross.")
-    level = abs(in_own_units(settings.voltage, scale, "readout.voltage"))
-    return Readout(level, in_own_units(settings.time, scale, "readout.time"))
+    level = abs(normalized_strictly(settings.voltage, scale, "readout.voltage"))
+    return Readout(level, normalized_strictly(settings.time, scale, "readout.time"))

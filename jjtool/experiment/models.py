@@ -9,9 +9,9 @@ import numpy as np
 from jjtool.errors import SettingError
 from jjtool.experiment.drives import noises_of, signals_of
 from jjtool.experiment.junction_thresholds import NAMED_THRESHOLDS
-from jjtool.experiment.scaling import Schedule, schedule, theta_of
+from jjtool.experiment.scaling import BiasSchedule, bias_schedule, theta_of
 from jjtool.experiment.schema import ModelSettings, Settings
-from jjtool.experiment.symbol_table import Vocabulary
+from jjtool.experiment.symbol_table import SymbolTable
 from jjtool.expressions.parser import Condition
 from jjtool.expressions.sites import SITE_FUNCTIONS
 from jjtool.expressions.tree import Call, Node, evaluate, names, walk
@@ -27,7 +27,7 @@ _NOT_FOR_MODELS = {"start": "use model.start", "readout": "use an inequality as 
 _TRIED_STARTS = 256
 
 
-def model_of(settings: Settings) -> tuple[Model, Schedule]:
+def model_of(settings: Settings) -> tuple[Model, BiasSchedule]:
     """Return the model and its bias."""
     assert settings.model is not None
     if settings.junction is not None:
@@ -36,22 +36,22 @@ def model_of(settings: Settings) -> tuple[Model, Schedule]:
         if key in settings.model_fields_set:
             raise SettingError(key, f"only a junction takes this key; {cure}.")
     baths = _baths(settings.model)
-    words = Vocabulary(settings.model, [name for name, bath in baths.items() if bath.inertia])
-    model, plan = _model(settings.model, baths, words), schedule(settings, None)
+    symbols = SymbolTable(settings.model, [name for name, bath in baths.items() if bath.inertia])
+    model, schedule = _model(settings.model, baths, symbols), bias_schedule(settings, None)
     model = replace(
         model,
-        conditions=_conditions(settings.threshold, model, words),
+        conditions=_conditions(settings.threshold, model, symbols),
         signals=signals_of(settings, None),
-        sources=_sources(settings, model, words),
+        sources=_sources(settings, model, symbols),
     )
-    equations = model.equations(plan.bias, False)
+    equations = model.equations(schedule.bias, False)
     if (size := len(equations.state) * model.sites) > MAX_STATE:
         raise SettingError(
             "model.sites", f"the chain's state has {size} numbers, and may have {MAX_STATE}; shorten it."
         )
     _check_calculus(model, equations)
-    _check_start(model, equations, plan.bias)
-    return model, plan
+    _check_start(model, equations, schedule.bias)
+    return model, schedule
 
 
 def _check_keys(key: str, given: Iterable[str], known: Collection[str]) -> None:
@@ -82,34 +82,34 @@ def _baths(settings: ModelSettings) -> dict[str, Bath]:
     return baths
 
 
-def _model(settings: ModelSettings, baths: dict[str, Bath], words: Vocabulary) -> Model:
+def _model(settings: ModelSettings, baths: dict[str, Bath], symbols: SymbolTable) -> Model:
     _check_keys("model.start", settings.start, [*baths, *[velocity_name(x) for x in baths if baths[x].inertia]])
     if "ends" in settings.model_fields_set and not settings.sites:
         raise SettingError("model.ends", "only a chain has ends; add model.sites, or remove this key.")
     given = {str(name): value for name, value in (settings.parameters | settings.start).items()}
     means = {name: getattr(value, "mean", value) for name, value in given.items()}
-    forces = {name: words.tree(settings.force[name], f"model.force.{name}") for name in baths}
+    forces = {name: symbols.tree(settings.force[name], f"model.force.{name}") for name in baths}
     return Model(
         coordinates=tuple(
             Coordinate(name, forces[name], means.get(name, 0.0), bath, means.get(velocity_name(name), 0.0))
             for name, bath in baths.items()
         ),
         parameters={str(name): means[name] for name in settings.parameters},
-        progress=None if settings.progress is None else words.of_the_whole(settings.progress, "model.progress"),
+        progress=None if settings.progress is None else symbols.scalar_tree(settings.progress, "model.progress"),
         ito=settings.calculus == "ito",
         drawn={name: law for name, law in given.items() if not isinstance(law, float)},
         sites=settings.sites or 0,
     )
 
 
-def _conditions(text: str | None, model: Model, words: Vocabulary) -> tuple[Condition, ...]:
+def _conditions(text: str | None, model: Model, symbols: SymbolTable) -> tuple[Condition, ...]:
     if text is None or text.strip().casefold() in NAMED_THRESHOLDS:
         example = f"mean({model.coordinates[0].name})" if model.sites else model.coordinates[0].name
         raise SettingError("threshold", f'a model needs an inequality; give one such as "{example} > 1".')
-    return words.conditions(text)
+    return symbols.conditions(text)
 
 
-def _sources(settings: Settings, model: Model, words: Vocabulary) -> tuple[Source, ...]:
+def _sources(settings: Settings, model: Model, symbols: SymbolTable) -> tuple[Source, ...]:
     coordinates, sources = [one.name for one in model.coordinates], []
     fixed = {name: value for name, value in model.parameters.items() if name not in model.drawn}
     for number, (given, noise) in enumerate(zip(settings.noise, noises_of(settings, None), strict=True)):
@@ -118,7 +118,7 @@ def _sources(settings: Settings, model: Model, words: Vocabulary) -> tuple[Sourc
             raise SettingError(key, f"say which forces it adds to, as in acts_on: {{{coordinates[0]}: 1}}.")
         _check_keys(key, given.acts_on, coordinates)
         texts = given.acts_on or {coordinates[0]: "1"}
-        trees = [words.tree(texts[name], f"{key}.{name}") if name in texts else 0.0 for name in coordinates]
+        trees = [symbols.tree(texts[name], f"{key}.{name}") if name in texts else 0.0 for name in coordinates]
         gains: list[Node] = [float(evaluate(tree, fixed)) if names(tree) <= set(fixed) else tree for tree in trees]
         sources.append(Source(f"noise {number}", noise, tuple(gains)))
     return tuple(sources)

@@ -22,9 +22,9 @@ class Needs:
     averages: bool = False  # its runs give a time average
     probabilities: bool = False  # with `max_time`, its runs give the probability of passing within it
     backgrounds: bool = False  # each case also runs without its signal
-    shows: bool = False  # it takes `show`
-    most_realizations: int = MAX_REALIZATIONS
-    most_runs: int = MAX_RUNS
+    takes_show: bool = False  # it takes `show`
+    max_realizations: int = MAX_REALIZATIONS
+    max_runs: int = MAX_RUNS
     #: The study's own check of each case. It also gets the keys that shape the set of runs, and raises SettingError.
     check_settings: Callable[[Settings, Sequence[str]], None] = lambda settings, structure: None
     #: The study's own check of all runs together.
@@ -43,7 +43,7 @@ def _check_simulation(needs: Needs, settings: Settings) -> None:
         raise SettingError(unused[0], "only study: fit uses this key; remove it.")
     if "settle" in settings.model_fields_set and not needs.averages:
         raise SettingError("settle", "only study: voltage uses this key; remove it.")
-    if settings.show != "cumulative" and not needs.shows:
+    if settings.show != "cumulative" and not needs.takes_show:
         raise SettingError("show", f"study: {study} draws no distribution; remove it.")
     if needs.ramp == "required" and settings.ramp is None:
         raise SettingError("ramp", f"a {study} study needs this key; add, say, ramp: {{rate: 200 Hz}}.")
@@ -55,8 +55,8 @@ def _check_simulation(needs: Needs, settings: Settings) -> None:
         raise SettingError("observations", "only study: detection uses this key; remove it.")
     if settings.method != "direct" and not (needs.rates or (needs.probabilities and settings.max_time)):
         raise SettingError("method", f"study: {study} needs {'max_time, or ' * needs.probabilities}method: direct.")
-    if settings.realizations > needs.most_realizations:
-        raise SettingError("realizations", f"study: {study} draws each one; give at most {needs.most_realizations}.")
+    if settings.realizations > needs.max_realizations:
+        raise SettingError("realizations", f"study: {study} draws each one; give at most {needs.max_realizations}.")
 
 
 def check_comparison(needs: Needs, theories: Sequence[str], run: RunRequest) -> None:
@@ -69,5 +69,5 @@ def check_comparison(needs: Needs, theories: Sequence[str], run: RunRequest) -> 
 
 def check_runs(needs: Needs, settings: Settings, runs: Sequence[RunRequest]) -> None:
     needs.check_runs(runs)
-    if len(runs) > needs.most_runs:
-        raise SettingError("sweep", f"study: {settings.study} draws at most {needs.most_runs} runs; use fewer.")
+    if len(runs) > needs.max_runs:
+        raise SettingError("sweep", f"study: {settings.study} draws at most {needs.max_runs} runs; use fewer.")

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from jjtool.errors import SettingError
-from jjtool.experiment.expansion import cases, paths_in, with_profile
+from jjtool.experiment.expansion import expand_cases, paths_in, with_profile
 from jjtool.experiment.needs import Needs, check_case, check_runs
 from jjtool.experiment.reading import read_file, read_override
 from jjtool.experiment.requests import request_for
 from jjtool.experiment.schema import STRUCTURE_KEYS, DataSettings, Settings, validated
-from jjtool.experiment.tree import Text, Tree, from_python, locate, nested, refusal
-from jjtool.experiment.unused import unused
+from jjtool.experiment.tree import Text, Tree, from_python, input_error, locate, nested
+from jjtool.experiment.unused import unused_key_warnings
 from jjtool.runs.run import Run, RunRequest
 from jjtool.support.resources import bundled_experiments
 
@@ -30,7 +30,7 @@ Overrides = Mapping[str, Any] | Sequence[str]
 class Plan:
     name: str  # of its result folder
     place: str  # of its file, for messages
-    home: Path  # data files are found from here
+    data_folder: Path  # data files are found from here
     tree: Tree  # after the profile and --set
     settings: Settings  # of its first run; the keys that serve the whole file are read here
     needs: Needs
@@ -48,14 +48,14 @@ class Plan:
         return [run for run in self.simulated_runs if run.method != "fokker_planck"]
 
     def data_path(self, data: DataSettings) -> Path:
-        return self.home / os.path.expanduser(data.file)
+        return self.data_folder / os.path.expanduser(data.file)
 
     def is_pattern(self, data: DataSettings) -> bool:
         """Return whether a data file's name is a glob pattern. A file of that very name comes first."""
         return any(mark in data.file for mark in "*?[") and not os.path.exists(self.data_path(data))
 
     def data_pattern(self, data: DataSettings) -> str:
-        return os.path.join(glob.escape(str(self.home)), os.path.expanduser(data.file))
+        return os.path.join(glob.escape(str(self.data_folder)), os.path.expanduser(data.file))
 
     def with_seed(self, seed: int) -> "Plan":
         unseeded = set(self.unseeded)
@@ -73,39 +73,41 @@ def located(tree: Tree, place: str) -> Iterator[None]:
         yield
     except SettingError as error:
         path = [int(part) if part.isdecimal() else part for part in error.key.split(".")]
-        raise refusal(locate(tree, path, place), path, error.problem) from None
+        raise input_error(locate(tree, path, place), path, error.problem) from None
 
 
 def read_plan(source: Source, profile: str | None, overrides: Overrides, needs_of: Callable[[str], Needs]) -> Plan:
     """Read an experiment, and refuse whatever can be refused without simulating. `needs_of` knows each study."""
     warnings: list[str] = []
-    name, place, home, tree = _read_source(source, warnings)
+    name, place, data_folder, tree = _read_source(source, warnings)
     changes = _read_overrides(overrides)
     tree = with_profile(tree, profile, changes, place)
-    expanded = cases(tree, place)
-    every = [validated(Settings, case.tree, place) for case in expanded]
-    needs = needs_of(every[0].study)
+    expanded = expand_cases(tree, place)
+    all_settings = [validated(Settings, case.tree, place) for case in expanded]
+    needs = needs_of(all_settings[0].study)
     if needs.backgrounds:
         expanded = [replace(case, swept={"signal": state} | case.swept) for case in expanded for state in ("on", "off")]
-        every = [settings for settings in every for _ in range(2)]
+        all_settings = [settings for settings in all_settings for _ in range(2)]
     runs = []
     with located(tree, place):
-        if sum(settings.realizations for settings in every) > MAX_TOTAL_REALIZATIONS:
+        if sum(settings.realizations for settings in all_settings) > MAX_TOTAL_REALIZATIONS:
             raise SettingError("realizations", f"the runs total over {MAX_TOTAL_REALIZATIONS:.0e}; use several files.")
-    for case, settings in zip(expanded, every, strict=True):
+    for case, settings in zip(expanded, all_settings, strict=True):
         with located(case.tree, place):
             check_case(needs, settings, [key for key in STRUCTURE_KEYS if tree.get(key)])
             if needs.runs != "none":
                 runs.append(request_for(case, needs, settings))
     with located(tree, place):
-        check_runs(needs, every[0], runs)
+        check_runs(needs, all_settings[0], runs)
     if needs.runs == "simulated":
         overridden = [".".join(path) for change in changes for path in paths_in(change)]
-        warnings[:0] = unused(list(zip(every, runs, strict=True)), overridden)
+        warnings[:0] = unused_key_warnings(list(zip(all_settings, runs, strict=True)), overridden)
     warnings += [run.labelled(text) for run in runs if isinstance(run, Run) for text in run.report.warnings]
-    unseeded = tuple(i for i in range(len(runs)) if every[i].seed is None)
+    unseeded = tuple(i for i in range(len(runs)) if all_settings[i].seed is None)
     name = _folder_name(name if profile is None else f"{name}-{profile}")
-    return Plan(name, place, home, tree, every[0], needs, tuple(runs), unseeded, tuple(dict.fromkeys(warnings)))
+    return Plan(
+        name, place, data_folder, tree, all_settings[0], needs, tuple(runs), unseeded, tuple(dict.fromkeys(warnings))
+    )
 
 
 def _read_source(source: Source, warnings: list[str]) -> tuple[str, str, Path, Tree]:

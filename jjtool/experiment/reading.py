@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from jjtool.errors import InputError
-from jjtool.experiment.tree import MAX_DEPTH, MAX_NODES, Text, Tree, nested, place_of, refusal
+from jjtool.experiment.tree import MAX_DEPTH, MAX_NODES, Text, Tree, input_error, nested, place_of
 from jjtool.support.decoding import ambiguous_code_page, decode
 from jjtool.support.wording import printable, quoted
 
@@ -25,17 +25,17 @@ def read_file(path: Path, warnings: list[str]) -> Tree:
             content = stream.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
-        raise refusal(
+        raise input_error(
             name, "", f"can't read it ({cause}); check the path. `jjtool list` names the bundled ones."
         ) from None
     if len(content) > MAX_BYTES:
-        raise refusal(name, "", f"it is over {MAX_BYTES // 1024} kB; name an experiment file, and keep data apart.")
+        raise input_error(name, "", f"it is over {MAX_BYTES // 1024} kB; name an experiment file, and keep data apart.")
     try:
         tree = _Reader(decode(content), name).document()
     except UnicodeError:
-        raise refusal(name, "", "it is not text in a known encoding; save it as UTF-8.") from None
+        raise input_error(name, "", "it is not text in a known encoding; save it as UTF-8.") from None
     if not isinstance(tree, dict):
-        raise refusal(f"{name}:1", "", 'it holds no settings; write lines such as "study: escape", with the space.')
+        raise input_error(f"{name}:1", "", 'it holds no settings; write lines such as "study: escape", with the space.')
     if not repr(tree).isascii() and (page := ambiguous_code_page(content)):
         warnings.append(f"the file is not UTF-8, and is read as {page}; if its text looks wrong, save it as UTF-8.")
     return tree
@@ -45,7 +45,7 @@ def read_override(assignment: str) -> Tree:
     """The tree of one --set KEY=VALUE."""
     key, equals, text = assignment.partition("=")
     if not equals or not key.strip():
-        raise refusal(
+        raise input_error(
             "--set", "", f'{quoted(assignment)} is not KEY=VALUE; write, say, --set junction.temperature="0.8 K".'
         )
     text = decode(text.encode(errors="replace")).strip()
@@ -73,17 +73,19 @@ class _Reader:
                     later = self.node(next(self.events), ())
                     if tree is not None and later is not None:
                         problem = "a second document begins here; keep one experiment in a file."
-                        raise refusal(self.place(getattr(event.start_mark, "line", 0)), "", problem)
+                        raise input_error(self.place(getattr(event.start_mark, "line", 0)), "", problem)
                     tree = later if tree is None else tree
         except yaml.MarkedYAMLError as error:
             raise self.syntax_error(error) from None
         except yaml.reader.ReaderError as error:
             line = self.text.count("\n", 0, error.position)
-            raise refusal(self.place(line), "", "the line has a control character; remove it.") from None
+            raise input_error(self.place(line), "", "the line has a control character; remove it.") from None
         except (OverflowError, ValueError) as error:
             if isinstance(error, InputError):
                 raise
-            raise refusal(self.name, "", "a \\U escape or a directive is out of range; use single quotes.") from None
+            raise input_error(
+                self.name, "", "a \\U escape or a directive is out of range; use single quotes."
+            ) from None
         return tree
 
     def syntax_error(self, error: yaml.MarkedYAMLError) -> InputError:
@@ -100,20 +102,22 @@ class _Reader:
                 f"this is not valid YAML ({printable(error.problem)}); check the indentation, the brackets "
                 "and the space after each colon, and put text with special characters in single quotes."
             )
-        return refusal(self.place(number), key[1] if key else "", problem)
+        return input_error(self.place(number), key[1] if key else "", problem)
 
     def node(self, event: Any, path: tuple[str | int, ...]) -> Any:
         place, nodes_before, deepest_before = self.place(event.start_mark.line), self.nodes, self.deepest
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise refusal(place, path, f"*{event.anchor} names no finished &anchor; define it above, or quote it.")
+                raise input_error(
+                    place, path, f"*{event.anchor} names no finished &anchor; define it above, or quote it."
+                )
             value, nodes, levels = self.anchors[event.anchor]
             self.count(nodes, len(path) + levels, place, path)
             return value
         self.deepest = 0
         self.count(1, len(path), place, path)
         if event.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|bool|map|seq)", event.tag):
-            raise refusal(place, path, f"the tag {quoted(event.tag)} is not supported; remove it.")
+            raise input_error(place, path, f"the tag {quoted(event.tag)} is not supported; remove it.")
         if isinstance(event, yaml.ScalarEvent):
             value = self.scalar(event, place)
         else:
@@ -127,10 +131,10 @@ class _Reader:
         self.nodes += nodes
         self.deepest = max(self.deepest, depth)
         if depth > MAX_DEPTH:
-            raise refusal(place, path[:3], f"it is nested over {MAX_DEPTH} levels deep; flatten it.")
+            raise input_error(place, path[:3], f"it is nested over {MAX_DEPTH} levels deep; flatten it.")
         if self.nodes > MAX_NODES:
             problem = f"the file has over {MAX_NODES} values, aliases included; use a sweep with from, to and points."
-            raise refusal(place, path[:3], problem)
+            raise input_error(place, path[:3], problem)
 
     def scalar(self, event: Any, place: str) -> Text | None:
         text = event.value.encode(errors="replace").decode()  # an escape may name half a character
@@ -156,7 +160,7 @@ class _Reader:
             uneven_units = len({item[-1:].isalpha() for item in items}) > 1
             if any(tight) and (not all(tight) or padded or zeros or uneven_units):
                 problem = f"a comma here may be a decimal comma or a separator; {_COMMA_CURE} values."
-                raise refusal(self.place(start.start_mark.line), path, problem)
+                raise input_error(self.place(start.start_mark.line), path, problem)
         return items
 
     def mapping(self, start: Any, path: tuple[str | int, ...]) -> Tree:
@@ -165,14 +169,16 @@ class _Reader:
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             key = self.node(event, (*path, 0))
             if not isinstance(key, Text):
-                raise refusal(self.place(event.start_mark.line), path, "a key here is not a name; write name: value.")
+                raise input_error(
+                    self.place(event.start_mark.line), path, "a key here is not a name; write name: value."
+                )
             value = self.node(next(self.events), (*path, key))
             if key in own:
                 first = place_of(next(other for other in own if other == key))
-                raise refusal(key.place, (*path, key), f"the key is given twice, first at {first}; keep one.")
+                raise input_error(key.place, (*path, key), f"the key is given twice, first at {first}; keep one.")
             if start.flow_style and value is None and own and key[:1].isdigit():
                 problem = f"the comma before {quoted(key)} may be a decimal comma or a separator; {_COMMA_CURE} keys."
-                raise refusal(key.place, (*path, list(own)[-1]), problem)
+                raise input_error(key.place, (*path, list(own)[-1]), problem)
             parents = value if isinstance(value, list) else [value]
             if key == "<<" and all(isinstance(parent, dict) for parent in parents):
                 for parent in parents:

@@ -37,14 +37,18 @@ def request_for(case: Case, needs: Needs, settings: Settings) -> RunRequest:
 def _problem(needs: Needs, settings: Settings) -> Problem:
     is_probability = needs.probabilities and settings.max_time is not None
     as_in_paper = not (needs.averages or needs.backgrounds or is_probability)
-    system, plan = junction_of(settings, needs.averages, as_in_paper) if settings.model is None else model_of(settings)
-    observable: Observable = PassageTime(plan.max_time)
-    if plan.max_time is not None and is_probability:
-        observable = PassageProbability(plan.max_time)
-    elif plan.max_time is not None and needs.averages:
-        lab = system.description(plan.bias, False).lab
-        observable = TimeAverage(plan.max_time, normalized(settings.settle, lab, "settle") if settings.settle else None)
-    return plan.problem(system, observable)
+    system, schedule = (
+        junction_of(settings, needs.averages, as_in_paper) if settings.model is None else model_of(settings)
+    )
+    observable: Observable = PassageTime(schedule.max_time)
+    if schedule.max_time is not None and is_probability:
+        observable = PassageProbability(schedule.max_time)
+    elif schedule.max_time is not None and needs.averages:
+        lab = system.description(schedule.bias, False).lab
+        observable = TimeAverage(
+            schedule.max_time, normalized(settings.settle, lab, "settle") if settings.settle else None
+        )
+    return schedule.problem(system, observable)
 
 
 def _sampling(needs: Needs, settings: Settings) -> Sampling:

@@ -21,7 +21,7 @@ def resolved_yaml(plan: Plan, runs: Sequence[Run]) -> str:
         _spell_out_defaults(tree, plan, runs)
         _spell_out_choices(tree, plan, runs)
     else:
-        tree |= {"fit": list(plan.settings.estimated), "rate_formula": plan.settings.rate_formula}
+        tree |= {"fit": list(plan.settings.fitted_parameters), "rate_formula": plan.settings.rate_formula}
     if plan.unseeded:
         tree["seed"] = plan.seed
     if plan.settings.data:

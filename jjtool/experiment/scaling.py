@@ -32,14 +32,14 @@ def _per_unit(scale: LabUnits, kind: str) -> float:
     return exact.get(kind) or 1 / scale.size(kind)
 
 
-def in_own_units(quantity: Quantity, scale: LabUnits | None, key: str) -> float:
+def normalized_strictly(quantity: Quantity, scale: LabUnits | None, key: str) -> float:
     """Normalize a quantity, but refuse a plain number beside a junction in lab units: 1e10 may well mean hertz."""
     if scale and quantity.kind == units.NUMBER and quantity.value:
         raise SettingError(key, "it has no unit, but the junction is in lab units; add one.")
     return normalized(quantity, scale, key)
 
 
-class Schedule(NamedTuple):
+class BiasSchedule(NamedTuple):
     """The bias and the time limit as a file gives them."""
 
     bias: float  # at the start
@@ -54,10 +54,10 @@ class Schedule(NamedTuple):
         return Problem(system, BiasProtocol(self.bias, self.ramp), observable)
 
 
-def schedule(settings: Settings, scale: LabUnits | None) -> Schedule:
+def bias_schedule(settings: Settings, scale: LabUnits | None) -> BiasSchedule:
     max_time = None if settings.max_time is None else normalized(settings.max_time, scale, "max_time")
     if settings.ramp is None:
-        return Schedule(normalized(settings.bias or Quantity(0.0, units.NUMBER), scale, "bias"), None, max_time)
+        return BiasSchedule(normalized(settings.bias or Quantity(0.0, units.NUMBER), scale, "bias"), None, max_time)
     if settings.bias is not None:
         raise SettingError("bias", "a ramp sets the bias; remove this key, or use ramp.start.")
     if scale and settings.ramp.rate.kind == units.NUMBER:
@@ -65,11 +65,11 @@ def schedule(settings: Settings, scale: LabUnits | None) -> Schedule:
     bias = normalized(settings.ramp.start, scale, "ramp.start")
     ramp = normalized(settings.ramp.rate, scale, "ramp.rate")
     if settings.ramp.stop is None:
-        return Schedule(bias, ramp, max_time)
+        return BiasSchedule(bias, ramp, max_time)
     rise = normalized(settings.ramp.stop, scale, "ramp.stop") - bias
     if not rise:
         raise SettingError("ramp.stop", "it equals the ramp's start; move one of them.")
-    return Schedule(bias, ramp, min(max_time or math.inf, rounded(abs(rise) / ramp)), rise < 0)
+    return BiasSchedule(bias, ramp, min(max_time or math.inf, rounded(abs(rise) / ramp)), rise < 0)
 
 
 def theta_of(beta: float | None, theta: float | None, D: float | None, section: str) -> float:

@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from jjtool.errors import InputError
 from jjtool.experiment import fields as f
 from jjtool.experiment.study_names import STUDIES
-from jjtool.experiment.tree import Path, Tree, locate, refusal
+from jjtool.experiment.tree import Path, Tree, input_error, locate
 from jjtool.kernels.schemes import SCHEME_NAMES
 from jjtool.runs.discretisation import DEFAULT_PRECISION, DEFAULT_RNG
 from jjtool.support import units
@@ -89,15 +89,15 @@ class ReadoutSettings(Section):
 
 class ModelSettings(Section):
     force: dict[str, Annotated[str, f.text()]]
-    parameters: dict[str, Annotated[Any, f.number_or_law()]] = {}
+    parameters: dict[str, Annotated[Any, f.number_or_distribution()]] = {}
     define: dict[str, Annotated[str, f.text()]] = {}
-    start: dict[str, Annotated[Any, f.number_or_law()]] = {}
+    start: dict[str, Annotated[Any, f.number_or_distribution()]] = {}
     beta: Annotated[Any, f.by_name(f.number(sign="or zero"))]
     theta: Annotated[Any, f.by_name(f.number(sign="or zero"))] = None
     D: Annotated[Any, f.by_name(f.number(sign="or zero"))] = None
-    inertia: Annotated[Any, f.by_name(f.switch())] = True
+    inertia: Annotated[Any, f.by_name(f.boolean())] = True
     calculus: Annotated[str, f.choice("stratonovich", "ito")] = "stratonovich"
-    sites: Annotated[int | None, f.whole(1, MAX_SITES)] = None
+    sites: Annotated[int | None, f.integer(1, MAX_SITES)] = None
     ends: Annotated[str, f.choice("free", "periodic")] = "free"
     progress: Annotated[str | None, f.text()] = None
 
@@ -118,7 +118,7 @@ class DataSettings(Section):
     sheet: Annotated[str | None, f.text()] = None
     decimal: Annotated[str | None, f.choice("point", "comma")] = None
     temperature: Annotated[float | None, f.number(units.TEMPERATURE)] = None
-    unswitched: Annotated[int, f.whole(0, 10**12)] = 0
+    unswitched: Annotated[int, f.integer(0, 10**12)] = 0
     staircase: Annotated[float | None, f.number(units.CURRENT, sign="or zero", auto=True)] = None
     group_by: Annotated[str | None, f.text()] = None
     ramp: RampSettings | None = None
@@ -149,18 +149,18 @@ class Settings(Section):
     readout: ReadoutSettings | None = None
     settle: Annotated[Quantity | None, f.quantity(units.NUMBER, units.TIME, sign="or zero", auto=True)] = None
     max_time: Annotated[Quantity | None, f.quantity(units.NUMBER, units.TIME)] = None
-    realizations: Annotated[int, f.whole(1, MAX_REALIZATIONS)] = 1000
-    observations: Annotated[int, f.whole(1, 10**6)] = 1
+    realizations: Annotated[int, f.integer(1, MAX_REALIZATIONS)] = 1000
+    observations: Annotated[int, f.integer(1, 10**6)] = 1
     method: Annotated[str, f.choice("direct", "splitting", "fokker_planck")] = "direct"
-    target_error: Annotated[float, f.share(0.001, 0.5)] = 0.015
+    target_error: Annotated[float, f.fraction(0.001, 0.5)] = 0.015
     scheme: Annotated[str, f.choice("auto", *SCHEME_NAMES)] = "auto"
     step: Annotated[float | None, f.number(auto=True)] = None
     precision: Annotated[str, f.choice("float", "double")] = DEFAULT_PRECISION
     rng: Annotated[str, f.choice("lean", "xoshiro", "mt19937")] = DEFAULT_RNG
     counter_bits: Annotated[str, f.choice("auto", "32", "64")] = "auto"
     scheduler: Annotated[str, f.choice("queue", "static")] = "queue"
-    threads_per_block: Annotated[int | None, f.whole(1, 1024, auto=True)] = None
-    seed: Annotated[int | None, f.whole(0, 2**64 - 1, auto=True)] = None
+    threads_per_block: Annotated[int | None, f.integer(1, 1024, auto=True)] = None
+    seed: Annotated[int | None, f.integer(0, 2**64 - 1, auto=True)] = None
     compare: Annotated[tuple[str, ...], f.choice(*THEORIES, several=True)] = ()
     data: Annotated[list[DataSettings], BeforeValidator(_files)] = []
     fit: Annotated[tuple[str, ...], f.choice(*FIT_KEYS, several=True)] = ("critical_current", "temperature")
@@ -169,14 +169,14 @@ class Settings(Section):
     show: Annotated[str, f.choice("cumulative", "density")] = "cumulative"
 
     @property
-    def estimated(self) -> tuple[str, ...]:
+    def fitted_parameters(self) -> tuple[str, ...]:
         """What a fit estimates. Tunnelling has no temperature, so its default differs."""
         return (
             ("critical_current",) if self.rate_formula == "quantum" and "fit" not in self.model_fields_set else self.fit
         )
 
     @property
-    def in_common(self) -> tuple[str, ...]:
+    def shared_parameters(self) -> tuple[str, ...]:
         """Of several files. Unless `shared` says otherwise, the junction is one and the same."""
         return self.shared if "shared" in self.model_fields_set else (*self.shared, "capacitance", "resistance")
 
@@ -184,7 +184,7 @@ class Settings(Section):
 class RangeSettings(Section):
     first: Annotated[Quantity, f.quantity(sign="any"), Field(alias="from")]
     to: Annotated[Quantity, f.quantity(sign="any")]
-    points: Annotated[int, f.whole(1, MAX_RUNS)]
+    points: Annotated[int, f.integer(1, MAX_RUNS)]
     spacing: Annotated[str, f.choice("linear", "log")] = "linear"
 
 
@@ -221,7 +221,7 @@ def _explained(section: type[Section], tree: Tree, place: str, prefix: Path, err
         problem = 'this needs keys of its own; write them below it, indented, as "name: value".'
     if path[1:2] == (0,) and not isinstance(tree[str(path[0])], list):
         path = (path[0], *path[2:])
-    return refusal(locate(tree, path, place), (*prefix, *path), problem)
+    return input_error(locate(tree, path, place), (*prefix, *path), problem)
 
 
 def _nearest_key(top: type[Section], path: Path) -> str:

@@ -13,49 +13,49 @@ from jjtool.expressions.tree import Call, Node, names, substituted, walk
 from jjtool.support.wording import quoted
 from jjtool.systems.equations import velocity_name
 
-_MOST_PARTS = 5000
+_MAX_PARTS = 5000
 
 
-class Vocabulary:
+class SymbolTable:
     def __init__(self, settings: ModelSettings, inertial: Collection[str]) -> None:
         velocities = {velocity_name(name): name for name in settings.force}
         check_names("model.force", settings.force, velocities)
         check_names("model.parameters", settings.parameters, [*velocities, *settings.force])
         check_names("model.define", settings.define, [*velocities, *settings.force, *settings.parameters])
         self.state = {*settings.force, *velocities}
-        self.lacking = {velocity for velocity, name in velocities.items() if name not in inertial}
+        self.undefined_velocities = {velocity for velocity, name in velocities.items() if name not in inertial}
         self.known = [*settings.force, *settings.parameters, *velocities, "t", "gamma"]
-        self.meanings: dict[str, Node] = {}
+        self.definitions: dict[str, Node] = {}
         self.functions: dict[str, str] = {}
         if settings.sites:
             around = " around" * (settings.ends == "periodic")
             self.functions = {"left": f"left{around}", "right": f"right{around}"} | {name: name for name in REDUCTIONS}
             if "site" not in (*self.known, *settings.define):
-                self.meanings["site"] = SITE
+                self.definitions["site"] = SITE
         for name, text in settings.define.items():
-            self.meanings[str(name)] = self.tree(text, f"model.define.{name}")
+            self.definitions[str(name)] = self.tree(text, f"model.define.{name}")
 
     def tree(self, text: str, key: str) -> Node:
-        with _at(key):
-            return self._checked(parse(text, [*self.known, *self.meanings], self.functions))
+        with _errors_under(key):
+            return self._expanded(parse(text, [*self.known, *self.definitions], self.functions))
 
-    def of_the_whole(self, text: str, key: str) -> Node:
-        with _at(key):
-            return self._whole(self.tree(text, key))
+    def scalar_tree(self, text: str, key: str) -> Node:
+        with _errors_under(key):
+            return self._require_scalar(self.tree(text, key))
 
     def conditions(self, text: str) -> tuple[Condition, ...]:
-        with _at("threshold"):
-            found = parse_conditions(text, [*self.known, *self.meanings], self.functions)
-            return tuple(Condition(one.text, self._whole(self._checked(one.margin))) for one in found)
+        with _errors_under("threshold"):
+            found = parse_conditions(text, [*self.known, *self.definitions], self.functions)
+            return tuple(Condition(one.text, self._require_scalar(self._expanded(one.margin))) for one in found)
 
-    def _checked(self, node: Node) -> Node:
-        node = substituted(node, self.meanings)
-        if next(islice(walk(node), _MOST_PARTS, None), None) is not None or depth(node) > MAX_DEPTH:
+    def _expanded(self, node: Node) -> Node:
+        node = substituted(node, self.definitions)
+        if next(islice(walk(node), _MAX_PARTS, None), None) is not None or depth(node) > MAX_DEPTH:
             raise ExpressionError(
-                f"with its definitions written out, it has over {_MOST_PARTS} parts or {MAX_DEPTH} levels; simplify it."
+                f"with its definitions written out, it has over {_MAX_PARTS} parts or {MAX_DEPTH} levels; simplify it."
             )
-        if lacking := sorted(names(node) & self.lacking):
-            raise ExpressionError(f"{quoted(lacking[0])} doesn't exist without inertia; give its coordinate some.")
+        if undefined := sorted(names(node) & self.undefined_velocities):
+            raise ExpressionError(f"{quoted(undefined[0])} doesn't exist without inertia; give its coordinate some.")
         for part in (part for part in walk(node) if isinstance(part, Call) and part.function in SITE_FUNCTIONS):
             name, (inner,) = part.function.split()[0], part.arguments
             if part.function in NEIGHBOURS and inner not in self.state:
@@ -66,7 +66,7 @@ class Vocabulary:
                 raise ExpressionError(f"what is inside {name} may only depend on one site; simplify it.")
         return node
 
-    def _whole(self, node: Node) -> Node:
+    def _require_scalar(self, node: Node) -> Node:
         if self.functions and isinstance(node, str) and node in (*self.state, SITE):
             name = "site" if node == SITE else node
             raise ExpressionError(
@@ -74,12 +74,12 @@ class Vocabulary:
             )
         if isinstance(node, Call) and node.function not in REDUCTIONS:
             for argument in node.arguments:
-                self._whole(argument)
+                self._require_scalar(argument)
         return node
 
 
 @contextmanager
-def _at(key: str) -> Iterator[None]:
+def _errors_under(key: str) -> Iterator[None]:
     try:
         yield
     except ExpressionError as error:

@@ -17,7 +17,7 @@ _ALTERNATIVES = {"theta": "D", "D": "theta"}
 _SIGNAL_ALTERNATIVES = {"frequency": "omega", "omega": "frequency"}
 #: Keys that hold one item or a list, each with the key that says what kind an item is.
 _ONE_OR_MORE = {"signal": "shape", "noise": "kind"}
-_LAWS = ("normal", "uniform")
+_DISTRIBUTIONS = ("normal", "uniform")
 
 
 class Text(str):
@@ -35,7 +35,7 @@ def place_of(text: object) -> str:
     return text.place if isinstance(text, Text) else ""
 
 
-def refusal(place: str, path: Sequence[str | int] | str, problem: str) -> InputError:
+def input_error(place: str, path: Sequence[str | int] | str, problem: str) -> InputError:
     key = path if isinstance(path, str) else ".".join(str(part) for part in path if not isinstance(part, int))
     return InputError(": ".join(part for part in (printable(place), printable(key[:200]), problem) if part))
 
@@ -61,7 +61,9 @@ def from_python(value: Any, place: str) -> Any:
         nonlocal budget
         budget -= 1
         if depth > MAX_DEPTH or budget < 0:
-            raise refusal(place, "", f"it is over {MAX_DEPTH} levels deep or has over {MAX_NODES} values; simplify it.")
+            raise input_error(
+                place, "", f"it is over {MAX_DEPTH} levels deep or has over {MAX_NODES} values; simplify it."
+            )
         value = value.tolist() if hasattr(value, "tolist") else value
         if isinstance(value, Mapping):
             return {Text(str(key), place): convert(item, depth + 1) for key, item in value.items()}
@@ -79,7 +81,7 @@ def nested(key: str, value: Any) -> Tree:
     place = place_of(key)
     parts = key.split(".", 1) if key.startswith("sweep.") else key.split(".")
     if len(parts) > MAX_DEPTH:
-        raise refusal(place, key, "the key has too many parts; see docs/reference.md for the keys.")
+        raise input_error(place, key, "the key has too many parts; see docs/reference.md for the keys.")
     for part in reversed(parts):
         value = {Text(part, place): value}
     tree: Tree = value
@@ -102,8 +104,8 @@ def alternative(key: str, within: str = "") -> str:
     return prefix + dot + (_SIGNAL_ALTERNATIVES if of_signal else _ALTERNATIVES).get(last, last)
 
 
-def _is_another_law(old: Tree, new: Tree) -> bool:
-    return {*old, *new} == set(_LAWS) and all(isinstance(value, list) for value in new.values())
+def _is_another_distribution(old: Tree, new: Tree) -> bool:
+    return {*old, *new} == set(_DISTRIBUTIONS) and all(isinstance(value, list) for value in new.values())
 
 
 def _merged_items(old: Any, override: Tree, section: str, keep_null: bool) -> Any:
@@ -123,7 +125,7 @@ def _merged_items(old: Any, override: Tree, section: str, keep_null: bool) -> An
         if len(items) > 1 and _ONE_OR_MORE[section] not in own:
             key = next(iter(own))
             problem = f"there are {len(items)} of them; say which, as in {section}.0.{key}."
-            raise refusal(place_of(key), (section, key), problem)
+            raise input_error(place_of(key), (section, key), problem)
         items = [one(items[0] if len(items) == 1 else {}, own)]
     for key in filter(str.isdecimal, override):
         items[_index(key, items, (section,))] = one(items[_index(key, items, (section,))], override[key])
@@ -142,7 +144,7 @@ def _merged_list(old: list[Any], override: Tree, path: tuple[str, ...]) -> list[
 
 def _index(key: str, items: list[Any], path: tuple[str, ...]) -> int:
     if not key.isdecimal() or len(key) > 9 or int(key) >= len(items):
-        raise refusal(place_of(key), (*path, key), f"there is no such item; count from 0 to {len(items) - 1}.")
+        raise input_error(place_of(key), (*path, key), f"there is no such item; count from 0 to {len(items) - 1}.")
     return int(key)
 
 
@@ -150,18 +152,18 @@ def merged(base: Tree, override: Tree, *, keep_null: bool = False, within: str =
     """Mappings merge, anything else replaces, and null removes a key."""
     result = dict(base)
     for key, value in override.items():
-        rival = alternative(key, within)
-        if within in ("junction", "model", "sweep", "signal") and rival not in override and value is not None:
-            result.pop(rival, None)
+        synonym = alternative(key, within)
+        if within in ("junction", "model", "sweep", "signal") and synonym not in override and value is not None:
+            result.pop(synonym, None)
         old = result.get(key)
         if isinstance(value, dict) and old and not within and key in _ONE_OR_MORE:
             result[key] = _merged_items(old, value, key, keep_null)
             continue
         if isinstance(value, dict):
-            if isinstance(old, list) and (within == "signal" or key in _LAWS):
+            if isinstance(old, list) and (within == "signal" or key in _DISTRIBUTIONS):
                 result[key] = _merged_list(old, value, (within, key))
                 continue
-            if isinstance(old, dict) and not _is_another_law(old, value):
+            if isinstance(old, dict) and not _is_another_distribution(old, value):
                 result[key] = merged(old, value, keep_null=keep_null, within=key)
                 continue
             value = merged({}, value, keep_null=keep_null, within=key)

@@ -16,17 +16,17 @@ _METHODS = {
 }
 
 
-def unused(cases: Sequence[tuple[Settings, RunRequest]], overridden: Collection[str]) -> list[str]:
+def unused_key_warnings(cases: Sequence[tuple[Settings, RunRequest]], overridden: Collection[str]) -> list[str]:
     """Return a warning for each key that no run uses. `overridden` holds the dotted keys of --set."""
     used: set[str] = set()
-    idle: dict[str, str] = {}
+    reasons: dict[str, str] = {}
     for settings, run in cases:
-        for key, why in _asked(settings, run, {*overridden, *run.swept}):
+        for key, why in _key_usage(settings, run, {*overridden, *run.swept}):
             if why is None:
                 used.add(key)
             else:
-                idle.setdefault(key, why)
-    return [f"{printable(key)} has no effect: {why}" for key, why in idle.items() if key not in used]
+                reasons.setdefault(key, why)
+    return [f"{printable(key)} has no effect: {why}" for key, why in reasons.items() if key not in used]
 
 
 def _parameters(section: str, given: Collection[str], uses: Callable[[str], bool]) -> Iterator[tuple[str, str | None]]:
@@ -36,7 +36,7 @@ def _parameters(section: str, given: Collection[str], uses: Callable[[str], bool
         yield f"{section}.parameters.{name}", None if name in in_use else f"no expression uses {quoted(name)}; {cure}"
 
 
-def _asked(settings: Settings, run: RunRequest, varied: Collection[str]) -> Iterator[tuple[str, str | None]]:
+def _key_usage(settings: Settings, run: RunRequest, varied: Collection[str]) -> Iterator[tuple[str, str | None]]:
     """Yield each key that might have no effect, with the reason if it has none."""
     for key, methods in _METHODS.items():
         if key in varied:
@@ -49,10 +49,10 @@ def _asked(settings: Settings, run: RunRequest, varied: Collection[str]) -> Iter
         text = settings.junction.current_phase or ""
         yield from _parameters("junction", settings.junction.parameters, NAME.findall(text).__contains__)
     if settings.model is not None:
-        yield from _asked_of_a_model(settings, run, varied)
+        yield from _model_key_usage(settings, run, varied)
 
 
-def _asked_of_a_model(settings: Settings, run: RunRequest, varied: Collection[str]) -> Iterator[tuple[str, str | None]]:
+def _model_key_usage(settings: Settings, run: RunRequest, varied: Collection[str]) -> Iterator[tuple[str, str | None]]:
     assert settings.model is not None
     equations = run.problem.equations
     texts = [*settings.model.define.values(), *[text for noise in settings.noise for text in noise.acts_on.values()]]

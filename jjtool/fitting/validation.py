@@ -6,7 +6,11 @@ from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, Settings
 
 def check_fit_settings(settings: Settings) -> None:
     """Raise SettingError unless each parameter that the rate formula needs is either given or fitted."""
-    junction, free, formula = (settings.junction or JunctionSettings(), settings.estimated, settings.rate_formula)
+    junction, free, formula = (
+        settings.junction or JunctionSettings(),
+        settings.fitted_parameters,
+        settings.rate_formula,
+    )
     if extensions := sorted(junction.model_fields_set & {"current_phase", "parameters", "shunt"}):
         raise SettingError(
             f"junction.{extensions[0]}", "a fit's rate formulas hold only for the plain junction; remove it."

@@ -9,7 +9,7 @@ import numpy as np
 
 from jjtool.experiment.plan import Plan, located
 from jjtool.experiment.schema import DataSettings
-from jjtool.experiment.tree import locate, refusal
+from jjtool.experiment.tree import input_error, locate
 from jjtool.measurements import stationarity
 from jjtool.measurements.events import build_measurement
 from jjtool.measurements.formats import read_table
@@ -39,7 +39,7 @@ def load_measurements(plan: Plan) -> list[Measurement]:
     A fault in a file is raised as an InputError that points at the setting which would correct it.
     """
     settings, measurements = plan.settings, []
-    free = settings.estimated if settings.study == "fit" else ()
+    free = settings.fitted_parameters if settings.study == "fit" else ()
     for number, data in enumerate(settings.data):
         place = ("data", number) if isinstance(plan.tree["data"], list) else ("data",)
         with located(plan.tree, plan.place):
@@ -49,7 +49,7 @@ def load_measurements(plan: Plan) -> list[Measurement]:
             measurements += _split_into_measurements(_read_files(plan, data, ramp), data, ramp, free)
         except DataError as error:
             path = (*place, error.key)
-            raise refusal(locate(plan.tree, path, plan.place), path, f"{quoted(data.file, 200)}: {error}") from None
+            raise input_error(locate(plan.tree, path, plan.place), path, f"{quoted(data.file, 200)}: {error}") from None
     return measurements
 
 

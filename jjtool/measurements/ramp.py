@@ -32,7 +32,7 @@ def resolve_ramp(settings: Settings, data: DataSettings, place: str) -> Ramp:
     if ramp.rate.kind == units.NUMBER:
         raise SettingError(f"{key}.rate", 'it has no unit; give a current per time, such as "100 uA/s".')
     known_ic = (settings.junction or JunctionSettings()).critical_current
-    if settings.study == "fit" and "critical_current" in settings.estimated:
+    if settings.study == "fit" and "critical_current" in settings.fitted_parameters:
         known_ic = None
 
     def amperes(end: Quantity, key: str) -> float:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from jjtool.results.result import Result
 
-_MOST_ROWS, _MOST_WARNINGS = 40, 6
+_MAX_ROWS, _MAX_WARNINGS = 40, 6
 
 
 def as_html(result: "Result") -> str:
@@ -18,13 +18,13 @@ def as_html(result: "Result") -> str:
         parts.append(
             f'<img src="data:image/png;base64,{picture}" alt="the figure" style="max-width: min(100%, 760px)">'
         )
-    parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in result.summary["warnings"][:_MOST_WARNINGS]]
+    parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in result.summary["warnings"][:_MAX_WARNINGS]]
     if result.runs:
-        rows = list(zip(*[column[:_MOST_ROWS].tolist() for column in result.table.values()], strict=True))
+        rows = list(zip(*[column[:_MAX_ROWS].tolist() for column in result.table.values()], strict=True))
         lines = [_line("th", tuple(result.table)), *[_line("td", row) for row in rows]]
         parts.append(f"<table>{''.join(lines)}</table>")
-    if len(result.runs) > _MOST_ROWS:
-        parts.append(f"<p>The first {_MOST_ROWS} rows; <code>result.table</code> has all.</p>")
+    if len(result.runs) > _MAX_ROWS:
+        parts.append(f"<p>The first {_MAX_ROWS} rows; <code>result.table</code> has all.</p>")
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 

@@ -13,7 +13,7 @@ BATCHES = 8
 #: To fit whole periods of a signal, the window may differ from `max_time` by this share of it.
 _LEEWAY = 0.02
 #: At most so many other lengths are tried on either side.
-_MOST_TRIED = 500
+_MAX_TRIED = 500
 
 
 class Window(NamedTuple):
@@ -34,7 +34,7 @@ def window_of(run: Run) -> Window:
     scales, unit = voltage_scales(run), BATCHES * BLOCK * run.step
     blocks, cut = max(1, round(run.problem.max_time / unit)), 0.0
     if periods := scales.shared_periods:
-        reach = min(int(_LEEWAY * blocks), _MOST_TRIED)
+        reach = min(int(_LEEWAY * blocks), _MAX_TRIED)
         lengths = blocks + np.array(sorted(range(-reach, reach + 1), key=abs))
         misses = np.sum([np.abs((lengths * unit / 2 + period / 2) % period - period / 2) for period in periods], axis=0)
         blocks, cut = int(lengths[np.argmin(misses)]), 2 * float(misses.min()) * scales.running_speed

@@ -9,7 +9,7 @@ from jjtool.engine.execution import prepare
 from jjtool.engine.expectation import expected_steps
 from jjtool.engine.forecast import forecast_seconds
 from jjtool.experiment.plan import Plan
-from jjtool.experiment.tree import refusal
+from jjtool.experiment.tree import input_error
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import render
 from jjtool.results.summary import parameters
@@ -27,7 +27,7 @@ def kernel_source(plan: Plan, target: str) -> str:
     """Return the source of the first run's kernel. No pilot runs, so this needs no compiler."""
     if not plan.kernel_runs:
         problem = "this experiment runs no kernel; name one with method: direct or splitting."
-        raise refusal(plan.place, "--emit", problem)
+        raise input_error(plan.place, "--emit", problem)
     return render(program_for(check(plan.kernel_runs[0], None)).spec, target)
 
 

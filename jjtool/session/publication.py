@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CSV_ROWS_AFTER_A_STOP = 100_000  # more would take too long
-_MOST_LINES = 12
+_MAX_LINES = 12
 
 
 def publish(folder: Path, context: Context, runs: Sequence[Run]) -> "Figure":
@@ -35,7 +35,7 @@ def publish(folder: Path, context: Context, runs: Sequence[Run]) -> "Figure":
     complete = all(result.samples.complete for result in results)
     machines = _distinct([machine for result in results for machine in result.samples.machines])
     entries = [summary.run_entry(number, result, backend) for number, result in enumerate(results)]
-    for entry, result in zip(entries[:_MOST_LINES], results, strict=False):
+    for entry, result in zip(entries[:_MAX_LINES], results, strict=False):
         console.say(summary.run_line(entry, result.assumed_distribution))
     censored = sum(entry["censored"] for entry in entries if "probability" not in entry)
     if complete and censored:

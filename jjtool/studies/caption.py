@@ -9,7 +9,7 @@ from jjtool.results.summary import ADIABATIC
 from jjtool.runs.run import Run
 from jjtool.systems.problem import PassageProbability, TimeAverage
 
-_MOST_SERIES = 5
+_MAX_SERIES = 5
 _WAYS = {"counting": ", counted where common", "rate": ", from the rate where max_time is long"}
 
 
@@ -58,7 +58,7 @@ def _method(group: Sequence[Statistics]) -> str:
 
 def caption(results: Sequence[Statistics], machines: list[dict[str, Any]]) -> list[str]:
     groups: dict[tuple[str, str], list[Statistics]] = {}
-    named = len({result.run.series for result in results}) <= _MOST_SERIES
+    named = len({result.run.series for result in results}) <= _MAX_SERIES
     for result in results:
         groups.setdefault((result.run.series * named, result.run.method), []).append(result)
     lines = [

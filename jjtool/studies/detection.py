@@ -20,8 +20,8 @@ from jjtool.support.wording import with_error
 from jjtool.systems.clocks import Carrier
 from jjtool.systems.problem import PassageProbability
 
-_FEWEST_DECISIONS = 20
-_MOST_LINES = 12
+_MIN_DECISIONS = 20
+_MAX_LINES = 12
 
 
 def report(context: Context) -> Report:
@@ -31,7 +31,7 @@ def report(context: Context) -> Report:
     lines = [
         f"{entry['label'] or 'detection'}: AUC {with_error(entry['auc'], entry['auc_stderr'])}, "
         f"Kumar–Carroll {with_error(entry['kumar_carroll'], entry['kumar_carroll_stderr'])}"
-        for entry in entries[:_MOST_LINES]
+        for entry in entries[:_MAX_LINES]
     ]
     notes = [f"A decision takes {observations} observation{'s' * (observations > 1)}."]
     if cases[0].signal.run.observes(PassageProbability):
@@ -109,11 +109,9 @@ def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
         raise SettingError(
             "signal", "a detection study needs this key; add, say, {shape: sine, amplitude: 0.01, omega: 1}."
         )
-    least = 2 * _FEWEST_DECISIONS * settings.observations
+    least = 2 * _MIN_DECISIONS * settings.observations
     if settings.max_time is None and settings.realizations < least:
-        problem = (
-            f"half of them must make {_FEWEST_DECISIONS} decisions of {settings.observations}; give {least} or more."
-        )
+        problem = f"half of them must make {_MIN_DECISIONS} decisions of {settings.observations}; give {least} or more."
         raise SettingError("realizations", problem)
 
 
@@ -127,7 +125,7 @@ DETECTION = Study(
         ramp="allowed",
         probabilities=True,
         backgrounds=True,
-        shows=True,
+        takes_show=True,
         check_settings=_check_settings,
         check_runs=_check_runs,
     ),

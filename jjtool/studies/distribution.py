@@ -25,7 +25,7 @@ from jjtool.support.wording import listed
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_CURVES, _MOST_BANDS = 12, 8
+_MAX_CURVES, _MAX_BANDS = 12, 8
 
 
 def report(context: Context) -> Report:
@@ -56,9 +56,9 @@ def report(context: Context) -> Report:
         _draw_distributions(figure.add_subplot(), context, predictions, swept=False)
 
     notes += [threshold_note(runs)] if theories else []
-    if len(runs) > _MOST_CURVES and not plane:
-        notes.append(f"The left panel shows {_MOST_CURVES} of the {len(runs)} runs.")
-    notes += [f"Read {measurement.describe()}." for measurement in context.measurements[:_MOST_BANDS]]
+    if len(runs) > _MAX_CURVES and not plane:
+        notes.append(f"The left panel shows {_MAX_CURVES} of the {len(runs)} runs.")
+    notes += [f"Read {measurement.describe()}." for measurement in context.measurements[:_MAX_BANDS]]
     analysis = {"compare": _comparisons(results, predictions)} if theories else {}
     return Report(figure, analysis, notes)
 
@@ -76,14 +76,14 @@ def _draw_map(axes: Axes, plane: Map, results: Sequence[Statistics]) -> None:
 def _draw_distributions(
     axes: Axes, context: Context, predictions: dict[str, list[Prediction | None]], swept: bool
 ) -> None:
-    shown = np.unique(np.linspace(0, len(context.results) - 1, _MOST_CURVES).round().astype(int))
+    shown = np.unique(np.linspace(0, len(context.results) - 1, _MAX_CURVES).round().astype(int))
     results = [context.results[i] for i in shown]
     runs, escape = [result.run for result in results], results[0].run.ramp is None
     simulated = [
         cdf.sample_curve(literal(result.run.label, 40) or "simulation", result.samples, colour)
         for result, colour in zip(results, colours(len(results)), strict=True)
     ]
-    if len(simulated) > _MOST_BANDS:
+    if len(simulated) > _MAX_BANDS:
         simulated = [replace(curve, band=None) for curve in simulated]
     theory = []
     for dashes, (name, found) in zip(DASHES, predictions.items(), strict=False):
@@ -171,5 +171,5 @@ def _comparisons(
     return entries
 
 
-ESCAPE = Study(Needs(rates=True, shows=True), report)
-SWITCHING = Study(Needs(ramp="required", rates=True, data=True, shows=True), report)
+ESCAPE = Study(Needs(rates=True, takes_show=True), report)
+SWITCHING = Study(Needs(ramp="required", rates=True, data=True, takes_show=True), report)

@@ -32,7 +32,9 @@ def report(context: Context) -> Report:
     plan, settings = context.plan, context.plan.settings
     given = {key: value for key in LAB_KEYS if (value := getattr(settings.junction, key, None))}
     with located(plan.tree, plan.place):
-        fit = estimate(context.measurements, settings.rate_formula, given, settings.estimated, settings.in_common)
+        fit = estimate(
+            context.measurements, settings.rate_formula, given, settings.fitted_parameters, settings.shared_parameters
+        )
     quality = goodness_of_fit(fit)
     for warning in diagnostics.fit_warnings(fit, quality):
         context.console.warn(f"{plan.name}: {warning}")

@@ -87,4 +87,4 @@ def _check_runs(runs: Sequence[RunRequest]) -> None:
         _landscape(run)
 
 
-POTENTIAL = Study(Needs(runs="drawn", most_runs=6, check_runs=_check_runs), report)
+POTENTIAL = Study(Needs(runs="drawn", max_runs=6, check_runs=_check_runs), report)

@@ -16,7 +16,7 @@ from jjtool.figures.style import new_figure
 from jjtool.results.statistics import Statistics
 from jjtool.studies.study import Context, Report, Study
 
-_MOST_SHARES = 6
+_MAX_SHARES = 6
 
 
 def report(context: Context) -> Report:
@@ -35,7 +35,7 @@ def report(context: Context) -> Report:
     panels[-1].set_yscale("log" if rare else "linear")
     for axes in panels:
         draw_probabilities(axes, sweep, chances, "any" * several)
-        for number, text in enumerate(texts[:_MOST_SHARES] * several):
+        for number, text in enumerate(texts[:_MAX_SHARES] * several):
             shares = [_share(result, number) for result in results]
             draw_probabilities(axes, sweep, shares, text, first=(number + 1) * len(sweep.curves))
         axes.set_ylabel("probability within max_time")

@@ -55,4 +55,4 @@ def report(context: Context) -> Report:
     )
 
 
-SCHEDULE = Study(Needs(ramp="allowed", timed=True, most_realizations=5000, most_runs=6), report, hardware)
+SCHEDULE = Study(Needs(ramp="allowed", timed=True, max_realizations=5000, max_runs=6), report, hardware)

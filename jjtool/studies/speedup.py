@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _THREADS = (20, 32, 128, 512)
 _INSET_THREADS = 20
-_FEWEST_LAUNCHES, _MOST_TIMES = 4, 200_000
+_MIN_LAUNCHES, _MAX_TIMES = 4, 200_000
 
 
 def report(context: Context) -> Report:
@@ -28,13 +28,11 @@ def report(context: Context) -> Report:
     model, real = figure.subplots(1, 2, sharey=True)
     _draw_model(model)
     times = np.concatenate([r.samples.value for r in context.results[:1] if r.samples.complete] or [np.empty(0)])[
-        :_MOST_TIMES
+        :_MAX_TIMES
     ]
     entries = []
     for threads, colour in zip(_THREADS, COLOURS, strict=False):
-        loads = [
-            load for load in (1, 2, 5, 10, 20, 50, 100, 200, 500) if load * threads * _FEWEST_LAUNCHES <= len(times)
-        ]
+        loads = [load for load in (1, 2, 5, 10, 20, 50, 100, 200, 500) if load * threads * _MIN_LAUNCHES <= len(times)]
         for load in loads:
             size = load * threads
             launches = times[: len(times) // size * size].reshape(-1, size)
@@ -88,4 +86,4 @@ def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
         raise SettingError("realizations", problem)
 
 
-SPEEDUP = Study(Needs(most_runs=6, check_settings=_check_settings), report)
+SPEEDUP = Study(Needs(max_runs=6, check_settings=_check_settings), report)

@@ -68,4 +68,4 @@ def report(context: Context) -> Report:
     return Report(figure)
 
 
-TRAJECTORIES = Study(Needs(most_realizations=100, most_runs=6), report)
+TRAJECTORIES = Study(Needs(max_realizations=100, max_runs=6), report)

@@ -25,7 +25,7 @@ from jjtool.systems.problem import TimeAverage
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_STEPS, _MOST_COURSES = 12, 12
+_MAX_STEPS, _MAX_COURSES = 12, 12
 
 
 def report(context: Context) -> Report:
@@ -84,7 +84,7 @@ def _in_amperes(axis: SweepAxis, runs: Sequence[Run]) -> SweepAxis:
 
 def _draw_courses(axes: Axes, results: Sequence[Statistics], sizes: np.ndarray) -> None:
     """With nothing swept: each run's voltage through its window."""
-    for result, size, colour in zip(results[:_MOST_COURSES], sizes, colours(len(results)), strict=False):
+    for result, size, colour in zip(results[:_MAX_COURSES], sizes, colours(len(results)), strict=False):
         assert result.samples.batches is not None
         if len(batches := size * result.samples.batches[~result.samples.censored]):
             shares = (np.arange(batches.shape[1]) + 0.5) / batches.shape[1]
@@ -105,7 +105,7 @@ def _draw_guides(axes: Axes, sweep: SweepAxis, runs: Sequence[Run], sizes: np.nd
         axes.plot(sweep.positions[ends], [slope * runs[i].bias for i in ends], "--", color="0.5", lw=0.7, zorder=1)
         notes.append("The dashed line is Ohm's law.")
     steps = {size * omega for size, one in zip(sizes, scales, strict=True) for omega in one.frequencies}
-    if len(steps) == 1 and np.ptp(limits) < _MOST_STEPS * (step := steps.pop()):
+    if len(steps) == 1 and np.ptp(limits) < _MAX_STEPS * (step := steps.pop()):
         for order in np.arange(np.ceil(limits[0] / step), limits[1] / step):
             axes.axhline(order * step, color="0.7", lw=0.5, ls=":", zorder=0)
         notes.append("Dotted lines are the multiples of hf/2e.")
@@ -156,5 +156,5 @@ def _check_runs(runs: Sequence[RunRequest]) -> None:
 
 
 VOLTAGE = Study(
-    Needs(averages=True, most_realizations=10**6, check_settings=_check_settings, check_runs=_check_runs), report
+    Needs(averages=True, max_realizations=10**6, check_settings=_check_settings, check_runs=_check_runs), report
 )
