@@ -105,7 +105,7 @@ def _draw_distributions(
         empirical, label = EmpiricalCdf(sizes, censored), literal(f"data: {measurement.name}", 40)
         measured.append(cdf.Curve(label, empirical, empirical.band, {"color": "0.45"}, sign=sign, count=len(sizes)))
     medians = [np.median(v[:10_000]) for v in values if len(v)]
-    logarithmic = escape and bool(medians) and max(medians) > 8 * min(medians)
+    logarithmic = bool(escape and medians and max(medians) > 8 * min(medians))
     x = cdf.span(values if medians else [result.samples.value for result in results], logarithmic, escape)
     if logarithmic:
         axes.set_xscale("log")
