@@ -28,7 +28,7 @@ _MAX_LINES = 12
 
 
 def publish(folder: Path, context: Context, runs: Sequence[Run]) -> "Figure":
-    """Draw the study's figure, and put it into the folder with the samples, the table and the summary."""
+    """Analyse and draw the results, write the figure, samples, table and summary, and return the figure."""
     from jjtool.figures import style
 
     plan, results, console, backend = context.plan, context.results, context.console, context.pool.backend
@@ -41,12 +41,15 @@ def publish(folder: Path, context: Context, runs: Sequence[Run]) -> "Figure":
     if complete and censored:
         console.warn(f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored.")
 
+    study = study_named(plan.settings.study)
+    analysis = study.analyse(context)
     with style.house_style(), staging(folder, console) as stage:
-        report = study_named(plan.settings.study).report(context)
-        style.finish(report.figure, plan.settings.title, [*caption(results, machines), *report.notes])
-        style.save(report.figure, stage)
+        drawing = study.draw(context, analysis)
+        style.finish(drawing.figure, plan.settings.title, [*caption(results, machines), *drawing.notes])
+        style.save(drawing.figure, stage)
         _write_samples(stage, entries, results, complete)
-        files = report.files | _kernel_files(results, entries, backend) | {"experiment.yaml": resolved_yaml(plan, runs)}
+        files = analysis.files | _kernel_files(results, entries, backend)
+        files["experiment.yaml"] = resolved_yaml(plan, runs)
         if entries:
             files["runs.csv"] = csv_text(table(plan.settings.study, entries))
         for name, text in files.items():
@@ -58,15 +61,15 @@ def publish(folder: Path, context: Context, runs: Sequence[Run]) -> "Figure":
             "title": plan.settings.title,
             "complete": complete,
             "runs": entries,
-            "analysis": report.analysis,
+            "analysis": analysis.summary,
             "warnings": console.warnings,
             "provenance": summary.provenance(machines),
             "files": staged_files(stage),
         }
         (stage / SUMMARY).write_text(summary.strict_json(content), encoding="utf-8")
-    for line in report.lines:
+    for line in analysis.lines:
         console.say(f"  {line}")
-    return report.figure
+    return drawing.figure
 
 
 def _write_samples(stage: Path, entries: list[dict[str, Any]], results: list[Statistics], complete: bool) -> None:

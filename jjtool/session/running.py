@@ -38,7 +38,7 @@ def run_plans(
     plans: Sequence[Plan], options: Options, from_python: bool = False
 ) -> Iterator["str | tuple[Path, Figure]"]:
     """Yield, for each plan, the text of --emit or --dry-run, or else its folder and its figure."""
-    data = [_measurements(plan) for plan in plans]  # data files are checked before anything runs, too
+    data = [measurements_of(plan) for plan in plans]  # data files are checked before anything runs, too
     for plan, measurements in zip(plans, data, strict=True):
         console = Console(options.quiet)
         console.warn_all([f"{plan.name}: {warning}" for warning in plan.warnings])
@@ -56,7 +56,8 @@ def run_plans(
         yield outcome
 
 
-def _measurements(plan: Plan) -> list["Measurement"]:
+def measurements_of(plan: Plan) -> list["Measurement"]:
+    """Return the measurements that the plan names under `data`. Their readers are imported only if there are any."""
     if not plan.settings.data:
         return []
     from jjtool.measurements.loading import load_measurements
@@ -119,7 +120,7 @@ def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "
             )
         style.warm_up()  # now, so that a stop can draw at once, and no import competes with the kernels
         results = compute(plan.name, runs if plan.simulated_runs else [], pool, console, stop, checkpoints)
-        if not results:  # a fit does its work in its report, and has nothing to save first
+        if not results:  # a fit works in `analyse` and has nothing to save, so Ctrl-C may end it at once
             stop_handler.close()
         figure = publish(folder, replace(context, plan=plan, results=results), runs)
     if stop.is_set():

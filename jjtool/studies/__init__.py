@@ -1,7 +1,10 @@
-"""One module a study. A file is checked against its study's needs, so a module loads nothing heavy on import."""
+"""The studies, one to a module.
+
+Checking an experiment file imports its study, so these modules import Matplotlib and SciPy only inside functions.
+"""
 
 import importlib
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jjtool.experiment.study_names import STUDIES
 
@@ -9,6 +12,7 @@ if TYPE_CHECKING:
     from jjtool.studies.study import Study
 
 
-def study_named(name: str) -> "Study":
-    study: Study = getattr(importlib.import_module(f"jjtool.studies.{STUDIES[name]}"), name.upper())
+def study_named(name: str) -> "Study[Any]":
+    """Return the study of this name, importing its module on first use."""
+    study: Study[Any] = getattr(importlib.import_module(f"jjtool.studies.{STUDIES[name]}"), name.upper())
     return study

@@ -4,119 +4,161 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jjtool.analysis.lines import fit_line
+from jjtool.analysis.lines import Line, fit_line
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.figures.axes import axis_for
 from jjtool.figures.moments import draw_curves, label_curves
 from jjtool.figures.style import DASHES, MARKERS, colours, literal, new_figure
 from jjtool.results.statistics import Statistics
-from jjtool.runs.run import RunRequest
+from jjtool.runs.run import Run, RunRequest
 from jjtool.studies.comparison import NAMES, predict, threshold_note
-from jjtool.studies.study import Context, Report, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Study
 from jjtool.support.wording import with_error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: The keys that set the temperature. Runs that differ only in these lie on one line.
 _TEMPERATURES = [f"{section}.{key}" for section in ("junction", "model") for key in ("theta", "D", "temperature")]
+#: The fitted laws. Kramers' is the one for weak damping.
+_FORMULAS = {"arrhenius": "exp(ΔU/θ)", "kramers": "θ exp(ΔU/θ)"}
+#: The legend gives the slopes of at most this many series.
+_MAX_SERIES_IN_LEGEND = 4
 
 
-def report(context: Context) -> Report:
+@dataclass(frozen=True)
+class Series:
+    """The runs that differ only in temperature, and the straight lines fitted to them."""
+
+    label: str
+    first_run: Run
+    beta: float  # NaN unless all runs share it
+    barrier: float  # NaN unless a closed form gives it
+    points: list[Statistics]  # the runs that have a mean, from hot to cold
+    fits: dict[str, Line]  # by the law's key in _FORMULAS
+    theories: dict[str, tuple[np.ndarray, np.ndarray]]  # 1/D and ln <τ>, for each theory in `compare`
+
+
+@dataclass(frozen=True)
+class ArrheniusAnalysis(Analysis):
+    """The fits of each series."""
+
+    series: list[Series]
+
+
+def analyse(context: Context) -> ArrheniusAnalysis:
+    """Group the runs into series, and fit both laws to each."""
     groups: dict[str, list[Statistics]] = {}
     for result in context.results:
         groups.setdefault(result.run.label_without(*_TEMPERATURES), []).append(result)
-    if all(len(group) == 1 for group in groups.values()):  # each series is one temperature
+    if all(len(group) == 1 for group in groups.values()):  # each series of the file is one temperature
         groups = {"": context.results}
 
-    sweep = axis_for([group[0].run for group in groups.values()], *_TEMPERATURES)
-    swept = bool(sweep.key) and len(groups) > 2
-    figure = new_figure(6.8 + 3 * swept, 4.8)
-    axes, *beside = figure.subplots(1, 1 + swept, squeeze=False, width_ratios=[1.5, 1][: 1 + swept])[0]
-    fits: list[dict[str, Any]] = []
-    for number, ((label, group), colour) in enumerate(zip(groups.items(), colours(len(groups)), strict=True)):
-        group = sorted(group, key=lambda result: -result.run.bath.temperature)
-        style = {"color": colour, "marker": MARKERS[number % len(MARKERS)]}
-        fits.append({"label": label, **_fit_and_draw(axes, label, group, style, len(groups) <= 4)})
-        for dashes, name in zip(DASHES[2:] + DASHES[:2], context.plan.settings.compare, strict=False):
-            means = [p.moments[0] if (p := predict(name, result.run, context.console)) else np.nan for result in group]
-            axes.plot(
-                _inverse_noise(group),
-                np.log(means),
-                color="0.2",
-                ls=dashes,
-                lw=0.8,
-                label=None if number else NAMES[name],
-            )
-    for slope, height in {
-        fit["slope_theory"]: fit["barrier"] for fit in fits[:4] if math.isfinite(fit["slope_theory"])
-    }.items():
-        axes.plot([], [], " ", label=f"known barrier: slope {slope:.5g}, ΔU = {height:.3g}")
-    axes.set(xlabel="inverse noise intensity 1/D = 1/βθ", ylabel="ln ⟨τ⟩  (τ in normalized time)")
-    axes.set_ylim(top=axes.get_ylim()[1] + 0.07 * min(len(groups), 4) * np.ptp(axes.get_ylim()))
-    axes.legend(loc="upper left", fontsize=7.5)
-
-    for right in beside:
-        heights, errors = (np.array([fit[f"quasipotential_arrhenius{end}"] for fit in fits]) for end in ("", "_stderr"))
-        draw_curves(right, sweep, heights, errors, [])
-        label_curves(right, sweep)
-        right.set_ylabel("quasipotential ΔU, from τ ∝ exp(ΔU/θ)")
-
-    notes = ["Bars are one standard error; the fits are unweighted. ΔU = slope/β is the quasipotential."]
-    notes += [threshold_note([result.run for result in context.results])] if context.plan.settings.compare else []
+    series = [_fit_series(context, label, group) for label, group in groups.items()]
+    entries = [{"label": one.label} | _entries(one) for one in series]
     lines = [
-        f"{fit['label'] or 'fit'}: slope {fit['slope_arrhenius']:.4g} (Arrhenius), {fit['slope_kramers']:.4g} (Kramers)"
-        for fit in fits
+        f"{one.label or 'fit'}: slope {one.fits['arrhenius'].slope:.4g} (Arrhenius), "
+        f"{one.fits['kramers'].slope:.4g} (Kramers)"
+        for one in series
     ]
-    return Report(
-        figure, {key: value for key, value in fits[0].items() if key != "label"} | {"series": fits}, notes, lines=lines
-    )
+    return ArrheniusAnalysis(series, summary=_entries(series[0]) | {"series": entries}, lines=lines)
+
+
+def _fit_series(context: Context, label: str, group: Sequence[Statistics]) -> Series:
+    first_run = group[0].run
+    group = sorted(group, key=lambda result: -result.run.bath.temperature)
+    betas = {result.run.bath.damping for result in group}
+    beta = betas.pop() if len(betas) == 1 else math.nan
+    barrier = group[0].run.problem.closed_forms.barrier_energy() or math.nan
+
+    points = [result for result in group if math.isfinite(result.moments.mean)]
+    x, y, error = _coordinates(points)
+    fits = {law: fit_line(x, y - _log_prefactor(law, points), error) for law in _FORMULAS}
+    theories = {}
+    for name in context.plan.settings.compare:
+        predictions = [predict(name, result.run, context.console) for result in group]
+        theories[name] = _inverse_noise(group), np.log([one.moments[0] if one else np.nan for one in predictions])
+    return Series(label, first_run, beta, barrier, points, fits, theories)
 
 
 def _inverse_noise(group: Sequence[Statistics]) -> np.ndarray:
     return np.array([1 / (result.run.bath.damping * result.run.bath.temperature) for result in group])
 
 
-def _fit_and_draw(
-    axes: Axes, label: str, group: Sequence[Statistics], style: dict[str, Any], described: bool
-) -> dict[str, float]:
-    """Both laws: τ ∝ exp(ΔU/θ), and Kramers' for weak damping, τ ∝ θ exp(ΔU/θ)."""
-    first = group[0].run
-    betas = {result.run.bath.damping for result in group}
-    beta = betas.pop() if len(betas) == 1 else math.nan
-    height = first.problem.closed_forms.barrier_energy() or math.nan
-    entries = {"slope_theory": beta * height, "barrier": height}
+def _coordinates(points: Sequence[Statistics]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return 1/D, ln <τ> and the standard error of ln <τ>."""
+    errors = np.array([result.moments.stderr / result.moments.mean for result in points])
+    return _inverse_noise(points), np.log([result.moments.mean for result in points]), errors
 
-    group = [result for result in group if math.isfinite(result.moments.mean)]
-    x, theta = _inverse_noise(group), np.array([result.run.bath.temperature for result in group])
-    y = np.log([result.moments.mean for result in group])
-    error = np.array([result.moments.stderr / result.moments.mean for result in group])
-    axes.errorbar(x, y, error, ls="none", label=literal(label, 50) or "simulation", **style)
-    for law, formula, prefactor, dashes in (
-        ("arrhenius", "exp(ΔU/θ)", 0, ":"),
-        ("kramers", "θ exp(ΔU/θ)", np.log(theta), "--"),
-    ):
-        line = fit_line(x, y - prefactor, error)
+
+def _log_prefactor(law: str, points: Sequence[Statistics]) -> np.ndarray | float:
+    return np.log([result.run.bath.temperature for result in points]) if law == "kramers" else 0.0
+
+
+def _entries(series: Series) -> dict[str, Any]:
+    """Return the numbers of a series in the summary."""
+    entries = {"slope_theory": series.beta * series.barrier, "barrier": series.barrier}
+    for law, line in series.fits.items():
         entries |= {
             f"slope_{law}": line.slope,
             f"slope_{law}_stderr": line.slope_stderr,
-            f"quasipotential_{law}": line.slope / beta,
-            f"quasipotential_{law}_stderr": line.slope_stderr / beta,
+            f"quasipotential_{law}": line.slope / series.beta,
+            f"quasipotential_{law}_stderr": line.slope_stderr / series.beta,
         }
-        text = f"τ ∝ {formula}: slope {with_error(line.slope, line.slope_stderr)}, ΔU = {line.slope / beta:.3g}"
-        axes.plot(
-            x,
-            line.slope * x + line.intercept + prefactor,
-            color=style["color"],
-            ls=dashes,
-            lw=1,
-            label=text if described else None,
-        )
     return entries
+
+
+def draw(context: Context, analysis: ArrheniusAnalysis) -> Drawing:
+    """Draw the Arrhenius plot and, if a second key is swept, the fitted barrier against that key."""
+    series = analysis.series
+    sweep = axis_for([one.first_run for one in series], *_TEMPERATURES)
+    if sweep.key and len(series) > 2:
+        figure = new_figure(9.8, 4.8)
+        left, right = figure.subplots(1, 2, width_ratios=[1.5, 1])
+        _draw_arrhenius_plot(left, series)
+        heights = np.array([one.fits["arrhenius"].slope / one.beta for one in series])
+        errors = np.array([one.fits["arrhenius"].slope_stderr / one.beta for one in series])
+        draw_curves(right, sweep, heights, errors, [])
+        label_curves(right, sweep)
+        right.set_ylabel("quasipotential ΔU, from τ ∝ exp(ΔU/θ)")
+    else:
+        figure = new_figure(6.8, 4.8)
+        _draw_arrhenius_plot(figure.add_subplot(), series)
+
+    notes = ["Bars are one standard error; the fits are unweighted. ΔU = slope/β is the quasipotential."]
+    if context.plan.settings.compare:
+        notes.append(threshold_note([result.run for result in context.results]))
+    return Drawing(figure, notes)
+
+
+def _draw_arrhenius_plot(axes: Axes, series: Sequence[Series]) -> None:
+    for number, (one, colour) in enumerate(zip(series, colours(len(series)), strict=True)):
+        _draw_fits(axes, one, colour, MARKERS[number % len(MARKERS)], len(series) <= _MAX_SERIES_IN_LEGEND)
+        for dashes, (name, curve) in zip(DASHES[2:] + DASHES[:2], one.theories.items(), strict=False):
+            axes.plot(*curve, color="0.2", ls=dashes, lw=0.8, label=None if number else NAMES[name])
+    in_legend = series[:_MAX_SERIES_IN_LEGEND]
+    barriers = {one.beta * one.barrier: one.barrier for one in in_legend if math.isfinite(one.beta * one.barrier)}
+    for slope, height in barriers.items():
+        axes.plot([], [], " ", label=f"known barrier: slope {slope:.5g}, ΔU = {height:.3g}")
+    axes.set(xlabel="inverse noise intensity 1/D = 1/βθ", ylabel="ln ⟨τ⟩  (τ in normalized time)")
+    axes.set_ylim(top=axes.get_ylim()[1] + 0.07 * len(in_legend) * np.ptp(axes.get_ylim()))  # room for the legend
+    axes.legend(loc="upper left", fontsize=7.5)
+
+
+def _draw_fits(axes: Axes, series: Series, colour: Any, marker: str, in_legend: bool) -> None:
+    x, y, error = _coordinates(series.points)
+    axes.errorbar(x, y, error, ls="none", label=literal(series.label, 50) or "simulation", color=colour, marker=marker)
+    for (law, line), dashes in zip(series.fits.items(), (":", "--"), strict=True):
+        slope = with_error(line.slope, line.slope_stderr)
+        text = f"τ ∝ {_FORMULAS[law]}: slope {slope}, ΔU = {line.slope / series.beta:.3g}"
+        fitted = line.slope * x + line.intercept + _log_prefactor(law, series.points)
+        axes.plot(x, fitted, color=colour, ls=dashes, lw=1, label=text if in_legend else None)
 
 
 def _check_runs(runs: Sequence[RunRequest]) -> None:
@@ -126,4 +168,4 @@ def _check_runs(runs: Sequence[RunRequest]) -> None:
         raise SettingError("sweep", problem)
 
 
-ARRHENIUS = Study(Needs(rates=True, check_runs=_check_runs), report)
+ARRHENIUS = Study(Needs(rates=True, check_runs=_check_runs), analyse, draw)

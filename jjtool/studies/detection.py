@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,81 +16,99 @@ from jjtool.experiment.schema import Settings
 from jjtool.figures.detection import Case, draw_detection
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run, RunRequest
-from jjtool.studies.study import Context, Report, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Study
 from jjtool.support.wording import with_error
 from jjtool.systems.clocks import Carrier
 from jjtool.systems.problem import PassageProbability
 
+#: The half of the samples that is scored must suffice for this many decisions.
 _MIN_DECISIONS = 20
+#: The terminal shows at most this many cases.
 _MAX_LINES = 12
+#: The likelihood ratio is fitted with at most this many of the signals' frequencies.
+_MAX_FREQUENCIES = 3
 
 
-def report(context: Context) -> Report:
+@dataclass(frozen=True)
+class DetectionAnalysis(Analysis):
+    """The detection indices and ROC curves of each case."""
+
+    cases: list[Case]
+
+
+def analyse(context: Context) -> DetectionAnalysis:
+    """Compare each run that has a signal with the next run, which is the same without it."""
     results, observations = context.results, context.plan.settings.observations
-    cases = [_case(lit, dark, observations) for lit, dark in zip(results[::2], results[1::2], strict=True)]
+    cases = [_case(*pair, observations) for pair in zip(results[::2], results[1::2], strict=True)]
     entries = [_entry(number, case, observations) for number, case in enumerate(cases)]
     lines = [
         f"{entry['label'] or 'detection'}: AUC {with_error(entry['auc'], entry['auc_stderr'])}, "
         f"Kumar–Carroll {with_error(entry['kumar_carroll'], entry['kumar_carroll_stderr'])}"
         for entry in entries[:_MAX_LINES]
     ]
-    notes = [f"A decision takes {observations} observation{'s' * (observations > 1)}."]
-    if cases[0].signal.run.observes(PassageProbability):
-        notes[0] += " The count of switches is both the mean and the likelihood ratio. Bars are 95% limits."
+    return DetectionAnalysis(cases, summary={"detection": entries}, lines=lines)
+
+
+def draw(context: Context, analysis: DetectionAnalysis) -> Drawing:
+    """Draw the observations with and without the signal, and the ROC curves."""
+    settings = context.plan.settings
+    note = f"A decision takes {settings.observations} observation{'s' if settings.observations > 1 else ''}."
+    if analysis.cases[0].signal.run.observes(PassageProbability):
+        note += " The count of switches is both the mean and the likelihood ratio. Bars are 95% limits."
     else:
-        notes[0] += " Both tests are learnt on half the samples, and scored on the other half."
-    return Report(
-        draw_detection(cases, context.plan.settings.show == "density"), {"detection": entries}, notes, lines=lines
-    )
+        note += " Both tests are learnt on half the samples, and scored on the other half."
+    return Drawing(draw_detection(analysis.cases, settings.show == "density"), [note])
 
 
-def _case(lit: Statistics, dark: Statistics, observations: int) -> Case:
-    if not (lit.samples.complete and dark.samples.complete):
-        return Case(lit, dark, Estimate(), Estimate(), {}, Estimate())
-    if lit.run.observes(PassageProbability):
-        test = detection.roc_of_switch_count(lit.probability, dark.probability, observations)
-        tests = {"mean": test, "likelihood_ratio": test}
-        return Case(
-            lit,
-            dark,
-            *detection.binary_detection_indices(lit.probability, dark.probability),
-            tests,
-            _dark_count_time(dark),
-        )
-    seen, unseen = lit.samples.oriented_value, dark.samples.oriented_value
-    (learnt, scored), (learnt_dark, scored_dark) = (np.array_split(values, 2) for values in (seen, unseen))
-    sign, ratio = (
-        -1 if learnt.mean() <= learnt_dark.mean() else 1,
-        fit_log_likelihood_ratio(learnt, learnt_dark, _omegas(lit.run)),
-    )
+def _case(with_signal: Statistics, dark: Statistics, observations: int) -> Case:
+    """Return how well two runs can be told apart. Nothing is estimated if either was stopped."""
+    if not (with_signal.samples.complete and dark.samples.complete):
+        return Case(with_signal, dark, Estimate(), Estimate(), {}, Estimate())
+    if with_signal.run.observes(PassageProbability):
+        test = detection.roc_of_switch_count(with_signal.probability, dark.probability, observations)
+        indices = detection.binary_detection_indices(with_signal.probability, dark.probability)
+        return Case(with_signal, dark, *indices, {"mean": test, "likelihood_ratio": test}, _dark_count_time(dark))
+
+    values, dark_values = with_signal.samples.oriented_value, dark.samples.oriented_value
+    training, held_out = np.array_split(values, 2)
+    dark_training, dark_held_out = np.array_split(dark_values, 2)
+    sign = -1 if training.mean() <= dark_training.mean() else 1
+    log_ratio = fit_log_likelihood_ratio(training, dark_training, _omegas(with_signal.run))
     tests = {
-        "mean": detection.roc_of_summed_scores(sign * scored, sign * scored_dark, observations),
-        "likelihood_ratio": detection.roc_of_summed_scores(ratio(scored), ratio(scored_dark), observations),
+        "mean": detection.roc_of_summed_scores(sign * held_out, sign * dark_held_out, observations),
+        "likelihood_ratio": detection.roc_of_summed_scores(log_ratio(held_out), log_ratio(dark_held_out), observations),
     }
-    return Case(lit, dark, detection.auc(-seen, -unseen), detection.kumar_carroll(seen, unseen), tests, Estimate())
+    auc, kumar_carroll = detection.auc(-values, -dark_values), detection.kumar_carroll(values, dark_values)
+    return Case(with_signal, dark, auc, kumar_carroll, tests, Estimate())
 
 
 def _omegas(run: Run) -> list[float]:
-    """Of the signals whose phase all realizations share, per unit of the observed value."""
+    """Return the angular frequencies, per unit of the observed value, of the signals that are not random in phase."""
     clocks = run.equations.clocks
     omegas = [clock.omega for clock in clocks if isinstance(clock, Carrier) and not isinstance(clock.phase, str)]
     omegas += [2 * math.pi / clock.every for clock in clocks if not isinstance(clock, Carrier) and clock.every]
-    return [omega / (run.ramp or 1) for omega in dict.fromkeys(omegas) if omega][:3]
+    return [omega / (run.ramp or 1) for omega in dict.fromkeys(omegas) if omega][:_MAX_FREQUENCIES]
 
 
 def _dark_count_time(dark: Statistics) -> Estimate:
-    """One over the steady rate, where splitting found that; else from the chance within `max_time`."""
-    estimate, chance = dark.samples.estimate, dark.probability
+    """Return the mean time between dark counts.
+
+    It is one over the steady rate if splitting found one, and otherwise follows from the probability within
+    `max_time`.
+    """
+    estimate, probability = dark.samples.estimate, dark.probability
     if estimate is not None and math.isfinite(estimate.rate):
         return Estimate(1 / estimate.rate, estimate.rate_stderr / estimate.rate / estimate.rate)
-    if not 0 < chance.value < 1:
+    if not 0 < probability.value < 1:
         return Estimate()
-    hazard = -math.log1p(-chance.value)
+    hazard = -math.log1p(-probability.value)
     time = dark.run.problem.end_time / hazard
-    return Estimate(time, time * chance.stderr / (1 - chance.value) / hazard)
+    return Estimate(time, time * probability.stderr / (1 - probability.value) / hazard)
 
 
 def _entry(number: int, case: Case, observations: int) -> dict[str, Any]:
+    """Return a case's entry in the summary."""
+
     def named(name: str, estimate: Estimate) -> dict[str, float]:
         return {name: estimate.value, f"{name}_stderr": estimate.stderr}
 
@@ -111,7 +130,10 @@ def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
         )
     least = 2 * _MIN_DECISIONS * settings.observations
     if settings.max_time is None and settings.realizations < least:
-        problem = f"half of them must make {_MIN_DECISIONS} decisions of {settings.observations}; give {least} or more."
+        problem = (
+            f"half of them must suffice for {_MIN_DECISIONS} decisions of {settings.observations} observations each; "
+            f"give {least} or more."
+        )
         raise SettingError("realizations", problem)
 
 
@@ -129,5 +151,6 @@ DETECTION = Study(
         check_settings=_check_settings,
         check_runs=_check_runs,
     ),
-    report,
+    analyse,
+    draw,
 )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,50 +17,103 @@ from jjtool.figures.maps import Map
 from jjtool.figures.moments import draw_moments
 from jjtool.figures.style import DASHES, colours, literal, new_figure
 from jjtool.results.statistics import Statistics
+from jjtool.runs.run import Run
 from jjtool.studies.comparison import NAMES, Prediction, predict, threshold_note
-from jjtool.studies.study import Context, Report, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Study
 from jjtool.support import units
 from jjtool.support.wording import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_CURVES, _MAX_BANDS = 12, 8
+    from jjtool.measurements.measurement import Measurement
+
+#: At most this many runs' distributions are drawn.
+_MAX_CURVES = 12
+#: With more curves than this, their confidence bands are left out.
+_MAX_BANDS = 8
+#: The caption describes at most this many data files.
+_MAX_FILES_IN_CAPTION = 8
+#: The time axis is logarithmic if the runs' medians differ by more than this factor.
+_LOG_AXIS_RATIO = 8
+#: A run's CDF is compared with theory at no more than this many of its samples.
+_MAX_COMPARED_SAMPLES = 20_000
+
+#: For each theory, its prediction for each run, or None where it has none.
+Predictions = dict[str, list[Prediction | None]]
 
 
-def report(context: Context) -> Report:
+@dataclass(frozen=True)
+class DistributionAnalysis(Analysis):
+    """The predictions of the theories in `compare`."""
+
+    predictions: Predictions
+
+
+def analyse(context: Context) -> DistributionAnalysis:
+    """Compare each run's distribution with each theory."""
     results = context.results
-    runs = [result.run for result in results]
     # After a stop there is no time to solve the Kramers equation.
     finished = all(result.samples.complete for result in results)
     theories = [name for name in context.plan.settings.compare if finished or name != "fokker_planck"]
-    predictions = {name: [predict(name, run, context.console) for run in runs] for name in theories}
+    predictions = {name: [predict(name, result.run, context.console) for result in results] for name in theories}
+    summary = {"compare": _comparisons(results, predictions)} if theories else {}
+    return DistributionAnalysis(predictions, summary=summary)
 
+
+def _comparisons(results: Sequence[Statistics], predictions: Predictions) -> list[dict[str, Any]]:
+    """Return, for each run and theory, the theory's moments and how far its CDF lies from the run's."""
+    entries = []
+    for number, result in enumerate(results):
+        curve = cdf.sample_curve("", result.samples, None)
+        events = np.unique(result.samples.oriented_value[~result.samples.censored][:_MAX_COMPARED_SAMPLES])
+        x = np.concatenate([events, np.nextafter(events, -np.inf)])  # the gap is largest on one side of a jump
+        for name, found in predictions.items():
+            if (prediction := found[number]) and curve.band:
+                mean, std, skewness = prediction.moments
+                entry = {"run": number, "theory": name, "mean": mean, "std": std, "skewness": skewness}
+                if len(x):
+                    gap = np.abs(curve.cdf(x) - prediction.cdf(x))
+                    entry |= {"largest_cdf_gap": gap.max(), "within_band": (gap <= curve.band(x)).all()}
+                entries.append(entry)
+    return entries
+
+
+def draw(context: Context, analysis: DistributionAnalysis) -> Drawing:
+    """Draw the distributions, with their moments if a key is swept. Two swept keys give a map of the mean instead."""
+    results, predictions = context.results, analysis.predictions
+    runs = [result.run for result in results]
     sweep, plane = SweepAxis.of(runs), Map.of(runs)
     figure = new_figure(9.2, 5) if sweep else new_figure()
-    rows = {name: np.array([p.moments if p else [np.nan] * 3 for p in found]) for name, found in predictions.items()}
-    density = context.plan.settings.show == "density"
-    notes = ["Bands are one standard error" if density else "Bands hold the whole curve with 95% confidence"]
-    notes[0] += "." if not sweep else ", as are bars." if density else "; bars are one standard error."
+    moments = {name: np.array([p.moments if p else [np.nan] * 3 for p in found]) for name, found in predictions.items()}
+    notes = [_error_note(context.plan.settings.show == "density", swept=sweep is not None)]
     if plane:
         grid = figure.add_gridspec(1, 2, width_ratios=(1.25, 1))
         _draw_map(figure.add_subplot(grid[0]), plane, results)
-        draw_moments(figure, grid[1], plane.across, results, rows, most=2)
+        draw_moments(figure, grid[1], plane.across, results, moments, most=2)
         notes = ["Bars are one standard error."]
-        notes += [f"Black lines: {listed(map(NAMES.get, theories), 'and')}."] * bool(theories)
+        if predictions:
+            notes.append(f"Black lines: {listed(map(NAMES.get, predictions), 'and')}.")
     elif sweep:
         grid = figure.add_gridspec(1, 2, width_ratios=(1.5, 1))
         _draw_distributions(figure.add_subplot(grid[0]), context, predictions, swept=True)
-        draw_moments(figure, grid[1], sweep, results, rows)
+        draw_moments(figure, grid[1], sweep, results, moments)
     else:
         _draw_distributions(figure.add_subplot(), context, predictions, swept=False)
 
-    notes += [threshold_note(runs)] if theories else []
+    if predictions:
+        notes.append(threshold_note(runs))
     if len(runs) > _MAX_CURVES and not plane:
         notes.append(f"The left panel shows {_MAX_CURVES} of the {len(runs)} runs.")
-    notes += [f"Read {measurement.describe()}." for measurement in context.measurements[:_MAX_BANDS]]
-    analysis = {"compare": _comparisons(results, predictions)} if theories else {}
-    return Report(figure, analysis, notes)
+    notes += [f"Read {measurement.describe()}." for measurement in context.measurements[:_MAX_FILES_IN_CAPTION]]
+    return Drawing(figure, notes)
+
+
+def _error_note(density: bool, swept: bool) -> str:
+    """Return the caption's sentence on what the bands and the error bars mean."""
+    if density:
+        return "Bands are one standard error" + (", as are bars." if swept else ".")
+    return "Bands hold the whole curve with 95% confidence" + ("; bars are one standard error." if swept else ".")
 
 
 def _draw_map(axes: Axes, plane: Map, results: Sequence[Statistics]) -> None:
@@ -73,39 +126,50 @@ def _draw_map(axes: Axes, plane: Map, results: Sequence[Statistics]) -> None:
     plane.draw(axes, means, name)
 
 
-def _draw_distributions(
-    axes: Axes, context: Context, predictions: dict[str, list[Prediction | None]], swept: bool
-) -> None:
-    shown = np.unique(np.linspace(0, len(context.results) - 1, _MAX_CURVES).round().astype(int))
-    results = [context.results[i] for i in shown]
-    runs, escape = [result.run for result in results], results[0].run.ramp is None
-    simulated = [
+def _simulated_curves(results: Sequence[Statistics]) -> list[cdf.Curve]:
+    curves = [
         cdf.sample_curve(literal(result.run.label, 40) or "simulation", result.samples, colour)
         for result, colour in zip(results, colours(len(results)), strict=True)
     ]
-    if len(simulated) > _MAX_BANDS:
-        simulated = [replace(curve, band=None) for curve in simulated]
-    theory = []
+    return curves if len(curves) <= _MAX_BANDS else [replace(curve, band=None) for curve in curves]
+
+
+def _theory_curves(predictions: Predictions, runs: Sequence[Run]) -> list[cdf.Curve]:
+    """Return a curve for each distinct prediction. Only the first of each theory has a label."""
+    curves = []
     for dashes, (name, found) in zip(DASHES, predictions.items(), strict=False):
-        distinct = {
-            p.moments: (p, run.problem.sign) for p, run in zip([found[i] for i in shown], runs, strict=True) if p
-        }
+        distinct = {p.moments: (p, run.problem.sign) for p, run in zip(found, runs, strict=True) if p}
         style = {"color": "0.1", "ls": dashes}
-        theory += [
+        curves += [
             cdf.Curve("" if i else NAMES[name], p.cdf, style=style, sign=sign)
             for i, (p, sign) in enumerate(distinct.values())
         ]
+    return curves
 
+
+def _measured_curve(measurement: Measurement, run: Run) -> tuple[cdf.Curve, np.ndarray]:
+    """Return the empirical CDF of measured currents, and the currents as signed biases of this run."""
+    currents, censored = measurement.sweeps()
+    sizes, sign = currents / run.lab.critical_current if run.lab else currents, run.problem.sign
+    empirical, label = EmpiricalCdf(sizes, censored), literal(f"data: {measurement.name}", 40)
+    return cdf.Curve(label, empirical, empirical.band, {"color": "0.45"}, sign=sign, count=len(sizes)), sign * sizes
+
+
+def _draw_distributions(axes: Axes, context: Context, predictions: Predictions, swept: bool) -> None:
+    shown = np.unique(np.linspace(0, len(context.results) - 1, _MAX_CURVES).round().astype(int))
+    results = [context.results[i] for i in shown]
+    runs, escape = [result.run for result in results], results[0].run.ramp is None
+    simulated = _simulated_curves(results)
+    theory = _theory_curves({name: [found[i] for i in shown] for name, found in predictions.items()}, runs)
     values = [result.samples.value[~result.samples.censored] for result in results]
     measured = []
     for measurement in context.measurements:
-        currents, censored = measurement.sweeps()
-        sizes, sign = currents / runs[0].lab.critical_current if runs[0].lab else currents, runs[0].problem.sign
-        values.append(sign * sizes)
-        empirical, label = EmpiricalCdf(sizes, censored), literal(f"data: {measurement.name}", 40)
-        measured.append(cdf.Curve(label, empirical, empirical.band, {"color": "0.45"}, sign=sign, count=len(sizes)))
+        curve, biases = _measured_curve(measurement, runs[0])
+        measured.append(curve)
+        values.append(biases)
+
     medians = [np.median(v[:10_000]) for v in values if len(v)]
-    logarithmic = bool(escape and medians and max(medians) > 8 * min(medians))
+    logarithmic = bool(escape and medians and max(medians) > _LOG_AXIS_RATIO * min(medians))
     x = cdf.span(values if medians else [result.samples.value for result in results], logarithmic, escape)
     if logarithmic:
         axes.set_xscale("log")
@@ -122,7 +186,7 @@ def _draw_distributions(
         len({(str(run.problem.system), run.bias, run.ramp, run.problem.protocol.falling) for run in runs}) == 1
     )
     curves = theory + simulated + measured
-    if swept:  # its curves fill the panel
+    if swept:  # the curves fill the panel, so the legend goes below it
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=3, fontsize=7.5, columnspacing=1)
     elif same_physics and len(curves) > 1 and not (logarithmic or density or runs[0].problem.protocol.falling):
         _draw_insets(axes, x, curves, escape)
@@ -131,7 +195,10 @@ def _draw_distributions(
 
 
 def _draw_insets(axes: Axes, x: np.ndarray, curves: list[cdf.Curve], escape: bool) -> None:
-    """Where a run of few realizations would set the scale, a second inset shows the others without it."""
+    """Draw each curve's difference from the first in an inset, and place the legend beside it.
+
+    Where a run of few realizations would set the scale, a second inset shows the others without it.
+    """
     reference, *others = curves
     widths = [float(curve.band(x).max()) if curve.band else 0.0 for curve in others]
     fine = [curve for curve, width in zip(others, widths, strict=True) if width < max(widths) / 5]
@@ -148,28 +215,5 @@ def _draw_insets(axes: Axes, x: np.ndarray, curves: list[cdf.Curve], escape: boo
     axes.legend(**place)
 
 
-def _comparisons(
-    results: Sequence[Statistics], predictions: dict[str, list[Prediction | None]]
-) -> list[dict[str, Any]]:
-    """For each run and theory: its moments, its largest gap to the CDF, and whether it stays in the band."""
-    entries = []
-    for number, result in enumerate(results):
-        curve = cdf.sample_curve("", result.samples, None)
-        events = np.unique(result.samples.oriented_value[~result.samples.censored][:20_000])
-        x = np.concatenate([events, np.nextafter(events, -np.inf)])  # the gap is largest at a jump
-        for name, found in predictions.items():
-            if (prediction := found[number]) and curve.band:
-                gap = np.abs(curve.cdf(x) - prediction.cdf(x))
-                entry = {
-                    "run": number,
-                    "theory": name,
-                    **dict(zip(("mean", "std", "skewness"), prediction.moments, strict=True)),
-                }
-                if len(x):
-                    entry |= {"largest_cdf_gap": gap.max(), "within_band": (gap <= curve.band(x)).all()}
-                entries.append(entry)
-    return entries
-
-
-ESCAPE = Study(Needs(rates=True, takes_show=True), report)
-SWITCHING = Study(Needs(ramp="required", rates=True, data=True, takes_show=True), report)
+ESCAPE = Study(Needs(rates=True, takes_show=True), analyse, draw)
+SWITCHING = Study(Needs(ramp="required", rates=True, data=True, takes_show=True), analyse, draw)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from jjtool.errors import SettingError
@@ -17,7 +18,7 @@ from jjtool.fitting.setup import PARAMETER_KINDS
 from jjtool.fitting.validation import check_fit_settings
 from jjtool.measurements.measurement import Measurement
 from jjtool.studies.fitted_experiment import fitted_experiment
-from jjtool.studies.study import Context, Report, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Study
 from jjtool.support import units
 from jjtool.theory.rates import without_range_checks
 
@@ -27,8 +28,15 @@ _KEYS = {"title", "study", "junction", "ramp", "data", "fit", "shared", "rate_fo
 _MAX_FILES_IN_CAPTION = 8
 
 
-def report(context: Context) -> Report:
-    """Fit the measurements, and return the figure, the summary's entries, and an experiment that simulates the fit."""
+@dataclass(frozen=True)
+class FitAnalysis(Analysis):
+    """The maximum-likelihood fit."""
+
+    fit: Fit
+
+
+def analyse(context: Context) -> FitAnalysis:
+    """Fit the measurements. The analysis includes fitted.yaml, an experiment that simulates the fit."""
     plan, settings = context.plan, context.plan.settings
     given = {key: value for key in LAB_KEYS if (value := getattr(settings.junction, key, None))}
     with located(plan.tree, plan.place):
@@ -50,7 +58,7 @@ def report(context: Context) -> Report:
         if quality.degrees_of_freedom
         else "too few events to test how well the model describes them"
     )
-    analysis = {
+    summary = {
         "fit": {name: interval._asdict() for name, interval in zip(names, fit.intervals, strict=True)},
         "correlation": {"parameters": names, "matrix": fit.correlation},
         "goodness_of_fit": quality._asdict(),
@@ -59,9 +67,15 @@ def report(context: Context) -> Report:
         "files": [_file_entry(fit, number, data) for number, data in enumerate(context.measurements)],
     }
     with without_range_checks():
-        figure = fit_figure(fit)
         files = {"fitted.yaml": fitted_experiment(plan, fit)}
-    return Report(figure, analysis, _caption(context, fit, lines), files, lines)
+    return FitAnalysis(fit, summary=summary, lines=lines, files=files)
+
+
+def draw(context: Context, analysis: FitAnalysis) -> Drawing:
+    """Draw the measurements with the fitted distributions and rates."""
+    with without_range_checks():
+        figure = fit_figure(analysis.fit)
+    return Drawing(figure, _caption(context, analysis.fit, analysis.lines))
 
 
 def _caption(context: Context, fit: Fit, lines: list[str]) -> list[str]:
@@ -145,4 +159,4 @@ def _digest(context: Context) -> str:
     return fit_digest(context.plan.settings, context.measurements)
 
 
-FIT = Study(Needs(runs="none", check_settings=_check_settings), report, _digest)
+FIT = Study(Needs(runs="none", check_settings=_check_settings), analyse, draw, _digest)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.figures.style import colours, literal, new_figure
 from jjtool.runs.run import RunRequest
-from jjtool.studies.study import Context, Report, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Study
 from jjtool.systems.closed_forms import Landscape
 
 if TYPE_CHECKING:
@@ -35,9 +36,27 @@ def _barrier(landscape: Landscape) -> float:
     return float(landscape.potential(landscape.top) - landscape.potential(landscape.start))
 
 
-def report(context: Context) -> Report:
+@dataclass(frozen=True)
+class PotentialAnalysis(Analysis):
+    """The potential of each run."""
+
+    landscapes: list[Landscape]
+
+
+def analyse(context: Context) -> PotentialAnalysis:
+    """Find each run's barrier height and frequency of small oscillations."""
     runs = context.plan.runs
     landscapes = [_landscape(run) for run in runs]
+    wells = [
+        {"label": run.label, "barrier": _barrier(landscape), "frequency": landscape.frequency}
+        for run, landscape in zip(runs, landscapes, strict=True)
+    ]
+    return PotentialAnalysis(landscapes, summary={"wells": wells})
+
+
+def draw(context: Context, analysis: PotentialAnalysis) -> Drawing:
+    """Draw the potentials. A single one is annotated with its barrier and its running state."""
+    runs, landscapes = context.plan.runs, analysis.landscapes
     figure = new_figure(6.4, 4.2)
     axes = figure.add_subplot()
     for number, (run, landscape, colour) in enumerate(zip(runs, landscapes, colours(len(runs)), strict=True)):
@@ -46,12 +65,8 @@ def report(context: Context) -> Report:
         _annotate(axes, landscapes[0], runs[0].problem.equations.direction)
     axes.set(xlabel="phase φ (rad)", ylabel="potential U (units of $E_C$)" if runs[0].bath.inertia else "potential U")
     axes.legend(loc="upper right")
-    wells = [
-        {"label": run.label, "barrier": _barrier(landscape), "frequency": landscape.frequency}
-        for run, landscape in zip(runs, landscapes, strict=True)
-    ]
     formulas = "; ".join(dict.fromkeys(landscape.formula for landscape in landscapes))
-    return Report(figure, {"wells": wells}, [f"{formulas}, from the formula; nothing is simulated."])
+    return Drawing(figure, [f"{formulas}, from the formula; nothing is simulated."])
 
 
 def _draw_potential(axes: Axes, run: RunRequest, landscape: Landscape, colour: Any, labelled: bool) -> None:
@@ -87,4 +102,4 @@ def _check_runs(runs: Sequence[RunRequest]) -> None:
         _landscape(run)
 
 
-POTENTIAL = Study(Needs(runs="drawn", max_runs=6, check_runs=_check_runs), report)
+POTENTIAL = Study(Needs(runs="drawn", max_runs=6, check_runs=_check_runs), analyse, draw)

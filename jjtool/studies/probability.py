@@ -1,6 +1,7 @@
-"""The probability study: the chance of passing within `max_time`. A sweep draws the S-curve."""
+"""The probability study: the probability of a passage within `max_time`. A sweep draws the S-curve."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,45 +15,70 @@ from jjtool.figures.moments import label_curves
 from jjtool.figures.probabilities import LOG_AXIS_BELOW, draw_probabilities
 from jjtool.figures.style import new_figure
 from jjtool.results.statistics import Statistics
-from jjtool.studies.study import Context, Report, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Study
 
-_MAX_SHARES = 6
+#: At most this many of a threshold's inequalities get a curve of their own.
+_MAX_INEQUALITIES = 6
+#: Beside a logarithmic panel for rare passages, a linear one is drawn if some probability exceeds this.
+_LINEAR_PANEL_ABOVE = 0.1
 
 
-def report(context: Context) -> Report:
+@dataclass(frozen=True)
+class ProbabilityAnalysis(Analysis):
+    """The probability of each inequality, if all runs share a threshold that has several."""
+
+    by_inequality: list[tuple[str, list[Probability]]]  # its text, and its probability in each run
+
+
+def analyse(context: Context) -> ProbabilityAnalysis:
+    """Find how often each inequality is the first to be met. The total probability is in each run's statistics."""
     results = context.results
-    runs, chances = [result.run for result in results], [result.probability for result in results]
-    sweep, plane, texts = axis_for(runs), Map.of(runs), runs[0].description.inequalities
-    several = len(texts) > 1 and all(run.description.inequalities == texts for run in runs)
-    if several and any(run.method != "direct" for run in runs):
+    texts = results[0].run.description.inequalities
+    if len(texts) < 2 or any(result.run.description.inequalities != texts for result in results):
+        return ProbabilityAnalysis([])
+    if any(result.run.method != "direct" for result in results):
         context.console.warn("splitting gives the chance of any inequality; the share of each needs method: direct.")
-    rare = any(0 < chance.value < LOG_AXIS_BELOW for chance in chances)
-    count = 1 + bool(plane) + (rare and any(chance.value > 0.1 for chance in chances))
+    return ProbabilityAnalysis(
+        [(text, [_probability_of(result, number) for result in results]) for number, text in enumerate(texts)]
+    )
+
+
+def _probability_of(result: Statistics, inequality: int) -> Probability:
+    """Return the probability that the inequality of this number is the first to be met, within `max_time`."""
+    met = result.samples.condition
+    if met is None or not result.samples.complete:
+        return Probability()
+    return binomial_probability(int(np.sum(met == inequality)), len(met))
+
+
+def draw(context: Context, analysis: ProbabilityAnalysis) -> Drawing:
+    """Draw the probabilities along the sweep, beside a map of them if two keys are swept."""
+    runs, totals = [result.run for result in context.results], [result.probability for result in context.results]
+    sweep, plane = axis_for(runs), Map.of(runs)
+    scales = _axis_scales(totals)
+    count = len(scales) + (1 if plane else 0)
     figure = new_figure(3 + 3.4 * count, 4.4)
     panels = list(figure.subplots(1, count, squeeze=False)[0])
     if plane:
-        plane.draw(panels.pop(0), np.array([chance.value for chance in chances]), "probability")
-    panels[-1].set_yscale("log" if rare else "linear")
-    for axes in panels:
-        draw_probabilities(axes, sweep, chances, "any" * several)
-        for number, text in enumerate(texts[:_MAX_SHARES] * several):
-            shares = [_share(result, number) for result in results]
-            draw_probabilities(axes, sweep, shares, text, first=(number + 1) * len(sweep.curves))
+        plane.draw(panels.pop(0), np.array([total.value for total in totals]), "probability")
+    for axes, scale in zip(panels, scales, strict=True):
+        axes.set_yscale(scale)
+        draw_probabilities(axes, sweep, totals, "any" if analysis.by_inequality else "")
+        for number, (text, probabilities) in enumerate(analysis.by_inequality[:_MAX_INEQUALITIES], 1):
+            draw_probabilities(axes, sweep, probabilities, text, first=number * len(sweep.curves))
         axes.set_ylabel("probability within max_time")
-    if several:
+    if analysis.by_inequality:
         panels[0].legend(fontsize=7)
     else:
         label_curves(panels[0], sweep)
-    return Report(figure, notes=["Bars are 95% limits; where realizations are counted, they are exact."])
+    return Drawing(figure, ["Bars are 95% limits; where realizations are counted, they are exact."])
 
 
-def _share(result: Statistics, number: int) -> Probability:
-    met = result.samples.condition
-    return (
-        Probability()
-        if met is None or not result.samples.complete
-        else binomial_probability(int(np.sum(met == number)), len(met))
-    )
+def _axis_scales(probabilities: Sequence[Probability]) -> list[str]:
+    """Return the scale of each panel's probability axis."""
+    if not any(0 < one.value < LOG_AXIS_BELOW for one in probabilities):
+        return ["linear"]
+    return ["linear", "log"] if any(one.value > _LINEAR_PANEL_ABOVE for one in probabilities) else ["log"]
 
 
 def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
@@ -60,4 +86,4 @@ def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
         raise SettingError("max_time", "a probability study needs this key, the time within which to pass; add it.")
 
 
-PROBABILITY = Study(Needs(ramp="allowed", probabilities=True, check_settings=_check_settings), report)
+PROBABILITY = Study(Needs(ramp="allowed", probabilities=True, check_settings=_check_settings), analyse, draw)

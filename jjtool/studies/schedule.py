@@ -1,5 +1,7 @@
 """Which lane ran which realization, and when (the paper's Fig. 6). The kernel reads the clock itself."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from jjtool.backends.protocol import Task, Worker
@@ -7,52 +9,86 @@ from jjtool.engine.slices import drain
 from jjtool.experiment.needs import Needs
 from jjtool.figures.style import COLOURS, literal, new_figure
 from jjtool.kernels.program import program_for
-from jjtool.studies.study import Context, Report, Study, hardware
+from jjtool.runs.run import Run
+from jjtool.studies.study import Analysis, Context, Drawing, Study, hardware
 from jjtool.support.units import TIME, display_unit
+
+#: The realizations are run this many times. The passes before the last warm the worker up and lengthen its slices.
+_PASSES = 3
+#: The bars carry their realization's number if there are at most this many lanes.
+_MAX_NUMBERED_LANES = 16
+#: A bar is too short for its number below this fraction of the time axis.
+_MIN_NUMBERED_LENGTH = 0.02
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """When each realization of a run was integrated, and on which lane."""
+
+    run: Run
+    rows: np.ndarray  # realization, lane, and start and end in seconds
+
+    @property
+    def lanes(self) -> int:
+        return int(self.rows[:, 1].max()) + 1
+
+    @property
+    def seconds(self) -> float:
+        return float(self.rows[:, 3].max())
+
+    @property
+    def busy(self) -> float:
+        """The fraction of the time for which the average lane was at work."""
+        return float(np.sum(self.rows[:, 3] - self.rows[:, 2]) / (self.lanes * self.seconds))
+
+
+@dataclass(frozen=True)
+class ScheduleAnalysis(Analysis):
+    """The timeline of each complete run."""
+
+    timelines: list[Timeline]
+
+
+def analyse(context: Context) -> ScheduleAnalysis:
+    """Repeat each complete run on one worker, with a kernel that records its timeline."""
+    timelines = []
+    for run in [result.run for result in context.results if result.samples.complete]:
+        program, sampling = program_for(run, timeline=True), run.sampling
+        task = Task.fresh(program, sampling.realizations, threads_per_block=sampling.threads_per_block, timed=True)
+        timelines.append(Timeline(run, context.pool.submit(_timeline_job, task).result()))
+    entries = [
+        {"label": one.run.label, "lanes": one.lanes, "busy": one.busy, "seconds": one.seconds} for one in timelines
+    ]
+    return ScheduleAnalysis(timelines, summary={"schedules": entries})
 
 
 def _timeline_job(worker: Worker, task: Task) -> np.ndarray:
-    """Rows of realization, lane, start and end. The first passes warm the worker up and lengthen its slices."""
-    for _ in range(3):
+    """Run the task, and return the rows of its Timeline."""
+    for _ in range(_PASSES):
         rows = np.concatenate([np.column_stack([index, done.timeline]) for index, done in drain(worker, task)])
     rows[:, 2:] -= rows[:, 2].min()
     return rows * [1, 1, 1e-9, 1e-9]
 
 
-def report(context: Context) -> Report:
+def draw(context: Context, analysis: ScheduleAnalysis) -> Drawing:
+    """Draw a panel for each run, with a bar for each realization."""
     figure = new_figure(7, 1 + 2.2 * len(context.results))
     panels = figure.subplots(len(context.results), sharex=True, squeeze=False)[:, 0]
-    timelines = []
-    for result in context.results:
-        run = result.run
-        task = Task.fresh(
-            program_for(run, timeline=True),
-            run.sampling.realizations,
-            threads_per_block=run.sampling.threads_per_block,
-            timed=True,
-        )
-        if result.samples.complete:
-            timelines.append((run, context.pool.submit(_timeline_job, task).result()))
-    longest = max([rows[:, 3].max() for _, rows in timelines], default=1.0)
+    longest = max([timeline.seconds for timeline in analysis.timelines], default=1.0)
     unit, symbol = display_unit(longest, TIME)
-
-    schedules = []
-    for axes, (run, rows) in zip(panels, timelines, strict=False):
-        index, lane, start, end = rows.T
-        lanes = int(lane.max()) + 1
-        busy = float(np.sum(end - start) / (lanes * end.max()))
+    for axes, timeline in zip(panels, analysis.timelines, strict=False):
+        index, lane, start, end = timeline.rows.T
         shades = [COLOURS[int(i) % 6] for i in index]
         axes.barh(lane, (end - start) / unit, left=start / unit, height=0.85, color=shades, alpha=0.6, ec="k", lw=0.3)
-        for i, y, x0, x1 in rows[end - start > 0.02 * longest] if lanes <= 16 else []:
-            axes.text((x0 + x1) / 2 / unit, y, str(int(i)), ha="center", va="center", fontsize=6)
-        axes.set_title(literal(f"{run.label or run.sampling.scheduler}: busy {busy:.0%} of the time"), fontsize=9)
+        if timeline.lanes <= _MAX_NUMBERED_LANES:
+            for i, y, x0, x1 in timeline.rows[end - start > _MIN_NUMBERED_LENGTH * longest]:
+                axes.text((x0 + x1) / 2 / unit, y, str(int(i)), ha="center", va="center", fontsize=6)
+        name = timeline.run.label or timeline.run.sampling.scheduler
+        axes.set_title(literal(f"{name}: busy {timeline.busy:.0%} of the time"), fontsize=9)
         axes.set_ylabel("GPU thread" if context.pool.backend == "cuda" else "vector lane")
         axes.yaxis.get_major_locator().set_params(integer=True)
-        schedules.append({"label": run.label, "lanes": lanes, "busy": busy, "seconds": end.max()})
     panels[-1].set_xlabel(f"wall time ({symbol})")
-    return Report(
-        figure, {"schedules": schedules}, ["Each bar is a realization, timed inside the kernel on one worker."]
-    )
+    return Drawing(figure, ["Each bar is a realization, timed inside the kernel on one worker."])
 
 
-SCHEDULE = Study(Needs(ramp="allowed", timed=True, max_realizations=5000, max_runs=6), report, hardware)
+SCHEDULE = Study(Needs(ramp="allowed", timed=True, max_realizations=5000, max_runs=6), analyse, draw, hardware)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,43 +13,74 @@ from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.experiment.schema import Settings
 from jjtool.figures.style import COLOURS, inset, new_figure
-from jjtool.studies.study import Context, Report, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Study
 from jjtool.theory import speedup_efficiency, speedup_spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: The numbers of threads per block that are compared.
 _THREADS = (20, 32, 128, 512)
+#: The inset shows the scatter of the speedup for this many threads.
 _INSET_THREADS = 20
-_MIN_LAUNCHES, _MAX_TIMES = 4, 200_000
+#: The numbers of realizations per thread at which the escape times are laid out.
+_LOADS = (1, 2, 5, 10, 20, 50, 100, 200, 500)
+#: A load is left out unless the escape times fill this many launches.
+_MIN_LAUNCHES = 4
+#: At most this many escape times are used.
+_MAX_TIMES = 200_000
+#: The study refuses fewer realizations than this.
+_MIN_REALIZATIONS = 64
 
 
-def report(context: Context) -> Report:
+class Efficiency(NamedTuple):
+    """The speedup per thread in Appendix A's model, and of the simulated escape times under each scheduler."""
+
+    threads: int
+    per_thread: int  # realizations
+    model: float
+    static: float
+    queue: float
+
+
+@dataclass(frozen=True)
+class SpeedupAnalysis(Analysis):
+    """The efficiencies for each number of threads and each load."""
+
+    efficiencies: list[Efficiency]
+
+
+def analyse(context: Context) -> SpeedupAnalysis:
+    """Cut the first run's escape times into launches, and find how well each scheduler would keep the threads busy."""
+    samples = context.results[0].samples
+    times = samples.value[:_MAX_TIMES] if samples.complete else np.empty(0)
+    rows = [
+        _efficiency(times, threads, load)
+        for threads in _THREADS
+        for load in _LOADS
+        if load * threads * _MIN_LAUNCHES <= len(times)
+    ]
+    return SpeedupAnalysis(rows, summary={"efficiency": [row._asdict() for row in rows]})
+
+
+def _efficiency(times: np.ndarray, threads: int, load: int) -> Efficiency:
+    size = load * threads
+    launches = times[: len(times) // size * size].reshape(-1, size)
+    model = float(speedup_efficiency(load, threads))
+    return Efficiency(threads, load, model, static_efficiency(launches, threads), queue_efficiency(launches, threads))
+
+
+def draw(context: Context, analysis: SpeedupAnalysis) -> Drawing:
+    """Draw the model's efficiency on the left, and that of the simulated escape times on the right."""
     figure = new_figure(9.4, 4.3)
     model, real = figure.subplots(1, 2, sharey=True)
     _draw_model(model)
-    times = np.concatenate([r.samples.value for r in context.results[:1] if r.samples.complete] or [np.empty(0)])[
-        :_MAX_TIMES
-    ]
-    entries = []
     for threads, colour in zip(_THREADS, COLOURS, strict=False):
-        loads = [load for load in (1, 2, 5, 10, 20, 50, 100, 200, 500) if load * threads * _MIN_LAUNCHES <= len(times)]
-        for load in loads:
-            size = load * threads
-            launches = times[: len(times) // size * size].reshape(-1, size)
-            entries.append(
-                {
-                    "threads": threads,
-                    "per_thread": load,
-                    "model": float(speedup_efficiency(load, threads)),
-                    "static": static_efficiency(launches, threads),
-                    "queue": queue_efficiency(launches, threads),
-                }
-            )
-        rows, sizes = entries[len(entries) - len(loads) :], np.multiply(loads, threads)
-        real.plot(sizes, [row["model"] for row in rows], color=colour, lw=0.7)
-        real.plot(sizes, [row["static"] for row in rows], "o", color=colour, mfc="none")
-        real.plot(sizes, [row["queue"] for row in rows], "^:", color=colour, lw=0.7)
+        rows = [row for row in analysis.efficiencies if row.threads == threads]
+        sizes = [row.per_thread * threads for row in rows]
+        real.plot(sizes, [row.model for row in rows], color=colour, lw=0.7)
+        real.plot(sizes, [row.static for row in rows], "o", color=colour, mfc="none")
+        real.plot(sizes, [row.queue for row in rows], "^:", color=colour, lw=0.7)
     for label, line in (("model", "k-"), ("static", "ko"), ("queue", "k^:")):
         real.plot([], [], line, lw=0.7, mfc="none" if line == "ko" else "k", label=label)
     real.set(xscale="log", xlabel="realizations $N_r$", title="simulated escape times")
@@ -57,7 +89,7 @@ def report(context: Context) -> Report:
         "Right: the run's escape times, cut into launches of N_r and laid out on threads: in equal shares "
         "(static), or each to the next free thread (queue)."
     )
-    return Report(figure, {"efficiency": entries}, [note])
+    return Drawing(figure, [note])
 
 
 def _draw_model(axes: Axes) -> None:
@@ -81,9 +113,9 @@ def _draw_model(axes: Axes) -> None:
 
 
 def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
-    if settings.max_time is not None or settings.realizations < 64:
-        problem = "study: speedup needs 64 or more, all uncensored; raise it, and remove max_time."
+    if settings.max_time is not None or settings.realizations < _MIN_REALIZATIONS:
+        problem = f"study: speedup needs {_MIN_REALIZATIONS} or more, all uncensored; raise it, and remove max_time."
         raise SettingError("realizations", problem)
 
 
-SPEEDUP = Study(Needs(max_runs=6, check_settings=_check_settings), report)
+SPEEDUP = Study(Needs(max_runs=6, check_settings=_check_settings), analyse, draw)

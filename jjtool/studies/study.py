@@ -1,8 +1,8 @@
-"""What a study is: its needs, and a report that turns finished runs into an analysis and a figure."""
+"""The interface of a study: what it needs of an experiment, how it analyses the runs, and how it draws them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from jjtool.experiment.needs import Needs
 from jjtool.results.statistics import Statistics
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Context:
+    """What a study may use: the plan, the results of its runs, the measured data, the workers and the console."""
+
     plan: "Plan"
     results: list[Statistics]
     measurements: list["Measurement"]
@@ -25,23 +27,39 @@ class Context:
     console: Console
 
 
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """What a study computed from its runs. A subclass adds whatever else the study's figure needs."""
+
+    summary: dict[str, Any] = field(default_factory=dict)  # stored under "analysis" in summary.json
+    lines: list[str] = field(default_factory=list)  # printed on the terminal
+    files: dict[str, str] = field(default_factory=dict)  # the text of further result files, by name
+
+
 @dataclass(frozen=True)
-class Report:
+class Drawing:
+    """A study's figure, with the sentences that the study adds to the caption."""
+
     figure: "Figure"
-    analysis: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)  # for the caption
-    files: dict[str, str] = field(default_factory=dict)
-    lines: list[str] = field(default_factory=list)  # for the terminal
+    notes: list[str] = field(default_factory=list)
+
+
+AnalysisT = TypeVar("AnalysisT", bound=Analysis)
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Generic[AnalysisT]):
+    """A kind of experiment, which a file selects with the key `study`."""
+
     needs: Needs
-    report: Callable[[Context], Report]
-    #: What its results depend on besides the runs. Stored work is moved aside when this changes.
+    #: Computes all results, and may warn and submit jobs to the pool. It neither imports Matplotlib nor writes files.
+    analyse: Callable[[Context], AnalysisT]
+    #: Draws the analysis. It gives no warnings and submits no jobs, so leaving it out loses only the figure.
+    draw: Callable[[Context, AnalysisT], Drawing]
+    #: Returns a text for what the results depend on besides the runs. Stored work is moved aside when it changes.
     inputs: Callable[[Context], str] = lambda context: ""
 
 
 def hardware(context: Context) -> str:
-    """The input of a study that measures time."""
+    """Return the description of the hardware, on which the results of a study that measures time depend."""
     return str(context.pool.describe()["hardware"])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,17 +18,41 @@ from jjtool.figures.style import colours, literal, new_figure
 from jjtool.results.statistics import Statistics
 from jjtool.results.window import voltage_scales
 from jjtool.runs.run import Run, RunRequest
-from jjtool.studies.study import Context, Report, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Study
 from jjtool.support import units
 from jjtool.systems.problem import TimeAverage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_STEPS, _MAX_COURSES = 12, 12
+#: The Shapiro steps get guide lines if fewer than this many fit on the axis.
+_MAX_SHAPIRO_STEPS = 12
+#: If nothing is swept, the batch means of at most this many runs are drawn.
+_MAX_BATCH_CURVES = 12
+#: A sweep of more runs than this is drawn with small markers.
+_SMALL_MARKERS_ABOVE = 40
 
 
-def report(context: Context) -> Report:
+@dataclass(frozen=True)
+class VoltageAnalysis(Analysis):
+    """The branches of a hysteretic I–V curve that no run shows."""
+
+    other_branches: dict[int, float]  # by the number of a run: the normalized voltage on its other branch
+
+
+def analyse(context: Context) -> VoltageAnalysis:
+    """Warn of branches that no run shows. The mean voltages themselves are in each run's statistics."""
+    branches = _other_branches([result.run for result in context.results])
+    if branches:
+        context.console.warn(
+            f"{len(branches)} of the runs have a second branch, which another start reaches, and no run shows. "
+            "Sweep start: [rest, running] for both."
+        )
+    return VoltageAnalysis(branches)
+
+
+def draw(context: Context, analysis: VoltageAnalysis) -> Drawing:
+    """Draw the mean voltage along the sweep, or through the averaging window if nothing is swept."""
     results = context.results
     runs = [result.run for result in results]
     sizes, name = _scale(results)
@@ -44,24 +68,21 @@ def report(context: Context) -> Report:
         axes = figure.add_subplot()
     axes.set_ylabel(name)
     if sweep is None:
-        _draw_courses(axes, results, sizes)
+        _draw_batch_means(axes, results, sizes)
     else:
         sweep = _in_amperes(sweep, runs)
         draw_curves(axes, sweep, means, errors, [])
-        for line in axes.lines if len(runs) > 40 else ():
-            line.set(markersize=2)
+        if len(runs) > _SMALL_MARKERS_ABOVE:
+            for line in axes.lines:
+                line.set(markersize=2)
         label_curves(axes, sweep)
-        notes += _draw_guides(axes, sweep, runs, sizes) + _draw_doubts(axes, sweep, results, sizes)
-    if hidden := _other_branches(runs):
-        context.console.warn(
-            f"{len(hidden)} of the runs have a second branch, which another start reaches, and no run shows. "
-            "Sweep start: [rest, running] for both."
-        )
-    return Report(figure, notes=[" ".join(notes)])
+        notes += _draw_guides(axes, sweep, runs, sizes)
+        notes += _mark_warnings(axes, sweep, results, sizes, analysis.other_branches)
+    return Drawing(figure, [" ".join(notes)])
 
 
 def _scale(results: Sequence[Statistics]) -> tuple[np.ndarray, str]:
-    """What turns each run's voltage into the axis' unit, and the axis' name."""
+    """Return the factor that converts each run's voltage to the unit of the axis, and the label of the axis."""
     labs = [result.run.lab for result in results]
     if not all(labs):
         return np.ones(len(labs)), "mean voltage ⟨dφ/dt⟩ (normalized)"
@@ -72,7 +93,7 @@ def _scale(results: Sequence[Statistics]) -> tuple[np.ndarray, str]:
 
 
 def _in_amperes(axis: SweepAxis, runs: Sequence[Run]) -> SweepAxis:
-    """However the bias was typed."""
+    """Return a bias axis in units of current if all runs have lab units, however the file gave the bias."""
     if axis.key != "bias" or not all(run.lab for run in runs):
         return replace(axis, name="bias γ") if axis.key == "bias" else axis
     currents = np.array([run.bias * run.lab.critical_current for run in runs if run.lab])
@@ -82,14 +103,14 @@ def _in_amperes(axis: SweepAxis, runs: Sequence[Run]) -> SweepAxis:
     return SweepAxis(axis.key, f"bias current ({symbol})", positions, [], curves)
 
 
-def _draw_courses(axes: Axes, results: Sequence[Statistics], sizes: np.ndarray) -> None:
-    """With nothing swept: each run's voltage through its window."""
-    for result, size, colour in zip(results[:_MAX_COURSES], sizes, colours(len(results)), strict=False):
+def _draw_batch_means(axes: Axes, results: Sequence[Statistics], sizes: np.ndarray) -> None:
+    """Draw each run's mean voltage in successive parts of its averaging window."""
+    for result, size, colour in zip(results[:_MAX_BATCH_CURVES], sizes, colours(len(results)), strict=False):
         assert result.samples.batches is not None
         if len(batches := size * result.samples.batches[~result.samples.censored]):
-            shares = (np.arange(batches.shape[1]) + 0.5) / batches.shape[1]
+            times = (np.arange(batches.shape[1]) + 0.5) / batches.shape[1]
             error = batches.std(axis=0) / np.sqrt(max(len(batches) - 1, 1))
-            axes.errorbar(shares, batches.mean(axis=0), error, fmt="o", color=colour, label=literal(result.run.label))
+            axes.errorbar(times, batches.mean(axis=0), error, fmt="o", color=colour, label=literal(result.run.label))
             axes.axhline(batches.mean(), color=colour, lw=0.8)
     axes.set(xlabel="share of the time of averaging", xlim=(0, 1))
     if len(results) > 1:
@@ -97,7 +118,7 @@ def _draw_courses(axes: Axes, results: Sequence[Statistics], sizes: np.ndarray) 
 
 
 def _draw_guides(axes: Axes, sweep: SweepAxis, runs: Sequence[Run], sizes: np.ndarray) -> list[str]:
-    """The ohmic line and Shapiro's steps, where all runs share them."""
+    """Draw the ohmic line and the Shapiro steps if all runs share them, and return the caption's notes."""
     notes, limits, scales = [], axes.get_ylim(), [voltage_scales(run) for run in runs]
     slopes = {round(size * one.resistance, 9) for size, one in zip(sizes, scales, strict=True)}
     if sweep.key == "bias" and len(slopes) == 1:
@@ -105,7 +126,7 @@ def _draw_guides(axes: Axes, sweep: SweepAxis, runs: Sequence[Run], sizes: np.nd
         axes.plot(sweep.positions[ends], [slope * runs[i].bias for i in ends], "--", color="0.5", lw=0.7, zorder=1)
         notes.append("The dashed line is Ohm's law.")
     steps = {size * omega for size, one in zip(sizes, scales, strict=True) for omega in one.frequencies}
-    if len(steps) == 1 and np.ptp(limits) < _MAX_STEPS * (step := steps.pop()):
+    if len(steps) == 1 and np.ptp(limits) < _MAX_SHAPIRO_STEPS * (step := steps.pop()):
         for order in np.arange(np.ceil(limits[0] / step), limits[1] / step):
             axes.axhline(order * step, color="0.7", lw=0.5, ls=":", zorder=0)
         notes.append("Dotted lines are the multiples of hf/2e.")
@@ -113,14 +134,18 @@ def _draw_guides(axes: Axes, sweep: SweepAxis, runs: Sequence[Run], sizes: np.nd
     return notes
 
 
-def _draw_doubts(axes: Axes, sweep: SweepAxis, results: Sequence[Statistics], sizes: np.ndarray) -> list[str]:
+def _mark_warnings(
+    axes: Axes, sweep: SweepAxis, results: Sequence[Statistics], sizes: np.ndarray, branches: dict[int, float]
+) -> list[str]:
+    """Mark the averages that have not converged and the branches that no run shows, and return the caption's notes."""
     notes = []
-    if doubted := [i for i, result in enumerate(results) if result.average.warning]:
-        means = [sizes[i] * results[i].moments.mean for i in doubted]
-        axes.plot(sweep.positions[doubted], means, "o", mfc="none", mec="k", ms=9, mew=0.6)
+    if unconverged := [i for i, result in enumerate(results) if result.average.warning]:
+        means = [sizes[i] * results[i].moments.mean for i in unconverged]
+        axes.plot(sweep.positions[unconverged], means, "o", mfc="none", mec="k", ms=9, mew=0.6)
         notes.append("Ringed averages have not converged.")
-    if hidden := _other_branches([result.run for result in results]):
-        axes.plot(sweep.positions[list(hidden)], [sizes[i] * value for i, value in hidden.items()], "x", color="0.4")
+    if branches:
+        voltages = [sizes[i] * voltage for i, voltage in branches.items()]
+        axes.plot(sweep.positions[list(branches)], voltages, "x", color="0.4")
         notes.append("Crosses are the other branch, from 32 pilots each.")
     return notes
 
@@ -156,5 +181,5 @@ def _check_runs(runs: Sequence[RunRequest]) -> None:
 
 
 VOLTAGE = Study(
-    Needs(averages=True, max_realizations=10**6, check_settings=_check_settings, check_runs=_check_runs), report
+    Needs(averages=True, max_realizations=10**6, check_settings=_check_settings, check_runs=_check_runs), analyse, draw
 )
