@@ -15,6 +15,8 @@ from jjtool.support import units
 
 #: If a sweep lasts longer than this many radians of the plasma oscillation, splitting is faster than a direct run.
 _MAX_DIRECT_DURATION = 1e5
+#: The settings that select splitting.
+_SPLITTING = {"method": "splitting", "target_error": "5%"}
 
 
 def fitted_experiment(plan: Plan, fit: Fit) -> str:
@@ -33,13 +35,12 @@ def fitted_experiment(plan: Plan, fit: Fit) -> str:
         section, _, name = key.partition(".")
         tree[section] = tree.get(section, {}) | {name: value} if name else value
     if ramped:
-        problems = [diagnostics.as_problem(law, setup) for law, setup in ramped]
-        swings = [(one.closed_forms.mean_time() or 0) * math.sqrt(one.equations.force_unit) for one in problems]
-        slow = min(swings) > _MAX_DIRECT_DURATION and not any(map(why_not_adiabatic, problems))
-        tree |= {"scheme": "simpson", **({"method": "splitting", "target_error": "5%"} if slow else {})}
+        tree["scheme"] = "simpson"
+        if _is_splitting_faster(ramped):
+            tree |= _SPLITTING
         tree |= {"realizations": 10000, "data": _data_settings(plan, fit)}
     else:
-        tree |= {"method": "splitting", "target_error": "5%"}
+        tree |= _SPLITTING
     if len(cases) > 1:
         keys = {key: None for case in cases for key in case if any(one.get(key) != case[key] for one in cases)}
         tree["series"] = [
@@ -52,6 +53,13 @@ def fitted_experiment(plan: Plan, fit: Fit) -> str:
     if fit.setups[0].readout_noise:
         remarks.append("The simulation has no noise on its readings, so the data are wider.")
     return "".join(f"# {remark}\n" for remark in remarks) + dump(tree)
+
+
+def _is_splitting_faster(ramped: list[tuple[SwitchingLaw, Setup]]) -> bool:
+    """Return whether all ramps are adiabatic, as splitting requires, and too slow for a direct run."""
+    problems = [diagnostics.as_problem(law, setup) for law, setup in ramped]
+    durations = [(one.closed_forms.mean_time() or 0) * math.sqrt(one.equations.force_unit) for one in problems]
+    return min(durations) > _MAX_DIRECT_DURATION and not any(map(why_not_adiabatic, problems))
 
 
 def _amperes(value: float) -> str:

@@ -1,4 +1,4 @@
-"""Which lane ran which realization, and when (the paper's Fig. 6). The kernel reads the clock itself."""
+"""The schedule study: which lane ran which realization, and when (the paper's Fig. 6)."""
 
 from dataclasses import dataclass
 
