@@ -8,10 +8,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from jjtool.results.result import Result
 
-_MAX_ROWS, _MAX_WARNINGS = 40, 6
+#: At most this many rows of the table are shown.
+_MAX_ROWS = 40
+#: At most this many warnings are shown.
+_MAX_WARNINGS = 6
 
 
 def as_html(result: "Result") -> str:
+    """Return the HTML that shows a result, with its figure embedded."""
     parts = [f"<p><code>{escape(repr(result))}</code></p>"]
     with suppress(OSError):
         picture = base64.b64encode((result.folder / "figure.png").read_bytes()).decode()
@@ -21,13 +25,13 @@ def as_html(result: "Result") -> str:
     parts += [f"<p><b>Warning:</b> {escape(text)}</p>" for text in result.summary["warnings"][:_MAX_WARNINGS]]
     if result.runs:
         rows = list(zip(*[column[:_MAX_ROWS].tolist() for column in result.table.values()], strict=True))
-        lines = [_line("th", tuple(result.table)), *[_line("td", row) for row in rows]]
+        lines = [_table_row("th", tuple(result.table)), *[_table_row("td", row) for row in rows]]
         parts.append(f"<table>{''.join(lines)}</table>")
     if len(result.runs) > _MAX_ROWS:
         parts.append(f"<p>The first {_MAX_ROWS} rows; <code>result.table</code> has all.</p>")
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _line(tag: str, cells: tuple[Any, ...]) -> str:
+def _table_row(tag: str, cells: tuple[Any, ...]) -> str:
     texts = [f"{cell:.5g}".replace("nan", "") if isinstance(cell, float) else escape(str(cell)) for cell in cells]
     return f"<tr>{''.join(f'<{tag}>{text}</{tag}>' for text in texts)}</tr>"

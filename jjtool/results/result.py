@@ -16,10 +16,13 @@ from jjtool.storage import FORMAT
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+#: The resolution at which figure.png was saved.
+_DPI = 200
+
 
 @dataclass(frozen=True, eq=False)
 class RunResult:
-    """One run. Its entries in summary.json are attributes too: `mean`, `stderr`, `rate`, `label`, ..."""
+    """The samples of one run. Its entries in summary.json are attributes too: `mean`, `stderr`, `rate`, ..."""
 
     summary: dict[str, Any]
     value: np.ndarray = field(repr=False)
@@ -34,6 +37,8 @@ class RunResult:
 
 
 class Result:
+    """The content of a result folder: its summary, its runs, the study's analysis and the figure."""
+
     def __init__(self, folder: Path, figure: "Figure | None" = None) -> None:
         self.folder = folder
         self._drawn = figure
@@ -73,7 +78,7 @@ class Result:
         from matplotlib.image import imread
 
         picture = imread(self.folder / "figure.png")
-        figure = Figure(figsize=(picture.shape[1] / 200, picture.shape[0] / 200), dpi=200)
+        figure = Figure(figsize=(picture.shape[1] / _DPI, picture.shape[0] / _DPI), dpi=_DPI)
         axes = figure.add_axes((0, 0, 1, 1))
         axes.imshow(picture)
         axes.set_axis_off()
@@ -81,11 +86,11 @@ class Result:
 
     @cached_property
     def table(self) -> dict[str, np.ndarray]:
-        """One row a run, as in runs.csv; ready for `pandas.DataFrame`."""
+        """The columns of runs.csv, with a row for each run. `pandas.DataFrame` accepts it."""
         return table(self.summary["study"], self.summary["runs"])
 
     def _repr_html_(self) -> str:
-        """For a notebook."""
+        """Return the HTML that a notebook shows."""
         from jjtool.results.notebook import as_html
 
         return as_html(self)
@@ -95,5 +100,5 @@ class Result:
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """Opens a stored result."""
+    """Return the result that is stored in a folder."""
     return Result(Path(folder))

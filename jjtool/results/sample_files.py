@@ -9,7 +9,9 @@ from jjtool.results.samples import Samples
 from jjtool.support import units
 from jjtool.systems.problem import TimeAverage
 
-_ROWS = 500_000  # formatted at a time
+#: The CSV file is formatted this many rows at a time.
+_CHUNK_ROWS = 500_000
+#: The name of the column in lab units, for each kind of quantity.
 _NAMES = {units.TIME: "time", units.CURRENT: "current", units.VOLTAGE: "voltage"}
 
 
@@ -19,10 +21,12 @@ def _columns(samples: Samples) -> dict[str, Any]:
 
 
 def write_npz(path: Path, samples: Samples) -> None:
+    """Write the samples in normalized units, as `RunResult` reads them."""
     np.savez(path, **_columns(samples))
 
 
 def write_csv(path: Path, samples: Samples) -> None:
+    """Write the samples, with a further column in SI units if the run has lab units."""
     columns, lab = _columns(samples), samples.run.lab
     names, formats = list(columns), ["%r", *["%d"] * (len(columns) - 1)]
     if lab:
@@ -32,12 +36,20 @@ def write_csv(path: Path, samples: Samples) -> None:
     row = ",".join(formats) + "\n"
     with path.open("w", encoding="ascii", newline="") as stream:
         stream.write(",".join(names) + "\n")
-        for start in range(0, len(samples.value), _ROWS):
-            parts = [column[start : start + _ROWS] for column in columns.values()]
-            # Formatting is the slow part, and among many realizations most rows repeat.
-            by_value = samples.estimate or samples.run.observes(TimeAverage)
-            marks = parts[0] if by_value else parts[2] * 32 + (parts[3] + 1 if parts[3:] else parts[1])
-            _, first, repeats = np.unique(marks, return_index=True, return_inverse=True)
+        for start in range(0, len(samples.value), _CHUNK_ROWS):
+            parts = [column[start : start + _CHUNK_ROWS] for column in columns.values()]
+            # Formatting is slow and most rows repeat, so each distinct row is formatted only once.
+            keys = _row_keys(samples, slice(start, start + _CHUNK_ROWS))
+            _, first, repeats = np.unique(keys, return_index=True, return_inverse=True)
             parts = [part[first] for part in parts] + ([parts[0][first] * scale] if lab else [])
             texts = np.array([row % cells for cells in zip(*[part.tolist() for part in parts], strict=True)], object)
             stream.write("".join(texts[repeats]))
+
+
+def _row_keys(samples: Samples, rows: slice) -> np.ndarray:
+    """Return a number for each of these rows, which is the same only for rows that are the same."""
+    if samples.estimate or samples.run.observes(TimeAverage):
+        return samples.value[rows]
+    # The number of steps fixes the value. The five bits below it say how the realization ended.
+    ending = samples.censored[rows] if samples.condition is None else samples.condition[rows] + 1
+    return samples.steps[rows] * 32 + ending

@@ -1,4 +1,4 @@
-"""What a run's work leaves behind."""
+"""The samples of a run, and the rate estimate from which they may have been drawn."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,24 +12,24 @@ from jjtool.theory.switching import SwitchingDistribution
 
 @dataclass(frozen=True)
 class RateEstimate:
-    """The answer of a method that finds rates. For a ramp, `rate` is not defined."""
+    """The result of splitting or of the Fokker–Planck equation. A ramp has a `distribution` and no `rate`."""
 
     rate: float = np.nan
     rate_stderr: float = np.nan
     distribution: SwitchingDistribution | None = None
-    #: Changes in the distribution's hazard, one for each independent standard error of the rates.
+    #: Each row is the change in the distribution's hazard that one independent standard error of the rates causes.
     hazard_errors: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
-    extrapolated: float = 0.0  # the share of a ramp's switches that lie outside the biases with measured rates
-    #: How a probability was found: by "counting", from the steady "rate", or by "trees" of legs.
+    extrapolated: float = 0.0  # the fraction of a ramp's switches that lie outside the biases with measured rates
+    #: How a probability was found: by "counting", from the steady "rate", or by splitting "trees".
     found_by: str = ""
-    details: dict[str, Any] = field(default_factory=dict)  # for the summary alone
+    details: dict[str, Any] = field(default_factory=dict)  # copied into the summary
     warnings: tuple[str, ...] = ()
     probability: Probability | None = None  # of passing within `max_time`
 
 
 @dataclass(frozen=True)
 class Samples:
-    """A run's realizations, in order. One that has not ended is censored where it stands."""
+    """A run's realizations, in order. A realization that has not ended is censored at its current value."""
 
     run: Run
     value: np.ndarray
@@ -39,12 +39,16 @@ class Samples:
     total_steps: int
     seconds: float
     condition: np.ndarray | None = None  # for a model: the inequality that was met first, or -1
-    estimate: RateEstimate | None = None  # if the values were drawn from one
-    batches: np.ndarray | None = None  # for a mean voltage: each realization's, in equal parts of the time
-    lanes: int = 0  # at work at once
+    estimate: RateEstimate | None = None  # the estimate from which the values were drawn, if any
+    #: For a time average: each realization's mean voltage in each of the equal parts of the averaging window.
+    batches: np.ndarray | None = None
+    lanes: int = 0  # the number of realizations that were integrated at once
     machines: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def oriented_value(self) -> np.ndarray:
-        """The values, mirrored if the ramp falls: so the censored ones lie beyond theirs, as do a RateEstimate's."""
+        """The values, negated if the ramp falls.
+
+        Censoring is then always from the right, and the values have the orientation of a RateEstimate's distribution.
+        """
         return -self.value if self.run.problem.protocol.falling else self.value

@@ -19,17 +19,20 @@ from jjtool.support import units
 from jjtool.systems.problem import PassageProbability, TimeAverage
 from jjtool.theory.switching import SwitchingDistribution
 
-_NEGLIGIBLE = 3e-4  # of the ohmic voltage
+#: An error of a mean voltage is negligible below this fraction of the ohmic voltage.
+_NEGLIGIBLE_VOLTAGE = 3e-4
+#: A switching distribution has no moments if more than this fraction of it lies beyond the end of the ramp.
+_MAX_UNSWITCHED = 0.01
 
 
 class Statistics:
-    """Samples with their moments, worked out once."""
+    """A run's samples with their statistics, each of which is computed on first use."""
 
     def __init__(self, samples: Samples) -> None:
         self.samples, self.run = samples, samples.run
 
     def with_report(self, report: CheckReport) -> "Statistics":
-        """Return the same statistics, of the run with another report of its checks."""
+        """Return a copy whose run has another report of its checks. It keeps the statistics computed so far."""
         other = copy.copy(self)
         other.run = replace(self.run, report=report)
         other.samples = replace(self.samples, run=other.run)
@@ -37,7 +40,10 @@ class Statistics:
 
     @functools.cached_property
     def moments(self) -> Moments:
-        """For a method that finds rates, those of its distribution: the drawn samples would only add noise."""
+        """The moments of the run's values, with NaN for those that the samples don't determine.
+
+        If the samples were drawn from an estimate, these are the estimate's own moments, free of sampling noise.
+        """
         samples = self.samples
         if self.run.observes(TimeAverage):
             return Moments(self.average.mean, self.average.std, stderr=self.average.stderr)
@@ -45,7 +51,7 @@ class Statistics:
             return Moments()
         if samples.estimate is not None:
             return _estimated_moments(samples.estimate).signed(self.run.problem.sign)
-        if self.run.observes(PassageProbability) and samples.censored.any():  # it assumes no law for the rest
+        if self.run.observes(PassageProbability) and samples.censored.any():  # no distribution is assumed for them
             return Moments()
         if self.run.ramp is not None:
             return switching_moments(samples.oriented_value, samples.censored).signed(self.run.problem.sign)
@@ -62,19 +68,20 @@ class Statistics:
         ripple, one_winding = window.ripple, scales.winding / (BATCHES * window.batch * self.run.step)
         if len(ended) and not scales.is_noisy and abs(ended.mean()) > one_winding:
             ripple = one_winding / 2  # without noise, the realizations also share the ripple of the running phase
-        return average(ended, _NEGLIGIBLE * scales.resistance * scales.largest_bias, ripple / 2)
+        return average(ended, _NEGLIGIBLE_VOLTAGE * scales.resistance * scales.largest_bias, ripple / 2)
 
     @functools.cached_property
     def probability(self) -> Probability:
-        """Of passing within `max_time`. After a stop there is none, as those that ended early are no fair sample."""
+        """The probability of a passage within `max_time`.
+
+        A stopped run has none, because the realizations that ended early are a biased sample.
+        """
         samples = self.samples
         if samples.estimate is not None and samples.estimate.probability:
             return samples.estimate.probability
-        return (
-            binomial_probability(int(np.count_nonzero(~samples.censored)), len(samples.value))
-            if samples.complete
-            else Probability()
-        )
+        if not samples.complete:
+            return Probability()
+        return binomial_probability(int(np.count_nonzero(~samples.censored)), len(samples.value))
 
     @functools.cached_property
     def _censored(self) -> CensoredMean:
@@ -82,7 +89,7 @@ class Statistics:
 
     @property
     def assumed_distribution(self) -> str:
-        """The law of escape times that the mean rests on, if it rests on one."""
+        """The distribution of escape times that the mean assumes, or "" if it assumes none."""
         if self.run.problem.measures != units.TIME or not math.isfinite(self.moments.mean):
             return ""
         if self.samples.estimate is not None:
@@ -91,7 +98,7 @@ class Statistics:
 
     @property
     def contradicts_exponential_law(self) -> bool:
-        """Whether there were escapes, but the censored ones leave the mean unknown."""
+        """Whether the escape times are censored and not exponential, so that their mean is unknown."""
         timed = self.run.problem.measures == units.TIME and not self.run.observes(PassageProbability)
         return timed and not self.samples.censored.all() and math.isnan(self.moments.mean)
 
@@ -102,7 +109,7 @@ class Statistics:
         return 1 / mean, self.moments.stderr / mean / mean
 
     def summary_entries(self) -> dict[str, Any]:
-        """The statistics of a run in summary.json."""
+        """Return the run's statistics under their keys in summary.json."""
         samples, moments = self.samples, self.moments
         rate, rate_stderr = self.rate
         entries: dict[str, Any] = {
@@ -123,25 +130,30 @@ class Statistics:
         if self.run.observes(TimeAverage):
             entries["converged"] = not self.average.warning
         if samples.condition is not None:
-            counts = np.bincount(
-                samples.condition[samples.condition >= 0], minlength=len(self.run.description.inequalities)
-            )
-            entries["thresholds"] = [
-                {"condition": text, "first": int(count)}
-                for text, count in zip(self.run.description.inequalities, counts, strict=True)
-            ]
-            for entry in entries["thresholds"] if self.run.observes(PassageProbability) and samples.complete else ():
-                share = binomial_probability(entry["first"], len(samples.value))
+            entries["thresholds"] = self._inequality_entries(samples.condition)
+        return entries
+
+    def _inequality_entries(self, first_met: np.ndarray) -> list[dict[str, Any]]:
+        """Return, for each inequality of the threshold, how often it was the first to be met."""
+        texts = self.run.description.inequalities
+        counts = np.bincount(first_met[first_met >= 0], minlength=len(texts))
+        entries = []
+        for text, count in zip(texts, counts.tolist(), strict=True):
+            entry = {"condition": text, "first": count}
+            if self.run.observes(PassageProbability) and self.samples.complete:
+                share = binomial_probability(count, len(self.samples.value))
                 entry |= zip(("share", "share_stderr", "share_low", "share_high"), share, strict=True)
+            entries.append(entry)
         return entries
 
 
 def _estimated_moments(estimate: RateEstimate) -> Moments:
+    """Return the moments of an estimate's distribution, with standard errors propagated from its rates."""
     distribution = estimate.distribution
     if distribution is None:
         mean, error = 1 / estimate.rate, estimate.rate_stderr / estimate.rate / estimate.rate
         return Moments(mean, mean, 2.0, error, error, 0.0)
-    if distribution.unswitched > 0.01:
+    if distribution.unswitched > _MAX_UNSWITCHED:
         return Moments()
     central = np.array(distribution.moments())
     shifted = [

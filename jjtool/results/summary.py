@@ -28,11 +28,11 @@ def parameters(run: Run) -> dict[str, Any]:
     problem = run.problem
     described = problem.system.mirrored().description(-run.bias, True) if problem.protocol.falling else run.description
     entries = described.parameters | {"beta": beta, "theta": theta, "D": beta * theta}
-    entries |= (
-        {"bias": run.bias}
-        if run.ramp is None
-        else {"ramp_start": 0 + run.problem.sign * run.bias, "ramp_rate": run.problem.sign * run.ramp}
-    )
+    if run.ramp is None:
+        entries["bias"] = run.bias
+    else:
+        entries["ramp_start"] = 0 + problem.sign * run.bias  # adding zero turns -0.0 into 0.0
+        entries["ramp_rate"] = problem.sign * run.ramp
     entries["max_time"] = run.problem.max_time
     if run.observes(TimeAverage):
         entries["settle"] = run.burn_in
@@ -51,6 +51,7 @@ def parameters(run: Run) -> dict[str, Any]:
 
 
 def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, Any]:
+    """Return the entry under "runs" for the run of this number."""
     run, samples = statistics.run, statistics.samples
     entry = {
         "label": run.label,
@@ -74,10 +75,11 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
     if run.sampling.timed:
         entry["lanes"] = samples.lanes
     if samples.estimate is not None:
-        law = "an exponential law with this rate" if run.ramp is None else f"the rates' distribution, which {ADIABATIC}"
-        law = "this probability, and those that pass have no time" if run.observes(PassageProbability) else law
         found_by = {"by": samples.estimate.found_by} if samples.estimate.found_by else {}
-        entry |= {"note": f"The samples are drawn from {law}.", run.method: found_by | samples.estimate.details}
+        entry |= {
+            "note": f"The samples are drawn from {_source_of_samples(run)}.",
+            run.method: found_by | samples.estimate.details,
+        }
     elif statistics.assumed_distribution:
         entry["note"] = f"With censored realizations, mean and rate assume {statistics.assumed_distribution}."
     elif statistics.contradicts_exponential_law:
@@ -85,8 +87,14 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
     return entry
 
 
-def run_line(entry: dict[str, Any], assumes: str) -> str:
-    """A run's result, for the terminal."""
+def _source_of_samples(run: Run) -> str:
+    if run.observes(PassageProbability):
+        return "this probability, and those that pass have no time"
+    return "an exponential law with this rate" if run.ramp is None else f"the rates' distribution, which {ADIABATIC}"
+
+
+def run_line(entry: dict[str, Any], assumed: str) -> str:
+    """Return a run's entry as a line for the terminal. `assumed` is the distribution that its mean assumes."""
     parts = [
         f"{entry['realizations']} realizations" + (f" ({entry['censored']} censored)" if entry["censored"] else "")
     ]
@@ -96,14 +104,16 @@ def run_line(entry: dict[str, Any], assumes: str) -> str:
         shares = entry.get("thresholds", ())
         parts += [f"{one['condition']}: {one['share']:.4g}" for one in shares if len(shares) > 1]
     elif math.isfinite(entry["mean"]):
-        parts.append(f"mean {with_error(entry['mean'], entry['stderr'])}" + f" (assumes {assumes})" * bool(assumes))
+        parts.append(
+            f"mean {with_error(entry['mean'], entry['stderr'])}" + (f" (assumes {assumed})" if assumed else "")
+        )
     if entry["steps"] and entry["seconds"]:
         parts.append(f"{entry['steps']:.2g} steps in {entry['seconds']:.3g} s")
     return f"  {entry['label'] or entry['method']}: {', '.join(parts)}"
 
 
 def provenance(machines: list[dict[str, Any]]) -> dict[str, Any]:
-    """Of the machines that did the work, which need not be this one."""
+    """Return the software versions and a description of the machines that did the work, which may be remote."""
     return {
         "jjtool": __version__,
         "python": platform.python_version(),
@@ -116,4 +126,5 @@ def provenance(machines: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def strict_json(summary: dict[str, Any]) -> str:
+    """Return the summary as standard JSON, with null for numbers that are not finite."""
     return json.dumps(plain_data(summary), indent=1, allow_nan=False) + "\n"

@@ -1,4 +1,4 @@
-"""One row a run, from a summary: `Result.table`, and runs.csv."""
+"""The table with a row for each run, which is `Result.table` and runs.csv."""
 
 import csv
 import io
@@ -11,12 +11,15 @@ import numpy as np
 from jjtool.support import units
 from jjtool.support.wording import printable
 
+#: The statistics that every run has.
 _STATISTICS = ("realizations", "censored", "mean", "stderr", "std", "skewness", "rate", "rate_stderr")
-_WHERE_THEY_APPLY = ("converged", "probability", "probability_stderr", "probability_low", "probability_high")
+#: The statistics that only some studies' runs have.
+_OPTIONAL_STATISTICS = ("converged", "probability", "probability_stderr", "probability_low", "probability_high")
 _FORMULA_SIGNS = ("=", "+", "-", "@")  # a spreadsheet would run a cell that begins with one
 
 
 def table(study: str, runs: Sequence[dict[str, Any]]) -> dict[str, np.ndarray]:
+    """Return the columns of the table, given the runs' entries in the summary."""
     rows = [_row(study, run) for run in runs]
     swept = _swept_columns(runs)
     columns = {key: np.array([str(run[key]) for run in runs], str) for key in ("label", "method")} | swept
@@ -26,14 +29,15 @@ def table(study: str, runs: Sequence[dict[str, Any]]) -> dict[str, np.ndarray]:
 
 
 def _swept_columns(runs: Sequence[dict[str, Any]]) -> dict[str, np.ndarray]:
-    """Under their keys: numbers in SI, or text where any value is not a number, or their kinds differ."""
+    """Return a column for each swept key: numbers in SI units if all are of one kind, and otherwise text."""
     columns = {}
     for key in dict.fromkeys(key for run in runs for key in run.get("swept", ())):
         typed = [run.get("swept", {}).get(key) for run in runs]
         name = f"{key} (swept)" if key in ("label", "method", *_STATISTICS) else key
         try:
             found = {text: units.parse_quantity(text) for text in typed if text is not None}
-            (_,) = {quantity.kind for quantity in found.values() if quantity.value} or {units.NUMBER}
+            if len({quantity.kind for quantity in found.values() if quantity.value}) > 1:
+                raise ValueError("the values are of different kinds")
             columns[name] = np.array([found[text].value if text in found else math.nan for text in typed])
         except ValueError:
             columns[name] = np.array([text or "" for text in typed], str)
@@ -41,7 +45,8 @@ def _swept_columns(runs: Sequence[dict[str, Any]]) -> dict[str, np.ndarray]:
 
 
 def _row(study: str, run: dict[str, Any]) -> dict[str, Any]:
-    row = {key: run[key] for key in _STATISTICS} | {key: run[key] for key in _WHERE_THEY_APPLY if key in run}
+    """Return a run's statistics, and again in SI units if it has lab units."""
+    row = {key: run[key] for key in _STATISTICS} | {key: run[key] for key in _OPTIONAL_STATISTICS if key in run}
     shares = [one["share"] for one in run.get("thresholds", ()) if "share" in one]
     row |= {f"share_{number}": share for number, share in enumerate(shares) if len(shares) > 1}
     if lab := run.get("units"):
@@ -56,7 +61,7 @@ def _row(study: str, run: dict[str, Any]) -> dict[str, Any]:
 
 
 def csv_text(columns: dict[str, np.ndarray]) -> str:
-    """What is unknown is left empty."""
+    """Return the table as CSV, with empty cells for unknown numbers."""
     text = io.StringIO()
     rows = zip(*[column.tolist() for column in columns.values()], strict=True)
     csv.writer(text, lineterminator="\n").writerows([list(map(_cell, row)) for row in (columns, *rows)])
@@ -65,5 +70,5 @@ def csv_text(columns: dict[str, np.ndarray]) -> str:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        return "'" * value.lstrip().startswith(_FORMULA_SIGNS) + printable(value)
+        return f"'{printable(value)}" if value.lstrip().startswith(_FORMULA_SIGNS) else printable(value)
     return value if math.isfinite(value) else ""

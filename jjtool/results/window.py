@@ -8,16 +8,18 @@ from jjtool.kernels.spec import BLOCK
 from jjtool.runs.run import Run, RunRequest
 from jjtool.systems.closed_forms import VoltageScales
 
-#: The window is cut into so many batches, whose scatter shows whether the average has converged.
+#: The window is cut into this many batches, whose scatter shows whether the average has converged.
 BATCHES = 8
-#: To fit whole periods of a signal, the window may differ from `max_time` by this share of it.
-_LEEWAY = 0.02
-#: At most so many other lengths are tried on either side.
-_MAX_TRIED = 500
+#: To fit whole periods of a signal, the window may differ from `max_time` by this fraction of it.
+_LENGTH_TOLERANCE = 0.02
+#: At most this many other lengths are tried on either side.
+_MAX_CANDIDATES = 500
 
 
 class Window(NamedTuple):
-    batch: int  # steps
+    """An averaging window, which consists of BATCHES equal batches."""
+
+    batch: int  # the number of steps in a batch
     ripple: float  # the largest error of the mean from a ripple that all realizations share
 
 
@@ -34,8 +36,10 @@ def window_of(run: Run) -> Window:
     scales, unit = voltage_scales(run), BATCHES * BLOCK * run.step
     blocks, cut = max(1, round(run.problem.max_time / unit)), 0.0
     if periods := scales.shared_periods:
-        reach = min(int(_LEEWAY * blocks), _MAX_TRIED)
+        reach = min(int(_LENGTH_TOLERANCE * blocks), _MAX_CANDIDATES)
         lengths = blocks + np.array(sorted(range(-reach, reach + 1), key=abs))
-        misses = np.sum([np.abs((lengths * unit / 2 + period / 2) % period - period / 2) for period in periods], axis=0)
-        blocks, cut = int(lengths[np.argmin(misses)]), 2 * float(misses.min()) * scales.running_speed
+        mismatches = np.sum(
+            [np.abs((lengths * unit / 2 + period / 2) % period - period / 2) for period in periods], axis=0
+        )
+        blocks, cut = int(lengths[np.argmin(mismatches)]), 2 * float(mismatches.min()) * scales.running_speed
     return Window(BLOCK * blocks, min(cut, scales.winding / 2) / (blocks * unit))
