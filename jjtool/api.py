@@ -25,7 +25,7 @@ def run(
     fresh: bool = False,
     quiet: bool = False,
 ) -> Any:
-    """Runs an experiment file, a bundled experiment's name or a dict, and returns its Result.
+    """Run an experiment file, a bundled experiment's name or a dict, and return its Result.
 
     `set` is a dict of dotted keys, or a list of "KEY=VALUE". `cluster` is an address, "local" or a
     distributed.Client. With `dry_run` or `emit`, nothing runs and the text is returned.

@@ -22,6 +22,7 @@ def compute(
 
 
 def report_check_warnings(name: str, runs: Sequence[Run], console: Console, precision: bool = True) -> None:
+    """Pass the runs' warnings to the console and, if `precision` is set, say which runs need double precision."""
     console.warn_all([f"{name}: {run.labelled(text)}" for run in runs for text in run.report.warnings])
     if precision and (raised := [run for run in runs if run.report.precision_raised]):
         which = f"for {len(raised)} of the runs" if len(raised) < len(runs) else "here"

@@ -1,4 +1,4 @@
-"""How and where to run, as the command line and the Python API both say it."""
+"""The options that the command line and the Python API share."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,12 +8,15 @@ from jjtool.errors import InputError
 from jjtool.support.wording import quoted
 
 BACKENDS = ("auto", "cuda", "cpu")
+#: The back ends whose source --emit can print.
 TARGETS = ("cuda", "cpu")
 MAX_THREADS = 4096
 
 
 @dataclass(frozen=True)
 class Options:
+    """How and where to run. The fields are named after the command line's options."""
+
     out: Path = Path("outputs")
     backend: str = "auto"
     threads: int | None = None

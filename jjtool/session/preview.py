@@ -16,7 +16,8 @@ from jjtool.results.summary import parameters
 from jjtool.runs.run import Run
 from jjtool.support.wording import duration, printable
 
-_UNKNOWN = {
+#: What a dry run says of each method's cost when it has no forecast.
+_WITHOUT_FORECAST = {
     "direct": "steps and time: unknown, as no pilot trajectory ended; try a few realizations first",
     "splitting": "steps and time: a pilot sets the effort; usually seconds to a minute",
     "fokker_planck": "no steps; usually a second or two",
@@ -38,12 +39,15 @@ def dry_run(plan: Plan, runs: Sequence[Run], pool: Pool) -> str:
     seconds = dict(zip(works, forecast_seconds(pool, list(works.values())), strict=True))
     lines = [f"{plan.name}: study {plan.settings.study}"]
     for i, run in enumerate(runs):
-        count, effort = run.sampling.realizations, _UNKNOWN[run.method]
+        count, effort = run.sampling.realizations, _WITHOUT_FORECAST[run.method]
         if i in works:
             each, time = expected_steps(run) or 0, duration(seconds[i] or 0)
             effort = f"expected steps: {each:.3g} each, {each * count:.3g} in all; expected time: {time}"
         lines.append(f"run {i}: {run.label}".rstrip(": "))
-        lines += [f"  method = {run.method}, realizations = {count}", f"  {_numbers(run, i not in plan.unseeded)}"]
+        lines += [
+            f"  method = {run.method}, realizations = {count}",
+            f"  {_parameter_text(run, i not in plan.unseeded)}",
+        ]
         lines.append(f"  {effort}")
     if works:
         total = sum(part or 0 for part in seconds.values())
@@ -52,7 +56,7 @@ def dry_run(plan: Plan, runs: Sequence[Run], pool: Pool) -> str:
     return "\n".join(map(printable, lines)) + "\n"
 
 
-def _numbers(run: Run, is_seeded: bool) -> str:
+def _parameter_text(run: Run, is_seeded: bool) -> str:
     numbers = parameters(run) | {"seed": run.sampling.seed if is_seeded else None} | run.problem.closed_forms.figures()
     if run.ramp is not None and run.method == "direct":
         numbers["ramp_step"] = run.ramp * run.step

@@ -1,4 +1,4 @@
-"""Writes everything that a finished, or stopped, experiment leaves in its folder."""
+"""Writing the results of a finished or stopped experiment into its folder."""
 
 import hashlib
 from collections.abc import Sequence
@@ -23,7 +23,9 @@ from jjtool.studies.study import Context
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CSV_ROWS_AFTER_A_STOP = 100_000  # more would take too long
+#: After a stop, samples are written as CSV only up to this number, because the user is waiting.
+_CSV_ROWS_AFTER_A_STOP = 100_000
+#: The terminal shows the results of at most this many runs.
 _MAX_LINES = 12
 
 

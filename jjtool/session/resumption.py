@@ -1,4 +1,4 @@
-"""Taking over a result folder: its stored work goes on, and work that is another's or is wrong is moved aside."""
+"""Resuming the work in a result folder. Work of another experiment, or that fails the checks, is moved aside."""
 
 import itertools
 import secrets
@@ -40,6 +40,8 @@ def stored_backend(folder: Path, plan: Plan) -> str | None:
 
 @dataclass(frozen=True)
 class Resumption:
+    """Prepares a result folder for a plan, keeping as much of its stored work as is valid."""
+
     folder: Path
     backend: str
     inputs: str  # a digest of what the results depend on besides the runs, such as a fit's data
@@ -65,13 +67,21 @@ class Resumption:
             if self.folder.exists() and (not self.folder.is_dir() or any(self.folder.iterdir())):
                 self._move_aside(why_moved)
         with writing(self.folder):
-            for leftover in [*self.folder.glob(f".*{PARTIAL}"), *self.folder.glob(f"checkpoints/.*{PARTIAL}")]:
-                shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+            self._remove_partial_files()
             if (manifest := self._manifest(seeded, runs)) not in candidates:
                 manifest.write(self.folder)
         return seeded, runs
 
+    def _remove_partial_files(self) -> None:
+        """Delete what a killed process had begun to write."""
+        for path in [*self.folder.glob(f".*{PARTIAL}"), *self.folder.glob(f"checkpoints/.*{PARTIAL}")]:
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
+
     def _checked(self, plan: Plan, requests: Sequence[RunRequest], stored: Sequence[int] = ()) -> list[Run]:
+        """Return the checked runs. `stored` holds the numbers of those that continue stored work."""
         if plan.simulated_runs:
             return self.examiner.checked(requests, stored)
         return [request.discretised(NOT_INTEGRATED) for request in requests]
@@ -86,7 +96,7 @@ class Resumption:
             return [], problem
 
     def _recheck_stored(self, plan: Plan, stored: Manifest) -> tuple[list[Run], dict[str, str]]:
-        """Return the checked runs, and the fault of each stored identity that today's checks reject."""
+        """Return the checked runs, and the reason for each stored identity that the current checks reject."""
         found = stored_runs(plan.simulated_runs, stored, self.backend)
         started = {number: run for number, run in enumerate(found) if run}
         verdicts = dict(zip(started, self.examiner.reexamined(list(started.values())), strict=True))
@@ -98,13 +108,13 @@ class Resumption:
         }
         try:
             runs = self._checked(plan, [kept.get(number, run) for number, run in enumerate(plan.runs)], list(kept))
-        except SettingError:  # a stored result that would be refused today must not stay where it looks right
+        except SettingError:  # a stored result that is now refused must not stay where it would pass for valid
             self._remove_rejected(rejections, stored)
             raise
         return runs, rejections
 
     def _remove_rejected(self, rejections: dict[str, str], stored: Manifest) -> None:
-        """Move the folder aside if it holds faulty runs, and bring back the work of the others."""
+        """Move the folder aside if it holds rejected runs, and bring back the work of the others."""
         if rejections:
             valid = stored.without(rejections)
             self._move_aside(f"the checks reject a stored run ({next(iter(rejections.values()))})", valid)
@@ -112,6 +122,7 @@ class Resumption:
                 valid.write(self.folder)
 
     def _move_aside(self, why: object, valid: Manifest | None = None) -> None:
+        """Rename the folder, and copy back the checkpoints of the runs in `valid`."""
         with writing(self.folder):
             aside = set_aside(self.folder)
             for identity in valid.runs if valid else ():

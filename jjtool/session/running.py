@@ -1,4 +1,4 @@
-"""Takes checked plans through to their stored results."""
+"""Running plans, from opening a pool of workers to storing the results."""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -38,7 +38,7 @@ def run_plans(
     plans: Sequence[Plan], options: Options, from_python: bool = False
 ) -> Iterator["str | tuple[Path, Figure]"]:
     """Yield, for each plan, the text of --emit or --dry-run, or else its folder and its figure."""
-    data = [measurements_of(plan) for plan in plans]  # data files are checked before anything runs, too
+    data = [measurements_of(plan) for plan in plans]  # a bad data file is refused before anything runs
     for plan, measurements in zip(plans, data, strict=True):
         console = Console(options.quiet)
         console.warn_all([f"{plan.name}: {warning}" for warning in plan.warnings])
@@ -66,6 +66,7 @@ def measurements_of(plan: Plan) -> list["Measurement"]:
 
 
 def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
+    """Return the pool for a plan. With --backend auto, stored work keeps the back end on which it began."""
     runs = plan.kernel_runs
     if not runs:
         return open_local_pool("cpu", options.threads)
@@ -103,7 +104,7 @@ def _dry_run(context: Context) -> str:
 
 
 def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "Figure"]:
-    """Claim the folder, adopt its stored work, compute what is missing, and publish the results."""
+    """Lock the folder, resume its stored work, compute what is missing, and publish the results."""
     from jjtool.figures import style
 
     plan, pool, console = context.plan, context.pool, context.console
@@ -118,7 +119,7 @@ def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "
                 f"{plan.name}: no seed is given, and {folder} holds this experiment, so its stored samples are "
                 "returned, not new ones. For independent samples pass fresh=True, or set a seed for each call."
             )
-        style.warm_up()  # now, so that a stop can draw at once, and no import competes with the kernels
+        style.warm_up()  # importing now lets a stop draw at once, and doesn't compete with the kernels
         results = compute(plan.name, runs if plan.simulated_runs else [], pool, console, stop, checkpoints)
         if not results:  # a fit works in `analyse` and has nothing to save, so Ctrl-C may end it at once
             stop_handler.close()
