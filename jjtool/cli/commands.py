@@ -22,6 +22,7 @@ from jjtool.version import __version__
 
 
 def parser() -> argparse.ArgumentParser:
+    """Return the parser of the command line. Each command sets `command` to the function that runs it."""
     top = argparse.ArgumentParser(
         prog="jjtool", description="First passage times and switching currents of noisy Josephson junctions."
     )
@@ -53,6 +54,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status. Expected errors are printed without a traceback."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -80,7 +82,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def program(argv: Sequence[str] | None = None) -> NoReturn:
-    """main() for a process of its own. Searching the libraries' objects for cycles costs a sixth of a short run."""
+    """Run `main` and exit, in a process that does nothing else.
+
+    Garbage collection is made rare, because scanning the libraries' objects costs a sixth of a short run.
+    """
     gc.set_threshold(200_000)
     status = main(argv)
     gc.freeze()
@@ -97,6 +102,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _run_files(arguments: argparse.Namespace) -> int:
+    """Check all files and report their problems together, and only then run them."""
     from jjtool.session.planning import make_plan
 
     options = Options(**{name: getattr(arguments, name) for name in Options.__dataclass_fields__})

@@ -20,19 +20,27 @@ from jjtool.systems.junction import Junction
 from jjtool.systems.problem import BiasProtocol, Problem
 from jjtool.version import __version__
 
-#: A mean escape time computed with a separate program, and the run that should give it.
-KNOWN_MEAN, KNOWN_ERROR = 1241.9, 1.2
-_CHECK = Run(
+#: The mean escape time of the test run, computed with a separate program.
+KNOWN_MEAN = 1241.9
+#: The standard error of that mean.
+KNOWN_ERROR = 1.2
+_TEST_RUN = Run(
     Problem(Junction(1.0, 0.05, 0.15, threshold="barrier"), BiasProtocol(0.5)),
     Sampling(seed=1),
     discretisation=Discretisation("baoab", 0.05, "lean", "float", 64),
 )
-_SECONDS, _MOST = 0.5, 4_000_000
+#: A back end is wrong if its mean is this many standard errors from the known one.
+_MAX_DEVIATION = 4.5
+#: The test run should last about this long, so that its speed can be measured.
+_TARGET_SECONDS = 0.5
+#: The test run has at most this many realizations.
+_MAX_REALIZATIONS = 4_000_000
+#: The module that shows whether each optional extra is installed.
 _EXTRAS = {"cluster": "distributed", "hdf5": "h5py", "xlsx": "openpyxl"}
 
 
 def diagnose() -> int:
-    """Prints the report. The status is 0 if some back end works, and none gives a wrong answer."""
+    """Print the report, and return the exit status: 0 if some back end works and none gives a wrong answer."""
     print(f"jjtool {__version__}, Python {platform.python_version()}, {platform.platform()}")
     verdicts = [_test_backend(backend) for backend in ("cpu", "cuda")]
     with suppress(Unavailable):
@@ -51,32 +59,36 @@ def diagnose() -> int:
 
 
 def _test_backend(backend: str) -> bool | None:
+    """Print a back end's description, and return whether it works, or None if this machine doesn't have it."""
     try:
         with closing(open_local_pool(backend)) as pool:
             machine = pool.describe()
             print(f"{backend}: {machine['hardware']}. {pool.reason}".rstrip())
             tools = f"  {machine['compiler']}, {machine['flags']}"
             if backend == "cpu":
-                tools += f"; {CpuWorker().vector_bits(program_for(_CHECK).spec)}-bit vectors"
+                tools += f"; {CpuWorker().vector_bits(program_for(_TEST_RUN).spec)}-bit vectors"
             print(tools)
-            return _check(pool)
+            return _gives_known_mean(pool)
     except JJToolError as problem:
         print(f"{backend}: not usable: {str(problem).removeprefix('--backend cuda: ')}")
         return None if isinstance(problem, Unavailable) else False
 
 
-def _check(pool: Pool) -> bool:
-    """Runs more realizations until the run is long enough to time."""
+def _gives_known_mean(pool: Pool) -> bool:
+    """Print the test run's mean and speed, and return whether the mean is right.
+
+    The run is repeated with more realizations until it lasts long enough to be timed.
+    """
     count = 512
     while True:
         (samples,) = execute(
-            "doctor", [_CHECK.with_sampling(realizations=count)], pool, None, Console(True), threading.Event()
+            "doctor", [_TEST_RUN.with_sampling(realizations=count)], pool, None, Console(True), threading.Event()
         )
-        if samples.seconds > _SECONDS / 2 or count >= _MOST:
+        if samples.seconds > _TARGET_SECONDS / 2 or count >= _MAX_REALIZATIONS:
             break
-        count = min(int(count * min(_SECONDS / samples.seconds, 16)), _MOST)
+        count = min(int(count * min(_TARGET_SECONDS / samples.seconds, 16)), _MAX_REALIZATIONS)
     moments = Statistics(samples).moments
-    right = abs(moments.mean - KNOWN_MEAN) < 4.5 * (moments.stderr**2 + KNOWN_ERROR**2) ** 0.5
+    right = abs(moments.mean - KNOWN_MEAN) < _MAX_DEVIATION * (moments.stderr**2 + KNOWN_ERROR**2) ** 0.5
     verdict = "ok" if right else "WRONG: don't use this back end; try another compiler version, and report it"
     print(
         f"  mean escape time {moments.mean:.1f} ± {moments.stderr:.1f} from {count} realizations, known {KNOWN_MEAN}: "
