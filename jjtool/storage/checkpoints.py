@@ -1,4 +1,4 @@
-"""A run's work on disk: one .npz for each identity, replaced whole."""
+"""Checkpoints of runs: one .npz file for each identity, which is replaced atomically."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +14,8 @@ from jjtool.support.files import atomic_writer
 
 
 class Resumable(Protocol):
+    """Work on a run whose state can be saved as arrays and restored from them."""
+
     run: Run
 
     def state(self) -> dict[str, np.ndarray]: ...
@@ -22,6 +24,8 @@ class Resumable(Protocol):
 
 
 class Checkpoints:
+    """The checkpoints of one result folder."""
+
     def __init__(self, folder: Path, console: Console) -> None:
         self.folder, self.console = folder / "checkpoints", console
 
@@ -29,6 +33,7 @@ class Checkpoints:
         return (self.folder / f"{identity}.npz").exists()
 
     def save(self, identity: str, work: Resumable) -> None:
+        """Write the state of `work`. The seed is stored too, so that a damaged manifest can be rebuilt."""
         path = self.folder / f"{identity}.npz"
         labels = {
             "format": np.array(FORMAT),
@@ -40,6 +45,7 @@ class Checkpoints:
             np.savez(stream, **arrays)
 
     def restore(self, identity: str, work: Resumable) -> None:
+        """Load the checkpoint into `work` if there is one. A damaged one is set aside with a warning."""
         path = self.folder / f"{identity}.npz"
         if not path.exists():
             return

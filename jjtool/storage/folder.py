@@ -1,4 +1,4 @@
-"""Claiming a result folder: one process at a time, and nothing in it ever deleted to make room."""
+"""Locking a result folder, reporting failures to write to it, and setting files aside instead of deleting them."""
 
 import errno
 import itertools
@@ -12,12 +12,13 @@ import filelock
 
 from jjtool.errors import JJToolError
 
-_NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, 524  # as some NFS and Lustre mounts answer
+#: The errors by which some NFS and Lustre mounts say that they have no locks. Linux's ENOTSUPP is 524.
+_NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, 524
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Explains a failure of the disk."""
+    """Turn an OSError within this context into a message that names `path` and says what to do."""
     try:
         yield
     except OSError as error:
@@ -29,7 +30,10 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def _why_no_locks(place: Path) -> str | None:
-    """A file that nobody else can hold tells a file system without locks from a folder that is in use."""
+    """Return the system's error text if the file system at `place` has no locks, and otherwise None.
+
+    The test locks a new temporary file, so a failure can't mean that another process holds the lock.
+    """
     if sys.platform == "win32":
         return None
     import fcntl
@@ -38,13 +42,14 @@ def _why_no_locks(place: Path) -> str | None:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
-            return error.strerror or str(error) if error.errno in _NO_LOCKS else None
+            if error.errno in _NO_LOCKS:
+                return error.strerror or str(error)
     return None
 
 
 @contextmanager
 def locked(folder: Path, warn: Callable[[str], None]) -> Iterator[None]:
-    """The system drops the lock when the process dies, however it dies."""
+    """Hold the folder's lock within this context. The operating system releases it if the process dies."""
     lock = filelock.FileLock(folder.with_name(f".{folder.name}.lock"), timeout=0)
     with writing(folder):
         folder.parent.mkdir(parents=True, exist_ok=True)
@@ -64,5 +69,6 @@ def locked(folder: Path, warn: Callable[[str], None]) -> Iterator[None]:
 
 
 def set_aside(path: Path, tag: str = "old") -> Path:
+    """Rename a file or folder to the first free name of the form NAME.TAG-1, and return its new path."""
     names = (path.with_name(f"{path.name}.{tag}-{number}") for number in itertools.count(1))
     return path.rename(next(name for name in names if not name.exists()))

@@ -1,4 +1,4 @@
-"""Puts a new set of results into their folder. They are written beside the old ones, then swapped in.
+"""Replacing the results in a folder. The new files are written beside the old ones, and then swapped in.
 
 Only what the old summary records as jjtool's own is removed, and a swap that fails is undone.
 """
@@ -15,18 +15,20 @@ from jjtool.support.console import Console
 from jjtool.support.files import PARTIAL
 
 SUMMARY = "summary.json"
-#: Holds the old results during a swap. If it outlasts one, the process was killed in the middle.
+#: This folder holds the old results during a swap. It remains only if the process was killed during one.
 _REPLACED = ".replaced"
-_ALWAYS = ("figure.png", "figure.pdf", "experiment.yaml")
+#: The files that release 0.1.0 wrote for every study.
+_LEGACY_FILES = ("figure.png", "figure.pdf", "experiment.yaml")
 
 
 def staged_files(stage: Path) -> list[str]:
+    """Return the relative paths of all files in the staging folder."""
     return sorted(path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file())
 
 
 @contextmanager
 def staging(folder: Path, console: Console) -> Iterator[Path]:
-    """If anything fails, the old results stay as they were."""
+    """Yield an empty folder whose files replace the old results on exit. If anything fails, the old ones stay."""
     with writing(folder):
         stage = Path(tempfile.mkdtemp(prefix=".", suffix=PARTIAL, dir=folder))
         try:
@@ -37,6 +39,7 @@ def staging(folder: Path, console: Console) -> Iterator[Path]:
 
 
 def _swap(stage: Path, folder: Path, console: Console) -> None:
+    """Move the staged files into `folder`. A user's file that has one of their names is set aside first."""
     replaced, own = folder / _REPLACED, _recorded(folder / SUMMARY) or _recorded(folder / _REPLACED / SUMMARY)
     new = [name for name in staged_files(stage) if name != SUMMARY]
     for name in new:
@@ -45,11 +48,16 @@ def _swap(stage: Path, folder: Path, console: Console) -> None:
             console.say_always(
                 f"{folder / name} is not recorded as jjtool's, and its name is needed; it is now {kept.name}"
             )
-    # A folder with a summary is whole: the old one goes first, and the new one comes last.
+    # The old summary leaves first and the new one arrives last, so a folder that has a summary is complete.
     moves = [
         (folder / name, replaced / name) for name in dict.fromkeys([SUMMARY, *own, *new]) if (folder / name).is_file()
     ]
     moves += [(stage / name, folder / name) for name in [*new, SUMMARY]]
+    _move_all(moves, replaced)
+
+
+def _move_all(moves: list[tuple[Path, Path]], replaced: Path) -> None:
+    """Make all the moves or none of them, and then delete the folder `replaced`."""
     done = []
     try:
         for source, target in moves:
@@ -65,14 +73,14 @@ def _swap(stage: Path, folder: Path, console: Console) -> None:
 
 
 def _recorded(summary: Path) -> list[str]:
-    """The files that a summary names, as far as they lie inside its folder."""
+    """Return the files that a summary lists, without any that would lie outside its folder."""
     names: list[str] = []
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
         stored = json.loads(summary.read_bytes())
         if "files" in stored:
             names = list(stored["files"])
         else:  # release 0.1.0 lists none
-            names = [*_ALWAYS, *["fitted.yaml"] * (stored["study"] == "fit")]
+            names = [*_LEGACY_FILES, "fitted.yaml"] if stored["study"] == "fit" else list(_LEGACY_FILES)
             for run in stored["runs"]:
                 names += [run["samples"], run["samples"].replace(".npz", ".csv"), *filter(None, [run.get("kernel")])]
     return [name for name in map(str, names) if not Path(name).anchor and ".." not in Path(name).parts]
