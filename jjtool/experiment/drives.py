@@ -1,4 +1,4 @@
-"""A file's signals and noises, normalized."""
+"""Building the signals and noises that an experiment file describes, in normalized units."""
 
 import math
 from collections.abc import Collection
@@ -18,22 +18,28 @@ from jjtool.systems.signals import SHAPES
 from jjtool.systems.signals.signal import Signal
 from jjtool.theory.lab import PAIR_CHARGE
 
-_MAX_ITEMS = 16  # of each
+#: A file may have this many signals, and as many noises.
+_MAX_ITEMS = 16
+#: A repeated pulse may overlap with at most this many of its neighbours.
 _MAX_OVERLAPPING_PULSES = 6
+#: The smallest stability index of Lévy noise.
 _MIN_ALPHA = 0.1
-#: Like the bias, these may be given as a share of Ic. Lévy's intensity has no fixed unit.
+#: Like the bias, these keys may be given as a fraction of Ic even if the junction is in lab units.
 _MAY_BE_PLAIN = ("amplitude", "rms")
 
 
 def signals_of(settings: Settings, scale: LabUnits | None) -> tuple[Signal, ...]:
+    """Return the file's signals. `scale` holds the junction's lab units, if it has any."""
     return tuple(_signal(one, scale, key) for key, one in _numbered("signal", settings.signal))
 
 
 def noises_of(settings: Settings, scale: LabUnits | None) -> tuple[Noise, ...]:
+    """Return the file's added noises. `scale` holds the junction's lab units, if it has any."""
     return tuple(_noise(one, scale, key) for key, one in _numbered("noise", settings.noise))
 
 
 def _numbered(section: str, items: list[Any]) -> list[tuple[str, Any]]:
+    """Return each item of a section with its dotted key, such as signal.0."""
     if len(items) > _MAX_ITEMS:
         raise SettingError(section, f"there are {len(items)}; give at most {_MAX_ITEMS}.")
     return [(f"{section}.{number}", item) for number, item in enumerate(items)]
@@ -47,6 +53,7 @@ def _check_keys(given: Section, what: str, key: str, needed: Collection[str], al
 
 
 def _number(given: Section, name: str, scale: LabUnits | None, key: str) -> Any:
+    """Return the setting `name`, with any quantities in it normalized."""
     value, key = getattr(given, name), f"{key}.{name}"
     if name == "points":
         points = tuple((normalized_strictly(time, scale, key), normalized(level, scale, key)) for time, level in value)
@@ -61,9 +68,8 @@ def _number(given: Section, name: str, scale: LabUnits | None, key: str) -> Any:
 def _signal(given: SignalSettings, scale: LabUnits | None, key: str) -> Signal:
     shape, is_sine = SHAPES[given.shape], given.shape == "sine"
     needed = [field.name for field in fields(shape)]
-    _check_keys(
-        given, f"a {given.shape}", key, needed, ["shape", "frequency", "omega", "phase", *["every"] * (not is_sine)]
-    )
+    optional = ["shape", "frequency", "omega", "phase"] + ([] if is_sine else ["every"])
+    _check_keys(given, f"a {given.shape}", key, needed, optional)
     if given.frequency and given.omega:
         raise SettingError(f"{key}.omega", "it says the same as frequency; keep one of the two.")
     omega = _number(given, "omega", scale, key)

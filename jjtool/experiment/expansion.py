@@ -1,4 +1,4 @@
-"""One file's tree to the tree of each run: the profile, then series and sweeps, then --set."""
+"""Expanding a file into the settings of each run. The profile applies first, then series and sweeps, then --set."""
 
 import itertools
 import math
@@ -12,7 +12,7 @@ from jjtool.experiment.tree import Text, Tree, alternative, input_error, locate,
 from jjtool.support import units
 from jjtool.support.wording import quoted, suggestion
 
-#: One value of these serves the whole file.
+#: These keys can't differ between the runs of a file.
 _WHOLE_FILE = (
     "title",
     "study",
@@ -26,17 +26,21 @@ _WHOLE_FILE = (
     "show",
     "observations",
 )
+#: These keys hold further keys, so a mapping under them in a sweep is not a range.
 _SECTIONS = ("junction", "model", "ramp", "signal", "noise", "readout")
 
 
 @dataclass(frozen=True)
 class Case:
+    """The settings of one run, before they are validated."""
+
     tree: Tree
-    series: str
-    swept: dict[str, str]
+    series: str  # the label of its series
+    swept: dict[str, str]  # the value of each swept key, as typed
 
 
 def with_profile(tree: Tree, profile: str | None, overrides: list[Tree], place: str) -> Tree:
+    """Return the file's tree with the profile and the overrides applied, and without its `profiles` section."""
     tree = merged({}, undotted(tree), keep_null=True)
     profiles = tree.pop("profiles", None) or {}
     if not isinstance(profiles, dict) or not all(isinstance(item, dict | None) for item in profiles.values()):
@@ -78,16 +82,18 @@ def _with_overrides_applied(tree: Tree, overrides: list[Tree], place: str) -> Tr
 
 
 def _canonical_key(key: str) -> str:
-    """The first signal or noise may go without its number."""
+    """Return a dotted key without the number of the first signal or noise, which is optional."""
     return re.sub(r"^(signal|noise)\.0\.", r"\1.", key)
 
 
 def paths_in(tree: Tree) -> Iterator[tuple[str, ...]]:
+    """Yield the path of each value in a tree of nested dicts."""
     for key, value in tree.items():
         yield from ([(key, *path) for path in paths_in(value)] if isinstance(value, dict) else [(key,)])
 
 
 def expand_cases(tree: Tree, place: str) -> list[Case]:
+    """Return a case for each combination of swept values in each series."""
     found: list[Case] = []
     for number, item in enumerate(tree.get("series") or [{"label": ""}], 1):
         label = item.get("label", f"series {number}")
@@ -110,13 +116,15 @@ def expand_cases(tree: Tree, place: str) -> list[Case]:
 
 def _refuse_whole_file_keys(keys: Any, section: str) -> None:
     for key in keys:
-        if key.partition(".")[0] in _WHOLE_FILE + ("sweep",) * (section == "sweep"):
+        top = key.partition(".")[0]
+        if top in _WHOLE_FILE or top == section == "sweep":
             raise input_error(
                 place_of(key), (section, key), "this can't differ between runs; set it at the top of the file."
             )
 
 
 def _axes(tree: Tree, place: str) -> dict[str, list[str]]:
+    """Return the values of each swept key."""
     sweep = tree.get("sweep", {})
     if not isinstance(sweep, dict):
         problem = "this needs keys with their values, such as {junction.theta: [0.2, 0.1]}."
@@ -136,6 +144,7 @@ def _axes(tree: Tree, place: str) -> dict[str, list[str]]:
 
 
 def _range(key: str, tree: Tree) -> list[Text]:
+    """Return the values of a range with from, to and points, as if they had been typed."""
     place = place_of(key)
     span = validated(RangeSettings, tree, place, ("sweep", key))
     (first, kind), (last, last_kind) = span.first, span.to
@@ -143,13 +152,13 @@ def _range(key: str, tree: Tree) -> list[Text]:
         raise input_error(place, ("sweep", key), f"from is {kind} and to is {last_kind}; give both in this key's unit.")
     if span.spacing == "log" and first * last <= 0:
         raise input_error(place, ("sweep", key), "a log spacing can't reach or cross zero; use spacing: linear.")
-    shares = [i / max(span.points - 1, 1) for i in range(span.points)]
-    values = [first * (last / first) ** s if span.spacing == "log" else first * (1 - s) + last * s for s in shares]
+    fractions = [i / max(span.points - 1, 1) for i in range(span.points)]
+    values = [first * (last / first) ** s if span.spacing == "log" else first * (1 - s) + last * s for s in fractions]
     if key in ("realizations", "threads_per_block", "seed", "model.sites"):
         return [Text(str(round(value)), place) for value in values]
     if span.spacing == "log":
         return [Text(units.shown(value, kind, digits=9), place) for value in values]
-    size = max(abs(first), abs(last)) or 1  # one unit for all, and zero as zero, not as 5e-17
+    size = max(abs(first), abs(last)) or 1  # sets one unit for all values, and rounds 5e-17 to zero
     unit, symbol = units.display_unit(size, kind)
     decimals = 11 - math.floor(math.log10(size / unit))
     return [Text(f"{round(value / unit, decimals) + 0:.12g} {symbol}".strip(), place) for value in values]

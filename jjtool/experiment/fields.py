@@ -1,4 +1,4 @@
-"""The kinds of value that a setting can have, each read from text."""
+"""Validators for the kinds of value that a setting can have. Each reads its value from text."""
 
 import math
 import unicodedata
@@ -16,12 +16,14 @@ from jjtool.systems.laws import Normal, Uniform
 
 
 def as_text(value: object) -> str:
+    """Return a value as a string, or raise ValueError if it is a list or a mapping."""
     if not isinstance(value, str):
         raise ValueError("this needs a single word or line of text; put it in quotes.")
     return str(value)
 
 
 def _chosen(value: object, choices: tuple[str, ...]) -> str:
+    """Return the choice that a value names, ignoring case, some accents, and the kind of separator."""
     word = (
         unicodedata.normalize("NFKC", as_text(value))
         .strip()
@@ -39,6 +41,7 @@ def _chosen(value: object, choices: tuple[str, ...]) -> str:
 
 
 def text() -> PlainValidator:
+    """Return a validator for a line of text."""
     return PlainValidator(as_text)
 
 
@@ -55,14 +58,17 @@ class _Choice:
 
 
 def choice(*choices: str, several: bool = False) -> PlainValidator:
+    """Return a validator for one of `choices` or, with `several`, for a list of them."""
     return PlainValidator(_Choice(choices, several))
 
 
 def boolean() -> PlainValidator:
+    """Return a validator for true, false, yes or no."""
     return PlainValidator(lambda value: _chosen(value, ("true", "false", "yes", "no")) in ("true", "yes"))
 
 
 def _signed(value: object, kinds: tuple[str, ...], sign: str) -> units.Quantity:
+    """Return a quantity of one of `kinds`, if its sign is allowed."""
     result = units.parse_quantity(value, *kinds)
     if result.value < 0 and sign != "any":
         raise ValueError(f"{quoted(value)} is negative; give a positive value.")
@@ -72,7 +78,10 @@ def _signed(value: object, kinds: tuple[str, ...], sign: str) -> units.Quantity:
 
 
 def quantity(*kinds: str, sign: str = "positive", auto: bool = False) -> PlainValidator:
-    """One of several kinds. `sign` is "positive", "or zero" or "any"."""
+    """Return a validator for a Quantity of one of `kinds`.
+
+    `sign` is "positive", "or zero" or "any". With `auto`, the word auto is accepted and read as None.
+    """
     return _or_auto(lambda value: _signed(value, kinds, sign), auto)
 
 
@@ -81,17 +90,20 @@ def _or_auto(read: Callable[[object], Any], allowed: bool) -> PlainValidator:
 
 
 def capacitance() -> PlainValidator:
-    """Zero needs no unit."""
+    """Return a validator for a capacitance in farads. Zero needs no unit."""
     return PlainValidator(
         lambda value: 0.0 if value in ("0", "0.0") else _signed(value, (units.CAPACITANCE,), "or zero").value
     )
 
 
 def number(kind: str = units.NUMBER, *, sign: str = "positive", auto: bool = False) -> PlainValidator:
+    """Return a validator like `quantity` for a single kind, which gives a float in SI units."""
     return _or_auto(lambda value: _signed(value, (kind,), sign).value, auto)
 
 
 def angular() -> PlainValidator:
+    """Return a validator for an angular frequency. It refuses hertz, which would be wrong by 2π."""
+
     def read(value: object) -> units.Quantity:
         if "hz" in str(value).casefold() or "hertz" in str(value).casefold():
             raise ValueError(f"{quoted(value)} counts periods, not radians; give it as frequency, or in rad/s.")
@@ -126,12 +138,12 @@ class _Phase:
 
 
 def phase(*choices: str) -> PlainValidator:
-    """Radians, or one of these words."""
+    """Return a validator for a phase, which it gives in radians, or for one of the words in `choices`."""
     return PlainValidator(_Phase(choices))
 
 
 def by_name(single: PlainValidator) -> PlainValidator:
-    """One value, or a mapping of them."""
+    """Return a validator for one value, or for a mapping from coordinates to such values."""
     read: Any = single.func
     return PlainValidator(
         lambda value: {str(k): read(v) for k, v in value.items()} if isinstance(value, dict) else read(value)
@@ -139,6 +151,8 @@ def by_name(single: PlainValidator) -> PlainValidator:
 
 
 def number_or_distribution() -> PlainValidator:
+    """Return a validator for a number, or for a normal or uniform distribution."""
+
     def read(value: object) -> float | Normal | Uniform:
         if not isinstance(value, dict):
             return _signed(value, (units.NUMBER,), "any").value
@@ -157,6 +171,8 @@ def number_or_distribution() -> PlainValidator:
 
 
 def points(most: int) -> PlainValidator:
+    """Return a validator for a table of 2 to `most` pairs of a time and a current."""
+
     def read(value: object) -> tuple[tuple[units.Quantity, units.Quantity], ...]:
         if not isinstance(value, list) or not all(isinstance(pair, list) and len(pair) == 2 for pair in value):
             raise ValueError("this needs pairs of a time and a value, such as [[0, 0], [5, 0.1]].")
@@ -171,6 +187,8 @@ def points(most: int) -> PlainValidator:
 
 
 def integer(low: int, high: int, *, auto: bool = False) -> PlainValidator:
+    """Return a validator for an integer from `low` to `high`, both included."""
+
     def read(value: object) -> int:
         result = units.parse_integer(value)
         if not low <= result <= high:
@@ -181,9 +199,13 @@ def integer(low: int, high: int, *, auto: bool = False) -> PlainValidator:
 
 
 def fraction(low: float, high: float) -> PlainValidator:
+    """Return a validator for a fraction from `low` to `high`, which may be written as a percentage."""
+
     def read(value: object) -> float:
         typed = as_text(value).strip()
-        result = units.parse_quantity(typed.removesuffix("%") + "e-2" * typed.endswith("%"), units.NUMBER).value
+        if typed.endswith("%"):
+            typed = typed.removesuffix("%") + "e-2"
+        result = units.parse_quantity(typed, units.NUMBER).value
         if not low <= result <= high:
             raise ValueError(f"{quoted(value)} is out of range; give {low:.1%} to {high:.0%}, such as 1.5%.")
         return result
@@ -192,6 +214,8 @@ def fraction(low: float, high: float) -> PlainValidator:
 
 
 def reading_unit() -> PlainValidator:
+    """Return a validator for the unit of a data file's readings."""
+
     def read(value: object) -> units.Quantity:
         unit = units.parse_unit(as_text(value))
         if unit is None or unit[1] not in (units.CURRENT, units.VOLTAGE, units.TIME):
@@ -203,12 +227,16 @@ def reading_unit() -> PlainValidator:
 
 @dataclass(frozen=True)
 class Scale:
+    """The factor that converts a data file's readings to currents."""
+
     value: units.Quantity  # a current, or a plain factor
     per: units.Quantity | None  # the unit of reading that it is for
     typed: str
 
 
 def scale() -> PlainValidator:
+    """Return a validator for a Scale, such as "10 uA/V"."""
+
     def read(value: object) -> Scale:
         above, slash, below = as_text(value).partition("/")
         size, per = _signed(above.strip(), (units.CURRENT, units.NUMBER), "any"), units.parse_unit(below)

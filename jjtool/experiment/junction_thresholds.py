@@ -9,6 +9,7 @@ from jjtool.support.wording import quoted, suggestion
 from jjtool.systems.junction import Junction
 
 NAMED_THRESHOLDS = ("barrier", "pi", "running", "voltage")
+#: A threshold may lie at most this many radians from zero.
 _MAX_PHASE = 1000.0
 
 
@@ -32,6 +33,7 @@ def threshold_of(text: str | None, junction: Junction, schedule: BiasSchedule) -
 
 
 def _direction(schedule: BiasSchedule) -> int:
+    """Return 1 if the phase escapes upwards, and -1 if it escapes downwards."""
     return -1 if schedule.falling or (schedule.ramp is None and schedule.bias < 0) else 1
 
 
@@ -42,11 +44,12 @@ def _default(junction: Junction, schedule: BiasSchedule) -> str | float:
     relation = junction.relation.mirrored if direction < 0 else junction.relation
     if schedule.ramp is None and relation.well(direction * schedule.bias):
         return "barrier"
-    level = relation.well(0.0)  # its top is to this relation what π is to the sine
-    return "pi" if level is None or abs(level.top - math.pi) < 1e-6 else direction * round(level.top, 9)
+    well = relation.well(0.0)  # the barrier's top at zero bias generalizes the sine's threshold of π
+    return "pi" if well is None or abs(well.top - math.pi) < 1e-6 else direction * round(well.top, 9)
 
 
 def check_start_and_threshold(junction: Junction, schedule: BiasSchedule) -> None:
+    """Raise SettingError unless the start and the threshold exist at this bias, and the threshold lies ahead."""
     direction, ramped, threshold = _direction(schedule), schedule.ramp is not None, junction.threshold
     oriented, gamma = junction.mirrored() if direction < 0 else junction, direction * schedule.bias
     if oriented.relation.well(gamma) is None:
@@ -55,12 +58,7 @@ def check_start_and_threshold(junction: Junction, schedule: BiasSchedule) -> Non
                 raise SettingError(key, f"γ = {schedule.bias:.4g} leaves no well; give a smaller bias, or use {cure}.")
     if threshold == "running" and not junction.inertia:
         raise SettingError("threshold", "with no capacitance nothing keeps running; use threshold: voltage.")
-    if (threshold == "voltage") != (junction.readout is not None):
-        if junction.readout:
-            raise SettingError("readout", "only threshold: voltage uses it; remove it, or the threshold.")
-        raise SettingError("readout", "threshold: voltage needs this key; add, say, {voltage: 50 uV, time: 1 ns}.")
-    if junction.readout and junction.start == "running":
-        _check_retrapping(junction, schedule)
+    _check_readout(junction, schedule)
     start, level = oriented.first_phase(gamma), oriented.level(gamma, ramped)
     if threshold == "barrier" and level is None and (well := oriented.relation.well(gamma)):
         level = well.top
@@ -70,11 +68,21 @@ def check_start_and_threshold(junction: Junction, schedule: BiasSchedule) -> Non
         raise SettingError("threshold", problem)
 
 
+def _check_readout(junction: Junction, schedule: BiasSchedule) -> None:
+    if junction.readout and junction.threshold != "voltage":
+        raise SettingError("readout", "only threshold: voltage uses it; remove it, or the threshold.")
+    if junction.threshold == "voltage" and not junction.readout:
+        raise SettingError("readout", "threshold: voltage needs this key; add, say, {voltage: 50 uV, time: 1 ns}.")
+    if junction.readout and junction.start == "running":
+        _check_retrapping(junction, schedule)
+
+
 def _check_retrapping(junction: Junction, schedule: BiasSchedule) -> None:
+    """Refuse a running start whose voltage is below the readout's level already, or can never fall to it."""
     assert junction.readout is not None
-    share = abs(junction.ohmic(schedule.bias)) / junction.readout.voltage
-    if share <= 1:
-        problem = f"the ohmic voltage at the start is only {share:.0%} of it; lower it, or begin at a larger bias."
+    ratio = abs(junction.ohmic(schedule.bias)) / junction.readout.voltage
+    if ratio <= 1:
+        problem = f"the ohmic voltage at the start is only {ratio:.0%} of it; lower it, or begin at a larger bias."
         raise SettingError("readout.voltage", problem)
     if schedule.ramp is not None and schedule.falling != (schedule.bias > 0):
         raise SettingError("ramp.stop", "the ramp runs away from zero, so nothing is retrapped; add stop: 0.")

@@ -16,7 +16,9 @@ from jjtool.systems.junction.current_phase import SINE, Relation, relation_of
 from jjtool.systems.lab_units import LabUnits
 from jjtool.theory import lab
 
+#: A bias of more than this many times Ic is taken for a mistake in its unit.
 _MAX_BIAS = 1e6
+#: So is a normalized parameter above this value, or below its inverse.
 _MAX_MAGNITUDE = 1e20
 
 
@@ -48,14 +50,17 @@ def junction_of(settings: Settings, averaging: bool, as_in_paper: bool) -> tuple
         junction, threshold="none" if averaging else threshold_of(settings.threshold, junction, schedule)
     )
     check_start_and_threshold(junction, schedule)
-    stop = settings.ramp and settings.ramp.stop
-    end = (
-        abs(schedule.bias + (-1 if schedule.falling else 1) * (schedule.ramp or 0) * (schedule.max_time or 0))
-        if stop
-        else 0.0
-    )
-    highest_bias = math.inf if end > 1 + 1e-9 else 1.0
-    return replace(junction, as_in_paper=as_in_paper and abs(schedule.bias) < 1, highest_bias=highest_bias), schedule
+    as_in_paper = as_in_paper and abs(schedule.bias) < 1
+    return replace(junction, as_in_paper=as_in_paper, highest_bias=_highest_bias(settings, schedule)), schedule
+
+
+def _highest_bias(settings: Settings, schedule: BiasSchedule) -> float:
+    """Return the limit on the size of a ramped bias: 1, unless `ramp.stop` takes the ramp beyond that."""
+    if not (settings.ramp and settings.ramp.stop):
+        return 1.0
+    change = (schedule.ramp or 0) * (schedule.max_time or 0)
+    end = schedule.bias - change if schedule.falling else schedule.bias + change
+    return math.inf if abs(end) > 1 + 1e-9 else 1.0
 
 
 def _basic_junction(settings: JunctionSettings) -> Junction:

@@ -22,8 +22,11 @@ from jjtool.systems.model import Model
 from jjtool.systems.state_noise import own_change
 
 MAX_COORDINATES = 16
-MAX_STATE = 8192  # numbers, over all sites
+#: The state of a chain may have this many numbers, over all sites.
+MAX_STATE = 8192
+#: The keys that only a junction takes, each with what to use in a model instead.
 _NOT_FOR_MODELS = {"start": "use model.start", "readout": "use an inequality as the threshold"}
+#: This many draws of a random start are checked.
 _TRIED_STARTS = 256
 
 
@@ -61,11 +64,12 @@ def _check_keys(key: str, given: Iterable[str], known: Collection[str]) -> None:
 
 
 def _baths(settings: ModelSettings) -> dict[str, Bath]:
+    """Return the damping, temperature and inertia of each coordinate."""
     if not 1 <= len(settings.force) <= MAX_COORDINATES:
         problem = f"it has {len(settings.force)} coordinates; give 1 to {MAX_COORDINATES}, or make them a chain."
         raise SettingError("model.force", problem)
 
-    def of(name: str, key: str) -> Any:
+    def setting(name: str, key: str) -> Any:
         if not isinstance(value := getattr(settings, key), dict):
             return value
         _check_keys(f"model.{key}", value, settings.force)
@@ -75,10 +79,10 @@ def _baths(settings: ModelSettings) -> dict[str, Bath]:
 
     baths = {}
     for name in map(str, settings.force):
-        beta, inertia = of(name, "beta"), of(name, "inertia")
+        beta, inertia = setting(name, "beta"), setting(name, "inertia")
         if not inertia and not beta:
             raise SettingError("model.beta", "without inertia it can't be zero; give a positive value.")
-        baths[name] = Bath(beta, theta_of(beta, of(name, "theta"), of(name, "D"), "model"), inertia)
+        baths[name] = Bath(beta, theta_of(beta, setting(name, "theta"), setting(name, "D"), "model"), inertia)
     return baths
 
 
@@ -110,6 +114,7 @@ def _conditions(text: str | None, model: Model, symbols: SymbolTable) -> tuple[C
 
 
 def _sources(settings: Settings, model: Model, symbols: SymbolTable) -> tuple[Source, ...]:
+    """Return each added noise with its gain on each coordinate. A constant gain is evaluated to a number."""
     coordinates, sources = [one.name for one in model.coordinates], []
     fixed = {name: value for name, value in model.parameters.items() if name not in model.drawn}
     for number, (given, noise) in enumerate(zip(settings.noise, noises_of(settings, None), strict=True)):
@@ -125,6 +130,7 @@ def _sources(settings: Settings, model: Model, symbols: SymbolTable) -> tuple[So
 
 
 def _check_calculus(model: Model, equations: Equations) -> None:
+    """Refuse noise that depends on other sites, and state-dependent jumps unless the calculus is Itô's."""
     for number, source in enumerate(equations.sources):
         key = f"noise.{number}.acts_on"
         if any(

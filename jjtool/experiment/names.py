@@ -1,4 +1,4 @@
-"""Users' own names and expressions."""
+"""Checking the names that a user defines, and parsing expressions in them."""
 
 from collections.abc import Collection
 
@@ -9,6 +9,7 @@ from jjtool.support.wording import quoted
 
 
 def check_names(section: str, names: Collection[str], taken: Collection[str]) -> None:
+    """Raise SettingError if a name is malformed, reserved, or among those already `taken`."""
     for name in names:
         key = f"{section}.{name}"
         if not NAME.fullmatch(name):
@@ -18,6 +19,7 @@ def check_names(section: str, names: Collection[str], taken: Collection[str]) ->
 
 
 def parsed(text: str, key: str, known: Collection[str]) -> Node:
+    """Return the tree of an expression in the `known` names, or raise SettingError for `key`."""
     try:
         return parse(text, known)
     except ExpressionError as error:

@@ -1,4 +1,4 @@
-"""How a study states what it needs and what it can't use. Nothing that was asked for is ignored."""
+"""What a study needs of an experiment. A setting that the study can't use is refused, not ignored."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,16 +13,18 @@ _ONLY_FOR_FITS = ("fit", "shared", "rate_formula")
 
 @dataclass(frozen=True)
 class Needs:
-    #: Whether it integrates its runs, only draws their parameters, or has none.
+    """The settings that a study requires or accepts, and its own checks of them."""
+
+    #: Whether the study integrates its runs, only draws their parameters, or has none.
     runs: Literal["simulated", "drawn", "none"] = "simulated"
     ramp: Literal["required", "allowed", "refused"] = "refused"
-    rates: bool = False  # it takes `compare`, and the methods that find rates
-    data: bool = False  # it draws a measurement over runs in lab units
-    timed: bool = False  # see Sampling.timed
-    averages: bool = False  # its runs give a time average
-    probabilities: bool = False  # with `max_time`, its runs give the probability of passing within it
+    rates: bool = False  # the study takes `compare`, and the methods that find rates
+    data: bool = False  # the study draws a measurement over runs in lab units
+    timed: bool = False  # the study measures execution times; see Sampling.timed
+    averages: bool = False  # the runs give a time average
+    probabilities: bool = False  # with `max_time`, the runs give the probability of passing within it
     backgrounds: bool = False  # each case also runs without its signal
-    takes_show: bool = False  # it takes `show`
+    takes_show: bool = False  # the study takes the key `show`
     max_realizations: int = MAX_REALIZATIONS
     max_runs: int = MAX_RUNS
     #: The study's own check of each case. It also gets the keys that shape the set of runs, and raises SettingError.
@@ -32,12 +34,18 @@ class Needs:
 
 
 def check_case(needs: Needs, settings: Settings, structure: Sequence[str]) -> None:
+    """Raise SettingError if the study can't use one run's settings.
+
+    `structure` names those of the keys sweep, series and profiles that the file uses.
+    """
     if needs.runs != "none":
-        _check_simulation(needs, settings)
+        _check_keys(needs, settings)
+        _check_sampling(needs, settings)
     needs.check_settings(settings, structure)
 
 
-def _check_simulation(needs: Needs, settings: Settings) -> None:
+def _check_keys(needs: Needs, settings: Settings) -> None:
+    """Refuse keys that the study has no use for, and the lack of a ramp that it requires."""
     study = settings.study
     if unused := [key for key in _ONLY_FOR_FITS if key in settings.model_fields_set]:
         raise SettingError(unused[0], "only study: fit uses this key; remove it.")
@@ -53,13 +61,19 @@ def _check_simulation(needs: Needs, settings: Settings) -> None:
         raise SettingError("data", "only a fit, or a switching study in lab units, uses data; remove it.")
     if "observations" in settings.model_fields_set and not needs.backgrounds:
         raise SettingError("observations", "only study: detection uses this key; remove it.")
+
+
+def _check_sampling(needs: Needs, settings: Settings) -> None:
+    study = settings.study
     if settings.method != "direct" and not (needs.rates or (needs.probabilities and settings.max_time)):
-        raise SettingError("method", f"study: {study} needs {'max_time, or ' * needs.probabilities}method: direct.")
+        needed = "max_time, or method: direct" if needs.probabilities else "method: direct"
+        raise SettingError("method", f"study: {study} needs {needed}.")
     if settings.realizations > needs.max_realizations:
         raise SettingError("realizations", f"study: {study} draws each one; give at most {needs.max_realizations}.")
 
 
 def check_comparison(needs: Needs, theories: Sequence[str], run: RunRequest) -> None:
+    """Raise SettingError if the theories in `compare` don't apply to this study or this run."""
     if not needs.rates or run.description.baseline is None:
         problem = "theory is drawn only for a junction's escape, switching or Arrhenius study; remove it."
         raise SettingError("compare", problem)
@@ -68,6 +82,7 @@ def check_comparison(needs: Needs, theories: Sequence[str], run: RunRequest) -> 
 
 
 def check_runs(needs: Needs, settings: Settings, runs: Sequence[RunRequest]) -> None:
+    """Raise SettingError if the study can't use this set of runs."""
     needs.check_runs(runs)
     if len(runs) > needs.max_runs:
         raise SettingError("sweep", f"study: {settings.study} draws at most {needs.max_runs} runs; use fewer.")

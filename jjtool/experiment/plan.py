@@ -1,4 +1,4 @@
-"""An experiment, read and checked from end to end before anything runs."""
+"""Reading an experiment into a plan, with every check that needs no simulation."""
 
 import glob
 import os
@@ -20,6 +20,7 @@ from jjtool.experiment.unused import unused_key_warnings
 from jjtool.runs.run import Run, RunRequest
 from jjtool.support.resources import bundled_experiments
 
+#: The runs of one file may have this many realizations together.
 MAX_TOTAL_REALIZATIONS = 5 * 10**8
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -28,23 +29,27 @@ Overrides = Mapping[str, Any] | Sequence[str]
 
 @dataclass(frozen=True)
 class Plan:
-    name: str  # of its result folder
-    place: str  # of its file, for messages
-    data_folder: Path  # data files are found from here
-    tree: Tree  # after the profile and --set
-    settings: Settings  # of its first run; the keys that serve the whole file are read here
+    """An experiment that has been read and validated, with the request for each of its runs."""
+
+    name: str  # the name of the result folder
+    place: str  # the file's location, for messages
+    data_folder: Path  # the paths of data files are relative to this
+    tree: Tree  # the file's content, after the profile and --set
+    settings: Settings  # those of the first run, which also hold the keys that all runs share
     needs: Needs
     runs: tuple[RunRequest, ...]
-    unseeded: tuple[int, ...]  # the runs that wait for a drawn seed
+    unseeded: tuple[int, ...]  # the numbers of the runs for which the file gives no seed
     warnings: tuple[str, ...]
     seed: int | None = None
 
     @property
     def simulated_runs(self) -> tuple[RunRequest, ...]:
+        """The runs that are computed. A study that only draws their parameters has none."""
         return self.runs if self.needs.runs == "simulated" else ()
 
     @property
     def kernel_runs(self) -> list[RunRequest]:
+        """The simulated runs that need a compiled kernel."""
         return [run for run in self.simulated_runs if run.method != "fokker_planck"]
 
     def data_path(self, data: DataSettings) -> Path:
@@ -55,9 +60,11 @@ class Plan:
         return any(mark in data.file for mark in "*?[") and not os.path.exists(self.data_path(data))
 
     def data_pattern(self, data: DataSettings) -> str:
+        """Return the absolute glob pattern of a data file's name."""
         return os.path.join(glob.escape(str(self.data_folder)), os.path.expanduser(data.file))
 
     def with_seed(self, seed: int) -> "Plan":
+        """Return the plan with this seed in every run for which the file gives none."""
         unseeded = set(self.unseeded)
         runs = tuple(
             replace(run, sampling=replace(run.sampling, seed=seed)) if i in unseeded else run
@@ -68,7 +75,7 @@ class Plan:
 
 @contextmanager
 def located(tree: Tree, place: str) -> Iterator[None]:
-    """Turns a SettingError into a message with file and line."""
+    """Turn a SettingError within this context into an InputError that names the file and the line."""
     try:
         yield
     except SettingError as error:
@@ -77,7 +84,7 @@ def located(tree: Tree, place: str) -> Iterator[None]:
 
 
 def read_plan(source: Source, profile: str | None, overrides: Overrides, needs_of: Callable[[str], Needs]) -> Plan:
-    """Read an experiment, and refuse whatever can be refused without simulating. `needs_of` knows each study."""
+    """Return an experiment's plan, or raise InputError. `needs_of` returns the needs of a study, given its name."""
     warnings: list[str] = []
     name, place, data_folder, tree = _read_source(source, warnings)
     changes = _read_overrides(overrides)
@@ -127,5 +134,5 @@ def _read_overrides(overrides: Overrides) -> list[Tree]:
 
 
 def _folder_name(text: str) -> str:
-    """Return one harmless component of a path, whatever a profile is called."""
+    """Return the text as a safe name for one folder, whatever characters a profile's name has."""
     return re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", text).strip(". ")[:100] or "experiment"

@@ -1,4 +1,4 @@
-"""YAML text to a tree, within limits on size, depth and aliases."""
+"""Reading YAML text into a tree, within limits on its size, depth and aliases."""
 
 import re
 from collections.abc import Iterator
@@ -13,12 +13,14 @@ from jjtool.experiment.tree import MAX_DEPTH, MAX_NODES, Text, Tree, input_error
 from jjtool.support.decoding import ambiguous_code_page, decode
 from jjtool.support.wording import printable, quoted
 
+#: The largest size of an experiment file.
 MAX_BYTES = 256 * 1024
 _CURLY_QUOTED = re.compile(r"[“„‘](.*)[”“’]")
 _COMMA_CURE = "write decimals with a point, and put a space after each comma that separates"
 
 
 def read_file(path: Path, warnings: list[str]) -> Tree:
+    """Return the tree of an experiment file. A warning about its encoding is appended to `warnings`."""
     name = str(path)
     try:
         with path.open("rb") as stream:
@@ -42,7 +44,7 @@ def read_file(path: Path, warnings: list[str]) -> Tree:
 
 
 def read_override(assignment: str) -> Tree:
-    """The tree of one --set KEY=VALUE."""
+    """Return the tree of one --set KEY=VALUE."""
     key, equals, text = assignment.partition("=")
     if not equals or not key.strip():
         raise input_error(
@@ -55,9 +57,11 @@ def read_override(assignment: str) -> Tree:
 
 
 class _Reader:
+    """Builds a tree from the YAML parser's events, so that each value stays text and keeps its line number."""
+
     def __init__(self, text: str, name: str, numbered: bool = True) -> None:
         self.text, self.name, self.numbered = text, name, numbered
-        self.anchors: dict[str, tuple[Any, int, int]] = {}  # value, nodes, levels
+        self.anchors: dict[str, tuple[Any, int, int]] = {}  # each anchor's value, number of nodes and depth
         self.nodes = 0
         self.deepest = 0
 
@@ -105,6 +109,7 @@ class _Reader:
         return input_error(self.place(number), key[1] if key else "", problem)
 
     def node(self, event: Any, path: tuple[str | int, ...]) -> Any:
+        """Return the value that begins with `event`. An alias counts towards the limits like its expansion."""
         place, nodes_before, deepest_before = self.place(event.start_mark.line), self.nodes, self.deepest
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
@@ -128,6 +133,7 @@ class _Reader:
         return value
 
     def count(self, nodes: int, depth: int, place: str, path: tuple[str | int, ...]) -> None:
+        """Add to the count of nodes, and refuse a tree that is too large or too deep."""
         self.nodes += nodes
         self.deepest = max(self.deepest, depth)
         if depth > MAX_DEPTH:
@@ -151,17 +157,20 @@ class _Reader:
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             items.append(self.node(event, (*path, len(items))))
             events.append(event)
-        if start.flow_style and all(isinstance(item, str) for item in items):
-            # [0,2, 0,15] is valid YAML for four numbers, but was typed as two.
-            gaps = [self.text[a.end_mark.index - 1 : b.start_mark.index + 1] for a, b in pairwise(events)]
-            tight = [bool(re.fullmatch(r"\d,\d", gap)) for gap in gaps]
-            padded = any(re.match(r"0\d", item) for item in items[1:])
-            zeros = len(items) % 2 == 0 and all(item.lstrip("-") == "0" for item in items[::2])
-            uneven_units = len({item[-1:].isalpha() for item in items}) > 1
-            if any(tight) and (not all(tight) or padded or zeros or uneven_units):
-                problem = f"a comma here may be a decimal comma or a separator; {_COMMA_CURE} values."
-                raise input_error(self.place(start.start_mark.line), path, problem)
+        is_inline_text = start.flow_style and all(isinstance(item, str) for item in items)
+        if is_inline_text and self.may_have_decimal_commas(items, events):
+            problem = f"a comma here may be a decimal comma or a separator; {_COMMA_CURE} values."
+            raise input_error(self.place(start.start_mark.line), path, problem)
         return items
+
+    def may_have_decimal_commas(self, items: list[str], events: list[Any]) -> bool:
+        """Return whether a list looks like [0,2, 0,15], which YAML reads as four numbers but was typed as two."""
+        gaps = [self.text[a.end_mark.index - 1 : b.start_mark.index + 1] for a, b in pairwise(events)]
+        between_digits = [bool(re.fullmatch(r"\d,\d", gap)) for gap in gaps]
+        leading_zero = any(re.match(r"0\d", item) for item in items[1:])
+        alternate_zeros = len(items) % 2 == 0 and all(item.lstrip("-") == "0" for item in items[::2])
+        uneven_units = len({item[-1:].isalpha() for item in items}) > 1
+        return any(between_digits) and (not all(between_digits) or leading_zero or alternate_zeros or uneven_units)
 
     def mapping(self, start: Any, path: tuple[str | int, ...]) -> Tree:
         own: Tree = {}

@@ -64,6 +64,7 @@ def _sampling(needs: Needs, settings: Settings) -> Sampling:
 
 
 def _numerics(settings: Settings) -> RequestedNumerics:
+    """Return the numerical settings that the file fixes. Those that it omits or sets to auto are left open."""
     written = {key: getattr(settings, key) for key in NUMERICS_KEYS if key in settings.model_fields_set}
     given = {key: value for key, value in written.items() if value != "auto"}
     if "counter_bits" in given:

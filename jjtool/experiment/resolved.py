@@ -10,7 +10,9 @@ from jjtool.experiment.plan import Plan
 from jjtool.runs.run import Run
 from jjtool.systems.problem import TimeAverage
 
+#: These keys are written out even if the file omits them.
 _DEFAULTS = ("study", "realizations", "method", "scheme", "precision", "rng", "scheduler")
+#: The values of these keys stay text even if they look like numbers.
 _TEXT_KEYS = ("title", "label", "file", "column", "counts", "sheet", "group_by", "voltage")
 
 
@@ -39,6 +41,7 @@ def _spell_out_defaults(tree: dict[str, Any], plan: Plan, runs: Sequence[Run]) -
 
 
 def _spell_out_choices(tree: dict[str, Any], plan: Plan, runs: Sequence[Run]) -> None:
+    """Write into `tree` each automatic choice that is the same for all runs."""
     varied = {key for run in runs for key in run.swept} | {key for item in tree.get("series", []) for key in item}
     schemes = {run.discretisation.scheme for run in runs}
     if tree["scheme"] == "auto" and len(schemes) == 1 and "scheme" not in varied:
@@ -77,10 +80,12 @@ def data_with_paths(plan: Plan) -> list[dict[str, Any]]:
 
 
 def dump(tree: dict[str, Any]) -> str:
+    """Return a tree as YAML text."""
     return yaml.safe_dump(_plain(tree, ""), sort_keys=False, allow_unicode=True, width=1000)
 
 
 def _plain(value: Any, key: str) -> Any:
+    """Return a tree of built-in types. Text becomes a number where that is written the same, to avoid quotes."""
     if isinstance(value, dict):
         return {str(name): _plain(item, name) for name, item in value.items()}
     if isinstance(value, list):

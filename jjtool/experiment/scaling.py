@@ -1,4 +1,4 @@
-"""From settings in either kind of unit to normalized numbers."""
+"""Converting settings in lab units or normalized units to normalized numbers."""
 
 import math
 from typing import NamedTuple
@@ -55,6 +55,7 @@ class BiasSchedule(NamedTuple):
 
 
 def bias_schedule(settings: Settings, scale: LabUnits | None) -> BiasSchedule:
+    """Return the normalized bias, ramp and time limit. A ramp's `stop` becomes a time limit."""
     max_time = None if settings.max_time is None else normalized(settings.max_time, scale, "max_time")
     if settings.ramp is None:
         return BiasSchedule(normalized(settings.bias or Quantity(0.0, units.NUMBER), scale, "bias"), None, max_time)
@@ -73,6 +74,7 @@ def bias_schedule(settings: Settings, scale: LabUnits | None) -> BiasSchedule:
 
 
 def theta_of(beta: float | None, theta: float | None, D: float | None, section: str) -> float:
+    """Return the temperature θ, from whichever of `theta` and `D` = βθ the section gives."""
     if theta is not None and D is not None:
         raise SettingError(f"{section}.D", "D = beta theta says the same as theta; keep one of the two.")
     if D is not None:

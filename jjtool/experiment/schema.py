@@ -19,31 +19,38 @@ from jjtool.systems.signals import SHAPES
 
 MAX_REALIZATIONS = 10**8
 MAX_RUNS = 10_000
+#: The most points in a signal's table.
 MAX_POINTS = 100
 MAX_SITES = 1024
 THEORIES = ("tst", "kramers", "bhl", "turnover", "fokker_planck", "quantum", "crossover")
 LAB_KEYS = ("critical_current", "capacitance", "resistance", "temperature")
 FIT_KEYS = (*LAB_KEYS, "readout_noise", "offset")
-#: These shape the set of runs, and are taken out before a run's settings are read.
+#: These keys define the set of runs, and are taken out before a run's settings are read.
 STRUCTURE_KEYS = ("sweep", "series", "profiles")
 
 
 class Section(BaseModel):
+    """A mapping in an experiment file. It is immutable, and refuses unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 def _either(kind: str, sign: str = "positive") -> Any:
-    """In lab units, or normalized."""
+    """Return a validator for a quantity of this kind in lab units, or a normalized number."""
     return f.quantity(kind, units.NUMBER, sign=sign)
 
 
 class ShuntSettings(Section):
+    """The keys under `junction.shunt`."""
+
     resistance: Annotated[Quantity, _either(units.RESISTANCE)]
     capacitance: Annotated[Quantity, _either(units.CAPACITANCE)]
     temperature: Annotated[Quantity | None, _either(units.TEMPERATURE, "or zero")] = None
 
 
 class JunctionSettings(Section):
+    """The keys under `junction`. Its parameters are either all in lab units or all normalized."""
+
     critical_current: Annotated[float | None, f.number(units.CURRENT)] = None
     capacitance: Annotated[float | None, f.capacitance()] = None
     resistance: Annotated[float | None, f.number(units.RESISTANCE)] = None
@@ -58,6 +65,8 @@ class JunctionSettings(Section):
 
 
 class SignalSettings(Section):
+    """The keys of one item under `signal`. Its shape decides which of them it takes."""
+
     shape: Annotated[str, f.choice(*SHAPES)]
     amplitude: Annotated[Quantity | None, _either(units.CURRENT, "any")] = None
     at: Annotated[Quantity | None, _either(units.TIME, "or zero")] = None
@@ -70,6 +79,8 @@ class SignalSettings(Section):
 
 
 class NoiseSettings(Section):
+    """The keys of one item under `noise`. Its kind decides which of them it takes."""
+
     kind: Annotated[str, f.choice(*KINDS, "colored")]
     intensity: Annotated[Quantity | None, _either(units.NOISE_POWER, "or zero")] = None
     rms: Annotated[Quantity | None, _either(units.CURRENT, "or zero")] = None
@@ -83,11 +94,15 @@ class NoiseSettings(Section):
 
 
 class ReadoutSettings(Section):
+    """The keys under `readout`."""
+
     voltage: Annotated[Quantity, _either(units.VOLTAGE, "any")]
     time: Annotated[Quantity, _either(units.TIME)]
 
 
 class ModelSettings(Section):
+    """The keys under `model`."""
+
     force: dict[str, Annotated[str, f.text()]]
     parameters: dict[str, Annotated[Any, f.number_or_distribution()]] = {}
     define: dict[str, Annotated[str, f.text()]] = {}
@@ -103,12 +118,16 @@ class ModelSettings(Section):
 
 
 class RampSettings(Section):
+    """The keys under `ramp`."""
+
     rate: Annotated[Quantity, f.quantity(units.FREQUENCY, units.CURRENT_RATE, units.NUMBER)]
     start: Annotated[Quantity, f.quantity(units.NUMBER, units.CURRENT, sign="any")] = Quantity(0.0, units.NUMBER)
     stop: Annotated[Quantity | None, f.quantity(units.NUMBER, units.CURRENT, sign="any")] = None
 
 
 class DataSettings(Section):
+    """The keys of one item under `data`."""
+
     file: Annotated[str, f.text()]
     column: Annotated[str | None, f.text()] = None
     unit: Annotated[Quantity | None, f.reading_unit()] = None
@@ -136,6 +155,8 @@ def _one_or_more(value: Any) -> Any:
 
 
 class Settings(Section):
+    """The top-level keys, for one run."""
+
     title: Annotated[str, f.text()] = ""
     study: Annotated[str, f.choice(*STUDIES)] = "escape"
     junction: JunctionSettings | None = None
@@ -170,18 +191,20 @@ class Settings(Section):
 
     @property
     def fitted_parameters(self) -> tuple[str, ...]:
-        """What a fit estimates. Tunnelling has no temperature, so its default differs."""
-        return (
-            ("critical_current",) if self.rate_formula == "quantum" and "fit" not in self.model_fields_set else self.fit
-        )
+        """The parameters that a fit estimates. The tunnelling rate has no temperature, so its default differs."""
+        if self.rate_formula == "quantum" and "fit" not in self.model_fields_set:
+            return ("critical_current",)
+        return self.fit
 
     @property
     def shared_parameters(self) -> tuple[str, ...]:
-        """Of several files. Unless `shared` says otherwise, the junction is one and the same."""
+        """The parameters that all files of a fit share. By default, they come from the same junction."""
         return self.shared if "shared" in self.model_fields_set else (*self.shared, "capacitance", "resistance")
 
 
 class RangeSettings(Section):
+    """The keys of a range of values in a sweep."""
+
     first: Annotated[Quantity, f.quantity(sign="any"), Field(alias="from")]
     to: Annotated[Quantity, f.quantity(sign="any")]
     points: Annotated[int, f.integer(1, MAX_RUNS)]
@@ -192,7 +215,7 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 
 def keys_of(section: type[Section]) -> dict[str, type[Section] | None]:
-    """A section's keys, each with the section that it holds, if any."""
+    """Return a section's keys, each with the section that it holds, or None if it holds a value."""
     keys = {}
     for name, field in section.model_fields.items():
         inner = [kind for kind in typing.get_args(field.annotation) if isinstance(kind, type)]
@@ -201,6 +224,7 @@ def keys_of(section: type[Section]) -> dict[str, type[Section] | None]:
 
 
 def validated(section: type[SectionT], tree: Tree, place: str, prefix: Path = ()) -> SectionT:
+    """Return the tree as a section, or raise InputError for its first problem. `prefix` is the section's path."""
     try:
         return section.model_validate(tree)
     except ValidationError as error:
@@ -210,6 +234,7 @@ def validated(section: type[SectionT], tree: Tree, place: str, prefix: Path = ()
 
 
 def _explained(section: type[Section], tree: Tree, place: str, prefix: Path, error: Any) -> InputError:
+    """Return one of Pydantic's errors as a message with the file, the line, the key and the cure."""
     path: Path = error["loc"]
     if error["type"] == "value_error":
         problem = str(error["ctx"]["error"])
@@ -225,6 +250,7 @@ def _explained(section: type[Section], tree: Tree, place: str, prefix: Path, err
 
 
 def _nearest_key(top: type[Section], path: Path) -> str:
+    """Return advice for an unknown key: the section where it belongs, or a known key that is spelt like it."""
     section = top
     for part in path[:-1]:
         section = keys_of(section).get(str(part)) or section

@@ -1,4 +1,4 @@
-"""What a model's expressions may name, and their trees with definitions written out."""
+"""The names that a model's expressions may use, and the parsing of those expressions."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -13,10 +13,13 @@ from jjtool.expressions.tree import Call, Node, names, substituted, walk
 from jjtool.support.wording import quoted
 from jjtool.systems.equations import velocity_name
 
+#: An expression may have this many nodes after its definitions have been substituted.
 _MAX_PARTS = 5000
 
 
 class SymbolTable:
+    """A model's coordinates, velocities, parameters and definitions. `inertial` names those with a velocity."""
+
     def __init__(self, settings: ModelSettings, inertial: Collection[str]) -> None:
         velocities = {velocity_name(name): name for name in settings.force}
         check_names("model.force", settings.force, velocities)
@@ -28,7 +31,7 @@ class SymbolTable:
         self.definitions: dict[str, Node] = {}
         self.functions: dict[str, str] = {}
         if settings.sites:
-            around = " around" * (settings.ends == "periodic")
+            around = " around" if settings.ends == "periodic" else ""
             self.functions = {"left": f"left{around}", "right": f"right{around}"} | {name: name for name in REDUCTIONS}
             if "site" not in (*self.known, *settings.define):
                 self.definitions["site"] = SITE
@@ -36,19 +39,23 @@ class SymbolTable:
             self.definitions[str(name)] = self.tree(text, f"model.define.{name}")
 
     def tree(self, text: str, key: str) -> Node:
+        """Return an expression's tree with its definitions substituted, or raise SettingError for `key`."""
         with _errors_under(key):
             return self._expanded(parse(text, [*self.known, *self.definitions], self.functions))
 
     def scalar_tree(self, text: str, key: str) -> Node:
+        """Return the tree of an expression that must have one value for a whole chain."""
         with _errors_under(key):
             return self._require_scalar(self.tree(text, key))
 
     def conditions(self, text: str) -> tuple[Condition, ...]:
+        """Return the inequalities of a threshold."""
         with _errors_under("threshold"):
             found = parse_conditions(text, [*self.known, *self.definitions], self.functions)
             return tuple(Condition(one.text, self._require_scalar(self._expanded(one.margin))) for one in found)
 
     def _expanded(self, node: Node) -> Node:
+        """Return the tree with its definitions substituted, after checking its size and its use of sites."""
         node = substituted(node, self.definitions)
         if next(islice(walk(node), _MAX_PARTS, None), None) is not None or depth(node) > MAX_DEPTH:
             raise ExpressionError(
@@ -67,6 +74,7 @@ class SymbolTable:
         return node
 
     def _require_scalar(self, node: Node) -> Node:
+        """Return the tree, or raise ExpressionError if its value differs from site to site."""
         if self.functions and isinstance(node, str) and node in (*self.state, SITE):
             name = "site" if node == SITE else node
             raise ExpressionError(
@@ -80,6 +88,7 @@ class SymbolTable:
 
 @contextmanager
 def _errors_under(key: str) -> Iterator[None]:
+    """Turn an ExpressionError within this context into a SettingError for `key`."""
     try:
         yield
     except ExpressionError as error:

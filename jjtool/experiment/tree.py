@@ -7,8 +7,10 @@ from typing import Any
 from jjtool.errors import InputError
 from jjtool.support.wording import printable
 
+#: A tree may be nested this many levels deep.
 MAX_DEPTH = 20
-MAX_NODES = 30_000  # aliases count for all that they stand for
+#: A tree may have this many nodes. An alias counts as all the nodes that it stands for.
+MAX_NODES = 30_000
 
 Tree = dict[str, Any]
 Path = tuple[str | int, ...]
@@ -17,11 +19,12 @@ _ALTERNATIVES = {"theta": "D", "D": "theta"}
 _SIGNAL_ALTERNATIVES = {"frequency": "omega", "omega": "frequency"}
 #: Keys that hold one item or a list, each with the key that says what kind an item is.
 _ONE_OR_MORE = {"signal": "shape", "noise": "kind"}
+#: The keys that name the distribution of a random parameter or start.
 _DISTRIBUTIONS = ("normal", "uniform")
 
 
 class Text(str):
-    """A key or a value. YAML's own guesses at types are never used: the schema reads the text."""
+    """A key or a value with the place where it was typed. Only the schema decides what type it has."""
 
     place: str
 
@@ -32,16 +35,18 @@ class Text(str):
 
 
 def place_of(text: object) -> str:
+    """Return where a Text was typed, such as "file.yaml:3", or "" for any other object."""
     return text.place if isinstance(text, Text) else ""
 
 
 def input_error(place: str, path: Sequence[str | int] | str, problem: str) -> InputError:
+    """Return the error whose message is "place: dotted.key: problem"."""
     key = path if isinstance(path, str) else ".".join(str(part) for part in path if not isinstance(part, int))
     return InputError(": ".join(part for part in (printable(place), printable(key[:200]), problem) if part))
 
 
 def locate(tree: Any, path: Sequence[str | int], fallback: str) -> str:
-    """Where the setting at `path` was typed, or else its nearest parent."""
+    """Return where the setting at `path` was typed or, if it is absent, where its nearest parent was."""
     for part in path:
         if isinstance(tree, dict) and part in tree:
             fallback = place_of(next(key for key in tree if key == part)) or fallback
@@ -54,7 +59,7 @@ def locate(tree: Any, path: Sequence[str | int], fallback: str) -> str:
 
 
 def from_python(value: Any, place: str) -> Any:
-    """The tree of a dict that a script passes in."""
+    """Return the tree of a value that a script passes in, with all its keys and scalars as Text."""
     budget = MAX_NODES
 
     def convert(value: Any, depth: int) -> Any:
@@ -77,7 +82,7 @@ def from_python(value: Any, place: str) -> Any:
 
 
 def nested(key: str, value: Any) -> Tree:
-    """{a: {b: value}} for the key a.b. The keys of a sweep stay dotted."""
+    """Return {a: {b: value}} for the key a.b. The keys of a sweep stay dotted."""
     place = place_of(key)
     parts = key.split(".", 1) if key.startswith("sweep.") else key.split(".")
     if len(parts) > MAX_DEPTH:
@@ -89,7 +94,7 @@ def nested(key: str, value: Any) -> Tree:
 
 
 def undotted(tree: Tree) -> Tree:
-    """Spell out the dotted keys at the top of a file, a profile or a series."""
+    """Return the tree with its top-level dotted keys turned into nested mappings."""
     result = {key: value for key, value in tree.items() if "." not in key}
     for key, value in tree.items():
         if "." in key:
@@ -98,7 +103,7 @@ def undotted(tree: Tree) -> Tree:
 
 
 def alternative(key: str, within: str = "") -> str:
-    """The other way to say a dotted key; itself if there is none."""
+    """Return the dotted key that sets the same quantity in another way, or the key itself if there is none."""
     prefix, dot, last = key.rpartition(".")
     of_signal = "signal" in (within, key.partition(".")[0])
     return prefix + dot + (_SIGNAL_ALTERNATIVES if of_signal else _ALTERNATIVES).get(last, last)
@@ -109,7 +114,11 @@ def _is_another_distribution(old: Tree, new: Tree) -> bool:
 
 
 def _merged_items(old: Any, override: Tree, section: str, keep_null: bool) -> Any:
-    """An override names items by their number, or means the only one. An item of another kind replaces it."""
+    """Return the signals or noises after an override.
+
+    The override names items by their number, which it may omit if there is only one. If it gives another shape or
+    kind, it replaces the item.
+    """
 
     def one(item: Any, change: Any) -> Any:
         if not isinstance(item, dict) or not isinstance(change, dict):
@@ -134,6 +143,7 @@ def _merged_items(old: Any, override: Tree, section: str, keep_null: bool) -> An
 
 
 def _merged_list(old: list[Any], override: Tree, path: tuple[str, ...]) -> list[Any]:
+    """Return a list with the items replaced whose numbers are the keys of `override`."""
     items = list(old)
     for key, value in override.items():
         place = _index(key, items, path)
@@ -149,26 +159,30 @@ def _index(key: str, items: list[Any], path: tuple[str, ...]) -> int:
 
 
 def merged(base: Tree, override: Tree, *, keep_null: bool = False, within: str = "") -> Tree:
-    """Mappings merge, anything else replaces, and null removes a key."""
+    """Return `base` with `override` applied: mappings merge, other values replace, and null removes a key.
+
+    `keep_null` keeps the nulls, for a result that is itself an override. `within` is the key that holds `base`.
+    """
     result = dict(base)
     for key, value in override.items():
         synonym = alternative(key, within)
         if within in ("junction", "model", "sweep", "signal") and synonym not in override and value is not None:
             result.pop(synonym, None)
-        old = result.get(key)
-        if isinstance(value, dict) and old and not within and key in _ONE_OR_MORE:
-            result[key] = _merged_items(old, value, key, keep_null)
-            continue
         if isinstance(value, dict):
-            if isinstance(old, list) and (within == "signal" or key in _DISTRIBUTIONS):
-                result[key] = _merged_list(old, value, (within, key))
-                continue
-            if isinstance(old, dict) and not _is_another_distribution(old, value):
-                result[key] = merged(old, value, keep_null=keep_null, within=key)
-                continue
-            value = merged({}, value, keep_null=keep_null, within=key)
+            value = _merged_value(result.get(key), value, key, keep_null, within)
         if value is None and not keep_null:
             result.pop(key, None)
         else:
             result[key] = value  # a value carries its own place, so the old key can stay
     return result
+
+
+def _merged_value(old: Any, override: Tree, key: str, keep_null: bool, within: str) -> Any:
+    """Return the value of `key` after a mapping has been merged into its `old` value."""
+    if old and not within and key in _ONE_OR_MORE:
+        return _merged_items(old, override, key, keep_null)
+    if isinstance(old, list) and (within == "signal" or key in _DISTRIBUTIONS):
+        return _merged_list(old, override, (within, key))
+    if isinstance(old, dict) and not _is_another_distribution(old, override):
+        return merged(old, override, keep_null=keep_null, within=key)
+    return merged({}, override, keep_null=keep_null, within=key)

@@ -1,4 +1,4 @@
-"""What a file asks for, and no run uses. Such files were released as valid, so these are warnings."""
+"""Finding the settings that no run uses. Earlier releases accepted such files, so they only get warnings."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 
@@ -30,6 +30,7 @@ def unused_key_warnings(cases: Sequence[tuple[Settings, RunRequest]], overridden
 
 
 def _parameters(section: str, given: Collection[str], uses: Callable[[str], bool]) -> Iterator[tuple[str, str | None]]:
+    """Yield the key of each parameter, with the reason why it has no effect, or None if it is used."""
     in_use = list(filter(uses, given))
     for name in given:
         cure = suggestion(name, in_use) if in_use else "remove it."
@@ -53,6 +54,7 @@ def _key_usage(settings: Settings, run: RunRequest, varied: Collection[str]) -> 
 
 
 def _model_key_usage(settings: Settings, run: RunRequest, varied: Collection[str]) -> Iterator[tuple[str, str | None]]:
+    """Yield what `_key_usage` does, for the keys that only a model can leave unused."""
     assert settings.model is not None
     equations = run.problem.equations
     texts = [*settings.model.define.values(), *[text for noise in settings.noise for text in noise.acts_on.values()]]
