@@ -24,11 +24,11 @@ JUNCTION = {
 @pytest.mark.parametrize("observations", [1, 8])
 def test_exponential_times_give_the_closed_forms(observations):
     rng = np.random.default_rng(0)
-    lit, dark = rng.exponential(1 / 1.5, (2, 80_000)), rng.exponential(1, (2, 80_000))
-    score = fit_log_likelihood_ratio(lit[0], dark[0])
+    with_signal, dark = rng.exponential(1 / 1.5, (2, 80_000)), rng.exponential(1, (2, 80_000))
+    score = fit_log_likelihood_ratio(with_signal[0], dark[0])
     for test in (
-        detection.roc_of_summed_scores(-lit[1], -dark[1], observations),
-        detection.roc_of_summed_scores(score(lit[1]), score(dark[1]), observations),
+        detection.roc_of_summed_scores(-with_signal[1], -dark[1], observations),
+        detection.roc_of_summed_scores(score(with_signal[1]), score(dark[1]), observations),
     ):
         assert test.auc.value == pytest.approx(
             stats.f.cdf(1.5, 2 * observations, 2 * observations), abs=3.5 * test.auc.stderr
@@ -49,10 +49,10 @@ def test_errors_match_the_scatter():
 
 def test_the_learnt_test_finds_what_the_mean_cannot():
     rng = np.random.default_rng(2)
-    dark, lit = rng.exponential(100, (2, 40_000))
-    lit = lit[rng.random(len(lit)) < (1 + 0.5 * np.sin(lit)) / 1.5][:20_000]
-    score = fit_log_likelihood_ratio(lit[:10_000], dark[:10_000], [1.0])
-    assert detection.roc_of_summed_scores(score(lit[10_000:]), score(dark[10_000:]), 10).auc.value > 0.75
+    dark, with_signal = rng.exponential(100, (2, 40_000))
+    with_signal = with_signal[rng.random(len(with_signal)) < (1 + 0.5 * np.sin(with_signal)) / 1.5][:20_000]
+    score = fit_log_likelihood_ratio(with_signal[:10_000], dark[:10_000], [1.0])
+    assert detection.roc_of_summed_scores(score(with_signal[10_000:]), score(dark[10_000:]), 10).auc.value > 0.75
 
 
 def test_counts_of_switches():
@@ -80,9 +80,9 @@ def test_a_level_signal_gives_the_ratio_of_two_rates_and_a_sweep_shares_its_dark
     settings = JUNCTION | {"signal": {"shape": "table", "points": [[0, 0.03], [1, 0.03]]}, "realizations": 8000}
     settings["sweep"] = {"signal.points.0.1": [0.03, 0.031]}
     result = jjtool.run(settings, out=tmp_path, **OPTIONS)
-    lit, dark = theory.fokker_planck_rate([0.53, 0.5], 1, 0.3, 0.12).rate
+    with_signal, dark = theory.fokker_planck_rate([0.53, 0.5], 1, 0.3, 0.12).rate
     case = result.analysis["detection"][0]
-    assert case["auc"] == pytest.approx(lit / (lit + dark), abs=4 * case["auc_stderr"])
+    assert case["auc"] == pytest.approx(with_signal / (with_signal + dark), abs=4 * case["auc_stderr"])
     assert np.array_equal(result.runs[1].value, result.runs[3].value)
     assert [run.seconds for run in jjtool.run(settings, out=tmp_path, **OPTIONS).runs] == [
         run.seconds for run in result.runs

@@ -82,15 +82,15 @@ def test_slow_switching_is_waited_for_or_told_of(cpu, start):
 
 
 def test_error_bars_cover_for_a_telegraph_signal():
-    rng, covered, doubted = np.random.default_rng(0), 0, 0
+    rng, covered, warned = np.random.default_rng(0), 0, 0
     for _ in range(400):
         flips = np.cumsum(rng.random((100, 400)) < 0.002, axis=1) + rng.integers(2, size=(100, 1))
         found = average((flips % 2).reshape(100, 8, 50).mean(axis=2), 0)
-        covered, doubted = covered + (abs(found.mean - 0.5) < 1.96 * found.stderr), doubted + bool(found.warning)
-    assert 368 <= covered <= 392 and doubted <= 4
+        covered, warned = covered + (abs(found.mean - 0.5) < 1.96 * found.stderr), warned + bool(found.warning)
+    assert 368 <= covered <= 392 and warned <= 4
 
 
-def test_few_events_and_few_realizations_are_doubted():
+def test_few_events_and_few_realizations_get_a_warning():
     rare = np.zeros((1000, 8))
     rare[:3, 2:6] = 1
     assert "few rare events" in average(rare, 0).warning and not average(rare, 0.01).warning
