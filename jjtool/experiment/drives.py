@@ -85,7 +85,7 @@ def _signal(given: SignalSettings, scale: LabUnits | None, key: str) -> Signal:
     if signal.every and given.points and signal.every < (1 - 1e-9) * 2 * envelope.extent(None).reach:
         raise SettingError(f"{key}.every", "it is shorter than the table; lengthen it.")
     if signal.neighbours > _MAX_OVERLAPPING_PULSES:
-        raise SettingError(f"{key}.every", "so many pulses overlap that they are a level bias; lengthen it.")
+        raise SettingError(f"{key}.every", "the pulses overlap into a constant bias; lengthen it.")
     return signal
 
 

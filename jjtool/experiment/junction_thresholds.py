@@ -57,7 +57,7 @@ def check_start_and_threshold(junction: Junction, schedule: BiasSchedule) -> Non
             if getattr(junction, key) == word:
                 raise SettingError(key, f"γ = {schedule.bias:.4g} leaves no well; give a smaller bias, or use {cure}.")
     if threshold == "running" and not junction.inertia:
-        raise SettingError("threshold", "with no capacitance nothing keeps running; use threshold: voltage.")
+        raise SettingError("threshold", "running needs a junction with capacitance; use threshold: voltage.")
     _check_readout(junction, schedule)
     start, level = oriented.first_phase(gamma), oriented.level(gamma, ramped)
     if threshold == "barrier" and level is None and (well := oriented.relation.well(gamma)):

@@ -138,7 +138,8 @@ def _check_calculus(model: Model, equations: Equations) -> None:
         ):
             raise SettingError(key, "a site's noise may depend on that site alone; simplify it.")
         if source.noise.jump and not model.ito and any(change != 0.0 for change in own_change(equations, source)):
-            raise SettingError(key, "a jump changes its own size here, which needs a rule; set model.calculus: ito.")
+            problem = "the size of a jump depends on the variable that jumps, so it is ambiguous"
+            raise SettingError(key, f"{problem}; set model.calculus: ito.")
 
 
 def _check_start(model: Model, equations: Equations, gamma: float) -> None:

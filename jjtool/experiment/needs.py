@@ -69,7 +69,7 @@ def _check_sampling(needs: Needs, settings: Settings) -> None:
         needed = "max_time, or method: direct" if needs.probabilities else "method: direct"
         raise SettingError("method", f"study: {study} needs {needed}.")
     if settings.realizations > needs.max_realizations:
-        raise SettingError("realizations", f"study: {study} draws each one; give at most {needs.max_realizations}.")
+        raise SettingError("realizations", f"study: {study} can't take so many; give at most {needs.max_realizations}.")
 
 
 def check_comparison(needs: Needs, theories: Sequence[str], run: RunRequest) -> None:

@@ -69,4 +69,4 @@ def _model_key_usage(settings: Settings, run: RunRequest, varied: Collection[str
         why = None if equations.uses("gamma") else "no expression uses gamma; add it to a force."
         yield "bias" if settings.ramp is None else "ramp", why
     if settings.model.progress is not None:
-        yield "model.progress", None if run.method == "splitting" else "it only serves method: splitting."
+        yield "model.progress", None if run.method == "splitting" else "only method: splitting uses it."

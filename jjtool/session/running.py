@@ -87,7 +87,7 @@ def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
             "--backend cpu moves that work aside and starts again."
         ) from None
     if stored == "cpu":
-        pool.reason = "The stored work is the CPU's; --fresh would choose anew."
+        pool.reason = "The stored work was computed on a CPU; --fresh would choose the back end again."
     try:
         console.say(f"{plan.name}: {pool.backend} back end, on {pool.describe()['hardware']}. {pool.reason}".rstrip())
     except BaseException:

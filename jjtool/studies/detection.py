@@ -139,7 +139,8 @@ def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
 
 def _check_runs(runs: Sequence[RunRequest]) -> None:
     if len({(run.observes(PassageProbability), run.ramp is None) for run in runs}) > 1:
-        raise SettingError("series", "the cases observe different things; give all or none max_time, and a ramp.")
+        problem = "the cases observe different things; give max_time to all of them or to none, and likewise a ramp."
+        raise SettingError("series", problem)
 
 
 DETECTION = Study(

@@ -37,7 +37,10 @@ def analyse(context: Context) -> ProbabilityAnalysis:
     if len(texts) < 2 or any(result.run.description.inequalities != texts for result in results):
         return ProbabilityAnalysis([])
     if any(result.run.method != "direct" for result in results):
-        context.console.warn("splitting gives the chance of any inequality; the share of each needs method: direct.")
+        context.console.warn(
+            "splitting gives only the probability that some inequality is met; "
+            "use method: direct for the probability of each."
+        )
     return ProbabilityAnalysis(
         [(text, [_probability_of(result, number) for result in results]) for number, text in enumerate(texts)]
     )

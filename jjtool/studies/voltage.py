@@ -45,7 +45,7 @@ def analyse(context: Context) -> VoltageAnalysis:
     branches = _other_branches([result.run for result in context.results])
     if branches:
         context.console.warn(
-            f"{len(branches)} of the runs have a second branch, which another start reaches, and no run shows. "
+            f"{len(branches)} of the runs have a second branch that no run shows, because it needs another start. "
             "Sweep start: [rest, running] for both."
         )
     return VoltageAnalysis(branches)
@@ -167,7 +167,7 @@ def _other_branches(runs: Sequence[Run]) -> dict[int, float]:
 
 def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
     if settings.model is not None:
-        raise SettingError("model", "study: voltage serves a junction; give one, with any current_phase and signal.")
+        raise SettingError("model", "study: voltage needs a junction; give one, with any current_phase and signal.")
     if settings.max_time is None:
         raise SettingError("max_time", "a voltage study needs this key, the time of averaging; add it.")
     if unused := sorted(settings.model_fields_set & {"threshold", "readout"}):

@@ -82,7 +82,10 @@ def test_a_junction_with_nothing_added_keeps_its_stored_work():
         (LAB | {"junction": lab_junction(current_phase="tan(phi/2)")}, "infinite or undefined"),
         (LAB | {"junction": lab_junction(current_phase="sin(x)")}, '"x" is not defined'),
         (LAB | {"junction": lab_junction(shunt={"resistance": "1 kohm"})}, "shunt.capacitance: this key is missing"),
-        (LAB | {"junction": lab_junction(capacitance="0 F"), "threshold": "running"}, "nothing keeps running"),
+        (
+            LAB | {"junction": lab_junction(capacitance="0 F"), "threshold": "running"},
+            "running needs a junction with capacitance",
+        ),
         (LAB | {"threshold": "voltage"}, "readout: threshold: voltage needs"),
         (LAB | {"threshold": "pi", "readout": READOUT}, "only threshold: voltage"),
         (LAB | {"start": "running", "bias": 0.1, "readout": READOUT}, "only 40% of it"),
