@@ -1,4 +1,4 @@
-"""Writes everything that a finished, or stopped, experiment leaves in its folder."""
+"""Writing the results of a finished or stopped experiment into its folder."""
 
 import hashlib
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from jjtool.results.statistics import Statistics
 from jjtool.results.table import csv_text, table
 from jjtool.runs.run import Run
 from jjtool.storage import FORMAT
-from jjtool.storage.staging import SUMMARY, staged, staging
+from jjtool.storage.staging import SUMMARY, staged_files, staging
 from jjtool.studies import study_named
 from jjtool.studies.caption import caption
 from jjtool.studies.study import Context
@@ -23,30 +23,35 @@ from jjtool.studies.study import Context
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CSV_ROWS_AFTER_A_STOP = 100_000  # more would take too long
-_MOST_LINES = 12
+#: After a stop, samples are written as CSV only up to this number, because the user is waiting.
+_CSV_ROWS_AFTER_A_STOP = 100_000
+#: The terminal shows the results of at most this many runs.
+_MAX_LINES = 12
 
 
 def publish(folder: Path, context: Context, runs: Sequence[Run]) -> "Figure":
-    """Draw the study's figure, and put it into the folder with the samples, the table and the summary."""
+    """Analyse and draw the results, write the figure, samples, table and summary, and return the figure."""
     from jjtool.figures import style
 
     plan, results, console, backend = context.plan, context.results, context.console, context.pool.backend
     complete = all(result.samples.complete for result in results)
     machines = _distinct([machine for result in results for machine in result.samples.machines])
     entries = [summary.run_entry(number, result, backend) for number, result in enumerate(results)]
-    for entry, result in zip(entries[:_MOST_LINES], results, strict=False):
-        console.say(summary.run_line(entry, result.assumes))
+    for entry, result in zip(entries[:_MAX_LINES], results, strict=False):
+        console.say(summary.run_line(entry, result.assumed_distribution))
     censored = sum(entry["censored"] for entry in entries if "probability" not in entry)
     if complete and censored:
         console.warn(f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored.")
 
+    study = study_named(plan.settings.study)
+    analysis = study.analyse(context)
     with style.house_style(), staging(folder, console) as stage:
-        report = study_named(plan.settings.study).report(context)
-        style.finish(report.figure, plan.settings.title, [*caption(results, machines), *report.notes])
-        style.save(report.figure, stage)
+        drawing = study.draw(context, analysis)
+        style.finish(drawing.figure, plan.settings.title, [*caption(results, machines), *drawing.notes])
+        style.save(drawing.figure, stage)
         _write_samples(stage, entries, results, complete)
-        files = report.files | _kernel_files(results, entries, backend) | {"experiment.yaml": resolved_yaml(plan, runs)}
+        files = analysis.files | _kernel_files(results, entries, backend)
+        files["experiment.yaml"] = resolved_yaml(plan, runs)
         if entries:
             files["runs.csv"] = csv_text(table(plan.settings.study, entries))
         for name, text in files.items():
@@ -58,15 +63,15 @@ def publish(folder: Path, context: Context, runs: Sequence[Run]) -> "Figure":
             "title": plan.settings.title,
             "complete": complete,
             "runs": entries,
-            "analysis": report.analysis,
+            "analysis": analysis.summary,
             "warnings": console.warnings,
             "provenance": summary.provenance(machines),
-            "files": staged(stage),
+            "files": staged_files(stage),
         }
         (stage / SUMMARY).write_text(summary.strict_json(content), encoding="utf-8")
-    for line in report.lines:
+    for line in analysis.lines:
         console.say(f"  {line}")
-    return report.figure
+    return drawing.figure
 
 
 def _write_samples(stage: Path, entries: list[dict[str, Any]], results: list[Statistics], complete: bool) -> None:

@@ -1,4 +1,4 @@
-"""Takes checked plans through to their stored results."""
+"""Running plans, from opening a pool of workers to storing the results."""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -17,12 +17,12 @@ from jjtool.errors import Interrupted, Unavailable
 from jjtool.experiment.plan import Plan, located
 from jjtool.kernels.program import program_for
 from jjtool.session import preview
-from jjtool.session.adoption import Adoption, stored_backend
-from jjtool.session.computation import compute, warn_of_checks
+from jjtool.session.computation import compute, report_check_warnings
 from jjtool.session.options import Options
 from jjtool.session.publication import publish
+from jjtool.session.resumption import Resumption, stored_backend
 from jjtool.storage.checkpoints import Checkpoints
-from jjtool.storage.folder import claimed
+from jjtool.storage.folder import locked
 from jjtool.storage.identity import identity_of
 from jjtool.studies import study_named
 from jjtool.studies.study import Context
@@ -34,11 +34,11 @@ if TYPE_CHECKING:
     from jjtool.measurements.measurement import Measurement
 
 
-def carry_out(
+def run_plans(
     plans: Sequence[Plan], options: Options, from_python: bool = False
 ) -> Iterator["str | tuple[Path, Figure]"]:
     """Yield, for each plan, the text of --emit or --dry-run, or else its folder and its figure."""
-    data = [_measurements(plan) for plan in plans]  # data files are checked before anything runs, too
+    data = [measurements_of(plan) for plan in plans]  # a bad data file is refused before anything runs
     for plan, measurements in zip(plans, data, strict=True):
         console = Console(options.quiet)
         console.warn_all([f"{plan.name}: {warning}" for warning in plan.warnings])
@@ -48,7 +48,7 @@ def carry_out(
                 console.warn(f"{plan.name}: {note}")
         with located(plan.tree, plan.place):
             if options.emit:
-                outcome: str | tuple[Path, Figure] = preview.emitted(plan, options.emit)
+                outcome: str | tuple[Path, Figure] = preview.kernel_source(plan, options.emit)
             else:
                 with closing(_open_pool(plan, options, console)) as pool:
                     context = Context(plan, [], measurements, pool, console)
@@ -56,7 +56,8 @@ def carry_out(
         yield outcome
 
 
-def _measurements(plan: Plan) -> list["Measurement"]:
+def measurements_of(plan: Plan) -> list["Measurement"]:
+    """Return the measurements that the plan names under `data`. Their readers are imported only if there are any."""
     if not plan.settings.data:
         return []
     from jjtool.measurements.loading import load_measurements
@@ -65,6 +66,7 @@ def _measurements(plan: Plan) -> list["Measurement"]:
 
 
 def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
+    """Return the pool for a plan. With --backend auto, stored work keeps the back end on which it began."""
     runs = plan.kernel_runs
     if not runs:
         return open_local_pool("cpu", options.threads)
@@ -85,7 +87,7 @@ def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
             "--backend cpu moves that work aside and starts again."
         ) from None
     if stored == "cpu":
-        pool.reason = "The stored work is the CPU's; --fresh would choose anew."
+        pool.reason = "The stored work was computed on a CPU; --fresh would choose the back end again."
     try:
         console.say(f"{plan.name}: {pool.backend} back end, on {pool.describe()['hardware']}. {pool.reason}".rstrip())
     except BaseException:
@@ -97,30 +99,30 @@ def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
 def _dry_run(context: Context) -> str:
     plan = context.plan
     runs = Examiner(context.pool, threading.Event()).checked(plan.simulated_runs)
-    warn_of_checks(plan.name, runs, context.console)
+    report_check_warnings(plan.name, runs, context.console)
     return preview.dry_run(plan, runs, context.pool)
 
 
 def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "Figure"]:
-    """Claim the folder, adopt its stored work, compute what is missing, and publish the results."""
+    """Lock the folder, resume its stored work, compute what is missing, and publish the results."""
     from jjtool.figures import style
 
     plan, pool, console = context.plan, context.pool, context.console
     folder, inputs = options.out / plan.name, study_named(plan.settings.study).inputs(context)
-    with claimed(folder, console.warn), ExitStack() as shield:
-        stop = shield.enter_context(stop_requests())
-        adoption = Adoption(folder, pool.backend, inputs, Examiner(pool, stop, console.say), console)
-        plan, runs = adoption.adopt(plan, options.fresh)
+    with locked(folder, console.warn), ExitStack() as stop_handler:
+        stop = stop_handler.enter_context(stop_requests())
+        resumption = Resumption(folder, pool.backend, inputs, Examiner(pool, stop, console.say), console)
+        plan, runs = resumption.resume(plan, options.fresh)
         checkpoints = Checkpoints(folder, console)
         if from_python and any(checkpoints.holds(identity_of(runs[i], pool.backend)) for i in plan.unseeded):
             console.warn(
                 f"{plan.name}: no seed is given, and {folder} holds this experiment, so its stored samples are "
                 "returned, not new ones. For independent samples pass fresh=True, or set a seed for each call."
             )
-        style.warm_up()  # now, so that a stop can draw at once, and no import competes with the kernels
+        style.warm_up()  # importing now lets a stop draw at once, and doesn't compete with the kernels
         results = compute(plan.name, runs if plan.simulated_runs else [], pool, console, stop, checkpoints)
-        if not results:  # a fit does its work in its report, and has nothing to save first
-            shield.close()
+        if not results:  # a fit works in `analyse` and has nothing to save, so Ctrl-C may end it at once
+            stop_handler.close()
         figure = publish(folder, replace(context, plan=plan, results=results), runs)
     if stop.is_set():
         raise Interrupted(f"{plan.name}: stopped and saved in {folder}. Run the same command again to resume.")
