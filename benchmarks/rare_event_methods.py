@@ -11,7 +11,7 @@ from benchmarks.common import junction, run_of, table
 from jjtool import theory
 from jjtool.backends.cpu import CpuWorker
 from jjtool.engine.splitting.forward_flux import PATIENCE, SETTLING, crossings
-from jjtool.engine.splitting.ladder import Ladder
+from jjtool.engine.splitting.levels import Ladder
 from jjtool.engine.splitting.pilot import Findings, pilot_job
 from jjtool.engine.splitting.rate import AtBias
 from jjtool.engine.splitting.sampler import Sampler

@@ -16,12 +16,12 @@ from jjtool.backends.protocol import Task
 from jjtool.engine.averaging import AveragingWork
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.dispatch import dispatch
-from jjtool.engine.exact import exact_script
+from jjtool.engine.fokker_planck import exact_script
 from jjtool.engine.forecast import forecast_seconds
 from jjtool.engine.scripted import ScriptedWork
+from jjtool.engine.splitting.probability import within_script
 from jjtool.engine.splitting.script import splitting_script
 from jjtool.engine.splitting.trees import tree_program
-from jjtool.engine.splitting.within import within_script
 from jjtool.engine.work import Work
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import program_for

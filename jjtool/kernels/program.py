@@ -7,8 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from jjtool.errors import SettingError
-from jjtool.kernels.legs import leg_equations
 from jjtool.kernels.schemes import SCHEMES, Coefficients, Scheme, StepSettings
+from jjtool.kernels.segments import leg_equations
 from jjtool.kernels.spec import BLOCK, KernelSpec
 from jjtool.kernels.starts import Starts
 from jjtool.kernels.translation import Translation, translate

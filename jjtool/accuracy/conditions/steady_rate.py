@@ -4,7 +4,7 @@ import math
 
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PASSED, Condition, Finding, passed, splits_a_probability, warned
-from jjtool.engine.splitting.within import is_long
+from jjtool.engine.splitting.probability import is_long
 from jjtool.errors import SettingError
 from jjtool.runs.run import RunRequest
 from jjtool.systems.autonomous import common_period

@@ -2,7 +2,7 @@
 
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PASSED, Condition, Finding, is_splitting, passed, refused
-from jjtool.engine.splitting.within import is_long
+from jjtool.engine.splitting.probability import is_long
 from jjtool.systems.autonomous import common_period
 from jjtool.systems.problem import PassageProbability
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from jjtool.backends.protocol import Worker
 from jjtool.engine.splitting.forward_flux import PATIENCE, SETTLING, Stage, climb, crossings, floors, stuck
-from jjtool.engine.splitting.ladder import Ladder, Rung
+from jjtool.engine.splitting.levels import Ladder, Rung
 from jjtool.engine.splitting.sampler import Sampler
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program

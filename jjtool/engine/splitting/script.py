@@ -10,7 +10,7 @@ import numpy as np
 
 from jjtool.analysis.rate_curve import RateCurve
 from jjtool.engine.scripted import Script, together
-from jjtool.engine.splitting.descent import descent
+from jjtool.engine.splitting.bias_search import descent
 from jjtool.engine.splitting.rate import AtBias, RatePoint
 from jjtool.errors import JJToolError
 from jjtool.results.samples import RateEstimate

@@ -11,7 +11,7 @@ import numpy as np
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.slices import drain
 from jjtool.engine.splitting.forward_flux import PATIENCE, stuck, window
-from jjtool.engine.splitting.ladder import Ladder, Rung
+from jjtool.engine.splitting.levels import Ladder, Rung
 from jjtool.engine.splitting.pilot import Findings, pilot_job
 from jjtool.kernels.program import Program
 from jjtool.kernels.spec import Outcome
