@@ -32,7 +32,7 @@ def margin_variance(margin: Node, equations: Equations, bath: BathStep | None) -
 
 def _single_site_variance(node: Node, bath: BathStep) -> Node:
     """Return the sum, over one site's white noises, of the squared change that each causes in the node."""
-    slopes = {name: derivative(node, name) for name in bath.free if name in names(node)}
+    slopes = {name: derivative(node, name) for name in bath.unforced if name in names(node)}
     return total(
-        [square(total([times(white[name], slope) for name, slope in slopes.items()])) for white in bath.whites]
+        [square(total([times(white[name], slope) for name, slope in slopes.items()])) for white in bath.white_responses]
     )

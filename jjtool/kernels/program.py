@@ -8,7 +8,7 @@ import numpy as np
 
 from jjtool.errors import SettingError
 from jjtool.kernels.schemes import SCHEMES, Coefficients, Scheme, StepSettings
-from jjtool.kernels.segments import leg_equations
+from jjtool.kernels.segments import segment_equations
 from jjtool.kernels.spec import BLOCK, KernelSpec
 from jjtool.kernels.starts import Starts
 from jjtool.kernels.translation import Translation, translate
@@ -26,9 +26,9 @@ _FLOAT_RANGE = 1e-35, 1e36
 #: CUDA passes at most 4 kB of arguments.
 _MAX_CONSTANTS = 400
 #: A ramp may rise only between blocks of steps if one such stair changes the barrier by less than so many kT.
-_LARGEST_STAIR = 0.01
+_MAX_BARRIER_JUMP = 0.01
 #: A timer counts so many ticks in one step, which leaves room for the longest count of steps.
-_TICKS = 128
+_TICKS_PER_STEP = 128
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
     if levels and not run.observes(PassageProbability):  # splitting takes a ramp one bias at a time
         run = run.held_at(run.bias)
     numerics, lean = run.discretisation, run.discretisation.rng == "lean"
-    equations, timing = leg_equations(run) if levels else (run.equations, None)
+    equations, timing = segment_equations(run) if levels else (run.equations, None)
     ramp = None if levels else run.ramp
     numbers, variance = _coefficients(run, equations)
     numbers["gamma"] = run.problem.tilt
@@ -75,7 +75,7 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
 
     progress = equations.progress if levels else None
     translation = translate(equations, run.step, progress, lean and numerics.precision == "float")
-    constants, clock_words = _arguments(translation, run.step)
+    constants, clock_arguments = _arguments(translation, run.step)
     numbers |= constants
     drawn = bool(equations.drawn) and (timing is not None or not levels)  # a steady rate forgets the start
     starts = starts_for(run, equations)
@@ -93,13 +93,13 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
         code=translation.code,
         levels=levels,
         timeline=timeline,
-        stairs=lean and not levels and _ramp_is_slow(run),
-        drawn=drawn,
-        once=timing is not None,
+        stepwise_ramp=lean and not levels and _ramp_is_slow(run),
+        random_starts=drawn,
+        no_restart=timing is not None,
     )
     (key0, key1), most_steps = stream_key(run), COUNTER_LIMIT[numerics.counter_bits]
     launch = {"key0": key0, "key1": key1, "limit": min(run.step_limit or most_steps, most_steps)}
-    values = numbers | clock_words | launch | {"spread": -2 * math.log(2) * variance}
+    values = numbers | clock_arguments | launch | {"spread": -2 * math.log(2) * variance}
     start = (*starts.typical(), *[-math.inf] * levels)
     return Program(spec, values, start, starts=starts if drawn else None, timing=timing)
 
@@ -146,7 +146,7 @@ def _arguments(translation: Translation, step: float) -> tuple[dict[str, float],
 
 def _ticks(timer: Timer, step: float) -> tuple[int, int, float]:
     """Return a timer's ticks in a step, its ticks at t = 0, and the length of one tick. Ticks wrap at 2^64."""
-    tick = Fraction(timer.every) / 2**64 if timer.every else Fraction(step) / _TICKS
+    tick = Fraction(timer.every) / 2**64 if timer.every else Fraction(step) / _TICKS_PER_STEP
     origin = round(Fraction(timer.origin) / tick)
     return round(Fraction(step) / tick) % 2**64, -(origin if timer.every else min(origin, 2**63)) % 2**64, float(tick)
 
@@ -156,4 +156,4 @@ def _ramp_is_slow(run: Run) -> bool:
     barrier_per_bias = run.equations.barrier_per_bias
     if run.ramp is None or barrier_per_bias is None:
         return False
-    return barrier_per_bias * BLOCK * run.step * run.ramp < _LARGEST_STAIR * run.bath.temperature
+    return barrier_per_bias * BLOCK * run.step * run.ramp < _MAX_BARRIER_JUMP * run.bath.temperature

@@ -11,7 +11,7 @@ from jjtool.systems.equations import Equations, velocity_name
 from jjtool.systems.probing import Probe
 
 #: The number of Gauss–Legendre nodes at which the force is taken to integrate the potential energy.
-_NODES = 4
+_QUADRATURE_NODES = 4
 
 
 def reaction_coordinate(run: Run) -> Node:
@@ -35,16 +35,16 @@ def _energy(equations: Equations, softest: float) -> Node:
     """Return the kinetic energy, plus the work against the force along the straight line from the start."""
     offsets = [minus(x, start) for x, start in zip(equations.names, equations.start, strict=True)]
     energy = times(0.5, total([square(c.velocity) for c in equations.coordinates if c.bath.inertia]))
-    for node, weight in zip(*np.polynomial.legendre.leggauss(_NODES), strict=True):
+    for node, weight in zip(*np.polynomial.legendre.leggauss(_QUADRATURE_NODES), strict=True):
         point = {
             x: plus(start, times(float(node + 1) / 2, offset))
             for x, start, offset in zip(equations.names, equations.start, offsets, strict=True)
         }
         point |= {velocity_name(x): 0.0 for x in equations.names}
         forces = [substituted(force, point) for force in equations.forces]
-        push = total([times(force, offset) for force, offset in zip(forces, offsets, strict=True)])
+        work = total([times(force, offset) for force, offset in zip(forces, offsets, strict=True)])
         # Only the climbs count, so the energy stays high beyond the top.
-        energy = minus(energy, times(float(weight) / 2, call("min", push, 0.0)))
+        energy = minus(energy, times(float(weight) / 2, call("min", work, 0.0)))
     # Far down the other side the quadrature may miss the barrier, so the distance sets a floor.
     floor = times(softest / 12 if softest < np.inf else 0.0, total([square(offset) for offset in offsets]))
     return call("max", energy, floor)

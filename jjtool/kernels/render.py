@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jjtool.kernels.cache import cached
-from jjtool.kernels.spec import BLOCK, CELLS, DROP, LAUNCH_ARGUMENTS, SPARED, KernelSpec, Outcome, Tally
+from jjtool.kernels.spec import BLOCK, CELLS, LAUNCH_ARGUMENTS, ROULETTE_DROP, ROULETTE_ODDS, KernelSpec, Outcome, Tally
 from jjtool.support.resources import TEMPLATES
 
 if TYPE_CHECKING:
@@ -31,8 +31,8 @@ def _environment() -> "jinja2.Environment":
     environment.globals.update(
         BLOCK=BLOCK,
         CELLS=CELLS,
-        DROP=DROP,
-        SPARED=SPARED,
+        ROULETTE_DROP=ROULETTE_DROP,
+        ROULETTE_ODDS=ROULETTE_ODDS,
         Outcome=Outcome,
         Tally=Tally,
         pi=math.pi,

@@ -11,7 +11,7 @@ from jjtool.systems.equations import Equations
 from jjtool.systems.problem import PassageProbability
 
 
-def leg_equations(run: Run) -> tuple[Equations, Timing | None]:
+def segment_equations(run: Run) -> tuple[Equations, Timing | None]:
     """Return the equations with their reaction coordinate, and their timing if time is a part of their state.
 
     The run must be held at one bias, unless it gives a probability.

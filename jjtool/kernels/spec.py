@@ -13,8 +13,8 @@ from jjtool.kernels.schemes import SCHEMES
 BLOCK = 16
 #: Splitting sorts the states on a level into so many cells.
 CELLS = 32
-#: A leg that falls DROP levels faces the roulette: one in SPARED goes on, with the weight of all.
-DROP, SPARED = 3, 4
+#: A leg that falls ROULETTE_DROP levels faces the roulette: one in ROULETTE_ODDS goes on, with the weight of all.
+ROULETTE_DROP, ROULETTE_ODDS = 3, 4
 
 
 class Outcome(IntEnum):
@@ -53,9 +53,9 @@ class Assignments:
 class BathCode:
     """See kernels/bath_step.py."""
 
-    pushes: Assignments
-    free: Assignments
-    driven: Assignments
+    noise_forces: Assignments
+    unforced: Assignments
+    forced: Assignments
     gaussians: int
     uniforms: int
 
@@ -63,7 +63,7 @@ class BathCode:
 @dataclass(frozen=True)
 class ChainCode:
     sites: int
-    around: bool  # its ends are periodic
+    periodic: bool  # its ends are periodic
     neighbours: tuple[tuple[str, str], ...]  # "left" or "right", and the field of that site
     reductions: tuple[str, ...]  # "mean", "highest" or "lowest"
     terms: Code  # what a site adds to each
@@ -74,7 +74,7 @@ class EquationCode:
     force: Code
     tests: tuple[Code, ...]  # whether each threshold is met
     margins: tuple[Code, ...]  # only to order several thresholds, or for the Brownian bridge
-    slopes: tuple[Code, ...]  # only for the bridge
+    margin_variances: tuple[Code, ...]  # only for the bridge
     update: Assignments
     progress: Code | None
     dimension: int
@@ -93,8 +93,13 @@ class EquationCode:
     @property
     def size(self) -> int:
         """Its statements."""
-        parts = (self.force, *(self.margins if self.slopes else self.tests), *self.slopes, self.progress)
-        changes = [self.update, *([self.bath.pushes, self.bath.free, self.bath.driven] if self.bath else [])]
+        parts = (
+            self.force,
+            *(self.margins if self.margin_variances else self.tests),
+            *self.margin_variances,
+            self.progress,
+        )
+        changes = [self.update, *([self.bath.noise_forces, self.bath.unforced, self.bath.forced] if self.bath else [])]
         return sum(len(code.lines) for code in (*parts, *[change.code for change in changes]) if code)
 
 
@@ -147,9 +152,9 @@ class KernelSpec:
     levels: bool = False  # for splitting: start anywhere, stop at levels of progress, return the state
     timeline: bool = False  # record which lane ran each realization, and when
     depth: int = 0  # with levels: a ticket is a whole tree of legs, on fewer levels than this
-    stairs: bool = False  # the ramp rises only between blocks
-    drawn: bool = False  # each realization has a start of its own
-    once: bool = False  # with levels: a root that escapes doesn't begin again, as its time would be set back
+    stepwise_ramp: bool = False  # the ramp rises only between blocks
+    random_starts: bool = False  # each realization has a start of its own
+    no_restart: bool = False  # with levels: a root that escapes doesn't begin again, as its time would be set back
 
     def __hash__(self) -> int:
         """A launch looks its kernel up several times, and a few fields tell kernels apart."""
@@ -175,31 +180,31 @@ class KernelSpec:
         return range(self.code.timers)
 
     @property
-    def clock_words(self) -> list[str]:
+    def clock_arguments(self) -> list[str]:
         """The arguments that turn a count of steps into phases and timers."""
         timing = [f"{part}{k}" for k in self.timers for part in ("ticks", "origin")]
         return [*[f"turns{d}" for d in self.drives], *timing]
 
     @property
-    def thinning(self) -> int:
+    def vector_divisor(self) -> int:
         """Large equations overlap their own operations, so a CPU advances this many times fewer vectors at once."""
         size = max(10 * len(self.coordinates), self.code.size)
         return 1 if size < 20 else 2 if size < 50 else 8
 
     @property
-    def slight(self) -> bool:
+    def needs_few_registers(self) -> bool:
         """Whether a GPU thread can do with few registers."""
         simple = (
             self.code.elementary
             and self.code.size <= 12
             and self.draws == 1
-            and not self.clock_words
+            and not self.clock_arguments
             and not self.sites
         )
         return simple and self.precision == "float" and self.rng != "mt19937" and not self.levels
 
     @property
-    def gauged(self) -> bool:
+    def records_coordinate(self) -> bool:
         """Whether a CPU records a coordinate at each step, which is cheaper than a verdict on it."""
         return self.code.bound is not None and not (self.bridge or self.levels or self.sites)
 
@@ -244,23 +249,23 @@ class KernelSpec:
         return (*names, *[f"n{i}" for i in range(self.code.counters)])
 
     @property
-    def tail(self) -> tuple[str, ...]:
+    def splitting_fields(self) -> tuple[str, ...]:
         """What splitting adds to it: the progress, and the bounds of a leg."""
         return ("peak",) * self.levels + ("lower", "upper") * bool(self.depth)
 
     @property
     def state(self) -> tuple[str, ...]:
-        return self.fields + self.tail
+        return self.fields + self.splitting_fields
 
     @property
-    def place(self) -> tuple[str, ...]:
+    def point_fields(self) -> tuple[str, ...]:
         """Where a leg ends: the state without its bounds."""
         return (*self.fields, "peak") if self.levels else ()
 
     @property
     def size(self) -> int:
         """The numbers in a state. In a chain, each field's sites lie together."""
-        return len(self.fields) * max(self.sites, 1) + len(self.tail)
+        return len(self.fields) * max(self.sites, 1) + len(self.splitting_fields)
 
     @property
     def scalar(self) -> np.dtype:
@@ -283,6 +288,6 @@ class KernelSpec:
 
     @cached_property
     def arguments(self) -> tuple[Argument, ...]:
-        words = [Argument(name, "u64", "Q") for name in self.clock_words]
+        words = [Argument(name, "u64", "Q") for name in self.clock_arguments]
         numbers = [Argument(name, "scalar", self.scalar.char) for name in self.numbers]
         return (*LAUNCH_ARGUMENTS, *words, *numbers)

@@ -10,7 +10,7 @@ from jjtool.expressions.tree import evaluate
 from jjtool.systems.clocks import STEP
 from jjtool.systems.equations import Equations
 
-_WORDS = 4  # that Philox gives for each count
+_WORDS_PER_COUNT = 4  # that Philox gives for each count
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,10 @@ class Starts:
         """A row for each realization. Each site of a chain has its own start, but all share the parameters."""
         equations = self.equations
         widths = [1 if name in equations.parameters else max(equations.sites, 1) for name in equations.drawn]
-        counts = -(-sum(widths) // _WORDS)
+        counts = -(-sum(widths) // _WORDS_PER_COUNT)
         generator = np.random.Philox(key=np.array(key, np.uint64), counter=first * counts)
-        shares = ((generator.random_raw((count, _WORDS * counts)) >> np.uint64(12)) + 0.5) * 2.0**-52
-        parts = zip(equations.drawn.items(), np.split(shares, np.cumsum(widths), axis=1), strict=False)
+        uniforms = ((generator.random_raw((count, _WORDS_PER_COUNT * counts)) >> np.uint64(12)) + 0.5) * 2.0**-52
+        parts = zip(equations.drawn.items(), np.split(uniforms, np.cumsum(widths), axis=1), strict=False)
         return self._states({name: law.quantile(part) for (name, law), part in parts}, count)
 
     def _states(self, drawn: dict[str, np.ndarray], count: int) -> np.ndarray:

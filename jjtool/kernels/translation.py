@@ -45,7 +45,7 @@ def translate(equations: Equations, step: float, progress: Node | None, polynomi
         force=translator.code(*(bath.forces if bath else equations.forces)),
         tests=tuple(translator.test(margin) for margin in margins),
         margins=tuple(translator.code(margin) for margin in (margins if len(margins) > 1 else bridged)),
-        slopes=tuple(translator.code(margin_variance(margin, equations, bath)) for margin in bridged),
+        margin_variances=tuple(translator.code(margin_variance(margin, equations, bath)) for margin in bridged),
         update=translator.assignments(equations.updates),
         bath=bath and translator.bath(bath),
         progress=None if progress is None else translator.code(progress),
@@ -128,7 +128,7 @@ class _Translator:
         deviates = [deviate_name("gaussian", k) for k in range(bath.gaussians)]
         deviates += [deviate_name("uniform", k) for k in range(bath.uniforms)]
         self.variables |= {name: f"noise[{k}]" for k, name in enumerate(deviates)}
-        pushes, free, driven = map(self.assignments, (bath.pushes, bath.free, bath.driven))
+        pushes, free, driven = map(self.assignments, (bath.noise_forces, bath.unforced, bath.forced))
         return BathCode(pushes, free, driven, bath.gaussians, bath.uniforms)
 
     def chain(self, sites: int) -> ChainCode:
@@ -137,7 +137,7 @@ class _Translator:
         fields = [(node.function.split()[0], self.variables[str(node.arguments[0])]) for node in self.neighbours]
         return ChainCode(
             sites,
-            around=any(node.function.endswith("around") for node in self.neighbours),
+            periodic=any(node.function.endswith("around") for node in self.neighbours),
             neighbours=tuple((side, field.removeprefix("s->")) for side, field in fields),
             reductions=tuple(node.function for node in self.reductions),
             terms=terms,

@@ -64,18 +64,18 @@ class Source:
     name: str
     noise: Noise
     gains: tuple[Node, ...]  # with which it adds to each force, in Stratonovich's sense
-    before: bool = False  # its jumps take the gains from before them, as Itô's do
+    ito_jumps: bool = False  # its jumps take the gains from before them, as Itô's do
 
     @property
     def is_additive(self) -> bool:
         return all(isinstance(gain, float) for gain in self.gains)
 
     @property
-    def pushes(self) -> list[str]:
+    def force_names(self) -> list[str]:
         """Unless it is additive: the names of what it adds to the forces through one step, but for its memory."""
         if self.is_additive or self.noise.memory:
             return []
-        return [f"{self.name} on {i}" for i in range(len(self.gains))] if self.before else [self.name]
+        return [f"{self.name} on {i}" for i in range(len(self.gains))] if self.ito_jumps else [self.name]
 
 
 @dataclass(frozen=True)
@@ -162,9 +162,9 @@ class Equations:
     def extras(self) -> list[str]:
         """The state besides positions and velocities."""
         memories = [source.name for source in self.sources if source.noise.memory]
-        own = [name for name in self.drawn if name in self.parameters]
-        pushes = [name for source in self.sources for name in source.pushes]
-        return [*self.counters, *[load.name for load in self.loads], *memories, *own, *pushes]
+        drawn_parameters = [name for name in self.drawn if name in self.parameters]
+        force_names = [name for source in self.sources for name in source.force_names]
+        return [*self.counters, *[load.name for load in self.loads], *memories, *drawn_parameters, *force_names]
 
     @property
     def state(self) -> list[str]:

@@ -28,7 +28,7 @@ def from_ito(equations: Equations) -> Equations:
         coordinates = tuple(
             replace(c, force=minus(c.force, times(source.noise.white, change))) for c, change in changes
         )
-    sources = tuple(replace(source, before=bool(source.noise.jump)) for source in equations.sources)
+    sources = tuple(replace(source, ito_jumps=bool(source.noise.jump)) for source in equations.sources)
     return replace(equations, coordinates=coordinates, sources=sources)
 
 

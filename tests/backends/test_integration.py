@@ -252,5 +252,5 @@ def test_a_slow_ramp_rises_by_blocks_and_gives_the_same_switches(pool):
     """The bias differs by at most half a block's rise, so nearly every realization keeps its path."""
     settings = RAMP | {"junction": {"V0": 1, "beta": 0.5, "theta": 0.1}, "ramp": {"rate": 2e-5, "start": 0.75}}
     found = simulate(pool, settings, realizations=200)
-    assert program_for(found.run).spec.stairs
+    assert program_for(found.run).spec.stepwise_ramp
     assert np.mean(found.steps == reference.first_passages(found.run, 4000, pool.backend)) > 0.9

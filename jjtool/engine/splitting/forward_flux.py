@@ -16,7 +16,7 @@ import numpy as np
 from jjtool.engine.splitting.sampler import Sampler
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program
-from jjtool.kernels.spec import DROP, SPARED
+from jjtool.kernels.spec import ROULETTE_DROP, ROULETTE_ODDS
 
 SETTLING, WINDOW = 6, 12  # in relaxation times
 PATIENCE = 2000  # relaxation times for one leg
@@ -52,7 +52,7 @@ def crossings(
             down = sampler.run(up.states[going], end - int(clock[going].min()), lower=levels[0])
             clock[going] += down.steps
             states[going[down.fell]], back[going[down.fell]] = down.states[down.fell], True
-        going = np.flatnonzero((clock < end) & (back | (not sampler.program.spec.once)))
+        going = np.flatnonzero((clock < end) & (back | (not sampler.program.spec.no_restart)))
         states, clock = states[going], clock[going]
     weight = 1 / (count * (end - begin))
     return weight, np.concatenate(found), skips * weight
@@ -85,13 +85,13 @@ def climb(sampler: Sampler, states: np.ndarray, levels: list[float], stage: int,
         parents.append(going[rose])
         factors.append(np.full(len(rose), factor))
         escaped[going[legs.escaped]] = factor
-        spared = np.flatnonzero(legs.fell)[sampler.rng.integers(SPARED) :: SPARED]
-        states, going, factor = legs.states.take(spared, axis=0), going[spared], factor * SPARED
+        spared = np.flatnonzero(legs.fell)[sampler.rng.integers(ROULETTE_ODDS) :: ROULETTE_ODDS]
+        states, going, factor = legs.states.take(spared, axis=0), going[spared], factor * ROULETTE_ODDS
     return Stage(np.concatenate(risen), np.concatenate(parents), np.concatenate(factors), escaped)
 
 
 def floors(levels: list[float], stage: int) -> list[float]:
-    return [levels[stage - DROP], levels[0]] if stage > DROP else [levels[0]]
+    return [levels[stage - ROULETTE_DROP], levels[0]] if stage > ROULETTE_DROP else [levels[0]]
 
 
 def stuck(why: str) -> JJToolError:
