@@ -16,10 +16,10 @@ from jjtool.backends.protocol import Task
 from jjtool.engine.averaging import AveragingWork
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.dispatch import dispatch
-from jjtool.engine.fokker_planck import exact_script
+from jjtool.engine.fokker_planck import fokker_planck_script
 from jjtool.engine.forecast import forecast_seconds
 from jjtool.engine.scripted import ScriptedWork
-from jjtool.engine.splitting.probability import within_script
+from jjtool.engine.splitting.probability import probability_script
 from jjtool.engine.splitting.script import splitting_script
 from jjtool.engine.splitting.trees import tree_program
 from jjtool.engine.work import Work
@@ -47,8 +47,8 @@ def new_work(run: Run) -> Work:
     if run.method == "direct":
         return AveragingWork(run) if run.observes(TimeAverage) else DirectWork(run)
     if run.method == "fokker_planck":
-        return ScriptedWork(run, exact_script)
-    return ScriptedWork(run, within_script if run.observes(PassageProbability) else splitting_script)
+        return ScriptedWork(run, fokker_planck_script)
+    return ScriptedWork(run, probability_script if run.observes(PassageProbability) else splitting_script)
 
 
 def prepare(pool: Pool, works: Sequence[Work]) -> None:

@@ -26,7 +26,7 @@ def _unpacked(answer: np.ndarray) -> tuple[float, SwitchingDistribution]:
     return answer[1], SwitchingDistribution(*np.split(answer[2:], 2))
 
 
-def exact_script(run: Run) -> Script[RateEstimate]:
+def fokker_planck_script(run: Run) -> Script[RateEstimate]:
     (answer,) = yield [Request(_solve, (run,), "solution")]
     if run.ramp is None:
         _, rate, error = answer

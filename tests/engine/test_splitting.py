@@ -12,8 +12,8 @@ from jjtool.backends.pool import open_local_pool
 from jjtool.backends.protocol import SliceSizer
 from jjtool.engine.dispatch import dispatch
 from jjtool.engine.execution import new_work
-from jjtool.engine.splitting.pilot import Findings, pilot_job
-from jjtool.engine.splitting.rate import AtBias
+from jjtool.engine.splitting.pilot import PilotResult, pilot_job
+from jjtool.engine.splitting.rate import FixedBiasSplitting
 from jjtool.engine.splitting.trees import estimates_job, roots_for
 from jjtool.results.statistics import Statistics
 from tests.helpers import DEVICE, assert_mean, run_of, simulate
@@ -140,9 +140,9 @@ def test_it_repeats_by_seed_and_resumes_from_finished_jobs(cpu):
 
 
 def tree_arguments(pool, settings):
-    at = AtBias(run_of(SPLITTING | settings), 0.5)
-    ladder = Findings.unpacked(pool.submit(pilot_job, at.program, (1, 2), at.relaxation).result()).ladder
-    return at.program, (3, 4), at.relaxation, ladder
+    at = FixedBiasSplitting(run_of(SPLITTING | settings), 0.5)
+    level_table = PilotResult.unpacked(pool.submit(pilot_job, at.program, (1, 2), at.relaxation).result()).level_table
+    return at.program, (3, 4), at.relaxation, level_table
 
 
 @pytest.mark.parametrize("more", [{}, {"precision": "double", "rng": "mt19937"}], ids=["default", "mt"])
@@ -155,14 +155,18 @@ def test_an_estimate_is_the_same_in_any_company_and_any_slices(pool, more, monke
 
 def test_a_misleading_pilot_costs_time_but_leaves_no_bias(cpu):
     settings = junction(0.3, 10)
-    *arguments, ladder = tree_arguments(cpu, settings)
+    *arguments, level_table = tree_arguments(cpu, settings)
     rng = np.random.default_rng(1)
-    rungs = [
-        replace(rung, promise=np.exp(rng.normal(size=len(rung.promise)) / 2), reach=rung.reach * rng.uniform(0.3, 3))
-        for rung in ladder.rungs
+    levels = [
+        replace(
+            level,
+            importance=np.exp(rng.normal(size=len(level.importance)) / 2),
+            importance_flux=level.importance_flux * rng.uniform(0.3, 3),
+        )
+        for level in level_table.levels
     ]
     found = cpu.submit(
-        estimates_job, *arguments, replace(ladder, rungs=rungs), 4000, roots_for(4000), range(300)
+        estimates_job, *arguments, replace(level_table, levels=levels), 4000, roots_for(4000), range(300)
     ).result()
     exact = theory.fokker_planck_rate(0.5, *settings["junction"].values()).rate
     assert_mean(np.array(found)[:, 1] / arguments[0].values["h"], exact, bias=0.005)
@@ -177,7 +181,7 @@ def test_a_gpu_gets_all_estimates_at_a_bias_in_one_job(cpu):
     assert not work.pending and len(numbers) * roots > 50_000
 
 
-def test_legs_never_part_a_pair_of_lean_deviates():
+def test_segments_never_part_a_pair_of_lean_deviates():
     """That bias is too small for a quick test to see; `python -m benchmarks.rare_events coverage` shows it."""
     run = run_of(SPLITTING, junction=DEVICE, bias=0.35)
-    assert run.discretisation.rng == "lean" and not AtBias(run, 0.35).program.spec.lean
+    assert run.discretisation.rng == "lean" and not FixedBiasSplitting(run, 0.35).program.spec.lean

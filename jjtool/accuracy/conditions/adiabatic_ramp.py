@@ -4,7 +4,7 @@ from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PENDING, Condition, Finding, finds_rates, warned
 from jjtool.accuracy.tolerances import ADIABATIC_RELAXATIONS
 from jjtool.engine.splitting.rate import relaxation_time
-from jjtool.engine.splitting.script import MOST_EXTRAPOLATED
+from jjtool.engine.splitting.script import MAX_EXTRAPOLATED
 from jjtool.results.statistics import Statistics
 from jjtool.systems.autonomous import common_period
 from jjtool.systems.probing import guess_relaxation_time
@@ -47,7 +47,7 @@ def _confirm(result: Statistics) -> Finding:
     run, estimate = result.run, result.samples.estimate
     assert estimate is not None and estimate.distribution is not None
     reasons: list[str | None] = []
-    if estimate.extrapolated > MOST_EXTRAPOLATED:
+    if estimate.extrapolated > MAX_EXTRAPOLATED:
         reasons.append(f"{estimate.extrapolated:.0%} of the switches happen where the barrier is too low for a rate")
     if estimate.distribution.unswitched < 0.16:  # otherwise the ramp ends before the distribution shows its width
         typical = run.held_at(float(estimate.distribution.quantile(0.5)))

@@ -9,8 +9,8 @@ import math
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PASSED, Condition, Finding, passed, splits_rates
 from jjtool.backends.protocol import Worker
-from jjtool.engine.splitting.pilot import Findings, pilot_job
-from jjtool.engine.splitting.rate import AtBias
+from jjtool.engine.splitting.pilot import PilotResult, pilot_job
+from jjtool.engine.splitting.rate import FixedBiasSplitting
 from jjtool.errors import JJToolError
 
 #: A pilot's rate is wrong by more than this factor only now and then, so a second pilot must show it too.
@@ -22,7 +22,7 @@ def _check(evidence: Evidence) -> Finding:
     if len(run.equations.coordinates) == 1 and run.equations.sites <= 1:  # its only routes are its two directions
         return PASSED
     by_energy = run.with_corrections(use_energy=True)
-    own, neutral = (AtBias(one.with_sampling(seed=0), run.bias) for one in (run, by_energy))
+    own, neutral = (FixedBiasSplitting(one.with_sampling(seed=0), run.bias) for one in (run, by_energy))
     if own.program.spec == neutral.program.spec:
         return passed(figures={"rate_by_energy_over_own": None})
     evidence.require_quick_relaxation()
@@ -34,9 +34,9 @@ def _check(evidence: Evidence) -> Finding:
     return passed(run=by_energy, figures=figures)
 
 
-def _pilot_rate(worker: Worker, at: AtBias, attempt: int) -> float:
+def _pilot_rate(worker: Worker, at: FixedBiasSplitting, attempt: int) -> float:
     try:
-        return Findings.unpacked(pilot_job(worker, at.program, (0, attempt), at.relaxation)).rate
+        return PilotResult.unpacked(pilot_job(worker, at.program, (0, attempt), at.relaxation)).rate
     except JJToolError:
         return 0.0
 

@@ -4,7 +4,7 @@ import math
 
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PASSED, Condition, Finding, passed, splits_a_probability, warned
-from jjtool.engine.splitting.probability import is_long
+from jjtool.engine.splitting.probability import has_long_horizon
 from jjtool.errors import SettingError
 from jjtool.runs.run import RunRequest
 from jjtool.systems.autonomous import common_period
@@ -12,7 +12,7 @@ from jjtool.systems.autonomous import common_period
 
 def _check(evidence: Evidence) -> Finding:
     request, run = evidence.request, evidence.run
-    if common_period(run.equations) == math.inf or not (run.problem.background or is_long(run)):
+    if common_period(run.equations) == math.inf or not (run.problem.background or has_long_horizon(run)):
         return PASSED
     try:
         steady = evidence.check_related(RunRequest(run.problem.held_at(run.bias), request.sampling, request.numerics))

@@ -9,32 +9,32 @@ import math
 import numpy as np
 
 from jjtool.engine.scripted import Script
-from jjtool.engine.splitting.rate import AtBias
+from jjtool.engine.splitting.rate import FixedBiasSplitting
 from jjtool.errors import JJToolError
 from jjtool.runs.run import Run
 from jjtool.systems.probing import guess_switching
 from jjtool.theory.switching import SwitchingDistribution, switching_distribution
 
 _QUICK = 0.1, 0.6  # the share that escapes from a short run
-_HALVINGS, _MOST_PILOTS = 24, 40
-_FALL = 4.0  # e-folds of the rate from one pilot to the next
-_GROWTH = 1.5  # of the gap between them, at most: the rate may have a knee
-_UNSWITCHED = 0.01  # the hazard below the last pilot
+_MAX_BISECTIONS, _MAX_PILOTS = 24, 40
+_LOG_RATE_STEP = 4.0  # e-folds of the rate from one pilot to the next
+_MAX_GAP_GROWTH = 1.5  # of the gap between them, at most: the rate may have a knee
+_NEGLIGIBLE_HAZARD = 0.01  # the hazard below the last pilot
 
 
-def descent(run: Run) -> Script[tuple[SwitchingDistribution, tuple[float, float]]]:
+def search_switching_biases(run: Run) -> Script[tuple[SwitchingDistribution, tuple[float, float]]]:
     """A rough distribution, and the biases between which there is a barrier to climb."""
     assert run.ramp is not None
     lowest, highest = _metastable_biases(run)
     top, rate, gap = yield from _quick_bias(run, lowest, highest)
     biases, rates = [top], [rate]
-    while biases[-1] > lowest and len(biases) < _MOST_PILOTS:
+    while biases[-1] > lowest and len(biases) < _MAX_PILOTS:
         biases.append(max(float(f"{biases[-1] - gap:.10g}"), lowest))
-        rates.append(max((yield from AtBias(run, biases[-1]).pilot(rough=True)).rate / run.step, 1e-300))
+        rates.append(max((yield from FixedBiasSplitting(run, biases[-1]).pilot(rough=True)).rate / run.step, 1e-300))
         slope = math.log(rates[-2] / rates[-1]) / (biases[-2] - biases[-1])
-        if slope > 0 and rates[-1] / slope / run.ramp < _UNSWITCHED:
+        if slope > 0 and rates[-1] / slope / run.ramp < _NEGLIGIBLE_HAZARD:
             break
-        gap = min(_FALL / slope, _GROWTH * gap) if slope > 0 else _GROWTH * gap
+        gap = min(_LOG_RATE_STEP / slope, _MAX_GAP_GROWTH * gap) if slope > 0 else _MAX_GAP_GROWTH * gap
     if len(biases) < 2:
         raise JJToolError("splitting can't go on: the ramp meets no barrier to speak of. Use method: direct.")
     # Beyond the ends, the rate goes on as it began.
@@ -57,9 +57,9 @@ def _metastable_biases(run: Run) -> tuple[float, float]:
 def _quick_bias(run: Run, low: float, high: float) -> Script[tuple[float, float, float]]:
     """By halving: the bias, its rate, and a first step down from it."""
     lowest, highest = low, high
-    for _ in range(_HALVINGS):
+    for _ in range(_MAX_BISECTIONS):
         bias = float(f"{(low + high) / 2:.10g}")
-        share, window = yield from AtBias(run, bias).short_run()
+        share, window = yield from FixedBiasSplitting(run, bias).short_run()
         if _QUICK[0] <= share <= _QUICK[1]:
             break
         low, high = (bias, high) if share < _QUICK[0] else (low, bias)

@@ -18,34 +18,34 @@ from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program
 from jjtool.kernels.spec import ROULETTE_DROP, ROULETTE_ODDS
 
-SETTLING, WINDOW = 6, 12  # in relaxation times
-PATIENCE = 2000  # relaxation times for one leg
+BURN_IN_RELAXATIONS, WINDOW_RELAXATIONS = 6, 12  # in relaxation times
+MAX_SEGMENT_RELAXATIONS = 2000  # relaxation times for one leg
 
 
-def window(program: Program, relaxation: int) -> tuple[int, int]:
+def counting_window(program: Program, relaxation: int) -> tuple[int, int]:
     """The steps between which a root's crossings count: up to the horizon, or once it has settled."""
     period, horizon = program.timing or (None, None)
     if horizon:
         return 0, horizon
-    begin, length = SETTLING * relaxation, WINDOW * relaxation
+    begin, length = BURN_IN_RELAXATIONS * relaxation, WINDOW_RELAXATIONS * relaxation
     if period:  # a twin takes longer to reach its orbit, to well within the noise
         begin, length = 2 * begin, round(math.ceil(length / period) * period)
     return begin, begin + length
 
 
-def crossings(
+def initial_flux(
     sampler: Sampler, levels: list[float], relaxation: int, states: np.ndarray
 ) -> tuple[float, np.ndarray, float]:
     """The weight of a crossing of the first level, the states there, and the rate of escapes that skip it."""
-    begin, end = window(sampler.program, relaxation)
+    begin, end = counting_window(sampler.program, relaxation)
     count, clock = len(states), np.zeros(len(states), np.int64)
-    found, skips = [], 0
+    found, direct_escapes = [], 0
     while len(states):
         up = sampler.run(states, end - int(clock.min()), upper=levels[1])
         clock += up.steps
         counted = (clock > begin) & (clock <= end)
         found.append(up.states[counted & up.rose])
-        skips += int(np.count_nonzero(counted & up.escaped))
+        direct_escapes += int(np.count_nonzero(counted & up.escaped))
         states, back = sampler.at_start(len(states)), np.zeros(len(states), bool)
         going = np.flatnonzero(up.rose & (clock < end))
         if len(going):
@@ -55,7 +55,7 @@ def crossings(
         going = np.flatnonzero((clock < end) & (back | (not sampler.program.spec.no_restart)))
         states, clock = states[going], clock[going]
     weight = 1 / (count * (end - begin))
-    return weight, np.concatenate(found), skips * weight
+    return weight, np.concatenate(found), direct_escapes * weight
 
 
 class Stage(NamedTuple):
@@ -67,34 +67,34 @@ class Stage(NamedTuple):
     escaped: np.ndarray  # for each leg, the weight that reached the threshold
 
 
-def climb(sampler: Sampler, states: np.ndarray, levels: list[float], stage: int, relaxation: int) -> Stage:
+def run_stage(sampler: Sampler, states: np.ndarray, levels: list[float], stage: int, relaxation: int) -> Stage:
     """From levels[stage] to the next, or from the last level to the threshold."""
     upper = levels[stage + 1] if stage + 1 < len(levels) else math.inf
     already = states[:, -1] >= upper  # one step can leap over several levels
     risen, parents, escaped = ([states.compress(already, axis=0)], [np.flatnonzero(already)], np.zeros(len(states)))
     states, going, factor = states.compress(~already, axis=0), np.flatnonzero(~already), 1.0
     factors = [np.ones(len(parents[0]))]
-    for floor in floors(levels, stage):
+    for lower in lower_bounds(levels, stage):
         if not len(states):
             break
-        legs = sampler.run(states, PATIENCE * relaxation, floor, upper)
-        if not (legs.escaped | legs.rose | legs.fell).all():
-            raise stuck("trajectories get caught in another well on the way to the threshold")
-        rose = np.flatnonzero(legs.rose)
-        risen.append(legs.states.take(rose, axis=0))
+        segments = sampler.run(states, MAX_SEGMENT_RELAXATIONS * relaxation, lower, upper)
+        if not (segments.escaped | segments.rose | segments.fell).all():
+            raise stuck_error("trajectories get caught in another well on the way to the threshold")
+        rose = np.flatnonzero(segments.rose)
+        risen.append(segments.states.take(rose, axis=0))
         parents.append(going[rose])
         factors.append(np.full(len(rose), factor))
-        escaped[going[legs.escaped]] = factor
-        spared = np.flatnonzero(legs.fell)[sampler.rng.integers(ROULETTE_ODDS) :: ROULETTE_ODDS]
-        states, going, factor = legs.states.take(spared, axis=0), going[spared], factor * ROULETTE_ODDS
+        escaped[going[segments.escaped]] = factor
+        survivors = np.flatnonzero(segments.fell)[sampler.rng.integers(ROULETTE_ODDS) :: ROULETTE_ODDS]
+        states, going, factor = segments.states.take(survivors, axis=0), going[survivors], factor * ROULETTE_ODDS
     return Stage(np.concatenate(risen), np.concatenate(parents), np.concatenate(factors), escaped)
 
 
-def floors(levels: list[float], stage: int) -> list[float]:
+def lower_bounds(levels: list[float], stage: int) -> list[float]:
     return [levels[stage - ROULETTE_DROP], levels[0]] if stage > ROULETTE_DROP else [levels[0]]
 
 
-def stuck(why: str) -> JJToolError:
+def stuck_error(why: str) -> JJToolError:
     return JJToolError(
         f"splitting can't go on: {why}. Put the threshold before any other well, give a model a progress "
         "expression that rises towards it, or use method: direct."

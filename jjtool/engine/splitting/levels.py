@@ -10,7 +10,7 @@ from jjtool.kernels.spec import CELLS
 _CANDIDATES = 2048
 
 
-def _apart(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _kmeans_plus_plus(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """CELLS of them, each drawn by its squared distance from those before, as k-means++ does."""
     chosen, distance = [0], np.full(len(points), np.inf)
     while len(chosen) < CELLS:
@@ -20,25 +20,27 @@ def _apart(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 @dataclass
-class Rung:
+class Level:
     """A level. Its states are sorted into the cells nearest to a few of them."""
 
-    level: float
+    value: float
     scale: np.ndarray
     centres: np.ndarray
-    promise: np.ndarray  # legs are given to a cell in proportion to its weight times this
+    importance: np.ndarray  # legs are given to a cell in proportion to its weight times this
     effort: float = 1.0  # this stage's legs, relative to the average
-    reach: float = math.nan  # weight × promise that arrives in a step; pilots stored by 0.1.0 lack it
+    importance_flux: float = math.nan  # weight × promise that arrives in a step; pilots stored by 0.1.0 lack it
 
     @classmethod
-    def around(cls, level: float, states: np.ndarray, rng: np.random.Generator, spread: bool = False) -> "Rung":
-        """If `spread`, the centres keep apart: a few states at an unusual time may be the ones that count."""
+    def from_states(
+        cls, value: float, states: np.ndarray, rng: np.random.Generator, well_separated: bool = False
+    ) -> "Level":
+        """If `well_separated`, the centres keep apart: a few states at an unusual time may be the ones that count."""
         sizes = states.std(axis=0, dtype=float)
-        scale = 1 / np.where(sizes > 1e-5 * np.abs(states).max(axis=0) * spread, sizes, np.inf)
+        scale = 1 / np.where(sizes > 1e-5 * np.abs(states).max(axis=0) * well_separated, sizes, np.inf)
         scale[-1] /= 2  # the overshoot of the level counts less than the place on it
-        count = _CANDIDATES if spread else CELLS
+        count = _CANDIDATES if well_separated else CELLS
         centres = states[rng.choice(len(states), count, replace=len(states) < count)] * scale
-        return cls(level, scale, _apart(centres, rng) if spread else centres, np.ones(CELLS))
+        return cls(value, scale, _kmeans_plus_plus(centres, rng) if well_separated else centres, np.ones(CELLS))
 
     def cells(self, states: np.ndarray) -> np.ndarray:
         middle = self.centres.mean(axis=0)
@@ -50,31 +52,42 @@ class Rung:
 
 
 @dataclass(frozen=True)
-class Ladder:
+class LevelTable:
     basin: float
-    rungs: list[Rung]
+    levels: list[Level]
 
     @property
-    def levels(self) -> list[float]:
-        return [self.basin, *[rung.level for rung in self.rungs]]
+    def values(self) -> list[float]:
+        return [self.basin, *[level.value for level in self.levels]]
 
     @property
-    def is_whole(self) -> bool:
-        return not math.isnan(self.rungs[0].reach)
+    def has_fluxes(self) -> bool:
+        return not math.isnan(self.levels[0].importance_flux)
 
     def packed(self) -> np.ndarray:
         """As floats, for a checkpoint."""
         rows = [
-            np.concatenate([[r.level, r.effort], r.promise, r.scale, r.centres.ravel(), [r.reach]]) for r in self.rungs
+            np.concatenate(
+                [
+                    [level.value, level.effort],
+                    level.importance,
+                    level.scale,
+                    level.centres.ravel(),
+                    [level.importance_flux],
+                ]
+            )
+            for level in self.levels
         ]
         return np.concatenate([[self.basin, len(rows)], *rows])
 
     @classmethod
-    def unpacked(cls, numbers: np.ndarray) -> "Ladder":
-        rungs = []
+    def unpacked(cls, numbers: np.ndarray) -> "LevelTable":
+        levels = []
         for row in numbers[2:].reshape(int(numbers[1]), -1):
-            tail = (len(row) - 2 - CELLS) % (1 + CELLS)
-            vectors = row[2 + CELLS : len(row) - tail].reshape(1 + CELLS, -1)
-            reach = float(row[-1]) if tail else math.nan
-            rungs.append(Rung(float(row[0]), vectors[0], vectors[1:], row[2 : 2 + CELLS], float(row[1]), reach))
-        return cls(float(numbers[0]), rungs)
+            has_flux = (len(row) - 2 - CELLS) % (1 + CELLS)
+            vectors = row[2 + CELLS : len(row) - has_flux].reshape(1 + CELLS, -1)
+            importance_flux = float(row[-1]) if has_flux else math.nan
+            levels.append(
+                Level(float(row[0]), vectors[0], vectors[1:], row[2 : 2 + CELLS], float(row[1]), importance_flux)
+            )
+        return cls(float(numbers[0]), levels)

@@ -10,7 +10,7 @@ from jjtool.analysis.probabilities import binomial_probability, lognormal_probab
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.scripted import Script
 from jjtool.engine.slices import drain
-from jjtool.engine.splitting.rate import AtBias, relaxation_time
+from jjtool.engine.splitting.rate import FixedBiasSplitting, relaxation_time
 from jjtool.engine.work import Part, Request
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import Outcome
@@ -19,26 +19,26 @@ from jjtool.runs.run import Run
 from jjtool.storage.identity import stream_key
 from jjtool.systems.autonomous import common_period
 
-_BATCH, _FIRST_BATCHES = 256, 4
-_COMMON = 0.02
+_BATCH_SIZE, _TRIAL_BATCHES = 256, 4
+_MIN_COUNTED_PROBABILITY = 0.02
 #: After so many relaxation times, the transient from the start is under 1% of the time.
-_LONG = 1000
+_LONG_HORIZON = 1000
 
 
-def is_long(run: Run) -> bool:
+def has_long_horizon(run: Run) -> bool:
     """Return whether `max_time` is so long that a steady rate gives the probability."""
     first_pulse = max([getattr(clock, "origin", 0.0) for clock in run.equations.clocks], default=0.0)
     transient = max(relaxation_time(run), common_period(run.equations) / 10, first_pulse / 10)
-    return run.ramp is None and run.problem.end_time > _LONG * transient
+    return run.ramp is None and run.problem.end_time > _LONG_HORIZON * transient
 
 
-def within_script(run: Run) -> Script[RateEstimate]:
+def probability_script(run: Run) -> Script[RateEstimate]:
     assert run.step_limit is not None
     time, steady = (
         run.step_limit * run.step,
-        AtBias(run.held_at(run.bias), run.bias) if run.report.has_steady_rate else None,
+        FixedBiasSplitting(run.held_at(run.bias), run.bias) if run.report.has_steady_rate else None,
     )
-    long = steady is not None and is_long(run)
+    long = steady is not None and has_long_horizon(run)
     share = (yield from steady.short_run())[0] if steady and long else 0.0
     if steady and long and not share:
         point = yield from steady.rate(run.sampling.target_error)
@@ -46,15 +46,15 @@ def within_script(run: Run) -> Script[RateEstimate]:
         error = max(point.stderr * time * (1 - chance), 1e-16 * chance)
         return RateEstimate(point.rate, point.stderr, found_by="rate", chance=lognormal_probability(chance, error))
 
-    events, trials = yield from _counts(run, range(_FIRST_BATCHES))
-    if events >= _COMMON * trials:
+    events, trials = yield from _counts(run, range(_TRIAL_BATCHES))
+    if events >= _MIN_COUNTED_PROBABILITY * trials:
         # The trial that chose this way is left out, as it would bias the count.
         wanted = (trials - events + 1) / (events + 1) / run.sampling.target_error**2
-        events, trials = yield from _counts(run, range(_FIRST_BATCHES, 2 * _FIRST_BATCHES + int(wanted / _BATCH)))
+        events, trials = yield from _counts(run, range(_TRIAL_BATCHES, 2 * _TRIAL_BATCHES + int(wanted / _BATCH_SIZE)))
         return RateEstimate(
             found_by="counting", details={"trials": trials}, chance=binomial_probability(events, trials)
         )
-    point = yield from AtBias(run, run.bias).rate(run.sampling.target_error)
+    point = yield from FixedBiasSplitting(run, run.bias).rate(run.sampling.target_error)
     if not point.rate:
         warning = "splitting finds no way to the threshold within max_time, so the limits are those of a plain count."
         return RateEstimate(
@@ -76,16 +76,16 @@ def within_script(run: Run) -> Script[RateEstimate]:
 def _counts(run: Run, batches: range) -> Script[tuple[int, int]]:
     key0, key1 = stream_key(run, "counts")
     arguments = (program_for(run.with_sampling(method="direct")).with_values(key0=key0, key1=key1),)
-    steps = _BATCH * (run.step_limit or 1)
-    answers = yield [Request(_count_job, arguments, f"count {i}", Part(i, _BATCH, steps)) for i in batches]
-    return int(sum(answer[1] for answer in answers)), _BATCH * len(answers)
+    steps = _BATCH_SIZE * (run.step_limit or 1)
+    answers = yield [Request(_count_job, arguments, f"count {i}", Part(i, _BATCH_SIZE, steps)) for i in batches]
+    return int(sum(answer[1] for answer in answers)), _BATCH_SIZE * len(answers)
 
 
 def _count_job(worker: Worker, program: Program, numbers: range) -> list[np.ndarray]:
     """For each batch: its steps, and how many passed."""
-    first = numbers.start * _BATCH
-    steps, passed = np.zeros((2, len(numbers) * _BATCH))
+    first = numbers.start * _BATCH_SIZE
+    steps, passed = np.zeros((2, len(numbers) * _BATCH_SIZE))
     for index, done in drain(worker, Task.fresh(program, len(steps), first=first)):
         steps[index - first] = done.steps
         passed[index - first] = (done.outcomes >= Outcome.PASSED) & (done.outcomes < Outcome.CENSORED)
-    return list(np.column_stack([part.reshape(-1, _BATCH).sum(axis=1) for part in (steps, passed)]))
+    return list(np.column_stack([part.reshape(-1, _BATCH_SIZE).sum(axis=1) for part in (steps, passed)]))

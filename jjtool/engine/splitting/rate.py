@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from jjtool.engine.scripted import Script
-from jjtool.engine.splitting.forward_flux import PATIENCE, window
-from jjtool.engine.splitting.pilot import LEGS, SHORT_RUN, Findings, pilot_job, short_run_job
-from jjtool.engine.splitting.trees import LEGS_A_ROOT, estimates_job, roots_for
+from jjtool.engine.splitting.forward_flux import MAX_SEGMENT_RELAXATIONS, counting_window
+from jjtool.engine.splitting.pilot import PILOT_SEGMENTS, SHORT_RUN_RELAXATIONS, PilotResult, pilot_job, short_run_job
+from jjtool.engine.splitting.trees import SEGMENTS_PER_ROOT, estimates_job, roots_for
 from jjtool.engine.work import Part, Request
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program, program_for
@@ -18,16 +18,16 @@ from jjtool.storage.identity import stream_key
 from jjtool.systems.probing import guess_relaxation_time
 from jjtool.systems.problem import PassageProbability
 
-_MOST_LEGS = 32768  # a level, in one estimate
+_MAX_SEGMENTS = 32768  # a level, in one estimate
 #: The fewest estimates, enough to know their own spread to a twentieth, and the fewest legs in each.
 _FEWEST = 200, 96
 #: The same in release 0.1.0. Its stored answers are found again only by asking for as many.
 _FEWEST_THEN = 40, 512
 #: Where a readout or a shunt is slower than the well, legs are long, and there are fewer.
-_FEWEST_SLOW, _SLOW_LEGS, _ROUGH_LEGS = (64, 32), 2048, 512
-_MOST_GONE = 0.25  # of the roots
-_CARRIERS = 10  # estimates
-_MOST_EFFORT = 200  # times the first guess
+_FEWEST_SLOW, _SLOW_PILOT_SEGMENTS, _ROUGH_PILOT_SEGMENTS = (64, 32), 2048, 512
+_MAX_ESCAPED_ROOTS = 0.25  # of the roots
+_MIN_EFFECTIVE_ESTIMATES = 10  # estimates
+_MAX_EFFORT = 200  # times the first guess
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def _whole_blocks(steps: float) -> int:
     return BLOCK * max(1, math.ceil(steps / BLOCK))
 
 
-class AtBias:
+class FixedBiasSplitting:
     """A run held at one bias; or one that ends at `max_time`, whose rate is then its mean over that time."""
 
     def __init__(self, run: Run, bias: float) -> None:
@@ -62,8 +62,8 @@ class AtBias:
         self.well_relaxation = _whole_blocks(min(well_alone, relaxation) / run.step)
         self.is_slow = self.relaxation > 2 * self.well_relaxation and not self.program.timing
         if has_horizon:  # no leg outlasts the horizon, so none is given up
-            self.relaxation = max(self.relaxation, math.ceil((run.step_limit or 0) / PATIENCE))
-        self.pilot_legs = _SLOW_LEGS if self.is_slow else LEGS
+            self.relaxation = max(self.relaxation, math.ceil((run.step_limit or 0) / MAX_SEGMENT_RELAXATIONS))
+        self.pilot_segments = _SLOW_PILOT_SEGMENTS if self.is_slow else PILOT_SEGMENTS
 
     @property
     def shown_bias(self) -> str:
@@ -72,22 +72,22 @@ class AtBias:
     def _arguments(self, name: str) -> tuple[object, ...]:
         return self.program, stream_key(self.run, f"{self.name} {name}"), self.relaxation
 
-    def pilot(self, rough: bool = False) -> Script[Findings]:
-        name, legs = ("rough pilot", _ROUGH_LEGS) if rough else ("pilot", self.pilot_legs)
+    def pilot(self, rough: bool = False) -> Script[PilotResult]:
+        name, segments = ("rough pilot", _ROUGH_PILOT_SEGMENTS) if rough else ("pilot", self.pilot_segments)
         (answer,) = yield [
-            Request(pilot_job, (*self._arguments(name), self.well_relaxation, legs), f"{self.name} {name}")
+            Request(pilot_job, (*self._arguments(name), self.well_relaxation, segments), f"{self.name} {name}")
         ]
-        return Findings.unpacked(answer)
+        return PilotResult.unpacked(answer)
 
     def short_run(self) -> Script[tuple[float, float]]:
         """The share that escapes without any splitting, and within what time."""
         (answer,) = yield [Request(short_run_job, self._arguments("short run"), f"{self.name} short run")]
-        return float(answer[1]), SHORT_RUN * self.relaxation * self.run.step
+        return float(answer[1]), SHORT_RUN_RELAXATIONS * self.relaxation * self.run.step
 
-    def _of_survivors(self, flux: float, error: float) -> tuple[float, float]:
+    def _corrected_for_depletion(self, flux: float, error: float) -> tuple[float, float]:
         """Under a drive a root that escapes is gone, so the flux is the rate times the share that is left."""
-        begin, end = (steps * self.run.step for steps in window(self.program, self.relaxation))
-        if flux * (begin + end) / 2 > _MOST_GONE:
+        begin, end = (steps * self.run.step for steps in counting_window(self.program, self.relaxation))
+        if flux * (begin + end) / 2 > _MAX_ESCAPED_ROOTS:
             raise JJToolError(
                 f"splitting can't go on at γ = {self.shown_bias}: escapes come within a few periods or "
                 "relaxation times. Use method: direct."
@@ -101,15 +101,21 @@ class AtBias:
         pilot = yield from self.pilot()
         if not pilot.rate:
             return RatePoint(self.bias, 0.0, 0.0, 0, 0)
-        ladder, effort = pilot.ladder, pilot.variance / target**2
-        fewest, fewest_legs = _FEWEST_SLOW if self.is_slow else _FEWEST if ladder.is_whole else _FEWEST_THEN
-        legs = int(np.clip(effort / fewest, fewest_legs, _MOST_LEGS))
-        first_guess = wanted = max(fewest, round(effort / legs))
+        level_table, effort = pilot.level_table, pilot.variance / target**2
+        fewest, min_segments = _FEWEST_SLOW if self.is_slow else _FEWEST if level_table.has_fluxes else _FEWEST_THEN
+        segments = int(np.clip(effort / fewest, min_segments, _MAX_SEGMENTS))
+        first_guess = wanted = max(fewest, round(effort / segments))
         slowness = self.relaxation / self.well_relaxation
         if self.program.timing:  # only some moments may count, so roots get as many steps as legs do
-            slowness = max(window(self.program, self.relaxation)[1] * self.pilot_legs / pilot.steps, 1) / LEGS_A_ROOT
-        roots = roots_for(legs, slowness)
-        arguments, steps = (*self._arguments("trees"), ladder, legs, roots), pilot.steps * legs / self.pilot_legs
+            slowness = (
+                max(counting_window(self.program, self.relaxation)[1] * self.pilot_segments / pilot.steps, 1)
+                / SEGMENTS_PER_ROOT
+            )
+        roots = roots_for(segments, slowness)
+        arguments, steps = (
+            (*self._arguments("trees"), level_table, segments, roots),
+            pilot.steps * segments / self.pilot_segments,
+        )
         rates: list[float] = []
         while len(rates) < wanted:
             numbers = range(len(rates), wanted)
@@ -120,16 +126,16 @@ class AtBias:
             mean, stderr = float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(len(rates)))
             shortfall = (stderr / mean / target) ** 2 if mean else math.inf
             # More estimates are added while a few outliers dominate the variance. Release 0.1.0 stored none for that.
-            if mean and ladder.is_whole:
+            if mean and level_table.has_fluxes:
                 squares = (np.array(rates) / mean - 1) ** 2
-                shortfall = max(shortfall, _CARRIERS * float(np.sum(squares**2) / squares.sum() ** 2))
+                shortfall = max(shortfall, _MIN_EFFECTIVE_ESTIMATES * float(np.sum(squares**2) / squares.sum() ** 2))
             if shortfall > 1:
-                if len(rates) >= _MOST_EFFORT * first_guess:
+                if len(rates) >= _MAX_EFFORT * first_guess:
                     raise JJToolError(
                         f"splitting doesn't converge at γ = {self.shown_bias}. Give a model a better "
                         "progress expression, raise target_error, or use method: direct."
                     )
                 wanted = math.ceil(len(rates) * min(1.15 * shortfall, 8))
         if self.program.timing and self.program.timing.period:
-            mean, stderr = self._of_survivors(mean, stderr)
-        return RatePoint(self.bias, mean, stderr, len(ladder.rungs), len(rates))
+            mean, stderr = self._corrected_for_depletion(mean, stderr)
+        return RatePoint(self.bias, mean, stderr, len(level_table.levels), len(rates))

@@ -12,7 +12,7 @@ from jjtool.kernels.spec import Outcome
 
 
 @dataclass(frozen=True)
-class Legs:
+class Segments:
     """How each trajectory's leg ended."""
 
     states: np.ndarray  # the last column is the highest progress on the way
@@ -29,32 +29,32 @@ class Sampler:
         self.worker = worker
         self.program = program.with_values(key0=key[0], key1=key[1])
         self.rng = np.random.default_rng(key)
-        self.legs = 0
+        self.segments = 0
         self.steps = 0
 
     def at_start(self, count: int) -> np.ndarray:
-        starts = self.program.starts_of(self.legs, count).astype(self.program.spec.scalar)
+        starts = self.program.starts_of(self.segments, count).astype(self.program.spec.scalar)
         return np.array(np.broadcast_to(starts, (count, starts.shape[1])), order="C")
 
-    def run(self, states: np.ndarray, limit: int, lower: float = -math.inf, upper: float = math.inf) -> Legs:
+    def run(self, states: np.ndarray, limit: int, lower: float = -math.inf, upper: float = math.inf) -> Segments:
         count = len(states)
         starts = states.copy()
         starts[:, -1] = -math.inf
         program = self.program.with_values(lower=lower, upper=upper, limit=min(limit, self.program.values["limit"]))
         finals, steps, outcomes = np.empty_like(starts), np.empty(count, np.int64), np.empty(count, np.uint8)
-        task = Task.fresh(program, count, first=self.legs, starts=starts)
+        task = Task.fresh(program, count, first=self.segments, starts=starts)
         for slices, (index, done) in enumerate(drain(self.worker, task)):
             # The first slice holds the legs in order, which is quicker to copy.
-            where = slice(len(index)) if not slices else index - self.legs
+            where = slice(len(index)) if not slices else index - self.segments
             finals[where], steps[where], outcomes[where] = done.finals, done.steps, done.outcomes
-        self.legs += count
+        self.segments += count
         self.steps += int(steps.sum())
         rose = Outcome.PASSED + program.spec.conditions
-        return Legs(finals, steps, outcomes < rose, outcomes == rose, outcomes == rose + 1)
+        return Segments(finals, steps, outcomes < rose, outcomes == rose, outcomes == rose + 1)
 
-    def resample(self, weights: np.ndarray, promise: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def resample(self, weights: np.ndarray, importance: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """`count` indices and their weights. Each is taken as often as weight × promise says, to within one."""
-        marks = np.cumsum(weights * promise)
-        share = marks[-1] / count
-        copies = np.diff(np.minimum((marks / share + self.rng.random()).astype(np.int64), count), prepend=0)
-        return np.repeat(np.arange(len(weights)), copies), np.repeat(share / promise, copies)
+        cumulative = np.cumsum(weights * importance)
+        share = cumulative[-1] / count
+        copies = np.diff(np.minimum((cumulative / share + self.rng.random()).astype(np.int64), count), prepend=0)
+        return np.repeat(np.arange(len(weights)), copies), np.repeat(share / importance, copies)

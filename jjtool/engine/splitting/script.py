@@ -9,9 +9,9 @@ from dataclasses import asdict
 import numpy as np
 
 from jjtool.analysis.rate_curve import RateCurve
-from jjtool.engine.scripted import Script, together
-from jjtool.engine.splitting.bias_search import descent
-from jjtool.engine.splitting.rate import AtBias, RatePoint
+from jjtool.engine.scripted import Script, interleave
+from jjtool.engine.splitting.bias_search import search_switching_biases
+from jjtool.engine.splitting.rate import FixedBiasSplitting, RatePoint
 from jjtool.errors import JJToolError
 from jjtool.results.samples import RateEstimate
 from jjtool.runs.run import Run
@@ -20,37 +20,39 @@ from jjtool.systems.probing import guess_switching
 from jjtool.theory.switching import SwitchingDistribution
 
 #: The quantiles at which rates are measured, and each one's error as a multiple of the target.
-_POINTS = {0.002: 2.4, 0.02: 1.5, 0.1: 0.7, 0.3: 0.46, 0.6: 0.46, 0.9: 0.7, 0.995: 1.6, 0.9999: 2.6}
+_ERROR_FACTOR_AT_QUANTILE = {0.002: 2.4, 0.02: 1.5, 0.1: 0.7, 0.3: 0.46, 0.6: 0.46, 0.9: 0.7, 0.995: 1.6, 0.9999: 2.6}
 #: Quantiles that are clipped to the usable range may coincide; a share of even spacing keeps them apart.
-_AT_QUANTILES, _EVENLY = 0.8, 0.2
-_SCOUTS = 4
-_ROUNDS = 10
-_HELD, _SETTLED = 0.1, 0.2
+_QUANTILE_WEIGHT, _EVEN_WEIGHT = 0.8, 0.2
+_PILOTS_PER_ROUND = 4
+_MAX_ROUNDS = 10
+_CONFIRMED_SHIFT, _CONVERGED_SHIFT = 0.1, 0.2
 #: This share of the switches may lie outside the biases at which rates are measured.
-MOST_EXTRAPOLATED = 0.03
+MAX_EXTRAPOLATED = 0.03
 _LOWEST_BARRIER = 2.0  # kT
 
 
 def splitting_script(run: Run) -> Script[RateEstimate]:
     if run.ramp is None:
-        point = yield from AtBias(run, run.bias).rate(run.sampling.target_error)
+        point = yield from FixedBiasSplitting(run, run.bias).rate(run.sampling.target_error)
         return RateEstimate(point.rate, point.stderr, details={"levels": point.levels, "estimates": point.estimates})
 
     # A rate formula, or the barrier of a thermal model, tells where the ramp switches. Otherwise pilots search for it.
     forms = run.problem.closed_forms
     has_guess = bool(forms.switching_guess()) or (not forms.metastable_biases() and is_thermal(run.equations))
-    guess, usable = _first_guess(run) if has_guess else (yield from descent(run))
+    guess, usable = _first_guess(run) if has_guess else (yield from search_switching_biases(run))
     # The biases from a rate formula or from a descent nearly always hold. No run of release 0.1.0 is lean, and
     # those runs must ask for the pilots that they stored.
     is_trusted = not has_guess or (bool(forms.switching_guess()) and run.discretisation.rng == "lean")
-    biases = yield from _biases(run, guess, usable, is_trusted)
-    targets = [min(run.sampling.target_error * factor, 0.5) for factor in _POINTS.values()]
-    points = yield from together([AtBias(run, bias).rate(target) for bias, target in zip(biases, targets, strict=True)])
+    biases = yield from _choose_biases(run, guess, usable, is_trusted)
+    targets = [min(run.sampling.target_error * factor, 0.5) for factor in _ERROR_FACTOR_AT_QUANTILE.values()]
+    points = yield from interleave(
+        [FixedBiasSplitting(run, bias).rate(target) for bias, target in zip(biases, targets, strict=True)]
+    )
     distribution, errors, outside = _along_ramp(run, points)
-    if outside > MOST_EXTRAPOLATED and (not has_guess or run.equations.uses("t")):  # these pilots are rougher
-        ends, slack = _spread(distribution, usable), (biases[-1] - biases[0]) / 20
+    if outside > MAX_EXTRAPOLATED and (not has_guess or run.equations.uses("t")):  # these pilots are rougher
+        ends, slack = _quantile_biases(distribution, usable), (biases[-1] - biases[0]) / 20
         more = [end for end in (ends[0], ends[-1]) if not biases[0] - slack < end < biases[-1] + slack]
-        points += yield from together([AtBias(run, bias).rate(targets[0]) for bias in more])
+        points += yield from interleave([FixedBiasSplitting(run, bias).rate(targets[0]) for bias in more])
         points.sort(key=lambda point: point.bias)
         distribution, errors, outside = _along_ramp(run, points)
     details = {"rates": [asdict(point) | {"bias": run.problem.sign * point.bias} for point in points]}
@@ -90,28 +92,28 @@ def _grid(run: Run, low: float, high: float, end: float = math.inf) -> np.ndarra
     return np.union1d(np.linspace(run.bias, end, 200), np.linspace(min(max(run.bias, low - width), end), end, 3000))
 
 
-def _biases(
+def _choose_biases(
     run: Run, guess: SwitchingDistribution, usable: tuple[float, float], is_trusted: bool
 ) -> Script[list[float]]:
     """Moves a window of quick pilots until it holds the distribution that they themselves imply."""
-    biases = _spread(guess, usable)
+    biases = _quantile_biases(guess, usable)
     if is_trusted:  # these pilots are needed anyway
-        implied = yield from _implied(run, [biases[i] for i in (0, 2, -3, -1)], usable)
-        if _shift(biases, implied) < _HELD:
+        implied = yield from _implied_biases(run, [biases[i] for i in (0, 2, -3, -1)], usable)
+        if _shift(biases, implied) < _CONFIRMED_SHIFT:
             return biases
-    for _ in range(_ROUNDS):
-        scouts = [float(f"{bias:.10g}") for bias in np.linspace(biases[0], biases[-1], _SCOUTS)]
-        before, biases = biases, (yield from _implied(run, scouts, usable))
-        if _shift(before, biases) < _SETTLED:
+    for _ in range(_MAX_ROUNDS):
+        pilot_biases = [float(f"{bias:.10g}") for bias in np.linspace(biases[0], biases[-1], _PILOTS_PER_ROUND)]
+        before, biases = biases, (yield from _implied_biases(run, pilot_biases, usable))
+        if _shift(before, biases) < _CONVERGED_SHIFT:
             break
     return biases
 
 
-def _implied(run: Run, scouts: list[float], usable: tuple[float, float]) -> Script[list[float]]:
+def _implied_biases(run: Run, pilot_biases: list[float], usable: tuple[float, float]) -> Script[list[float]]:
     assert run.ramp is not None
-    pilots = yield from together([AtBias(run, bias).pilot() for bias in scouts])
-    curve = RateCurve(scouts, [max(pilot.rate / run.step, 1e-300) for pilot in pilots], [0.3] * len(scouts))
-    return _spread(curve.along_ramp(_grid(run, scouts[0], scouts[-1]), run.ramp)[0], usable)
+    pilots = yield from interleave([FixedBiasSplitting(run, bias).pilot() for bias in pilot_biases])
+    curve = RateCurve(pilot_biases, [max(pilot.rate / run.step, 1e-300) for pilot in pilots], [0.3] * len(pilot_biases))
+    return _quantile_biases(curve.along_ramp(_grid(run, pilot_biases[0], pilot_biases[-1]), run.ramp)[0], usable)
 
 
 def _shift(before: list[float], after: list[float]) -> float:
@@ -119,12 +121,12 @@ def _shift(before: list[float], after: list[float]) -> float:
     return max(abs(after[0] - before[0]), abs(after[-1] - before[-1])) / (before[-1] - before[0])
 
 
-def _spread(distribution: SwitchingDistribution, usable: tuple[float, float]) -> list[float]:
+def _quantile_biases(distribution: SwitchingDistribution, usable: tuple[float, float]) -> list[float]:
     """Biases at the quantiles, kept apart and inside the usable range."""
-    quantiles = distribution.quantile(list(_POINTS))
+    quantiles = distribution.quantile(list(_ERROR_FACTOR_AT_QUANTILE))
     least = max(np.ptp(quantiles) / 4, np.ptp(usable) / 50)
     high = np.clip(quantiles[-1], usable[0] + min(least, np.ptp(usable)), usable[1])
     low = max(min(quantiles[0], high - least), usable[0])
     even = np.linspace(low, high, len(quantiles))
-    biases = _AT_QUANTILES * np.clip(quantiles, low, high) + _EVENLY * even
+    biases = _QUANTILE_WEIGHT * np.clip(quantiles, low, high) + _EVEN_WEIGHT * even
     return [float(f"{bias:.10g}") for bias in biases]
