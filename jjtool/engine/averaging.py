@@ -55,9 +55,9 @@ def advance_to_marks(
 class AveragingWork(DirectWork):
     def __init__(self, run: Run) -> None:
         super().__init__(run)
-        settle = BLOCK * math.ceil(run.burn_in / run.step / BLOCK)
+        burn_in = BLOCK * math.ceil(run.burn_in / run.step / BLOCK)
         self.batch = window_of(run).batch
-        self.marks = [settle + self.batch * number for number in range(BATCHES + 1)]
+        self.marks = [burn_in + self.batch * number for number in range(BATCHES + 1)]
         self.phases = np.full((run.sampling.realizations, len(self.marks)), np.nan)
 
     def _issue(self, slots: int) -> Request | None:

@@ -30,7 +30,7 @@ class DirectWork(Work):
         self.ended = 0
         self.expected = expected_steps(run)
         self.threads_per_block = run.sampling.threads_per_block
-        self.most_jobs: float = math.inf
+        self.max_jobs: float = math.inf
         self.chunk = 0  # fresh realizations offered to a slice
 
     def task(self, walkers: np.ndarray | None = None, fresh: range = range(0), more: bool = False) -> Task:
@@ -44,12 +44,12 @@ class DirectWork(Work):
             timed=self.run.sampling.timed,
         )
 
-    def fit_to(self, lanes: int, backend: str, workers: int) -> None:
+    def set_lanes(self, lanes: int, backend: str, workers: int) -> None:
         """Learn a worker's lanes. A timed run on a CPU fills one thread's lanes before it takes another."""
-        self.most_jobs = workers if self.run.sampling.timed else math.inf
+        self.max_jobs = workers if self.run.sampling.timed else math.inf
         if self.run.sampling.timed and backend == "cpu" and self.run.sampling.threads_per_block:
-            self.most_jobs = min(workers, math.ceil(self.run.sampling.threads_per_block / lanes))
-            lanes = self.threads_per_block = min(lanes, self.run.sampling.threads_per_block // int(self.most_jobs))
+            self.max_jobs = min(workers, math.ceil(self.run.sampling.threads_per_block / lanes))
+            lanes = self.threads_per_block = min(lanes, self.run.sampling.threads_per_block // int(self.max_jobs))
         self.lanes, self.chunk = lanes, 64 * lanes
 
     @property
@@ -57,9 +57,9 @@ class DirectWork(Work):
         return self.ended == len(self.steps)
 
     def _issue(self, slots: int) -> Request | None:
-        if len(self.out) >= self.most_jobs or not (len(self.waiting) or self.fresh):
+        if len(self.outstanding) >= self.max_jobs or not (len(self.waiting) or self.fresh):
             return None
-        share = math.ceil((len(self.steps) - self.ended) / min(slots, self.most_jobs))
+        share = math.ceil((len(self.steps) - self.ended) / min(slots, self.max_jobs))
         walkers, self.waiting = np.split(self.waiting, [min(self.lanes, share)])
         fresh, unbegun = range(0), sum(map(len, self.fresh))
         if self.fresh and len(walkers) < share:
@@ -76,10 +76,10 @@ class DirectWork(Work):
         task = self.task(walkers, fresh, more)
         return Request(long_job, (task, self.job_seconds)) if self.job_seconds else Request(advance_job, (task,))
 
-    def has_spare(self, slots: int) -> bool:
+    def can_prefetch(self, slots: int) -> bool:
         return len(self.waiting) + sum(map(len, self.fresh)) >= self.lanes
 
-    def width(self) -> int:
+    def usable_workers(self) -> int:
         return math.ceil((len(self.steps) - self.ended) / self.lanes)
 
     def _absorb(self, request: Request, answer: Any) -> None:
@@ -130,7 +130,7 @@ class DirectWork(Work):
         return (count - self.ended) * mean * (1 if self.run.ramp is None or self.fresh else 0.3)
 
     def _state(self) -> dict[str, np.ndarray]:
-        walkers = joined([self.waiting, *[request.arguments[0].walkers for request in self.out]])
+        walkers = joined([self.waiting, *[request.arguments[0].walkers for request in self.outstanding]])
         walkers = walkers[walkers["steps"] > 0]  # one that was only just taken up is still fresh
         parts = {f"walker_{name}": walkers[name] for name in walkers.dtype.names or ()}
         return {"steps": self.steps, "outcomes": self.outcomes, **parts}
@@ -163,5 +163,5 @@ class DirectWork(Work):
             condition=np.where(censored, -1, outcomes.astype(np.int8) - 1).astype(np.int8)
             if run.description.inequalities
             else None,
-            lanes=int(self.lanes * self.most_jobs) if run.sampling.timed else 0,
+            lanes=int(self.lanes * self.max_jobs) if run.sampling.timed else 0,
         )

@@ -12,7 +12,7 @@ from typing import Any
 from jjtool.backends.pool import Pool
 from jjtool.engine.work import Request, Work
 
-_TICK = 0.1  # seconds
+_TICK_SECONDS = 0.1  # seconds
 #: The jobs that have been issued and not yet answered, with the work and the request behind each.
 Outstanding = dict[Future[Any], tuple[Work, Request]]
 
@@ -33,11 +33,11 @@ def dispatch(pool: Pool, works: Sequence[Work], stop: threading.Event, tick: Cal
                 pool.interrupt_jobs()
                 deadline = time.monotonic() + pool.dispatch_policy.stop_timeout
             if time.monotonic() >= next_tick:
-                pool.request_workers(sum(work.width() for work in unfinished))
+                pool.request_workers(sum(work.usable_workers() for work in unfinished))
                 tick()
-                next_tick = time.monotonic() + _TICK
+                next_tick = time.monotonic() + _TICK_SECONDS
             with suppress(queue.Empty):
-                _absorb(answered.get(timeout=_TICK / 2), outstanding, unfinished, stop)
+                _absorb(answered.get(timeout=_TICK_SECONDS / 2), outstanding, unfinished, stop)
     finally:
         pool.request_workers(0)
         for future in outstanding:
@@ -52,9 +52,9 @@ def _issue_jobs(
     while len(outstanding) < size * (1 + policy.prefetch):
         # Runs spread over the workers. They share one run only if the runs are fewer than the workers.
         slots = math.ceil(size / len(unfinished))
-        for work in sorted(unfinished[: 2 * size], key=lambda work: len(work.out)):
+        for work in sorted(unfinished[: 2 * size], key=lambda work: len(work.outstanding)):
             work.job_seconds = policy.job_seconds
-            if (len(outstanding) < size or work.has_spare(slots)) and (request := work.issue(slots)):
+            if (len(outstanding) < size or work.can_prefetch(slots)) and (request := work.issue(slots)):
                 future = pool.submit(request.job, *request.arguments)
                 outstanding[future] = work, request
                 future.add_done_callback(on_answer)

@@ -33,8 +33,8 @@ from jjtool.support.wording import duration
 from jjtool.systems.problem import PassageProbability, TimeAverage
 
 CHECKPOINT_SECONDS = 20.0
-_WORTH_A_FORECAST = 1e10  # steps; a tenth of it with few lanes at work, or the slow generator
-_LONG, _VERY_LONG = 10, 3600  # seconds
+_MIN_FORECAST_STEPS = 1e10  # steps; a tenth of it with few lanes at work, or the slow generator
+_LONG_SECONDS, _VERY_LONG_SECONDS = 10, 3600  # seconds
 
 
 class Store(Protocol):
@@ -69,7 +69,7 @@ def prepare(pool: Pool, works: Sequence[Work]) -> None:
     lanes = dict(zip(tasks, pool.prepare(list(tasks.values())), strict=True))
     for work in works:
         if isinstance(work, DirectWork):
-            work.fit_to(lanes[kinds[work]], pool.backend, pool.size)
+            work.set_lanes(lanes[kinds[work]], pool.backend, pool.size)
         elif work in kinds:
             work.lanes = lanes[kinds[work]]
 
@@ -140,13 +140,13 @@ def _announce(name: str, pool: Pool, works: list[Work], console: Console) -> Non
     direct = [work for work in works if isinstance(work, DirectWork)]
     steps = sum(work.steps_left() or 0 for work in direct)
     slow = any(work.run.sampling.timed or work.run.discretisation.rng == "mt19937" for work in direct)
-    if steps < _WORTH_A_FORECAST / (10 if slow else 1):
+    if steps < _MIN_FORECAST_STEPS / (10 if slow else 1):
         return
     seconds = sum(part or 0 for part in forecast_seconds(pool, direct))
     text = f"{name}: {steps:.2g} steps will take about {duration(seconds)}. Ctrl-C saves; the same command resumes."
-    if seconds > _VERY_LONG:
+    if seconds > _VERY_LONG_SECONDS:
         console.say_always(f"{text} For rare escapes, method: splitting takes seconds; --cluster adds machines.")
-    elif seconds > _LONG:
+    elif seconds > _LONG_SECONDS:
         console.say(text)
 
 

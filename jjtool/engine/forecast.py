@@ -19,9 +19,9 @@ from jjtool.engine.slices import advance_job, remainder
 from jjtool.kernels.spec import BLOCK, KernelSpec
 
 _TRIAL_SECONDS = 0.25  # for all lanes; a narrower trial takes a fifth of it, and many kernels share three
-_NARROWINGS = (4, 2, 1)  # a CPU's blocks come in these fractions of its lanes
+_WIDTH_DIVISORS = (4, 2, 1)  # a CPU's blocks come in these fractions of its lanes
 _MODELLED_LANES, _MODELLED_TURNS = 256, 4
-_BRIEF = 0.02  # of a run: a width that serves for less is not worth a trial
+_MIN_TRIAL_SHARE = 0.02  # of a run: a width that serves for less is not worth a trial
 
 
 def _trial_job(worker: Worker, task: Task, lanes: int, duration: float) -> float:
@@ -39,7 +39,7 @@ def _trial_job(worker: Worker, task: Task, lanes: int, duration: float) -> float
 
 def forecast_seconds(pool: Pool, works: list[DirectWork]) -> list[float | None]:
     """Each work's share of the whole time; None where nothing tells its steps."""
-    examples = {(work.program.spec, work.lanes, work.most_jobs): work for work in works}
+    examples = {(work.program.spec, work.lanes, work.max_jobs): work for work in works}
 
     @cache
     def step_seconds(kind: tuple[KernelSpec, int, float], lanes: int) -> float:
@@ -47,7 +47,7 @@ def forecast_seconds(pool: Pool, works: list[DirectWork]) -> list[float | None]:
         task = replace(work.task(fresh=range(1024 * lanes)), blocks=2**13)
         duration = _TRIAL_SECONDS / max(len(examples) / 3, 1 if lanes == work.lanes else 5)
         # All at once, as workers may share a core or a power budget.
-        trials = [pool.submit(_trial_job, task, lanes, duration) for _ in range(int(min(pool.size, work.most_jobs)))]
+        trials = [pool.submit(_trial_job, task, lanes, duration) for _ in range(int(min(pool.size, work.max_jobs)))]
         return float(np.mean([trial.result() for trial in trials]))
 
     seconds: list[float | None] = []
@@ -55,8 +55,8 @@ def forecast_seconds(pool: Pool, works: list[DirectWork]) -> list[float | None]:
         if not (steps := work.steps_left()):
             seconds.append(steps)
             continue
-        kind = work.program.spec, work.lanes, work.most_jobs
-        workers = int(min(pool.size, work.most_jobs))
+        kind = work.program.spec, work.lanes, work.max_jobs
+        workers = int(min(pool.size, work.max_jobs))
         sharing = workers if work.run.sampling.timed else math.ceil(workers / len(works))
         seconds.append(modelled_seconds(work, steps, sharing, partial(step_seconds, kind)) * sharing / workers)
     return seconds
@@ -80,8 +80,8 @@ def modelled_seconds(work: DirectWork, steps: float, workers: int, step_seconds:
     spans = np.diff(np.sort(ends), prepend=0)
     spans[0] += (count / lanes - drawn / modelled) * steps / count
     busy = np.arange(modelled, 0, -1) * (lanes / modelled / workers)  # on each worker, through each span
-    widths = np.array([math.ceil(work.lanes / part) for part in _NARROWINGS])
+    widths = np.array([math.ceil(work.lanes / part) for part in _WIDTH_DIVISORS])
     needed = widths[np.minimum(np.searchsorted(widths, busy), len(widths) - 1)]
-    brief = [width for width in widths if spans[needed == width].sum() < _BRIEF * spans.sum()]
+    brief = [width for width in widths if spans[needed == width].sum() < _MIN_TRIAL_SHARE * spans.sum()]
     needed[np.isin(needed, brief)] = needed[0]
     return float(sum(span * step_seconds(int(width)) for span, width in zip(spans, needed, strict=True)))

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_ECHO_SECONDS = 1.0  # `timeout`, and a batch system, signal the process and then its group
+_DUPLICATE_SECONDS = 1.0  # `timeout`, and a batch system, signal the process and then its group
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def stop_requests() -> Iterator[threading.Event]:
     def request(number: int, frame: object) -> None:
         times.append(time.monotonic())
         stop.set()
-        if times[-1] - times[0] > _ECHO_SECONDS:
+        if times[-1] - times[0] > _DUPLICATE_SECONDS:
             restore()
             signal.raise_signal(number)
 

@@ -18,11 +18,11 @@ from jjtool.storage.identity import stream_key
 T = TypeVar("T")
 #: Each answer is an array of floats, of which the first counts the steps that it took.
 Script = Generator[list[Request], list[np.ndarray], T]
-_TICKETS_A_LANE, _STEPS_A_LANE = 16, 1e6  # in one job,
-_USUAL_SECONDS = 0.2  # which takes a CPU about so long
+_TICKETS_PER_LANE, _STEPS_PER_LANE = 16, 1e6  # in one job,
+_USUAL_JOB_SECONDS = 0.2  # which takes a CPU about so long
 
 
-def together(scripts: list[Script[T]]) -> Script[list[T]]:
+def interleave(scripts: list[Script[T]]) -> Script[list[T]]:
     """Runs scripts side by side, so that their batches fill more workers."""
     results: dict[int, T] = {}
     replies: dict[int, Any] = dict.fromkeys(range(len(scripts)))
@@ -67,35 +67,35 @@ class ScriptedWork(Work):
             return first
         # Parts that follow on share a job: enough to keep the lanes full, but none that an idle worker could take.
         filling = self.lanes / first.part.tickets
-        parts, most = [first], min(self._fitting(first.part), max((len(self.pending) + 1) / slots, filling))
+        parts, most = [first], min(self._parts_per_job(first.part), max((len(self.pending) + 1) / slots, filling))
         while self.pending and len(parts) < most and _follows(self.pending[-1], parts[-1]):
             parts.append(self.pending.pop())
         request = Request(first.job, (*first.arguments, range(first.part.number, first.part.number + len(parts))))
         self.merged[request] = parts
         return request
 
-    def _fitting(self, part: Part) -> float:
+    def _parts_per_job(self, part: Part) -> float:
         """How many such parts make a job."""
-        steps = self.lanes * _STEPS_A_LANE * max(1, self.job_seconds / _USUAL_SECONDS)
-        return max(_TICKETS_A_LANE * self.lanes / part.tickets, steps / part.steps)
+        steps = self.lanes * _STEPS_PER_LANE * max(1, self.job_seconds / _USUAL_JOB_SECONDS)
+        return max(_TICKETS_PER_LANE * self.lanes / part.tickets, steps / part.steps)
 
-    def has_spare(self, slots: int) -> bool:
+    def can_prefetch(self, slots: int) -> bool:
         part = self.pending[-1].part if self.pending else None
         return part is not None and len(self.pending) >= slots * max(1, self.lanes / part.tickets)
 
-    def width(self) -> int:
+    def usable_workers(self) -> int:
         part = self.pending[-1].part if self.pending else None
-        return len(self.out) + math.ceil(len(self.pending) / max(1, self.lanes / part.tickets if part else 1))
+        return len(self.outstanding) + math.ceil(len(self.pending) / max(1, self.lanes / part.tickets if part else 1))
 
     def _absorb(self, request: Request, answer: Any) -> None:
         parts = self.merged.pop(request, None)
         for part, found in zip(parts, answer, strict=True) if parts else [(request, answer)]:
             self.answers[part.name] = found
             self.steps_done += int(found[0])
-        if not self.pending and len(self.out) == 1:
-            self._go_on()
+        if not self.pending and len(self.outstanding) == 1:
+            self._advance_script()
 
-    def _go_on(self) -> None:
+    def _advance_script(self) -> None:
         while not self.done and all(request.name in self.answers for request in self.batch):
             try:
                 self.batch = self.script.send([self.answers[request.name] for request in self.batch])
@@ -104,7 +104,10 @@ class ScriptedWork(Work):
                 self.estimate, self.pending = stop.value, []
 
     def steps_left(self) -> float | None:
-        waiting = [*self.pending, *[part for request in self.out for part in self.merged.get(request, [request])]]
+        waiting = [
+            *self.pending,
+            *[part for request in self.outstanding for part in self.merged.get(request, [request])],
+        ]
         typical = self.steps_done / max(len(self.answers), 1)
         return sum(request.part.steps if request.part else typical for request in waiting)
 
@@ -120,7 +123,7 @@ class ScriptedWork(Work):
         self.answers = dict(zip(state["names"].tolist(), parts, strict=True))
         self.steps_done = sum(int(answer[0]) for answer in parts)
         self.pending = [request for request in self.pending if request.name not in self.answers]
-        self._go_on()
+        self._advance_script()
 
     def samples(self, run: Run) -> Samples:
         """Draws from the distribution that the rates imply. No steps belong to a single one."""

@@ -33,7 +33,7 @@ class Request:
 class Work(ABC):
     def __init__(self, run: Run) -> None:
         self.run = run
-        self.out: set[Request] = set()  # issued and not yet answered
+        self.outstanding: set[Request] = set()  # issued and not yet answered
         self.unsaved = False
         self.steps_done = 0
         self.lanes = 1  # of a worker
@@ -45,22 +45,22 @@ class Work(ABC):
     @property
     def seconds(self) -> float:
         """The wall time during which some of this work was running."""
-        return self._seconds + (time.perf_counter() - self._busy_since if self.out else 0)
+        return self._seconds + (time.perf_counter() - self._busy_since if self.outstanding else 0)
 
     def issue(self, slots: int) -> Request | None:
         """A job to do now, if there is one. `slots` is this work's fair share of the workers."""
         request = self._issue(slots)
         if request is not None:
-            if not self.out:
+            if not self.outstanding:
                 self._busy_since = time.perf_counter()
-            self.out.add(request)
+            self.outstanding.add(request)
         return request
 
     def absorb(self, request: Request, answer: Any) -> None:
         self._absorb(request, answer)
-        if len(self.out) == 1:
+        if len(self.outstanding) == 1:
             self._seconds = self.seconds
-        self.out.remove(request)
+        self.outstanding.remove(request)
         self.unsaved = True
 
     def state(self) -> dict[str, np.ndarray]:
@@ -78,11 +78,11 @@ class Work(ABC):
     def done(self) -> bool: ...
 
     @abstractmethod
-    def has_spare(self, slots: int) -> bool:
+    def can_prefetch(self, slots: int) -> bool:
         """Whether a job can be made to wait for a worker, at no cost to how full the others are."""
 
     @abstractmethod
-    def width(self) -> int:
+    def usable_workers(self) -> int:
         """How many workers it could keep busy now."""
 
     @abstractmethod

@@ -11,7 +11,7 @@ from tests.helpers import ARRHENIUS, run_of
 
 def in_mean_times(count, step_seconds, **more):
     work = DirectWork(run_of(ARRHENIUS, realizations=count, **more))
-    work.fit_to(64, "cpu", 1)
+    work.set_lanes(64, "cpu", 1)
     return modelled_seconds(work, count, 1, step_seconds)
 
 
