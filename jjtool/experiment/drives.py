@@ -76,7 +76,7 @@ def _signal(given: SignalSettings, scale: LabUnits | None, key: str) -> Signal:
     envelope = shape(**{name: _number(given, name, scale, key) for name in needed})
     phase = None if isinstance(given.phase, str) else float(given.phase)
     signal = Signal(envelope, omega, phase, _number(given, "every", scale, key))
-    if signal.every and given.points and signal.every < (1 - 1e-9) * 2 * envelope.extent(None).reach:
+    if signal.every and given.points and signal.every < (1 - 1e-9) * 2 * envelope.extent(None).half_width:
         raise SettingError(f"{key}.every", "it is shorter than the table; lengthen it.")
     if signal.neighbours > _MOST_NEIGHBOURS:
         raise SettingError(f"{key}.every", "so many pulses overlap that they are a level bias; lengthen it.")

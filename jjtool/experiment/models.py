@@ -19,7 +19,7 @@ from jjtool.kernels.starts import Starts
 from jjtool.support.wording import quoted, suggestion
 from jjtool.systems.equations import Bath, Coordinate, Equations, Source, velocity_name
 from jjtool.systems.model import Model
-from jjtool.systems.state_noise import own_change
+from jjtool.systems.state_noise import noise_induced_drift
 
 MAX_COORDINATES = 16
 MAX_STATE = 8192  # numbers, over all sites
@@ -131,7 +131,11 @@ def _check_calculus(model: Model, equations: Equations) -> None:
             isinstance(part, Call) and part.function in SITE_FUNCTIONS for gain in source.gains for part in walk(gain)
         ):
             raise SettingError(key, "a site's noise may depend on that site alone; simplify it.")
-        if source.noise.jump and not model.ito and any(change != 0.0 for change in own_change(equations, source)):
+        if (
+            source.noise.jump
+            and not model.ito
+            and any(change != 0.0 for change in noise_induced_drift(equations, source))
+        ):
             raise SettingError(key, "a jump changes its own size here, which needs a rule; set model.calculus: ito.")
 
 

@@ -44,7 +44,7 @@ def noise_intensity(equations: Equations, axis: int, stiffness: float, damping: 
     bath = equations.coordinates[axis].bath
     added = [
         times(
-            equations.force_unit**2 * source.noise.heating(stiffness, damping, bath.inertia),
+            equations.force_unit**2 * source.noise.equivalent_intensity(stiffness, damping, bath.inertia),
             square(for_uniform_chain(source.gains[axis])),
         )
         for source in equations.sources

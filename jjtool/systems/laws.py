@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Law(Protocol):
-    def quantile(self, share: np.ndarray) -> np.ndarray: ...
+    def quantile(self, probability: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,8 @@ class Uniform:
     def mean(self) -> float:
         return (self.low + self.high) / 2
 
-    def quantile(self, share: np.ndarray) -> np.ndarray:
-        return self.low + (self.high - self.low) * share
+    def quantile(self, probability: np.ndarray) -> np.ndarray:
+        return self.low + (self.high - self.low) * probability
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,10 @@ class Normal:
     mean: float
     deviation: float
 
-    def quantile(self, share: np.ndarray) -> np.ndarray:
+    def quantile(self, probability: np.ndarray) -> np.ndarray:
         from scipy.special import ndtri
 
-        return np.asarray(self.mean + self.deviation * ndtri(share))
+        return np.asarray(self.mean + self.deviation * ndtri(probability))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,6 @@ class Tabulated:
     values: np.ndarray
     density: np.ndarray  # to within a factor
 
-    def quantile(self, share: np.ndarray) -> np.ndarray:
+    def quantile(self, probability: np.ndarray) -> np.ndarray:
         mass = np.append(0, np.cumsum((self.density[1:] + self.density[:-1]) * np.diff(self.values)))
-        return np.asarray(np.interp(share * mass[-1], mass, self.values))
+        return np.asarray(np.interp(probability * mass[-1], mass, self.values))

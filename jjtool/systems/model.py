@@ -12,7 +12,7 @@ from jjtool.systems.equations import Coordinate, Equations, Source
 from jjtool.systems.laws import Law, Normal, Uniform
 from jjtool.systems.problem import Problem
 from jjtool.systems.signals.signal import Signal, with_signals
-from jjtool.systems.state_noise import from_ito, kept_on_spheres
+from jjtool.systems.state_noise import ito_to_stratonovich, with_renormalisation
 from jjtool.systems.system import Identity
 
 
@@ -53,7 +53,9 @@ class Model:
             drawn=drawn,
             sites=self.sites,
         )
-        return with_signals(kept_on_spheres(from_ito(equations) if self.ito else equations), self.signals)
+        return with_signals(
+            with_renormalisation(ito_to_stratonovich(equations) if self.ito else equations), self.signals
+        )
 
     def description(self, bias: float, ramped: bool) -> Description:
         texts = tuple(condition.text for condition in self.conditions)
@@ -67,8 +69,8 @@ class Model:
         """Return the optional parts that this model uses, as JSON."""
         baths = {one.name: asdict(one.bath) for one in self.coordinates}
         parts = {
-            "signal": [signal.plain() for signal in self.signals],
-            "noise": [one.noise.plain() | {"acts_on": list(map(canonical_text, one.gains))} for one in self.sources],
+            "signal": [signal.as_json() for signal in self.signals],
+            "noise": [one.noise.as_json() | {"acts_on": list(map(canonical_text, one.gains))} for one in self.sources],
             "calculus": self.ito and self.sources and "ito",
             "baths": len({one.bath for one in self.coordinates}) > 1 and baths,
             "speeds": {one.velocity: one.speed for one in self.coordinates if one.speed},

@@ -18,7 +18,7 @@ READOUT = {"voltage": "50 uV", "time": "1 ns"}
 
 def signals(settings, overrides=()):
     return [
-        [signal.plain() for signal in run.problem.system.signals] for run in make_plan(settings, None, overrides).runs
+        [signal.as_json() for signal in run.problem.system.signals] for run in make_plan(settings, None, overrides).runs
     ]
 
 

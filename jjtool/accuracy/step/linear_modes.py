@@ -63,7 +63,9 @@ def _multiplicative_noise(modes: Modes, scheme: Scheme, barrier: float, duration
     """A noise's gain must change little in one step."""
     rates = [0.0]
     for source in (source for source in modes.equations.sources if not source.is_additive):
-        rates.append(source.noise.heating(0, 1, True) * modes.gain_slope(source) ** 2 * barrier / (2 * STEP_BUDGET))
+        rates.append(
+            source.noise.equivalent_intensity(0, 1, True) * modes.gain_slope(source) ** 2 * barrier / (2 * STEP_BUDGET)
+        )
         rates += [_STEPS_PER_MEMORY / source.noise.memory[1]] if source.noise.memory else []
     return max(rates)
 

@@ -105,7 +105,7 @@ class Modes:
         for source, gains in zip(self.equations.sources, self.gains, strict=True):
             for name, gain in zip(self.variables, np.sqrt(typical(gains**2)), strict=True):
                 if name in watched and gain and self.spreads[name]:
-                    found = max(found, gain * source.noise.stride(step) / 2 / self.spreads[name])
+                    found = max(found, gain * source.noise.typical_impulse(step) / 2 / self.spreads[name])
         return found
 
 

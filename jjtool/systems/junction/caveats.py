@@ -31,7 +31,7 @@ def _retrapping_barrier(scales: JunctionScales, gamma: float) -> float:
     junction = scales.junction
     if not junction.effective_temperature:
         return math.inf
-    V0 = junction.V0 * junction.relation.largest
+    V0 = junction.V0 * junction.relation.max_abs_current
     quality = math.sqrt(V0) / junction.damping
     retrapping_bias = 1 / math.hypot(math.pi / 4 * quality, min(1.0, 1.35 / (1 + quality)))
     return (max(gamma - retrapping_bias, 0) * V0 / junction.damping) ** 2 / (2 * junction.effective_temperature)

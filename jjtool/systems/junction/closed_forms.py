@@ -34,7 +34,7 @@ class JunctionForms(ClosedForms):
 
     def largest_step(self, scheme: StepRule, splitting: bool, time: float) -> float:
         if self.problem.ramp is not None:
-            time = min(time, self.junction.relation.largest / 4 / self.problem.ramp)
+            time = min(time, self.junction.relation.max_abs_current / 4 / self.problem.ramp)
         return step_rule.largest_step(self.scales, scheme, splitting, time)
 
     def escape_path(self) -> tuple[Equations, float] | None:
@@ -55,7 +55,7 @@ class JunctionForms(ClosedForms):
     def stiffness(self) -> float:
         relation, phase = self.junction.relation, self.problem.equations.start[0]
         slope = float(relation(phase + 0.05) - relation(phase - 0.05)) / 0.1
-        return self.junction.V0 * min(slope, relation.steepest)
+        return self.junction.V0 * min(slope, relation.max_slope)
 
     def relaxation_time(self) -> float:
         return self.scales.relaxation_time
@@ -73,7 +73,7 @@ class JunctionForms(ClosedForms):
             return None
         if problem.ramp is not None:
             end = 0.0 if junction.start == "running" else self.typical_bias()
-            return max(end - problem.tilt, 0.1 * junction.relation.largest) / problem.ramp
+            return max(end - problem.tilt, 0.1 * junction.relation.max_abs_current) / problem.ramp
         is_activated = not (junction.signals or junction.readout) and all(noise.is_white for noise in junction.noises)
         if not is_activated or not self.starts_at_equilibrium():
             return None
@@ -84,7 +84,7 @@ class JunctionForms(ClosedForms):
         level = junction.readout.voltage / junction.ohmic(1) if junction.readout else 0.0
         if junction.start == "running":
             return self.problem.bias, -level
-        return max(self.problem.bias, 0.0), junction.relation.highest + level
+        return max(self.problem.bias, 0.0), junction.relation.max_current + level
 
     def starts_at_equilibrium(self) -> bool:
         start = self.junction.start
@@ -153,7 +153,7 @@ class JunctionForms(ClosedForms):
             return None
         phases = np.linspace(well.bottom - 2 * relation.period, well.bottom + 4 * relation.period, 2**16)
         energies = relation.potential(phases, 0.0)
-        energies -= np.interp(relation.ground, phases, energies) + 1  # for a sine, the usual -cos(phi)
+        energies -= np.interp(relation.ground_phase, phases, energies) + 1  # for a sine, the usual -cos(phi)
 
         def potential(phase: Any) -> Any:
             return V0 * (np.interp(phase, phases, energies) - gamma * phase)

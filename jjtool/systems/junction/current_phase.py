@@ -12,9 +12,9 @@ from jjtool.expressions.searching import first_unbounded
 from jjtool.expressions.tree import Node, call, evaluate, substituted
 
 _POINTS = 4096  # in a period
-_OFF_GRID = 0.381966  # of their spacing, so that none falls on a jump or on 0/0
-_LEFT_OUT = 0.003  # of the variance, in harmonics that the step need not follow
-_MOST_HARMONICS = 6  # in the potential that guides splitting
+_GRID_OFFSET = 0.381966  # of their spacing, so that none falls on a jump or on 0/0
+_NEGLECTED_VARIANCE = 0.003  # of the variance, in harmonics that the step need not follow
+_MAX_HARMONICS = 6  # in the potential that guides splitting
 
 
 class Well(NamedTuple):
@@ -27,7 +27,7 @@ class Well(NamedTuple):
 class Relation:
     tree: Node  # in `phi`
     period: float
-    ground: float  # the bottom of the deepest well at zero bias
+    ground_phase: float  # the bottom of the deepest well at zero bias
 
     def __call__(self, phase: np.ndarray | float) -> np.ndarray:
         return np.asarray(evaluate(self.tree, {"phi": phase}) + np.zeros_like(phase))
@@ -37,18 +37,18 @@ class Relation:
         if self == SINE:
             return self
         tree = call("negate", substituted(self.tree, {"phi": call("negate", "phi")}))
-        return Relation(tree, self.period, -self.ground)
+        return Relation(tree, self.period, -self.ground_phase)
 
     @functools.cached_property
     def _values(self) -> np.ndarray:
         return self(_grid(self.period))
 
     @property
-    def highest(self) -> float:
+    def max_current(self) -> float:
         return float(self._values.max())
 
     @property
-    def largest(self) -> float:
+    def max_abs_current(self) -> float:
         return float(np.abs(self._values).max())
 
     @functools.cached_property
@@ -62,27 +62,27 @@ class Relation:
     def wavenumber(self) -> float:
         """Of the highest harmonic that matters. The many that a jump has count for less, as each is weak."""
         beyond = np.cumsum(np.abs(self._harmonics[:0:-1]) ** 2)[::-1]
-        highest = max(1, int(np.count_nonzero(beyond > _LEFT_OUT * beyond[0]))) * 2 * math.pi / self.period
-        return min(highest, 2 * math.sqrt(highest * self.leading))
+        highest = max(1, int(np.count_nonzero(beyond > _NEGLECTED_VARIANCE * beyond[0]))) * 2 * math.pi / self.period
+        return min(highest, 2 * math.sqrt(highest * self.dominant_wavenumber))
 
     @functools.cached_property
-    def leading(self) -> float:
+    def dominant_wavenumber(self) -> float:
         """The wavenumber of the strongest harmonic."""
         return float(1 + np.argmax(np.abs(self._harmonics[1:]))) * 2 * math.pi / self.period
 
     @functools.cached_property
-    def steepest(self) -> float:
+    def max_slope(self) -> float:
         """Of its broad shape: the checks trace a jump or a narrow feature by themselves."""
         slope = float(np.abs(np.diff(self._values)).max()) * _POINTS / self.period
-        return min(slope, 3 * self.leading * self.largest)
+        return min(slope, 3 * self.dominant_wavenumber * self.max_abs_current)
 
     def potential_tree(self, phase: Node, gamma: Node) -> Node:
         """Its first harmonics only, which serves as a guide."""
         terms = [times(plus(round(float(self._harmonics[0].real), 9), call("negate", gamma)), phase)]
-        for order, weight in enumerate(self._harmonics[1 : _MOST_HARMONICS + 1], 1):
+        for order, weight in enumerate(self._harmonics[1 : _MAX_HARMONICS + 1], 1):
             k = order * 2 * math.pi / self.period
             for function, factor in (("sin", weight.real), ("cos", weight.imag)):
-                if abs(factor) > 1e-3 * self.largest:
+                if abs(factor) > 1e-3 * self.max_abs_current:
                     terms.append(times(round(float(factor) / k, 9), call(function, times(k, phase))))
         return total(terms)
 
@@ -113,7 +113,7 @@ SINE = Relation(call("sin", "phi"), 2 * math.pi, 0.0)
 
 
 def _grid(period: float) -> np.ndarray:
-    return ((np.arange(_POINTS) + _OFF_GRID) / _POINTS - 0.5) * period
+    return ((np.arange(_POINTS) + _GRID_OFFSET) / _POINTS - 0.5) * period
 
 
 @functools.lru_cache(maxsize=1024)
@@ -121,21 +121,21 @@ def _well(relation: Relation, gamma: float) -> Well | None:
     if relation == SINE:
         bottom = math.asin(gamma) if abs(gamma) < 1 else None
         return None if bottom is None else Well(-math.pi - bottom, bottom, math.pi - bottom)
-    if not relation._values.min() < gamma < relation.highest:
+    if not relation._values.min() < gamma < relation.max_current:
         return None
-    side = 1 if relation(relation.ground + 1e-9) <= gamma else -1
-    bottom = _crossing(relation, gamma, relation.ground, side, side)
+    side = 1 if relation(relation.ground_phase + 1e-9) <= gamma else -1
+    bottom = _crossing(relation, gamma, relation.ground_phase, side, side)
     return Well(_crossing(relation, gamma, bottom, -1, 1), bottom, _crossing(relation, gamma, bottom, 1, -1))
 
 
 def _crossing(relation: Relation, gamma: float, origin: float, side: int, sign: int) -> float:
     """The first phase on that side at which the supercurrent less the bias has this sign."""
-    near, way = origin, side * (_grid(relation.period) + relation.period / 2)
+    near, offsets = origin, side * (_grid(relation.period) + relation.period / 2)
     for _ in range(4):
-        first = int(np.argmax(sign * (relation(near + way) - gamma) > 0))
-        before = way[first - 1] if first else 0.0
-        near, way = near + before, (way[first] - before) * np.linspace(0, 1, 257)[1:]
-    return round(float(near + way[-1]), 11)
+        first = int(np.argmax(sign * (relation(near + offsets) - gamma) > 0))
+        before = offsets[first - 1] if first else 0.0
+        near, offsets = near + before, (offsets[first] - before) * np.linspace(0, 1, 257)[1:]
+    return round(float(near + offsets[-1]), 11)
 
 
 @functools.lru_cache(maxsize=256)
@@ -156,12 +156,12 @@ def relation_of(tree: Node) -> Relation:
     repeats = [np.abs(again - values).max() < 1e-9 * np.ptp(values) for again in later]
     if not any(repeats):
         raise ValueError("it doesn't repeat after 2π or 4π; write it with sin(phi), cos(phi) or sin(phi/2).")
-    level = Relation(tree, 2 * math.pi * (1 + repeats.index(True)), 0.0)
-    phases = _grid(level.period)
-    bottoms = np.flatnonzero((np.roll(level._values, -1) > 0) & (level._values <= 0))
+    unbiased = Relation(tree, 2 * math.pi * (1 + repeats.index(True)), 0.0)
+    phases = _grid(unbiased.period)
+    bottoms = np.flatnonzero((np.roll(unbiased._values, -1) > 0) & (unbiased._values <= 0))
     if not len(bottoms):
-        return level
-    depth = np.round(level.potential(phases, 0.0)[bottoms] / level.largest, 4)
+        return unbiased
+    depth = np.round(unbiased.potential(phases, 0.0)[bottoms] / unbiased.max_abs_current, 4)
     deepest = min(zip(depth, np.round(np.abs(phases[bottoms]), 2), phases[bottoms], strict=True))[-1]
-    ground = _crossing(level, 0.0, float(deepest), 1, 1)
-    return Relation(tree, level.period, round(ground - level.period * (ground > level.period / 2 - 1e-6), 9))
+    ground = _crossing(unbiased, 0.0, float(deepest), 1, 1)
+    return Relation(tree, unbiased.period, round(ground - unbiased.period * (ground > unbiased.period / 2 - 1e-6), 9))

@@ -125,8 +125,8 @@ class Junction:
             "overdamped": not self.inertia,
             "current_phase": self.relation != SINE and canonical_text(self.relation.tree),
             "shunt": self.shunt and asdict(self.shunt),
-            "signal": [signal.plain() for signal in self.signals],
-            "noise": [noise.plain() for noise in self.noises],
+            "signal": [signal.as_json() for signal in self.signals],
+            "noise": [noise.as_json() for noise in self.noises],
             "readout": self.readout and self.readout._asdict(),
         }
         return {key: part for key, part in parts.items() if part} | (
@@ -171,7 +171,7 @@ class Junction:
     @property
     def frequency(self) -> float:
         """The plasma frequency of the steepest well, or without inertia its relaxation rate."""
-        stiffness = self.V0 * self.relation.steepest
+        stiffness = self.V0 * self.relation.max_slope
         return math.sqrt(stiffness) if self.inertia else stiffness / self.beta
 
     @property
@@ -185,8 +185,10 @@ class Junction:
     def effective_temperature(self) -> float:
         """The temperature that all its noise amounts to in that well."""
         shunted = (self.damping - self.beta) * self.shunt.theta if self.shunt else 0.0
-        softened = self.V0 * self.relation.steepest / 2  # on the way to the top
-        added = self.V0**2 * sum(noise.heating(softened, self.damping, self.inertia) for noise in self.noises)
+        softened = self.V0 * self.relation.max_slope / 2  # on the way to the top
+        added = self.V0**2 * sum(
+            noise.equivalent_intensity(softened, self.damping, self.inertia) for noise in self.noises
+        )
         return (self.beta * self.theta + shunted + added) / self.damping
 
     @property

@@ -83,6 +83,6 @@ def _slowing(junction: "Junction", per_voltage: float) -> Node:
     if not junction.inertia:
         return formula("-reading*unit", unit=per_voltage)
     relation = junction.relation
-    potential, ground = (relation.potential_tree(phase, 0.0) for phase in ("phi", relation.ground))
+    potential, ground = (relation.potential_tree(phase, 0.0) for phase in ("phi", relation.ground_phase))
     parts = {"potential": potential, "ground": ground, "twice": 2 * junction.V0, "unit": per_voltage}
     return formula("-sqrt(max(phi_dot*phi_dot + (potential - ground)*twice, 0))*abs(unit) - reading*unit", **parts)

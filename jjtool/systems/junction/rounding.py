@@ -15,8 +15,8 @@ _HIGHEST_BARRIER = 100.0
 def rounding_error(scales: JunctionScales, step: float, precision: str, burn_in: float) -> float:
     junction, problem, epsilon = scales.junction, scales.problem, EPSILON[precision]
     errors = [float(increment_error(*variable, precision)) for variable in _variables(scales, step)]
-    for extent in (signal.extent for signal in junction.signals if signal.extent.reach < math.inf):
-        errors.append(epsilon * extent.reach / max(extent.finest, 100 * step))
+    for extent in (signal.extent for signal in junction.signals if signal.extent.half_width < math.inf):
+        errors.append(epsilon * extent.half_width / max(extent.finest, 100 * step))
     if junction.threshold == "none":  # windings are counted in whole numbers, which must stay exact
         windings = scales.running_speed * ((problem.max_time or 0) + burn_in) / junction.relation.period
         errors.append(float(epsilon * windings > 0.5))
@@ -30,7 +30,7 @@ def bias_rounding_error(scales: JunctionScales, barrier: float, precision: str) 
     """
     if scales.problem.ramp is not None or not 0 < barrier < _HIGHEST_BARRIER:
         return 0.0
-    gap = max(1 - scales.problem.tilt / scales.junction.relation.highest, 1e-30)
+    gap = max(1 - scales.problem.tilt / scales.junction.relation.max_current, 1e-30)
     return 0.1 * 1.5 * barrier * EPSILON[precision] / gap
 
 

@@ -26,8 +26,8 @@ class JunctionScales:
     def well_time(self) -> float:
         """The time in which the phase relaxes in its well."""
         junction, relation = self.junction, self.junction.relation
-        softness = math.sqrt(max(1 - min(abs(self.problem.tilt) / relation.largest, 1) ** 2, 1e-3))
-        return junction.inertia / junction.damping + junction.damping / (junction.V0 * relation.steepest * softness)
+        softness = math.sqrt(max(1 - min(abs(self.problem.tilt) / relation.max_abs_current, 1) ** 2, 1e-3))
+        return junction.inertia / junction.damping + junction.damping / (junction.V0 * relation.max_slope * softness)
 
     @property
     def relaxation_time(self) -> float:
@@ -50,7 +50,7 @@ class JunctionScales:
         temperature = junction.effective_temperature
         height = junction.V0 * energy / temperature if temperature else math.inf if energy else 0.0
         if problem.ramp is not None:
-            height = min(height, math.log(2 + junction.frequency * junction.relation.largest / problem.ramp))
+            height = min(height, math.log(2 + junction.frequency * junction.relation.max_abs_current / problem.ramp))
         return height
 
     @cached_property
@@ -60,7 +60,7 @@ class JunctionScales:
             return self.problem.tilt
         junction = self.junction
         energy = max(self.barrier - _TYPICAL_DROP, 0) * junction.effective_temperature / junction.V0
-        low, high = 0.0, max(junction.relation.highest, 0.0)
+        low, high = 0.0, max(junction.relation.max_current, 0.0)
         for _ in range(12):  # bisection
             middle = (low + high) / 2
             low, high = (middle, high) if junction.relation.barrier(middle) > energy else (low, middle)
@@ -72,7 +72,7 @@ class JunctionScales:
         junction, gamma = self.junction, abs(self.problem.tilt)
         readout, V0 = junction.readout, junction.V0
         if self.problem.ramp is not None and junction.start != "running":
-            gamma = max(gamma, junction.relation.highest) + (readout.voltage / junction.ohmic(1) if readout else 0)
+            gamma = max(gamma, junction.relation.max_current) + (readout.voltage / junction.ohmic(1) if readout else 0)
         gamma += sum(noise.memory[0] for noise in junction.noises if noise.memory)
         speed = junction.ohmic(gamma)
         if junction.inertia and junction.start != "running" and junction.threshold != "none":

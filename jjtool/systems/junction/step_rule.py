@@ -81,7 +81,7 @@ def _overdamped(scales: JunctionScales, scheme: StepRule, barrier: float, time: 
     rates = [
         junction.frequency * math.sqrt(_HEUN_ERROR * max(barrier, 4) / _BUDGET),
         relation.wavenumber * scales.running_speed / _OVERDAMPED_ADVANCE,
-        min(relation.wavenumber, 3 * relation.leading) ** 2 * diffusion / _DIFFUSION_ADVANCE,
+        min(relation.wavenumber, 3 * relation.dominant_wavenumber) ** 2 * diffusion / _DIFFUSION_ADVANCE,
         1 / (2 * _BUDGET * time),  # a passage is recorded half a step late, on average
     ]
     if shunt and shunt.beta > _BUDGET * junction.beta:
@@ -95,13 +95,13 @@ def _overdamped(scales: JunctionScales, scheme: StepRule, barrier: float, time: 
 def _missed_passages(scales: JunctionScales, step: float) -> float:
     """Return the share of passages that are missed because the Brownian bridge knows only white noise."""
     junction = scales.junction
-    stride = junction.ohmic(sum(noise.stride(step) for noise in junction.noises)) / 2
+    stride = junction.ohmic(sum(noise.typical_impulse(step) for noise in junction.noises)) / 2
     if junction.readout:
         return stride / (junction.readout.voltage * junction.readout.time)
     well = junction.relation.well(scales.escape_bias)
     if well is None or not stride or junction.threshold == "none":
         return 0.0
-    stiffness = junction.V0 * junction.relation.steepest
+    stiffness = junction.V0 * junction.relation.max_slope
     width = math.sqrt(junction.effective_temperature / stiffness) or well.top - well.bottom
     beyond = 0.0 if scales.level is None else max(scales.level - well.top, 0) / width
     return stride / width * math.exp(-(beyond**2) / 4) / (1 + beyond)

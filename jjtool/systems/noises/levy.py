@@ -14,7 +14,7 @@ _COSINE = "where(gap - 0.03, sin(gap), gap - gap^3/6)"
 _WAIT = "max(-log(max(abs(signed), 3e-8)), 3e-8)"
 _SIZE = "(1/alpha - 1) * log(cos((1 - alpha) * (pi/2 - gap)) / wait) - log(cosine)/alpha + log_scale"
 _IMPULSE = "where(signed, 1, -1) * sin(alpha * (pi/2 - gap)) * exp(min(max(size, log_scale - 60), log_most))"
-_LONGEST = 200.0  # e-folds of a typical jump
+_MAX_LOG_JUMP = 200.0  # e-folds of a typical jump
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Levy(Noise):
     def white(self) -> float:
         return self.intensity if self.alpha == 2 else 0.0
 
-    def impulse(self, step: float, deviates: Deviates, most: float) -> Node:
+    def impulse(self, step: float, deviates: Deviates, max_size: float) -> Node:
         if not self.jump:
             return 0.0
         gap = formula(_GAP, coarse=deviates.uniform(), fine=deviates.uniform())
@@ -34,10 +34,10 @@ class Levy(Noise):
         parts = {"gap": gap, "cosine": formula(_COSINE, gap=gap), "wait": formula(_WAIT, signed=signed)}
         scale = math.log(self.intensity * step) / self.alpha
         size = formula(_SIZE, alpha=self.alpha, log_scale=scale, **parts)
-        limits = {"log_scale": scale, "log_most": min(math.log(most), scale + _LONGEST)}
+        limits = {"log_scale": scale, "log_most": min(math.log(max_size), scale + _MAX_LOG_JUMP)}
         return formula(_IMPULSE, alpha=self.alpha, signed=signed, gap=gap, size=size, **limits)
 
-    def stride(self, step: float) -> float:
+    def typical_impulse(self, step: float) -> float:
         return math.exp(min(math.log(self.intensity * step) / self.alpha, 200)) if self.jump else 0.0
 
     @property

@@ -27,15 +27,15 @@ class Noise:
         """The deviation and the correlation time of its Ornstein–Uhlenbeck part."""
         return None
 
-    def impulse(self, step: float, deviates: Deviates, most: float) -> Node:
-        """The integral of what is not Gaussian, over one step. Beyond `most` its size doesn't matter."""
+    def impulse(self, step: float, deviates: Deviates, max_size: float) -> Node:
+        """The integral of what is not Gaussian, over one step. Beyond `max_size` its size doesn't matter."""
         return 0.0
 
-    def heating(self, stiffness: float, damping: float, inertia: bool) -> float:
+    def equivalent_intensity(self, stiffness: float, damping: float, inertia: bool) -> float:
         """The intensity of a white noise that spreads a phase as widely in this well; zero if it has no variance."""
         return self.white
 
-    def stride(self, step: float) -> float:
+    def typical_impulse(self, step: float) -> float:
         """The typical size of its integral over a step, but for the white part."""
         return 0.0
 
@@ -52,5 +52,5 @@ class Noise:
     def mirrored(self) -> "Noise":
         return self
 
-    def plain(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         return {"kind": type(self).__name__.lower(), **asdict(self)}

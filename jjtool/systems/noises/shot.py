@@ -11,8 +11,8 @@ from jjtool.expressions.tree import Node, call
 from jjtool.systems.noises.noise import Deviates, Noise
 
 #: For a mean count up to each, the counts that are told apart: any higher has a chance below 1e-13 in a step.
-_COUNTS = {0.004: 4, 0.13: 8, 1.4: 18, 8.0: 36}
-_FINER = 2.0**-31
+_MAX_COUNT_AT_MEAN = {0.004: 4, 0.13: 8, 1.4: 18, 8.0: 36}
+_UNIFORM_SPACING = 2.0**-31
 
 
 @dataclass(frozen=True)
@@ -20,27 +20,30 @@ class Shot(Noise):
     rate: float
     size: float
 
-    def impulse(self, step: float, deviates: Deviates, most: float) -> Node:
+    def impulse(self, step: float, deviates: Deviates, max_size: float) -> Node:
         mean = self.rate * step
         if not mean * self.size:
             return 0.0
-        if mean > max(_COUNTS):
-            z, excess = deviates.gaussian(), [self.size * math.sqrt(mean) * float(c) for c in _polynomial(mean)]
+        if mean > max(_MAX_COUNT_AT_MEAN):
+            z, excess = (
+                deviates.gaussian(),
+                [self.size * math.sqrt(mean) * float(c) for c in _cumulant_matching_quartic(mean)],
+            )
             tree: Node = excess.pop()
             for coefficient in reversed(excess):
                 tree = plus(times(tree, z), coefficient)
             return tree
         # Two deviates make one that is fine near zero, where the rare counts lie.
-        share = plus(deviates.uniform(), times(_FINER, deviates.uniform()))
-        counts = np.arange(1, next(count for limit, count in _COUNTS.items() if mean <= limit) + 1)
+        share = plus(deviates.uniform(), times(_UNIFORM_SPACING, deviates.uniform()))
+        counts = np.arange(1, next(count for limit, count in _MAX_COUNT_AT_MEAN.items() if mean <= limit) + 1)
         at_least = np.cumsum((math.exp(-mean) * np.cumprod(mean / counts))[::-1])[::-1]
         count = total([call("where", minus(max(float(chance), 1e-30), share), 1.0, 0.0) for chance in at_least])
         return times(self.size, minus(count, mean))
 
-    def heating(self, stiffness: float, damping: float, inertia: bool) -> float:
+    def equivalent_intensity(self, stiffness: float, damping: float, inertia: bool) -> float:
         return self.rate * self.size**2 / 2
 
-    def stride(self, step: float) -> float:
+    def typical_impulse(self, step: float) -> float:
         return abs(self.size) * min(self.rate * step, math.sqrt(self.rate * step))
 
     @property
@@ -51,7 +54,7 @@ class Shot(Noise):
         return replace(self, size=-self.size)
 
 
-def _polynomial(mean: float) -> np.ndarray:
+def _cumulant_matching_quartic(mean: float) -> np.ndarray:
     """The quartic in a Gaussian deviate that has the first five cumulants of the standardized count."""
     z, weights = hermite_e.hermegauss(16)
     basis, weights, skew = hermite_e.hermevander(z, 4)[:, 1:], weights / weights.sum(), mean**-0.5

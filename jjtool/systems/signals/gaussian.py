@@ -8,7 +8,7 @@ from jjtool.expressions.tree import Node, call
 from jjtool.systems.clocks import STEP
 from jjtool.systems.signals.signal import Envelope, Extent
 
-_REACH = 5.5  # widths: it has fallen to 3e-7
+_CUTOFF_WIDTHS = 5.5  # widths: it has fallen to 3e-7
 #: The floor keeps the far tail clear of denormal numbers, which are slow.
 _PULSE = "amplitude*width/wide * exp(max((time/wide)^2 * -0.5, -40))"
 
@@ -22,7 +22,7 @@ class Gaussian(Envelope):
     def extent(self, every: float | None) -> Extent:
         size = abs(self.amplitude)
         area = size * self.width * math.sqrt(2 * math.pi)
-        return Extent(self.at, _REACH * self.width, 2 * self.width, size + area / (every or math.inf), area)
+        return Extent(self.at, _CUTOFF_WIDTHS * self.width, 2 * self.width, size + area / (every or math.inf), area)
 
     def tree(self, time: Node, every: float | None) -> Node:
         wide = call("max", self.width, STEP)

@@ -19,7 +19,7 @@ FIRST_STEP = formula("where(t, 1, 2)")
 
 class Extent(NamedTuple):
     centre: float
-    reach: float  # either way
+    half_width: float  # either way
     finest: float  # the shortest time that a step should resolve
     peak: float  # the largest size
     area: float  # of the size; infinite if it never returns to zero
@@ -59,27 +59,27 @@ class Signal:
     @property
     def is_single(self) -> bool:
         """Whether it happens once."""
-        return self.every is None and self.extent.reach < math.inf
+        return self.every is None and self.extent.half_width < math.inf
 
     @property
     def neighbours(self) -> int:
         """The repeats on each side that reach into a period, with a little room for the step."""
-        return math.floor(self.extent.reach / self.every + 0.55) if self.every else 0
+        return math.floor(self.extent.half_width / self.every + 0.55) if self.every else 0
 
     def mirrored(self) -> "Signal":
         return replace(self, sign=-self.sign)
 
-    def plain(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         """As JSON, for identities and summaries."""
         keys = {"shape": type(self.envelope).__name__.lower(), **asdict(self.envelope)}
         if self.omega is not None:
             keys |= {"omega": self.omega, "phase": "random" if self.phase is None else self.phase}
         return keys | ({"every": self.every} if self.every else {}) | ({"negated": True} if self.sign < 0 else {})
 
-    def built(self, phase_name: str) -> tuple[Node, list[Clock]]:
+    def tree_and_clocks(self, phase_name: str) -> tuple[Node, list[Clock]]:
         value: Node = self.envelope.level
         clocks: list[Clock] = []
-        if self.extent.reach < math.inf:
+        if self.extent.half_width < math.inf:
             first = Timer(self.extent.centre)
             pulses = self.envelope.tree(first.tree, None) if self.every is None else self._repeated(first)
             clocks += [first, replace(first, every=self.every)]
@@ -104,7 +104,7 @@ def with_signals(equations: Equations, signals: Sequence[Signal]) -> Equations:
     if not signals:
         return equations
     phases = {f"phase of signal {number}": signal for number, signal in enumerate(signals)}
-    built = [signal.built(name) for name, signal in phases.items()]
+    built = [signal.tree_and_clocks(name) for name, signal in phases.items()]
     driven = {"gamma": total(["gamma", *[tree for tree, _ in built]])}
     drawn = [name for name, signal in phases.items() if signal.phase is None]
     return replace(
