@@ -69,7 +69,7 @@ def _long_step(places: Places, step: float) -> float:
     equations = places.equations
     if equations.bath.inertia:
         return 4 * step * places.speed
-    pushes = np.nan_to_num(np.abs(places.push(places.forces(equations))))
+    pushes = np.nan_to_num(np.abs(places.force_along(places.forces(equations))))
     return 4 * thermal_step(equations, step) + mobility(equations, step) * float(pushes @ places.occupation)
 
 

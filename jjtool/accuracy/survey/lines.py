@@ -17,13 +17,13 @@ from jjtool.expressions.tree import Node, evaluate, names
 from jjtool.systems.equations import Equations
 
 SIDES = (-1, 1)
-_HIGHEST = 110.0  # kT: no method climbs higher
-_BEYOND = 25.0  # kT above the barrier that is crossed: nothing goes there
-_RIVAL = 8.0  # kT: a barrier so much higher than the lowest is still crossed now and then
-_FAR = 1e4  # times the way to the threshold: what holds nothing back by then never does
-_COLDEST = 1e-7  # of the work along the line: the integrals lose their digits at a lower temperature
-MOST_WEIGHT = 40.0  # kT: of a barrier's slopes
-_MOST_HOLES = 3
+_MAX_BARRIER = 110.0  # kT: no method climbs higher
+_HEADROOM = 25.0  # kT above the barrier that is crossed: nothing goes there
+_COMPETING_BARRIER = 8.0  # kT: a barrier so much higher than the lowest is still crossed now and then
+_OPEN_SIDE_LENGTHS = 1e4  # times the way to the threshold: what holds nothing back by then never does
+_MIN_TEMPERATURE = 1e-7  # of the work along the line: the integrals lose their digits at a lower temperature
+MAX_BARRIER_WEIGHT = 40.0  # kT: of a barrier's slopes
+_MAX_HOLES = 3
 
 
 class End(NamedTuple):
@@ -65,7 +65,7 @@ def line_through(
     axis: int,
     theta: float,
     visited: tuple[float, float] | None = None,
-    highest: float = _HIGHEST,
+    highest: float = _MAX_BARRIER,
 ) -> Line | None:
     """Realizations start at `values`. With the range that they have `visited`, it is just one of their states.
 
@@ -74,32 +74,35 @@ def line_through(
     coordinate = equations.coordinates[axis]
     name, force, origin = coordinate.name, coordinate.force, values[coordinate.name]
     crossings = {side: _crossings(equations, values, name, side) for side in SIDES}
-    ways = {side: min(abs(x - origin) for x in found.values()) for side, found in crossings.items() if found}
+    to_threshold = {side: min(abs(x - origin) for x in found.values()) for side, found in crossings.items() if found}
     seen = max(abs(end - origin) for end in visited) if visited else 0.0
-    length = min(ways.values(), default=0.0) or 2 * seen or _thermal_length(force, values, name, theta)
+    length = min(to_threshold.values(), default=0.0) or 2 * seen or _thermal_length(force, values, name, theta)
     if not 64 * np.spacing(abs(origin)) < length < math.inf:
         return None
-    reaches = {side: ways.get(side, max(_FAR * length if ways else 4 * length, 2 * seen)) for side in SIDES}
-    towards = min(ways, key=lambda side: ways[side], default=1)
-    pushes = evaluate(force, {**values, name: origin + towards * length * np.linspace(0.01, 0.99, 64)})
-    theta = max(theta, _COLDEST * length * float(np.quantile(np.nan_to_num(np.abs(pushes)), 0.25)))
+    extents = {
+        side: to_threshold.get(side, max(_OPEN_SIDE_LENGTHS * length if to_threshold else 4 * length, 2 * seen))
+        for side in SIDES
+    }
+    towards = min(to_threshold, key=lambda side: to_threshold[side], default=1)
+    forces = evaluate(force, {**values, name: origin + towards * length * np.linspace(0.01, 0.99, 64)})
+    theta = max(theta, _MIN_TEMPERATURE * length * float(np.quantile(np.nan_to_num(np.abs(forces)), 0.25)))
     if not 0 < theta < math.inf:
         return None
 
     rays, poles, holes = {}, {}, {}
     barriers: dict[int, float] = {}  # on each side where a threshold is in reach
-    for side in sorted(SIDES, key=lambda side: reaches[side]):
-        ceiling = min(barriers.values(), default=highest - _BEYOND if side in ways else 15.0) + _BEYOND
-        pole, holes[side] = _singularities(force, values, name, side, reaches[side], theta)
+    for side in sorted(SIDES, key=lambda side: extents[side]):
+        ceiling = min(barriers.values(), default=highest - _HEADROOM if side in to_threshold else 15.0) + _HEADROOM
+        pole, holes[side] = _singularities(force, values, name, side, extents[side], theta)
         poles[side] = pole
-        reach = reaches[side] if pole is None else abs(pole - origin)
-        rays[side] = ray = trace(force, values, name, side, reach, theta, ceiling)
-        if side in ways and not ray.walled and pole is None:
+        distance = extents[side] if pole is None else abs(pole - origin)
+        rays[side] = ray = trace(force, values, name, side, distance, theta, ceiling)
+        if side in to_threshold and not ray.walled and pole is None:
             barriers[side] = float(ray.climb.max())
     leaks = False
     for side, ray in rays.items():
-        if side not in ways and ways and not ray.walled and poles[side] is None:
-            leaks = bool(barriers) and ray.climb.max() < min(barriers.values()) + 2 * _RIVAL
+        if side not in to_threshold and to_threshold and not ray.walled and poles[side] is None:
+            leaks = bool(barriers) and ray.climb.max() < min(barriers.values()) + 2 * _COMPETING_BARRIER
             rays[side] = ray.up_to(int(np.searchsorted(ray.edges, max(4 * length, 2 * seen))), walled=False)
 
     edges = origin + np.concatenate([-rays[-1].edges[:0:-1], rays[1].edges])
@@ -124,21 +127,21 @@ def _thermal_length(force: Node, values: Mapping[str, float], name: str, theta: 
     """Within which the force does some kT of work."""
     lengths = []
     for side in SIDES:
-        pushes = np.abs(evaluate(force, {**values, name: values[name] + side * SEARCH_DISTANCES[1:]}))
+        forces = np.abs(evaluate(force, {**values, name: values[name] + side * SEARCH_DISTANCES[1:]}))
         with np.errstate(over="ignore"):
-            work = np.cumsum(np.nan_to_num(pushes, nan=np.inf) * np.diff(SEARCH_DISTANCES))
+            work = np.cumsum(np.nan_to_num(forces, nan=np.inf) * np.diff(SEARCH_DISTANCES))
         lengths += list(SEARCH_DISTANCES[1:][work > 10 * theta][:1])
     return float(max(lengths, default=0.0)) if theta else 0.0
 
 
 def _singularities(
-    force: Node, values: Mapping[str, float], name: str, side: int, reach: float, theta: float
+    force: Node, values: Mapping[str, float], name: str, side: int, distance: float, theta: float
 ) -> tuple[float | None, list[float]]:
     """The first place where the potential is infinite, and those before it where only the force may be."""
     origin = position = values[name]
     holes: list[float] = []
-    while len(holes) < _MOST_HOLES:
-        found = first_unbounded(force, {**values, name: position}, name, side, reach - abs(position - origin))
+    while len(holes) < _MAX_HOLES:
+        found = first_unbounded(force, {**values, name: position}, name, side, distance - abs(position - origin))
         if found is None:
             break
         gaps = np.array([1e-9, 1e-3]) * abs(found - origin) + 1024 * np.spacing(abs(found))
@@ -176,7 +179,7 @@ def _other_wells(
     for side in set(SIDES) - set(barriers):
         way, positions = height[source::side], edges[source::side]
         climbed = np.maximum.accumulate(way - np.minimum.accumulate(way))
-        near = climbed < min(barriers.values(), default=0.0) + _RIVAL / 2
+        near = climbed < min(barriers.values(), default=0.0) + _COMPETING_BARRIER / 2
         if visited:
             near |= (positions >= visited[0]) & (positions <= visited[1])
         falls = np.flatnonzero((np.diff(way) < 0) & near[1:] & (climbed[1:] > 0.1))
@@ -185,7 +188,7 @@ def _other_wells(
 
 
 def _weights(width: np.ndarray, height: np.ndarray, source: int, exits: list[int], wells: list[int]) -> Weights:
-    out = [_towards(width, height, source, target) for target in exits if target != source]
+    out = [_passage_weights(width, height, source, target) for target in exits if target != source]
     quickest = min(out, key=lambda weights: weights.time, default=None)
     if quickest is None:
         mass = log_integrals(width, -height)
@@ -194,7 +197,7 @@ def _weights(width: np.ndarray, height: np.ndarray, source: int, exits: list[int
     # A slower way out is taken in proportion.
     shares = [min(1.0, 3 * quickest.time / way.time) if way.time < math.inf else 0.0 for way in out]
     totals = [share * way.total for share, way in zip(shares, out, strict=True)]
-    totals += [_towards(width, height, source, well).total for well in wells]
+    totals += [_passage_weights(width, height, source, well).total for well in wells]
     return quickest._replace(total=np.max([quickest.total, *totals], axis=0))
 
 
@@ -204,26 +207,28 @@ def log_integrals(width: np.ndarray, exponent: np.ndarray) -> np.ndarray:
     return np.asarray(np.log(width) + np.maximum(exponent[1:], exponent[:-1]) + np.log(-np.expm1(-change) / change))
 
 
-def _towards(width: np.ndarray, height: np.ndarray, source: int, target: int) -> Weights:
+def _passage_weights(width: np.ndarray, height: np.ndarray, source: int, target: int) -> Weights:
     """From one edge to another, with the far side reflecting. `time` is in units of damping / kT."""
     if target < source:
-        occupation, total, *rest = _towards(width[::-1], height[::-1], len(width) - source, len(width) - target)
+        occupation, total, *rest = _passage_weights(width[::-1], height[::-1], len(width) - source, len(width) - target)
         return Weights(occupation[::-1], total[::-1], *rest)
     beyond = np.zeros(len(width) - target)
     width, height = width[:target], height[: target + 1]
     rise, ahead = np.diff(height), np.where(np.arange(target) >= source, 0, -np.inf)
-    mass, hindrance = log_integrals(width, -height), log_integrals(width, height) + ahead
+    mass, resistivity = log_integrals(width, -height), log_integrals(width, height) + ahead
     behind = np.logaddexp.accumulate(np.append(-np.inf, mass))
-    before = np.logaddexp.accumulate(np.append(hindrance, -np.inf)[::-1])[::-1]
+    before = np.logaddexp.accumulate(np.append(resistivity, -np.inf)[::-1])[::-1]
     # Both integrals within one cell: (exp(rise) - 1 - rise) / rise^2.
     mild = np.where(np.abs(rise) < 1e-4, 1e-4, np.minimum(rise, 30))
     own = 2 * np.log(width) + np.log((np.expm1(mild) - mild) / mild**2) + np.maximum(rise - 30, 0) + ahead
-    occupation, resistance = np.logaddexp(mass + before[1:], own), np.logaddexp(hindrance + behind[:-1], own)
+    occupation, resistance = np.logaddexp(mass + before[1:], own), np.logaddexp(resistivity + behind[:-1], own)
     whole = np.logaddexp.reduce(occupation)
-    leverage = np.exp(np.minimum(behind + before - whole, 0))  # of a step in the potential at each edge
-    slopes = np.minimum(leverage[1:], leverage[:-1]) * np.abs(rise)
+    sensitivity = np.exp(np.minimum(behind + before - whole, 0))  # of a step in the potential at each edge
+    slopes = np.minimum(sensitivity[1:], sensitivity[:-1]) * np.abs(rise)
     occupation = np.exp(occupation - whole)
-    total = occupation + np.exp(resistance - whole) + slopes * MOST_WEIGHT / max(slopes.sum(), MOST_WEIGHT)
+    total = (
+        occupation + np.exp(resistance - whole) + slopes * MAX_BARRIER_WEIGHT / max(slopes.sum(), MAX_BARRIER_WEIGHT)
+    )
     barrier = float((height - np.minimum.accumulate(height))[source:].max())
     time = math.exp(whole) if whole < 700 else math.inf
     return Weights(np.append(occupation, beyond), np.append(total, beyond), time, barrier)

@@ -12,7 +12,7 @@ from jjtool.expressions.sites import SITE
 from jjtool.expressions.tree import evaluate_all, names
 from jjtool.systems.equations import Equations, Source
 
-_WIDEST = 64  # variables: a longer chain is judged by pieces
+_MAX_VARIABLES = 64  # variables: a longer chain is judged by pieces
 
 
 class Modes:
@@ -20,16 +20,16 @@ class Modes:
         """`values` are as Equations.values_of gives them, and `spreads` tell how widely each variable ranges."""
         self.equations, self.spreads = equations, spreads
         self.variables = equations.state[: len(equations.state) - len(equations.extras)]
-        self.kicked = [c.velocity if c.bath.inertia else c.name for c in equations.coordinates]
+        self.forced = [c.velocity if c.bath.inertia else c.name for c in equations.coordinates]
         self.mobility = np.array([1 if c.bath.inertia else 1 / c.bath.damping for c in equations.coordinates])
-        self.values = self._pieces(values)
+        self.values = self._chain_sections(values)
         self.shape = self.values[self.variables[0]].shape
-        self.gains = np.array([self._moves(source.gains, self.values) for source in equations.sources])
+        self.gains = np.array([self._velocities(source.gains, self.values) for source in equations.sources])
         self.drifts = self._drifts(self.values)
-        self.strides = self._strides(step)
+        self.displacements = self._displacements(step)
 
-    def _pieces(self, values: dict[str, Any]) -> dict[str, Any]:
-        sites, width = self.equations.sites, max(_WIDEST // len(self.variables), 3)
+    def _chain_sections(self, values: dict[str, Any]) -> dict[str, Any]:
+        sites, width = self.equations.sites, max(_MAX_VARIABLES // len(self.variables), 3)
         if sites <= width:
             return values
         count = len(values[self.variables[0]])
@@ -37,17 +37,17 @@ class Modes:
         whole = {name: np.broadcast_to(values[name], (count, sites)) for name in (*self.equations.state, SITE)}
         return values | {name: np.take_along_axis(part, columns, axis=1) for name, part in whole.items()}
 
-    def _moves(self, forces: Any, values: dict[str, Any]) -> np.ndarray:
+    def _velocities(self, forces: Any, values: dict[str, Any]) -> np.ndarray:
         """How fast these forces move each variable."""
-        moves = np.zeros((len(self.variables), *self.shape))
-        for name, mobility, force in zip(self.kicked, self.mobility, evaluate_all(forces, values), strict=True):
-            moves[self.variables.index(name)] = mobility * force
-        return moves
+        velocities = np.zeros((len(self.variables), *self.shape))
+        for name, mobility, force in zip(self.forced, self.mobility, evaluate_all(forces, values), strict=True):
+            velocities[self.variables.index(name)] = mobility * force
+        return velocities
 
     def _drifts(self, values: dict[str, Any]) -> np.ndarray:
-        drifts = self._moves(self.equations.forces, values)
+        drifts = self._velocities(self.equations.forces, values)
         for source in (source for source in self.equations.sources if source.noise.memory):
-            drifts += self._moves(source.gains, values) * values[source.name]
+            drifts += self._velocities(source.gains, values) * values[source.name]
         for i, coordinate in enumerate(self.equations.coordinates):
             if coordinate.bath.inertia:
                 drifts[i] = values[coordinate.velocity]
@@ -57,26 +57,28 @@ class Modes:
     def diffusion(self) -> np.ndarray:
         """Of each variable, at each state and site."""
         found = np.zeros_like(self.drifts)
-        for name, mobility, coordinate in zip(self.kicked, self.mobility, self.equations.coordinates, strict=True):
+        for name, mobility, coordinate in zip(self.forced, self.mobility, self.equations.coordinates, strict=True):
             found[self.variables.index(name)] = coordinate.bath.damping * coordinate.bath.temperature * mobility**2
         for source, gains in zip(self.equations.sources, self.gains, strict=True):
             found += source.noise.white * gains**2
         return found
 
-    def _strides(self, step: float) -> np.ndarray:
+    def _displacements(self, step: float) -> np.ndarray:
         """How far each variable goes in a step."""
         squares = typical(2 * self.diffusion() * step + (self.drifts * step) ** 2)
         least = [1e-6 * (self.spreads[name] or np.abs(self.values[name]).max() or 1) for name in self.variables]
         return np.maximum(np.sqrt(squares), least)
 
-    def _slopes(self, function: Any, together: bool) -> np.ndarray:
+    def _jacobians(self, function: Any, together: bool) -> np.ndarray:
         """A matrix for each state, in units of the strides. If `together`, all sites move alike."""
         masks = np.ones((1, self.shape[1])) if together else np.eye(self.shape[1])
         columns = []
-        for name, stride in zip(self.variables, self.strides, strict=True):
+        for name, displacement in zip(self.variables, self.displacements, strict=True):
             for mask in masks:
-                ahead, behind = (function(self.values | {name: self.values[name] + s * stride * mask}) for s in (1, -1))
-                change = (ahead - behind) / (2 * self.strides[:, None, None])
+                ahead, behind = (
+                    function(self.values | {name: self.values[name] + s * displacement * mask}) for s in (1, -1)
+                )
+                change = (ahead - behind) / (2 * self.displacements[:, None, None])
                 columns.append(
                     np.moveaxis(change.mean(axis=2) if together else change, 1, 0).reshape(self.shape[0], -1)
                 )
@@ -86,16 +88,16 @@ class Modes:
     @cached_property
     def all_rates(self) -> np.ndarray:
         """The eigenvalues of the linearised drift, with a row for each state."""
-        return np.asarray(np.linalg.eigvals(self._slopes(self._drifts, together=False)))
+        return np.asarray(np.linalg.eigvals(self._jacobians(self._drifts, together=False)))
 
     @cached_property
     def slow_rates(self) -> np.ndarray:
         """The eigenvalues of the motions in which all sites of a chain move together."""
-        return np.asarray(np.linalg.eigvals(self._slopes(self._drifts, together=True)))
+        return np.asarray(np.linalg.eigvals(self._jacobians(self._drifts, together=True)))
 
     def gain_slope(self, source: Source) -> float:
         """Return the fastest rate at which a noise's gains change with the state."""
-        slopes = self._slopes(lambda values: self._moves(source.gains, values), together=True)
+        slopes = self._jacobians(lambda values: self._velocities(source.gains, values), together=True)
         return float(np.abs(np.linalg.eigvals(slopes)).max(initial=0))
 
     def missed_passages(self, step: float) -> float:

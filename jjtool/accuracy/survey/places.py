@@ -13,8 +13,8 @@ from jjtool.systems.effective_bath import in_one_bath
 from jjtool.systems.equations import Equations
 
 #: The number of places on a line, and among the states of pilots.
-_MOST_POINTS = 600
-_MOST_STATES = 1000
+_LINE_PLACES = 600
+_PILOT_PLACES = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Places:
         found = evaluate_all([equations.coordinates[axis].force for axis in self.axes], values)
         return np.array([np.broadcast_to(force, shape) for force in found])
 
-    def push(self, forces: np.ndarray) -> np.ndarray:
+    def force_along(self, forces: np.ndarray) -> np.ndarray:
         """The force along the direction."""
         return np.asarray(np.sum(forces * self.direction[self.axes], axis=0))
 
@@ -64,11 +64,11 @@ def places_on(line: Line, speed: float, share: float = 1.0) -> Places:
     rng, equations = np.random.default_rng(0), line.equations
     occupation, total, time, barrier = line.weights
     density = (total / total.sum() + 1 / len(total)) / 2
-    marks = (np.arange(_MOST_POINTS) + rng.random(_MOST_POINTS)) / _MOST_POINTS
-    cells = np.minimum(np.searchsorted(np.cumsum(density), marks), len(total) - 1)
-    each = 1 / (_MOST_POINTS * density[cells])
-    position = np.repeat([[line.values[name]] for name in equations.names], _MOST_POINTS, axis=1).astype(float)
-    position[line.axis] = line.edges[cells] + rng.random(_MOST_POINTS) * np.diff(line.edges)[cells]
+    quantiles = (np.arange(_LINE_PLACES) + rng.random(_LINE_PLACES)) / _LINE_PLACES
+    cells = np.minimum(np.searchsorted(np.cumsum(density), quantiles), len(total) - 1)
+    each = 1 / (_LINE_PLACES * density[cells])
+    position = np.repeat([[line.values[name]] for name in equations.names], _LINE_PLACES, axis=1).astype(float)
+    position[line.axis] = line.edges[cells] + rng.random(_LINE_PLACES) * np.diff(line.edges)[cells]
     direction = np.zeros_like(position)
     direction[line.axis] = 1
     weight = (total - (1 - share) * np.minimum(2 * occupation, total))[cells] * each
@@ -83,15 +83,15 @@ def places_on(line: Line, speed: float, share: float = 1.0) -> Places:
 def visited_places(pilots: Pilots, equations: Equations, speed: float) -> Places:
     """Return a sample of the pilots' states, each with the direction in which the force is stiffest."""
     rng = np.random.default_rng(0)
-    chosen = rng.choice(len(pilots.snapshots), _MOST_STATES, p=pilots.shares)
-    position, share = pilots.positions[:, chosen], np.full(_MOST_STATES, 1 / _MOST_STATES)
+    chosen = rng.choice(len(pilots.snapshots), _PILOT_PLACES, p=pilots.shares)
+    position, share = pilots.positions[:, chosen], np.full(_PILOT_PLACES, 1 / _PILOT_PLACES)
     direction = rng.normal(size=position.shape)
     direction /= np.linalg.norm(direction, axis=0)
     t, gamma, axes = pilots.times[chosen], pilots.biases[chosen], list(range(len(position)))
     places = Places(equations, position, t, gamma, share, 2 * share, direction, axes, speed)
-    nudge = np.full(_MOST_STATES, 1e-4 * pilots.positions.std(axis=1).min())
+    offset = np.full(_PILOT_PLACES, 1e-4 * pilots.positions.std(axis=1).min())
     for _ in range(3 if len(position) > 1 else 0):  # power iteration
-        change = places.forces(equations, nudge) - places.forces(equations)
+        change = places.forces(equations, offset) - places.forces(equations)
         change /= np.linalg.norm(change, axis=0)
         places = replace(places, direction=np.where(np.isfinite(change).all(axis=0), change, places.direction))
     return places

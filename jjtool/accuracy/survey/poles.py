@@ -14,24 +14,24 @@ from jjtool.expressions.tree import Node, evaluate_all, names, walk
 from jjtool.runs.corrections import ReflectingBoundary
 from jjtool.systems.equations import Equations
 
-_REACH = 7  # thermal steps: hardly any deviate is larger
+_MAX_THERMAL_STEPS = 7  # thermal steps: hardly any deviate is larger
 _GAPS = SEARCH_DISTANCES[SEARCH_DISTANCES > 0]
 
 
 class Pole(NamedTuple):
     boundary: ReflectingBoundary  # with no gap yet
-    remoteness: float  # from the end of the line that met it
-    pushes: np.ndarray  # the size of the force at each of _GAPS from it
+    distance: float  # from the end of the line that met it
+    force_sizes: np.ndarray  # the size of the force at each of _GAPS from it
     equations: Equations  # those of the line
 
 
 def boundaries_at_poles(poles: list[Pole], step: float) -> tuple[ReflectingBoundary, ...]:
     """At each that a step can reach. Of several lines that meet one, the first counts."""
     found = {}
-    for boundary, remoteness, pushes, equations in reversed(poles):
+    for boundary, distance, force_sizes, equations in reversed(poles):
         noise = thermal_step(equations, step)
-        strong = np.flatnonzero((noise > _GAPS) & ~(mobility(equations, step) * pushes < noise))
-        if remoteness < _REACH * noise and len(strong):
+        strong = np.flatnonzero((noise > _GAPS) & ~(mobility(equations, step) * force_sizes < noise))
+        if distance < _MAX_THERMAL_STEPS * noise and len(strong):
             plane = boundary.coordinate, boundary.side, *np.round(boundary.normal, 6)
             found[plane] = boundary._replace(gap=float(_GAPS[strong[-1]]))
     return tuple(found.values())
@@ -45,19 +45,19 @@ def poles_on(line: Line) -> Iterator[Pole]:
             continue
         point = np.array([line.values[x] for x in equations.names], float)
         point[line.axis] = end.pole if abs(end.pole) > 1e-12 * np.ptp(line.edges) else 0.0
-        for normal in (axes[line.axis], *_slants(equations, line)):
+        for normal in (axes[line.axis], *_oblique_normals(equations, line)):
             outward = side * int(np.sign(normal[line.axis]))
-            if _stays(equations, line, point, outward * normal):
+            if _is_fixed_plane(equations, line, point, outward * normal):
                 first, *others = np.flatnonzero(normal).tolist()
                 boundary = ReflectingBoundary(
                     first, float(normal @ point), outward, 0.0, normal=tuple(normal.tolist()) * bool(others)
                 )
-                pushes = _pushes(equations, line, normal, point - outward * np.outer(_GAPS, normal))
-                yield Pole(boundary, abs((end.pole - line.end(side)) * normal[line.axis]), pushes, equations)
+                force_sizes = _normal_force(equations, line, normal, point - outward * np.outer(_GAPS, normal))
+                yield Pole(boundary, abs((end.pole - line.end(side)) * normal[line.axis]), force_sizes, equations)
                 break
 
 
-def _slants(equations: Equations, line: Line) -> list[np.ndarray]:
+def _oblique_normals(equations: Equations, line: Line) -> list[np.ndarray]:
     """The normals of the planes on which a linear part of the force is constant, as x - y is in 1/(x - y)."""
     coordinates, normals = equations.names, []
     for part in dict.fromkeys(walk(equations.forces[line.axis])):
@@ -69,21 +69,23 @@ def _slants(equations: Equations, line: Line) -> list[np.ndarray]:
     return normals
 
 
-def _stays(equations: Equations, line: Line, point: np.ndarray, outward: np.ndarray) -> bool:
+def _is_fixed_plane(equations: Equations, line: Line, point: np.ndarray, outward: np.ndarray) -> bool:
     """Whether the force is as strong right beside the plane elsewhere on it, and at other times and biases."""
     length = float(np.ptp(line.edges))
     beside = point - outward * (1e-9 * length + 1024 * np.spacing(np.abs(point) @ np.abs(outward)))
     sideways = (np.eye(len(point)) - np.outer(outward, outward)) * (np.abs(point) + length)[:, None]
-    least = 1e-2 * _pushes(equations, line, outward, beside)
+    least = 1e-2 * _normal_force(equations, line, outward, beside)
     for shift in (1e-3, 0.37):
         moved = [{name: line.values[name] + shift * (abs(line.values[name]) + length)} for name in ("t", "gamma")]
-        found = [_pushes(equations, line, outward, beside, **change) for change in moved]
-        if not (np.append(found, _pushes(equations, line, outward, beside + shift * sideways)) > least).all():
+        found = [_normal_force(equations, line, outward, beside, **change) for change in moved]
+        if not (np.append(found, _normal_force(equations, line, outward, beside + shift * sideways)) > least).all():
             return False
     return True
 
 
-def _pushes(equations: Equations, line: Line, normal: np.ndarray, points: np.ndarray, **clock: float) -> np.ndarray:
+def _normal_force(
+    equations: Equations, line: Line, normal: np.ndarray, points: np.ndarray, **clock: float
+) -> np.ndarray:
     """The size of the force along the normal, at points whose last axis is the coordinate."""
     values = {**line.values, **clock, **dict(zip(equations.names, points.T, strict=True))}
     axes = np.flatnonzero(normal)

@@ -14,8 +14,8 @@ from jjtool.expressions.tree import Node, evaluate, for_uniform_chain, names, su
 from jjtool.systems.effective_bath import effective_bath
 from jjtool.systems.problem import Problem
 
-_OCTAVES, _BEAM, _PARTS, _ROUNDS = 48, 8, 8, 13
-_SHORTEST_DIP = 16  # steps, of a threshold that comes near for a moment
+_OCTAVES, _BEAM_WIDTH, _SUBDIVISIONS, _ROUNDS = 48, 8, 8, 13
+_MIN_DIP_STEPS = 16  # steps, of a threshold that comes near for a moment
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class FastChanges:
     is_force: bool
 
     def bias(self, step: Any) -> float:
-        window = step if self.is_force else _SHORTEST_DIP * step
+        window = step if self.is_force else _MIN_DIP_STEPS * step
         early, late = np.maximum(self.times - window / 2, 0), self.times + window / 2
         with np.errstate(all="ignore"):
             low, high = bounds(self.node, {**self.values, "t": Interval(early, late)})
@@ -42,18 +42,18 @@ class FastChanges:
         return float(np.max(error, where=np.isfinite(error), initial=0))
 
 
-def busiest_times(node: Node, values: Mapping[str, Any], horizon: float) -> np.ndarray:
+def times_of_fastest_change(node: Node, values: Mapping[str, Any], horizon: float) -> np.ndarray:
     """Each octave of time up to the horizon is narrowed down to where the node's bounds are widest."""
     edges = np.append(0, horizon * 2.0 ** np.arange(1 - _OCTAVES, 1))
     early, late, found = edges[:-1], edges[1:], []
     for _ in range(_ROUNDS):
-        early, late = (part.reshape(_OCTAVES, -1) for part in split(early, late, _PARTS))
+        early, late = (part.reshape(_OCTAVES, -1) for part in split(early, late, _SUBDIVISIONS))
         low, high = bounds(node, {**values, "t": Interval(early, late)})
         with np.errstate(invalid="ignore"):
             spread = np.nan_to_num(np.broadcast_to(high - low, early.shape), nan=0.0, posinf=math.inf)
-        widest = np.argsort(-spread, axis=1, kind="stable")[:, :_BEAM]
+        widest = np.argsort(-spread, axis=1, kind="stable")[:, :_BEAM_WIDTH]
         early, late = (np.take_along_axis(part, widest, axis=1).ravel() for part in (early, late))
-        found.append((early + late)[::_BEAM] / 2)
+        found.append((early + late)[::_BEAM_WIDTH] / 2)
     return np.concatenate([*found, (early + late) / 2])
 
 
@@ -82,17 +82,21 @@ def fast_changes(
         for number, (node, scale) in enumerate(zip(forces + margins, scales, strict=True)):
             if "t" in names(node):
                 found.append(
-                    FastChanges(node, values, busiest_times(node, values, horizon), scale, number < len(forces))
+                    FastChanges(
+                        node, values, times_of_fastest_change(node, values, horizon), scale, number < len(forces)
+                    )
                 )
     return found
 
 
-def strongest_pushes(problem: Problem, changes: Sequence[FastChanges], horizon: float) -> list[dict[str, float]]:
+def states_at_extreme_forces(
+    problem: Problem, changes: Sequence[FastChanges], horizon: float
+) -> list[dict[str, float]]:
     """States at the times when a force is at its extremes. One that only grows is left out: no trajectory meets it."""
     states = []
     for one in changes:
-        pushes = np.nan_to_num(evaluate(one.node, {**one.values, "t": one.times}), posinf=0, neginf=0)
-        for t in one.times[[np.argmin(pushes), np.argmax(pushes)]] if one.is_force else ():
+        forces = np.nan_to_num(evaluate(one.node, {**one.values, "t": one.times}), posinf=0, neginf=0)
+        for t in one.times[[np.argmin(forces), np.argmax(forces)]] if one.is_force else ():
             values = {**one.values, "t": float(t), "gamma": problem.tilt + (problem.ramp or 0) * float(t)}
             if t < horizon / 2 and all(
                 evaluate(for_uniform_chain(margin), values) < 0 for margin in problem.equations.margins

@@ -11,8 +11,8 @@ from jjtool.expressions.searching import between, split
 from jjtool.expressions.tree import Node, evaluate
 
 _TOLERANCE = 0.02  # of kT, or of a cell's own work: how much the force's spread may leave that work in doubt
-_PARTS, _ROUNDS = 4, 30
-_MOST_CELLS = 30_000
+_SUBDIVISIONS, _MAX_ROUNDS = 4, 30
+_MAX_CELLS = 30_000
 _OCTAVES = 20
 
 
@@ -42,9 +42,9 @@ def _climb(rise: np.ndarray) -> np.ndarray:
 
 
 def trace(
-    force: Node, values: Mapping[str, Any], name: str, side: int, reach: float, theta: float, highest: float
+    force: Node, values: Mapping[str, Any], name: str, side: int, length: float, theta: float, highest: float
 ) -> Ray:
-    """It ends at `reach`, where it has climbed `highest` kT, or where the force is undefined."""
+    """It ends at `length`, where it has climbed `highest` kT, or where the force is undefined."""
     origin = values[name]
 
     def measured(near: np.ndarray, far: np.ndarray) -> np.ndarray:
@@ -52,17 +52,17 @@ def trace(
         low, high = bounds(force, {**values, name: between(origin + side * near, origin + side * far)})
         middle = evaluate(force, {**values, name: origin + side * (near + far) / 2})
         least, width = np.clip(0, low, high), far - near
-        doubtful = ~((high - low) * width <= _TOLERANCE * (theta + np.abs(least) * width)) & ~np.isnan(low)
-        doubtful &= width > _finest(origin, far)
+        unresolved = ~((high - low) * width <= _TOLERANCE * (theta + np.abs(least) * width)) & ~np.isnan(low)
+        unresolved &= width > _min_width(origin, far)
         # A cell in doubt counts for only the work that is certain.
-        sure = ~doubtful & np.isfinite(low) & np.isfinite(high)
+        sure = ~unresolved & np.isfinite(low) & np.isfinite(high)
         rise = -side * np.where(sure, middle, least) * width / theta
-        return np.column_stack([near, far, np.nan_to_num(rise, nan=1e30, posinf=1e30, neginf=-1e30), doubtful])
+        return np.column_stack([near, far, np.nan_to_num(rise, nan=1e30, posinf=1e30, neginf=-1e30), unresolved])
 
     with np.errstate(all="ignore"):
-        edges = np.union1d(reach * np.geomspace(2.0**-_OCTAVES, 1, _OCTAVES + 1), np.linspace(0, reach, 38))
+        edges = np.union1d(length * np.geomspace(2.0**-_OCTAVES, 1, _OCTAVES + 1), np.linspace(0, length, 38))
         cells, walled = measured(edges[:-1], edges[1:]), False
-        for _ in range(_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             # A cell that climbs too high is kept, and split until it ends near that height.
             too_high = np.flatnonzero(_climb(np.maximum(cells[:, 2], -1e9))[1:] > highest)
             if len(too_high):
@@ -70,16 +70,16 @@ def trace(
             width = cells[:, 1] - cells[:, 0]
             # Sizes change gradually, so that the cells beside a feature show what a step into it meets.
             beside = np.minimum(np.append(width[1:], np.inf), np.append(np.inf, width[:-1]))
-            coarse = (cells[:, 3] > 0) | (width > (_PARTS + 1) * beside)
-            coarse[-1] |= len(too_high) > 0 and cells[-1, 2] > 2 and width[-1] > _finest(origin, cells[-1, 1])
-            chosen = np.flatnonzero(coarse)[: (_MOST_CELLS - len(cells)) // (2 * _PARTS)]
+            coarse = (cells[:, 3] > 0) | (width > (_SUBDIVISIONS + 1) * beside)
+            coarse[-1] |= len(too_high) > 0 and cells[-1, 2] > 2 and width[-1] > _min_width(origin, cells[-1, 1])
+            chosen = np.flatnonzero(coarse)[: (_MAX_CELLS - len(cells)) // (2 * _SUBDIVISIONS)]
             if not len(chosen):
                 break
-            finer = measured(*split(cells[chosen, 0], cells[chosen, 1], _PARTS))
+            finer = measured(*split(cells[chosen, 0], cells[chosen, 1], _SUBDIVISIONS))
             cells = np.concatenate([np.delete(cells, chosen, 0), finer])
             cells = cells[np.argsort(cells[:, 0], kind="stable")]
     return Ray(np.append(cells[:, 0], cells[-1, 1]), np.clip(cells[:, 2], -1e9, 1e9), walled)
 
 
-def _finest(origin: float, distance: Any) -> Any:
+def _min_width(origin: float, distance: Any) -> Any:
     return 64 * np.spacing(abs(origin) + distance)

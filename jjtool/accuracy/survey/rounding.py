@@ -17,7 +17,7 @@ from jjtool.support.precision import EPSILON, increment_error
 from jjtool.systems.equations import Equations
 from jjtool.systems.probing import Probe
 
-_FAST_SINE = 4e-7  # the absolute error of a GPU's sine
+_GPU_SINE_ERROR = 4e-7  # the absolute error of a GPU's sine
 
 
 def survey_rounding_error(survey: Survey, run: Run) -> float:
@@ -73,11 +73,11 @@ def _at_places(equations: Equations, step: float, places: Places, precision: str
             )
             off = np.abs(coarse - forces)
             error = error + np.where(off == 0, 0, np.fmin(off / (np.abs(forces) + typical), 1))
-        error = error + _falls_in_a_hole(places)
+        error = error + _may_hit_a_hole(places)
     return float((error * moving).max(axis=0) @ places.weight)
 
 
-def _falls_in_a_hole(places: Places) -> bool:
+def _may_hit_a_hole(places: Places) -> bool:
     """Away from zero, floats lie so far apart that some step lands on the very point where a force is undefined."""
     if (line := places.line) is None:
         return False
@@ -111,6 +111,6 @@ def _in_float(node: Node, equations: Equations, values: Mapping[str, Any]) -> An
         if all(constants):
             return function(*numbers), True
         result = function(*[np.asarray(number, np.float32) for number in numbers])
-        return result + np.float32(_FAST_SINE) if part.function in ("sin", "cos") else result, False
+        return result + np.float32(_GPU_SINE_ERROR) if part.function in ("sin", "cos") else result, False
 
     return np.asarray(value(node)[0], np.float32).astype(float)

@@ -10,7 +10,7 @@ from jjtool.accuracy.pilots import Pilots
 from jjtool.accuracy.survey.lines import Line, line_through
 from jjtool.accuracy.survey.modes import Modes
 from jjtool.accuracy.survey.places import Places, places_on, visited_places
-from jjtool.accuracy.survey.pulses import FastChanges, fast_changes, strongest_pushes
+from jjtool.accuracy.survey.pulses import FastChanges, fast_changes, states_at_extreme_forces
 from jjtool.accuracy.survey.thresholds import is_linear
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.searching import first_positive
@@ -128,7 +128,7 @@ class Survey:
         if not self.is_steady:
             horizon, speeds = self._horizon(), [self._speed(axis) for axis in range(count)]
             self.fast_changes = fast_changes(self.problem, anchors[:2], horizon, self._spreads(positions), speeds)
-            anchors = [*strongest_pushes(self.problem, self.fast_changes, horizon)[:2], *anchors]
+            anchors = [*states_at_extreme_forces(self.problem, self.fast_changes, horizon)[:2], *anchors]
         # Each coordinate gets a line before any gets a second, and each line goes through another state.
         wanted = [(anchors[(turn + i) % len(anchors)], i) for turn in range(len(anchors)) for i in range(count)]
         for state, axis in wanted[: max(_MOST_LINES, count)]:

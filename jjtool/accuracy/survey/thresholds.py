@@ -17,10 +17,12 @@ from jjtool.expressions.tree import Call, Node, evaluate, for_uniform_chain, nam
 from jjtool.runs.corrections import ThresholdBounds, varying_part
 from jjtool.systems.equations import Equations
 
-_NEAR = np.array([0.1, 0.25, 0.5, 1, 1.5])  # thermal steps: from farther off, a bridge seldom crosses
-_GROSS = 0.3  # a distance that is misjudged by this share is no guide at all
-_FALSE = 1e-3  # crossings in a realization, at places where the bridge has no such guide
-_CURVATURE = 2.0  # measured on a circle: a misjudged distance acts as a shift of so many thermal steps times its share
+_BRIDGE_DISTANCES = np.array([0.1, 0.25, 0.5, 1, 1.5])  # thermal steps: from farther off, a bridge seldom crosses
+_GROSS_ERROR = 0.3  # a distance that is misjudged by this share is no guide at all
+_MAX_FALSE_CROSSINGS = 1e-3  # crossings in a realization, at places where the bridge has no such guide
+_CURVATURE_BIAS = (
+    2.0  # measured on a circle: a misjudged distance acts as a shift of so many thermal steps times its share
+)
 _CORE = "the core"  # no name of a user's has a space
 
 
@@ -44,10 +46,10 @@ def is_linear(margin: Node, variables: list[str]) -> bool:
     return not stepped and not any(names(slope) & set(variables) for slope in slopes)
 
 
-def threshold_bias(equations: Equations, number: int, line: Line, step: float, stride: float, steps: float) -> float:
+def threshold_bias(equations: Equations, number: int, line: Line, step: float, long_step: float, steps: float) -> float:
     """Along a line; 1 where the test is plainly wrong.
 
-    `stride` is the length of a long step, and the result rests on one passage in so many `steps`.
+    `long_step` is the length of a long step, and the result rests on one passage in so many `steps`.
     """
     margin, name = equations.margins[number], equations.names[line.axis]
     if name not in names(margin):
@@ -59,27 +61,29 @@ def threshold_bias(equations: Equations, number: int, line: Line, step: float, s
     if np.isnan(evaluate(margin, {**line.values, name: visited})).any():
         return 1.0
     if noise:
-        distance, error = _as_bridge_sees(equations, margin, line, visited)
-        if (error[(distance > 0) & (distance < _NEAR[-1] * noise)] > _GROSS).any():
+        distance, error = _linearised_distance(equations, margin, line, visited)
+        if (error[(distance > 0) & (distance < _BRIDGE_DISTANCES[-1] * noise)] > _GROSS_ERROR).any():
             return 1.0
         # From farther off a false crossing is rare, but every step that is spent there has a try.
-        chance = np.where((distance > 0) & (error > _GROSS), np.exp(-((distance / noise) ** 2) / 2), 0)
-        if steps * float(chance @ line.weights.occupation[is_visited]) > _FALSE:
+        chance = np.where((distance > 0) & (error > _GROSS_ERROR), np.exp(-((distance / noise) ** 2) / 2), 0)
+        if steps * float(chance @ line.weights.occupation[is_visited]) > _MAX_FALSE_CROSSINGS:
             return 1.0
     bias = 0.0
     for side, end in line.ends.items():
-        if end.reached and math.isclose(end.crossings.get(number, math.nan), line.end(side), abs_tol=1e-9 * stride):
-            past = line.end(side) + side * stride * np.linspace(0.05, 1, 20)
+        if end.reached and math.isclose(end.crossings.get(number, math.nan), line.end(side), abs_tol=1e-9 * long_step):
+            past = line.end(side) + side * long_step * np.linspace(0.05, 1, 20)
             if not (evaluate(margin, {**line.values, name: past}) > 0).all():
                 return 1.0  # a window, which a step may leap
             if noise:
-                distance, error = _as_bridge_sees(equations, margin, line, line.end(side) - side * noise * _NEAR)
-                error = np.where(distance <= (1 + _GROSS) * noise * _NEAR, error, 1)
-                bias += _CURVATURE * float(error.mean()) * _resistance_near(line, name, side, noise)
+                distance, error = _linearised_distance(
+                    equations, margin, line, line.end(side) - side * noise * _BRIDGE_DISTANCES
+                )
+                error = np.where(distance <= (1 + _GROSS_ERROR) * noise * _BRIDGE_DISTANCES, error, 1)
+                bias += _CURVATURE_BIAS * float(error.mean()) * _resistance_near(line, name, side, noise)
     return bias
 
 
-def _as_bridge_sees(equations: Equations, margin: Node, line: Line, points: np.ndarray) -> tuple[Any, Any]:
+def _linearised_distance(equations: Equations, margin: Node, line: Line, points: np.ndarray) -> tuple[Any, Any]:
     """The distance to the threshold, and the share of the margin that is left after a move by it."""
     values = {**line.values, equations.names[line.axis]: points}
     gradient = {x: evaluate(derivative(margin, x), values) + 0 * points for x in equations.names if x in names(margin)}
@@ -100,11 +104,11 @@ def _resistance_near(line: Line, name: str, side: int, distance: float) -> float
     return float(-np.expm1(-distance * np.exp(height[-1] + behind[-1] - whole))) if whole > -math.inf else 0.0
 
 
-def are_close(line: Line, stride: float) -> bool:
+def are_close(line: Line, long_step: float) -> bool:
     """Whether a threshold that is listed earlier lies within a step behind the one that is met first."""
     for side, end in line.ends.items():
         if end.reached:
             gaps = [abs(position - line.end(side)) for position in end.crossings.values()]
-            if any(gap < stride for gap in gaps[: int(np.argmin(gaps))]):
+            if any(gap < long_step for gap in gaps[: int(np.argmin(gaps))]):
                 return True
     return False

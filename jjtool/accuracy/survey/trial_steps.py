@@ -10,22 +10,22 @@ import math
 
 import numpy as np
 
-from jjtool.accuracy.survey.lines import MOST_WEIGHT, SIDES, Line
+from jjtool.accuracy.survey.lines import MAX_BARRIER_WEIGHT, SIDES, Line
 from jjtool.accuracy.survey.places import Places
 from jjtool.kernels.schemes import ErrorConstants
 from jjtool.systems.equations import Equations
 
 #: Deviates as far out as the generators reach, and the chance that each stands for.
 _DEVIATES = np.array([-6.5, -5.2, -4, -3, -2.1, -1.25, -0.4, 0.4, 1.25, 2.1, 3, 4, 5.2, 6.5])[:, None]
-_CHANCES = np.exp(-(_DEVIATES**2) / 2) * np.gradient(_DEVIATES, axis=0)
-_CHANCES /= _CHANCES.sum()
-_LONGEST = 1e12  # steps: an overshoot that needs longer than this is not met
-_REACHABLE = 2.0  # times what a realization can climb: holding the other coordinates raises a line's barrier
-_LEAP = 8.0  # kT
-_LOST = 1000.0  # one trajectory that is lost behind a wall spoils the mean of so many
+_PROBABILITIES = np.exp(-(_DEVIATES**2) / 2) * np.gradient(_DEVIATES, axis=0)
+_PROBABILITIES /= _PROBABILITIES.sum()
+_MAX_STEPS = 1e12  # steps: an overshoot that needs longer than this is not met
+_CLIMBABLE_FACTOR = 2.0  # times what a realization can climb: holding the other coordinates raises a line's barrier
+_MIN_WALL_HEIGHT = 8.0  # kT
+_LOSS_PENALTY = 1000.0  # one trajectory that is lost behind a wall spoils the mean of so many
 
 
-_JOLT = 0.03  # the variance of the energy that a bend adds, in units of (bend × speed)²
+_BEND_HEATING = 0.03  # the variance of the energy that a bend adds, in units of (bend × speed)²
 
 
 def thermal_step(equations: Equations, step: float) -> float:
@@ -43,37 +43,39 @@ def step_bias(
     equations: Equations, constants: ErrorConstants, step: float, places: Places, duration: float, rarity: float = 1.0
 ) -> float:
     """`duration` is that of a realization, and the result rests on one in `rarity`."""
-    bath, mobile = equations.bath, mobility(equations, step)
+    bath, step_mobility = equations.bath, mobility(equations, step)
     with np.errstate(all="ignore"):
         start = places.forces(equations)
-        push = places.push(start)
+        force = places.force_along(start)
         noise = step * places.speed if bath.inertia else thermal_step(equations, step)
-        drift = mobile * push / (2 if bath.inertia else 1)
+        drift = step_mobility * force / (2 if bath.inertia else 1)
         typical = math.hypot(noise, float(np.nansum(places.occupation * np.abs(drift))))
         if not typical:
             return 0.0
-        deviates, chances = (_DEVIATES, _CHANCES) if places.line else (_DEVIATES[4:10], _CHANCES[4:10])
+        deviates, probabilities = (
+            (_DEVIATES, _PROBABILITIES) if places.line else (_DEVIATES[4:10], _PROBABILITIES[4:10])
+        )
         shift = drift + noise * deviates
         middle, end = places.forces(equations, shift / 2), places.forces(equations, shift)
-        slope = np.sqrt(np.sum(((end - start[:, None]) * (mobile / typical)) ** 2, axis=0))
-        bend = np.sqrt(np.sum(((end + start[:, None] - 2 * middle) * (mobile / typical)) ** 2, axis=0))
+        slope = np.sqrt(np.sum(((end - start[:, None]) * (step_mobility / typical)) ** 2, axis=0))
+        bend = np.sqrt(np.sum(((end + start[:, None] - 2 * middle) * (step_mobility / typical)) ** 2, axis=0))
         abrupt = np.where(bend > 0, 2 * bend**2 / (bend + slope), 0)  # a smooth bend's errors cancel; a jump's don't
         error = constants.slope * slope + constants.slope_squared * slope**2 + constants.bend * abrupt
         if bath.inertia:  # energy that a step feeds in adds up for as long as the damping lets it
             kept = min(1 / bath.damping if bath.damping else math.inf, duration) / step
-            jolts = _JOLT * (bend * np.hypot(deviates, drift / typical)) ** 2
-            error += min(kept, _LONGEST) * (jolts + constants.heating * slope)
-        sound = np.isfinite(error)
-        bias = float(np.sum(np.where(sound, error, 0) * chances * _weights(places, rarity * duration / step)))
+            bend_heating = _BEND_HEATING * (bend * np.hypot(deviates, drift / typical)) ** 2
+            error += min(kept, _MAX_STEPS) * (bend_heating + constants.heating * slope)
+        finite = np.isfinite(error)
+        bias = float(np.sum(np.where(finite, error, 0) * probabilities * _weights(places, rarity * duration / step)))
         if places.line and constants.grazing and is_climbable(places, duration / step):
             bias = max(bias, constants.grazing * _grazing(places.line, step * equations.force_unit / places.speed))
-        overshoots = np.where(sound, _overshoot_probability(equations, step, places, shift, end, noise), _LOST)
-        steps = min(min(places.time, duration) / step, _LONGEST)
-        return bias + steps * float(np.sum(overshoots * chances * places.occupation))
+        overshoots = np.where(finite, _overshoot_probability(equations, step, places, shift, end, noise), _LOSS_PENALTY)
+        steps = min(min(places.time, duration) / step, _MAX_STEPS)
+        return bias + steps * float(np.sum(overshoots * probabilities * places.occupation))
 
 
 def is_climbable(places: Places, steps: float) -> bool:
-    return places.barrier < _REACHABLE * math.log(max(steps, math.e))
+    return places.barrier < _CLIMBABLE_FACTOR * math.log(max(steps, math.e))
 
 
 def _weights(places: Places, steps: float) -> np.ndarray:
@@ -81,7 +83,7 @@ def _weights(places: Places, steps: float) -> np.ndarray:
     if places.line is None or not places.barrier:
         return places.weight
     in_the_well = np.minimum(places.weight, 2 * places.occupation)
-    share = min(1.0, math.log(max(steps, math.e)) / min(places.barrier, MOST_WEIGHT))
+    share = min(1.0, math.log(max(steps, math.e)) / min(places.barrier, MAX_BARRIER_WEIGHT))
     return np.asarray(in_the_well + share * (places.weight - in_the_well))
 
 
@@ -105,16 +107,16 @@ def _overshoot_probability(
     if line is None or not noise:
         return np.zeros_like(shift)
     landing, kick = places.position[line.axis] + shift, mobility(equations, step) * end[0]
-    harm = np.zeros_like(shift)
+    penalty = np.zeros_like(shift)
     for side in SIDES:
         beyond = side * (landing - line.end(side))
         if line.ends[side].reached:
-            flung = side * kick > 0.25 * np.ptp(line.edges)
+            ejected = side * kick > 0.25 * np.ptp(line.edges)
             if equations.bath.inertia:
-                flung = (side * kick / noise > 0) & ((kick / noise) ** 2 > 4 + line.weights.barrier)
-            harm[flung & (beyond < 0)] = 1
+                ejected = (side * kick / noise > 0) & ((kick / noise) ** 2 > 4 + line.weights.barrier)
+            penalty[ejected & (beyond < 0)] = 1
         elif line.ends[side].walled and equations.names[line.axis] not in equations.updates:
             # From just below the line's end, which hardly any trajectory reaches, a step past it is no leap.
             climb = line.height[0 if side < 0 else -1] - np.interp(places.position[line.axis], line.edges, line.height)
-            harm[(beyond > 0) & (-side * kick < 0.05 * noise) & (climb > _LEAP)] = _LOST
-    return harm
+            penalty[(beyond > 0) & (-side * kick < 0.05 * noise) & (climb > _MIN_WALL_HEIGHT)] = _LOSS_PENALTY
+    return penalty

@@ -11,8 +11,10 @@ from jjtool.expressions.tree import evaluate
 from jjtool.runs.corrections import ReflectingBoundary
 from jjtool.systems.equations import Equations
 
-_BRIEF = 0.1  # of a realization: the time to diffuse through a wall's whole depth, of which little is ever entered
-_POLE, _REFLECTION = 0.25, 0.45  # measured, by benchmarks/step_estimate.py
+_MAX_WALL_TIME = (
+    0.1  # of a realization: the time to diffuse through a wall's whole depth, of which little is ever entered
+)
+_POLE_BIAS, _REFLECTION_BIAS = 0.25, 0.45  # measured, by benchmarks/step_estimate.py
 
 
 def boundaries_at_walls(line: Line, step: float, duration: float) -> tuple[ReflectingBoundary, ...]:
@@ -30,7 +32,10 @@ def boundaries_at_walls(line: Line, step: float, duration: float) -> tuple[Refle
         if not end.walled or not len(gentle) or height[-1] - height[gentle[-1] + 1] < 10:
             continue
         foot = edges[gentle[-1] + 1] - noise
-        if foot <= edges[0] or (edges[-1] - foot - noise) ** 2 * bath.damping / bath.temperature > _BRIEF * duration:
+        if (
+            foot <= edges[0]
+            or (edges[-1] - foot - noise) ** 2 * bath.damping / bath.temperature > _MAX_WALL_TIME * duration
+        ):
             continue
         inside = np.append(foot, edges[edges > foot])
         rise = np.interp(inside, edges, height) - np.interp(foot, edges, height)
@@ -49,5 +54,7 @@ def boundary_bias(boundary: ReflectingBoundary, equations: Equations, places: Pl
     along = sum(share * places.position[i] for i, share in boundary.components().items())
     distance = -boundary.side * (along - boundary.position)
     if boundary.wall:
-        return _REFLECTION * float(places.weight @ (distance < max(boundary.gap, thermal_step(equations, step)))) ** 2
-    return _POLE * float(places.weight @ (np.abs(distance) < boundary.gap))
+        return (
+            _REFLECTION_BIAS * float(places.weight @ (distance < max(boundary.gap, thermal_step(equations, step)))) ** 2
+        )
+    return _POLE_BIAS * float(places.weight @ (np.abs(distance) < boundary.gap))
