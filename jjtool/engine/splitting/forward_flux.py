@@ -1,11 +1,11 @@
-"""Forward flux sampling, level by level from the host. The pilot uses it; trees.py has the kernel do the same.
+"""Forward flux sampling, driven level by level from the host. The pilot uses it; in trees.py the kernel does the same.
 
-Let a trajectory start again whenever it escapes. The mean escape time is then exactly one over
-(how often it leaves the basin and reaches the first level) × (the chance that it goes on to the
-threshold before it is back in the basin). The chance is built up level by level. Poor levels
-cost time, but don't bias the answer.
+Let a trajectory start again whenever it escapes. One over the mean escape time is then exactly the flux from the basin
+through the first level, times the probability of going on to the threshold before returning to the basin. That
+probability is built up level by level. Poorly placed levels cost time, but don't bias the answer.
 
-`levels[0]` is the edge of the basin. Rates here are per step.
+`levels` holds values of the reaction coordinate, and `levels[0]` is the edge of the basin. Rates are per step, and
+`relaxation` is the relaxation time in steps.
 """
 
 import math
@@ -18,17 +18,21 @@ from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program
 from jjtool.kernels.spec import ROULETTE_DROP, ROULETTE_ODDS
 
-BURN_IN_RELAXATIONS, WINDOW_RELAXATIONS = 6, 12  # in relaxation times
-MAX_SEGMENT_RELAXATIONS = 2000  # relaxation times for one leg
+#: The relaxation times for which a root equilibrates before its crossings count.
+BURN_IN_RELAXATIONS = 6
+#: The relaxation times for which its crossings are then counted.
+WINDOW_RELAXATIONS = 12
+#: A segment that lasts longer than so many relaxation times is taken to be caught in another well.
+MAX_SEGMENT_RELAXATIONS = 2000
 
 
 def counting_window(program: Program, relaxation: int) -> tuple[int, int]:
-    """The steps between which a root's crossings count: up to the horizon, or once it has settled."""
+    """Return the steps between which a root's crossings count: up to the horizon, or else after a burn-in."""
     period, horizon = program.timing or (None, None)
     if horizon:
         return 0, horizon
     begin, length = BURN_IN_RELAXATIONS * relaxation, WINDOW_RELAXATIONS * relaxation
-    if period:  # a twin takes longer to reach its orbit, to well within the noise
+    if period:  # the reference trajectory needs longer to reach its orbit to well within the noise
         begin, length = 2 * begin, round(math.ceil(length / period) * period)
     return begin, begin + length
 
@@ -36,7 +40,11 @@ def counting_window(program: Program, relaxation: int) -> tuple[int, int]:
 def initial_flux(
     sampler: Sampler, levels: list[float], relaxation: int, states: np.ndarray
 ) -> tuple[float, np.ndarray, float]:
-    """The weight of a crossing of the first level, the states there, and the rate of escapes that skip it."""
+    """Run a root from each state, and collect its crossings of the first level from the basin.
+
+    Return the flux that one crossing stands for, the states at the crossings, and the rate of escapes that skip the
+    first level.
+    """
     begin, end = counting_window(sampler.program, relaxation)
     count, clock = len(states), np.zeros(len(states), np.int64)
     found, direct_escapes = [], 0
@@ -59,16 +67,16 @@ def initial_flux(
 
 
 class Stage(NamedTuple):
-    """What became of legs that each began with weight 1."""
+    """The outcome of the segments from one level, each of which began with weight 1."""
 
-    risen: np.ndarray  # states at the next level
-    parents: np.ndarray  # the leg that each came from
-    factors: np.ndarray  # and the weight that the roulette gave it
-    escaped: np.ndarray  # for each leg, the weight that reached the threshold
+    risen: np.ndarray  # the states that reached the next level
+    parents: np.ndarray  # the segment that each came from
+    factors: np.ndarray  # the weight that the roulette gave each
+    escaped: np.ndarray  # for each segment, the weight that reached the threshold
 
 
 def run_stage(sampler: Sampler, states: np.ndarray, levels: list[float], stage: int, relaxation: int) -> Stage:
-    """From levels[stage] to the next, or from the last level to the threshold."""
+    """Run a segment from each state on `levels[stage]` to the next level, or from the last level to the threshold."""
     upper = levels[stage + 1] if stage + 1 < len(levels) else math.inf
     already = states[:, -1] >= upper  # one step can leap over several levels
     risen, parents, escaped = ([states.compress(already, axis=0)], [np.flatnonzero(already)], np.zeros(len(states)))
@@ -91,10 +99,12 @@ def run_stage(sampler: Sampler, states: np.ndarray, levels: list[float], stage: 
 
 
 def lower_bounds(levels: list[float], stage: int) -> list[float]:
+    """Return the levels at which a falling segment plays Russian roulette, and last the basin, where it ends."""
     return [levels[stage - ROULETTE_DROP], levels[0]] if stage > ROULETTE_DROP else [levels[0]]
 
 
 def stuck_error(why: str) -> JJToolError:
+    """Return the error for a run whose trajectories make no headway towards the threshold."""
     return JJToolError(
         f"splitting can't go on: {why}. Put the threshold before any other well, give a model a progress "
         "expression that rises towards it, or use method: direct."

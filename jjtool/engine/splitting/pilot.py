@@ -1,8 +1,8 @@
 """The pilot of a splitting run: it places the levels, and learns which states on each lead to escape.
 
-With inertia, states of equal progress differ widely in their chance: only a narrow range of
-phases of the swing reaches the top. The pilot climbs once with its legs spread evenly over
-each level, and then works backwards to find each cell's chance.
+With inertia, states on one level differ widely in their probability of escape, because only a narrow range of phases of
+the oscillation reaches the top. The pilot climbs once, with its segments spread evenly over the cells of each level,
+and then works backwards to find each cell's probability.
 """
 
 import math
@@ -26,23 +26,54 @@ from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program
 from jjtool.kernels.spec import CELLS
 
-_BASIN_QUANTILE, _FIRST_LEVEL_QUANTILE = 0.5, 0.85  # quantiles of progress in the well
-_LEVEL_PROBABILITY = 0.25  # of going on from one level to the next
-PILOT_SEGMENTS, _TRIAL_SEGMENTS, _MIN_TRIAL_SEGMENTS = 8192, 1024, 256
-_ROOTS, _TIMED_ROOTS = 128, 512
-SHORT_RUN_RELAXATIONS = 12  # relaxation times
+#: The edge of the basin lies at this quantile of the reaction coordinate in the well.
+_BASIN_QUANTILE = 0.5
+#: The first level lies at this quantile.
+_FIRST_LEVEL_QUANTILE = 0.85
+#: The number of equilibrated states from which those quantiles are taken.
+_EQUILIBRIUM_STATES = 512
+#: If a larger share of them escapes while equilibrating, there is no barrier for splitting to climb.
+_MAX_EARLY_ESCAPES = 0.9
+#: Each further level is placed so that about this share of the segments from the one before reaches it.
+_LEVEL_PROBABILITY = 0.25
+#: The segments that a pilot runs from each level.
+PILOT_SEGMENTS = 8192
+#: So many of them are first run with no upper level, to place the next one.
+_TRIAL_SEGMENTS = 1024
+#: A smaller pilot runs fewer trial segments in proportion, but at least so many.
+_MIN_TRIAL_SEGMENTS = 256
+#: No level is added once the escapes of the trial segments grow by less than this factor from level to level.
+_MIN_ESCAPE_GROWTH = 1.5
+#: That growth is judged only from more than so many escapes.
+_MIN_ESCAPES = 10
+#: The roots of a pilot, and the trajectories of a short run.
+_ROOTS = 128
+#: The roots of a pilot where time is part of the state.
+_TIMED_ROOTS = 512
+#: The length of a short run, in relaxation times.
+SHORT_RUN_RELAXATIONS = 12
+#: A pilot gives up after so many levels.
 _MAX_LEVELS = 200
-_TREE_VARIANCE_FACTOR = 1.3  # their variance over the pilot's idea of it, measured: their copies are rounded one by one
-_MIN_IMPORTANCE = 0.2  # of the average: the pilot may have been unlucky in a cell
+#: The measured variance of trees over the pilot's prediction. Trees round each number of copies separately.
+_TREE_VARIANCE_FACTOR = 1.3
+#: The least importance of a cell, relative to the average, because the pilot may have been unlucky there.
+_MIN_IMPORTANCE = 0.2
+#: The least and the greatest effort of a level, relative to the average.
+_EFFORT_RANGE = 0.25, 8
+
+_CONSTANT_COORDINATE = "the reaction coordinate (progress) doesn't vary in the well"
 
 
 class PilotResult(NamedTuple):
+    """What a pilot found. Its rate is zero, and it has no levels, if nothing escapes before the horizon."""
+
     steps: float
-    rate: float  # rough, and per step
-    variance: float  # the relative variance × legs to expect
+    rate: float  # a rough estimate, per step
+    variance: float  # the predicted relative variance of an estimate, times its segments per level
     level_table: LevelTable
 
     def packed(self) -> np.ndarray:
+        """Return the result as an array of floats, in the layout that checkpoints hold."""
         return np.concatenate([[self.steps, self.rate, self.variance], self.level_table.packed()])
 
     @classmethod
@@ -52,10 +83,12 @@ class PilotResult(NamedTuple):
 
 
 class _PilotStage(NamedTuple):
+    """What the pilot recorded at one level."""
+
     level: Level
-    arrivals: np.ndarray  # the cell of each state that rose to it
-    cells: np.ndarray  # of each leg that began there
-    weights: np.ndarray
+    arrivals: np.ndarray  # the cell of each state that reached the level
+    cells: np.ndarray  # the cell in which each segment began
+    weights: np.ndarray  # of those segments
     outcome: Stage
 
 
@@ -67,105 +100,119 @@ def pilot_job(
     well_relaxation: int | None = None,
     segments: int = PILOT_SEGMENTS,
 ) -> np.ndarray:
-    """Its PilotResult, packed for a checkpoint. `well_relaxation` is the well's own relaxation, where other parts are slower."""
+    """Run a pilot with so many segments from each level, and return its packed PilotResult.
+
+    `well_relaxation` is the relaxation time of the well alone, in steps, where a readout or a shunt is slower.
+    """
     sampler = Sampler(worker, program, key)
     levels, settled = _first_levels(sampler, relaxation)
-    if program.timing:
-        weight, states, rate = initial_flux(sampler, levels, relaxation, sampler.at_start(_TIMED_ROOTS))
-    elif well_relaxation is None or well_relaxation == relaxation:
-        weight, states, rate = initial_flux(sampler, levels, relaxation, sampler.at_start(_ROOTS))
-    else:  # following each swing from the host through the slow time would take minutes
-        weight, states, rate = initial_flux(sampler, levels, well_relaxation, settled)
+    weight, states, rate = _first_crossings(sampler, levels, settled, relaxation, well_relaxation)
     if not len(states):
-        raise stuck_error("progress doesn't vary in the well")
+        raise stuck_error(_CONSTANT_COORDINATE)
     weights = np.full(len(states), weight)
     stages: list[_PilotStage] = []
     escapes_before = 0
     while len(stages) < len(levels) - 1 and len(states):
         if len(levels) > _MAX_LEVELS:
             return _unreachable(sampler, f"{_MAX_LEVELS} levels don't reach the threshold")
-        level, stage = (
-            Level.from_states(levels[-1], states, sampler.rng, well_separated=bool(program.timing)),
-            len(levels) - 1,
-        )
+        # Give each cell of the highest level an equal share of the segments.
+        level = Level.from_states(levels[-1], states, sampler.rng, well_separated=bool(program.timing))
         cells = level.cells(states)
         picked, weights = sampler.resample(weights, 1 / np.bincount(cells, weights)[cells], segments)
         starts = states.take(picked, axis=0)
-        upper, escapes = _next_level(
-            sampler,
-            starts[:: max(min(PILOT_SEGMENTS // _TRIAL_SEGMENTS, segments // _MIN_TRIAL_SEGMENTS), 1)],
-            levels,
-            relaxation,
-        )
+
         # The last level is one from which escape is likely, or hardly likelier than from the one before.
-        if upper < math.inf and not 10 < escapes < 1.5 * escapes_before:
+        upper, escapes = _next_level(sampler, starts, segments, levels, relaxation)
+        if upper < math.inf and not _MIN_ESCAPES < escapes < _MIN_ESCAPE_GROWTH * escapes_before:
             levels.append(upper)
-        outcome = run_stage(sampler, starts, levels, stage, relaxation)
+
+        outcome = run_stage(sampler, starts, levels, len(stages) + 1, relaxation)
         stages.append(_PilotStage(level, cells, cells[picked], weights, outcome))
         rate += np.sum(weights * outcome.escaped)
         states, weights, escapes_before = outcome.risen, weights[outcome.parents] * outcome.factors, escapes
     if not rate:
         return _unreachable(sampler, "no trajectory reaches the threshold")
     variance = _set_importances(stages, rate)
-    level_table = LevelTable(levels[0], [level for level, *_ in stages])
+    level_table = LevelTable(levels[0], [stage.level for stage in stages])
     return PilotResult(sampler.steps, rate, variance, level_table).packed()
 
 
+def _first_crossings(
+    sampler: Sampler, levels: list[float], settled: np.ndarray, relaxation: int, well_relaxation: int | None
+) -> tuple[float, np.ndarray, float]:
+    """Return the `initial_flux` of the pilot's roots. `settled` holds equilibrated states."""
+    if sampler.program.timing:
+        return initial_flux(sampler, levels, relaxation, sampler.at_start(_TIMED_ROOTS))
+    if well_relaxation is None or well_relaxation == relaxation:
+        return initial_flux(sampler, levels, relaxation, sampler.at_start(_ROOTS))
+    # Following each oscillation from the host throughout the slow relaxation would take minutes.
+    return initial_flux(sampler, levels, well_relaxation, settled)
+
+
 def _unreachable(sampler: Sampler, why: str) -> np.ndarray:
-    """Within a horizon that is an answer, as an S-curve may well begin there."""
+    """Return a packed result with zero rate if the run has a horizon, as the foot of an S-curve may. Else raise."""
     if not (sampler.program.timing and sampler.program.timing.horizon):
         raise stuck_error(why)
     return np.array([sampler.steps, 0.0, 0.0])
 
 
 def short_run_job(worker: Worker, program: Program, key: tuple[int, int], relaxation: int) -> np.ndarray:
-    """Its steps, and the share that escaped."""
+    """Run trajectories from the start without splitting, and return their steps and the share that escaped."""
     sampler = Sampler(worker, program, key)
     escaped = sampler.run(sampler.at_start(_ROOTS), SHORT_RUN_RELAXATIONS * relaxation).escaped
     return np.array([sampler.steps, escaped.mean()])
 
 
 def _first_levels(sampler: Sampler, relaxation: int) -> tuple[list[float], np.ndarray]:
-    """And states that have settled."""
+    """Return the edge of the basin and the first level, and the equilibrated states that gave them."""
     horizon = sampler.program.timing and sampler.program.timing.horizon
-    settled = sampler.run(
-        sampler.at_start(512),
-        min(BURN_IN_RELAXATIONS * relaxation, horizon // 2) if horizon else BURN_IN_RELAXATIONS * relaxation,
-    )
-    if settled.escaped.mean() > 0.9:
-        raise JJToolError("splitting can't go on: there is no barrier to speak of. Use method: direct.")
+    burn_in = BURN_IN_RELAXATIONS * relaxation
+    settled = sampler.run(sampler.at_start(_EQUILIBRIUM_STATES), min(burn_in, horizon // 2) if horizon else burn_in)
+    if settled.escaped.mean() > _MAX_EARLY_ESCAPES:
+        raise JJToolError("splitting can't go on: nearly all trajectories escape at once. Use method: direct.")
+    # One more step, which ends at once, reports the reaction coordinate of each state.
     coordinate = sampler.run(settled.states[~settled.escaped], 1, upper=-math.inf).states[:, -1]
     basin, first = np.quantile(coordinate, [_BASIN_QUANTILE, _FIRST_LEVEL_QUANTILE], method="lower").tolist()
     if not basin < first:
-        raise stuck_error("progress doesn't vary in the well")
+        raise stuck_error(_CONSTANT_COORDINATE)
     return [basin, first], settled.states[~settled.escaped]
 
 
-def _next_level(sampler: Sampler, starts: np.ndarray, levels: list[float], relaxation: int) -> tuple[float, int]:
-    """The next level, from how high free legs get; and how many of them escaped."""
-    segments = sampler.run(starts, MAX_SEGMENT_RELAXATIONS * relaxation, lower_bounds(levels, len(levels) - 1)[0])
-    peaks = np.where(segments.escaped, np.inf, np.maximum(segments.states[:, -1], starts[:, -1]))
+def _next_level(
+    sampler: Sampler, starts: np.ndarray, segments: int, levels: list[float], relaxation: int
+) -> tuple[float, int]:
+    """Return the next level, from the peaks of trial segments with no upper level, and how many of those escaped."""
+    starts = starts[:: max(min(PILOT_SEGMENTS // _TRIAL_SEGMENTS, segments // _MIN_TRIAL_SEGMENTS), 1)]
+    trials = sampler.run(starts, MAX_SEGMENT_RELAXATIONS * relaxation, lower_bounds(levels, len(levels) - 1)[0])
+    peaks = np.where(trials.escaped, np.inf, np.maximum(trials.states[:, -1], starts[:, -1]))
     higher = np.sort(peaks[peaks > levels[-1]])[::-1]
     upper = float(higher[min(int(_LEVEL_PROBABILITY * len(peaks)), len(higher) - 1)]) if len(higher) else math.inf
-    return upper, int(np.count_nonzero(segments.escaped))
+    return upper, int(np.count_nonzero(trials.escaped))
 
 
 def _set_importances(stages: list[_PilotStage], rate: float) -> float:
-    """Sets promise and effort so as to make the variance least: both go with the root mean square of a leg's yield."""
-    above: np.ndarray | None = None  # the chance of each state that rose
+    """Set each level's importances and effort so as to minimise the variance, and return `PilotResult.variance`.
+
+    A segment's *yield* is the weight that it is expected to bring to the threshold. The best allocation (Neyman's) is
+    in proportion to the root mean square of the yield.
+    """
+    above: np.ndarray | None = None  # the probability of escape of each state that reached the level above
     for level, arrivals, cells, weights, outcome in reversed(stages):
         yields = outcome.escaped.copy()
         if above is not None:
             yields[outcome.parents] += outcome.factors * above
         mass = np.bincount(cells, weights, CELLS)
-        chance, square = (
+        mean_yield, mean_square = (
             np.bincount(cells, weights * yields**power, CELLS) / np.maximum(mass, 1e-300) for power in (1, 2)
         )
-        size = np.sqrt(square)
-        level.importance = np.maximum(size / (np.average(size, weights=mass) or 1), _MIN_IMPORTANCE)
-        level.effort, level.importance_flux = float(np.sum(mass * size) / rate), float(np.sum(mass * level.importance))
-        above = chance[arrivals]
+        rms_yield = np.sqrt(mean_square)
+        level.importance = np.maximum(rms_yield / (np.average(rms_yield, weights=mass) or 1), _MIN_IMPORTANCE)
+        level.effort, level.importance_flux = (
+            float(np.sum(mass * rms_yield) / rate),
+            float(np.sum(mass * level.importance)),
+        )
+        above = mean_yield[arrivals]
     efforts = np.array([level.effort for level, *_ in stages])
     for level, *_ in stages:
-        level.effort = float(np.clip(level.effort / efforts.mean(), 0.25, 8))
+        level.effort = float(np.clip(level.effort / efforts.mean(), *_EFFORT_RANGE))
     return _TREE_VARIANCE_FACTOR * float(efforts.sum() * efforts.mean())

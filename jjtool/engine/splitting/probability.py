@@ -1,4 +1,4 @@
-"""The chance of passing within `max_time`. It is counted where it is common, and split where it is rare."""
+"""The probability of passing within `max_time`: by counting where it is common, and by splitting where it is rare."""
 
 import math
 from dataclasses import replace
@@ -19,7 +19,11 @@ from jjtool.runs.run import Run
 from jjtool.storage.identity import stream_key
 from jjtool.systems.autonomous import common_period
 
-_BATCH_SIZE, _TRIAL_BATCHES = 256, 4
+#: The realizations in one batch of a direct count.
+_BATCH_SIZE = 256
+#: The batches of the trial count that chooses between counting and splitting.
+_TRIAL_BATCHES = 4
+#: A probability of at least this much is counted directly.
 _MIN_COUNTED_PROBABILITY = 0.02
 #: After so many relaxation times, the transient from the start is under 1% of the time.
 _LONG_HORIZON = 1000
@@ -33,11 +37,10 @@ def has_long_horizon(run: Run) -> bool:
 
 
 def probability_script(run: Run) -> Script[RateEstimate]:
+    """Return the probability of passing within `max_time`: from a steady rate, a direct count, or trees."""
     assert run.step_limit is not None
-    time, steady = (
-        run.step_limit * run.step,
-        FixedBiasSplitting(run.held_at(run.bias), run.bias) if run.report.has_steady_rate else None,
-    )
+    time = run.step_limit * run.step
+    steady = FixedBiasSplitting(run.held_at(run.bias), run.bias) if run.report.has_steady_rate else None
     long = steady is not None and has_long_horizon(run)
     share = (yield from steady.short_run())[0] if steady and long else 0.0
     if steady and long and not share:
@@ -48,7 +51,7 @@ def probability_script(run: Run) -> Script[RateEstimate]:
 
     events, trials = yield from _counts(run, range(_TRIAL_BATCHES))
     if events >= _MIN_COUNTED_PROBABILITY * trials:
-        # The trial that chose this way is left out, as it would bias the count.
+        # The trial count is left out, because it chose this method and would bias the result.
         wanted = (trials - events + 1) / (events + 1) / run.sampling.target_error**2
         events, trials = yield from _counts(run, range(_TRIAL_BATCHES, 2 * _TRIAL_BATCHES + int(wanted / _BATCH_SIZE)))
         return RateEstimate(
@@ -56,7 +59,7 @@ def probability_script(run: Run) -> Script[RateEstimate]:
         )
     point = yield from FixedBiasSplitting(run, run.bias).rate(run.sampling.target_error)
     if not point.rate:
-        warning = "splitting finds no way to the threshold within max_time, so the limits are those of a plain count."
+        warning = "splitting finds no way to the threshold within max_time, so the limits come from a direct count."
         return RateEstimate(
             found_by="counting",
             details={"trials": trials},
@@ -74,6 +77,7 @@ def probability_script(run: Run) -> Script[RateEstimate]:
 
 
 def _counts(run: Run, batches: range) -> Script[tuple[int, int]]:
+    """Run these batches directly, and return how many realizations passed and how many were run."""
     key0, key1 = stream_key(run, "counts")
     arguments = (program_for(run.with_sampling(method="direct")).with_values(key0=key0, key1=key1),)
     steps = _BATCH_SIZE * (run.step_limit or 1)
@@ -82,7 +86,7 @@ def _counts(run: Run, batches: range) -> Script[tuple[int, int]]:
 
 
 def _count_job(worker: Worker, program: Program, numbers: range) -> list[np.ndarray]:
-    """For each batch: its steps, and how many passed."""
+    """Return, for each batch in `numbers`, its steps and how many of its realizations passed."""
     first = numbers.start * _BATCH_SIZE
     steps, passed = np.zeros((2, len(numbers) * _BATCH_SIZE))
     for index, done in drain(worker, Task.fresh(program, len(steps), first=first)):

@@ -1,7 +1,8 @@
-"""The rate at one bias: a pilot, then independent estimates until their mean is good enough."""
+"""The rate at one bias: a pilot, then independent estimates until their mean is precise enough."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,20 +19,42 @@ from jjtool.storage.identity import stream_key
 from jjtool.systems.probing import guess_relaxation_time
 from jjtool.systems.problem import PassageProbability
 
-_MAX_SEGMENTS = 32768  # a level, in one estimate
-#: The fewest estimates, enough to know their own spread to a twentieth, and the fewest legs in each.
-_FEWEST = 200, 96
-#: The same in release 0.1.0. Its stored answers are found again only by asking for as many.
-_FEWEST_THEN = 40, 512
-#: Where a readout or a shunt is slower than the well, legs are long, and there are fewer.
-_FEWEST_SLOW, _SLOW_PILOT_SEGMENTS, _ROUGH_PILOT_SEGMENTS = (64, 32), 2048, 512
-_MAX_ESCAPED_ROOTS = 0.25  # of the roots
-_MIN_EFFECTIVE_ESTIMATES = 10  # estimates
-_MAX_EFFORT = 200  # times the first guess
+
+class _Minimum(NamedTuple):
+    """The least work that is spent on a rate."""
+
+    estimates: int
+    segments: int  # at each level, in each estimate
+
+
+#: So many estimates give their own standard deviation to 5%.
+_MINIMUM = _Minimum(estimates=200, segments=96)
+#: The minimum of release 0.1.0. Its stored answers are found again only by asking for as many.
+_MINIMUM_OF_0_1_0 = _Minimum(estimates=40, segments=512)
+#: Where a readout or a shunt is slower than the well, segments are long, so fewer are run.
+_MINIMUM_IF_SLOW = _Minimum(estimates=64, segments=32)
+#: The most segments at each level in one estimate.
+_MAX_SEGMENTS = 32768
+#: A pilot's segments at each level, where a readout or a shunt is slower than the well.
+_SLOW_PILOT_SEGMENTS = 2048
+#: The same for a pilot that only searches for the biases at which a ramp switches.
+_ROUGH_PILOT_SEGMENTS = 512
+#: Under a drive, the largest share of the roots that may have escaped by the middle of the counting window.
+_MAX_ESCAPED_ROOTS = 0.25
+#: At least so many estimates must contribute to the variance, by Kish's effective sample size.
+_MIN_EFFECTIVE_ESTIMATES = 10
+#: When estimates are added, this factor more are asked for than seem necessary.
+_SAFETY_FACTOR = 1.15
+#: The largest factor by which the number of estimates grows in one round.
+_MAX_GROWTH = 8
+#: A rate that needs so many times the estimates that its pilot predicted is given up.
+_MAX_EFFORT = 200
 
 
 @dataclass(frozen=True)
 class RatePoint:
+    """The rate at one bias, and the numbers of levels and estimates behind it. The fields are keys of the summary."""
+
     bias: float
     rate: float
     stderr: float
@@ -49,11 +72,11 @@ def _whole_blocks(steps: float) -> int:
 
 
 class FixedBiasSplitting:
-    """A run held at one bias; or one that ends at `max_time`, whose rate is then its mean over that time."""
+    """The scripts that find a run's rate at one bias. If the run has a horizon, the rate is the mean up to that."""
 
     def __init__(self, run: Run, bias: float) -> None:
         self.run, self.bias, has_horizon = run, bias, run.observes(PassageProbability)
-        self.name = "within" if has_horizon else repr(bias)  # of its jobs and streams
+        self.name = "within" if has_horizon else repr(bias)  # checkpoints know its jobs and streams by this
         held = run if has_horizon else run.held_at(bias)
         self.program: Program = program_for(held)
         relaxation = min(relaxation_time(held), held.problem.end_time)
@@ -61,18 +84,21 @@ class FixedBiasSplitting:
         well_alone = held.problem.closed_forms.well_relaxation_time() or relaxation
         self.well_relaxation = _whole_blocks(min(well_alone, relaxation) / run.step)
         self.is_slow = self.relaxation > 2 * self.well_relaxation and not self.program.timing
-        if has_horizon:  # no leg outlasts the horizon, so none is given up
+        if has_horizon:  # no segment outlasts the horizon, so none is given up as caught
             self.relaxation = max(self.relaxation, math.ceil((run.step_limit or 0) / MAX_SEGMENT_RELAXATIONS))
         self.pilot_segments = _SLOW_PILOT_SEGMENTS if self.is_slow else PILOT_SEGMENTS
 
     @property
     def shown_bias(self) -> str:
+        """The bias as messages give it, with the user's sign."""
         return f"{self.run.problem.sign * self.bias:.4g}"
 
     def _arguments(self, name: str) -> tuple[object, ...]:
+        """Return the arguments that all jobs begin with, for the random stream of this name."""
         return self.program, stream_key(self.run, f"{self.name} {name}"), self.relaxation
 
     def pilot(self, rough: bool = False) -> Script[PilotResult]:
+        """Run the pilot, or a smaller one if `rough`, and return its result."""
         name, segments = ("rough pilot", _ROUGH_PILOT_SEGMENTS) if rough else ("pilot", self.pilot_segments)
         (answer,) = yield [
             Request(pilot_job, (*self._arguments(name), self.well_relaxation, segments), f"{self.name} {name}")
@@ -80,12 +106,16 @@ class FixedBiasSplitting:
         return PilotResult.unpacked(answer)
 
     def short_run(self) -> Script[tuple[float, float]]:
-        """The share that escapes without any splitting, and within what time."""
+        """Return the share of trajectories that escape in a short run without splitting, and that run's duration."""
         (answer,) = yield [Request(short_run_job, self._arguments("short run"), f"{self.name} short run")]
         return float(answer[1]), SHORT_RUN_RELAXATIONS * self.relaxation * self.run.step
 
     def _corrected_for_depletion(self, flux: float, error: float) -> tuple[float, float]:
-        """Under a drive a root that escapes is gone, so the flux is the rate times the share that is left."""
+        """Return the rate and its error, given the flux of the roots and its error.
+
+        Under a drive a root that escapes doesn't restart, so the flux is the rate times the mean share of roots that
+        are left. That equation is solved by fixed-point iteration.
+        """
         begin, end = (steps * self.run.step for steps in counting_window(self.program, self.relaxation))
         if flux * (begin + end) / 2 > _MAX_ESCAPED_ROOTS:
             raise JJToolError(
@@ -98,44 +128,61 @@ class FixedBiasSplitting:
         return rate, error * rate / flux / (1 - rate * (begin + end) / 2)
 
     def rate(self, target: float) -> Script[RatePoint]:
+        """Return the rate, with a relative standard error of at most `target`."""
         pilot = yield from self.pilot()
         if not pilot.rate:
             return RatePoint(self.bias, 0.0, 0.0, 0, 0)
-        level_table, effort = pilot.level_table, pilot.variance / target**2
-        fewest, min_segments = _FEWEST_SLOW if self.is_slow else _FEWEST if level_table.has_fluxes else _FEWEST_THEN
-        segments = int(np.clip(effort / fewest, min_segments, _MAX_SEGMENTS))
-        first_guess = wanted = max(fewest, round(effort / segments))
-        slowness = self.relaxation / self.well_relaxation
-        if self.program.timing:  # only some moments may count, so roots get as many steps as legs do
-            slowness = (
-                max(counting_window(self.program, self.relaxation)[1] * self.pilot_segments / pilot.steps, 1)
-                / SEGMENTS_PER_ROOT
-            )
-        roots = roots_for(segments, slowness)
-        arguments, steps = (
-            (*self._arguments("trees"), level_table, segments, roots),
-            pilot.steps * segments / self.pilot_segments,
-        )
+        level_table = pilot.level_table
+        predicted, segments, roots = self._budget(pilot, target)
+        arguments = (*self._arguments("trees"), level_table, segments, roots)
+        steps = pilot.steps * segments / self.pilot_segments
         rates: list[float] = []
+        wanted = predicted
         while len(rates) < wanted:
             numbers = range(len(rates), wanted)
             answers = yield [
                 Request(estimates_job, arguments, f"{self.name} {i}", Part(i, roots, steps)) for i in numbers
             ]
             rates += [per_step / self.run.step for _, per_step in answers]
-            mean, stderr = float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(len(rates)))
-            shortfall = (stderr / mean / target) ** 2 if mean else math.inf
-            # More estimates are added while a few outliers dominate the variance. Release 0.1.0 stored none for that.
-            if mean and level_table.has_fluxes:
-                squares = (np.array(rates) / mean - 1) ** 2
-                shortfall = max(shortfall, _MIN_EFFECTIVE_ESTIMATES * float(np.sum(squares**2) / squares.sum() ** 2))
+            # Release 0.1.0 stored no estimates for the test of outliers.
+            shortfall = _shortfall(rates, target, test_outliers=level_table.has_fluxes)
             if shortfall > 1:
-                if len(rates) >= _MAX_EFFORT * first_guess:
+                if len(rates) >= _MAX_EFFORT * predicted:
                     raise JJToolError(
                         f"splitting doesn't converge at γ = {self.shown_bias}. Give a model a better "
                         "progress expression, raise target_error, or use method: direct."
                     )
-                wanted = math.ceil(len(rates) * min(1.15 * shortfall, 8))
+                wanted = math.ceil(len(rates) * min(_SAFETY_FACTOR * shortfall, _MAX_GROWTH))
+        mean, stderr = _mean_and_stderr(rates)
         if self.program.timing and self.program.timing.period:
             mean, stderr = self._corrected_for_depletion(mean, stderr)
         return RatePoint(self.bias, mean, stderr, len(level_table.levels), len(rates))
+
+    def _budget(self, pilot: PilotResult, target: float) -> tuple[int, int, int]:
+        """Return the number of estimates that should meet the target, and each one's segments per level and roots."""
+        minimum = _MINIMUM if pilot.level_table.has_fluxes else _MINIMUM_OF_0_1_0
+        if self.is_slow:
+            minimum = _MINIMUM_IF_SLOW
+        total_segments = pilot.variance / target**2
+        segments = int(np.clip(total_segments / minimum.estimates, minimum.segments, _MAX_SEGMENTS))
+        slowness = self.relaxation / self.well_relaxation
+        if self.program.timing:  # only some moments may lead to escape, so roots get as many steps as segments do
+            _, root_steps = counting_window(self.program, self.relaxation)
+            slowness = max(root_steps * self.pilot_segments / pilot.steps, 1) / SEGMENTS_PER_ROOT
+        return max(minimum.estimates, round(total_segments / segments)), segments, roots_for(segments, slowness)
+
+
+def _mean_and_stderr(rates: list[float]) -> tuple[float, float]:
+    return float(np.mean(rates)), float(np.std(rates, ddof=1) / math.sqrt(len(rates)))
+
+
+def _shortfall(rates: list[float], target: float, test_outliers: bool) -> float:
+    """Return the factor by which the estimates are too few for the target error, or for a reliable variance."""
+    mean, stderr = _mean_and_stderr(rates)
+    if not mean:
+        return math.inf
+    shortfall = (stderr / mean / target) ** 2
+    if test_outliers:  # more estimates are added while a few outliers dominate the variance
+        squares = (np.array(rates) / mean - 1) ** 2
+        shortfall = max(shortfall, _MIN_EFFECTIVE_ESTIMATES * float(np.sum(squares**2) / squares.sum() ** 2))
+    return shortfall

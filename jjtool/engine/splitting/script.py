@@ -1,6 +1,7 @@
-"""A whole splitting run. For a ramp: choose biases, measure their rates, and integrate along it.
+"""A whole splitting run. For a ramp it chooses biases, measures their rates, and integrates those along the ramp.
 
-A rate formula only suggests where to look first; the biases then follow the measured rates.
+A rate formula only suggests where to look first; the biases then follow the measured rates. A range of biases is
+*usable* if there is a barrier to climb throughout it.
 """
 
 import math
@@ -19,19 +20,30 @@ from jjtool.systems.effective_bath import is_thermal
 from jjtool.systems.probing import guess_switching
 from jjtool.theory.switching import SwitchingDistribution
 
-#: The quantiles at which rates are measured, and each one's error as a multiple of the target.
+#: The quantiles of the switching distribution at which rates are measured, and each rate's error over the target.
 _ERROR_FACTOR_AT_QUANTILE = {0.002: 2.4, 0.02: 1.5, 0.1: 0.7, 0.3: 0.46, 0.6: 0.46, 0.9: 0.7, 0.995: 1.6, 0.9999: 2.6}
-#: Quantiles that are clipped to the usable range may coincide; a share of even spacing keeps them apart.
-_QUANTILE_WEIGHT, _EVEN_WEIGHT = 0.8, 0.2
+#: Each bias is a weighted mean of its quantile and of an evenly spaced bias. This is the weight of the quantile.
+_QUANTILE_WEIGHT = 0.8
+#: The even spacing keeps apart quantiles that coincide once they are clipped to the usable range.
+_EVEN_WEIGHT = 0.2
+#: The pilots in each round of the search for the biases.
 _PILOTS_PER_ROUND = 4
+#: The most rounds of that search.
 _MAX_ROUNDS = 10
-_CONFIRMED_SHIFT, _CONVERGED_SHIFT = 0.1, 0.2
+#: A trusted first guess is kept if pilots move its ends by less than this share of its width.
+_CONFIRMED_SHIFT = 0.1
+#: The search ends when a round moves them by less than this share.
+_CONVERGED_SHIFT = 0.2
+#: The relative error that is assumed for a pilot's rate.
+_PILOT_ERROR = 0.3
 #: This share of the switches may lie outside the biases at which rates are measured.
 MAX_EXTRAPOLATED = 0.03
-_LOWEST_BARRIER = 2.0  # kT
+#: The lowest barrier of a usable bias, in kT.
+_LOWEST_BARRIER = 2.0
 
 
 def splitting_script(run: Run) -> Script[RateEstimate]:
+    """Return the escape rate at a fixed bias, or the switching distribution of a ramp."""
     if run.ramp is None:
         point = yield from FixedBiasSplitting(run, run.bias).rate(run.sampling.target_error)
         return RateEstimate(point.rate, point.stderr, details={"levels": point.levels, "estimates": point.estimates})
@@ -40,8 +52,8 @@ def splitting_script(run: Run) -> Script[RateEstimate]:
     forms = run.problem.closed_forms
     has_guess = bool(forms.switching_guess()) or (not forms.metastable_biases() and is_thermal(run.equations))
     guess, usable = _first_guess(run) if has_guess else (yield from search_switching_biases(run))
-    # The biases from a rate formula or from a descent nearly always hold. No run of release 0.1.0 is lean, and
-    # those runs must ask for the pilots that they stored.
+    # The biases from a rate formula or from that search nearly always hold. Runs of release 0.1.0, none of
+    # which uses the lean generator, are not trusted, so that they ask for the pilots that they stored.
     is_trusted = not has_guess or (bool(forms.switching_guess()) and run.discretisation.rng == "lean")
     biases = yield from _choose_biases(run, guess, usable, is_trusted)
     targets = [min(run.sampling.target_error * factor, 0.5) for factor in _ERROR_FACTOR_AT_QUANTILE.values()]
@@ -49,7 +61,7 @@ def splitting_script(run: Run) -> Script[RateEstimate]:
         [FixedBiasSplitting(run, bias).rate(target) for bias, target in zip(biases, targets, strict=True)]
     )
     distribution, errors, outside = _along_ramp(run, points)
-    if outside > MAX_EXTRAPOLATED and (not has_guess or run.equations.uses("t")):  # these pilots are rougher
+    if outside > MAX_EXTRAPOLATED and (not has_guess or run.equations.uses("t")):  # these have rougher pilots
         ends, slack = _quantile_biases(distribution, usable), (biases[-1] - biases[0]) / 20
         more = [end for end in (ends[0], ends[-1]) if not biases[0] - slack < end < biases[-1] + slack]
         points += yield from interleave([FixedBiasSplitting(run, bias).rate(targets[0]) for bias in more])
@@ -65,7 +77,7 @@ def splitting_script(run: Run) -> Script[RateEstimate]:
 
 
 def _along_ramp(run: Run, points: list[RatePoint]) -> tuple[SwitchingDistribution, np.ndarray, float]:
-    """The distribution, the errors of its hazard, and the share that switches outside the points."""
+    """Return the switching distribution, the errors of its hazard, and the share that switches outside the points."""
     assert run.ramp is not None
     low, high = points[0].bias, points[-1].bias
     curve = RateCurve(*zip(*[(point.bias, point.rate, point.stderr / point.rate) for point in points], strict=True))
@@ -76,7 +88,7 @@ def _along_ramp(run: Run, points: list[RatePoint]) -> tuple[SwitchingDistributio
 
 
 def _first_guess(run: Run) -> tuple[SwitchingDistribution, tuple[float, float]]:
-    """A rough distribution, and the biases between which there is a barrier to climb."""
+    """Return a rough switching distribution from a formula or the barrier's height, and the usable range."""
     assert run.ramp is not None
     guess, heights = guess_switching(run.problem)
     usable = guess.gamma[heights > _LOWEST_BARRIER]
@@ -86,7 +98,7 @@ def _first_guess(run: Run) -> tuple[SwitchingDistribution, tuple[float, float]]:
 
 
 def _grid(run: Run, low: float, high: float, end: float = math.inf) -> np.ndarray:
-    """Fine where the distribution lies, and reaching back to the ramp's start."""
+    """Return biases from the start of the ramp on, which lie closest together around `low` to `high`."""
     width = high - low
     end = min(end, high + width, run.equations.highest_bias)
     return np.union1d(np.linspace(run.bias, end, 200), np.linspace(min(max(run.bias, low - width), end), end, 3000))
@@ -95,7 +107,7 @@ def _grid(run: Run, low: float, high: float, end: float = math.inf) -> np.ndarra
 def _choose_biases(
     run: Run, guess: SwitchingDistribution, usable: tuple[float, float], is_trusted: bool
 ) -> Script[list[float]]:
-    """Moves a window of quick pilots until it holds the distribution that they themselves imply."""
+    """Return the biases at which to measure rates. They are moved until pilots there imply much the same biases."""
     biases = _quantile_biases(guess, usable)
     if is_trusted:  # these pilots are needed anyway
         implied = yield from _implied_biases(run, [biases[i] for i in (0, 2, -3, -1)], usable)
@@ -110,19 +122,22 @@ def _choose_biases(
 
 
 def _implied_biases(run: Run, pilot_biases: list[float], usable: tuple[float, float]) -> Script[list[float]]:
+    """Run pilots at these biases, and return the `_quantile_biases` of the distribution that their rates imply."""
     assert run.ramp is not None
     pilots = yield from interleave([FixedBiasSplitting(run, bias).pilot() for bias in pilot_biases])
-    curve = RateCurve(pilot_biases, [max(pilot.rate / run.step, 1e-300) for pilot in pilots], [0.3] * len(pilot_biases))
+    curve = RateCurve(
+        pilot_biases, [max(pilot.rate / run.step, 1e-300) for pilot in pilots], [_PILOT_ERROR] * len(pilot_biases)
+    )
     return _quantile_biases(curve.along_ramp(_grid(run, pilot_biases[0], pilot_biases[-1]), run.ramp)[0], usable)
 
 
 def _shift(before: list[float], after: list[float]) -> float:
-    """Of a window's ends, over its width."""
+    """Return how far the ends of a range of biases have moved, as a share of its width."""
     return max(abs(after[0] - before[0]), abs(after[-1] - before[-1])) / (before[-1] - before[0])
 
 
 def _quantile_biases(distribution: SwitchingDistribution, usable: tuple[float, float]) -> list[float]:
-    """Biases at the quantiles, kept apart and inside the usable range."""
+    """Return biases near the chosen quantiles of a distribution, kept apart and inside the usable range."""
     quantiles = distribution.quantile(list(_ERROR_FACTOR_AT_QUANTILE))
     least = max(np.ptp(quantiles) / 4, np.ptp(usable) / 50)
     high = np.clip(quantiles[-1], usable[0] + min(least, np.ptp(usable)), usable[1])

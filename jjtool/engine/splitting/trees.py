@@ -1,4 +1,4 @@
-"""Estimates of the rate that the kernel makes by itself, as templates/splitting.j2 describes.
+"""Estimates of the rate from trees that the kernel follows by itself, as templates/splitting.j2 describes.
 
 The pilot fixes the weight of a copy in each cell, so no tree depends on another, and many estimates share a launch.
 """
@@ -16,18 +16,24 @@ from jjtool.engine.splitting.pilot import PilotResult, pilot_job
 from jjtool.kernels.program import Program
 from jjtool.kernels.spec import Outcome
 
-SEGMENTS_PER_ROOT = 24  # at each level; smaller trees keep more of a GPU's threads busy
+#: The segments that one tree should have at each level. Smaller trees keep more of a GPU's threads busy.
+SEGMENTS_PER_ROOT = 24
+#: The largest factor by which the tree of a long root may exceed that.
 _MAX_SLOWNESS = 16
-_DEPTHS = 16, 32, 64, 256  # few, as each is a kernel of its own
+#: The numbers of levels that a kernel may have room for. They are few, because each is compiled separately.
+_DEPTHS = 16, 32, 64, 256
 
 
 def roots_for(segments: int, slowness: float = 1.0) -> int:
-    """A root that runs `slowness` times longer than the well needs meets more states, and so feeds more legs."""
+    """Return the number of roots for an estimate with so many segments at each level.
+
+    A root that runs `slowness` times longer than the well needs meets more states, and so can feed more segments.
+    """
     return math.ceil(segments / SEGMENTS_PER_ROOT / min(slowness, _MAX_SLOWNESS))
 
 
 def tree_program(program: Program, levels: int = 0) -> Program:
-    """From the program that runs single legs."""
+    """Return the program that follows whole trees on so many levels, given the one that runs single segments."""
     numbers = tuple(name for name in program.spec.numbers if name not in ("lower", "upper"))
     depth = next(depth for depth in _DEPTHS if depth > levels)
     spec = replace(program.spec, depth=depth, numbers=numbers, scheduler="queue")
@@ -44,12 +50,15 @@ def estimates_job(
     roots: int,
     numbers: range,
 ) -> list[np.ndarray]:
-    """For each number: steps taken, and an unbiased estimate of the rate per step from about `segments` legs a level."""
+    """Return, for each estimate in `numbers`, its steps and an unbiased estimate of the rate per step.
+
+    Each estimate follows `roots` trees, which together have about `segments` segments at each level.
+    """
     if not level_table.has_fluxes:
         level_table = PilotResult.unpacked(pilot_job(worker, program, (key[1], key[0]), relaxation)).level_table
     begin, end = counting_window(program, relaxation)
     shares = [level.importance_flux / (segments * level.effort) for level in level_table.levels]
-    unit = math.sqrt(shares[0]) * math.sqrt(shares[-1])  # midway, for the range of float
+    unit = math.sqrt(shares[0]) * math.sqrt(shares[-1])  # of weight: the geometric mean suits float's range
     rows = [_kernel_level(level, share / unit) for level, share in zip(level_table.levels, shares, strict=True)]
     basin = np.append(level_table.basin, np.zeros(len(rows[0]) - 1))
     table = np.concatenate([[begin, end, 1 / (roots * (end - begin) * unit), len(rows)], basin, *rows])
@@ -72,7 +81,7 @@ def estimates_job(
 
 
 def _kernel_level(level: Level, share: float) -> np.ndarray:
-    """A Level of the kernel's."""
+    """Return the numbers of a Level in templates/splitting.j2. `share` is the weight of a copy of importance 1."""
     middle = level.centres.mean(axis=0)
     centres = level.centres - middle
     origin = middle / np.where(level.scale > 0, level.scale, np.inf)
