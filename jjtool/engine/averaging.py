@@ -1,4 +1,7 @@
-"""The mean voltage: realizations run side by side, and their phases are read at the ends of equal batches."""
+"""The mean voltage, by batch means: realizations run in step, and their phases are read at the ends of equal batches.
+
+A *mark* is a step count at which the phases are read. The first one ends the burn-in.
+"""
 
 import math
 import time
@@ -19,18 +22,24 @@ from jjtool.results.window import BATCHES, window_of
 from jjtool.runs.run import Run
 from jjtool.systems.equations import Equations
 
-_JOB_SECONDS = 0.03  # a job takes no further slice after this
+#: A job begins no further slice after so many seconds.
+_JOB_SECONDS = 0.03
 
 
 class Advance(NamedTuple):
-    walkers: np.ndarray  # in order
-    readings: dict[int, np.ndarray]  # their phases at each mark that they came to, by its number
+    """The answer of `advance_to_marks`."""
+
+    walkers: np.ndarray  # in the order of their indices
+    readings: dict[int, np.ndarray]  # their phases at each mark that they reached, by the mark's number
 
 
 def advance_to_marks(
     worker: Worker, task: Task, equations: Equations, marks: Sequence[int], seconds: float = _JOB_SECONDS
 ) -> Advance:
-    """The task's realizations fit the worker's lanes, and have all taken as many steps. Marks count steps."""
+    """Advance a task for about so many seconds or to the last mark, and read the unwrapped phases at each mark.
+
+    The task's realizations must fit the worker's lanes, and must all have taken the same number of steps.
+    """
 
     def phases(states: np.ndarray) -> np.ndarray:
         values = dict(zip(equations.state, states.astype(float).T, strict=True))
@@ -53,6 +62,8 @@ def advance_to_marks(
 
 
 class AveragingWork(DirectWork):
+    """The work of a direct run that averages the voltage over time."""
+
     def __init__(self, run: Run) -> None:
         super().__init__(run)
         burn_in = BLOCK * math.ceil(run.burn_in / run.step / BLOCK)
@@ -97,11 +108,11 @@ class AveragingWork(DirectWork):
     def _restore(self, state: Mapping[str, np.ndarray]) -> None:
         phases = state["phases"]
         if phases.shape != (len(state["steps"]), len(self.marks)):
-            raise ValueError("its phases don't add up")
+            raise ValueError("its phases have the wrong shape")
         super()._restore(state)
         self.phases[: len(phases)] = phases
 
     def samples(self, run: Run) -> Samples:
-        """One that has not ended has no value."""
+        """Return each realization's mean phase velocity, which is NaN if it has not ended."""
         batches = np.diff(self.phases[: run.sampling.realizations]) / (self.batch * run.step)
         return replace(super().samples(run), value=batches.mean(axis=1), batches=batches, condition=None)

@@ -1,4 +1,4 @@
-"""Direct integration: every realization from its start to its threshold."""
+"""`method: direct`: integrates every realization from its start to its threshold."""
 
 import math
 from collections.abc import Mapping
@@ -16,24 +16,28 @@ from jjtool.kernels.spec import Outcome
 from jjtool.results.samples import Samples
 from jjtool.runs.run import Run
 
-_PRIOR_WEIGHT = 3  # theory's forecast counts as so many finished realizations
+#: In a forecast, the expected number of steps counts as so many finished realizations.
+_PRIOR_WEIGHT = 3
 
 
 class DirectWork(Work):
+    """The work of a direct run. Each realization is fresh, waiting as a walker, in an outstanding job, or ended."""
+
     def __init__(self, run: Run) -> None:
         super().__init__(run)
         self.program = program_for(run)
         self.steps = np.zeros(run.sampling.realizations, np.int64)
         self.outcomes = np.zeros(run.sampling.realizations, np.uint8)
         self.waiting = np.empty(0, self.program.spec.walker)
-        self.fresh = [range(run.sampling.realizations)]
+        self.fresh = [range(run.sampling.realizations)]  # the indices that no job has taken, as ordered ranges
         self.ended = 0
-        self.expected = expected_steps(run)
+        self.expected = expected_steps(run)  # the mean steps of a realization, if known
         self.threads_per_block = run.sampling.threads_per_block
         self.max_jobs: float = math.inf
-        self.chunk = 0  # fresh realizations offered to a slice
+        self.chunk = 0  # the most fresh realizations that one slice is offered
 
     def task(self, walkers: np.ndarray | None = None, fresh: range = range(0), more: bool = False) -> Task:
+        """Return a task of these walkers and fresh realizations."""
         return Task(
             self.program,
             self.waiting[:0] if walkers is None else walkers,
@@ -45,7 +49,7 @@ class DirectWork(Work):
         )
 
     def set_lanes(self, lanes: int, backend: str, workers: int) -> None:
-        """Learn a worker's lanes. A timed run on a CPU fills one thread's lanes before it takes another."""
+        """Set how many lanes a worker has. A timed run on a CPU fills one thread's lanes before it uses another."""
         self.max_jobs = workers if self.run.sampling.timed else math.inf
         if self.run.sampling.timed and backend == "cpu" and self.run.sampling.threads_per_block:
             self.max_jobs = min(workers, math.ceil(self.run.sampling.threads_per_block / lanes))
@@ -63,15 +67,15 @@ class DirectWork(Work):
         walkers, self.waiting = np.split(self.waiting, [min(self.lanes, share)])
         fresh, unbegun = range(0), sum(map(len, self.fresh))
         if self.fresh and len(walkers) < share:
-            # Portions shrink towards the end, so that a quicker worker finds some left for it. A long job would
-            # keep those that it can't begin from the others.
+            # Portions shrink towards the end, so that a quicker worker still finds work. A long job gets a smaller
+            # minimum, because it withholds the realizations that it can't begin from other workers.
             least = self.lanes - len(walkers) if self.job_seconds else 4 * self.lanes
             portion = max(unbegun // (2 * slots), least) if slots > 1 else share
             count = min(share - len(walkers), self.chunk, portion)
             fresh, rest = self.fresh[0][:count], self.fresh[0][count:]
             self.fresh[:1] = [rest] if rest else []
         more = bool(self.fresh) and len(walkers) + len(fresh) < share
-        if self.job_seconds:  # coming back costs a round trip, which only plenty of work repays
+        if self.job_seconds:  # returning early for more costs a round trip, which pays only if much work is left
             more = more and unbegun > 2 * slots * self.lanes
         task = self.task(walkers, fresh, more)
         return Request(long_job, (task, self.job_seconds)) if self.job_seconds else Request(advance_job, (task,))
@@ -109,6 +113,7 @@ class DirectWork(Work):
             raise InputError(f"counter_bits: a realization outran its {bits}-bit counter; use 64, or set max_time.")
 
     def _give_back(self, fresh: range) -> None:
+        """Return realizations that a job did not begin to the fresh ones."""
         merged: list[range] = []
         for part in sorted([*self.fresh, fresh], key=lambda part: part.start):
             if merged and merged[-1].stop == part.start:
@@ -126,12 +131,12 @@ class DirectWork(Work):
         if not self.ended + prior:
             return None
         mean = (self.steps_done + prior * (self.expected or 0)) / (self.ended + prior)
-        # An escape time has no memory; a ramp's realizations in flight are well on their way.
+        # An escape time is memoryless, but a ramp's last realizations have done most of their steps.
         return (count - self.ended) * mean * (1 if self.run.ramp is None or self.fresh else 0.3)
 
     def _state(self) -> dict[str, np.ndarray]:
         walkers = joined([self.waiting, *[request.arguments[0].walkers for request in self.outstanding]])
-        walkers = walkers[walkers["steps"] > 0]  # one that was only just taken up is still fresh
+        walkers = walkers[walkers["steps"] > 0]  # a walker with no steps counts as fresh
         parts = {f"walker_{name}": walkers[name] for name in walkers.dtype.names or ()}
         return {"steps": self.steps, "outcomes": self.outcomes, **parts}
 
@@ -142,7 +147,7 @@ class DirectWork(Work):
             walkers[name] = state[f"walker_{name}"]
         in_flight = np.flatnonzero((outcomes == Outcome.UNFINISHED) & (steps > 0))
         if len(steps) > len(self.steps) or not np.array_equal(np.sort(walkers["index"]), in_flight):
-            raise ValueError("its realizations don't add up")
+            raise ValueError("its realizations are inconsistent")
         self.steps[: len(steps)], self.outcomes[: len(steps)], self.waiting = steps, outcomes, walkers
         edges = np.flatnonzero(np.diff(self.steps == 0, prepend=False, append=False)).tolist()
         self.fresh = [range(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]

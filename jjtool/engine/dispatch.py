@@ -12,7 +12,8 @@ from typing import Any
 from jjtool.backends.pool import Pool
 from jjtool.engine.work import Request, Work
 
-_TICK_SECONDS = 0.1  # seconds
+#: The interval between calls of `tick`.
+_TICK_SECONDS = 0.1
 #: The jobs that have been issued and not yet answered, with the work and the request behind each.
 Outstanding = dict[Future[Any], tuple[Work, Request]]
 
@@ -47,7 +48,7 @@ def dispatch(pool: Pool, works: Sequence[Work], stop: threading.Event, tick: Cal
 def _issue_jobs(
     pool: Pool, unfinished: list[Work], outstanding: Outstanding, on_answer: Callable[[Future[Any]], None]
 ) -> None:
-    """Submit jobs until every worker has one, and as many are waiting as the pool likes."""
+    """Submit jobs until every worker has one, and as many are queued as the pool's policy asks for."""
     size, policy = pool.size, pool.dispatch_policy
     while len(outstanding) < size * (1 + policy.prefetch):
         # Runs spread over the workers. They share one run only if the runs are fewer than the workers.
@@ -64,6 +65,7 @@ def _issue_jobs(
 
 
 def _absorb(future: Future[Any], outstanding: Outstanding, unfinished: list[Work], stop: threading.Event) -> None:
+    """Pass a finished job's answer to its work."""
     work, request = outstanding.pop(future)
     if not (stop.is_set() and future.exception()):  # Ctrl-C may also have reached the compiler
         work.absorb(request, future.result())

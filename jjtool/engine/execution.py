@@ -32,18 +32,26 @@ from jjtool.support.console import Console, ShowProgress
 from jjtool.support.wording import duration
 from jjtool.systems.problem import PassageProbability, TimeAverage
 
+#: The time between checkpoints, unless JJTOOL_CHECKPOINT_SECONDS sets another.
 CHECKPOINT_SECONDS = 20.0
-_MIN_FORECAST_STEPS = 1e10  # steps; a tenth of it with few lanes at work, or the slow generator
-_LONG_SECONDS, _VERY_LONG_SECONDS = 10, 3600  # seconds
+#: No time is forecast for fewer steps than this, or than a tenth of it for timed runs and the Mersenne Twister.
+_MIN_FORECAST_STEPS = 1e10
+#: A forecast longer than this is announced.
+_LONG_SECONDS = 10
+#: One longer than this is announced even in quiet mode, with advice on quicker ways.
+_VERY_LONG_SECONDS = 3600
 
 
 class Store(Protocol):
+    """Where checkpoints are kept, by the identity of their run."""
+
     def restore(self, identity: str, work: Work) -> None: ...
 
     def save(self, identity: str, work: Work) -> None: ...
 
 
 def new_work(run: Run) -> Work:
+    """Return the kind of work that suits the run's method, with nothing done yet."""
     if run.method == "direct":
         return AveragingWork(run) if run.observes(TimeAverage) else DirectWork(run)
     if run.method == "fokker_planck":
@@ -52,7 +60,7 @@ def new_work(run: Run) -> Work:
 
 
 def prepare(pool: Pool, works: Sequence[Work]) -> None:
-    """Compile before the clocks start."""
+    """Compile the kernels before any timing starts, and tell each work how many lanes a worker has for it."""
     tasks: dict[object, Task] = {}
     kinds = {}
     for work in works:
@@ -103,6 +111,7 @@ def execute(
 
 
 def _record_machines(pool: Pool, works: list[Work]) -> None:
+    """Add the pool's description to the provenance of each work."""
     describe = functools.cache(pool.describe)
     for work in works:
         machine = {"hardware": processor_name()} if work.run.method == "fokker_planck" else describe()
@@ -120,7 +129,7 @@ def _save(store: Store | None, works: dict[str, Work]) -> None:
 def _finish(
     pool: Pool, groups: list[list[Work]], monitor: "_Monitor", save: Callable[[], None], stop: threading.Event
 ) -> None:
-    """Dispatch one group of works after another. Their state is saved from time to time, and whatever ends them."""
+    """Dispatch one group of works after another. Their state is saved periodically, and however the dispatch ends."""
 
     def tick() -> None:
         if monitor.update():
@@ -137,6 +146,7 @@ def _finish(
 
 
 def _announce(name: str, pool: Pool, works: list[Work], console: Console) -> None:
+    """Tell the user how long the direct runs will take, if that is long."""
     direct = [work for work in works if isinstance(work, DirectWork)]
     steps = sum(work.steps_left() or 0 for work in direct)
     slow = any(work.run.sampling.timed or work.run.discretisation.rng == "mt19937" for work in direct)
@@ -151,6 +161,8 @@ def _announce(name: str, pool: Pool, works: list[Work], console: Console) -> Non
 
 
 class _Monitor:
+    """Shows progress with a forecast from the recent speed, and times the checkpoints."""
+
     def __init__(self, works: list[Work], show: ShowProgress) -> None:
         self.works, self.show = works, show
         self.history: deque[tuple[float, int]] = deque(maxlen=200)
@@ -160,14 +172,14 @@ class _Monitor:
         self.saved = time.monotonic()
 
     def update(self) -> bool:
-        """Shows progress, and tells whether a checkpoint is due."""
+        """Show the progress, and return whether a checkpoint is due."""
         now, done = time.monotonic(), sum(work.steps_done for work in self.works)
         self.history.append((now, done))
         forecasts = [work.steps_left() for work in self.works]
         known = [steps for steps in forecasts if steps is not None]
         then, done_then = self.history[0]
         if known and done > done_then:
-            # A model's runs that have not begun are taken to be like the others.
+            # Runs with no forecast yet are assumed to take as many steps as the others.
             left = sum(known) + (len(forecasts) - len(known)) * (done + sum(known)) / len(known)
             self.show(done / (done + left), left * (now - then) / (done - done_then))
         else:

@@ -1,4 +1,4 @@
-"""method: fokker_planck, as a script of one job."""
+"""`method: fokker_planck`: solves the Fokker–Planck (Kramers) equation in a single job."""
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from jjtool.theory.switching import SwitchingDistribution
 
 
 def _solve(worker: Worker, run: Run) -> np.ndarray:
-    """Solve the Kramers equation. The accuracy checks refuse a problem that has no washboard for it."""
+    """Return zero steps, and then either the rate and its error, or the error, biases and hazard of a ramp."""
     washboard = run.problem.closed_forms.washboard
-    assert washboard is not None
+    assert washboard is not None  # the accuracy checks refuse any other problem
     if run.ramp is None:
         return np.array([0, *fokker_planck_rate(run.bias, *washboard)])
     distribution, error = fokker_planck_switching(*washboard, run.ramp, run.bias)
@@ -27,12 +27,13 @@ def _unpacked(answer: np.ndarray) -> tuple[float, SwitchingDistribution]:
 
 
 def fokker_planck_script(run: Run) -> Script[RateEstimate]:
+    """Return the escape rate at a fixed bias, or the switching distribution of a ramp."""
     (answer,) = yield [Request(_solve, (run,), "solution")]
     if run.ramp is None:
         _, rate, error = answer
         return RateEstimate(rate, error, details={"relative_error": error / rate})
     error, distribution = _unpacked(answer)
-    if distribution.finer_grid() is not None:  # as release 0.1.0 stored it
+    if distribution.finer_grid() is not None:  # release 0.1.0 stored solutions on too coarse a grid
         (answer,) = yield [Request(_solve, (run,), "finer solution")]
         error, distribution = _unpacked(answer)
     if run.problem.max_time is not None:

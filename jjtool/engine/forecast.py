@@ -1,6 +1,7 @@
-"""How long direct runs will take on this pool, from short trials of their own kernels.
+"""Forecasts how long direct runs will take on a pool, from short trials of their own kernels.
 
-A run's last realizations leave lanes idle. With few realizations that is much of its time, so it is modelled.
+A run's last realizations leave lanes idle. With few realizations that is much of its time, so the schedule is
+simulated. A *width* is the number of a worker's lanes that are in use.
 """
 
 import heapq
@@ -18,14 +19,20 @@ from jjtool.engine.expectation import relative_lengths
 from jjtool.engine.slices import advance_job, remainder
 from jjtool.kernels.spec import BLOCK, KernelSpec
 
-_TRIAL_SECONDS = 0.25  # for all lanes; a narrower trial takes a fifth of it, and many kernels share three
-_WIDTH_DIVISORS = (4, 2, 1)  # a CPU's blocks come in these fractions of its lanes
-_MODELLED_LANES, _MODELLED_TURNS = 256, 4
-_MIN_TRIAL_SHARE = 0.02  # of a run: a width that serves for less is not worth a trial
+#: The length of a trial at full width. A narrower one takes a fifth of it, and many kernels share three times it.
+_TRIAL_SECONDS = 0.25
+#: A CPU can run its lanes divided by each of these.
+_WIDTH_DIVISORS = (4, 2, 1)
+#: The most lanes in the simulated schedule.
+_MODELLED_LANES = 256
+#: The most realizations for each of those lanes.
+_MODELLED_TURNS = 4
+#: A width that is used for less than this share of a run gets no trial of its own.
+_MIN_TRIAL_SHARE = 0.02
 
 
 def _trial_job(worker: Worker, task: Task, lanes: int, duration: float) -> float:
-    """The seconds that a step takes with so many lanes at work."""
+    """Run a task for `duration` seconds, and return the seconds that one step takes with so many lanes in use."""
     steps, seconds = 0, 0.0
     while seconds < duration:
         if task.program.spec.scheduler == "static" or lanes < worker.prepare(task):
@@ -38,7 +45,7 @@ def _trial_job(worker: Worker, task: Task, lanes: int, duration: float) -> float
 
 
 def forecast_seconds(pool: Pool, works: list[DirectWork]) -> list[float | None]:
-    """Each work's share of the whole time; None where nothing tells its steps."""
+    """Return each work's share of the total time in seconds, or None for one whose steps can't be forecast."""
     examples = {(work.program.spec, work.lanes, work.max_jobs): work for work in works}
 
     @cache
@@ -46,7 +53,7 @@ def forecast_seconds(pool: Pool, works: list[DirectWork]) -> list[float | None]:
         work = examples[kind]
         task = replace(work.task(fresh=range(1024 * lanes)), blocks=2**13)
         duration = _TRIAL_SECONDS / max(len(examples) / 3, 1 if lanes == work.lanes else 5)
-        # All at once, as workers may share a core or a power budget.
+        # All workers run the trial at once, because they may share a core or a power budget.
         trials = [pool.submit(_trial_job, task, lanes, duration) for _ in range(int(min(pool.size, work.max_jobs)))]
         return float(np.mean([trial.result() for trial in trials]))
 
@@ -63,7 +70,10 @@ def forecast_seconds(pool: Pool, works: list[DirectWork]) -> list[float | None]:
 
 
 def modelled_seconds(work: DirectWork, steps: float, workers: int, step_seconds: Callable[[int], float]) -> float:
-    """`step_seconds` is the time of a step with so many of a worker's lanes at work."""
+    """Return the seconds that so many workers need for a work's remaining `steps`, by simulating its schedule.
+
+    `step_seconds` gives the time of one step at a given width.
+    """
     count = len(work.steps) - work.ended
     lanes = min(count, work.lanes * workers)
     modelled = min(lanes, _MODELLED_LANES)
@@ -74,6 +84,7 @@ def modelled_seconds(work: DirectWork, steps: float, workers: int, step_seconds:
         slowest = float(np.mean([batch.max() for batch in batches]))
         return math.ceil(count / lanes) * slowest * step_seconds(math.ceil(lanes / workers))
 
+    # Each realization goes to the lane that is free first. A span is the time between two lanes' falling idle.
     ends = [0.0] * modelled
     for length in lengths:
         heapq.heappushpop(ends, ends[0] + length)

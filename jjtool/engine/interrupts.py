@@ -1,4 +1,4 @@
-"""Turning Ctrl-C and SIGTERM into a request to stop."""
+"""Turns Ctrl-C and SIGTERM into a request to stop."""
 
 import signal
 import threading
@@ -6,12 +6,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_DUPLICATE_SECONDS = 1.0  # `timeout`, and a batch system, signal the process and then its group
+#: Signals this close together count as one: `timeout` and batch systems signal the process and then its group.
+_DUPLICATE_SECONDS = 1.0
 
 
 @contextmanager
 def stop_requests() -> Iterator[threading.Event]:
-    """The first signal sets the event. A second acts as it would have without this, unless it comes at once."""
+    """Yield an event that the first signal sets. A later signal has its usual effect."""
     stop = threading.Event()
     times: list[float] = []
     in_main = threading.current_thread() is threading.main_thread()

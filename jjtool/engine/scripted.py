@@ -1,7 +1,6 @@
-"""Work that finds rates: a script asks for batches of named jobs, and reasons from their answers.
+"""Work that finds rates. A *script* is a generator that yields batches of named requests, and is sent their answers.
 
-The answers are the checkpoint. To resume, the script runs again from its start, and finds the
-answers that it already has.
+The answers are the checkpoint. To resume, the script runs again from its start, and is sent the stored answers.
 """
 
 import math
@@ -18,12 +17,16 @@ from jjtool.storage.identity import stream_key
 T = TypeVar("T")
 #: Each answer is an array of floats, of which the first counts the steps that it took.
 Script = Generator[list[Request], list[np.ndarray], T]
-_TICKETS_PER_LANE, _STEPS_PER_LANE = 16, 1e6  # in one job,
-_USUAL_JOB_SECONDS = 0.2  # which takes a CPU about so long
+#: Parts are merged into one job until it has so many tickets for each lane,
+_TICKETS_PER_LANE = 16
+#: and also so many steps for each lane.
+_STEPS_PER_LANE = 1e6
+#: A CPU takes about so long for those steps. A pool that asks for longer jobs gets more steps in proportion.
+_USUAL_JOB_SECONDS = 0.2
 
 
 def interleave(scripts: list[Script[T]]) -> Script[list[T]]:
-    """Runs scripts side by side, so that their batches fill more workers."""
+    """Run scripts side by side, so that their joint batches fill more workers, and return their results."""
     results: dict[int, T] = {}
     replies: dict[int, Any] = dict.fromkeys(range(len(scripts)))
     while True:
@@ -40,20 +43,23 @@ def interleave(scripts: list[Script[T]]) -> Script[list[T]]:
 
 
 def _follows(later: Request, earlier: Request) -> bool:
+    """Return whether `later` is the next part of the same series, so that the two can share a job."""
     if later.part is None or earlier.part is None or later.arguments is not earlier.arguments:
         return False
     return later.part.number == earlier.part.number + 1
 
 
 class ScriptedWork(Work):
+    """The work of a run whose result is computed by a script."""
+
     def __init__(self, run: Run, script: Callable[[Run], Script[RateEstimate]]) -> None:
         super().__init__(run)
         self.script = script(run)
         self.answers: dict[str, np.ndarray] = {}
-        self.merged: dict[Request, list[Request]] = {}
+        self.merged: dict[Request, list[Request]] = {}  # the parts behind each outstanding merged job
         self.estimate: RateEstimate | None = None
         self.batch: list[Request] = next(self.script)
-        self.pending = self.batch[::-1]
+        self.pending = self.batch[::-1]  # not yet issued; the next one is last
 
     @property
     def done(self) -> bool:
@@ -65,7 +71,7 @@ class ScriptedWork(Work):
         first = self.pending.pop()
         if first.part is None:
             return first
-        # Parts that follow on share a job: enough to keep the lanes full, but none that an idle worker could take.
+        # Consecutive parts share a job: enough to keep the lanes full, but none that an idle worker could take.
         filling = self.lanes / first.part.tickets
         parts, most = [first], min(self._parts_per_job(first.part), max((len(self.pending) + 1) / slots, filling))
         while self.pending and len(parts) < most and _follows(self.pending[-1], parts[-1]):
@@ -75,7 +81,7 @@ class ScriptedWork(Work):
         return request
 
     def _parts_per_job(self, part: Part) -> float:
-        """How many such parts make a job."""
+        """Return how many parts like this one make a job of the usual size."""
         steps = self.lanes * _STEPS_PER_LANE * max(1, self.job_seconds / _USUAL_JOB_SECONDS)
         return max(_TICKETS_PER_LANE * self.lanes / part.tickets, steps / part.steps)
 
@@ -96,6 +102,7 @@ class ScriptedWork(Work):
             self._advance_script()
 
     def _advance_script(self) -> None:
+        """Send the script its answers, until it ends or asks for one that is not known yet."""
         while not self.done and all(request.name in self.answers for request in self.batch):
             try:
                 self.batch = self.script.send([self.answers[request.name] for request in self.batch])
@@ -126,12 +133,12 @@ class ScriptedWork(Work):
         self._advance_script()
 
     def samples(self, run: Run) -> Samples:
-        """Draws from the distribution that the rates imply. No steps belong to a single one."""
+        """Return samples drawn from the distribution that the rates imply. They have no step counts of their own."""
         steps = np.zeros(run.sampling.realizations, np.int64)
         value, censored = run.value_at(steps), np.ones(run.sampling.realizations, bool)
         if self.estimate is not None:
             uniform = np.random.default_rng(stream_key(run, "samples")).random(run.sampling.realizations)
-            if self.estimate.chance:  # it tells whether one passes, but not when
+            if self.estimate.chance:  # a probability tells whether a realization passes, but not when
                 censored = uniform > self.estimate.chance.value
                 value = np.where(censored, run.value_at(run.step_limit), np.nan)
             elif (distribution := self.estimate.distribution) is None:

@@ -1,4 +1,4 @@
-"""Jobs made of slices, run where the worker lives."""
+"""Jobs that advance a task by one slice or several. They run in the worker's thread or process."""
 
 import time
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from jjtool.kernels.spec import Outcome
 
 
 def advance_job(worker: Worker, task: Task) -> Slice:
+    """Run one slice of a task, and raise an error if a trajectory is no longer finite."""
     done = worker.advance(task)
     coordinates = done.walkers["state"][:, : len(task.program.spec.coordinates)]
     if not np.isfinite(coordinates).all() or (done.outcomes == Outcome.NOT_FINITE).any():
@@ -24,13 +25,13 @@ def advance_job(worker: Worker, task: Task) -> Slice:
 
 
 def indices(task: Task, done: Slice) -> np.ndarray:
-    """The realization of each ticket that a slice took."""
+    """Return the realization's index for each ticket that a slice took."""
     resumed = task.walkers["index"][: len(done.steps)].astype(np.int64)
     return np.concatenate([resumed, task.first + np.arange(len(done.steps) - len(resumed))])
 
 
 def remainder(task: Task, done: Slice) -> Task:
-    """What is left of a task after a slice."""
+    """Return the task that is left after a slice."""
     begun = max(0, len(done.steps) - len(task.walkers))
     untaken = task.walkers[len(done.steps) :]
     return replace(
@@ -43,13 +44,13 @@ def remainder(task: Task, done: Slice) -> Task:
 
 
 def joined(walkers: list[np.ndarray]) -> np.ndarray:
-    """As plain bytes: NumPy copies records field by field, ten times slower, and may drop their padding."""
+    """Concatenate arrays of walkers as raw bytes. NumPy's copy by fields is ten times slower, and may drop padding."""
     layout = walkers[0].dtype
     return np.concatenate([part.view(f"V{layout.itemsize}") for part in walkers]).view(layout)
 
 
 def long_job(worker: Worker, task: Task, seconds: float) -> Slice:
-    """Slices for so many seconds, or until a stop, told as one."""
+    """Run slices for so many seconds, or until a stop, and return them merged into one."""
     deadline = time.perf_counter() + seconds
     slices, left = [], task
     while True:
@@ -65,6 +66,7 @@ def long_job(worker: Worker, task: Task, seconds: float) -> Slice:
     order, begun = np.argsort(resumed), left.first - task.first
 
     def tickets(index: np.ndarray) -> np.ndarray:
+        """Return the tickets that these realizations have in the original task."""
         found, old = len(resumed) + index - task.first, (index < task.first) | (index >= left.first)
         found[old] = order[np.searchsorted(resumed, index[old], sorter=order)]
         return np.asarray(found)
@@ -86,7 +88,7 @@ def long_job(worker: Worker, task: Task, seconds: float) -> Slice:
 
 
 def drain(worker: Worker, task: Task) -> Iterator[tuple[np.ndarray, Slice]]:
-    """Slice after slice until all of a task has ended, each with the realizations that it holds."""
+    """Run a task to its end. Yield the indices of each slice's realizations, and the slice."""
     while len(task.walkers) or task.count:
         if worker.closing:
             raise CancelledError

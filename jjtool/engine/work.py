@@ -1,4 +1,4 @@
-"""What the dispatcher needs of a run's work."""
+"""The interface between the dispatcher and the work of one run."""
 
 import json
 import time
@@ -15,30 +15,37 @@ from jjtool.runs.run import Run
 
 
 class Part(NamedTuple):
-    """One of a job's numbered answers. The job takes a range of numbers as its last argument, and returns a list."""
+    """Marks a request as one of a numbered series, of which neighbours may be merged into one job.
+
+    That job takes a range of numbers as its last argument, and returns a list with an answer for each.
+    """
 
     number: int
-    tickets: int
-    steps: float  # roughly
+    tickets: int  # the lanes that it can keep busy
+    steps: float  # a rough forecast of its cost
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
+    """A job and its arguments. The worker is passed before them."""
+
     job: Job
     arguments: tuple[Any, ...]
-    name: str = ""
+    name: str = ""  # a script's answer is stored under this name
     part: Part | None = None
 
 
 class Work(ABC):
+    """The progress of one run. It issues jobs, absorbs their answers, and can be saved and restored."""
+
     def __init__(self, run: Run) -> None:
         self.run = run
         self.outstanding: set[Request] = set()  # issued and not yet answered
         self.unsaved = False
         self.steps_done = 0
-        self.lanes = 1  # of a worker
-        self.job_seconds = 0.0  # that a job should last, if more than one slice
-        self.machines: list[dict[str, Any]] = []  # all that had a part in it
+        self.lanes = 1  # how many one worker has
+        self.job_seconds = 0.0  # how long a job should last; zero for a single slice
+        self.machines: list[dict[str, Any]] = []  # a description of each that has contributed
         self._seconds = 0.0
         self._busy_since = 0.0
 
@@ -48,7 +55,7 @@ class Work(ABC):
         return self._seconds + (time.perf_counter() - self._busy_since if self.outstanding else 0)
 
     def issue(self, slots: int) -> Request | None:
-        """A job to do now, if there is one. `slots` is this work's fair share of the workers."""
+        """Return a job to run now, if there is one. `slots` is this work's fair share of the workers."""
         request = self._issue(slots)
         if request is not None:
             if not self.outstanding:
@@ -57,6 +64,7 @@ class Work(ABC):
         return request
 
     def absorb(self, request: Request, answer: Any) -> None:
+        """Take in the answer to an outstanding request."""
         self._absorb(request, answer)
         if len(self.outstanding) == 1:
             self._seconds = self.seconds
@@ -64,11 +72,11 @@ class Work(ABC):
         self.unsaved = True
 
     def state(self) -> dict[str, np.ndarray]:
-        """All that is needed to go on. Jobs that are out count as not begun."""
+        """Return the arrays of a checkpoint. Outstanding jobs count as not begun."""
         return self._state() | {"seconds": np.array(self.seconds), "machines": np.array(json.dumps(self.machines))}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
-        """Raises KeyError or ValueError, and changes nothing, if the state doesn't fit."""
+        """Resume from a checkpoint. If it doesn't fit, raise KeyError or ValueError and change nothing."""
         seconds, machines = float(state["seconds"]), json.loads(str(state["machines"]))
         self._restore(state)
         self._seconds, self.machines = seconds, machines
@@ -79,19 +87,19 @@ class Work(ABC):
 
     @abstractmethod
     def can_prefetch(self, slots: int) -> bool:
-        """Whether a job can be made to wait for a worker, at no cost to how full the others are."""
+        """Return whether a job can be queued ahead of a free worker without leaving other jobs' lanes empty."""
 
     @abstractmethod
     def usable_workers(self) -> int:
-        """How many workers it could keep busy now."""
+        """Return how many workers this work could keep busy now."""
 
     @abstractmethod
     def steps_left(self) -> float | None:
-        """A forecast; None while there is nothing to base one on."""
+        """Return a forecast of the remaining steps, or None while there is nothing to base one on."""
 
     @abstractmethod
     def samples(self, run: Run) -> Samples:
-        """For a run of the same identity, with as many realizations or fewer."""
+        """Return the samples so far for a run with this work's identity, and as many realizations or fewer."""
 
     @abstractmethod
     def _issue(self, slots: int) -> Request | None: ...
