@@ -21,11 +21,11 @@ from jjtool.systems.equations import Equations
 from jjtool.systems.problem import PassageProbability
 
 _TWO_PI = Fraction("6.283185307179586476925286766559005768394")
-#: The sizes that float holds, with room for the factors that a step puts on a number.
+#: The magnitudes that single precision holds, with room for the factors by which a step multiplies a number.
 _FLOAT_RANGE = 1e-35, 1e36
-#: CUDA passes at most 4 kB of arguments.
+#: The most constants in a kernel's equations, because CUDA passes at most 4 kB of arguments.
 _MAX_CONSTANTS = 400
-#: A ramp may rise only between blocks of steps if one such stair changes the barrier by less than so many kT.
+#: A ramp may rise only between blocks of steps if each such rise changes the barrier by less than so many kT.
 _MAX_BARRIER_JUMP = 0.01
 #: A timer counts so many ticks in one step, which leaves room for the longest count of steps.
 _TICKS_PER_STEP = 128
@@ -33,9 +33,11 @@ _TICKS_PER_STEP = 128
 
 @dataclass(frozen=True)
 class Program:
+    """Everything that a worker needs to launch a run's kernel."""
+
     spec: KernelSpec
-    values: dict[str, float | int]
-    start: tuple[float, ...]
+    values: dict[str, float | int]  # of the kernel's arguments, by name
+    start: tuple[float, ...]  # the starting state, or a typical one if `starts` is set
     table: np.ndarray | None = field(default=None, compare=False)  # the levels of splitting, for templates/splitting.j2
     starts: Starts | None = field(default=None, compare=False)  # if each realization draws its own
     timing: Timing | None = None  # for splitting, where time is part of the state
@@ -57,7 +59,7 @@ def scheme_of(run: Run) -> Scheme:
 
 
 def program_for(run: Run, *, timeline: bool = False) -> Program:
-    """Return the program of a direct run, or the one that integrates the legs of a splitting run."""
+    """Return the program of a direct run, or the one that integrates the segments of a splitting run."""
     levels = run.method == "splitting"
     if levels and not run.observes(PassageProbability):  # splitting takes a ramp one bias at a time
         run = run.held_at(run.bias)
@@ -79,7 +81,7 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
     numbers |= constants
     drawn = bool(equations.drawn) and (timing is not None or not levels)  # a steady rate forgets the start
     starts = starts_for(run, equations)
-    # Lean deviates are Gaussian only in pairs. Legs end between any two steps, which biases a rate by up to 0.7%.
+    # Lean deviates are Gaussian only in pairs. Segments end at any step, which would bias a rate by up to 0.7%.
     needs_single_deviates = levels or any(source.noise.jump for source in equations.sources)
 
     spec = KernelSpec(
@@ -105,6 +107,7 @@ def program_for(run: Run, *, timeline: bool = False) -> Program:
 
 
 def starts_for(run: Run, equations: Equations) -> Starts:
+    """Return the starting states of these equations, with the velocities staggered as the run's scheme needs."""
     velocity_lag = scheme_of(run).velocity_lag * run.step * run.equations.force_unit
     return Starts(equations, run.problem.tilt, run.step, velocity_lag)
 
@@ -128,13 +131,13 @@ def _coefficients(run: Run, equations: Equations) -> Coefficients:
 
 
 def _arguments(translation: Translation, step: float) -> tuple[dict[str, float], dict[str, int]]:
-    """Return the constants of the equations, and the words that turn a count of steps into phases and timers."""
+    """Return the constants of the equations, and the integers that turn a count of steps into phases and timers."""
     _, constants, frequencies, timers = translation
     if len(constants) > _MAX_CONSTANTS:
         key = "signal" if timers else "model"
         raise SettingError(key, f"it has over {_MAX_CONSTANTS} different constants; simplify it.")
     if not np.isfinite(constants + frequencies).all():
-        raise SettingError("model", "a constant part of an expression is infinite or undefined; mend it.")
+        raise SettingError("model", "a constant part of an expression is infinite or undefined; correct it.")
     numbers, words = {f"c{i}": value for i, value in enumerate(constants)}, {}
     for d, omega in enumerate(frequencies):
         numbers[f"phase_step{d}"] = omega * step

@@ -15,14 +15,15 @@ _QUADRATURE_NODES = 4
 
 
 def reaction_coordinate(run: Run) -> Node:
-    """Return the system's own, or else the nearness to the threshold.
+    """Return the system's own reaction coordinate, or else the largest margin of its thresholds.
 
-    Where the system is underdamped its position says little, so the energy is used.
+    The position of an underdamped system says little about its escape, so the energy is used there.
     """
     equations, bath, use_energy = run.equations, run.bath, run.discretisation.corrections.use_energy
     if equations.progress is not None and not use_energy:
         return equations.progress
     slopes = Probe(equations).start_slopes(run.bias)
+    # The stiffness of the softest stable mode at the start.
     softest = float(slopes[slopes > 0].min(initial=np.inf))
     if equations.sites:
         return _energy_of_a_chain(equations, softest)
@@ -43,7 +44,7 @@ def _energy(equations: Equations, softest: float) -> Node:
         point |= {velocity_name(x): 0.0 for x in equations.names}
         forces = [substituted(force, point) for force in equations.forces]
         work = total([times(force, offset) for force, offset in zip(forces, offsets, strict=True)])
-        # Only the climbs count, so the energy stays high beyond the top.
+        # Only work against the force counts, so the energy stays high beyond the top.
         energy = minus(energy, times(float(weight) / 2, call("min", work, 0.0)))
     # Far down the other side the quadrature may miss the barrier, so the distance sets a floor.
     floor = times(softest / 12 if softest < np.inf else 0.0, total([square(offset) for offset in offsets]))

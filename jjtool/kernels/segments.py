@@ -1,4 +1,4 @@
-"""The equations that splitting integrates. A *leg* is a piece of trajectory from one level of progress to another."""
+"""The equations that splitting integrates. A *segment* is a piece of trajectory from one level to another."""
 
 from dataclasses import replace
 
@@ -35,7 +35,7 @@ def segment_equations(run: Run) -> tuple[Equations, Timing | None]:
 
 
 def _without_random_phase(equations: Equations, name: str) -> Equations:
-    """The random phase of the only signal changes nothing in a rate that is averaged over a period."""
+    """Return the equations without the random phase of their only signal, which can't change a period's mean rate."""
     if len(equations.clocks) > 1:
         return equations
     return replace(equations, drawn={key: law for key, law in equations.drawn.items() if key != name})

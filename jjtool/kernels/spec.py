@@ -11,14 +11,16 @@ from jjtool.kernels.schemes import SCHEMES
 
 #: Steps between two readings of the counter. Slices end, and lanes are refilled, only between blocks.
 BLOCK = 16
-#: Splitting sorts the states on a level into so many cells.
+#: Splitting sorts the states on a level into so many Voronoi cells.
 CELLS = 32
-#: A leg that falls ROULETTE_DROP levels faces the roulette: one in ROULETTE_ODDS goes on, with the weight of all.
-ROULETTE_DROP, ROULETTE_ODDS = 3, 4
+#: A segment of splitting plays Russian roulette when it has fallen so many levels.
+ROULETTE_DROP = 3
+#: One in so many survives the roulette, and its weight grows by this factor.
+ROULETTE_ODDS = 4
 
 
 class Outcome(IntEnum):
-    """How a realization stands. From PASSED on, the values count the conditions that can be met."""
+    """The status of a realization. One that met threshold number i has the value PASSED + i."""
 
     UNFINISHED = 0
     PASSED = 1
@@ -29,10 +31,10 @@ class Outcome(IntEnum):
 class Tally(IntEnum):
     """The counts that a slice reports."""
 
-    TAKEN = 0
-    SUSPENDED = 1
-    BLOCKS = 2
-    WIDTH = 3
+    TAKEN = 0  # the tickets that were begun or resumed
+    SUSPENDED = 1  # the walkers that were left unfinished
+    BLOCKS = 2  # the blocks of steps that were taken
+    WIDTH = 3  # the lanes that took them
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,15 @@ class Code:
 
 @dataclass(frozen=True)
 class Assignments:
+    """C statements whose results are assigned to variables of the state."""
+
     code: Code
-    targets: tuple[str, ...]  # where its results go
+    targets: tuple[str, ...]  # the variable for each result
 
 
 @dataclass(frozen=True)
 class BathCode:
-    """See kernels/bath_step.py."""
+    """The C code of a BathStep, whose fields kernels/bath_step.py describes."""
 
     noise_forces: Assignments
     unforced: Assignments
@@ -62,37 +66,41 @@ class BathCode:
 
 @dataclass(frozen=True)
 class ChainCode:
+    """What the equations of a chain need from other sites."""
+
     sites: int
-    periodic: bool  # its ends are periodic
+    periodic: bool  # the last site is a neighbour of the first
     neighbours: tuple[tuple[str, str], ...]  # "left" or "right", and the field of that site
     reductions: tuple[str, ...]  # "mean", "highest" or "lowest"
-    terms: Code  # what a site adds to each
+    terms: Code  # what one site contributes to each reduction
 
 
 @dataclass(frozen=True)
 class EquationCode:
+    """The C code and the structure of a system's equations. It holds none of their numbers."""
+
     force: Code
     tests: tuple[Code, ...]  # whether each threshold is met
-    margins: tuple[Code, ...]  # only to order several thresholds, or for the Brownian bridge
-    margin_variances: tuple[Code, ...]  # only for the bridge
-    update: Assignments
-    progress: Code | None
+    margins: tuple[Code, ...]  # only needed to order several thresholds, or for the Brownian bridge
+    margin_variances: tuple[Code, ...]  # the variance of each margin over a step; only for the bridge
+    update: Assignments  # see Equations.updates
+    progress: Code | None  # the reaction coordinate, for splitting
     dimension: int
     inertial: tuple[int, ...]  # the coordinates that have a velocity
-    counters: int
-    drives: int
+    counters: int  # the number of Equations.extras
+    drives: int  # the number of distinct frequencies in the periodic terms
     elementary: bool  # it needs no function but sine, cosine, min and max
     bias_first: bool  # see Equations
-    bound: tuple[int, str] | None = None  # where the only test is whether a coordinate exceeds a constant
-    confined: tuple[int, ...] = ()  # the coordinates that take the short sine
+    bound: tuple[int, str] | None = None  # the coordinate and the constant, if the only threshold is x > constant
+    confined: tuple[int, ...] = ()  # the coordinates whose sine needs no range reduction
     bath: BathCode | None = None  # where friction and noise are more than one number each
     chain: ChainCode | None = None
     timers: int = 0
-    carriers: tuple[tuple[int, str], ...] = ()  # the drive of each, and its phase at t = 0
+    carriers: tuple[tuple[int, str], ...] = ()  # for each carrier: the number of its drive, and its phase at t = 0
 
     @property
     def size(self) -> int:
-        """Its statements."""
+        """The number of C statements in one step."""
         parts = (
             self.force,
             *(self.margins if self.margin_variances else self.tests),
@@ -141,6 +149,8 @@ LAUNCH_ARGUMENTS = (
 
 @dataclass(frozen=True)
 class KernelSpec:
+    """All that determines a kernel's source. Runs with equal specifications share one compiled kernel."""
+
     ramp: bool
     scheme: str  # a file in templates/schemes
     precision: str
@@ -149,15 +159,15 @@ class KernelSpec:
     scheduler: str
     numbers: tuple[str, ...]  # the names of its floating-point arguments
     code: EquationCode
-    levels: bool = False  # for splitting: start anywhere, stop at levels of progress, return the state
+    levels: bool = False  # for splitting: start anywhere, stop at given levels, and return the final state
     timeline: bool = False  # record which lane ran each realization, and when
-    depth: int = 0  # with levels: a ticket is a whole tree of legs, on fewer levels than this
+    depth: int = 0  # if positive, a ticket is a whole tree of segments, on fewer levels than this
     stepwise_ramp: bool = False  # the ramp rises only between blocks
     random_starts: bool = False  # each realization has a start of its own
-    no_restart: bool = False  # with levels: a root that escapes doesn't begin again, as its time would be set back
+    no_restart: bool = False  # for splitting: a root that escapes doesn't restart, which would set its time back
 
     def __hash__(self) -> int:
-        """A launch looks its kernel up several times, and a few fields tell kernels apart."""
+        """Hash only a few telling fields, for speed: each launch looks its kernel up several times."""
         return hash((self.scheme, self.precision, self.numbers, self.code.force.lines))
 
     @property
@@ -181,19 +191,19 @@ class KernelSpec:
 
     @property
     def clock_arguments(self) -> list[str]:
-        """The arguments that turn a count of steps into phases and timers."""
+        """The names of the integer arguments that turn a count of steps into phases and timers."""
         timing = [f"{part}{k}" for k in self.timers for part in ("ticks", "origin")]
         return [*[f"turns{d}" for d in self.drives], *timing]
 
     @property
     def vector_divisor(self) -> int:
-        """Large equations overlap their own operations, so a CPU advances this many times fewer vectors at once."""
+        """The factor by which a CPU advances fewer vectors at once. Large equations fill its pipeline unaided."""
         size = max(10 * len(self.coordinates), self.code.size)
         return 1 if size < 20 else 2 if size < 50 else 8
 
     @property
     def needs_few_registers(self) -> bool:
-        """Whether a GPU thread can do with few registers."""
+        """Whether the kernel is simple enough for a GPU thread to run it in few registers."""
         simple = (
             self.code.elementary
             and self.code.size <= 12
@@ -205,7 +215,7 @@ class KernelSpec:
 
     @property
     def records_coordinate(self) -> bool:
-        """Whether a CPU records a coordinate at each step, which is cheaper than a verdict on it."""
+        """Whether a CPU records the coordinate at each step and tests it later, which is cheaper than at once."""
         return self.code.bound is not None and not (self.bridge or self.levels or self.sites)
 
     @property
@@ -214,10 +224,12 @@ class KernelSpec:
 
     @property
     def scaled_noise(self) -> bool:
+        """Whether the noise's amplitude is a separate argument, because its variance is outside float's range."""
         return "noise_unit" in self.numbers
 
     @property
     def conditions(self) -> int:
+        """The number of thresholds."""
         return len(self.code.tests)
 
     @property
@@ -235,7 +247,7 @@ class KernelSpec:
 
     @property
     def draws(self) -> int:
-        """A step's deviates, in this order."""
+        """The number of deviates in one step: the Gaussian ones, then the uniform ones, then the bridge's."""
         return self.gaussians + self.uniforms + self.bridge
 
     @property
@@ -244,13 +256,13 @@ class KernelSpec:
 
     @cached_property
     def fields(self) -> tuple[str, ...]:
-        """The state that the equations have; in a chain, at each site."""
+        """The C names of the positions, velocities and extras. A chain has them at each site."""
         names = [*[f"x{i}" for i in self.coordinates], *[f"v{i}" for i in self.code.inertial]]
         return (*names, *[f"n{i}" for i in range(self.code.counters)])
 
     @property
     def splitting_fields(self) -> tuple[str, ...]:
-        """What splitting adds to it: the progress, and the bounds of a leg."""
+        """The fields that splitting adds: the highest reaction coordinate so far, and a segment's two levels."""
         return ("peak",) * self.levels + ("lower", "upper") * bool(self.depth)
 
     @property
@@ -259,12 +271,12 @@ class KernelSpec:
 
     @property
     def point_fields(self) -> tuple[str, ...]:
-        """Where a leg ends: the state without its bounds."""
+        """The fields of the point at which a segment ends: the state without the segment's two levels."""
         return (*self.fields, "peak") if self.levels else ()
 
     @property
     def size(self) -> int:
-        """The numbers in a state. In a chain, each field's sites lie together."""
+        """How many numbers a state has. In a chain, the sites of each field are contiguous."""
         return len(self.fields) * max(self.sites, 1) + len(self.splitting_fields)
 
     @property
@@ -273,7 +285,7 @@ class KernelSpec:
 
     @cached_property
     def walker(self) -> np.dtype:
-        """The Walker of templates/state.j2."""
+        """The layout of a suspended realization: the Walker of templates/state.j2."""
         fields: list[Any] = [
             ("index", np.uint64),
             ("steps", np.uint64),

@@ -1,4 +1,4 @@
-"""The state in which a realization begins. What it draws depends only on its run's key and its index."""
+"""The state in which a realization begins. Its random parts depend only on its run's key and its own index."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,21 +10,28 @@ from jjtool.expressions.tree import evaluate
 from jjtool.systems.clocks import STEP
 from jjtool.systems.equations import Equations
 
-_WORDS_PER_COUNT = 4  # that Philox gives for each count
+#: The Philox generator gives so many 64-bit words for each value of its counter.
+_WORDS_PER_COUNT = 4
 
 
 @dataclass(frozen=True)
 class Starts:
+    """The starting states of a run's realizations, in a kernel's layout."""
+
     equations: Equations
     gamma: float
     step: float
     velocity_lag: float  # a stored velocity lags behind the true one by this factor times the force
 
     def typical(self) -> list[float]:
+        """Return the starting state with every random part at its nominal value."""
         return list(self._states({}, 1)[0].tolist())
 
     def drawn(self, key: tuple[int, int], first: int, count: int) -> np.ndarray:
-        """A row for each realization. Each site of a chain has its own start, but all share the parameters."""
+        """Return a row for each of `count` realizations from index `first` on.
+
+        Each site of a chain draws its own start, but all sites share the parameters.
+        """
         equations = self.equations
         widths = [1 if name in equations.parameters else max(equations.sites, 1) for name in equations.drawn]
         counts = -(-sum(widths) // _WORDS_PER_COUNT)
