@@ -1,4 +1,4 @@
-"""Trees in `t` that a kernel works out from its integer step count, so that they stay exact however long it runs."""
+"""Functions of `t` that a kernel computes from its integer step count, so that they stay exact in any length of run."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,15 @@ from jjtool.expressions.calculus import plus, times
 from jjtool.expressions.parser import formula
 from jjtool.expressions.tree import Node, call
 
-#: Names the step in a tree. Only a kernel knows it; anywhere else it is next to nothing.
-STEP, NO_STEP = "the step", 1e-100
+#: The name of the time step in expression trees.
+STEP = "the step"
+#: The value of STEP outside a kernel, where the step is not known and counts as negligible.
+NO_STEP = 1e-100
 
 
 @dataclass(frozen=True)
 class Timer:
-    """The time since `origin`; if that comes back `every` so often, since the nearest one."""
+    """The time since `origin`. If the origin recurs with the period `every`, it is the time since the nearest one."""
 
     origin: float
     every: float | None = None
@@ -23,14 +25,17 @@ class Timer:
         return since if self.every is None else self.wrapped(since)
 
     def wrapped(self, since: Node) -> Node:
+        """Return the tree that reduces a time to within half a period of zero."""
         assert self.every is not None
         return formula("since - every*floor(since/every + 0.5)", since=since, every=self.every)
 
 
 @dataclass(frozen=True)
 class Carrier:
+    """The oscillation sin(omega t + phase)."""
+
     omega: float
-    phase: float | str  # a name, if each realization draws its own
+    phase: float | str  # the name of a parameter, if each realization draws its own
 
     @property
     def tree(self) -> Node:

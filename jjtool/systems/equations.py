@@ -1,7 +1,10 @@
-"""The one description of what is integrated. It is plain data, and doesn't tell who built it.
+"""The stochastic equations that are integrated, as plain data. Junctions and users' models both take this form.
 
-Each coordinate obeys  x'' + damping x' = force_unit × force + noise,  without x'' if it has no inertia.
-Trees may name the coordinates, their velocities, the extras, the parameters, `t` and `gamma`.
+Each coordinate obeys  x'' + damping x' = force_unit × force + noise,  without x'' if it has no inertia. Expression
+trees may name the coordinates, their velocities, the extras, the parameters, `t` and `gamma`.
+
+A threshold is given by its *margin*: an expression that is negative before the threshold, and positive beyond it. Names
+that jjtool makes up contain a space where they must not clash with a user's.
 """
 
 import math
@@ -20,6 +23,8 @@ from jjtool.systems.noises import Noise
 
 @dataclass(frozen=True)
 class Bath:
+    """The friction and thermal noise on a coordinate, and whether that coordinate has inertia."""
+
     damping: float
     temperature: float
     inertia: bool = True
@@ -27,11 +32,13 @@ class Bath:
 
 @dataclass(frozen=True)
 class Coordinate:
+    """One degree of freedom, with the force on it and its starting position."""
+
     name: str
     force: Node
     start: float
     bath: Bath
-    speed: float = 0.0  # at the start
+    speed: float = 0.0  # its velocity at the start
 
     @property
     def velocity(self) -> str:
@@ -43,13 +50,13 @@ def velocity_name(coordinate: str) -> str:
 
 
 def earlier_name(coordinate: str) -> str:
-    """For updates: where it was before the step. No name of a user's has a space."""
+    """Return the name by which updates refer to a coordinate's value before the step."""
     return f"{coordinate} before"
 
 
 @dataclass(frozen=True)
 class Load:
-    """A free mass that only friction ties to a coordinate. Its name is that of its velocity."""
+    """A free mass that only friction ties to a coordinate, such as an RC shunt. `name` is that of its velocity."""
 
     name: str
     coordinate: int
@@ -59,12 +66,12 @@ class Load:
 
 @dataclass(frozen=True)
 class Source:
-    """Noise besides the baths'. If it has a memory, its name is that of its value."""
+    """A source of noise besides the baths. If the noise has a memory, `name` is the variable that holds its value."""
 
     name: str
     noise: Noise
-    gains: tuple[Node, ...]  # with which it adds to each force, in Stratonovich's sense
-    ito_jumps: bool = False  # its jumps take the gains from before them, as Itô's do
+    gains: tuple[Node, ...]  # its factor in each force, in Stratonovich's sense
+    ito_jumps: bool = False  # a jump uses the gains at the state before it, in Itô's sense
 
     @property
     def is_additive(self) -> bool:
@@ -72,7 +79,7 @@ class Source:
 
     @property
     def force_names(self) -> list[str]:
-        """Unless it is additive: the names of what it adds to the forces through one step, but for its memory."""
+        """The variables that hold a multiplicative noise constant during one step. One with a memory needs none."""
         if self.is_additive or self.noise.memory:
             return []
         return [f"{self.name} on {i}" for i in range(len(self.gains))] if self.ito_jumps else [self.name]
@@ -80,34 +87,37 @@ class Source:
 
 @dataclass(frozen=True)
 class Equations:
+    """A system's equations of motion, starting state and thresholds."""
+
     coordinates: tuple[Coordinate, ...]
     #: A realization ends when one of these is above zero.
     margins: tuple[Node, ...]
     parameters: dict[str, float] = field(default_factory=dict)
     #: A factor of all forces. Schemes take it into their kick, which saves a multiplication.
     force_unit: float = 1.0
-    #: State that only `updates` change.
+    #: Variables that only `updates` change, such as the number of turns of a wrapped phase.
     counters: tuple[str, ...] = ()
     loads: tuple[Load, ...] = ()
     sources: tuple[Source, ...] = ()
-    #: Where extras start, if not at zero.
+    #: The starting values of the extras that don't start at zero.
     initial: dict[str, float] = field(default_factory=dict)
-    #: What each realization draws for itself: the start of any part of the state, or a parameter.
+    #: The distributions of the starting values and parameters that each realization draws for itself.
     drawn: dict[str, Law] = field(default_factory=dict)
+    #: The functions of `t` that a kernel computes from its step count.
     clocks: tuple[Clock, ...] = ()
     #: A chain has so many copies of all the state, and trees may use the functions of expressions/sites.py.
     sites: int = 0
-    #: New values after each step, all from the state before any of them: to fold a phase, to count, or to filter.
+    #: Assignments after each step, made simultaneously. They wrap a phase, count its turns, or filter a voltage.
     updates: dict[str, Node] = field(default_factory=dict)
-    #: For splitting: what rises towards the threshold. Without one, it is derived from the forces.
+    #: The reaction coordinate for splitting. Without one, it is derived from the forces and the margins.
     progress: Node | None = None
-    #: Where the first coordinate is folded: what it would be without that.
+    #: The first coordinate without its wrapping, if `updates` wrap it.
     unfolded: Node | None = None
     #: Under a drive, splitting measures `progress` from the noise-free trajectory instead of from the start.
     progress_is_relative: bool = False
     #: An upper bound on how much the barrier changes with a unit of bias, if one is known.
     barrier_per_bias: float | None = None
-    #: No force acts at the start, whatever rounding says.
+    #: The force at the start is exactly zero, even if rounding makes it seem otherwise.
     balanced: bool = False
     #: Phases with the force c - sin(phase), which end a realization by pi and seldom go below -pi.
     confined: tuple[str, ...] = ()
@@ -120,18 +130,18 @@ class Equations:
 
     @property
     def bath(self) -> Bath:
-        """The first coordinate's."""
+        """The bath of the first coordinate."""
         return self.coordinates[0].bath
 
     @property
     def has_one_bath(self) -> bool:
-        """Whether friction and noise are one number each."""
+        """Whether one damping and one temperature describe all friction and noise, so that no BathStep is needed."""
         alike = not (self.loads or self.sources) and all(c.bath == self.bath for c in self.coordinates)
         return alike and not (self.is_first_order and (self.bath.inertia or self.sites))
 
     @property
     def drawn_by_user(self) -> list[str]:
-        """The starts and parameters that the file has each realization draw. No name of a user's has a space."""
+        """The starting values and parameters that the experiment file makes random."""
         return [name for name in self.drawn if " " not in name]
 
     @property
@@ -149,7 +159,7 @@ class Equations:
 
     @cached_property
     def is_first_order(self) -> bool:
-        """Whether it takes Heun's scheme, as those that split a step into kicks and drifts can't serve."""
+        """Whether the equations need Heun's scheme, because a splitting into kicks and drifts doesn't apply."""
         velocities = {coordinate.velocity for coordinate in self.coordinates}
         plain = all(c.bath.inertia for c in self.coordinates) and all(source.is_additive for source in self.sources)
         return not plain or any(names(node) & velocities for node in (*self.forces, *self.margins))
@@ -160,15 +170,15 @@ class Equations:
 
     @property
     def extras(self) -> list[str]:
-        """The state besides positions and velocities."""
+        """The names of the state's variables besides positions and velocities."""
         memories = [source.name for source in self.sources if source.noise.memory]
-        drawn_parameters = [name for name in self.drawn if name in self.parameters]
+        random_parameters = [name for name in self.drawn if name in self.parameters]
         force_names = [name for source in self.sources for name in source.force_names]
-        return [*self.counters, *[load.name for load in self.loads], *memories, *drawn_parameters, *force_names]
+        return [*self.counters, *[load.name for load in self.loads], *memories, *random_parameters, *force_names]
 
     @property
     def state(self) -> list[str]:
-        """In a kernel's order."""
+        """The names of all variables of the state, in a kernel's order."""
         return [*self.names, *[c.velocity for c in self.coordinates if c.bath.inertia], *self.extras]
 
     @property
@@ -180,17 +190,18 @@ class Equations:
         return [coordinate.start for coordinate in self.coordinates]
 
     def uses(self, name: str) -> bool:
-        """Whether a force, a gain, a threshold or the progress depends on it."""
+        """Return whether a force, a gain, a margin or the reaction coordinate depends on this name."""
         gains = [gain for source in self.sources for gain in source.gains]
         return any(name in names(node) for node in (*self.forces, *gains, *self.margins, self.progress or 0.0))
 
     def at_start(self, gamma: float) -> dict[str, float]:
+        """Return the value of every name at the start, at this bias."""
         moving = {c.name: c.start for c in self.coordinates} | {c.velocity: c.speed for c in self.coordinates}
         extras = {name: self.initial.get(name, 0.0) for name in self.extras}
         return extras | moving | self.parameters | {"t": 0.0, "gamma": gamma}
 
     def values_of(self, states: np.ndarray, t: Any, gamma: Any) -> dict[str, Any]:
-        """For `evaluate`, from a kernel's states: each name gets a row for each, and a column for each site."""
+        """Return the values that `evaluate` needs at a kernel's states: a row per state, and a column per site."""
         sites = max(self.sites, 1)
         parts = {name: states[:, i * sites : (i + 1) * sites].astype(float) for i, name in enumerate(self.state)}
         clock = {"t": np.reshape(t, (-1, 1)), "gamma": np.reshape(gamma, (-1, 1)), SITE: np.arange(sites)[None] * 1.0}

@@ -1,4 +1,4 @@
-"""The laws by which a realization may draw part of its start. Each turns uniform deviates into values."""
+"""The probability distributions from which a realization may draw a starting value or a parameter."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -7,11 +7,15 @@ import numpy as np
 
 
 class Law(Protocol):
+    """A distribution, which is sampled by passing uniform deviates through its quantile function."""
+
     def quantile(self, probability: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
 class Uniform:
+    """The uniform distribution between two values."""
+
     low: float
     high: float
 
@@ -25,6 +29,8 @@ class Uniform:
 
 @dataclass(frozen=True)
 class Normal:
+    """The Gaussian distribution with this mean and standard deviation."""
+
     mean: float
     deviation: float
 
@@ -36,8 +42,10 @@ class Normal:
 
 @dataclass(frozen=True, eq=False)
 class Tabulated:
+    """A distribution that is given by its density at rising values."""
+
     values: np.ndarray
-    density: np.ndarray  # to within a factor
+    density: np.ndarray  # need not be normalized
 
     def quantile(self, probability: np.ndarray) -> np.ndarray:
         mass = np.append(0, np.cumsum((self.density[1:] + self.density[:-1]) * np.diff(self.values)))

@@ -1,4 +1,4 @@
-"""A user's own model."""
+"""A system that the user defines by its forces, in the `model` section of an experiment file."""
 
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -18,17 +18,22 @@ from jjtool.systems.system import Identity
 
 @dataclass(frozen=True)
 class Model:
+    """A user's model. It implements the System protocol of systems/system.py."""
+
     coordinates: tuple[Coordinate, ...]
     parameters: dict[str, float] = field(default_factory=dict)
-    conditions: tuple[Condition, ...] = ()
-    progress: Node | None = None
+    conditions: tuple[Condition, ...] = ()  # the thresholds
+    progress: Node | None = None  # the user's reaction coordinate for splitting
     signals: tuple[Signal, ...] = ()
     sources: tuple[Source, ...] = ()
-    ito: bool = False
-    drawn: dict[str, Normal | Uniform] = field(default_factory=dict)  # starts and parameters hold their means
+    ito: bool = False  # multiplicative noise is meant in Itô's sense
+    #: The distributions of the random starts and parameters. `coordinates` and `parameters` hold their means.
+    drawn: dict[str, Normal | Uniform] = field(default_factory=dict)
     sites: int = 0
 
     def mirrored(self) -> "Model":
+        """Return the model with the sign of the bias reversed."""
+
         def flipped(node: Node) -> Node:
             return substituted(node, {"gamma": call("negate", "gamma")})
 
@@ -42,6 +47,7 @@ class Model:
         )
 
     def equations(self, bias: float, ramped: bool) -> Equations:
+        """Return the equations in Stratonovich's sense. Coloured noises start in their stationary distribution."""
         drawn: dict[str, Law] = {one.name: Normal(0, one.noise.memory[0]) for one in self.sources if one.noise.memory}
         drawn.update(self.drawn)
         equations = Equations(

@@ -1,4 +1,4 @@
-"""Noise that depends on the state: Itô's sense as Stratonovich's, and the lengths that it leaves alone."""
+"""Multiplicative noise: conversion from Itô's sense to Stratonovich's, and vectors whose length it conserves."""
 
 from dataclasses import replace
 
@@ -9,11 +9,12 @@ from jjtool.expressions.parser import formula
 from jjtool.expressions.tree import Node, evaluate
 from jjtool.systems.equations import Equations, Source
 
+#: The number of random points at which the conservation of a length is tested.
 _TEST_POINTS = 16
 
 
 def noise_induced_drift(equations: Equations, source: Source) -> list[Node]:
-    """How fast each of its gains changes as the noise itself moves the state. Only then does the sense matter."""
+    """Return (g·∇)g for a source's gains g. Itô's and Stratonovich's senses differ only where it is not zero."""
     moves = {
         one.velocity if one.bath.inertia else one.name: times(1.0 if one.bath.inertia else 1 / one.bath.damping, gain)
         for one, gain in zip(equations.coordinates, source.gains, strict=True)
@@ -22,6 +23,7 @@ def noise_induced_drift(equations: Equations, source: Source) -> list[Node]:
 
 
 def ito_to_stratonovich(equations: Equations) -> Equations:
+    """Return the Stratonovich equations that are equivalent to these equations read in Itô's sense."""
     coordinates = equations.coordinates
     for source in equations.sources:
         changes = zip(coordinates, noise_induced_drift(equations, source), strict=True)
@@ -33,7 +35,10 @@ def ito_to_stratonovich(equations: Equations) -> Equations:
 
 
 def with_renormalisation(equations: Equations) -> Equations:
-    """A vector that forces and noise only turn, as they do a magnetization, gets its length back after each step."""
+    """Return the equations with updates that restore the length of each vector that they only rotate.
+
+    A magnetization is such a vector. The candidates are the groups of coordinates that share sources of noise.
+    """
     groups: list[set[int]] = []
     for source in equations.sources:
         touched = {i for i, gain in enumerate(source.gains) if gain != 0.0}
@@ -53,7 +58,10 @@ def with_renormalisation(equations: Equations) -> Equations:
 
 
 def _conserves_length(equations: Equations, group: list[int]) -> bool:
-    """Tried at random points of the sphere through the start, and at random times and biases."""
+    """Return whether the force and all gains are tangent to the sphere through the start of these coordinates.
+
+    That is tested at random points of the sphere, and at various times and biases.
+    """
     members, rng = [equations.coordinates[i] for i in group], np.random.default_rng(0)
     length = np.linalg.norm([c.start for c in members])
     if not length or any(c.bath.inertia or c.bath.temperature or c.name in equations.drawn for c in members):

@@ -11,20 +11,28 @@ from jjtool.expressions.calculus import plus, times, total
 from jjtool.expressions.searching import first_unbounded
 from jjtool.expressions.tree import Node, call, evaluate, substituted
 
-_POINTS = 4096  # in a period
-_GRID_OFFSET = 0.381966  # of their spacing, so that none falls on a jump or on 0/0
-_NEGLECTED_VARIANCE = 0.003  # of the variance, in harmonics that the step need not follow
-_MAX_HARMONICS = 6  # in the potential that guides splitting
+#: The number of phases at which one period is sampled.
+_POINTS = 4096
+#: The grid is offset by this share of its spacing, so that no point falls on a discontinuity or on 0/0.
+_GRID_OFFSET = 0.381966
+#: The step need not resolve the highest harmonics that together hold this share of the variance.
+_NEGLECTED_VARIANCE = 0.003
+#: The number of harmonics in the potential that splitting's reaction coordinate uses.
+_MAX_HARMONICS = 6
 
 
 class Well(NamedTuple):
-    back: float  # the top behind it
+    """The phases of a well's minimum and of the barrier tops on either side."""
+
+    back: float  # the top behind the well
     bottom: float
-    top: float
+    top: float  # the top ahead of it
 
 
 @dataclass(frozen=True)
 class Relation:
+    """A periodic supercurrent as a function of the phase, in units of the critical current."""
+
     tree: Node  # in `phi`
     period: float
     ground_phase: float  # the bottom of the deepest well at zero bias
@@ -34,6 +42,7 @@ class Relation:
 
     @functools.cached_property
     def mirrored(self) -> "Relation":
+        """The relation -I(-phi), which the junction has when phase and bias are reversed."""
         if self == SINE:
             return self
         tree = call("negate", substituted(self.tree, {"phi": call("negate", "phi")}))
@@ -53,14 +62,14 @@ class Relation:
 
     @functools.cached_property
     def _harmonics(self) -> np.ndarray:
-        """The relation is the real part of their sum, each times exp(i k phi)."""
+        """The Fourier coefficients. The relation is the real part of their sum, each times exp(i k phi)."""
         series = np.fft.rfft(self._values) / _POINTS
         orders = np.arange(len(series))
         return np.asarray(series * np.where(orders, 2, 1) * np.exp(-2j * np.pi * orders * _grid(1.0)[0]))
 
     @functools.cached_property
     def wavenumber(self) -> float:
-        """Of the highest harmonic that matters. The many that a jump has count for less, as each is weak."""
+        """The wavenumber of the highest harmonic that matters. It is capped for the many weak ones of a jump."""
         beyond = np.cumsum(np.abs(self._harmonics[:0:-1]) ** 2)[::-1]
         highest = max(1, int(np.count_nonzero(beyond > _NEGLECTED_VARIANCE * beyond[0]))) * 2 * math.pi / self.period
         return min(highest, 2 * math.sqrt(highest * self.dominant_wavenumber))
@@ -72,12 +81,12 @@ class Relation:
 
     @functools.cached_property
     def max_slope(self) -> float:
-        """Of its broad shape: the checks trace a jump or a narrow feature by themselves."""
+        """The largest slope of the broad shape. The accuracy checks treat jumps and narrow features separately."""
         slope = float(np.abs(np.diff(self._values)).max()) * _POINTS / self.period
         return min(slope, 3 * self.dominant_wavenumber * self.max_abs_current)
 
     def potential_tree(self, phase: Node, gamma: Node) -> Node:
-        """Its first harmonics only, which serves as a guide."""
+        """Return the tree of the tilted potential, from the first few harmonics only, for a reaction coordinate."""
         terms = [times(plus(round(float(self._harmonics[0].real), 9), call("negate", gamma)), phase)]
         for order, weight in enumerate(self._harmonics[1 : _MAX_HARMONICS + 1], 1):
             k = order * 2 * math.pi / self.period
@@ -87,22 +96,22 @@ class Relation:
         return total(terms)
 
     def potential(self, phases: np.ndarray, gamma: float) -> np.ndarray:
-        """From the first of many close phases."""
+        """Return the tilted potential at closely spaced phases, relative to the first, by the midpoint rule."""
         return np.append(0, np.cumsum((self((phases[1:] + phases[:-1]) / 2) - gamma) * np.diff(phases)))
 
     def well(self, gamma: float) -> Well | None:
-        """The one that the ground state rolls into; None if the bias leaves none."""
+        """Return the well into which the zero-bias ground state slides at this bias, or None if there is none."""
         return _well(self, gamma)
 
     def barrier(self, gamma: float) -> float:
-        """The highest climb ahead of that well."""
+        """Return the height of the highest barrier ahead of that well, or zero if there is no well."""
         if (well := self.well(gamma)) is None:
             return 0.0
         energy = self.potential(well.bottom + np.linspace(0, self.period, _POINTS), gamma)
         return float((energy - np.minimum.accumulate(energy)).max())
 
     def extremes(self, well: Well) -> tuple[float, float]:
-        """The phases of the largest supercurrent before the top, and of the smallest after it."""
+        """Return the phases of the largest supercurrent before the top, and of the smallest after it."""
         rising = np.linspace(well.bottom, well.top, _POINTS)[1:-1]
         crest = float(rising[np.argmax(self(rising))])
         falling = crest + np.linspace(0, self.period, _POINTS)
@@ -129,7 +138,7 @@ def _well(relation: Relation, gamma: float) -> Well | None:
 
 
 def _crossing(relation: Relation, gamma: float, origin: float, side: int, sign: int) -> float:
-    """The first phase on that side at which the supercurrent less the bias has this sign."""
+    """Return the first phase from `origin` towards `side` at which the supercurrent minus the bias has this sign."""
     near, offsets = origin, side * (_grid(relation.period) + relation.period / 2)
     for _ in range(4):
         first = int(np.argmax(sign * (relation(near + offsets) - gamma) > 0))
@@ -140,7 +149,7 @@ def _crossing(relation: Relation, gamma: float, origin: float, side: int, sign: 
 
 @functools.lru_cache(maxsize=256)
 def relation_of(tree: Node) -> Relation:
-    """Raises ValueError, with cause and cure, for what is no current-phase relation."""
+    """Return the relation that a tree in `phi` defines. If it is none, raise ValueError with the cause and the cure."""
     if tree == SINE.tree:
         return SINE
     phases = _grid(4 * math.pi)
@@ -157,6 +166,7 @@ def relation_of(tree: Node) -> Relation:
     if not any(repeats):
         raise ValueError("it doesn't repeat after 2π or 4π; write it with sin(phi), cos(phi) or sin(phi/2).")
     unbiased = Relation(tree, 2 * math.pi * (1 + repeats.index(True)), 0.0)
+    # The ground state is the deepest minimum, and of equally deep ones the nearest to zero.
     phases = _grid(unbiased.period)
     bottoms = np.flatnonzero((np.roll(unbiased._values, -1) > 0) & (unbiased._values <= 0))
     if not len(bottoms):

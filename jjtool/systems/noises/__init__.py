@@ -1,4 +1,4 @@
-"""Noise on top of the thermal one. One kind a file; all numbers are normalized."""
+"""The kinds of noise that can be added to the thermal one. All their numbers are in normalized units."""
 
 from jjtool.systems.noises.coloured import Coloured
 from jjtool.systems.noises.levy import Levy
@@ -6,5 +6,5 @@ from jjtool.systems.noises.noise import Noise
 from jjtool.systems.noises.shot import Shot
 from jjtool.systems.noises.white import White
 
-#: A kind's fields are the keys that it needs.
+#: The class of each kind. Its fields are the keys that it needs in an experiment file.
 KINDS: dict[str, type[Noise]] = {"white": White, "coloured": Coloured, "shot": Shot, "levy": Levy}

@@ -1,4 +1,4 @@
-"""Ornstein–Uhlenbeck noise. A step takes it exactly, however short its memory."""
+"""Ornstein–Uhlenbeck noise. A step integrates it exactly, however short its correlation time."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ from jjtool.systems.noises.noise import Noise
 
 @dataclass(frozen=True)
 class Coloured(Noise):
+    """Gaussian noise with the correlation rms² exp(-|t - t'| / correlation_time)."""
+
     rms: float
     correlation_time: float
 
@@ -20,7 +22,7 @@ class Coloured(Noise):
         return self.rms**2 * time / (1 + stiffness * time**2 / (inertia + damping * time))
 
     def typical_impulse(self, step: float) -> float:
-        """About a straight line, as a slow part is only a drift."""
+        """Return only the departure from a straight line within the step, because slow noise acts as a drift."""
         return self.rms * min(
             math.sqrt(2 * self.correlation_time * step), step * math.sqrt(step / self.correlation_time)
         )

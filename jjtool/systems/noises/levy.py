@@ -1,4 +1,4 @@
-"""Symmetric stable noise, by the formula of Chambers, Mallows and Stuck."""
+"""Symmetric α-stable (Lévy) noise, sampled by the method of Chambers, Mallows and Stuck."""
 
 import math
 from dataclasses import dataclass
@@ -7,18 +7,23 @@ from jjtool.expressions.parser import formula
 from jjtool.expressions.tree import Node
 from jjtool.systems.noises.noise import Deviates, Noise
 
-# The angle is pi/2 - gap. Long jumps come from a small gap, so two deviates make it, and its sine needs care on a GPU.
+# The method's uniform angle is pi/2 - gap. Long jumps come from small gaps, so two deviates resolve the gap finely.
 _GAP = "(coarse + (fine + 2^-32) * 2^-31) * (pi/2)"
+# The cosine of that angle is sin(gap). A series replaces it at small gaps, where a GPU's sine is inaccurate.
 _COSINE = "where(gap - 0.03, sin(gap), gap - gap^3/6)"
-# One more deviate gives the sign, and an exponential deviate.
+# One more deviate gives both the jump's sign and the method's exponential deviate.
 _WAIT = "max(-log(max(abs(signed), 3e-8)), 3e-8)"
+# The logarithm of the jump's size, without the sine that _IMPULSE multiplies it by.
 _SIZE = "(1/alpha - 1) * log(cos((1 - alpha) * (pi/2 - gap)) / wait) - log(cosine)/alpha + log_scale"
 _IMPULSE = "where(signed, 1, -1) * sin(alpha * (pi/2 - gap)) * exp(min(max(size, log_scale - 60), log_most))"
-_MAX_LOG_JUMP = 200.0  # e-folds of a typical jump
+#: A jump is clipped at so many e-folds above the typical one.
+_MAX_LOG_JUMP = 200.0
 
 
 @dataclass(frozen=True)
 class Levy(Noise):
+    """Stable noise of index `alpha`. With alpha = 2 it is Gaussian white noise of this intensity."""
+
     alpha: float
     intensity: float
 

@@ -1,4 +1,4 @@
-"""What a kernel and the checks ask of a source of noise ξ. It has a white part, a memory, or impulses."""
+"""What kernels and accuracy checks need to know of a noise ξ. It may have a white part, a memory, and impulses."""
 
 from dataclasses import asdict, dataclass
 from typing import Any, Protocol
@@ -7,50 +7,58 @@ from jjtool.expressions.tree import Node
 
 
 class Deviates(Protocol):
-    """Each call names one that is new at every step."""
+    """A supply of random numbers for expression trees. Each call names another one, which every step draws anew."""
 
-    def gaussian(self) -> Node: ...
+    def gaussian(self) -> Node:
+        """Return the name of a standard normal deviate."""
 
     def uniform(self) -> Node:
-        """From 0 to 1, in 2³¹ parts."""
+        """Return the name of a deviate that is uniform between 0 and 1, with a spacing of 2⁻³¹."""
 
 
 @dataclass(frozen=True)
 class Noise:
+    """The base class of all kinds of noise. Its defaults describe no noise at all."""
+
     @property
     def white(self) -> float:
-        """Half the weight of the δ in its correlation."""
+        """The intensity D of the Gaussian white part, whose correlation is 2D δ(t - t')."""
         return 0.0
 
     @property
     def memory(self) -> tuple[float, float] | None:
-        """The deviation and the correlation time of its Ornstein–Uhlenbeck part."""
+        """The standard deviation and the correlation time of the Ornstein–Uhlenbeck part, if there is one."""
         return None
 
     def impulse(self, step: float, deviates: Deviates, max_size: float) -> Node:
-        """The integral of what is not Gaussian, over one step. Beyond `max_size` its size doesn't matter."""
+        """Return the tree of the non-Gaussian part's integral over one step. It may be clipped at `max_size`."""
         return 0.0
 
     def equivalent_intensity(self, stiffness: float, damping: float, inertia: bool) -> float:
-        """The intensity of a white noise that spreads a phase as widely in this well; zero if it has no variance."""
+        """Return the intensity of the white noise that spreads a coordinate as widely in this harmonic well.
+
+        A part with infinite variance counts as zero.
+        """
         return self.white
 
     def typical_impulse(self, step: float) -> float:
-        """The typical size of its integral over a step, but for the white part."""
+        """Return the typical size of the noise's integral over one step, without its white part."""
         return 0.0
 
     @property
     def jump(self) -> float:
-        """The size of its largest impulses."""
+        """The size of the largest impulses: zero if there are none, and infinite if they are unbounded."""
         return 0.0
 
     @property
     def is_white(self) -> bool:
-        """Whether it is Gaussian, and has no memory."""
+        """Whether the noise is Gaussian and has no memory."""
         return not self.memory and not self.jump
 
     def mirrored(self) -> "Noise":
+        """Return the noise -ξ."""
         return self
 
     def as_json(self) -> dict[str, Any]:
+        """Return the kind and the fields, for identities and summaries."""
         return {"kind": type(self).__name__.lower(), **asdict(self)}

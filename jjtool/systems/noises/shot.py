@@ -1,4 +1,4 @@
-"""Poisson impulses, with their mean taken off. The step need not resolve them."""
+"""Shot noise: Poisson impulses, with their mean subtracted. The step need not resolve single impulses."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,17 +10,22 @@ from jjtool.expressions.calculus import minus, plus, times, total
 from jjtool.expressions.tree import Node, call
 from jjtool.systems.noises.noise import Deviates, Noise
 
-#: For a mean count up to each, the counts that are told apart: any higher has a chance below 1e-13 in a step.
+#: The highest count that is drawn, for a mean count per step up to each key. Higher ones have a probability below
+#: 1e-13.
 _MAX_COUNT_AT_MEAN = {0.004: 4, 0.13: 8, 1.4: 18, 8.0: 36}
+#: The spacing of the values of a uniform deviate.
 _UNIFORM_SPACING = 2.0**-31
 
 
 @dataclass(frozen=True)
 class Shot(Noise):
+    """Impulses of one `size` that arrive at random at a mean `rate`."""
+
     rate: float
     size: float
 
     def impulse(self, step: float, deviates: Deviates, max_size: float) -> Node:
+        """Return size × (count - mean). Small counts are drawn by inversion, and large ones from a Gaussian."""
         mean = self.rate * step
         if not mean * self.size:
             return 0.0
@@ -33,7 +38,7 @@ class Shot(Noise):
             for coefficient in reversed(excess):
                 tree = plus(times(tree, z), coefficient)
             return tree
-        # Two deviates make one that is fine near zero, where the rare counts lie.
+        # Two deviates make one that is finely resolved near zero, where the rare counts lie.
         share = plus(deviates.uniform(), times(_UNIFORM_SPACING, deviates.uniform()))
         counts = np.arange(1, next(count for limit, count in _MAX_COUNT_AT_MEAN.items() if mean <= limit) + 1)
         at_least = np.cumsum((math.exp(-mean) * np.cumprod(mean / counts))[::-1])[::-1]
@@ -55,7 +60,7 @@ class Shot(Noise):
 
 
 def _cumulant_matching_quartic(mean: float) -> np.ndarray:
-    """The quartic in a Gaussian deviate that has the first five cumulants of the standardized count."""
+    """Return the quartic in a Gaussian deviate that has the first five cumulants of the standardized count."""
     z, weights = hermite_e.hermegauss(16)
     basis, weights, skew = hermite_e.hermevander(z, 4)[:, 1:], weights / weights.sum(), mean**-0.5
     orders, wanted = np.arange(2, 6)[:, None], np.array([1, skew, 3 + skew**2, 10 * skew + skew**3])

@@ -7,6 +7,8 @@ from jjtool.systems.noises.noise import Noise
 
 @dataclass(frozen=True)
 class White(Noise):
+    """Gaussian noise with the correlation 2 × intensity × δ(t - t')."""
+
     intensity: float
 
     @property

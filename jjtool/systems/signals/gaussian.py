@@ -8,13 +8,16 @@ from jjtool.expressions.tree import Node, call
 from jjtool.systems.clocks import STEP
 from jjtool.systems.signals.signal import Envelope, Extent
 
-_CUTOFF_WIDTHS = 5.5  # widths: it has fallen to 3e-7
+#: The pulse counts as over at so many widths from its centre, where it has fallen to 3e-7.
+_CUTOFF_WIDTHS = 5.5
 #: The floor keeps the far tail clear of denormal numbers, which are slow.
 _PULSE = "amplitude*width/wide * exp(max((time/wide)^2 * -0.5, -40))"
 
 
 @dataclass(frozen=True)
 class Gaussian(Envelope):
+    """A pulse that is centred on the time `at`, with the standard deviation `width`."""
+
     amplitude: float
     at: float
     width: float

@@ -1,4 +1,4 @@
-"""A rectangular pulse. A step takes its mean over that step, so no edge is early or late."""
+"""A rectangular pulse. Each step uses the pulse's mean over that step, so no edge comes early or late."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,8 @@ _PULSE = "max(min((width + step)/2 - max(time, -time), min(width, step)), 0) * (
 
 @dataclass(frozen=True)
 class Rectangle(Envelope):
+    """A pulse that begins at the time `at`, and lasts for `width`."""
+
     amplitude: float
     at: float
     width: float

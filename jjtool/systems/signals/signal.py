@@ -1,4 +1,4 @@
-"""A signal: an envelope, which may repeat, times a carrier."""
+"""A signal that adds to the bias: an envelope, which may repeat with the period `every`, times a carrier."""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,38 +13,46 @@ from jjtool.systems.clocks import NO_STEP, STEP, Carrier, Clock, Timer
 from jjtool.systems.equations import Equations
 from jjtool.systems.laws import Uniform
 
-#: An envelope that is averaged over a step takes this factor: the first step's window lies half before t = 0.
+#: The factor on an envelope that is averaged over a step. It doubles the first step, of which half lies before t = 0.
 FIRST_STEP = formula("where(t, 1, 2)")
 
 
 class Extent(NamedTuple):
+    """Where an envelope lies in time, and how large it is."""
+
     centre: float
-    half_width: float  # either way
+    half_width: float  # the envelope is constant farther than this from its centre; infinite for a sine
     finest: float  # the shortest time that a step should resolve
-    peak: float  # the largest size
-    area: float  # of the size; infinite if it never returns to zero
+    peak: float  # the largest absolute value
+    area: float  # under the absolute value; infinite if the envelope never returns to zero
 
 
 @dataclass(frozen=True)
 class Envelope(ABC):
+    """The shape of a signal, without its carrier."""
+
     @abstractmethod
-    def extent(self, every: float | None) -> Extent: ...
+    def extent(self, every: float | None) -> Extent:
+        """Return the extent of one pulse, given the period with which it repeats, if it does."""
 
     @abstractmethod
     def tree(self, time: Node, every: float | None) -> Node:
-        """Less the level before it, with time counted from its centre. It must keep its area at any step."""
+        """Return the tree of one pulse minus `level`, at `time` from its centre. Any step must keep its area."""
 
     @property
     def level(self) -> float:
+        """The envelope's value before its pulse."""
         return 0.0
 
 
 @dataclass(frozen=True)
 class Signal:
+    """The function sign × envelope(t) × sin(omega t + phase). Without `omega` there is no carrier."""
+
     envelope: Envelope
     omega: float | None = None
     phase: float | None = 0.0  # None: each realization draws its own
-    every: float | None = None
+    every: float | None = None  # the period with which the envelope repeats
     sign: int = 1
 
     @property
@@ -58,25 +66,26 @@ class Signal:
 
     @property
     def is_single(self) -> bool:
-        """Whether it happens once."""
+        """Whether the signal is a single pulse."""
         return self.every is None and self.extent.half_width < math.inf
 
     @property
     def neighbours(self) -> int:
-        """The repeats on each side that reach into a period, with a little room for the step."""
+        """The number of pulses on each side that overlap a given period, with a little room for the step."""
         return math.floor(self.extent.half_width / self.every + 0.55) if self.every else 0
 
     def mirrored(self) -> "Signal":
         return replace(self, sign=-self.sign)
 
     def as_json(self) -> dict[str, Any]:
-        """As JSON, for identities and summaries."""
+        """Return the signal's settings, for identities and summaries."""
         keys = {"shape": type(self.envelope).__name__.lower(), **asdict(self.envelope)}
         if self.omega is not None:
             keys |= {"omega": self.omega, "phase": "random" if self.phase is None else self.phase}
         return keys | ({"every": self.every} if self.every else {}) | ({"negated": True} if self.sign < 0 else {})
 
     def tree_and_clocks(self, phase_name: str) -> tuple[Node, list[Clock]]:
+        """Return the signal's tree in `t`, and the clocks that it uses. A random phase gets the name `phase_name`."""
         value: Node = self.envelope.level
         clocks: list[Clock] = []
         if self.extent.half_width < math.inf:
@@ -90,17 +99,18 @@ class Signal:
         return times(float(self.sign), value), clocks
 
     def _repeated(self, first: Timer) -> Node:
+        """Return the sum of the nearest pulse and its neighbours. `first` is the timer of the first pulse."""
         assert self.every is not None
         nearest, pulses = replace(first, every=self.every).tree, []
         for shift in range(-self.neighbours, self.neighbours + 1):
             time = plus(nearest, shift * self.every)
             parts = {"since": first.tree, "time": time, "pulse": self.envelope.tree(time, self.every)}
             pulses.append(formula("where(since - time + half, pulse, 0)", half=self.every / 2, **parts))
-        return total(pulses)  # none comes before the first
+        return total(pulses)  # each `where` leaves out the pulses before the first
 
 
 def with_signals(equations: Equations, signals: Sequence[Signal]) -> Equations:
-    """They add to `gamma` in the forces and the noise's gains."""
+    """Return the equations with the signals added to `gamma`, in the forces and in the gains of the noises."""
     if not signals:
         return equations
     phases = {f"phase of signal {number}": signal for number, signal in enumerate(signals)}

@@ -1,4 +1,4 @@
-"""A carrier that never ends."""
+"""A continuous sine wave."""
 
 import math
 from dataclasses import dataclass
@@ -9,6 +9,8 @@ from jjtool.systems.signals.signal import Envelope, Extent
 
 @dataclass(frozen=True)
 class Sine(Envelope):
+    """A constant envelope. The signal's carrier supplies the oscillation."""
+
     amplitude: float
 
     def extent(self, every: float | None) -> Extent:

@@ -1,4 +1,4 @@
-"""Straight lines between points. A rise that is quicker than the step is spread over it, about its middle."""
+"""A piecewise linear signal. A rise that is shorter than the step is spread over one step, about its middle."""
 
 import math
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ _RISE = "min(max(time - (middle - length/2), 0), length) * (rise/length)"
 
 @dataclass(frozen=True)
 class Table(Envelope):
+    """An envelope that interpolates linearly between points, and is constant before and after them."""
+
     points: tuple[tuple[float, float], ...]  # time and value
 
     @property
@@ -22,7 +24,7 @@ class Table(Envelope):
         return self.points[0][1]
 
     def _closed(self, every: float | None) -> tuple[tuple[float, float], ...]:
-        """A table that repeats holds its last value until it begins again."""
+        """Return the points. If the table repeats, more are added to hold its last value until it begins again."""
         (begin, first), (_, last) = self.points[0], self.points[-1]
         return (*self.points, (begin + every, last), (begin + every, first)) if every and last != first else self.points
 
