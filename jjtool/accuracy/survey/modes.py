@@ -1,6 +1,6 @@
-"""The linear modes of any equations, about states that pilots met.
+"""The linear modes of any equations, about states that pilots visited.
 
-Slopes are taken over as far as a step goes, so that a jump in a force counts as steep as a step finds it.
+Derivatives are finite differences over one step's displacement, so a jump in a force is as steep as a step finds it.
 """
 
 from functools import cached_property
@@ -12,12 +12,14 @@ from jjtool.expressions.sites import SITE
 from jjtool.expressions.tree import evaluate_all, names
 from jjtool.systems.equations import Equations, Source
 
-_MAX_VARIABLES = 64  # variables: a longer chain is judged by pieces
+_MAX_VARIABLES = 64  # a chain with more variables is judged by sections of this size
 
 
 class Modes:
+    """The linearised equations at some states. Its arrays have axes for the variable, the state and the site."""
+
     def __init__(self, equations: Equations, values: dict[str, Any], spreads: dict[str, float], step: float) -> None:
-        """`values` are as Equations.values_of gives them, and `spreads` tell how widely each variable ranges."""
+        """Take `values` from Equations.values_of, and the standard deviation of each variable in `spreads`."""
         self.equations, self.spreads = equations, spreads
         self.variables = equations.state[: len(equations.state) - len(equations.extras)]
         self.forced = [c.velocity if c.bath.inertia else c.name for c in equations.coordinates]
@@ -29,6 +31,7 @@ class Modes:
         self.displacements = self._displacements(step)
 
     def _chain_sections(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Return the values, with a long chain cut down to a different section of it at each state."""
         sites, width = self.equations.sites, max(_MAX_VARIABLES // len(self.variables), 3)
         if sites <= width:
             return values
@@ -38,7 +41,7 @@ class Modes:
         return values | {name: np.take_along_axis(part, columns, axis=1) for name, part in whole.items()}
 
     def _velocities(self, forces: Any, values: dict[str, Any]) -> np.ndarray:
-        """How fast these forces move each variable."""
+        """Return the rate at which these forces change each variable."""
         velocities = np.zeros((len(self.variables), *self.shape))
         for name, mobility, force in zip(self.forced, self.mobility, evaluate_all(forces, values), strict=True):
             velocities[self.variables.index(name)] = mobility * force
@@ -55,7 +58,7 @@ class Modes:
         return drifts
 
     def diffusion(self) -> np.ndarray:
-        """Of each variable, at each state and site."""
+        """Return the diffusion constant of each variable, at each state and site."""
         found = np.zeros_like(self.drifts)
         for name, mobility, coordinate in zip(self.forced, self.mobility, self.equations.coordinates, strict=True):
             found[self.variables.index(name)] = coordinate.bath.damping * coordinate.bath.temperature * mobility**2
@@ -64,13 +67,13 @@ class Modes:
         return found
 
     def _displacements(self, step: float) -> np.ndarray:
-        """How far each variable goes in a step."""
+        """Return the root mean square change of each variable in one step."""
         squares = typical(2 * self.diffusion() * step + (self.drifts * step) ** 2)
         least = [1e-6 * (self.spreads[name] or np.abs(self.values[name]).max() or 1) for name in self.variables]
         return np.maximum(np.sqrt(squares), least)
 
     def _jacobians(self, function: Any, together: bool) -> np.ndarray:
-        """A matrix for each state, in units of the strides. If `together`, all sites move alike."""
+        """Return a Jacobian for each state, in units of the displacements. If `together`, all sites move alike."""
         masks = np.ones((1, self.shape[1])) if together else np.eye(self.shape[1])
         columns = []
         for name, displacement in zip(self.variables, self.displacements, strict=True):
@@ -112,5 +115,5 @@ class Modes:
 
 
 def typical(values: np.ndarray) -> np.ndarray:
-    """For each variable: the mean over states and sites."""
+    """Return the mean of each variable over states and sites."""
     return np.asarray(np.nan_to_num(values, posinf=0).mean(axis=(1, 2)))

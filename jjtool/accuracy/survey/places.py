@@ -1,4 +1,4 @@
-"""Weighted states at which a step and a precision are tried."""
+"""*Places* are weighted states at which the errors of a step and of a precision are estimated."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -12,24 +12,25 @@ from jjtool.expressions.tree import evaluate_all, names
 from jjtool.systems.effective_bath import in_one_bath
 from jjtool.systems.equations import Equations
 
-#: The number of places on a line, and among the states of pilots.
-_LINE_PLACES = 600
-_PILOT_PLACES = 1000
+_LINE_PLACES = 600  # the number of places on a line
+_PILOT_PLACES = 1000  # the number of places among the states of pilots
 
 
 @dataclass(frozen=True, eq=False)
 class Places:
+    """A sample of places, either on a line or among the states that pilots visited."""
+
     equations: Equations  # reduced to one bath, and without corrections
-    position: np.ndarray  # coordinate, point
+    position: np.ndarray  # a row for each coordinate, and a column for each place
     t: Any
     gamma: Any
     occupation: np.ndarray  # the share of the time that is spent at each
-    weight: np.ndarray  # and how much an error there changes the result
+    weight: np.ndarray  # how much an error at each changes the result
     direction: np.ndarray  # unit vectors along which steps are tried
     axes: list[int]  # the coordinates whose force such a step can change; on a line, its own is the first
-    speed: float  # root mean square, along those; for coordinates with inertia
+    speed: float  # the root mean square speed along the direction; zero without inertia
     barrier: float = 0.0  # kT
-    time: float = math.inf  # for which a realization stays among them, at most
+    time: float = math.inf  # the longest that a realization stays among these places
     line: Line | None = field(default=None, repr=False)
 
     def reduced(self, equations: Equations) -> Equations:
@@ -37,7 +38,7 @@ class Places:
         return in_one_bath(equations, self.equations.bath, self.equations.parameters)
 
     def values(self, equations: Equations, shift: Any = None) -> dict[str, Any]:
-        """For `evaluate`. A `shift` along the direction may have a leading axis of its own."""
+        """Return the values for `evaluate`, after a `shift` along the direction, which may have a leading axis."""
         moved = [
             x if shift is None or not along.any() else x + shift * along
             for x, along in zip(self.position, self.direction, strict=True)
@@ -46,20 +47,20 @@ class Places:
         return equations.parameters | clock | dict(zip(equations.names, moved, strict=True))
 
     def forces(self, equations: Equations, shift: Any = None) -> np.ndarray:
-        """Those of `axes`."""
+        """Return the forces on the coordinates in `axes`."""
         values, shape = self.values(equations, shift), np.shape(self.weight if shift is None else shift)
         found = evaluate_all([equations.coordinates[axis].force for axis in self.axes], values)
         return np.array([np.broadcast_to(force, shape) for force in found])
 
     def force_along(self, forces: np.ndarray) -> np.ndarray:
-        """The force along the direction."""
+        """Return the component of these forces along the direction."""
         return np.asarray(np.sum(forces * self.direction[self.axes], axis=0))
 
 
 def places_on(line: Line, speed: float, share: float = 1.0) -> Places:
-    """Half the points go by weight and half by cell, since cells crowd where the force changes fast.
+    """Return places on a line that stands for this `share` of a realization's time.
 
-    `share` is that of a realization's time for which the line stands.
+    Half are drawn by weight and half by cell, because cells crowd where the force changes fast.
     """
     rng, equations = np.random.default_rng(0), line.equations
     occupation, total, time, barrier = line.weights

@@ -14,19 +14,21 @@ from jjtool.expressions.tree import Node, evaluate_all, names, walk
 from jjtool.runs.corrections import ReflectingBoundary
 from jjtool.systems.equations import Equations
 
-_MAX_THERMAL_STEPS = 7  # thermal steps: hardly any deviate is larger
-_GAPS = SEARCH_DISTANCES[SEARCH_DISTANCES > 0]
+_MAX_THERMAL_STEPS = 7  # a step can't reach a pole that is farther away, as hardly any deviate is larger
+_GAPS = SEARCH_DISTANCES[SEARCH_DISTANCES > 0]  # the distances from a pole at which the force is sampled
 
 
 class Pole(NamedTuple):
+    """A plane on which the force is infinite."""
+
     boundary: ReflectingBoundary  # with no gap yet
-    distance: float  # from the end of the line that met it
+    distance: float  # from the end of the line that met the pole
     force_sizes: np.ndarray  # the size of the force at each of _GAPS from it
     equations: Equations  # those of the line
 
 
 def boundaries_at_poles(poles: list[Pole], step: float) -> tuple[ReflectingBoundary, ...]:
-    """At each that a step can reach. Of several lines that meet one, the first counts."""
+    """Return a boundary at each pole that a step can reach. If several lines meet one pole, the first counts."""
     found = {}
     for boundary, distance, force_sizes, equations in reversed(poles):
         noise = thermal_step(equations, step)
@@ -38,6 +40,7 @@ def boundaries_at_poles(poles: list[Pole], step: float) -> tuple[ReflectingBound
 
 
 def poles_on(line: Line) -> Iterator[Pole]:
+    """Yield the poles at the ends of a line that lie on a fixed plane."""
     equations = line.equations
     axes = np.eye(len(equations.names))
     for side, end in line.ends.items():
@@ -58,7 +61,7 @@ def poles_on(line: Line) -> Iterator[Pole]:
 
 
 def _oblique_normals(equations: Equations, line: Line) -> list[np.ndarray]:
-    """The normals of the planes on which a linear part of the force is constant, as x - y is in 1/(x - y)."""
+    """Return the normals of the planes on which a linear part of the force is constant, as x - y is in 1/(x - y)."""
     coordinates, normals = equations.names, []
     for part in dict.fromkeys(walk(equations.forces[line.axis])):
         varying = names(part) - set(equations.parameters)
@@ -70,7 +73,7 @@ def _oblique_normals(equations: Equations, line: Line) -> list[np.ndarray]:
 
 
 def _is_fixed_plane(equations: Equations, line: Line, point: np.ndarray, outward: np.ndarray) -> bool:
-    """Whether the force is as strong right beside the plane elsewhere on it, and at other times and biases."""
+    """Return whether the force is also strong beside other points of the plane, and at other times and biases."""
     length = float(np.ptp(line.edges))
     beside = point - outward * (1e-9 * length + 1024 * np.spacing(np.abs(point) @ np.abs(outward)))
     sideways = (np.eye(len(point)) - np.outer(outward, outward)) * (np.abs(point) + length)[:, None]
@@ -86,7 +89,7 @@ def _is_fixed_plane(equations: Equations, line: Line, point: np.ndarray, outward
 def _normal_force(
     equations: Equations, line: Line, normal: np.ndarray, points: np.ndarray, **clock: float
 ) -> np.ndarray:
-    """The size of the force along the normal, at points whose last axis is the coordinate."""
+    """Return the size of the force along the normal, at points whose last axis is the coordinate."""
     values = {**line.values, **clock, **dict(zip(equations.names, points.T, strict=True))}
     axes = np.flatnonzero(normal)
     forces: list[Node] = [equations.forces[axis] for axis in axes]

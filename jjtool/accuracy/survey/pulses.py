@@ -1,4 +1,4 @@
-"""What changes quickly in time: the moments at which it does, and the bias that a step leaves there."""
+"""Forces and margins that change quickly in time: when they do so, and the bias that a step leaves there."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,8 +14,11 @@ from jjtool.expressions.tree import Node, evaluate, for_uniform_chain, names, su
 from jjtool.systems.effective_bath import effective_bath
 from jjtool.systems.problem import Problem
 
-_OCTAVES, _BEAM_WIDTH, _SUBDIVISIONS, _ROUNDS = 48, 8, 8, 13
-_MIN_DIP_STEPS = 16  # steps, of a threshold that comes near for a moment
+_OCTAVES = 48  # the octaves of time below the horizon that are searched
+_BEAM_WIDTH = 8  # the intervals that the search keeps in each octave
+_SUBDIVISIONS = 8  # the parts into which it splits each of those in a round
+_ROUNDS = 13  # of that search
+_MIN_DIP_STEPS = 16  # the steps needed to resolve a threshold that comes near for a moment
 
 
 @dataclass(frozen=True)
@@ -25,11 +28,12 @@ class FastChanges:
     node: Node
     values: Mapping[str, Any]
     times: np.ndarray
-    #: What moves a coordinate by its own spread: an impulse for a force, a change for a margin.
+    #: The impulse of the force, or the change of the margin, that matches a coordinate's own spread.
     scale: float
     is_force: bool
 
     def bias(self, step: Any) -> float:
+        """Return the largest relative error that a step causes at any of these times."""
         window = step if self.is_force else _MIN_DIP_STEPS * step
         early, late = np.maximum(self.times - window / 2, 0), self.times + window / 2
         with np.errstate(all="ignore"):
@@ -43,7 +47,7 @@ class FastChanges:
 
 
 def times_of_fastest_change(node: Node, values: Mapping[str, Any], horizon: float) -> np.ndarray:
-    """Each octave of time up to the horizon is narrowed down to where the node's bounds are widest."""
+    """Return the times at which the node's interval bounds are widest, by a beam search in each octave."""
     edges = np.append(0, horizon * 2.0 ** np.arange(1 - _OCTAVES, 1))
     early, late, found = edges[:-1], edges[1:], []
     for _ in range(_ROUNDS):
@@ -64,7 +68,7 @@ def fast_changes(
     spreads: np.ndarray,
     speeds: Sequence[float],
 ) -> list[FastChanges]:
-    """Of each force and margin that changes with time or with a ramp, at each of these states."""
+    """Return the FastChanges of each force and margin that depends on time or on a ramp, at each of these states."""
     equations = problem.equations
     ramp = {"gamma": plus(problem.tilt, times(problem.ramp, "t"))} if problem.ramp else {}
     forces, margins = (
@@ -92,7 +96,7 @@ def fast_changes(
 def states_at_extreme_forces(
     problem: Problem, changes: Sequence[FastChanges], horizon: float
 ) -> list[dict[str, float]]:
-    """States at the times when a force is at its extremes. One that only grows is left out: no trajectory meets it."""
+    """Return states at the times when a force is extreme. A force that only grows has no extreme that is met."""
     states = []
     for one in changes:
         forces = np.nan_to_num(evaluate(one.node, {**one.values, "t": one.times}), posinf=0, neginf=0)

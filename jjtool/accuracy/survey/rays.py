@@ -1,4 +1,4 @@
-"""The force along one coordinate, from a point outwards, on cells fine enough to hold all its features."""
+"""A *ray* is the potential along one coordinate, from a point outwards, on cells that resolve all its features."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,21 +10,22 @@ from jjtool.expressions.intervals import bounds
 from jjtool.expressions.searching import between, split
 from jjtool.expressions.tree import Node, evaluate
 
-_TOLERANCE = 0.02  # of kT, or of a cell's own work: how much the force's spread may leave that work in doubt
-_SUBDIVISIONS, _MAX_ROUNDS = 4, 30
-_MAX_CELLS = 30_000
-_OCTAVES = 20
+_TOLERANCE = 0.02  # the uncertainty allowed in a cell's work, as a share of kT plus that work
+_SUBDIVISIONS = 4  # the parts into which a cell is split
+_MAX_ROUNDS = 30  # of splitting cells
+_MAX_CELLS = 30_000  # on one ray
+_OCTAVES = 20  # the first cells halve in width so many times towards the origin
 
 
 @dataclass(frozen=True)
 class Ray:
     edges: np.ndarray  # distances from the origin
     rise: np.ndarray  # of the potential across each cell, in kT
-    walled: bool  # it ends before its reach, at a height that nothing climbs
+    walled: bool  # the ray ends early, at a height that no trajectory climbs
 
     @property
     def height(self) -> np.ndarray:
-        """At each edge."""
+        """The potential at each edge, relative to the origin."""
         return np.concatenate([[0], np.cumsum(self.rise)])
 
     @property
@@ -44,17 +45,20 @@ def _climb(rise: np.ndarray) -> np.ndarray:
 def trace(
     force: Node, values: Mapping[str, Any], name: str, side: int, length: float, theta: float, highest: float
 ) -> Ray:
-    """It ends at `length`, where it has climbed `highest` kT, or where the force is undefined."""
+    """Return the ray that ends at `length`, after a climb of `highest` kT, or where the force is undefined.
+
+    Cells are split until interval arithmetic bounds the work in each.
+    """
     origin = values[name]
 
     def measured(near: np.ndarray, far: np.ndarray) -> np.ndarray:
-        """Rows of near, far, rise, and whether that is in doubt."""
+        """Return a row for each cell: its near and far edges, its rise, and whether it is unresolved."""
         low, high = bounds(force, {**values, name: between(origin + side * near, origin + side * far)})
         middle = evaluate(force, {**values, name: origin + side * (near + far) / 2})
         least, width = np.clip(0, low, high), far - near
         unresolved = ~((high - low) * width <= _TOLERANCE * (theta + np.abs(least) * width)) & ~np.isnan(low)
         unresolved &= width > _min_width(origin, far)
-        # A cell in doubt counts for only the work that is certain.
+        # An unresolved cell counts for only the work that is certain.
         sure = ~unresolved & np.isfinite(low) & np.isfinite(high)
         rise = -side * np.where(sure, middle, least) * width / theta
         return np.column_stack([near, far, np.nan_to_num(rise, nan=1e30, posinf=1e30, neginf=-1e30), unresolved])

@@ -1,4 +1,4 @@
-"""Whether a precision has the range and the digits for a run."""
+"""The error that a precision's limited range and digits cause in a run."""
 
 import math
 from collections.abc import Mapping
@@ -54,6 +54,7 @@ def _at_mode_states(modes: Modes, step: float, precision: str) -> float:
 
 
 def _at_places(equations: Equations, step: float, places: Places, precision: str) -> float:
+    """Return the weighted error of adding a step to the state, and in float that of working out the forces."""
     bath, forces = equations.bath, np.nan_to_num(places.forces(equations))
     moving = places.direction[places.axes] != 0
     drift = step * places.speed if bath.inertia else mobility(equations, step) * forces
@@ -78,7 +79,7 @@ def _at_places(equations: Equations, step: float, places: Places, precision: str
 
 
 def _may_hit_a_hole(places: Places) -> bool:
-    """Away from zero, floats lie so far apart that some step lands on the very point where a force is undefined."""
+    """Return whether a step may land exactly where the force is undefined, as floats are sparse away from zero."""
     if (line := places.line) is None:
         return False
     holes = [x for end in line.ends.values() for x in end.holes if line.edges[0] < x < line.edges[-1]]
@@ -86,7 +87,7 @@ def _may_hit_a_hole(places: Places) -> bool:
 
 
 def _in_thresholds(equations: Equations, places: Places) -> float:
-    """The share of the time for which float would overflow in a threshold, or take the wrong side of it."""
+    """Return the share of the time for which float would overflow in a margin, or misjudge it by over a tenth."""
     values, wrong = places.values(equations), np.zeros(len(places.weight), bool)
     for margin in equations.margins:
         with np.errstate(all="ignore"):
@@ -96,7 +97,7 @@ def _in_thresholds(equations: Equations, places: Places) -> float:
 
 
 def _in_float(node: Node, equations: Equations, values: Mapping[str, Any]) -> Any:
-    """As a kernel has it: constant parts and the phases of drives are worked out exactly, and then rounded."""
+    """Evaluate a tree as a float kernel does: constant parts and drives' phases are exact until they are rounded."""
     frequencies: list[Node] = []
     node = extract_drives(node, equations.parameters, frequencies)
     phases = [np.fmod(evaluate(w, values) * values["t"], 2 * math.pi) for w in frequencies]

@@ -1,6 +1,6 @@
 """Whether a kernel's test of a threshold, as it is written, finds the true first passage.
 
-The Brownian bridge takes a margin over its gradient for the distance to the threshold. That holds for a
+The Brownian bridge estimates the distance to a threshold as the margin divided by its gradient. That is exact for a
 linear margin, but log(x) > 1 seems near at x = 0, and exp(9*x) > 1 seems far until it is met.
 """
 
@@ -17,17 +17,15 @@ from jjtool.expressions.tree import Call, Node, evaluate, for_uniform_chain, nam
 from jjtool.runs.corrections import ThresholdBounds, varying_part
 from jjtool.systems.equations import Equations
 
-_BRIDGE_DISTANCES = np.array([0.1, 0.25, 0.5, 1, 1.5])  # thermal steps: from farther off, a bridge seldom crosses
-_GROSS_ERROR = 0.3  # a distance that is misjudged by this share is no guide at all
-_MAX_FALSE_CROSSINGS = 1e-3  # crossings in a realization, at places where the bridge has no such guide
-_CURVATURE_BIAS = (
-    2.0  # measured on a circle: a misjudged distance acts as a shift of so many thermal steps times its share
-)
-_CORE = "the core"  # no name of a user's has a space
+_BRIDGE_DISTANCES = np.array([0.1, 0.25, 0.5, 1, 1.5])  # in thermal steps; from farther off a bridge seldom crosses
+_GROSS_ERROR = 0.3  # an estimated distance that errs by this share is useless
+_MAX_FALSE_CROSSINGS = 1e-3  # the crossings per realization that such estimates may cause
+_CURVATURE_BIAS = 2.0  # thermal steps by which a threshold shifts per relative error of distance; measured on a circle
+_CORE = "the core"  # stands for the `varying_part` of a margin; no name of a user's has a space
 
 
 def as_bounds(equations: Equations, number: int, gamma: float) -> ThresholdBounds | None:
-    """The bounds on its core at which a margin is first met from the start. None if that is no simpler."""
+    """Return the bounds on a margin's varying part at which it is first met, or None if they are no simpler."""
     margin, start = equations.margins[number], equations.at_start(gamma)
     inner = varying_part(margin, equations)
     if inner == margin or is_linear(for_uniform_chain(margin), equations.state):
@@ -40,16 +38,16 @@ def as_bounds(equations: Equations, number: int, gamma: float) -> ThresholdBound
 
 
 def is_linear(margin: Node, variables: list[str]) -> bool:
-    """A step, such as sign(x), is not, though it has no slope at all."""
+    """Return whether a margin is linear in the variables. A jump, as in sign(x), is not, though its slope is zero."""
     slopes = [derivative(margin, x) for x in variables]
     stepped = any(isinstance(part, Call) and part.function in ("sign", "floor") for part in walk(margin))
     return not stepped and not any(names(slope) & set(variables) for slope in slopes)
 
 
 def threshold_bias(equations: Equations, number: int, line: Line, step: float, long_step: float, steps: float) -> float:
-    """Along a line; 1 where the test is plainly wrong.
+    """Return the relative bias of a threshold's test along a line, or 1 if the test is plainly wrong.
 
-    `long_step` is the length of a long step, and the result rests on one passage in so many `steps`.
+    `long_step` is how far an unusually long step goes, and the result rests on one passage in so many `steps`.
     """
     margin, name = equations.margins[number], equations.names[line.axis]
     if name not in names(margin):
@@ -64,7 +62,7 @@ def threshold_bias(equations: Equations, number: int, line: Line, step: float, l
         distance, error = _linearised_distance(equations, margin, line, visited)
         if (error[(distance > 0) & (distance < _BRIDGE_DISTANCES[-1] * noise)] > _GROSS_ERROR).any():
             return 1.0
-        # From farther off a false crossing is rare, but every step that is spent there has a try.
+        # From farther off a false crossing is rare, but each step that is spent there may cause one.
         chance = np.where((distance > 0) & (error > _GROSS_ERROR), np.exp(-((distance / noise) ** 2) / 2), 0)
         if steps * float(chance @ line.weights.occupation[is_visited]) > _MAX_FALSE_CROSSINGS:
             return 1.0
@@ -73,7 +71,7 @@ def threshold_bias(equations: Equations, number: int, line: Line, step: float, l
         if end.reached and math.isclose(end.crossings.get(number, math.nan), line.end(side), abs_tol=1e-9 * long_step):
             past = line.end(side) + side * long_step * np.linspace(0.05, 1, 20)
             if not (evaluate(margin, {**line.values, name: past}) > 0).all():
-                return 1.0  # a window, which a step may leap
+                return 1.0  # the threshold is met only in a narrow window, which a step may leap
             if noise:
                 distance, error = _linearised_distance(
                     equations, margin, line, line.end(side) - side * noise * _BRIDGE_DISTANCES
@@ -84,7 +82,7 @@ def threshold_bias(equations: Equations, number: int, line: Line, step: float, l
 
 
 def _linearised_distance(equations: Equations, margin: Node, line: Line, points: np.ndarray) -> tuple[Any, Any]:
-    """The distance to the threshold, and the share of the margin that is left after a move by it."""
+    """Return the bridge's estimate of the distance, and the share of the margin that a move by it leaves."""
     values = {**line.values, equations.names[line.axis]: points}
     gradient = {x: evaluate(derivative(margin, x), values) + 0 * points for x in equations.names if x in names(margin)}
     with np.errstate(all="ignore"):
@@ -95,7 +93,7 @@ def _linearised_distance(equations: Equations, margin: Node, line: Line, points:
 
 
 def _resistance_near(line: Line, name: str, side: int, distance: float) -> float:
-    """By what share the mean time changes if the threshold moves by this distance."""
+    """Return the share by which the mean time changes if the threshold moves by this distance."""
     edges, height = side * line.edges[::side], line.height[::side]
     bottom = int(np.argmin(np.where(edges <= side * line.values[name], height, np.inf)))  # at or behind the start
     # A high place hinders only in proportion to the weight behind it, so the slope below a start counts for little.
@@ -105,7 +103,7 @@ def _resistance_near(line: Line, name: str, side: int, distance: float) -> float
 
 
 def are_close(line: Line, long_step: float) -> bool:
-    """Whether a threshold that is listed earlier lies within a step behind the one that is met first."""
+    """Return whether a threshold that is listed earlier lies within a step beyond the one that is met first."""
     for side, end in line.ends.items():
         if end.reached:
             gaps = [abs(position - line.end(side)) for position in end.crossings.values()]

@@ -15,34 +15,32 @@ from jjtool.accuracy.survey.places import Places
 from jjtool.kernels.schemes import ErrorConstants
 from jjtool.systems.equations import Equations
 
-#: Deviates as far out as the generators reach, and the chance that each stands for.
+#: Deviates as far out as the generators reach, and the probability that each stands for.
 _DEVIATES = np.array([-6.5, -5.2, -4, -3, -2.1, -1.25, -0.4, 0.4, 1.25, 2.1, 3, 4, 5.2, 6.5])[:, None]
 _PROBABILITIES = np.exp(-(_DEVIATES**2) / 2) * np.gradient(_DEVIATES, axis=0)
 _PROBABILITIES /= _PROBABILITIES.sum()
-_MAX_STEPS = 1e12  # steps: an overshoot that needs longer than this is not met
-_CLIMBABLE_FACTOR = 2.0  # times what a realization can climb: holding the other coordinates raises a line's barrier
-_MIN_WALL_HEIGHT = 8.0  # kT
+_MAX_STEPS = 1e12  # an error that takes more steps than this to appear is never met
+_CLIMBABLE_FACTOR = 2.0  # a line overstates its barrier by up to this factor, as it holds the other coordinates fixed
+_MIN_WALL_HEIGHT = 8.0  # kT: a step past a line's end leaps a wall only if it starts so far below the top
 _LOSS_PENALTY = 1000.0  # one trajectory that is lost behind a wall spoils the mean of so many
-
-
 _BEND_HEATING = 0.03  # the variance of the energy that a bend adds, in units of (bend × speed)²
 
 
 def thermal_step(equations: Equations, step: float) -> float:
-    """How far noise alone moves a coordinate in one step."""
+    """Return the *thermal step*: the distance by which noise alone moves a coordinate in one step."""
     bath = equations.bath
     return step * math.sqrt(bath.temperature) if bath.inertia else math.sqrt(2 * bath.temperature * step / bath.damping)
 
 
 def mobility(equations: Equations, step: float) -> float:
-    """The displacement that a unit of force adds to one step."""
+    """Return the displacement that a unit of force adds to one step."""
     return equations.force_unit * (step**2 if equations.bath.inertia else step / equations.bath.damping)
 
 
 def step_bias(
     equations: Equations, constants: ErrorConstants, step: float, places: Places, duration: float, rarity: float = 1.0
 ) -> float:
-    """`duration` is that of a realization, and the result rests on one in `rarity`."""
+    """Return the bias at these places. A realization lasts for `duration`; the result rests on one in `rarity`."""
     bath, step_mobility = equations.bath, mobility(equations, step)
     with np.errstate(all="ignore"):
         start = places.forces(equations)
@@ -75,11 +73,12 @@ def step_bias(
 
 
 def is_climbable(places: Places, steps: float) -> bool:
+    """Return whether a realization of so many steps may cross the barrier of these places."""
     return places.barrier < _CLIMBABLE_FACTOR * math.log(max(steps, math.e))
 
 
 def _weights(places: Places, steps: float) -> np.ndarray:
-    """A realization of so many steps climbs at most ln(steps) kT, so a line's higher barrier counts for no more."""
+    """Return the places' weights, with the barrier's part cut to the ln(steps) kT that a realization can climb."""
     if places.line is None or not places.barrier:
         return places.weight
     in_the_well = np.minimum(places.weight, 2 * places.occupation)
@@ -88,7 +87,7 @@ def _weights(places: Places, steps: float) -> np.ndarray:
 
 
 def _grazing(line: Line, per_force: float) -> float:
-    """The square of a step's kick over the speed, at the thresholds that a swing has to climb to."""
+    """Return the largest square of a step's kick over the speed, at the thresholds that an oscillation climbs to."""
     found = 0.0
     for side in SIDES:
         edges, height = line.edges[::side], line.height[::side]
@@ -102,7 +101,7 @@ def _grazing(line: Line, per_force: float) -> float:
 def _overshoot_probability(
     equations: Equations, step: float, places: Places, shift: np.ndarray, end: np.ndarray, noise: float
 ) -> np.ndarray:
-    """Rare steps that end a realization falsely, or lose it: a fling from a wall, or a leap through one."""
+    """Return 1 for each trial step that a wall ejects past a threshold, and _LOSS_PENALTY if it leaps a wall."""
     line = places.line
     if line is None or not noise:
         return np.zeros_like(shift)

@@ -1,4 +1,4 @@
-"""Where a step should reflect at a wall that is too steep for it, and what any boundary costs."""
+"""Reflecting boundaries at walls that are too steep for a step, and the bias that any boundary causes."""
 
 import math
 
@@ -11,16 +11,16 @@ from jjtool.expressions.tree import evaluate
 from jjtool.runs.corrections import ReflectingBoundary
 from jjtool.systems.equations import Equations
 
-_MAX_WALL_TIME = (
-    0.1  # of a realization: the time to diffuse through a wall's whole depth, of which little is ever entered
-)
-_POLE_BIAS, _REFLECTION_BIAS = 0.25, 0.45  # measured, by benchmarks/step_estimate.py
+_MAX_WALL_TIME = 0.1  # diffusion through a wall's whole depth may take at most this share of a realization
+_POLE_BIAS = 0.25  # the factor of the bias at a pole, measured by benchmarks/step_estimate.py
+_REFLECTION_BIAS = 0.45  # the factor of the bias at a wall, measured likewise
 
 
 def boundaries_at_walls(line: Line, step: float, duration: float) -> tuple[ReflectingBoundary, ...]:
-    """For one coordinate with no inertia, a wall acts on the mean time only by its Boltzmann weight.
+    """Return the reflecting boundaries that can replace a line's steep walls.
 
-    So the force at its foot is continued, up to a reflection at the place that keeps that weight.
+    For one coordinate without inertia, a wall affects the mean time only through its Boltzmann weight. So the force at
+    its foot is continued, up to a reflection at the position that keeps that weight.
     """
     equations = line.equations
     bath, noise, found = equations.bath, thermal_step(equations, step), []
@@ -50,7 +50,7 @@ def boundaries_at_walls(line: Line, step: float, duration: float) -> tuple[Refle
 
 
 def boundary_bias(boundary: ReflectingBoundary, equations: Equations, places: Places, step: float) -> float:
-    """Near a pole the force is not the true one. At a wall a step turns the drift round along with the noise."""
+    """Return a boundary's relative bias. Near a pole it alters the force; at a wall it reflects the drift too."""
     along = sum(share * places.position[i] for i, share in boundary.components().items())
     distance = -boundary.side * (along - boundary.position)
     if boundary.wall:
