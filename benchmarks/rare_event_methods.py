@@ -33,10 +33,8 @@ def multilevel(sampler: Sampler, levels: list[float], relaxation: int) -> float:
         if upper <= level or segments.escaped.mean() > 0.2:
             return float(rate + total * segments.escaped.mean())
         sampler.segments -= SEGMENTS  # the same streams again
-        replay, already = (
-            sampler.run(starts, MAX_SEGMENT_RELAXATIONS * relaxation, levels[0], upper),
-            starts[:, -1] >= upper,
-        )
+        replay = sampler.run(starts, MAX_SEGMENT_RELAXATIONS * relaxation, levels[0], upper)
+        already = starts[:, -1] >= upper
         states = np.concatenate([starts[already], replay.states[replay.rose & ~already]])
         rate += total * np.mean(replay.escaped & ~already)
         total, level = total * len(states) / SEGMENTS, upper
@@ -69,11 +67,8 @@ def compare(beta: float, barrier: float) -> list[str]:
     )
 
     def trees(key: tuple[int, int], level_table: LevelTable) -> float:
-        return float(
-            estimates_job(worker, at.program, key, at.relaxation, level_table, SEGMENTS, roots_for(SEGMENTS), range(1))[
-                0
-            ][1]
-        )
+        arguments = at.program, key, at.relaxation, level_table, SEGMENTS, roots_for(SEGMENTS)
+        return float(estimates_job(worker, *arguments, range(1))[0][1])
 
     methods: list[Callable[[tuple[int, int]], float]] = [
         lambda key: trees(key, level_table),

@@ -101,14 +101,10 @@ class EquationCode:
     @property
     def size(self) -> int:
         """The number of C statements in one step."""
-        parts = (
-            self.force,
-            *(self.margins if self.margin_variances else self.tests),
-            *self.margin_variances,
-            self.progress,
-        )
-        changes = [self.update, *([self.bath.noise_forces, self.bath.unforced, self.bath.forced] if self.bath else [])]
-        return sum(len(code.lines) for code in (*parts, *[change.code for change in changes]) if code)
+        thresholds = (*self.margins, *self.margin_variances) if self.margin_variances else self.tests
+        bath = (self.bath.noise_forces, self.bath.unforced, self.bath.forced) if self.bath else ()
+        parts = (self.force, *thresholds, self.progress, *[change.code for change in (self.update, *bath)])
+        return sum(len(code.lines) for code in parts if code)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ class RateEstimate:
     #: Changes in the distribution's hazard, one for each independent standard error of the rates.
     hazard_errors: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     extrapolated: float = 0.0  # the share of a ramp's switches that lie outside the biases with measured rates
-    #: How a probability was found: by "counting", from the steady "rate", or by "trees" of legs.
+    #: How a probability was found: by "counting", from the steady "rate", or by "trees" of segments.
     found_by: str = ""
     details: dict[str, Any] = field(default_factory=dict)  # for the summary alone
     warnings: tuple[str, ...] = ()

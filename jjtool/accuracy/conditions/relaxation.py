@@ -13,7 +13,7 @@ def _check(evidence: Evidence) -> Finding:
     survey, run = evidence.survey, evidence.run
     if not survey:  # closed forms give the time
         return PASSED
-    if run.observes(PassageProbability):  # no well is needed, and the time only sets the length of pilots' legs
+    if run.observes(PassageProbability):  # no well is needed, and the time only sets the length of pilot segments
         if survey.is_thermal:
             return PASSED
         time = min(survey.slowest_relaxation(), run.problem.end_time)

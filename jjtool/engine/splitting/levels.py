@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jjtool.kernels.spec import CELLS
 
@@ -76,19 +77,11 @@ class LevelTable:
 
     def packed(self) -> np.ndarray:
         """Return the table as an array of floats, in the layout that checkpoints hold."""
-        rows = [
-            np.concatenate(
-                [
-                    [level.value, level.effort],
-                    level.importance,
-                    level.scale,
-                    level.centres.ravel(),
-                    [level.importance_flux],
-                ]
-            )
-            for level in self.levels
-        ]
-        return np.concatenate([[self.basin, len(rows)], *rows])
+        parts: list[ArrayLike] = [[self.basin, len(self.levels)]]
+        for level in self.levels:
+            parts += [[level.value, level.effort], level.importance, level.scale, level.centres.ravel()]
+            parts.append([level.importance_flux])
+        return np.concatenate(parts)
 
     @classmethod
     def unpacked(cls, numbers: np.ndarray) -> "LevelTable":
@@ -97,8 +90,6 @@ class LevelTable:
         for row in numbers[2:].reshape(int(numbers[1]), -1):
             has_flux = (len(row) - 2 - CELLS) % (1 + CELLS)
             vectors = row[2 + CELLS : len(row) - has_flux].reshape(1 + CELLS, -1)
-            importance_flux = float(row[-1]) if has_flux else math.nan
-            levels.append(
-                Level(float(row[0]), vectors[0], vectors[1:], row[2 : 2 + CELLS], float(row[1]), importance_flux)
-            )
+            flux = float(row[-1]) if has_flux else math.nan
+            levels.append(Level(float(row[0]), vectors[0], vectors[1:], row[2 : 2 + CELLS], float(row[1]), flux))
         return cls(float(numbers[0]), levels)

@@ -54,7 +54,7 @@ def estimates_job(
 
     Each estimate follows `roots` trees, which together have about `segments` segments at each level.
     """
-    if not level_table.has_fluxes:
+    if not level_table.has_fluxes:  # release 0.1.0 stored this pilot, so it is run again on another stream
         level_table = PilotResult.unpacked(pilot_job(worker, program, (key[1], key[0]), relaxation)).level_table
     begin, end = counting_window(program, relaxation)
     shares = [level.importance_flux / (segments * level.effort) for level in level_table.levels]
@@ -64,12 +64,10 @@ def estimates_job(
     table = np.concatenate([[begin, end, 1 / (roots * (end - begin) * unit), len(rows)], basin, *rows])
 
     program = tree_program(program, len(rows))
-    program = replace(
-        program, table=table.astype(program.spec.scalar), start=(*program.start[:-1], level_table.values[1])
-    )
-    program = program.with_values(
-        key0=key[0], key1=key[1], limit=min(MAX_SEGMENT_RELAXATIONS * relaxation, program.values["limit"])
-    )
+    start = (*program.start[:-1], level_table.values[1])  # a root's first segment ends at the first level
+    limit = min(MAX_SEGMENT_RELAXATIONS * relaxation, program.values["limit"])
+    program = replace(program, table=table.astype(program.spec.scalar), start=start)
+    program = program.with_values(key0=key[0], key1=key[1], limit=limit)
     first = numbers.start * roots
     steps, yields = np.empty((2, len(numbers) * roots))
     for index, done in drain(worker, Task.fresh(program, len(steps), first=first)):
