@@ -102,10 +102,12 @@ class Work(ABC):
         """Return the samples so far for a run with this work's identity, and as many realizations or fewer."""
 
     @abstractmethod
-    def _issue(self, slots: int) -> Request | None: ...
+    def _issue(self, slots: int) -> Request | None:
+        """Return the next request, or None if nothing can be done now."""
 
     @abstractmethod
-    def _absorb(self, request: Request, answer: Any) -> None: ...
+    def _absorb(self, request: Request, answer: Any) -> None:
+        """Record an answer. Its request still counts as outstanding."""
 
     @abstractmethod
     def _state(self) -> dict[str, np.ndarray]: ...

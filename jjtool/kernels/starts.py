@@ -41,6 +41,7 @@ class Starts:
         return self._states({name: law.quantile(part) for (name, law), part in parts}, count)
 
     def _states(self, drawn: dict[str, np.ndarray], count: int) -> np.ndarray:
+        """Return `count` rows of the starting state, with the `drawn` values in place of the nominal ones."""
         equations, sites = self.equations, max(self.equations.sites, 1)
         values: dict[str, Any] = equations.at_start(self.gamma) | {STEP: self.step, SITE: np.arange(sites)} | drawn
         if self.velocity_lag and not equations.balanced:

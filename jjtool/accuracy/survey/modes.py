@@ -48,6 +48,7 @@ class Modes:
         return velocities
 
     def _drifts(self, values: dict[str, Any]) -> np.ndarray:
+        """Return the time derivative of each variable, without white noise."""
         drifts = self._velocities(self.equations.forces, values)
         for source in (source for source in self.equations.sources if source.noise.memory):
             drifts += self._velocities(source.gains, values) * values[source.name]

@@ -19,6 +19,8 @@ _OCTAVES = 20  # the first cells halve in width so many times towards the origin
 
 @dataclass(frozen=True)
 class Ray:
+    """The cells of a ray, and the potential's rise across each."""
+
     edges: np.ndarray  # distances from the origin
     rise: np.ndarray  # of the potential across each cell, in kT
     walled: bool  # the ray ends early, at a height that no trajectory climbs
