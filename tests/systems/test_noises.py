@@ -18,7 +18,7 @@ from jjtool.systems.closed_forms import ClosedForms
 from jjtool.systems.description import Description
 from jjtool.systems.equations import Bath, Coordinate, Equations, Source
 from jjtool.systems.noises import Levy
-from jjtool.systems.noises.shot import _polynomial
+from jjtool.systems.noises.shot import _cumulant_matching_quartic
 from jjtool.systems.problem import BiasProtocol, Problem
 from jjtool.systems.system import Identity
 from tests.helpers import assert_mean, lab_junction, run_of
@@ -82,7 +82,7 @@ def test_the_characteristic_function_of_its_integral(pool, many, name):
 @pytest.mark.parametrize("mean", [8.5, 300])
 def test_many_shots_in_a_step_keep_their_cumulants(mean):
     z, weights = np.polynomial.hermite_e.hermegauss(40)
-    count = np.sqrt(mean) * np.polynomial.polynomial.polyval(z, _polynomial(mean))
+    count = np.sqrt(mean) * np.polynomial.polynomial.polyval(z, _cumulant_matching_quartic(mean))
     for tilt in (-0.5, 0.5):  # the generating function decides a rate
         found = special.logsumexp(tilt * count * (8 / mean) ** 0.5, b=weights / weights.sum())
         exact = mean * (np.expm1(tilt * (8 / mean) ** 0.5) - tilt * (8 / mean) ** 0.5)
