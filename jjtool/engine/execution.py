@@ -16,12 +16,12 @@ from jjtool.backends.protocol import Task
 from jjtool.engine.averaging import AveragingWork
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.dispatch import dispatch
-from jjtool.engine.exact import exact_script
+from jjtool.engine.fokker_planck import fokker_planck_script
 from jjtool.engine.forecast import forecast_seconds
 from jjtool.engine.scripted import ScriptedWork
+from jjtool.engine.splitting.probability import probability_script
 from jjtool.engine.splitting.script import splitting_script
 from jjtool.engine.splitting.trees import tree_program
-from jjtool.engine.splitting.within import within_script
 from jjtool.engine.work import Work
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import program_for
@@ -32,27 +32,35 @@ from jjtool.support.console import Console, ShowProgress
 from jjtool.support.wording import duration
 from jjtool.systems.problem import PassageProbability, TimeAverage
 
+#: The time between checkpoints, unless JJTOOL_CHECKPOINT_SECONDS sets another.
 CHECKPOINT_SECONDS = 20.0
-_WORTH_A_FORECAST = 1e10  # steps; a tenth of it with few lanes at work, or the slow generator
-_LONG, _VERY_LONG = 10, 3600  # seconds
+#: No time is forecast for fewer steps than this, or than a tenth of it for timed runs and the Mersenne Twister.
+_MIN_FORECAST_STEPS = 1e10
+#: A forecast longer than this is announced.
+_LONG_SECONDS = 10
+#: One longer than this is announced even in quiet mode, with advice on quicker ways.
+_VERY_LONG_SECONDS = 3600
 
 
 class Store(Protocol):
+    """Where checkpoints are kept, by the identity of their run."""
+
     def restore(self, identity: str, work: Work) -> None: ...
 
     def save(self, identity: str, work: Work) -> None: ...
 
 
 def new_work(run: Run) -> Work:
+    """Return the kind of work that suits the run's method, with nothing done yet."""
     if run.method == "direct":
         return AveragingWork(run) if run.observes(TimeAverage) else DirectWork(run)
     if run.method == "fokker_planck":
-        return ScriptedWork(run, exact_script)
-    return ScriptedWork(run, within_script if run.observes(PassageProbability) else splitting_script)
+        return ScriptedWork(run, fokker_planck_script)
+    return ScriptedWork(run, probability_script if run.observes(PassageProbability) else splitting_script)
 
 
 def prepare(pool: Pool, works: Sequence[Work]) -> None:
-    """Compile before the clocks start."""
+    """Compile the kernels before any timing starts, and tell each work how many lanes a worker has for it."""
     tasks: dict[object, Task] = {}
     kinds = {}
     for work in works:
@@ -69,7 +77,7 @@ def prepare(pool: Pool, works: Sequence[Work]) -> None:
     lanes = dict(zip(tasks, pool.prepare(list(tasks.values())), strict=True))
     for work in works:
         if isinstance(work, DirectWork):
-            work.fit_to(lanes[kinds[work]], pool.backend, pool.size)
+            work.set_lanes(lanes[kinds[work]], pool.backend, pool.size)
         elif work in kinds:
             work.lanes = lanes[kinds[work]]
 
@@ -103,6 +111,7 @@ def execute(
 
 
 def _record_machines(pool: Pool, works: list[Work]) -> None:
+    """Add the pool's description to the provenance of each work."""
     describe = functools.cache(pool.describe)
     for work in works:
         machine = {"hardware": processor_name()} if work.run.method == "fokker_planck" else describe()
@@ -120,7 +129,7 @@ def _save(store: Store | None, works: dict[str, Work]) -> None:
 def _finish(
     pool: Pool, groups: list[list[Work]], monitor: "_Monitor", save: Callable[[], None], stop: threading.Event
 ) -> None:
-    """Dispatch one group of works after another. Their state is saved from time to time, and whatever ends them."""
+    """Dispatch one group of works after another. Their state is saved periodically, and however the dispatch ends."""
 
     def tick() -> None:
         if monitor.update():
@@ -137,20 +146,23 @@ def _finish(
 
 
 def _announce(name: str, pool: Pool, works: list[Work], console: Console) -> None:
+    """Tell the user how long the direct runs will take, if that is long."""
     direct = [work for work in works if isinstance(work, DirectWork)]
     steps = sum(work.steps_left() or 0 for work in direct)
     slow = any(work.run.sampling.timed or work.run.discretisation.rng == "mt19937" for work in direct)
-    if steps < _WORTH_A_FORECAST / (10 if slow else 1):
+    if steps < _MIN_FORECAST_STEPS / (10 if slow else 1):
         return
     seconds = sum(part or 0 for part in forecast_seconds(pool, direct))
     text = f"{name}: {steps:.2g} steps will take about {duration(seconds)}. Ctrl-C saves; the same command resumes."
-    if seconds > _VERY_LONG:
+    if seconds > _VERY_LONG_SECONDS:
         console.say_always(f"{text} For rare escapes, method: splitting takes seconds; --cluster adds machines.")
-    elif seconds > _LONG:
+    elif seconds > _LONG_SECONDS:
         console.say(text)
 
 
 class _Monitor:
+    """Shows progress with a forecast from the recent speed, and times the checkpoints."""
+
     def __init__(self, works: list[Work], show: ShowProgress) -> None:
         self.works, self.show = works, show
         self.history: deque[tuple[float, int]] = deque(maxlen=200)
@@ -160,14 +172,14 @@ class _Monitor:
         self.saved = time.monotonic()
 
     def update(self) -> bool:
-        """Shows progress, and tells whether a checkpoint is due."""
+        """Show the progress, and return whether a checkpoint is due."""
         now, done = time.monotonic(), sum(work.steps_done for work in self.works)
         self.history.append((now, done))
         forecasts = [work.steps_left() for work in self.works]
         known = [steps for steps in forecasts if steps is not None]
         then, done_then = self.history[0]
         if known and done > done_then:
-            # A model's runs that have not begun are taken to be like the others.
+            # Runs with no forecast yet are assumed to take as many steps as the others.
             left = sum(known) + (len(forecasts) - len(known)) * (done + sum(known)) / len(known)
             self.show(done / (done + left), left * (now - then) / (done - done_then))
         else:

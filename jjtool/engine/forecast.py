@@ -1,6 +1,7 @@
-"""How long direct runs will take on this pool, from short trials of their own kernels.
+"""Forecasts how long direct runs will take on a pool, from short trials of their own kernels.
 
-A run's last realizations leave lanes idle. With few realizations that is much of its time, so it is modelled.
+A run's last realizations leave lanes idle. With few realizations that is much of its time, so the schedule is
+simulated. A *width* is the number of a worker's lanes that are in use.
 """
 
 import heapq
@@ -18,14 +19,20 @@ from jjtool.engine.expectation import relative_lengths
 from jjtool.engine.slices import advance_job, remainder
 from jjtool.kernels.spec import BLOCK, KernelSpec
 
-_TRIAL_SECONDS = 0.25  # for all lanes; a narrower trial takes a fifth of it, and many kernels share three
-_NARROWINGS = (4, 2, 1)  # a CPU's blocks come in these fractions of its lanes
-_MODELLED_LANES, _MODELLED_TURNS = 256, 4
-_BRIEF = 0.02  # of a run: a width that serves for less is not worth a trial
+#: The length of a trial at full width. A narrower one takes a fifth of it, and many kernels share three times it.
+_TRIAL_SECONDS = 0.25
+#: A CPU can run its lanes divided by each of these.
+_WIDTH_DIVISORS = (4, 2, 1)
+#: The most lanes in the simulated schedule.
+_MODELLED_LANES = 256
+#: The most realizations for each of those lanes.
+_MODELLED_TURNS = 4
+#: A width that is used for less than this share of a run gets no trial of its own.
+_MIN_TRIAL_SHARE = 0.02
 
 
 def _trial_job(worker: Worker, task: Task, lanes: int, duration: float) -> float:
-    """The seconds that a step takes with so many lanes at work."""
+    """Run a task for `duration` seconds, and return the seconds that one step takes with so many lanes in use."""
     steps, seconds = 0, 0.0
     while seconds < duration:
         if task.program.spec.scheduler == "static" or lanes < worker.prepare(task):
@@ -38,16 +45,16 @@ def _trial_job(worker: Worker, task: Task, lanes: int, duration: float) -> float
 
 
 def forecast_seconds(pool: Pool, works: list[DirectWork]) -> list[float | None]:
-    """Each work's share of the whole time; None where nothing tells its steps."""
-    examples = {(work.program.spec, work.lanes, work.most_jobs): work for work in works}
+    """Return each work's share of the total time in seconds, or None for one whose steps can't be forecast."""
+    examples = {(work.program.spec, work.lanes, work.max_jobs): work for work in works}
 
     @cache
     def step_seconds(kind: tuple[KernelSpec, int, float], lanes: int) -> float:
         work = examples[kind]
         task = replace(work.task(fresh=range(1024 * lanes)), blocks=2**13)
         duration = _TRIAL_SECONDS / max(len(examples) / 3, 1 if lanes == work.lanes else 5)
-        # All at once, as workers may share a core or a power budget.
-        trials = [pool.submit(_trial_job, task, lanes, duration) for _ in range(int(min(pool.size, work.most_jobs)))]
+        # All workers run the trial at once, because they may share a core or a power budget.
+        trials = [pool.submit(_trial_job, task, lanes, duration) for _ in range(int(min(pool.size, work.max_jobs)))]
         return float(np.mean([trial.result() for trial in trials]))
 
     seconds: list[float | None] = []
@@ -55,15 +62,18 @@ def forecast_seconds(pool: Pool, works: list[DirectWork]) -> list[float | None]:
         if not (steps := work.steps_left()):
             seconds.append(steps)
             continue
-        kind = work.program.spec, work.lanes, work.most_jobs
-        workers = int(min(pool.size, work.most_jobs))
+        kind = work.program.spec, work.lanes, work.max_jobs
+        workers = int(min(pool.size, work.max_jobs))
         sharing = workers if work.run.sampling.timed else math.ceil(workers / len(works))
         seconds.append(modelled_seconds(work, steps, sharing, partial(step_seconds, kind)) * sharing / workers)
     return seconds
 
 
 def modelled_seconds(work: DirectWork, steps: float, workers: int, step_seconds: Callable[[int], float]) -> float:
-    """`step_seconds` is the time of a step with so many of a worker's lanes at work."""
+    """Return the seconds that so many workers need for a work's remaining `steps`, by simulating its schedule.
+
+    `step_seconds` gives the time of one step at a given width.
+    """
     count = len(work.steps) - work.ended
     lanes = min(count, work.lanes * workers)
     modelled = min(lanes, _MODELLED_LANES)
@@ -74,14 +84,15 @@ def modelled_seconds(work: DirectWork, steps: float, workers: int, step_seconds:
         slowest = float(np.mean([batch.max() for batch in batches]))
         return math.ceil(count / lanes) * slowest * step_seconds(math.ceil(lanes / workers))
 
+    # Each realization goes to the lane that is free first. A span is the time between two lanes' falling idle.
     ends = [0.0] * modelled
     for length in lengths:
         heapq.heappushpop(ends, ends[0] + length)
     spans = np.diff(np.sort(ends), prepend=0)
     spans[0] += (count / lanes - drawn / modelled) * steps / count
     busy = np.arange(modelled, 0, -1) * (lanes / modelled / workers)  # on each worker, through each span
-    widths = np.array([math.ceil(work.lanes / part) for part in _NARROWINGS])
+    widths = np.array([math.ceil(work.lanes / part) for part in _WIDTH_DIVISORS])
     needed = widths[np.minimum(np.searchsorted(widths, busy), len(widths) - 1)]
-    brief = [width for width in widths if spans[needed == width].sum() < _BRIEF * spans.sum()]
+    brief = [width for width in widths if spans[needed == width].sum() < _MIN_TRIAL_SHARE * spans.sum()]
     needed[np.isin(needed, brief)] = needed[0]
     return float(sum(span * step_seconds(int(width)) for span, width in zip(spans, needed, strict=True)))

@@ -19,7 +19,7 @@ from jjtool.kernels.starts import Starts
 from jjtool.support.wording import quoted, suggestion
 from jjtool.systems.equations import Bath, Coordinate, Equations, Source, velocity_name
 from jjtool.systems.model import Model
-from jjtool.systems.state_noise import own_change
+from jjtool.systems.state_noise import noise_induced_drift
 
 MAX_COORDINATES = 16
 #: The state of a chain may have this many numbers, over all sites.
@@ -137,7 +137,11 @@ def _check_calculus(model: Model, equations: Equations) -> None:
             isinstance(part, Call) and part.function in SITE_FUNCTIONS for gain in source.gains for part in walk(gain)
         ):
             raise SettingError(key, "a site's noise may depend on that site alone; simplify it.")
-        if source.noise.jump and not model.ito and any(change != 0.0 for change in own_change(equations, source)):
+        if (
+            source.noise.jump
+            and not model.ito
+            and any(change != 0.0 for change in noise_induced_drift(equations, source))
+        ):
             problem = "the size of a jump depends on the variable that jumps, so it is ambiguous"
             raise SettingError(key, f"{problem}; set model.calculus: ito.")
 

@@ -11,14 +11,16 @@ from jjtool.kernels.schemes import SCHEMES
 
 #: Steps between two readings of the counter. Slices end, and lanes are refilled, only between blocks.
 BLOCK = 16
-#: Splitting sorts the states on a level into so many cells.
+#: Splitting sorts the states on a level into so many Voronoi cells.
 CELLS = 32
-#: A leg that falls DROP levels faces the roulette: one in SPARED goes on, with the weight of all.
-DROP, SPARED = 3, 4
+#: A segment of splitting plays Russian roulette when it has fallen so many levels.
+ROULETTE_DROP = 3
+#: One in so many survives the roulette, and its weight grows by this factor.
+ROULETTE_ODDS = 4
 
 
 class Outcome(IntEnum):
-    """How a realization stands. From PASSED on, the values count the conditions that can be met."""
+    """The status of a realization. One that met threshold number i has the value PASSED + i."""
 
     UNFINISHED = 0
     PASSED = 1
@@ -29,10 +31,10 @@ class Outcome(IntEnum):
 class Tally(IntEnum):
     """The counts that a slice reports."""
 
-    TAKEN = 0
-    SUSPENDED = 1
-    BLOCKS = 2
-    WIDTH = 3
+    TAKEN = 0  # the tickets that were begun or resumed
+    SUSPENDED = 1  # the walkers that were left unfinished
+    BLOCKS = 2  # the blocks of steps that were taken
+    WIDTH = 3  # the lanes that took them
 
 
 @dataclass(frozen=True)
@@ -45,57 +47,64 @@ class Code:
 
 @dataclass(frozen=True)
 class Assignments:
+    """C statements whose results are assigned to variables of the state."""
+
     code: Code
-    targets: tuple[str, ...]  # where its results go
+    targets: tuple[str, ...]  # the variable for each result
 
 
 @dataclass(frozen=True)
 class BathCode:
-    """See kernels/bath_step.py."""
+    """The C code of a BathStep, whose fields kernels/bath_step.py describes."""
 
-    pushes: Assignments
-    free: Assignments
-    driven: Assignments
+    noise_forces: Assignments
+    unforced: Assignments
+    forced: Assignments
     gaussians: int
     uniforms: int
 
 
 @dataclass(frozen=True)
 class ChainCode:
+    """What the equations of a chain need from other sites."""
+
     sites: int
-    around: bool  # its ends are periodic
+    periodic: bool  # the last site is a neighbour of the first
     neighbours: tuple[tuple[str, str], ...]  # "left" or "right", and the field of that site
     reductions: tuple[str, ...]  # "mean", "highest" or "lowest"
-    terms: Code  # what a site adds to each
+    terms: Code  # what one site contributes to each reduction
 
 
 @dataclass(frozen=True)
 class EquationCode:
+    """The C code and the structure of a system's equations. It holds none of their numbers."""
+
     force: Code
     tests: tuple[Code, ...]  # whether each threshold is met
-    margins: tuple[Code, ...]  # only to order several thresholds, or for the Brownian bridge
-    slopes: tuple[Code, ...]  # only for the bridge
-    update: Assignments
-    progress: Code | None
+    margins: tuple[Code, ...]  # only needed to order several thresholds, or for the Brownian bridge
+    margin_variances: tuple[Code, ...]  # the variance of each margin over a step; only for the bridge
+    update: Assignments  # see Equations.updates
+    progress: Code | None  # the reaction coordinate, for splitting
     dimension: int
     inertial: tuple[int, ...]  # the coordinates that have a velocity
-    counters: int
-    drives: int
+    counters: int  # the number of Equations.extras
+    drives: int  # the number of distinct frequencies in the periodic terms
     elementary: bool  # it needs no function but sine, cosine, min and max
     bias_first: bool  # see Equations
-    bound: tuple[int, str] | None = None  # where the only test is whether a coordinate exceeds a constant
-    confined: tuple[int, ...] = ()  # the coordinates that take the short sine
+    bound: tuple[int, str] | None = None  # the coordinate and the constant, if the only threshold is x > constant
+    confined: tuple[int, ...] = ()  # the coordinates whose sine needs no range reduction
     bath: BathCode | None = None  # where friction and noise are more than one number each
     chain: ChainCode | None = None
     timers: int = 0
-    carriers: tuple[tuple[int, str], ...] = ()  # the drive of each, and its phase at t = 0
+    carriers: tuple[tuple[int, str], ...] = ()  # for each carrier: the number of its drive, and its phase at t = 0
 
     @property
     def size(self) -> int:
-        """Its statements."""
-        parts = (self.force, *(self.margins if self.slopes else self.tests), *self.slopes, self.progress)
-        changes = [self.update, *([self.bath.pushes, self.bath.free, self.bath.driven] if self.bath else [])]
-        return sum(len(code.lines) for code in (*parts, *[change.code for change in changes]) if code)
+        """The number of C statements in one step."""
+        thresholds = (*self.margins, *self.margin_variances) if self.margin_variances else self.tests
+        bath = (self.bath.noise_forces, self.bath.unforced, self.bath.forced) if self.bath else ()
+        parts = (self.force, *thresholds, self.progress, *[change.code for change in (self.update, *bath)])
+        return sum(len(code.lines) for code in parts if code)
 
 
 @dataclass(frozen=True)
@@ -136,6 +145,8 @@ LAUNCH_ARGUMENTS = (
 
 @dataclass(frozen=True)
 class KernelSpec:
+    """All that determines a kernel's source. Runs with equal specifications share one compiled kernel."""
+
     ramp: bool
     scheme: str  # a file in templates/schemes
     precision: str
@@ -144,15 +155,15 @@ class KernelSpec:
     scheduler: str
     numbers: tuple[str, ...]  # the names of its floating-point arguments
     code: EquationCode
-    levels: bool = False  # for splitting: start anywhere, stop at levels of progress, return the state
+    levels: bool = False  # for splitting: start anywhere, stop at given levels, and return the final state
     timeline: bool = False  # record which lane ran each realization, and when
-    depth: int = 0  # with levels: a ticket is a whole tree of legs, on fewer levels than this
-    stairs: bool = False  # the ramp rises only between blocks
-    drawn: bool = False  # each realization has a start of its own
-    once: bool = False  # with levels: a root that escapes doesn't begin again, as its time would be set back
+    depth: int = 0  # if positive, a ticket is a whole tree of segments, on fewer levels than this
+    stepwise_ramp: bool = False  # the ramp rises only between blocks
+    random_starts: bool = False  # each realization has a start of its own
+    no_restart: bool = False  # for splitting: a root that escapes doesn't restart, which would set its time back
 
     def __hash__(self) -> int:
-        """A launch looks its kernel up several times, and a few fields tell kernels apart."""
+        """Hash only a few telling fields, for speed: each launch looks its kernel up several times."""
         return hash((self.scheme, self.precision, self.numbers, self.code.force.lines))
 
     @property
@@ -175,32 +186,32 @@ class KernelSpec:
         return range(self.code.timers)
 
     @property
-    def clock_words(self) -> list[str]:
-        """The arguments that turn a count of steps into phases and timers."""
+    def clock_arguments(self) -> list[str]:
+        """The names of the integer arguments that turn a count of steps into phases and timers."""
         timing = [f"{part}{k}" for k in self.timers for part in ("ticks", "origin")]
         return [*[f"turns{d}" for d in self.drives], *timing]
 
     @property
-    def thinning(self) -> int:
-        """Large equations overlap their own operations, so a CPU advances this many times fewer vectors at once."""
+    def vector_divisor(self) -> int:
+        """The factor by which a CPU advances fewer vectors at once. Large equations fill its pipeline unaided."""
         size = max(10 * len(self.coordinates), self.code.size)
         return 1 if size < 20 else 2 if size < 50 else 8
 
     @property
-    def slight(self) -> bool:
-        """Whether a GPU thread can do with few registers."""
+    def needs_few_registers(self) -> bool:
+        """Whether the kernel is simple enough for a GPU thread to run it in few registers."""
         simple = (
             self.code.elementary
             and self.code.size <= 12
             and self.draws == 1
-            and not self.clock_words
+            and not self.clock_arguments
             and not self.sites
         )
         return simple and self.precision == "float" and self.rng != "mt19937" and not self.levels
 
     @property
-    def gauged(self) -> bool:
-        """Whether a CPU records a coordinate at each step, which is cheaper than a verdict on it."""
+    def records_coordinate(self) -> bool:
+        """Whether a CPU records the coordinate at each step and tests it later, which is cheaper than at once."""
         return self.code.bound is not None and not (self.bridge or self.levels or self.sites)
 
     @property
@@ -209,10 +220,12 @@ class KernelSpec:
 
     @property
     def scaled_noise(self) -> bool:
+        """Whether the noise's amplitude is a separate argument, because its variance is outside float's range."""
         return "noise_unit" in self.numbers
 
     @property
     def conditions(self) -> int:
+        """The number of thresholds."""
         return len(self.code.tests)
 
     @property
@@ -230,7 +243,7 @@ class KernelSpec:
 
     @property
     def draws(self) -> int:
-        """A step's deviates, in this order."""
+        """The number of deviates in one step: the Gaussian ones, then the uniform ones, then the bridge's."""
         return self.gaussians + self.uniforms + self.bridge
 
     @property
@@ -239,28 +252,28 @@ class KernelSpec:
 
     @cached_property
     def fields(self) -> tuple[str, ...]:
-        """The state that the equations have; in a chain, at each site."""
+        """The C names of the positions, velocities and extras. A chain has them at each site."""
         names = [*[f"x{i}" for i in self.coordinates], *[f"v{i}" for i in self.code.inertial]]
         return (*names, *[f"n{i}" for i in range(self.code.counters)])
 
     @property
-    def tail(self) -> tuple[str, ...]:
-        """What splitting adds to it: the progress, and the bounds of a leg."""
+    def splitting_fields(self) -> tuple[str, ...]:
+        """The fields that splitting adds: the highest reaction coordinate so far, and a segment's two levels."""
         return ("peak",) * self.levels + ("lower", "upper") * bool(self.depth)
 
     @property
     def state(self) -> tuple[str, ...]:
-        return self.fields + self.tail
+        return self.fields + self.splitting_fields
 
     @property
-    def place(self) -> tuple[str, ...]:
-        """Where a leg ends: the state without its bounds."""
+    def point_fields(self) -> tuple[str, ...]:
+        """The fields of the point at which a segment ends: the state without the segment's two levels."""
         return (*self.fields, "peak") if self.levels else ()
 
     @property
     def size(self) -> int:
-        """The numbers in a state. In a chain, each field's sites lie together."""
-        return len(self.fields) * max(self.sites, 1) + len(self.tail)
+        """How many numbers a state has. In a chain, the sites of each field are contiguous."""
+        return len(self.fields) * max(self.sites, 1) + len(self.splitting_fields)
 
     @property
     def scalar(self) -> np.dtype:
@@ -268,7 +281,7 @@ class KernelSpec:
 
     @cached_property
     def walker(self) -> np.dtype:
-        """The Walker of templates/state.j2."""
+        """The layout of a suspended realization: the Walker of templates/state.j2."""
         fields: list[Any] = [
             ("index", np.uint64),
             ("steps", np.uint64),
@@ -283,6 +296,6 @@ class KernelSpec:
 
     @cached_property
     def arguments(self) -> tuple[Argument, ...]:
-        words = [Argument(name, "u64", "Q") for name in self.clock_words]
+        words = [Argument(name, "u64", "Q") for name in self.clock_arguments]
         numbers = [Argument(name, "scalar", self.scalar.char) for name in self.numbers]
         return (*LAUNCH_ARGUMENTS, *words, *numbers)

@@ -32,7 +32,7 @@ class Timing(NamedTuple):
 
 
 def common_period(equations: Equations) -> float:
-    """Return the period of the equations. It is zero if they don't depend on time, and infinite if they never repeat."""
+    """Return the equations' period. It is zero if they don't depend on time, and infinite if they never repeat."""
     timers = [clock for clock in equations.clocks if isinstance(clock, Timer)]
     if any(timer.every is None and not any(t.every and t.origin == timer.origin for t in timers) for timer in timers):
         return math.inf

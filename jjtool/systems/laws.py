@@ -1,4 +1,4 @@
-"""The laws by which a realization may draw part of its start. Each turns uniform deviates into values."""
+"""The probability distributions from which a realization may draw a starting value or a parameter."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -7,11 +7,15 @@ import numpy as np
 
 
 class Law(Protocol):
-    def quantile(self, share: np.ndarray) -> np.ndarray: ...
+    """A distribution, which is sampled by passing uniform deviates through its quantile function."""
+
+    def quantile(self, probability: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
 class Uniform:
+    """The uniform distribution between two values."""
+
     low: float
     high: float
 
@@ -19,26 +23,30 @@ class Uniform:
     def mean(self) -> float:
         return (self.low + self.high) / 2
 
-    def quantile(self, share: np.ndarray) -> np.ndarray:
-        return self.low + (self.high - self.low) * share
+    def quantile(self, probability: np.ndarray) -> np.ndarray:
+        return self.low + (self.high - self.low) * probability
 
 
 @dataclass(frozen=True)
 class Normal:
+    """The Gaussian distribution with this mean and standard deviation."""
+
     mean: float
     deviation: float
 
-    def quantile(self, share: np.ndarray) -> np.ndarray:
+    def quantile(self, probability: np.ndarray) -> np.ndarray:
         from scipy.special import ndtri
 
-        return np.asarray(self.mean + self.deviation * ndtri(share))
+        return np.asarray(self.mean + self.deviation * ndtri(probability))
 
 
 @dataclass(frozen=True, eq=False)
 class Tabulated:
-    values: np.ndarray
-    density: np.ndarray  # to within a factor
+    """A distribution that is given by its density at rising values."""
 
-    def quantile(self, share: np.ndarray) -> np.ndarray:
+    values: np.ndarray
+    density: np.ndarray  # need not be normalized
+
+    def quantile(self, probability: np.ndarray) -> np.ndarray:
         mass = np.append(0, np.cumsum((self.density[1:] + self.density[:-1]) * np.diff(self.values)))
-        return np.asarray(np.interp(share * mass[-1], mass, self.values))
+        return np.asarray(np.interp(probability * mass[-1], mass, self.values))

@@ -1,4 +1,4 @@
-"""A user's own model."""
+"""A system that the user defines by its forces, in the `model` section of an experiment file."""
 
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -12,23 +12,28 @@ from jjtool.systems.equations import Coordinate, Equations, Source
 from jjtool.systems.laws import Law, Normal, Uniform
 from jjtool.systems.problem import Problem
 from jjtool.systems.signals.signal import Signal, with_signals
-from jjtool.systems.state_noise import from_ito, kept_on_spheres
+from jjtool.systems.state_noise import ito_to_stratonovich, with_renormalisation
 from jjtool.systems.system import Identity
 
 
 @dataclass(frozen=True)
 class Model:
+    """A user's model. It implements the System protocol of systems/system.py."""
+
     coordinates: tuple[Coordinate, ...]
     parameters: dict[str, float] = field(default_factory=dict)
-    conditions: tuple[Condition, ...] = ()
-    progress: Node | None = None
+    conditions: tuple[Condition, ...] = ()  # the thresholds
+    progress: Node | None = None  # the user's reaction coordinate for splitting
     signals: tuple[Signal, ...] = ()
     sources: tuple[Source, ...] = ()
-    ito: bool = False
-    drawn: dict[str, Normal | Uniform] = field(default_factory=dict)  # starts and parameters hold their means
+    ito: bool = False  # multiplicative noise is meant in Itô's sense
+    #: The distributions of the random starts and parameters. `coordinates` and `parameters` hold their means.
+    drawn: dict[str, Normal | Uniform] = field(default_factory=dict)
     sites: int = 0
 
     def mirrored(self) -> "Model":
+        """Return the model with the sign of the bias reversed."""
+
         def flipped(node: Node) -> Node:
             return substituted(node, {"gamma": call("negate", "gamma")})
 
@@ -42,6 +47,7 @@ class Model:
         )
 
     def equations(self, bias: float, ramped: bool) -> Equations:
+        """Return the equations in Stratonovich's sense. Coloured noises start in their stationary distribution."""
         drawn: dict[str, Law] = {one.name: Normal(0, one.noise.memory[0]) for one in self.sources if one.noise.memory}
         drawn.update(self.drawn)
         equations = Equations(
@@ -53,7 +59,9 @@ class Model:
             drawn=drawn,
             sites=self.sites,
         )
-        return with_signals(kept_on_spheres(from_ito(equations) if self.ito else equations), self.signals)
+        return with_signals(
+            with_renormalisation(ito_to_stratonovich(equations) if self.ito else equations), self.signals
+        )
 
     def description(self, bias: float, ramped: bool) -> Description:
         texts = tuple(condition.text for condition in self.conditions)
@@ -67,8 +75,8 @@ class Model:
         """Return the optional parts that this model uses, as JSON."""
         baths = {one.name: asdict(one.bath) for one in self.coordinates}
         parts = {
-            "signal": [signal.plain() for signal in self.signals],
-            "noise": [one.noise.plain() | {"acts_on": list(map(canonical_text, one.gains))} for one in self.sources],
+            "signal": [signal.as_json() for signal in self.signals],
+            "noise": [one.noise.as_json() | {"acts_on": list(map(canonical_text, one.gains))} for one in self.sources],
             "calculus": self.ito and self.sources and "ito",
             "baths": len({one.bath for one in self.coordinates}) > 1 and baths,
             "speeds": {one.velocity: one.speed for one in self.coordinates if one.speed},

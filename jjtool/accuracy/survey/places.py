@@ -1,4 +1,4 @@
-"""Weighted states at which a step and a precision are tried."""
+"""*Places* are weighted states at which the errors of a step and of a precision are estimated."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -12,24 +12,25 @@ from jjtool.expressions.tree import evaluate_all, names
 from jjtool.systems.effective_bath import in_one_bath
 from jjtool.systems.equations import Equations
 
-#: The number of places on a line, and among the states of pilots.
-_MOST_POINTS = 600
-_MOST_STATES = 1000
+_LINE_PLACES = 600  # the number of places on a line
+_PILOT_PLACES = 1000  # the number of places among the states of pilots
 
 
 @dataclass(frozen=True, eq=False)
 class Places:
+    """A sample of places, either on a line or among the states that pilots visited."""
+
     equations: Equations  # reduced to one bath, and without corrections
-    position: np.ndarray  # coordinate, point
+    position: np.ndarray  # a row for each coordinate, and a column for each place
     t: Any
     gamma: Any
     occupation: np.ndarray  # the share of the time that is spent at each
-    weight: np.ndarray  # and how much an error there changes the result
+    weight: np.ndarray  # how much an error at each changes the result
     direction: np.ndarray  # unit vectors along which steps are tried
     axes: list[int]  # the coordinates whose force such a step can change; on a line, its own is the first
-    speed: float  # root mean square, along those; for coordinates with inertia
+    speed: float  # the root mean square speed along the direction; zero without inertia
     barrier: float = 0.0  # kT
-    time: float = math.inf  # for which a realization stays among them, at most
+    time: float = math.inf  # the longest that a realization stays among these places
     line: Line | None = field(default=None, repr=False)
 
     def reduced(self, equations: Equations) -> Equations:
@@ -37,7 +38,7 @@ class Places:
         return in_one_bath(equations, self.equations.bath, self.equations.parameters)
 
     def values(self, equations: Equations, shift: Any = None) -> dict[str, Any]:
-        """For `evaluate`. A `shift` along the direction may have a leading axis of its own."""
+        """Return the values for `evaluate`, after a `shift` along the direction, which may have a leading axis."""
         moved = [
             x if shift is None or not along.any() else x + shift * along
             for x, along in zip(self.position, self.direction, strict=True)
@@ -46,29 +47,29 @@ class Places:
         return equations.parameters | clock | dict(zip(equations.names, moved, strict=True))
 
     def forces(self, equations: Equations, shift: Any = None) -> np.ndarray:
-        """Those of `axes`."""
+        """Return the forces on the coordinates in `axes`."""
         values, shape = self.values(equations, shift), np.shape(self.weight if shift is None else shift)
         found = evaluate_all([equations.coordinates[axis].force for axis in self.axes], values)
         return np.array([np.broadcast_to(force, shape) for force in found])
 
-    def push(self, forces: np.ndarray) -> np.ndarray:
-        """The force along the direction."""
+    def force_along(self, forces: np.ndarray) -> np.ndarray:
+        """Return the component of these forces along the direction."""
         return np.asarray(np.sum(forces * self.direction[self.axes], axis=0))
 
 
 def places_on(line: Line, speed: float, share: float = 1.0) -> Places:
-    """Half the points go by weight and half by cell, since cells crowd where the force changes fast.
+    """Return places on a line that stands for this `share` of a realization's time.
 
-    `share` is that of a realization's time for which the line stands.
+    Half are drawn by weight and half by cell, because cells crowd where the force changes fast.
     """
     rng, equations = np.random.default_rng(0), line.equations
     occupation, total, time, barrier = line.weights
     density = (total / total.sum() + 1 / len(total)) / 2
-    marks = (np.arange(_MOST_POINTS) + rng.random(_MOST_POINTS)) / _MOST_POINTS
-    cells = np.minimum(np.searchsorted(np.cumsum(density), marks), len(total) - 1)
-    each = 1 / (_MOST_POINTS * density[cells])
-    position = np.repeat([[line.values[name]] for name in equations.names], _MOST_POINTS, axis=1).astype(float)
-    position[line.axis] = line.edges[cells] + rng.random(_MOST_POINTS) * np.diff(line.edges)[cells]
+    quantiles = (np.arange(_LINE_PLACES) + rng.random(_LINE_PLACES)) / _LINE_PLACES
+    cells = np.minimum(np.searchsorted(np.cumsum(density), quantiles), len(total) - 1)
+    each = 1 / (_LINE_PLACES * density[cells])
+    position = np.repeat([[line.values[name]] for name in equations.names], _LINE_PLACES, axis=1).astype(float)
+    position[line.axis] = line.edges[cells] + rng.random(_LINE_PLACES) * np.diff(line.edges)[cells]
     direction = np.zeros_like(position)
     direction[line.axis] = 1
     weight = (total - (1 - share) * np.minimum(2 * occupation, total))[cells] * each
@@ -83,15 +84,15 @@ def places_on(line: Line, speed: float, share: float = 1.0) -> Places:
 def visited_places(pilots: Pilots, equations: Equations, speed: float) -> Places:
     """Return a sample of the pilots' states, each with the direction in which the force is stiffest."""
     rng = np.random.default_rng(0)
-    chosen = rng.choice(len(pilots.snapshots), _MOST_STATES, p=pilots.shares)
-    position, share = pilots.positions[:, chosen], np.full(_MOST_STATES, 1 / _MOST_STATES)
+    chosen = rng.choice(len(pilots.snapshots), _PILOT_PLACES, p=pilots.shares)
+    position, share = pilots.positions[:, chosen], np.full(_PILOT_PLACES, 1 / _PILOT_PLACES)
     direction = rng.normal(size=position.shape)
     direction /= np.linalg.norm(direction, axis=0)
     t, gamma, axes = pilots.times[chosen], pilots.biases[chosen], list(range(len(position)))
     places = Places(equations, position, t, gamma, share, 2 * share, direction, axes, speed)
-    nudge = np.full(_MOST_STATES, 1e-4 * pilots.positions.std(axis=1).min())
+    offset = np.full(_PILOT_PLACES, 1e-4 * pilots.positions.std(axis=1).min())
     for _ in range(3 if len(position) > 1 else 0):  # power iteration
-        change = places.forces(equations, nudge) - places.forces(equations)
+        change = places.forces(equations, offset) - places.forces(equations)
         change /= np.linalg.norm(change, axis=0)
         places = replace(places, direction=np.where(np.isfinite(change).all(axis=0), change, places.direction))
     return places

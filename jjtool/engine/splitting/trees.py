@@ -1,4 +1,4 @@
-"""Estimates of the rate that the kernel makes by itself, as templates/splitting.j2 describes.
+"""Estimates of the rate from trees that the kernel follows by itself, as templates/splitting.j2 describes.
 
 The pilot fixes the weight of a copy in each cell, so no tree depends on another, and many estimates share a launch.
 """
@@ -10,26 +10,32 @@ import numpy as np
 
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.slices import drain
-from jjtool.engine.splitting.forward_flux import PATIENCE, stuck, window
-from jjtool.engine.splitting.ladder import Ladder, Rung
-from jjtool.engine.splitting.pilot import Findings, pilot_job
+from jjtool.engine.splitting.forward_flux import MAX_SEGMENT_RELAXATIONS, counting_window, stuck_error
+from jjtool.engine.splitting.levels import Level, LevelTable
+from jjtool.engine.splitting.pilot import PilotResult, pilot_job
 from jjtool.kernels.program import Program
 from jjtool.kernels.spec import Outcome
 
-LEGS_A_ROOT = 24  # at each level; smaller trees keep more of a GPU's threads busy
-_SLOWEST = 16
-_DEPTHS = 16, 32, 64, 256  # few, as each is a kernel of its own
+#: The segments that one tree should have at each level. Smaller trees keep more of a GPU's threads busy.
+SEGMENTS_PER_ROOT = 24
+#: The largest factor by which the tree of a long root may exceed that.
+_MAX_SLOWNESS = 16
+#: The numbers of levels that a kernel may have room for. They are few, because each is compiled separately.
+_DEPTHS = 16, 32, 64, 256
 
 
-def roots_for(legs: int, slowness: float = 1.0) -> int:
-    """A root that runs `slowness` times longer than the well needs meets more states, and so feeds more legs."""
-    return math.ceil(legs / LEGS_A_ROOT / min(slowness, _SLOWEST))
+def roots_for(segments: int, slowness: float = 1.0) -> int:
+    """Return the number of roots for an estimate with so many segments at each level.
+
+    A root that runs `slowness` times longer than the well needs meets more states, and so can feed more segments.
+    """
+    return math.ceil(segments / SEGMENTS_PER_ROOT / min(slowness, _MAX_SLOWNESS))
 
 
-def tree_program(program: Program, rungs: int = 0) -> Program:
-    """From the program that runs single legs."""
+def tree_program(program: Program, levels: int = 0) -> Program:
+    """Return the program that follows whole trees on so many levels, given the one that runs single segments."""
     numbers = tuple(name for name in program.spec.numbers if name not in ("lower", "upper"))
-    depth = next(depth for depth in _DEPTHS if depth > rungs)
+    depth = next(depth for depth in _DEPTHS if depth > levels)
     spec = replace(program.spec, depth=depth, numbers=numbers, scheduler="queue")
     return replace(program, spec=spec, start=(*program.start, -math.inf, math.inf))
 
@@ -39,38 +45,43 @@ def estimates_job(
     program: Program,
     key: tuple[int, int],
     relaxation: int,
-    ladder: Ladder,
-    legs: int,
+    level_table: LevelTable,
+    segments: int,
     roots: int,
     numbers: range,
 ) -> list[np.ndarray]:
-    """For each number: steps taken, and an unbiased estimate of the rate per step from about `legs` legs a level."""
-    if not ladder.is_whole:
-        ladder = Findings.unpacked(pilot_job(worker, program, (key[1], key[0]), relaxation)).ladder
-    begin, end = window(program, relaxation)
-    shares = [rung.reach / (legs * rung.effort) for rung in ladder.rungs]
-    unit = math.sqrt(shares[0]) * math.sqrt(shares[-1])  # midway, for the range of float
-    rows = [_row(rung, share / unit) for rung, share in zip(ladder.rungs, shares, strict=True)]
-    basin = np.append(ladder.basin, np.zeros(len(rows[0]) - 1))
+    """Return, for each estimate in `numbers`, its steps and an unbiased estimate of the rate per step.
+
+    Each estimate follows `roots` trees, which together have about `segments` segments at each level.
+    """
+    if not level_table.has_fluxes:  # release 0.1.0 stored this pilot, so it is run again on another stream
+        level_table = PilotResult.unpacked(pilot_job(worker, program, (key[1], key[0]), relaxation)).level_table
+    begin, end = counting_window(program, relaxation)
+    shares = [level.importance_flux / (segments * level.effort) for level in level_table.levels]
+    unit = math.sqrt(shares[0]) * math.sqrt(shares[-1])  # of weight: the geometric mean suits float's range
+    rows = [_kernel_level(level, share / unit) for level, share in zip(level_table.levels, shares, strict=True)]
+    basin = np.append(level_table.basin, np.zeros(len(rows[0]) - 1))
     table = np.concatenate([[begin, end, 1 / (roots * (end - begin) * unit), len(rows)], basin, *rows])
 
     program = tree_program(program, len(rows))
-    program = replace(program, table=table.astype(program.spec.scalar), start=(*program.start[:-1], ladder.levels[1]))
-    program = program.with_values(key0=key[0], key1=key[1], limit=min(PATIENCE * relaxation, program.values["limit"]))
+    start = (*program.start[:-1], level_table.values[1])  # a root's first segment ends at the first level
+    limit = min(MAX_SEGMENT_RELAXATIONS * relaxation, program.values["limit"])
+    program = replace(program, table=table.astype(program.spec.scalar), start=start)
+    program = program.with_values(key0=key[0], key1=key[1], limit=limit)
     first = numbers.start * roots
     steps, yields = np.empty((2, len(numbers) * roots))
     for index, done in drain(worker, Task.fresh(program, len(steps), first=first)):
         if (done.outcomes == Outcome.CENSORED).any():
-            raise stuck("trajectories get caught in another well on the way to the threshold")
+            raise stuck_error("trajectories get caught in another well on the way to the threshold")
         ended = done.outcomes != Outcome.UNFINISHED
         steps[index[ended] - first], yields[index[ended] - first] = done.steps[ended], done.finals[ended, 0]
     return list(np.column_stack([steps.reshape(-1, roots).sum(axis=1), unit * yields.reshape(-1, roots).sum(axis=1)]))
 
 
-def _row(rung: Rung, share: float) -> np.ndarray:
-    """A Level of the kernel's."""
-    middle = rung.centres.mean(axis=0)
-    centres = rung.centres - middle
-    origin = middle / np.where(rung.scale > 0, rung.scale, np.inf)
+def _kernel_level(level: Level, share: float) -> np.ndarray:
+    """Return the numbers of a Level in templates/splitting.j2. `share` is the weight of a copy of importance 1."""
+    middle = level.centres.mean(axis=0)
+    centres = level.centres - middle
+    origin = middle / np.where(level.scale > 0, level.scale, np.inf)
     offsets = -np.sum(centres**2, axis=1) / 2
-    return np.concatenate([[rung.level], origin, (centres * rung.scale).T.ravel(), offsets, share / rung.promise])
+    return np.concatenate([[level.value], origin, (centres * level.scale).T.ravel(), offsets, share / level.importance])

@@ -1,4 +1,4 @@
-"""Ornstein–Uhlenbeck noise. A step takes it exactly, however short its memory."""
+"""Ornstein–Uhlenbeck noise. A step integrates it exactly, however short its correlation time."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ from jjtool.systems.noises.noise import Noise
 
 @dataclass(frozen=True)
 class Coloured(Noise):
+    """Gaussian noise with the correlation rms² exp(-|t - t'| / correlation_time)."""
+
     rms: float
     correlation_time: float
 
@@ -15,12 +17,12 @@ class Coloured(Noise):
     def memory(self) -> tuple[float, float] | None:
         return (self.rms, self.correlation_time) if self.rms else None
 
-    def heating(self, stiffness: float, damping: float, inertia: bool) -> float:
+    def equivalent_intensity(self, stiffness: float, damping: float, inertia: bool) -> float:
         time = self.correlation_time
         return self.rms**2 * time / (1 + stiffness * time**2 / (inertia + damping * time))
 
-    def stride(self, step: float) -> float:
-        """About a straight line, as a slow part is only a drift."""
+    def typical_impulse(self, step: float) -> float:
+        """Return only the departure from a straight line within the step, because slow noise acts as a drift."""
         return self.rms * min(
             math.sqrt(2 * self.correlation_time * step), step * math.sqrt(step / self.correlation_time)
         )
