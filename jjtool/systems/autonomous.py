@@ -71,8 +71,8 @@ def autonomous(equations: Equations, step: float, timing: Timing, progress: Node
     if timing.period:
         updates[_COUNT] = formula("count - where(count - period, period, 0)", count=_COUNT, period=timing.period)
     if timing.horizon:
-        parts = {"count": _COUNT, "end": timing.horizon - 0.5, "progress": progress}
-        progress = formula("where(count - end, -1e30, progress)", **parts)
+        end = timing.horizon - 0.5
+        progress = formula("where(count - end, -1e30, progress)", count=_COUNT, end=end, progress=progress)
     margins = tuple(map(timed, equations.margins))
     if equations.sites:
         progress, margins = _of_the_whole_chain(progress), tuple(map(_of_the_whole_chain, margins))

@@ -64,7 +64,7 @@ def test_every_spelling_passes_and_gives_the_same_mean(cpu, problems):
     assert {name: result.run.report.warnings for name, result in results.items()} == dict.fromkeys(problems, ())
     found = {}
     for name, result in results.items():
-        entries = result.entries()
+        entries = result.summary_entries()
         keys = ("probability", "probability_stderr") if "probability" in entries else ("mean", "stderr")
         found[name] = [entries[key] for key in keys]
     for (mean, error), (other, other_error) in combinations(found.values(), 2):
