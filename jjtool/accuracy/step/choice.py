@@ -60,9 +60,8 @@ def choose_step(evidence: Evidence, report: CheckReport) -> tuple[Run, CheckRepo
             "time or lies on a curve, make the distance from it a coordinate.",
         )
     step = given or automatic
-    if given is None and problem.observes(
-        PassageProbability
-    ):  # it may rise steeply at the end, so whole steps lead there
+    if given is None and problem.observes(PassageProbability):
+        # The probability may rise steeply at the end, so a whole number of steps must lead there.
         step = problem.end_time / math.ceil(problem.end_time / step)
     run = run_at(evidence, scheme, step)
     if run.method == "fokker_planck":
@@ -118,9 +117,11 @@ def _cheapest_scheme(evidence: Evidence) -> Scheme:
 
 def _largest_step(evidence: Evidence, scheme: Scheme, at_most: float = math.inf) -> float:
     """Return the largest step that all rules and estimates allow with the evidence so far. Zero if none will do."""
-    step = min([at_most, *[rule.largest(evidence, scheme) for rule in limits.RULES]])
+    survey = evidence.survey
+    at_most = min(at_most, survey.duration) if survey else at_most
+    step = min(at_most, *[rule.largest(evidence, scheme) for rule in limits.RULES])
     biases = [bias for estimate in limits.ESTIMATES for bias in estimate.biases(evidence, scheme)]
-    shortest = shortest_step(evidence.survey) if evidence.survey else 0.0
+    shortest = shortest_step(survey) if survey else 0.0
     while True:
         before = step
         for bias in biases:

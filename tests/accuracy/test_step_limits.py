@@ -1,0 +1,85 @@
+"""Each limit on the step is needed: there is a system whose automatic step is too long without it."""
+
+import math
+
+import pytest
+
+from jjtool.accuracy import step as limits
+from jjtool.errors import InputError, SettingError
+from tests.helpers import QUICK, changed, overdamped, run_of
+
+WELL = overdamped("-x", 0.2, 0, "x > 1")
+FAINT = {"noise": {"kind": "coloured", "rms": 1e-3, "correlation_time": 10}}
+SPRINGS = {"sites": 6, "force": {"x": "100*(left(x) - 2*x + right(x)) - x"}, "beta": 1, "theta": 1}
+ANGLE = {"force": {"x": "10*cos(phi) - x", "phi": "0"}, "beta": 1, "theta": {"x": 0.1, "phi": 200}, "inertia": False}
+BUMP = "sin(phi) + 3*exp(-(sin(phi/2 - 1)/0.002)^2)"
+FREE_PAIR = {"force": {"x": "-x", "y": "-y"}, "beta": 1, "theta": 0.5, "inertia": False}
+
+#: For each limit: the settings, and the longest acceptable step, with its reason.
+CASES = {
+    # Simpson's scheme may take 0.45 radians of the well's oscillation, whose frequency is 0.93.
+    "validated rule": (QUICK, 0.45 / 0.93),
+    # The bump is 0.008 wide, and no step may take the phase over all of it at the thermal speed of 0.45.
+    "escape path": (
+        {"junction": {"V0": 1, "beta": 0.5, "theta": 0.2, "current_phase": BUMP}, "bias": 0.5},
+        0.008 / 0.45,
+    ),
+    # The drift takes one unit of time, and a passage is recorded half a step late.
+    "steps in a passage": (overdamped("1", 1e-4, 0, "x > 1"), 1.05 / 250),
+    # Damping times step times the barrier of 50 kT must stay under one.
+    "level leap": (
+        changed(overdamped("-x", 0.01, 0, "x > 1"), inertia=True, beta=0.9) | {"method": "splitting"},
+        1 / 45,
+    ),
+    # Heun's scheme changes the rate by 0.12 h² for each of at least 4 kT, and may change it by 0.4%.
+    "slow modes": (overdamped("-x", 0.1, 0, "x > 1") | FAINT, math.sqrt(0.004 / 0.12 / 4)),
+    # The shortest wave has the frequency 19.3, and BAOAB is unstable from 2/19.3 on.
+    "fast modes": ({"model": SPRINGS, "threshold": "mean(x) > 1"}, 1 / 19.3),
+    # Heun's scheme feeds the oscillation by h³/8 in a unit of time, against an amplitude damping of 0.001.
+    "numerical heating": (
+        changed(overdamped("-x - 0.001*x_dot", 0.2, 0, "x > 1"), inertia=True, beta=0.001),
+        (0.001 * 8 * 0.004) ** (1 / 3),
+    ),
+    # The gain changes by a share of sqrt(2 × 0.5 × h) in a step, and its square must stay under the budget.
+    "multiplicative noise": (
+        overdamped("0.1 - 0.1*x", 0, 1, "x > 1000")
+        | {"noise": {"kind": "white", "intensity": 0.5, "acts_on": {"x": "x"}}},
+        0.004,
+    ),
+    # Friction costs (βh)²/12, which must stay under 0.4%.
+    "clock": (changed(WELL, inertia=True, beta=20), 0.22 / 20),
+    # The pulse is 0.01 wide.
+    "pulses": (overdamped("-0.01*x + 30*exp(-(t - 500)^2/(2*0.01^2))", 0.001, 0, "x > 1.3") | {"max_time": 501}, 0.005),
+    # Heun's scheme is unstable in the wall from a step of 2/1000 on.
+    "forces": (overdamped("-1 + 1000*max(-x, 0) + 0*sin(t)", 0.25, 0.5, "x > 1"), 0.002),
+    # Shot noise moves x by sqrt(rate × h) × size = 0.5 sqrt(h) in a step, unseen by the bridge, and x spreads by 0.55.
+    "missed passages": (WELL | {"noise": {"kind": "shot", "rate": 100, "size": 0.05}}, 0.001),
+    # The target's radius is 0.1, and noise moves a trajectory by sqrt(h) in a step.
+    "curved thresholds": ({"model": FREE_PAIR, "threshold": "(x - 0.5)^2 + y^2 < 0.01"}, 0.002),
+    # The angle forgets its value in 1/200 of a unit of time, and a longer step makes the force on x far too noisy.
+    "pilot comparison": ({"model": ANGLE, "threshold": "x > 1"}, 0.005),
+}
+
+
+def without(monkeypatch, name):
+    for kind in ("RULES", "ESTIMATES", "ADJUSTMENTS"):
+        monkeypatch.setattr(limits, kind, tuple(limit for limit in getattr(limits, kind) if limit.name != name))
+
+
+def automatic_step(settings):
+    try:
+        return run_of(settings).step
+    except (InputError, SettingError):
+        return math.inf
+
+
+def test_every_limit_has_a_case():
+    assert [limit.name for limit in (*limits.RULES, *limits.ESTIMATES, *limits.ADJUSTMENTS)] == list(CASES)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_step_is_short_enough_because_of_this_limit(monkeypatch, name):
+    settings, longest = CASES[name]
+    assert automatic_step(settings) <= longest
+    without(monkeypatch, name)
+    assert automatic_step(settings) > longest
