@@ -1,5 +1,7 @@
 """Splitting is right, or says by name why it can't be."""
 
+import math
+
 import pytest
 
 from jjtool.errors import InputError, SettingError
@@ -37,12 +39,27 @@ def test_a_well_with_no_curvature(cpu):
             "another well",
         ),
         (overdamped("-8*x*(x + 1)*(x + 2.2)", 0.3, 0, "x > 0.5"), "another well"),
+        (overdamped("x - x^3 - 0.05", 0.025, {"normal": [0.97, 1e-6]}, "x > 1.35"), "another well"),
+        (
+            overdamped("-x*(x^2 - 1)*(x^2 - 4)/4", 0, 0, "x > 1.6")
+            | {"noise": {"kind": "white", "intensity": 0.06, "acts_on": {"x": "1 + 0.1*x"}}},
+            "another well",
+        ),
         (overdamped("0.1 - sin(x)", 0.25, 0, "x > 3"), "another well"),
         (overdamped("x^3 - x", 0.04, 0, "x > 1.5"), "the other way"),
         (changed(WELL, start={"x": -0.1}), "escape before they settle"),
         (overdamped("1", 0.1, 0, "x > 10"), "aren't exponential"),
     ],
-    ids=["hidden channel", "well behind", "washboard", "open behind", "start on the top", "no barrier"],
+    ids=[
+        "hidden channel",
+        "well behind",
+        "drawn start",
+        "multiplicative",
+        "washboard",
+        "open behind",
+        "start on the top",
+        "no barrier",
+    ],
 )
 def test_what_it_cannot_serve_is_refused_by_name(cpu, settings, words):
     with pytest.raises(SettingError, match=words):
@@ -88,3 +105,38 @@ def test_a_junction_with_a_second_well_before_its_threshold(cpu):
     running = far | {"junction": {"V0": 1, "beta": 0.1, "theta": 0.12}}
     moments = Statistics(simulate(cpu, running | SPLITTING)).moments
     assert_mean(simulate(cpu, running, realizations=5000).value, moments.mean, moments.stderr)
+
+
+CHAIN = {"sites": 3, "force": {"p": "gamma - sin(p) + left(p) - 2*p + right(p)"}, "beta": 0.5, "start": {"p": 0.77}}
+PARTICLE = {"force": {"x": "gamma - sin(x)"}, "beta": 0.5, "theta": 0.1, "start": {"x": 0.5}}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("settings", "realizations"),
+    [
+        (
+            {"model": CHAIN | {"theta": 0.1}, "bias": 0.7, "threshold": "mean(p) > pi"}
+            | {"study": "probability", "max_time": 100},
+            200_000,
+        ),
+        (
+            {"model": PARTICLE, "bias": 0.5, "threshold": "x > pi", "noise": {"kind": "shot", "rate": 1, "size": 0.05}},
+            500,
+        ),
+        (
+            {"model": PARTICLE | {"theta": 0.05}, "threshold": "x > pi", "study": "switching"}
+            | {
+                "ramp": {"start": 0.48, "rate": 2e-6},
+                "noise": {"kind": "coloured", "rms": 0.05, "correlation_time": 2},
+            },
+            1000,
+        ),
+    ],
+    ids=["probability of a chain", "small shot noise", "ramp with coloured noise"],
+)
+def test_splitting_of_a_wide_model_agrees_with_a_direct_run(cpu, settings, realizations):
+    split = Statistics(simulate(cpu, settings | SPLITTING)).summary_entries()
+    direct = Statistics(simulate(cpu, settings, realizations=realizations)).summary_entries()
+    value, error = ("probability", "probability_stderr") if "probability" in direct else ("mean", "stderr")
+    assert abs(split[value] - direct[value]) < 4 * math.hypot(split[error], direct[error])
