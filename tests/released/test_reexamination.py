@@ -1,0 +1,34 @@
+"""A run that was stored under older checks is examined again, and is moved aside only if it now fails them."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import jjtool
+from jjtool.accuracy.tolerances import CHECKS_VERSION
+from jjtool.errors import JJToolError
+from tests.helpers import ROOT
+
+WRONG = ROOT / "tests/stored/release-0.2.0-wrong"
+OPTIONS = {"backend": "cpu", "quiet": True}
+
+
+def test_a_result_that_is_now_refused_is_moved_aside_with_the_reason(tmp_path, capsys):
+    old = jjtool.load(shutil.copytree(WRONG / "second-well/finished", tmp_path / "study"))
+    with pytest.raises(JJToolError, match="another well"):
+        jjtool.run(WRONG / "second-well/study.yaml", out=tmp_path, **OPTIONS)
+    (aside,) = tmp_path.glob("study.old-*")
+    assert jjtool.load(aside).runs[0].mean == old.runs[0].mean
+    assert not (tmp_path / "study/summary.json").exists()
+    assert "the checks reject a stored run" in "".join(capsys.readouterr())
+
+
+def test_only_the_run_that_now_fails_is_computed_again(tmp_path, computed):
+    old_smooth, _ = jjtool.load(shutil.copytree(WRONG / "pole/finished", tmp_path / "study")).runs
+    old_values = np.array(old_smooth.value)
+    smooth, pole = jjtool.run(WRONG / "pole/study.yaml", out=tmp_path, **OPTIONS).runs
+    assert np.array_equal(smooth.value, old_values) and smooth.parameters == old_smooth.parameters
+    assert sum(computed) == pole.steps.sum() and len(list(tmp_path.glob("study.old-*"))) == 1
+    assert abs(pole.mean - 0.125) < 4 * pole.stderr  # radial diffusion in three dimensions: (1 - 0.5²)/6
+    assert smooth.summary["checks"]["version"] == pole.summary["checks"]["version"] == CHECKS_VERSION
