@@ -18,6 +18,7 @@ lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 # Real PyCUDA on nvcc's real output, through the stand-in driver. Needs nvcc and g++, but no GPU.
 test-cuda: .venv/has-dev
