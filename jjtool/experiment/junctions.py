@@ -7,6 +7,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.drives import noises_of, signals_of
 from jjtool.experiment.junction_thresholds import check_start_and_threshold, threshold_of
 from jjtool.experiment.names import check_names, parsed
+from jjtool.experiment.needs import Needs
 from jjtool.experiment.scaling import BiasSchedule, bias_schedule, normalized_strictly, rounded, theta_of
 from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, ReadoutSettings, Settings, ShuntSettings
 from jjtool.expressions.tree import substituted
@@ -22,8 +23,8 @@ _MAX_BIAS = 1e6
 _MAX_MAGNITUDE = 1e20
 
 
-def junction_of(settings: Settings, averaging: bool, as_in_paper: bool) -> tuple[Junction, BiasSchedule]:
-    """Return the junction and its bias. `as_in_paper` says that the study asks for the time or bias of an escape."""
+def junction_of(settings: Settings, needs: Needs) -> tuple[Junction, BiasSchedule]:
+    """Return the junction and its bias."""
     if settings.junction is None:
         raise SettingError("junction", "this key is missing; add, say, junction: {V0: 1, beta: 0.05, theta: 0.15}.")
     basic = _basic_junction(settings.junction)
@@ -47,10 +48,12 @@ def junction_of(settings: Settings, averaging: bool, as_in_paper: bool) -> tuple
         readout=_readout(settings.readout, scale) if settings.readout else None,
     )
     junction = replace(
-        junction, threshold="none" if averaging else threshold_of(settings.threshold, junction, schedule)
+        junction, threshold="none" if needs.averages else threshold_of(settings.threshold, junction, schedule)
     )
     check_start_and_threshold(junction, schedule)
-    as_in_paper = as_in_paper and abs(schedule.bias) < 1
+    # The paper's equations serve the time or the bias of an escape from a well, and nothing else.
+    is_probability = needs.probabilities and settings.max_time is not None
+    as_in_paper = not (needs.averages or needs.backgrounds or is_probability) and abs(schedule.bias) < 1
     return replace(junction, as_in_paper=as_in_paper, highest_bias=_highest_bias(settings, schedule)), schedule
 
 

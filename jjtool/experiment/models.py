@@ -9,6 +9,7 @@ import numpy as np
 from jjtool.errors import SettingError
 from jjtool.experiment.drives import noises_of, signals_of
 from jjtool.experiment.junction_thresholds import NAMED_THRESHOLDS
+from jjtool.experiment.needs import Needs
 from jjtool.experiment.scaling import BiasSchedule, bias_schedule, theta_of
 from jjtool.experiment.schema import ModelSettings, Settings
 from jjtool.experiment.symbol_table import SymbolTable
@@ -30,11 +31,11 @@ _NOT_FOR_MODELS = {"start": "use model.start", "readout": "use an inequality as 
 _TRIED_STARTS = 256
 
 
-def model_of(settings: Settings) -> tuple[Model, BiasSchedule]:
+def model_of(settings: Settings, needs: Needs) -> tuple[Model, BiasSchedule]:
     """Return the model and its bias."""
     assert settings.model is not None
-    if settings.junction is not None:
-        raise SettingError("model", "a model takes the place of junction; keep one of the two.")
+    if needs.averages:
+        raise SettingError("model", "study: voltage needs a junction; give one, with any current_phase and signal.")
     for key, cure in _NOT_FOR_MODELS.items():
         if key in settings.model_fields_set:
             raise SettingError(key, f"only a junction takes this key; {cure}.")

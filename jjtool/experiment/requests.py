@@ -1,5 +1,6 @@
 """From the settings of one case to the request for a run."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,11 +10,18 @@ from jjtool.experiment.expansion import Case
 from jjtool.experiment.junctions import junction_of
 from jjtool.experiment.models import model_of
 from jjtool.experiment.needs import Needs, check_comparison
-from jjtool.experiment.scaling import normalized
+from jjtool.experiment.scaling import BiasSchedule, normalized
 from jjtool.experiment.schema import Settings
 from jjtool.runs.discretisation import NUMERICS_KEYS, RequestedNumerics
 from jjtool.runs.run import RunRequest, Sampling
 from jjtool.systems.problem import Observable, PassageProbability, PassageTime, Problem, TimeAverage
+from jjtool.systems.system import System
+
+#: For each key of an experiment file that holds a system, the function that builds that system and its bias.
+SYSTEMS: dict[str, Callable[[Settings, Needs], tuple[System, BiasSchedule]]] = {
+    "junction": junction_of,
+    "model": model_of,
+}
 
 
 def request_for(case: Case, needs: Needs, settings: Settings) -> RunRequest:
@@ -35,13 +43,12 @@ def request_for(case: Case, needs: Needs, settings: Settings) -> RunRequest:
 
 
 def _problem(needs: Needs, settings: Settings) -> Problem:
-    is_probability = needs.probabilities and settings.max_time is not None
-    as_in_paper = not (needs.averages or needs.backgrounds or is_probability)
-    system, schedule = (
-        junction_of(settings, needs.averages, as_in_paper) if settings.model is None else model_of(settings)
-    )
+    key, *others = [key for key in SYSTEMS if getattr(settings, key) is not None] or ["junction"]
+    if others:
+        raise SettingError(others[0], f"a {others[0]} takes the place of {key}; keep one of the two.")
+    system, schedule = SYSTEMS[key](settings, needs)
     observable: Observable = PassageTime(schedule.max_time)
-    if schedule.max_time is not None and is_probability:
+    if schedule.max_time is not None and needs.probabilities:
         observable = PassageProbability(schedule.max_time)
     elif schedule.max_time is not None and needs.averages:
         lab = system.description(schedule.bias, False).lab

@@ -166,8 +166,6 @@ def _other_branches(runs: Sequence[Run]) -> dict[int, float]:
 
 
 def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
-    if settings.model is not None:
-        raise SettingError("model", "study: voltage needs a junction; give one, with any current_phase and signal.")
     if settings.max_time is None:
         raise SettingError("max_time", "a voltage study needs this key, the time of averaging; add it.")
     if unused := sorted(settings.model_fields_set & {"threshold", "readout"}):
