@@ -1,4 +1,4 @@
-"""This tree beside release 0.1.0, which is taken from git. Each runs in a process of its own, and they take turns."""
+"""This tree beside release 0.2.0, which is taken from git. Each runs in a process of its own, and they take turns."""
 
 import json
 import os
@@ -13,7 +13,7 @@ from typing import Any
 
 from benchmarks.common import ARRHENIUS, DEVICE, FIG_10B, in_turns, spread, table
 
-RELEASE = "eab15ab"
+RELEASE = "b12d896"
 ROOT = Path(__file__).resolve().parent.parent
 SERVER = """
 import json, sys
@@ -41,6 +41,8 @@ CASES: dict[str, tuple[int, int, dict[str, Any]]] = {
     "the paper's device at γ = 0.5, defaults": (1, 7, {"junction": DEVICE, "bias": 0.5, "realizations": 512}),
     "Fig. 10b by splitting, defaults, two threads": (2, 3, FIG_10B | {"method": "splitting", "threshold": "pi"}),
 }
+#: These files of the release are also run as whole commands.
+COMMANDS = ("fig10b", "double_well", "long_junction", "gray_zone")
 
 
 def _seconds(server: "subprocess.Popen[str]", threads: int, settings: dict[str, Any]) -> float:
@@ -49,9 +51,9 @@ def _seconds(server: "subprocess.Popen[str]", threads: int, settings: dict[str, 
     return float(server.stdout.readline())
 
 
-def _smoke(tree: Path, out: str) -> float:
+def _smoke(tree: Path, file: Path, out: str) -> float:
     began = time.perf_counter()
-    line = [sys.executable, "run.py", "experiments/fig10b.yaml", "--profile", "smoke", "--fresh", "--out", out]
+    line = [sys.executable, "run.py", str(file), "--profile", "smoke", "--fresh", "--out", out]
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     subprocess.run(line, cwd=tree, env=environment, check=True, capture_output=True)
     return time.perf_counter() - began
@@ -75,10 +77,11 @@ def main() -> None:
             )
             for title, (threads, rounds, settings) in CASES.items()
         }
-        smokes = {name: partial(_smoke, tree, str(old / name)) for name, tree in trees.items()}
-        found["a warm smoke run, the whole command"] = in_turns(smokes, 9)
+        for file in (next(old.glob(f"experiments/**/{stem}.yaml")) for stem in COMMANDS):
+            smokes = {name: partial(_smoke, tree, file, str(old / name)) for name, tree in trees.items()}
+            found[f"`{file.stem}`, the whole command of a warm smoke run"] = in_turns(smokes, 5)
     rows = [(title, spread(s["new"], ".2g"), spread(s["old"] / s["new"], ".2f")) for title, s in found.items()]
-    table("Beside release 0.1.0", ["", "seconds", "times as fast"], rows)
+    table("Beside release 0.2.0", ["", "seconds", "times as fast"], rows)
 
 
 if __name__ == "__main__":

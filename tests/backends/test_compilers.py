@@ -24,6 +24,7 @@ MODEL = {
 
 @pytest.mark.parametrize("settings", [QUICK, MODEL], ids=["junction", "model"])
 @pytest.mark.parametrize("variant", ["clang", "64", "16"])
+@pytest.mark.slow
 def test_clang_and_other_widths_give_the_same_bits(cpu, monkeypatch, settings, variant):
     """The widths of AVX-512 and NEON run here in portable C."""
     expected = simulate(cpu, settings).steps

@@ -44,6 +44,7 @@ def test_what_is_used_draws_none(settings):
     assert not make_plan(settings).warnings
 
 
+@pytest.mark.slow
 def test_a_ramp_slower_than_its_grid(tmp_path):
     """The mean is the ramp over the rate at zero bias, 2.23e5/s."""
     junction = {"critical_current": "1 uA", "capacitance": "50 fF", "resistance": "300 ohm", "temperature": "4 K"}

@@ -112,6 +112,7 @@ def test_it_warns_of_undetermined_parameters_and_finds_the_others(tmp_path):
     assert not warned(result, "don't determine")
 
 
+@pytest.mark.slow
 def test_it_warns_where_the_model_is_wrong(tmp_path):
     rng = np.random.default_rng(7)
     assert not fitted(tmp_path, draw(rng, 500)).summary["warnings"]

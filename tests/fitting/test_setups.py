@@ -115,6 +115,7 @@ def test_each_file_may_have_its_own_ramp(tmp_path, rng):
     )
 
 
+@pytest.mark.slow
 def test_one_fit_spans_tunnelling_and_thermal_escape(tmp_path, rng):
     baths = (0.02, 0.1, 0.3, 1.0)
     data = [

@@ -28,6 +28,9 @@ RECORDS = {version: json.loads((HERE / f"{version}.json").read_text()) for versi
 #: A later release's folder holds only the experiment files that are new or changed in it.
 EXPERIMENTS = sorted(HERE.glob("experiments/*/*.yaml"))
 FOLDERS = sorted(path for version in CASES for path in ROOT.glob(f"tests/stored/release-{version}/*/*/checkpoints"))
+#: Each file and each folder takes seconds, so only these are among the quick tests.
+QUICK_FILES = ("fig1", "fig10b", "double_well", "iv_curve", "gray_zone", "fit")
+QUICK_FOLDERS = ("direct", "escape", "splitting", "voltage")
 OPTIONS = {"backend": "cpu", "quiet": True}
 
 
@@ -60,7 +63,12 @@ def test_public_functions_keep_their_parameters(version):
 def experiment_files():
     """Return each released file, and each bundled one that differs from those."""
     files = {path.read_bytes(): path for path in [*bundled_experiments().values(), *EXPERIMENTS]}
-    return [pytest.param(path, id=f"{path.parent.name}/{path.stem}") for path in files.values()]
+    return [
+        pytest.param(
+            path, id=f"{path.parent.name}/{path.stem}", marks=[pytest.mark.slow] * (path.stem not in QUICK_FILES)
+        )
+        for path in files.values()
+    ]
 
 
 def file_of(version, name):
@@ -110,10 +118,9 @@ def as_if_timed_here(folder, cpu):
 
 
 def stored_folders():
-    """Going on with a stopped folder of release 0.2.0 takes seconds, so only two such tests are quick ones."""
     for folder in (path.parent for path in FOLDERS):
         release, kind, state = folder.parts[-3:]
-        slow = release == "release-0.2.0" and state == "stopped" and kind not in ("escape", "splitting")
+        slow = kind not in QUICK_FOLDERS
         yield pytest.param(folder, id=f"{release} {kind} {state}", marks=[pytest.mark.slow] * slow)
 
 

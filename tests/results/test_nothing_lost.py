@@ -54,6 +54,7 @@ def test_a_file_that_cannot_be_replaced_leaves_the_old_results_whole(run, monkey
 
 
 @pytest.mark.parametrize("pause", [0.002, 0.4])
+@pytest.mark.slow
 def test_a_second_sigterm_at_once_costs_nothing(tmp_path, pause):
     path = write(tmp_path, ARRHENIUS, realizations=20_000, step=1e-4)
     process = start(path, "--out", tmp_path, "--backend", "cpu", JJTOOL_CHECKPOINT_SECONDS="0")

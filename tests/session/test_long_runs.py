@@ -222,6 +222,7 @@ def test_a_cluster_that_loses_a_worker_changes_no_bit(cpu, run, computed):
     assert np.array_equal(direct.steps, simulate(cpu, SLOW, realizations=200).steps)
 
 
+@pytest.mark.slow
 def test_cluster_local_from_the_command_line(cpu, tmp_path):
     pytest.importorskip("distributed")
     status, _, err = command(
@@ -231,6 +232,7 @@ def test_cluster_local_from_the_command_line(cpu, tmp_path):
     assert np.array_equal(jjtool.load(tmp_path / "study").runs[0].steps, simulate(cpu, ARRHENIUS).steps)
 
 
+@pytest.mark.slow
 def test_ctrl_c_from_a_terminal_stops_a_local_cluster_quietly(tmp_path):
     pytest.importorskip("distributed")
     path = write(tmp_path, SLOW, realizations=20_000)

@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 import jjtool
 from tests.helpers import QUICK, ROOT
 
@@ -47,6 +49,7 @@ CHANGES = {
 TIMED = {"schedule", "timing"}
 
 
+@pytest.mark.slow
 def test_analysis_without_matplotlib_equals_that_of_a_full_run(tmp_path):
     experiments = {name: QUICK | {"study": name, "seed": 1} | changes for name, changes in CHANGES.items()}
     experiments["fit"] = "fit"

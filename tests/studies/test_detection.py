@@ -97,6 +97,7 @@ def test_a_level_signal_gives_the_ratio_of_two_rates_and_a_sweep_shares_its_dark
     ],
     ids=["junction", "model"],
 )
+@pytest.mark.slow
 def test_a_pulses_efficiency_and_its_dark_count_time_by_splitting(tmp_path, system):
     signal = {"shape": "gaussian", "amplitude": 0.5, "at": 10, "width": 2}
     settings = system | {"study": "detection", "bias": 0.7, "signal": signal, "max_time": 30, "seed": 1}
