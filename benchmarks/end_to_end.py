@@ -109,7 +109,7 @@ def sweep_and_checkpoints(folder: Path) -> None:
         seconds = []
         for _ in range(5):
             began = time.perf_counter()
-            Checkpoints(folder, Console()).save("benchmark", work)
+            Checkpoints(folder, ["benchmark"], Console()).save("benchmark", work)
             seconds.append(time.perf_counter() - began)
         rows.append(
             (

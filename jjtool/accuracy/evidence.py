@@ -43,7 +43,6 @@ class Evidence:
         self.optional_worker, self._check, self.screening = worker, check, screening
         self.is_incomplete = False  # screening met a condition that closed forms don't answer
         self.pilots: Pilots | None = None  # the latest ones at the run's own temperature and ramp
-        self.step_warnings: list[str] = []  # of limits that no step could satisfy
         self.why_no_steady_rate = ""  # the refusal of a steady rate that a probability could have used
         self.cache: dict[object, Any] = {}  # for a limit that is asked more than once
 

@@ -98,6 +98,24 @@ class Examiner:
                 results[i] = reexamination.fault(run, verdict) or reexamination.with_new_report(run, verdict)
         return results
 
+    def at_steps(self, runs: Sequence[Run], steps: Sequence[float]) -> list[Verdict]:
+        """Return each run at another step, with the same scheme and generator, or the reason why that is refused.
+
+        A run is checked again only for a shorter step, which may need more digits, or for its corrections.
+        """
+        results: list[Verdict] = [run.with_discretisation(step=step) for run, step in zip(runs, steps, strict=True)]
+        due = {
+            i: replace(run, numerics=replace(run.numerics, step=steps[i], scheme=own.scheme, rng=own.rng))
+            for i, (run, own) in enumerate((run, run.discretisation) for run in runs)
+            if steps[i] < run.step or own.corrections.depend_on_step
+        }
+        for i, verdict in zip(due, self._verdicts(list(due.values())), strict=True):
+            results[i] = verdict
+            if isinstance(verdict, Run):
+                report = replace(verdict.report, refinement=runs[i].report.refinement)
+                results[i] = runs[i].discretised(verdict.discretisation, report)
+        return results
+
     def _verdicts(self, requests: Sequence[RunRequest]) -> list[Verdict]:
         """Return the verdict on each request. No check depends on the seed, on N_r or on the threads."""
         essentials = [
@@ -130,13 +148,18 @@ class Examiner:
         return [future.result() for future in futures]
 
 
-def _with_shared_detector_steps(runs: list[Run], stored: Collection[int]) -> list[Run]:
-    """Give a detector's runs with and without a signal the shortest of their steps, or its bias would pass for one."""
+def detector_groups(runs: Sequence[Run]) -> list[list[int]]:
+    """Return the positions of each detector's direct runs with and without a signal, which must share one step."""
     groups: dict[str, list[int]] = {}
     for i, run in enumerate(runs):
         if i and run.problem.background and run.method == runs[i - 1].method == "direct":
             groups.setdefault(request_name(run), []).extend([i - 1, i])
-    for members in groups.values():
+    return list(groups.values())
+
+
+def _with_shared_detector_steps(runs: list[Run], stored: Collection[int]) -> list[Run]:
+    """Give a detector's runs the shortest of their steps, or the difference in their bias would pass for a signal."""
+    for members in detector_groups(runs):
         finest = min((runs[i].discretisation for i in members), key=lambda one: (one.step, one.scheme))
         for i in set(members).difference(stored):
             asked, own = runs[i].numerics, runs[i].discretisation

@@ -113,7 +113,6 @@ def run_pilots(
     heating: float = 1.0,
     ramp_speedup: float = 1.0,
     starts: np.ndarray | None = None,
-    few_snapshots: bool = False,
 ) -> Pilots:
     """Run pilots from the run's start, or from the snapshots in `starts`. `heating` multiplies the temperature."""
     program, steps = pilot_program(run), steps or usual_steps(run)
@@ -136,7 +135,7 @@ def run_pilots(
             if worker.closing:
                 raise CancelledError
             if blocks == due:
-                due += max(1, 7 * due if few_snapshots else due // _SNAPSHOT_DENSITY)
+                due += max(1, due // _SNAPSHOT_DENSITY)
             done = worker.advance(replace(task, blocks=due - blocks))
             passages.append(passage_steps(done.outcomes, done.steps))
             observed += int(done.steps.sum()) - int(task.walkers["steps"].sum())

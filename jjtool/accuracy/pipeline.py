@@ -38,6 +38,8 @@ def screen(request: RunRequest) -> RunRequest:
 def confirm(samples: Samples) -> Statistics:
     """Return the statistics of a run, whose report also holds what its samples show."""
     result, report = Statistics(samples), samples.run.report
+    if report.refinement:
+        report = replace(report, warnings=(*report.warnings, *report.refinement.warnings))
     if samples.estimate:
         report = replace(report, warnings=(*report.warnings, *samples.estimate.warnings))
     for condition in (*conditions.BEFORE_THE_STEP, *conditions.AFTER_THE_STEP) if samples.complete else ():

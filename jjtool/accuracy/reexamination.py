@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from jjtool.engine.splitting.rate import relaxation_time
 from jjtool.runs.discretisation import NUMERICS_KEYS, RequestedNumerics
+from jjtool.runs.report import NEVER_COMPARED
 from jjtool.runs.run import Run, RunRequest
 
 #: Splitting lets the well settle for six relaxation times, so one that is this many times longer is not covered.
@@ -42,4 +43,4 @@ def with_new_report(stored: Run, checked: Run) -> Run:
     """Return the stored run with today's findings. What its work was begun with stays as it was."""
     begun = {name: getattr(stored.report, name) for name in ("has_steady_rate", "precision_raised")}
     pilot_time = checked.report.pilot_time or stored.report.pilot_time
-    return replace(stored, report=replace(checked.report, pilot_time=pilot_time, **begun))
+    return replace(stored, report=replace(checked.report, pilot_time=pilot_time, refinement=NEVER_COMPARED, **begun))

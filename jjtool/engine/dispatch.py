@@ -11,6 +11,7 @@ from typing import Any
 
 from jjtool.backends.pool import Pool
 from jjtool.engine.work import Request, Work
+from jjtool.errors import JJToolError
 
 #: The interval between calls of `tick`.
 _TICK_SECONDS = 0.1
@@ -67,7 +68,16 @@ def _issue_jobs(
 def _absorb(future: Future[Any], outstanding: Outstanding, unfinished: list[Work], stop: threading.Event) -> None:
     """Pass a finished job's answer to its work."""
     work, request = outstanding.pop(future)
-    if not (stop.is_set() and future.exception()):  # Ctrl-C may also have reached the compiler
-        work.absorb(request, future.result())
-    if work.done:
+    if work.is_abandoned:
+        return
+    try:
+        if not (stop.is_set() and future.exception()):  # Ctrl-C may also have reached the compiler
+            work.absorb(request, future.result())
+    except JJToolError:
+        if work.step_budget is None:
+            raise
+        work.is_abandoned = True
+    if work.step_budget is not None and work.steps_done > work.step_budget:
+        work.is_abandoned = True
+    if work.done or work.is_abandoned:
         unfinished.remove(work)

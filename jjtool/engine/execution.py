@@ -83,20 +83,30 @@ def prepare(pool: Pool, works: Sequence[Work]) -> None:
 
 
 def execute(
-    name: str, runs: Sequence[Run], pool: Pool, store: Store | None, console: Console, stop: threading.Event
+    name: str,
+    runs: Sequence[Run],
+    pool: Pool,
+    store: Store | None,
+    console: Console,
+    stop: threading.Event,
+    step_budgets: Sequence[float] = (),
 ) -> list[Samples]:
-    """Return the samples of each run. Runs with one identity share their work, and a stop returns what there is."""
+    """Return the samples of each run. Runs with one identity share their work, and a stop returns what there is.
+
+    Runs that are given `step_budgets` are optional: one that fails, or exceeds its budget, is left incomplete.
+    """
     identities = [identity_of(run, pool.backend) for run in runs]
     longest = dict(sorted(zip(identities, runs, strict=True), key=lambda pair: pair[1].sampling.realizations))
     works = {identity: new_work(longest[identity]) for identity in dict.fromkeys(identities)}
+    for identity, budget in zip(identities, step_budgets, strict=False):
+        works[identity].step_budget = budget
     if store:
         for identity, work in works.items():
             store.restore(identity, work)
     unfinished = [work for work in works.values() if not work.done]
-    if runs and not unfinished:
-        console.say(f"{name}: all runs are stored; nothing to simulate.")
-    elif any(work.steps_done for work in works.values()):
-        console.say(f"{name}: resuming from the stored work.")
+    if any(work.steps_done or work.done for work in works.values()) and not step_budgets:
+        state = "resuming from the stored work" if unfinished else "all runs are stored; nothing to simulate"
+        console.say(f"{name}: {state}.")
     timed = any(run.sampling.timed for run in runs)
     prepare(pool, list(works.values()) if timed else unfinished)
     _announce(name, pool, unfinished, console)
@@ -104,10 +114,12 @@ def execute(
     with console.progress(name) as show:
         groups = [[work] for work in unfinished] if timed else [unfinished]  # timed runs don't share the workers
         _finish(pool, groups, _Monitor(unfinished, show), functools.partial(_save, store, works), stop)
-    return [
-        replace(works[identity].samples(run), machines=works[identity].machines)
-        for identity, run in zip(identities, runs, strict=True)
-    ]
+    return [_samples(works[identity], run) for identity, run in zip(identities, runs, strict=True)]
+
+
+def _samples(work: Work, run: Run) -> Samples:
+    samples = work.samples(run)
+    return replace(samples, machines=work.machines, complete=samples.complete and not work.is_abandoned)
 
 
 def _record_machines(pool: Pool, works: list[Work]) -> None:
@@ -121,7 +133,7 @@ def _record_machines(pool: Pool, works: list[Work]) -> None:
 
 def _save(store: Store | None, works: dict[str, Work]) -> None:
     for identity, work in works.items():
-        if store and work.unsaved:
+        if store and work.unsaved and not work.is_abandoned:
             store.save(identity, work)
             work.unsaved = False
 

@@ -46,6 +46,9 @@ class Work(ABC):
         self.lanes = 1  # how many one worker has
         self.job_seconds = 0.0  # how long a job should last; zero for a single slice
         self.machines: list[dict[str, Any]] = []  # a description of each that has contributed
+        #: Work with a budget is optional. It is abandoned if it takes more steps than that, or if it fails.
+        self.step_budget: float | None = None
+        self.is_abandoned = False
         self._seconds = 0.0
         self._busy_since = 0.0
 

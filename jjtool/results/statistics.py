@@ -13,14 +13,12 @@ from jjtool.analysis.censored_mean import EXPONENTIAL, CensoredMean, censored_me
 from jjtool.analysis.probabilities import Probability, binomial_probability
 from jjtool.analysis.survival import Moments, plain_moments, switching_moments
 from jjtool.results.samples import RateEstimate, Samples
-from jjtool.results.window import BATCHES, voltage_scales, window_of
+from jjtool.results.window import BATCHES, negligible_voltage, voltage_scales, window_of
 from jjtool.runs.report import CheckReport
 from jjtool.support import units
 from jjtool.systems.problem import PassageProbability, TimeAverage
 from jjtool.theory.switching import SwitchingDistribution
 
-#: An error of a mean voltage is negligible below this fraction of the ohmic voltage.
-_NEGLIGIBLE_VOLTAGE = 3e-4
 #: A switching distribution has no moments if more than this fraction of it lies beyond the end of the ramp.
 _MAX_UNSWITCHED = 0.01
 
@@ -30,6 +28,7 @@ class Statistics:
 
     def __init__(self, samples: Samples) -> None:
         self.samples, self.run = samples, samples.run
+        self.checked_run = samples.run  # without the warnings that its samples show, which more samples may lift
 
     def with_report(self, report: CheckReport) -> "Statistics":
         """Return a copy whose run has another report of its checks. It keeps the statistics computed so far."""
@@ -68,7 +67,7 @@ class Statistics:
         ripple, one_winding = window.ripple, scales.winding / (BATCHES * window.batch * self.run.step)
         if len(ended) and not scales.is_noisy and abs(ended.mean()) > one_winding:
             ripple = one_winding / 2  # without noise, the realizations also share the ripple of the running phase
-        return average(ended, _NEGLIGIBLE_VOLTAGE * scales.resistance * scales.largest_bias, ripple / 2)
+        return average(ended, negligible_voltage(self.run), ripple / 2)
 
     @functools.cached_property
     def probability(self) -> Probability:

@@ -14,6 +14,8 @@ BATCHES = 8
 _LENGTH_TOLERANCE = 0.02
 #: At most this many other lengths are tried on either side.
 _MAX_CANDIDATES = 500
+#: An error of a mean voltage is negligible below this fraction of the ohmic voltage.
+_NEGLIGIBLE_VOLTAGE = 3e-4
 
 
 class Window(NamedTuple):
@@ -28,6 +30,11 @@ def voltage_scales(run: RunRequest) -> VoltageScales:
     scales = run.problem.closed_forms.voltage_scales()
     assert scales is not None
     return scales
+
+
+def negligible_voltage(run: RunRequest) -> float:
+    scales = voltage_scales(run)
+    return _NEGLIGIBLE_VOLTAGE * scales.resistance * scales.largest_bias
 
 
 def window_of(run: Run) -> Window:

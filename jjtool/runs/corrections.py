@@ -47,6 +47,10 @@ class Corrections:
     #: For a time average: the time that `settle: auto` stands for.
     burn_in: float | None = None
 
+    @property
+    def depend_on_step(self) -> bool:
+        return bool(self.boundaries)
+
     def applied_to(self, equations: Equations) -> Equations:
         if not (self.threshold_bounds or self.boundaries):
             return equations

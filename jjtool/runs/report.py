@@ -5,6 +5,30 @@ from typing import Any
 
 
 @dataclass(frozen=True)
+class Refinement:
+    """The comparison of a run's result between steps. The fields are keys of the summary."""
+
+    status: str  # "passed", "warned" or "skipped"
+    reason: str = ""  # for the last two
+    quantity: str = ""  # the key of the summary that was compared
+    steps: tuple[float, ...] = ()
+    #: The result at each step, with its standard error. Both are None where a control run diverged.
+    values: tuple[float | None, ...] = ()
+    stderrs: tuple[float | None, ...] = ()
+    bias: float | None = None  # the estimated relative bias at the run's own step
+    realizations: int = 0  # of the run, when it was compared
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return () if self.status == "passed" or self == VALIDATED else (self.reason,)
+
+
+VALIDATED = Refinement("skipped", "the step is covered by the plain junction's validated rules.")
+STOPPED = Refinement("skipped", "the run was stopped before control runs could confirm its step.")
+NEVER_COMPARED = Refinement("skipped", "the run was stored by a release that did not compare steps.")
+
+
+@dataclass(frozen=True)
 class CheckReport:
     #: The version of the checks that made this report. Zero means that none were made.
     version: int = 0
@@ -19,5 +43,7 @@ class CheckReport:
     has_steady_rate: bool = False
     #: The mean voltage on each branch of the I–V curve, if pilots that start on the two never agree.
     branch_voltages: dict[str, float] | None = None
+    #: The comparison between steps, which is made once the run has ended.
+    refinement: Refinement | None = None
     #: Further numbers for the summary, by section. No code reads them.
     figures: dict[str, dict[str, Any]] = field(default_factory=dict)

@@ -4,8 +4,9 @@ import threading
 from collections.abc import Sequence
 
 from jjtool.accuracy.pipeline import confirm
+from jjtool.accuracy.refinement.refiner import Refiner
 from jjtool.backends.pool import Pool
-from jjtool.engine.execution import Store, execute
+from jjtool.engine.execution import Store
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run
 from jjtool.support.console import Console
@@ -14,9 +15,12 @@ from jjtool.support.console import Console
 def compute(
     name: str, runs: Sequence[Run], pool: Pool, console: Console, stop: threading.Event, store: Store | None = None
 ) -> list[Statistics]:
-    """Return each run's result. Its report holds the warnings from before the run, and those that its samples show."""
+    """Return each run's result, at a shorter step than its own if control runs show that it needs one.
+
+    Its report holds the warnings from before the run, and those that its samples show.
+    """
     report_check_warnings(name, runs, console)
-    results = [confirm(samples) for samples in execute(name, runs, pool, store, console, stop)]
+    results = [confirm(samples) for samples in Refiner(name, pool, store, console, stop).samples(runs)]
     report_check_warnings(name, [result.run for result in results], console, precision=False)
     return results
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from jjtool.accuracy.pipeline import check
+from jjtool.accuracy.refinement.refiner import needs_comparison
 from jjtool.backends.pool import Pool
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.execution import prepare
@@ -49,6 +50,10 @@ def dry_run(plan: Plan, runs: Sequence[Run], pool: Pool) -> str:
             f"  {_parameter_text(run, i not in plan.unseeded)}",
         ]
         lines.append(f"  {effort}")
+        if needs_comparison(run):
+            lines.append(
+                "  control runs add 25% to 60%, and the run is repeated if they show that its step is too long"
+            )
     if works:
         total = sum(part or 0 for part in seconds.values())
         hardware = pool.describe()["hardware"]

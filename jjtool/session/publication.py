@@ -13,6 +13,7 @@ from jjtool.results import summary
 from jjtool.results.sample_files import write_csv, write_npz
 from jjtool.results.statistics import Statistics
 from jjtool.results.table import csv_text, table
+from jjtool.runs.report import STOPPED
 from jjtool.runs.run import Run
 from jjtool.storage import FORMAT
 from jjtool.storage.staging import SUMMARY, staged_files, staging
@@ -34,7 +35,7 @@ def publish(folder: Path, context: Context, runs: Sequence[Run]) -> "Figure":
     from jjtool.figures import style
 
     plan, results, console, backend = context.plan, context.results, context.console, context.pool.backend
-    complete = all(result.samples.complete for result in results)
+    complete = is_complete(results)
     machines = _distinct([machine for result in results for machine in result.samples.machines])
     entries = [summary.run_entry(number, result, backend) for number, result in enumerate(results)]
     for entry, result in zip(entries[:_MAX_LINES], results, strict=False):
@@ -72,6 +73,11 @@ def publish(folder: Path, context: Context, runs: Sequence[Run]) -> "Figure":
     for line in analysis.lines:
         console.say(f"  {line}")
     return drawing.figure
+
+
+def is_complete(results: Sequence[Statistics]) -> bool:
+    """Return whether every run has ended, and so have its control runs."""
+    return all(result.samples.complete and result.run.report.refinement != STOPPED for result in results)
 
 
 def _write_samples(stage: Path, entries: list[dict[str, Any]], results: list[Statistics], complete: bool) -> None:

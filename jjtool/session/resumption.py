@@ -11,6 +11,7 @@ from jjtool.accuracy.examination import Examiner
 from jjtool.errors import SettingError
 from jjtool.experiment.plan import Plan
 from jjtool.runs.run import Run, RunRequest
+from jjtool.storage.checkpoints import Checkpoints
 from jjtool.storage.continuation import stored_runs
 from jjtool.storage.folder import set_aside, writing
 from jjtool.storage.identity import identity_of, request_name
@@ -72,9 +73,22 @@ class Resumption:
                 manifest.write(self.folder)
         return seeded, runs
 
+    def conclude(self, plan: Plan, begun: Sequence[Run], ended: Sequence[Run], checkpoints: Checkpoints) -> None:
+        """Record the finished runs with their final steps. A stored result that they replace is moved aside."""
+        before, after = self._manifest(plan, begun), self._manifest(plan, ended)
+        replaced = [old for old in begun if identity_of(old, self.backend) not in after.runs]
+        checkpoints.promote(after.runs)
+        if published := [old for old in replaced if old.report.refinement]:
+            why = published[0].labelled(f"its step, {published[0].step:g}, is too long")
+            self._move_aside(f"the checks reject a stored run ({why})", after)
+        if after != before:
+            with writing(self.folder):
+                after.write(self.folder)
+        checkpoints.delete(before.runs.keys() - after.runs.keys())
+
     def _remove_partial_files(self) -> None:
         """Delete what a killed process had begun to write."""
-        for path in [*self.folder.glob(f".*{PARTIAL}"), *self.folder.glob(f"checkpoints/.*{PARTIAL}")]:
+        for path in [*self.folder.glob(f".*{PARTIAL}"), *self.folder.glob(f"checkpoints/**/.*{PARTIAL}")]:
             if path.is_dir():
                 shutil.rmtree(path)
             else:

@@ -19,7 +19,7 @@ from jjtool.kernels.program import program_for
 from jjtool.session import preview
 from jjtool.session.computation import compute, report_check_warnings
 from jjtool.session.options import Options
-from jjtool.session.publication import publish
+from jjtool.session.publication import is_complete, publish
 from jjtool.session.resumption import Resumption, stored_backend
 from jjtool.storage.checkpoints import Checkpoints
 from jjtool.storage.folder import locked
@@ -113,7 +113,7 @@ def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "
         stop = stop_handler.enter_context(stop_requests())
         resumption = Resumption(folder, pool.backend, inputs, Examiner(pool, stop, console.say), console)
         plan, runs = resumption.resume(plan, options.fresh)
-        checkpoints = Checkpoints(folder, console)
+        checkpoints = Checkpoints(folder, {identity_of(run, pool.backend) for run in runs}, console)
         if from_python and any(checkpoints.holds(identity_of(runs[i], pool.backend)) for i in plan.unseeded):
             console.warn(
                 f"{plan.name}: no seed is given, and {folder} holds this experiment, so its stored samples are "
@@ -121,9 +121,12 @@ def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "
             )
         style.warm_up()  # importing now lets a stop draw at once, and doesn't compete with the kernels
         results = compute(plan.name, runs if plan.simulated_runs else [], pool, console, stop, checkpoints)
+        ended = [result.checked_run for result in results] or runs
         if not results:  # a fit works in `analyse` and has nothing to save, so Ctrl-C may end it at once
             stop_handler.close()
-        figure = publish(folder, replace(context, plan=plan, results=results), runs)
+        elif is_complete(results):
+            resumption.conclude(plan, runs, ended, checkpoints)
+        figure = publish(folder, replace(context, plan=plan, results=results), ended)
     if stop.is_set():
         raise Interrupted(f"{plan.name}: stopped and saved in {folder}. Run the same command again to resume.")
     console.say(f"{plan.name}: results are in {folder}")

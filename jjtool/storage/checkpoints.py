@@ -1,6 +1,7 @@
 """Checkpoints of runs: one .npz file for each identity, which is replaced atomically."""
 
-from collections.abc import Mapping
+import shutil
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -24,17 +25,38 @@ class Resumable(Protocol):
 
 
 class Checkpoints:
-    """The checkpoints of one result folder."""
+    """The checkpoints of one result folder.
 
-    def __init__(self, folder: Path, console: Console) -> None:
-        self.folder, self.console = folder / "checkpoints", console
+    Those of control runs, and of runs that may replace the manifest's, lie in a folder of their own until `promote`.
+    """
+
+    def __init__(self, folder: Path, listed: Collection[str], console: Console) -> None:
+        """`listed` holds the identities in the folder's manifest."""
+        self.folder, self.listed, self.console = folder / "checkpoints", listed, console
+        self.trials = self.folder / "refinement"
 
     def holds(self, identity: str) -> bool:
-        return (self.folder / f"{identity}.npz").exists()
+        return self._path(identity).exists()
+
+    def promote(self, identities: Collection[str]) -> None:
+        """Move the checkpoints of these runs among the manifest's, and delete those of all control runs."""
+        with writing(self.folder):
+            for path in (self._path(identity) for identity in identities if self.holds(identity)):
+                path.replace(self.folder / path.name)
+        shutil.rmtree(self.trials, ignore_errors=True)
+
+    def delete(self, identities: Collection[str]) -> None:
+        with writing(self.folder):
+            for identity in identities:
+                self._path(identity).unlink(missing_ok=True)
+
+    def _path(self, identity: str) -> Path:
+        path = self.folder / f"{identity}.npz"
+        return path if identity in self.listed or path.exists() else self.trials / path.name
 
     def save(self, identity: str, work: Resumable) -> None:
         """Write the state of `work`. The seed is stored too, so that a damaged manifest can be rebuilt."""
-        path = self.folder / f"{identity}.npz"
+        path = self._path(identity)
         labels = {
             "format": np.array(FORMAT),
             "identity": np.array(identity),
@@ -46,7 +68,7 @@ class Checkpoints:
 
     def restore(self, identity: str, work: Resumable) -> None:
         """Load the checkpoint into `work` if there is one. A damaged one is set aside with a warning."""
-        path = self.folder / f"{identity}.npz"
+        path = self._path(identity)
         if not path.exists():
             return
         try:

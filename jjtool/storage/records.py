@@ -1,9 +1,10 @@
 """A run's discretisation and check report as JSON, for the manifest and the summary."""
 
+from dataclasses import asdict
 from typing import Any
 
 from jjtool.runs.discretisation import NUMERICS_KEYS, Discretisation
-from jjtool.runs.report import CheckReport
+from jjtool.runs.report import CheckReport, Refinement
 from jjtool.runs.run import Run, RunRequest
 from jjtool.storage.identity import corrections_as_json, corrections_from_json
 from jjtool.support.plain import plain_data
@@ -25,6 +26,7 @@ def checks_as_json(run: Run) -> dict[str, Any]:
         checks[section] |= typed[section]
     optional = {
         "pilot_time": report.pilot_time,
+        "refinement": report.refinement and asdict(report.refinement),
         "rate": report.has_steady_rate,
         "amendments": corrections_as_json(run.discretisation.corrections),
     }
@@ -47,6 +49,8 @@ def run_from_record(request: RunRequest, record: dict[str, Any]) -> Run:
     discretisation = Discretisation(**numerics, corrections=corrections_from_json(record["amendments"]))
     checks = dict(record["checks"] or {"version": 0})
     checks.pop("amendments", None)
+    compared = checks.pop("refinement", {})
+    refinement: Any = {key: tuple(part) if isinstance(part, list) else part for key, part in compared.items()}
     report = CheckReport(
         version=int(checks.pop("version", _UNVERSIONED)),
         warnings=tuple(record["doubts"]),
@@ -56,6 +60,7 @@ def run_from_record(request: RunRequest, record: dict[str, Any]) -> Run:
         pilot_time=checks.pop("pilot_time", None),
         has_steady_rate=checks.pop("rate", False),
         branch_voltages=checks.get("settle", {}).get("branches"),
+        refinement=Refinement(**refinement) if refinement else None,
         figures=checks,
     )
     return request.discretised(discretisation, report)

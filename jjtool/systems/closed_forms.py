@@ -83,6 +83,8 @@ class ClosedForms:
     force_share = 0.7
     #: How the summary names the rule of `largest_step`.
     step_rule_name = ""
+    #: That rule has been validated against exact results over its whole range, so no control run need confirm it.
+    step_is_validated = False
     #: The largest force that holds the system in its well.
     largest_force: float | None = None
     #: The arguments with which jjtool.theory solves this very problem by the Fokker–Planck equation.

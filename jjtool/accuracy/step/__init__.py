@@ -1,6 +1,6 @@
 """The limits on the time step. `step: auto` takes the largest step that all of them allow; see choice.py."""
 
-from jjtool.accuracy.step import clock, closed_forms, comparison, forces, linear_modes
+from jjtool.accuracy.step import clock, closed_forms, forces, linear_modes
 from jjtool.accuracy.step.limit import Adjustment, Estimate, Rule
 
 RULES: tuple[Rule, ...] = (
@@ -19,7 +19,4 @@ ESTIMATES: tuple[Estimate, ...] = (
     forces.FORCES,
     linear_modes.MISSED_PASSAGES,
 )
-ADJUSTMENTS: tuple[Adjustment, ...] = (
-    forces.CURVED_THRESHOLDS,
-    comparison.PILOT_COMPARISON,
-)
+ADJUSTMENTS: tuple[Adjustment, ...] = (forces.CURVED_THRESHOLDS,)

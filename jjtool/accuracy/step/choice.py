@@ -48,7 +48,7 @@ def choose_step(evidence: Evidence, report: CheckReport) -> tuple[Run, CheckRepo
     """Return the surveyed run with its scheme, step and precision, and the report with the verdict on the step."""
     problem, given = evidence.problem, evidence.request.numerics.step
     scheme = _cheapest_scheme(evidence)
-    allowed = automatic = _refined_by_pilots(evidence, scheme)
+    automatic = _refined_by_pilots(evidence, scheme)
     for adjustment in limits.ADJUSTMENTS:
         if automatic and (shorter := adjustment.adjusted(evidence, scheme, automatic)) < automatic:
             automatic = _largest_step(evidence, scheme, shorter)
@@ -70,8 +70,7 @@ def choose_step(evidence: Evidence, report: CheckReport) -> tuple[Run, CheckRepo
     is_too_long = bias > (_AUTOMATIC_BIAS if step <= automatic else TOLERATED_BIAS) or not automatic
     if step > automatic:
         is_too_long |= _breaks_a_rule(evidence, scheme, step)
-        is_too_long |= automatic < allowed and bool(survey and survey.modes) and step > STEP_LEEWAY * automatic
-    warnings = evidence.step_warnings + ([_too_long(evidence, scheme, step, automatic, bias)] if is_too_long else [])
+    warnings = [_too_long(evidence, scheme, step, automatic, bias)] if is_too_long else []
     figures = {"by": evidence.forms.step_rule_name, "auto": automatic or None}
     if survey:
         figures |= {"by": "trajectories" if survey.is_thermal else "modes", "bias": bias}

@@ -41,6 +41,7 @@ def _switching(junction: Washboard, start: float, ramp: float) -> SwitchingDistr
 class RateFormulas(JunctionForms):
     force_share = 0.35
     step_rule_name = "formula"
+    step_is_validated = True
     washboard: Washboard
 
     def __init__(self, junction: "Junction", problem: Problem) -> None:

@@ -1,0 +1,165 @@
+"""The comparison of one run between steps: which control it needs next, and what the results so far show."""
+
+import math
+from dataclasses import replace
+
+from jjtool.accuracy.refinement.extrapolation import Bias, Point, bias_at_order, extrapolated_bias
+from jjtool.accuracy.refinement.readings import Reading, reading_of
+from jjtool.accuracy.tolerances import TOLERATED_BIAS
+from jjtool.results.samples import Samples
+from jjtool.runs.report import Refinement
+from jjtool.runs.run import Run
+from jjtool.systems.problem import PassageProbability, PassageTime
+
+#: The effort of a control, as a share of the run's realizations, by its step over the run's. The two longer steps
+#: together cost 60% of the run.
+_EFFORT = {4.0: 1.0, 2.0: 0.7, 0.5: 1.0}
+#: A control has at least so many realizations, which take no longer than one because they fill a core's lanes.
+_FEWEST_REALIZATIONS = 32
+#: A bias is tolerated up to this share of the run's standard error, if that is more than TOLERATED_BIAS.
+_SHARE_OF_STDERR = 0.5
+#: A bias counts only as far as it exceeds so many of its own standard errors.
+_SIGNIFICANCE = 2.0
+#: The lowest order of convergence that is expected, and that of a smooth problem.
+_LOWEST_ORDER = 0.5
+_USUAL_ORDER = 2.0
+#: The step is quartered instead of halved if its bias is so many times too large.
+_GROSS_EXCESS = 16.0
+#: The step is shortened by at most this factor in all.
+_MOST_REFINEMENT = 64
+
+
+class Comparison:
+    """The results of one problem at several steps. `run` is the one that is to be reported."""
+
+    def __init__(self, samples: Samples) -> None:
+        self.first_step, self.earlier = samples.run.step, samples.run.report.refinement
+        #: The reading at each step. It is None for a control that diverged or could not run.
+        self.readings: dict[float, Reading | None] = {}
+        self.failure = ""  # why the run could not be repeated at a shorter step
+        self.adopt(samples)
+
+    def adopt(self, samples: Samples) -> None:
+        """Make these the samples that are to be reported."""
+        self.run, self.own, self.total_steps = samples.run, reading_of(samples), samples.total_steps
+        self.longest_time = float(samples.steps.max()) * self.run.step
+        if self.own.bias is not None:  # the earlier rates were read at another bias
+            self.readings = {}
+        self.readings[self.run.step] = self.own
+
+    def next_control(self) -> float | None:
+        """Return the step of the next control over the run's, or None if the results so far decide."""
+        if len(self.readings) == 1 and not self._has(4.0):
+            return 4.0
+        if not self._has(2.0):
+            return None if self._is_tolerable(_LOWEST_ORDER) else 2.0
+        # A user's step, or stored work, is not condemned on the assumption of a low order of convergence.
+        is_kept = self.run.numerics.step is not None or self.earlier is not None
+        is_in_doubt = not self._is_tolerable() and (len(self._points) < 2 or self._is_tolerable(_USUAL_ORDER))
+        return 0.5 if is_kept and is_in_doubt and self.run.report.step_passed and not self._has(0.5) else None
+
+    def step_at(self, factor: float) -> float:
+        """Return this multiple of the run's step. A probability needs a whole number of steps up to its end."""
+        run = self.run
+        if factor > 1 and run.observes(PassageProbability) and run.step_limit and run.step_limit > factor:
+            return run.step * run.step_limit / math.ceil(run.step_limit / factor)
+        return run.step * factor
+
+    def control(self, at_step: Run, factor: float) -> Run:
+        """Return the control run, given the run at the control's step."""
+        sampling, effort = self.run.sampling, _EFFORT[factor]
+        count = max(math.ceil(effort * sampling.realizations), _FEWEST_REALIZATIONS)
+        target = sampling.target_error
+        if self.own.bias is not None:
+            at_step, target = at_step.held_at(self.own.bias), self.own.level_error
+        elif self.run.method == "direct" and self.run.observes(PassageTime):
+            # A long step may lose trajectories for good, so they are censored some time after the run's last passage.
+            end = min(2.0 ** math.ceil(math.log2(1.25 * self.longest_time)), self.run.problem.max_time or math.inf)
+            at_step = replace(at_step, problem=replace(at_step.problem, observable=PassageTime(end)))
+        return at_step.with_sampling(
+            realizations=count if self.run.method == "direct" else 1,
+            target_error=target / math.sqrt(effort),
+            timed=False,
+        )
+
+    def shorter_step(self) -> float | None:
+        """Return the step at which to repeat the run, or None if it is to be reported as it is."""
+        if not self.may_change_step or self._is_confirmed():
+            return None
+        is_gross = len(self._points) > 1 and self._excess(extrapolated_bias(self._points)) > _GROSS_EXCESS
+        return max(self.run.step / (4 if is_gross else 2), self.first_step / _MOST_REFINEMENT)
+
+    def verdict(self) -> Refinement:
+        """Return the record of the comparison, once it needs no more runs."""
+        steps = sorted(self.readings)
+        readings = [self.readings[step] for step in steps]
+        record = Refinement(
+            "passed",
+            quantity=self.own.quantity,
+            steps=tuple(steps),
+            values=tuple(one and one.value for one in readings),
+            stderrs=tuple(one and one.stderr for one in readings),
+            realizations=self.run.sampling.realizations,
+        )
+        if len(self._points) < 2:
+            reason = f"step {self.run.step:g} could not be confirmed, as no run at another step gave a result"
+            return replace(record, status="skipped", reason=f"{reason}; {self._why_not_shortened()}.")
+        bias = extrapolated_bias(self._points).value * self.own.unit * self.own.relative
+        if self._is_confirmed():
+            return replace(record, bias=bias)
+        size = f"by about {bias:+.1%}" if abs(bias) < 0.3 else "grossly"
+        cause = f"runs at other steps show that step {self.run.step:g} biases the {self.own.quantity} {size}"
+        return replace(record, status="warned", reason=f"{cause}; {self._why_not_shortened()}.", bias=bias)
+
+    @property
+    def may_change_step(self) -> bool:
+        return not self._why_not_shortened()
+
+    def _why_not_shortened(self) -> str:
+        """Return why the step has to stay, with the cure, or "" if it may be shortened."""
+        if self.run.numerics.step is not None:
+            return "give a shorter step, or use step: auto"
+        if self.earlier is not None and self.earlier.realizations:
+            return (
+                f"the {self.earlier.realizations} realizations that were stored with this step were too few to show "
+                "that, and keep it. Start again with --fresh"
+                if self.earlier.status == "passed"
+                else "the stored realizations keep this step, so give a shorter one"
+            )
+        if self.run.step <= self.first_step / _MOST_REFINEMENT:
+            return (
+                f"auto has already made it {_MOST_REFINEMENT} times shorter. Give a shorter step still, or soften "
+                "any jump, pole or small target in the model"
+            )
+        return self.failure
+
+    def _is_confirmed(self) -> bool:
+        """A control at four times the step suffices alone if even the slowest convergence would leave no bias."""
+        return self._is_tolerable(None if self._has(2.0) else _LOWEST_ORDER)
+
+    def _has(self, factor: float) -> bool:
+        return any(math.isclose(step, self.step_at(factor), rel_tol=0.05) for step in self.readings)
+
+    @property
+    def _points(self) -> list[Point]:
+        """The results on the scale of the run's own. A few realizations take their scatter from a larger control."""
+        readings = {step: one for step, one in self.readings.items() if one}
+        unit, own_error, count = self.own.unit, self.own.level_error, self.run.sampling.realizations
+        if self.run.method == "direct" and count < _FEWEST_REALIZATIONS and self.own.quantity == "mean":
+            others = [one.level_error for one in readings.values() if one is not self.own]
+            own_error = max(own_error, min(others, default=0.0) * math.sqrt(_FEWEST_REALIZATIONS / count))
+        return [
+            Point(step / self.run.step, one.level / unit, (own_error if one is self.own else one.level_error) / unit)
+            for step, one in readings.items()
+        ]
+
+    def _excess(self, bias: Bias) -> float:
+        """Return the significant part of a bias, over what is tolerated."""
+        tolerated = max(TOLERATED_BIAS, _SHARE_OF_STDERR * self.own.level_error / self.own.unit)
+        return (abs(bias.value) - _SIGNIFICANCE * bias.error) / tolerated
+
+    def _is_tolerable(self, order: float | None = None) -> bool:
+        """Return whether the bias is tolerable at this order of convergence, or else at the likely ones."""
+        if len(points := self._points) < 2:
+            return False
+        return self._excess(extrapolated_bias(points) if order is None else bias_at_order(points, order)) <= 1

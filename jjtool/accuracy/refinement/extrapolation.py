@@ -1,0 +1,57 @@
+"""Richardson extrapolation to a vanishing step, from noisy results and with an unknown order of convergence."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+#: The orders of convergence that occur, each with its prior probability. Smooth problems have the order 2, thresholds
+#: and multiplicative noise the order 1, and jumps in a force or a gain the order 1/2.
+_ORDERS = {0.5: 0.15, 1.0: 0.35, 2.0: 0.5}
+#: No single power holds exactly. This share of a result's distance from the finest one is added to its error.
+_HIGHER_TERMS = 0.1
+#: No result counts as more precise than this.
+_LEAST_ERROR = 5e-4
+#: If the best fit to three results has a larger chi-squared, the longest step is beyond the asymptotic range.
+_POOR_FIT = 6.0
+
+
+class Point(NamedTuple):
+    step: float  # as a multiple of the step whose bias is wanted
+    level: float  # on a scale on which a difference is a relative bias
+    error: float
+
+
+class Bias(NamedTuple):
+    value: float
+    error: float
+
+
+def extrapolated_bias(points: Sequence[Point]) -> Bias:
+    """Return the bias at the step 1, from at least two results. The three with the shortest steps count.
+
+    Each order p gives a least-squares fit of level = limit + bias × step^p. The fits are averaged with their prior
+    probability times their likelihood, so a high order is trusted only as far as the results show it.
+    """
+    finest = sorted(points)[:3]
+    fits = np.array([_fit(finest, order) for order in _ORDERS])
+    if fits[:, 2].min() > _POOR_FIT:
+        return extrapolated_bias(finest[:2])
+    weights = np.array(list(_ORDERS.values())) * np.exp(-fits[:, 2] / 2)
+    return Bias(*np.average(fits[:, :2], axis=0, weights=weights).tolist())
+
+
+def bias_at_order(points: Sequence[Point], order: float) -> Bias:
+    """Return the bias at the step 1 that the two finest results imply for this order of convergence."""
+    return Bias(*_fit(sorted(points)[:2], order)[:2])
+
+
+def _fit(points: Sequence[Point], order: float) -> tuple[float, float, float]:
+    """Return the bias, its standard error and chi-squared. The points are in the order of their steps."""
+    steps, levels, errors = np.transpose(points)
+    misfit = _HIGHER_TERMS * (levels - levels[0]) * (len(points) > 2)
+    weights = 1 / (errors**2 + misfit**2 + _LEAST_ERROR**2)
+    x, y = (part - np.average(part, weights=weights) for part in (steps**order, levels))
+    spread = float(weights @ x**2)
+    bias = float(weights @ (x * y)) / spread
+    return bias, spread**-0.5, float(weights @ (y - bias * x) ** 2)
