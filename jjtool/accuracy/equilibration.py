@@ -12,7 +12,8 @@ from jjtool.engine.slices import drain
 from jjtool.errors import SettingError
 from jjtool.runs.run import Run
 from jjtool.systems.autonomous import common_period
-from jjtool.systems.probing import Probe, guess_relaxation_time
+from jjtool.systems.force_probe import Probe
+from jjtool.systems.probing import guess_relaxation_time
 
 ENSEMBLE = 256
 #: A snapshot with fewer pilots left than this says too little of the ensemble.

@@ -71,7 +71,7 @@ class Evidence:
             return request
         self.require_time()
         bias = float(guess_switching(problem).distribution.quantile(_CHECKED_SHARE))
-        return replace(request, problem=problem.held_at(bias))
+        return replace(request, problem=problem.held_at(bias, follows_well=True))
 
     @cached_property
     def survey(self) -> Survey | None:

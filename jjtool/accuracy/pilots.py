@@ -39,6 +39,16 @@ class Pilots:
         return np.asarray(self.snapshots["state"][:, : len(equations.names) * max(equations.sites, 1)].T, float)
 
     @property
+    def held_positions(self) -> np.ndarray:
+        """The positions that a well can hold: all but free coordinates, and the mean of a chain of bonds."""
+        equations = self.run.equations
+        positions = self.positions.reshape(len(equations.names), max(equations.sites, 1), len(self.snapshots))
+        if equations.watches_bonds:
+            positions = positions - positions.mean(axis=1, keepdims=True)
+        held = positions[~np.isin(equations.names, equations.free_coordinates)]
+        return np.asarray(held.reshape(held.shape[0] * held.shape[1], len(self.snapshots)))
+
+    @property
     def times(self) -> np.ndarray:
         return np.asarray(self.snapshots["steps"] * self.run.step)
 

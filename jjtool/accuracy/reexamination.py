@@ -6,6 +6,7 @@ from jjtool.engine.splitting.rate import relaxation_time
 from jjtool.runs.discretisation import NUMERICS_KEYS, RequestedNumerics
 from jjtool.runs.report import NEVER_COMPARED
 from jjtool.runs.run import Run, RunRequest
+from jjtool.systems.rough_gains import jumps_in_gains
 
 #: Splitting lets the well settle for six relaxation times, so one that is this many times longer is not covered.
 _SLOWER_RELAXATION = 4.0
@@ -25,6 +26,10 @@ def fault(stored: Run, checked: Run) -> str | None:
         "single precision is insufficient for it": checked.report.precision_raised,
         "its threshold, as written, was misjudged between steps": needs.threshold_bounds and not had.threshold_bounds,
         "its steps could leap into a wall, or over a pole of the force": needs.boundaries and not had.boundaries,
+        "its steps could not follow a long jump": needs.clamps and not had.clamps,
+        "its noise was misread where the gain jumps": (
+            needs.frozen_gains and not had.frozen_gains and jumps_in_gains(stored.equations)
+        ),
         "of two thresholds met in one step, it recorded the wrong one": (
             needs.close_thresholds and not stored.report.version
         ),

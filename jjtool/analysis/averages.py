@@ -9,6 +9,8 @@ import numpy as np
 _MIN_REALIZATIONS = 8
 #: A difference counts as significant at this many standard errors.
 _Z_THRESHOLD = 4.0
+#: A drift of under this share of the mean is harmless. Among the many points of a curve, one would show it by chance.
+_HARMLESS_DRIFT = 0.003
 #: The error is unreliable if effectively fewer realizations than this account for the variance.
 _MIN_EFFECTIVE_COUNT = 8.0
 #: At this correlation between successive batches, the error from batch means is a third too small.
@@ -46,7 +48,9 @@ def average(batches: np.ndarray, negligible: float, ripple: float = 0.0) -> Aver
     ripple_variance = max(shared_square, 0) / 10
     drift_error = math.sqrt(float(half_differences.var(ddof=1)) / count + 12 * (ripple_variance / parts**2 + ripple**2))
     squares, warning = (means - mean) ** 2, ""
-    if abs(half_differences.mean()) > max((_Z_THRESHOLD + 12 / count) * drift_error, negligible):
+    if abs(half_differences.mean()) > max(
+        (_Z_THRESHOLD + 12 / count) * drift_error, negligible, _HARMLESS_DRIFT * abs(mean)
+    ):
         warning = _drift_warning(time_course)
     elif stderr > negligible and squares.sum() ** 2 < min(_MIN_EFFECTIVE_COUNT, count / 12) * np.sum(squares**2):
         warning = "it is dominated by a few rare events, so its error is unknown"

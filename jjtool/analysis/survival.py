@@ -11,6 +11,8 @@ from jjtool.theory.switching import weighted_moments
 _KOLMOGOROV_95 = 1.3581
 #: Moments are given only if at most this probability lies beyond the last event.
 _MAX_UNOBSERVED = 0.01
+#: The true skewness is taken to exceed a sample's by at most so many standard errors.
+_SKEWNESS_MARGIN = 0.7
 
 
 class EmpiricalCdf:
@@ -75,12 +77,21 @@ def plain_moments(value: np.ndarray) -> Moments:
     m3, m4, m5, m6 = (
         float(np.einsum("i,i", a, b)) / count for a, b in ((square, z), (square, square), (cube, square), (cube, cube))
     )
-    # Large-sample variances that assume no shape of the distribution.
-    skew_variance = m6 - 3 * m3 * m5 - 6 * m4 + 9 + m3**2 * (9 * m4 + 35) / 4
-    root = math.sqrt(count)
+    # These large-sample variances assume no shape of the distribution. But a sample that happens to lack the far tail
+    # has both too low a skewness and too small an error. So the errors are at least those of a gamma distribution,
+    # with the highest skewness that the sample allows.
+    skewness_variance = m6 - 3 * m3 * m5 - 6 * m4 + 9 + m3**2 * (9 * m4 + 35) / 4
+    highest = abs(m3) + _SKEWNESS_MARGIN * math.sqrt(_gamma_skewness_variance(m3) / count)
+    skewness_variance = max(skewness_variance, _gamma_skewness_variance(highest))
+    kurtosis, root = max(m4, 3 + 1.5 * highest**2), math.sqrt(count)
     return Moments(
-        mean, std, m3, std / root, std * math.sqrt(max(m4 - 1, 0)) / 2 / root, math.sqrt(max(skew_variance, 0)) / root
+        mean, std, m3, std / root, std * math.sqrt(kurtosis - 1) / 2 / root, math.sqrt(skewness_variance) / root
     )
+
+
+def _gamma_skewness_variance(skewness: float) -> float:
+    """Return the number of samples times the variance of their skewness, for a gamma distribution with this one."""
+    return 6 * (1 + 3 / 2 * skewness**2 + 5 / 16 * skewness**4)
 
 
 def switching_moments(value: np.ndarray, censored: np.ndarray) -> Moments:

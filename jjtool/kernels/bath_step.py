@@ -104,9 +104,9 @@ def _multiplicative_noise(equations: Equations, step: float, deviates: _Deviates
         size = math.sqrt(2 * source.noise.white * step)
         white = times(size, deviates.gaussian()) if size else 0.0
         mean = times(1 / step, plus(white, source.noise.impulse(step, deviates, math.inf)))
-        factors = source.gains if source.ito_jumps else [1.0]
+        factors = source.gains if source.is_frozen else [1.0]
         noise_forces |= {name: times(factor, mean) for name, factor in zip(source.force_names, factors, strict=False)}
-        added = source.force_names if source.ito_jumps else [times(gain, source.name) for gain in source.gains]
+        added = source.force_names if source.is_frozen else [times(gain, source.name) for gain in source.gains]
         forces = [plus(force, term) for force, term in zip(forces, added, strict=True)]
     return noise_forces, forces
 

@@ -1,14 +1,16 @@
 """The reaction coordinate that splitting uses. Experiment files and kernels call it the *progress*."""
 
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
-from jjtool.expressions.calculus import minus, plus, square, times, total
+from jjtool.expressions.calculus import minus, over, plus, square, times, total
+from jjtool.expressions.parser import formula
 from jjtool.expressions.tree import Node, call, substituted
 from jjtool.runs.run import Run
 from jjtool.systems.equations import Equations, velocity_name
-from jjtool.systems.probing import Probe
+from jjtool.systems.force_probe import Probe
 
 #: The number of Gauss–Legendre nodes at which the force is taken to integrate the potential energy.
 _QUADRATURE_NODES = 4
@@ -20,29 +22,53 @@ def reaction_coordinate(run: Run) -> Node:
     The position of an underdamped system says little about its escape, so the energy is used there.
     """
     equations, bath, use_energy = run.equations, run.bath, run.discretisation.corrections.use_energy
+    if run.discretisation.corrections.short_horizon:
+        return _against_the_clock(equations, run.problem.end_time, run.step)
     if equations.progress is not None and not use_energy:
         return equations.progress
     slopes = Probe(equations).start_slopes(run.bias)
     # The stiffness of the softest stable mode at the start.
     softest = float(slopes[slopes > 0].min(initial=np.inf))
+    if run.discretisation.corrections.use_margin:
+        return _largest_margin(equations)
     if equations.sites:
         return _energy_of_a_chain(equations, softest)
     if use_energy or (bath.inertia and bath.damping**2 < softest < np.inf):
         return _energy(equations, softest)
+    return _largest_margin(equations)
+
+
+def _largest_margin(equations: Equations) -> Node:
     return reduce(lambda a, b: call("max", a, b), equations.margins)
+
+
+def _against_the_clock(equations: Equations, horizon: float, step: float) -> Node:
+    """Return the margin that coasting would leave at the horizon, over the spread that noise adds until then.
+
+    For free diffusion, the probability of a passage in the time that is left depends on that ratio alone.
+    """
+    left, bath = formula("max(horizon - t, step)", horizon=horizon, step=step), equations.bath
+    margins, spread = list(equations.margins), call("sqrt", left)
+    if bath.inertia:
+        coasting = formula("left/sqrt(1 + beta*left + (beta*left)^2)", left=left, beta=bath.damping)
+        ahead = {c.name: plus(c.name, times(coasting, c.velocity)) for c in equations.coordinates if c.bath.inertia}
+        margins = margins if equations.sites else [substituted(margin, ahead) for margin in margins]
+        spread = times(spread, formula("time*sqrt(1 + 2*(beta*time)^2)", time=coasting, beta=bath.damping))
+    return over(_largest_margin(replace(equations, margins=tuple(margins))), spread)
 
 
 def _energy(equations: Equations, softest: float) -> Node:
     """Return the kinetic energy, plus the work against the force along the straight line from the start."""
-    offsets = [minus(x, start) for x, start in zip(equations.names, equations.start, strict=True)]
-    energy = times(0.5, total([square(c.velocity) for c in equations.coordinates if c.bath.inertia]))
+    held = [one for one in equations.coordinates if one.name not in equations.free_coordinates]
+    offsets = [minus(one.name, one.start) for one in held]
+    energy = times(0.5, total([square(c.velocity) for c in held if c.bath.inertia]))
     for node, weight in zip(*np.polynomial.legendre.leggauss(_QUADRATURE_NODES), strict=True):
         point = {
-            x: plus(start, times(float(node + 1) / 2, offset))
-            for x, start, offset in zip(equations.names, equations.start, offsets, strict=True)
+            one.name: plus(one.start, times(float(node + 1) / 2, offset))
+            for one, offset in zip(held, offsets, strict=True)
         }
         point |= {velocity_name(x): 0.0 for x in equations.names}
-        forces = [substituted(force, point) for force in equations.forces]
+        forces = [substituted(one.force, point) for one in held]
         work = total([times(force, offset) for force, offset in zip(forces, offsets, strict=True)])
         # Only work against the force counts, so the energy stays high beyond the top.
         energy = minus(energy, times(float(weight) / 2, call("min", work, 0.0)))

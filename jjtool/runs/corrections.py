@@ -1,12 +1,14 @@
 """What the accuracy checks change in a run to make it right. The physics stays that of the file."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
 
 from jjtool.expressions.calculus import minus, plus, times, total
+from jjtool.expressions.parser import formula
 from jjtool.expressions.sites import SITE_FUNCTIONS
-from jjtool.expressions.tree import Call, Node, call, names, substituted
+from jjtool.expressions.tree import Call, Node, call, names, replaced, substituted
 from jjtool.systems.equations import Equations, velocity_name
 
 
@@ -16,6 +18,27 @@ class ThresholdBounds(NamedTuple):
     margin: int  # the number of the threshold
     low: float | None
     high: float | None
+    #: For a round target, the value of that part at its centre. The square root of the difference is then bounded.
+    extremum: float | None = None
+
+    def margin_in(self, inner: Node) -> Node:
+        """Return the rewritten margin, given the varying part."""
+        low, high = self.low, self.high
+        if (extremum := self.extremum) is not None:
+            inner = formula("sign(inner - c) * sqrt(abs(inner - c))", inner=inner, c=extremum)
+            low, high = (x if x is None else math.copysign(abs(x - extremum) ** 0.5, x - extremum) for x in (low, high))
+        sides = [] if low is None else [call("-", low, inner)]
+        sides += [] if high is None else [call("-", inner, high)]
+        return reduce(lambda a, b: call("max", a, b), sides)
+
+
+class Clamp(NamedTuple):
+    """The range to which a coordinate is cut back after a long jump. A limit that is None doesn't apply."""
+
+    coordinate: int
+    low: float | None
+    high: float | None
+    speed: float | None
 
 
 class ReflectingBoundary(NamedTuple):
@@ -46,21 +69,30 @@ class Corrections:
     use_energy: bool = False
     #: For a time average: the time that `settle: auto` stands for.
     burn_in: float | None = None
+    clamps: tuple[Clamp, ...] = ()
+    #: Trajectories meet a jump or an infinite slope of a noise's gain, so steps freeze the gains at their start.
+    frozen_gains: bool = False
+    #: For splitting along a ramp: at each bias, trajectories start where the ramp has taken the well.
+    follows_well: bool = False
+    #: For splitting a chain: the threshold's margin is the reaction coordinate, because a single bond decides.
+    use_margin: bool = False
+    #: For a probability by splitting: `max_time` is so short that the reaction coordinate must count the time left.
+    short_horizon: bool = False
 
     @property
     def depend_on_step(self) -> bool:
-        return bool(self.boundaries)
+        return bool(self.boundaries or self.clamps)
 
     def applied_to(self, equations: Equations) -> Equations:
-        if not (self.threshold_bounds or self.boundaries):
+        if equations.smooth_form and not self.frozen_gains:
+            equations = equations.smooth_form
+        if not (self.threshold_bounds or self.boundaries or self.clamps):
             return equations
         margins = list(equations.margins)
-        for number, low, high in self.threshold_bounds:
-            inner = varying_part(margins[number], equations)
-            sides = [] if low is None else [call("-", low, inner)]
-            sides += [] if high is None else [call("-", inner, high)]
-            margins[number] = reduce(lambda a, b: call("max", a, b), sides)
-        return reduce(_with_boundary, self.boundaries, replace(equations, margins=tuple(margins)))
+        for bounds in self.threshold_bounds:
+            margins[bounds.margin] = bounds.margin_in(varying_part(margins[bounds.margin], equations))
+        equations = reduce(_with_boundary, self.boundaries, replace(equations, margins=tuple(margins)))
+        return reduce(_with_clamp, self.clamps, equations)
 
 
 def varying_part(margin: Node, equations: Equations) -> Node:
@@ -74,6 +106,22 @@ def varying_part(margin: Node, equations: Equations) -> Node:
             break
         margin = parts.pop()
     return margin
+
+
+def _with_clamp(equations: Equations, clamp: Clamp) -> Equations:
+    """Return the equations in which a coordinate is cut back, both after a step and where a force uses it."""
+
+    def within(node: Node, low: float | None, high: float | None) -> Node:
+        node = node if low is None else call("max", node, low)
+        return node if high is None else call("min", node, high)
+
+    x, v = equations.names[clamp.coordinate], equations.coordinates[clamp.coordinate].velocity
+    limits = {x: (clamp.low, clamp.high)} | ({v: (-clamp.speed, clamp.speed)} if clamp.speed else {})
+    held: dict[Node, Node] = {name: within(name, *limits[name]) for name in limits}
+    held |= {call(one, name): within(call(one, name), *limits[name]) for name in limits for one in SITE_FUNCTIONS}
+    coordinates = [replace(one, force=replaced(one.force, held)) for one in equations.coordinates]
+    updates = {name: within(equations.updates.get(name, name), *limits[name]) for name in limits}
+    return replace(equations, coordinates=tuple(coordinates), updates=equations.updates | updates)
 
 
 def _with_boundary(equations: Equations, boundary: ReflectingBoundary) -> Equations:

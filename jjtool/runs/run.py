@@ -135,7 +135,7 @@ class Run(RunRequest):
 
     def held_at(self, bias: float) -> "Run":
         """Return the run of escape at one fixed bias, with the same numerics."""
-        return replace(self, problem=self.problem.held_at(bias))
+        return replace(self, problem=self.problem.held_at(bias, self.discretisation.corrections.follows_well))
 
 
 def steps_within(time: float, step: float) -> int | None:

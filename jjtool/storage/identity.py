@@ -6,19 +6,18 @@ would alter every sample, or orphan stored work. So it keeps the names that the 
 
 import hashlib
 import json
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
-from jjtool.runs.corrections import Corrections, ReflectingBoundary, ThresholdBounds
+from jjtool.runs.corrections import Clamp, Corrections, ReflectingBoundary, ThresholdBounds
 from jjtool.runs.discretisation import NUMERICS_KEYS
 from jjtool.runs.run import Run, RunRequest
 from jjtool.systems.problem import PassageProbability, TimeAverage
 
-#: The stored name of each field of Corrections.
-_STORED_NAMES = {
+#: The stored name of each field of Corrections. Those that release 0.2.0 lacked are stored under their own names.
+_STORED_NAMES = {part.name: part.name for part in fields(Corrections)} | {
     "threshold_bounds": "levels",
     "boundaries": "fences",
-    "close_thresholds": "close_thresholds",
     "relaxation_time": "relaxation",
     "use_energy": "by_energy",
     "burn_in": "settle",
@@ -53,7 +52,8 @@ def digest_of(text: str) -> str:
 def corrections_as_json(corrections: Corrections) -> dict[str, Any]:
     """Return the corrections that are in use, under their stored names."""
     parts = vars(corrections) | {
-        "threshold_bounds": [list(bounds) for bounds in corrections.threshold_bounds],
+        "threshold_bounds": [list(one[:3] if one.extremum is None else one) for one in corrections.threshold_bounds],
+        "clamps": [list(clamp) for clamp in corrections.clamps],
         "boundaries": [[*boundary[:-1], *boundary.normal] for boundary in corrections.boundaries],
     }
     return {stored: parts[name] for name, stored in _STORED_NAMES.items() if parts[name]}
@@ -66,6 +66,7 @@ def corrections_from_json(stored: dict[str, Any]) -> Corrections:
     parts["boundaries"] = tuple(
         ReflectingBoundary(*item[:normal])._replace(normal=tuple(item[normal:])) for item in parts.get("boundaries", ())
     )
+    parts["clamps"] = tuple(Clamp(*item) for item in parts.get("clamps", ()))
     return Corrections(**parts)
 
 

@@ -17,6 +17,9 @@ from jjtool.theory.switching import SwitchingDistribution
 if TYPE_CHECKING:
     from jjtool.systems.system import System
 
+#: No method climbs a higher barrier, in kT. Splitting's weights span exp(barrier), and single precision exp(175).
+HIGHEST_SPLIT_BARRIER = 160.0
+
 
 @dataclass(frozen=True)
 class OscillationScales:
@@ -61,6 +64,8 @@ class VoltageScales:
     shared_periods: tuple[float, ...]  # of the signals whose phase is the same in all realizations
     frequencies: tuple[float, ...]  # of the carriers, in radians
     has_single_pulse: bool
+    has_well: bool  # the phase can rest at this bias
+    slip_time: float | None  # roughly the time between phase slips from rest; None under a signal, or if there are none
     is_noisy: bool
     branch: str  # "rest" or "running": the branch of the I–V curve on which the system starts
     on_branch: dict[str, "System"]  # the same system, started on each branch

@@ -19,7 +19,7 @@ def is_thermal(equations: Equations) -> bool:
     """Return whether all coordinates have one friction, and independent white noise of one constant strength."""
     baths = [coordinate.bath for coordinate in equations.coordinates]
     velocities = {coordinate.velocity for coordinate in equations.coordinates}
-    if equations.sites > 1 or equations.loads or equations.drawn_parameters:
+    if equations.sites > 1 or equations.loads or equations.drawn_parameters or equations.free_coordinates:
         return False
     if len({(bath.damping, bath.inertia) for bath in baths}) > 1:
         return False

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from jjtool.expressions.sites import SITE
-from jjtool.expressions.tree import Node, names
+from jjtool.expressions.tree import Node, evaluate, for_uniform_chain, names
 from jjtool.systems.clocks import Clock
 from jjtool.systems.laws import Law
 from jjtool.systems.noises import Noise
@@ -70,8 +70,8 @@ class Source:
 
     name: str
     noise: Noise
-    gains: tuple[Node, ...]  # its factor in each force, in Stratonovich's sense
-    ito_jumps: bool = False  # a jump uses the gains at the state before it, in Itô's sense
+    gains: tuple[Node, ...]  # its factor in each force, in Stratonovich's sense unless they are frozen
+    is_frozen: bool = False  # a step uses the gains at its start, which is Itô's sense
 
     @property
     def is_additive(self) -> bool:
@@ -82,7 +82,7 @@ class Source:
         """The variables that hold a multiplicative noise constant during one step. One with a memory needs none."""
         if self.is_additive or self.noise.memory:
             return []
-        return [f"{self.name} on {i}" for i in range(len(self.gains))] if self.ito_jumps else [self.name]
+        return [f"{self.name} on {i}" for i in range(len(self.gains))] if self.is_frozen else [self.name]
 
 
 @dataclass(frozen=True)
@@ -127,6 +127,8 @@ class Equations:
     direction: int = 1
     #: A ramp ends here at the latest.
     highest_bias: float = math.inf
+    #: For equations with rough gains (see rough_gains.py): those that serve where no trajectory meets the roughness.
+    smooth_form: "Equations | None" = None
 
     @property
     def bath(self) -> Bath:
@@ -147,6 +149,22 @@ class Equations:
     @property
     def drawn_parameters(self) -> list[str]:
         return [name for name in self.drawn_by_user if name in self.parameters]
+
+    @property
+    def free_coordinates(self) -> list[str]:
+        """The coordinates that no force holds and no threshold watches, such as a diffusing angle."""
+        watched = set().union(*map(names, self.margins))
+        return [
+            one.name for one in self.coordinates if not names(one.force) & {*self.names} and one.name not in watched
+        ]
+
+    @cached_property
+    def watches_bonds(self) -> bool:
+        """Whether this is a chain whose thresholds depend only on the differences between its sites."""
+        start = self.at_start(0.0)
+        moved = start | {name: start[name] + 1 for name in self.names}
+        uniform = [for_uniform_chain(margin) for margin in self.margins]
+        return self.sites > 1 and all(math.isclose(evaluate(one, start), evaluate(one, moved)) for one in uniform)
 
     @property
     def has_unbounded_jumps(self) -> bool:

@@ -11,6 +11,7 @@ from jjtool.systems.description import Description
 from jjtool.systems.equations import Coordinate, Equations, Source
 from jjtool.systems.laws import Law, Normal, Uniform
 from jjtool.systems.problem import Problem
+from jjtool.systems.rough_gains import has_rough_gains, with_frozen_gains
 from jjtool.systems.signals.signal import Signal, with_signals
 from jjtool.systems.state_noise import ito_to_stratonovich, with_renormalisation
 from jjtool.systems.system import Identity
@@ -47,7 +48,7 @@ class Model:
         )
 
     def equations(self, bias: float, ramped: bool) -> Equations:
-        """Return the equations in Stratonovich's sense. Coloured noises start in their stationary distribution."""
+        """Return the equations. Coloured noises start in their stationary distribution."""
         drawn: dict[str, Law] = {one.name: Normal(0, one.noise.memory[0]) for one in self.sources if one.noise.memory}
         drawn.update(self.drawn)
         equations = Equations(
@@ -59,9 +60,11 @@ class Model:
             drawn=drawn,
             sites=self.sites,
         )
-        return with_signals(
-            with_renormalisation(ito_to_stratonovich(equations) if self.ito else equations), self.signals
-        )
+        smooth = with_renormalisation(ito_to_stratonovich(equations) if self.ito else equations)
+        smooth = with_signals(smooth, self.signals)
+        if not has_rough_gains(equations, self.ito):
+            return smooth
+        return replace(with_signals(with_frozen_gains(equations, self.ito, bias), self.signals), smooth_form=smooth)
 
     def description(self, bias: float, ramped: bool) -> Description:
         texts = tuple(condition.text for condition in self.conditions)

@@ -8,6 +8,7 @@ from jjtool.support import units
 from jjtool.systems.closed_forms import ClosedForms
 from jjtool.systems.description import Description
 from jjtool.systems.equations import Equations
+from jjtool.systems.following import started_in_the_well
 from jjtool.systems.system import System
 
 
@@ -19,6 +20,8 @@ class BiasProtocol:
     rate: float | None = None  # dγ/dt, which is positive; None for a fixed bias
     #: The file's ramp runs down. The problem is then its mirror image, and only the results are turned back.
     falling: bool = False
+    #: A fixed bias was reached by a slow ramp from this one, so the system starts where that has left its well.
+    reached_from: float | None = None
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,8 @@ class Problem:
 
     @cached_property
     def equations(self) -> Equations:
-        return self.system.equations(self.bias, self.ramp is not None)
+        equations, first = self.system.equations(self.bias, self.ramp is not None), self.protocol.reached_from
+        return equations if first is None else started_in_the_well(equations, first, self.bias)
 
     @cached_property
     def description(self) -> Description:
@@ -104,6 +108,12 @@ class Problem:
         ramp_end = (self.equations.highest_bias - self.bias) / self.ramp if self.ramp else math.inf
         return min(self.max_time or math.inf, ramp_end)
 
-    def held_at(self, bias: float) -> "Problem":
-        """Return the problem of escape at one fixed bias, with no limit on the time."""
-        return replace(self, protocol=replace(self.protocol, start=bias, rate=None), observable=PassageTime())
+    def held_at(self, bias: float, follows_well: bool = False) -> "Problem":
+        """Return the problem of escape at one fixed bias, with no limit on the time.
+
+        With `follows_well`, it starts where the ramp has taken the well by then.
+        """
+        first = self.bias if follows_well and self.ramp is not None else self.protocol.reached_from
+        protocol = replace(self.protocol, start=bias, rate=None, reached_from=first)
+        held = replace(self, protocol=protocol, observable=PassageTime())
+        return self if held == self else held

@@ -30,7 +30,7 @@ def ito_to_stratonovich(equations: Equations) -> Equations:
         coordinates = tuple(
             replace(c, force=minus(c.force, times(source.noise.white, change))) for c, change in changes
         )
-    sources = tuple(replace(source, ito_jumps=bool(source.noise.jump)) for source in equations.sources)
+    sources = tuple(replace(source, is_frozen=bool(source.noise.jump)) for source in equations.sources)
     return replace(equations, coordinates=coordinates, sources=sources)
 
 

@@ -15,6 +15,7 @@ from jjtool.accuracy.conditions import (
     lifetime,
     noise_present,
     periodic_drive,
+    phase_slips,
     physical_model,
     reaction_coordinate,
     relaxation,
@@ -38,7 +39,8 @@ BEFORE_THE_STEP: tuple[Condition, ...] = (
     small_jumps.CONDITION,
     kernel_limits.CONDITION,
 )
-#: These may use `evidence.run`, which has its scheme, step and precision.
+#: These may use and correct `evidence.run`, which has its scheme, step and precision. Each sees the corrections of those
+#: before it: `time_in_state` needs that of `steady_rate`, and `rounding` that of `burn_in`.
 AFTER_THE_STEP: tuple[Condition, ...] = (
     thresholds.CONDITION,
     lifetime.CONDITION,
@@ -58,5 +60,6 @@ AFTER_THE_STEP: tuple[Condition, ...] = (
     rounding.CONDITION,
     physical_model.CONDITION,
     converged_average.CONDITION,
+    phase_slips.CONDITION,
     censored_mean.CONDITION,
 )

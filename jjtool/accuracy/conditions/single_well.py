@@ -94,7 +94,7 @@ def _by_pilots(evidence: Evidence) -> Finding:
     evidence.require_quick_relaxation()
     worker, run, (relaxation, settling, cold) = evidence.worker, evidence.run, evidence.equilibrium
     cold = cold or run_pilots(worker, run, count=ENSEMBLE, steps=math.ceil(2 * settling / run.step))
-    well = cold.positions[:, cold.times >= min(settling, cold.times.max(initial=0))]
+    well = cold.held_positions[:, cold.times >= min(settling, cold.times.max(initial=0))]
     hot = accelerated(worker, run_pilots(worker, run, heating=_HEATING), _HEATING)
     if not len(hot.snapshots) or not well.size:  # escapes are so quick that the exponential law is judged instead
         return PASSED
@@ -103,12 +103,12 @@ def _by_pilots(evidence: Evidence) -> Finding:
     def remoteness(positions: np.ndarray) -> np.ndarray:
         return np.asarray(np.abs((positions - middle) / np.where(spread > 0, spread, np.inf)).max(axis=0))
 
-    starts = hot.snapshots[np.argsort(-remoteness(hot.positions), kind="stable")[: 4 * ENSEMBLE : 4]]
+    starts = hot.snapshots[np.argsort(-remoteness(hot.held_positions), kind="stable")[: 4 * ENSEMBLE : 4]]
     cooled = run_pilots(
         worker, run, starts=starts, steps=math.ceil(3 * (settling + _RETURN_TIME * relaxation) / run.step)
     )
     index, steps = cooled.snapshots["index"], cooled.snapshots["steps"]
-    returned = index[remoteness(cooled.positions) < np.quantile(remoteness(well), 0.99)]
+    returned = index[remoteness(cooled.held_positions) < np.quantile(remoteness(well), 0.99)]
     return PASSED if cooled.finished or np.isin(index[steps == steps.max()], returned).all() else _ANOTHER_WELL
 
 

@@ -11,15 +11,17 @@ from jjtool.runs.report import Refinement
 from jjtool.runs.run import Run
 from jjtool.systems.problem import PassageProbability, PassageTime
 
-#: The effort of a control, as a share of the run's realizations, by its step over the run's. The two longer steps
-#: together cost 60% of the run.
-_EFFORT = {4.0: 1.0, 2.0: 0.7, 0.5: 1.0}
+#: The effort of a control, as a share of the run's realizations, by its step over the run's. The usual two, at four
+#: times and twice the step, together cost 60% of the run.
+_EFFORT = {16.0: 1.0, 4.0: 1.0, 2.0: 0.7, 0.5: 1.0}
 #: A control has at least so many realizations, which take no longer than one because they fill a core's lanes.
 _FEWEST_REALIZATIONS = 32
 #: A bias is tolerated up to this share of the run's standard error, if that is more than TOLERATED_BIAS.
 _SHARE_OF_STDERR = 0.5
 #: A bias counts only as far as it exceeds so many of its own standard errors.
 _SIGNIFICANCE = 2.0
+#: The same for a step that has been too long already, or whose result converges slowly.
+_SUSPECT_SIGNIFICANCE = 0.7
 #: The lowest order of convergence that is expected, and that of a smooth problem.
 _LOWEST_ORDER = 0.5
 _USUAL_ORDER = 2.0
@@ -51,12 +53,16 @@ class Comparison:
         """Return the step of the next control over the run's, or None if the results so far decide."""
         if len(self.readings) == 1 and not self._has(4.0):
             return 4.0
+        if self._is_slow and max(self.readings) < 15 * self.run.step:
+            return 16.0
         if not self._has(2.0):
-            return None if self._is_tolerable(_LOWEST_ORDER) else 2.0
+            return None if self._is_confirmed(self._significance) else 2.0
         # A user's step, or stored work, is not condemned on the assumption of a low order of convergence.
         is_kept = self.run.numerics.step is not None or self.earlier is not None
-        is_in_doubt = not self._is_tolerable() and (len(self._points) < 2 or self._is_tolerable(_USUAL_ORDER))
-        return 0.5 if is_kept and is_in_doubt and self.run.report.step_passed and not self._has(0.5) else None
+        if not is_kept or self._has(0.5) or self._is_confirmed() or not self.run.report.step_passed:
+            return None
+        is_in_doubt = len(self._points) < 2 or self._excess(bias_at_order(self._points, _USUAL_ORDER)) <= 1
+        return 0.5 if is_in_doubt else None
 
     def step_at(self, factor: float) -> float:
         """Return this multiple of the run's step. A probability needs a whole number of steps up to its end."""
@@ -84,9 +90,9 @@ class Comparison:
 
     def shorter_step(self) -> float | None:
         """Return the step at which to repeat the run, or None if it is to be reported as it is."""
-        if not self.may_change_step or self._is_confirmed():
+        if not self.may_change_step or self._is_confirmed(self._significance):
             return None
-        is_gross = len(self._points) > 1 and self._excess(extrapolated_bias(self._points)) > _GROSS_EXCESS
+        is_gross = len(self._points) > 1 and self._excess(self._bias()) > _GROSS_EXCESS
         return max(self.run.step / (4 if is_gross else 2), self.first_step / _MOST_REFINEMENT)
 
     def verdict(self) -> Refinement:
@@ -104,7 +110,7 @@ class Comparison:
         if len(self._points) < 2:
             reason = f"step {self.run.step:g} could not be confirmed, as no run at another step gave a result"
             return replace(record, status="skipped", reason=f"{reason}; {self._why_not_shortened()}.")
-        bias = extrapolated_bias(self._points).value * self.own.unit * self.own.relative
+        bias = self._bias().value * self.own.unit * self.own.relative
         if self._is_confirmed():
             return replace(record, bias=bias)
         size = f"by about {bias:+.1%}" if abs(bias) < 0.3 else "grossly"
@@ -133,9 +139,26 @@ class Comparison:
             )
         return self.failure
 
-    def _is_confirmed(self) -> bool:
+    @property
+    def _is_slow(self) -> bool:
+        """Whether the result is known to converge slowly."""
+        return self.run.discretisation.corrections.frozen_gains
+
+    @property
+    def _significance(self) -> float:
+        """A first step is likely to be right, so it gets the benefit of the doubt. A suspect one gets little."""
+        is_suspect = self._is_slow or self.run.step < self.first_step
+        return _SUSPECT_SIGNIFICANCE if is_suspect and self.may_change_step and not self.earlier else _SIGNIFICANCE
+
+    def _is_confirmed(self, significance: float = _SIGNIFICANCE) -> bool:
         """A control at four times the step suffices alone if even the slowest convergence would leave no bias."""
-        return self._is_tolerable(None if self._has(2.0) else _LOWEST_ORDER)
+        if len(points := self._points) < 2:
+            return False
+        is_alone = not (self._has(2.0) or self._is_slow)
+        return self._excess(bias_at_order(points, _LOWEST_ORDER) if is_alone else self._bias(), significance) <= 1
+
+    def _bias(self) -> Bias:
+        return extrapolated_bias(self._points, self._is_slow)
 
     def _has(self, factor: float) -> bool:
         return any(math.isclose(step, self.step_at(factor), rel_tol=0.05) for step in self.readings)
@@ -153,13 +176,7 @@ class Comparison:
             for step, one in readings.items()
         ]
 
-    def _excess(self, bias: Bias) -> float:
+    def _excess(self, bias: Bias, significance: float = _SIGNIFICANCE) -> float:
         """Return the significant part of a bias, over what is tolerated."""
         tolerated = max(TOLERATED_BIAS, _SHARE_OF_STDERR * self.own.level_error / self.own.unit)
-        return (abs(bias.value) - _SIGNIFICANCE * bias.error) / tolerated
-
-    def _is_tolerable(self, order: float | None = None) -> bool:
-        """Return whether the bias is tolerable at this order of convergence, or else at the likely ones."""
-        if len(points := self._points) < 2:
-            return False
-        return self._excess(extrapolated_bias(points) if order is None else bias_at_order(points, order)) <= 1
+        return (abs(bias.value) - significance * bias.error) / tolerated

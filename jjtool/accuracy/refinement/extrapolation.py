@@ -8,11 +8,13 @@ import numpy as np
 #: The orders of convergence that occur, each with its prior probability. Smooth problems have the order 2, thresholds
 #: and multiplicative noise the order 1, and jumps in a force or a gain the order 1/2.
 _ORDERS = {0.5: 0.15, 1.0: 0.35, 2.0: 0.5}
+#: Noise with a rough gain converges no faster than this.
+_SLOW_ORDERS = {0.5: 0.7, 1.0: 0.3}
 #: No single power holds exactly. This share of a result's distance from the finest one is added to its error.
 _HIGHER_TERMS = 0.1
 #: No result counts as more precise than this.
 _LEAST_ERROR = 5e-4
-#: If the best fit to three results has a larger chi-squared, the longest step is beyond the asymptotic range.
+#: If the best fit has a larger chi-squared, the longest step is beyond the asymptotic range.
 _POOR_FIT = 6.0
 
 
@@ -27,17 +29,18 @@ class Bias(NamedTuple):
     error: float
 
 
-def extrapolated_bias(points: Sequence[Point]) -> Bias:
-    """Return the bias at the step 1, from at least two results. The three with the shortest steps count.
+def extrapolated_bias(points: Sequence[Point], is_slow: bool = False) -> Bias:
+    """Return the bias at the step 1, from at least two results.
 
     Each order p gives a least-squares fit of level = limit + bias × step^p. The fits are averaged with their prior
-    probability times their likelihood, so a high order is trusted only as far as the results show it.
+    probability times their likelihood, so a high order is trusted only as far as the results show it. The three finest
+    results count, or all of them if convergence is known to be slow.
     """
-    finest = sorted(points)[:3]
-    fits = np.array([_fit(finest, order) for order in _ORDERS])
+    finest, orders = (sorted(points), _SLOW_ORDERS) if is_slow else (sorted(points)[:3], _ORDERS)
+    fits = np.array([_fit(finest, order) for order in orders])
     if fits[:, 2].min() > _POOR_FIT:
-        return extrapolated_bias(finest[:2])
-    weights = np.array(list(_ORDERS.values())) * np.exp(-fits[:, 2] / 2)
+        return extrapolated_bias(finest[:-1], is_slow)
+    weights = np.array(list(orders.values())) * np.exp(-fits[:, 2] / 2)
     return Bias(*np.average(fits[:, :2], axis=0, weights=weights).tolist())
 
 

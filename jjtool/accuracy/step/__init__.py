@@ -1,6 +1,6 @@
 """The limits on the time step. `step: auto` takes the largest step that all of them allow; see choice.py."""
 
-from jjtool.accuracy.step import clock, closed_forms, forces, linear_modes
+from jjtool.accuracy.step import clock, closed_forms, forces, linear_modes, thermal_width
 from jjtool.accuracy.step.limit import Adjustment, Estimate, Rule
 
 RULES: tuple[Rule, ...] = (
@@ -9,9 +9,13 @@ RULES: tuple[Rule, ...] = (
     clock.STEPS_IN_A_PASSAGE,
     clock.LEVEL_LEAP,
     linear_modes.SLOW_MODES,
+    linear_modes.COUPLED_FORCES,
+    linear_modes.SINGLE_SITES,
     linear_modes.FAST_MODES,
     linear_modes.NUMERICAL_HEATING,
     linear_modes.MULTIPLICATIVE_NOISE,
+    thermal_width.SMALL_TARGETS,
+    thermal_width.GRAY_ZONE,
 )
 ESTIMATES: tuple[Estimate, ...] = (
     clock.CLOCK,

@@ -18,7 +18,7 @@ from jjtool.kernels.schemes import SCHEMES, Scheme
 from jjtool.runs.report import CheckReport
 from jjtool.runs.run import Run
 from jjtool.systems.effective_bath import effective_bath, is_thermal
-from jjtool.systems.probing import Probe
+from jjtool.systems.force_probe import Probe
 from jjtool.systems.problem import PassageProbability, TimeAverage
 
 #: The survey is widened at most so many times, each after at most so many sets of pilots.

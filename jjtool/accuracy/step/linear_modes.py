@@ -9,6 +9,8 @@ from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.step.limit import Bias, Estimate, Rule
 from jjtool.accuracy.survey.modes import Modes
 from jjtool.accuracy.tolerances import STEP_BUDGET
+from jjtool.expressions.sites import NEIGHBOURS, SITE_FUNCTIONS
+from jjtool.expressions.tree import Call, walk
 from jjtool.kernels.schemes import Scheme
 
 #: The error of a step changes the rate in proportion to the barrier, which counts as at least so many kT.
@@ -43,8 +45,29 @@ def _slow_modes(modes: Modes, scheme: Scheme, barrier: float, duration: float) -
     return float(np.abs(modes.slow_rates).max(initial=0)) * math.sqrt(scheme.errors.mode * barrier / STEP_BUDGET)
 
 
+def _coupled_forces(modes: Modes, scheme: Scheme, barrier: float, duration: float) -> float:
+    """A force that forgets its value acts as noise, whose intensity a step changes by (step × rate)²/12."""
+    rates = [one.rate * math.sqrt(one.share) for one in modes.couplings]
+    return max(rates, default=0.0) * math.sqrt(barrier / 12 / STEP_BUDGET)
+
+
+def _single_sites(modes: Modes, scheme: Scheme, barrier: float, duration: float) -> float:
+    """A threshold on a chain's extreme site or bond feels all modes, each in proportion to its variance.
+
+    A splitting scheme gives positions their exact variance, so only first-order equations have this limit.
+    """
+    used = {part.function for margin in modes.equations.margins for part in walk(margin) if isinstance(part, Call)}
+    if not modes.equations.is_first_order or not used & (SITE_FUNCTIONS.keys() - {"mean"}) or not modes.all_rates.size:
+        return 0.0
+    rates = np.median(np.sort(np.abs(modes.all_rates), axis=1), axis=0)[len(modes.variables) :]
+    if not (rates := rates[rates > 0]).size:
+        return 0.0
+    variances = np.ones(len(rates)) if used & NEIGHBOURS.keys() else 1 / rates
+    return math.sqrt(np.average(rates**2, weights=variances) * scheme.errors.mode * barrier / STEP_BUDGET)
+
+
 def _fast_modes(modes: Modes, scheme: Scheme, barrier: float, duration: float) -> float:
-    """The short waves of a chain only tremble about the slow motion, so they need no more than to be stable."""
+    """A chain's short waves have small amplitudes, so the step need only keep them stable."""
     return float(np.abs(modes.all_rates).max(initial=0)) / scheme.errors.fastest_mode
 
 
@@ -75,6 +98,8 @@ def _missed_passages(evidence: Evidence, scheme: Scheme) -> list[Bias]:
 
 
 SLOW_MODES = _rule("slow modes", _slow_modes)
+COUPLED_FORCES = _rule("coupled forces", _coupled_forces)
+SINGLE_SITES = _rule("single sites", _single_sites)
 FAST_MODES = _rule("fast modes", _fast_modes)
 NUMERICAL_HEATING = _rule("numerical heating", _numerical_heating)
 MULTIPLICATIVE_NOISE = _rule("multiplicative noise", _multiplicative_noise)

@@ -1,11 +1,15 @@
 """The corrections that a surveyed run needs at a given step, and the errors that remain with them."""
 
+import math
+
 import numpy as np
 
 from jjtool.accuracy.survey import thresholds, walls
+from jjtool.accuracy.survey.clamps import clamps_at
 from jjtool.accuracy.survey.places import Places
 from jjtool.accuracy.survey.poles import boundaries_at_poles, poles_on
 from jjtool.accuracy.survey.survey import Survey
+from jjtool.accuracy.survey.targets import Target
 from jjtool.accuracy.survey.trial_steps import mobility, step_bias, thermal_step
 from jjtool.accuracy.tolerances import STEP_BUDGET, TOLERATED_BIAS
 from jjtool.expressions.tree import for_uniform_chain
@@ -14,6 +18,8 @@ from jjtool.runs.corrections import Corrections, ReflectingBoundary, ThresholdBo
 from jjtool.systems.equations import Equations
 
 Boundaries = tuple[ReflectingBoundary, ...]
+#: The measured bias of a target that is written as a square, for a step whose noise reaches as far as its radius.
+_SQUARED_TARGET_BIAS = 0.13
 
 
 def corrections_at(survey: Survey, scheme: Scheme, step: float) -> Corrections:
@@ -26,7 +32,23 @@ def corrections_at(survey: Survey, scheme: Scheme, step: float) -> Corrections:
         close = len(equations.margins) > 1 and any(
             part.line and thresholds.are_close(part.line, _long_step(part, step)) for part in survey.on_lines
         )
-    return Corrections(bounds, _boundaries(survey, scheme, step), close)
+    by_distance = [target.bounds for target in survey.targets if _squared_bias(survey, target, step) > STEP_BUDGET]
+    return Corrections(
+        threshold_bounds=tuple({one.margin: one for one in (*bounds, *by_distance)}.values()),
+        boundaries=_boundaries(survey, scheme, step),
+        close_thresholds=close,
+        clamps=clamps_at(equations, survey.problem.tilt, step),
+        frozen_gains=survey.has_frozen_gains,
+        follows_well=survey.problem.protocol.reached_from is not None,
+        use_margin=survey.is_splitting and equations.watches_bonds,
+    )
+
+
+def _squared_bias(survey: Survey, target: Target, step: float) -> float:
+    """Return the bias of a round target's test, as it is written."""
+    diffusion = {axis: survey.diffusion(axis) for axis in target.radii if not survey.speed(axis)}
+    ratios = [math.sqrt(2 * constant * step) / target.radii[axis] for axis, constant in diffusion.items()]
+    return _SQUARED_TARGET_BIAS * max(ratios, default=0.0)
 
 
 def force_bias(survey: Survey, scheme: Scheme, places: Places, step: float) -> float:
@@ -40,7 +62,9 @@ def force_bias(survey: Survey, scheme: Scheme, places: Places, step: float) -> f
 def misjudged_thresholds(survey: Survey, scheme: Scheme, step: float, tolerated: float) -> list[int]:
     """Return the numbers of the thresholds whose test errs by more than a share, even with the corrections."""
     equations = corrections_at(survey, scheme, step).applied_to(survey.equations)
-    return [i for i in range(len(equations.margins)) if _threshold_bias(survey, equations, i, step) > tolerated]
+    targets = {target.bounds.margin for target in survey.targets}  # they have a limit of their own
+    others = [number for number in range(len(equations.margins)) if number not in targets]
+    return [number for number in others if _threshold_bias(survey, equations, number, step) > tolerated]
 
 
 def _possible_bounds(survey: Survey) -> tuple[ThresholdBounds, ...]:

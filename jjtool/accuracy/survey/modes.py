@@ -3,8 +3,9 @@
 Derivatives are finite differences over one step's displacement, so a jump in a force is as steep as a step finds it.
 """
 
+import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from jjtool.expressions.tree import evaluate_all, names
 from jjtool.systems.equations import Equations, Source
 
 _MAX_VARIABLES = 64  # a chain with more variables is judged by sections of this size
+
+
+class Coupling(NamedTuple):
+    """The dependence of a force on another coordinate, whose motion makes that force forget its value."""
+
+    variable: str  # the other coordinate
+    rate: float  # one over the correlation time of the force
+    share: float  # of the diffusion of the coordinate that it acts on
 
 
 class Modes:
@@ -99,10 +108,35 @@ class Modes:
         """The eigenvalues of the motions in which all sites of a chain move together."""
         return np.asarray(np.linalg.eigvals(self._jacobians(self._drifts, together=True)))
 
+    @cached_property
+    def couplings(self) -> list[Coupling]:
+        """The couplings to coordinates without inertia. No eigenvalue shows that cos(phi) changes as phi diffuses.
+
+        A force's rate is the mean square of its change in a short time, over its variance and that time.
+        """
+        found, diffusion = [], self.diffusion()
+        for j, name in enumerate(self.equations.names):
+            if self.equations.coordinates[j].bath.inertia:
+                continue
+            nudge = self.displacements[j] / 4
+            slopes = (self._drifts(self.values | {name: self.values[name] + nudge}) - self.drifts) / nudge
+            shuffled = self._drifts(self.values | {name: np.roll(self.values[name], 1, axis=0)})
+            variances = typical((shuffled - self.drifts) ** 2) / 2
+            by_noise, by_drift = typical(diffusion[j] * slopes**2), typical((self.drifts[j] * slopes) ** 2)
+            is_running = name in self.equations.free_coordinates  # the drift of any other is among the eigenvalues
+            for i in (i for i in np.flatnonzero(variances) if i != j):
+                rate = by_noise[i] / variances[i] + is_running * math.sqrt(by_drift[i] / variances[i])
+                share = variances[i] / (variances[i] + rate * typical(diffusion)[i])
+                found += [Coupling(name, float(rate), float(share))] if rate else []
+        return found
+
     def gain_slope(self, source: Source) -> float:
-        """Return the fastest rate at which a noise's gains change with the state."""
+        """Return the fastest rate at which a noise's gains change with the state, or for rough gains a typical one."""
         slopes = self._jacobians(lambda values: self._velocities(source.gains, values), together=True)
-        return float(np.abs(np.linalg.eigvals(slopes)).max(initial=0))
+        rates = np.abs(np.linalg.eigvals(slopes)).max(axis=1, initial=0)
+        return float(
+            np.median(rates) if source.is_frozen and source.noise.white and len(rates) else rates.max(initial=0)
+        )
 
     def missed_passages(self, step: float) -> float:
         """Return about the share of passages that are missed because the Brownian bridge knows only white noise."""

@@ -30,7 +30,11 @@ class FastChanges:
     times: np.ndarray
     #: The impulse of the force, or the change of the margin, that matches a coordinate's own spread.
     scale: float
-    is_force: bool
+    axis: int | None  # the coordinate that the force acts on; None for a margin
+
+    @property
+    def is_force(self) -> bool:
+        return self.axis is not None
 
     def bias(self, step: Any) -> float:
         """Return the largest relative error that a step causes at any of these times."""
@@ -85,11 +89,8 @@ def fast_changes(
             scales.append(float(np.dot(slopes, spreads)) or 0.01 * abs(float(evaluate(margin, values))))
         for number, (node, scale) in enumerate(zip(forces + margins, scales, strict=True)):
             if "t" in names(node):
-                found.append(
-                    FastChanges(
-                        node, values, times_of_fastest_change(node, values, horizon), scale, number < len(forces)
-                    )
-                )
+                axis = number if number < len(forces) else None
+                found.append(FastChanges(node, values, times_of_fastest_change(node, values, horizon), scale, axis))
     return found
 
 

@@ -15,7 +15,7 @@ from jjtool.expressions.tree import FUNCTIONS, OPERATORS, Call, Node, evaluate, 
 from jjtool.runs.run import Run
 from jjtool.support.precision import EPSILON, increment_error
 from jjtool.systems.equations import Equations
-from jjtool.systems.probing import Probe
+from jjtool.systems.force_probe import Probe
 
 _GPU_SINE_ERROR = 4e-7  # the absolute error of a GPU's sine
 

@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jjtool.accuracy.pilots import Pilots
+from jjtool.accuracy.survey.bonds import bond_lines
+from jjtool.accuracy.survey.gains import needs_frozen_gains
 from jjtool.accuracy.survey.lines import Line, line_through
 from jjtool.accuracy.survey.modes import Modes
 from jjtool.accuracy.survey.places import Places, places_on, visited_places
 from jjtool.accuracy.survey.pulses import FastChanges, fast_changes, states_at_extreme_forces
+from jjtool.accuracy.survey.targets import round_targets
 from jjtool.accuracy.survey.thresholds import is_linear
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.searching import first_positive
 from jjtool.expressions.tree import Call, Node, evaluate, for_uniform_chain, names, substituted
 from jjtool.kernels.starts import Starts
+from jjtool.runs.corrections import Corrections
 from jjtool.systems.effective_bath import effective_bath, in_one_bath, is_thermal
-from jjtool.systems.probing import Probe
+from jjtool.systems.force_probe import Probe
 from jjtool.systems.problem import PassageProbability, Problem
 
 State = Mapping[str, float]
@@ -36,12 +41,14 @@ _RAREST = 1e15
 
 class Survey:
     def __init__(self, problem: Problem, method: str = "direct") -> None:
-        self.problem, self.equations = problem, problem.equations
-        equations = self.equations
+        equations = problem.equations
+        self.has_frozen_gains = needs_frozen_gains(equations, equations.at_start(problem.tilt))
+        equations = replace(Corrections(frozen_gains=self.has_frozen_gains).applied_to(equations), smooth_form=None)
+        self.problem, self.equations, self.is_splitting = problem, equations, method == "splitting"
         self.is_thermal = is_thermal(equations)
         self.is_steady = not problem.ramp and not equations.uses("t")
         self.drive_frequency = max(Probe(equations).frequencies, default=0.0)
-        self.rarity = _RAREST if method == "splitting" and problem.observes(PassageProbability) else 1.0
+        self.rarity = _RAREST if self.is_splitting and problem.observes(PassageProbability) else 1.0
         #: A reflecting boundary needs a plane that is the same for all realizations and all coordinates.
         self.may_reflect = equations.sites <= 1 and not equations.drawn_parameters
         self.may_reflect &= len({coordinate.bath.inertia for coordinate in equations.coordinates}) == 1
@@ -53,7 +60,8 @@ class Survey:
         self._speeds = [abs(coordinate.speed) for coordinate in equations.coordinates]
         found = [self._line(self.start, axis) for axis in range(len(equations.coordinates))]
         self.start_lines = [line for line in found if line]
-        self._other_lines: list[Line] = []
+        self._other_lines = bond_lines(equations, self.start) if equations.sites > 1 else []
+        self.targets = round_targets(equations, problem.tilt)
         self.duration = self._guess_duration()  # of a realization
         self.is_timed = False  # the duration is more than a guess
         self.on_lines: list[Places] = []
@@ -112,7 +120,7 @@ class Survey:
             duration, self.is_timed = min(line.weights.time, 1e20 * pilots.run.step), True  # the line's time is exact
         self.duration = min(duration, self.problem.end_time)
         if self.is_thermal and len(pilots.snapshots):
-            speed = max(self._speed(axis) for axis in range(len(equations.coordinates)))
+            speed = max(self.speed(axis) for axis in range(len(equations.coordinates)))
             self.visited = visited_places(pilots, in_one_bath(equations, self.bath, self.start), speed)
         self._find_modes([pilots], pilots.run.step)
         self._place()
@@ -126,7 +134,7 @@ class Survey:
         positions = np.column_stack([equations.start, pilots.positions.reshape(count, pilots.positions.size // count)])
         anchors = self._anchors(pilots) or [self.start]
         if not self.is_steady:
-            horizon, speeds = self._horizon(), [self._speed(axis) for axis in range(count)]
+            horizon, speeds = self._horizon(), [self.speed(axis) for axis in range(count)]
             self.fast_changes = fast_changes(self.problem, anchors[:2], horizon, self._spreads(positions), speeds)
             anchors = [*states_at_extreme_forces(self.problem, self.fast_changes, horizon)[:2], *anchors]
         # Each coordinate gets a line before any gets a second, and each line goes through another state.
@@ -140,11 +148,30 @@ class Survey:
     def slowest_relaxation(self) -> float:
         """Return the decay time of the slowest linear mode or noise, where the pilots spend their time."""
         assert self.modes is not None
-        decay = np.median(np.sort(-self.modes.slow_rates[: _MODE_STATES + 1].real, axis=1), axis=0)
-        if self.equations.updates:  # a length that is kept constant neither grows nor decays
-            decay = np.delete(decay, np.argmin(np.abs(decay)))
-        memories = [source.noise.memory[1] for source in self.equations.sources if source.noise.memory]
-        return max([1 / decay.min() if decay.min() > 0 else math.inf, *memories])
+        equations, modes = self.equations, self.modes
+        rates = modes.all_rates if equations.watches_bonds else modes.slow_rates
+        decay = np.median(np.sort(-rates[: _MODE_STATES + 1].real, axis=1), axis=0)
+        # A conserved length, a free coordinate and the position of a chain of bonds neither grow nor decay.
+        neutral = bool(equations.updates) + len(equations.free_coordinates) + equations.watches_bonds
+        decay = decay[np.argsort(np.abs(decay))[neutral:]].min(initial=math.inf)
+        memories = [source.noise.memory[1] for source in equations.sources if source.noise.memory]
+        scrambling = [1 / one.rate for one in modes.couplings if one.variable in equations.free_coordinates]
+        return max([1 / decay if decay > 0 else math.inf, *memories, *scrambling])
+
+    def speed(self, axis: int, line: Line | None = None) -> float:
+        """Return the root mean square speed of a coordinate. It is positive if the coordinate has inertia."""
+        bath = line.equations.bath if line else effective_bath(self.equations, axis, self.start)
+        if not bath.inertia:
+            return 0.0
+        speed = max(math.sqrt(bath.temperature), self._speeds[axis])
+        if not speed and line:
+            speed = math.sqrt(np.ptp(line.height) * line.theta)
+        return speed or math.ulp(0) ** 0.25
+
+    def diffusion(self, axis: int) -> float:
+        """Return the diffusion constant of a coordinate without inertia, at the start."""
+        bath = effective_bath(self.equations, axis, self.start)
+        return bath.temperature / bath.damping
 
     def _line(self, state: State, axis: int, visited: tuple[float, float] | None = None) -> Line | None:
         """Return the line through a state, unless the linear modes see all that it could show."""
@@ -157,22 +184,12 @@ class Survey:
         theta = self._speeds[axis] ** 2 if visited and self._speeds[axis] ** 2 > 2 * bath.temperature else None
         return line_through(in_one_bath(equations, bath, state), state, axis, theta or bath.temperature, visited)
 
-    def _speed(self, axis: int, line: Line | None = None) -> float:
-        """Return the root mean square speed of a coordinate. It is positive if the coordinate has inertia."""
-        bath = line.equations.bath if line else effective_bath(self.equations, axis, self.start)
-        if not bath.inertia:
-            return 0.0
-        speed = max(math.sqrt(bath.temperature), self._speeds[axis])
-        if not speed and line:
-            speed = math.sqrt(np.ptp(line.height) * line.theta)
-        return speed or math.ulp(0) ** 0.25
-
     def _place(self) -> None:
         shares = [1.0] * len(self.start_lines) + [
             min(1.0, one.weights.time / self.duration) for one in self._other_lines
         ]
         self.on_lines = [
-            places_on(line, self._speed(line.axis, line), share) for line, share in zip(self.lines, shares, strict=True)
+            places_on(line, self.speed(line.axis, line), share) for line, share in zip(self.lines, shares, strict=True)
         ]
 
     def _find_modes(self, pilot_sets: list[Pilots], step: float | None) -> None:
@@ -196,7 +213,7 @@ class Survey:
         """Return a first guess at the duration of a realization, which the pilots correct."""
         times = [self.problem.end_time]
         for line in self.start_lines:
-            flight = np.ptp(line.edges) / self._speed(line.axis, line) if line.equations.bath.inertia else 0
+            flight = np.ptp(line.edges) / self.speed(line.axis, line) if line.equations.bath.inertia else 0
             times.append(float(line.weights.time + flight))
         moving = [margin for margin in map(for_uniform_chain, self.equations.margins) if "t" in names(margin)]
         times += [first_positive(margin, self.start, "t", 1) or math.inf for margin in moving]

@@ -26,13 +26,18 @@ _CORE = "the core"  # stands for the `varying_part` of a margin; no name of a us
 
 def as_bounds(equations: Equations, number: int, gamma: float) -> ThresholdBounds | None:
     """Return the bounds on a margin's varying part at which it is first met, or None if they are no simpler."""
+    margin = equations.margins[number]
+    outer = replaced(margin, {varying_part(margin, equations): _CORE})
+    if is_linear(for_uniform_chain(margin), equations.state) or is_linear(outer, [_CORE]):
+        return None
+    return bounds_of(equations, number, gamma)
+
+
+def bounds_of(equations: Equations, number: int, gamma: float) -> ThresholdBounds | None:
+    """Return the bounds on a margin's varying part at which it is first met, or None if it never is."""
     margin, start = equations.margins[number], equations.at_start(gamma)
     inner = varying_part(margin, equations)
-    if inner == margin or is_linear(for_uniform_chain(margin), equations.state):
-        return None
     outer, values = replaced(margin, {inner: _CORE}), start | {_CORE: float(evaluate(inner, start))}
-    if is_linear(outer, [_CORE]):
-        return None
     low, high = (first_positive(outer, values, _CORE, side) for side in SIDES)
     return None if low is None and high is None else ThresholdBounds(number, low, high)
 

@@ -142,10 +142,25 @@ class JunctionForms(ClosedForms):
             ),
             frequencies=tuple(signal.omega for signal in signals if signal.omega),
             has_single_pulse=any(signal.is_single for signal in signals),
+            has_well=self._has_well,
+            slip_time=None if signals else self._slip_time(),
             is_noisy=bool(junction.effective_temperature or junction.noises),
             branch="running" if junction.start == "running" else "rest",
             on_branch={branch: replace(junction, start=branch) for branch in ("rest", "running")},
         )
+
+    @property
+    def _has_well(self) -> bool:
+        return self.junction.relation.well(self.problem.tilt) is not None
+
+    def _slip_time(self) -> float | None:
+        """Return the time of thermal escape from the well, or the period of an overdamped phase where there is none."""
+        junction, relation = self.junction, self.junction.relation
+        if self._has_well:
+            is_activated = junction.effective_temperature and junction.start != "running"
+            return 3 * self.scales.well_time * math.exp(min(self.scales.barrier, 300)) if is_activated else None
+        forces = np.abs(self.problem.tilt - relation(np.linspace(0, relation.period, 2**16, endpoint=False)))
+        return float(relation.period * junction.beta / junction.V0 * np.mean(1 / np.maximum(forces, 1e-300)))
 
     def landscape(self) -> Landscape | None:
         V0, relation, gamma = self.junction.V0, self.junction.relation, self.problem.tilt

@@ -4,12 +4,11 @@ import math
 from collections.abc import Iterator
 
 from jjtool.support.precision import EPSILON, increment_error
+from jjtool.systems.closed_forms import HIGHEST_SPLIT_BARRIER
 from jjtool.systems.junction.scales import JunctionScales
 
 #: Lévy jumps may throw a phase that is not folded this many radians away.
 _THROWN = 1e9
-#: No method climbs a higher barrier, in kT.
-_HIGHEST_BARRIER = 100.0
 
 
 def rounding_error(scales: JunctionScales, step: float, precision: str, burn_in: float) -> float:
@@ -28,7 +27,7 @@ def bias_rounding_error(scales: JunctionScales, barrier: float, precision: str) 
 
     The error is weighted by a tenth, because it equals a change of the bias that no experiment could resolve.
     """
-    if scales.problem.ramp is not None or not 0 < barrier < _HIGHEST_BARRIER:
+    if scales.problem.ramp is not None or not 0 < barrier <= HIGHEST_SPLIT_BARRIER:
         return 0.0
     gap = max(1 - scales.problem.tilt / scales.junction.relation.max_current, 1e-30)
     return 0.1 * 1.5 * barrier * EPSILON[precision] / gap

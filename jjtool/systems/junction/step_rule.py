@@ -3,6 +3,7 @@
 import math
 
 from jjtool.systems.closed_forms import OscillationScales, StepRule
+from jjtool.systems.gray_zone import gray_zone_step
 from jjtool.systems.junction.scales import JunctionScales
 
 #: Each source of error may bias the result by this share.
@@ -45,6 +46,10 @@ def largest_step(scales: JunctionScales, scheme: StepRule, splitting: bool, time
         limits.append(max(signal.extent.finest, step) / _STEPS_PER_FEATURE)
         limits += [_CARRIER_ADVANCE / signal.omega] if signal.omega else []
         limits += [signal.every / 2 / _STEPS_PER_FEATURE] if signal.every else []
+        if signal.extent.half_width < math.inf and junction.threshold != "none":
+            rate = max(junction.relation.wavenumber * scales.running_speed, junction.inertia * junction.frequency)
+            width = math.sqrt(junction.effective_temperature / junction.V0)
+            limits.append(gray_zone_step(rate, width, excursion=min(signal.extent.peak, 1.0)))
     return min(limits)
 
 

@@ -1,0 +1,28 @@
+"""A mean voltage that comes from rare phase slips must have seen some of them."""
+
+from jjtool.accuracy.findings import PASSED, Condition, Finding, warned
+from jjtool.results.statistics import Statistics
+from jjtool.results.window import negligible_voltage, voltage_scales
+from jjtool.systems.problem import TimeAverage
+
+#: Realizations whose advances scatter by this share of a period are out of step, and so sample the whole slip.
+_OUT_OF_STEP = 0.25
+
+
+def _confirm(result: Statistics) -> Finding:
+    run, average = result.run, result.average
+    scales, window = voltage_scales(run), run.problem.max_time or 0.0
+    if scales.slip_time is None or scales.winding / scales.slip_time < negligible_voltage(run):
+        return PASSED
+    slips, scatter = (abs(voltage) * window / scales.winding for voltage in (average.mean, average.std))
+    if scales.has_well:  # slips are independent events, so those of all realizations count
+        is_seen = slips * run.sampling.realizations > 0.5 or scatter * run.sampling.realizations**0.5 > 0.5
+    else:
+        is_seen = slips > 1 or scatter > _OUT_OF_STEP
+    if is_seen:
+        return PASSED
+    cause = f"the window is shorter than one phase slip, which takes about {scales.slip_time:.2g} here"
+    return warned(f"{cause}, so the mean voltage is unreliable. Raise max_time to several times that.")
+
+
+CONDITION = Condition("phase slips", lambda request: request.observes(TimeAverage), confirm=_confirm)
