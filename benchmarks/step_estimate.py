@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from benchmarks.awkward.exact import exact_time
 from benchmarks.awkward.families import TUNED, Shape
-from benchmarks.awkward.models import exact_time
 from benchmarks.common import table
 from jjtool.accuracy.pipeline import check
 from jjtool.expressions.tree import evaluate

@@ -128,7 +128,7 @@ def _pocket(rng: np.random.Generator, barrier: float) -> Shape:
     return Shape("-2*B*u - 2*a*w^2*(u + c)/((u + c)^2 + w^2)^2", numbers, -4, (-numbers["c"],))
 
 
-def _fence(rng: np.random.Generator, barrier: float) -> Shape:
+def _thin_wall(rng: np.random.Generator, barrier: float) -> Shape:
     """A thin, high wall behind the start, with a slope down and away beyond it."""
     numbers = {"B": barrier, "g": rng.uniform(0.1, 0.4), "w": between(rng, 0.01, 0.08)}
     return Shape("-B + 60*(u + g)/w^2*exp(-(u + g)^2/(2*w^2))", numbers, -numbers["g"], (-numbers["g"],))
@@ -163,7 +163,7 @@ FRESH: dict[str, Family] = {
     "tangent": _tangent,
     "box": _box,
     "pocket": _pocket,
-    "thin wall": _fence,
+    "thin wall": _thin_wall,
     "integrable singularity": _integrable,
     "chirp": _chirp,
     "entropic": _entropic,

@@ -5,11 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.awkward.families import Family, Shape, between
+from benchmarks.awkward.exact import exact_time
+from benchmarks.awkward.families import Family, between
 
-_FUNCTIONS = {"max": np.maximum, "min": np.minimum, "abs": np.abs, "atan": np.arctan, "pi": np.pi} | {
-    name: getattr(np, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "sign", "floor", "cosh", "tanh")
-}
 _SPELLINGS = (
     "u > 1",
     "u > 1",
@@ -33,25 +31,8 @@ _BENT = (
 
 class Trial(NamedTuple):
     settings: dict[str, Any]
-    time: float  # the mean without inertia, which is exact unless the model has it
-
-
-def exact_time(shape: Shape) -> float:
-    """The double integral, with Python's own parser and a grid that crowds towards each feature."""
-    graded = np.geomspace(1e-9, 0.3, 4000)
-    parts = [np.linspace(shape.behind, 0, 100_001), np.linspace(0, 1, 200_001)]
-    parts += [place + side * graded for place in shape.features for side in (-1, 1)]
-    u = np.unique(np.clip(np.concatenate(parts), shape.behind, 1))
-    width, middle = np.diff(u), (u[1:] + u[:-1]) / 2
-    with np.errstate(all="ignore"):
-        force = eval(shape.force.replace("^", "**"), _FUNCTIONS | shape.parameters | {"u": middle})
-    rise = -np.nan_to_num(force) * width
-    start = np.searchsorted(u, 0)
-    edges = np.concatenate([-np.cumsum(rise[:start][::-1])[::-1], [0], np.cumsum(rise[start:])])
-    potential = (edges[1:] + edges[:-1]) / 2
-    mass = np.log(width) - potential
-    behind = np.logaddexp(np.append(-np.inf, np.logaddexp.accumulate(mass)[:-1]), mass - np.log(2))
-    return float(np.sum((width * np.exp(np.minimum(potential + behind, 700)))[start:]))
+    time: float  # about how long a realization lasts
+    answer: float  # the mean or the probability, which is exact unless the model has inertia
 
 
 def trial(kind: str, family: Family, seed: int) -> Trial:
@@ -73,26 +54,27 @@ def trial(kind: str, family: Family, seed: int) -> Trial:
         well = f"K*({across} - R*sin(3*u))"  # which winds, and pushes nothing along: the force has no potential
         forces = {"x": f"C*({shape.force}) + S*{well}", "y": f"S*({shape.force}) - C*{well}"}
     model = {
-        "force": {x: f"F*({_with_u(text, u)})" for x, text in forces.items()},
+        "force": {x: f"F*({with_u(text, u)})" for x, text in forces.items()},
         "parameters": parameters,
         "start": start,
         "beta": beta,
         "theta": energy,
         "inertia": kind == "inertial",
     }
-    settings = {"model": model, "threshold": _with_u(_spelling(rng), u), "seed": seed}
+    settings = {"model": model, "threshold": with_u(_spelling(rng), u), "seed": seed}
     if "splitting" in kind:
         settings |= {"method": "splitting", "target_error": 0.03}
     # Nothing across a pair's valley acts along it, so its mean time is that of one coordinate.
-    return Trial(settings, beta * length**2 / energy * exact_time(shape))
+    mean = beta * length**2 / energy * exact_time(shape)
+    return Trial(settings, mean, mean)
 
 
 def _spelling(rng: np.random.Generator) -> str:
     """Of u > 1."""
     plain = str(rng.choice(_SPELLINGS))
     bent = str(rng.choice(_BENT)).format(k=f"{between(rng, 1.3, 20):.2f}", c=f"({rng.uniform(-0.3, 0.6):.2f})")
-    return plain if rng.random() < 0.6 else f"{bent} > {_with_u(bent, '1')}"
+    return plain if rng.random() < 0.6 else f"{bent} > {with_u(bent, '1')}"
 
 
-def _with_u(text: str, u: str) -> str:
+def with_u(text: str, u: str) -> str:
     return re.sub(r"\bu\b", u, text)

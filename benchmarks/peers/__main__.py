@@ -72,7 +72,7 @@ def pools() -> dict[str, LocalPool]:
     for flags in ["", "-march=x86-64-v3"][: 1 + (find_compiler().instruction_set == "AVX-512")]:
         os.environ["JJTOOL_CFLAGS"] = flags
         pool = open_local_pool("cpu", 1)
-        pool.describe()  # settles its compiler
+        pool.describe()  # chooses its compiler
         found[f"jjtool, {find_compiler().instruction_set}"] = pool
     return found
 

@@ -46,9 +46,7 @@ class EarlyEscapes(NamedTuple):
 
 def equilibrate(worker: Worker, run: Run, survey: Survey) -> Equilibrium:
     """Return how the well relaxes. Raises SettingError if trajectories never settle in one."""
-    if not survey.is_thermal:
-        if (time := survey.slowest_relaxation()) == math.inf:
-            raise _no_well("it sits in no well")
+    if not survey.is_thermal and (time := survey.slowest_relaxation()) < math.inf:
         return Equilibrium.after(time)
     if run.equations.uses("t"):
         return _under_a_drive(worker, run, survey)
@@ -56,27 +54,37 @@ def equilibrate(worker: Worker, run: Run, survey: Survey) -> Equilibrium:
     steps = max(usual_steps(run) // 8, min(20 * guess / run.step, 8 * usual_steps(run)) if guess < math.inf else 0)
     pilots, settling = _until_settled(worker, run, int(steps))
     # The softest slope in the middle of the well gives the time, unless the ensemble shows that the well is flat.
-    slopes = Probe(run.equations).slopes(np.median(pilots.positions[:, pilots.times >= settling], axis=1), run.bias)
+    slopes = _slopes_in_the_middle(pilots, settling)
     bath = survey.bath
-    by_slope = bath.inertia / bath.damping + bath.damping / float(slopes[slopes > 0].min(initial=math.inf))
+    by_slope = bath.inertia / (bath.damping or math.inf) + bath.damping / float(
+        slopes[slopes > 0].min(initial=math.inf)
+    )
     return Equilibrium(by_slope if settling / 3 < by_slope < 10 * settling else settling, settling, pilots)
 
 
-def _no_well(reason: str) -> SettingError:
+def _slopes_in_the_middle(pilots: Pilots, since: float) -> np.ndarray:
+    """Return the force's slopes at the median of the pilots' positions from this time on."""
+    run = pilots.run
+    positions = pilots.positions[:, pilots.times >= since].reshape(len(run.equations.names), -1)
+    return Probe(run.equations).slopes(np.median(positions, axis=1), run.bias)
+
+
+def _no_well(run: Run, reason: str) -> SettingError:
     cure = "start inside a well, or use method: direct"
-    return SettingError("model.start", f"splitting can't serve this run: {reason}; {cure}.")
+    return SettingError(run.description.start_key, f"splitting can't serve this run: {reason}; {cure}.")
 
 
 def _escapes_too_soon() -> SettingError:
     reason = "escapes come before the well settles, so times aren't exponential"
-    return SettingError("method", f"splitting can't serve this run: {reason}; use method: direct.")
+    cure = "start nearer its bottom, or use method: direct"
+    return SettingError("method", f"splitting can't serve this run: {reason}; {cure}.")
 
 
 def _ensembles(pilots: Pilots) -> tuple[np.ndarray, list[np.ndarray], bool]:
     """Return the times at which enough pilots were left, their positions then, and whether those are all the times."""
     times, firsts, counts = np.unique(pilots.times, return_index=True, return_counts=True)
     kept = int(np.count_nonzero(counts >= _FEWEST))
-    return times[:kept], np.split(pilots.positions, firsts[1:], axis=1)[:kept], kept == len(times)
+    return times[:kept], np.split(pilots.held_positions, firsts[1:], axis=1)[:kept], kept == len(times)
 
 
 def _until_settled(worker: Worker, run: Run, steps: int) -> tuple[Pilots, float]:
@@ -95,7 +103,7 @@ def _until_settled(worker: Worker, run: Run, steps: int) -> tuple[Pilots, float]
         if not most_stayed or pilots.finished:
             raise _escapes_too_soon()
         steps *= 8
-    raise _no_well("trajectories don't settle in a well")
+    raise _no_well(run, "trajectories don't settle in a well")
 
 
 def _differs(ensemble: np.ndarray, low: np.ndarray, median: np.ndarray, high: np.ndarray) -> bool:
@@ -112,10 +120,10 @@ def _under_a_drive(worker: Worker, run: Run, survey: Survey) -> Equilibrium:
     times, ensembles, _ = _ensembles(pilots)
     if len(times) < 8:
         raise _escapes_too_soon()
-    low, middle, high = np.quantile(np.concatenate(ensembles[-6:], axis=1), [0.1, 0.5, 0.9], axis=1)
+    low, high = np.quantile(np.concatenate(ensembles[-6:], axis=1), [0.1, 0.9], axis=1)
     spans = (np.quantile(ensemble, [0.1, 0.9], axis=1) for ensemble in ensembles)
     arrival = next((t for t, (a, b) in zip(times, spans, strict=True) if ((a < high) & (b > low)).all()), times[-1])
-    slopes = Probe(run.equations).slopes(middle, run.bias)
+    slopes = _slopes_in_the_middle(pilots, times[-6])
     by_width = bath.damping * float((high - low).max() / _DECILE_SPAN) ** 2 / bath.temperature
     by_slope = bath.damping / float(slopes.min()) if (slopes > 0).all() else math.inf
     in_position = by_slope if by_width / 30 < by_slope < 3 * by_width else by_width

@@ -52,7 +52,7 @@ class Evidence:
             raise MissingEvidence("it needs pilot trajectories, and none were run")
         return self.optional_worker
 
-    def require_time(self) -> None:
+    def defer_if_screening(self) -> None:
         """Leave work that takes more than a moment until the screening is over."""
         if self.screening:
             raise MissingEvidence("it needs more than closed forms")
@@ -69,7 +69,7 @@ class Evidence:
             return request
         if problem.ramp is None or not problem.observes(PassageTime):
             return request
-        self.require_time()
+        self.defer_if_screening()
         bias = float(guess_switching(problem).distribution.quantile(_CHECKED_SHARE))
         return replace(request, problem=problem.held_at(bias, follows_well=True))
 
@@ -78,7 +78,7 @@ class Evidence:
         """Where trajectories go. A system with a validated step rule needs no survey."""
         if self.forms.step_rule_name:
             return None
-        self.require_time()
+        self.defer_if_screening()
         return Survey(self.surveyed.problem, self.request.method)
 
     @cached_property
@@ -92,7 +92,7 @@ class Evidence:
 
     @property
     def pilot_time(self) -> float | None:
-        """The mean duration of a direct realization, where no rate formula gives it and anything else does."""
+        """The mean duration of a direct realization, unless a rate formula gives it. None if it is unknown."""
         if self.forms.mean_time() is not None:
             return None
         if self.survey and self.survey.is_timed:
@@ -122,7 +122,7 @@ class Evidence:
         return count_early_escapes(self.worker, self.run, self.equilibrium)
 
     def require_quick_relaxation(self) -> None:
-        """Refuse the evidence of pilots that must outlast many relaxation times, if those take too many steps."""
+        """Raise MissingEvidence if a relaxation time takes too many steps for pilots to cover several."""
         if self.line is None and self.equilibrium.relaxation_time / self.run.step > _UNAFFORDABLE_STEPS:
             raise MissingEvidence(
                 "the well relaxes in too many steps to check it, and splitting's rate may be wrong. Soften the "

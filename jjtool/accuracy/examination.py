@@ -54,7 +54,7 @@ def serve() -> None:
 
 
 class _Processes:
-    """A job that hands each check to another process. Checks are mostly Python, at which threads only take turns."""
+    """A job that hands each check to another process. Checks are mostly Python, so the GIL would serialise threads."""
 
     def __init__(self, count: int, stack: ExitStack, stop: threading.Event) -> None:
         self.stop = stop

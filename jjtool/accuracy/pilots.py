@@ -94,7 +94,7 @@ def pilot_program(run: Run) -> Program:
 
 
 def starting_task(run: Run, program: Program, count: int, first: int = 0) -> Task:
-    """Return the task of so many fresh pilots. Splitting's kernel takes a state for each, and forgets drawn starts."""
+    """Return the task of so many fresh pilots. Splitting's kernel draws no starts, so they are drawn here."""
     if not program.spec.levels:
         return Task.fresh(program, count, first=first)
     starts = np.tile(program.start, (count, 1))

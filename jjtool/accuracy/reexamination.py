@@ -36,7 +36,9 @@ def fault(stored: Run, checked: Run) -> str | None:
         "its well was not given time to settle": (
             needs.relaxation_time and needs.relaxation_time > _SLOWER_RELAXATION * relaxation_time(stored)
         ),
-        "its reaction coordinate missed an escape route": needs.use_energy and not had.use_energy,
+        "its reaction coordinate missed an escape route": (
+            needs.use_energy > had.use_energy or needs.short_horizon > had.short_horizon
+        ),
         "it took its probability from a steady rate, which splitting can't find for it": (
             stored.report.has_steady_rate and not checked.report.has_steady_rate
         ),

@@ -34,8 +34,6 @@ _TRIED_STARTS = 256
 def model_of(settings: Settings, needs: Needs) -> tuple[Model, BiasSchedule]:
     """Return the model and its bias."""
     assert settings.model is not None
-    if needs.averages:
-        raise SettingError("model", "study: voltage needs a junction; give one, with any current_phase and signal.")
     for key, cure in _NOT_FOR_MODELS.items():
         if key in settings.model_fields_set:
             raise SettingError(key, f"only a junction takes this key; {cure}.")

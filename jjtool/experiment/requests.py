@@ -55,7 +55,10 @@ def _problem(needs: Needs, settings: Settings) -> Problem:
         observable = TimeAverage(
             schedule.max_time, normalized(settings.settle, lab, "settle") if settings.settle else None
         )
-    return schedule.problem(system, observable)
+    problem = schedule.problem(system, observable)
+    if needs.averages and problem.closed_forms.voltage_scales() is None:
+        raise SettingError(key, "study: voltage needs a junction; give one, with any current_phase and signal.")
+    return problem
 
 
 def _sampling(needs: Needs, settings: Settings) -> Sampling:

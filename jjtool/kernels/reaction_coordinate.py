@@ -48,7 +48,8 @@ def _against_the_clock(equations: Equations, horizon: float, step: float) -> Nod
     For free diffusion, the probability of a passage in the time that is left depends on that ratio alone.
     """
     left, bath = formula("max(horizon - t, step)", horizon=horizon, step=step), equations.bath
-    margins, spread = list(equations.margins), call("sqrt", left)
+    margins = list(equations.margins)
+    spread: Node = call("sqrt", left)
     if bath.inertia:
         coasting = formula("left/sqrt(1 + beta*left + (beta*left)^2)", left=left, beta=bath.damping)
         ahead = {c.name: plus(c.name, times(coasting, c.velocity)) for c in equations.coordinates if c.bath.inertia}

@@ -1,6 +1,6 @@
 """The integration schemes: one record for each, with all that the rest of the program needs to know of it.
 
-A scheme's step is the macro `integrate()` of templates/schemes/NAME.j2. benchmarks/step_bias.py measures the bias
+A scheme's step is the C function `integrate()` of templates/schemes/NAME.j2. benchmarks/step_bias.py measures the bias
 that the step rules leave, benchmarks/step_estimate.py measures the error constants, and docs/methods.md derives both.
 """
 
@@ -40,9 +40,9 @@ class StepSettings(NamedTuple):
 
 
 class ErrorConstants(NamedTuple):
-    """The relative bias of the passage time, for a unit of each measure of a step that accuracy/ takes."""
+    """The coefficients of a scheme's error terms. accuracy/ multiplies each by a dimensionless measure of the step."""
 
-    slope: float = 0.0
+    slope: float = 0.0  # `slope` and `bend` are defined in accuracy/survey/trial_steps.py
     slope_squared: float = 0.0
     bend: float = 0.05
     heating: float = 0.0  # of the slope in each step, for as long as the damping lets the energy add up
@@ -70,7 +70,8 @@ class Scheme:
     stable_step: Callable[[float, float], float]
     #: The step rule for a damped oscillation. A scheme that has none cannot be named in a file.
     rate_limits: Callable[[OscillationScales], RateLimits] | None = None
-    #: The scheme that stands in where a step cannot be split into kicks and drifts. None means that it serves there.
+    #: The scheme that stands in where a step cannot be split into kicks and drifts. None means that this is
+    #: itself a scheme for first-order equations, and its kernel gets a Brownian bridge.
     first_order_variant: str | None = None
     #: The share of a step's kick by which the stored velocity lags behind the position.
     velocity_lag: float = 0.0

@@ -229,6 +229,11 @@ class KernelSpec:
         return len(self.code.tests)
 
     @property
+    def sweeps(self) -> int:
+        """The passes over a chain's sites in one step. chain.j2 has a second one for Heun's and Simpson's schemes."""
+        return SCHEMES[self.scheme].force_evaluations
+
+    @property
     def bridge(self) -> bool:
         """Whether passages between steps are found by a Brownian bridge, as first-order equations need."""
         return SCHEMES[self.scheme].first_order_variant is None

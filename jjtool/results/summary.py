@@ -98,7 +98,9 @@ def run_line(entry: dict[str, Any], assumed: str) -> str:
     parts = [
         f"{entry['realizations']} realizations" + (f" ({entry['censored']} censored)" if entry["censored"] else "")
     ]
-    if math.isfinite(entry.get("probability", math.nan)):
+    if entry["method"] != "direct" and not entry["complete"]:
+        parts = ["no estimate yet"]
+    elif math.isfinite(entry.get("probability", math.nan)):
         limits = f"95%: {entry['probability_low']:.3g} to {entry['probability_high']:.3g}"
         parts = [f"probability {with_error(entry['probability'], entry['probability_stderr'])} ({limits})"]
         shares = entry.get("thresholds", ())

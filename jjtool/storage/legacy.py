@@ -30,7 +30,9 @@ def spellings(request: RunRequest) -> Iterator[tuple[RunRequest, RunRequest]]:
     yield request, request
     if request.numerics.precision == "float":  # release 0.2.0 named a junction after raising its precision
         yield replace(request, numerics=replace(request.numerics, precision="double")), request
-    if request.problem.background and request.method == "splitting":  # it counted those that it could not split
+    if (
+        request.problem.background and request.method == "splitting"
+    ):  # an earlier release ran dark counts directly where splitting was refused
         counted = replace(request, sampling=replace(request.sampling, method="direct"))
         yield counted, counted
 

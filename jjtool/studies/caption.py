@@ -25,8 +25,8 @@ def _range_text(values: Collection[float], digits: str) -> str:
 def _stopping_rule(runs: Sequence[Run]) -> str:
     """Return the runs' thresholds or, for time averages, their burn-in and averaging times."""
     if runs[0].observes(TimeAverage):
-        settle, window = [run.burn_in for run in runs], [run.problem.max_time or 0.0 for run in runs]
-        return f"settled for {_range_text(settle, '.3g')} and averaged over {_range_text(window, '.3g')} units of time"
+        burn_in, window = [run.burn_in for run in runs], [run.problem.max_time or 0.0 for run in runs]
+        return f"settled for {_range_text(burn_in, '.3g')} and averaged over {_range_text(window, '.3g')} units of time"
     thresholds = [run.description.threshold for run in runs]
     texts = [
         f"{run.problem.sign * one:g}" if isinstance(one, float) else one

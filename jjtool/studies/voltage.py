@@ -168,7 +168,7 @@ def _other_branches(runs: Sequence[Run]) -> dict[int, float]:
 def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
     if settings.max_time is None:
         raise SettingError("max_time", "a voltage study needs this key, the time of averaging; add it.")
-    if unused := sorted(settings.model_fields_set & {"threshold", "readout"}):
+    if unused := sorted(settings.model_fields_set & {"threshold", "readout"} if settings.junction else ()):
         raise SettingError(unused[0], "a voltage study runs until max_time, whatever happens; remove this key.")
 
 

@@ -86,7 +86,8 @@ class Landscape(NamedTuple):
 class ClosedForms:
     #: The share of an integration step's cost that evaluating the force takes.
     force_share = 0.7
-    #: How the summary names the rule of `largest_step`.
+    #: The summary's name for the rule of `largest_step`. Setting it turns off the survey, so `largest_step` and
+    #: `rounding_error` must then answer.
     step_rule_name = ""
     #: That rule has been validated against exact results over its whole range, so no control run need confirm it.
     step_is_validated = False
@@ -104,7 +105,7 @@ class ClosedForms:
         return None
 
     def escape_path(self) -> tuple[Equations, float] | None:
-        """Return equations in one coordinate whose force `largest_step` doesn't resolve, and a time to spend in it."""
+        """Return the equation of the way out and a typical duration, if `largest_step` may miss a feature on it."""
         return None
 
     def rounding_error(self, step: float, precision: str, burn_in: float) -> float | None:
@@ -152,7 +153,7 @@ class ClosedForms:
         return False
 
     def backward_escapes(self) -> float | None:
-        """Return the escapes that lead away from the threshold, over those that lead towards it."""
+        """Return the ratio of the backward escape rate to the forward one."""
         return None
 
     def is_recaptured(self) -> bool | None:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from jjtool.expressions.sites import SITE
-from jjtool.expressions.tree import Node, evaluate, for_uniform_chain, names
+from jjtool.expressions.tree import Call, Node, evaluate, for_uniform_chain, names, replaced, walk
 from jjtool.systems.clocks import Clock
 from jjtool.systems.laws import Law
 from jjtool.systems.noises import Noise
@@ -150,10 +150,16 @@ class Equations:
     def drawn_parameters(self) -> list[str]:
         return [name for name in self.drawn_by_user if name in self.parameters]
 
-    @property
+    @cached_property
     def free_coordinates(self) -> list[str]:
-        """The coordinates that no force holds and no threshold watches, such as a diffusing angle."""
-        watched = set().union(*map(names, self.margins))
+        """The coordinates that no force holds and that can't drift to a threshold, such as a diffusing angle."""
+        periodic = [
+            part
+            for one in self.margins
+            for part in walk(one)
+            if isinstance(part, Call) and part.function in ("sin", "cos")
+        ]
+        watched = set().union(*[names(replaced(margin, dict.fromkeys(periodic, 0.0))) for margin in self.margins])
         return [
             one.name for one in self.coordinates if not names(one.force) & {*self.names} and one.name not in watched
         ]

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.awkward.exact import exact_time
 from benchmarks.awkward.families import Shape
-from benchmarks.awkward.models import exact_time
 from jjtool.errors import SettingError
 from tests.helpers import assert_mean, changed, overdamped, simulate
 

@@ -39,8 +39,8 @@ BEFORE_THE_STEP: tuple[Condition, ...] = (
     small_jumps.CONDITION,
     kernel_limits.CONDITION,
 )
-#: These may use and correct `evidence.run`, which has its scheme, step and precision. Each sees the corrections of those
-#: before it: `time_in_state` needs that of `steady_rate`, and `rounding` that of `burn_in`.
+#: These may use and correct `evidence.run`, which has its scheme, step and precision. Each sees the corrections of
+#: those before it: `time_in_state` needs that of `steady_rate`, and `rounding` that of `burn_in`.
 AFTER_THE_STEP: tuple[Condition, ...] = (
     thresholds.CONDITION,
     lifetime.CONDITION,

@@ -25,7 +25,8 @@ _PILOTS = 32
 _MOST_STEPS = 2**22
 #: The burn-in is at least so many relaxation times.
 _TRANSIENT = 16
-#: So few pilots agree once the gap between the branches is down to a quarter. It takes this much longer to close.
+#: With so few pilots, the branches seem to agree while a quarter of their gap remains. So the burn-in is this many
+#: times longer.
 _MARGIN = 4
 
 

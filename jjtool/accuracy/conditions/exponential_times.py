@@ -7,11 +7,11 @@ from jjtool.engine.splitting.rate import relaxation_time
 from jjtool.results.statistics import Statistics
 from jjtool.systems.autonomous import common_period
 
-#: The relaxation time over the mean time is called the *memory* here. From this memory on, the mean is off by 1%.
-_WARNING_MEMORY = 0.04
-#: From this memory on, splitting is refused.
-_GROSS_MEMORY = 0.25
-#: Over a barrier of so many kT, a well's own memory is far too small for pilots to see.
+#: From this ratio of the relaxation time to the mean time on, the mean is off by 1%.
+_WARNING_RATIO = 0.04
+#: From this ratio on, splitting is refused.
+_REFUSAL_RATIO = 0.25
+#: Over a barrier of so many kT, that ratio is far too small for pilots to see.
 _HIGH_BARRIER = 12.0
 
 
@@ -23,27 +23,27 @@ def _check(evidence: Evidence) -> Finding:
         return PENDING
     else:
         rate = evidence.early_escapes.later_rate
-    memory = evidence.equilibrium.relaxation_time * rate if mean_time != 0 else 1.0
-    if memory > _GROSS_MEMORY and method == "splitting":
-        return splitting_refused("method", _cause(memory))
-    return _judged(method, memory, _WARNING_MEMORY)
+    ratio = evidence.equilibrium.relaxation_time * rate if mean_time != 0 else 1.0
+    if ratio > _REFUSAL_RATIO and method == "splitting":
+        return splitting_refused("method", _cause(ratio))
+    return _judged(method, ratio, _WARNING_RATIO)
 
 
 def _confirm(result: Statistics) -> Finding:
     """A drive delays the first escapes by about a quarter of its period, and all of that delay adds to the mean."""
     run, period = result.run, common_period(result.run.equations)
-    memory = max(relaxation_time(run), period / 4) * result.rate[0]
-    return _judged(run.method, memory, TOLERATED_BIAS if period else _WARNING_MEMORY)
+    ratio = max(relaxation_time(run), period / 4) * result.rate[0]
+    return _judged(run.method, ratio, TOLERATED_BIAS if period else _WARNING_RATIO)
 
 
-def _judged(method: str, memory: float, limit: float) -> Finding:
-    if memory <= limit:
-        return passed(figures={"memory": memory})
-    return warned(f"{_cause(memory)}, as {method} assumes. Use method: direct.", figures={"memory": memory})
+def _judged(method: str, ratio: float, limit: float) -> Finding:
+    if ratio <= limit:
+        return passed(figures={"memory": ratio})
+    return warned(f"{_cause(ratio)}, as {method} assumes. Use method: direct.", figures={"memory": ratio})
 
 
-def _cause(memory: float) -> str:
-    return f"the well, or a drive, takes {memory:.0%} of the mean escape time to settle, so times aren't exponential"
+def _cause(ratio: float) -> str:
+    return f"the well, or a drive, takes {ratio:.0%} of the mean escape time to settle, so times aren't exponential"
 
 
 CONDITION = Condition("exponential times", lambda one: finds_rates(one) and one.ramp is None, _check, _confirm)

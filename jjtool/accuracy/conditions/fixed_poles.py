@@ -8,7 +8,7 @@ from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PASSED, Condition, Finding, is_integrated, refused
 from jjtool.support.wording import quoted
 
-#: A run whose realizations take more steps than this, because of a pole, would only crawl.
+#: A run is refused for a pole only if a realization takes at least so many steps.
 _CRAWLING_STEPS = 1e7
 #: A pole is weak if trajectories come within this share of a line's length of it.
 _NEAR = 1e-3

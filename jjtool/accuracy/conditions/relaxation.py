@@ -23,7 +23,7 @@ def _check(evidence: Evidence) -> Finding:
         run = run.with_corrections(relaxation_time=float(f"{time:.2g}"))
     elif not guess / 20 < time < 1.3 * guess or guess == survey.bath.inertia / survey.bath.damping:
         run = run.with_corrections(relaxation_time=1.5 * time)  # the guess misleads, or found no slope at all
-    slow = f"a step that resolves the force takes {time / run.step:.0e} to relax the well, so splitting will be slow."
+    slow = f"the well takes {time / run.step:.0e} steps to relax, so splitting will be slow."
     messages = [slow] if time / run.step > _SLOW_STEPS else []
     return warned(*messages, run=run, figures={"relaxation_time": time})
 

@@ -17,7 +17,7 @@ from jjtool.systems.probing import guess_relaxation_time
 
 #: Within so many relaxation times, any state of the well comes back to its middle.
 _RETURN_TIME = 12
-#: Pilots are at least this many times hotter than the run, to find the wells that a few realizations in 100 would.
+#: Pilots are at least this many times hotter than the run, so they find wells that catch only a few percent.
 _HEATING = 1.4
 #: So many trajectories show whether an escape runs through the next well.
 _CROSSINGS = 4096

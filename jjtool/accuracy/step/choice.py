@@ -10,7 +10,7 @@ from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.numerics import run_at
 from jjtool.accuracy.pilots import accelerated, run_pilots
 from jjtool.accuracy.step.forces import shortest_step
-from jjtool.accuracy.step.limit import largest_within_budget, two_digits
+from jjtool.accuracy.step.limit import floor_to_two_digits, largest_within_budget
 from jjtool.accuracy.survey.survey import Survey
 from jjtool.accuracy.tolerances import STEP_BUDGET, STEP_LEEWAY, TOLERATED_BIAS
 from jjtool.errors import SettingError
@@ -26,7 +26,7 @@ _MOST_WIDENINGS = 3
 _MOST_PILOT_SETS = 8
 #: Pilots that only have to tell the duration of a realization take so many steps.
 _TIMING_STEPS = 2**15
-#: An automatic step may have the budget of the forces, of the clock and of the pulses.
+#: The total bias that an automatic step may have: one STEP_BUDGET each for the forces, the clock and the pulses.
 _AUTOMATIC_BIAS = 3 * STEP_BUDGET
 
 
@@ -84,7 +84,10 @@ def choose_step(evidence: Evidence, report: CheckReport) -> tuple[Run, CheckRepo
 
 
 def _stiffness_at_start(evidence: Evidence) -> float:
-    """A slope that holds over only a sliver of the well, as in tanh(1000*x), is a jump rather than a stiffness."""
+    """Return the least of the force's slopes at the start and half a thermal width to either side.
+
+    A slope that holds over only a sliver of the well, as in tanh(1000*x), is a jump rather than a stiffness.
+    """
     if (known := evidence.forms.stiffness()) is not None:
         return known
     equations, bias = evidence.problem.equations, evidence.problem.bias
@@ -125,7 +128,7 @@ def _largest_step(evidence: Evidence, scheme: Scheme, at_most: float = math.inf)
         before = step
         for bias in biases:
             step = step and largest_within_budget(bias, step, shortest)
-        step = step if step == at_most else two_digits(step)
+        step = step if step == at_most else floor_to_two_digits(step)
         # A shorter step is not always a better one: it may lose a reflecting boundary, or land on a jump.
         if not step or step == before or _estimated_bias(evidence, scheme, step) <= _AUTOMATIC_BIAS:
             return step
@@ -143,7 +146,7 @@ def _refined_by_pilots(evidence: Evidence, scheme: Scheme) -> float:
     lacks_its_time = evidence.forms.mean_time() is None and problem.ramp is None and not problem.observes(TimeAverage)
     if not step or not lacks_its_time or evidence.request.method != "direct":
         return step
-    evidence.require_time()
+    evidence.defer_if_screening()
     if evidence.optional_worker:
         evidence.pilots = run_pilots(evidence.worker, run_at(evidence, scheme, step), steps=_TIMING_STEPS)
     return _largest_step(evidence, scheme)

@@ -27,7 +27,7 @@ def _largest(evidence: Evidence, scheme: Scheme) -> float:
 
 
 def _tolerated(evidence: Evidence, scheme: Scheme) -> float:
-    """Where a scheme's heating is known, that decides. Its other errors are no larger than BAOAB's."""
+    """Return the longest given step that draws no warning. Heating may cost 1%, within BAOAB's limit."""
     scales = evidence.forms.oscillation_scales()
     if scales is None or not scheme.errors.heating:
         return STEP_LEEWAY * _by_rule(evidence, scheme, splitting=False)
@@ -40,7 +40,7 @@ def _along_the_escape_path(evidence: Evidence, scheme: Scheme) -> float:
     """Trace the force on the way out of the well, as for any model, to find its kinks, jumps and narrow features."""
     if (path := evidence.forms.escape_path()) is None:
         return math.inf
-    evidence.require_time()
+    evidence.defer_if_screening()
     if "escape path" not in evidence.cache:
         equations, duration = path
         model = Model(equations.coordinates, conditions=tuple(Condition("", margin) for margin in equations.margins))

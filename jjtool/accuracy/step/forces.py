@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from jjtool.accuracy.evidence import Evidence
-from jjtool.accuracy.step.limit import Adjustment, Bias, Estimate, two_digits
+from jjtool.accuracy.step.limit import Adjustment, Bias, Estimate, floor_to_two_digits
 from jjtool.accuracy.survey.corrections import force_bias, misjudged_thresholds
 from jjtool.accuracy.survey.survey import Survey
 from jjtool.accuracy.tolerances import STEP_BUDGET
@@ -37,7 +37,7 @@ def _force_biases(evidence: Evidence, scheme: Scheme) -> list[Bias]:
 def _resolving_thresholds(evidence: Evidence, scheme: Scheme, step: float) -> float:
     if not (survey := evidence.survey):
         return step
-    steps = [step, *[two_digits(step / 2**halvings) for halvings in range(1, _THRESHOLD_HALVINGS + 1)]]
+    steps = [step, *[floor_to_two_digits(step / 2**halvings) for halvings in range(1, _THRESHOLD_HALVINGS + 1)]]
     return next((one for one in steps if not misjudged_thresholds(survey, scheme, one, STEP_BUDGET)), step)
 
 

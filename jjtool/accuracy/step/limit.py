@@ -53,7 +53,7 @@ def largest_within_budget(bias: Bias, step: float, shortest: float) -> float:
     return step
 
 
-def two_digits(step: float) -> float:
+def floor_to_two_digits(step: float) -> float:
     """Return a step, rounded down to two digits."""
     if not 0 < step < math.inf:
         return step

@@ -18,6 +18,8 @@ _LOWEST_BARRIER = 4.0
 #: The barriers, in kT, that are assumed where no pilot ends: the highest that a direct run climbs, and splitting's.
 _DIRECT_BARRIER = 25.0
 _SPLITTING_BARRIER = 40.0
+#: The modes must be accurate at this share of the states. At the rest, as in a hard wall, they need only be stable.
+_USUAL_STATES = 0.9
 #: A noise with a memory needs so many steps in its correlation time, if its gain depends on the state.
 _STEPS_PER_MEMORY = 8
 
@@ -42,7 +44,10 @@ def _rule(name: str, rate: Callable[[Modes, Scheme, float, float], float]) -> Ru
 
 def _slow_modes(modes: Modes, scheme: Scheme, barrier: float, duration: float) -> float:
     """A step changes the temperature of a mode by the square of step × rate."""
-    return float(np.abs(modes.slow_rates).max(initial=0)) * math.sqrt(scheme.errors.mode * barrier / STEP_BUDGET)
+    fastest = np.abs(modes.slow_rates).max(axis=1, initial=0)
+    return float(np.quantile(fastest, _USUAL_STATES) if len(fastest) else 0) * math.sqrt(
+        scheme.errors.mode * barrier / STEP_BUDGET
+    )
 
 
 def _coupled_forces(modes: Modes, scheme: Scheme, barrier: float, duration: float) -> float:

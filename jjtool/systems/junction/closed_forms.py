@@ -91,7 +91,7 @@ class JunctionForms(ClosedForms):
         return start in ("rest", "thermal") or (start == "running" and self.junction.readout is not None)
 
     def backward_escapes(self) -> float:
-        """They matter only where the threshold is a phase, which each has to climb back to."""
+        """Return the Boltzmann ratio of backward to forward escapes. It is zero unless the threshold is a phase."""
         junction, gamma = self.junction, max(self.typical_bias(), 0)
         well = junction.relation.well(gamma)
         if well is None or not junction.effective_temperature or junction.threshold in ("running", "voltage", "none"):

@@ -14,7 +14,7 @@ from jjtool.systems.clocks import STEP
 from jjtool.systems.equations import Bath, Coordinate, Equations, Load, Source, earlier_name
 from jjtool.systems.junction.current_phase import SINE
 from jjtool.systems.junction.paper_equations import RUNNING_PERIODS, stays_in_a_period
-from jjtool.systems.junction.reaction_coordinate import progress_of
+from jjtool.systems.junction.reaction_coordinate import reaction_coordinate_of
 from jjtool.systems.laws import Law, Normal, Tabulated
 from jjtool.systems.signals.signal import with_signals
 
@@ -44,7 +44,7 @@ def equations_of(junction: "Junction", gamma: float, ramped: bool) -> Equations:
         sources=sources,
         initial={"capacitor": running, "reading": running},
         drawn=drawn | (_equilibrium(junction, gamma, ramped) if junction.start == "thermal" else {}),
-        progress=progress_of(junction, gamma),
+        progress=reaction_coordinate_of(junction, gamma),
         progress_is_relative=junction.start != "running",  # a running phase stays near no other trajectory
     )
     folded = junction.threshold in ("running", "voltage", "none")
@@ -73,8 +73,8 @@ def _up_to_a_phase(equations: Equations, junction: "Junction", gamma: float, ram
 def _folded(equations: Equations, junction: "Junction", gamma: float) -> Equations:
     """Return the equations of a phase that may run. It is folded into the period that ends at the barrier's top."""
     relation, period = junction.relation, junction.relation.period
-    level, tilted = relation.well(0.0), relation.well(gamma)
-    edge = level.top if level else period / 2
+    untilted, tilted = relation.well(0.0), relation.well(gamma)
+    edge = untilted.top if untilted else period / 2
     edge = tilted.top if tilted and tilted.bottom >= edge else edge
     leaps = any(noise.jump for noise in junction.noises)
     count = "floor((phi - edge)/period) + 1" if leaps else "where(phi - edge, 1, 0) - where(edge - period - phi, 1, 0)"
@@ -93,7 +93,7 @@ def _folded(equations: Equations, junction: "Junction", gamma: float) -> Equatio
         )
     windings, margin_tree = formula("windings + turns", turns=turns), _NEVER
     if junction.threshold == "running":  # as for the plain junction
-        crest = relation.extremes(well)[0] if (well := tilted or level) else edge
+        crest = relation.extremes(well)[0] if (well := tilted or untilted) else edge
         force = substituted(equations.forces[0], {"phi": folded})
         caught = formula("min(min(-phi_dot, crest - folded), force)", crest=crest, folded=folded, force=force)
         windings = formula("where(caught, 0, windings + max(turns, 0))", caught=caught, turns=turns)

@@ -41,8 +41,8 @@ _WINDINGS = formula("where(caught, 0, windings + forward)", caught=_CAUGHT, forw
 _RAN_ON = formula(f"windings - {RUNNING_PERIODS}")
 
 # The reaction coordinate, in units of the barrier. With weak damping it is the energy. With strong damping speed is
-# soon lost, and it is the potential where the phase would coast to. More energy than the barrier asks for is no
-# progress; leaving by the back is none at all.
+# soon lost, and it is the potential where the phase would coast to. It is capped kT/2 below the barrier, and is
+# -1 behind the top of the barrier at the back.
 _AHEAD = formula("min(coast*phi_dot + phi, top)")
 _ENERGY = formula(
     "min(kinetic*phi_dot*phi_dot"

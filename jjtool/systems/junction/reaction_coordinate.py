@@ -18,11 +18,11 @@ _CLIMB = 10.0
 _LEAST_WEIGHT = 0.02
 
 
-def progress_of(junction: "Junction", gamma: float) -> Node:
+def reaction_coordinate_of(junction: "Junction", gamma: float) -> Node:
     """Return an expression that rises from the starting state towards the threshold."""
     well, readout = junction.relation.well(gamma), junction.readout
     if readout and junction.start == "running":
-        return _slowing(junction, math.copysign(1 / readout.voltage, gamma))
+        return _towards_retrapping(junction, math.copysign(1 / readout.voltage, gamma))
     if well is None or not junction.relation.barrier(gamma):
         return "reading" if readout else "phi"
     energy = _energy(junction, gamma, well)
@@ -35,7 +35,7 @@ def progress_of(junction: "Junction", gamma: float) -> Node:
     slipped = formula("reading*time", time=readout.time)
     if junction.shunt and junction.shunt.time > 1 / junction.frequency:
         slipped = plus(slipped, formula("capacitor*time", time=min(junction.shunt.time, readout.time)))
-    # The energy weighs as much as it is unlikely to be regained within the filter's time.
+    # The energy's weight grows with the barrier in kT, less the logarithm of the attempts within the filter's time.
     height = (
         junction.V0 * junction.relation.barrier(gamma) / junction.effective_temperature
         if junction.effective_temperature
@@ -78,7 +78,7 @@ def _energy(junction: "Junction", gamma: float, well: Well) -> Node:
     return formula("min(energy, enough)", energy=total(terms), enough=max(1 - kT / 2, 0.5))
 
 
-def _slowing(junction: "Junction", per_voltage: float) -> Node:
+def _towards_retrapping(junction: "Junction", per_voltage: float) -> Node:
     """Return the progress towards retrapping, from the reading and from the energy, which has no ripple."""
     if not junction.inertia:
         return formula("-reading*unit", unit=per_voltage)

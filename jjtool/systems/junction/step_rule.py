@@ -8,7 +8,7 @@ from jjtool.systems.junction.scales import JunctionScales
 
 #: Each source of error may bias the result by this share.
 _BUDGET = 0.004
-#: The highest barriers, in kT, that a direct run and splitting climb.
+#: The highest barriers, in kT, that shorten the step of a direct run and of splitting.
 _DIRECT_BARRIER = 25.0
 _SPLITTING_BARRIER = 100.0
 #: The bias of Heun's scheme, over the barrier in kT and over the square of (step × relaxation rate).
@@ -25,7 +25,7 @@ _CARRIER_ADVANCE = 0.15
 #: The radians of the plasma oscillation in one step, where the energy that a running phase loses matters. A mean
 #: voltage has a small error bar, and gets half of this.
 _PLASMA_ADVANCE = 0.2
-#: The mean square of the radians of a harmonic that diffusion may cross in one step, halved.
+#: The limit on k² D h, for the wavenumber k and the diffusion constant D.
 _DIFFUSION_ADVANCE = 0.05
 _STEPS_PER_FEATURE = 8
 #: The well is not harmonic enough for a resonance with a higher quality factor.
