@@ -74,7 +74,7 @@ class Corrections:
     frozen_gains: bool = False
     #: For splitting along a ramp: at each bias, trajectories start where the ramp has taken the well.
     follows_well: bool = False
-    #: For splitting a chain: the threshold's margin is the reaction coordinate, because a single bond decides.
+    #: For splitting a chain: the threshold's margin is the reaction coordinate, in place of the sites' energy.
     use_margin: bool = False
     #: For a probability by splitting: `max_time` is so short that the reaction coordinate must count the time left.
     short_horizon: bool = False

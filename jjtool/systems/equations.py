@@ -127,6 +127,8 @@ class Equations:
     direction: int = 1
     #: A ramp ends here at the latest.
     highest_bias: float = math.inf
+    #: The user's noise is meant in Itô's sense. Either `forces` or the frozen gains already allow for that.
+    is_ito: bool = False
     #: For equations with rough gains (see rough_gains.py): those that serve where no trajectory meets the roughness.
     smooth_form: "Equations | None" = None
 

@@ -59,12 +59,13 @@ class Model:
             sources=self.sources,
             drawn=drawn,
             sites=self.sites,
+            is_ito=self.ito,
         )
         smooth = with_renormalisation(ito_to_stratonovich(equations) if self.ito else equations)
         smooth = with_signals(smooth, self.signals)
-        if not has_rough_gains(equations, self.ito):
+        if not has_rough_gains(equations):
             return smooth
-        return replace(with_signals(with_frozen_gains(equations, self.ito, bias), self.signals), smooth_form=smooth)
+        return replace(with_signals(with_frozen_gains(equations, bias), self.signals), smooth_form=smooth)
 
     def description(self, bias: float, ramped: bool) -> Description:
         texts = tuple(condition.text for condition in self.conditions)

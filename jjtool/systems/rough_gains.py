@@ -33,14 +33,14 @@ def radicands(equations: Equations) -> list[Node]:
     return [radicand for radicand in dict.fromkeys(found) if names(radicand) & set(_moving(equations))]
 
 
-def has_rough_gains(equations: Equations, is_ito: bool) -> bool:
-    return bool(radicands(equations) or (is_ito and jumps_in_gains(equations)))
+def has_rough_gains(equations: Equations) -> bool:
+    return bool(radicands(equations) or (equations.is_ito and jumps_in_gains(equations)))
 
 
-def with_frozen_gains(equations: Equations, is_ito: bool, gamma: float) -> Equations:
-    """Return the equations in Itô's sense, with frozen gains and truncated roots. `is_ito` tells how they are meant."""
+def with_frozen_gains(equations: Equations, gamma: float) -> Equations:
+    """Return the equations in Itô's sense, with frozen gains and truncated roots."""
     forces = equations.forces
-    for source in () if is_ito else equations.sources:
+    for source in () if equations.is_ito else equations.sources:
         drifts = noise_induced_drift(equations, source)
         forces = [plus(force, times(source.noise.white, drift)) for force, drift in zip(forces, drifts, strict=True)]
     start = equations.at_start(gamma)
@@ -53,7 +53,7 @@ def with_frozen_gains(equations: Equations, is_ito: bool, gamma: float) -> Equat
         replace(
             one,
             gains=tuple(_truncated(gain, least, equations) for gain in one.gains),
-            is_frozen=bool(one.noise.white or (is_ito and one.noise.jump)),
+            is_frozen=bool(one.noise.white or (equations.is_ito and one.noise.jump)),
         )
         for one in equations.sources
     ]

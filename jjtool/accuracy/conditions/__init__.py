@@ -5,6 +5,7 @@ from jjtool.accuracy.conditions import (
     barrier_height,
     burn_in,
     censored_mean,
+    continuous_gain,
     converged_average,
     counter_width,
     early_escapes,
@@ -38,6 +39,7 @@ BEFORE_THE_STEP: tuple[Condition, ...] = (
     periodic_drive.CONDITION,
     small_jumps.CONDITION,
     kernel_limits.CONDITION,
+    continuous_gain.CONDITION,
 )
 #: These may use and correct `evidence.run`, which has its scheme, step and precision. Each sees the corrections of
 #: those before it: `time_in_state` needs that of `steady_rate`, and `rounding` that of `burn_in`.

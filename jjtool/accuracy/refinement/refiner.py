@@ -4,6 +4,7 @@ Every decision follows from the runs' results, which follow from the seed. So a 
 starting again, and finds the results that it already had in their checkpoints.
 """
 
+import math
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
@@ -67,7 +68,7 @@ class Refiner:
                 if isinstance(run, Run)
             }
             budgets = [
-                _PATIENCE * one.total_steps / factors[one] if run.method == "splitting" else float("inf")
+                _PATIENCE * one.total_steps / factors[one] if run.method == "splitting" else math.inf
                 for one, run in controls.items()
             ]
             name = f"{self.name}, control runs"
@@ -77,7 +78,8 @@ class Refiner:
                 one: reading_of(samples) for one, samples in zip(controls, found, strict=True) if samples.complete
             }
             for one, step in steps.items():
-                one.readings[step] = readings.get(one)
+                reading = readings.get(one)
+                one.readings[step] = reading if reading and math.isfinite(reading.level + reading.level_error) else None
 
     def _shorten(self, results: list[Samples], comparisons: dict[int, Comparison]) -> bool:
         """Replace the results whose step is too long with those at a shorter one. Return whether there were any."""

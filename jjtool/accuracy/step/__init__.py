@@ -1,6 +1,6 @@
 """The limits on the time step. `step: auto` takes the largest step that all of them allow; see choice.py."""
 
-from jjtool.accuracy.step import clock, closed_forms, forces, linear_modes, thermal_width
+from jjtool.accuracy.step import clock, closed_forms, forces, gain_jumps, linear_modes, thermal_width
 from jjtool.accuracy.step.limit import Adjustment, Estimate, Rule
 
 RULES: tuple[Rule, ...] = (
@@ -22,5 +22,6 @@ ESTIMATES: tuple[Estimate, ...] = (
     clock.PULSES,
     forces.FORCES,
     linear_modes.MISSED_PASSAGES,
+    gain_jumps.GAIN_JUMPS,
 )
 ADJUSTMENTS: tuple[Adjustment, ...] = (forces.CURVED_THRESHOLDS,)

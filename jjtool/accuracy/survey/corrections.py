@@ -12,7 +12,8 @@ from jjtool.accuracy.survey.survey import Survey
 from jjtool.accuracy.survey.targets import Target
 from jjtool.accuracy.survey.trial_steps import mobility, step_bias, thermal_step
 from jjtool.accuracy.tolerances import STEP_BUDGET, TOLERATED_BIAS
-from jjtool.expressions.tree import for_uniform_chain
+from jjtool.expressions.sites import REDUCTIONS
+from jjtool.expressions.tree import Call, Node, for_uniform_chain, replaced, walk
 from jjtool.kernels.schemes import Scheme
 from jjtool.runs.corrections import Corrections, ReflectingBoundary, ThresholdBounds
 from jjtool.systems.equations import Equations
@@ -40,8 +41,22 @@ def corrections_at(survey: Survey, scheme: Scheme, step: float) -> Corrections:
         clamps=clamps_at(equations, survey.problem.tilt, step),
         frozen_gains=survey.has_frozen_gains,
         follows_well=survey.problem.protocol.reached_from is not None,
-        use_margin=survey.is_splitting and equations.watches_bonds,
+        use_margin=survey.is_splitting and _margin_leads(equations),
     )
+
+
+def _margin_leads(equations: Equations) -> bool:
+    """Return whether a chain's margin is a better reaction coordinate than the energy of its sites.
+
+    It is where a bond decides, or where an overdamped chain forms no nucleus, as no force is nonlinear in its own site.
+    """
+    if not equations.sites or equations.progress is not None:
+        return False
+    if equations.watches_bonds or any(one.bath.inertia for one in equations.coordinates):
+        return equations.watches_bonds
+    parts = [part for force in equations.forces for part in walk(force)]
+    held: dict[Node, Node] = {part: "held" for part in parts if isinstance(part, Call) and part.function in REDUCTIONS}
+    return all(thresholds.is_linear(replaced(force, held), equations.names) for force in equations.forces)
 
 
 def _squared_bias(survey: Survey, target: Target, step: float) -> float:

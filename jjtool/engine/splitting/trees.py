@@ -63,6 +63,8 @@ def estimates_job(
     basin = np.append(level_table.basin, np.zeros(len(rows[0]) - 1))
     table = np.concatenate([[begin, end, 1 / (roots * (end - begin) * unit), len(rows)], basin, *rows])
 
+    if np.abs(table[np.isfinite(table)]).max() > np.finfo(program.spec.scalar).max:
+        raise stuck_error("the weights of its trajectories exceed the range of the precision")
     program = tree_program(program, len(rows))
     start = (*program.start[:-1], level_table.values[1])  # a root's first segment ends at the first level
     limit = min(MAX_SEGMENT_RELAXATIONS * relaxation, program.values["limit"])
