@@ -70,7 +70,7 @@ class Evidence:
         if problem.ramp is None or not problem.observes(PassageTime):
             return request
         self.defer_if_screening()
-        bias = float(guess_switching(problem).distribution.quantile(_CHECKED_SHARE))
+        bias = float(guess_switching(problem, follows_well=True).distribution.quantile(_CHECKED_SHARE))
         return replace(request, problem=problem.held_at(bias, follows_well=True))
 
     @cached_property

@@ -1,5 +1,6 @@
 """A system's forces and thresholds as NumPy functions of its coordinates."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,11 +32,18 @@ class Probe:
         values |= {phase_name(d): 0.0 for d in range(len(self.frequencies))}
         return np.stack([np.broadcast_to(evaluate(node, values), points.shape[:-1]) for node in nodes], -1)
 
+    @cached_property
+    def _derivatives(self) -> list[Node]:
+        return [derivative(force, x) for force in self.forces for x in self.equations.names]
+
+    def stiffness(self, point: ArrayLike, gamma: float) -> np.ndarray:
+        """Return minus the force's Jacobian, or zeros if it is not finite."""
+        jacobian = self.at(self._derivatives, np.asarray(point, float), gamma).reshape(len(self.forces), -1)
+        return np.asarray(-jacobian if np.isfinite(jacobian).all() else np.zeros(jacobian.shape), float)
+
     def slopes(self, point: ArrayLike, gamma: float) -> np.ndarray:
-        """Return the real parts of the eigenvalues of minus the force's Jacobian, or zeros if it is not finite."""
-        rows = [[derivative(force, x) for x in self.equations.names] for force in self.forces]
-        jacobian = np.array([self.at(row, np.asarray(point, float), gamma) for row in rows], float)
-        return np.real(np.linalg.eigvals(-jacobian)) if np.isfinite(jacobian).all() else np.zeros(len(rows))
+        """Return the real parts of the eigenvalues of the stiffness."""
+        return np.real(np.linalg.eigvals(self.stiffness(point, gamma)))
 
     def start_slopes(self, gamma: float) -> np.ndarray:
         return self.slopes(self.equations.start, gamma)

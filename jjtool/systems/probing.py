@@ -10,9 +10,10 @@ import numpy as np
 from jjtool.errors import SettingError
 from jjtool.expressions.searching import first_positive
 from jjtool.expressions.tree import for_uniform_chain
-from jjtool.systems.closed_forms import SwitchingGuess
+from jjtool.systems.closed_forms import HIGHEST_SPLIT_BARRIER, SwitchingGuess
 from jjtool.systems.effective_bath import effective_bath
 from jjtool.systems.equations import Bath
+from jjtool.systems.following import follow_well
 from jjtool.systems.force_probe import Probe
 from jjtool.systems.problem import Problem
 from jjtool.theory.switching import switching_distribution
@@ -34,8 +35,11 @@ def guess_relaxation_time(problem: Problem) -> float:
     return (bath.inertia / bath.damping if bath.damping else 0.0) + bath.damping / softest
 
 
-def guess_switching(problem: Problem) -> SwitchingGuess:
-    """Return a rough switching distribution, from the barriers along straight lines through the start."""
+def guess_switching(problem: Problem, follows_well: bool = False) -> SwitchingGuess:
+    """Return a rough switching distribution, from the barriers along straight lines through the start.
+
+    With `follows_well`, the lines go through the bottom of the well at each bias instead, if that can be followed.
+    """
     assert problem.ramp is not None
     if guess := problem.closed_forms.switching_guess():
         return guess
@@ -47,9 +51,21 @@ def guess_switching(problem: Problem) -> SwitchingGuess:
         rise *= 2
         if rise > 1e90:
             raise SettingError("method", "splitting finds no gamma that removes the barrier; use method: direct.")
+    if follows_well and (guess := _guess_along_the_well(problem, barriers, min(2 * rise, whole_rise))):
+        return guess
     gamma = np.linspace(problem.bias, problem.bias + min(rise, whole_rise), 200)
     heights, times = np.array([barriers.lowest(bias) for bias in gamma]).T
     return SwitchingGuess(switching_distribution(gamma, 1 / times, problem.ramp), heights)
+
+
+def _guess_along_the_well(problem: Problem, barriers: "_Barriers", rise: float) -> SwitchingGuess | None:
+    assert problem.ramp is not None
+    gamma = np.linspace(problem.bias, problem.bias + rise, 400)
+    if not len(bottoms := follow_well(problem.equations, gamma)):
+        return None
+    found = [barriers.around(bottom, bias) for bottom, bias in zip(bottoms, gamma, strict=False)]
+    heights, times = np.array(found + [(0.0, found[-1][1])] * (len(gamma) - len(found))).T
+    return SwitchingGuess(switching_distribution(gamma, np.exp(-heights) / times, problem.ramp), heights)
 
 
 class _Barriers:
@@ -71,6 +87,22 @@ class _Barriers:
         rays = np.concatenate([np.eye(count), np.full((1, count), count**-0.5)])
         self.rays = np.concatenate([rays, -rays])
         self.points = equations.start + self.distances[:, None, None] * self.rays  # distance, ray, coordinate
+
+    def around(self, bottom: np.ndarray, gamma: float) -> tuple[float, float]:
+        """Return the lowest first barrier along the modes of a well, in kT, and the time between attempts at it."""
+        probe, bath = self.probe, self.bath
+        slopes, modes = (np.real(part) for part in np.linalg.eig(probe.stiffness(bottom, gamma)))
+        rays = np.concatenate([modes.T, -modes.T, self.rays])
+        points = bottom + self.distances[:, None, None] * rays
+        with np.errstate(all="ignore"):
+            push = np.sum(probe.at(probe.forces, points, gamma) * rays, -1)
+            work = -np.cumsum((push + np.roll(push, 1, 0)) / 2 * np.diff(self.distances, prepend=0)[:, None], 0)
+            height = np.nan_to_num((work - np.minimum.accumulate(work)) / max(bath.temperature, 1e-300), nan=np.inf)
+            climb = np.maximum.accumulate(height)
+            is_out = (probe.at(probe.margins, points, gamma) > 0).any(-1) | (height < climb / 2)
+        softest = slopes[slopes > 0].min(initial=math.inf)
+        attempt = 2 * math.pi * (bath.damping / softest + bath.inertia / math.sqrt(softest))
+        return float(climb[is_out].min(initial=HIGHEST_SPLIT_BARRIER)), attempt or 1.0
 
     def lowest(self, gamma: float) -> tuple[float, float]:
         """Return the lowest barrier on the way to a threshold, in kT, and the shortest time to escape."""

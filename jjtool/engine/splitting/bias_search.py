@@ -59,7 +59,9 @@ def _metastable_biases(run: Run) -> tuple[float, float]:
     """Return the biases between which the starting state lasts. A guess from probing the force is widened."""
     if known := run.problem.closed_forms.metastable_biases():
         return known
-    barrier_gone = float(guess_switching(run.problem).distribution.gamma[-1])
+    barrier_gone = float(
+        guess_switching(run.problem, run.discretisation.corrections.follows_well).distribution.gamma[-1]
+    )
     return run.bias, barrier_gone + (barrier_gone - run.bias) / 2
 
 

@@ -90,7 +90,7 @@ def _along_ramp(run: Run, points: list[RatePoint]) -> tuple[SwitchingDistributio
 def _first_guess(run: Run) -> tuple[SwitchingDistribution, tuple[float, float]]:
     """Return a rough switching distribution from a formula or the barrier's height, and the usable range."""
     assert run.ramp is not None
-    guess, heights = guess_switching(run.problem)
+    guess, heights = guess_switching(run.problem, run.discretisation.corrections.follows_well)
     usable = guess.gamma[heights > _LOWEST_BARRIER]
     if len(usable) < 2:
         raise JJToolError("splitting can't go on: the ramp meets no barrier above 2 kT. Use method: direct.")
