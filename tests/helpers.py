@@ -12,9 +12,10 @@ import numpy as np
 import yaml
 
 from jjtool.accuracy.examination import Examiner
-from jjtool.accuracy.pipeline import check
+from jjtool.accuracy.pipeline import check, confirm
 from jjtool.backends.cpu import CpuWorker
 from jjtool.backends.protocol import Task
+from jjtool.engine.execution import execute
 from jjtool.engine.slices import advance_job, joined
 from jjtool.kernels.program import program_for
 from jjtool.results.statistics import Statistics
@@ -55,10 +56,19 @@ def run_of(settings, **more):
     return run if isinstance(run, Run) else check(run, CpuWorker())
 
 
+def checked_runs(pool, settings, **more):
+    return Examiner(pool, threading.Event()).checked(make_plan({"seed": 1} | settings | more).runs)
+
+
+def results_of(pool, runs):
+    """The results as a user gets them: with control runs, and with a shorter step if those call for one."""
+    return compute("test", runs, pool, Console(quiet=True), threading.Event())
+
+
 def simulate_all(pool, settings, **more):
-    plan = make_plan({"seed": 1} | settings | more)
-    runs = Examiner(pool, threading.Event()).checked(plan.runs)
-    return [result.samples for result in compute("test", runs, pool, Console(quiet=True), threading.Event())]
+    """The samples at the first choice of the step, which no control run may repair."""
+    found = execute("test", checked_runs(pool, settings, **more), pool, None, Console(quiet=True), threading.Event())
+    return [confirm(samples).samples for samples in found]
 
 
 def simulate(pool, settings, **more):

@@ -70,8 +70,11 @@ def score(pool: Pool, trial: Trial, steps: float, lengthening: float = 1.0) -> S
         return Score("refused", remark=str(problem))
     finally:
         timer.cancel()
-    if stop.is_set() or result.run.report.warnings:
-        return Score("slow" if stop.is_set() else "warned", check_seconds=seconds, remark=result.run.report.warnings[0])
+    report = result.run.report
+    # A lengthened step is a test of the comparison alone, so the warnings of the first estimates don't count.
+    warnings = report.refinement.warnings if report.refinement and lengthening != 1 else report.warnings
+    if stop.is_set() or warnings:
+        return Score("slow" if stop.is_set() else "warned", check_seconds=seconds, remark=" ".join(warnings))
     (value, stderr), (exact, spread) = _answer(result), (trial.answer, 0.0)
     if run.bath.inertia:
         exact, spread = _answer(

@@ -112,7 +112,8 @@ class Examiner:
         for i, verdict in zip(due, self._verdicts(list(due.values())), strict=True):
             results[i] = verdict
             if isinstance(verdict, Run):
-                report = replace(verdict.report, refinement=runs[i].report.refinement)
+                figures = verdict.report.figures | {"step": verdict.report.figures["step"] | {"auto": steps[i]}}
+                report = replace(verdict.report, refinement=runs[i].report.refinement, figures=figures)
                 results[i] = runs[i].discretised(verdict.discretisation, report)
         return results
 

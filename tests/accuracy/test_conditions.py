@@ -13,6 +13,8 @@ DOUBLE_WELL = overdamped("x - x^3", 0.04, -1, "x > 0.5")
 LONG_CHAIN = {"sites": 300, "force": {"x": "left(x) - 3*x + right(x)"}, "beta": 1, "theta": 0.1}
 PAIR = {"force": {"x": "-x", "y": "-y"}, "beta": 1, "theta": 0.5, "inertia": False}
 TWO_ROUTES = PAIR | {"force": {"x": "-x", "y": "-8*y + 64*y^2"}, "theta": 0.0022}
+OVERDAMPED = {"V0": 1, "beta": 1, "theta": 0, "capacitance": 0}
+SLOW_RAMP = {"study": "switching", "ramp": {"rate": 1e-7}}
 SINE = {"shape": "sine", "amplitude": 0.01, "frequency": 0.5}
 
 
@@ -51,6 +53,10 @@ CASES = {
     ),
     "small jumps": (junction(noise={"kind": "shot", "rate": 0.01, "size": 0.5}) | SPLITTING, says("leaps the levels")),
     "kernel limits": ({"model": LONG_CHAIN, "threshold": "mean(x) > 1"} | SPLITTING, says("at most 512 numbers")),
+    "continuous gain": (
+        overdamped("-x", 0, 0, "x > 1") | {"noise": {"kind": "white", "intensity": 1, "acts_on": {"x": "2 + sign(x)"}}},
+        says("gain jumps"),
+    ),
     "thresholds": ({"model": PAIR, "threshold": "sqrt(x + 1) + y > 3"}, says("is undefined where trajectories go")),
     "lifetime": (junction(theta=0.005), says("can't end in a lifetime")),
     "fixed poles": (overdamped("0.5/(x - 0.1*sin(t)) - x", 0.2, 0.5, "x > 1.5"), says("no usable step keeps")),
@@ -64,6 +70,11 @@ CASES = {
         has(lambda run: run.discretisation.corrections.relaxation_time),
     ),
     "early escapes": (changed(DOUBLE_WELL, start={"x": -0.1}) | SPLITTING, says("escape before they settle")),
+    # The start lies next to the top between two wells, and noise decides between them.
+    "starting well": (
+        overdamped("gamma - sin(x) + 0.3*cos(x/2)", 0.02, -3.16, "x > 5") | SPLITTING | SLOW_RAMP,
+        says("leads some realizations into another well"),
+    ),
     "exponential times": (junction(beta=0.002, theta=0.2) | SPLITTING, says("aren't exponential")),
     # Nearly all escapes go by y, but the given reaction coordinate is x.
     "reaction coordinate": (
@@ -86,6 +97,11 @@ CASES = {
     "converged average": (
         junction(beta=0.01, bias=1.5, study="voltage", max_time=100, settle=0, realizations=16),
         says_afterwards("hasn't converged"),
+    ),
+    # So close above the critical current, a slip takes 2π/sqrt(γ² - 1) = 1405.
+    "phase slips": (
+        {"study": "voltage", "junction": OVERDAMPED, "bias": 1.00001, "max_time": 500, "realizations": 1},
+        says_afterwards("shorter than one phase slip, which takes about 1.4e+03"),
     ),
     # Every realization that ends does so at about the same time.
     "censored mean": (

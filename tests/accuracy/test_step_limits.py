@@ -13,6 +13,9 @@ FAINT = {"noise": {"kind": "coloured", "rms": 1e-3, "correlation_time": 10}}
 SPRINGS = {"sites": 6, "force": {"x": "100*(left(x) - 2*x + right(x)) - x"}, "beta": 1, "theta": 1}
 ANGLE = {"force": {"x": "10*cos(phi) - x", "phi": "0"}, "beta": 1, "theta": {"x": 0.1, "phi": 200}, "inertia": False}
 BUMP = "sin(phi) + 3*exp(-(sin(phi/2 - 1)/0.002)^2)"
+DIMER = {"sites": 2, "force": {"x": "left(x) - 2*x + right(x)"}, "beta": 1, "theta": 1, "inertia": False}
+JUMPING_GAIN = {"kind": "white", "intensity": 1, "acts_on": {"x": "1 + 0.5*sign(x)"}}
+COLD_PULSE = {"bias": 0.7, "signal": {"shape": "gaussian", "amplitude": 1.35, "at": 3, "width": 0.5}, "max_time": 20}
 FREE_PAIR = {"force": {"x": "-x", "y": "-y"}, "beta": 1, "theta": 0.5, "inertia": False}
 
 #: For each limit: the settings, and the longest acceptable step, with its reason.
@@ -33,6 +36,10 @@ CASES = {
     ),
     # Heun's scheme changes the rate by 0.12 h² for each of at least 4 kT, and may change it by 0.4%.
     "slow modes": (overdamped("-x", 0.1, 0, "x > 1") | FAINT, math.sqrt(0.004 / 0.12 / 4)),
+    # The angle forgets its value in 1/200 of a unit of time, and a longer step makes the force on x too noisy.
+    "coupled forces": ({"model": ANGLE, "threshold": "x > 1"}, 0.2 / 200),
+    # The bond relaxes at the rate 2, and Heun's scheme changes its rate by 0.12 (2h)² for each of at least 4 kT.
+    "single sites": ({"model": DIMER, "threshold": "highest(x) - lowest(x) > 4"}, math.sqrt(0.004 / 0.12 / 4) / 2),
     # The shortest wave has the frequency 19.3, and BAOAB is unstable from 2/19.3 on.
     "fast modes": ({"model": SPRINGS, "threshold": "mean(x) > 1"}, 1 / 19.3),
     # Heun's scheme feeds the oscillation by h³/8 in a unit of time, against an amplitude damping of 0.001.
@@ -46,18 +53,25 @@ CASES = {
         | {"noise": {"kind": "white", "intensity": 0.5, "acts_on": {"x": "x"}}},
         0.004,
     ),
+    # The target's radius is 0.02, and noise moves a trajectory by sqrt(h) in a step.
+    "small targets": ({"model": FREE_PAIR, "threshold": "(x - 0.5)^2 + (y - 0.3)^2 < 0.0004"}, 0.02**2),
+    # The pulse moves x over 2.4 at a rate of 1.1, and the thermal width is 0.012: 0.4 sqrt(0.012/2.4)/1.1 = 0.026.
+    "gray zone": (overdamped("gamma - sin(x)", 1e-4, 0.7754, "x > pi") | COLD_PULSE, 0.03),
     # Friction costs (βh)²/12, which must stay under 0.4%.
     "clock": (changed(WELL, inertia=True, beta=20), 0.22 / 20),
     # The pulse is 0.01 wide.
-    "pulses": (overdamped("-0.01*x + 30*exp(-(t - 500)^2/(2*0.01^2))", 0.001, 0, "x > 1.3") | {"max_time": 501}, 0.005),
+    "pulses": (overdamped("-0.01*x + 30*exp(-(t - 500)^2/(2*0.01^2))", 0, 0, "x > 1.3") | {"max_time": 501}, 0.005),
     # Heun's scheme is unstable in the wall from a step of 2/1000 on.
     "forces": (overdamped("-1 + 1000*max(-x, 0) + 0*sin(t)", 0.25, 0.5, "x > 1"), 0.002),
     # Shot noise moves x by sqrt(rate × h) × size = 0.5 sqrt(h) in a step, unseen by the bridge, and x spreads by 0.55.
     "missed passages": (WELL | {"noise": {"kind": "shot", "rate": 100, "size": 0.05}}, 0.001),
-    # The target's radius is 0.1, and noise moves a trajectory by sqrt(h) in a step.
-    "curved thresholds": ({"model": FREE_PAIR, "threshold": "(x - 0.5)^2 + y^2 < 0.01"}, 0.002),
-    # The angle forgets its value in 1/200 of a unit of time, and a longer step makes the force on x far too noisy.
-    "pilot comparison": ({"model": ANGLE, "threshold": "x > 1"}, 0.005),
+    # Noise moves x by sqrt(2h) in a step, and the gain triples at x = 0. The bias is about 0.8 sqrt(h).
+    "gain jumps": (
+        changed(overdamped("0", 0, -0.2, "x > 1 or x < -1"), calculus="ito") | {"noise": JUMPING_GAIN},
+        (0.012 / 0.8) ** 2,
+    ),
+    # The parabola bends within 0.05, and noise moves a trajectory by sqrt(h) in a step.
+    "curved thresholds": ({"model": FREE_PAIR, "threshold": "x - 10*y^2 > 0.8"}, 0.05**2),
 }
 
 

@@ -67,3 +67,14 @@ def test_a_warm_up_is_allowed_for_and_a_few_censored_do_not_matter():
     found = cut_at(0.05 + rng.exponential(1, 200_000), 0.8)
     assert found.assumes == EXPONENTIAL_TAIL and abs(found.mean - 1.05) < 4 * found.stderr < 0.03
     assert cut_at(rng.wald(10, 500, 20_000), 15).mean == pytest.approx(10, rel=0.01)
+
+
+@pytest.mark.parametrize("count", [200, 2000])
+@pytest.mark.parametrize(
+    ("law", "std", "skewness"), [("exponential", 1, 2), ("gumbel", 1.28255, 1.13955), ("normal", 1, 0)]
+)
+def test_the_errors_of_width_and_skewness_cover_the_truth(law, std, skewness, count):
+    samples = getattr(np.random.default_rng(2), law)(size=(1000, count))
+    found = [plain_moments(row) for row in samples]
+    z = np.abs([((one.std - std) / one.std_stderr, (one.skewness - skewness) / one.skewness_stderr) for one in found])
+    assert ((z < 1.96).mean(axis=0) > 0.92).all() and ((z < 1).mean(axis=0) < 0.87).all()

@@ -6,9 +6,14 @@ import numpy as np
 import pytest
 
 import jjtool
+from benchmarks.awkward.exact import exact_time
+from benchmarks.awkward.families import Shape
+from jjtool.accuracy import pipeline
+from jjtool.accuracy.refinement import refiner
+from jjtool.accuracy.step import choice
 from jjtool.accuracy.tolerances import CHECKS_VERSION
 from jjtool.errors import JJToolError
-from tests.helpers import ROOT
+from tests.helpers import ROOT, overdamped
 
 WRONG = ROOT / "tests/stored/release-0.2.0-wrong"
 OPTIONS = {"backend": "cpu", "quiet": True}
@@ -32,3 +37,18 @@ def test_only_the_run_that_now_fails_is_computed_again(tmp_path, computed):
     assert sum(computed) == pole.steps.sum() and len(list(tmp_path.glob("study.old-*"))) == 1
     assert abs(pole.mean - 0.125) < 4 * pole.stderr  # radial diffusion in three dimensions: (1 - 0.5²)/6
     assert smooth.summary["checks"]["version"] == pole.summary["checks"]["version"] == CHECKS_VERSION
+
+
+def test_a_stored_result_whose_control_runs_disagree_is_moved_aside(tmp_path, monkeypatch, capsys):
+    """A result that was stored with a long step and no comparison, as release 0.2.0 stored its own."""
+    settings = overdamped("-8*x", 1, 0, "x > 1") | {"seed": 1, "realizations": 4000}
+    monkeypatch.setattr(choice, "_estimated_bias", lambda *arguments: 0.0)
+    with monkeypatch.context() as release:
+        release.setattr(choice, "_largest_step", lambda *arguments: 0.1)
+        release.setattr(refiner, "needs_comparison", lambda run: False)
+        release.setattr(pipeline, "CHECKS_VERSION", 1)
+        old_mean = jjtool.run(settings, out=tmp_path, **OPTIONS).runs[0].mean
+    (new,) = jjtool.run(settings, out=tmp_path, **OPTIONS).runs
+    (aside,) = tmp_path.glob("*.old-*")
+    assert jjtool.load(aside).runs[0].mean == old_mean and "its step, 0.1, is too long" in capsys.readouterr().err
+    assert abs(new.mean - exact_time(Shape("-8*u", {}, -5))) < 4 * new.stderr < abs(old_mean - new.mean)

@@ -36,7 +36,7 @@ def _gray_zone(evidence: Evidence, scheme: Scheme) -> float:
     ensembles = [one for one in np.split(pilots.positions, firsts[1:], axis=1) if one.shape[1] > 1]
     if not ensembles:
         return math.inf
-    widths, steps = np.quantile([one.std(axis=1) for one in ensembles], 0.25, axis=0), [math.inf]
+    widths, steps = np.quantile([one.std(axis=1) for one in ensembles], 0.1, axis=0), [math.inf]
     for changes in (one for one in survey.fast_changes if one.axis is not None):
         assert changes.axis is not None
         coordinate = survey.equations.coordinates[changes.axis]

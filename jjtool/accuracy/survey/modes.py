@@ -132,11 +132,12 @@ class Modes:
 
     def gain_slope(self, source: Source) -> float:
         """Return the fastest rate at which a noise's gains change with the state, or for rough gains a typical one."""
+        is_rough = source.is_frozen and source.noise.white
+        if is_rough and not any(self.spreads.values()):  # only the start is known, and the slope may be infinite there
+            return 0.0
         slopes = self._jacobians(lambda values: self._velocities(source.gains, values), together=True)
         rates = np.abs(np.linalg.eigvals(slopes)).max(axis=1, initial=0)
-        return float(
-            np.median(rates) if source.is_frozen and source.noise.white and len(rates) else rates.max(initial=0)
-        )
+        return float(np.median(rates) if is_rough and len(rates) else rates.max(initial=0))
 
     def missed_passages(self, step: float) -> float:
         """Return about the share of passages that are missed because the Brownian bridge knows only white noise."""
