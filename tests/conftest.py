@@ -53,15 +53,26 @@ def many(pool):
     return 1 if "not a GPU" in pool.describe()["hardware"] else 10
 
 
-@pytest.fixture
-def computed(monkeypatch):
-    """The steps that have been integrated since it was last cleared."""
+def _counted_steps(monkeypatch, controls):
     steps, absorb = [], DirectWork._absorb
 
     def counting(work, request, answer):
         before = work.steps_done
         absorb(work, request, answer)
-        steps.append(work.steps_done - before)
+        if (work.step_budget is not None) == controls:
+            steps.append(work.steps_done - before)
 
     monkeypatch.setattr(DirectWork, "_absorb", counting)
     return steps
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The steps that have been integrated since it was last cleared, without those of control runs."""
+    return _counted_steps(monkeypatch, controls=False)
+
+
+@pytest.fixture
+def controlled(monkeypatch):
+    """The steps of control runs."""
+    return _counted_steps(monkeypatch, controls=True)

@@ -91,18 +91,18 @@ def test_a_given_step_stays_and_draws_a_warning(cpu, careless):
     assert 0.5 < record.bias / true_bias < 2.5
 
 
-def test_a_right_step_costs_at_most_60_percent_more_and_the_plain_junction_nothing(cpu, computed):
+def test_a_right_step_costs_at_most_60_percent_more_and_the_plain_junction_nothing(cpu, controlled):
     (result,) = results_of(cpu, checked_runs(cpu, WELL))
-    assert 1.2 < sum(computed) / result.samples.total_steps < 1.65
-    computed.clear()
+    assert 0.2 < sum(controlled) / result.samples.total_steps < 0.65
+    controlled.clear()
     (result,) = results_of(cpu, checked_runs(cpu, QUICK))
-    assert sum(computed) == result.samples.total_steps and not result.run.report.warnings
+    assert not controlled and not result.run.report.warnings
     assert result.run.report.refinement.status == "skipped" and "validated" in result.run.report.refinement.reason
 
 
 def test_a_control_that_diverges_is_no_error(cpu):
-    (run,) = checked_runs(cpu, overdamped("-x - x^3", 0.5, 0, "t > 10"), realizations=300)
-    (result,) = results_of(cpu, [run.with_discretisation(step=0.2)])
+    (run,) = checked_runs(cpu, overdamped("-x - x^3", 0.15, 0, "t > 100"), realizations=300)
+    (result,) = results_of(cpu, [run.with_discretisation(step=0.25)])
     assert None in result.run.report.refinement.values and result.run.report.refinement.status == "passed"
 
 
@@ -114,23 +114,25 @@ def test_a_detectors_runs_keep_one_step(cpu):
     assert len(steps) == 2 and steps[0] == steps[1] < 0.05
 
 
-def test_a_refined_result_is_stored_and_repeated_by_its_own_file(tmp_path, careless, computed):
+def test_a_refined_result_is_stored_and_repeated_by_its_own_file(tmp_path, careless, computed, controlled):
     first = jjtool.run(WELL, out=tmp_path, **OPTIONS)
     (run,), record = first.runs, first.runs[0].summary["checks"]["refinement"]
     assert {"steps", "values", "stderrs", "bias", "status"} <= record.keys() and len(record["steps"]) > 3
     assert sorted(path.suffix for path in (first.folder / "checkpoints").iterdir()) == [".json", ".npz"]
     computed.clear()
+    controlled.clear()
     (again,) = jjtool.run(WELL, out=tmp_path, **OPTIONS).runs
-    assert not computed and again.summary["checks"] == run.summary["checks"]
+    assert not (computed or controlled) and again.summary["checks"] == run.summary["checks"]
     (repeated,) = jjtool.run(first.folder / "experiment.yaml", out=tmp_path / "other", **OPTIONS).runs
     assert np.array_equal(repeated.value, run.value) and not list(tmp_path.glob("*.old-*"))
 
 
 @pytest.mark.parametrize("rounds", [1, 2, 4])
-def test_a_stop_during_the_refinement_loses_nothing(tmp_path, monkeypatch, careless, computed, rounds):
+def test_a_stop_during_the_refinement_loses_nothing(tmp_path, monkeypatch, careless, computed, controlled, rounds):
     (whole,) = jjtool.run(WELL, out=tmp_path / "whole", **OPTIONS).runs
-    needed, calls, execute = sum(computed), [], refiner.execute
+    needed, calls, execute = sum(computed + controlled), [], refiner.execute
     computed.clear()
+    controlled.clear()
 
     def stopping(name, runs, pool, store, console, stop: threading.Event, *budgets):
         found = execute(name, runs, pool, store, console, stop, *budgets)
@@ -145,7 +147,7 @@ def test_a_stop_during_the_refinement_loses_nothing(tmp_path, monkeypatch, carel
     summary = json.loads(next(tmp_path.glob("parts/*/summary.json")).read_text())
     assert not summary["complete"] and any("stopped before control runs" in text for text in summary["warnings"])
     (resumed,) = jjtool.run(WELL, out=tmp_path / "parts", **OPTIONS).runs
-    assert np.array_equal(resumed.value, whole.value) and sum(computed) == needed
+    assert np.array_equal(resumed.value, whole.value) and sum(computed + controlled) == needed
 
 
 def test_more_realizations_that_expose_a_bias_keep_the_stored_ones_and_say_so(tmp_path, monkeypatch, unsuspecting):

@@ -40,7 +40,9 @@ def _gray_zone(evidence: Evidence, scheme: Scheme) -> float:
     for changes in (one for one in survey.fast_changes if one.axis is not None):
         assert changes.axis is not None
         coordinate = survey.equations.coordinates[changes.axis]
-        forces = np.nan_to_num(evaluate(changes.node, {**changes.values, "t": changes.times}))
+        flanks = np.sort(changes.times)  # a pulse has its peak between two of them
+        times = np.r_[flanks, (flanks[1:] + flanks[:-1]) / 2]
+        forces = np.nan_to_num(evaluate(changes.node, {**changes.values, "t": times}))
         push = survey.equations.force_unit * float(np.ptp(forces))
         ends = [end for line in survey.start_lines if line.axis == changes.axis for end in line.ends.values()]
         distances = [abs(place - coordinate.start) for end in ends for place in end.crossings.values()]
