@@ -114,3 +114,17 @@ def test_a_stop_and_more_realizations_change_no_bit(cpu, monkeypatch):
         assert work.done == (count == 150)
         state = work.state()
     assert np.array_equal(work.samples(work.run).value, whole.value)
+
+
+def test_a_curve_with_no_rare_events_has_converged_everywhere(cpu):
+    """Among forty ohmic points, one would drift by four standard errors now and then. At rest, no slip is missed."""
+    junction = {"V0": 1, "beta": 0.2, "theta": 0.004}
+    settings = {"study": "voltage", "junction": junction, "max_time": 1000, "realizations": 16}
+    runs = simulate_all(cpu, settings, sweep={"bias": [0, 0.3, *np.linspace(1.2, 2, 40).tolist()]})
+    assert [samples.run.report.warnings for samples in runs] == [()] * 42
+
+
+def test_a_small_but_significant_drift_is_harmless():
+    batches = 131 + 0.01 * np.random.default_rng(0).normal(size=(64, 8))
+    assert not average(batches + np.linspace(0, 0.2, 8), negligible=0.04).warning
+    assert "drifts" in average(batches + np.linspace(0, 2, 8), negligible=0.04).warning

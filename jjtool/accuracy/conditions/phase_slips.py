@@ -12,7 +12,7 @@ _OUT_OF_STEP = 0.25
 def _confirm(result: Statistics) -> Finding:
     run, average = result.run, result.average
     scales, window = voltage_scales(run), run.problem.max_time or 0.0
-    if scales.slip_time is None or scales.winding / scales.slip_time < negligible_voltage(run):
+    if scales.slip_time is None or not run.bias or scales.winding / scales.slip_time < negligible_voltage(run):
         return PASSED
     slips, scatter = (abs(voltage) * window / scales.winding for voltage in (average.mean, average.std))
     if scales.has_well:  # slips are independent events, so those of all realizations count
