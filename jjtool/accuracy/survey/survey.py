@@ -176,6 +176,8 @@ class Survey:
     def _line(self, state: State, axis: int, visited: tuple[float, float] | None = None) -> Line | None:
         """Return the line through a state, unless the linear modes see all that it could show."""
         equations, name = self.equations, self.equations.names[axis]
+        if name in equations.free_coordinates:  # it has no potential, and its couplings are among the modes
+            return None
         if not self.is_thermal and not may_hide_a_feature(equations.forces[axis], name, state):
             margins = [margin for margin in map(for_uniform_chain, equations.margins) if name in names(margin)]
             if all(is_linear(margin, equations.names) for margin in margins):
