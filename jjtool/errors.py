@@ -22,6 +22,10 @@ class SettingError(ValueError):
         self.problem = problem
 
 
+class NumericalFailure(JJToolError):
+    """An integration diverged, or splitting made no headway. Another step may do better."""
+
+
 class Unavailable(JJToolError):
     """A back end can't run on this machine."""
 

@@ -101,7 +101,8 @@ class Examiner:
     def at_steps(self, runs: Sequence[Run], steps: Sequence[float]) -> list[Verdict]:
         """Return each run at another step, with the same scheme and generator, or the reason why that is refused.
 
-        A run is checked again only for a shorter step, which may need more digits, or for its corrections.
+        A run is checked again only if the step is shorter, which may need double precision, or if its corrections
+        depend on the step.
         """
         results: list[Verdict] = [run.with_discretisation(step=step) for run, step in zip(runs, steps, strict=True)]
         due = {

@@ -11,7 +11,7 @@ from typing import Any
 
 from jjtool.backends.pool import Pool
 from jjtool.engine.work import Request, Work
-from jjtool.errors import JJToolError
+from jjtool.errors import NumericalFailure
 
 #: The interval between calls of `tick`.
 _TICK_SECONDS = 0.1
@@ -73,7 +73,7 @@ def _absorb(future: Future[Any], outstanding: Outstanding, unfinished: list[Work
     try:
         if not (stop.is_set() and future.exception()):  # Ctrl-C may also have reached the compiler
             work.absorb(request, future.result())
-    except JJToolError:
+    except NumericalFailure:
         if work.step_budget is None:
             raise
         work.is_abandoned = True

@@ -96,6 +96,8 @@ def execute(
     Runs that are given `step_budgets` are optional: one that fails, or exceeds its budget, is left incomplete.
     """
     identities = [identity_of(run, pool.backend) for run in runs]
+    if step_budgets:  # an optional run may equal one of the experiment's own, whose checkpoint it must leave alone
+        identities = [f"{one}-{run.sampling.realizations}" for one, run in zip(identities, runs, strict=True)]
     longest = dict(sorted(zip(identities, runs, strict=True), key=lambda pair: pair[1].sampling.realizations))
     works = {identity: new_work(longest[identity]) for identity in dict.fromkeys(identities)}
     for identity, budget in zip(identities, step_budgets, strict=False):

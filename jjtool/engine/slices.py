@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from jjtool.backends.protocol import Slice, Task, Worker
-from jjtool.errors import JJToolError
+from jjtool.errors import NumericalFailure
 from jjtool.kernels.spec import Outcome
 
 
@@ -17,7 +17,7 @@ def advance_job(worker: Worker, task: Task) -> Slice:
     done = worker.advance(task)
     coordinates = done.walkers["state"][:, : len(task.program.spec.coordinates)]
     if not np.isfinite(coordinates).all() or (done.outcomes == Outcome.NOT_FINITE).any():
-        raise JJToolError(
+        raise NumericalFailure(
             "a trajectory turned NaN or infinite. Use a smaller step, and check that the force is defined "
             "wherever the coordinates can go and that they can't run away without meeting the threshold."
         )

@@ -23,13 +23,13 @@ def reaction_coordinate(run: Run) -> Node:
     """
     equations, bath, use_energy = run.equations, run.bath, run.discretisation.corrections.use_energy
     if run.discretisation.corrections.short_horizon:
-        return _against_the_clock(equations, run.problem.end_time, run.step)
+        return _margin_over_remaining_spread(equations, run.problem.end_time, run.step)
     if equations.progress is not None and not use_energy:
         return equations.progress
     slopes = Probe(equations).start_slopes(run.bias)
     # The stiffness of the softest stable mode at the start.
     softest = float(slopes[slopes > 0].min(initial=np.inf))
-    if run.discretisation.corrections.use_margin:
+    if run.discretisation.corrections.use_margin and not use_energy:
         return _largest_margin(equations)
     if equations.sites:
         return _energy_of_a_chain(equations, softest)
@@ -42,7 +42,7 @@ def _largest_margin(equations: Equations) -> Node:
     return reduce(lambda a, b: call("max", a, b), equations.margins)
 
 
-def _against_the_clock(equations: Equations, horizon: float, step: float) -> Node:
+def _margin_over_remaining_spread(equations: Equations, horizon: float, step: float) -> Node:
     """Return the margin that coasting would leave at the horizon, over the spread that noise adds until then.
 
     For free diffusion, the probability of a passage in the time that is left depends on that ratio alone.

@@ -12,10 +12,11 @@ class Refinement:
     reason: str = ""  # for the last two
     quantity: str = ""  # the key of the summary that was compared
     steps: tuple[float, ...] = ()
-    #: The result at each step, with its standard error. Both are None where a control run diverged.
+    #: The result at each step, with its standard error. Both are None where a control run failed.
     values: tuple[float | None, ...] = ()
     stderrs: tuple[float | None, ...] = ()
     bias: float | None = None  # the estimated relative bias at the run's own step
+    bias_stderr: float | None = None
     realizations: int = 0  # of the run, when it was compared
 
     @property

@@ -27,7 +27,7 @@ class Resumable(Protocol):
 class Checkpoints:
     """The checkpoints of one result folder.
 
-    Those of control runs, and of runs that may replace the manifest's, lie in a folder of their own until `promote`.
+    Control runs, and repeats at a shorter step, are saved in checkpoints/refinement until `promote` is called.
     """
 
     def __init__(self, folder: Path, listed: Collection[str], console: Console) -> None:

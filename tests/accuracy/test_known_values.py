@@ -4,6 +4,8 @@ import math
 
 import pytest
 
+from benchmarks.awkward.exact import exact_time
+from benchmarks.awkward.families import Shape
 from jjtool.errors import SettingError
 from tests.helpers import changed, checked_runs, overdamped, results_of
 
@@ -49,6 +51,12 @@ CASES = [
     # Kimura's result is -2(p ln p + q ln q).
     case("Wright–Fisher", with_gain("0", 0.3, "x < 0 or x > 1", "sqrt(x*(1 - x))", 0.5, realizations=20_000), 1.22173),
     case("Feller", with_gain("x*(1 - x/4)", 3, "x < 0", "sqrt(x)", 1, realizations=6000), 11.7233, slow=True),
+    # The gain is zero wherever trajectories go, so this is a well of 2 kT.
+    case(
+        "a jump out of reach",
+        changed(with_gain("-4*x", 0, "x > 1", "1 + sign(x - 2)", 1), theta=1),
+        exact_time(Shape("-4*u", {}, -5)),
+    ),
     # x is the square of a Brownian motion that starts at 0 and has the variance t/4.
     case(
         "a start at the root",

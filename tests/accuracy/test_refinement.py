@@ -3,6 +3,7 @@
 import json
 import math
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,8 +14,9 @@ from benchmarks.awkward.families import Shape
 from jjtool.accuracy.refinement import refiner
 from jjtool.accuracy.refinement.extrapolation import Point, extrapolated_bias
 from jjtool.accuracy.step import choice
-from jjtool.errors import Interrupted
-from tests.helpers import QUICK, checked_runs, overdamped, results_of, simulate
+from jjtool.engine.direct import DirectWork
+from jjtool.errors import Interrupted, Unavailable
+from tests.helpers import QUICK, changed, checked_runs, overdamped, results_of, simulate
 
 OPTIONS = {"backend": "cpu", "quiet": True}
 PARABOLA = Shape("-8*u", {}, -5)
@@ -101,8 +103,8 @@ def test_a_right_step_costs_at_most_60_percent_more_and_the_plain_junction_nothi
 
 
 def test_a_control_that_diverges_is_no_error(cpu):
-    (run,) = checked_runs(cpu, overdamped("-x - x^3", 0.1, 0, "t > 100"), realizations=300)
-    (result,) = results_of(cpu, [run.with_discretisation(step=0.4)])
+    (run,) = checked_runs(cpu, overdamped("-x - x^3", 0.1, 0, "t > 1000"), realizations=300)
+    (result,) = results_of(cpu, [run.with_discretisation(step=0.5)])
     assert None in result.run.report.refinement.values and result.run.report.refinement.status == "passed"
 
 
@@ -172,3 +174,38 @@ def test_a_step_that_cannot_be_made_right_ends_in_a_warning(cpu, monkeypatch):
     (run,) = checked_runs(cpu, WELL, realizations=32)
     (result,) = results_of(cpu, [run])
     assert result.run.step == run.step / 64 and "64 times shorter" in result.run.report.warnings[0]
+
+
+@pytest.mark.parametrize("steps", [1, 2, 3, 20, 100])
+def test_a_probability_of_few_steps_gets_controls_within_its_time(cpu, steps):
+    noise = {"kind": "white", "intensity": 0.5, "acts_on": {"x": "sqrt(x)"}}
+    settings = changed(overdamped("1 - x", 0, 1, "x > 2"), calculus="ito") | {"noise": noise, "study": "probability"}
+    (result,) = results_of(cpu, checked_runs(cpu, settings, max_time=1, step=1 / steps))
+    assert 1 / steps in result.run.report.refinement.steps and max(result.run.report.refinement.steps) <= 1
+
+
+def test_controls_leave_the_checkpoints_of_a_sweep_of_steps_alone(tmp_path, computed):
+    settings = WELL | {"study": "probability", "max_time": 2, "sweep": {"step": [0.025, 0.05, 0.1]}}
+    first = jjtool.run(settings, out=tmp_path, **OPTIONS)
+    computed.clear()
+    jjtool.run(settings, out=tmp_path, **OPTIONS)
+    assert not computed and not list(tmp_path.rglob("*.damaged-*")) and "damaged" not in str(first.summary["warnings"])
+
+
+def test_a_given_step_stays_beside_an_equal_automatic_one(cpu, careless):
+    (automatic,) = checked_runs(cpu, WELL)
+    given = replace(automatic, numerics=replace(automatic.numerics, step=automatic.step))
+    assert [result.run.step == given.step for result in results_of(cpu, [automatic, given])] == [False, True]
+
+
+def test_a_back_end_that_fails_during_a_control_is_an_error(cpu, monkeypatch):
+    absorb = DirectWork._absorb
+
+    def failing(work, *arguments):
+        if work.step_budget:
+            raise Unavailable("the workers are gone")
+        absorb(work, *arguments)
+
+    monkeypatch.setattr(DirectWork, "_absorb", failing)
+    with pytest.raises(Unavailable):
+        results_of(cpu, checked_runs(cpu, WELL))

@@ -11,13 +11,13 @@ from jjtool.accuracy.findings import PASSED, Condition, Finding, is_splitting, p
 from jjtool.backends.protocol import Worker
 from jjtool.engine.splitting.pilot import PilotResult, pilot_job
 from jjtool.engine.splitting.rate import FixedBiasSplitting, relaxation_time
-from jjtool.errors import JJToolError
+from jjtool.errors import NumericalFailure
 from jjtool.runs.run import Run
 from jjtool.systems.problem import PassageProbability
 
-#: A pilot's rate is wrong by more than this factor only now and then, so a second pilot must show it too.
+#: The other coordinate is used if its rate is higher by this factor in two independent pilots.
 _CLEARLY_HIGHER = 1.25
-#: Within so many relaxation times, the likeliest way to the threshold is hurried by the horizon.
+#: If `max_time` is under so many relaxation times, the likeliest path depends on the time that is left.
 _SHORT_HORIZON = 3.0
 
 
@@ -46,6 +46,8 @@ def _alternative(run: Run) -> Run | None:
         is_short = run.problem.end_time < _SHORT_HORIZON * relaxation_time(run)
         is_free_to_choose = not equations.uses("t") and run.problem.system.identity().progress is None
         return run.with_corrections(short_horizon=True) if is_short and is_free_to_choose else None
+    if run.discretisation.corrections.use_margin and len(equations.margins) == 1:  # every route raises that margin
+        return None
     # One coordinate has only its two directions. But with inertia, its position alone misses the swings that lead out.
     has_one_route = len(equations.coordinates) == 1 and equations.sites <= 1
     if has_one_route and (equations.progress is not None or not run.bath.inertia):
@@ -56,7 +58,7 @@ def _alternative(run: Run) -> Run | None:
 def _pilot_rate(worker: Worker, at: FixedBiasSplitting, attempt: int) -> float:
     try:
         return PilotResult.unpacked(pilot_job(worker, at.program, (0, attempt), at.relaxation)).rate
-    except JJToolError:
+    except NumericalFailure:
         return 0.0
 
 

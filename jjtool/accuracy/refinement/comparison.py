@@ -45,19 +45,19 @@ class Comparison:
         """Make these the samples that are to be reported."""
         self.run, self.own, self.total_steps = samples.run, reading_of(samples), samples.total_steps
         self.longest_time = float(samples.steps.max()) * self.run.step
-        if self.own.bias is not None:  # the earlier rates were read at another bias
+        if self.own.held_at is not None:  # the earlier rates were read at another bias
             self.readings = {}
         self.readings[self.run.step] = self.own
 
     def next_control(self) -> float | None:
-        """Return the step of the next control over the run's, or None if the results so far decide."""
+        """Return the next control's step as a multiple of the run's, or None if no more are needed."""
         if len(self.readings) == 1 and not self._has(4.0):
             return 4.0
-        if self._is_slow and max(self.readings) < 15 * self.run.step:
+        if self._converges_slowly and max(self.readings) < 15 * self.run.step and not self._has(16.0):
             return 16.0
         if not self._has(2.0):
             return None if self._is_confirmed(self._significance) else 2.0
-        # A user's step, or stored work, is not condemned on the assumption of a low order of convergence.
+        # A given or stored step is to be kept. If only a low order of convergence would fail it, half the step decides.
         is_kept = self.run.numerics.step is not None or self.earlier is not None
         if not is_kept or self._has(0.5) or self._is_confirmed() or not self.run.report.step_passed:
             return None
@@ -67,7 +67,7 @@ class Comparison:
     def step_at(self, factor: float) -> float:
         """Return this multiple of the run's step. A probability needs a whole number of steps up to its end."""
         run = self.run
-        if factor > 1 and run.observes(PassageProbability) and run.step_limit and run.step_limit > factor:
+        if factor > 1 and run.observes(PassageProbability) and run.step_limit:
             return run.step * run.step_limit / math.ceil(run.step_limit / factor)
         return run.step * factor
 
@@ -76,8 +76,8 @@ class Comparison:
         sampling, effort = self.run.sampling, _EFFORT[factor]
         count = max(math.ceil(effort * sampling.realizations), _FEWEST_REALIZATIONS)
         target = sampling.target_error
-        if self.own.bias is not None:
-            at_step, target = at_step.held_at(self.own.bias), self.own.level_error
+        if self.own.held_at is not None:
+            at_step, target = at_step.held_at(self.own.held_at), self.own.level_error
         elif self.run.method == "direct" and self.run.observes(PassageTime):
             # A long step may lose trajectories for good, so they are censored some time after the run's last passage.
             end = min(2.0 ** math.ceil(math.log2(1.25 * self.longest_time)), self.run.problem.max_time or math.inf)
@@ -110,12 +110,13 @@ class Comparison:
         if len(self._points) < 2:
             reason = f"step {self.run.step:g} could not be confirmed, as no run at another step gave a result"
             return replace(record, status="skipped", reason=f"{reason}; {self._why_not_shortened()}.")
-        bias = self._bias().value * self.own.unit * self.own.relative
+        bias, error = (part * self.own.unit * self.own.relative for part in self._bias())
+        record = replace(record, bias=bias, bias_stderr=abs(error))
         if self._is_confirmed():
-            return replace(record, bias=bias)
-        size = f"by about {bias:+.1%}" if abs(bias) < 0.3 else "grossly"
+            return record
+        size = f"by up to about {bias:+.1%}" if abs(bias) < 0.3 else "grossly"
         cause = f"runs at other steps show that step {self.run.step:g} biases the {self.own.quantity} {size}"
-        return replace(record, status="warned", reason=f"{cause}; {self._why_not_shortened()}.", bias=bias)
+        return replace(record, status="warned", reason=f"{cause}; {self._why_not_shortened()}.")
 
     @property
     def may_change_step(self) -> bool:
@@ -128,7 +129,7 @@ class Comparison:
         if self.earlier is not None and self.earlier.realizations:
             return (
                 f"the {self.earlier.realizations} realizations that were stored with this step were too few to show "
-                "that, and keep it. Start again with --fresh"
+                "this bias, and a stored run keeps its step. Start again with --fresh"
                 if self.earlier.status == "passed"
                 else "the stored realizations keep this step, so give a shorter one"
             )
@@ -140,32 +141,32 @@ class Comparison:
         return self.failure
 
     @property
-    def _is_slow(self) -> bool:
+    def _converges_slowly(self) -> bool:
         """Whether the result is known to converge slowly."""
         return self.run.discretisation.corrections.frozen_gains
 
     @property
     def _significance(self) -> float:
-        """A first step is likely to be right, so it gets the benefit of the doubt. A suspect one gets little."""
-        is_suspect = self._is_slow or self.run.step < self.first_step
+        """The standard errors that are taken off the bias: fewer after a shortening, and for rough gains."""
+        is_suspect = self._converges_slowly or self.run.step < self.first_step
         return _SUSPECT_SIGNIFICANCE if is_suspect and self.may_change_step and not self.earlier else _SIGNIFICANCE
 
     def _is_confirmed(self, significance: float = _SIGNIFICANCE) -> bool:
         """A control at four times the step suffices alone if even the slowest convergence would leave no bias."""
         if len(points := self._points) < 2:
             return False
-        is_alone = not (self._has(2.0) or self._is_slow)
+        is_alone = not (self._has(2.0) or self._converges_slowly)
         return self._excess(bias_at_order(points, _LOWEST_ORDER) if is_alone else self._bias(), significance) <= 1
 
     def _bias(self) -> Bias:
-        return extrapolated_bias(self._points, self._is_slow)
+        return extrapolated_bias(self._points, self._converges_slowly)
 
     def _has(self, factor: float) -> bool:
         return any(math.isclose(step, self.step_at(factor), rel_tol=0.05) for step in self.readings)
 
     @property
     def _points(self) -> list[Point]:
-        """The results on the scale of the run's own. A few realizations take their scatter from a larger control."""
+        """The results, with steps relative to the run's. A very small run takes its variance from a control."""
         readings = {step: one for step, one in self.readings.items() if one}
         unit, own_error, count = self.own.unit, self.own.level_error, self.run.sampling.realizations
         if self.run.method == "direct" and count < _FEWEST_REALIZATIONS and self.own.quantity == "mean":

@@ -29,7 +29,7 @@ class Reading(NamedTuple):
     level_error: float
     unit: float = 1.0  # a difference of levels over this unit is judged as a relative bias
     relative: float = 1.0  # the relative change of the value for a unit change of the level
-    bias: float | None = None  # the bias at which a ramp's rate was read
+    held_at: float | None = None  # the γ at which a ramp's rate was read
 
 
 def reading_of(samples: Samples) -> Reading:
@@ -40,10 +40,10 @@ def reading_of(samples: Samples) -> Reading:
     if run.observes(TimeAverage):
         mean, stderr, *_ = Statistics(samples).average
         unit = max(abs(mean), negligible_voltage(run) / TOLERATED_BIAS) or 1.0
-        return Reading("mean", mean, stderr, mean, stderr, unit, 1 / unit)
+        return Reading("mean", mean, stderr, mean, stderr, unit, math.copysign(1 / unit, mean))
     if samples.estimate is not None:
         return _rate(samples.estimate, run.problem.sign)
-    return _mean_time(samples) if run.ramp is None else _mean_bias(samples)
+    return _mean_time(samples) if run.ramp is None else _mean_switching_current(samples)
 
 
 def _probability(result: Statistics) -> Reading:
@@ -61,16 +61,16 @@ def _probability(result: Statistics) -> Reading:
 
 def _rate(estimate: RateEstimate, sign: int) -> Reading:
     """Along a ramp, the measured rate that lies nearest to the median stands for all of them."""
-    rate, stderr, bias, unit = estimate.rate, estimate.rate_stderr, None, 1.0
+    rate, stderr, gamma, unit = estimate.rate, estimate.rate_stderr, None, 1.0
     if estimate.distribution is not None:
         median = float(estimate.distribution.quantile(0.5))
         point = min(estimate.details["rates"], key=lambda point: abs(sign * point["bias"] - median))
-        rate, stderr, bias, unit = point["rate"], point["stderr"], sign * point["bias"], _WIDTHS
-    return Reading("rate", rate, stderr, math.log(rate), stderr / rate, unit, bias=bias)
+        rate, stderr, gamma, unit = point["rate"], point["stderr"], sign * point["bias"], _WIDTHS
+    return Reading("rate", rate, stderr, math.log(rate), stderr / rate, unit, held_at=gamma)
 
 
 def _mean_time(samples: Samples) -> Reading:
-    """All the time observed over the passages seen is the mean, also where some realizations are censored."""
+    """The mean is the total observed time divided by the number of passages, which allows for censoring."""
     times, ended = samples.value, ~samples.censored
     passages = np.count_nonzero(ended) + 0.5 * samples.censored.any()
     mean = float(times.sum() / passages)
@@ -78,7 +78,7 @@ def _mean_time(samples: Samples) -> Reading:
     return Reading("mean", mean, mean * error, math.log(mean), math.hypot(error, _late_recording(samples) / mean))
 
 
-def _mean_bias(samples: Samples) -> Reading:
+def _mean_switching_current(samples: Samples) -> Reading:
     """A censored realization counts with the bias at which it was stopped."""
     run = samples.run
     assert run.ramp is not None
@@ -90,5 +90,5 @@ def _mean_bias(samples: Samples) -> Reading:
 
 
 def _late_recording(samples: Samples) -> float:
-    """Return the standard deviation of the time to the end of a step, if all passages fall into the same one."""
+    """Return the error from rounding times up to whole steps. It averages out unless nearly all end in one step."""
     return samples.run.step / math.sqrt(12) if samples.steps.std() < 1 else 0.0

@@ -48,10 +48,10 @@ class Refiner:
         return [_recorded(samples, None) for samples in results]
 
     def _comparisons(self, results: list[Samples]) -> dict[int, Comparison]:
-        """Return the comparison of each run that needs one. Runs that share their work share that of the longest."""
+        """Return the comparison of each run that needs one. Equal runs share that of the one with most realizations."""
         due = [i for i, samples in enumerate(results) if needs_comparison(samples.run)]
-        shared: dict[str, Comparison] = {}
-        identities = {i: identity_of(results[i].run) for i in due}
+        shared: dict[tuple[str, bool], Comparison] = {}
+        identities = {i: (identity_of(results[i].run), results[i].run.numerics.step is None) for i in due}
         for i in sorted(due, key=lambda i: -results[i].run.sampling.realizations):
             if identities[i] not in shared:
                 shared[identities[i]] = Comparison(results[i])

@@ -37,6 +37,8 @@ def _change_per_root_time(pilots: Pilots, source: Source) -> float:
         for one, gain in zip(coordinates, gains, strict=True)
         if np.any(gain)
     }
+    if not moves or not all(np.ptp(values[x]) for x in moves):  # the noise vanishes wherever the pilots went
+        return 0.0
     speed = math.sqrt(2 * source.noise.white)
     root_time = _TRIAL_SHARE * min(np.std(values[x]) / np.sqrt(np.mean(move**2)) for x, move in moves.items()) / speed
 

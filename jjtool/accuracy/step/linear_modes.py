@@ -59,7 +59,7 @@ def _coupled_forces(modes: Modes, scheme: Scheme, barrier: float, duration: floa
 def _single_sites(modes: Modes, scheme: Scheme, barrier: float, duration: float) -> float:
     """A threshold on a chain's extreme site or bond feels all modes, each in proportion to its variance.
 
-    A splitting scheme gives positions their exact variance, so only first-order equations have this limit.
+    BAOAB samples a harmonic mode's positions exactly, so only first-order equations have this limit.
     """
     used = {part.function for margin in modes.equations.margins for part in walk(margin) if isinstance(part, Call)}
     if not modes.equations.is_first_order or not used & (SITE_FUNCTIONS.keys() - {"mean"}) or not modes.all_rates.size:

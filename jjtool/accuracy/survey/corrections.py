@@ -48,7 +48,8 @@ def corrections_at(survey: Survey, scheme: Scheme, step: float) -> Corrections:
 def _margin_leads(equations: Equations) -> bool:
     """Return whether a chain's margin is a better reaction coordinate than the energy of its sites.
 
-    It is where a bond decides, or where an overdamped chain forms no nucleus, as no force is nonlinear in its own site.
+    The margin is better if the threshold watches a bond, or if the chain is overdamped and its forces are linear in
+    their own site, so that no nucleus forms.
     """
     if not equations.sites or equations.progress is not None:
         return False

@@ -10,7 +10,7 @@ import numpy as np
 
 from jjtool.engine.scripted import Script
 from jjtool.engine.splitting.rate import FixedBiasSplitting
-from jjtool.errors import JJToolError
+from jjtool.errors import NumericalFailure
 from jjtool.runs.run import Run
 from jjtool.systems.probing import guess_switching
 from jjtool.theory.switching import SwitchingDistribution, switching_distribution
@@ -45,7 +45,7 @@ def search_switching_biases(run: Run) -> Script[tuple[SwitchingDistribution, tup
             break
         gap = min(_LOG_RATE_STEP / slope, _MAX_GAP_GROWTH * gap) if slope > 0 else _MAX_GAP_GROWTH * gap
     if len(biases) < 2:
-        raise JJToolError("splitting can't go on: the ramp meets no appreciable barrier. Use method: direct.")
+        raise NumericalFailure("splitting can't go on: the ramp meets no appreciable barrier. Use method: direct.")
     # The logarithm of the rate is extrapolated linearly beyond both ends.
     biases = [top + 2 * (top - biases[1]), *biases, biases[-1] - 2 * (biases[-2] - biases[-1])]
     logs = np.log(rates)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjtool.engine.splitting.sampler import Sampler
-from jjtool.errors import JJToolError
+from jjtool.errors import NumericalFailure
 from jjtool.kernels.program import Program
 from jjtool.kernels.spec import ROULETTE_DROP, ROULETTE_ODDS
 
@@ -103,9 +103,9 @@ def lower_bounds(levels: list[float], stage: int) -> list[float]:
     return [levels[stage - ROULETTE_DROP], levels[0]] if stage > ROULETTE_DROP else [levels[0]]
 
 
-def stuck_error(why: str) -> JJToolError:
+def stuck_error(why: str) -> NumericalFailure:
     """Return the error for a run whose trajectories make no headway towards the threshold."""
-    return JJToolError(
+    return NumericalFailure(
         f"splitting can't go on: {why}. Put the threshold before any other well, give a model a progress "
         "expression that rises towards it, or use method: direct."
     )

@@ -22,7 +22,7 @@ from jjtool.engine.splitting.forward_flux import (
 )
 from jjtool.engine.splitting.levels import Level, LevelTable
 from jjtool.engine.splitting.sampler import Sampler
-from jjtool.errors import JJToolError
+from jjtool.errors import NumericalFailure
 from jjtool.kernels.program import Program
 from jjtool.kernels.spec import CELLS
 
@@ -169,7 +169,7 @@ def _first_levels(sampler: Sampler, relaxation: int) -> tuple[list[float], np.nd
     burn_in = BURN_IN_RELAXATIONS * relaxation
     settled = sampler.run(sampler.at_start(_EQUILIBRIUM_STATES), min(burn_in, horizon // 2) if horizon else burn_in)
     if settled.escaped.mean() > _MAX_EARLY_ESCAPES:
-        raise JJToolError("splitting can't go on: nearly all trajectories escape at once. Use method: direct.")
+        raise NumericalFailure("splitting can't go on: nearly all trajectories escape at once. Use method: direct.")
     # One more step, which ends at once, reports the reaction coordinate of each state.
     coordinate = sampler.run(settled.states[~settled.escaped], 1, upper=-math.inf).states[:, -1]
     basin, first = np.quantile(coordinate, [_BASIN_QUANTILE, _FIRST_LEVEL_QUANTILE], method="lower").tolist()

@@ -11,7 +11,7 @@ from jjtool.engine.splitting.forward_flux import MAX_SEGMENT_RELAXATIONS, counti
 from jjtool.engine.splitting.pilot import PILOT_SEGMENTS, SHORT_RUN_RELAXATIONS, PilotResult, pilot_job, short_run_job
 from jjtool.engine.splitting.trees import SEGMENTS_PER_ROOT, estimates_job, roots_for
 from jjtool.engine.work import Part, Request
-from jjtool.errors import JJToolError
+from jjtool.errors import NumericalFailure
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
 from jjtool.runs.run import Run
@@ -118,7 +118,7 @@ class FixedBiasSplitting:
         """
         begin, end = (steps * self.run.step for steps in counting_window(self.program, self.relaxation))
         if flux * (begin + end) / 2 > _MAX_ESCAPED_ROOTS:
-            raise JJToolError(
+            raise NumericalFailure(
                 f"splitting can't go on at γ = {self.shown_bias}: escapes come within a few periods or "
                 "relaxation times. Use method: direct."
             )
@@ -148,7 +148,7 @@ class FixedBiasSplitting:
             shortfall = _shortfall(rates, target, test_outliers=level_table.has_fluxes)
             if shortfall > 1:
                 if len(rates) >= _MAX_EFFORT * predicted:
-                    raise JJToolError(
+                    raise NumericalFailure(
                         f"splitting doesn't converge at γ = {self.shown_bias}. Give a model a better "
                         "progress expression, raise target_error, or use method: direct."
                     )

@@ -13,7 +13,7 @@ from jjtool.analysis.rate_curve import RateCurve
 from jjtool.engine.scripted import Script, interleave
 from jjtool.engine.splitting.bias_search import search_switching_biases
 from jjtool.engine.splitting.rate import FixedBiasSplitting, RatePoint
-from jjtool.errors import JJToolError
+from jjtool.errors import NumericalFailure
 from jjtool.results.samples import RateEstimate
 from jjtool.runs.run import Run
 from jjtool.systems.effective_bath import is_thermal
@@ -93,7 +93,7 @@ def _first_guess(run: Run) -> tuple[SwitchingDistribution, tuple[float, float]]:
     guess, heights = guess_switching(run.problem, run.discretisation.corrections.follows_well)
     usable = guess.gamma[heights > _LOWEST_BARRIER]
     if len(usable) < 2:
-        raise JJToolError("splitting can't go on: the ramp meets no barrier above 2 kT. Use method: direct.")
+        raise NumericalFailure("splitting can't go on: the ramp meets no barrier above 2 kT. Use method: direct.")
     return guess, (float(usable[0]), float(usable[-1]))
 
 
