@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from jjtool.accuracy.survey.corrections import corrections_at
+from jjtool.accuracy.survey.gray_zones import gray_zones
 from jjtool.accuracy.survey.rounding import survey_rounding_error
 from jjtool.accuracy.tolerances import TOLERATED_ROUNDING
 from jjtool.kernels.program import exceeds_float
@@ -11,6 +12,8 @@ from jjtool.runs import discretisation as defaults
 from jjtool.runs.corrections import Corrections
 from jjtool.runs.discretisation import COUNTER_LIMIT, Discretisation
 from jjtool.runs.run import Run, RunRequest, steps_within
+from jjtool.support.precision import EPSILON
+from jjtool.systems.gray_zone import gray_zone_rounding
 
 if TYPE_CHECKING:
     from jjtool.accuracy.evidence import Evidence
@@ -45,7 +48,12 @@ def run_at(evidence: "Evidence", scheme: Scheme, step: float) -> Run:
 def rounding_error(evidence: "Evidence", run: Run) -> float:
     """Return the relative error that rounding causes in the run's result."""
     if evidence.survey:
-        return survey_rounding_error(evidence.survey, run)
+        epsilon = EPSILON[run.discretisation.precision]
+        zones = [
+            gray_zone_rounding(one.damping * run.step, one.width, one.excursion, epsilon)
+            for one in gray_zones(evidence.survey)
+        ]
+        return max([survey_rounding_error(evidence.survey, run), *zones])
     error = evidence.forms.rounding_error(run.step, run.discretisation.precision, run.burn_in)
     assert error is not None, "a system with a step rule must also estimate its rounding"
     return error

@@ -21,10 +21,11 @@ def request_as_stored(stored: Run) -> RunRequest:
 def fault(stored: Run, checked: Run) -> str | None:
     """Return why the stored run is wrong, if it is. A step that its file names stays, with a warning."""
     had, needs = stored.discretisation.corrections, checked.discretisation.corrections
+    is_rewritten = any(one.extremum is None for one in needs.threshold_bounds)  # control runs judge a round target
     faults = {
         f"its step, {stored.step:g}, is too long": stored.numerics.step is None and not checked.report.step_passed,
         "single precision is insufficient for it": checked.report.precision_raised,
-        "its threshold, as written, was misjudged between steps": needs.threshold_bounds and not had.threshold_bounds,
+        "its threshold, as written, was misjudged between steps": is_rewritten and not had.threshold_bounds,
         "its steps could leap into a wall, or over a pole of the force": needs.boundaries and not had.boundaries,
         "its steps could not follow a long jump": needs.clamps and not had.clamps,
         "its noise was misread where the gain jumps": (

@@ -26,11 +26,12 @@ class Average(NamedTuple):
     warning: str = ""  # why the average has not converged; empty if it has
 
 
-def average(batches: np.ndarray, negligible: float, ripple: float = 0.0) -> Average:
+def average(batches: np.ndarray, negligible: float, ripple: float = 0.0, is_cut: bool = False) -> Average:
     """Return the average of `batches`, which has a row for each realization and a column for each batch of time.
 
     An error below `negligible` causes no warning. `ripple` is a systematic error that all realizations share, because
-    the averaging window cuts an oscillation at an arbitrary phase.
+    the averaging window cuts an oscillation at an arbitrary phase. With `is_cut`, so does any oscillation that the
+    batches show the realizations to share.
     """
     count, parts = batches.shape
     if not count:
@@ -46,6 +47,7 @@ def average(batches: np.ndarray, negligible: float, ripple: float = 0.0) -> Aver
     curvature = np.diff(batches, 2)
     shared_square = float(np.mean(curvature.mean(axis=0) ** 2) - curvature.var(axis=0, ddof=1).mean() / count)
     ripple_variance = max(shared_square, 0) / 10
+    stderr = math.hypot(stderr, is_cut * math.sqrt(ripple_variance) / parts)
     drift_error = math.sqrt(float(half_differences.var(ddof=1)) / count + 12 * (ripple_variance / parts**2 + ripple**2))
     squares, warning = (means - mean) ** 2, ""
     if abs(half_differences.mean()) > max(

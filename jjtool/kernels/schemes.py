@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from jjtool.support.precision import FAINT_FRICTION
 from jjtool.systems.closed_forms import OscillationScales
 from jjtool.systems.equations import Equations
 
@@ -25,8 +26,6 @@ _MEAN_SLOPE = 0.88
 _PREFACTOR = 1.3
 #: Simpson's error vanishes where the force does. At a threshold on a slope it is this measured factor × (hF)²/kT.
 _SIMPSON_GRAZING = 1 / 17
-#: Above this damping × step, rounding exp(-βh) to float changes the temperature by under 3e-5.
-_FAINT_FRICTION = 1e-3
 
 
 class StepSettings(NamedTuple):
@@ -124,7 +123,7 @@ def _euler_stable_step(damping: float, stiffness: float) -> float:
 def _with_exact_friction(s: StepSettings, kicks: dict[str, float]) -> Coefficients:
     """Add the coefficients of an exact Ornstein–Uhlenbeck step of the velocity."""
     decay = -s.damping * s.step
-    friction = {"decay": math.exp(decay)} if s.lean and -decay > _FAINT_FRICTION else {"friction": math.expm1(decay)}
+    friction = {"decay": math.exp(decay)} if s.lean and -decay > FAINT_FRICTION else {"friction": math.expm1(decay)}
     variance = -s.temperature * math.expm1(-2 * s.damping * s.step)
     return {"h": s.step, "half_h": s.step / 2, **friction, **kicks}, variance
 

@@ -67,7 +67,8 @@ class Statistics:
         ripple, one_winding = window.ripple, scales.winding / (BATCHES * window.batch * self.run.step)
         if len(ended) and not scales.is_noisy and abs(ended.mean()) > one_winding:
             ripple = one_winding / 2  # without noise, the realizations also share the ripple of the running phase
-        return average(ended, negligible_voltage(self.run), ripple / 2)
+        # Under weak noise, running phases stay in step for many slips. A signal's ripple is allowed for by the window.
+        return average(ended, negligible_voltage(self.run), ripple / 2, not (scales.has_well or scales.shared_periods))
 
     @functools.cached_property
     def probability(self) -> Probability:

@@ -6,6 +6,9 @@ import numpy as np
 
 #: A rounding error is at most this share of a number.
 EPSILON = {"float": 2.0**-24, "double": 2.0**-53}
+#: Above this damping × step, rounding exp(-βh) to float changes the temperature by under 3e-5. Below it, kernels
+#: apply friction in a form that keeps its digits.
+FAINT_FRICTION = 1e-3
 
 
 def increment_error(size: Any, noise: Any, drift: Any, precision: str) -> Any:

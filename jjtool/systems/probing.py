@@ -84,7 +84,10 @@ class _Barriers:
         ]
         nearest = min([abs(position - start[x]) for x, position in crossings if position is not None], default=1.0)
         self.distances = _DISTANCES * 1e6 ** round(math.log10(nearest) / 6)
-        rays = np.concatenate([np.eye(count), np.full((1, count), count**-0.5)])
+        self.is_held = ~np.isin(equations.names, equations.free_coordinates)  # no barrier lies along the others
+        rays = (
+            np.concatenate([np.eye(count), np.full((1, count), max(int(self.is_held.sum()), 1) ** -0.5)]) * self.is_held
+        )
         self.rays = np.concatenate([rays, -rays])
         self.points = equations.start + self.distances[:, None, None] * self.rays  # distance, ray, coordinate
 
@@ -92,7 +95,7 @@ class _Barriers:
         """Return the lowest first barrier along the modes of a well, in kT, and the time between attempts at it."""
         probe, bath = self.probe, self.bath
         slopes, modes = (np.real(part) for part in np.linalg.eig(probe.stiffness(bottom, gamma)))
-        rays = np.concatenate([modes.T, -modes.T, self.rays])
+        rays = np.concatenate([modes.T, -modes.T, self.rays]) * self.is_held
         points = bottom + self.distances[:, None, None] * rays
         with np.errstate(all="ignore"):
             push = np.sum(probe.at(probe.forces, points, gamma) * rays, -1)

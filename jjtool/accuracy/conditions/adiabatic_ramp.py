@@ -1,5 +1,7 @@
 """Rates at fixed biases give a ramp's distribution only if the well stays in equilibrium along the ramp."""
 
+import math
+
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PENDING, Condition, Finding, finds_rates, warned
 from jjtool.accuracy.tolerances import ADIABATIC_RELAXATIONS
@@ -53,6 +55,9 @@ def _confirm(result: Statistics) -> Finding:
         typical = run.held_at(float(estimate.distribution.quantile(0.5)))
         relaxation = max(relaxation_time(typical), common_period(run.equations) / 20)
         reasons.append(_too_fast(run.problem, estimate.distribution, relaxation))
+    reached, end = estimate.distribution.gamma[-1], run.bias + (run.ramp or 0) * run.problem.end_time
+    if estimate.distribution.unswitched > MAX_EXTRAPOLATED and reached < end and not math.isclose(reached, end):
+        return warned(f"{run.method} did not find the biases at which this ramp switches. Use method: direct.")
     return _finding(run.method, reasons)
 
 

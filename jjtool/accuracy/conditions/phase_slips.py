@@ -5,8 +5,9 @@ from jjtool.results.statistics import Statistics
 from jjtool.results.window import negligible_voltage, voltage_scales
 from jjtool.systems.problem import TimeAverage
 
-#: Realizations whose advances scatter by this share of a period are out of step, and so sample the whole slip.
-_OUT_OF_STEP = 0.25
+#: If slips are this many times quicker than without noise, noise has put the realizations out of step with each other.
+#: Together they then sample the whole slip.
+_NOISE_DOMINATED = 1.5
 
 
 def _confirm(result: Statistics) -> Finding:
@@ -18,7 +19,7 @@ def _confirm(result: Statistics) -> Finding:
     if scales.has_well:  # slips are independent events, so those of all realizations count
         is_seen = slips * run.sampling.realizations > 0.5 or scatter * run.sampling.realizations**0.5 > 0.5
     else:
-        is_seen = slips > 1 or scatter > _OUT_OF_STEP
+        is_seen = slips > 1 or (scatter > slips / 2 and slips * scales.slip_time / window > _NOISE_DOMINATED)
     if is_seen:
         return PASSED
     cause = f"the window is shorter than one phase slip, which takes about {scales.slip_time:.2g} here"

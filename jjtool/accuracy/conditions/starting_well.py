@@ -31,9 +31,11 @@ def _check(evidence: Evidence) -> Finding:
         return splitting_refused(key, "some realizations escape before they settle in a well", cure)
     last = pilots.positions[:, pilots.times == pilots.times.max()]
     last = last.reshape(len(run.equations.names), -1, last.shape[1]).mean(axis=1)  # over the sites of a chain
+    is_free = np.isin(run.equations.names, run.equations.free_coordinates)
+    last = np.where(is_free[:, None], np.array(problem.equations.start)[:, None], last)
     probe, biases = Probe(problem.equations), np.linspace(problem.bias, run.bias, 8)
     expected = np.sort(probe.slopes(run.problem.equations.start, run.bias))
-    for extreme in {*last[:2].argmin(axis=1), *last[:2].argmax(axis=1)}:
+    for extreme in {*last[~is_free][:2].argmin(axis=1), *last[~is_free][:2].argmax(axis=1)}:
         if len(bottoms := follow_well(problem.equations, biases, last[:, extreme])):
             slopes = np.sort(probe.slopes(bottoms[-1], run.bias))
             if not np.allclose(slopes, expected, rtol=_ALIKE, atol=1e-6 * expected.max()):

@@ -9,13 +9,13 @@ import numpy as np
 #: and multiplicative noise the order 1, and jumps in a force or a gain the order 1/2.
 _ORDERS = {0.5: 0.15, 1.0: 0.35, 2.0: 0.5}
 #: Noise with a rough gain converges no faster than this.
-_SLOW_ORDERS = {0.5: 0.7, 1.0: 0.3}
+_SLOW_ORDERS = {0.25: 0.15, 0.5: 0.6, 1.0: 0.25}
 #: No single power holds exactly. This share of a result's distance from the finest one is added to its error.
 _HIGHER_TERMS = 0.1
 #: No result counts as more precise than this.
 _LEAST_ERROR = 5e-4
-#: If the best fit has a larger chi-squared, the longest step is beyond the asymptotic range.
-_POOR_FIT = 6.0
+#: If the best fit's chi-squared is so many standard deviations too high, the longest step is not asymptotic.
+_POOR_FIT = 3.5
 
 
 class Point(NamedTuple):
@@ -38,7 +38,8 @@ def extrapolated_bias(points: Sequence[Point], is_slow: bool = False) -> Bias:
     """
     finest, orders = (sorted(points), _SLOW_ORDERS) if is_slow else (sorted(points)[:3], _ORDERS)
     fits = np.array([_fit(finest, order) for order in orders])
-    if fits[:, 2].min() > _POOR_FIT:
+    freedom = len(finest) - 2
+    if freedom and fits[:, 2].min() > freedom + _POOR_FIT * (2 * freedom) ** 0.5:
         return extrapolated_bias(finest[:-1], is_slow)
     weights = np.array(list(orders.values())) * np.exp(-fits[:, 2] / 2)
     return Bias(*np.average(fits[:, :2], axis=0, weights=weights).tolist())

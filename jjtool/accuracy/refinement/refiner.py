@@ -95,7 +95,9 @@ class Refiner:
         if not runs:
             return False
         self.console.say(f"{self.name}: {_announcement(runs, results)}")
-        finer = execute(self.name, list(runs.values()), self.pool, self.store, self.console, self.stop)
+        finer = execute(
+            f"{self.name}, shorter step", list(runs.values()), self.pool, self.store, self.console, self.stop
+        )
         for i, samples in zip(runs, finer, strict=True):
             results[i] = samples
         self._raise_if_stopped()

@@ -9,7 +9,6 @@ from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.step.limit import Bias, Estimate, Rule
 from jjtool.accuracy.survey.modes import Modes
 from jjtool.accuracy.tolerances import STEP_BUDGET
-from jjtool.expressions.sites import NEIGHBOURS, SITE_FUNCTIONS
 from jjtool.expressions.tree import Call, walk
 from jjtool.kernels.schemes import Scheme
 
@@ -57,18 +56,17 @@ def _coupled_forces(modes: Modes, scheme: Scheme, barrier: float, duration: floa
 
 
 def _single_sites(modes: Modes, scheme: Scheme, barrier: float, duration: float) -> float:
-    """A threshold on a chain's extreme site or bond feels all modes, each in proportion to its variance.
+    """A threshold on a chain's extreme sites feels all modes, each in proportion to its variance.
 
     BAOAB samples a harmonic mode's positions exactly, so only first-order equations have this limit.
     """
     used = {part.function for margin in modes.equations.margins for part in walk(margin) if isinstance(part, Call)}
-    if not modes.equations.is_first_order or not used & (SITE_FUNCTIONS.keys() - {"mean"}) or not modes.all_rates.size:
+    if not modes.equations.is_first_order or not used & {"highest", "lowest"} or not modes.all_rates.size:
         return 0.0
     rates = np.median(np.sort(np.abs(modes.all_rates), axis=1), axis=0)[len(modes.variables) :]
     if not (rates := rates[rates > 0]).size:
         return 0.0
-    variances = np.ones(len(rates)) if used & NEIGHBOURS.keys() else 1 / rates
-    return math.sqrt(np.average(rates**2, weights=variances) * scheme.errors.mode * barrier / STEP_BUDGET)
+    return math.sqrt(np.average(rates**2, weights=1 / rates) * scheme.errors.mode * barrier / STEP_BUDGET)
 
 
 def _fast_modes(modes: Modes, scheme: Scheme, barrier: float, duration: float) -> float:

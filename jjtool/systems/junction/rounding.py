@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from jjtool.support.precision import EPSILON, increment_error
 from jjtool.systems.closed_forms import HIGHEST_SPLIT_BARRIER
+from jjtool.systems.gray_zone import gray_zone_rounding
 from jjtool.systems.junction.scales import JunctionScales
 
 #: Lévy jumps may throw a phase that is not folded this many radians away.
@@ -16,6 +17,12 @@ def rounding_error(scales: JunctionScales, step: float, precision: str, burn_in:
     errors = [float(increment_error(*variable, precision)) for variable in _variables(scales, step)]
     for extent in (signal.extent for signal in junction.signals if signal.extent.half_width < math.inf):
         errors.append(epsilon * extent.half_width / max(extent.finest, 100 * step))
+        if junction.threshold != "none":
+            width, friction = (
+                math.sqrt(junction.effective_temperature / junction.V0),
+                junction.inertia * junction.damping * step,
+            )
+            errors.append(gray_zone_rounding(friction, width, min(extent.peak, 1.0), epsilon))
     if junction.threshold == "none":  # windings are counted in whole numbers, which must stay exact
         windings = scales.running_speed * ((problem.max_time or 0) + burn_in) / junction.relation.period
         errors.append(float(epsilon * windings > 0.5))

@@ -1,0 +1,40 @@
+"""How far a drive moves each coordinate, beside the thermal width of the ensemble. See systems/gray_zone.py."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jjtool.accuracy.survey.survey import Survey
+from jjtool.expressions.tree import evaluate
+
+
+class GrayZone(NamedTuple):
+    rate: float  # of the driven motion
+    width: float  # of the pilots' ensemble at one time, where that is narrow
+    excursion: float  # the distance to the threshold, or else the range of the motion
+    damping: float  # of the coordinate; zero if it has no inertia
+
+
+def gray_zones(survey: Survey) -> list[GrayZone]:
+    """Return a zone for each force that depends on time."""
+    equations, pilots = survey.equations, survey.pilots
+    if not (pilots and equations.uses("t") and equations.is_noisy) or equations.sites:
+        return []
+    _, firsts = np.unique(pilots.times, return_index=True)
+    if not (ensembles := [one for one in np.split(pilots.positions, firsts[1:], axis=1) if one.shape[1] > 1]):
+        return []
+    widths, zones = np.quantile([one.std(axis=1) for one in ensembles], 0.1, axis=0), []
+    for changes in survey.fast_changes:
+        if (axis := changes.axis) is None:
+            continue
+        start, bath = equations.start[axis], equations.coordinates[axis].bath
+        flanks = np.sort(changes.times)  # a pulse has its peak between two of them
+        forces = evaluate(changes.node, {**changes.values, "t": np.r_[flanks, (flanks[1:] + flanks[:-1]) / 2]})
+        push = equations.force_unit * float(np.ptp(np.nan_to_num(forces)))
+        ends = [end for line in survey.start_lines if line.axis == axis for end in line.ends.values()]
+        distances = [abs(place - start) for end in ends for place in end.crossings.values()]
+        if excursion := min(distances, default=float(np.ptp(pilots.positions[axis]))):
+            rate = math.sqrt(push / excursion) if bath.inertia else push / bath.damping / excursion
+            zones.append(GrayZone(2 * rate, float(widths[axis]), excursion, bath.inertia * bath.damping))
+    return zones
