@@ -45,7 +45,7 @@ def verdict(report):
     "problems",
     [
         pytest.param(spellings(0.5, 0.2, 0.5, realizations=20_000), id="escape"),
-        pytest.param(spellings(0.5, 0.06, 0.5, **SPLITTING), id="splitting"),
+        slow(spellings(0.5, 0.06, 0.5, **SPLITTING), id="splitting"),
         slow(spellings(1, 0.2, 0.5, inertia=False, realizations=20_000), id="overdamped escape"),
         slow(spellings(1, 0.05, 0.5, inertia=False, **SPLITTING), id="overdamped splitting"),
         slow(spellings(0.05, 0.15, 0.5, realizations=20_000), id="weak damping"),

@@ -112,6 +112,7 @@ CASES = [
         {"study": "probability", "junction": RSJ | {"theta": 0.1}, "bias": 0.7, "threshold": "pi", "max_time": 0.5}
         | SPLITTING,
         4.64584e-14,
+        slow=True,
     ),
     case(
         "splitting a chain's mean",
@@ -183,3 +184,39 @@ def test_a_barrier_of_100_kt_with_inertia_is_right_or_warned_of(cpu):
     (result,) = results_of(cpu, checked_runs(cpu, settings, method="splitting", target_error=0.3))
     is_right = abs(result.moments.mean - 3.035e44) < 4 * result.moments.stderr
     assert is_right or "may miss the likeliest path" in " ".join(result.run.report.warnings)
+
+
+@pytest.mark.parametrize("window", [40, 200, 500])
+@pytest.mark.slow
+def test_a_voltage_of_few_slips_under_weak_noise_is_right_or_warned_of(cpu, window):
+    """The realizations stay in step, and a slip takes 140. Stratonovich's formula gives 0.04504."""
+    settings = {"study": "voltage", "junction": RSJ | {"theta": 1e-5}, "bias": 1.001, "max_time": window}
+    (result,) = results_of(cpu, checked_runs(cpu, settings, realizations=20_000 if window == 40 else 1000))
+    assert abs(result.moments.mean - 0.04504) < 4.5e-4 + 4 * result.moments.stderr or result.run.report.warnings
+    assert (window < 140) == ("one phase slip" in " ".join(result.run.report.warnings))
+
+
+@pytest.mark.parametrize("system", ["junction", "model"])
+def test_a_very_cold_pulse_with_inertia_takes_double_precision(cpu, system):
+    """In single precision, rounding the friction shifts this probability by a fiftieth."""
+    bath = {"beta": 0.5, "theta": 1e-7}
+    written = {
+        "junction": {"junction": bath | {"V0": 1}, "threshold": "pi"},
+        "model": {"model": bath | {"force": {"x": "gamma - sin(x)"}, "start": {"x": 0.5236}}, "threshold": "x > pi"},
+    }
+    pulse = {
+        "study": "probability",
+        "bias": 0.5,
+        "signal": {"shape": "gaussian", "amplitude": 0.8, "at": 4, "width": 1},
+    }
+    (run,) = checked_runs(cpu, written[system] | pulse, max_time=30, step=0.0024)
+    assert run.discretisation.precision == "double"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("coupling", [0, 0.01])
+def test_splitting_along_a_ramp_with_a_turning_angle(cpu, coupling):
+    """The double integral along the ramp gives 0.13470. A weak, quick push changes that by under 0.001."""
+    model = changed(overdamped("", 0.01, -1, "x > 0.8"), force={"x": f"gamma + x - x^3 + {coupling}*cos(q)", "q": "1"})
+    (result,) = results_of(cpu, checked_runs(cpu, LAB_RAMP | model | {"ramp": {"rate": 1e-8}}))
+    assert abs(result.moments.mean - 0.1347) < 4 * result.moments.stderr + 0.1 * coupling

@@ -103,8 +103,8 @@ def test_a_right_step_costs_at_most_60_percent_more_and_the_plain_junction_nothi
 
 
 def test_a_control_that_diverges_is_no_error(cpu):
-    (run,) = checked_runs(cpu, overdamped("-x - x^3", 0.1, 0, "t > 1000"), realizations=300)
-    (result,) = results_of(cpu, [run.with_discretisation(step=0.5)])
+    (run,) = checked_runs(cpu, overdamped("0.01*sqrt(x + 3) - x", 0.1, 0, "x > 0.6"), realizations=300)
+    (result,) = results_of(cpu, [run.with_discretisation(step=0.6)])
     assert None in result.run.report.refinement.values and result.run.report.refinement.status == "passed"
 
 

@@ -76,6 +76,7 @@ def test_the_first_short_pulse_is_not_missed(cpu):
         ("400*(sign(t - 500) - sign(t - 500.001))", 0.8),
     ],
 )
+@pytest.mark.slow
 def test_a_late_pulse_gives_its_whole_kick(cpu, pulse, impulse):
     """The kick is all but instant, so those pass that stood within it of the threshold."""
     settings = overdamped(f"-0.01*x + {pulse}", 0.001, 0, "x > 1.3") | {"max_time": 500.1}

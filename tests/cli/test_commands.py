@@ -166,6 +166,7 @@ def test_the_method_fokker_planck_needs_no_compiler(tmp_path, monkeypatch):
     assert run.value.mean() == pytest.approx(0.34416, abs=4 * 0.0343 / 5000**0.5)
 
 
+@pytest.mark.slow
 def test_the_200_hz_ramp_lies_within_its_band(tmp_path):
     """Fig. 10b itself, but starting late on the ramp, which spares nearly all of the waiting."""
     changes = {"series": None, "ramp.start": 0.4, "realizations": 128}

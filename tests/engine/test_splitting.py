@@ -46,6 +46,7 @@ def test_exact_rates(cpu, settings, exact):
 
 
 @pytest.mark.parametrize("beta", [0.3, 10])
+@pytest.mark.slow
 def test_a_barrier_of_40_kt(cpu, beta):
     settings = junction(beta, 40)
     exact = theory.fokker_planck_rate(0.5, *settings["junction"].values()).rate
@@ -62,6 +63,7 @@ def test_a_barrier_of_40_kt(cpu, beta):
     ],
     ids=["Q = 100", "barrier top", "negative bias", "running"],
 )
+@pytest.mark.slow
 def test_it_agrees_with_direct(cpu, settings):
     settings = SPLITTING | {"target_error": 0.015, "realizations": 10_000} | settings
     moments = Statistics(simulate(cpu, settings)).moments
@@ -118,6 +120,7 @@ def test_a_models_ramp_agrees_with_direct(cpu):
     assert_mean(simulate(cpu, settings, realizations=2000).value, moments.mean, moments.stderr)
 
 
+@pytest.mark.slow
 def test_a_models_fast_ramp_draws_a_warning(cpu):
     model = {"force": {"x": "gamma - sin(x)"}, "beta": 1, "theta": 0.1, "inertia": False}
     settings = {"study": "switching", "model": model, "threshold": "x > 4", "ramp": {"rate": 1e-3}, "target_error": 0.3}

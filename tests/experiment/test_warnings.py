@@ -54,6 +54,7 @@ def test_a_ramp_slower_than_its_grid(tmp_path):
     assert "backwards" in result.summary["warnings"][0]
 
 
+@pytest.mark.slow
 def test_an_unseeded_call_says_when_its_samples_are_stored_ones(tmp_path):
     def warnings(**more):
         return jjtool.run(QUICK, out=tmp_path, quiet=True, **more).summary["warnings"]

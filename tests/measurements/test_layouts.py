@@ -41,6 +41,7 @@ def loaded_or_refused(path, plain):
 
 @settings(max_examples=150)
 @given(st.data(), st.booleans(), st.sampled_from([0, 1, -1]), st.sampled_from(",;\t"))
+@pytest.mark.slow
 def test_events_among_other_columns(tmp_path, data, plain, order, separator):
     columns = [(data.draw(st.sampled_from(CLEAR_HEADERS + UNCLEAR_HEADERS * (not plain))), DATA)]
     for values, clear, unclear in OTHER_COLUMNS:

@@ -62,6 +62,7 @@ def test_counts_of_switches():
 
 
 @pytest.mark.parametrize("more", [{}, {"bias": None, "ramp": {"rate": 1e-3}}], ids=["times", "currents"])
+@pytest.mark.slow
 def test_with_no_signal_the_area_is_a_half(tmp_path, more):
     settings = JUNCTION | {
         "signal": {"shape": "sine", "amplitude": 0, "omega": 0.8},
@@ -76,6 +77,7 @@ def test_with_no_signal_the_area_is_a_half(tmp_path, more):
         assert entry["auc"] == pytest.approx(0.5, abs=3.5 * entry["auc_stderr"])
 
 
+@pytest.mark.slow
 def test_a_level_signal_gives_the_ratio_of_two_rates_and_a_sweep_shares_its_dark_run(tmp_path):
     settings = JUNCTION | {"signal": {"shape": "table", "points": [[0, 0.03], [1, 0.03]]}, "realizations": 8000}
     settings["sweep"] = {"signal.points.0.1": [0.03, 0.031]}

@@ -37,6 +37,7 @@ def test_the_shares_of_two_bounds_are_printed_and_drawn(tmp_path, capsys):
     assert result.figure.axes[0].get_legend_handles_labels()[1] == ["any", "x > 1", "x < -1"]
 
 
+@pytest.mark.slow
 def test_splitting_is_stored_and_repeated(tmp_path):
     settings = overdamped("-x", 0.03, 0, "x > 1") | {"study": "probability", "max_time": 5, "method": "splitting"}
     first = jjtool.run(settings | {"target_error": 0.2, "seed": 1}, out=tmp_path, **OPTIONS)
