@@ -26,7 +26,8 @@ def scored(arguments: argparse.Namespace, kind: str, seed: int) -> Score:
     chosen = families.FRESH if arguments.fresh else families.TUNED
     kinds = [one for one in wide.KINDS if not (arguments.smooth and "rough" in one)]
     kind = kinds[seed % len(kinds)] if kind == "wide" else kind
-    names = [name for name in chosen if "splitting" not in kind or "drift" not in name]  # a drift has no barrier
+    # A drift has no barrier to split, and is too strong for the grid on which a probability is found.
+    names = [name for name in chosen if "drift" not in name or not ("splitting" in kind or kind == "probability")]
     name = str(np.random.default_rng([seed, 1]).choice(SMOOTH if arguments.smooth else names))
     drawn = (wide.wide_trial if kind in wide.KINDS else trial)(kind, chosen[name], seed)
     with closing(open_local_pool("cpu", 1)) as pool:

@@ -107,7 +107,7 @@ def wide_trial(kind: str, family: Family, seed: int) -> Trial:
         settings |= {"method": "splitting", "target_error": 0.04}
     if kind != "probability":
         return Trial(settings, time, time)
-    time *= rng.uniform(0.3, 1) if "P" not in shape.parameters else 1  # a drift has next to no earlier passages
+    time *= rng.uniform(0.3, 1)
     return Trial(settings | {"study": "probability", "max_time": time}, time, exact_probability(shape, time))
 
 

@@ -29,7 +29,8 @@ def fault(stored: Run, checked: Run) -> str | None:
         "its steps could leap into a wall, or over a pole of the force": needs.boundaries and not had.boundaries,
         "its steps could not follow a long jump": needs.clamps and not had.clamps,
         "its noise was misread where the gain jumps": (
-            needs.frozen_gains and not had.frozen_gains and jumps_in_gains(stored.equations)
+            (needs.frozen_gains > had.frozen_gains and jumps_in_gains(stored.equations))
+            or (needs.smoothed_jumps and not had.smoothed_jumps)
         ),
         "of two thresholds met in one step, it recorded the wrong one": (
             needs.close_thresholds and not stored.report.version

@@ -10,6 +10,7 @@ from jjtool.expressions.parser import formula
 from jjtool.expressions.sites import SITE_FUNCTIONS
 from jjtool.expressions.tree import Call, Node, call, names, replaced, substituted
 from jjtool.systems.equations import Equations, velocity_name
+from jjtool.systems.rough_gains import with_smoothed_jumps
 
 
 class ThresholdBounds(NamedTuple):
@@ -72,6 +73,8 @@ class Corrections:
     clamps: tuple[Clamp, ...] = ()
     #: Trajectories meet a jump or an infinite slope of a noise's gain, so steps freeze the gains at their start.
     frozen_gains: bool = False
+    #: In Stratonovich's sense, the jumps of the gains are spread over the noise of a step of this length.
+    smoothed_jumps: float | None = None
     #: For splitting along a ramp: at each bias, trajectories start where the ramp has taken the well.
     follows_well: bool = False
     #: For splitting a chain: the threshold's margin is the reaction coordinate, in place of the sites' energy.
@@ -81,11 +84,13 @@ class Corrections:
 
     @property
     def depend_on_step(self) -> bool:
-        return bool(self.boundaries or self.clamps)
+        return bool(self.boundaries or self.clamps or self.smoothed_jumps)
 
     def applied_to(self, equations: Equations) -> Equations:
         if equations.smooth_form and not self.frozen_gains:
             equations = equations.smooth_form
+        if self.smoothed_jumps:
+            equations = with_smoothed_jumps(equations, self.smoothed_jumps)
         if not (self.threshold_bounds or self.boundaries or self.clamps):
             return equations
         margins = list(equations.margins)

@@ -5,16 +5,20 @@ Itô's sense instead: each gain is *frozen* at its value from the start of the s
 above zero, which is the "full truncation" that is usual for the Cox–Ingersoll–Ross process.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from jjtool.expressions.calculus import plus, times
-from jjtool.expressions.tree import Call, Node, call, evaluate, names, walk
+from jjtool.expressions.calculus import derivative, over, plus, times, total
+from jjtool.expressions.parser import formula
+from jjtool.expressions.tree import Call, Node, call, evaluate, names, replaced, walk
 from jjtool.systems.equations import Equations, Source
 from jjtool.systems.state_noise import noise_induced_drift
 
 #: The argument of a root is held at this share of its starting value, so that a gain times its slope stays defined.
 _LEAST_SHARE = 1e-20
+#: The half width of a smoothed jump, in standard deviations of one step's noise on its noisier side.
+_RAMP_WIDTH = 2.5
 
 
 def jumps_in_gains(equations: Equations) -> list[Call]:
@@ -58,6 +62,41 @@ def with_frozen_gains(equations: Equations, gamma: float) -> Equations:
         for one in equations.sources
     ]
     return replace(equations, coordinates=tuple(coordinates), sources=tuple(sources))
+
+
+def can_smooth_jumps(equations: Equations) -> bool:
+    """Return whether these are Stratonovich equations whose gains jump, and only through sign()."""
+    jumps = jumps_in_gains(equations)
+    is_stratonovich = not (equations.is_ito or radicands(equations))
+    return is_stratonovich and bool(jumps) and all(jump.function == "sign" for jump in jumps)
+
+
+def with_smoothed_jumps(equations: Equations, step: float) -> Equations:
+    """Return the equations with each sign() in a gain spread over the distance that noise covers in a few steps.
+
+    Heun's scheme lets too many trajectories cross a sharp jump one way, however short the step. Stratonovich's sense is
+    the limit of smooth gains, so a ramp that narrows with the step converges to it.
+    """
+    jumps, sources = jumps_in_gains(equations), []
+    for source in equations.sources:
+        sides = [[replaced(gain, dict.fromkeys(jumps, side)) for gain in source.gains] for side in (-1.0, 1.0)]
+        width = _RAMP_WIDTH * math.sqrt(2 * source.noise.white * step)
+        ramps: dict[Node, Node] = {}
+        for jump in jumps if source.noise.white else ():
+            below, above = (_response(equations, jump.arguments[0], gains) for gains in sides)
+            parts = {"argument": jump.arguments[0], "width": width, "below": below, "above": above}
+            ramps[jump] = formula("max(-1, min(1, argument/(width*max(abs(below), abs(above)) + 1e-30)))", **parts)
+        sources.append(replace(source, gains=tuple(replaced(gain, ramps) for gain in source.gains)))
+    return replace(equations, sources=tuple(sources))
+
+
+def _response(equations: Equations, node: Node, gains: list[Node]) -> Node:
+    """Return the rate at which a unit of noise with these gains changes an expression."""
+    moves = {
+        one.velocity if one.bath.inertia else one.name: gain if one.bath.inertia else over(gain, one.bath.damping)
+        for one, gain in zip(equations.coordinates, gains, strict=True)
+    }
+    return total([times(derivative(node, name), move) for name, move in moves.items()])
 
 
 def _calls(source: Source) -> list[Call]:

@@ -54,7 +54,8 @@ CASES = {
     "small jumps": (junction(noise={"kind": "shot", "rate": 0.01, "size": 0.5}) | SPLITTING, says("leaps the levels")),
     "kernel limits": ({"model": LONG_CHAIN, "threshold": "mean(x) > 1"} | SPLITTING, says("at most 512 numbers")),
     "continuous gain": (
-        overdamped("-x", 0, 0, "x > 1") | {"noise": {"kind": "white", "intensity": 1, "acts_on": {"x": "2 + sign(x)"}}},
+        overdamped("-x", 0, 0, "x > 1")
+        | {"noise": {"kind": "white", "intensity": 1, "acts_on": {"x": "4 + floor(x)"}}},
         says("gain jumps"),
     ),
     "thresholds": ({"model": PAIR, "threshold": "sqrt(x + 1) + y > 3"}, says("is undefined where trajectories go")),

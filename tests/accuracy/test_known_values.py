@@ -51,6 +51,13 @@ CASES = [
     # Kimura's result is -2(p ln p + q ln q).
     case("Wright–Fisher", with_gain("0", 0.3, "x < 0 or x > 1", "sqrt(x*(1 - x))", 0.5, realizations=20_000), 1.22173),
     case("Feller", with_gain("x*(1 - x/4)", 3, "x < 0", "sqrt(x)", 1, realizations=6000), 11.7233, slow=True),
+    # With y = x/gain this is free diffusion from y = -0.4 out of the interval from -2 to 2/3.
+    case(
+        "a jump after Stratonovich",
+        with_gain("0", -0.2, "x > 1 or x < -1", "1 + 0.5*sign(x)", 1, "stratonovich", realizations=60_000),
+        1.6 * (2 / 3 + 0.4) / 2,
+        slow=True,
+    ),
     # The gain is zero wherever trajectories go, so this is a well of 2 kT.
     case(
         "a jump out of reach",

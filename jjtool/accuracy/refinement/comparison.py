@@ -143,7 +143,8 @@ class Comparison:
     @property
     def _converges_slowly(self) -> bool:
         """Whether the result is known to converge slowly."""
-        return self.run.discretisation.corrections.frozen_gains
+        corrections = self.run.discretisation.corrections
+        return corrections.frozen_gains or bool(corrections.smoothed_jumps)
 
     @property
     def _significance(self) -> float:

@@ -23,7 +23,7 @@ def _biases(evidence: Evidence, scheme: Scheme) -> list[Bias]:
     survey, pilots = evidence.survey, evidence.pilots
     if not (survey and pilots and len(pilots.snapshots) and jumps_in_gains(survey.equations)):
         return []
-    sources = [source for source in survey.equations.sources if source.is_frozen and source.noise.white]
+    sources = [source for source in survey.equations.sources if source.noise.white and not source.is_additive]
     factor = _FACTOR * sum(_change_per_root_time(pilots, source) for source in sources)
     return [lambda step: factor * math.sqrt(step)] if factor > 0 else []
 

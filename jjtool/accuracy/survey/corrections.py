@@ -17,6 +17,7 @@ from jjtool.expressions.tree import Call, Node, for_uniform_chain, replaced, wal
 from jjtool.kernels.schemes import Scheme
 from jjtool.runs.corrections import Corrections, ReflectingBoundary, ThresholdBounds
 from jjtool.systems.equations import Equations
+from jjtool.systems.rough_gains import can_smooth_jumps
 
 Boundaries = tuple[ReflectingBoundary, ...]
 #: The measured bias of a target that is written as a square, for a step whose noise reaches as far as its radius.
@@ -40,6 +41,7 @@ def corrections_at(survey: Survey, scheme: Scheme, step: float) -> Corrections:
         close_thresholds=close,
         clamps=clamps_at(equations, survey.problem.tilt, step),
         frozen_gains=survey.has_frozen_gains,
+        smoothed_jumps=step if can_smooth_jumps(equations) else None,
         follows_well=survey.problem.protocol.reached_from is not None,
         use_margin=survey.is_splitting and _margin_leads(equations),
     )
@@ -48,13 +50,15 @@ def corrections_at(survey: Survey, scheme: Scheme, step: float) -> Corrections:
 def _margin_leads(equations: Equations) -> bool:
     """Return whether a chain's margin is a better reaction coordinate than the energy of its sites.
 
-    The margin is better if the threshold watches a bond, or if the chain is overdamped and its forces are linear in
-    their own site, so that no nucleus forms.
+    The margin is better if the threshold watches a bond, or if the chain is overdamped and forms no nucleus: it has
+    one site, or its forces are linear in their own site.
     """
     if not equations.sites or equations.progress is not None:
         return False
     if equations.watches_bonds or any(one.bath.inertia for one in equations.coordinates):
         return equations.watches_bonds
+    if equations.sites == 1:
+        return True
     parts = [part for force in equations.forces for part in walk(force)]
     held: dict[Node, Node] = {part: "held" for part in parts if isinstance(part, Call) and part.function in REDUCTIONS}
     return all(thresholds.is_linear(replaced(force, held), equations.names) for force in equations.forces)

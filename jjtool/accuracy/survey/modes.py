@@ -12,6 +12,7 @@ import numpy as np
 from jjtool.expressions.sites import SITE
 from jjtool.expressions.tree import evaluate_all, names
 from jjtool.systems.equations import Equations, Source
+from jjtool.systems.rough_gains import can_smooth_jumps
 
 _MAX_VARIABLES = 64  # a chain with more variables is judged by sections of this size
 
@@ -132,7 +133,7 @@ class Modes:
 
     def gain_slope(self, source: Source) -> float:
         """Return the fastest rate at which a noise's gains change with the state, or for rough gains a typical one."""
-        is_rough = source.is_frozen and source.noise.white
+        is_rough = source.noise.white and (source.is_frozen or can_smooth_jumps(self.equations))
         if is_rough and not any(self.spreads.values()):  # only the start is known, and the slope may be infinite there
             return 0.0
         slopes = self._jacobians(lambda values: self._velocities(source.gains, values), together=True)
