@@ -58,6 +58,14 @@ CASES = [
         1.6 * (2 / 3 + 0.4) / 2,
         slow=True,
     ),
+    case(
+        "a cusp after Stratonovich",
+        with_gain(
+            "-4*x*(0.5 + sqrt(abs(x)))^2", 0, "x > 1", "0.5 + sqrt(abs(x))", 1, "stratonovich", realizations=4000
+        ),
+        exact_time(Shape("-4*u", {}, -5, (0,)), "0.5 + sqrt(abs(u))", is_ito=False),
+        slow=True,
+    ),
     # The gain is zero wherever trajectories go, so this is a well of 2 kT.
     case(
         "a jump out of reach",
