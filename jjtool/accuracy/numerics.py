@@ -50,7 +50,7 @@ def rounding_error(evidence: "Evidence", run: Run) -> float:
     if evidence.survey:
         epsilon = EPSILON[run.discretisation.precision]
         zones = [
-            gray_zone_rounding(one.damping * run.step, one.width, one.excursion, epsilon)
+            gray_zone_rounding(one.damping * run.step, one.well_width, one.excursion, epsilon)
             for one in gray_zones(evidence.survey)
         ]
         return max([survey_rounding_error(evidence.survey, run), *zones])

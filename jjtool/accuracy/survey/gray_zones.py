@@ -12,6 +12,7 @@ from jjtool.expressions.tree import evaluate
 class GrayZone(NamedTuple):
     rate: float  # of the driven motion
     width: float  # of the pilots' ensemble at one time, where that is narrow
+    well_width: float  # of the equilibrium in the starting well, if that is wider
     excursion: float  # the distance to the threshold, or else the range of the motion
     damping: float  # of the coordinate; zero if it has no inertia
 
@@ -36,5 +37,21 @@ def gray_zones(survey: Survey) -> list[GrayZone]:
         distances = [abs(place - start) for end in ends for place in end.crossings.values()]
         if excursion := min(distances, default=float(np.ptp(pilots.positions[axis]))):
             rate = math.sqrt(push / excursion) if bath.inertia else push / bath.damping / excursion
-            zones.append(GrayZone(2 * rate, float(widths[axis]), excursion, bath.inertia * bath.damping))
+            zones.append(
+                GrayZone(
+                    2 * rate,
+                    float(widths[axis]),
+                    max(float(widths[axis]), _well_width(survey, axis)),
+                    excursion,
+                    bath.inertia * bath.damping,
+                )
+            )
     return zones
+
+
+def _well_width(survey: Survey, axis: int) -> float:
+    """Return the standard deviation of a coordinate along its line through the start, or zero if it has no line."""
+    for line in (line for line in survey.start_lines if line.axis == axis):
+        middles, shares = (line.edges[1:] + line.edges[:-1]) / 2, line.weights.occupation
+        return math.sqrt(shares @ (middles - shares @ middles) ** 2)
+    return 0.0
