@@ -8,6 +8,9 @@ from jjtool.theory.switching import SwitchingDistribution, switching_distributio
 
 #: A tangent is used only if it is surely steeper than this share of the chord.
 _FLATTEST_TANGENT = 0.2
+#: A curve through so few points is that of pilots. It keeps its tangents, because stored jobs are named after the
+#: biases that it gives.
+_PILOT_POINTS = 4
 
 
 class RateCurve:
@@ -45,6 +48,8 @@ class RateCurve:
         """
         tangent = chebyshev.chebval(end, chebyshev.chebder(np.eye(self.degree + 1)))
         chord = end * np.diff(chebyshev.chebvander(np.array([0.0, end]), self.degree), axis=0)[0]
+        if len(self.bias) <= _PILOT_POINTS:
+            return np.asarray(tangent)
         flattest = tangent @ self.coefficients - 2 * np.linalg.norm(self.errors @ tangent)
         return np.asarray(tangent if flattest > _FLATTEST_TANGENT * (chord @ self.coefficients) else chord)
 
