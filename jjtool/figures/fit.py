@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jjtool.analysis.survival import EmpiricalCdf
+from jjtool.figures.iv_sweeps import draw_sample_sweeps
 from jjtool.figures.style import colours, literal, new_figure
 from jjtool.fitting.diagnostics import crossover_temperature
 from jjtool.fitting.estimation import Fit
@@ -27,11 +28,14 @@ _Z95_PERCENT = 196
 
 
 def fit_figure(fit: Fit) -> Figure:
-    """Return the figure, with a further panel for Ic or the temperature if each file has its own."""
+    """Return the figure. Further panels show raw I–V sweeps, and Ic or the temperature if each file has its own."""
     series = [name for name in ("temperature", "critical_current") if (name, 1) in fit.parameters]
-    figure = new_figure(12 if series else 8.6, 6)
+    sweeps = [sweep for law in fit.laws for sweep in law.measurement.sample_sweeps]
+    figure = new_figure(8.6 + 3.4 * (bool(series) + bool(sweeps)), 6)
     ramped = not all(law.measurement.pulse for law in fit.laws)
     layout: Any = [["histogram" if ramped else "rates", "cdf", *series[:1]], ["rates", "residuals", *series[-1:]]]
+    if sweeps:
+        layout = [[*row, panel] for row, panel in zip(layout, ("sweeps", "jumps"), strict=True)]
     panels = figure.subplot_mosaic(layout)
     unit, symbol = units.display_unit(fit.setups[0].critical_current, units.CURRENT)
     for law, setup, colour in zip(fit.laws, fit.setups, colours(len(fit.laws)), strict=True):
@@ -56,6 +60,8 @@ def fit_figure(fit: Fit) -> Figure:
     panels["cdf"].legend(loc="upper left", fontsize=7)
     for name in series:
         _draw_series(panels[name], fit, name)
+    if sweeps:
+        draw_sample_sweeps(panels["sweeps"], panels["jumps"], sweeps, unit, symbol)
     return figure
 
 

@@ -12,10 +12,11 @@ from jjtool.experiment.schema import DataSettings
 from jjtool.experiment.tree import input_error, locate
 from jjtool.measurements import stationarity
 from jjtool.measurements.events import build_measurement
+from jjtool.measurements.extraction import extract_readings
 from jjtool.measurements.formats import read_table
 from jjtool.measurements.measurement import Measurement
 from jjtool.measurements.ramp import Ramp, resolve_ramp
-from jjtool.measurements.readings import Readings, extract_readings, pool_readings
+from jjtool.measurements.readings import Readings, pool_readings
 from jjtool.measurements.table import DataError
 from jjtool.measurements.temperature_groups import group_by_temperature
 from jjtool.support import units
@@ -129,7 +130,13 @@ def _split_into_measurements(
         opposite = measurement.opposite and replace(measurement.opposite, name=name, bath=bath)
         measurements.append(
             replace(
-                measurement, name=name, bath=bath, warnings=warnings, extra_identity=extra_identity, opposite=opposite
+                measurement,
+                name=name,
+                bath=bath,
+                warnings=warnings,
+                extra_identity=extra_identity,
+                opposite=opposite,
+                sample_sweeps=() if measurements else readings.sample_sweeps,
             )
         )
     return measurements

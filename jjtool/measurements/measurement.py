@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,15 @@ from jjtool.measurements.ramp import Ramp
 from jjtool.measurements.read_report import ReadReport
 from jjtool.support import units
 from jjtool.support.wording import printable
+
+
+class SampleSweep(NamedTuple):
+    """One raw I–V sweep, which the figure of a fit shows."""
+
+    current: np.ndarray  # in A, with its sign
+    voltage: np.ndarray  # in V, or as in the file if `has_unit` is false
+    has_unit: bool
+    switch: tuple[float, float]  # the current that was taken as the switch, and the voltage just before it
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,7 @@ class Measurement:
     #: The negative readings, if a file has both polarities and its offset is fitted.
     opposite: "Measurement | None" = None
     report: ReadReport = field(default_factory=ReadReport)
+    sample_sweeps: tuple[SampleSweep, ...] = ()  # a few of the sweeps, if the events come from I–V curves
     #: Further values for `digest`, from features that the stored format 1 did not have.
     extra_identity: tuple[object, ...] = ()
 

@@ -64,6 +64,11 @@ def _has_monotonic_runs(values: np.ndarray) -> bool:
     return bool(np.mean(directions[1:] * directions[:-1] > 0) > 0.7)
 
 
+def robust_deviation(values: np.ndarray) -> float:
+    """Return the standard deviation of Gaussian values from their median absolute deviation, or 0 if there are none."""
+    return 1.4826 * float(np.median(np.abs(values - np.median(values)))) if len(values) else 0.0
+
+
 def lag1_autocorrelation(values: np.ndarray) -> float:
     """Return the correlation coefficient of each value with the next."""
     centred = values - values.mean()

@@ -1,0 +1,75 @@
+"""Division of raw I–V curves into sweeps away from zero current, of either polarity."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jjtool.measurements import patterns
+
+#: The current must come back by this fraction of its range, and by this many times its noise, to count as turning.
+_MIN_TURN = 0.05
+_MIN_TURN_OVER_NOISE = 8
+#: A rise of the current over fewer rows than this is the fly-back of a sawtooth, not a sweep.
+_MIN_ROWS = 4
+#: A sweep that is reset when it switches may record the voltage's jump in this many rows after its highest current.
+ROWS_AFTER_PEAK = 3
+
+
+class Sweep(NamedTuple):
+    """The rows from `begin` to `peak`, inclusive, in which the current moves away from zero."""
+
+    begin: int
+    peak: int
+    sign: int  # of the current
+
+
+def outward_sweeps(current: np.ndarray) -> list[Sweep]:
+    """Return the sweeps in the order in which they were recorded."""
+    noise = patterns.robust_deviation(np.diff(current, 2)) / np.sqrt(6)
+    turn = max(_MIN_TURN * float(np.ptp(current)), _MIN_TURN_OVER_NOISE * noise)
+    if not turn > 0:
+        return []
+    sweeps = [
+        Sweep(begin, peak, sign)
+        for sign in (1, -1)
+        for begin, peak in _rising_stretches(np.maximum(sign * current, 0), turn)
+        if peak - begin >= _MIN_ROWS
+    ]
+    return sorted(sweeps)
+
+
+def _rising_stretches(values: np.ndarray, turn: float) -> list[tuple[int, int]]:
+    """Return the first and last index of each rise by more than `turn`. Smaller falls don't interrupt a rise."""
+    # Only the rows at which the values enter another band need to be visited one by one.
+    bands = np.floor(values / (turn / 4))
+    visited = np.flatnonzero(np.diff(bands, prepend=np.inf))
+    turning_points, extreme, extreme_row, direction = [], np.inf, 0, -1
+    for row, band in zip(visited.tolist(), bands[visited].tolist(), strict=True):
+        if direction * (band - extreme) > 0:
+            extreme, extreme_row = band, row
+        elif direction * (extreme - band) > 4:
+            turning_points.append(extreme_row)
+            extreme, extreme_row, direction = band, row, -direction
+    turning_points += [extreme_row, len(values), len(values)]
+    stretches = []
+    for low, high, next_low in zip(turning_points[::2], turning_points[1::2], turning_points[2::2], strict=False):
+        if high < len(values):
+            last_lowest = high - 1 - int(np.argmin(values[low:high][::-1]))
+            top = values[high:next_low]
+            stretches.append((last_lowest, high + len(top) - 1 - int(np.argmax(top[::-1]))))
+    return stretches
+
+
+def is_voltage_biased(current: np.ndarray, voltage: np.ndarray) -> bool:
+    """Return whether the voltage is the quantity that is swept, and the current follows it through zero."""
+    if not patterns.is_swept(voltage) or patterns.is_constant(current):
+        return False
+    follows = abs(np.corrcoef(current, voltage)[0, 1]) > 0.8 and np.abs(current).min() < 0.1 * np.abs(current).max()
+    return bool(follows and _abruptness(voltage) < min(3, _abruptness(current)))
+
+
+def _abruptness(values: np.ndarray) -> float:
+    """Return how many times the largest step away from zero exceeds the median one, leaving out fly-backs."""
+    steps = np.diff(np.abs(values))[values[1:] * values[:-1] >= 0]
+    steps = steps[steps > 0]
+    return float(steps.max() / np.median(steps)) if len(steps) else 0.0
