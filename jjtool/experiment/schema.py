@@ -135,6 +135,7 @@ class DataSettings(Section):
     offset: Annotated[float, f.number(units.CURRENT, sign="any")] = 0
     counts: Annotated[str | None, f.text()] = None
     sheet: Annotated[str | None, f.text()] = None
+    run: Annotated[str | None, f.text()] = None
     decimal: Annotated[str | None, f.choice("point", "comma")] = None
     temperature: Annotated[float | None, f.number(units.TEMPERATURE)] = None
     unswitched: Annotated[int, f.integer(0, 10**12)] = 0

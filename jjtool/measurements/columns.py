@@ -1,71 +1,118 @@
 """Selection of the column of currents in a table. A column is chosen automatically only if no other is plausible."""
 
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
 from jjtool.measurements import headers, patterns
+from jjtool.measurements.errors import DataError
 from jjtool.measurements.headers import TIME, UNKNOWN, VOLTAGE, column_kind
-from jjtool.measurements.table import Column, DataError, Table
+from jjtool.measurements.table import MAX_TITLE_LENGTH, Column, Rank, Table
 from jjtool.support.wording import listed, quoted
 
-#: An error message lists at most this many columns.
+#: An error message lists at most this many columns, and this many skipped arrays.
 _MAX_LISTED = 30
+_MAX_LISTED_SKIPPED = 5
+#: This many numbers of a file are read before its headers are consulted, and up to the second if they don't decide.
+_FIRST_LOOK = 10**6
+_SECOND_LOOK = 5 * 10**7
+#: An array of fewer values than this can't be a measurement.
+_MIN_EVENTS = 10
 
 
 def list_choices(table: Table, columns: Sequence[Column] | None = None) -> str:
     """Return the titles of the numeric `columns`, by default the whole table's, for an error message."""
-    titles = [table.title(c) for c in (table.columns if columns is None else columns) if c.numbers.size][:_MAX_LISTED]
-    text = listed([title if title.isdecimal() else quoted(title) for title in titles])
-    if table.skipped and columns is None:
-        text += f" (arrays of three or more dimensions are skipped: {listed(map(quoted, table.skipped[:5]), 'and')})"
-    return text
+    offered = [c for c in (table.columns if columns is None else columns) if c.is_offered]
+    if len(offered) > _MAX_LISTED:  # the arrays that join many others must not be lost among them
+        offered.sort(key=lambda column: column.rank != Rank.JOINED)
+    choices = [_describe_choice(table, column) for column in offered[:_MAX_LISTED]]
+    if len(offered) > _MAX_LISTED:
+        choices.append(f"{len(offered) - _MAX_LISTED} more")
+    return listed(choices) + (_describe_skipped(table) if columns is None else "")
+
+
+def _describe_choice(table: Table, column: Column) -> str:
+    title = table.title(column)
+    if not title.isdecimal():
+        return quoted(title, MAX_TITLE_LENGTH)
+    return f"{title} (headed {quoted(column.header)})" if column.header not in ("", title) else title
+
+
+def _describe_skipped(table: Table) -> str:
+    parts = [f"{quoted(name)} {reason}" for name, reason in list(table.skipped.items())[:_MAX_LISTED_SKIPPED]]
+    if len(table.skipped) > len(parts):
+        parts.append(f"{len(table.skipped) - len(parts)} more")
+    return f" (skipped: {listed(parts, 'and')})" if parts else ""
 
 
 def find_column(table: Table, wanted: str, key: str) -> Column:
-    """Return the column that the setting `data.<key>` names as `wanted`.
-
-    That may be its header, with or without the unit or the group, or its number counted from 1. Case matters only where
-    it tells two columns apart.
-    """
-    word = wanted.strip().lstrip("/").casefold()
-    spellings = (
-        lambda c: c.header,
-        lambda c: c.name,
-        lambda c: re.split(r"[./]", c.name)[-1],
-        lambda c: c.bare_name,
-        lambda c: c.alias,
-    )
-    for spelling in spellings:
-        found = [column for column in table.columns if spelling(column).strip().casefold() == word]
-        found = found if len(found) == 1 else [column for column in found if spelling(column) == wanted]
-        if len(found) == 1:
-            return found[0]
-    if word.isdecimal() and len(word) < 9 and 1 <= int(word) <= len(table.columns):
-        return table.columns[int(word) - 1]
+    """Read and return the column that the setting `data.<key>` names as `wanted`."""
+    if (column := table.find(wanted)) is not None:
+        return column.read()
+    if wanted in table.skipped:
+        raise DataError(f"the array {quoted(wanted)} {table.skipped[wanted]}; save it as plain real numbers.", key)
     raise DataError(
         f"it has no single column {quoted(wanted)}; choose from {list_choices(table)}, or give a number from 1.", key
     )
 
 
-def find_current_column(table: Table, taken: Collection[Column], kind: str) -> Column:
-    """Return the only column that can hold the currents. Raise DataError if there is not exactly one.
+def read_if_affordable(columns: Iterable[Column], limit: int = _SECOND_LOOK) -> None:
+    """Read the smallest of the columns, which may turn out to be unused, as far as `limit` and the budget allow."""
+    for column in sorted(columns, key=lambda column: column.length):
+        if column.source is not None:
+            cost = column.source.cost
+            if not cost or (cost <= limit and column.source.budget.can_spare(cost)):
+                limit -= cost
+                column.read()
+
+
+def find_current_column(table: Table, taken: Collection[Column], kind: str, notes: list[str]) -> Column:
+    """Read and return the only column that can hold the currents. Raise DataError if there is not exactly one.
 
     The columns in `taken` have other roles. `kind` is the kind of quantity that the settings imply for the readings.
     """
-    numeric = [c for c in table.columns if c.numbers.size and c not in taken]
-    if not numeric:
-        why = " (arrays of three or more dimensions are skipped)" * bool(table.skipped)
+    free = [column for column in table.columns if column.is_offered and column not in taken]
+    if not free:
+        why = _describe_skipped(table)
         raise DataError(f"it holds no column of numbers{why}; save the switching currents one to a row.")
-    varying = [c for c in numeric if not patterns.is_constant(c.numbers)] or numeric
-    if len(varying) == 1:
-        return varying[0]
-    candidates = _candidates_by_header(varying, kind) or _candidates_by_values(varying)
-    if len(candidates) == 1:
-        return candidates[0]
-    among = list_choices(table, candidates) if candidates else list_choices(table)
-    raise DataError(f"it is not clear which column holds the currents; set data.column to {among}.", "column")
+    rank = Rank.PLAIN if any(column.rank == Rank.PLAIN for column in free) else Rank.NESTED
+    candidates = _candidates([column for column in free if column.rank == rank], kind)
+    others = [c for c in free if rank < c.rank <= Rank.ON_REQUEST and c.length >= _MIN_EVENTS]
+    rivals = [c for c in others if not candidates or any(_rivals(c.header, chosen, kind) for chosen in candidates)]
+    if len(candidates) != 1 or rivals:
+        joined = [column for column in free if column.rank == Rank.JOINED]
+        among = list_choices(table, candidates + rivals + joined if candidates else None)
+        raise DataError(f"it is not clear which column holds the currents; set data.column to {among}.", "column")
+    (chosen,) = candidates
+    passed_over = [table.title(c) for c in others if column_kind(c) == UNKNOWN and column_kind(chosen) != kind]
+    passed_over += [name for name in table.skipped if _rivals(name, chosen, kind)]
+    if passed_over:
+        notes.append(
+            f"column {quoted(table.title(chosen))} is taken for the currents, but {quoted(passed_over[0])} may hold "
+            "them instead; set data.column to be sure"
+        )
+    return chosen.read()
+
+
+def _rivals(header: str, chosen: Column, kind: str) -> bool:
+    """Return whether an array's `header` speaks for the currents at least as clearly as that of the `chosen` column."""
+    other = Column(header)
+    if column_kind(other) != kind:
+        return False
+    return headers.names_switching_value(other) or not headers.names_switching_value(chosen)
+
+
+def _candidates(columns: list[Column], kind: str) -> list[Column]:
+    """Return the columns that may hold the currents, reading no more of them than it takes to tell."""
+    for limit in (_FIRST_LOOK, _SECOND_LOOK):
+        read_if_affordable(columns, limit)
+        numeric = [c for c in columns if c.is_offered]
+        varying = [c for c in numeric if c.source is not None or not patterns.is_constant(c.numbers)] or numeric
+        named = varying if len(varying) == 1 else _candidates_by_header(varying, kind)
+        if len(named) == 1:
+            break
+    unread = [c for c in varying if c.source is not None]
+    return named or _candidates_by_values([c for c in varying if c.source is None]) + unread
 
 
 def _candidates_by_header(columns: list[Column], kind: str) -> list[Column]:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from jjtool.experiment.schema import DataSettings
 from jjtool.measurements import headers
+from jjtool.measurements.errors import DataError
 from jjtool.measurements.ramp import Ramp
-from jjtool.measurements.table import Column, DataError
+from jjtool.measurements.table import Column
 from jjtool.support import units
 from jjtool.support.units import Quantity
 from jjtool.support.wording import quoted

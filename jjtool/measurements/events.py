@@ -7,11 +7,12 @@ import numpy as np
 
 from jjtool.experiment.schema import DataSettings
 from jjtool.measurements import histograms, patterns, s_curves
+from jjtool.measurements.errors import DataError
 from jjtool.measurements.measurement import Measurement
 from jjtool.measurements.ramp import Ramp
 from jjtool.measurements.readings import Readings
 from jjtool.measurements.staircase import align_levels, find_levels
-from jjtool.measurements.table import DataError, describe_rows
+from jjtool.measurements.table import describe_rows
 from jjtool.support import units
 
 MIN_EVENTS = 10

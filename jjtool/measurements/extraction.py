@@ -6,13 +6,16 @@ import numpy as np
 
 from jjtool.experiment.schema import DataSettings
 from jjtool.measurements import headers, histograms, patterns, s_curves
+from jjtool.measurements.budget import Budget
 from jjtool.measurements.columns import find_column, find_current_column, list_choices
+from jjtool.measurements.companions import align_on_grid, find_companions
 from jjtool.measurements.conversion import expected_kind, find_conversion
+from jjtool.measurements.errors import DataError
 from jjtool.measurements.iv.events import readings_at_jumps, refuse_voltage_bias
 from jjtool.measurements.ramp import Ramp
 from jjtool.measurements.read_report import ReadReport
 from jjtool.measurements.readings import Readings
-from jjtool.measurements.table import Column, DataError, Table, describe_rows
+from jjtool.measurements.table import Column, Rank, Table, describe_rows
 from jjtool.support import units
 from jjtool.support.wording import quoted
 
@@ -21,10 +24,10 @@ _MAX_UNREADABLE_ROWS = 3
 _MAX_UNREADABLE_FRACTION = 0.1
 
 
-def extract_readings(name: str, table: Table, data: DataSettings, ramp: Ramp | None) -> Readings:
+def extract_readings(name: str, table: Table, data: DataSettings, ramp: Ramp | None, budget: Budget) -> Readings:
     """Return the currents in `table`, which was read from the file called `name`."""
     notes = list(table.notes)
-    column, roles, trials = _choose_columns(table, data)
+    column, roles, trials = _choose_columns(table, data, budget, notes)
     values, bin_description = column.values, ""
     if "counts" in roles and not data.pulse:
         values, bin_description = histograms.bin_centres(table, column, roles["counts"], notes)
@@ -34,8 +37,9 @@ def extract_readings(name: str, table: Table, data: DataSettings, ramp: Ramp | N
     count, trial_counts, counts_format = _counts_and_trials(roles.get("counts"), trials)
 
     used = [column, *roles.values()]
-    unused = {table.title(c): c for c in table.columns if c.numbers.size and c not in used}
-    censored = _censored_flags(unused.values(), len(values))
+    unused = {table.title(c): c for c in table.columns if c.is_offered and c.rank != Rank.JOINED and c not in used}
+    companions = find_companions(table, column)
+    censored = _censored_flags(companions, len(values))
     report = ReadReport(
         files=(name,),
         column=table.title(column),
@@ -53,7 +57,7 @@ def extract_readings(name: str, table: Table, data: DataSettings, ramp: Ramp | N
         count=count,
         trials=trial_counts,
         bath=_bath_temperatures(roles["group_by"], notes) if "group_by" in roles else None,
-        unused_columns={title: other for title, other in unused.items() if len(other.values) == len(values)},
+        unused_columns={table.title(c): c for c in companions if c not in used and c.length == len(values)},
         notes=notes,
     )
     usable = _usable_rows(readings, values, used, last_is_edge=bin_description == histograms.BIN_EDGES)
@@ -62,7 +66,9 @@ def extract_readings(name: str, table: Table, data: DataSettings, ramp: Ramp | N
     return readings if usable.all() else readings.select(usable)
 
 
-def _choose_columns(table: Table, data: DataSettings) -> tuple[Column, dict[str, Column], Column | int | None]:
+def _choose_columns(
+    table: Table, data: DataSettings, budget: Budget, notes: list[str]
+) -> tuple[Column, dict[str, Column], Column | int | None]:
     """Return the column of currents, the other columns in use by their key under `data`, and an S-curve's trials."""
     roles = {key: find_column(table, text, key) for key in ("voltage", "group_by") if (text := getattr(data, key))}
     if data.counts and not histograms.counts_disabled(table, data):
@@ -74,7 +80,8 @@ def _choose_columns(table: Table, data: DataSettings) -> tuple[Column, dict[str,
     if data.column:
         column = find_column(table, data.column, "column")
     else:
-        column = find_current_column(table, taken, expected_kind(data))
+        column = find_current_column(table, taken, expected_kind(data), notes)
+    align_on_grid(table, column, taken, budget)
 
     if data.pulse:
         roles["counts"] = roles.get("counts") or s_curves.find_switches_column(table, column, taken)
@@ -121,9 +128,7 @@ def _censored_flags(columns: Iterable[Column], length: int) -> np.ndarray | None
 
 def _refuse_iv_sweeps(table: Table, column: Column, data: DataSettings) -> None:
     """Raise DataError if `column` is the swept bias of raw I–V curves, which need `data.voltage`."""
-    others = [
-        c for c in table.columns if c is not column and c.numbers.size and histograms.has_matching_length(c, column)
-    ]
+    others = find_companions(table, column)
     if data.counts:
         return
     voltages = [c for c in others if headers.column_kind(c) == headers.VOLTAGE]

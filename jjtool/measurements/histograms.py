@@ -5,8 +5,10 @@ import numpy as np
 from jjtool.experiment.schema import DataSettings
 from jjtool.measurements import headers, patterns
 from jjtool.measurements.columns import find_column, list_choices
+from jjtool.measurements.companions import find_companions, has_matching_length
+from jjtool.measurements.errors import DataError
 from jjtool.measurements.headers import COUNTS, PROBABILITY, SWITCHED, TRIALS, UNKNOWN, column_kind
-from jjtool.measurements.table import Column, DataError, Table
+from jjtool.measurements.table import Column, Table
 from jjtool.support.wording import quoted
 
 #: How the report describes a column of bin edges.
@@ -19,14 +21,6 @@ _MAX_COUNTS_CORRELATION = 0.995
 def counts_disabled(table: Table, data: DataSettings) -> bool:
     """Return whether `data.counts: none` declares that each row is one event."""
     return (data.counts or "").casefold() == "none" and not any(c.name.casefold() == "none" for c in table.columns)
-
-
-def has_matching_length(column: Column, current: Column) -> bool:
-    """Return whether `column` is another column with a value for each current, or for each gap between two.
-
-    The second case is that of numpy.histogram, which returns one more edge than counts.
-    """
-    return column is not current and len(current.values) - len(column.values) in (0, 1)
 
 
 def find_counts_column(table: Table, data: DataSettings, current: Column, taken: list[Column]) -> Column | None:
@@ -44,7 +38,7 @@ def find_counts_column(table: Table, data: DataSettings, current: Column, taken:
 
 def _detect_counts_column(table: Table, current: Column, taken: list[Column]) -> Column | None:
     """Return the only plausible column of counts, or None if there is none. Raise DataError if it is ambiguous."""
-    others = [c for c in table.columns if c.numbers.size and has_matching_length(c, current) and c not in taken]
+    others = [c for c in find_companions(table, current) if c not in taken]
     candidates = [c for c in others if _may_be_counts(c, current)]
     named_as_counts = [c for c in candidates if column_kind(c) != UNKNOWN]
     values = current.numbers[current.numbers != 0]
@@ -123,7 +117,7 @@ def bin_centres(table: Table, current: Column, counts: Column, notes: list[str])
     no_gaps = len(values) > 2 and np.isfinite(values).all() and np.isfinite(counts.values[:-1]).all()
     if no_gaps and np.isnan(counts.values[-1]) and not counts.unreadable:  # the last row holds only an edge
         return np.append((values[1:] + values[:-1]) / 2, np.nan), BIN_EDGES
-    for other in table.columns:
+    for other in find_companions(table, current):
         is_opposite_edge = side and headers.bin_edge_side(other) == -side
         if is_opposite_edge and other.unit == current.unit and len(other.values) == len(values):
             return (values + other.values) / 2, f"{BIN_EDGES}, with {quoted(other.header)}"
@@ -164,4 +158,4 @@ def _ends_in_plateau(count: np.ndarray) -> bool:
 
 
 def is_counts_header(title: str) -> bool:
-    return column_kind(Column(title, np.empty(0), np.empty(0))) == COUNTS
+    return column_kind(Column(title)) == COUNTS

@@ -1,7 +1,5 @@
 """Loading of the files that an experiment lists under `data`."""
 
-import glob
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,21 +9,19 @@ from jjtool.experiment.plan import Plan, located
 from jjtool.experiment.schema import DataSettings
 from jjtool.experiment.tree import input_error, locate
 from jjtool.measurements import stationarity
+from jjtool.measurements.budget import Budget
+from jjtool.measurements.errors import DataError, memory_errors
 from jjtool.measurements.events import build_measurement
 from jjtool.measurements.extraction import extract_readings
+from jjtool.measurements.files import matching_files, open_data_file
 from jjtool.measurements.formats import read_table
 from jjtool.measurements.measurement import Measurement
 from jjtool.measurements.ramp import Ramp, resolve_ramp
 from jjtool.measurements.readings import Readings, pool_readings
-from jjtool.measurements.table import DataError
 from jjtool.measurements.temperature_groups import group_by_temperature
 from jjtool.support import units
 from jjtool.support.wording import quoted
 
-#: The size limit of one data file.
-MAX_BYTES = 2**29
-#: The most files that one pattern may match.
-MAX_FILES = 10_000
 #: For a key under `data`, the keys that can't be given with it.
 _INCOMPATIBLE_KEYS = {
     "pulse": ("ramp", "voltage", "staircase", "unswitched"),
@@ -39,7 +35,7 @@ def load_measurements(plan: Plan) -> list[Measurement]:
 
     A fault in a file is raised as an InputError that points at the setting which would correct it.
     """
-    settings, measurements = plan.settings, []
+    settings, budget, measurements = plan.settings, Budget(), []
     free = settings.fitted_parameters if settings.study == "fit" else ()
     for number, data in enumerate(settings.data):
         place = ("data", number) if isinstance(plan.tree["data"], list) else ("data",)
@@ -47,7 +43,8 @@ def load_measurements(plan: Plan) -> list[Measurement]:
             ramp = None if data.pulse else resolve_ramp(settings, data, ".".join(map(str, place)))
         try:
             _check_keys(data, settings.study, free)
-            measurements += _split_into_measurements(_read_files(plan, data, ramp), data, ramp, free)
+            with memory_errors():
+                measurements += _split_into_measurements(_read_files(plan, data, ramp, budget), data, ramp, free)
         except DataError as error:
             path = (*place, error.key)
             raise input_error(locate(plan.tree, path, plan.place), path, f"{quoted(data.file, 200)}: {error}") from None
@@ -67,38 +64,22 @@ def _check_keys(data: DataSettings, study: str, free: tuple[str, ...]) -> None:
         raise DataError("an S-curve's currents are set, not read; take readout_noise off fit.", "pulse")
 
 
-def _read_files(plan: Plan, data: DataSettings, ramp: Ramp | None) -> Readings:
+def _read_files(plan: Plan, data: DataSettings, ramp: Ramp | None, budget: Budget) -> Readings:
     """Return the readings of the entry's file, or the pooled readings of all files that match its pattern."""
     if not plan.is_pattern(data):
-        return _read_file(plan.data_path(data), data, ramp)
-    paths = [path for path in map(Path, glob.glob(plan.data_pattern(data), recursive=True)) if path.is_file()]
-    if not 1 <= len(paths) <= MAX_FILES:
-        problem = f"{len(paths)} files match it, from the experiment file's folder"
-        raise DataError(f"{problem}; give a pattern that matches 1 to {MAX_FILES}.")
+        return _read_file(plan.data_path(data), data, ramp, budget)
     parts = []
-    for path in sorted(paths, key=_natural_sort_key):
+    for path in matching_files(plan.data_pattern(data)):
         try:
-            parts.append(_read_file(path, data, ramp))
+            parts.append(_read_file(path, data, ramp, budget))
         except DataError as error:
             raise DataError(f"{quoted(path.name)}: {error}", error.key) from None
     return pool_readings(parts)
 
 
-def _natural_sort_key(path: Path) -> str:
-    """Return a key that sorts run_2 before run_10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(30), str(path))
-
-
-def _read_file(path: Path, data: DataSettings, ramp: Ramp | None) -> Readings:
-    try:
-        with path.open("rb") as stream:
-            content = stream.read(MAX_BYTES + 1)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise DataError(f"can't read it ({cause}); give its path from the experiment file's folder.") from None
-    if len(content) > MAX_BYTES:
-        raise DataError(f"it is over {MAX_BYTES >> 20} MB; save the currents alone, as .npy or as a histogram.")
-    return extract_readings(path.name, read_table(content, data), data, ramp)
+def _read_file(path: Path, data: DataSettings, ramp: Ramp | None, budget: Budget) -> Readings:
+    with open_data_file(path, budget, (data.column, data.sheet, data.run)) as file:
+        return extract_readings(path.name, read_table(file, data), data, ramp, budget)
 
 
 def _split_into_measurements(

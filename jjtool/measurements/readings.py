@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.measurements.errors import DataError
 from jjtool.measurements.measurement import SampleSweep
 from jjtool.measurements.read_report import ReadReport
-from jjtool.measurements.table import Column, DataError
+from jjtool.measurements.table import Column
 from jjtool.support.wording import quoted
 
 #: The fields of `Readings` that have one value for each row.

@@ -4,8 +4,10 @@ import numpy as np
 
 from jjtool.measurements import headers, patterns
 from jjtool.measurements.columns import find_column, list_choices
+from jjtool.measurements.companions import find_companions
+from jjtool.measurements.errors import DataError
 from jjtool.measurements.headers import COUNTS, PROBABILITY, SWITCHED, TRIALS, UNKNOWN, column_kind
-from jjtool.measurements.table import Column, DataError, Table
+from jjtool.measurements.table import Column, Table
 from jjtool.support import units
 from jjtool.support.wording import quoted
 
@@ -13,12 +15,13 @@ from jjtool.support.wording import quoted
 def find_trials(table: Table, wanted: str | None) -> Column | int:
     """Return the number of pulses at each amplitude, or the column that holds it. `wanted` is `data.trials`.
 
-    A number there always means that many pulses, so a column with no header can't be selected.
+    A number there always means that many pulses. A column with no header is named as in "column 3".
     """
     if wanted is None:
-        found = [c for c in table.columns if column_kind(c) == TRIALS and patterns.is_whole(c.numbers)]
+        found = [c for c in table.columns if column_kind(c) == TRIALS and patterns.is_whole(c.read().numbers)]
         if len(found) != 1:
-            raise DataError("an S-curve needs the pulses at each amplitude; give their number, or a column.", "trials")
+            problem = "an S-curve needs the pulses at each amplitude"
+            raise DataError(f'{problem}; give their number, or a header or "column 3".', "trials")
         return found[0]
     try:
         number = units.parse_integer(wanted)
@@ -36,8 +39,8 @@ def find_switches_column(table: Table, current: Column, taken: list[Column]) -> 
     """Return the only column that can hold the switches. The columns in `taken` have other roles."""
     others = [
         c
-        for c in table.columns
-        if c is not current and c not in taken and len(c.values) == len(current.values)
+        for c in find_companions(table, current)
+        if c not in taken and len(c.values) == len(current.values)
         if not patterns.is_constant(c.numbers) and not patterns.is_row_index(c.numbers)
     ]
     found = [c for c in others if column_kind(c) in (SWITCHED, COUNTS, PROBABILITY)] or [
@@ -67,7 +70,7 @@ def switch_counts(column: Column, trials: np.ndarray) -> tuple[np.ndarray, str]:
     if len(wrong := np.flatnonzero((switches < 0) | (switches > trials))):
         raise DataError(
             f"row {column.rows[wrong[0]]} has {switches[wrong[0]]:.0f} switches in {trials[wrong[0]]:.0f} pulses; "
-            "correct data.trials.",
+            'correct data.trials, which is a number of pulses, a header, or a position such as "column 3".',
             "trials",
         )
     return switches, description

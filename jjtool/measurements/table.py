@@ -2,43 +2,54 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from enum import IntEnum
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
+from jjtool.measurements.budget import StoredArray
+from jjtool.measurements.errors import DataError
 from jjtool.support import units
 from jjtool.support.wording import listed
 
 #: Cells that stand for a missing value, in lower case.
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "none", "null", "-", "--"})
+#: A column whose name is longer than this goes by its number.
+MAX_TITLE_LENGTH = 200
 
 
-class DataError(ValueError):
-    """A fault in a data file. `key` is the setting under `data` that would correct it."""
+class Rank(IntEnum):
+    """How readily a column is taken for the currents when the settings name none."""
 
-    def __init__(self, problem: str, key: str = "file") -> None:
-        super().__init__(problem)
-        self.key = key
+    PLAIN = 0  # a column of a table, a vector, or a column of a matrix
+    NESTED = 1  # an array within cells or records, which is chosen only if there is no plain column
+    ON_REQUEST = 2  # an array of more dimensions, which is never chosen but may make the choice ambiguous
+    JOINED = 3  # several other columns end to end, which is only listed as a choice
+    HIDDEN = 4  # a part of the file's machinery, which keeps its number but is not listed
 
 
 @dataclass(eq=False)
 class Column:
-    """One column of a data file. Columns compare by identity."""
+    """One column of a data file. It is empty until `read` has fetched its `source`. Columns compare by identity."""
 
     header: str
-    values: np.ndarray  # NaN where a cell is empty or holds no number
-    rows: np.ndarray  # each cell's line or row in the file
+    values: np.ndarray = field(default_factory=lambda: np.empty(0))  # NaN where a cell is empty or holds no number
+    rows: np.ndarray = field(default_factory=lambda: np.empty(0, int))  # each cell's line or row in the file
     unreadable: dict[int, str] = field(default_factory=dict)  # the cells that hold other text than a number, by row
     ambiguous_cell: str = ""  # a cell whose comma or point may mark decimals or thousands
     bare_name: str = ""  # its name, in formats that store the unit separately
     alias: str = ""  # a second name, such as a label for plots
+    rank: Rank = Rank.PLAIN
+    source: StoredArray | None = None  # the values, as long as they have not been read
+    axes: dict[str, int] = field(default_factory=dict)  # the name and length of each axis, if the format has them
+    repeats: np.ndarray | None = None  # for a number in each of several records, the length of each record's arrays
 
     @classmethod
-    def from_array(cls, name: str, unit: str, values: np.ndarray, alias: str = "") -> "Column":
-        header = f"{name} ({unit})" if unit else name
-        return cls(header, np.ravel(values).astype(float), np.arange(np.size(values)) + 1, bare_name=name, alias=alias)
+    def from_stored(cls, name: str, unit: str, source: StoredArray, **others: Any) -> "Column":
+        return cls(f"{name} ({unit})" if unit else name, source=source, bare_name=name, **others)
 
     @classmethod
     def from_cells(cls, header: str, cells: Sequence[str], rows: np.ndarray) -> "Column":
@@ -67,6 +78,26 @@ class Column:
             column.header = f"{column.name} (A)"
         return column
 
+    def read(self) -> "Column":
+        """Fetch the values from the file unless that has been done, and return the column itself."""
+        if self.source is not None:
+            self.set_values(self.source.read(self.bare_name or self.header))
+        return self
+
+    def set_values(self, values: np.ndarray) -> None:
+        self.values, self.rows, self.source = np.ravel(values), np.arange(values.size) + 1, None
+        self.__dict__.pop("numbers", None)
+
+    @property
+    def length(self) -> int:
+        """The number of rows, whether or not they have been read."""
+        return len(self.values) if self.source is None else self.source.size
+
+    @property
+    def is_offered(self) -> bool:
+        """Whether the column may hold numbers, and is to be listed as a choice."""
+        return self.rank != Rank.HIDDEN and (self.source is not None or bool(self.numbers.size))
+
     def select(self, kept: np.ndarray) -> "Column":
         """Return the rows that `kept`, a mask or an array of indices, selects."""
         return replace(self, values=self.values[kept], rows=self.rows[kept])
@@ -76,28 +107,40 @@ class Column:
         """The finite values."""
         return np.asarray(self.values[np.isfinite(self.values)])
 
-    def _name_and_unit(self) -> tuple[str, tuple[float, str] | None]:
-        """Split the header, which may have forms such as "I (uA)", "I / uA", "I in uA", "I_uA" or just "uA"."""
-        patterns = (
-            r"(.*?)\s*[(\[{]\s*([^()\[\]{}]+?)\s*[)\]}]",
-            r"(.*?)(?:\s+in\s+|\s*[/_, ]\s*)([^\s/_,]+)",
-            r"()(\w?A|[mμun]V|m[Ks]|[μun]s)",
-        )
-        for pattern in patterns:
-            match = re.fullmatch(pattern, unicodedata.normalize("NFKC", self.header).strip()[:200])
-            if match and (unit := units.parse_unit(_normalize_current_unit(match[2]))) and unit[1] != units.NUMBER:
-                return match[1], (float(unit[0]), unit[1])
-        return self.header.strip(), None
-
     @property
     def name(self) -> str:
         """The header without its unit."""
-        return self._name_and_unit()[0]
+        return _name_and_unit(self.header)[0]
 
     @property
     def unit(self) -> tuple[float, str] | None:
         """The header's unit as its size in SI and its kind of quantity, or None."""
-        return self._name_and_unit()[1]
+        return _name_and_unit(self.header)[1]
+
+
+@lru_cache(maxsize=2**15)
+def _name_and_unit(header: str) -> tuple[str, tuple[float, str] | None]:
+    """Split a header, which may have forms such as "I (uA)", "I / uA", "I in uA", "I_uA" or just "uA"."""
+    patterns = (
+        r"(.*?)\s*[(\[{]\s*([^()\[\]{}]+?)\s*[)\]}]",
+        r"(.*?)(?:\s+in\s+|\s*[/_, ]\s*)([^\s/_,]+)",
+        r"()(\w?A|[mμun]V|m[Ks]|[μun]s)",
+    )
+    for pattern in patterns:
+        match = re.fullmatch(pattern, unicodedata.normalize("NFKC", header).strip()[:200])
+        if match and (unit := units.parse_unit(_normalize_current_unit(match[2]))) and unit[1] != units.NUMBER:
+            return match[1], (float(unit[0]), unit[1])
+    return header.strip(), None
+
+
+#: The ways in which the settings may spell a column's name, in order of precedence.
+_SPELLINGS: tuple[Callable[[Column], str], ...] = (
+    lambda column: column.header,
+    lambda column: column.name,
+    lambda column: re.split(r"[./]", column.name)[-1],
+    lambda column: column.bare_name,
+    lambda column: column.alias,
+)
 
 
 @dataclass
@@ -106,13 +149,51 @@ class Table:
 
     columns: list[Column]
     notes: list[str] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)  # the names of arrays with three or more dimensions
+    skipped: dict[str, str] = field(default_factory=dict)  # the arrays that can't be used, each with the reason
+
+    def __post_init__(self) -> None:
+        self.columns = sorted(self.columns, key=_is_secondary)
+
+    def find(self, wanted: str) -> Column | None:
+        """Return the one column that `wanted` names, without reading it.
+
+        That may be its header, with or without the unit or the group, or its number counted from 1, as in "3" or
+        "column 3". Case matters only where it tells two columns apart.
+        """
+        word = wanted.strip().lstrip("/").casefold()
+        for is_secondary in (False, True):
+            for spelling, index in zip(_SPELLINGS, self._indices, strict=True):
+                found = index.get((is_secondary, word), [])
+                found = found if len(found) == 1 else [column for column in found[:100] if spelling(column) == wanted]
+                if len(found) == 1:
+                    return found[0]
+        number = re.fullmatch(r"(?:column *)?(\d{1,8})", word)
+        return self.columns[int(number[1]) - 1] if number and 1 <= int(number[1]) <= len(self.columns) else None
 
     def title(self, column: Column) -> str:
-        """Return the name by which `data.column` selects the column, or its number if it has no unique header."""
-        if column.header and sum(other.header == column.header for other in self.columns) == 1:
-            return column.bare_name or column.header
-        return str(self.columns.index(column) + 1)
+        """Return a name by which the settings select this column and no other, or else its number."""
+        number = self._numbers[column]
+        titles = (column.bare_name, column.header, str(number))
+        unique = (title for title in titles if 0 < len(title) <= MAX_TITLE_LENGTH and self.find(title) is column)
+        return next(unique, f"column {number}")
+
+    @cached_property
+    def _numbers(self) -> dict[Column, int]:
+        return {column: number for number, column in enumerate(self.columns, 1)}
+
+    @cached_property
+    def _indices(self) -> list[dict[tuple[bool, str], list[Column]]]:
+        """For each spelling, the columns by whether they are secondary and by their name in lower case."""
+        indices: list[dict[tuple[bool, str], list[Column]]] = [{} for _ in _SPELLINGS]
+        for spelling, index in zip(_SPELLINGS, indices, strict=True):
+            for column in self.columns:
+                index.setdefault((_is_secondary(column), spelling(column).strip().casefold()), []).append(column)
+        return indices
+
+
+def _is_secondary(column: Column) -> bool:
+    """Return whether the column yields to the plain ones, both in its number and where their names are alike."""
+    return column.rank not in (Rank.PLAIN, Rank.HIDDEN)
 
 
 def is_number(cell: str) -> bool:

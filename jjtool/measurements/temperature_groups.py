@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jjtool.measurements.table import DataError
+from jjtool.measurements.errors import DataError
 from jjtool.support import units
 
 #: A gap in ln T of at least this size separates two clusters of rows.

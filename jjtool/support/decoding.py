@@ -28,8 +28,11 @@ _SAMPLE_BYTES = 2**16
 def _unicode_encoding(content: bytes) -> str | None:
     """Return the Unicode encoding that a byte order mark, zero bytes or valid UTF-8 indicate, or None."""
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
-    if marked is None and b"\0" in content[:200]:
-        return "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
+    # In UTF-16, the zero bytes of digits and Latin letters all fall on even places, or all on odd ones.
+    sample = content[:_SAMPLE_BYTES]
+    excess = sample[::2].count(0) - sample[1::2].count(0)
+    if marked is None and abs(excess) > len(sample) // 8:
+        return "utf-16-be" if excess > 0 else "utf-16-le"
     try:
         return marked or ((content.isascii() or content.decode()) and "utf-8") or None
     except UnicodeDecodeError:

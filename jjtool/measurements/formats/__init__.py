@@ -1,25 +1,39 @@
 """Parsers of data files. The format is detected from a file's content, never from its name.
 
-Each module in `FORMATS` has `recognises(content)`, and `read(content, data)`, which returns a `Table`.
+Each module in `FORMATS` has `recognises(file)`, and `read(file, data)`, which returns a `Table`. The columns of a
+binary format are read only on demand, so the table is usable only while the file is open.
 """
 
 from jjtool.experiment.schema import DataSettings
-from jjtool.measurements.formats import hdf5, lvm, matlab, netcdf, npy, qcodes, tdms, text, workbook
-from jjtool.measurements.table import DataError, Table
+from jjtool.measurements.errors import DataError, library_errors
+from jjtool.measurements.files import DataFile
+from jjtool.measurements.formats import (
+    hdf5,
+    json_file,
+    lvm,
+    matlab,
+    netcdf,
+    npy,
+    qcodes_dat,
+    qcodes_database,
+    qtlab,
+    tdms,
+    text,
+    workbook,
+)
+from jjtool.measurements.table import Table
 
 #: The first module that recognises a file reads it. If none does, the file is read as text.
-FORMATS = (hdf5, matlab, workbook, npy, netcdf, tdms, lvm, qcodes)
+FORMATS = (hdf5, matlab, workbook, npy, netcdf, tdms, qcodes_database, lvm, qcodes_dat, qtlab, json_file)
 
 
-def read_table(content: bytes, data: DataSettings) -> Table:
-    """Return the table in a file's `content`. Raise DataError if it can't be parsed."""
-    reader = next((candidate for candidate in FORMATS if candidate.recognises(content)), None)
-    if reader is None:
-        return text.read_text(content, data.decimal)
-    try:
-        table: Table = reader.read(content, data)
-    except DataError:
-        raise
-    except Exception as error:  # each library fails in its own ways on a damaged file
-        raise DataError(f"it is damaged or of an unknown kind ({error}); save it again, or as CSV.") from None
-    return table
+def read_table(file: DataFile, data: DataSettings) -> Table:
+    """Return the table in a file. Raise DataError if it can't be parsed."""
+    with library_errors():
+        reader = next((candidate for candidate in FORMATS if candidate.recognises(file)), None)
+        if data.run and reader is not qcodes_database:
+            raise DataError("only a QCoDeS database has runs; remove data.run.", "run")
+        if reader is not None:
+            table: Table = reader.read(file, data)
+            return table
+    return text.read_text(file.content, data.decimal, file.budget)

@@ -1,43 +1,72 @@
 """Labber's HDF5 logs. The dataset Data/Data has the shape points × channels × outer steps; Traces holds vectors."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from jjtool.measurements.formats.common import as_text, read_dataset
-from jjtool.measurements.table import Column, Table
+from jjtool.measurements.budget import StoredArray
+from jjtool.measurements.errors import DataError
+from jjtool.measurements.formats.common import as_text
+from jjtool.measurements.table import Column, Rank, Table
+
+#: The lists of channels have at most this many entries.
+_MAX_CHANNELS = 10_000
 
 
-def matches(file: Any) -> bool:
+def matches(root: Any) -> bool:
     """Return whether an open HDF5 file or group is a Labber log."""
-    return "Data/Channel names" in file and getattr(file.get("Data/Data"), "ndim", 0) == 3
+    return "Data/Channel names" in root and getattr(root.get("Data/Data"), "ndim", 0) == 3
 
 
-def read(file: Any) -> Table:
-    """Return a column for each channel and each trace of an open log, and of the logs appended to it."""
+def read(root: Any, describe: Callable[[str], Any]) -> Table:
+    """Return a column for each channel and each trace of an open log, and of the logs appended to it.
+
+    `describe` returns the stored array at a path in the file.
+    """
     units = {}
-    if "Channels" in file and {"name", "unitPhys"} <= set(file["Channels"].dtype.names or ()):
-        units = {as_text(row["name"]): as_text(row["unitPhys"]) for row in read_dataset(file["Channels"])}
-    logs = {"": file} | {f"{name}/": file[name] for name in file if name.startswith("Log_") and matches(file[name])}
+    if "Channels" in root and {"name", "unitPhys"} <= set(root["Channels"].dtype.names or ()):
+        units = {as_text(row["name"]): as_text(row["unitPhys"]) for row in _entries(root["Channels"])}
+    logs = {"": root} | {f"{name}/": root[name] for name in root if name.startswith("Log_") and matches(root[name])}
     columns = []
     for prefix, log in logs.items():
-        cube = read_dataset(log["Data/Data"])
-        traces = {
-            name: read_dataset(item)[:, 0].T
-            for name, item in log.get("Traces", {}).items()
-            if getattr(item, "ndim", 0) == 3 and item.shape[1] == 1
-        }
-        shapes = {trace.shape for trace in traces.values() if len(trace) == cube[:, 0].size}
-        trace_length = shapes.pop()[1] if len(shapes) == 1 else 0
-        for number, entry in enumerate(read_dataset(log["Data/Channel names"])):
+        cube = describe(prefix + "Data/Data")
+        axes = {f"{prefix}entry": cube.shape[0] * cube.shape[2]}
+        for number, entry in enumerate(_entries(log["Data/Channel names"])):
             name, part = map(as_text, tuple(entry)[:2]) if entry.dtype.names else (as_text(entry), "")
-            values = cube[:, number].T
-            if trace_length and name not in _logged_channels(file):  # a setting applies to the whole trace
-                values = np.repeat(values, trace_length)
-            columns.append(Column.from_array(f"{prefix}{name} {part}".strip(), units.get(name, ""), values))
-        columns += [Column.from_array(prefix + name, units.get(name, ""), trace) for name, trace in traces.items()]
+            title = f"{prefix}{name} {part}".strip()
+            columns.append(Column.from_stored(title, units.get(name, ""), _plane(cube, number), axes=axes))
+        for name, trace in log.get("Traces", {}).items():
+            if getattr(trace, "ndim", 0) == 3 and isinstance(array := describe(f"{prefix}Traces/{name}"), StoredArray):
+                columns += _trace_columns(prefix, name, units.get(name, ""), array, trace.attrs)
     return Table(columns)
 
 
-def _logged_channels(file: Any) -> list[str]:
-    return [as_text(row[0]) for row in read_dataset(file["Log list"])] if "Log list" in file else []
+def _trace_columns(prefix: str, name: str, unit: str, trace: StoredArray, attributes: Any) -> list[Column]:
+    """Return the columns of a trace: its values, their imaginary part if it has one, and its abscissa if stored."""
+    points, parts, entries = trace.shape
+    labels = [(f"{name} Real", unit), (f"{name} Imaginary", unit)] if attributes.get("complex") else [(name, unit)]
+    abscissa = f"{name}/{as_text(attributes.get('x, name')) or 'x'}", as_text(attributes.get("x, unit"))
+    labels = [*labels, abscissa, *((f"{name}/{number + 1}", "") for number in range(len(labels) + 1, min(parts, 100)))]
+    axes = {f"{prefix}entry": entries, f"{prefix}point of {points}": points}
+    rank = Rank.PLAIN if parts == 1 else Rank.NESTED
+    return [
+        Column.from_stored(prefix + label, label_unit, _plane(trace, number), axes=axes, rank=rank)
+        for number, (label, label_unit) in enumerate(labels[:parts])
+    ]
+
+
+def _plane(cube: StoredArray, number: int) -> StoredArray:
+    """Return one channel of an array of the shape points × channels × outer steps, in the order of measurement."""
+    return StoredArray.derived((cube.shape[2], cube.shape[0]), partial(_take_plane, number), cube)
+
+
+def _take_plane(number: int, cube: np.ndarray) -> np.ndarray:
+    return cube[:, number].T
+
+
+def _entries(dataset: Any) -> np.ndarray:
+    if dataset.size > _MAX_CHANNELS:
+        raise DataError(f"it lists over {_MAX_CHANNELS} channels; save the currents on their own.")
+    return np.asarray(dataset[()])

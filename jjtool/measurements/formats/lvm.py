@@ -1,28 +1,37 @@
 """LabVIEW's .lvm text files, which consist of segments that may each have their own header."""
 
+import re
+
 import numpy as np
 
 from jjtool.experiment.schema import DataSettings
+from jjtool.measurements.errors import DataError
+from jjtool.measurements.files import DataFile
 from jjtool.measurements.formats.numbers import parse_columns
 from jjtool.measurements.formats.text import decode_lines
-from jjtool.measurements.table import DataError, Table
+from jjtool.measurements.table import Table
 
 _END_OF_HEADER = "***End_of_Header***"
+#: The keys that LabVIEW writes in the header of a segment or of an appended file. Any of them ends the rows of data.
+_SEGMENT_KEYS = re.compile(
+    r"Channels|Notes|Samples|Date|Time|X0|Delta_X|(Test|UUT|[XY])_(?!Value)[\w/]+|LabVIEW Measurement"
+    r"|\*\*\*Start_Special\*\*\*"
+)
 
 
-def recognises(content: bytes) -> bool:
-    return b"LabVIEW Measurement" in content[:50].replace(b"\0", b"")[:23] and (
-        b"End_of_Header" in content[:20000].replace(b"\0", b"")
-    )
+def recognises(file: DataFile) -> bool:
+    head = file.head.replace(b"\0", b"")  # it may be UTF-16
+    return b"LabVIEW Measurement" in head[:23] and b"End_of_Header" in head
 
 
-def read(content: bytes, data: DataSettings) -> Table:
-    properties, channels, body, line_numbers = _parse(decode_lines(content))
+def read(file: DataFile, data: DataSettings) -> Table:
+    properties, channels, body, line_numbers = _parse(decode_lines(file.content))
     if not body:
         raise DataError("it has no rows below a line that begins with X_Value; save it again.")
     decimal = data.decimal or ("comma" if properties.get("Decimal_Separator", [])[1:2] == [","] else "point")
     headers = [f"{name} ({unit})" if unit else name for name, unit in channels]
-    cells = [[row[i] for row in body] for i in range(len(channels))]
+    file.budget.spend(len(body) * len(channels), "its table")
+    cells = [[row[i] if i < len(row) else "" for row in body] for i in range(len(channels))]
     columns = parse_columns(headers, cells, np.array(line_numbers), decimal)
     for column, (name, _) in zip(columns, channels, strict=True):
         column.bare_name = name
@@ -37,19 +46,19 @@ def _parse(lines: list[str]) -> tuple[dict[str, list[str]], list[tuple[str, str]
     body, line_numbers, state = [], [], "header"
     for number, line in enumerate(lines, 1):
         cells = line.split(separator)
-        if cells[0] in ("Channels", "Notes", "***Start_Special***"):
+        if _SEGMENT_KEYS.fullmatch(cells[0]):
             state = "header"
         if cells[0] == "X_Value":
             found = _channels(cells, properties.get("Y_Unit_Label", []))
             if channels and found != channels:
                 raise DataError(f"the segment at line {number} has other channels than the first; save them apart.")
             channels, state = found, "data"
-        elif cells[0] == "***End_Special***":
+        elif cells[0] in ("***End_Special***", _END_OF_HEADER):
             state = "data" if channels else state
-        elif state == "header" and cells[0] != _END_OF_HEADER:
+        elif state == "header":
             properties[cells[0]] = cells
         elif state == "data" and any(cells[: len(channels)]):
-            body.append(cells + [""] * len(channels))
+            body.append(cells)
             line_numbers.append(number)
     return properties, channels, body, line_numbers
 

@@ -2,7 +2,7 @@
 
 import re
 
-from jjtool.measurements.table import DataError
+from jjtool.measurements.errors import DataError
 
 #: A quoted cell that is still open at the end of the line.
 _OPEN = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*$')

@@ -2,8 +2,6 @@
 
 import re
 
-import numpy as np
-
 from jjtool.measurements.table import MISSING, Column, is_number
 from jjtool.support import units
 
@@ -49,7 +47,7 @@ def _is_missing(cell: str) -> bool:
 
 def _names_a_current(row: list[str]) -> bool:
     """Return whether the row has no numbers, and one of its cells has a unit of current."""
-    found = [Column(cell, np.empty(0), np.empty(0)).unit for cell in row if not _is_missing(cell)]
+    found = [Column(cell).unit for cell in row if not _is_missing(cell)]
     return not numeric_cells(row) and any(unit and unit[1] == units.CURRENT for unit in found)
 
 

@@ -1,24 +1,57 @@
 """LabVIEW's binary TDMS files. Each channel becomes a column called "group/channel"."""
 
-import io
+import logging
+from functools import partial
+from typing import Any
 
 from jjtool.experiment.schema import DataSettings
-from jjtool.measurements.formats.common import import_optional, is_numeric_array
+from jjtool.measurements.budget import StoredArray
+from jjtool.measurements.errors import DataError
+from jjtool.measurements.files import DataFile
+from jjtool.measurements.formats.arrays import COMPLEX
+from jjtool.measurements.formats.common import import_optional
 from jjtool.measurements.table import Column, Table
+from jjtool.support.wording import quoted
 
 
-def recognises(content: bytes) -> bool:
-    return content.startswith(b"TDSm")
+def recognises(file: DataFile) -> bool:
+    return file.head.startswith(b"TDSm")
 
 
-def read(content: bytes, data: DataSettings) -> Table:
-    file, columns = import_optional("nptdms", "tdms").TdmsFile.read(io.BytesIO(content)), []
-    for channel in (channel for group in file.groups() for channel in group.channels()):
-        unit = channel.properties.get("unit_string") or channel.properties.get("NI_UnitDescription", "")
-        if is_numeric_array(values := channel[:]):
-            columns.append(Column.from_array(f"{channel.group_name}/{channel.name}", str(unit), values))
-    if any(
-        status.read_length < status.expected_length for status in (file.file_status.channel_statuses or {}).values()
-    ):
-        return Table(columns, ["it was cut off while being written, so its last values are missing"])
-    return Table(columns)
+def read(file: DataFile, data: DataSettings) -> Table:
+    nptdms = import_optional("nptdms", "tdms")
+    nptdms.log.log_manager.set_level(logging.ERROR)  # its warnings become the errors and notes below
+    tdms = file.resources.enter_context(nptdms.TdmsFile.open(file.rewound()))
+    columns, skipped, notes = [], {}, []
+    for group in tdms.groups():
+        for channel in group.channels():
+            name = f"{group.name}/{channel.name}"
+            unit = channel.properties.get("unit_string") or channel.properties.get("NI_UnitDescription", "")
+            if len(channel) > 1 and channel.dtype.kind in "biuf":
+                fetch = partial(_scaled_values, channel, (channel.properties, group.properties, tdms.properties))
+                columns.append(Column.from_stored(name, str(unit), StoredArray((len(channel),), fetch, file.budget)))
+            elif channel.dtype.kind == "c":
+                skipped[name] = COMPLEX.reason
+    statuses = (tdms.file_status.channel_statuses or {}).values()
+    if any(status.read_length < status.expected_length for status in statuses):
+        notes.append("it was cut off while being written, so its last values are missing")
+    return Table(columns, notes, skipped)
+
+
+def _scaled_values(channel: Any, properties: tuple[dict[str, Any], ...]) -> Any:
+    """Return a channel's values. `properties` are those of the channel, its group and the file, which may hold a scale.
+
+    npTDMS returns the raw counts if it doesn't know a scale, which here is an error.
+    """
+    from nptdms.scaling import get_scaling
+
+    for level in properties:
+        if get_scaling(level, {}, {}) is not None:
+            break
+        kinds = [str(value) for key, value in level.items() if key.endswith("_Scale_Type")]
+        if kinds and level.get("NI_Scaling_Status") != "scaled":
+            raise DataError(
+                f"channel {quoted(channel.name)} holds raw counts, and its scale {quoted(kinds[-1])} can't be applied; "
+                "save the scaled values instead."
+            )
+    return channel[:]

@@ -8,10 +8,12 @@ from itertools import islice
 
 import numpy as np
 
+from jjtool.measurements.budget import Budget
+from jjtool.measurements.errors import DataError
 from jjtool.measurements.formats import quotes, wide
 from jjtool.measurements.formats.numbers import parse_columns
 from jjtool.measurements.formats.rows import first_data_row, invalidate_summary_rows, numeric_cells, parse_header
-from jjtool.measurements.table import Column, DataError, Table
+from jjtool.measurements.table import Column, Table
 from jjtool.support.decoding import ambiguous_code_page, decode
 from jjtool.support.wording import quoted
 
@@ -31,12 +33,12 @@ _SPACES = re.compile(r"\s+(?![\s(\[]|\d\d?:\d\d|[AP]M\b|[numµμp]?A(?:\s|$))")
 
 def decode_lines(content: bytes) -> list[str]:
     try:
-        return decode(content).split("\n")
+        return decode(content).rstrip("\0").replace("\0", "\N{REPLACEMENT CHARACTER}").split("\n")
     except UnicodeError:
         raise DataError("it is not text in a known encoding, nor of another known format; save it as CSV.") from None
 
 
-def read_text(content: bytes, decimal: str | None) -> Table:
+def read_text(content: bytes, decimal: str | None, budget: Budget) -> Table:
     """Return the table in a text file. `decimal` is "comma", "point", or None to infer the decimal mark."""
     lines = decode_lines(content)
     if b'"' in content:
@@ -56,9 +58,11 @@ def read_text(content: bytes, decimal: str | None) -> Table:
     if not "".join(headers).isascii() and (page := ambiguous_code_page(content)):
         notes.append(f"it is not UTF-8, and is read as {page}; if its headers look wrong, save it as UTF-8")
     if is_long and decimal != "comma" and (columns := _read_plain_numbers(lines, first, separator, headers)):
+        budget.spend(sum(column.length for column in columns), "its table")
         return Table(columns, notes)
 
     body = list(_content_lines(lines, first))
+    budget.spend(len(body) * width, "its table")
     rows = splitter.split([lines[i] for i in body])
     if set(map(len, rows)) != {width}:
         rows = [_pad_or_invalidate(row, width, separator) for row in rows]

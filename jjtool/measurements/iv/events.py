@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from jjtool.experiment.schema import DataSettings
+from jjtool.measurements.errors import DataError
 from jjtool.measurements.iv.jumps import Jumps, find_jumps
 from jjtool.measurements.iv.sweeps import ROWS_AFTER_PEAK, is_voltage_biased
 from jjtool.measurements.measurement import SampleSweep
 from jjtool.measurements.readings import SAMPLE_SWEEPS, Readings
-from jjtool.measurements.table import Column, DataError
+from jjtool.measurements.table import Column
 from jjtool.support import units
 
 #: A sample sweep is thinned to about this many rows.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjtool.measurements.errors import DataError
 from jjtool.measurements.iv import steps as step_finder
 from jjtool.measurements.iv.steps import Step
 from jjtool.measurements.iv.sweeps import ROWS_AFTER_PEAK, Sweep, outward_sweeps
 from jjtool.measurements.patterns import robust_deviation
-from jjtool.measurements.table import DataError
 
 #: A switch raises the voltage by at least this fraction of the typical first step of all sweeps.
 _MIN_RELATIVE_HEIGHT = 0.3

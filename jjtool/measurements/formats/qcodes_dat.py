@@ -3,20 +3,22 @@
 import re
 
 from jjtool.experiment.schema import DataSettings
+from jjtool.measurements.files import DataFile
 from jjtool.measurements.formats.text import read_text
 from jjtool.measurements.table import Column, Table
 
 _HEADER = re.compile(rb'# ([^\r\n"]+)\r?\n# ("[^\r\n]*")\r?\n# \d+(?:\t\d+)*\r?\n')
 
 
-def recognises(content: bytes) -> bool:
-    return bool(_HEADER.match(content))
+def recognises(file: DataFile) -> bool:
+    return bool(_HEADER.match(file.head))
 
 
-def read(content: bytes, data: DataSettings) -> Table:
-    header = _HEADER.match(content)
+def read(file: DataFile, data: DataSettings) -> Table:
+    header = _HEADER.match(file.head)
     assert header
-    table = read_text(b"\n" * 3 + content[header.end() :], "point")  # the empty lines preserve the line numbers
+    body = b"\n" * 3 + file.content[header.end() :]  # the empty lines preserve the line numbers
+    table = read_text(body, "point", file.budget)
     names, labels = (part.decode(errors="replace").split("\t") for part in header.groups())
     for column, name, label in zip(table.columns, names, labels, strict=True):
         labelled = Column(label.strip('"'), column.values, column.rows)
