@@ -53,11 +53,12 @@ def test_labber(tmp_path):
     assert_grouped(tmp_path / "d.hdf5", "Fridge - T")
 
 
-def test_a_cube_that_is_not_labbers_is_named(tmp_path):
+def test_a_cube_that_is_not_labbers_is_read_on_request(tmp_path):
     with h5py.File(tmp_path / "d.h5", "w") as file:
         file["cube"] = DATA.reshape(2, 4, -1)
-    with pytest.raises(InputError, match="three or more dimensions"):
+    with pytest.raises(InputError, match='set data.column to "cube"'):
         load(tmp_path / "d.h5", unit="uA")
+    assert_events(load(tmp_path / "d.h5", unit="uA", column="cube"))
 
 
 def test_qcodes_text(tmp_path):

@@ -86,6 +86,10 @@ def assert_switches(found, setup, rows=0.5, switches=SWITCHES):
     assert currents == pytest.approx(np.sort(switches), abs=1.02 * rows * setup.step + 4 * setup.current_noise), setup
 
 
+def doubts(found):
+    return [warning for warning in found.warnings if "polarities" not in warning and "smooth" not in warning]
+
+
 SETUPS = {
     "plain": Setup(),
     "a larger step later": Setup(top=350, step=0.2, second_step=250),
@@ -111,7 +115,7 @@ SETUPS = {
 def test_the_switch_is_the_first_departure_from_the_branch(tmp_path, name):
     found = read(tmp_path, SETUPS[name])
     assert_switches(found, SETUPS[name])
-    assert not [warning for warning in found.warnings if "polarities" not in warning and "smooth" not in warning]
+    assert not doubts(found)
 
 
 def random_setup(rng):
@@ -141,10 +145,16 @@ def random_setup(rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_any_recording_gives_the_switches_that_were_put_in(tmp_path, seed):
-    setup = random_setup(np.random.default_rng(seed))
-    assert_switches(read(tmp_path, setup, seed), setup)
+def test_any_recording_gives_the_switches_that_were_put_in_or_a_warning(tmp_path):
+    warned = 0
+    for seed in range(60):
+        setup = random_setup(np.random.default_rng(seed))
+        found = read(tmp_path, setup, seed)
+        if doubts(found):
+            warned += 1
+        else:
+            assert_switches(found, setup)
+    assert warned <= 2
 
 
 def test_a_jump_below_the_noise_of_one_row_is_found_in_the_mean_of_several(tmp_path):

@@ -89,10 +89,8 @@ def table_of_variables(root: Any, budget: Budget) -> Table:
     """Return a column for each numeric variable in all groups, with the names of its axes."""
     columns, skipped = {}, {}
     for name, variable in _variables(root, ""):
-        if (
-            (isinstance(variable.datatype, np.dtype)
-            and variable.dtype.kind in "biuf")
-            or hasattr(variable.datatype, "enum_dict")
+        if (isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "biuf") or hasattr(
+            variable.datatype, "enum_dict"
         ):
             columns[name] = _column(name, variable, budget)
         elif np.dtype(variable.dtype).kind not in "SU":

@@ -119,22 +119,22 @@ def _remove_series_resistance(curves: list[_Curve]) -> None:
 
     The slope at the beginning of the curves serves to find their first large steps. The rows before those give it anew.
     """
-    _subtract_slope(curves, [len(curve.voltage) // 10 for curve in curves])
+    _subtract_slope(curves, [len(curve.voltage) // 3 for curve in curves])
     for curve in curves:
         padded = np.append(curve.voltage, curve.voltage[-1])
         rises = step_finder.sudden_rises(padded)
         large = step_finder.find_steps(padded, robust_deviation(rises), _MIN_RELATIVE_HEIGHT * rises.max())
         large = [step for step in large if _leaves_branch(curve, step)]
         curve.branch_rows = large[0].before + 1 if large else len(curve.voltage)
-    _subtract_slope(curves, [curve.branch_rows // 2 for curve in curves])
+    _subtract_slope(curves, [curve.branch_rows for curve in curves])
 
 
 def _subtract_slope(curves: list[_Curve], lengths: list[int]) -> None:
     """Subtract from all curves the median slope that they have within their first `lengths` rows."""
     slopes = []
     for curve, length in zip(curves, lengths, strict=True):
-        half = max(length // 2, 1)
-        current, voltage = (values[half : 2 * half] - values[:half] for values in (curve.current, curve.voltage))
+        span = max(length // 6, 1)
+        current, voltage = (values[span:length] - values[:length][:-span] for values in (curve.current, curve.voltage))
         if (current > 0).any():
             slopes.append(np.median(voltage[current > 0] / current[current > 0]))
     resistance = np.median(slopes) if slopes else 0.0

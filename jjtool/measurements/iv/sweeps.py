@@ -64,12 +64,14 @@ def is_voltage_biased(current: np.ndarray, voltage: np.ndarray) -> bool:
     """Return whether the voltage is the quantity that is swept, and the current follows it through zero."""
     if not patterns.is_swept(voltage) or patterns.is_constant(current):
         return False
-    follows = abs(np.corrcoef(current, voltage)[0, 1]) > 0.8 and np.abs(current).min() < 0.1 * np.abs(current).max()
-    return bool(follows and _abruptness(voltage) < min(3, _abruptness(current)))
+    correlation = np.corrcoef(current, voltage)[0, 1]
+    follows = abs(correlation) > 0.8 and np.abs(current).min() < 0.1 * np.abs(current).max()
+    outward = np.sign(current[1:]) * (current[1:] * current[:-1] >= 0)  # zero at the fly-back of a bipolar sawtooth
+    voltage_steps, current_steps = outward * np.sign(correlation) * np.diff(voltage), outward * np.diff(current)
+    return bool(follows and _abruptness(voltage_steps) < min(3, _abruptness(current_steps)))
 
 
-def _abruptness(values: np.ndarray) -> float:
-    """Return how many times the largest step away from zero exceeds the median one, leaving out fly-backs."""
-    steps = np.diff(np.abs(values))[values[1:] * values[:-1] >= 0]
+def _abruptness(steps: np.ndarray) -> float:
+    """Return how many times the largest of the positive steps exceeds their median."""
     steps = steps[steps > 0]
     return float(steps.max() / np.median(steps)) if len(steps) else 0.0
