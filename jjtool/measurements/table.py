@@ -140,6 +140,7 @@ _SPELLINGS: tuple[Callable[[Column], str], ...] = (
     lambda column: re.split(r"[./]", column.name)[-1],
     lambda column: column.bare_name,
     lambda column: column.alias,
+    lambda column: re.split(r"[./]", column.header)[-1],
 )
 
 

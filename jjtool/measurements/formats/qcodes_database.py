@@ -34,6 +34,8 @@ def read(file: DataFile, data: DataSettings) -> Table:
     log = path.with_name(path.name + "-wal")
     if is_live := log.exists() and log.stat().st_size > 0:
         file.budget.grant(log, log.stat().st_size)
+    elif file.size % max(int.from_bytes(file.head[16:18], "big"), 512):  # the header states the size of a page
+        raise DataError("it is damaged, since it ends within a page; copy it again.")
     with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro&immutable={int(not is_live)}", uri=True)) as database:
         tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
         if not {"runs", "layouts", "dependencies"} <= tables:

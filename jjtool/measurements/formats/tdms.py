@@ -13,6 +13,9 @@ from jjtool.measurements.formats.common import import_optional
 from jjtool.measurements.table import Column, Table
 from jjtool.support.wording import quoted
 
+_LEAD_IN_BYTES = 28
+_BIG_ENDIAN_FLAG = 0x40
+
 
 def recognises(file: DataFile) -> bool:
     return file.head.startswith(b"TDSm")
@@ -32,10 +35,19 @@ def read(file: DataFile, data: DataSettings) -> Table:
                 columns.append(Column.from_stored(name, str(unit), StoredArray((len(channel),), fetch, file.budget)))
             elif channel.dtype.kind == "c":
                 skipped[name] = COMPLEX.reason
-    statuses = (tdms.file_status.channel_statuses or {}).values()
-    if any(status.read_length < status.expected_length for status in statuses):
-        notes.append("it was cut off while being written, so its last values are missing")
+    if _ends_within_a_segment(file):
+        notes.append("it was cut off while being written, so its last values may be missing")
     return Table(columns, notes, skipped)
+
+
+def _ends_within_a_segment(file: DataFile) -> bool:
+    """Return whether the last segment is shorter than its lead-in says. npTDMS reports only some such cuts."""
+    position = 0
+    while position + _LEAD_IN_BYTES <= file.size:
+        lead_in = file.bytes_at(position, _LEAD_IN_BYTES)
+        length = int.from_bytes(lead_in[12:20], "big" if lead_in[4] & _BIG_ENDIAN_FLAG else "little")
+        position += _LEAD_IN_BYTES + length
+    return position != file.size
 
 
 def _scaled_values(channel: Any, properties: tuple[dict[str, Any], ...]) -> Any:
