@@ -6,11 +6,28 @@ class JJToolError(Exception):
 
     exit_status = 1
 
+    @property
+    def lines(self) -> list[str]:
+        """The message of each failure that this error stands for."""
+        return [str(self)]
+
 
 class InputError(JJToolError, ValueError):
     """A fault in an experiment, a data file or an option."""
 
     exit_status = 2
+
+
+class SeveralInputErrors(InputError):
+    """The faults of several files, one to a line."""
+
+    def __init__(self, problems: list[str]) -> None:
+        super().__init__("\n".join(problems))
+        self.problems = problems
+
+    @property
+    def lines(self) -> list[str]:
+        return self.problems
 
 
 class SettingError(ValueError):

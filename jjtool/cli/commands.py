@@ -13,7 +13,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import NoReturn
 
-from jjtool.errors import InputError, JJToolError
+from jjtool.errors import InputError, JJToolError, SeveralInputErrors
 from jjtool.session.options import BACKENDS, TARGETS, Options
 from jjtool.support.console import Console
 from jjtool.support.resources import bundled_experiments
@@ -66,7 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except JJToolError as error:
-        Console().say_always(str(error))
+        for line in error.lines:
+            Console().say_always(line)
         return error.exit_status
     except KeyboardInterrupt as stop:
         Console().say_always(str(stop) or "Stopped.")
@@ -116,7 +117,7 @@ def _run_files(arguments: argparse.Namespace) -> int:
         except InputError as problem:
             problems.append(str(problem))
     if problems:
-        raise InputError("\n".join(problems))
+        raise SeveralInputErrors(problems)
 
     from jjtool.session.running import run_plans
 

@@ -13,6 +13,7 @@ from jjtool.experiment.needs import Needs
 from jjtool.experiment.scaling import BiasSchedule, bias_schedule, theta_of
 from jjtool.experiment.schema import ModelSettings, Settings
 from jjtool.experiment.symbol_table import SymbolTable
+from jjtool.expressions.calculus import extract_drives
 from jjtool.expressions.parser import Condition
 from jjtool.expressions.sites import SITE_FUNCTIONS
 from jjtool.expressions.tree import Call, Node, evaluate, names, walk
@@ -25,6 +26,10 @@ from jjtool.systems.state_noise import noise_induced_drift
 MAX_COORDINATES = 16
 #: The state of a chain may have this many numbers, over all sites.
 MAX_STATE = 8192
+#: The most parameters and starting values that are drawn from distributions.
+MAX_DRAWN = 256
+#: The most distinct frequencies in the periodic terms of the expressions.
+MAX_DRIVES = 128
 #: The keys that only a junction takes, each with what to use in a model instead.
 _NOT_FOR_MODELS = {"start": "use model.start", "readout": "use an inequality as the threshold"}
 #: This many draws of a random start are checked.
@@ -47,10 +52,7 @@ def model_of(settings: Settings, needs: Needs) -> tuple[Model, BiasSchedule]:
         sources=_sources(settings, model, symbols),
     )
     equations = model.equations(schedule.bias, False)
-    if (size := len(equations.state) * model.sites) > MAX_STATE:
-        raise SettingError(
-            "model.sites", f"the chain's state has {size} numbers, and may have {MAX_STATE}; shorten it."
-        )
+    _check_size(model, equations)
     _check_calculus(model, equations)
     _check_start(model, equations, schedule.bias)
     return model, schedule
@@ -126,6 +128,24 @@ def _sources(settings: Settings, model: Model, symbols: SymbolTable) -> tuple[So
         gains: list[Node] = [float(evaluate(tree, fixed)) if names(tree) <= set(fixed) else tree for tree in trees]
         sources.append(Source(f"noise {number}", noise, tuple(gains)))
     return tuple(sources)
+
+
+def _check_size(model: Model, equations: Equations) -> None:
+    """Refuse a model whose kernel would be too large to compile and check."""
+    if (size := len(equations.state) * model.sites) > MAX_STATE:
+        raise SettingError(
+            "model.sites", f"the chain's state has {size} numbers, and may have {MAX_STATE}; shorten it."
+        )
+    if len(model.drawn) > MAX_DRAWN:
+        problem = f"{len(model.drawn)} values are drawn from distributions, and the limit is {MAX_DRAWN}"
+        raise SettingError("model.parameters", f"{problem}; give fixed values to some.")
+    frequencies: list[Node] = []
+    trees = [coordinate.force for coordinate in model.coordinates] + [one.margin for one in model.conditions]
+    for tree in trees + [gain for source in model.sources for gain in source.gains]:
+        extract_drives(tree, model.parameters, frequencies)
+        if len(frequencies) > MAX_DRIVES:
+            problem = f"the expressions have over {MAX_DRIVES} different frequencies, which is the limit"
+            raise SettingError("model.force", f"{problem}; describe a broad spectrum as a coloured noise.")
 
 
 def _check_calculus(model: Model, equations: Equations) -> None:

@@ -15,6 +15,9 @@ from jjtool.systems.equations import velocity_name
 
 #: An expression may have this many nodes after its definitions have been substituted.
 _MAX_PARTS = 5000
+#: A model may have this many definitions, and they may have this many nodes together.
+_MAX_DEFINITIONS = 1000
+_MAX_DEFINED_PARTS = 100_000
 
 
 class SymbolTable:
@@ -22,6 +25,9 @@ class SymbolTable:
 
     def __init__(self, settings: ModelSettings, inertial: Collection[str]) -> None:
         velocities = {velocity_name(name): name for name in settings.force}
+        if len(settings.define) > _MAX_DEFINITIONS:
+            problem = f"it has {len(settings.define)} definitions, and the limit is {_MAX_DEFINITIONS}"
+            raise SettingError("model.define", f"{problem}; remove those that are not used.")
         check_names("model.force", settings.force, velocities)
         check_names("model.parameters", settings.parameters, [*velocities, *settings.force])
         check_names("model.define", settings.define, [*velocities, *settings.force, *settings.parameters])
@@ -35,8 +41,16 @@ class SymbolTable:
             self.functions = {"left": f"left{around}", "right": f"right{around}"} | {name: name for name in REDUCTIONS}
             if "site" not in (*self.known, *settings.define):
                 self.definitions["site"] = SITE
-        for name, text in settings.define.items():
-            self.definitions[str(name)] = self.tree(text, f"model.define.{name}")
+        self._define(settings.define)
+
+    def _define(self, texts: dict[str, str]) -> None:
+        parts = 0
+        for name, text in texts.items():
+            self.definitions[str(name)] = tree = self.tree(text, f"model.define.{name}")
+            parts += sum(1 for _ in walk(tree))
+            if parts > _MAX_DEFINED_PARTS:
+                problem = f"written out, the definitions up to this one pass the limit of {_MAX_DEFINED_PARTS} parts"
+                raise SettingError(f"model.define.{name}", f"{problem}; simplify them.")
 
     def tree(self, text: str, key: str) -> Node:
         """Return an expression's tree with its definitions substituted, or raise SettingError for `key`."""

@@ -4,8 +4,9 @@ import functools
 
 import numpy as np
 
+from jjtool.fitting.effort import Effort
 from jjtool.fitting.setup import Setup
-from jjtool.fitting.switching_law import APPROACH_POINTS, TINY, SwitchingLaw
+from jjtool.fitting.switching_law import APPROACH_POINTS, MAX_LEVELS, TINY, SwitchingLaw
 
 
 class Likelihood:
@@ -15,8 +16,11 @@ class Likelihood:
     doesn't grow with the number of events.
     """
 
-    def __init__(self, law: SwitchingLaw) -> None:
-        self.law, data = law, law.measurement
+    def __init__(self, law: SwitchingLaw, effort: Effort | None = None) -> None:
+        """Each evaluation is counted in `effort`."""
+        self.law, self.effort, data = law, effort, law.measurement
+        lowest, highest = law.level_range(data.current) if data.kind == "staircase" else (0, 0)
+        self.levels = min(highest - lowest, MAX_LEVELS)
         self.terms = functools.lru_cache(maxsize=16)(self._terms)
         self.stop = np.array([data.stop] if data.unswitched else [])  # the current at which sweeps are censored
         if data.kind == "events":
@@ -34,6 +38,8 @@ class Likelihood:
 
     def _terms(self, setup: Setup) -> np.ndarray:
         law, data = self.law, self.law.measurement
+        if self.effort:
+            self.effort.spend(self.levels)
         if data.pulse:
             hazard = law.hazard(setup, data.current)
             return np.append(np.log(np.maximum(-np.expm1(-hazard), TINY)), -hazard)

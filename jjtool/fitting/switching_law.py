@@ -23,6 +23,8 @@ _WIDTHS_BELOW = 24
 _WIDTHS_ABOVE = 12
 #: That grid has this many cells in each width.
 _CELLS_PER_WIDTH = 25
+#: The levels of a staircase are summed one by one up to this many.
+MAX_LEVELS = 30_000
 
 
 class SwitchingLaw(NamedTuple):
@@ -80,11 +82,20 @@ class SwitchingLaw(NamedTuple):
             grid, hazard = self._noisy_hazard(setup)
         return np.asarray(np.exp(np.interp(current, grid, np.log(hazard))))
 
+    def level_range(self, current: np.ndarray) -> tuple[int, int]:
+        """Return the first and last level of a staircase that count towards these currents, from the lowest event's."""
+        data = self.measurement
+        lowest = max(math.ceil((self.start - data.current[0]) / data.spacing - 1e-6), -20_000)
+        return lowest, max(math.ceil((current.max() - data.current[0]) / data.spacing), lowest)
+
     def _staircase_hazard(self, setup: Setup, current: np.ndarray) -> np.ndarray:
         """Return the cumulative hazard of a ramp that rests on each level in turn, for the time spacing / rate."""
         data = self.measurement
-        lowest = max(np.ceil((self.start - data.current[0]) / data.spacing - 1e-6), -20_000)
-        highest = max(np.ceil((current.max() - data.current[0]) / data.spacing), lowest)
+        lowest, highest = self.level_range(current)
+        if highest - lowest > MAX_LEVELS:  # so many levels are summed as an integral, up to the middle of the last gap
+            ends = data.current[0] + data.spacing * (np.ceil((current - data.current[0]) / data.spacing + 1e-3) - 0.5)
+            grid, hazard = self._noiseless_hazard(setup, float(ends.min()), float(ends.max()), MAX_LEVELS)
+            return np.asarray(np.exp(np.interp(ends, grid, np.log(hazard))))
         levels = data.current[0] + data.spacing * np.arange(lowest, highest + 1)
         dwell = data.spacing / self.speed(setup.critical_current)
         passed = np.searchsorted(levels, current + 1e-3 * data.spacing)

@@ -1,5 +1,6 @@
 """Selection of the column of currents in a table. A column is chosen automatically only if no other is plausible."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -96,10 +97,9 @@ def find_current_column(table: Table, taken: Collection[Column], kind: str, note
 
 def _rivals(header: str, chosen: Column, kind: str) -> bool:
     """Return whether an array's `header` speaks for the currents at least as clearly as that of the `chosen` column."""
-    other = Column(header)
-    if column_kind(other) != kind:
-        return False
-    return headers.names_switching_value(other) or not headers.names_switching_value(chosen)
+    names = [Column(name) for name in (header, *re.split(r"[./]|[({]\d+[)}]", header))]  # that of a struct counts too
+    is_surer = headers.names_switching_value(chosen)
+    return any(column_kind(name) == kind and (headers.names_switching_value(name) or not is_surer) for name in names)
 
 
 def _candidates(columns: list[Column], kind: str) -> list[Column]:

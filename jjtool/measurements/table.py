@@ -126,8 +126,9 @@ def _name_and_unit(header: str) -> tuple[str, tuple[float, str] | None]:
         r"(.*?)(?:\s+in\s+|\s*[/_, ]\s*)([^\s/_,]+)",
         r"()(\w?A|[mμun]V|m[Ks]|[μun]s)",
     )
+    text = re.sub(r"(\{\d+\})+$", "", unicodedata.normalize("NFKC", header).strip()[:200])  # without a cell's index
     for pattern in patterns:
-        match = re.fullmatch(pattern, unicodedata.normalize("NFKC", header).strip()[:200])
+        match = re.fullmatch(pattern, text)
         if match and (unit := units.parse_unit(_normalize_current_unit(match[2]))) and unit[1] != units.NUMBER:
             return match[1], (float(unit[0]), unit[1])
     return header.strip(), None

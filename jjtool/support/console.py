@@ -31,8 +31,8 @@ class Console:
             self.say_always(text)
 
     def say_always(self, text: str) -> None:
-        """Print a message, even if the console is quiet."""
-        print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
+        """Print a message, even if the console is quiet. It takes one line, whatever text of the user's it quotes."""
+        print(printable(text), file=sys.stderr, flush=True)
 
     def warn(self, text: str) -> None:
         """Print and record a warning, unless it has been given before."""

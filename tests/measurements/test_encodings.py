@@ -86,7 +86,7 @@ def test_a_labber_trace_with_its_abscissa_is_offered_beside_a_monitor(tmp_path):
         file["Data/Channel names"] = np.array([("Monitor current", "")], [("name", "S20"), ("info", "S8")])
         file["Channels"] = np.array([("Monitor current", "A"), ("Isw", "uA")], [("name", "S20"), ("unitPhys", "S8")])
         file["Traces/Isw"] = np.stack([DATA.reshape(20, 20), np.indices((20, 20))[0]], 1)
-    with pytest.raises(InputError, match='"Monitor current" or "Isw"'):
+    with pytest.raises(InputError, match='"Monitor current", "Isw"'):
         load(tmp_path / "d.h5")
     assert_events(load(tmp_path / "d.h5", column="Isw"))
 

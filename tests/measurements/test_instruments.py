@@ -56,7 +56,7 @@ def test_labber(tmp_path):
 def test_a_cube_that_is_not_labbers_is_read_on_request(tmp_path):
     with h5py.File(tmp_path / "d.h5", "w") as file:
         file["cube"] = DATA.reshape(2, 4, -1)
-    with pytest.raises(InputError, match='set data.column to "cube"'):
+    with pytest.raises(InputError, match=r'set data\.column to "cube"'):
         load(tmp_path / "d.h5", unit="uA")
     assert_events(load(tmp_path / "d.h5", unit="uA", column="cube"))
 

@@ -4,6 +4,7 @@ import math
 
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PASSED, Condition, Finding, is_direct, refused
+from jjtool.runs.run import Run
 from jjtool.systems.problem import TimeAverage
 
 #: One lane takes so many steps in eighty years.
@@ -20,6 +21,20 @@ def expected_time(evidence: Evidence) -> float | None:
 
 
 def _check(evidence: Evidence) -> Finding:
+    return _check_average(evidence.run) if evidence.run.observes(TimeAverage) else _check_passage(evidence)
+
+
+def _check_average(run: Run) -> Finding:
+    duration = run.problem.max_time or 0
+    if (steps := (duration + run.burn_in) / run.step) <= _LIFETIME_STEPS:
+        return PASSED
+    cause = f"a realization takes {steps:.0e} steps, and the limit is {_LIFETIME_STEPS:.1e}"
+    return refused(
+        "max_time" if duration > run.burn_in else "burn_in", f"this run can't end in a lifetime: {cause}; shorten it."
+    )
+
+
+def _check_passage(evidence: Evidence) -> Finding:
     steps = (expected_time(evidence) or 0) / evidence.run.step
     if evidence.pilots_ended or steps <= _LIFETIME_STEPS:
         return PASSED
@@ -30,4 +45,4 @@ def _check(evidence: Evidence) -> Finding:
     return refused(key, f"this run can't end in a lifetime: {cause}; use method: splitting, or set max_time.")
 
 
-CONDITION = Condition("lifetime", lambda request: is_direct(request) and not request.observes(TimeAverage), _check)
+CONDITION = Condition("lifetime", is_direct, _check)

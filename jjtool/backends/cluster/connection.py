@@ -2,6 +2,7 @@
 
 import json
 import logging
+import multiprocessing
 import os
 import warnings
 from contextlib import ExitStack
@@ -69,6 +70,8 @@ def _address(text: str) -> str:
 def _local_cluster(threads: int | None) -> Any:
     from distributed import LocalCluster
 
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise SystemExit(1)  # this is a worker that runs the user's script again; the script's own process says why
     return LocalCluster(
         n_workers=threads or usable_cores(),
         threads_per_worker=1,
@@ -81,6 +84,11 @@ def _local_cluster(threads: int | None) -> Any:
 
 
 def _connection_failure(cluster: Any, target: Any, error: Exception) -> Unavailable:
+    if cluster == "local":
+        return Unavailable(
+            f"--cluster local: the workers didn't start ({error}). Each of them imports the calling script anew, so a "
+            'script must make this call under `if __name__ == "__main__":`.'
+        )
     if str(target).startswith(("tls://", "wss://")):
         return Unavailable(
             f"--cluster {cluster}: no TLS connection ({error}). Check the address, and name your certificates in "

@@ -16,12 +16,16 @@ _MIN_RELATIVE_HEIGHT = 0.3
 #: A step is higher than this fraction of the voltage's range, and than this many steps of the digitizer.
 _MIN_FRACTION_OF_RANGE = 2e-3
 _MIN_DIGITIZER_STEPS = 2.5
+#: The deviation that stands for rounding, in steps of the digitizer. A step must then be over four of them high.
+_ROUNDING_NOISE = 0.75
 #: Steps that noise hides from row to row are sought in the means of blocks of these many rows.
 _BLOCK_ROWS = (4, 16, 64, 256)
 _MIN_BLOCKS = 12
 #: A filter is assumed to delay the voltage by no more than this many rows, and to settle within the second number.
 _MAX_LAG_ROWS = 3
 _SETTLING_ROWS = 8
+#: The voltage at the beginning of a sweep is the median of at most this many rows.
+_START_ROWS = 15
 #: The branch bends if it strays from a straight line by more than this fraction of the jump.
 _MAX_BEND = 0.02
 
@@ -63,9 +67,10 @@ def find_jumps(current: np.ndarray, voltage: np.ndarray) -> Jumps:
     if not sweeps:
         raise DataError("its currents are not swept away from zero; check data.column.", "column")
     curves = _turned_curves(sweeps, current, voltage)
-    min_height = max(_MIN_FRACTION_OF_RANGE * _range(curves), _MIN_DIGITIZER_STEPS * _digitizer_step(voltage))
+    resolution = _digitizer_step(voltage)
+    min_height = max(_MIN_FRACTION_OF_RANGE * _range(curves), _MIN_DIGITIZER_STEPS * resolution)
     _remove_series_resistance(curves)
-    _find_all_steps(curves, min_height)
+    _find_all_steps(curves, min_height, resolution)
     first_heights = [curve.steps[0].height for curve in curves if curve.steps]
     if not first_heights:
         raise DataError("its voltage never jumps, as far as its noise lets one see; check data.voltage.", "voltage")
@@ -86,7 +91,7 @@ def find_jumps(current: np.ndarray, voltage: np.ndarray) -> Jumps:
 
 def _turned_curves(sweeps: list[Sweep], current: np.ndarray, voltage: np.ndarray) -> list[_Curve]:
     """Return the sweeps' curves. The voltage may have an offset, and either sign for each sign of the current."""
-    starts = [voltage[begin : begin + max((peak - begin) // 10, 3)] for begin, peak, _ in sweeps]
+    starts = [voltage[begin : begin + int(np.clip((peak - begin) // 10, 3, _START_ROWS))] for begin, peak, _ in sweeps]
     direction = {
         sign: np.sign(sum(voltage[s.peak : s.peak + 2].mean() - np.median(start) for s, start in pairs)) or 1
         for sign in (1, -1)
@@ -151,15 +156,18 @@ def _leaves_branch(curve: _Curve, step: Step) -> bool:
 
 
 def _catch_up(curve: _Curve, row: int) -> float:
-    """Return how far a filtered voltage across the series resistance may rise because the rows have drawn closer."""
+    """Return how far a filtered voltage across the series resistance may rise because the sweep has changed pace."""
     gaps = np.diff(curve.current[max(row - _SETTLING_ROWS, 0) : row + 3])
+    if row < _MAX_LAG_ROWS:  # the current has only just turned
+        return float(_MAX_LAG_ROWS * abs(curve.resistance) * gaps.max())
     slowing = gaps.max() - abs(gaps[-1])
     return float(_MAX_LAG_ROWS * abs(curve.resistance) * slowing) if slowing > 2 * abs(gaps[-1]) else 0.0
 
 
-def _find_all_steps(curves: list[_Curve], min_height: float) -> None:
+def _find_all_steps(curves: list[_Curve], min_height: float, resolution: float) -> None:
     """Record the steps of each curve: those that show from row to row, and fainter ones before them."""
-    noise = _branch_noise(curves, 1)
+    # Rounding to the digitizer's `resolution` is noise too, which the median deviation may miss.
+    noise = max(_branch_noise(curves, 1), _ROUNDING_NOISE * resolution)
     for curve in curves:
         # The repeated last row lets a step in the very last row stand out.
         found = step_finder.find_steps(np.append(curve.voltage, curve.voltage[-1]), noise, min_height)
