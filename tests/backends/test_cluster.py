@@ -210,3 +210,13 @@ def test_a_worker_without_fma_is_named(processes):
     closer, console = open_pool(processes.file)
     with closer:
         assert "no FMA" in console.warnings[0]
+
+
+def test_a_script_without_a_main_guard_is_told_so(tmp_path):
+    experiment = {"junction": {"V0": 1, "beta": 0.5, "theta": 0.3}, "bias": 0.5, "realizations": 100}
+    (tmp_path / "script.py").write_text(f"import jjtool\njjtool.run({experiment}, cluster='local', threads=1)\n")
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=120
+    )
+    assert '__name__ == "__main__"' in done.stderr.splitlines()[-1] and done.stderr.count("Traceback") == 1

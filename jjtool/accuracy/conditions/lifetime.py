@@ -29,9 +29,8 @@ def _check_average(run: Run) -> Finding:
     if (steps := (duration + run.burn_in) / run.step) <= _LIFETIME_STEPS:
         return PASSED
     cause = f"a realization takes {steps:.0e} steps, and the limit is {_LIFETIME_STEPS:.1e}"
-    return refused(
-        "max_time" if duration > run.burn_in else "burn_in", f"this run can't end in a lifetime: {cause}; shorten it."
-    )
+    cure = "shorten it" if duration > run.burn_in else "most of that is the burn-in time, so raise the damping"
+    return refused("max_time", f"this run can't end in a lifetime: {cause}; {cure}.")
 
 
 def _check_passage(evidence: Evidence) -> Finding:
