@@ -31,7 +31,7 @@ def test_an_excess_is_refused_by_name(tmp_path, message):
 
 
 def test_a_line_break_in_a_label_stays_on_its_line(tmp_path, capsys):
-    text = 'junction: {V0: 1, beta: 0.5, theta: 0.3}\nbias: 0.5\nrealizations: 100\n'
+    text = "junction: {V0: 1, beta: 0.5, theta: 0.3}\nbias: 0.5\nrealizations: 100\n"
     text += 'series: [{label: "one\\nWarning: two"}]'
     (tmp_path / "a.yaml").write_text(text)
     assert main(["run", str(tmp_path / "a.yaml"), "--out", str(tmp_path)]) == 0
