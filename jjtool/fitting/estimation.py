@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjtool.fitting import model_comparison, outliers
-from jjtool.fitting.effort import Effort
+from jjtool.fitting.evaluation_budget import EvaluationBudget
 from jjtool.fitting.initial_guess import starting_setups
 from jjtool.fitting.joint_likelihood import JointLikelihood
 from jjtool.fitting.likelihood import Likelihood
@@ -77,14 +77,14 @@ def _fit_jointly(
     """Maximise the joint likelihood, and refit until the outliers under the fit are those that it left out."""
     measurements = [law.measurement for law in laws]
     excluded = [outliers.find_before_fit(law, "readout_noise" in free) for law in laws]
-    effort = Effort()
+    budget = EvaluationBudget()
     for attempt in range(1, _MAX_OUTLIER_ROUNDS + 1):
         kept = [
             law._replace(measurement=law.measurement.without(*out)) for law, out in zip(laws, excluded, strict=True)
         ]
         starts = starting_setups(kept, given, free, shared)
-        joint = JointLikelihood([Likelihood(law, effort) for law in kept], starts, free, shared)
-        effort.allow(len(kept), len(joint.parameters))
+        joint = JointLikelihood([Likelihood(law, budget) for law in kept], starts, free, shared)
+        budget.allow(len(kept), len(joint.parameters))
         best, peak = maximise(joint.objective, joint.start, np.arange(len(joint.start)))
         setups = joint.setups(best)
         found = [outliers.find_after_fit(law, setup) for law, setup in zip(laws, setups, strict=True)]

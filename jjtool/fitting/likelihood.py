@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from jjtool.fitting.effort import Effort
+from jjtool.fitting.evaluation_budget import EvaluationBudget
 from jjtool.fitting.setup import Setup
 from jjtool.fitting.switching_law import APPROACH_POINTS, MAX_LEVELS, TINY, SwitchingLaw
 
@@ -16,9 +16,9 @@ class Likelihood:
     doesn't grow with the number of events.
     """
 
-    def __init__(self, law: SwitchingLaw, effort: Effort | None = None) -> None:
-        """Each evaluation is counted in `effort`."""
-        self.law, self.effort, data = law, effort, law.measurement
+    def __init__(self, law: SwitchingLaw, budget: EvaluationBudget | None = None) -> None:
+        """Each evaluation is counted in `budget`."""
+        self.law, self.budget, data = law, budget, law.measurement
         lowest, highest = law.level_range(data.current) if data.kind == "staircase" else (0, 0)
         self.levels = min(highest - lowest, MAX_LEVELS)
         self.terms = functools.lru_cache(maxsize=16)(self._terms)
@@ -38,8 +38,8 @@ class Likelihood:
 
     def _terms(self, setup: Setup) -> np.ndarray:
         law, data = self.law, self.law.measurement
-        if self.effort:
-            self.effort.spend(self.levels)
+        if self.budget:
+            self.budget.spend(self.levels)
         if data.pulse:
             hazard = law.hazard(setup, data.current)
             return np.append(np.log(np.maximum(-np.expm1(-hazard), TINY)), -hazard)

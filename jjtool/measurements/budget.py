@@ -20,7 +20,7 @@ class Budget:
         self._granted: set[Hashable] = set()
 
     def grant(self, identity: Hashable, file_size: int) -> None:
-        """Allow for a file's size, unless the same part of the same file has been allowed for already."""
+        """Raise the limit by one number for each byte of a file, once for each `identity`."""
         if identity not in self._granted:
             self._granted.add(identity)
             self.remaining += file_size

@@ -8,17 +8,18 @@ import numpy as np
 from jjtool.measurements import headers, patterns
 from jjtool.measurements.errors import DataError
 from jjtool.measurements.headers import TIME, UNKNOWN, VOLTAGE, column_kind
+from jjtool.measurements.measurement import MIN_EVENTS
 from jjtool.measurements.table import MAX_TITLE_LENGTH, Column, Rank, Table
 from jjtool.support.wording import listed, quoted
 
-#: An error message lists at most this many columns, and this many skipped arrays.
+#: An error message lists at most this many columns.
 _MAX_LISTED = 30
+#: It names at most this many skipped arrays.
 _MAX_LISTED_SKIPPED = 5
-#: This many numbers of a file are read before its headers are consulted, and up to the second if they don't decide.
+#: At most this many numbers are read before the headers are compared.
 _FIRST_LOOK = 10**6
+#: If the headers leave a choice, at most this many more are read.
 _SECOND_LOOK = 5 * 10**7
-#: An array of fewer values than this can't be a measurement.
-_MIN_EVENTS = 10
 
 
 def list_choices(table: Table, columns: Sequence[Column] | None = None) -> str:
@@ -78,15 +79,17 @@ def find_current_column(table: Table, taken: Collection[Column], kind: str, note
         raise DataError(f"it holds no column of numbers{why}; save the switching currents one to a row.")
     rank = Rank.PLAIN if any(column.rank == Rank.PLAIN for column in free) else Rank.NESTED
     candidates = _candidates([column for column in free if column.rank == rank], kind)
-    others = [c for c in free if rank < c.rank <= Rank.ON_REQUEST and c.length >= _MIN_EVENTS]
-    rivals = [c for c in others if not candidates or any(_rivals(c.header, chosen, kind) for chosen in candidates)]
-    if len(candidates) != 1 or rivals:
+    others = [c for c in free if rank < c.rank <= Rank.ON_REQUEST and c.length >= MIN_EVENTS]
+    alternatives = [
+        c for c in others if not candidates or any(_is_as_plausible(c.header, chosen, kind) for chosen in candidates)
+    ]
+    if len(candidates) != 1 or alternatives:
         joined = [column for column in free if column.rank == Rank.JOINED]
-        among = list_choices(table, candidates + rivals + joined if candidates else None)
+        among = list_choices(table, candidates + alternatives + joined if candidates else None)
         raise DataError(f"it is not clear which column holds the currents; set data.column to {among}.", "column")
     (chosen,) = candidates
     passed_over = [table.title(c) for c in others if column_kind(c) == UNKNOWN and column_kind(chosen) != kind]
-    passed_over += [name for name in table.skipped if _rivals(name, chosen, kind)]
+    passed_over += [name for name in table.skipped if _is_as_plausible(name, chosen, kind)]
     if passed_over:
         notes.append(
             f"column {quoted(table.title(chosen))} is taken for the currents, but {quoted(passed_over[0])} may hold "
@@ -95,7 +98,7 @@ def find_current_column(table: Table, taken: Collection[Column], kind: str, note
     return chosen.read()
 
 
-def _rivals(header: str, chosen: Column, kind: str) -> bool:
+def _is_as_plausible(header: str, chosen: Column, kind: str) -> bool:
     """Return whether an array's `header` speaks for the currents at least as clearly as that of the `chosen` column."""
     names = [Column(name) for name in (header, *re.split(r"[./]|[({]\d+[)}]", header))]  # that of a struct counts too
     is_surer = headers.names_switching_value(chosen)

@@ -32,34 +32,57 @@ def _is_beside(column: Column, current: Column) -> bool:
     )
 
 
-def align_on_grid(table: Table, current: Column, others: list[Column], budget: Budget) -> None:
-    """Repeat the values of arrays with named axes, so that each has a row for every point of the measurement's grid.
+def align_on_grid(table: Table, current: Column, others: list[Column], budget: Budget, is_iv_curve: bool) -> None:
+    """Repeat the values of arrays of different shapes, so that each has a row for every point of the measurement.
 
-    The grid is spanned by the currents and the `others` in use. Measured currents are never repeated, since that would
-    count each event several times. A swept bias is, and then runs fastest.
+    `others` are the columns in use besides the currents. Measured currents are never repeated, since that would count
+    each event several times. A swept bias is, and the rows then follow each sweep in turn.
     """
+    _name_axes([current, *others])
+    if current.axes:
+        grid = _grid(table, current, others, is_iv_curve)
+        size = math.prod(grid.values())
+        for column in table.columns:
+            is_affordable = column is current or column in others or budget.can_spare(size)
+            if (
+                column.axes
+                and column.axes.items() <= grid.items()
+                and list(column.axes) != list(grid)
+                and is_affordable
+            ):
+                budget.spend(size - column.read().length, f"the grid of {quoted(current.header)}")
+                _broadcast(column, grid)
     for column in others:
-        if column.repeats is not None and column.repeats.sum() == current.length:
-            column.set_values(np.repeat(column.values, column.repeats))
-    if not current.axes:
-        return
-    for column in others:
-        if column.length == 1:  # a scalar, such as one temperature for the whole file
-            column.axes = dict(current.axes)
+        if column.length == 1:
             column.set_values(np.repeat(column.values, current.length))
-    grid = dict(current.axes)
-    if _is_set_point(current):
-        outer = {axis: length for column in others for axis, length in column.axes.items()}
-        if not any(grid.keys() <= column.axes.keys() for column in others):  # the response has yet to be found
-            responses = [c for c in table.columns if c is not current and grid.keys() <= c.axes.keys()]
-            outer |= max(responses, key=lambda column: column.length, default=current).axes
-        grid = {axis: length for axis, length in outer.items() if axis not in grid} | grid
-    size = math.prod(grid.values())
-    on_grid = [c for c in table.columns if c.axes and c.axes.items() <= grid.items() and list(c.axes) != list(grid)]
-    for column in on_grid:
-        if column is current or column in others or budget.can_spare(size):
-            budget.spend(size - column.read().length, f"the grid of {quoted(current.header)}")
-            _broadcast(column, grid)
+        elif column.repeats is not None and column.repeats.sum() == current.length:
+            column.set_values(np.repeat(column.values, column.repeats))
+
+
+def _name_axes(columns: list[Column]) -> None:
+    """In a format that doesn't name axes, match each vector to the one axis of a matrix that has its length."""
+    shape = next((column.shape for column in columns if column.shape), ())
+    for column in columns:
+        if shape and column.shape == shape:
+            column.axes = {str(axis): length for axis, length in enumerate(shape)}
+        elif not column.shape and shape.count(column.length) == 1:
+            column.axes = {str(shape.index(column.length)): column.length}
+
+
+def _grid(table: Table, current: Column, others: list[Column], is_iv_curve: bool) -> dict[str, int]:
+    """Return the axes of the measurement with their lengths, from the slowest to the fastest."""
+    own = dict(current.axes)
+    if is_iv_curve:  # the bias varies most along the axis of a sweep
+        values = np.nan_to_num(current.values).reshape(tuple(own.values()))
+        fastest = list(own)[int(np.argmax([values.std(axis).mean() for axis in range(values.ndim)]))]
+        own[fastest] = own.pop(fastest)
+    elif not _is_set_point(current):
+        return own
+    outer = {axis: length for column in others for axis, length in column.axes.items()}
+    if not any(own.keys() <= column.axes.keys() for column in others):  # the response has yet to be found
+        responses = [c for c in table.columns if c is not current and own.keys() <= c.axes.keys()]
+        outer |= max(responses, key=lambda column: column.length, default=current).axes
+    return {axis: length for axis, length in outer.items() if axis not in own} | own
 
 
 def _is_set_point(column: Column) -> bool:

@@ -1,6 +1,7 @@
 """Conversion of a column's values to amperes: by its unit, by a scale and offset, or by the ramp if they are times."""
 
 import math
+import re
 from typing import NamedTuple
 
 from jjtool.experiment.schema import DataSettings
@@ -45,6 +46,7 @@ def find_conversion(column: Column, data: DataSettings, ramp: Ramp | None, notes
         raise DataError("it doesn't say the currents' unit; set data.unit to A, mA, uA, nA or pA.", "unit")
     factor = unit.value * (data.scale.value.value if data.scale else 1)
     if unit.kind == units.CURRENT:
+        _note_second_unit(column, unit, notes)
         return Conversion(factor, data.offset, symbol, description)
 
     shown = quoted(column.header)
@@ -77,6 +79,13 @@ def _column_unit(column: Column, given_unit: Quantity | None) -> Quantity | None
             f"its header {quoted(column.header)} gives another unit, {unit.kind}; remove data.unit, {hint}.", "unit"
         )
     return unit
+
+
+def _note_second_unit(column: Column, unit: Quantity, notes: list[str]) -> None:
+    """Warn if the column's name or group holds another unit of current than the one in which it is read."""
+    named = re.findall(r"[_(\[]([mµμunp]A)(?![^\W_])", column.header)
+    if others := [text for text in named if not math.isclose(units.parse_quantity(f"1 {text}")[0], unit.value)]:
+        notes.append(f"column {quoted(column.header)} is read in {_symbol(unit)}, but also names {others[0]}; check it")
 
 
 def _factor_from_scale(column: Column, data: DataSettings, unit: Quantity | None) -> float | None:

@@ -8,14 +8,13 @@ import numpy as np
 from jjtool.experiment.schema import DataSettings
 from jjtool.measurements import histograms, patterns, s_curves
 from jjtool.measurements.errors import DataError
-from jjtool.measurements.measurement import Measurement
+from jjtool.measurements.measurement import MIN_EVENTS, Measurement
 from jjtool.measurements.ramp import Ramp
 from jjtool.measurements.readings import Readings
 from jjtool.measurements.staircase import align_levels, find_levels
 from jjtool.measurements.table import describe_rows
 from jjtool.support import units
 
-MIN_EVENTS = 10
 #: A file has both polarities if each holds more than this fraction of the events.
 _MIN_POLARITY_FRACTION = 0.1
 #: A current lies on an evenly spaced grid if it is within this fraction of the spacing from a grid point.

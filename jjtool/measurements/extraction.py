@@ -15,7 +15,7 @@ from jjtool.measurements.iv.events import readings_at_jumps, refuse_voltage_bias
 from jjtool.measurements.ramp import Ramp
 from jjtool.measurements.read_report import ReadReport
 from jjtool.measurements.readings import Readings
-from jjtool.measurements.table import Column, Rank, Table, describe_rows
+from jjtool.measurements.table import Column, Rank, Table, describe_rows, names_censoring_flag
 from jjtool.support import units
 from jjtool.support.wording import quoted
 
@@ -47,7 +47,8 @@ def extract_readings(name: str, table: Table, data: DataSettings, ramp: Ramp | N
         interpretation=", ".join(filter(None, (bin_description, conversion.description))),
         roles={key: table.title(other) for key, other in roles.items()},
         counts_format=counts_format,
-        unused=tuple(title for title in unused if title != "censored" or censored is None) + tuple(table.skipped),
+        unused=tuple(title for title in unused if censored is None or not names_censoring_flag(title))
+        + tuple(table.skipped),
     )
     readings = Readings(
         report,
@@ -81,13 +82,13 @@ def _choose_columns(
         column = find_column(table, data.column, "column")
     else:
         column = find_current_column(table, taken, expected_kind(data), notes)
-    align_on_grid(table, column, taken, budget)
+    align_on_grid(table, column, taken, budget, is_iv_curve=bool(data.voltage))
 
     if data.pulse:
         roles["counts"] = roles.get("counts") or s_curves.find_switches_column(table, column, taken)
     elif not data.voltage:
         _refuse_iv_sweeps(table, column, data)
-        for other in (column, *taken):
+        for other in (column, *taken):  # a misread decimal mark would mislead the search for counts
             _check_decimal_mark(other)
         if counts := histograms.find_counts_column(table, data, column, taken):
             roles["counts"] = counts
@@ -104,8 +105,12 @@ def _check_columns(table: Table, current: Column, roles: dict[str, Column], leng
     _check_decimal_mark(current)
     for key, column in roles.items():
         _check_decimal_mark(column)
-        if column is current or len(column.values) != length:
-            raise DataError(f"column {quoted(table.title(column))} has no value for each current; name another.", key)
+        shown = quoted(table.title(column))
+        if column is current:
+            raise DataError(f"column {shown} already holds the currents; name another.", key)
+        if column.length != length:
+            problem = f"column {shown} has {column.length} rows, but there are {length} currents"
+            raise DataError(f"{problem}; name a column with one value for each current.", key)
 
 
 def _counts_and_trials(
@@ -123,14 +128,14 @@ def _counts_and_trials(
 
 def _censored_flags(columns: Iterable[Column], length: int) -> np.ndarray | None:
     """Return the flags in a column called "censored", such as jjtool's own sample files have, if there is one."""
-    return next((c.values == 1 for c in columns if c.header == "censored" and len(c.values) == length), None)
+    return next((c.values == 1 for c in columns if names_censoring_flag(c.header) and len(c.values) == length), None)
 
 
 def _refuse_iv_sweeps(table: Table, column: Column, data: DataSettings) -> None:
     """Raise DataError if `column` is the swept bias of raw I–V curves, which need `data.voltage`."""
-    others = find_companions(table, column)
     if data.counts:
         return
+    others = find_companions(table, column)
     voltages = [c for c in others if headers.column_kind(c) == headers.VOLTAGE]
     for voltage in voltages:
         if len(voltage.values) == len(column.values):

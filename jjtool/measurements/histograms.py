@@ -43,7 +43,9 @@ def _detect_counts_column(table: Table, current: Column, taken: list[Column]) ->
     named_as_counts = [c for c in candidates if column_kind(c) != UNKNOWN]
     values = current.numbers[current.numbers != 0]
     evenly_spaced = patterns.are_bins(values)
-    sorted_and_distinct = bool(candidates) and patterns.is_sorted(values) and np.mean(np.diff(values) == 0) < 0.1
+    sorted_and_distinct = (
+        bool(candidates) and len(values) > 1 and patterns.is_sorted(values) and np.mean(np.diff(values) == 0) < 0.1
+    )
     if not (evenly_spaced or sorted_and_distinct):
         if named_as_counts:
             raise _ambiguous_counts_error(table, named_as_counts)

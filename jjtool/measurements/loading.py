@@ -15,6 +15,7 @@ from jjtool.measurements.events import build_measurement
 from jjtool.measurements.extraction import extract_readings
 from jjtool.measurements.files import matching_files, open_data_file
 from jjtool.measurements.formats import read_table
+from jjtool.measurements.iv.events import with_unswitched_sweeps
 from jjtool.measurements.measurement import Measurement
 from jjtool.measurements.ramp import Ramp, resolve_ramp
 from jjtool.measurements.readings import Readings, pool_readings
@@ -44,7 +45,9 @@ def load_measurements(plan: Plan) -> list[Measurement]:
         try:
             _check_keys(data, settings.study, free)
             with memory_errors():
-                measurements += _split_into_measurements(_read_files(plan, data, ramp, budget), data, ramp, free)
+                readings = _read_files(plan, data, ramp, budget)
+                readings = with_unswitched_sweeps(readings) if data.voltage else readings
+                measurements += _split_into_measurements(readings, data, ramp, free)
         except DataError as error:
             path = (*place, error.key)
             raise input_error(locate(plan.tree, path, plan.place), path, f"{quoted(data.file, 200)}: {error}") from None
@@ -57,11 +60,11 @@ def _check_keys(data: DataSettings, study: str, free: tuple[str, ...]) -> None:
         if getattr(data, key) and (conflicts := [other for other in others if getattr(data, other)]):
             raise DataError(f"data.{conflicts[0]} doesn't go with data.{key}; remove one of them.", conflicts[0])
     if data.trials and not data.pulse:
-        raise DataError('an S-curve needs its pulses\' length too; give data.pulse, such as "100 us".', "trials")
+        raise DataError('data.trials needs the length of the pulses; give data.pulse, such as "100 us".', "trials")
     if data.pulse and study != "fit":
         raise DataError("only a fit takes an S-curve; remove this file.", "pulse")
     if data.pulse and "readout_noise" in free:
-        raise DataError("an S-curve's currents are set, not read; take readout_noise off fit.", "pulse")
+        raise DataError("an S-curve's currents are set, not measured; remove readout_noise from fit.", "pulse")
 
 
 def _read_files(plan: Plan, data: DataSettings, ramp: Ramp | None, budget: Budget) -> Readings:

@@ -12,6 +12,9 @@ from jjtool.measurements.read_report import ReadReport
 from jjtool.support import units
 from jjtool.support.wording import printable
 
+#: A measurement needs at least this many events.
+MIN_EVENTS = 10
+
 
 class SampleSweep(NamedTuple):
     """One raw I–V sweep, which the figure of a fit shows."""

@@ -14,7 +14,7 @@ from jjtool.support.wording import quoted
 #: The fields of `Readings` that have one value for each row.
 _PER_ROW = ("current", "rows", "censored", "count", "trials", "bath")
 #: How many raw I–V sweeps are kept for the figure.
-SAMPLE_SWEEPS = 4
+_SAMPLE_SWEEPS = 4
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Readings:
     bath: np.ndarray | None = None  # the bath temperature in K, from `data.group_by`
     unused_columns: dict[str, Column] = field(default_factory=dict)  # by title
     step: float = 0.0  # the change in current from row to row, if the currents come from I–V sweeps
+    unswitched_peaks: np.ndarray = field(default_factory=lambda: np.empty(0))  # the ends of I–V sweeps with no jump
     sample_sweeps: tuple[SampleSweep, ...] = ()
     notes: list[str] = field(default_factory=list)
 
@@ -72,6 +73,19 @@ def pool_readings(parts: list[Readings]) -> Readings:
         report=ReadReport.pooled([part.report for part in parts]),
         unused_columns=unused_columns,
         notes=notes,
-        sample_sweeps=tuple(sweep for part in parts[:SAMPLE_SWEEPS] for sweep in part.sample_sweeps)[:SAMPLE_SWEEPS],
+        step=max(part.step for part in parts),
+        unswitched_peaks=np.concatenate([part.unswitched_peaks for part in parts]),
+        sample_sweeps=_spread_of([sweep for part in parts for sweep in part.sample_sweeps]),
         **joined,
     )
+
+
+def _spread_of(sweeps: list[SampleSweep]) -> tuple[SampleSweep, ...]:
+    """Return a few of the sweeps, among them those with the lowest and the highest switch."""
+    ordered = sorted(sweeps, key=lambda sweep: abs(sweep.switch[0]))
+    return tuple(ordered[rank] for rank in sample_ranks(len(ordered)))
+
+
+def sample_ranks(count: int) -> np.ndarray:
+    """Return the ranks of the sweeps to keep for the figure: the first, the last, and a few evenly between."""
+    return np.unique(np.linspace(0, count - 1, min(count, _SAMPLE_SWEEPS)).round().astype(int))

@@ -51,9 +51,11 @@ def _fit_levels(clusters: list[np.ndarray], ordered: np.ndarray) -> Levels | Non
     index = np.round((ordered - origin) / spacing)
     near = np.abs(ordered - origin - spacing * index) < _MAX_JITTER * spacing
     filled = np.count_nonzero(np.unique(index[near], return_counts=True)[1] >= 3)
+    if filled < 2:
+        return None
     # Two clumps might be a smooth distribution and its outliers, unless both are very tight.
     tight = filled > 2 or np.abs(ordered - origin - spacing * index)[near].std() < _MAX_TWO_LEVEL_SCATTER * spacing
-    if near.mean() < _MIN_ON_LEVELS or filled < 2 or not tight or spacing > _MAX_RELATIVE_SPACING * np.median(ordered):
+    if near.mean() < _MIN_ON_LEVELS or not tight or spacing > _MAX_RELATIVE_SPACING * np.median(ordered):
         return None
     spacing, origin = np.polyfit(index[near], ordered[near], 1)
     return Levels(float(origin), float(spacing))

@@ -29,6 +29,7 @@ class Rank(IntEnum):
     ON_REQUEST = 2  # an array of more dimensions, which is never chosen but may make the choice ambiguous
     JOINED = 3  # several other columns end to end, which is only listed as a choice
     HIDDEN = 4  # a part of the file's machinery, which keeps its number but is not listed
+    SCALAR = 5  # a single number, such as the temperature of the whole file, which is not listed either
 
 
 @dataclass(eq=False)
@@ -45,15 +46,19 @@ class Column:
     rank: Rank = Rank.PLAIN
     source: StoredArray | None = None  # the values, as long as they have not been read
     axes: dict[str, int] = field(default_factory=dict)  # the name and length of each axis, if the format has them
+    shape: tuple[int, ...] = ()  # that of the array which it holds row after row, if that has several dimensions
+    ends_in_label: bool = False  # whether a final "A" in the header stands beside a "B", and so is not the ampere
     repeats: np.ndarray | None = None  # for a number in each of several records, the length of each record's arrays
 
     @classmethod
     def from_stored(cls, name: str, unit: str, source: StoredArray, **others: Any) -> "Column":
-        return cls(f"{name} ({unit})" if unit else name, source=source, bare_name=name, **others)
+        return cls(with_unit(name, unit), source=source, bare_name=name, **others)
 
     @classmethod
     def from_cells(cls, header: str, cells: Sequence[str], rows: np.ndarray) -> "Column":
         """Parse cells of text. If they carry units of current, as in "8.4 uA", the column is in amperes."""
+        if names_censoring_flag(header):
+            cells = [{"true": "1", "false": "0"}.get(cell.strip().lower(), cell) for cell in cells]
         try:
             return cls(header, np.array(cells, float), rows)
         except ValueError:
@@ -96,7 +101,7 @@ class Column:
     @property
     def is_offered(self) -> bool:
         """Whether the column may hold numbers, and is to be listed as a choice."""
-        return self.rank != Rank.HIDDEN and (self.source is not None or bool(self.numbers.size))
+        return self.rank < Rank.HIDDEN and (self.source is not None or bool(self.numbers.size))
 
     def select(self, kept: np.ndarray) -> "Column":
         """Return the rows that `kept`, a mask or an array of indices, selects."""
@@ -110,12 +115,12 @@ class Column:
     @property
     def name(self) -> str:
         """The header without its unit."""
-        return _name_and_unit(self.header)[0]
+        return self.header if self.ends_in_label else _name_and_unit(self.header)[0]
 
     @property
     def unit(self) -> tuple[float, str] | None:
         """The header's unit as its size in SI and its kind of quantity, or None."""
-        return _name_and_unit(self.header)[1]
+        return None if self.ends_in_label else _name_and_unit(self.header)[1]
 
 
 @lru_cache(maxsize=2**15)
@@ -126,7 +131,9 @@ def _name_and_unit(header: str) -> tuple[str, tuple[float, str] | None]:
         r"(.*?)(?:\s+in\s+|\s*[/_, ]\s*)([^\s/_,]+)",
         r"()(\w?A|[mμun]V|m[Ks]|[μun]s)",
     )
-    text = re.sub(r"(\{\d+\})+$", "", unicodedata.normalize("NFKC", header).strip()[:200])  # without a cell's index
+    text = re.sub(
+        r"(\{\d+\})+$", "", unicodedata.normalize("NFKC", header).strip()[:MAX_TITLE_LENGTH]
+    )  # without a cell's index
     for pattern in patterns:
         match = re.fullmatch(pattern, text)
         if match and (unit := units.parse_unit(_normalize_current_unit(match[2]))) and unit[1] != units.NUMBER:
@@ -154,7 +161,10 @@ class Table:
     skipped: dict[str, str] = field(default_factory=dict)  # the arrays that can't be used, each with the reason
 
     def __post_init__(self) -> None:
-        self.columns = sorted(self.columns, key=_is_secondary)
+        self.columns = sorted(self.columns, key=lambda column: (_is_secondary(column), column.rank == Rank.SCALAR))
+        headers = {column.header for column in self.columns}
+        for column in self.columns:
+            column.ends_in_label = column.header.endswith((" A", "_A")) and column.header[:-1] + "B" in headers
 
     def find(self, wanted: str) -> Column | None:
         """Return the one column that `wanted` names, without reading it.
@@ -198,6 +208,16 @@ def _is_secondary(column: Column) -> bool:
     return column.rank not in (Rank.PLAIN, Rank.HIDDEN)
 
 
+def with_unit(name: str, unit: str) -> str:
+    """Return the header for a name and a unit, which may be empty."""
+    return f"{name} ({unit})" if unit else name
+
+
+def names_censoring_flag(header: str) -> bool:
+    """Return whether a column marks the sweeps that ended without switching, as jjtool's own sample files do."""
+    return re.split(r"[./]", header)[-1].strip().casefold() == "censored"
+
+
 def is_number(cell: str) -> bool:
     """Return whether the cell holds a number, with or without a unit of current."""
     try:
@@ -208,8 +228,8 @@ def is_number(cell: str) -> bool:
 
 
 def _normalize_current_unit(unit: str) -> str:
-    """Correct the case of a unit of current, so that "NA" and "ua" are read as nA and uA."""
-    return unit[0].lower() + "A" if re.fullmatch("[mμunp]a", unit.lower()) else unit
+    """Correct the case of a unit of current, so that "NA" and "ua" are read as nA and uA. "Pa" is the pascal."""
+    return unit[0].lower() + "A" if re.fullmatch("[mμunp]a", unit.lower()) and unit != "Pa" else unit
 
 
 def describe_rows(rows: np.ndarray) -> str:

@@ -3,14 +3,13 @@
 import numpy as np
 
 from jjtool.measurements.errors import DataError
+from jjtool.measurements.measurement import MIN_EVENTS
 from jjtool.support import units
 
 #: A gap in ln T of at least this size separates two clusters of rows.
 _MIN_GAP = 0.008
 #: A cluster with too few events joins the nearest group, if that is within this distance in ln T.
 _MAX_MERGE_DISTANCE = 0.15
-#: A cluster needs this many events to be a group of its own.
-_MIN_EVENTS = 10
 #: A fit takes at most this many groups.
 _MAX_GROUPS = 100
 
@@ -28,13 +27,13 @@ def group_by_temperature(bath: np.ndarray, events: np.ndarray) -> list[tuple[flo
     gap = max(_MIN_GAP, scatter if scatter < _MAX_MERGE_DISTANCE / 3 else 0.0)
     labels = np.searchsorted(ordered[1:][np.diff(ordered) > gap], logs, side="right")
     centres = np.bincount(labels, logs) / np.bincount(labels)
-    large = np.flatnonzero(np.bincount(labels, events) >= _MIN_EVENTS)
+    large = np.flatnonzero(np.bincount(labels, events) >= MIN_EVENTS)
     if len(large) > _MAX_GROUPS:
         raise DataError(f"it gives {len(large)} groups, and a fit takes {_MAX_GROUPS}; round the column.", "group_by")
     distances = np.abs(centres[:, None] - centres[large])
     if len(isolated := np.flatnonzero(distances.min(axis=1, initial=np.inf) > _MAX_MERGE_DISTANCE)):
         shown = units.shown(float(np.exp(centres[isolated[0]])), units.TEMPERATURE)
-        raise DataError(f"it has under {_MIN_EVENTS} events at {shown}; remove those rows.", "group_by")
+        raise DataError(f"it has under {MIN_EVENTS} events at {shown}; remove those rows.", "group_by")
     labels = distances.argmin(axis=1)[labels]
     rows = [np.flatnonzero(labels == number) for number in range(len(large))]
     return [(float(f"{bath[members].mean():.10g}"), members) for members in rows]

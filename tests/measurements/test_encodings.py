@@ -1,9 +1,12 @@
 """Scales, fill values, grids and headers of the formats, each with the value that it must give."""
 
+import json
+
 import h5py
 import netCDF4
 import nptdms
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 
@@ -163,3 +166,48 @@ def test_broken_json_is_refused(tmp_path, text, advice):
 def test_a_line_of_json_above_a_table_is_only_a_title(tmp_path):
     np.savetxt(tmp_path / "d.txt", DATA, header='{"sample": "A", "range": [0, 50]}\nIsw (uA)', comments="")
     assert_events(load(tmp_path / "d.txt"))
+
+
+def test_a_label_or_a_pressure_is_not_taken_for_a_current(tmp_path):
+    for name, header in {"a.csv": "junction A,junction B", "b.csv": "P (Pa),junction"}.items():
+        np.savetxt(tmp_path / name, np.c_[DATA[::-1] / 2, DATA], delimiter=",", header=header, comments="")
+    with pytest.raises(InputError, match="not clear which column"):
+        load(tmp_path / "a.csv", unit="uA")
+    assert_events(load(tmp_path / "b.csv", unit="uA"))
+
+
+@pytest.mark.parametrize("name", ["d.csv", "d.json", "d.mat"])
+def test_censoring_flags_are_found_in_any_spelling(tmp_path, name):
+    columns = {"Isw_uA": np.minimum(DATA, 8.5).tolist(), "Censored": (DATA >= 8.5).tolist()}
+    pd.DataFrame(columns).to_csv(tmp_path / "d.csv")
+    (tmp_path / "d.json").write_text(json.dumps(columns))
+    scipy.io.savemat(tmp_path / "d.mat", {"s": columns})
+    found = load(tmp_path / name)
+    assert found.unswitched == np.sum(DATA >= 8.5) and not found.report.unused[1:]
+
+
+def test_json_keys_made_of_digits_are_names_or_row_numbers(tmp_path):
+    (tmp_path / "a.json").write_text(json.dumps({"0": (DATA / 2).tolist(), "1": DATA.tolist()}))
+    assert_events(load(tmp_path / "a.json", column=1, unit="uA"))
+    rows = {"Isw_uA": {str(row): value for row, value in enumerate(DATA)}, "T_K": {"0": 4}}
+    (tmp_path / "b.json").write_text(json.dumps(rows, sort_keys=True))
+    assert_events(load(tmp_path / "b.json"))
+
+
+def test_a_unit_beside_several_json_arrays_is_that_of_the_currents(tmp_path):
+    (tmp_path / "d.json").write_text(json.dumps({"Isw": (DATA * 1000).tolist(), "T": [4, 4.1], "unit": "nA"}))
+    assert_events(load(tmp_path / "d.json"))
+
+
+def test_a_name_that_contradicts_the_unit_attribute_draws_a_warning(tmp_path):
+    with h5py.File(tmp_path / "d.h5", "w") as file:
+        file.create_dataset("Isw_nA", data=DATA).attrs["unit"] = np.array([b"uA"])
+    assert "is read in uA, but also names nA" in " ".join(load(tmp_path / "d.h5").warnings)
+
+
+def test_a_temperature_may_be_one_number_or_one_for_each_row_of_a_matrix(tmp_path):
+    np.savez(tmp_path / "d.npz", Isw_uA=DATA.reshape(2, -1).T, T_K=[4.2, 3.0], base_K=0.05)
+    cold, warm = load_all(tmp_path / "d.npz", column="Isw_uA", group_by="T_K")
+    assert_events(cold, DATA[200:])
+    assert_events(warm, DATA[:200])
+    assert load(tmp_path / "d.npz", column="Isw_uA", group_by="base_K").bath == pytest.approx(0.05)

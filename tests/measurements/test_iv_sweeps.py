@@ -180,7 +180,7 @@ def test_a_sweep_that_never_retrapped_is_left_out_with_a_warning(tmp_path):
     setup = Setup(top=80, second_step=60)
     found = read(tmp_path, setup, switches=np.insert(SWITCHES, 5, -1))
     assert_switches(found, setup)
-    assert "1 sweeps that are in the voltage state" in " ".join(found.warnings)
+    assert "1 sweeps are left out because their voltage is away" in " ".join(found.warnings)
 
 
 def test_phase_diffusion_before_the_jump_draws_a_warning(tmp_path, rng):
@@ -204,3 +204,37 @@ def test_a_voltage_biased_curve_is_refused_by_name(tmp_path, rng, wave, keys):
     current = voltage * np.where(np.abs(voltage) < 2.8, 6, 66) + rng.normal(0, 0.5, 4000)
     with pytest.raises(InputError, match="voltage-biased"):
         load(save(tmp_path / "iv.csv", current, voltage), **keys)
+
+
+def test_a_file_whose_one_sweep_never_switches_is_censored(tmp_path, rng):
+    setup = Setup(top=42.05)
+    for number, switch in enumerate(SWITCHES):
+        save(tmp_path / f"iv{number}.csv", *setup.record(rng, [switch]))
+    found = load(tmp_path / "iv*.csv", voltage="V")
+    assert_switches(found, setup, switches=SWITCHES[SWITCHES < 42])
+    assert found.unswitched == np.sum(SWITCHES >= 42)
+
+
+def test_a_staircase_with_several_rows_to_a_level_gives_the_level_of_each_jump(tmp_path, rng):
+    ramp = np.repeat(np.arange(250) * 0.2, 5)
+    rows = np.searchsorted(ramp, SWITCHES) + rng.integers(5, size=len(SWITCHES))
+    voltage = GAP * (np.arange(len(ramp)) >= rows[:, None]) + rng.normal(0, 0.003, (len(rows), len(ramp)))
+    path = save(tmp_path / "iv.csv", np.tile(ramp, len(rows)), voltage.ravel())
+    assert_switches(load(path, voltage="V", staircase="0.2 uA"), Setup(), rows=1e-3, switches=ramp[rows])
+
+
+@pytest.mark.parametrize("bias_is_vector", [False, True])
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize("repeats", [1, 6])  # fewer sweeps than points, and more
+def test_sweeps_may_be_stored_as_a_matrix(tmp_path, rng, repeats, transposed, bias_is_vector):
+    setup, switches = Setup(start=25, step=0.25), np.tile(SWITCHES, repeats)
+    current, voltage = (values.reshape(len(switches), -1) for values in setup.record(rng, switches))
+    current = current[0] if bias_is_vector else current
+    np.savez(tmp_path / "iv.npz", I_uA=current.T if transposed else current, V=voltage.T if transposed else voltage)
+    assert_switches(load(tmp_path / "iv.npz", column="I_uA", voltage="V"), setup, switches=switches)
+
+
+def test_a_sweep_with_only_a_small_step_is_named(tmp_path, rng):
+    records = [Setup().record(rng), Setup(jump=0.2 * GAP).record(rng, [42])]
+    found = load(save(tmp_path / "iv.csv", *np.hstack(records)), voltage="V")
+    assert "1 sweeps have only steps far smaller" in " ".join(found.warnings)

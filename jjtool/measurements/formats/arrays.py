@@ -18,6 +18,8 @@ from jjtool.measurements.table import Column, Rank, Table
 _MAX_MATRIX_COLUMNS = 1000
 #: The elements of a list are offered one by one only if there are no more than this.
 _MAX_ELEMENTS = 200
+#: The fields of records beyond this number are skipped.
+_MAX_FIELDS = 200
 #: The arrays of a file beyond this number are skipped.
 _MAX_COLUMNS = 20_000
 
@@ -29,6 +31,7 @@ class Skipped(NamedTuple):
 
 
 COMPLEX = Skipped("holds complex numbers")
+MATLAB_OBJECT = Skipped("is a MATLAB object, such as a table, which only MATLAB can read")
 
 
 def describe_stored(
@@ -74,7 +77,9 @@ class _Collector:
                 self.add(f"{name}.{key}" if name else str(key), item, rank)
         elif isinstance(value, list):
             self._add_list(name, [self._normalized(item) for item in value], max(rank, Rank.NESTED))
-        elif isinstance(value, StoredArray) and value.size > 1:
+        elif isinstance(value, Real) and name:
+            self.add(name, np.array(value, float), rank)
+        elif isinstance(value, StoredArray) and value.size:
             if len(self.columns) < _MAX_COLUMNS:
                 self._add_array(name, value, rank)
             else:
@@ -90,17 +95,19 @@ class _Collector:
 
     def _add_array(self, name: str, array: StoredArray, rank: Rank) -> None:
         """Add a vector as one column, and a matrix both column by column and as a whole."""
-        shape = [length for length in array.shape if length > 1]
-        if len(shape) == 1:
-            self.columns.append(Column(name, source=array, rank=rank))
+        shape = tuple(length for length in array.shape if length > 1)
+        if len(shape) <= 1:
+            self.columns.append(Column(name, source=array, rank=rank if shape else Rank.SCALAR))
         elif len(shape) > 2 or min(shape) > _MAX_MATRIX_COLUMNS:
-            self.columns.append(Column(name or "all", source=array, rank=max(rank, Rank.ON_REQUEST)))
+            self.columns.append(Column(name or "all", source=array, rank=max(rank, Rank.ON_REQUEST), shape=shape))
         else:
             for index in range(min(shape)):
                 part = StoredArray.derived((max(shape),), partial(_matrix_column, index), array)
                 self.columns.append(Column(f"{index + 1}:{name}" if name else "", source=part, rank=rank))
             whole = StoredArray.derived((array.size,), partial(_matrix_column, slice(None)), array)
-            self.columns.append(Column(name or "all", source=whole, rank=max(rank, Rank.JOINED)))
+            self.columns.append(
+                Column(name or "all", source=whole, rank=max(rank, Rank.JOINED), shape=tuple(sorted(shape)))
+            )
 
     def _add_list(self, name: str, items: list[Any], rank: Rank) -> None:
         """Add the elements of a list of cells or records one by one, and then joined end to end."""
@@ -113,7 +120,9 @@ class _Collector:
             max((leaf.size for leaf in record.values() if isinstance(leaf, StoredArray)), default=1)
             for record in records
         ]
-        for key in list(dict.fromkeys(key for record in records for key in record))[:_MAX_MATRIX_COLUMNS]:
+        keys = list(dict.fromkeys(key for record in records for key in record))
+        self.skipped |= {name + key: f"comes after the first {_MAX_FIELDS} fields" for key in keys[_MAX_FIELDS:]}
+        for key in keys[:_MAX_FIELDS]:
             header = (name + key).lstrip(".") or "all"
             leaves = [record.get(key, np.nan) for record in records]
             if not all(isinstance(leaf, Real | StoredArray) for leaf in leaves):
@@ -126,7 +135,8 @@ class _Collector:
 
     def _add_scalars(self, header: str, values: np.ndarray, lengths: list[int], rank: Rank) -> None:
         """Add a field that has one number in each record. It can be repeated to match the records' arrays."""
-        self.add(header, values, rank)
+        if len(values) > 1:
+            self.add(header, values, rank)
         if len(values) > 1 and sum(lengths) > len(values) and self.columns[-1].header == header:
             self.columns[-1].repeats = np.array(lengths)
 

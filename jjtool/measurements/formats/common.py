@@ -4,6 +4,8 @@ import importlib
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from jjtool.measurements.errors import DataError
 
 
@@ -17,6 +19,8 @@ def import_optional(module: str, extra: str) -> Any:
 
 def as_text(value: Any) -> str:
     """Return an attribute as a string, or "" if it is neither a string nor bytes."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
     return value.decode(errors="replace") if isinstance(value, bytes) else value if isinstance(value, str) else ""
 
 

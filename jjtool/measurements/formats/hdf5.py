@@ -13,7 +13,7 @@ from jjtool.measurements.files import DataFile
 from jjtool.measurements.formats import labber, matlab_hdf5, netcdf
 from jjtool.measurements.formats.arrays import Skipped, describe_stored, table_from_tree
 from jjtool.measurements.formats.common import import_optional, unit_attribute
-from jjtool.measurements.table import Table
+from jjtool.measurements.table import Table, with_unit
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -44,15 +44,15 @@ def read(file: DataFile, data: DataSettings) -> Table:
         return _describe(dataset, file, lambda: dataset[()])
 
     # A column chosen by number, as in 3 or "2:Isw", refers to the raw datasets, so their layout is not interpreted.
-    by_number = any(re.match(r"\d+(:|$)", text or "") for text in (data.column, data.counts))
+    by_number = any(re.match(r"(?i:column *)?\d+(:|$)", text or "") for text in (data.column, data.counts))
     if not by_number and not elsewhere and labber.matches(root):
         return labber.read(root, describe)
     if not by_number and not elsewhere and is_netcdf:
         return netcdf.table_of_variables(open_as_netcdf(), file.budget)
     headers = {
-        name: f"{name} ({unit})" if (unit := unit_attribute(dataset.attrs)) else name
+        name: with_unit(name, unit_attribute(dataset.attrs))
         for name, dataset in datasets.items()
-        if dataset.shape
+        if dataset.shape is not None
     }
     tree = {header: describe(name) for name, header in headers.items()}
     tree |= dict.fromkeys(links, Skipped("is a link to another file"))

@@ -11,7 +11,8 @@ from jjtool.measurements.errors import DataError
 from jjtool.measurements.files import DataFile
 from jjtool.measurements.formats.arrays import table_from_tree
 from jjtool.measurements.formats.text import decode_lines, read_text
-from jjtool.measurements.table import Column, Table, is_number
+from jjtool.measurements.headers import column_kind
+from jjtool.measurements.table import Column, Table, is_number, with_unit
 from jjtool.support import units
 
 #: The keys that only say that a record's numbers are its values, so that the record's own name describes them better.
@@ -64,6 +65,8 @@ def _as_tree(value: Any) -> Any:
     """Return a document with its lists of numbers as arrays, and with any unit beside them added to their names."""
     if isinstance(value, dict):
         return _record_as_tree(value)
+    if isinstance(value, bool):
+        return float(value)
     if not isinstance(value, list):
         return (
             float(value) if isinstance(value, str) and is_number(value) and not value.rstrip().endswith("A") else value
@@ -82,8 +85,8 @@ def _record_as_tree(record: dict[str, Any]) -> Any:
     if isinstance(record.get("columns"), list) and isinstance(record.get("data"), list):  # pandas' "split"
         names = map(str, record["columns"])
         record = {name: [row[place] for row in record["data"]] for place, name in enumerate(names)}
-    elif len(record) > 1 and all(key.isdecimal() for key in record):  # pandas' "columns" and "index"
-        return _as_tree(list(record.values()))
+    elif len(record) > 1 and all(key.isdecimal() and not isinstance(item, list) for key, item in record.items()):
+        return _as_tree([record[key] for key in sorted(record, key=float)])  # pandas' "columns" and "index"
     tree = {}
     for key, item in record.items():
         unit = _unit_beside(record, key)
@@ -92,7 +95,7 @@ def _record_as_tree(record: dict[str, Any]) -> Any:
             if own_unit := _unit_beside(item, value_key):
                 tree[key] = _as_tree({k: other for k, other in item.items() if k != value_key})
                 item, unit = item[value_key], own_unit
-        tree[f"{key} ({unit})" if unit and not Column(key).unit else key] = _as_tree(item)
+        tree[key if Column(key).unit == Column(with_unit("", unit)).unit else with_unit(key, unit)] = _as_tree(item)
     return tree
 
 
@@ -104,6 +107,7 @@ def _unit_beside(record: dict[str, Any], key: str) -> str:
         unit = unit or shared.get(key)
     elif shared and not isinstance(record[key], str):
         lists = [other for other, item in record.items() if isinstance(item, list)]
-        if lists == [key] or (not lists and key in _VALUE_KEYS):
+        is_of_that_kind = column_kind(Column(key)) == column_kind(Column(with_unit("", str(shared))))
+        if lists == [key] or (not lists and key in _VALUE_KEYS) or (is_of_that_kind and (key in lists or not lists)):
             unit = unit or shared
     return unit if isinstance(unit, str) and units.parse_unit(unit) else ""

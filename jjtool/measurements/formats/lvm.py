@@ -9,7 +9,7 @@ from jjtool.measurements.errors import DataError
 from jjtool.measurements.files import DataFile
 from jjtool.measurements.formats.numbers import parse_columns
 from jjtool.measurements.formats.text import decode_lines
-from jjtool.measurements.table import Table
+from jjtool.measurements.table import Table, with_unit
 
 _END_OF_HEADER = "***End_of_Header***"
 #: The keys that LabVIEW writes in the header of a segment or of an appended file. Any of them ends the rows of data.
@@ -29,7 +29,7 @@ def read(file: DataFile, data: DataSettings) -> Table:
     if not body:
         raise DataError("it has no rows below a line that begins with X_Value; save it again.")
     decimal = data.decimal or ("comma" if properties.get("Decimal_Separator", [])[1:2] == [","] else "point")
-    headers = [f"{name} ({unit})" if unit else name for name, unit in channels]
+    headers = [with_unit(name, unit) for name, unit in channels]
     file.budget.spend(len(body) * len(channels), "its table")
     cells = [[row[i] if i < len(row) else "" for row in body] for i in range(len(channels))]
     columns = parse_columns(headers, cells, np.array(line_numbers), decimal)

@@ -12,7 +12,7 @@ from jjtool.experiment.schema import DataSettings
 from jjtool.measurements.budget import Budget, StoredArray
 from jjtool.measurements.errors import DataError
 from jjtool.measurements.files import DataFile
-from jjtool.measurements.formats.arrays import Skipped, table_from_tree
+from jjtool.measurements.formats.arrays import MATLAB_OBJECT, Skipped, table_from_tree
 from jjtool.measurements.table import Table
 from jjtool.support.wording import quoted
 
@@ -22,7 +22,6 @@ _COMPRESSED = 15
 #: A numeric variable of fewer bytes than this is read at once.
 _SMALL_BYTES = 2**16
 _NUMERIC_CLASS = re.compile(r"double|single|logical|u?int\d+")
-_OBJECT = Skipped("is a MATLAB object, such as a table, which only MATLAB can read")
 
 
 def recognises(file: DataFile) -> bool:
@@ -53,7 +52,7 @@ def _describe(name: str, stream: io.BytesIO, budget: Budget) -> Any:
     from scipy.io import whosmat
 
     if name == "None":  # SciPy can't read an object's name
-        return _OBJECT
+        return MATLAB_OBJECT
     size = _expanded_bytes(stream)
     ((_, shape, kind),) = whosmat(stream)
     if size > _SMALL_BYTES and _NUMERIC_CLASS.fullmatch(kind):
@@ -96,7 +95,7 @@ def _as_tree(value: Any) -> Any:
     from scipy.sparse import issparse
 
     if isinstance(value, MatlabOpaque):
-        return _OBJECT
+        return MATLAB_OBJECT
     if issparse(value):
         return Skipped("is a sparse matrix")
     if isinstance(value, mat_struct):

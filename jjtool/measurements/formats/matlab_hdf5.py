@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jjtool.measurements.budget import Budget
-from jjtool.measurements.formats.arrays import Skipped, table_from_tree
+from jjtool.measurements.formats.arrays import MATLAB_OBJECT, table_from_tree
 from jjtool.measurements.formats.common import as_text
 from jjtool.measurements.table import Rank, Table
 
@@ -21,7 +21,7 @@ def read(datasets: dict[str, Any], tree: dict[str, Any], budget: Budget) -> Tabl
         if name.startswith("#"):
             continue
         if "MATLAB_object_decode" in dataset.attrs:
-            nested[name] = Skipped("is a MATLAB object, such as a table, which only MATLAB can read")
+            nested[name] = MATLAB_OBJECT
         elif _is_field_of_struct_array(dataset):
             if (parent := name.rpartition("/")[0]) not in nested:
                 nested[parent] = resolver.value(dataset.parent)

@@ -44,10 +44,10 @@ def _describe(open_stream: Callable[[], IO[bytes]], file: DataFile) -> Any:
     shape, _, dtype = read_header(stream)
     if dtype.hasobject:
         return _PICKLED
-    if dtype.names and not is_first_version:  # only the library's own reader decodes the names of such fields
-        file.budget.spend(math.prod(shape) * dtype.itemsize // 8, "its array")
-        return np.lib.format.read_array(open_stream(), allow_pickle=False)
     cost = math.prod(shape) * dtype.itemsize // 8
+    if dtype.names and not is_first_version:  # only the library's own reader decodes the names of such fields
+        file.budget.spend(cost, "its array")
+        return np.lib.format.read_array(open_stream(), allow_pickle=False)
     return describe_stored(
         shape, dtype, lambda: np.lib.format.read_array(open_stream(), allow_pickle=False), file.budget, cost
     )

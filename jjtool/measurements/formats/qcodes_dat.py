@@ -21,6 +21,6 @@ def read(file: DataFile, data: DataSettings) -> Table:
     table = read_text(body, "point", file.budget)
     names, labels = (part.decode(errors="replace").split("\t") for part in header.groups())
     for column, name, label in zip(table.columns, names, labels, strict=True):
-        labelled = Column(label.strip('"'), column.values, column.rows)
+        labelled = Column(label.strip('"'))
         column.header, column.alias = (labelled.header, name) if labelled.unit else (name, labelled.header)
     return table

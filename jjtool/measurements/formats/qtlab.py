@@ -6,7 +6,7 @@ from jjtool.experiment.schema import DataSettings
 from jjtool.measurements.errors import DataError
 from jjtool.measurements.files import DataFile
 from jjtool.measurements.formats.text import decode_lines, read_text
-from jjtool.measurements.table import Column, Table
+from jjtool.measurements.table import Column, Table, with_unit
 
 _COLUMN = re.compile(r"#\s*Column (\d{1,6}):\s*")
 _PROPERTY = re.compile(r"#\s+(name|units?):(.*)")
@@ -31,5 +31,5 @@ def read(file: DataFile, data: DataSettings) -> Table:
         raise DataError(f"its header describes {len(blocks)} columns, but it has {len(table.columns)}; correct that.")
     for number, column in enumerate(table.columns, 1):
         name, unit = (blocks.get(number, {}).get(key, "") for key in ("name", "unit"))
-        column.header = f"{name} ({unit})" if unit and not Column(name).unit else name or column.header
+        column.header = name if Column(name).unit else with_unit(name, unit)
     return table

@@ -46,6 +46,8 @@ def read(file: DataFile, data: DataSettings) -> Table:
     for name, rows in sheets.items():
         if data.sheet in (None, name) and len(found) < 2 and (cells := _filled_cells(rows(), file.budget)):
             found.append(cells)
+    if not found and data.sheet in (None, *sheets):
+        raise DataError(f"its first {_SEARCH_ROWS} rows hold no number; save the currents as numbers, not as text.")
     if len(found) != 1:
         choices = listed(map(quoted, sheets))
         raise DataError(f"it is not clear which sheet holds the currents; set data.sheet to {choices}.", "sheet")

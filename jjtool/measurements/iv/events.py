@@ -7,9 +7,9 @@ import numpy as np
 from jjtool.experiment.schema import DataSettings
 from jjtool.measurements.errors import DataError
 from jjtool.measurements.iv.jumps import Jumps, find_jumps
-from jjtool.measurements.iv.sweeps import ROWS_AFTER_PEAK, is_voltage_biased
+from jjtool.measurements.iv.sweeps import ROWS_AFTER_PEAK, holds_each_level, is_voltage_biased
 from jjtool.measurements.measurement import SampleSweep
-from jjtool.measurements.readings import SAMPLE_SWEEPS, Readings
+from jjtool.measurements.readings import Readings, sample_ranks
 from jjtool.measurements.table import Column
 from jjtool.support import units
 
@@ -30,7 +30,7 @@ def refuse_voltage_bias(current: np.ndarray, voltage: np.ndarray) -> None:
 
 
 def readings_at_jumps(readings: Readings, voltage: Column, data: DataSettings) -> Readings:
-    """Reduce I–V sweeps to one row each: the current at which the voltage jumps, or a censored row if it doesn't.
+    """Reduce I–V sweeps to a row for each jump of the voltage, and the highest current of each sweep that has none.
 
     A jump is placed midway between the rows before and after it; on a staircase ramp, at the row after it.
     """
@@ -38,30 +38,33 @@ def readings_at_jumps(readings: Readings, voltage: Column, data: DataSettings) -
         raise DataError("it has too few rows for an I–V sweep; check data.voltage.", "voltage")
     refuse_voltage_bias(readings.current, voltage.values)
     jumps = find_jumps(readings.current, voltage.values)
+    events = replace(readings.select(jumps.rows), unswitched_peaks=jumps.peaks)
+    events.notes.extend(jumps.notes)
+    if jumps.off_branch:
+        events.notes.append(
+            f"{jumps.off_branch} sweeps are left out because their voltage is away from the zero-voltage branch before "
+            "any jump; check for late retrapping or a drifting voltage offset"
+        )
+        events.report.left_out["sweeps in the voltage state"] = jumps.off_branch
     if not len(jumps.rows):
-        raise DataError("none of its sweeps jumps from the zero-voltage branch; check data.voltage.", "voltage")
+        return events
     step = float(np.median(jumps.gaps))
     gaps = np.where(np.abs(jumps.gaps - step) < 0.1 * step, step, jumps.gaps)
-    events = readings.select(jumps.rows)
     signs = np.array([sweep.sign for sweep in jumps.sweeps])
-    current = events.current + signs * gaps * (1 if data.staircase else 0.5)
-    samples = _sample_sweeps(jumps, current, readings.current, voltage)
-    events = replace(events, current=current, step=step, sample_sweeps=samples)
-    events.notes.extend(jumps.notes)
+    # With several rows to a level, the row before the jump may already be on the level at which it happens.
+    is_on_level = holds_each_level(readings.current) & (readings.current[jumps.rows + 1] == events.current)
+    current = events.current + signs * gaps * ((1 if data.staircase else 0.5) - is_on_level)
     if coarse := int(np.count_nonzero(gaps > max(2 * step, 0.5 * np.abs(current).std()))):
         events.notes.append(f"{coarse} jumps fall where the rows are far apart, so their currents are poorly known")
-    if jumps.off_branch:
-        events.notes.append(f"{jumps.off_branch} sweeps that are in the voltage state with no jump are left out")
-        events.report.left_out["sweeps in the voltage state"] = jumps.off_branch
-    return _with_unswitched_sweeps(events, jumps.peaks)
+    samples = _sample_sweeps(jumps, current, readings.current, voltage)
+    return replace(events, current=current, step=step, sample_sweeps=samples)
 
 
 def _sample_sweeps(jumps: Jumps, switches: np.ndarray, current: np.ndarray, voltage: Column) -> tuple[SampleSweep, ...]:
     """Return a few sweeps for the figure. They include the lowest and the highest switch, where errors would show."""
-    ranks = np.unique(np.linspace(0, len(switches) - 1, SAMPLE_SWEEPS).round().astype(int))
     volts = voltage.unit[0] if voltage.unit and voltage.unit[1] == units.VOLTAGE else None
     samples = []
-    for number in np.argsort(np.abs(switches))[ranks]:
+    for number in np.argsort(np.abs(switches))[sample_ranks(len(switches))]:
         (begin, peak, _), row = jumps.sweeps[number], jumps.rows[number]
         thinned = np.arange(begin, peak + 1, (peak - begin) // _MAX_SAMPLE_ROWS + 1)
         rows = np.union1d(thinned, np.arange(row, min(row + 2, peak + 1 + ROWS_AFTER_PEAK, len(current))))
@@ -70,9 +73,11 @@ def _sample_sweeps(jumps: Jumps, switches: np.ndarray, current: np.ndarray, volt
     return tuple(samples)
 
 
-def _with_unswitched_sweeps(events: Readings, peaks: np.ndarray) -> Readings:
+def with_unswitched_sweeps(events: Readings) -> Readings:
     """Append a censored row for each sweep that went as far as the highest jump of the others without a jump."""
-    sizes = np.abs(events.current)
+    sizes, peaks = np.abs(events.current), events.unswitched_peaks
+    if not len(sizes):
+        raise DataError("its voltage never jumps, as far as its noise lets one see; check data.voltage.", "voltage")
     peaks = peaks[np.isin(np.sign(peaks), np.sign(events.current)) | (np.abs(peaks) > _MAX_OVERSHOOT * sizes.min())]
     complete = np.abs(peaks) >= sizes.max() - events.step
     if short := int((~complete).sum()):

@@ -8,21 +8,23 @@ import numpy as np
 from jjtool.measurements.errors import DataError
 from jjtool.measurements.iv import steps as step_finder
 from jjtool.measurements.iv.steps import Step
-from jjtool.measurements.iv.sweeps import ROWS_AFTER_PEAK, Sweep, outward_sweeps
+from jjtool.measurements.iv.sweeps import ROWS_AFTER_PEAK, Sweep, holds_each_level, outward_sweeps
 from jjtool.measurements.patterns import robust_deviation
 
 #: A switch raises the voltage by at least this fraction of the typical first step of all sweeps.
 _MIN_RELATIVE_HEIGHT = 0.3
-#: A step is higher than this fraction of the voltage's range, and than this many steps of the digitizer.
+#: A step is higher than this fraction of the voltage's range.
 _MIN_FRACTION_OF_RANGE = 2e-3
+#: A step is higher than this many steps of the digitizer.
 _MIN_DIGITIZER_STEPS = 2.5
 #: The deviation that stands for rounding, in steps of the digitizer. A step must then be over four of them high.
 _ROUNDING_NOISE = 0.75
 #: Steps that noise hides from row to row are sought in the means of blocks of these many rows.
 _BLOCK_ROWS = (4, 16, 64, 256)
 _MIN_BLOCKS = 12
-#: A filter is assumed to delay the voltage by no more than this many rows, and to settle within the second number.
+#: A filter delays the voltage by at most this many rows.
 _MAX_LAG_ROWS = 3
+#: A filter settles within this many rows.
 _SETTLING_ROWS = 8
 #: The voltage at the beginning of a sweep is the median of at most this many rows.
 _START_ROWS = 15
@@ -35,7 +37,7 @@ class Jumps(NamedTuple):
 
     sweeps: list[Sweep]  # those that switch
     rows: np.ndarray  # the index of the last row before each switch
-    gaps: np.ndarray  # the change in current from row to row at each switch
+    gaps: np.ndarray  # the change in current from one value to the next at each switch
     peaks: np.ndarray  # the highest current, with its sign, of each sweep that stays on the zero-voltage branch
     off_branch: int  # the number of sweeps that are in the voltage state with no switch to be seen
     notes: list[str]
@@ -43,7 +45,7 @@ class Jumps(NamedTuple):
 
 @dataclass
 class _Curve:
-    """One sweep, turned so that both its current and its voltage rise."""
+    """One sweep, with its signs chosen so that current and voltage both rise."""
 
     sweep: Sweep
     current: np.ndarray
@@ -66,30 +68,31 @@ def find_jumps(current: np.ndarray, voltage: np.ndarray) -> Jumps:
     sweeps = outward_sweeps(current)
     if not sweeps:
         raise DataError("its currents are not swept away from zero; check data.column.", "column")
-    curves = _turned_curves(sweeps, current, voltage)
+    curves = _rectified_curves(sweeps, current, voltage)
     resolution = _digitizer_step(voltage)
     min_height = max(_MIN_FRACTION_OF_RANGE * _range(curves), _MIN_DIGITIZER_STEPS * resolution)
     _remove_series_resistance(curves)
     _find_all_steps(curves, min_height, resolution)
     first_heights = [curve.steps[0].height for curve in curves if curve.steps]
-    if not first_heights:
-        raise DataError("its voltage never jumps, as far as its noise lets one see; check data.voltage.", "voltage")
-    height = float(np.median(first_heights))
+    height = float(np.median(first_heights)) if first_heights else np.inf
     for curve in curves:
         curve.switch = next((step for step in curve.steps if step.height > _MIN_RELATIVE_HEIGHT * height), None)
     curves, off_branch = _curves_on_branch(curves, height)
     switched = [(curve, curve.switch) for curve in curves if curve.switch]
+    notes = _shape_warnings(switched, height) if switched else []
+    if small := sum(bool(curve.steps) for curve in curves if not curve.switch):
+        notes.append(f"{small} sweeps have only steps far smaller than the others' jumps, and count as not switched")
     return Jumps(
         sweeps=[curve.sweep for curve, _ in switched],
         rows=np.array([curve.sweep.begin + switch.before for curve, switch in switched], int),
         gaps=np.array([_gap(curve, switch.before) for curve, switch in switched]),
         peaks=np.array([current[curve.sweep.peak] for curve in curves if not curve.switch]),
         off_branch=off_branch,
-        notes=_shape_warnings(switched, height) if switched else [],
+        notes=notes,
     )
 
 
-def _turned_curves(sweeps: list[Sweep], current: np.ndarray, voltage: np.ndarray) -> list[_Curve]:
+def _rectified_curves(sweeps: list[Sweep], current: np.ndarray, voltage: np.ndarray) -> list[_Curve]:
     """Return the sweeps' curves. The voltage may have an offset, and either sign for each sign of the current."""
     starts = [voltage[begin : begin + int(np.clip((peak - begin) // 10, 3, _START_ROWS))] for begin, peak, _ in sweeps]
     direction = {
@@ -99,12 +102,12 @@ def _turned_curves(sweeps: list[Sweep], current: np.ndarray, voltage: np.ndarray
     }
     curves = []
     for sweep, start in zip(sweeps, starts, strict=True):
-        turned = direction[sweep.sign] * voltage[sweep.begin : sweep.peak + 1 + ROWS_AFTER_PEAK]
+        rising = direction[sweep.sign] * voltage[sweep.begin : sweep.peak + 1 + ROWS_AFTER_PEAK]
         length = sweep.peak + 1 - sweep.begin
-        length += int(np.argmax(turned[length - 1 :]))
+        length += int(np.argmax(rising[length - 1 :]))
         level = float(direction[sweep.sign] * np.median(start))
         magnitude = sweep.sign * current[sweep.begin : sweep.begin + length]
-        curves.append(_Curve(sweep, magnitude, turned[:length] - level, turned[:length] - level, level))
+        curves.append(_Curve(sweep, magnitude, rising[:length] - level, rising[:length] - level, level))
     return curves
 
 
@@ -152,10 +155,10 @@ def _subtract_slope(curves: list[_Curve], lengths: list[int]) -> None:
 def _leaves_branch(curve: _Curve, step: Step) -> bool:
     """Return whether the step leads away from zero voltage. A late return from the other polarity leads towards it."""
     rises = step.before > 0 and curve.recorded[step.after : step.after + 3].max() > step.height / 2
-    return bool(rises and step.height > _catch_up(curve, step.before))
+    return bool(rises and step.height > _filter_lag_voltage(curve, step.before))
 
 
-def _catch_up(curve: _Curve, row: int) -> float:
+def _filter_lag_voltage(curve: _Curve, row: int) -> float:
     """Return how far a filtered voltage across the series resistance may rise because the sweep has changed pace."""
     gaps = np.diff(curve.current[max(row - _SETTLING_ROWS, 0) : row + 3])
     if row < _MAX_LAG_ROWS:  # the current has only just turned
@@ -218,7 +221,11 @@ def _gap(curve: _Curve, row: int) -> float:
     rising = curve.current[: curve.sweep.peak + 1 - curve.sweep.begin]
     gaps = np.diff(rising)
     mean_gap = float(rising[-1] - rising[0]) / len(gaps)
+    if holds_each_level(rising):
+        level_gaps = gaps[: row + 1][gaps[: row + 1] > 0]
+        return float(level_gaps[-1] if len(level_gaps) else gaps.max())
     noise = robust_deviation(np.diff(gaps)) / np.sqrt(2)
+    # A gap is trusted if it is 20 times the noise. The mean gap is more precise, and replaces one that agrees with it.
     if row < len(gaps) and gaps[row] > 0 and noise < 0.05 * gaps[row]:
         return mean_gap if abs(gaps[row] - mean_gap) < max(4 * noise, 0.01 * mean_gap) else float(gaps[row])
     # The gap itself is noisy or missing, so the rows before it stand in, as many as it takes to overcome the noise.

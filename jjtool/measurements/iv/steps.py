@@ -13,8 +13,9 @@ from scipy.ndimage import median_filter
 _TREND_ROWS = 31
 #: The levels before and after a step are medians of this many rows, so a spike of one or two rows is no step.
 _LEVEL_ROWS = 5
-#: Each row of a step rises by this many standard deviations of the noise, and the whole step by the second number.
+#: Each row of a step rises by this many standard deviations of the noise.
 _ROW_SIGNIFICANCE = 3
+#: The whole step rises by this many standard deviations.
 _STEP_SIGNIFICANCE = 6
 #: A step begins at the first row that rises by this fraction of its steepest row. Less than that is a precursor.
 _FOOT = 0.15

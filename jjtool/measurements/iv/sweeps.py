@@ -60,6 +60,11 @@ def _rising_stretches(values: np.ndarray, turn: float) -> list[tuple[int, int]]:
     return stretches
 
 
+def holds_each_level(current: np.ndarray) -> bool:
+    """Return whether a sweep records several rows at each value of the current."""
+    return bool(np.mean(np.diff(current) == 0) > 0.4)
+
+
 def is_voltage_biased(current: np.ndarray, voltage: np.ndarray) -> bool:
     """Return whether the voltage is the quantity that is swept, and the current follows it through zero."""
     if not patterns.is_swept(voltage) or patterns.is_constant(current):

@@ -8,7 +8,7 @@ EVALUATIONS_PER_PARAMETER = 4000
 _RATES_PER_EVALUATION = 6000
 
 
-class Effort:
+class EvaluationBudget:
     """A count of the likelihood's evaluations, which ends the fit when it exceeds the limit."""
 
     def __init__(self) -> None:

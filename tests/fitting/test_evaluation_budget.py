@@ -5,12 +5,12 @@ import pytest
 
 from benchmarks.synthetic import draw
 from jjtool.errors import InputError
-from jjtool.fitting import effort, switching_law
+from jjtool.fitting import evaluation_budget, switching_law
 from tests.fitting.common import run_fit, saved
 
 
 def test_a_fit_that_exhausts_its_evaluations_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(effort, "EVALUATIONS_PER_PARAMETER", 300)
+    monkeypatch.setattr(evaluation_budget, "EVALUATIONS_PER_PARAMETER", 300)
     rng = np.random.default_rng(0)
     run_fit(tmp_path, saved(tmp_path / "real.csv", "I (A)", draw(rng, 794)))
     with pytest.raises(InputError, match="limit of 600 evaluations"):
