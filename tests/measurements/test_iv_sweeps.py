@@ -238,3 +238,11 @@ def test_a_sweep_with_only_a_small_step_is_named(tmp_path, rng):
     records = [Setup().record(rng), Setup(jump=0.2 * GAP).record(rng, [42])]
     found = load(save(tmp_path / "iv.csv", *np.hstack(records)), voltage="V")
     assert "1 sweeps have only steps far smaller" in " ".join(found.warnings)
+
+
+def test_a_voltage_sweep_that_is_unsteady_and_barely_passes_the_gap_is_refused_by_name(tmp_path, rng):
+    voltage = np.linspace(0, 3, 400)
+    voltage[:100] = np.round(voltage[:100] / 0.08) * 0.08 + rng.normal(0, 0.003, 100)  # it sticks to resonances
+    current = 240 / (1 + np.exp((2.8 - voltage) / 0.02)) + np.where(voltage < 0.7, rng.uniform(1, 20, 400), 3)
+    with pytest.raises(InputError, match="voltage-biased"):
+        load(save(tmp_path / "iv.csv", current, voltage), voltage="V")

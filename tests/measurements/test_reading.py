@@ -162,3 +162,10 @@ def test_any_file_is_data_or_a_clear_refusal(tmp_path, content):
         assert str(error).isprintable()
     else:
         assert measurement.events >= 10 and (measurement.current > 0).all()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_column_of_zeros_beside_counts_is_refused_without_a_numerical_warning(tmp_path):
+    np.savetxt(tmp_path / "d.txt", np.c_[[0] * 11 + [8], [1, 5, 2] * 4])
+    with pytest.raises(InputError):
+        load(tmp_path / "d.txt", column=1, unit="uA")

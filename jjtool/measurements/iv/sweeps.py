@@ -66,14 +66,26 @@ def holds_each_level(current: np.ndarray) -> bool:
 
 
 def is_voltage_biased(current: np.ndarray, voltage: np.ndarray) -> bool:
-    """Return whether the voltage is the quantity that is swept, and the current follows it through zero."""
+    """Return whether the voltage is the quantity that is swept, and the current follows it through zero.
+
+    The swept quantity moves at an even pace. If both do, as in a mostly ohmic curve, it is the one that never jumps.
+    """
     if not patterns.is_swept(voltage) or patterns.is_constant(current):
         return False
     correlation = np.corrcoef(current, voltage)[0, 1]
-    follows = abs(correlation) > 0.8 and np.abs(current).min() < 0.1 * np.abs(current).max()
+    if abs(correlation) < 0.3 or np.abs(current).min() > 0.1 * np.abs(current).max():
+        return False
+    if _evenness(voltage) > max(0.6, _evenness(current) + 0.25):
+        return True
     outward = np.sign(current[1:]) * (current[1:] * current[:-1] >= 0)  # zero at the fly-back of a bipolar sawtooth
     voltage_steps, current_steps = outward * np.sign(correlation) * np.diff(voltage), outward * np.diff(current)
-    return bool(follows and _abruptness(voltage_steps) < min(3, _abruptness(current_steps)))
+    return bool(abs(correlation) > 0.8 and _abruptness(voltage_steps) < min(3, _abruptness(current_steps)))
+
+
+def _evenness(values: np.ndarray) -> float:
+    """Return the fraction of the changes over five rows that are within 35% of their median."""
+    changes = np.abs(values[5:] - values[:-5])
+    return float(np.mean(np.abs(changes - np.median(changes)) < 0.35 * np.median(changes)))
 
 
 def _abruptness(steps: np.ndarray) -> float:
