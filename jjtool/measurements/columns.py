@@ -133,9 +133,13 @@ def _candidates_by_header(columns: list[Column], kind: str) -> list[Column]:
     if not matching or not all(map(headers.names_other_current, matching)):
         return matching
     # Only unrelated currents match, such as a coil's. The readings may then have another unit or an unusual name.
-    return matching + [
-        c for c in columns if c not in matching and column_kind(c) in (VOLTAGE, TIME, UNKNOWN) and _may_be_events(c)
-    ]
+    return matching + [c for c in columns if c not in matching and _may_hold_readings(c) and _may_be_events(c)]
+
+
+def _may_hold_readings(column: Column) -> bool:
+    """Return whether the header leaves that open. A name such as "sw" means a count only if the values are whole."""
+    kind = column_kind(column)
+    return kind in (VOLTAGE, TIME, UNKNOWN) or (kind == headers.SWITCHED and not patterns.is_whole(column.numbers))
 
 
 def _may_be_events(column: Column) -> bool:

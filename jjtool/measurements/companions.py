@@ -55,8 +55,8 @@ def align_on_grid(table: Table, current: Column, others: list[Column], budget: B
     for column in others:
         if column.length == 1:
             column.set_values(np.repeat(column.values, current.length))
-        elif column.repeats is not None and column.repeats.sum() == current.length:
-            column.set_values(np.repeat(column.values, column.repeats))
+        elif column.length == len(current.part_lengths):
+            column.set_values(np.repeat(column.values, current.part_lengths))
 
 
 def _name_axes(columns: list[Column]) -> None:

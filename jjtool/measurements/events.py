@@ -133,11 +133,13 @@ def _group_events(
 
 
 def _require_enough_events(measurement: Measurement, from_iv_sweeps: bool = False) -> None:
-    if measurement.events < MIN_EVENTS or measurement.current[0] == measurement.current[-1]:
-        hint = (
-            "a fit needs 10 or more I–V sweeps whose jumps differ" if from_iv_sweeps else "give 10 or more that differ"
-        )
-        raise DataError(f"it has {measurement.events} usable events; {hint}, or check data.column.", "column")
+    what = "I–V sweeps that jump" if from_iv_sweeps else "usable events"
+    if measurement.events < MIN_EVENTS:
+        problem = f"it has {measurement.events:.0f} {what}, and a fit needs {MIN_EVENTS} or more"
+        raise DataError(f"{problem}; check data.column.", "column")
+    if measurement.current[0] == measurement.current[-1]:
+        problem = f"its {measurement.events:.0f} {what} all have the same current, and a fit needs some that differ"
+        raise DataError(f"{problem}; measure more finely, or check data.column.", "column")
 
 
 def _as_histogram(measurement: Measurement, bins: np.ndarray, staircase: float | None, notes: list[str]) -> Measurement:

@@ -22,6 +22,8 @@ from jjtool.support.wording import quoted
 #: A file is refused if its unreadable rows exceed both this number and this fraction of all rows.
 _MAX_UNREADABLE_ROWS = 3
 _MAX_UNREADABLE_FRACTION = 0.1
+#: A larger current marks an overflow, and would cause one in the statistics.
+_MAX_AMPERES = 1e40
 
 
 def extract_readings(name: str, table: Table, data: DataSettings, ramp: Ramp | None, budget: Budget) -> Readings:
@@ -32,6 +34,7 @@ def extract_readings(name: str, table: Table, data: DataSettings, ramp: Ramp | N
     if "counts" in roles and not data.pulse:
         values, bin_description = histograms.bin_centres(table, column, roles["counts"], notes)
     _check_columns(table, column, roles, len(values))
+    _check_gaps(table, column, roles)
     conversion = find_conversion(column, data, ramp, notes)
     current = values * conversion.factor
     count, trial_counts, counts_format = _counts_and_trials(roles.get("counts"), trials)
@@ -113,6 +116,13 @@ def _check_columns(table: Table, current: Column, roles: dict[str, Column], leng
             raise DataError(f"{problem}; name a column with one value for each current.", key)
 
 
+def _check_gaps(table: Table, current: Column, roles: dict[str, Column]) -> None:
+    """Raise DataError if nine in ten rows with a current have no temperature."""
+    if (bath := roles.get("group_by")) is not None and 10 * len(bath.numbers) < len(current.numbers):
+        problem = f"column {quoted(table.title(bath))} is empty in most rows that have a current"
+        raise DataError(f"{problem}; repeat the temperature in every row.", "group_by")
+
+
 def _counts_and_trials(
     counts: Column | None, trials: Column | int | None
 ) -> tuple[np.ndarray | None, np.ndarray | None, str]:
@@ -184,15 +194,17 @@ def _usable_rows(readings: Readings, values: np.ndarray, columns: list[Column], 
         readings.notes.append(note)
         readings.report.left_out[key] = len(rows)
 
+    if (absurd := usable & (np.abs(readings.current) > _MAX_AMPERES)).any():
+        report(readings.rows[absurd], "overflows", "numbers that are too large for any reading are left out")
     edge_row = list(readings.rows[-1:]) if last_is_edge else []
-    empty = np.setdiff1d(readings.rows[~usable], [*unreadable, *edge_row])
+    empty = readings.rows[~usable & ~np.isin(readings.rows, [*unreadable, *edge_row])]
     if len(empty):
         report(empty, "empty rows", "rows that are empty or NaN are left out")
     zeros = usable & (values == 0)
     if rows_are_events and zeros.sum() > 1:
         report(readings.rows[zeros], "zeros", "zeros are left out as padding")
         usable &= ~zeros
-    return np.asarray(usable)
+    return np.asarray(usable & ~absurd)
 
 
 def _report_unreadable_rows(readings: Readings, unreadable: dict[int, str]) -> None:

@@ -99,7 +99,7 @@ def _missing_counts_error(table: Table, others: list[Column]) -> DataError:
             )
     return DataError(
         "its currents are evenly spaced, like a histogram's bins or an I–V sweep, but no column holds whole counts; "
-        f"set data.counts or data.voltage to one of {list_choices(table)}.",
+        f"set data.counts, data.voltage or data.column to one of {list_choices(table)}.",
         "counts",
     )
 

@@ -44,7 +44,7 @@ def load_measurements(plan: Plan) -> list[Measurement]:
             ramp = None if data.pulse else resolve_ramp(settings, data, ".".join(map(str, place)))
         try:
             _check_keys(data, settings.study, free)
-            with memory_errors():
+            with memory_errors(), np.errstate(all="ignore"):  # a file may hold numbers of any size
                 readings = _read_files(plan, data, ramp, budget)
                 readings = with_unswitched_sweeps(readings) if data.voltage else readings
                 measurements += _split_into_measurements(readings, data, ramp, free)
@@ -91,7 +91,7 @@ def _split_into_measurements(
     """Return a named measurement, with its warnings, for each bath temperature in `readings`."""
     file = Path(data.file).name
     if not len(readings.current):
-        raise DataError("it has 0 usable events; give 10 or more that differ, or check data.column.", "column")
+        raise DataError("it has 0 usable events; check data.column.", "column")
     parts = {file: (data.temperature, readings)}
     if readings.bath is not None:
         events = np.ones(len(readings.bath)) if readings.count is None else readings.count

@@ -48,7 +48,7 @@ class Column:
     axes: dict[str, int] = field(default_factory=dict)  # the name and length of each axis, if the format has them
     shape: tuple[int, ...] = ()  # that of the array which it holds row after row, if that has several dimensions
     ends_in_label: bool = False  # whether a final "A" in the header stands beside a "B", and so is not the ampere
-    repeats: np.ndarray | None = None  # for a number in each of several records, the length of each record's arrays
+    part_lengths: tuple[int, ...] = ()  # those of the arrays that it joins, if it comes from cells or records
 
     @classmethod
     def from_stored(cls, name: str, unit: str, source: StoredArray, **others: Any) -> "Column":

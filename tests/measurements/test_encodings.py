@@ -211,3 +211,20 @@ def test_a_temperature_may_be_one_number_or_one_for_each_row_of_a_matrix(tmp_pat
     assert_events(cold, DATA[200:])
     assert_events(warm, DATA[:200])
     assert load(tmp_path / "d.npz", column="Isw_uA", group_by="base_K").bath == pytest.approx(0.05)
+
+
+def test_a_coil_current_is_not_preferred_to_an_array_called_sw(tmp_path):
+    np.savez(tmp_path / "d.npz", sw=DATA, coil_current_mA=DATA[:10] / 2)
+    with pytest.raises(InputError, match='"coil_current_mA" or "sw"'):
+        load(tmp_path / "d.npz")
+
+
+def test_each_cell_may_have_its_temperature_in_a_vector(tmp_path):
+    scipy.io.savemat(tmp_path / "d.mat", {"Isw_uA": np.array(list(COOLING.values()), object), "T_K": list(COOLING)})
+    assert_cooling(load_all(tmp_path / "d.mat", column="Isw_uA", group_by="T_K"))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_largest_float_is_left_out_as_an_overflow(tmp_path):
+    np.save(tmp_path / "d.npy", np.append(DATA, 1.7e308))
+    assert_events(load(tmp_path / "d.npy", unit="uA"))

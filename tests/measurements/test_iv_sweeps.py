@@ -246,3 +246,21 @@ def test_a_voltage_sweep_that_is_unsteady_and_barely_passes_the_gap_is_refused_b
     current = 240 / (1 + np.exp((2.8 - voltage) / 0.02)) + np.where(voltage < 0.7, rng.uniform(1, 20, 400), 3)
     with pytest.raises(InputError, match="voltage-biased"):
         load(save(tmp_path / "iv.csv", current, voltage), voltage="V")
+
+
+def test_rows_that_run_backwards_in_time_are_refused(tmp_path, rng):
+    current, voltage = Setup(shape="triangle").record(rng)
+    with pytest.raises(InputError, match="backwards in time"):
+        load(save(tmp_path / "iv.csv", current[::-1], voltage[::-1]), voltage="V")
+
+
+def test_an_offset_that_drifts_by_more_than_the_jump_loses_no_sweep(tmp_path, rng):
+    current, voltage = Setup().record(rng)
+    found = load(save(tmp_path / "iv.csv", current, voltage + np.linspace(0, 5, len(voltage))), voltage="V")
+    assert_switches(found, Setup())
+
+
+def test_a_noisy_resistor_never_jumps(tmp_path, rng):
+    current, voltage = Setup(series=0.2, noise=0.05, jump=0).record(rng, np.tile(SWITCHES, 12))
+    with pytest.raises(InputError, match="never jumps"):
+        load(save(tmp_path / "iv.csv", current, voltage), voltage="V")

@@ -116,10 +116,6 @@ class _Collector:
         if one_by_one := bool(arrays) and len(items) <= _MAX_ELEMENTS:
             for number, item in enumerate(items, 1):
                 self.add(f"{name}({number})" if isinstance(item, dict) else f"{name}{{{number}}}", item, rank)
-        lengths = [
-            max((leaf.size for leaf in record.values() if isinstance(leaf, StoredArray)), default=1)
-            for record in records
-        ]
         keys = list(dict.fromkeys(key for record in records for key in record))
         self.skipped |= {name + key: f"comes after the first {_MAX_FIELDS} fields" for key in keys[_MAX_FIELDS:]}
         for key in keys[:_MAX_FIELDS]:
@@ -129,16 +125,9 @@ class _Collector:
                 if not one_by_one:
                     self.skipped[header] = f"is nested in a list of over {_MAX_ELEMENTS} elements"
             elif key in arrays:
-                self.add(header, self._joined(leaves), max(rank, Rank.JOINED) if one_by_one else rank)
+                self._add_joined(header, leaves, max(rank, Rank.JOINED) if one_by_one else rank)
             else:
-                self._add_scalars(header, np.array(leaves, float), lengths, rank)
-
-    def _add_scalars(self, header: str, values: np.ndarray, lengths: list[int], rank: Rank) -> None:
-        """Add a field that has one number in each record. It can be repeated to match the records' arrays."""
-        if len(values) > 1:
-            self.add(header, values, rank)
-        if len(values) > 1 and sum(lengths) > len(values) and self.columns[-1].header == header:
-            self.columns[-1].repeats = np.array(lengths)
+                self.add(header, np.array(leaves, float) if len(leaves) > 1 else None, rank)
 
     def _leaves(self, value: Any, path: str) -> dict[str, Any]:
         """Return the numbers, arrays and lists within a record by their paths, such as ".meta.T"."""
@@ -149,12 +138,12 @@ class _Collector:
             return {path: float(value.read(path).item())} if value.size else {}
         return {path: value} if isinstance(value, Real | StoredArray | list | Skipped) else {}
 
-    def _joined(self, leaves: list[Any]) -> StoredArray:
-        parts = [
-            leaf if isinstance(leaf, StoredArray) else StoredArray.of(np.array(leaf), self.budget) for leaf in leaves
-        ]
-        size = sum(part.size for part in parts)
-        return StoredArray.derived((size,), lambda *arrays: np.concatenate(arrays, axis=None), *parts)
+    def _add_joined(self, header: str, leaves: list[Any], rank: Rank) -> None:
+        """Add the arrays that the elements of a list have under one name, end to end. A missing one counts as NaN."""
+        parts = [one if isinstance(one, StoredArray) else StoredArray.of(np.array(one), self.budget) for one in leaves]
+        lengths = tuple(part.size for part in parts)
+        joined = StoredArray.derived((sum(lengths),), lambda *arrays: np.concatenate(arrays, axis=None), *parts)
+        self.columns.append(Column(header, source=joined, rank=rank, part_lengths=lengths))
 
 
 def _matrix_column(index: int | slice, matrix: np.ndarray) -> np.ndarray:

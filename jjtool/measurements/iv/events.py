@@ -48,6 +48,7 @@ def readings_at_jumps(readings: Readings, voltage: Column, data: DataSettings) -
         events.report.left_out["sweeps in the voltage state"] = jumps.off_branch
     if not len(jumps.rows):
         return events
+    _refuse_reversed_rows(jumps, readings.current, voltage.values)
     step = float(np.median(jumps.gaps))
     gaps = np.where(np.abs(jumps.gaps - step) < 0.1 * step, step, jumps.gaps)
     signs = np.array([sweep.sign for sweep in jumps.sweeps])
@@ -58,6 +59,24 @@ def readings_at_jumps(readings: Readings, voltage: Column, data: DataSettings) -
         events.notes.append(f"{coarse} jumps fall where the rows are far apart, so their currents are poorly known")
     samples = _sample_sweeps(jumps, current, readings.current, voltage)
     return replace(events, current=current, step=step, sample_sweeps=samples)
+
+
+def _refuse_reversed_rows(jumps: Jumps, current: np.ndarray, voltage: np.ndarray) -> None:
+    """Raise DataError if most sweeps come back at zero voltage well above their jump, which no junction does."""
+    backwards = 0
+    for (begin, peak, sign), row in zip(jumps.sweeps, jumps.rows, strict=True):
+        # On a symmetric triangle, a row of the way out has its mirror image about the peak on the way back.
+        out = np.arange(row + 1, peak)
+        out = out[(2 * peak - out < len(current)) & (np.abs(sign * current[out] / abs(current[row]) - 1.2) < 0.1)]
+        back = 2 * peak - out
+        if len(out) and row > begin and np.allclose(current[back], current[out], rtol=0.1, atol=0):
+            on_return, before, after = np.median(voltage[back]), voltage[row - 1], np.median(voltage[out])
+            backwards += abs(on_return - before) < 0.3 * abs(after - before)
+    if backwards > len(jumps.rows) / 2:
+        raise DataError(
+            "its sweeps come back at zero voltage above the currents at which they jumped, so its rows seem to run "
+            "backwards in time; save them with the oldest first."
+        )
 
 
 def _sample_sweeps(jumps: Jumps, switches: np.ndarray, current: np.ndarray, voltage: Column) -> tuple[SampleSweep, ...]:

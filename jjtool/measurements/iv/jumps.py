@@ -58,6 +58,11 @@ class _Curve:
     switch: Step | None = None
 
     @property
+    def switch_current(self) -> float:
+        assert self.switch
+        return float(self.current[self.switch.before])
+
+    @property
     def branch(self) -> slice:
         """The rows before the switch, or all rows if there is none."""
         return slice(self.switch.before + 1 if self.switch else None)
@@ -199,11 +204,16 @@ def _curves_on_branch(curves: list[_Curve], height: float) -> tuple[list[_Curve]
     levels = np.array([curve.start_level + np.median(curve.voltage[curve.branch]) for curve in curves])
     signs = np.array([curve.sweep.sign for curve in curves])
     lowest = {sign: np.quantile(levels[signs == sign], 0.1, method="lower") for sign in set(signs)}
+    is_low = levels - np.array([lowest[sign] for sign in signs]) < height / 2
+    switches = [curve.switch_current for curve, low in zip(curves, is_low, strict=True) if low and curve.switch]
+    centre, spread = (np.median(switches), np.ptp(switches)) if switches else (np.nan, 0.0)
     kept: list[_Curve] = []
     off_branch = 0
-    for curve, level in zip(curves, levels, strict=True):
+    for curve, low in zip(curves, is_low, strict=True):
         drifts_off = not curve.switch and np.median(curve.voltage[-5:]) > height / 2
-        if level - lowest[curve.sweep.sign] < height / 2 and not drifts_off:
+        # A curve that switches where the others do was on the branch too, and only the voltage's offset has moved.
+        switches_alike = curve.switch and abs(curve.switch_current - centre) <= 2 * spread
+        if (low and not drifts_off) or switches_alike:
             kept.append(curve)
         elif not (kept and kept[-1].switch and _switched_at_peak(kept[-1], curve.sweep)):
             off_branch += 1

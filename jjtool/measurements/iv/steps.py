@@ -17,6 +17,8 @@ _LEVEL_ROWS = 5
 _ROW_SIGNIFICANCE = 3
 #: The whole step rises by this many standard deviations.
 _STEP_SIGNIFICANCE = 6
+#: The voltage before and after a step differs by at least this fraction of the least height.
+_CONFIRMED = 0.7
 #: A step begins at the first row that rises by this fraction of its steepest row. Less than that is a precursor.
 _FOOT = 0.15
 
@@ -47,7 +49,11 @@ def find_steps(voltage: np.ndarray, noise: float, min_height: float) -> list[Ste
     for first, after in edges.tolist():
         level_before = np.median(levels[max(first + 1 - _LEVEL_ROWS, 0) : first + 1])
         height = min(np.median(levels[after : after + _LEVEL_ROWS]) - level_before, 2 * rises[first:after].sum())
-        if height > min_height:
+        # The running median is noisy too, so the voltage itself must confirm the step.
+        rise = np.median(voltage[after : after + _LEVEL_ROWS]) - np.median(
+            voltage[max(first + 1 - _LEVEL_ROWS, 0) : first + 1]
+        )
+        if height > min_height and rise > _CONFIRMED * min_height:
             foot = first + int(np.argmax(rises[first:after] >= _FOOT * rises[first:after].max()))
             steps.append(Step(foot, after, float(height)))
     return [step for number, step in enumerate(steps) if not _is_precursor(step, steps[number + 1 : number + 9])]
