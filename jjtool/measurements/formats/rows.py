@@ -11,11 +11,15 @@ _SUMMARY = re.compile(r"\s*(total|sum|summe|mean|average|avg|median|std\w*|sd|si
 _SUMMARY_SEARCH_ROWS = 12
 #: The header must be fewer than this many rows above the first complete row of data.
 _HEADER_SEARCH_ROWS = 30
+#: A number with both a thousands separator and a decimal mark, such as 1.234,5 or 1,234.5.
+_WITH_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}((\.\d{3})+,|(,\d{3})+\.)\d+")
 
 
 def numeric_cells(row: list[str]) -> set[int]:
     """Return the indices of the cells that hold a number, with either decimal mark."""
-    return {i for i, cell in enumerate(row) if is_number(cell.replace(",", "."))}
+    return {
+        i for i, cell in enumerate(row) if is_number(cell.replace(",", ".")) or _WITH_THOUSANDS.fullmatch(cell.strip())
+    }
 
 
 def first_data_row(rows: list[list[str]], numeric_columns: set[int]) -> int | None:
