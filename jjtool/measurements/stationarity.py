@@ -39,7 +39,7 @@ def stationarity_warnings(readings: Readings, offset_is_fitted: bool) -> list[st
     residuals = _winsorized_residuals(current) if rows_are_events else None
     # Sorted currents have lost the order in which they were measured.
     if residuals is not None and not patterns.is_sorted(current) and not patterns.is_sorted(np.abs(current)):
-        warnings += _drift_warning(residuals) or _autocorrelation_warning(residuals)
+        warnings += _drift_warning(residuals, readings.bath is not None) or _autocorrelation_warning(residuals)
     if readings.bath is not None and readings.bath.std() > 0.1 * readings.bath.mean():
         warnings.append("the bath's temperature has no steps to group by, and varies by over 10%; round that column")
     for title, column in readings.unused_columns.items():
@@ -76,7 +76,7 @@ def _range_of_group_means(residuals: np.ndarray, labels: np.ndarray) -> float:
     return float(np.ptp(means)) if p_value < _SIGNIFICANCE and explained > _MIN_VARIANCE_FRACTION else 0.0
 
 
-def _drift_warning(residuals: np.ndarray) -> list[str]:
+def _drift_warning(residuals: np.ndarray, is_grouped: bool) -> list[str]:
     """Warn if the currents have a linear trend along the file, or differ between blocks of rows."""
     position = np.linspace(-0.5, 0.5, len(residuals))
     slope = float(np.mean(position * residuals) / np.mean(position**2))
@@ -86,9 +86,10 @@ def _drift_warning(residuals: np.ndarray) -> list[str]:
         change = max(change, abs(slope))
     if not change:
         return []
+    cure = "fit a steady part" if is_grouped else "fit a steady part, or set data.group_by"
     return [
         f"the currents drift by {units.shown(change, units.CURRENT, 2)} along the file, which widens them and raises "
-        "the temperature. The bath, a field or a gain may have moved: fit a steady part, or set data.group_by"
+        f"the temperature. The bath, a field or a gain may have moved: {cure}"
     ]
 
 

@@ -264,3 +264,9 @@ def test_a_noisy_resistor_never_jumps(tmp_path, rng):
     current, voltage = Setup(series=0.2, noise=0.05, jump=0).record(rng, np.tile(SWITCHES, 12))
     with pytest.raises(InputError, match="never jumps"):
         load(save(tmp_path / "iv.csv", current, voltage), voltage="V")
+
+
+def test_a_voltage_that_is_missing_once_it_is_over_the_range_is_named(tmp_path, rng):
+    current, voltage = Setup().record(rng)
+    with pytest.raises(InputError, match="readings over the range"):
+        load(save(tmp_path / "iv.csv", current, np.where(voltage > 1, np.nan, voltage)), voltage="V")

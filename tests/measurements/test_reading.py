@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from jjtool.errors import InputError
-from tests.measurements.common import DATA, load
+from jjtool.measurements.staircase import find_levels
+from tests.measurements.common import DATA, assert_events, load
 
 
 def lines(pattern, header="", comma=False):
@@ -169,3 +170,45 @@ def test_a_column_of_zeros_beside_counts_is_refused_without_a_numerical_warning(
     np.savetxt(tmp_path / "d.txt", np.c_[[0] * 11 + [8], [1, 5, 2] * 4])
     with pytest.raises(InputError):
         load(tmp_path / "d.txt", column=1, unit="uA")
+
+
+def test_a_sheet_that_is_named_for_a_file_without_sheets_draws_a_warning(tmp_path):
+    np.save(tmp_path / "d.npy", DATA)
+    found = load(tmp_path / "d.npy", unit="uA", sheet="cold")
+    assert_events(found)
+    assert "data.sheet has no effect" in " ".join(found.warnings)
+
+
+@pytest.mark.parametrize("as_text", [len(DATA), 100])
+def test_decimal_commas_apply_to_the_cells_of_a_workbook_that_are_text(tmp_path, as_text):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active.append(["Isw (nA)"])
+    for row, nanoamperes in enumerate(DATA * 1e3):
+        text = f"{nanoamperes:,.3f}".translate(str.maketrans(",.", ".,"))
+        book.active.append([text if row < as_text else round(nanoamperes, 3)])
+    book.save(tmp_path / "d.xlsx")
+    assert_events(load(tmp_path / "d.xlsx", decimal="comma"))
+    with pytest.raises(InputError, match="no number"):
+        load(tmp_path / "d.xlsx")
+
+
+def test_a_drift_within_one_temperature_does_not_suggest_grouping_again(tmp_path):
+    table = np.c_[DATA + np.linspace(-0.2, 0.2, len(DATA)), np.full(len(DATA), 2)]
+    np.savetxt(tmp_path / "d.csv", table, delimiter=",", header="Isw (uA),T (K)", comments="")
+    warnings = " ".join(load(tmp_path / "d.csv", group_by="T").warnings)
+    assert "drift" in warnings and "group_by" not in warnings
+
+
+@pytest.mark.parametrize("marks", [",.", ".,"])
+@pytest.mark.parametrize("header", ["", "Isw (nA)\tremark\n"])
+@pytest.mark.parametrize("small", [0, 300])
+def test_first_rows_with_a_thousands_separator_are_data(tmp_path, marks, header, small):
+    nanoamperes = np.round(np.sort(DATA)[::-1] * 1e3 * (1 / np.sort(DATA)[small] if small else 1), 2)
+    rows = [f"{value:,.2f}\tok\n".translate(str.maketrans(",.", marks)) for value in nanoamperes]
+    (tmp_path / "d.txt").write_text(header + "".join(rows))
+    assert_events(load(tmp_path / "d.txt", unit="nA"), nanoamperes / 1e3)
+
+
+def test_clumps_that_miss_every_even_level_are_no_staircase():
+    with np.errstate(all="raise"):
+        assert find_levels(np.repeat([100.0, 103.0, 105.0, 110.0], 20)) is None

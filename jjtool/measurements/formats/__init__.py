@@ -33,7 +33,8 @@ def read_table(file: DataFile, data: DataSettings) -> Table:
         reader = next((candidate for candidate in FORMATS if candidate.recognises(file)), None)
         if data.run and reader is not qcodes_database:
             raise DataError("only a QCoDeS database has runs; remove data.run.", "run")
-        if reader is not None:
-            table: Table = reader.read(file, data)
-            return table
-    return text.read_text(file.content, data.decimal, file.budget)
+        table: Table | None = reader.read(file, data) if reader else None
+    table = table or text.read_text(file.content, data.decimal, file.budget)
+    if data.sheet and reader is not workbook:
+        table.notes.append("it is not a workbook, so data.sheet has no effect; data.column chooses among its arrays")
+    return table

@@ -36,6 +36,12 @@ def parse_columns(
     ]
 
 
+def with_decimal_point(cell: str) -> str:
+    """Rewrite one number that has a decimal comma, and perhaps points between thousands, as in 1.234,5."""
+    has_thousands = "," in cell or _GROUPED["."].fullmatch(cell.strip())
+    return cell.replace(".", "").replace(",", ".") if has_thousands else cell
+
+
 def _has_decimals(cells: list[str], mark: str) -> bool:
     """Return whether `mark` can only be a decimal mark in at least one cell."""
     return any(_DECIMAL[mark].fullmatch(cell) and not _GROUPED[mark].fullmatch(cell) for cell in map(str.strip, cells))

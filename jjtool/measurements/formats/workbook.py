@@ -15,6 +15,7 @@ from jjtool.measurements.budget import Budget
 from jjtool.measurements.errors import DataError
 from jjtool.measurements.files import DataFile
 from jjtool.measurements.formats.common import import_optional
+from jjtool.measurements.formats.numbers import with_decimal_point
 from jjtool.measurements.formats.rows import first_data_row, invalidate_summary_rows, parse_header
 from jjtool.measurements.table import Column, Table, is_number
 from jjtool.support.wording import listed, quoted
@@ -44,10 +45,11 @@ def read(file: DataFile, data: DataSettings) -> Table:
     sheets = _xlsx_sheets(file) if is_xlsx else _other_sheets(file)
     found: list[_Cells] = []
     for name, rows in sheets.items():
-        if data.sheet in (None, name) and len(found) < 2 and (cells := _filled_cells(rows(), file.budget)):
+        if data.sheet in (None, name) and len(found) < 2 and (cells := _filled_cells(rows(), data, file.budget)):
             found.append(cells)
     if not found and data.sheet in (None, *sheets):
-        raise DataError(f"its first {_SEARCH_ROWS} rows hold no number; save the currents as numbers, not as text.")
+        cure = "if the currents are text with decimal commas, set data.decimal to comma"
+        raise DataError(f"its first {_SEARCH_ROWS} rows hold no number; {cure}.")
     if len(found) != 1:
         choices = listed(map(quoted, sheets))
         raise DataError(f"it is not clear which sheet holds the currents; set data.sheet to {choices}.", "sheet")
@@ -73,17 +75,25 @@ def _other_sheets(file: DataFile) -> _Sheets:
     return {name: partial(rows, name) for name in book.sheet_names}
 
 
-def _filled_cells(rows: Iterable[Sequence[Any]], budget: Budget) -> _Cells:
+def _filled_cells(rows: Iterable[Sequence[Any]], data: DataSettings, budget: Budget) -> _Cells:
     """Return the cells that are not empty, or none if the first rows hold no number."""
     cells, has_number = {}, False
     for number, row in enumerate(rows, 1):
         budget.spend(len(row) // _CELLS_PER_NUMBER, "the workbook")
-        if filled := {place: str(cell) for place, cell in enumerate(row, 1) if cell not in (None, "")}:
+        if filled := {place: _cell_text(cell, data) for place, cell in enumerate(row, 1) if cell not in (None, "")}:
             cells[number] = filled
             has_number = has_number or any(map(is_number, filled.values()))
         if number >= _SEARCH_ROWS and not has_number:
             break
     return cells if has_number else {}
+
+
+def _cell_text(cell: Any, data: DataSettings) -> str:
+    """Return a cell as text. `data.decimal` applies only to numbers that the workbook itself holds as text."""
+    if data.decimal == "comma" and isinstance(cell, str):
+        with_point = with_decimal_point(cell)
+        return with_point if is_number(with_point) else cell
+    return str(cell)
 
 
 def _table(cells: _Cells, budget: Budget) -> Table:

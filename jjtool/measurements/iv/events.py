@@ -96,7 +96,10 @@ def with_unswitched_sweeps(events: Readings) -> Readings:
     """Append a censored row for each sweep that went as far as the highest jump of the others without a jump."""
     sizes, peaks = np.abs(events.current), events.unswitched_peaks
     if not len(sizes):
-        raise DataError("its voltage never jumps, as far as its noise lets one see; check data.voltage.", "voltage")
+        cure = "check data.voltage"
+        if lost := sum(events.report.left_out.get(cause, 0) for cause in ("empty rows", "unreadable rows")):
+            cure = f"if its {lost} rows without a number are readings over the range, put the range's limit in them"
+        raise DataError(f"its voltage never jumps, as far as its noise lets one see; {cure}.", "voltage")
     peaks = peaks[np.isin(np.sign(peaks), np.sign(events.current)) | (np.abs(peaks) > _MAX_OVERSHOOT * sizes.min())]
     complete = np.abs(peaks) >= sizes.max() - events.step
     if short := int((~complete).sum()):
