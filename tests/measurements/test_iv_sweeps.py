@@ -270,3 +270,9 @@ def test_a_voltage_that_is_missing_once_it_is_over_the_range_is_named(tmp_path, 
     current, voltage = Setup().record(rng)
     with pytest.raises(InputError, match="readings over the range"):
         load(save(tmp_path / "iv.csv", current, np.where(voltage > 1, np.nan, voltage)), voltage="V")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_rest_at_the_top_of_the_sweep_does_not_shorten_the_spacing_of_the_rows(tmp_path, sign):
+    found = read(tmp_path, Setup(shape="triangle", start=24, sign=sign))
+    assert found.spacing == pytest.approx(0.1e-6, rel=1e-6, abs=0)

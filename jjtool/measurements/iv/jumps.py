@@ -230,7 +230,8 @@ def _gap(curve: _Curve, row: int) -> float:
     """Return the change in current from `row` to the next, or what it would be without noise and without a dip."""
     rising = curve.current[: curve.sweep.peak + 1 - curve.sweep.begin]
     gaps = np.diff(rising)
-    mean_gap = float(rising[-1] - rising[0]) / len(gaps)
+    margin = len(gaps) // 10  # the current may rest for some rows where it turns
+    mean_gap = float(gaps[margin : len(gaps) - margin].mean())
     if holds_each_level(rising):
         level_gaps = gaps[: row + 1][gaps[: row + 1] > 0]
         return float(level_gaps[-1] if len(level_gaps) else gaps.max())
