@@ -17,8 +17,9 @@ def advance_job(worker: Worker, task: Task) -> Slice:
     done = worker.advance(task)
     coordinates = done.walkers["state"][:, : len(task.program.spec.coordinates)]
     if not np.isfinite(coordinates).all() or (done.outcomes == Outcome.NOT_FINITE).any():
+        precision = " or precision: double" if task.program.spec.precision == "float" else ""
         raise NumericalFailure(
-            "a trajectory turned NaN or infinite. Use a smaller step, and check that the force is defined "
+            f"a trajectory turned NaN or infinite. Use a smaller step{precision}, and check that the force is defined "
             "wherever the coordinates can go and that they can't run away without meeting the threshold."
         )
     return done

@@ -217,3 +217,22 @@ def test_the_plain_junction_needs_no_pilot():
 def test_awkward_models_in_random_units_are_right(cpu, kind, name):
     found = score(cpu, trial(kind, (TUNED | FRESH)[name], seed=1000 + len(name)), steps=4e8)
     assert found.verdict == "right", found
+
+
+def test_a_force_that_overflows_float_only_high_on_a_wall_gives_the_same_time_in_any_units(cpu):
+    """In float, the overflow threw a trajectory over the threshold, and shortened the mean by 0.85%."""
+
+    def scaled_times(unit):
+        force = {"x": "F*(12*(0.187/(x + 0.2244))^13/0.187 - 2.55)"}
+        model = {"force": force, "parameters": {"F": unit}, "beta": 0.77 * unit**0.5, "theta": unit, "inertia": True}
+        samples = simulate(cpu, {"model": model | {"start": {"x": 0}}, "threshold": "x > 1"}, realizations=1_000_000)
+        return samples.value * unit**0.5
+
+    plain, huge = scaled_times(1.0), scaled_times(9.8e35)
+    assert abs(huge.mean() - plain.mean()) < 4 * plain.std() * math.sqrt(2 / len(plain))
+
+
+def test_a_sigmoid_that_overflows_float_only_on_rare_excursions_is_integrated(cpu):
+    """The force is that of a parabola, but in float the fraction is NaN below x = -4.4, at nearly 10 kT."""
+    settings = overdamped("-x + 1e-9*exp(-20*x)/(1 + exp(-20*x))", 1, 0, "x > 2")
+    assert_mean(simulate(cpu, settings, realizations=10_000).value, 10.4284, bias=0.005)

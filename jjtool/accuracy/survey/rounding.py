@@ -18,6 +18,10 @@ from jjtool.systems.equations import Equations
 from jjtool.systems.force_probe import Probe
 
 _GPU_SINE_ERROR = 4e-7  # the absolute error of a GPU's sine
+#: A larger number counts as an overflow of float, which leaves room for excursions beyond the surveyed states.
+_FLOAT_CEILING = 1e32
+#: No run reaches a place that takes up less than this share of the time.
+_NEVER_OCCUPIED = 1e-18
 
 
 def survey_rounding_error(survey: Survey, run: Run) -> float:
@@ -72,10 +76,20 @@ def _at_places(equations: Equations, step: float, places: Places, precision: str
             coarse = np.array(
                 [_in_float(equations.forces[i], equations, values) + 0 * places.weight for i in places.axes]
             )
+            if _overflows(coarse, places.forces(equations), places.occupation):
+                return 1.0
             off = np.abs(coarse - forces)
             error = error + np.where(off == 0, 0, np.fmin(off / (np.abs(forces) + typical), 1))
         error = error + _may_hit_a_hole(places)
     return float((error * moving).max(axis=0) @ places.weight)
+
+
+def _overflows(coarse: np.ndarray, exact: np.ndarray, occupation: np.ndarray) -> bool:
+    """Return whether a force overflows in float at a place that a run may reach.
+
+    Such an error is not weighted like the others, because a single step with it ruins the whole realization.
+    """
+    return bool((np.isfinite(exact) & ~np.isfinite(coarse) & (occupation > _NEVER_OCCUPIED)).any())
 
 
 def _may_hit_a_hole(places: Places) -> bool:
@@ -112,6 +126,7 @@ def _in_float(node: Node, equations: Equations, values: Mapping[str, Any]) -> An
         if all(constants):
             return function(*numbers), True
         result = function(*[np.asarray(number, np.float32) for number in numbers])
+        result = np.where(np.abs(result) > _FLOAT_CEILING, np.copysign(np.float32(np.inf), result), result)
         return result + np.float32(_GPU_SINE_ERROR) if part.function in ("sin", "cos") else result, False
 
     return np.asarray(value(node)[0], np.float32).astype(float)
