@@ -232,7 +232,8 @@ def test_a_force_that_overflows_float_only_high_on_a_wall_gives_the_same_time_in
     assert abs(huge.mean() - plain.mean()) < 4 * plain.std() * math.sqrt(2 / len(plain))
 
 
-def test_a_sigmoid_that_overflows_float_only_on_rare_excursions_is_integrated(cpu):
+@pytest.mark.parametrize(("chain", "threshold"), [({}, "x > 2"), ({"sites": 4}, "mean(x) > 1")], ids=["one", "chain"])
+def test_a_sigmoid_that_overflows_float_only_on_rare_excursions_is_integrated(cpu, chain, threshold):
     """The force is that of a parabola, but in float the fraction is NaN below x = -4.4, at nearly 10 kT."""
-    settings = overdamped("-x + 1e-9*exp(-20*x)/(1 + exp(-20*x))", 1, 0, "x > 2")
+    settings = changed(overdamped("-x + 1e-9*exp(-20*x)/(1 + exp(-20*x))", 1, 0, threshold), **chain)
     assert_mean(simulate(cpu, settings, realizations=10_000).value, 10.4284, bias=0.005)

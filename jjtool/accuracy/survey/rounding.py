@@ -50,6 +50,8 @@ def _at_mode_states(modes: Modes, step: float, precision: str) -> float:
     sizes = np.sqrt(typical(np.array([values[name] for name in modes.variables]) ** 2))
     noise, drift = np.sqrt(typical(2 * modes.diffusion() * step)), np.sqrt(typical(modes.drifts**2)) * step
     error = float(increment_error(sizes, noise, drift, precision)[noise + drift > 0].max(initial=0))
+    if precision == "float" and _overflows_on_excursions(modes):
+        return 1.0
     trees = [*equations.forces, *equations.margins] if precision == "float" else []
     for tree, exact in zip(trees, evaluate_all(trees, values), strict=True):
         off, size = np.abs(_in_float(tree, equations, values) - exact).mean(), np.abs(exact).mean()
@@ -76,7 +78,7 @@ def _at_places(equations: Equations, step: float, places: Places, precision: str
             coarse = np.array(
                 [_in_float(equations.forces[i], equations, values) + 0 * places.weight for i in places.axes]
             )
-            if _overflows(coarse, places.forces(equations), places.occupation):
+            if (_overflows(coarse, places.forces(equations)) & (places.occupation > _NEVER_OCCUPIED)).any():
                 return 1.0
             off = np.abs(coarse - forces)
             error = error + np.where(off == 0, 0, np.fmin(off / (np.abs(forces) + typical), 1))
@@ -84,12 +86,21 @@ def _at_places(equations: Equations, step: float, places: Places, precision: str
     return float((error * moving).max(axis=0) @ places.weight)
 
 
-def _overflows(coarse: np.ndarray, exact: np.ndarray, occupation: np.ndarray) -> bool:
-    """Return whether a force overflows in float at a place that a run may reach.
+def _overflows(coarse: np.ndarray, exact: np.ndarray) -> np.ndarray:
+    """Return where a force overflows in float.
 
     Such an error is not weighted like the others, because a single step with it ruins the whole realization.
     """
-    return bool((np.isfinite(exact) & ~np.isfinite(coarse) & (occupation > _NEVER_OCCUPIED)).any())
+    return np.asarray(np.isfinite(exact) & ~np.isfinite(coarse))
+
+
+def _overflows_on_excursions(modes: Modes) -> bool:
+    """Return whether a force overflows in float at states that lie twice as far from the mean as the sampled ones."""
+    equations, values = modes.equations, modes.values
+    farther = {**values, **{name: 2 * values[name] - np.mean(values[name]) for name in modes.variables}}
+    exact = evaluate_all(equations.forces, farther)
+    coarse = [_in_float(force, equations, farther) for force in equations.forces]
+    return any(_overflows(*pair).any() for pair in zip(coarse, exact, strict=True))
 
 
 def _may_hit_a_hole(places: Places) -> bool:
