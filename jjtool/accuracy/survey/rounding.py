@@ -61,7 +61,8 @@ def _at_mode_states(modes: Modes, step: float, precision: str) -> float:
 
 def _at_places(equations: Equations, step: float, places: Places, precision: str) -> float:
     """Return the weighted error of adding a step to the state, and in float that of working out the forces."""
-    bath, forces = equations.bath, np.nan_to_num(places.forces(equations))
+    exact = places.forces(equations)
+    bath, forces = equations.bath, np.nan_to_num(exact)
     moving = places.direction[places.axes] != 0
     drift = step * places.speed if bath.inertia else mobility(equations, step) * forces
     error = increment_error(places.position[places.axes], thermal_step(equations, step), drift, precision)
@@ -78,7 +79,7 @@ def _at_places(equations: Equations, step: float, places: Places, precision: str
             coarse = np.array(
                 [_in_float(equations.forces[i], equations, values) + 0 * places.weight for i in places.axes]
             )
-            if (_overflows(coarse, places.forces(equations)) & (places.occupation > _NEVER_OCCUPIED)).any():
+            if (_overflows(coarse, exact) & (places.occupation > _NEVER_OCCUPIED)).any():
                 return 1.0
             off = np.abs(coarse - forces)
             error = error + np.where(off == 0, 0, np.fmin(off / (np.abs(forces) + typical), 1))
