@@ -131,9 +131,8 @@ def _name_and_unit(header: str) -> tuple[str, tuple[float, str] | None]:
         r"(.*?)(?:\s+in\s+|\s*[/_, ]\s*)([^\s/_,]+)",
         r"()(\w?A|[mμun]V|m[Ks]|[μun]s)",
     )
-    text = re.sub(
-        r"(\{\d+\})+$", "", unicodedata.normalize("NFKC", header).strip()[:MAX_TITLE_LENGTH]
-    )  # without a cell's index
+    text = unicodedata.normalize("NFKC", header).strip()[:MAX_TITLE_LENGTH]
+    text = re.sub(r"(\{\d+\})+$", "", text)  # the index of a MATLAB cell follows the unit
     for pattern in patterns:
         match = re.fullmatch(pattern, text)
         if match and (unit := units.parse_unit(_normalize_current_unit(match[2]))) and unit[1] != units.NUMBER:

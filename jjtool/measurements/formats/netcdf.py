@@ -40,7 +40,7 @@ def _check_complete(file: DataFile, dataset: Any) -> None:
     if sum(math.prod(variable.shape) * variable.dtype.itemsize for variable in dataset.variables.values()) > file.size:
         raise DataError("it is damaged, being shorter than its header says; save it again.")
     if not file.head.startswith(b"CDF\x05"):
-        netcdf_file(file.path, mmap=True).close()
+        netcdf_file(file.path, mmap=True).close()  # SciPy fails on a variable that is cut off, but can't read CDF-5
 
 
 def matches(root: Any, datasets: dict[str, Any]) -> bool:
@@ -89,9 +89,8 @@ def table_of_variables(root: Any, budget: Budget) -> Table:
     """Return a column for each numeric variable in all groups, with the names of its axes."""
     columns, skipped = {}, {}
     for name, variable in _variables(root, ""):
-        if (isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "biuf") or hasattr(
-            variable.datatype, "enum_dict"
-        ):
+        is_number = isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "biuf"
+        if is_number or hasattr(variable.datatype, "enum_dict"):
             columns[name] = _column(name, variable, budget)
         elif np.dtype(variable.dtype).kind not in "SU":
             skipped[name] = "has compound values or rows of unequal length"

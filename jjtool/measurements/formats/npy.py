@@ -45,9 +45,11 @@ def _describe(open_stream: Callable[[], IO[bytes]], file: DataFile) -> Any:
     if dtype.hasobject:
         return _PICKLED
     cost = math.prod(shape) * dtype.itemsize // 8
+
+    def fetch() -> np.ndarray:
+        return np.lib.format.read_array(open_stream(), allow_pickle=False)
+
     if dtype.names and not is_first_version:  # only the library's own reader decodes the names of such fields
         file.budget.spend(cost, "its array")
-        return np.lib.format.read_array(open_stream(), allow_pickle=False)
-    return describe_stored(
-        shape, dtype, lambda: np.lib.format.read_array(open_stream(), allow_pickle=False), file.budget, cost
-    )
+        return fetch()
+    return describe_stored(shape, dtype, fetch, file.budget, cost)

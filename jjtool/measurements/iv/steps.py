@@ -47,16 +47,18 @@ def find_steps(voltage: np.ndarray, noise: float, min_height: float) -> list[Ste
     edges = edges[levels[edges[:, 1]] - levels[edges[:, 0]] > min_height / 2]
     steps = []
     for first, after in edges.tolist():
-        level_before = np.median(levels[max(first + 1 - _LEVEL_ROWS, 0) : first + 1])
-        height = min(np.median(levels[after : after + _LEVEL_ROWS]) - level_before, 2 * rises[first:after].sum())
+        height = min(_change_of_level(levels, first, after), 2 * rises[first:after].sum())
         # The running median is noisy too, so the voltage itself must confirm the step.
-        rise = np.median(voltage[after : after + _LEVEL_ROWS]) - np.median(
-            voltage[max(first + 1 - _LEVEL_ROWS, 0) : first + 1]
-        )
-        if height > min_height and rise > _CONFIRMED * min_height:
+        if height > min_height and _change_of_level(voltage, first, after) > _CONFIRMED * min_height:
             foot = first + int(np.argmax(rises[first:after] >= _FOOT * rises[first:after].max()))
             steps.append(Step(foot, after, float(height)))
     return [step for number, step in enumerate(steps) if not _is_precursor(step, steps[number + 1 : number + 9])]
+
+
+def _change_of_level(values: np.ndarray, before: int, after: int) -> float:
+    """Return the median of a few rows from `after` on, less that of a few rows up to `before`."""
+    earlier, later = values[max(before + 1 - _LEVEL_ROWS, 0) : before + 1], values[after : after + _LEVEL_ROWS]
+    return float(np.median(later) - np.median(earlier))
 
 
 def _is_precursor(step: Step, later: list[Step]) -> bool:
