@@ -10,11 +10,11 @@ from jjtool.version import __version__
 
 if TYPE_CHECKING:
     from jjtool import theory
-    from jjtool.api import run
-    from jjtool.results.result import Result, load
+    from jjtool.api.functions import run
+    from jjtool.api.result import Result, load
 
 __all__ = ["Result", "__version__", "load", "run", "theory"]
-_HOMES = {"run": "jjtool.api", "load": "jjtool.results.result", "Result": "jjtool.results.result"}
+_HOMES = {"run": "jjtool.api.functions", "load": "jjtool.api.result", "Result": "jjtool.api.result"}
 
 
 def __getattr__(name: str) -> Any:

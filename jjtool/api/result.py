@@ -91,7 +91,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         """Return the HTML that a notebook shows."""
-        from jjtool.results.notebook import as_html
+        from jjtool.api.notebook import as_html
 
         return as_html(self)
 

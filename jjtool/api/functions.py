@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from jjtool.api.result import Result
 from jjtool.experiment.plan import Overrides, Source
-from jjtool.results.result import Result
 from jjtool.session.options import Options
 from jjtool.session.planning import make_plan
 from jjtool.session.running import run_plans

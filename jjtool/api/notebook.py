@@ -6,7 +6,7 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jjtool.results.result import Result
+    from jjtool.api.result import Result
 
 #: At most this many rows of the table are shown.
 _MAX_ROWS = 40

@@ -1,0 +1,1 @@
+"""The public Python functions, and the results that they return."""
