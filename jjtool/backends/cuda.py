@@ -14,6 +14,7 @@ from jjtool.backends.protocol import MAX_TICKETS, OUTPUTS, SLICE_VARIABLE, Launc
 from jjtool.errors import InputError, JJToolError, Unavailable
 from jjtool.kernels.render import render
 from jjtool.kernels.spec import KernelSpec, Tally
+from jjtool.support.extras import install_command
 
 #: The size of a thread block, unless the user sets one or the kernel allows fewer threads.
 _PREFERRED_THREADS_PER_BLOCK = 256
@@ -42,7 +43,7 @@ def _driver() -> Any:
     except ImportError as error:
         if (error.name or "").split(".")[0] == "pycuda" and isinstance(error, ModuleNotFoundError):
             raise Unavailable(
-                'PyCUDA is not installed. With an NVIDIA GPU and the CUDA toolkit: pip install ".[cuda]"'
+                f"PyCUDA is not installed. With an NVIDIA GPU and the CUDA toolkit: {install_command('cuda')}"
             ) from None
         raise Unavailable(
             f"PyCUDA can't load NVIDIA's libraries ({error}). Install the NVIDIA driver, and put the CUDA "

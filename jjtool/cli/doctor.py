@@ -16,6 +16,7 @@ from jjtool.results.statistics import Statistics
 from jjtool.runs.discretisation import Discretisation
 from jjtool.runs.run import Run, Sampling
 from jjtool.support.console import Console
+from jjtool.support.extras import install_command
 from jjtool.systems.junction import Junction
 from jjtool.systems.problem import BiasProtocol, Problem
 from jjtool.version import __version__
@@ -53,7 +54,7 @@ def diagnose() -> int:
         print(f"cache: {cache_folder()} is empty or can't be used; JJTOOL_CACHE names another folder")
     for extra, module in _EXTRAS.items():
         print(
-            f"{extra}: " + ("installed" if importlib.util.find_spec(module) else f'optional; pip install ".[{extra}]"')
+            f"{extra}: " + ("installed" if importlib.util.find_spec(module) else f"optional; {install_command(extra)}")
         )
     return 0 if True in verdicts and False not in verdicts else 1
 

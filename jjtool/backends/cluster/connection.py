@@ -11,6 +11,7 @@ from typing import Any
 
 from jjtool.backends.machine import usable_cores
 from jjtool.errors import InputError, JJToolError, Unavailable
+from jjtool.support.extras import install_command
 
 #: How long to wait for the scheduler to answer.
 _CONNECT_SECONDS = 10
@@ -26,7 +27,7 @@ def connect(cluster: Any, threads: int | None, owned: ExitStack) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise Unavailable('--cluster needs Dask: pip install ".[cluster]"') from None
+        raise Unavailable(f"--cluster needs Dask: {install_command('cluster')}") from None
     named = isinstance(cluster, str | os.PathLike)
     if getattr(cluster, "asynchronous", False) or not (
         named or isinstance(cluster, Client) or hasattr(cluster, "scheduler_address")

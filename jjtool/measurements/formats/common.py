@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jjtool.measurements.errors import DataError
+from jjtool.support.extras import install_command
 
 
 def import_optional(module: str, extra: str) -> Any:
@@ -14,7 +15,7 @@ def import_optional(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise DataError(f'reading it needs {module}: pip install ".[{extra}]", or save it as CSV.') from None
+        raise DataError(f"reading it needs {module}: {install_command(extra)}, or save it as CSV.") from None
 
 
 def as_text(value: Any) -> str:
