@@ -3,7 +3,6 @@
 import math
 import os
 import time
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -15,6 +14,7 @@ from jjtool.errors import InputError, JJToolError, Unavailable
 from jjtool.kernels.render import render
 from jjtool.kernels.spec import KernelSpec, Tally
 from jjtool.support.extras import install_command
+from jjtool.support.warning_filters import caught_warnings
 
 #: The size of a thread block, unless the user sets one or the kernel allows fewer threads.
 _PREFERRED_THREADS_PER_BLOCK = 256
@@ -234,8 +234,6 @@ class CudaWorker:
         if self.context is None:
             return
         # After a failed launch every release fails too, and PyCUDA warns of each.
-        with warnings.catch_warnings(), suppress(JJToolError, self.driver.Error):
-            warnings.simplefilter("ignore")
-            with self._active_context():
-                self._free_buffers()
-                self.functions.clear()
+        with caught_warnings(), suppress(JJToolError, self.driver.Error), self._active_context():
+            self._free_buffers()
+            self.functions.clear()

@@ -5,11 +5,11 @@ import os
 import re
 import shutil
 import subprocess
-import warnings
 from dataclasses import dataclass
 
 from jjtool.errors import Unavailable
 from jjtool.kernels.cache import cached, keep_failed_source
+from jjtool.support.warning_filters import caught_warnings
 
 #: No implicit fused multiply-adds; denormal floats flush to zero; fast float division and square root; no warnings.
 NVCC_FLAGS = ("-fmad=false", "-ftz=true", "-prec-div=false", "-prec-sqrt=false", "-w")
@@ -46,8 +46,7 @@ class Nvcc:
         from pycuda import compiler, driver
 
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with caught_warnings():
                 # PyCUDA's own cache is off: it isn't written atomically.
                 image: bytes = compiler.compile(
                     source,

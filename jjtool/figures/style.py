@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import importlib
 import textwrap
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jjtool.figures import pdf_writer
+from jjtool.support.warning_filters import ignoring_warnings
 from jjtool.support.wording import printable
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ MARKERS = "osD^vP*"
 DASHES = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)), (0, (2, 1)), (0, (1, 3)))
 #: The caption's font size in points.
 _CAPTION_POINTS = 6.5
+_HARMLESS_WARNINGS = "Glyph|No artists with labels|Data has no positive|constrained_layout"
 _STYLE: Any = {
     "font.size": 9,
     "axes.labelsize": 9.5,
@@ -48,8 +49,7 @@ def house_style() -> Iterator[None]:
     """Apply jjtool's Matplotlib settings, and silence harmless warnings, within this context."""
     import matplotlib
 
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|No artists with labels|Data has no positive|constrained_layout")
+    with ignoring_warnings(_HARMLESS_WARNINGS), matplotlib.rc_context(_STYLE):
         yield
 
 

@@ -1,5 +1,6 @@
 """Loading of the files that an experiment lists under `data`."""
 
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -29,6 +30,8 @@ _INCOMPATIBLE_KEYS = {
     "voltage": ("counts",),
     "group_by": ("temperature", "unswitched"),
 }
+#: The HDF5 and netCDF libraries may be used by only one thread at a time.
+_READING = threading.Lock()
 
 
 def load_measurements(plan: Plan) -> list[Measurement]:
@@ -44,7 +47,7 @@ def load_measurements(plan: Plan) -> list[Measurement]:
             ramp = None if data.pulse else resolve_ramp(settings, data, ".".join(map(str, place)))
         try:
             _check_keys(data, settings.study, free)
-            with memory_errors(), np.errstate(all="ignore"):  # a file may hold numbers of any size
+            with _READING, memory_errors(), np.errstate(all="ignore"):  # a file may hold numbers of any size
                 readings = _read_files(plan, data, ramp, budget)
                 readings = with_unswitched_sweeps(readings) if data.voltage else readings
                 measurements += _split_into_measurements(readings, data, ramp, free)

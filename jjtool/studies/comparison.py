@@ -1,6 +1,5 @@
 """What the theories in `compare` predict for a run."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ from jjtool.runs.run import Run
 from jjtool.support.console import Console
 from jjtool.support.wording import listed
 from jjtool.systems.description import Baseline, Washboard
-from jjtool.theory import RangeWarning, Unresolved, fokker_planck_rate, fokker_planck_switching, formula_switching
+from jjtool.theory import Unresolved, fokker_planck_rate, fokker_planck_switching, formula_switching
 from jjtool.theory.formulas import RATES
 from jjtool.theory.rates import without_range_checks
 
@@ -55,11 +54,10 @@ def predict(theory: str, run: Run, console: Console) -> Prediction | None:
     except Unresolved as error:
         console.warn(f"compare: fokker_planck is left out: {error}")
         return None
-    with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
-        warnings.simplefilter("always", RangeWarning)
+    with without_range_checks() as messages:
         RATES.get(theory, RATES["tst"])(typical_bias, *washboard)
-    for warning in caught:
-        console.warn(f"compare: {theory}: {warning.message}.")
+    for message in messages:
+        console.warn(f"compare: {theory}: {message}.")
     return prediction
 
 

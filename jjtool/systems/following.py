@@ -1,12 +1,12 @@
 """Following the bottom of a well while the bias changes slowly."""
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jjtool.support.warning_filters import caught_warnings
 from jjtool.systems.equations import Equations
 from jjtool.systems.force_probe import Probe
 
@@ -34,8 +34,7 @@ def follow_well(equations: Equations, biases: np.ndarray, start: ArrayLike | Non
 
     scale = max(np.abs(velocity(origin, phase)).max() for phase in (0, 3)) / _DURATION
     phases = np.r_[0, np.linspace(1, 2, len(biases))[:-1], 3]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a force that jumps defeats the solver, which its report tells
+    with caught_warnings():  # a force that jumps defeats the solver, which its report tells
         nudged = origin + _NUDGE * scale * 0.7 ** np.arange(len(origin))
         tolerances = {"rtol": 1e-8, "atol": 1e-8 * scale or None, "mxstep": 2000}
         way, report = odeint(velocity, nudged, phases, full_output=True, hmax=0.01, **tolerances)

@@ -11,21 +11,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jjtool.theory.washboard import RANGE_CHECKS_ENABLED, barrier, frequency, separatrix_action, warn_if
+from jjtool.theory.washboard import RANGE_MESSAGES, barrier, frequency, separatrix_action, warn_if
 
 #: Below this barrier, in kT, a rate formula is only a rough guide.
 LOWEST_BARRIER = 3.0
 
 
 @contextmanager
-def without_range_checks() -> Iterator[None]:
-    """Suppress RangeWarning and NumPy's floating-point warnings, for rough estimates and for scans over all biases."""
-    token = RANGE_CHECKS_ENABLED.set(False)
+def without_range_checks() -> Iterator[list[str]]:
+    """Suppress RangeWarning and NumPy's floating-point warnings, for rough estimates and for scans over all biases.
+
+    The list that is yielded collects the messages of the suppressed RangeWarnings.
+    """
+    token = RANGE_MESSAGES.set(messages := list[str]())
     try:
         with np.errstate(all="ignore"):
-            yield
+            yield messages
     finally:
-        RANGE_CHECKS_ENABLED.reset(token)
+        RANGE_MESSAGES.reset(token)
 
 
 def tst_rate(gamma: ArrayLike, V0: ArrayLike, beta: ArrayLike, theta: ArrayLike) -> Any:

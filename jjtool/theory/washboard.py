@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-#: Whether RangeWarning is issued. Unlike a warnings filter, a context variable can be turned off for a single thread.
-RANGE_CHECKS_ENABLED = ContextVar("checking", default=True)
+#: Where the messages of RangeWarning go instead of being issued. Unlike a warnings filter, it belongs to one thread.
+RANGE_MESSAGES: ContextVar[list[str] | None] = ContextVar("range messages", default=None)
 
 
 class RangeWarning(UserWarning):
@@ -17,9 +17,13 @@ class RangeWarning(UserWarning):
 
 
 def warn_if(outside: Any, message: str) -> None:
-    """Issue a RangeWarning if any element of `outside` is true, unless range checks are turned off."""
-    if np.any(outside) and RANGE_CHECKS_ENABLED.get():
+    """Issue a RangeWarning if any element of `outside` is true, unless its message is being collected instead."""
+    if not np.any(outside):
+        return
+    if (collected := RANGE_MESSAGES.get()) is None:
         warnings.warn(message, RangeWarning, stacklevel=3)
+    elif message not in collected:
+        collected.append(message)
 
 
 def _tilt(gamma: ArrayLike) -> Any:

@@ -3,7 +3,6 @@
 import io
 import re
 import struct
-import warnings
 import zlib
 from functools import partial
 from typing import IO, Any
@@ -14,6 +13,7 @@ from jjtool.measurements.errors import DataError
 from jjtool.measurements.files import DataFile
 from jjtool.measurements.formats.arrays import MATLAB_OBJECT, Skipped, table_from_tree
 from jjtool.measurements.table import Table
+from jjtool.support.warning_filters import caught_warnings
 from jjtool.support.wording import quoted
 
 _HEADER_BYTES = 128
@@ -77,8 +77,7 @@ def _load(stream: IO[bytes]) -> dict[str, Any]:
     from scipy.io import loadmat
 
     stream.seek(0)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with caught_warnings():
         return {name: _as_tree(value) for name, value in loadmat(stream, simplify_cells=True).items()}
 
 

@@ -14,6 +14,7 @@ from jjtool.measurements.errors import DataError
 from jjtool.measurements.files import DataFile
 from jjtool.measurements.formats.common import as_text, unit_attribute
 from jjtool.measurements.table import Column, Table
+from jjtool.support.warning_filters import caught_warnings
 from jjtool.support.wording import quoted
 
 #: The attributes by which the CF conventions say that the stored numbers are not the values themselves.
@@ -51,8 +52,7 @@ def matches(root: Any, datasets: dict[str, Any]) -> bool:
 
 def open_dataset(file: DataFile) -> Any:
     """Open the file with the netCDF library, until the file itself is closed."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # it warns of the types of variable that it leaves out, which are not numbers
+    with caught_warnings():  # it warns of the types of variable that it leaves out, which are not numbers
         from netCDF4 import Dataset
 
         try:
@@ -71,8 +71,7 @@ def decoded_dataset(root: Any, name: str, dataset: Any) -> Any:
 
 def _decoded(variable: Any) -> Any:
     """Return a variable's values. An attribute that the library warns it can't apply is an error here."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with caught_warnings() as caught:
         try:
             values = variable[...]
         except (TypeError, ValueError) as error:
