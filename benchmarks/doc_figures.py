@@ -13,6 +13,6 @@ if __name__ == "__main__":
     folder = EXPERIMENTS.parent / "docs" / "figures"
     folder.mkdir(exist_ok=True)
     for name in sys.argv[1:] or bundled_experiments():
-        picture = Image.open(jjtool.run(name).folder / "figure.png").convert("RGB")
+        picture = Image.open(f"{jjtool.run(name).folder}/figure.png").convert("RGB")
         picture.thumbnail((WIDTH * picture.width // 1280, 10**4), Image.Resampling.LANCZOS)
         picture.quantize(64, Image.Quantize.FASTOCTREE).save(folder / f"{name}.png", optimize=True)

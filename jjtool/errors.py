@@ -1,4 +1,8 @@
-"""The failures that jjtool explains to its user, each with its exit status."""
+"""The failures that jjtool explains to its user, each with its exit status, and the category of its warnings."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result may be wrong, or may not be what was meant. The message names the cause and the cure."""
 
 
 class JJToolError(Exception):

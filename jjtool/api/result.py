@@ -1,93 +1,86 @@
-"""A stored result, as the Python API gives it."""
+"""The result of an experiment, as the Python functions give it."""
 
-import json
 import os
-from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jjtool.errors import InputError
-from jjtool.results.table import table
-from jjtool.storage import FORMAT
+from jjtool.api.origins import InFolder, Origin
+from jjtool.api.run_result import RunResult, Traces, run_result
+from jjtool.results.table import lab_unit, table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-#: The resolution at which figure.png was saved.
-_DPI = 200
-
-
-@dataclass(frozen=True, eq=False)
-class RunResult:
-    """The samples of one run. Its entries in summary.json are attributes too: `mean`, `stderr`, `rate`, ..."""
-
-    summary: dict[str, Any]
-    value: np.ndarray = field(repr=False)
-    censored: np.ndarray = field(repr=False)
-    steps: np.ndarray = field(repr=False)
-    threshold: np.ndarray | None = field(default=None, repr=False)
-
-    def __getattr__(self, name: str) -> Any:
-        if name in self.__dict__.get("summary", ()):
-            return self.summary[name]
-        raise AttributeError(name)
+    from xarray import Dataset
 
 
 class Result:
-    """The content of a result folder: its summary, its runs, the study's analysis and the figure."""
+    """The result of an experiment: its runs, the study's analysis, its warnings and its figure."""
 
-    def __init__(self, folder: Path, figure: "Figure | None" = None) -> None:
-        self.folder = folder
-        self._drawn = figure
-        path = folder / "summary.json"
-        try:
-            self.summary: dict[str, Any] = json.loads(path.read_bytes())
-            if self.summary["format"] > FORMAT:
-                raise InputError(
-                    f"{path}: its format is {self.summary['format']}, and this jjtool reads up to {FORMAT}; "
-                    "upgrade jjtool."
-                )
-            self.complete: bool = self.summary["complete"]
-            self.analysis: dict[str, Any] = self.summary["analysis"]
-            entries = list(self.summary["runs"])
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(
-                f"{path}: can't read it ({error}); name a result folder, such as outputs/fig10b."
-            ) from None
-        self.runs = [self._run(entry) for entry in entries]
+    #: The content of summary.json.
+    summary: dict[str, Any]
+    #: A result for each run, in the order of the series and the sweep.
+    runs: list[RunResult]
+    #: What the study found from all runs together, such as a fit.
+    analysis: dict[str, Any]
+    #: Each reason why the result may be wrong, or may not be what was meant.
+    warnings: list[str]
+    #: False if the experiment was stopped before its end.
+    complete: bool
+
+    def __init__(self, folder: "Path | Origin", figure: "Figure | None" = None) -> None:
+        self._origin = InFolder(Path(folder)) if isinstance(folder, str | os.PathLike) else folder
+        self._figure, self.summary = figure, self._origin.summary
+        self.complete, self.analysis = self.summary["complete"], self.summary["analysis"]
+        self.warnings = list(self.summary.get("warnings", ()))
+        self.runs = [self._run(entry) for entry in self.summary["runs"]]
 
     def _run(self, entry: dict[str, Any]) -> RunResult:
-        path = self.folder / str(entry.get("samples"))
-        try:
-            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
-                return RunResult(entry, **arrays)
-        except Exception as error:  # a damaged zip file fails in many ways
-            raise InputError(f"{path}: can't read it ({error}); run its experiment again to rewrite it.") from None
+        traces = None
+        if recording := entry.get("recording"):
+            arrays = self._origin.arrays(recording["file"])
+            traces = Traces(
+                t=arrays["t"], **{one["expression"]: arrays[one["array"]] for one in recording["quantities"]}
+            )
+        samples = self._origin.arrays(str(entry.get("samples")))
+        return run_result(entry, samples, lab_unit(self.summary["study"], entry), traces)
 
-    @cached_property
+    @property
+    def folder(self) -> Path | None:
+        """The folder that holds this result, or None for a simulation that has not been saved.
+
+        If a later run has moved the folder aside, this is its new place. If one has replaced the result, this warns.
+        """
+        return self._origin.folder()
+
+    @property
     def figure(self) -> "Figure":
-        """The Matplotlib figure. For a result that was loaded, it shows the stored picture."""
-        if self._drawn is not None:
-            return self._drawn
-        from matplotlib.figure import Figure
-        from matplotlib.image import imread
-
-        picture = imread(self.folder / "figure.png")
-        figure = Figure(figsize=(picture.shape[1] / _DPI, picture.shape[0] / _DPI), dpi=_DPI)
-        axes = figure.add_axes((0, 0, 1, 1))
-        axes.imshow(picture)
-        axes.set_axis_off()
-        return figure
+        """The Matplotlib figure, which is drawn on first use. Its axes can be restyled."""
+        if self._figure is None:
+            self._figure = self._origin.draw()
+        return self._figure
 
     @cached_property
     def table(self) -> dict[str, np.ndarray]:
         """The columns of runs.csv, with a row for each run. `pandas.DataFrame` accepts it."""
         return table(self.summary["study"], self.summary["runs"])
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write a result folder, which `load` opens and `run` can extend, and return its path.
+
+        The figure is saved as it is now. Another result that is in the folder is moved aside, not overwritten.
+        """
+        path = Path(folder)
+        self._origin.save(path if path.name not in ("", "..") else path.resolve(), self._figure)
+        return path
+
+    def to_xarray(self) -> "Dataset":
+        """Return the runs' statistics with a dimension for each swept key, in SI units if the system has lab units."""
+        from jjtool.api.dataset import dataset_of
+
+        return dataset_of(self.summary)
 
     def _repr_html_(self) -> str:
         """Return the HTML that a notebook shows."""
@@ -96,7 +89,8 @@ class Result:
         return as_html(self)
 
     def __repr__(self) -> str:
-        return f"Result({str(self.folder)!r}, {len(self.runs)} runs{'' if self.complete else ', incomplete'})"
+        place = repr(str(folder)) if (folder := self.folder) else "in memory"
+        return f"Result({place}, {len(self.runs)} runs{'' if self.complete else ', incomplete'})"
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

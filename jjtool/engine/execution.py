@@ -116,10 +116,11 @@ def execute(
     with console.progress(name) as show:
         groups = [[work] for work in unfinished] if timed else [unfinished]  # timed runs don't share the workers
         _finish(pool, groups, _Monitor(unfinished, show), functools.partial(_save, store, works), stop)
-    return [_samples(works[identity], run) for identity, run in zip(identities, runs, strict=True)]
+    return [samples_of(works[identity], run) for identity, run in zip(identities, runs, strict=True)]
 
 
-def _samples(work: Work, run: Run) -> Samples:
+def samples_of(work: Work, run: Run) -> Samples:
+    """Return the samples so far of a run that this work serves."""
     samples = work.samples(run)
     return replace(samples, machines=work.machines, complete=samples.complete and not work.is_abandoned)
 

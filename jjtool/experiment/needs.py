@@ -11,6 +11,10 @@ from jjtool.runs.run import RunRequest
 _ONLY_FOR_FITS = ("fit", "shared", "rate_formula")
 
 
+def _accept(*settings: object) -> None:
+    """Accept any settings. Unlike a lambda, this can be pickled with a result."""
+
+
 @dataclass(frozen=True)
 class Needs:
     """The settings that a study requires or accepts, and its own checks of them."""
@@ -28,9 +32,9 @@ class Needs:
     max_realizations: int = MAX_REALIZATIONS
     max_runs: int = MAX_RUNS
     #: The study's own check of each case. It also gets the keys that shape the set of runs, and raises SettingError.
-    check_settings: Callable[[Settings, Sequence[str]], None] = lambda settings, structure: None
+    check_settings: Callable[[Settings, Sequence[str]], None] = _accept
     #: The study's own check of all runs together.
-    check_runs: Callable[[Sequence[RunRequest]], None] = lambda runs: None
+    check_runs: Callable[[Sequence[RunRequest]], None] = _accept
 
 
 def check_case(needs: Needs, settings: Settings, structure: Sequence[str]) -> None:

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -71,6 +72,10 @@ class Plan:
             for i, run in enumerate(self.runs)
         )
         return replace(self, runs=runs, seed=seed)
+
+    def with_new_seed(self) -> "Plan":
+        """Return the plan with a newly drawn seed."""
+        return self.with_seed(secrets.randbits(48))
 
 
 @contextmanager

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vP*"
 DASHES = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)), (0, (2, 1)), (0, (1, 3)))
+#: The resolution of figure.png.
+_DPI = 200
 #: The caption's font size in points.
 _CAPTION_POINTS = 6.5
 _HARMLESS_WARNINGS = "Glyph|No artists with labels|Data has no positive|constrained_layout"
@@ -125,9 +127,22 @@ def finish(figure: Figure, title: str, caption: Sequence[str]) -> None:
     figure.set_layout_engine(None)
 
 
+def picture_figure(path: Path) -> Figure:
+    """Return a figure that shows a stored picture."""
+    from matplotlib.figure import Figure
+    from matplotlib.image import imread
+
+    picture = imread(path)
+    figure = Figure(figsize=(picture.shape[1] / _DPI, picture.shape[0] / _DPI), dpi=_DPI)
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.imshow(picture)
+    axes.set_axis_off()
+    return figure
+
+
 def save(figure: Figure, folder: Path) -> None:
     """Write figure.png and figure.pdf into `folder`."""
     taken = pdf_writer.submit(figure)
-    figure.savefig(folder / "figure.png", dpi=200, pil_kwargs={"compress_level": 1})
+    figure.savefig(folder / "figure.png", dpi=_DPI, pil_kwargs={"compress_level": 1})
     if not (taken and pdf_writer.collect(folder / "figure.pdf")):
         figure.savefig(folder / "figure.pdf")

@@ -1,10 +1,12 @@
 """A run's samples as .npz and .csv. The CSV holds numbers only, under fixed names."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from jjtool.errors import InputError
 from jjtool.results.samples import Samples
 from jjtool.support import units
 from jjtool.systems.problem import TimeAverage
@@ -15,19 +17,28 @@ _CHUNK_ROWS = 500_000
 _NAMES = {units.TIME: "time", units.CURRENT: "current", units.VOLTAGE: "voltage"}
 
 
-def _columns(samples: Samples) -> dict[str, Any]:
+def sample_arrays(samples: Samples) -> dict[str, np.ndarray]:
+    """Return the samples in normalized units, under the names that files and `RunResult` give them."""
     columns = {"value": samples.value, "censored": samples.censored, "steps": samples.steps}
     return columns if samples.condition is None else columns | {"threshold": samples.condition}
 
 
-def write_npz(path: Path, samples: Samples) -> None:
-    """Write the samples in normalized units, as `RunResult` reads them."""
-    np.savez(path, **_columns(samples))
+def write_npz(path: Path, arrays: Mapping[str, Any]) -> None:
+    np.savez(path, **arrays)
+
+
+def read_npz(path: Path) -> dict[str, np.ndarray]:
+    """Return the arrays in a result's .npz file, or raise InputError."""
+    try:
+        with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+            return dict(arrays)
+    except Exception as error:  # a damaged zip file fails in many ways
+        raise InputError(f"{path}: can't read it ({error}); run its experiment again to rewrite it.") from None
 
 
 def write_csv(path: Path, samples: Samples) -> None:
     """Write the samples, with a further column in SI units if the run has lab units."""
-    columns, lab = _columns(samples), samples.run.lab
+    columns, lab = sample_arrays(samples), samples.run.lab
     names, formats = list(columns), ["%r", *["%d"] * (len(columns) - 1)]
     if lab:
         names.append(f"{_NAMES[samples.run.problem.measures]}_{units.SYMBOLS[samples.run.problem.measures]}")

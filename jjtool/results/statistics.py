@@ -45,7 +45,9 @@ class Statistics:
         """
         samples = self.samples
         if self.run.observes(TimeAverage):
-            return Moments(self.average.mean, self.average.std, stderr=self.average.stderr)
+            ended = samples.value[~samples.censored]
+            scatter = plain_moments(ended).std_stderr if len(ended) else math.nan
+            return Moments(self.average.mean, self.average.std, stderr=self.average.stderr, std_stderr=scatter)
         if samples.estimate is not None and samples.estimate.probability and math.isnan(samples.estimate.rate):
             return Moments()
         if samples.estimate is not None:
@@ -97,6 +99,11 @@ class Statistics:
         return self._censored.assumes if self.samples.censored.any() else ""
 
     @property
+    def shape_is_assumed(self) -> bool:
+        """Whether the width and the skewness are those of an assumed exponential law, and so are no results."""
+        return self.samples.estimate is not None and self.samples.estimate.distribution is None
+
+    @property
     def contradicts_exponential_law(self) -> bool:
         """Whether the escape times are censored and not exponential, so that their mean is unknown."""
         timed = self.run.problem.measures == units.TIME and not self.run.observes(PassageProbability)
@@ -119,6 +126,8 @@ class Statistics:
             "std": moments.std,
             "stderr": moments.stderr,
             "skewness": moments.skewness,
+            "std_stderr": moments.std_stderr,
+            "skewness_stderr": moments.skewness_stderr,
             "rate": rate,
             "rate_stderr": rate_stderr,
             "steps": samples.total_steps,
@@ -152,7 +161,7 @@ def _estimated_moments(estimate: RateEstimate) -> Moments:
     distribution = estimate.distribution
     if distribution is None:
         mean, error = 1 / estimate.rate, estimate.rate_stderr / estimate.rate / estimate.rate
-        return Moments(mean, mean, 2.0, error, error, 0.0)
+        return Moments(mean, mean, 2.0, error, error)
     if distribution.unswitched > _MAX_UNSWITCHED:
         return Moments()
     central = np.array(distribution.moments())

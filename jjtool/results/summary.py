@@ -1,8 +1,8 @@
 """The content of summary.json."""
 
+import functools
 import importlib.metadata
 import json
-import math
 import platform
 from datetime import datetime, timezone
 from typing import Any
@@ -14,7 +14,6 @@ from jjtool.runs.run import Run
 from jjtool.storage.records import checks_as_json
 from jjtool.support import units
 from jjtool.support.plain import plain_data
-from jjtool.support.wording import with_error
 from jjtool.systems.problem import PassageProbability, TimeAverage
 from jjtool.version import __version__
 
@@ -93,34 +92,20 @@ def _source_of_samples(run: Run) -> str:
     return "an exponential law with this rate" if run.ramp is None else f"the rates' distribution, which {ADIABATIC}"
 
 
-def run_line(entry: dict[str, Any], assumed: str) -> str:
-    """Return a run's entry as a line for the terminal. `assumed` is the distribution that its mean assumes."""
-    parts = [
-        f"{entry['realizations']} realizations" + (f" ({entry['censored']} censored)" if entry["censored"] else "")
-    ]
-    if entry["method"] != "direct" and not entry["complete"]:
-        parts = ["no estimate yet"]
-    elif math.isfinite(entry.get("probability", math.nan)):
-        limits = f"95%: {entry['probability_low']:.3g} to {entry['probability_high']:.3g}"
-        parts = [f"probability {with_error(entry['probability'], entry['probability_stderr'])} ({limits})"]
-        shares = entry.get("thresholds", ())
-        parts += [f"{one['condition']}: {one['share']:.4g}" for one in shares if len(shares) > 1]
-    elif math.isfinite(entry["mean"]):
-        parts.append(
-            f"mean {with_error(entry['mean'], entry['stderr'])}" + (f" (assumes {assumed})" if assumed else "")
-        )
-    if entry["steps"] and entry["seconds"]:
-        parts.append(f"{entry['steps']:.2g} steps in {entry['seconds']:.3g} s")
-    return f"  {entry['label'] or entry['method']}: {', '.join(parts)}"
-
-
-def provenance(machines: list[dict[str, Any]]) -> dict[str, Any]:
-    """Return the software versions and a description of the machines that did the work, which may be remote."""
+@functools.cache
+def _software() -> dict[str, str]:
     return {
         "jjtool": __version__,
         "python": platform.python_version(),
         **{package: importlib.metadata.version(package) for package in ("numpy", "scipy")},
         "platform": platform.platform(),
+    }
+
+
+def provenance(machines: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the software versions and a description of the machines that did the work, which may be remote."""
+    return {
+        **_software(),
         "written": datetime.now(timezone.utc).isoformat(timespec="seconds"),
         **(machines[0] if machines else {"hardware": processor_name()}),
         "other_machines": machines[1:],

@@ -21,26 +21,28 @@ _FORMULA_SIGNS = ("=", "+", "-", "@")  # a spreadsheet would run a cell that beg
 def table(study: str, runs: Sequence[dict[str, Any]]) -> dict[str, np.ndarray]:
     """Return the columns of the table, given the runs' entries in the summary."""
     rows = [_row(study, run) for run in runs]
-    swept = _swept_columns(runs)
+    swept = {_column_name(key): column for key, (column, _) in swept_values(runs).items()}
     columns = {key: np.array([str(run[key]) for run in runs], str) for key in ("label", "method")} | swept
     for key in dict.fromkeys(key for row in rows for key in row):
         columns[key] = np.array([math.nan if row.get(key) is None else row[key] for row in rows])
     return columns
 
 
-def _swept_columns(runs: Sequence[dict[str, Any]]) -> dict[str, np.ndarray]:
-    """Return a column for each swept key: numbers in SI units if all are of one kind, and otherwise text."""
-    columns = {}
+def _column_name(key: str) -> str:
+    return f"{key} (swept)" if key in ("label", "method", *_STATISTICS) else key
+
+
+def swept_values(runs: Sequence[dict[str, Any]]) -> dict[str, tuple[np.ndarray, str | None]]:
+    """Return each swept key's value in each run, and its kind: numbers in SI if all are of one kind, or else text."""
+    columns: dict[str, tuple[np.ndarray, str | None]] = {}
     for key in dict.fromkeys(key for run in runs for key in run.get("swept", ())):
         typed = [run.get("swept", {}).get(key) for run in runs]
-        name = f"{key} (swept)" if key in ("label", "method", *_STATISTICS) else key
         try:
             found = {text: units.parse_quantity(text) for text in typed if text is not None}
-            if len({quantity.kind for quantity in found.values() if quantity.value}) > 1:
-                raise ValueError("the values are of different kinds")
-            columns[name] = np.array([found[text].value if text in found else math.nan for text in typed])
-        except ValueError:
-            columns[name] = np.array([text or "" for text in typed], str)
+            (kind,) = {one.kind for one in found.values() if one.value} or {next(iter(found.values())).kind}
+            columns[key] = np.array([found[text].value if text in found else math.nan for text in typed]), kind
+        except ValueError:  # some value is no quantity, or they are of different kinds
+            columns[key] = np.array([text or "" for text in typed], str), None
     return columns
 
 
@@ -49,15 +51,22 @@ def _row(study: str, run: dict[str, Any]) -> dict[str, Any]:
     row = {key: run[key] for key in _STATISTICS} | {key: run[key] for key in _OPTIONAL_STATISTICS if key in run}
     shares = [one["share"] for one in run.get("thresholds", ()) if "share" in one]
     row |= {f"share_{number}": share for number, share in enumerate(shares) if len(shares) > 1}
-    if lab := run.get("units"):
-        ramped = "ramp_rate" in run["parameters"]
-        name = "voltage_V" if study == "voltage" else "current_A" if ramped else "time_s"
-        if not ramped:
-            row["bias_A"] = run["parameters"]["bias"] * lab["current_A"]
-        row |= {f"{key}_{name[-1]}": row[key] and row[key] * lab[name] for key in ("mean", "stderr", "std")}
-        if name == "time_s":
-            row |= {f"{key}_Hz": row[key] and row[key] / lab[name] for key in ("rate", "rate_stderr")}
-    return row
+    errors = {key: run.get(key) for key in ("std_stderr", "skewness_stderr")}  # releases up to 0.2.0 stored none
+    if not (lab := lab_unit(study, run)):
+        return row | errors
+    size, symbol = lab
+    if symbol != "A":
+        row["bias_A"] = run["parameters"]["bias"] * run["units"]["current_A"]
+    row |= {f"{key}_{symbol}": row[key] and row[key] * size for key in ("mean", "stderr", "std")}
+    if symbol == "s":
+        row |= {f"{key}_Hz": row[key] and row[key] / size for key in ("rate", "rate_stderr")}
+    return row | errors | {f"std_stderr_{symbol}": errors["std_stderr"] and errors["std_stderr"] * size}
+
+
+def lab_unit(study: str, run: dict[str, Any]) -> tuple[float, str] | None:
+    """Return the size in SI and the symbol of the unit of a run's samples, or None if the run is normalized."""
+    name = "voltage_V" if study == "voltage" else "current_A" if "ramp_rate" in run["parameters"] else "time_s"
+    return (run["units"][name], name[-1]) if "units" in run else None
 
 
 def csv_text(columns: dict[str, np.ndarray]) -> str:

@@ -47,11 +47,7 @@ class RunRequest:
         return self.label_without()
 
     def label_without(self, *keys: str) -> str:
-        swept = [
-            f"{short_key(key)} = {_LONG_DECIMAL.sub(lambda number: f'{float(number[0]):.5g}', value)}"
-            for key, value in self.swept.items()
-            if key not in keys
-        ]
+        swept = [f"{short_key(key)} = {short_value(value)}" for key, value in self.swept.items() if key not in keys]
         return ", ".join([self.series] * bool(self.series) + swept)
 
     def labelled(self, message: str) -> str:
@@ -142,6 +138,11 @@ def steps_within(time: float, step: float) -> int | None:
     """Return the number of whole steps in a time, or None if the time is infinite."""
     steps = time / step
     return max(1, math.floor(steps * (1 + 1e-13))) if math.isfinite(steps) else None
+
+
+def short_value(text: str) -> str:
+    """Return a swept value for a label, with its long decimals rounded."""
+    return _LONG_DECIMAL.sub(lambda number: f"{float(number[0]):.5g}", text)
 
 
 def short_key(key: str) -> str:

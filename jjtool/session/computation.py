@@ -3,13 +3,25 @@
 import threading
 from collections.abc import Sequence
 
+from jjtool.accuracy.examination import Examiner
 from jjtool.accuracy.pipeline import confirm
 from jjtool.accuracy.refinement.refiner import Refiner
 from jjtool.backends.pool import Pool
 from jjtool.engine.execution import Store
+from jjtool.experiment.plan import Plan
 from jjtool.results.statistics import Statistics
-from jjtool.runs.run import Run
+from jjtool.runs.run import Run, RunRequest
+from jjtool.storage.legacy import NOT_INTEGRATED
 from jjtool.support.console import Console
+
+
+def checked_runs(
+    examiner: Examiner, plan: Plan, requests: Sequence[RunRequest], stored: Sequence[int] = ()
+) -> list[Run]:
+    """Return the checked runs of a plan. `stored` holds the numbers of those that continue stored work."""
+    if plan.simulated_runs:
+        return examiner.checked(requests, stored)
+    return [request.discretised(NOT_INTEGRATED) for request in requests]
 
 
 def compute(

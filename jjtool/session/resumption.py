@@ -1,23 +1,24 @@
 """Resuming the work in a result folder. Work of another experiment, or that fails the checks, is moved aside."""
 
 import itertools
-import secrets
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from jjtool.accuracy.examination import Examiner
 from jjtool.errors import SettingError
 from jjtool.experiment.plan import Plan
-from jjtool.runs.run import Run, RunRequest
+from jjtool.runs.run import Run
+from jjtool.session.computation import checked_runs
 from jjtool.storage.checkpoints import Checkpoints
 from jjtool.storage.continuation import stored_runs
 from jjtool.storage.folder import set_aside, writing
 from jjtool.storage.identity import identity_of, request_name
-from jjtool.storage.legacy import NOT_INTEGRATED
 from jjtool.storage.manifest import MANIFEST, DamagedManifest, Manifest, UnusableManifest
 from jjtool.storage.records import record_of
+from jjtool.storage.staging import SUMMARY
 from jjtool.support.console import Console
 from jjtool.support.files import PARTIAL
 
@@ -63,8 +64,8 @@ class Resumption:
                 self._remove_rejected(rejections, stored)
                 break
         else:
-            seeded = plan.with_seed(secrets.randbits(48))
-            runs = self._checked(seeded, seeded.runs)
+            seeded = plan.with_new_seed()
+            runs = checked_runs(self.examiner, seeded, seeded.runs)
             if self.folder.exists() and (not self.folder.is_dir() or any(self.folder.iterdir())):
                 self._move_aside(why_moved)
         with writing(self.folder):
@@ -94,12 +95,6 @@ class Resumption:
             else:
                 path.unlink()
 
-    def _checked(self, plan: Plan, requests: Sequence[RunRequest], stored: Sequence[int] = ()) -> list[Run]:
-        """Return the checked runs. `stored` holds the numbers of those that continue stored work."""
-        if plan.simulated_runs:
-            return self.examiner.checked(requests, stored)
-        return [request.discretised(NOT_INTEGRATED) for request in requests]
-
     def _stored_manifests(self, plan: Plan) -> tuple[list[Manifest], object]:
         """Return the manifests that may describe the folder, and the reason to give if it has to be moved."""
         try:
@@ -121,7 +116,7 @@ class Resumption:
             if isinstance(verdict, str)
         }
         try:
-            runs = self._checked(plan, [kept.get(number, run) for number, run in enumerate(plan.runs)], list(kept))
+            runs = checked_runs(self.examiner, plan, [kept.get(i, run) for i, run in enumerate(plan.runs)], list(kept))
         except SettingError:  # a stored result that is now refused must not stay where it would pass for valid
             self._remove_rejected(rejections, stored)
             raise
@@ -148,10 +143,27 @@ class Resumption:
         self.console.say_always(f"{self.folder}: {why}, so what was there is now in {aside}{others}")
 
     def _manifest(self, plan: Plan, runs: Sequence[Run]) -> Manifest:
-        assert plan.seed is not None
-        counts: dict[str, int] = {}
-        for run in runs:
-            identity = identity_of(run, self.backend)
-            counts[identity] = max(counts.get(identity, 0), run.sampling.realizations)
-        records = {request_name(run, self.backend): record_of(run) for run in runs}
-        return Manifest(plan.settings.study, plan.seed, self.inputs, counts, records)
+        return manifest_of(plan, runs, self.backend, self.inputs)
+
+
+def make_room(folder: Path, console: Console, manifest: Manifest | None = None) -> None:
+    """Before a result is saved into a folder, move aside the result that is there, unless `manifest` extends that."""
+    with writing(folder):
+        if not (folder.is_file() or (folder / SUMMARY).exists() or (folder / MANIFEST).exists()):
+            return
+        with suppress(UnusableManifest):
+            if manifest and manifest.extends(Manifest.read(folder)):
+                return
+        aside = set_aside(folder)
+    console.say_always(f"{folder}: it held something else, so what was there is now in {aside}")
+
+
+def manifest_of(plan: Plan, runs: Sequence[Run], backend: str, inputs: str) -> Manifest:
+    """Return the manifest of a seeded plan with these checked runs."""
+    assert plan.seed is not None
+    counts: dict[str, int] = {}
+    for run in runs:
+        identity = identity_of(run, backend)
+        counts[identity] = max(counts.get(identity, 0), run.sampling.realizations)
+    records = {request_name(run, backend): record_of(run) for run in runs}
+    return Manifest(plan.settings.study, plan.seed, inputs, counts, records)

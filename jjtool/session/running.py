@@ -1,26 +1,23 @@
-"""Running plans, from opening a pool of workers to storing the results."""
+"""Running plans into their result folders, or previewing them."""
 
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jjtool.accuracy.examination import Examiner
-from jjtool.accuracy.numerics import trial_run
-from jjtool.backends.cluster.pool import ClusterPool
-from jjtool.backends.pool import Pool, open_local_pool
-from jjtool.backends.protocol import Task
 from jjtool.engine.interrupts import stop_requests
-from jjtool.errors import Interrupted, Unavailable
+from jjtool.errors import Interrupted
 from jjtool.experiment.plan import Plan, located
-from jjtool.kernels.program import program_for
 from jjtool.session import preview
 from jjtool.session.computation import compute, report_check_warnings
 from jjtool.session.options import Options
-from jjtool.session.publication import is_complete, publish
-from jjtool.session.resumption import Resumption, stored_backend
+from jjtool.session.outcome import analysed, is_complete
+from jjtool.session.preparation import measurements_of, opened, report_input
+from jjtool.session.publication import publish
+from jjtool.session.resumption import Resumption
 from jjtool.storage.checkpoints import Checkpoints
 from jjtool.storage.folder import locked
 from jjtool.storage.identity import identity_of
@@ -31,8 +28,6 @@ from jjtool.support.console import Console
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from jjtool.measurements.measurement import Measurement
-
 
 def run_plans(
     plans: Sequence[Plan], options: Options, from_python: bool = False
@@ -41,59 +36,14 @@ def run_plans(
     data = [measurements_of(plan) for plan in plans]  # a bad data file is refused before anything runs
     for plan, measurements in zip(plans, data, strict=True):
         console = Console(options.quiet)
-        console.warn_all([f"{plan.name}: {warning}" for warning in plan.warnings])
-        for measurement in measurements:
-            console.say(f"{plan.name}: read {measurement.describe()}.")
-            for note in measurement.warnings:
-                console.warn(f"{plan.name}: {note}")
-        with located(plan.tree, plan.place):
-            if options.emit:
+        report_input(plan, measurements, console)
+        if options.emit:
+            with located(plan.tree, plan.place):
                 outcome: str | tuple[Path, Figure] = preview.kernel_source(plan, options.emit)
-            else:
-                with closing(_open_pool(plan, options, console)) as pool:
-                    context = Context(plan, [], measurements, pool, console)
-                    outcome = _dry_run(context) if options.dry_run else _run(context, options, from_python)
-        yield outcome
-
-
-def measurements_of(plan: Plan) -> list["Measurement"]:
-    """Return the measurements that the plan names under `data`. Their readers are imported only if there are any."""
-    if not plan.settings.data:
-        return []
-    from jjtool.measurements.loading import load_measurements
-
-    return load_measurements(plan)
-
-
-def _open_pool(plan: Plan, options: Options, console: Console) -> Pool:
-    """Return the pool for a plan. With --backend auto, stored work keeps the back end on which it began."""
-    runs = plan.kernel_runs
-    if not runs:
-        return open_local_pool("cpu", options.threads)
-    stored = stored_backend(options.out / plan.name, plan) if options.backend == "auto" and not options.fresh else None
-    pool: Pool
-    try:
-        if options.cluster is not None:
-            pool = ClusterPool(options.cluster, stored or options.backend, options.threads, console)
         else:
-            trial = Task.fresh(program_for(trial_run(runs[0])), 0)
-            pool = open_local_pool(stored or options.backend, options.threads, trial)
-    except Unavailable as problem:
-        if stored != "cuda":
-            raise
-        raise Unavailable(
-            f"{options.out / plan.name} holds this experiment's work from a GPU, and none can be used now: "
-            f"{str(problem).removeprefix('--backend cuda: ')} Nothing was changed. Run the same command when one can; "
-            "--backend cpu moves that work aside and starts again."
-        ) from None
-    if stored == "cpu":
-        pool.reason = "The stored work was computed on a CPU; --fresh would choose the back end again."
-    try:
-        console.say(f"{plan.name}: {pool.backend} back end, on {pool.describe()['hardware']}. {pool.reason}".rstrip())
-    except BaseException:
-        pool.close()
-        raise
-    return pool
+            with opened(plan, measurements, options, console, resumes=not options.fresh) as context:
+                outcome = _dry_run(context) if options.dry_run else _run(context, options, from_python)
+        yield outcome
 
 
 def _dry_run(context: Context) -> str:
@@ -126,7 +76,9 @@ def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "
             stop_handler.close()
         elif is_complete(results):
             resumption.conclude(plan, runs, ended, checkpoints)
-        figure = publish(folder, replace(context, plan=plan, results=results), ended)
+        outcome = analysed(replace(context, plan=plan, results=results), ended)
+        figure = outcome.draw()
+        publish(folder, outcome, figure, console)
     if stop.is_set():
         raise Interrupted(f"{plan.name}: stopped and saved in {folder}. Run the same command again to resume.")
     console.say(f"{plan.name}: results are in {folder}")

@@ -14,12 +14,17 @@ from jjtool.support.console import Console
 from jjtool.support.files import atomic_writer
 
 
-class Resumable(Protocol):
-    """Work on a run whose state can be saved as arrays and restored from them."""
+class Savable(Protocol):
+    """Work on a run whose state can be saved as arrays."""
 
-    run: Run
+    @property
+    def run(self) -> Run: ...
 
     def state(self) -> dict[str, np.ndarray]: ...
+
+
+class Resumable(Savable, Protocol):
+    """Work that can also be restored from those arrays."""
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None: ...
 
@@ -54,7 +59,7 @@ class Checkpoints:
         path = self.folder / f"{identity}.npz"
         return path if identity in self.listed or path.exists() else self.trials / path.name
 
-    def save(self, identity: str, work: Resumable) -> None:
+    def save(self, identity: str, work: Savable) -> None:
         """Write the state of `work`. The seed is stored too, so that a damaged manifest can be rebuilt."""
         path = self._path(identity)
         labels = {

@@ -6,7 +6,10 @@ change a default, or the rule of `auto`, and no stored work starts again.
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from itertools import combinations
 
+from jjtool.runs.discretisation import NUMERICS_KEYS
 from jjtool.runs.run import Run, RunRequest
 from jjtool.storage import legacy
 from jjtool.storage.identity import identity_of, request_name
@@ -19,6 +22,27 @@ def stored_runs(requests: Sequence[RunRequest], manifest: Manifest, backend: str
     if not manifest.numerics:
         return legacy.unrecorded_runs(requests, set(manifest.runs), backend)
     return [_recorded_run(request, manifest, backend) for request in requests]
+
+
+def runs_of_resolved_file(requests: Sequence[RunRequest], manifest: Manifest, backend: str) -> list[Run | None]:
+    """Return the stored runs, given the requests of the folder's experiment.yaml.
+
+    That file spells out numerics which the user's file may have left open, so each choice of open keys is tried.
+    """
+    if not manifest.numerics:
+        return stored_runs(requests, manifest, backend)
+    choices = [keys for count in range(len(NUMERICS_KEYS) + 1) for keys in combinations(NUMERICS_KEYS, count)]
+
+    def find(request: RunRequest) -> Run | None:
+        for keys in choices:
+            opened = replace(request, numerics=replace(request.numerics, **dict.fromkeys(keys)))
+            run = _recorded_run(opened, manifest, backend)
+            if run and all(getattr(request.numerics, key) in (None, getattr(run.discretisation, key)) for key in keys):
+                choices.sort(key=lambda other: other != keys)  # the next run most likely leaves the same keys open
+                return run
+        return None
+
+    return [find(request) for request in requests]
 
 
 def _recorded_run(request: RunRequest, manifest: Manifest, backend: str) -> Run | None:

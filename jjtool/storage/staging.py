@@ -40,7 +40,7 @@ def staging(folder: Path, console: Console) -> Iterator[Path]:
 
 def _swap(stage: Path, folder: Path, console: Console) -> None:
     """Move the staged files into `folder`. A user's file that has one of their names is set aside first."""
-    replaced, own = folder / _REPLACED, _recorded(folder / SUMMARY) or _recorded(folder / _REPLACED / SUMMARY)
+    replaced, own = folder / _REPLACED, recorded_files(folder) or recorded_files(folder / _REPLACED)
     new = [name for name in staged_files(stage) if name != SUMMARY]
     for name in new:
         if name not in own and (folder / name).exists() and (folder / name).read_bytes() != (stage / name).read_bytes():
@@ -72,11 +72,11 @@ def _move_all(moves: list[tuple[Path, Path]], replaced: Path) -> None:
     shutil.rmtree(replaced, ignore_errors=True)
 
 
-def _recorded(summary: Path) -> list[str]:
-    """Return the files that a summary lists, without any that would lie outside its folder."""
+def recorded_files(folder: Path) -> list[str]:
+    """Return the files that a folder's summary lists, without any that would lie outside the folder."""
     names: list[str] = []
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-        stored = json.loads(summary.read_bytes())
+        stored = json.loads((folder / SUMMARY).read_bytes())
         if "files" in stored:
             names = list(stored["files"])
         else:  # release 0.1.0 lists none

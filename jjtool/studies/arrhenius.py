@@ -18,7 +18,7 @@ from jjtool.figures.style import DASHES, MARKERS, colours, literal, new_figure
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run, RunRequest
 from jjtool.studies.comparison import NAMES, predict, threshold_note
-from jjtool.studies.study import Analysis, Context, Drawing, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
 from jjtool.support.wording import with_error
 
 if TYPE_CHECKING:
@@ -114,7 +114,7 @@ def _entries(series: Series) -> dict[str, Any]:
     return entries
 
 
-def draw(context: Context, analysis: ArrheniusAnalysis) -> Drawing:
+def draw(experiment: Experiment, analysis: ArrheniusAnalysis) -> Drawing:
     """Draw the Arrhenius plot and, if a second key is swept, the fitted barrier against that key."""
     series = analysis.series
     sweep = axis_for([one.first_run for one in series], *_TEMPERATURES)
@@ -132,8 +132,8 @@ def draw(context: Context, analysis: ArrheniusAnalysis) -> Drawing:
         _draw_arrhenius_plot(figure.add_subplot(), series)
 
     notes = ["Bars are one standard error; the fits are unweighted. ΔU = slope/β is the quasipotential."]
-    if context.plan.settings.compare:
-        notes.append(threshold_note([result.run for result in context.results]))
+    if experiment.plan.settings.compare:
+        notes.append(threshold_note([result.run for result in experiment.results]))
     return Drawing(figure, notes)
 
 

@@ -16,7 +16,7 @@ from jjtool.experiment.schema import Settings
 from jjtool.figures.detection import Case, draw_detection
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run, RunRequest
-from jjtool.studies.study import Analysis, Context, Drawing, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
 from jjtool.support.wording import with_error
 from jjtool.systems.clocks import Carrier
 from jjtool.systems.problem import PassageProbability
@@ -49,9 +49,9 @@ def analyse(context: Context) -> DetectionAnalysis:
     return DetectionAnalysis(cases, summary={"detection": entries}, lines=lines)
 
 
-def draw(context: Context, analysis: DetectionAnalysis) -> Drawing:
+def draw(experiment: Experiment, analysis: DetectionAnalysis) -> Drawing:
     """Draw the observations with and without the signal, and the ROC curves."""
-    settings = context.plan.settings
+    settings = experiment.plan.settings
     note = f"A decision takes {settings.observations} observation{'s' if settings.observations > 1 else ''}."
     if analysis.cases[0].signal.run.observes(PassageProbability):
         note += " The count of switches is both the mean and the likelihood ratio. Bars are 95% limits."

@@ -19,7 +19,7 @@ from jjtool.figures.style import DASHES, colours, literal, new_figure
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run
 from jjtool.studies.comparison import NAMES, Prediction, predict, threshold_note
-from jjtool.studies.study import Analysis, Context, Drawing, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
 from jjtool.support import units
 from jjtool.support.wording import listed
 
@@ -79,14 +79,14 @@ def _comparisons(results: Sequence[Statistics], predictions: Predictions) -> lis
     return entries
 
 
-def draw(context: Context, analysis: DistributionAnalysis) -> Drawing:
+def draw(experiment: Experiment, analysis: DistributionAnalysis) -> Drawing:
     """Draw the distributions, with their moments if a key is swept. Two swept keys give a map of the mean instead."""
-    results, predictions = context.results, analysis.predictions
+    results, predictions = experiment.results, analysis.predictions
     runs = [result.run for result in results]
     sweep, plane = SweepAxis.of(runs), Map.of(runs)
     figure = new_figure(9.2, 5) if sweep else new_figure()
     moments = {name: np.array([p.moments if p else [np.nan] * 3 for p in found]) for name, found in predictions.items()}
-    notes = [_error_note(context.plan.settings.show == "density", swept=sweep is not None)]
+    notes = [_error_note(experiment.plan.settings.show == "density", swept=sweep is not None)]
     if plane:
         grid = figure.add_gridspec(1, 2, width_ratios=(1.25, 1))
         _draw_map(figure.add_subplot(grid[0]), plane, results)
@@ -96,16 +96,16 @@ def draw(context: Context, analysis: DistributionAnalysis) -> Drawing:
             notes.append(f"Black lines: {listed(map(NAMES.get, predictions), 'and')}.")
     elif sweep:
         grid = figure.add_gridspec(1, 2, width_ratios=(1.5, 1))
-        _draw_distributions(figure.add_subplot(grid[0]), context, predictions, swept=True)
+        _draw_distributions(figure.add_subplot(grid[0]), experiment, predictions, swept=True)
         draw_moments(figure, grid[1], sweep, results, moments)
     else:
-        _draw_distributions(figure.add_subplot(), context, predictions, swept=False)
+        _draw_distributions(figure.add_subplot(), experiment, predictions, swept=False)
 
     if predictions:
         notes.append(threshold_note(runs))
     if len(runs) > _MAX_CURVES and not plane:
         notes.append(f"The left panel shows {_MAX_CURVES} of the {len(runs)} runs.")
-    notes += [f"Read {measurement.describe()}." for measurement in context.measurements[:_MAX_FILES_IN_CAPTION]]
+    notes += [f"Read {measurement.describe()}." for measurement in experiment.measurements[:_MAX_FILES_IN_CAPTION]]
     return Drawing(figure, notes)
 
 
@@ -155,15 +155,15 @@ def _measured_curve(measurement: Measurement, run: Run) -> tuple[cdf.Curve, np.n
     return cdf.Curve(label, empirical, empirical.band, {"color": "0.45"}, sign=sign, count=len(sizes)), sign * sizes
 
 
-def _draw_distributions(axes: Axes, context: Context, predictions: Predictions, swept: bool) -> None:
-    shown = np.unique(np.linspace(0, len(context.results) - 1, _MAX_CURVES).round().astype(int))
-    results = [context.results[i] for i in shown]
+def _draw_distributions(axes: Axes, experiment: Experiment, predictions: Predictions, swept: bool) -> None:
+    shown = np.unique(np.linspace(0, len(experiment.results) - 1, _MAX_CURVES).round().astype(int))
+    results = [experiment.results[i] for i in shown]
     runs, escape = [result.run for result in results], results[0].run.ramp is None
     simulated = _simulated_curves(results)
     theory = _theory_curves({name: [found[i] for i in shown] for name, found in predictions.items()}, runs)
     values = [result.samples.value[~result.samples.censored] for result in results]
     measured = []
-    for measurement in context.measurements:
+    for measurement in experiment.measurements:
         curve, biases = _measured_curve(measurement, runs[0])
         measured.append(curve)
         values.append(biases)
@@ -173,7 +173,7 @@ def _draw_distributions(axes: Axes, context: Context, predictions: Predictions, 
     x = cdf.span(values if medians else [result.samples.value for result in results], logarithmic, escape)
     if logarithmic:
         axes.set_xscale("log")
-    density = context.plan.settings.show == "density"
+    density = experiment.plan.settings.show == "density"
     if density:
         draw_densities(axes, x, simulated + measured + theory, logarithmic)
     else:

@@ -18,7 +18,7 @@ from jjtool.fitting.setup import PARAMETER_KINDS
 from jjtool.fitting.validation import check_fit_settings
 from jjtool.measurements.measurement import Measurement
 from jjtool.studies.fitted_experiment import fitted_experiment
-from jjtool.studies.study import Analysis, Context, Drawing, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
 from jjtool.support import units
 from jjtool.theory.rates import without_range_checks
 
@@ -33,6 +33,7 @@ class FitAnalysis(Analysis):
     """The maximum-likelihood fit."""
 
     fit: Fit
+    warnings: list[str]  # all of the experiment's, so far
 
 
 def analyse(context: Context) -> FitAnalysis:
@@ -68,19 +69,19 @@ def analyse(context: Context) -> FitAnalysis:
     }
     with without_range_checks():
         files = {"fitted.yaml": fitted_experiment(plan, fit)}
-    return FitAnalysis(fit, summary=summary, lines=lines, files=files)
+    return FitAnalysis(fit, list(context.console.warnings), summary=summary, lines=lines, files=files)
 
 
-def draw(context: Context, analysis: FitAnalysis) -> Drawing:
+def draw(experiment: Experiment, analysis: FitAnalysis) -> Drawing:
     """Draw the measurements with the fitted distributions and rates."""
     with without_range_checks():
         figure = fit_figure(analysis.fit)
-    return Drawing(figure, _caption(context, analysis.fit, analysis.lines))
+    return Drawing(figure, _caption(experiment, analysis))
 
 
-def _caption(context: Context, fit: Fit, lines: list[str]) -> list[str]:
-    """Return the caption's sentences: what was read, the method, the results in `lines`, and the last warning."""
-    measurements = context.measurements
+def _caption(experiment: Experiment, analysis: FitAnalysis) -> list[str]:
+    """Return the caption's sentences: what was read, the method, the results, and the last warning."""
+    measurements, fit = experiment.measurements, analysis.fit
     notes = [
         f"Read {data.describe(_outlier_count(fit, number))}."
         for number, data in enumerate(measurements[:_MAX_FILES_IN_CAPTION])
@@ -93,13 +94,13 @@ def _caption(context: Context, fit: Fit, lines: list[str]) -> list[str]:
     if outliers := sum(part.events for part in fit.outliers):
         events += f" ({outliers} outliers left out)"
     notes.append(
-        f"Maximum likelihood with the {context.plan.settings.rate_formula} rate and {drives}, on {events}. "
+        f"Maximum likelihood with the {experiment.plan.settings.rate_formula} rate and {drives}, on {events}. "
         "Rates have exact 68% bars; residuals a pointwise 95% band."
     )
-    notes.append("With 95% limits: " + "; ".join(lines) + ".")
-    if warnings := context.console.warnings:
+    notes.append("With 95% limits: " + "; ".join(analysis.lines) + ".")
+    if warnings := analysis.warnings:
         more = f" summary.json has {len(warnings) - 1} more." if len(warnings) > 1 else ""
-        notes.append(f"Warning: {warnings[-1].removeprefix(f'{context.plan.name}: ')}{more}")
+        notes.append(f"Warning: {warnings[-1].removeprefix(f'{experiment.plan.name}: ')}{more}")
     return notes
 
 

@@ -12,7 +12,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.figures.style import colours, literal, new_figure
 from jjtool.runs.run import RunRequest
-from jjtool.studies.study import Analysis, Context, Drawing, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
 from jjtool.systems.closed_forms import Landscape
 
 if TYPE_CHECKING:
@@ -69,9 +69,9 @@ def analyse(context: Context) -> PotentialAnalysis:
     return PotentialAnalysis(landscapes, summary={"wells": wells})
 
 
-def draw(context: Context, analysis: PotentialAnalysis) -> Drawing:
+def draw(experiment: Experiment, analysis: PotentialAnalysis) -> Drawing:
     """Draw the potentials. A single one is annotated with its barrier and its running state."""
-    runs, landscapes = context.plan.runs, analysis.landscapes
+    runs, landscapes = experiment.plan.runs, analysis.landscapes
     figure = new_figure(6.4, 4.5)
     axes = figure.add_subplot()
     for run, landscape, colour in zip(runs, landscapes, colours(len(runs)), strict=True):

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jjtool.backends.pool import Pool
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.slices import drain
 from jjtool.experiment.needs import Needs
 from jjtool.figures.style import COLOURS, literal, new_figure
 from jjtool.kernels.program import program_for
 from jjtool.runs.run import Run
-from jjtool.studies.study import Analysis, Context, Drawing, Study, hardware
+from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study, hardware
 from jjtool.support.units import TIME, display_unit
 
 #: The realizations are run this many times. The passes before the last warm the worker up and lengthen its slices.
@@ -47,19 +48,27 @@ class ScheduleAnalysis(Analysis):
     """The timeline of each complete run."""
 
     timelines: list[Timeline]
+    on_cpu: bool
 
 
 def analyse(context: Context) -> ScheduleAnalysis:
     """Repeat each complete run on one worker, with a kernel that records its timeline."""
-    timelines = []
-    for run in [result.run for result in context.results if result.samples.complete]:
-        program, sampling = program_for(run, timeline=True), run.sampling
-        task = Task.fresh(program, sampling.realizations, threads_per_block=sampling.threads_per_block, timed=True)
-        timelines.append(Timeline(run, context.pool.submit(_timeline_job, task).result()))
+    timelines, arrays = [], {}
+    for number, result in enumerate(context.results):
+        if result.samples.complete:
+            name = f"samples/{number:03d}-timeline.npz"
+            arrays[name] = context.stored_arrays.get(name) or {"rows": _measured_rows(context.pool, result.run)}
+            timelines.append(Timeline(result.run, arrays[name]["rows"]))
     entries = [
         {"label": one.run.label, "lanes": one.lanes, "busy": one.busy, "seconds": one.seconds} for one in timelines
     ]
-    return ScheduleAnalysis(timelines, summary={"schedules": entries})
+    return ScheduleAnalysis(timelines, context.backend == "cpu", summary={"schedules": entries}, arrays=arrays)
+
+
+def _measured_rows(pool: Pool, run: Run) -> np.ndarray:
+    program, sampling = program_for(run, timeline=True), run.sampling
+    task = Task.fresh(program, sampling.realizations, threads_per_block=sampling.threads_per_block, timed=True)
+    return np.asarray(pool.submit(_timeline_job, task).result())
 
 
 def _timeline_job(worker: Worker, task: Task) -> np.ndarray:
@@ -70,10 +79,10 @@ def _timeline_job(worker: Worker, task: Task) -> np.ndarray:
     return rows * [1, 1, 1e-9, 1e-9]
 
 
-def draw(context: Context, analysis: ScheduleAnalysis) -> Drawing:
+def draw(experiment: Experiment, analysis: ScheduleAnalysis) -> Drawing:
     """Draw a panel for each run, with a bar for each realization."""
-    figure = new_figure(7, 1 + 2.2 * len(context.results))
-    panels = figure.subplots(len(context.results), sharex=True, squeeze=False)[:, 0]
+    figure = new_figure(7, 1 + 2.2 * len(experiment.results))
+    panels = figure.subplots(len(experiment.results), sharex=True, squeeze=False)[:, 0]
     longest = max([timeline.seconds for timeline in analysis.timelines], default=1.0)
     unit, symbol = display_unit(longest, TIME)
     for axes, timeline in zip(panels, analysis.timelines, strict=False):
@@ -85,7 +94,7 @@ def draw(context: Context, analysis: ScheduleAnalysis) -> Drawing:
                 axes.text((x0 + x1) / 2 / unit, y, str(int(i)), ha="center", va="center", fontsize=6)
         name = timeline.run.label or timeline.run.sampling.scheduler
         axes.set_title(literal(f"{name}: busy {timeline.busy:.0%} of the time"), fontsize=9)
-        axes.set_ylabel("GPU thread" if context.pool.backend == "cuda" else "vector lane")
+        axes.set_ylabel("vector lane" if analysis.on_cpu else "GPU thread")
         axes.yaxis.get_major_locator().set_params(integer=True)
     panels[-1].set_xlabel(f"wall time ({symbol})")
     return Drawing(figure, ["Each bar is a realization, timed inside the kernel on one worker."])

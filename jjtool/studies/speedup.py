@@ -13,7 +13,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.experiment.schema import Settings
 from jjtool.figures.style import COLOURS, inset, new_figure
-from jjtool.studies.study import Analysis, Context, Drawing, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
 from jjtool.theory import speedup_efficiency, speedup_spread
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def _efficiency(times: np.ndarray, threads: int, load: int) -> Efficiency:
     return Efficiency(threads, load, model, static_efficiency(launches, threads), queue_efficiency(launches, threads))
 
 
-def draw(context: Context, analysis: SpeedupAnalysis) -> Drawing:
+def draw(experiment: Experiment, analysis: SpeedupAnalysis) -> Drawing:
     """Draw the model's efficiency on the left, and that of the simulated escape times on the right."""
     figure = new_figure(9.4, 4.3)
     model, real = figure.subplots(1, 2, sharey=True)

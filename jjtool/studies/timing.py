@@ -8,7 +8,7 @@ from jjtool.analysis.lines import Line, fit_line
 from jjtool.experiment.needs import Needs
 from jjtool.figures.axes import SweepAxis
 from jjtool.figures.style import MARKERS, colours, literal, new_figure
-from jjtool.studies.study import Analysis, Context, Drawing, Study, hardware
+from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study, hardware
 
 
 @dataclass(frozen=True)
@@ -28,15 +28,16 @@ class TimingAnalysis(Analysis):
     seconds: np.ndarray  # of each run; NaN if it was stopped
     sweep: SweepAxis | None
     curves: list[TimingCurve]
+    on_cpu: bool
 
 
 def analyse(context: Context) -> TimingAnalysis:
     """Fit a power law to the execution times along the swept key."""
-    results, on_cpu = context.results, context.pool.backend == "cpu"
+    results, on_cpu = context.results, context.backend == "cpu"
     seconds = np.array([result.samples.seconds if result.samples.complete else np.nan for result in results])
     sweep = SweepAxis.of([result.run for result in results])
     if sweep is None:
-        return TimingAnalysis(seconds, None, [])
+        return TimingAnalysis(seconds, None, [], on_cpu)
 
     positions = sweep.positions
     if on_cpu and sweep.key == "threads_per_block":
@@ -56,12 +57,12 @@ def analyse(context: Context) -> TimingAnalysis:
         for curve in curves
         if (line := curve.power_law) is not None
     ]
-    return TimingAnalysis(seconds, sweep, curves, summary={"power_laws": entries})
+    return TimingAnalysis(seconds, sweep, curves, on_cpu, summary={"power_laws": entries})
 
 
-def draw(context: Context, analysis: TimingAnalysis) -> Drawing:
+def draw(experiment: Experiment, analysis: TimingAnalysis) -> Drawing:
     """Draw the times against the swept key, or as bars if nothing is swept."""
-    results, on_cpu, curves = context.results, context.pool.backend == "cpu", analysis.curves
+    results, on_cpu, curves = experiment.results, analysis.on_cpu, analysis.curves
     figure = new_figure()
     axes = figure.add_subplot()
     axes.set_ylabel("execution time (s)")

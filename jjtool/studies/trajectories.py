@@ -17,7 +17,7 @@ from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK
 from jjtool.results.samples import Samples
 from jjtool.studies.chain_profile import draw_profile, profile_job
-from jjtool.studies.study import Analysis, Context, Drawing, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,12 +72,12 @@ def _paths_job(worker: Worker, program: Program, count: int, blocks: int) -> np.
     return np.concatenate(rows)
 
 
-def draw(context: Context, analysis: TrajectoryAnalysis) -> Drawing:
+def draw(experiment: Experiment, analysis: TrajectoryAnalysis) -> Drawing:
     """Draw a panel of trajectories for each run. A chain gets a second panel, which shows each site."""
-    count = sum(2 if result.run.equations.sites else 1 for result in context.results)
+    count = sum(2 if result.run.equations.sites else 1 for result in experiment.results)
     figure = new_figure(7, 1.6 + 2.6 * count)
     panels = iter(figure.subplots(count, squeeze=False)[:, 0])
-    for result, paths in zip(context.results, analysis.paths, strict=True):
+    for result, paths in zip(experiment.results, analysis.paths, strict=True):
         run, axes = result.run, next(panels)
         below = next(panels) if run.equations.sites else None
         name = f"mean({run.description.coordinate_label})" if below else run.description.coordinate_label

@@ -18,7 +18,7 @@ from jjtool.figures.style import colours, literal, new_figure
 from jjtool.results.statistics import Statistics
 from jjtool.results.window import voltage_scales
 from jjtool.runs.run import Run, RunRequest
-from jjtool.studies.study import Analysis, Context, Drawing, Study
+from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
 from jjtool.support import units
 from jjtool.systems.problem import TimeAverage
 
@@ -51,9 +51,9 @@ def analyse(context: Context) -> VoltageAnalysis:
     return VoltageAnalysis(branches)
 
 
-def draw(context: Context, analysis: VoltageAnalysis) -> Drawing:
+def draw(experiment: Experiment, analysis: VoltageAnalysis) -> Drawing:
     """Draw the mean voltage along the sweep, or through the averaging window if nothing is swept."""
-    results = context.results
+    results = experiment.results
     runs = [result.run for result in results]
     sizes, name = _scale(results)
     means, errors = (sizes * [getattr(result.moments, key) for result in results] for key in ("mean", "stderr"))

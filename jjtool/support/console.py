@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from jjtool.errors import AccuracyWarning
+from jjtool.support.warning_filters import warn_caller
 from jjtool.support.wording import duration, printable
 
-#: Of a batch of warnings, only this many are printed.
-_MAX_SHOWN_WARNINGS = 12
 #: When stderr is not a terminal, progress is printed as lines, this many seconds apart.
 _LOG_SECONDS = 30
 #: The first such line comes after this many seconds.
@@ -21,6 +21,9 @@ ShowProgress = Callable[[float | None, float | None], None]
 class Console:
     """Prints messages, and collects the warnings for the summary. If `quiet`, it omits `say` and progress."""
 
+    #: Of a batch of warnings, only this many are shown.
+    max_shown_warnings = 12
+
     def __init__(self, quiet: bool = False) -> None:
         self.quiet = quiet
         self.warnings: list[str] = []
@@ -28,25 +31,28 @@ class Console:
     def say(self, text: str) -> None:
         """Print a message, unless the console is quiet."""
         if not self.quiet:
-            self.say_always(text)
+            _print(text)
 
     def say_always(self, text: str) -> None:
         """Print a message, even if the console is quiet. It takes one line, whatever text of the user's it quotes."""
-        print(printable(text), file=sys.stderr, flush=True)
+        _print(text)
 
     def warn(self, text: str) -> None:
         """Print and record a warning, unless it has been given before."""
         if text not in self.warnings:
             self.warnings.append(text)
-            self.say_always(f"Warning: {text}")
+            self._show_warning(text)
+
+    def _show_warning(self, text: str) -> None:
+        self.say_always(f"Warning: {text}")
 
     def warn_all(self, texts: Sequence[str]) -> None:
         """Record all the warnings but print only the first few, because a long sweep may have many."""
         known = set(self.warnings)
         new = [text for text in dict.fromkeys(texts) if text not in known]
-        for text in new[:_MAX_SHOWN_WARNINGS]:
+        for text in new[: self.max_shown_warnings]:
             self.warn(text)
-        if rest := new[_MAX_SHOWN_WARNINGS:]:
+        if rest := new[self.max_shown_warnings :]:
             self.warnings += rest
             self.say_always(f"Warning: and {len(rest)} more, which summary.json lists.")
 
@@ -75,6 +81,32 @@ class Console:
                 self.say(f"{name}: {_status(fraction, left)}")
 
         return show
+
+
+class LibraryConsole(Console):
+    """The console of `jjtool.simulate`. What the user must see becomes a Python warning, so nothing need be printed."""
+
+    max_shown_warnings = sys.maxsize
+
+    def say_always(self, text: str) -> None:
+        warn_caller(printable(text), RuntimeWarning)
+
+    def _show_warning(self, text: str) -> None:
+        warn_caller(printable(text), AccuracyWarning)
+
+
+class SilentConsole(Console):
+    """A console that shows nothing, for repeating work whose messages the user has already seen."""
+
+    def __init__(self) -> None:
+        super().__init__(quiet=True)
+
+    def say_always(self, text: str) -> None:
+        pass
+
+
+def _print(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 def _status(fraction: float | None, left: float | None) -> str:

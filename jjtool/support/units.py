@@ -9,7 +9,7 @@ import unicodedata
 from decimal import Decimal
 from typing import NamedTuple
 
-from jjtool.support.wording import listed, quoted
+from jjtool.support.wording import listed, quoted, with_error
 
 # The kinds of quantity. Each value is the phrase by which messages name the kind.
 NUMBER = "a plain number"
@@ -152,3 +152,9 @@ def shown(value: float, kind: str, digits: int = 4) -> str:
     scale, symbol = display_unit(value, kind)
     rounded = float(f"{value / scale:.{digits}g}")
     return f"{rounded:.{max(digits, 3)}g} {symbol}".strip()
+
+
+def shown_with_error(value: float, error: float, kind: str, size: float | None = None) -> str:
+    """Return text such as "258.1 ± 0.8 nA". The prefix suits `size`, if that is given, and otherwise the value."""
+    scale, symbol = display_unit(max(abs(value), error) if size is None else size, kind)
+    return f"{with_error(value / scale, error / scale)} {symbol}".strip()

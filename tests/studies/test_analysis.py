@@ -19,7 +19,7 @@ from jjtool.backends.pool import open_local_pool
 from jjtool.results.summary import strict_json
 from jjtool.session.computation import compute
 from jjtool.session.planning import make_plan
-from jjtool.session.running import measurements_of
+from jjtool.session.preparation import measurements_of
 from jjtool.studies import study_named
 from jjtool.studies.study import Context
 from jjtool.support.console import Console
@@ -29,7 +29,7 @@ with closing(open_local_pool("cpu", 2)) as pool:
     for name, experiment in json.loads(sys.argv[1]).items():
         plan, console = make_plan(experiment), Console(quiet=True)
         results = compute(name, Examiner(pool, stop).checked(plan.simulated_runs), pool, console, stop)
-        context = Context(plan, results, measurements_of(plan), pool, console)
+        context = Context(plan, results, measurements_of(plan), pool.backend, pool, console)
         summaries[name] = study_named(plan.settings.study).analyse(context).summary
 print(strict_json({"summaries": summaries, "modules": list(sys.modules)}))
 """

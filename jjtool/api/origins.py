@@ -1,0 +1,131 @@
+"""Where the content of a Result comes from: a result folder, or a simulation that is still in memory."""
+
+import glob
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from jjtool.errors import InputError
+from jjtool.results.sample_files import read_npz, sample_arrays
+from jjtool.storage import FORMAT
+from jjtool.storage.staging import SUMMARY
+from jjtool.support.warning_filters import warn_caller
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from jjtool.session.in_memory import Simulation
+
+
+class Origin(Protocol):
+    summary: dict[str, Any]
+
+    def folder(self) -> Path | None:
+        """Return the folder that holds the result, if there is one."""
+
+    def arrays(self, name: str) -> dict[str, np.ndarray]:
+        """Return the content of the result's .npz file of this name."""
+
+    def draw(self) -> "Figure": ...
+
+    def save(self, folder: Path, figure: "Figure | None") -> None:
+        """Write the result into a folder, with this figure if one has been drawn."""
+
+
+class InFolder:
+    """A stored result. A later run may move its folder aside, or extend it, so the folder is checked at each use."""
+
+    def __init__(self, folder: Path) -> None:
+        self.given, self.absolute, self.summary = folder, folder.absolute(), _read_summary(folder)
+
+    def own_folder(self) -> Path | None:
+        """Return the folder that holds this result now, or None if a later run has replaced the result."""
+        moved = self.absolute.parent.glob(f"{glob.escape(self.absolute.name)}.old-*")
+        for folder in [self.given, self.absolute, *sorted(moved)]:
+            with suppress(InputError):
+                if _content(_read_summary(folder)) == _content(self.summary):
+                    return folder
+        return None
+
+    def folder(self) -> Path:
+        if folder := self.own_folder():
+            return folder
+        if (self.given / SUMMARY).exists():
+            warn_caller(f"{self.given} now holds the result of a later run; jjtool.load opens that.", RuntimeWarning)
+        return self.given
+
+    def _needed_folder(self) -> Path:
+        if folder := self.own_folder():
+            return folder
+        raise InputError(f"{self.given}: it no longer holds this result; jjtool.load opens what it holds now.")
+
+    def arrays(self, name: str) -> dict[str, np.ndarray]:
+        return read_npz(self.absolute / name)
+
+    def draw(self) -> "Figure":
+        from jjtool.figures.style import picture_figure
+        from jjtool.session.reopening import CannotReopen, reopened
+
+        folder = self._needed_folder()
+        try:
+            return reopened(folder, self.summary).draw()
+        except CannotReopen as why:
+            if not (folder / "figure.png").exists():
+                raise InputError(f"{folder}: the figure can't be drawn ({why}); run its experiment again.") from None
+            warn_caller(
+                f"{folder}: the figure can't be drawn again ({why}), so it is the stored picture.", RuntimeWarning
+            )
+            return picture_figure(folder / "figure.png")
+
+    def save(self, folder: Path, figure: "Figure | None") -> None:
+        from jjtool.session.publication import copy_result
+
+        copy_result(self._needed_folder(), folder, figure)
+
+
+class InMemory:
+    """The result of `jjtool.simulate`."""
+
+    def __init__(self, simulation: "Simulation") -> None:
+        self.simulation, self.summary = simulation, simulation.outcome.summary()
+        self.saved: InFolder | None = None
+        results = zip(self.summary["runs"], simulation.outcome.experiment.results, strict=True)
+        self._arrays = {entry["samples"]: sample_arrays(result.samples) for entry, result in results}
+        self._arrays |= simulation.outcome.analysis.arrays
+
+    def folder(self) -> Path | None:
+        return self.saved.folder() if self.saved else None
+
+    def arrays(self, name: str) -> dict[str, np.ndarray]:
+        """Return copies, so that a user who sorts or scales them in place doesn't change what is drawn and saved."""
+        return {key: array.copy() for key, array in self._arrays[name].items()}
+
+    def draw(self) -> "Figure":
+        return self.simulation.outcome.draw()
+
+    def save(self, folder: Path, figure: "Figure | None") -> None:
+        self.simulation.save(folder, figure or self.draw())
+        self.saved = InFolder(folder)
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY
+    try:
+        summary: dict[str, Any] = json.loads(path.read_bytes())
+        is_later = summary["format"] > FORMAT
+        _ = is_later or (summary["complete"], summary["analysis"], iter(summary["runs"]))
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: can't read it ({error}); name a result folder, such as outputs/fig10b.") from None
+    if is_later:
+        raise InputError(
+            f"{path}: its format is {summary['format']}, and this jjtool reads up to {FORMAT}; upgrade jjtool."
+        )
+    return summary
+
+
+def _content(summary: dict[str, Any]) -> tuple[Any, Any]:
+    """Return what tells one result from another. Running a finished experiment again leaves it the same."""
+    return summary["runs"], summary["analysis"]

@@ -1,0 +1,110 @@
+"""The results as the terminal shows them, in lab units where there are any: a line for one run, a table for several."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jjtool.results.statistics import Statistics
+from jjtool.runs.run import short_key, short_value
+from jjtool.support import units
+from jjtool.support.wording import aligned
+from jjtool.systems.problem import PassageProbability, TimeAverage
+
+#: The table has at most this many rows.
+_MAX_ROWS = 60
+#: The numbers in a column share one prefix, unless they are times that differ by more than this factor.
+_MAX_SHARED_RATIO = 1e3
+
+
+class _Number(NamedTuple):
+    """A result with its standard error, in SI units if it has a kind."""
+
+    value: float
+    error: float
+    kind: str = units.NUMBER
+
+
+#: What is shown of a run, by the heading of its column.
+Cells = dict[str, _Number | str]
+
+
+def result_lines(results: Sequence[Statistics]) -> list[str]:
+    """Return the lines that show these results."""
+    if len(results) < 2:
+        return [_line(result) for result in results]
+    shown = results[:_MAX_ROWS]
+    rows = [_labels(result, results) | _cells(result) for result in shown]
+    headings = list(dict.fromkeys(heading for row in rows for heading in row))
+    columns = [[heading, *_texts([row.get(heading, "") for row in rows])] for heading in headings]
+    lines = aligned(list(zip(*columns, strict=True)))
+    if len(results) > len(shown):
+        lines.append(f"These are the first {len(shown)} of {len(results)} runs; runs.csv has all.")
+    remarks = ["errors are one standard error", *_remarks(results)]
+    return [*lines, f"{_size(results)}; {'; '.join(remarks)}."]
+
+
+def _line(result: Statistics) -> str:
+    cells = _cells(result)
+    parts = [f"{heading} {_texts([cell])[0]}" for heading, cell in cells.items() if cell]
+    findings = [", ".join(parts), _size([result]), *_remarks([result])]
+    return f"{result.run.label or result.run.method}: {'; '.join(filter(None, findings))}"
+
+
+def _labels(result: Statistics, results: Sequence[Statistics]) -> Cells:
+    """Return the cells that tell a run from the others."""
+    run, cells = result.run, Cells()
+    if run.series:
+        cells["series"] = run.series
+    if run.method != run.series and any(other.run.method != run.method for other in results):
+        cells["method"] = run.method
+    names = [short_key(key) for key in run.swept]
+    return cells | {
+        name if names.count(name) == 1 and name not in ("mean", "width") else key: short_value(value)
+        for name, (key, value) in zip(names, run.swept.items(), strict=True)
+    }
+
+
+def _cells(result: Statistics) -> Cells:
+    run, samples = result.run, result.samples
+    if run.method != "direct" and not samples.complete:
+        return {"mean": "not estimated yet"}
+    if run.observes(PassageProbability) and math.isfinite(result.probability.value):
+        value, error, low, high = result.probability
+        shares = result.summary_entries().get("thresholds", ())
+        cells: Cells = {"probability": _Number(value, error), "95% limits": f"{low:.3g} to {high:.3g}"}
+        return cells | {one["condition"]: f"{one['share']:.4g}" for one in shares if len(shares) > 1}
+    moments, kind = result.moments, run.problem.measures if run.lab else units.NUMBER
+    size = run.lab.size(kind) if run.lab else 1.0
+    numbers = {"mean": _Number(moments.mean * size, moments.stderr * size, kind)}
+    if not (run.observes(TimeAverage) or result.shape_is_assumed):
+        numbers["width"] = _Number(moments.std * size, moments.std_stderr * size, kind)
+    cells = {heading: number for heading, number in numbers.items() if math.isfinite(number.value)}
+    return cells | ({"censored": str(samples.censored.sum())} if samples.censored.any() else {})
+
+
+def _texts(cells: Sequence[_Number | str]) -> list[str]:
+    """Return the text of each cell of a column."""
+    numbers = [cell for cell in cells if isinstance(cell, _Number)]
+    sizes = [abs(number.value) for number in numbers] or [0.0]
+    is_wide = any(number.kind == units.TIME for number in numbers) and max(sizes) > _MAX_SHARED_RATIO * min(sizes)
+    shared = None if is_wide else max(sizes)
+    return [units.shown_with_error(*cell, shared) if isinstance(cell, _Number) else cell for cell in cells]
+
+
+def _size(results: Sequence[Statistics]) -> str:
+    """Return how many realizations were integrated, and how many steps they took."""
+    counts = sorted({len(result.samples.value) for result in results if result.run.method == "direct"})
+    parts = []
+    if counts:
+        each = " each" if len(results) > 1 else ""
+        parts.append(f"{counts[0]}{f' to {counts[-1]}' if len(counts) > 1 else ''} realizations{each}")
+    if steps := sum(result.samples.total_steps for result in results):
+        seconds = results[0].samples.seconds
+        parts.append(f"{steps:.2g} steps" + (f" in {seconds:.3g} s" if len(results) == 1 else " in all"))
+    return ", ".join(parts) or "no steps"
+
+
+def _remarks(results: Sequence[Statistics]) -> list[str]:
+    """Return what the results assume."""
+    assumed = dict.fromkeys(result.assumed_distribution for result in results)
+    return [f"the mean assumes {distribution}" for distribution in assumed if distribution]
