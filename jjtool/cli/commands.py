@@ -3,6 +3,7 @@
 import argparse
 import gc
 import io
+import json
 import os
 import re
 import signal
@@ -17,8 +18,12 @@ from jjtool.errors import InputError, JJToolError, SeveralInputErrors
 from jjtool.session.options import BACKENDS, TARGETS, Options
 from jjtool.support.console import Console
 from jjtool.support.resources import bundled_experiments
-from jjtool.support.wording import quoted, suggestion
+from jjtool.support.wording import listed, quoted, suggestion
 from jjtool.version import __version__
+
+#: `init` writes the schema into this file, and points editors to it with the comment below.
+_SCHEMA_FILE = "jjtool.schema.json"
+_SCHEMA_COMMENT = f"# yaml-language-server: $schema=./{_SCHEMA_FILE}\n"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -49,6 +54,7 @@ def parser() -> argparse.ArgumentParser:
     init = commands.add_parser("init", help="copy a bundled experiment into this folder")
     init.set_defaults(command=_init)
     init.add_argument("name", metavar="NAME")
+    commands.add_parser("schema", help="print the JSON Schema of experiment files").set_defaults(command=_schema)
     commands.add_parser("doctor", help="check compilers, GPUs and the cache").set_defaults(command=_doctor)
     return top
 
@@ -142,14 +148,29 @@ def _init(arguments: argparse.Namespace) -> int:
     for source in sources:
         if os.path.lexists(source.name):
             raise InputError(f"init: {source.name} already exists here; rename it, or work in another folder.")
-    for source in sources:
+    contents = {source.name: source.read_bytes() for source in sources}
+    contents[f"{name}.yaml"] = _SCHEMA_COMMENT.encode() + contents[f"{name}.yaml"]
+    if not os.path.lexists(_SCHEMA_FILE):
+        contents[_SCHEMA_FILE] = _schema_text().encode()
+    for file, content in contents.items():
         try:
-            with open(source.name, "xb") as copy:
-                copy.write(source.read_bytes())
+            with open(file, "xb") as copy:
+                copy.write(content)
         except OSError as error:
-            raise JJToolError(f"init: can't write {source.name} ({error.strerror}); work in another folder.") from None
-    Console().say(f"Wrote {name}.yaml. Edit it, then: jjtool run {name}.yaml")
+            raise JJToolError(f"init: can't write {file} ({error.strerror}); work in another folder.") from None
+    Console().say(f"Wrote {listed(contents, 'and')}. Edit {name}.yaml, then: jjtool run {name}.yaml")
     return 0
+
+
+def _schema(arguments: argparse.Namespace) -> int:
+    print(_schema_text(), end="")
+    return 0
+
+
+def _schema_text() -> str:
+    from jjtool.experiment.json_schema import experiment_schema
+
+    return json.dumps(experiment_schema(), indent=1) + "\n"
 
 
 def _doctor(arguments: argparse.Namespace) -> int:

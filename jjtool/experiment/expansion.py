@@ -7,25 +7,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from jjtool.experiment.schema import MAX_RUNS, STRUCTURE_KEYS, RangeSettings, validated
+from jjtool.experiment.schema import MAX_RUNS, STRUCTURE_KEYS, WHOLE_FILE_KEYS, RangeSettings
 from jjtool.experiment.tree import Text, Tree, alternative, input_error, locate, merged, nested, place_of, undotted
+from jjtool.experiment.validation import validated
 from jjtool.support import units
 from jjtool.support.wording import quoted, suggestion
 
-#: These keys can't differ between the runs of a file.
-_WHOLE_FILE = (
-    "title",
-    "study",
-    "compare",
-    "data",
-    "fit",
-    "shared",
-    "rate_formula",
-    "series",
-    "profiles",
-    "show",
-    "observations",
-)
 #: These keys hold further keys, so a mapping under them in a sweep is not a range.
 _SECTIONS = ("junction", "model", "ramp", "signal", "noise", "readout")
 
@@ -117,7 +104,7 @@ def expand_cases(tree: Tree, place: str) -> list[Case]:
 def _refuse_whole_file_keys(keys: Any, section: str) -> None:
     for key in keys:
         top = key.partition(".")[0]
-        if top in _WHOLE_FILE or top == section == "sweep":
+        if top in WHOLE_FILE_KEYS or top == section == "sweep":
             raise input_error(
                 place_of(key), (section, key), "this can't differ between runs; set it at the top of the file."
             )

@@ -3,16 +3,31 @@
 import math
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import PlainValidator
 
+from jjtool.experiment.tree import Array
 from jjtool.expressions.parser import ExpressionError, parse
 from jjtool.expressions.tree import evaluate
 from jjtool.support import units
 from jjtool.support.wording import printable, quoted, suggestion
 from jjtool.systems.laws import Normal, Uniform
+
+#: The JSON Schema of a number, which may be typed with a unit or in a form that YAML takes for text.
+_NUMBER = {"type": ["number", "string"]}
+
+
+@dataclass(frozen=True)
+class Validator(PlainValidator):
+    """The function that reads a kind of value, and the JSON Schema by which editors know that kind."""
+
+    json: dict[str, Any] = field(default_factory=lambda: _NUMBER, compare=False, kw_only=True)
+
+
+def _one_or_list(item: dict[str, Any]) -> dict[str, Any]:
+    return {"anyOf": [item, {"type": "array", "items": item}]}
 
 
 def as_text(value: object) -> str:
@@ -40,9 +55,21 @@ def _chosen(value: object, choices: tuple[str, ...]) -> str:
     raise ValueError(f"{quoted(value)} is not a choice here; {suggestion(word, choices)}")
 
 
-def text() -> PlainValidator:
+def text() -> Validator:
     """Return a validator for a line of text."""
-    return PlainValidator(as_text)
+    return Validator(as_text)
+
+
+def texts(most: int) -> Validator:
+    """Return a validator for a line of text, or for a list of up to `most` lines. It gives a tuple."""
+
+    def read(value: object) -> tuple[str, ...]:
+        lines = tuple(dict.fromkeys(as_text(item).strip() for item in (value if isinstance(value, list) else [value])))
+        if not 1 <= len(lines) <= most:
+            raise ValueError(f"it lists {len(lines)} items; give 1 to {most}.")
+        return lines
+
+    return Validator(read, json=_one_or_list(_NUMBER))
 
 
 @dataclass(frozen=True)
@@ -57,14 +84,18 @@ class _Choice:
         return tuple(dict.fromkeys(_chosen(item, self.choices) for item in items))
 
 
-def choice(*choices: str, several: bool = False) -> PlainValidator:
+def choice(*choices: str, several: bool = False) -> Validator:
     """Return a validator for one of `choices` or, with `several`, for a list of them."""
-    return PlainValidator(_Choice(choices, several))
+    item = {"enum": [*choices, *[int(word) for word in choices if word.isdecimal()]]}
+    return Validator(_Choice(choices, several), json=_one_or_list(item) if several else item)
 
 
-def boolean() -> PlainValidator:
+def boolean() -> Validator:
     """Return a validator for true, false, yes or no."""
-    return PlainValidator(lambda value: _chosen(value, ("true", "false", "yes", "no")) in ("true", "yes"))
+    return Validator(
+        lambda value: _chosen(value, ("true", "false", "yes", "no")) in ("true", "yes"),
+        json={"enum": [True, False, "yes", "no"]},
+    )
 
 
 def _signed(value: object, kinds: tuple[str, ...], sign: str) -> units.Quantity:
@@ -77,7 +108,7 @@ def _signed(value: object, kinds: tuple[str, ...], sign: str) -> units.Quantity:
     return result
 
 
-def quantity(*kinds: str, sign: str = "positive", auto: bool = False) -> PlainValidator:
+def quantity(*kinds: str, sign: str = "positive", auto: bool = False) -> Validator:
     """Return a validator for a Quantity of one of `kinds`.
 
     `sign` is "positive", "or zero" or "any". With `auto`, the word auto is accepted and read as None.
@@ -85,23 +116,23 @@ def quantity(*kinds: str, sign: str = "positive", auto: bool = False) -> PlainVa
     return _or_auto(lambda value: _signed(value, kinds, sign), auto)
 
 
-def _or_auto(read: Callable[[object], Any], allowed: bool) -> PlainValidator:
-    return PlainValidator(lambda value: None if allowed and str(value).casefold() == "auto" else read(value))
+def _or_auto(read: Callable[[object], Any], allowed: bool) -> Validator:
+    return Validator(lambda value: None if allowed and str(value).casefold() == "auto" else read(value))
 
 
-def capacitance() -> PlainValidator:
+def capacitance() -> Validator:
     """Return a validator for a capacitance in farads. Zero needs no unit."""
-    return PlainValidator(
+    return Validator(
         lambda value: 0.0 if value in ("0", "0.0") else _signed(value, (units.CAPACITANCE,), "or zero").value
     )
 
 
-def number(kind: str = units.NUMBER, *, sign: str = "positive", auto: bool = False) -> PlainValidator:
+def number(kind: str = units.NUMBER, *, sign: str = "positive", auto: bool = False) -> Validator:
     """Return a validator like `quantity` for a single kind, which gives a float in SI units."""
     return _or_auto(lambda value: _signed(value, (kind,), sign).value, auto)
 
 
-def angular() -> PlainValidator:
+def angular() -> Validator:
     """Return a validator for an angular frequency. It refuses hertz, which would be wrong by 2π."""
 
     def read(value: object) -> units.Quantity:
@@ -110,7 +141,7 @@ def angular() -> PlainValidator:
         rate, kind = _signed(value, (units.ANGULAR, units.NUMBER, units.FREQUENCY), "or zero")
         return units.Quantity(rate, kind if kind == units.NUMBER else units.ANGULAR)
 
-    return PlainValidator(read)
+    return Validator(read)
 
 
 @dataclass(frozen=True)
@@ -137,20 +168,21 @@ class _Phase:
         return math.radians(phase) if unit in ("deg", "°") else phase
 
 
-def phase(*choices: str) -> PlainValidator:
+def phase(*choices: str) -> Validator:
     """Return a validator for a phase, which it gives in radians, or for one of the words in `choices`."""
-    return PlainValidator(_Phase(choices))
+    return Validator(_Phase(choices), json=_NUMBER | {"examples": list(choices)})
 
 
-def by_name(single: PlainValidator) -> PlainValidator:
+def by_name(single: Validator) -> Validator:
     """Return a validator for one value, or for a mapping from coordinates to such values."""
     read: Any = single.func
-    return PlainValidator(
-        lambda value: {str(k): read(v) for k, v in value.items()} if isinstance(value, dict) else read(value)
+    return Validator(
+        lambda value: {str(k): read(v) for k, v in value.items()} if isinstance(value, dict) else read(value),
+        json={"anyOf": [single.json, {"type": "object", "additionalProperties": single.json}]},
     )
 
 
-def number_or_distribution() -> PlainValidator:
+def number_or_distribution() -> Validator:
     """Return a validator for a number, or for a normal or uniform distribution."""
 
     def read(value: object) -> float | Normal | Uniform:
@@ -167,10 +199,13 @@ def number_or_distribution() -> PlainValidator:
             raise ValueError("its high end is below its low one; swap them.")
         return Uniform(first, second)
 
-    return PlainValidator(read)
+    laws = {name: {"type": ["array", "object"]} for name in ("normal", "uniform")}
+    return Validator(
+        read, json={"anyOf": [_NUMBER, {"type": "object", "properties": laws, "additionalProperties": False}]}
+    )
 
 
-def points(most: int) -> PlainValidator:
+def points(most: int) -> Validator:
     """Return a validator for a table of 2 to `most` pairs of a time and a current."""
 
     def read(value: object) -> tuple[tuple[units.Quantity, units.Quantity], ...]:
@@ -183,10 +218,46 @@ def points(most: int) -> PlainValidator:
             for time, level in value
         )
 
-    return PlainValidator(read)
+    return Validator(read, json={"type": "array", "items": {"type": "array", "minItems": 2, "maxItems": 2}})
 
 
-def integer(low: int, high: int, *, auto: bool = False) -> PlainValidator:
+def inches(low: float, high: float) -> Validator:
+    """Return a validator for a figure's width and height, or for its width alone. It gives a tuple of inches."""
+
+    def read(value: object) -> tuple[float, ...]:
+        typed = value if isinstance(value, list) else [value]
+        try:
+            sizes = tuple(units.parse_quantity(as_text(item).removesuffix("in"), units.NUMBER).value for item in typed)
+        except ValueError:
+            sizes = ()
+        if len(sizes) not in (1, 2) or not all(low <= size <= high for size in sizes):
+            raise ValueError(f"give a width and a height of {low:g} to {high:g} inches, such as [3.4, 2.6].")
+        return sizes
+
+    return Validator(read, json=_one_or_list(_NUMBER))
+
+
+def numbers() -> Validator:
+    """Return a validator for a list of plain numbers, or for an array that a script passes in."""
+    return Validator(_as_array, json={"type": "array", "items": _NUMBER})
+
+
+def column_or_numbers() -> Validator:
+    """Return a validator for the name of a column, or for the numbers that take its place."""
+    return Validator(
+        lambda value: str(value) if isinstance(value, str) else _as_array(value), json=_one_or_list(_NUMBER)
+    )
+
+
+def _as_array(value: object) -> Array:
+    if isinstance(value, Array):
+        return value
+    if not isinstance(value, list):
+        raise ValueError("this needs a list or an array of numbers; to read a file, use data.file.")
+    return Array.of([units.parse_quantity(item, units.NUMBER).value for item in value])
+
+
+def integer(low: int, high: int, *, auto: bool = False) -> Validator:
     """Return a validator for an integer from `low` to `high`, both included."""
 
     def read(value: object) -> int:
@@ -198,7 +269,7 @@ def integer(low: int, high: int, *, auto: bool = False) -> PlainValidator:
     return _or_auto(read, auto)
 
 
-def fraction(low: float, high: float) -> PlainValidator:
+def fraction(low: float, high: float) -> Validator:
     """Return a validator for a fraction from `low` to `high`, which may be written as a percentage."""
 
     def read(value: object) -> float:
@@ -210,10 +281,10 @@ def fraction(low: float, high: float) -> PlainValidator:
             raise ValueError(f"{quoted(value)} is out of range; give {low:.1%} to {high:.0%}, such as 1.5%.")
         return result
 
-    return PlainValidator(lambda value: read(as_text(value).replace(" %", "%")))
+    return Validator(lambda value: read(as_text(value).replace(" %", "%")))
 
 
-def reading_unit() -> PlainValidator:
+def reading_unit() -> Validator:
     """Return a validator for the unit of a data file's readings."""
 
     def read(value: object) -> units.Quantity:
@@ -222,7 +293,7 @@ def reading_unit() -> PlainValidator:
             raise ValueError(f"{quoted(value)} is not a unit of current, voltage or time; give one such as uA or nA.")
         return units.Quantity(float(unit[0]), unit[1])
 
-    return PlainValidator(read)
+    return Validator(read)
 
 
 @dataclass(frozen=True)
@@ -234,7 +305,7 @@ class Scale:
     typed: str
 
 
-def scale() -> PlainValidator:
+def scale() -> Validator:
     """Return a validator for a Scale, such as "10 uA/V"."""
 
     def read(value: object) -> Scale:
@@ -244,4 +315,4 @@ def scale() -> PlainValidator:
             raise ValueError(f'{quoted(value)} is not a scale; give one such as "10 uA/V", or a plain factor.')
         return Scale(size, units.Quantity(float(per[0]), per[1]) if slash and per else None, printable(value))
 
-    return PlainValidator(read)
+    return Validator(read)

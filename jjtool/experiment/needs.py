@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from jjtool.errors import SettingError
-from jjtool.experiment.schema import MAX_REALIZATIONS, MAX_RUNS, Settings
+from jjtool.experiment.schema import DISTRIBUTION_VIEWS, MAX_REALIZATIONS, MAX_RUNS, TRACE_VIEWS, Settings
 from jjtool.runs.run import RunRequest
+from jjtool.support.wording import listed
 
-_ONLY_FOR_FITS = ("fit", "shared", "rate_formula")
+_ONLY_FOR_FITS = ("fit", "shared")
+#: The one study that uses each of these keys.
+_ONLY_STUDY = {"settle": "voltage", "average": "voltage", "record": "trajectories", "observations": "detection"}
 
 
 def _accept(*settings: object) -> None:
@@ -28,7 +31,8 @@ class Needs:
     averages: bool = False  # the runs give a time average
     probabilities: bool = False  # with `max_time`, the runs give the probability of passing within it
     backgrounds: bool = False  # each case also runs without its signal
-    takes_show: bool = False  # the study takes the key `show`
+    records: bool = False  # the study records the runs' trajectories
+    views: tuple[str, ...] = ()  # what `show` may name
     max_realizations: int = MAX_REALIZATIONS
     max_runs: int = MAX_RUNS
     #: The study's own check of each case. It also gets the keys that shape the set of runs, and raises SettingError.
@@ -53,18 +57,32 @@ def _check_keys(needs: Needs, settings: Settings) -> None:
     study = settings.study
     if unused := [key for key in _ONLY_FOR_FITS if key in settings.model_fields_set]:
         raise SettingError(unused[0], "only study: fit uses this key; remove it.")
-    if "settle" in settings.model_fields_set and not needs.averages:
-        raise SettingError("settle", "only study: voltage uses this key; remove it.")
-    if settings.show != "cumulative" and not needs.takes_show:
-        raise SettingError("show", f"study: {study} draws no distribution; remove it.")
+    users = {
+        "settle": needs.averages,
+        "average": needs.averages,
+        "record": needs.records,
+        "observations": needs.backgrounds,
+    }
+    if unused := [key for key, is_used in users.items() if key in settings.model_fields_set and not is_used]:
+        raise SettingError(unused[0], f"only study: {_ONLY_STUDY[unused[0]]} uses this key; remove it.")
+    _check_views(needs, settings)
     if needs.ramp == "required" and settings.ramp is None:
         raise SettingError("ramp", f"a {study} study needs this key; add, say, ramp: {{rate: 200 Hz}}.")
     if needs.ramp == "refused" and settings.ramp is not None:
         raise SettingError("ramp", f"study: {study} keeps the bias fixed; remove the ramp, or use study: switching.")
     if settings.data and not (needs.data and settings.junction and settings.junction.critical_current):
         raise SettingError("data", "only a fit, or a switching study in lab units, uses data; remove it.")
-    if "observations" in settings.model_fields_set and not needs.backgrounds:
-        raise SettingError("observations", "only study: detection uses this key; remove it.")
+
+
+def _check_views(needs: Needs, settings: Settings) -> None:
+    """Refuse what the study can't draw. Releases up to 0.2.0 accepted their default, cumulative, in every study."""
+    if others := [view for view in settings.show if view not in (*needs.views, "cumulative")]:
+        if others[0] in TRACE_VIEWS:
+            raise SettingError("show", f"only study: trajectories draws a {others[0]}; use that study, or remove it.")
+        cure = f"choose from {listed(needs.views)}" if needs.views else "remove it"
+        raise SettingError("show", f"study: {settings.study} draws no distribution; {cure}.")
+    if set(DISTRIBUTION_VIEWS) <= set(settings.show):
+        raise SettingError("show", "a distribution is drawn in one way only; choose cumulative or density.")
 
 
 def _check_sampling(needs: Needs, settings: Settings) -> None:

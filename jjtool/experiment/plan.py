@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from jjtool.errors import SettingError
+from jjtool.experiment.doubtful_units import bare_si_warnings, prefix_warnings
 from jjtool.experiment.expansion import expand_cases, paths_in, with_profile
 from jjtool.experiment.needs import Needs, check_case, check_runs
 from jjtool.experiment.reading import read_file, read_override
 from jjtool.experiment.requests import request_for
-from jjtool.experiment.schema import STRUCTURE_KEYS, DataSettings, Settings, validated
+from jjtool.experiment.schema import STRUCTURE_KEYS, DataSettings, Settings
 from jjtool.experiment.tree import Text, Tree, from_python, input_error, locate, nested
 from jjtool.experiment.unused import unused_key_warnings
+from jjtool.experiment.validation import validated
 from jjtool.runs.run import Run, RunRequest
 from jjtool.support.resources import bundled_experiments
 
@@ -114,6 +116,9 @@ def read_plan(source: Source, profile: str | None, overrides: Overrides, needs_o
     if needs.runs == "simulated":
         overridden = [".".join(path) for change in changes for path in paths_in(change)]
         warnings[:0] = unused_key_warnings(list(zip(all_settings, runs, strict=True)), overridden)
+    warnings[:0] = prefix_warnings(tree, all_settings[0]) + bare_si_warnings(
+        list(zip(all_settings, runs, strict=False))
+    )
     warnings += [run.labelled(text) for run in runs if isinstance(run, Run) for text in run.report.warnings]
     unseeded = tuple(i for i in range(len(runs)) if all_settings[i].seed is None)
     name = _folder_name(name if profile is None else f"{name}-{profile}")
@@ -134,7 +139,7 @@ def _read_source(source: Source, warnings: list[str]) -> tuple[str, str, Path, T
 
 def _read_overrides(overrides: Overrides) -> list[Tree]:
     if isinstance(overrides, Mapping):
-        return [nested(Text(key, "set"), from_python(value, "set")) for key, value in overrides.items()]
+        return [nested(Text(key, "set"), from_python(value, "set", str(key))) for key, value in overrides.items()]
     return [read_override(text) for text in ([overrides] if isinstance(overrides, str) else overrides)]
 
 

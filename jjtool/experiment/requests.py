@@ -14,6 +14,7 @@ from jjtool.experiment.scaling import BiasSchedule, normalized
 from jjtool.experiment.schema import Settings
 from jjtool.runs.discretisation import NUMERICS_KEYS, RequestedNumerics
 from jjtool.runs.run import RunRequest, Sampling
+from jjtool.systems.lab_units import LabUnits
 from jjtool.systems.problem import Observable, PassageProbability, PassageTime, Problem, TimeAverage
 from jjtool.systems.system import System
 
@@ -35,7 +36,7 @@ def request_for(case: Case, needs: Needs, settings: Settings) -> RunRequest:
         check_comparison(needs, settings.compare, request)
     if needs.runs != "simulated":
         return request
-    request = replace(request, sampling=_sampling(needs, settings), numerics=_numerics(settings))
+    request = replace(request, sampling=_sampling(needs, settings), numerics=_numerics(settings, request.lab))
     if background and problem.observes(PassageProbability) and "method" not in settings.model_fields_set:
         with suppress(SettingError):  # dark counts are rare, so splitting finds them wherever it can
             return screen(replace(request, sampling=replace(request.sampling, method="splitting")))
@@ -73,10 +74,12 @@ def _sampling(needs: Needs, settings: Settings) -> Sampling:
     )
 
 
-def _numerics(settings: Settings) -> RequestedNumerics:
+def _numerics(settings: Settings, lab: LabUnits | None) -> RequestedNumerics:
     """Return the numerical settings that the file fixes. Those that it omits or sets to auto are left open."""
     written = {key: getattr(settings, key) for key in NUMERICS_KEYS if key in settings.model_fields_set}
     given = {key: value for key, value in written.items() if value != "auto"}
+    if settings.step:
+        given["step"] = normalized(settings.step, lab, "step")
     if "counter_bits" in given:
         given["counter_bits"] = int(given["counter_bits"])
     return RequestedNumerics(**given)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import yaml
 
 from jjtool.experiment.plan import Plan
@@ -70,13 +71,26 @@ def _names_no_threshold(run: Run) -> bool:
 
 
 def data_with_paths(plan: Plan) -> list[dict[str, Any]]:
-    """Return the `data` settings with absolute paths, for a file in another folder."""
+    """Return the `data` settings for a file in the result folder: with absolute paths, and files in place of arrays."""
     typed = plan.tree["data"] if isinstance(plan.tree["data"], list) else [plan.tree["data"]]
-    return [
-        (item if isinstance(item, dict) else {})
-        | {"file": plan.data_pattern(data) if plan.is_pattern(data) else str(plan.data_path(data))}
-        for item, data in zip(typed, plan.settings.data, strict=True)
-    ]
+    entries = []
+    for number, (item, data) in enumerate(zip(typed, plan.settings.data, strict=True)):
+        entry = {key: value for key, value in item.items() if key != "values"} if isinstance(item, dict) else {}
+        if data.arrays:
+            entry |= {"file": _array_file(number), **data.array_columns}
+        else:
+            entry["file"] = plan.data_pattern(data) if plan.is_pattern(data) else str(plan.data_path(data))
+        entries.append(entry)
+    return entries
+
+
+def array_files(plan: Plan) -> dict[str, dict[str, np.ndarray]]:
+    """Return the arrays under `data`, by the name of the file that keeps them in the result folder."""
+    return {_array_file(number): data.arrays for number, data in enumerate(plan.settings.data) if data.arrays}
+
+
+def _array_file(number: int) -> str:
+    return f"data/values-{number + 1}.npz"
 
 
 def dump(tree: dict[str, Any]) -> str:

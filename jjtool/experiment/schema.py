@@ -1,19 +1,18 @@
 """Every key of an experiment file. A test keeps docs/reference.md true to these classes."""
 
 import typing
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from jjtool.errors import InputError
 from jjtool.experiment import fields as f
 from jjtool.experiment.study_names import STUDIES
-from jjtool.experiment.tree import Path, Tree, input_error, locate
+from jjtool.experiment.tree import Array
 from jjtool.kernels.schemes import SCHEME_NAMES
 from jjtool.runs.discretisation import DEFAULT_PRECISION, DEFAULT_RNG
 from jjtool.support import units
 from jjtool.support.units import Quantity
-from jjtool.support.wording import suggestion
 from jjtool.systems.noises import KINDS
 from jjtool.systems.signals import SHAPES
 
@@ -22,17 +21,36 @@ MAX_RUNS = 10_000
 #: The most points in a signal's table.
 MAX_POINTS = 100
 MAX_SITES = 1024
+#: The most expressions that may be recorded.
+MAX_QUANTITIES = 32
 THEORIES = ("tst", "kramers", "bhl", "turnover", "fokker_planck", "quantum", "crossover")
+#: What `show` may name, for a distribution and for trajectories. The first of each is the default.
+DISTRIBUTION_VIEWS = ("cumulative", "density")
+TRACE_VIEWS = ("time_series", "phase_portrait", "spectrum")
 LAB_KEYS = ("critical_current", "capacitance", "resistance", "temperature")
 FIT_KEYS = (*LAB_KEYS, "readout_noise", "offset")
 #: These keys define the set of runs, and are taken out before a run's settings are read.
 STRUCTURE_KEYS = ("sweep", "series", "profiles")
+#: These keys can't differ between the runs of a file.
+WHOLE_FILE_KEYS = (
+    "title",
+    "study",
+    "compare",
+    "data",
+    "fit",
+    "shared",
+    "series",
+    "profiles",
+    "show",
+    "figure",
+    "observations",
+)
 
 
 class Section(BaseModel):
     """A mapping in an experiment file. It is immutable, and refuses unknown keys."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, arbitrary_types_allowed=True)
 
 
 def _either(kind: str, sign: str = "positive") -> Any:
@@ -128,12 +146,13 @@ class RampSettings(Section):
 class DataSettings(Section):
     """The keys of one item under `data`."""
 
-    file: Annotated[str, f.text()]
+    file: Annotated[str, f.text()] = ""
+    values: Annotated[Array | None, f.numbers()] = None
     column: Annotated[str | None, f.text()] = None
     unit: Annotated[Quantity | None, f.reading_unit()] = None
     scale: Annotated[f.Scale | None, f.scale()] = None
     offset: Annotated[float, f.number(units.CURRENT, sign="any")] = 0
-    counts: Annotated[str | None, f.text()] = None
+    counts: Annotated[str | Array | None, f.column_or_numbers()] = None
     sheet: Annotated[str | None, f.text()] = None
     run: Annotated[str | None, f.text()] = None
     decimal: Annotated[str | None, f.choice("point", "comma")] = None
@@ -145,6 +164,45 @@ class DataSettings(Section):
     voltage: Annotated[str | None, f.text()] = None
     pulse: Annotated[float | None, f.number(units.TIME)] = None
     trials: Annotated[str | None, f.text()] = None
+
+    @property
+    def counts_column(self) -> str | None:
+        """The name of the column of counts, if `counts` gives one."""
+        return self.counts if isinstance(self.counts, str) else None
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The numbers that take the place of a file, by their key."""
+        given = {"values": self.values, "counts": self.counts}
+        return {key: array.numbers for key, array in given.items() if isinstance(array, Array)}
+
+    @property
+    def array_columns(self) -> dict[str, str]:
+        """The settings that select those numbers from a table whose columns are named after their keys."""
+        return {"column": "values", "counts": "counts" if "counts" in self.arrays else "none"}
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> "DataSettings":
+        if bool(self.file) == (self.values is not None):
+            raise ValueError("give either data.file, or from Python the readings themselves as data.values.")
+        if self.file and isinstance(self.counts, Array):
+            raise ValueError("an array of counts goes with data.values; with a file, name its column.")
+        return self
+
+
+class RecordSettings(Section):
+    """The keys under `record`."""
+
+    quantities: Annotated[tuple[str, ...], f.texts(MAX_QUANTITIES)] = ()
+    every: Annotated[Quantity | None, f.quantity(units.NUMBER, units.TIME, auto=True)] = None
+
+
+class FigureSettings(Section):
+    """The keys under `figure`."""
+
+    size: Annotated[tuple[float, ...], f.inches(1.5, 30)] = ()
+    caption: Annotated[bool, f.boolean()] = True
+    style: Annotated[str | None, f.text()] = None
 
 
 def _files(value: Any) -> Any:
@@ -170,13 +228,15 @@ class Settings(Section):
     threshold: Annotated[str | None, f.text()] = None
     readout: ReadoutSettings | None = None
     settle: Annotated[Quantity | None, f.quantity(units.NUMBER, units.TIME, sign="or zero", auto=True)] = None
+    average: Annotated[str | None, f.text()] = None
+    record: RecordSettings = RecordSettings()
     max_time: Annotated[Quantity | None, f.quantity(units.NUMBER, units.TIME)] = None
     realizations: Annotated[int, f.integer(1, MAX_REALIZATIONS)] = 1000
     observations: Annotated[int, f.integer(1, 10**6)] = 1
-    method: Annotated[str, f.choice("direct", "splitting", "fokker_planck")] = "direct"
+    method: Annotated[str, f.choice("direct", "auto", "splitting", "fokker_planck", "formula")] = "direct"
     target_error: Annotated[float, f.fraction(0.001, 0.5)] = 0.015
     scheme: Annotated[str, f.choice("auto", *SCHEME_NAMES)] = "auto"
-    step: Annotated[float | None, f.number(auto=True)] = None
+    step: Annotated[Quantity | None, f.quantity(units.NUMBER, units.TIME, auto=True)] = None
     precision: Annotated[str, f.choice("float", "double")] = DEFAULT_PRECISION
     rng: Annotated[str, f.choice("lean", "xoshiro", "mt19937")] = DEFAULT_RNG
     counter_bits: Annotated[str, f.choice("auto", "32", "64")] = "auto"
@@ -188,7 +248,8 @@ class Settings(Section):
     fit: Annotated[tuple[str, ...], f.choice(*FIT_KEYS, several=True)] = ("critical_current", "temperature")
     shared: Annotated[tuple[str, ...], f.choice(*FIT_KEYS, several=True)] = ("critical_current",)
     rate_formula: Annotated[str, f.choice("turnover", "kramers", "bhl", "tst", "quantum", "crossover")] = "turnover"
-    show: Annotated[str, f.choice("cumulative", "density")] = "cumulative"
+    show: Annotated[tuple[str, ...], f.choice(*DISTRIBUTION_VIEWS, *TRACE_VIEWS, several=True)] = ()
+    figure: FigureSettings = FigureSettings()
 
     @property
     def fitted_parameters(self) -> tuple[str, ...]:
@@ -212,9 +273,6 @@ class RangeSettings(Section):
     spacing: Annotated[str, f.choice("linear", "log")] = "linear"
 
 
-SectionT = TypeVar("SectionT", bound=Section)
-
-
 def keys_of(section: type[Section]) -> dict[str, type[Section] | None]:
     """Return a section's keys, each with the section that it holds, or None if it holds a value."""
     keys = {}
@@ -222,46 +280,3 @@ def keys_of(section: type[Section]) -> dict[str, type[Section] | None]:
         inner = [kind for kind in typing.get_args(field.annotation) if isinstance(kind, type)]
         keys[field.alias or name] = next((kind for kind in inner if Section in kind.__mro__), None)
     return keys
-
-
-def validated(section: type[SectionT], tree: Tree, place: str, prefix: Path = ()) -> SectionT:
-    """Return the tree as a section, or raise InputError for its first problem. `prefix` is the section's path."""
-    try:
-        return section.model_validate(tree)
-    except ValidationError as error:
-        # A misspelt key also makes the right one missing; the spelling is the cause.
-        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-        raise _explained(section, tree, place, prefix, first) from None
-
-
-def _explained(section: type[Section], tree: Tree, place: str, prefix: Path, error: Any) -> InputError:
-    """Return one of Pydantic's errors as a message with the file, the line, the key and the cure."""
-    path: Path = error["loc"]
-    if error["type"] == "value_error":
-        problem = str(error["ctx"]["error"])
-    elif error["type"] == "missing":
-        problem = "this key is missing; add it."
-    elif error["type"] == "extra_forbidden":
-        problem = f"this key is not known; {_nearest_key(section, path)}"
-    else:
-        problem = 'this needs keys of its own; write them below it, indented, as "name: value".'
-    if path[1:2] == (0,) and not isinstance(tree[str(path[0])], list):
-        path = (path[0], *path[2:])
-    return input_error(locate(tree, path, place), (*prefix, *path), problem)
-
-
-def _nearest_key(top: type[Section], path: Path) -> str:
-    """Return advice for an unknown key: the section where it belongs, or a known key that is spelt like it."""
-    section = top
-    for part in path[:-1]:
-        section = keys_of(section).get(str(part)) or section
-    key, known = str(path[-1]), list(keys_of(section))
-    if section is Settings:
-        known += STRUCTURE_KEYS
-        for name, inner in sorted(keys_of(Settings).items(), key=lambda item: item[0] in ("signal", "noise")):
-            if inner and key in keys_of(inner):
-                return f'it belongs under "{name}", so indent it there.'
-    elif top is Settings and key in (*keys_of(Settings), *STRUCTURE_KEYS):
-        return "it belongs at the top of the file, so remove its indentation."
-    symbols = {"ic": "critical_current", "c": "capacitance", "r": "resistance", "t": "temperature"}
-    return suggestion(symbols.get(key.lower(), key) if section is JunctionSettings else key, known)

@@ -1,8 +1,12 @@
 """Settings as a tree of dicts, lists and text that remembers where it was typed, and overrides on it."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from jjtool.errors import InputError
 from jjtool.support.wording import printable
@@ -15,12 +19,14 @@ MAX_NODES = 30_000
 Tree = dict[str, Any]
 Path = tuple[str | int, ...]
 #: Keys that say the same thing in two ways: an override of one removes the other.
-_ALTERNATIVES = {"theta": "D", "D": "theta"}
+_ALTERNATIVES = {"theta": "D", "D": "theta", "file": "values", "values": "file"}
 _SIGNAL_ALTERNATIVES = {"frequency": "omega", "omega": "frequency"}
 #: Keys that hold one item or a list, each with the key that says what kind an item is.
 _ONE_OR_MORE = {"signal": "shape", "noise": "kind"}
 #: The keys that name the distribution of a random parameter or start.
 _DISTRIBUTIONS = ("normal", "uniform")
+#: The keys that may hold an Array.
+_ARRAY_KEYS = re.compile(r"data\.(values|counts)")
 
 
 class Text(str):
@@ -32,6 +38,29 @@ class Text(str):
         self = super().__new__(cls, text)
         self.place = place
         return self
+
+
+@dataclass(frozen=True, eq=False)
+class Array:
+    """Measured numbers that a script passes in. They are too many to become Text one by one."""
+
+    numbers: np.ndarray
+
+    @classmethod
+    def of(cls, value: Any) -> "Array":
+        """Return a copy of a sequence of real numbers, with NaN for those that are masked, or raise ValueError."""
+        if getattr(value, "magnitude", None) is not None or getattr(value, "unit", None) is not None:
+            raise ValueError("it carries a unit of its own; give plain numbers, and their unit as data.unit.")
+        try:
+            array = np.ma.asarray(value)
+            numbers = None if array.dtype.kind in "bcmM" else np.array(np.ma.filled(array.astype(float), np.nan))
+        except (TypeError, ValueError):
+            numbers = None
+        if numbers is None:
+            raise ValueError("it doesn't hold only real numbers; give a list or an array of them.")
+        if sum(length > 1 for length in numbers.shape) > 1:
+            raise ValueError(f"it has the shape {numbers.shape}; give one column, with a number for each reading.")
+        return cls(numbers.ravel())
 
 
 def place_of(text: object) -> str:
@@ -58,27 +87,38 @@ def locate(tree: Any, path: Sequence[str | int], fallback: str) -> str:
     return place_of(tree) or fallback
 
 
-def from_python(value: Any, place: str) -> Any:
-    """Return the tree of a value that a script passes in, with all its keys and scalars as Text."""
+def from_python(value: Any, place: str, key: str = "") -> Any:
+    """Return the tree of a value that a script passes in, with all its keys and scalars as Text.
+
+    `key` is the value's dotted key, if it is not a whole experiment.
+    """
     budget = MAX_NODES
 
-    def convert(value: Any, depth: int) -> Any:
+    def convert(value: Any, depth: int, key: str) -> Any:
         nonlocal budget
         budget -= 1
+        if _ARRAY_KEYS.fullmatch(key) and hasattr(value, "__len__") and not isinstance(value, str | Mapping):
+            try:
+                return Array.of(value)
+            except ValueError as error:
+                raise input_error(place, key, str(error)) from None
         if depth > MAX_DEPTH or budget < 0:
             raise input_error(
                 place, "", f"it is over {MAX_DEPTH} levels deep or has over {MAX_NODES} values; simplify it."
             )
         value = value.tolist() if hasattr(value, "tolist") else value
         if isinstance(value, Mapping):
-            return {Text(str(key), place): convert(item, depth + 1) for key, item in value.items()}
+            return {
+                Text(str(name), place): convert(item, depth + 1, f"{key}.{name}".lstrip("."))
+                for name, item in value.items()
+            }
         if isinstance(value, list | tuple | range):
-            return [convert(item, depth + 1) for item in value]
+            return [convert(item, depth + 1, key) for item in value]
         return (
             None if value is None else Text(os.fspath(value) if isinstance(value, os.PathLike) else str(value), place)
         )
 
-    return convert(value, 0)
+    return convert(value, 0, key)
 
 
 def nested(key: str, value: Any) -> Tree:
@@ -166,7 +206,7 @@ def merged(base: Tree, override: Tree, *, keep_null: bool = False, within: str =
     result = dict(base)
     for key, value in override.items():
         synonym = alternative(key, within)
-        if within in ("junction", "model", "sweep", "signal") and synonym not in override and value is not None:
+        if within in ("junction", "model", "sweep", "signal", "data") and synonym not in override and value is not None:
             result.pop(synonym, None)
         if isinstance(value, dict):
             value = _merged_value(result.get(key), value, key, keep_null, within)

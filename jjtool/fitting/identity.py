@@ -25,7 +25,7 @@ _SECTIONS: dict[str, dict[str, Any]] = {
 
 def fit_digest(settings: Settings, measurements: Sequence[Measurement]) -> str:
     """Return a hash of a fit's settings and data."""
-    given = settings.model_dump(exclude={"title", "data"}, exclude_unset=True, warnings=False)
+    given = settings.model_dump(exclude={"title", "data", "figure", "method"}, exclude_unset=True, warnings=False)
     given |= {key: defaults | given[key] for key, defaults in _SECTIONS.items() if key in given}
     described = repr([_FORMAT_1 | given, [], [measurement.digest() for measurement in measurements]])
     return hashlib.sha256(described.encode()).hexdigest()

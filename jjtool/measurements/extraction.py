@@ -75,8 +75,8 @@ def _choose_columns(
 ) -> tuple[Column, dict[str, Column], Column | int | None]:
     """Return the column of currents, the other columns in use by their key under `data`, and an S-curve's trials."""
     roles = {key: find_column(table, text, key) for key in ("voltage", "group_by") if (text := getattr(data, key))}
-    if data.counts and not histograms.counts_disabled(table, data):
-        roles["counts"] = find_column(table, data.counts, "counts")
+    if data.counts_column and not histograms.counts_disabled(table, data):
+        roles["counts"] = find_column(table, data.counts_column, "counts")
     trials = s_curves.find_trials(table, data.trials) if data.pulse else None
     if isinstance(trials, Column):
         roles["trials"] = trials

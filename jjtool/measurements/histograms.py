@@ -20,16 +20,18 @@ _MAX_COUNTS_CORRELATION = 0.995
 
 def counts_disabled(table: Table, data: DataSettings) -> bool:
     """Return whether `data.counts: none` declares that each row is one event."""
-    return (data.counts or "").casefold() == "none" and not any(c.name.casefold() == "none" for c in table.columns)
+    return (data.counts_column or "").casefold() == "none" and not any(
+        c.name.casefold() == "none" for c in table.columns
+    )
 
 
 def find_counts_column(table: Table, data: DataSettings, current: Column, taken: list[Column]) -> Column | None:
     """Return the column of a histogram's counts, or None if each row is one event. `taken` have other roles."""
     if counts_disabled(table, data):
         return None
-    if data.counts is None:
+    if data.counts_column is None:
         return _detect_counts_column(table, current, taken)
-    column = find_column(table, data.counts, "counts")
+    column = find_column(table, data.counts_column, "counts")
     if not patterns.is_whole(column.numbers) or not has_matching_length(column, current):
         problem = f"{quoted(data.counts)} doesn't hold a count for each current; name a column of whole numbers"
         raise DataError(f"{problem}, or {_S_CURVE_HINT}.", "counts")

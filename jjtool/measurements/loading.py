@@ -15,7 +15,7 @@ from jjtool.measurements.errors import DataError, memory_errors
 from jjtool.measurements.events import build_measurement
 from jjtool.measurements.extraction import extract_readings
 from jjtool.measurements.files import matching_files, open_data_file
-from jjtool.measurements.formats import read_table
+from jjtool.measurements.formats import given, read_table
 from jjtool.measurements.iv.events import with_unswitched_sweeps
 from jjtool.measurements.measurement import Measurement
 from jjtool.measurements.ramp import Ramp, resolve_ramp
@@ -43,17 +43,23 @@ def load_measurements(plan: Plan) -> list[Measurement]:
     free = settings.fitted_parameters if settings.study == "fit" else ()
     for number, data in enumerate(settings.data):
         place = ("data", number) if isinstance(plan.tree["data"], list) else ("data",)
+        name = Path(data.file).name or "values" + f" {number + 1}" * (len(settings.data) > 1)
         with located(plan.tree, plan.place):
             ramp = None if data.pulse else resolve_ramp(settings, data, ".".join(map(str, place)))
         try:
             _check_keys(data, settings.study, free)
             with _READING, memory_errors(), np.errstate(all="ignore"):  # a file may hold numbers of any size
-                readings = _read_files(plan, data, ramp, budget)
+                if data.arrays:
+                    table, selecting = given.read(data)
+                    readings = extract_readings(name, table, selecting, ramp, budget)
+                else:
+                    readings = _read_files(plan, data, ramp, budget)
                 readings = with_unswitched_sweeps(readings) if data.voltage else readings
-                measurements += _split_into_measurements(readings, data, ramp, free)
+                measurements += _split_into_measurements(name, readings, data, ramp, free)
         except DataError as error:
-            path = (*place, error.key)
-            raise input_error(locate(plan.tree, path, plan.place), path, f"{quoted(data.file, 200)}: {error}") from None
+            path = (*place, "values" if data.arrays and error.key in ("file", "column") else error.key)
+            problem = f"{quoted(data.file, 200)}: {error}" if data.file else str(error)
+            raise input_error(locate(plan.tree, path, plan.place), path, problem) from None
     return measurements
 
 
@@ -89,10 +95,9 @@ def _read_file(path: Path, data: DataSettings, ramp: Ramp | None, budget: Budget
 
 
 def _split_into_measurements(
-    readings: Readings, data: DataSettings, ramp: Ramp | None, free: tuple[str, ...]
+    file: str, readings: Readings, data: DataSettings, ramp: Ramp | None, free: tuple[str, ...]
 ) -> list[Measurement]:
     """Return a named measurement, with its warnings, for each bath temperature in `readings`."""
-    file = Path(data.file).name
     if not len(readings.current):
         raise DataError("it has 0 usable events; check data.column.", "column")
     parts = {file: (data.temperature, readings)}

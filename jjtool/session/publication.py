@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jjtool.engine.splitting.trees import tree_program
-from jjtool.experiment.resolved import resolved_yaml
+from jjtool.experiment.resolved import array_files, resolved_yaml
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import SUFFIXES, render
 from jjtool.results import summary
@@ -37,7 +37,8 @@ def publish(folder: Path, outcome: Outcome, figure: "Figure", console: Console) 
         with style.house_style():
             style.save(figure, stage)
         _write_samples(stage, entries, results, content["complete"])
-        for name, arrays in outcome.analysis.arrays.items():
+        for name, arrays in (outcome.analysis.arrays | array_files(plan)).items():
+            (stage / name).parent.mkdir(exist_ok=True)
             write_npz(stage / name, arrays)
         files = outcome.analysis.files | _kernel_files(results, entries, outcome.experiment.backend)
         files["experiment.yaml"] = resolved_yaml(plan, outcome.runs)

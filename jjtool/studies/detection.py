@@ -12,7 +12,7 @@ from jjtool.analysis.detection import Estimate, RocCurve
 from jjtool.analysis.likelihood_ratio import fit_log_likelihood_ratio
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
-from jjtool.experiment.schema import Settings
+from jjtool.experiment.schema import DISTRIBUTION_VIEWS, Settings
 from jjtool.figures.detection import Case, draw_detection
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run, RunRequest
@@ -57,7 +57,7 @@ def draw(experiment: Experiment, analysis: DetectionAnalysis) -> Drawing:
         note += " The count of switches is both the mean and the likelihood ratio. Bars are 95% limits."
     else:
         note += " Both tests are learnt on half the samples, and scored on the other half."
-    return Drawing(draw_detection(analysis.cases, settings.show == "density"), [note])
+    return Drawing(draw_detection(analysis.cases, "density" in settings.show), [note])
 
 
 def _case(with_signal: Statistics, dark: Statistics, observations: int) -> Case:
@@ -148,7 +148,7 @@ DETECTION = Study(
         ramp="allowed",
         probabilities=True,
         backgrounds=True,
-        takes_show=True,
+        views=DISTRIBUTION_VIEWS,
         check_settings=_check_settings,
         check_runs=_check_runs,
     ),

@@ -10,6 +10,7 @@ import numpy as np
 
 from jjtool.analysis.survival import EmpiricalCdf
 from jjtool.experiment.needs import Needs
+from jjtool.experiment.schema import DISTRIBUTION_VIEWS
 from jjtool.figures import cdf
 from jjtool.figures.axes import SweepAxis, add_lab_axis, value_name
 from jjtool.figures.density import draw_densities
@@ -86,7 +87,7 @@ def draw(experiment: Experiment, analysis: DistributionAnalysis) -> Drawing:
     sweep, plane = SweepAxis.of(runs), Map.of(runs)
     figure = new_figure(9.2, 5) if sweep else new_figure()
     moments = {name: np.array([p.moments if p else [np.nan] * 3 for p in found]) for name, found in predictions.items()}
-    notes = [_error_note(experiment.plan.settings.show == "density", swept=sweep is not None)]
+    notes = [_error_note("density" in experiment.plan.settings.show, swept=sweep is not None)]
     if plane:
         grid = figure.add_gridspec(1, 2, width_ratios=(1.25, 1))
         _draw_map(figure.add_subplot(grid[0]), plane, results)
@@ -173,7 +174,7 @@ def _draw_distributions(axes: Axes, experiment: Experiment, predictions: Predict
     x = cdf.span(values if medians else [result.samples.value for result in results], logarithmic, escape)
     if logarithmic:
         axes.set_xscale("log")
-    density = experiment.plan.settings.show == "density"
+    density = "density" in experiment.plan.settings.show
     if density:
         draw_densities(axes, x, simulated + measured + theory, logarithmic)
     else:
@@ -215,5 +216,5 @@ def _draw_insets(axes: Axes, x: np.ndarray, curves: list[cdf.Curve], escape: boo
     axes.legend(**place)
 
 
-ESCAPE = Study(Needs(rates=True, takes_show=True), analyse, draw)
-SWITCHING = Study(Needs(ramp="required", rates=True, data=True, takes_show=True), analyse, draw)
+ESCAPE = Study(Needs(rates=True, views=DISTRIBUTION_VIEWS), analyse, draw)
+SWITCHING = Study(Needs(ramp="required", rates=True, data=True, views=DISTRIBUTION_VIEWS), analyse, draw)

@@ -23,7 +23,7 @@ from jjtool.support import units
 from jjtool.theory.rates import without_range_checks
 
 #: The top-level keys that a fit uses.
-_KEYS = {"title", "study", "junction", "ramp", "data", "fit", "shared", "rate_formula", "seed"}
+_KEYS = {"title", "study", "junction", "ramp", "data", "fit", "shared", "rate_formula", "seed", "figure"}
 #: The caption describes at most this many files.
 _MAX_FILES_IN_CAPTION = 8
 
@@ -145,7 +145,8 @@ def _file_entry(fit: Fit, number: int, data: Measurement) -> dict[str, Any]:
 
 
 def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
-    if unused := [*structure, *sorted(settings.model_fields_set - _KEYS)]:
+    accepted = _KEYS | ({"method"} if settings.method in ("auto", "formula") else set())  # a fit always uses a formula
+    if unused := [*structure, *sorted(settings.model_fields_set - accepted)]:
         raise SettingError(unused[0], "a fit doesn't use this key; remove it.")
     if not settings.data:
         raise SettingError("data", "a fit needs this key; see docs/fitting.md for its form.")

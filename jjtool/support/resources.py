@@ -1,4 +1,4 @@
-"""Locates the templates and the bundled experiments, inside an installed wheel or at the top of a checkout."""
+"""Locates the templates, the bundled experiments and the reference, in an installed wheel or a checkout."""
 
 from pathlib import Path
 
@@ -7,6 +7,7 @@ _ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.pa
 
 TEMPLATES = _ROOT / "templates"
 EXPERIMENTS = _ROOT / "experiments"
+REFERENCE = _ROOT / "docs" / "reference.md"
 
 
 def bundled_experiments() -> dict[str, Path]:

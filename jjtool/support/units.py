@@ -94,6 +94,13 @@ def parse_unit(text: str) -> tuple[Decimal, str] | None:
     return None
 
 
+def _in_another_case(unit: str) -> str:
+    """Return a question that names the units which differ from this one only in case, or "" if there are none."""
+    known = [prefix + symbol for prefix in [*"afpnum", "", *"kMGT"] for symbol in (*SYMBOLS.values(), "ohm") if symbol]
+    found = [quoted(one) for one in known if one.casefold() == unit.casefold()]
+    return f"did you mean {listed(found)}?" if found else ""
+
+
 def _parse_decimal(text: object, example: str) -> tuple[Decimal, str]:
     """Return a quantity's exact value in SI units and its kind. `example` is quoted in error messages."""
     if not isinstance(text, str):
@@ -110,7 +117,8 @@ def _parse_decimal(text: object, example: str) -> tuple[Decimal, str]:
         raise ValueError(f'{quoted(text)} is not a finite number; give one such as "{example}".')
     unit = parse_unit(match["unit"] or "")
     if unit is None:
-        raise ValueError(f'{quoted(match["unit"])} is not a known unit (case matters); write it as in "{example}".')
+        cure = _in_another_case(match["unit"]) or f'write it as in "{example}".'
+        raise ValueError(f"{quoted(match['unit'])} is not a known unit (case matters); {cure}")
     return Decimal(f"{match['sign']}{digits}e{match['exponent'] or 0}") * unit[0], unit[1]
 
 

@@ -4,6 +4,9 @@ import difflib
 import math
 from collections.abc import Iterable, Sequence
 
+#: Words of up to so many letters resemble each other by chance.
+_LONGEST_SHORT_WORD = 4
+
 
 def printable(text: object) -> str:
     """Return the text with its control characters escaped, so that it can't control a terminal."""
@@ -25,11 +28,22 @@ def listed(words: Iterable[object], joint: str = "or") -> str:
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return advice for an unknown name: the closest known name, or else a list of the known ones."""
     by_folded = {name.casefold(): name for name in known}
-    close = difflib.get_close_matches(word[:60].casefold(), by_folded, n=1)
+    typed = word[:60].casefold()
+    close = [name for name in difflib.get_close_matches(typed, by_folded) if _may_be_a_slip(typed, name)]
     close = close or [name for name in by_folded if len(word) > 2 and name.startswith(word.casefold())]
     if close:
         return f"did you mean {quoted(by_folded[close[0]])}?"
     return f"choose from {listed(list(by_folded.values())[:40])}."
+
+
+def _may_be_a_slip(typed: str, name: str) -> bool:
+    """Return whether a word that resembles a name may be a misspelling of it. A short word may have one slip only."""
+    if min(len(typed), len(name)) > _LONGEST_SHORT_WORD or typed.startswith(name) or name.startswith(typed):
+        return True
+    if len(typed) == len(name):
+        return sorted(typed) == sorted(name) or sum(a != b for a, b in zip(typed, name, strict=True)) == 1
+    shorter, longer = sorted((typed, name), key=len)
+    return any(longer[:i] + longer[i + 1 :] == shorter for i in range(len(longer)))
 
 
 def with_error(value: float, error: float) -> str:

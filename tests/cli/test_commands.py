@@ -134,7 +134,7 @@ def test_a_missing_compiler_is_a_failure_with_a_cure(tmp_path):
 def test_list_init_and_doctor(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["list"]) == 0 and "fig10b" in capsys.readouterr().out
-    assert main(["init", "fit"]) == 0 and sorted(os.listdir()) == ["fit.csv", "fit.yaml"]
+    assert main(["init", "fit"]) == 0 and sorted(os.listdir()) == ["fit.csv", "fit.yaml", "jjtool.schema.json"]
     (tmp_path / "fit.yaml").write_text("mine")
     assert main(["init", "fit"]) == 2 and (tmp_path / "fit.yaml").read_text() == "mine"
     assert main(["init", "fig10c"]) == 2 and "did you mean" in capsys.readouterr().err

@@ -44,7 +44,7 @@ def read(file: DataFile, data: DataSettings) -> Table:
         return _describe(dataset, file, lambda: dataset[()])
 
     # A column chosen by number, as in 3 or "2:Isw", refers to the raw datasets, so their layout is not interpreted.
-    by_number = any(re.match(r"(?i:column *)?\d+(:|$)", text or "") for text in (data.column, data.counts))
+    by_number = any(re.match(r"(?i:column *)?\d+(:|$)", text or "") for text in (data.column, data.counts_column))
     if not by_number and not elsewhere and labber.matches(root):
         return labber.read(root, describe)
     if not by_number and not elsewhere and is_netcdf:
