@@ -16,8 +16,9 @@ import yaml
 from benchmarks.common import ARRHENIUS, FIG_10B, checked_runs, in_turns, junction, run_of, simulate, spread, table
 from jjtool.backends.pool import open_local_pool
 from jjtool.engine.direct import DirectWork
-from jjtool.engine.execution import CHECKPOINT_SECONDS, execute
+from jjtool.engine.execution import execute
 from jjtool.engine.interrupts import stop_requests
+from jjtool.engine.monitor import CHECKPOINT_SECONDS
 from jjtool.session.planning import make_plan
 from jjtool.storage.checkpoints import Checkpoints
 from jjtool.support.console import Console

@@ -1,5 +1,7 @@
 """The failures that jjtool explains to its user, each with its exit status, and the category of its warnings."""
 
+from typing import Any
+
 
 class AccuracyWarning(UserWarning):
     """A result may be wrong, or may not be what was meant. The message names the cause and the cure."""
@@ -45,6 +47,14 @@ class SettingError(ValueError):
 
 class NumericalFailure(JJToolError):
     """An integration diverged, or splitting made no headway. Another step may do better."""
+
+
+class RunFailure(NumericalFailure):
+    """A numerical failure, with the run that it happened in. Another method may do better."""
+
+    def __init__(self, cause: str, run: Any = None) -> None:
+        super().__init__(cause)
+        self.run = run
 
 
 class Unavailable(JJToolError):

@@ -8,9 +8,10 @@ from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import CancelledError, wait
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from typing import NamedTuple
 
 from jjtool.accuracy import reexamination
+from jjtool.accuracy.findings import Refusal, Verdict
+from jjtool.accuracy.method_choice import chosen_methods
 from jjtool.accuracy.numerics import discretise
 from jjtool.accuracy.pipeline import check
 from jjtool.accuracy.tolerances import CHECKS_VERSION
@@ -28,16 +29,6 @@ _PATIENCE = 15
 _MANY_RUNS = 10
 #: Fewer runs than this don't repay the start of another process.
 _RUNS_PER_PROCESS = 3
-
-
-class Refusal(NamedTuple):
-    """A SettingError as a plain value. Raised on a cluster, it would fill the log."""
-
-    key: str
-    problem: str
-
-
-Verdict = Run | Refusal
 
 
 def _check_job(worker: Worker, request: RunRequest) -> Verdict:
@@ -78,18 +69,21 @@ class Examiner:
 
     def checked(self, requests: Sequence[RunRequest], stored: Collection[int] = ()) -> list[Run]:
         """Return the checked runs, or raise SettingError. Those at the positions in `stored` keep their numerics."""
-        verdicts = iter(self._verdicts([request for request in requests if not isinstance(request, Run)]))
+        due = {i: request for i, request in enumerate(requests) if not isinstance(request, Run)}
+        automatic = {i: due.pop(i) for i in list(due) if due[i].sampling.is_automatic}
+        verdicts = dict(zip(due, self.verdicts(list(due.values())), strict=True))
+        verdicts |= zip(automatic, chosen_methods(list(automatic.values()), self.verdicts), strict=True)
         runs = []
-        for request in requests:
-            if isinstance(verdict := request if isinstance(request, Run) else next(verdicts), Refusal):
+        for i, request in enumerate(requests):
+            if isinstance(verdict := request if isinstance(request, Run) else verdicts[i], Refusal):
                 raise SettingError(verdict.key, request.labelled(verdict.problem))
-            runs.append(request.discretised(verdict.discretisation, verdict.report))
+            runs.append(verdict if i in automatic else request.discretised(verdict.discretisation, verdict.report))
         return _with_shared_detector_steps(runs, stored)
 
     def reexamined(self, stored: Sequence[Run]) -> list[Run | str]:
         """Return each stored run with a report of today's checks, or the reason why it fails them."""
         outdated = {i: run for i, run in enumerate(stored) if run.report.version < CHECKS_VERSION}
-        verdicts = self._verdicts([reexamination.request_as_stored(run) for run in outdated.values()])
+        verdicts = self.verdicts([reexamination.request_as_stored(run) for run in outdated.values()])
         results: list[Run | str] = list(stored)
         for (i, run), verdict in zip(outdated.items(), verdicts, strict=True):
             if isinstance(verdict, Refusal):
@@ -110,7 +104,7 @@ class Examiner:
             for i, (run, own) in enumerate((run, run.discretisation) for run in runs)
             if steps[i] < run.step or own.corrections.depend_on_step
         }
-        for i, verdict in zip(due, self._verdicts(list(due.values())), strict=True):
+        for i, verdict in zip(due, self.verdicts(list(due.values())), strict=True):
             results[i] = verdict
             if isinstance(verdict, Run):
                 figures = verdict.report.figures | {"step": verdict.report.figures["step"] | {"auto": steps[i]}}
@@ -118,10 +112,14 @@ class Examiner:
                 results[i] = runs[i].discretised(verdict.discretisation, report)
         return results
 
-    def _verdicts(self, requests: Sequence[RunRequest]) -> list[Verdict]:
+    def verdicts(self, requests: Sequence[RunRequest]) -> list[Verdict]:
         """Return the verdict on each request. No check depends on the seed, on N_r or on the threads."""
         essentials = [
-            RunRequest(one.problem, Sampling(one.method, scheduler=one.sampling.scheduler), one.numerics)
+            RunRequest(
+                one.problem,
+                Sampling(one.method, scheduler=one.sampling.scheduler, formula=one.sampling.formula),
+                one.numerics,
+            )
             for one in requests
         ]
         keys = [(request_name(request), request.problem.background) for request in essentials]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run, RunRequest
@@ -11,6 +11,17 @@ from jjtool.systems.problem import PassageProbability, PassageTime
 
 if TYPE_CHECKING:
     from jjtool.accuracy.evidence import Evidence
+
+
+class Refusal(NamedTuple):
+    """A SettingError as a plain value. Raised on a cluster, it would fill the log."""
+
+    key: str
+    problem: str
+
+
+#: What the checks make of a request.
+Verdict = Run | Refusal
 
 
 class Status(Enum):
@@ -70,7 +81,7 @@ def always(request: RunRequest) -> bool:
 
 
 def is_integrated(request: RunRequest) -> bool:
-    return request.method != "fokker_planck"
+    return request.is_integrated
 
 
 def is_direct(request: RunRequest) -> bool:

@@ -39,7 +39,7 @@ def run_at(evidence: "Evidence", scheme: Scheme, step: float) -> Run:
     """Return the surveyed run at this step, in double precision if float would be too coarse or lack the range."""
     corrections = corrections_at(evidence.survey, scheme, step) if evidence.survey else None
     run = discretise(evidence.surveyed, scheme.name, step, corrections)
-    if run.method == "fokker_planck" or run.discretisation.precision == "double":
+    if not run.is_integrated or run.discretisation.precision == "double":
         return run
     needs_double = exceeds_float(run) or rounding_error(evidence, run) > TOLERATED_ROUNDING
     return run.with_discretisation(precision="double") if needs_double else run

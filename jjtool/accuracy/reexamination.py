@@ -23,7 +23,8 @@ def fault(stored: Run, checked: Run) -> str | None:
     had, needs = stored.discretisation.corrections, checked.discretisation.corrections
     is_rewritten = any(one.extremum is None for one in needs.threshold_bounds)  # control runs judge a round target
     faults = {
-        f"its step, {stored.step:g}, is too long": stored.numerics.step is None and not checked.report.step_passed,
+        f"its step, {stored.shown_time(stored.step)}, is too long": stored.numerics.step is None
+        and not checked.report.step_passed,
         "single precision is insufficient for it": checked.report.precision_raised,
         "its threshold, as written, was misjudged between steps": is_rewritten and not had.threshold_bounds,
         "its steps could leap into a wall, or over a pole of the force": needs.boundaries and not had.boundaries,

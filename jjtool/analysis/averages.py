@@ -1,6 +1,7 @@
 """The mean and standard error of a time average from batch means, with tests of its convergence."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,12 +27,18 @@ class Average(NamedTuple):
     warning: str = ""  # why the average has not converged; empty if it has
 
 
-def average(batches: np.ndarray, negligible: float, ripple: float = 0.0, is_cut: bool = False) -> Average:
+def average(
+    batches: np.ndarray,
+    negligible: float,
+    ripple: float = 0.0,
+    is_cut: bool = False,
+    shown: Callable[[float], str] = "{:.4g}".format,
+) -> Average:
     """Return the average of `batches`, which has a row for each realization and a column for each batch of time.
 
     An error below `negligible` causes no warning. `ripple` is a systematic error that all realizations share, because
     the averaging window cuts an oscillation at an arbitrary phase. With `is_cut`, so does any oscillation that the
-    batches show the realizations to share.
+    batches show the realizations to share. `shown` writes a value for a warning.
     """
     count, parts = batches.shape
     if not count:
@@ -53,7 +60,8 @@ def average(batches: np.ndarray, negligible: float, ripple: float = 0.0, is_cut:
     if abs(half_differences.mean()) > max(
         (_Z_THRESHOLD + 12 / count) * drift_error, negligible, _HARMLESS_DRIFT * abs(mean)
     ):
-        warning = _drift_warning(time_course)
+        early, late = (shown(half.mean()) for half in np.split(time_course, 2))
+        warning = f"it still drifts, from {early} in the first half of the time to {late} in the second"
     elif stderr > negligible and squares.sum() ** 2 < min(_MIN_EFFECTIVE_COUNT, count / 12) * np.sum(squares**2):
         warning = "it is dominated by a few rare events, so its error is unknown"
     return Average(mean, stderr, std, warning)
@@ -66,8 +74,3 @@ def _from_batches(batches: np.ndarray, negligible: float) -> Average:
     if stderr > negligible and np.sum(centred[:, 1:] * centred[:, :-1]) > _MAX_BATCH_CORRELATION * np.sum(centred**2):
         warning = "it changes slowly, and there are too few realizations to estimate its error"
     return Average(float(batches.mean()), stderr, warning=warning)
-
-
-def _drift_warning(time_course: np.ndarray) -> str:
-    early, late = (half.mean() for half in np.split(time_course, 2))
-    return f"it still drifts, from {early:.4g} in the first half of the time to {late:.4g} in the second"

@@ -45,7 +45,7 @@ def parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--threads", type=int, metavar="N", help="CPU threads (default: every core this process may use)")
     run.add_argument("--cluster", metavar="ADDRESS", help='a Dask scheduler\'s address or file, or "local"')
-    run.add_argument("--dry-run", action="store_true", help="print normalized parameters, expected steps and time")
+    run.add_argument("--dry-run", action="store_true", help="print the parameters, expected steps and time")
     run.add_argument("--emit", type=str.lower, choices=TARGETS, help="print the first run's generated source")
     run.add_argument("--fresh", action="store_true", help="move stored work aside and start again")
     run.add_argument("--quiet", action="store_true", help="print only warnings and errors")

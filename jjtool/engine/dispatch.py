@@ -11,7 +11,8 @@ from typing import Any
 
 from jjtool.backends.pool import Pool
 from jjtool.engine.work import Request, Work
-from jjtool.errors import NumericalFailure
+from jjtool.errors import NumericalFailure, RunFailure
+from jjtool.theory.fokker_planck import Unresolved
 
 #: The interval between calls of `tick`.
 _TICK_SECONDS = 0.1
@@ -73,7 +74,9 @@ def _absorb(future: Future[Any], outstanding: Outstanding, unfinished: list[Work
     try:
         if not (stop.is_set() and future.exception()):  # Ctrl-C may also have reached the compiler
             work.absorb(request, future.result())
-    except NumericalFailure:
+    except (NumericalFailure, Unresolved) as failure:
+        if work.step_budget is None and work.run.sampling.is_automatic:
+            raise RunFailure(str(failure), work.run) from None
         if work.step_budget is None:
             raise
         work.is_abandoned = True

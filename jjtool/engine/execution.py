@@ -1,10 +1,7 @@
 """From runs to samples: builds their work, resumes it, shows progress and saves checkpoints."""
 
 import functools
-import os
 import threading
-import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -17,7 +14,8 @@ from jjtool.engine.averaging import AveragingWork
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.dispatch import dispatch
 from jjtool.engine.fokker_planck import fokker_planck_script
-from jjtool.engine.forecast import forecast_seconds
+from jjtool.engine.formula import formula_script
+from jjtool.engine.monitor import Monitor
 from jjtool.engine.scripted import ScriptedWork
 from jjtool.engine.splitting.probability import probability_script
 from jjtool.engine.splitting.script import splitting_script
@@ -28,18 +26,8 @@ from jjtool.kernels.program import program_for
 from jjtool.results.samples import Samples
 from jjtool.runs.run import Run
 from jjtool.storage.identity import identity_of
-from jjtool.support.console import Console, ShowProgress
-from jjtool.support.wording import duration
+from jjtool.support.console import Console
 from jjtool.systems.problem import PassageProbability, TimeAverage
-
-#: The time between checkpoints, unless JJTOOL_CHECKPOINT_SECONDS sets another.
-CHECKPOINT_SECONDS = 20.0
-#: No time is forecast for fewer steps than this, or than a tenth of it for timed runs and the Mersenne Twister.
-_MIN_FORECAST_STEPS = 1e10
-#: A forecast longer than this is announced.
-_LONG_SECONDS = 10
-#: One longer than this is announced even in quiet mode, with advice on quicker ways.
-_VERY_LONG_SECONDS = 3600
 
 
 class Store(Protocol):
@@ -54,8 +42,8 @@ def new_work(run: Run) -> Work:
     """Return the kind of work that suits the run's method, with nothing done yet."""
     if run.method == "direct":
         return AveragingWork(run) if run.observes(TimeAverage) else DirectWork(run)
-    if run.method == "fokker_planck":
-        return ScriptedWork(run, fokker_planck_script)
+    if not run.is_integrated:
+        return ScriptedWork(run, formula_script if run.method == "formula" else fokker_planck_script)
     return ScriptedWork(run, probability_script if run.observes(PassageProbability) else splitting_script)
 
 
@@ -64,7 +52,7 @@ def prepare(pool: Pool, works: Sequence[Work]) -> None:
     tasks: dict[object, Task] = {}
     kinds = {}
     for work in works:
-        if work.run.method != "fokker_planck":
+        if work.run.is_integrated:
             program = work.program if isinstance(work, DirectWork) else program_for(work.run)
             task = Task.fresh(
                 program, 0, threads_per_block=work.run.sampling.threads_per_block, timed=work.run.sampling.timed
@@ -111,11 +99,12 @@ def execute(
         console.say(f"{name}: {state}.")
     timed = any(run.sampling.timed for run in runs)
     prepare(pool, list(works.values()) if timed else unfinished)
-    _announce(name, pool, unfinished, console)
+    monitor = Monitor(name, unfinished, console)
+    monitor.announce(pool)
     _record_machines(pool, unfinished)
-    with console.progress(name) as show:
+    with monitor.showing():
         groups = [[work] for work in unfinished] if timed else [unfinished]  # timed runs don't share the workers
-        _finish(pool, groups, _Monitor(unfinished, show), functools.partial(_save, store, works), stop)
+        _finish(pool, groups, monitor, functools.partial(_save, store, works), stop)
     return [samples_of(works[identity], run) for identity, run in zip(identities, runs, strict=True)]
 
 
@@ -129,7 +118,7 @@ def _record_machines(pool: Pool, works: list[Work]) -> None:
     """Add the pool's description to the provenance of each work."""
     describe = functools.cache(pool.describe)
     for work in works:
-        machine = {"hardware": processor_name()} if work.run.method == "fokker_planck" else describe()
+        machine = describe() if work.run.is_integrated else {"hardware": processor_name()}
         if machine not in work.machines:
             work.machines.append(machine)
 
@@ -142,7 +131,7 @@ def _save(store: Store | None, works: dict[str, Work]) -> None:
 
 
 def _finish(
-    pool: Pool, groups: list[list[Work]], monitor: "_Monitor", save: Callable[[], None], stop: threading.Event
+    pool: Pool, groups: list[list[Work]], monitor: Monitor, save: Callable[[], None], stop: threading.Event
 ) -> None:
     """Dispatch one group of works after another. Their state is saved periodically, and however the dispatch ends."""
 
@@ -158,48 +147,3 @@ def _finish(
             save()
         raise
     save()
-
-
-def _announce(name: str, pool: Pool, works: list[Work], console: Console) -> None:
-    """Tell the user how long the direct runs will take, if that is long."""
-    direct = [work for work in works if isinstance(work, DirectWork)]
-    steps = sum(work.steps_left() or 0 for work in direct)
-    slow = any(work.run.sampling.timed or work.run.discretisation.rng == "mt19937" for work in direct)
-    if steps < _MIN_FORECAST_STEPS / (10 if slow else 1):
-        return
-    seconds = sum(part or 0 for part in forecast_seconds(pool, direct))
-    text = f"{name}: {steps:.2g} steps will take about {duration(seconds)}. Ctrl-C saves; the same command resumes."
-    if seconds > _VERY_LONG_SECONDS:
-        console.say_always(f"{text} For rare escapes, method: splitting takes seconds; --cluster adds machines.")
-    elif seconds > _LONG_SECONDS:
-        console.say(text)
-
-
-class _Monitor:
-    """Shows progress with a forecast from the recent speed, and times the checkpoints."""
-
-    def __init__(self, works: list[Work], show: ShowProgress) -> None:
-        self.works, self.show = works, show
-        self.history: deque[tuple[float, int]] = deque(maxlen=200)
-        self.interval = CHECKPOINT_SECONDS
-        with suppress(KeyError, ValueError):
-            self.interval = float(os.environ["JJTOOL_CHECKPOINT_SECONDS"])
-        self.saved = time.monotonic()
-
-    def update(self) -> bool:
-        """Show the progress, and return whether a checkpoint is due."""
-        now, done = time.monotonic(), sum(work.steps_done for work in self.works)
-        self.history.append((now, done))
-        forecasts = [work.steps_left() for work in self.works]
-        known = [steps for steps in forecasts if steps is not None]
-        then, done_then = self.history[0]
-        if known and done > done_then:
-            # Runs with no forecast yet are assumed to take as many steps as the others.
-            left = sum(known) + (len(forecasts) - len(known)) * (done + sum(known)) / len(known)
-            self.show(done / (done + left), left * (now - then) / (done - done_then))
-        else:
-            self.show(0.0 if known else None, None)
-        due = now - self.saved >= self.interval
-        if due:
-            self.saved = now
-        return due

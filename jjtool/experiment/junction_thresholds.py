@@ -55,7 +55,10 @@ def check_start_and_threshold(junction: Junction, schedule: BiasSchedule) -> Non
     if oriented.relation.well(gamma) is None:
         for key, word, cure in (("start", "thermal", "start: rest"), ("threshold", "barrier", "pi or voltage")):
             if getattr(junction, key) == word:
-                raise SettingError(key, f"γ = {schedule.bias:.4g} leaves no well; give a smaller bias, or use {cure}.")
+                bias = f"γ = {schedule.bias:.4g}"
+                if junction.lab:
+                    bias = f"{units.shown(schedule.bias * junction.lab.critical_current, units.CURRENT)} ({bias})"
+                raise SettingError(key, f"{bias} leaves no well; give a smaller bias, or use {cure}.")
     if threshold == "running" and not junction.inertia:
         raise SettingError("threshold", "running needs a junction with capacitance; use threshold: voltage.")
     _check_readout(junction, schedule)

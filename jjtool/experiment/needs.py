@@ -8,6 +8,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.schema import DISTRIBUTION_VIEWS, MAX_REALIZATIONS, MAX_RUNS, TRACE_VIEWS, Settings
 from jjtool.runs.run import RunRequest
 from jjtool.support.wording import listed
+from jjtool.theory.formulas import TUNNELLING
 
 _ONLY_FOR_FITS = ("fit", "shared")
 #: The one study that uses each of these keys.
@@ -85,9 +86,14 @@ def _check_views(needs: Needs, settings: Settings) -> None:
         raise SettingError("show", "a distribution is drawn in one way only; choose cumulative or density.")
 
 
+def has_alternatives(needs: Needs, settings: Settings) -> bool:
+    """Return whether the study can take a run's result from another method than direct integration."""
+    return needs.rates or (needs.probabilities and settings.max_time is not None)
+
+
 def _check_sampling(needs: Needs, settings: Settings) -> None:
     study = settings.study
-    if settings.method != "direct" and not (needs.rates or (needs.probabilities and settings.max_time)):
+    if settings.method not in ("direct", "auto") and not has_alternatives(needs, settings):
         needed = "max_time, or method: direct" if needs.probabilities else "method: direct"
         raise SettingError("method", f"study: {study} needs {needed}.")
     if settings.realizations > needs.max_realizations:
@@ -99,7 +105,7 @@ def check_comparison(needs: Needs, theories: Sequence[str], run: RunRequest) -> 
     if not needs.rates or run.description.baseline is None:
         problem = "theory is drawn only for a junction's escape, switching or Arrhenius study; remove it."
         raise SettingError("compare", problem)
-    if not run.bath.temperature and not set(theories) <= {"quantum", "crossover"}:
+    if not run.bath.temperature and not set(theories) <= set(TUNNELLING):
         raise SettingError("compare", "the rate formulas need a temperature above zero; remove it.")
 
 

@@ -39,6 +39,7 @@ class Plan:
     data_folder: Path  # the paths of data files are relative to this
     tree: Tree  # the file's content, after the profile and --set
     settings: Settings  # those of the first run, which also hold the keys that all runs share
+    cases: tuple[Tree, ...]  # the content for each run, after its series and sweep too
     needs: Needs
     runs: tuple[RunRequest, ...]
     unseeded: tuple[int, ...]  # the numbers of the runs for which the file gives no seed
@@ -53,7 +54,7 @@ class Plan:
     @property
     def kernel_runs(self) -> list[RunRequest]:
         """The simulated runs that need a compiled kernel."""
-        return [run for run in self.simulated_runs if run.method != "fokker_planck"]
+        return [run for run in self.simulated_runs if run.is_integrated]
 
     def data_path(self, data: DataSettings) -> Path:
         return self.data_folder / os.path.expanduser(data.file)
@@ -122,8 +123,18 @@ def read_plan(source: Source, profile: str | None, overrides: Overrides, needs_o
     warnings += [run.labelled(text) for run in runs if isinstance(run, Run) for text in run.report.warnings]
     unseeded = tuple(i for i in range(len(runs)) if all_settings[i].seed is None)
     name = _folder_name(name if profile is None else f"{name}-{profile}")
+    cases = tuple(case.tree for case in expanded)
     return Plan(
-        name, place, data_folder, tree, all_settings[0], needs, tuple(runs), unseeded, tuple(dict.fromkeys(warnings))
+        name,
+        place,
+        data_folder,
+        tree,
+        all_settings[0],
+        cases,
+        needs,
+        tuple(runs),
+        unseeded,
+        tuple(dict.fromkeys(warnings)),
     )
 
 

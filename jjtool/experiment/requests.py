@@ -9,7 +9,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.expansion import Case
 from jjtool.experiment.junctions import junction_of
 from jjtool.experiment.models import model_of
-from jjtool.experiment.needs import Needs, check_comparison
+from jjtool.experiment.needs import Needs, check_comparison, has_alternatives
 from jjtool.experiment.scaling import BiasSchedule, normalized
 from jjtool.experiment.schema import Settings
 from jjtool.runs.discretisation import NUMERICS_KEYS, RequestedNumerics
@@ -37,6 +37,8 @@ def request_for(case: Case, needs: Needs, settings: Settings) -> RunRequest:
     if needs.runs != "simulated":
         return request
     request = replace(request, sampling=_sampling(needs, settings), numerics=_numerics(settings, request.lab))
+    if request.sampling.is_automatic:  # a check of the direct method would not tell which method will run
+        return request
     if background and problem.observes(PassageProbability) and "method" not in settings.model_fields_set:
         with suppress(SettingError):  # dark counts are rare, so splitting finds them wherever it can
             return screen(replace(request, sampling=replace(request.sampling, method="splitting")))
@@ -64,13 +66,16 @@ def _problem(needs: Needs, settings: Settings) -> Problem:
 
 def _sampling(needs: Needs, settings: Settings) -> Sampling:
     return Sampling(
-        method=settings.method,
+        method="direct" if settings.method == "auto" else settings.method,
         realizations=settings.realizations,
         target_error=settings.target_error,
         seed=settings.seed or 0,
         scheduler=settings.scheduler,
         threads_per_block=settings.threads_per_block,
         timed=needs.timed,
+        formula=settings.rate_formula if settings.method == "formula" else "",
+        has_alternatives=has_alternatives(needs, settings),
+        is_automatic=settings.method == "auto",
     )
 
 

@@ -44,6 +44,12 @@ def _spell_out_defaults(tree: dict[str, Any], plan: Plan, runs: Sequence[Run]) -
 def _spell_out_choices(tree: dict[str, Any], plan: Plan, runs: Sequence[Run]) -> None:
     """Write into `tree` each automatic choice that is the same for all runs."""
     varied = {key for run in runs for key in run.swept} | {key for item in tree.get("series", []) for key in item}
+    if any(run.sampling.is_automatic for run in runs):
+        methods = {run.method for run in runs}
+        if len(methods) == 1 and "method" not in varied:
+            tree["method"] = methods.pop()
+        else:  # with these given, auto might choose other methods
+            varied |= {"scheme", "step", "counter_bits"}
     schemes = {run.discretisation.scheme for run in runs}
     if tree["scheme"] == "auto" and len(schemes) == 1 and "scheme" not in varied:
         tree["scheme"] = schemes.pop()
@@ -67,7 +73,7 @@ def _spell_out_choices(tree: dict[str, Any], plan: Plan, runs: Sequence[Run]) ->
 
 def _names_no_threshold(run: Run) -> bool:
     """Return whether the run takes no threshold, or has a default that depends on the direction of its bias."""
-    return run.method == "fokker_planck" or run.observes(TimeAverage) or isinstance(run.description.threshold, float)
+    return not run.is_integrated or run.observes(TimeAverage) or isinstance(run.description.threshold, float)
 
 
 def data_with_paths(plan: Plan) -> list[dict[str, Any]]:

@@ -41,10 +41,15 @@ def _key_usage(settings: Settings, run: RunRequest, varied: Collection[str]) -> 
     """Yield each key that might have no effect, with the reason if it has none."""
     for key, methods in _METHODS.items():
         if key in varied:
-            yield key, None if run.method in methods else f"method: {run.method} doesn't use it."
+            yield (
+                key,
+                None if run.method in methods or run.sampling.is_automatic else f"method: {run.method} doesn't use it.",
+            )
     threshold, returning = run.description.threshold, run.problem.closed_forms.returning_passages
-    if run.method == "fokker_planck" and settings.threshold is not None and (returning() or 0) > TOLERATED_BIAS:
-        cause = f"fokker_planck counts escapes that don't turn back, and ignores threshold: {threshold}"
+    if "rate_formula" in settings.model_fields_set:
+        yield "rate_formula", None if run.method == "formula" else "only method: formula and study: fit use it."
+    if not run.is_integrated and settings.threshold is not None and (returning() or 0) > TOLERATED_BIAS:
+        cause = f"{run.method} counts escapes that don't turn back, and ignores threshold: {threshold}"
         yield f"threshold: {threshold}", f"{cause}, which is passed more often. Use method: splitting or direct for it."
     if settings.junction is not None:
         text = settings.junction.current_phase or ""
@@ -69,4 +74,7 @@ def _model_key_usage(settings: Settings, run: RunRequest, varied: Collection[str
         why = None if equations.uses("gamma") else "no expression uses gamma; add it to a force."
         yield "bias" if settings.ramp is None else "ramp", why
     if settings.model.progress is not None:
-        yield "model.progress", None if run.method == "splitting" else "only method: splitting uses it."
+        yield (
+            "model.progress",
+            None if run.method == "splitting" or run.sampling.is_automatic else "only method: splitting uses it.",
+        )

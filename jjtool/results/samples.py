@@ -12,7 +12,7 @@ from jjtool.theory.switching import SwitchingDistribution
 
 @dataclass(frozen=True)
 class RateEstimate:
-    """The result of splitting or of the Fokker–Planck equation. A ramp has a `distribution` and no `rate`."""
+    """The result of splitting, the Fokker–Planck equation or a formula. A ramp has a `distribution` and no `rate`."""
 
     rate: float = np.nan
     rate_stderr: float = np.nan

@@ -70,7 +70,8 @@ class Statistics:
         if len(ended) and not scales.is_noisy and abs(ended.mean()) > one_winding:
             ripple = one_winding / 2  # without noise, the realizations also share the ripple of the running phase
         # Under weak noise, running phases stay in step for many slips. A signal's ripple is allowed for by the window.
-        return average(ended, negligible_voltage(self.run), ripple / 2, not (scales.has_well or scales.shared_periods))
+        is_cut = not (scales.has_well or scales.shared_periods)
+        return average(ended, negligible_voltage(self.run), ripple / 2, is_cut, self.run.shown_value)
 
     @functools.cached_property
     def probability(self) -> Probability:
@@ -165,6 +166,8 @@ def _estimated_moments(estimate: RateEstimate) -> Moments:
     if distribution.unswitched > _MAX_UNSWITCHED:
         return Moments()
     central = np.array(distribution.moments())
+    if not len(estimate.hazard_errors):  # a formula's error is unknown
+        return Moments(*central.tolist())
     shifted = [
         SwitchingDistribution(distribution.gamma, distribution.hazard + e).moments() for e in estimate.hazard_errors
     ]

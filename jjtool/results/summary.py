@@ -35,7 +35,7 @@ def parameters(run: Run) -> dict[str, Any]:
     entries["max_time"] = run.problem.max_time
     if run.observes(TimeAverage):
         entries["settle"] = run.burn_in
-    if run.method != "fokker_planck":
+    if run.is_integrated:
         entries |= {
             "threshold": described.threshold,
             "step": run.step,
@@ -54,7 +54,7 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
     run, samples = statistics.run, statistics.samples
     entry = {
         "label": run.label,
-        "backend": "cpu" if run.method == "fokker_planck" else backend,
+        "backend": backend if run.is_integrated else "cpu",
         "method": run.method,
         "complete": samples.complete,
         "parameters": parameters(run),
@@ -62,6 +62,8 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
         "samples": f"samples/{number:03d}.npz",
         "checks": checks_as_json(run),
     }
+    if run.sampling.reason:
+        entry["method_reason"] = run.sampling.reason
     if run.swept:
         entry["swept"] = run.swept
     if run.lab:
@@ -74,9 +76,10 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
     if run.sampling.timed:
         entry["lanes"] = samples.lanes
     if samples.estimate is not None:
+        approximate = f" This is {approximation(run)}." if run.method == "formula" else ""
         found_by = {"by": samples.estimate.found_by} if samples.estimate.found_by else {}
         entry |= {
-            "note": f"The samples are drawn from {_source_of_samples(run)}.",
+            "note": f"The samples are drawn from {_source_of_samples(run)}." + approximate,
             run.method: found_by | samples.estimate.details,
         }
     elif statistics.assumed_distribution:
@@ -84,6 +87,11 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
     elif statistics.contradicts_exponential_law:
         entry["note"] = f"There is no mean: {NOT_EXPONENTIAL}."
     return entry
+
+
+def approximation(run: Run) -> str:
+    """Return the label of a result by method: formula."""
+    return f"an approximation by the {run.sampling.formula} formula, whose error is not estimated"
 
 
 def _source_of_samples(run: Run) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jjtool.results.statistics import Statistics
+from jjtool.results.summary import approximation
 from jjtool.runs.run import short_key, short_value
 from jjtool.support import units
 from jjtool.support.wording import aligned
@@ -39,7 +40,7 @@ def result_lines(results: Sequence[Statistics]) -> list[str]:
     lines = aligned(list(zip(*columns, strict=True)))
     if len(results) > len(shown):
         lines.append(f"These are the first {len(shown)} of {len(results)} runs; runs.csv has all.")
-    remarks = ["errors are one standard error", *_remarks(results)]
+    remarks = ["± is one standard error", *_remarks(results)]
     return [*lines, f"{_size(results)}; {'; '.join(remarks)}."]
 
 
@@ -107,4 +108,6 @@ def _size(results: Sequence[Statistics]) -> str:
 def _remarks(results: Sequence[Statistics]) -> list[str]:
     """Return what the results assume."""
     assumed = dict.fromkeys(result.assumed_distribution for result in results)
-    return [f"the mean assumes {distribution}" for distribution in assumed if distribution]
+    formulas = dict.fromkeys(approximation(result.run) for result in results if result.run.method == "formula")
+    remarks = [f"the mean assumes {distribution}" for distribution in assumed if distribution]
+    return remarks + [f"method: formula gives {label}" for label in formulas]

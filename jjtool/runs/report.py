@@ -21,10 +21,11 @@ class Refinement:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return () if self.status == "passed" or self == VALIDATED else (self.reason,)
+        return () if self.status == "passed" or self in (VALIDATED, NO_STEP) else (self.reason,)
 
 
 VALIDATED = Refinement("skipped", "the step is covered by the plain junction's validated rules.")
+NO_STEP = Refinement("skipped", "the method takes no time steps.")
 STOPPED = Refinement("skipped", "the run was stopped before control runs could confirm its step.")
 NEVER_COMPARED = Refinement("skipped", "the run was stored by a release that did not compare steps.")
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from jjtool.runs.discretisation import Discretisation, RequestedNumerics
 from jjtool.runs.report import CheckReport
+from jjtool.support import units
 from jjtool.support.wording import printable
 from jjtool.systems.description import Description
 from jjtool.systems.equations import Bath, Equations
@@ -32,6 +33,12 @@ class Sampling:
     threads_per_block: int | None = None
     #: The execution time is the result, so `threads_per_block` also limits the lanes that are at work.
     timed: bool = False
+    formula: str = ""  # the name of the rate formula, for method: formula
+    #: The study can also take its result from splitting or from the Fokker–Planck equation.
+    has_alternatives: bool = False
+    #: The file says method: auto. Until the checks have chosen, `method` is "direct" and `reason` is empty.
+    is_automatic: bool = False
+    reason: str = ""  # why auto chose this method
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,20 @@ class RunRequest:
     def labelled(self, message: str) -> str:
         return f"{printable(self.label)}: {message}" if self.label else message
 
+    def shown_time(self, time: float, digits: int = 6) -> str:
+        """Return a normalized time for a message: in lab units if there are any, in a form that a file accepts."""
+        return units.shown(time * self.lab.time, units.TIME, min(digits, 3)) if self.lab else f"{time:.{digits}g}"
+
+    def shown_value(self, value: float) -> str:
+        """Return a normalized result for a message, in lab units if there are any."""
+        kind = self.problem.measures
+        return units.shown(value * self.lab.size(kind), kind) if self.lab else f"{value:.4g}"
+
+    def shown_bias(self, gamma: float) -> str:
+        """Return a bias of the problem for a message, with the sign that it has in the file."""
+        gamma *= self.problem.sign
+        return units.shown(gamma * self.lab.critical_current, units.CURRENT) if self.lab else f"γ = {gamma:.4g}"
+
     def discretised(self, discretisation: Discretisation, report: CheckReport | None = None) -> "Run":
         """Return the run that answers this request with these numerics."""
         parts = {part.name: getattr(self, part.name) for part in fields(RunRequest)}
@@ -66,6 +87,11 @@ class RunRequest:
     @property
     def method(self) -> str:
         return self.sampling.method
+
+    @property
+    def is_integrated(self) -> bool:
+        """Whether the method integrates trajectories with a kernel, as opposed to solving for a rate."""
+        return self.method in ("direct", "splitting")
 
     @property
     def bias(self) -> float:

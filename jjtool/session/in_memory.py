@@ -46,7 +46,8 @@ class _MemoryStore:
         self.checkpoints: dict[str, _Checkpoint] = {}
 
     def restore(self, identity: str, work: Work) -> None:
-        """Do nothing, because work that lives in memory is never resumed."""
+        if identity in self.checkpoints:
+            work.restore(self.checkpoints[identity].arrays)
 
     def save(self, identity: str, work: Work) -> None:
         self.checkpoints[identity] = _Checkpoint(work.run, work.state())

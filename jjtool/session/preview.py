@@ -9,12 +9,15 @@ from jjtool.engine.direct import DirectWork
 from jjtool.engine.execution import prepare
 from jjtool.engine.expectation import expected_steps
 from jjtool.engine.forecast import forecast_seconds
+from jjtool.engine.monitor import VERY_LONG_SECONDS, advice_on_method
 from jjtool.experiment.plan import Plan
 from jjtool.experiment.tree import input_error
+from jjtool.experiment.typed_parameters import shared_parameters
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import render
 from jjtool.results.summary import parameters
 from jjtool.runs.run import Run
+from jjtool.support import units
 from jjtool.support.wording import duration, printable
 
 #: What a dry run says of each method's cost when it has no forecast.
@@ -22,6 +25,7 @@ _WITHOUT_FORECAST = {
     "direct": "steps and time: unknown, as no pilot trajectory ended; try a few realizations first",
     "splitting": "steps and time: a pilot sets the effort; usually seconds to a minute",
     "fokker_planck": "no steps; usually a second or two",
+    "formula": "no steps; the result is an approximation, and comes at once",
 }
 
 
@@ -45,9 +49,12 @@ def dry_run(plan: Plan, runs: Sequence[Run], pool: Pool) -> str:
             each, time = expected_steps(run) or 0, duration(seconds[i] or 0)
             effort = f"expected steps: {each:.3g} each, {each * count:.3g} in all; expected time: {time}"
         lines.append(f"run {i}: {run.label}".rstrip(": "))
+        if run.lab:
+            lines += [f"  {shared_parameters([plan.cases[i]])}", f"  {_lab_text(run)}"]
+        why = f" (auto: {run.sampling.reason})" if run.sampling.is_automatic else ""
         lines += [
-            f"  method = {run.method}, realizations = {count}",
-            f"  {_parameter_text(run, i not in plan.unseeded)}",
+            f"  method = {run.method}{why}, realizations = {count}",
+            f"  normalized: {_parameter_text(run, i not in plan.unseeded)}",
         ]
         lines.append(f"  {effort}")
         if needs_comparison(run):
@@ -58,7 +65,26 @@ def dry_run(plan: Plan, runs: Sequence[Run], pool: Pool) -> str:
         total = sum(part or 0 for part in seconds.values())
         hardware = pool.describe()["hardware"]
         lines.append(f"expected time of the direct runs: {duration(total)} ({total:.3g} s) on {hardware}")
+        if total > VERY_LONG_SECONDS and (advice := advice_on_method(list(runs))):
+            lines.append(advice)
     return "\n".join(map(printable, lines)) + "\n"
+
+
+def _lab_text(run: Run) -> str:
+    """Return, in lab units, what the run makes of its bias and its times."""
+    assert run.lab is not None
+    parts = [f"bias {run.shown_bias(run.bias)}"]
+    if run.ramp is not None:
+        speed = run.problem.sign * run.ramp * run.lab.size(units.CURRENT_RATE)
+        parts = [f"the bias changes from {run.shown_bias(run.bias)} at {units.shown(speed, units.CURRENT_RATE)}"]
+    times = {
+        "max_time": run.problem.max_time,
+        "settle": run.burn_in,
+        "step": run.step if run.is_integrated else None,
+        "expected mean escape time": run.problem.closed_forms.mean_time() if run.ramp is None else None,
+        "unit of normalized time": 1.0,
+    }
+    return ", ".join(parts + [f"{name} {run.shown_time(time)}" for name, time in times.items() if time])
 
 
 def _parameter_text(run: Run, is_seeded: bool) -> str:

@@ -83,7 +83,7 @@ def _kernel_files(results: list[Statistics], entries: list[dict[str, Any]], back
     """Return each distinct kernel source by the name of its file, and enter that name in its runs' entries."""
     files = {}
     for result, entry in zip(results, entries, strict=True):
-        if result.run.method != "fokker_planck":
+        if result.run.is_integrated:
             program = program_for(result.run)
             spec = (tree_program(program) if result.run.method == "splitting" else program).spec
             source = render(spec, backend)

@@ -80,7 +80,7 @@ class Resumption:
         replaced = [old for old in begun if identity_of(old, self.backend) not in after.runs]
         checkpoints.promote(after.runs)
         if published := [old for old in replaced if old.report.refinement]:
-            why = published[0].labelled(f"its step, {published[0].step:g}, is too long")
+            why = published[0].labelled(f"its step, {published[0].shown_time(published[0].step)}, is too long")
             self._move_aside(f"the checks reject a stored run ({why})", after)
         if after != before:
             with writing(self.folder):

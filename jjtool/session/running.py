@@ -12,7 +12,7 @@ from jjtool.engine.interrupts import stop_requests
 from jjtool.errors import Interrupted
 from jjtool.experiment.plan import Plan, located
 from jjtool.session import preview
-from jjtool.session.computation import compute, report_check_warnings
+from jjtool.session.computation import compute, report_checks
 from jjtool.session.options import Options
 from jjtool.session.outcome import analysed, is_complete
 from jjtool.session.preparation import measurements_of, opened, report_input
@@ -49,7 +49,7 @@ def run_plans(
 def _dry_run(context: Context) -> str:
     plan = context.plan
     runs = Examiner(context.pool, threading.Event()).checked(plan.simulated_runs)
-    report_check_warnings(plan.name, runs, context.console)
+    report_checks(plan.name, runs, context.console)
     return preview.dry_run(plan, runs, context.pool)
 
 

@@ -27,7 +27,7 @@ def stored_runs(requests: Sequence[RunRequest], manifest: Manifest, backend: str
 def runs_of_resolved_file(requests: Sequence[RunRequest], manifest: Manifest, backend: str) -> list[Run | None]:
     """Return the stored runs, given the requests of the folder's experiment.yaml.
 
-    That file spells out numerics which the user's file may have left open, so each choice of open keys is tried.
+    That file spells out what the user's file may have left open, so each choice of open keys is tried.
     """
     if not manifest.numerics:
         return stored_runs(requests, manifest, backend)
@@ -36,7 +36,8 @@ def runs_of_resolved_file(requests: Sequence[RunRequest], manifest: Manifest, ba
     def find(request: RunRequest) -> Run | None:
         for keys in choices:
             opened = replace(request, numerics=replace(request.numerics, **dict.fromkeys(keys)))
-            run = _recorded_run(opened, manifest, backend)
+            automatic = replace(opened, sampling=replace(opened.sampling, is_automatic=True))
+            run = _recorded_run(opened, manifest, backend) or _recorded_run(automatic, manifest, backend)
             if run and all(getattr(request.numerics, key) in (None, getattr(run.discretisation, key)) for key in keys):
                 choices.sort(key=lambda other: other != keys)  # the next run most likely leaves the same keys open
                 return run
@@ -45,8 +46,19 @@ def runs_of_resolved_file(requests: Sequence[RunRequest], manifest: Manifest, ba
     return [find(request) for request in requests]
 
 
+def _with_named_methods(request: RunRequest) -> list[tuple[RunRequest, RunRequest]]:
+    """Return the spellings of a request for method: auto whose work began while its file still named a method."""
+    spellings = []
+    for method in ("direct", "splitting", "fokker_planck") if request.sampling.is_automatic else ():
+        kept = replace(request.sampling, method=method, reason="the stored run began with it")
+        spellings.append(
+            (replace(request, sampling=replace(kept, is_automatic=False)), replace(request, sampling=kept))
+        )
+    return spellings
+
+
 def _recorded_run(request: RunRequest, manifest: Manifest, backend: str) -> Run | None:
-    for spelling, asked in legacy.spellings(request):
+    for spelling, asked in [*legacy.spellings(request), *_with_named_methods(request)]:
         with suppress(KeyError, TypeError, ValueError, AttributeError):
             run = run_from_record(asked, manifest.numerics[request_name(spelling, backend)])
             if identity_of(run, backend) in manifest.runs:

@@ -6,7 +6,7 @@ would alter every sample, or orphan stored work. So it keeps the names that the 
 
 import hashlib
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 from jjtool.runs.corrections import Clamp, Corrections, ReflectingBoundary, ThresholdBounds
@@ -42,6 +42,9 @@ def identity_text(run: Run, backend: str) -> str:
 
 def request_name(request: RunRequest, backend: str = "") -> str:
     """Return the name of what a file asks for. It is an identity in which the open numerics are left blank."""
+    sampling = request.sampling
+    if sampling.is_automatic:  # the name must not depend on what auto chose
+        request = replace(request, sampling=replace(sampling, method="auto"))
     return digest_of(_text(request, asdict(request.numerics), Corrections(), backend))
 
 
@@ -92,13 +95,15 @@ def _text(request: RunRequest, numerics: dict[str, Any], corrections: Correction
     problem, sampling = request.problem, request.sampling
     parts: list[object] = [_stream_identity(request, numerics)]
     parts += [problem.max_time, sampling.scheduler, numerics["counter_bits"]]
-    if sampling.method != "fokker_planck":
+    if sampling.method not in ("fokker_planck", "formula"):
         parts.append(backend)
-    if sampling.method == "splitting":
+    if sampling.formula:
+        parts.append(sampling.formula)
+    if sampling.method in ("splitting", "auto"):
         parts += [sampling.target_error, problem.system.identity().progress]
     if sampling.timed:
         parts += [sampling.realizations, sampling.threads_per_block]
-    if sampling.method == "splitting" and problem.observes(PassageProbability):
+    if sampling.method in ("splitting", "auto") and problem.observes(PassageProbability):
         parts.append("dark" if problem.background else "within")
     if isinstance(problem.observable, TimeAverage):
         parts.append({"settle": problem.observable.burn_in})

@@ -36,7 +36,9 @@ def checks_as_json(run: Run) -> dict[str, Any]:
 
 def record_of(run: Run) -> dict[str, Any]:
     """Return what a manifest keeps of a run, so that the run can go on as it began."""
+    choice = {"method": run.method, "reason": run.sampling.reason} if run.sampling.is_automatic else {}
     return {key: getattr(run.discretisation, key) for key in NUMERICS_KEYS} | {
+        **choice,
         "amendments": corrections_as_json(run.discretisation.corrections),
         "checks": checks_as_json(run),
         "doubts": list(run.report.warnings),
@@ -63,4 +65,5 @@ def run_from_record(request: RunRequest, record: dict[str, Any]) -> Run:
         refinement=Refinement(**refinement) if refinement else None,
         figures=checks,
     )
-    return request.discretised(discretisation, report)
+    choice = {key: str(record[key]) for key in ("method", "reason") if key in record}
+    return request.discretised(discretisation, report).with_sampling(**choice)

@@ -56,7 +56,7 @@ def _method_text(group: Sequence[Statistics]) -> str:
     """Return the method, numerics, sample size and assumptions of runs that share a method."""
     runs = [result.run for result in group]
     parts = [runs[0].method]
-    if runs[0].method != "fokker_planck":
+    if runs[0].is_integrated:
         numerics = [(scheme_of(run).name, run.discretisation.precision, run.discretisation.rng) for run in runs]
         parts += ["/".join(dict.fromkeys(names)) for names in zip(*numerics, strict=True)]
         parts += [f"h = {_range_text([run.step for run in runs], '.4g')}", _stopping_rule(runs)]

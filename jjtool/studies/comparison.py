@@ -8,7 +8,7 @@ import numpy as np
 from jjtool.runs.run import Run
 from jjtool.support.console import Console
 from jjtool.support.wording import listed
-from jjtool.systems.description import Baseline, Washboard
+from jjtool.systems.description import Washboard
 from jjtool.theory import Unresolved, fokker_planck_rate, fokker_planck_switching, formula_switching
 from jjtool.theory.formulas import RATES
 from jjtool.theory.rates import without_range_checks
@@ -41,7 +41,7 @@ def predict(theory: str, run: Run, console: Console) -> Prediction | None:
     baseline = run.description.baseline
     assert baseline is not None
     washboard = baseline.washboard
-    if why := _why_inapplicable(theory, run, baseline):
+    if why := baseline.why_inapplicable(theory, run.bias):
         console.warn(f"compare: {theory} is left out: {why}.")
         return None
     if parts := baseline.left_out:
@@ -84,16 +84,6 @@ def _switching_prediction(theory: str, run: Run, washboard: Washboard) -> tuple[
     return Prediction(distribution.cdf, moments), float(distribution.quantile(0.5))
 
 
-def _why_inapplicable(theory: str, run: Run, baseline: Baseline) -> str | None:
-    if abs(run.bias) >= 1:
-        return "it needs a well, and the bias leaves none"
-    if not baseline.starts_in_a_well:
-        return "it gives the escape from a well, not the return to one"
-    if not run.bath.inertia and theory not in ("kramers", "turnover", "fokker_planck"):
-        return "it doesn't hold without capacitance"
-    return None
-
-
 def threshold_note(runs: list[Run]) -> str:
     """Return the caption's sentence on how the theories' definition of an escape differs from the runs'."""
     note = "Theory counts escapes that don't turn back"
@@ -101,6 +91,6 @@ def threshold_note(runs: list[Run]) -> str:
     baselines = [run.description.baseline for run in runs if run.description.baseline]
     if parts := dict.fromkeys(part for baseline in baselines for part in baseline.left_out):
         return f"{note}. It is the plain junction's, and leaves out the {listed(parts, 'and')}."
-    if all(run.description.threshold == "pi" or run.method == "fokker_planck" for run in runs):
+    if all(run.description.threshold == "pi" or not run.is_integrated for run in runs):
         return f"{note}."
     return f"{note}; it doesn't allow for the threshold used here."

@@ -59,7 +59,11 @@ def analyse(context: Context) -> DistributionAnalysis:
     theories = [name for name in context.plan.settings.compare if finished or name != "fokker_planck"]
     predictions = {name: [predict(name, result.run, context.console) for result in results] for name in theories}
     summary = {"compare": _comparisons(results, predictions)} if theories else {}
-    return DistributionAnalysis(predictions, summary=summary)
+    is_cold = any("quantum crossover" in warning for result in results for warning in result.run.report.warnings)
+    lines = (
+        ["compare: [crossover] draws the result with tunnelling."] if is_cold and "crossover" not in theories else []
+    )
+    return DistributionAnalysis(predictions, summary=summary, lines=lines)
 
 
 def _comparisons(results: Sequence[Statistics], predictions: Predictions) -> list[dict[str, Any]]:

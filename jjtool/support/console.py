@@ -16,6 +16,8 @@ _FIRST_LOG_SECONDS = 5
 
 #: A callback that takes the fraction that is done and the seconds left. Either is None if it is unknown.
 ShowProgress = Callable[[float | None, float | None], None]
+#: A callback that takes the share of a bar to fill, or None for a bar that only pulses, and a text.
+_Display = Callable[[float | None, str], None]
 
 
 class Console:
@@ -23,10 +25,13 @@ class Console:
 
     #: Of a batch of warnings, only this many are shown.
     max_shown_warnings = 12
+    #: What a forecast of a long run says about stopping it.
+    how_to_stop = "Ctrl-C saves; the same command resumes."
 
     def __init__(self, quiet: bool = False) -> None:
         self.quiet = quiet
         self.warnings: list[str] = []
+        self._has_progressed = False
 
     def say(self, text: str) -> None:
         """Print a message, unless the console is quiet."""
@@ -58,7 +63,25 @@ class Console:
 
     @contextmanager
     def progress(self, name: str) -> Iterator[ShowProgress]:
-        """Yield a callback that shows progress: as a bar on a terminal, and otherwise as occasional lines."""
+        """Yield a callback that shows the progress of one stage of an experiment.
+
+        The share that is shown never falls. Only the first stage has one, as the later ones would start again at zero.
+        """
+        is_first, self._has_progressed, reached = not self._has_progressed, True, 0.0
+
+        def show(fraction: float | None, left: float | None) -> None:
+            nonlocal reached
+            reached = max(reached, fraction or 0.0)
+            parts = [f"{reached:.0%}"] * is_first + ([] if left is None else [f"about {duration(left)} left"])
+            status = "no realization has ended yet" if fraction is None else ", ".join(parts)
+            display(reached if is_first else None, status or "running")
+
+        with self._display(name) as display:
+            yield show
+
+    @contextmanager
+    def _display(self, name: str) -> Iterator[_Display]:
+        """Yield a callback that shows a status: beside a bar on a terminal, and otherwise in occasional lines."""
         if self.quiet or not sys.stderr.isatty():
             yield self._logger(name)
             return
@@ -68,17 +91,17 @@ class Console:
         text = [bars.TextColumn(field, markup=False) for field in ("{task.description}", "{task.fields[status]}")]
         terminal = rich.console.Console(stderr=True)
         with bars.Progress(text[0], bars.BarColumn(), text[1], console=terminal, transient=True) as bar:
-            task = bar.add_task(printable(name), total=1, status="")
-            yield lambda fraction, left: bar.update(task, completed=fraction or 0, status=_status(fraction, left))
+            task = bar.add_task(printable(name), total=None, status="")
+            yield lambda share, status: bar.update(task, total=share and 1, completed=share or 0, status=status)
 
-    def _logger(self, name: str) -> ShowProgress:
+    def _logger(self, name: str) -> _Display:
         due = time.monotonic() + _FIRST_LOG_SECONDS
 
-        def show(fraction: float | None, left: float | None) -> None:
+        def show(share: float | None, status: str) -> None:
             nonlocal due
             if time.monotonic() > due:
                 due = time.monotonic() + _LOG_SECONDS
-                self.say(f"{name}: {_status(fraction, left)}")
+                self.say(f"{name}: {status}")
 
         return show
 
@@ -87,6 +110,7 @@ class LibraryConsole(Console):
     """The console of `jjtool.simulate`. What the user must see becomes a Python warning, so nothing need be printed."""
 
     max_shown_warnings = sys.maxsize
+    how_to_stop = "Unlike jjtool.run, simulate keeps nothing if it is stopped."
 
     def say_always(self, text: str) -> None:
         warn_caller(printable(text), RuntimeWarning)
@@ -107,9 +131,3 @@ class SilentConsole(Console):
 
 def _print(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
-
-
-def _status(fraction: float | None, left: float | None) -> str:
-    if fraction is None:
-        return "no realization has ended yet"
-    return f"{fraction:.0%}" + ("" if left is None else f", about {duration(left)} left")

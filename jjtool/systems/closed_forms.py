@@ -168,7 +168,7 @@ class ClosedForms:
         """Return the reasons why a direct run should be given a `max_time`."""
         return []
 
-    def caveats(self) -> list[str]:
+    def caveats(self, is_classical: bool) -> list[str]:
         """Return warnings that the equations, however well they are solved, may not describe what was meant."""
         return []
 

@@ -21,6 +21,17 @@ class Baseline:
     washboard: Washboard
     left_out: tuple[str, ...] = ()  # the parts of the system that the rate formulas ignore
     starts_in_a_well: bool = True
+    inertia: bool = True
+
+    def why_inapplicable(self, theory: str, bias: float) -> str | None:
+        """Return why the theory of this name gives no rate at this bias, or None if it gives one."""
+        if abs(bias) >= 1:
+            return "it needs a well, and the bias leaves none"
+        if not self.starts_in_a_well:
+            return "it gives the escape from a well, not the return to one"
+        if not self.inertia and theory not in ("kramers", "turnover", "fokker_planck"):
+            return "it doesn't hold without capacitance"
+        return None
 
 
 @dataclass(frozen=True)

@@ -14,3 +14,5 @@ RATES: dict[str, Callable[..., Any]] = {
     "quantum": quantum_rate,
     "crossover": crossover_rate,
 }
+#: The formulas that include tunnelling, and so need no temperature.
+TUNNELLING = ("quantum", "crossover")

@@ -11,6 +11,7 @@ from jjtool.results.statistics import Statistics
 from jjtool.systems.autonomous import common_period
 from jjtool.systems.probing import guess_relaxation_time
 from jjtool.systems.problem import Problem
+from jjtool.theory.formulas import TUNNELLING
 from jjtool.theory.switching import SwitchingDistribution
 
 #: Over a barrier of fewer kT than this, there is no steady rate.
@@ -40,7 +41,7 @@ def _finding(method: str, reasons: list[str | None]) -> Finding:
 
 
 def _check(evidence: Evidence) -> Finding:
-    if evidence.forms.switching_guess() is None:
+    if evidence.forms.switching_guess() is None or evidence.request.sampling.formula in TUNNELLING:
         return PENDING
     return _finding(evidence.request.method, [why_not_adiabatic(evidence.problem)])
 

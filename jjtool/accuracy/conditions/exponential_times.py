@@ -17,6 +17,8 @@ _HIGH_BARRIER = 12.0
 
 def _check(evidence: Evidence) -> Finding:
     forms, method = evidence.forms, evidence.request.method
+    if method == "formula":  # the formula's own rate is at hand after the run
+        return PENDING
     if mean_time := forms.mean_time():
         rate = 1 / mean_time
     elif forms.starts_at_equilibrium() and (evidence.barrier is None or evidence.barrier > _HIGH_BARRIER):

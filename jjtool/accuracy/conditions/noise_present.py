@@ -15,4 +15,4 @@ def _check(evidence: Evidence) -> Finding:
     return refused("method", f"{method} needs damping and a temperature above zero; use method: direct.")
 
 
-CONDITION = Condition("noise present", lambda request: request.method != "direct", _check)
+CONDITION = Condition("noise present", lambda request: request.method in ("splitting", "fokker_planck"), _check)

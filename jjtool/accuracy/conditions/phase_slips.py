@@ -22,7 +22,7 @@ def _confirm(result: Statistics) -> Finding:
         is_seen = slips > 1 or (scatter > slips / 2 and slips * scales.slip_time / window > _NOISE_DOMINATED)
     if is_seen:
         return PASSED
-    cause = f"the window is shorter than one phase slip, which takes about {scales.slip_time:.2g} here"
+    cause = f"the window is shorter than one phase slip, which takes about {run.shown_time(scales.slip_time, 2)} here"
     return warned(f"{cause}, so the mean voltage is unreliable. Raise max_time to several times that.")
 
 

@@ -107,15 +107,16 @@ class Comparison:
             stderrs=tuple(one and one.stderr for one in readings),
             realizations=self.run.sampling.realizations,
         )
+        step = self.run.shown_time(self.run.step)
         if len(self._points) < 2:
-            reason = f"step {self.run.step:g} could not be confirmed, as no run at another step gave a result"
+            reason = f"step {step} could not be confirmed, as no run at another step gave a result"
             return replace(record, status="skipped", reason=f"{reason}; {self._why_not_shortened()}.")
         bias, error = (part * self.own.unit * self.own.relative for part in self._bias())
         record = replace(record, bias=bias, bias_stderr=abs(error))
         if self._is_confirmed():
             return record
         size = f"by up to about {bias:+.1%}" if abs(bias) < 0.3 else "grossly"
-        cause = f"runs at other steps show that step {self.run.step:g} biases the {self.own.quantity} {size}"
+        cause = f"runs at other steps show that step {step} biases the {self.own.quantity} {size}"
         return replace(record, status="warned", reason=f"{cause}; {self._why_not_shortened()}.")
 
     @property

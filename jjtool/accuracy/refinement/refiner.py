@@ -17,7 +17,7 @@ from jjtool.backends.pool import Pool
 from jjtool.engine.execution import Store, execute
 from jjtool.errors import Interrupted
 from jjtool.results.samples import Samples
-from jjtool.runs.report import STOPPED, VALIDATED
+from jjtool.runs.report import NO_STEP, STOPPED, VALIDATED
 from jjtool.runs.run import Run
 from jjtool.storage.identity import identity_of
 from jjtool.support.console import Console
@@ -115,14 +115,15 @@ def needs_comparison(run: Run) -> bool:
     """Return whether neither a validated rule nor an earlier comparison covers the run's step."""
     earlier = run.report.refinement
     is_compared = earlier is not None and earlier.realizations >= run.sampling.realizations
-    return not (run.problem.closed_forms.step_is_validated or is_compared)
+    return run.is_integrated and not (run.problem.closed_forms.step_is_validated or is_compared)
 
 
 def _announcement(runs: dict[int, Run], results: list[Samples]) -> str:
     if len(runs) > 1:
         return f"control runs don't confirm the steps of {len(runs)} runs, which start again with shorter ones."
     ((i, run),) = runs.items()
-    return run.labelled(f"control runs don't confirm step {results[i].run.step:g}; starting again with {run.step:g}.")
+    before, after = run.shown_time(results[i].run.step), run.shown_time(run.step)
+    return run.labelled(f"control runs don't confirm step {before}; starting again with {after}.")
 
 
 def _recorded(samples: Samples, comparison: Comparison | None) -> Samples:
@@ -132,6 +133,8 @@ def _recorded(samples: Samples, comparison: Comparison | None) -> Samples:
         refinement = comparison.verdict()
     elif run.problem.closed_forms.step_is_validated:
         refinement = VALIDATED
+    elif not run.is_integrated:
+        refinement = NO_STEP
     else:
         refinement = STOPPED if needs_comparison(run) or run.report.refinement is None else run.report.refinement
     return replace(samples, run=replace(run, report=replace(run.report, refinement=refinement)))

@@ -32,16 +32,19 @@ _AUTOMATIC_BIAS = 3 * STEP_BUDGET
 
 def refuse_impossible_step(evidence: Evidence) -> None:
     """Raise SettingError for a given step that is unstable at the start, or longer than the whole run."""
-    asked, problem = evidence.request.numerics, evidence.problem
+    asked, problem, shown = evidence.request.numerics, evidence.problem, evidence.request.shown_time
     if asked.step is None:
         return
     stiffness = max(_stiffness_at_start(evidence), 0.0)
     variants = [scheme.variant_for(problem.equations) for scheme in _candidates(evidence)]
     if asked.step >= (stable := max(one.stable_step(problem.equations.bath.damping, stiffness) for one in variants)):
-        cure = f"give a step well below {stable:.3g}, or auto"
-        raise SettingError("step", f"{asked.step:g} is unstable with {asked.scheme or 'any scheme'}; {cure}.")
+        cure = f"give a step well below {shown(stable, 3)}, or auto"
+        raise SettingError("step", f"{shown(asked.step)} is unstable with {asked.scheme or 'any scheme'}; {cure}.")
     if evidence.request.method == "direct" and asked.step > problem.end_time:
-        raise SettingError("step", f"{asked.step:g} is longer than the whole run, {problem.end_time:.3g}; shorten it.")
+        raise SettingError(
+            "step",
+            f"{shown(asked.step)} is longer than the whole run, {shown(problem.end_time, 3)}; shorten it.",
+        )
 
 
 def choose_step(evidence: Evidence, report: CheckReport) -> tuple[Run, CheckReport]:
@@ -64,7 +67,7 @@ def choose_step(evidence: Evidence, report: CheckReport) -> tuple[Run, CheckRepo
         # The probability may rise steeply at the end, so a whole number of steps must lead there.
         step = problem.end_time / math.ceil(problem.end_time / step)
     run = run_at(evidence, scheme, step)
-    if run.method == "fokker_planck":
+    if not run.is_integrated:
         return run, report
     bias, survey = _estimated_bias(evidence, scheme, step), evidence.survey
     is_too_long = bias > (_AUTOMATIC_BIAS if step <= automatic else TOLERATED_BIAS) or not automatic
@@ -184,16 +187,17 @@ def _breaks_a_rule(evidence: Evidence, scheme: Scheme, step: float) -> bool:
 
 def _too_long(evidence: Evidence, scheme: Scheme, step: float, automatic: float, bias: float) -> str:
     """Return the warning for a step that is too long."""
-    scales = evidence.forms.oscillation_scales()
+    scales, shown = evidence.forms.oscillation_scales(), evidence.request.shown_time
     if scales and (heating := scheme.heating_bias(step, scales)) > TOLERATED_BIAS:
         return (
-            f"Euler at step {step:g} heats the system: expect an escape rate about {heating:.0%} too high "
-            f"(times {heating / (1 + heating):.0%} short). Use scheme: baoab, or step: {automatic:g}."
+            f"Euler at step {shown(step)} heats the system: expect an escape rate about {heating:.0%} too high "
+            f"(times {heating / (1 + heating):.0%} short). Use scheme: baoab, or step: {shown(automatic)}."
         )
     if not automatic:
-        return f"step {step:g} may bias the result grossly: the force is singular, or undefined, where trajectories go."
+        cause = "the force is singular, or undefined, where trajectories go"
+        return f"step {shown(step)} may bias the result grossly: {cause}."
     if bias > TOLERATED_BIAS:
         size = f"by {bias:.0%}" if bias < 0.3 else "grossly"
     else:
         size = "by several percent or more" if step > 2.5 * automatic else "by over 1%"
-    return f"step {step:g} is too long, and may bias the result {size}; step: auto takes {automatic:g}."
+    return f"step {shown(step)} is too long, and may bias the result {size}; step: auto takes {shown(automatic)}."

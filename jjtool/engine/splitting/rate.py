@@ -88,11 +88,6 @@ class FixedBiasSplitting:
             self.relaxation = max(self.relaxation, math.ceil((run.step_limit or 0) / MAX_SEGMENT_RELAXATIONS))
         self.pilot_segments = _SLOW_PILOT_SEGMENTS if self.is_slow else PILOT_SEGMENTS
 
-    @property
-    def shown_bias(self) -> str:
-        """The bias as messages give it, with the user's sign."""
-        return f"{self.run.problem.sign * self.bias:.4g}"
-
     def _arguments(self, name: str) -> tuple[object, ...]:
         """Return the arguments that all jobs begin with, for the random stream of this name."""
         return self.program, stream_key(self.run, f"{self.name} {name}"), self.relaxation
@@ -119,7 +114,7 @@ class FixedBiasSplitting:
         begin, end = (steps * self.run.step for steps in counting_window(self.program, self.relaxation))
         if flux * (begin + end) / 2 > _MAX_ESCAPED_ROOTS:
             raise NumericalFailure(
-                f"splitting can't go on at γ = {self.shown_bias}: escapes come within a few periods or "
+                f"splitting can't go on at {self.run.shown_bias(self.bias)}: escapes come within a few periods or "
                 "relaxation times. Use method: direct."
             )
         rate = flux
@@ -149,7 +144,7 @@ class FixedBiasSplitting:
             if shortfall > 1:
                 if len(rates) >= _MAX_EFFORT * predicted:
                     raise NumericalFailure(
-                        f"splitting doesn't converge at γ = {self.shown_bias}. Give a model a better "
+                        f"splitting doesn't converge at {self.run.shown_bias(self.bias)}. Give a model a better "
                         "progress expression, raise target_error, or use method: direct."
                     )
                 wanted = math.ceil(len(rates) * min(_SAFETY_FACTOR * shortfall, _MAX_GROWTH))

@@ -23,7 +23,7 @@ def caveats(scales: JunctionScales, escape_bias: float) -> list[str]:
         )
     if junction.threshold == "none" and scales.problem.equations.has_unbounded_jumps:
         warnings.append("under Lévy noise the voltage has no variance, so its error bar is only a guide.")
-    return warnings + _below_quantum_crossover(scales)
+    return warnings
 
 
 def _retrapping_barrier(scales: JunctionScales, gamma: float) -> float:
@@ -37,7 +37,7 @@ def _retrapping_barrier(scales: JunctionScales, gamma: float) -> float:
     return (max(gamma - retrapping_bias, 0) * V0 / junction.damping) ** 2 / (2 * junction.effective_temperature)
 
 
-def _below_quantum_crossover(scales: JunctionScales) -> list[str]:
+def below_quantum_crossover(scales: JunctionScales) -> list[str]:
     """Warn only in lab units, because a normalized junction often stands for any with the same ratios."""
     junction, problem = scales.junction, scales.problem
     if junction.lab is None or not junction.inertia or junction.threshold == "none":
@@ -55,5 +55,5 @@ def _below_quantum_crossover(scales: JunctionScales) -> list[str]:
     shown = units.shown(crossover * junction.lab.temperature, units.TEMPERATURE, 3)
     return [
         f"the temperature is below the quantum crossover, {shown}. The simulation is classical, and leaves out "
-        "the tunnelling that dominates there; compare: [crossover] draws it."
+        "the tunnelling that dominates there; of the rate formulas, crossover includes it."
     ]

@@ -10,7 +10,7 @@ from jjtool.expressions.parser import formula
 from jjtool.systems.closed_forms import ClosedForms, Landscape, StepRule, VoltageScales
 from jjtool.systems.equations import Bath, Coordinate, Equations
 from jjtool.systems.junction import step_rule
-from jjtool.systems.junction.caveats import caveats
+from jjtool.systems.junction.caveats import below_quantum_crossover, caveats
 from jjtool.systems.junction.current_phase import SINE
 from jjtool.systems.junction.rounding import rounding_error
 from jjtool.systems.junction.scales import JunctionScales
@@ -122,8 +122,9 @@ class JunctionForms(ClosedForms):
             ]
         return []
 
-    def caveats(self) -> list[str]:
-        return caveats(self.scales, self.typical_bias())
+    def caveats(self, is_classical: bool) -> list[str]:
+        tunnelling = below_quantum_crossover(self.scales) if is_classical else []
+        return caveats(self.scales, self.typical_bias()) + tunnelling
 
     def voltage_scales(self) -> VoltageScales:
         junction, signals = self.junction, self.junction.signals

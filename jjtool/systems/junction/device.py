@@ -109,7 +109,7 @@ class Junction:
             start_key="start",
             level=junction.level(direction * bias, ramped),
             lab=self.lab,
-            baseline=Baseline(washboard, tuple(self.beyond_the_formulas()), self.start != "running"),
+            baseline=Baseline(washboard, tuple(self.beyond_the_formulas()), self.start != "running", self.inertia),
         )
 
     def closed_forms(self, problem: Problem) -> ClosedForms:

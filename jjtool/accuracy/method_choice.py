@@ -1,0 +1,157 @@
+"""`method: auto`: the quickest method whose conditions hold.
+
+The direct method rests on the fewest conditions, so it is checked first, and gives the scales from which the others'
+times are estimated. Some conditions can be judged only on a result, so the choice may be revised after a run.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from jjtool.accuracy import conditions
+from jjtool.accuracy.conditions import relaxation
+from jjtool.accuracy.findings import Refusal, Status, Verdict
+from jjtool.accuracy.tolerances import TOLERATED_BIAS
+from jjtool.engine.cost import direct_seconds, fokker_planck_seconds, splitting_seconds
+from jjtool.results.statistics import Statistics
+from jjtool.runs.run import Run, RunRequest
+from jjtool.support.wording import duration
+from jjtool.systems.problem import PassageProbability
+
+#: Checks several requests together, and returns the verdict on each.
+Check = Callable[[Sequence[RunRequest]], list[Verdict]]
+
+#: Where only its result can show whether a ramp is adiabatic, splitting must promise to be so many times quicker.
+_RISK_FACTOR = 3.0
+#: A count of fewer passages than this doesn't determine a probability to a third of itself.
+_FEWEST_PASSAGES = 10
+#: A result whose conditions fail is replaced by a direct run only if that takes at most so many seconds.
+_LONGEST_REPLACEMENT = 600.0
+
+
+def chosen_methods(requests: Sequence[RunRequest], check: Check) -> list[Verdict]:
+    """Return each request as a run by its quickest valid method, with the reason, or else a refusal."""
+    choices = [_Choice(*pair) for pair in zip(requests, check([_by(one, "direct") for one in requests]), strict=True)]
+    while waiting := [choice for choice in choices if choice.candidates and not choice.accepted]:
+        verdicts = check([_by(choice.request, choice.candidates[0]) for choice in waiting])
+        for choice, verdict in zip(waiting, verdicts, strict=True):
+            choice.consider(verdict)
+    return [choice.verdict() for choice in choices]
+
+
+def revised_method(result: Statistics, check: Check) -> Run | None:
+    """Return the run to repeat by another method, if its result shows that auto's choice was wrong."""
+    run = result.run
+    if run.method != "direct":
+        reason = _failed_condition(run)
+        return _directly(run, reason, check) if reason else None
+    passages = int((~result.samples.censored).sum())
+    if not (run.observes(PassageProbability) and passages < _FEWEST_PASSAGES and run.sampling.has_alternatives):
+        return None
+    (verdict,) = check([_by(run, "splitting")])
+    if isinstance(verdict, Refusal) or _failed_condition(verdict):
+        return None
+    return _with_reason(run, verdict, f"a direct count saw only {passages} passages")
+
+
+def method_after_failure(run: Run, failure: str, check: Check) -> Run | None:
+    """Return the run to repeat directly, after the method that auto chose has failed with this message."""
+    return None if run.method == "direct" else _directly(run, failure.partition(". ")[0], check)
+
+
+def _directly(run: Run, reason: str, check: Check) -> Run | None:
+    (verdict,) = check([_by(run, "direct")])
+    if isinstance(verdict, Refusal):
+        return None
+    direct = _with_reason(run, verdict, f"{run.method} was tried, but {reason}")
+    return direct if direct_seconds(direct) <= _LONGEST_REPLACEMENT else None
+
+
+class _Choice:
+    """The search for one request's method. The candidates are the methods that may beat the direct one."""
+
+    def __init__(self, request: RunRequest, direct: Verdict) -> None:
+        self.request = request
+        self.direct = direct if isinstance(direct, Refusal) else _with_reason(request, direct, "")
+        self.accepted: Run | None = None
+        self.doubtful: Run | None = None  # a method that only draws warnings
+        self.objections: list[str] = []
+        self.seconds = self._estimates()
+        quicker = [method for method, seconds in self.seconds.items() if seconds < self.seconds["direct"]]
+        self.candidates = sorted(quicker, key=self.seconds.__getitem__)
+
+    def _estimates(self) -> dict[str, float]:
+        """Return the seconds that each method is expected to take. They are infinite for one that can't serve."""
+        run, forms = self.direct, self.request.problem.closed_forms
+        if not self.request.sampling.has_alternatives:
+            return {"direct": 0.0}
+        if isinstance(run, Refusal):  # only the order matters
+            seconds = {"direct": math.inf, "fokker_planck": 1.0 if forms.washboard else math.inf, "splitting": 2.0}
+        else:
+            risk = _RISK_FACTOR if run.ramp and forms.switching_guess() is None else 1.0
+            seconds = {"direct": direct_seconds(run), "fokker_planck": fokker_planck_seconds(run)}
+            # Dark counts are wanted however rare they are, so a direct count of them is no alternative.
+            seconds["splitting"] = 0.0 if run.problem.background else risk * splitting_seconds(run)
+        # The Fokker–Planck equation ignores the threshold and the step, so neither may matter.
+        if self.request.numerics.step is not None or (forms.returning_passages() or 0) > TOLERATED_BIAS:
+            del seconds["fokker_planck"]
+        return seconds
+
+    def consider(self, verdict: Verdict) -> None:
+        """Take in the verdict on the first candidate."""
+        method = self.candidates.pop(0)
+        if isinstance(verdict, Refusal):
+            self.objections.append(f"{method} is refused ({verdict.problem.rpartition('; ')[0] or verdict.problem})")
+        elif reason := self._step_objection(verdict) or _failed_condition(verdict):
+            self.objections.append(f"for {method}, {reason}")
+            self.doubtful = verdict
+        else:
+            self.accepted = verdict
+
+    def _step_objection(self, run: Run) -> str:
+        suits_direct = isinstance(self.direct, Run) and self.direct.report.step_passed
+        return "the given step is too long" if suits_direct and not run.report.step_passed else ""
+
+    def verdict(self) -> Verdict:
+        if isinstance(self.direct, Refusal):
+            if run := self.accepted or self.doubtful:
+                return _with_reason(self.request, run, "a direct run is refused")
+            others = f" No other method serves: {'; '.join(self.objections)}." if self.objections else ""
+            return self.direct._replace(problem=self.direct.problem + others)
+        return _with_reason(self.request, self.accepted or self.direct, self._reason())
+
+    def _reason(self) -> str:
+        if not self.request.sampling.has_alternatives:
+            return "the study needs every realization"
+        if not self.accepted:
+            return "; ".join(self.objections) or "no other method is expected to be quicker"
+        if self.request.problem.background:
+            return "dark counts may be too rare to count, and its conditions hold"
+        seconds = self.seconds["direct"]
+        direct = f"would take roughly {duration(seconds)} on two cores" if seconds < math.inf else "might never end"
+        return "; ".join([*self.objections, f"its conditions hold, and a direct run {direct}"])
+
+
+def _by(request: RunRequest, method: str) -> RunRequest:
+    """Return the request that names this method."""
+    return RunRequest(request.problem, replace(request.sampling, method=method, is_automatic=False), request.numerics)
+
+
+def _with_reason(request: RunRequest, checked: Run, reason: str) -> Run:
+    run = request.discretised(checked.discretisation, checked.report)
+    return run.with_sampling(method=checked.method, reason=reason)
+
+
+def _failed_condition(run: Run) -> str:
+    """Return a clause that names a condition which fails for this run's method, and which a direct run doesn't need."""
+    direct = _by(run, "direct")
+    for condition in (*conditions.BEFORE_THE_STEP, *conditions.AFTER_THE_STEP):
+        status = run.report.conditions.get(condition.name)
+        is_needed = (
+            not condition.applies(direct) and condition is not relaxation.CONDITION
+        )  # that only warns of slowness
+        if is_needed and status in (Status.WARNED.value, Status.UNCHECKED.value):
+            return f'the condition "{condition.name}" ' + (
+                "fails" if status == Status.WARNED.value else "can't be checked"
+            )
+    return ""
