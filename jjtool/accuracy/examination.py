@@ -119,6 +119,7 @@ class Examiner:
                 one.problem,
                 Sampling(one.method, scheduler=one.sampling.scheduler, formula=one.sampling.formula),
                 one.numerics,
+                recording=one.recording,
             )
             for one in requests
         ]

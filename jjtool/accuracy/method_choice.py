@@ -134,7 +134,8 @@ class _Choice:
 
 def _by(request: RunRequest, method: str) -> RunRequest:
     """Return the request that names this method."""
-    return RunRequest(request.problem, replace(request.sampling, method=method, is_automatic=False), request.numerics)
+    sampling = replace(request.sampling, method=method, is_automatic=False)
+    return RunRequest(request.problem, sampling, request.numerics, recording=request.recording)
 
 
 def _with_reason(request: RunRequest, checked: Run, reason: str) -> Run:

@@ -41,7 +41,10 @@ def run_at(evidence: "Evidence", scheme: Scheme, step: float) -> Run:
     run = discretise(evidence.surveyed, scheme.name, step, corrections)
     if not run.is_integrated or run.discretisation.precision == "double":
         return run
-    needs_double = exceeds_float(run) or rounding_error(evidence, run) > TOLERATED_ROUNDING
+    # Without a threshold, nothing bounds the coordinates or the sum behind a time average.
+    needs_double = (
+        not run.problem.equations.margins or exceeds_float(run) or rounding_error(evidence, run) > TOLERATED_ROUNDING
+    )
     return run.with_discretisation(precision="double") if needs_double else run
 
 

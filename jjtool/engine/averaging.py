@@ -1,6 +1,7 @@
 """The mean voltage, by batch means: realizations run in step, and their phases are read at the ends of equal batches.
 
-A *mark* is a step count at which the phases are read. The first one ends the burn-in.
+For any other average, a *phase* is the time integral of its quantity. A *mark* is a step count at which the phases are
+read. The first one ends the burn-in.
 """
 
 import math
@@ -42,8 +43,7 @@ def advance_to_marks(
     """
 
     def phases(states: np.ndarray) -> np.ndarray:
-        values = dict(zip(equations.state, states.astype(float).T, strict=True))
-        return np.asarray(evaluate(equations.unfolded or equations.names[0], values))
+        return np.ravel(evaluate(equations.unfolded or equations.names[0], equations.values_of(states, 0.0, 0.0)))
 
     began, readings = time.perf_counter(), {}
     steps = 0 if task.count else int(task.walkers["steps"][0])

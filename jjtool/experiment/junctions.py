@@ -10,7 +10,7 @@ from jjtool.experiment.names import check_names, parsed
 from jjtool.experiment.needs import Needs
 from jjtool.experiment.scaling import BiasSchedule, bias_schedule, normalized_strictly, rounded, theta_of
 from jjtool.experiment.schema import LAB_KEYS, JunctionSettings, ReadoutSettings, Settings, ShuntSettings
-from jjtool.expressions.tree import substituted
+from jjtool.expressions.tree import Node, substituted
 from jjtool.support.wording import listed
 from jjtool.systems.junction import Junction, Readout, Shunt
 from jjtool.systems.junction.current_phase import SINE, Relation, relation_of
@@ -47,14 +47,36 @@ def junction_of(settings: Settings, needs: Needs) -> tuple[Junction, BiasSchedul
         start=settings.start,
         readout=_readout(settings.readout, scale) if settings.readout else None,
     )
-    junction = replace(
-        junction, threshold="none" if needs.averages else threshold_of(settings.threshold, junction, schedule)
-    )
+    is_open = needs.averages or (needs.records and _records_to_max_time(settings, junction, schedule))
+    junction = replace(junction, threshold="none" if is_open else threshold_of(settings.threshold, junction, schedule))
     check_start_and_threshold(junction, schedule)
     # The paper's equations serve the time or the bias of an escape from a well, and nothing else.
     is_probability = needs.probabilities and settings.max_time is not None
-    as_in_paper = not (needs.averages or needs.backgrounds or is_probability) and abs(schedule.bias) < 1
+    as_in_paper = not (is_open or needs.backgrounds or is_probability) and abs(schedule.bias) < 1
     return replace(junction, as_in_paper=as_in_paper, highest_bias=_highest_bias(settings, schedule)), schedule
+
+
+def junction_expression(settings: Settings, text: str, key: str, scalar: bool) -> Node:
+    """Return the tree of an expression to average or to record."""
+    assert settings.junction is not None
+    tree = parsed(text, key, ["phi", "φ", "phi_dot", "voltage", "t", "gamma", *settings.junction.parameters])
+    return substituted(tree, {"φ": "phi", **settings.junction.parameters})
+
+
+def _records_to_max_time(settings: Settings, junction: Junction, schedule: BiasSchedule) -> bool:
+    """Return whether trajectories go on until `max_time`, with no threshold.
+
+    That is the default for a phase that runs from the start, which would pass any usual threshold at once. But a file
+    with neither `record` nor `show` may be one of release 0.2.0, and keeps that release's default.
+    """
+    if settings.threshold is not None:
+        if (is_none := settings.threshold.strip().casefold() == "none") and schedule.max_time is None:
+            raise SettingError("max_time", "with threshold: none, only this key can end a trajectory; add it.")
+        return is_none
+    has_new_keys = "record" in settings.model_fields_set or set(settings.show) - {"cumulative"}
+    has_no_well = schedule.ramp is None and junction.relation.well(schedule.bias) is None
+    is_running = junction.start == "running" or (has_no_well and has_new_keys)
+    return bool(is_running and schedule.max_time is not None and not junction.readout)
 
 
 def _highest_bias(settings: Settings, schedule: BiasSchedule) -> float:

@@ -47,7 +47,7 @@ def model_of(settings: Settings, needs: Needs) -> tuple[Model, BiasSchedule]:
     model, schedule = _model(settings.model, baths, symbols), bias_schedule(settings, None)
     model = replace(
         model,
-        conditions=_conditions(settings.threshold, model, symbols),
+        conditions=() if runs_to_max_time(settings, needs) else _conditions(settings.threshold, model, symbols),
         signals=signals_of(settings, None),
         sources=_sources(settings, model, symbols),
     )
@@ -56,6 +56,19 @@ def model_of(settings: Settings, needs: Needs) -> tuple[Model, BiasSchedule]:
     _check_calculus(model, equations)
     _check_start(model, equations, schedule.bias)
     return model, schedule
+
+
+def runs_to_max_time(settings: Settings, needs: Needs) -> bool:
+    """Return whether the model has no threshold, as for a time average or for trajectories of a given length."""
+    is_open = settings.threshold is None or settings.threshold.strip().casefold() == "none"
+    return needs.averages or (needs.records and is_open and settings.max_time is not None)
+
+
+def model_expression(settings: Settings, text: str, key: str, scalar: bool) -> Node:
+    """Return the tree of an expression to average or to record. It may use the velocity of any coordinate."""
+    assert settings.model is not None
+    symbols = SymbolTable(settings.model, settings.model.force)
+    return symbols.scalar_tree(text, key) if scalar else symbols.tree(text, key)
 
 
 def _check_keys(key: str, given: Iterable[str], known: Collection[str]) -> None:

@@ -3,26 +3,37 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 from jjtool.accuracy.pipeline import screen
 from jjtool.errors import SettingError
 from jjtool.experiment.expansion import Case
-from jjtool.experiment.junctions import junction_of
-from jjtool.experiment.models import model_of
+from jjtool.experiment.junctions import junction_expression, junction_of
+from jjtool.experiment.models import model_expression, model_of
 from jjtool.experiment.needs import Needs, check_comparison, has_alternatives
 from jjtool.experiment.scaling import BiasSchedule, normalized
 from jjtool.experiment.schema import Settings
+from jjtool.expressions.tree import Node, names
 from jjtool.runs.discretisation import NUMERICS_KEYS, RequestedNumerics
-from jjtool.runs.run import RunRequest, Sampling
+from jjtool.runs.run import Recording, RunRequest, Sampling
+from jjtool.support.wording import quoted
 from jjtool.systems.lab_units import LabUnits
-from jjtool.systems.problem import Observable, PassageProbability, PassageTime, Problem, TimeAverage
+from jjtool.systems.problem import PassageProbability, PassageTime, Problem, TimeAverage
 from jjtool.systems.system import System
+from jjtool.systems.time_integral import Expression, with_time_integral
 
-#: For each key of an experiment file that holds a system, the function that builds that system and its bias.
-SYSTEMS: dict[str, Callable[[Settings, Needs], tuple[System, BiasSchedule]]] = {
-    "junction": junction_of,
-    "model": model_of,
-}
+
+class SystemKind(NamedTuple):
+    """How one kind of system is read from an experiment file."""
+
+    #: Builds the system and its bias.
+    build: Callable[[Settings, Needs], tuple[System, BiasSchedule]]
+    #: Parses the text of an expression under a key. The last argument asks for one value for a whole chain.
+    parse: Callable[[Settings, str, str, bool], Node]
+
+
+#: The kinds of system, by the key of an experiment file that holds each.
+SYSTEMS = {"junction": SystemKind(junction_of, junction_expression), "model": SystemKind(model_of, model_expression)}
 
 
 def request_for(case: Case, needs: Needs, settings: Settings) -> RunRequest:
@@ -37,6 +48,8 @@ def request_for(case: Case, needs: Needs, settings: Settings) -> RunRequest:
     if needs.runs != "simulated":
         return request
     request = replace(request, sampling=_sampling(needs, settings), numerics=_numerics(settings, request.lab))
+    if needs.records:
+        request = replace(request, recording=_recording(settings, request))
     if request.sampling.is_automatic:  # a check of the direct method would not tell which method will run
         return request
     if background and problem.observes(PassageProbability) and "method" not in settings.model_fields_set:
@@ -45,23 +58,56 @@ def request_for(case: Case, needs: Needs, settings: Settings) -> RunRequest:
     return screen(request)
 
 
-def _problem(needs: Needs, settings: Settings) -> Problem:
+def _system_kind(settings: Settings) -> SystemKind:
     key, *others = [key for key in SYSTEMS if getattr(settings, key) is not None] or ["junction"]
     if others:
         raise SettingError(others[0], f"a {others[0]} takes the place of {key}; keep one of the two.")
-    system, schedule = SYSTEMS[key](settings, needs)
-    observable: Observable = PassageTime(schedule.max_time)
+    return SYSTEMS[key]
+
+
+def _problem(needs: Needs, settings: Settings) -> Problem:
+    system, schedule = _system_kind(settings).build(settings, needs)
+    problem = schedule.problem(system, PassageTime(schedule.max_time))
     if schedule.max_time is not None and needs.probabilities:
-        observable = PassageProbability(schedule.max_time)
-    elif schedule.max_time is not None and needs.averages:
-        lab = system.description(schedule.bias, False).lab
-        observable = TimeAverage(
-            schedule.max_time, normalized(settings.settle, lab, "settle") if settings.settle else None
-        )
-    problem = schedule.problem(system, observable)
-    if needs.averages and problem.closed_forms.voltage_scales() is None:
-        raise SettingError(key, "study: voltage needs a junction; give one, with any current_phase and signal.")
+        return replace(problem, observable=PassageProbability(schedule.max_time))
+    if schedule.max_time is not None and needs.averages:
+        burn_in = normalized(settings.settle, problem.description.lab, "settle") if settings.settle else None
+        problem = replace(problem, observable=TimeAverage(schedule.max_time, burn_in))
+        return replace(problem, observable=TimeAverage(schedule.max_time, burn_in, _averaged(settings, problem)))
     return problem
+
+
+def _averaged(settings: Settings, problem: Problem) -> Expression | None:
+    """Return the expression to average, or None for a system that has a voltage of its own."""
+    text, equations = settings.average, problem.equations
+    tree = None if text is None else _system_kind(settings).parse(settings, text, "average", True)
+    if problem.closed_forms.voltage_scales():
+        if tree not in (None, "voltage", equations.coordinates[0].velocity):
+            raise SettingError("average", "a junction's average is its voltage; remove this key, or write a model.")
+        return None
+    if text is None or tree is None:
+        velocity = equations.coordinates[0].velocity
+        example = f"mean({velocity})" if equations.sites else velocity
+        raise SettingError(
+            "average", f'a model needs this key, the expression to average; give one such as "{example}".'
+        )
+    if not names(tree) - set(equations.parameters):
+        raise SettingError("average", f"{quoted(text)} never changes; use a coordinate or a velocity in it.")
+    try:
+        with_time_integral(equations, tree)
+    except ValueError as error:
+        raise SettingError("average", str(error)) from None
+    return Expression(text, tree)
+
+
+def _recording(settings: Settings, request: RunRequest) -> Recording:
+    """Return what is to be recorded. By default that is each position, and each velocity that the system shows."""
+    coordinates, record = request.problem.equations.coordinates, settings.record
+    velocities = [one.velocity for one in coordinates if one.bath.inertia or request.description.phase_period]
+    texts = [text for text in record.quantities if text != "t"] or [*[one.name for one in coordinates], *velocities]
+    parse = _system_kind(settings).parse
+    quantities = tuple(Expression(text, parse(settings, text, "record.quantities", False)) for text in texts)
+    return Recording(quantities, normalized(record.every, request.lab, "record.every") if record.every else None)
 
 
 def _sampling(needs: Needs, settings: Settings) -> Sampling:

@@ -14,7 +14,7 @@ from jjtool.systems.problem import TimeAverage
 #: These keys are written out even if the file omits them.
 _DEFAULTS = ("study", "realizations", "method", "scheme", "precision", "rng", "scheduler")
 #: The values of these keys stay text even if they look like numbers.
-_TEXT_KEYS = ("title", "label", "file", "column", "counts", "sheet", "group_by", "voltage")
+_TEXT_KEYS = ("title", "label", "file", "column", "counts", "sheet", "group_by", "voltage", "style")
 
 
 def resolved_yaml(plan: Plan, runs: Sequence[Run]) -> str:
@@ -73,7 +73,12 @@ def _spell_out_choices(tree: dict[str, Any], plan: Plan, runs: Sequence[Run]) ->
 
 def _names_no_threshold(run: Run) -> bool:
     """Return whether the run takes no threshold, or has a default that depends on the direction of its bias."""
-    return not run.is_integrated or run.observes(TimeAverage) or isinstance(run.description.threshold, float)
+    return (
+        not run.is_integrated
+        or run.observes(TimeAverage)
+        or not run.problem.equations.margins
+        or isinstance(run.description.threshold, float)
+    )
 
 
 def data_with_paths(plan: Plan) -> list[dict[str, Any]]:

@@ -63,6 +63,7 @@ def _model_key_usage(settings: Settings, run: RunRequest, varied: Collection[str
     assert settings.model is not None
     equations = run.problem.equations
     texts = [*settings.model.define.values(), *[text for noise in settings.noise for text in noise.acts_on.values()]]
+    texts += [settings.average or "", *settings.record.quantities]
     named = {name for text in texts for name in NAME.findall(text)}
     yield from _parameters("model", settings.model.parameters, lambda name: name in named or equations.uses(name))
     if "calculus" in settings.model.model_fields_set:

@@ -10,6 +10,7 @@ import numpy as np
 
 from jjtool.analysis.averages import Average, average
 from jjtool.analysis.censored_mean import EXPONENTIAL, CensoredMean, censored_mean
+from jjtool.analysis.noise_density import NoiseDensity, noise_density
 from jjtool.analysis.probabilities import Probability, binomial_probability
 from jjtool.analysis.survival import Moments, plain_moments, switching_moments
 from jjtool.results.samples import RateEstimate, Samples
@@ -70,8 +71,18 @@ class Statistics:
         if len(ended) and not scales.is_noisy and abs(ended.mean()) > one_winding:
             ripple = one_winding / 2  # without noise, the realizations also share the ripple of the running phase
         # Under weak noise, running phases stay in step for many slips. A signal's ripple is allowed for by the window.
-        is_cut = not (scales.has_well or scales.shared_periods)
+        is_cut = not (scales.has_well or scales.shared_periods) or not scales.on_branch
         return average(ended, negligible_voltage(self.run), ripple / 2, is_cut, self.run.shown_value)
+
+    @functools.cached_property
+    def noise(self) -> NoiseDensity:
+        """The spectral density of the averaged quantity at zero frequency."""
+        assert self.samples.batches is not None
+        if self.run.equations.has_unbounded_jumps:
+            return NoiseDensity(why_unknown="the jumps of Lévy noise may make it infinite")
+        if not self.run.equations.is_noisy and not self.run.equations.drawn:
+            return NoiseDensity(0.0, 0.0)
+        return noise_density(self.samples.batches[~self.samples.censored], window_of(self.run).batch * self.run.step)
 
     @functools.cached_property
     def probability(self) -> Probability:
@@ -139,6 +150,7 @@ class Statistics:
             entries |= zip(keys, self.probability, strict=True)
         if self.run.observes(TimeAverage):
             entries["converged"] = not self.average.warning
+            entries |= {"voltage_noise": self.noise.value, "voltage_noise_stderr": self.noise.stderr}
         if samples.condition is not None:
             entries["thresholds"] = self._inequality_entries(samples.condition)
         return entries

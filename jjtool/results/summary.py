@@ -35,6 +35,7 @@ def parameters(run: Run) -> dict[str, Any]:
     entries["max_time"] = run.problem.max_time
     if run.observes(TimeAverage):
         entries["settle"] = run.burn_in
+        entries |= {"average": problem.average.text} if problem.average else {}
     if run.is_integrated:
         entries |= {
             "threshold": described.threshold,
@@ -82,6 +83,8 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
             "note": f"The samples are drawn from {_source_of_samples(run)}." + approximate,
             run.method: found_by | samples.estimate.details,
         }
+    elif run.observes(TimeAverage) and statistics.noise.why_unknown:
+        entry["note"] = f"There is no voltage_noise: {statistics.noise.why_unknown}."
     elif statistics.assumed_distribution:
         entry["note"] = f"With censored realizations, mean and rate assume {statistics.assumed_distribution}."
     elif statistics.contradicts_exponential_law:

@@ -52,15 +52,17 @@ def _row(study: str, run: dict[str, Any]) -> dict[str, Any]:
     shares = [one["share"] for one in run.get("thresholds", ()) if "share" in one]
     row |= {f"share_{number}": share for number, share in enumerate(shares) if len(shares) > 1}
     errors = {key: run.get(key) for key in ("std_stderr", "skewness_stderr")}  # releases up to 0.2.0 stored none
+    noise = {key: run[key] for key in ("voltage_noise", "voltage_noise_stderr") if key in run}
     if not (lab := lab_unit(study, run)):
-        return row | errors
+        return row | errors | noise
     size, symbol = lab
     if symbol != "A":
         row["bias_A"] = run["parameters"]["bias"] * run["units"]["current_A"]
     row |= {f"{key}_{symbol}": row[key] and row[key] * size for key in ("mean", "stderr", "std")}
     if symbol == "s":
         row |= {f"{key}_Hz": row[key] and row[key] / size for key in ("rate", "rate_stderr")}
-    return row | errors | {f"std_stderr_{symbol}": errors["std_stderr"] and errors["std_stderr"] * size}
+    row |= errors | {f"std_stderr_{symbol}": errors["std_stderr"] and errors["std_stderr"] * size} | noise
+    return row | {f"{key}_V2_per_Hz": one and one * size**2 * run["units"]["time_s"] for key, one in noise.items()}
 
 
 def lab_unit(study: str, run: dict[str, Any]) -> tuple[float, str] | None:

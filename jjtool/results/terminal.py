@@ -40,8 +40,8 @@ def result_lines(results: Sequence[Statistics]) -> list[str]:
     lines = aligned(list(zip(*columns, strict=True)))
     if len(results) > len(shown):
         lines.append(f"These are the first {len(shown)} of {len(results)} runs; runs.csv has all.")
-    remarks = ["± is one standard error", *_remarks(results)]
-    return [*lines, f"{_size(results)}; {'; '.join(remarks)}."]
+    errors = "± is one standard error" if any("±" in line for line in lines) else ""
+    return [*lines, "; ".join(filter(None, [_size(results), errors, *_remarks(results)])) + "."]
 
 
 def _line(result: Statistics) -> str:
@@ -77,7 +77,11 @@ def _cells(result: Statistics) -> Cells:
     moments, kind = result.moments, run.problem.measures if run.lab else units.NUMBER
     size = run.lab.size(kind) if run.lab else 1.0
     numbers = {"mean": _Number(moments.mean * size, moments.stderr * size, kind)}
-    if not (run.observes(TimeAverage) or result.shape_is_assumed):
+    if run.observes(TimeAverage):
+        size = run.lab.size(units.VOLTAGE_NOISE) if run.lab else 1.0
+        density, error, _ = result.noise
+        numbers["noise at f = 0"] = _Number(density * size, error * size, units.VOLTAGE_NOISE if run.lab else kind)
+    elif not result.shape_is_assumed:
         numbers["width"] = _Number(moments.std * size, moments.std_stderr * size, kind)
     cells = {heading: number for heading, number in numbers.items() if math.isfinite(number.value)}
     return cells | ({"censored": str(samples.censored.sum())} if samples.censored.any() else {})
@@ -102,7 +106,7 @@ def _size(results: Sequence[Statistics]) -> str:
     if steps := sum(result.samples.total_steps for result in results):
         seconds = results[0].samples.seconds
         parts.append(f"{steps:.2g} steps" + (f" in {seconds:.3g} s" if len(results) == 1 else " in all"))
-    return ", ".join(parts) or "no steps"
+    return ", ".join(parts)
 
 
 def _remarks(results: Sequence[Statistics]) -> list[str]:
@@ -110,4 +114,6 @@ def _remarks(results: Sequence[Statistics]) -> list[str]:
     assumed = dict.fromkeys(result.assumed_distribution for result in results)
     formulas = dict.fromkeys(approximation(result.run) for result in results if result.run.method == "formula")
     remarks = [f"the mean assumes {distribution}" for distribution in assumed if distribution]
+    unknown = dict.fromkeys(result.noise.why_unknown for result in results if result.run.observes(TimeAverage))
+    remarks += [f"the noise is not given where {why}" for why in unknown if why]
     return remarks + [f"method: formula gives {label}" for label in formulas]

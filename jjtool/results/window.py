@@ -6,6 +6,7 @@ import numpy as np
 
 from jjtool.kernels.spec import BLOCK
 from jjtool.runs.run import Run, RunRequest
+from jjtool.systems.average_scales import general_scales
 from jjtool.systems.closed_forms import VoltageScales
 
 #: The window is cut into this many batches, whose scatter shows whether the average has converged.
@@ -14,7 +15,7 @@ BATCHES = 8
 _LENGTH_TOLERANCE = 0.02
 #: At most this many other lengths are tried on either side.
 _MAX_CANDIDATES = 500
-#: An error of a mean voltage is negligible below this fraction of the ohmic voltage.
+#: An error of a mean voltage is negligible below this fraction of the ohmic voltage, or of a quantity's size.
 _NEGLIGIBLE_VOLTAGE = 3e-4
 
 
@@ -26,15 +27,14 @@ class Window(NamedTuple):
 
 
 def voltage_scales(run: RunRequest) -> VoltageScales:
-    """Return the scales of a run that averages a voltage. Reading the file made sure that it has them."""
-    scales = run.problem.closed_forms.voltage_scales()
-    assert scales is not None
-    return scales
+    """Return the scales of a run that takes a time average."""
+    return run.problem.closed_forms.voltage_scales() or general_scales(run.problem)
 
 
-def negligible_voltage(run: RunRequest) -> float:
+def negligible_voltage(run: Run) -> float:
+    """Return the error of a time average that is too small to matter."""
     scales = voltage_scales(run)
-    return _NEGLIGIBLE_VOLTAGE * scales.resistance * scales.largest_bias
+    return _NEGLIGIBLE_VOLTAGE * (run.report.typical_size or scales.resistance * scales.largest_bias)
 
 
 def window_of(run: Run) -> Window:

@@ -45,6 +45,8 @@ class CheckReport:
     has_steady_rate: bool = False
     #: The mean voltage on each branch of the I–V curve, if pilots that start on the two never agree.
     branch_voltages: dict[str, float] | None = None
+    #: The root mean square of an averaged quantity, where no closed form gives its scale.
+    typical_size: float | None = None
     #: The comparison between steps, which is made once the run has ended.
     refinement: Refinement | None = None
     #: Further numbers for the summary, by section. No code reads them.

@@ -17,6 +17,7 @@ from jjtool.systems.description import Description
 from jjtool.systems.equations import Bath, Equations
 from jjtool.systems.lab_units import LabUnits
 from jjtool.systems.problem import Observable, Problem, TimeAverage
+from jjtool.systems.time_integral import Expression, with_time_integral
 
 _LONG_DECIMAL = re.compile(r"[0-9]+\.[0-9]{8,}(e[-+]?[0-9]+)?")
 
@@ -42,12 +43,21 @@ class Sampling:
 
 
 @dataclass(frozen=True)
+class Recording:
+    """The quantities to record along each trajectory, and the time between their samples. None stands for auto."""
+
+    quantities: tuple[Expression, ...]
+    every: float | None = None
+
+
+@dataclass(frozen=True)
 class RunRequest:
     problem: Problem
     sampling: Sampling = field(default_factory=Sampling)
     numerics: RequestedNumerics = field(default_factory=RequestedNumerics)
     series: str = ""
     swept: dict[str, Any] = field(default_factory=dict)  # the text of each swept key's value
+    recording: Recording | None = None
 
     @property
     def label(self) -> str:
@@ -122,7 +132,10 @@ class Run(RunRequest):
     @cached_property
     def equations(self) -> Equations:
         """The equations that the kernel integrates: those of the problem, with the corrections applied."""
-        return self.discretisation.corrections.applied_to(self.problem.equations)
+        equations = self.discretisation.corrections.applied_to(self.problem.equations)
+        if not equations.margins:  # a kernel needs a threshold, so it gets one that is never met
+            equations = replace(equations, margins=(-1.0,))
+        return with_time_integral(equations, self.problem.average.tree) if self.problem.average else equations
 
     @property
     def step(self) -> float:

@@ -9,6 +9,7 @@ import json
 from dataclasses import asdict, fields, replace
 from typing import Any
 
+from jjtool.expressions.tree import canonical_text
 from jjtool.runs.corrections import Clamp, Corrections, ReflectingBoundary, ThresholdBounds
 from jjtool.runs.discretisation import NUMERICS_KEYS
 from jjtool.runs.run import Run, RunRequest
@@ -45,7 +46,10 @@ def request_name(request: RunRequest, backend: str = "") -> str:
     sampling = request.sampling
     if sampling.is_automatic:  # the name must not depend on what auto chose
         request = replace(request, sampling=replace(sampling, method="auto"))
-    return digest_of(_text(request, asdict(request.numerics), Corrections(), backend))
+    every = (
+        f" every {request.recording.every!r}" if request.recording and request.recording.every else ""
+    )  # it sets the step
+    return digest_of(_text(request, asdict(request.numerics), Corrections(), backend) + every)
 
 
 def digest_of(text: str) -> str:
@@ -106,7 +110,8 @@ def _text(request: RunRequest, numerics: dict[str, Any], corrections: Correction
     if sampling.method in ("splitting", "auto") and problem.observes(PassageProbability):
         parts.append("dark" if problem.background else "within")
     if isinstance(problem.observable, TimeAverage):
-        parts.append({"settle": problem.observable.burn_in})
+        averaged = {"average": canonical_text(problem.average.tree)} if problem.average else {}
+        parts.append({"settle": problem.observable.burn_in} | averaged)
     if stored := corrections_as_json(corrections):
         parts.append(stored)
     return json.dumps(parts, sort_keys=True)

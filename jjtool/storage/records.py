@@ -26,6 +26,7 @@ def checks_as_json(run: Run) -> dict[str, Any]:
         checks[section] |= typed[section]
     optional = {
         "pilot_time": report.pilot_time,
+        "typical_size": report.typical_size,
         "refinement": report.refinement and asdict(report.refinement),
         "rate": report.has_steady_rate,
         "amendments": corrections_as_json(run.discretisation.corrections),
@@ -60,6 +61,7 @@ def run_from_record(request: RunRequest, record: dict[str, Any]) -> Run:
         step_passed=checks.get("step", {}).get("passed", True),
         precision_raised=checks.get("precision", {}).get("raised", False),
         pilot_time=checks.pop("pilot_time", None),
+        typical_size=checks.pop("typical_size", None),
         has_steady_rate=checks.pop("rate", False),
         branch_voltages=checks.get("settle", {}).get("branches"),
         refinement=Refinement(**refinement) if refinement else None,

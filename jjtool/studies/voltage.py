@@ -1,4 +1,4 @@
-"""The voltage study: the mean of dφ/dt. A sweep over the bias draws the I–V curve."""
+"""The voltage study: the mean of dφ/dt, or of a model's `average`. A sweep over the bias draws the I–V curve."""
 
 from __future__ import annotations
 
@@ -20,7 +20,6 @@ from jjtool.results.window import voltage_scales
 from jjtool.runs.run import Run, RunRequest
 from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
 from jjtool.support import units
-from jjtool.systems.problem import TimeAverage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,7 +84,9 @@ def _scale(results: Sequence[Statistics]) -> tuple[np.ndarray, str]:
     """Return the factor that converts each run's voltage to the unit of the axis, and the label of the axis."""
     labs = [result.run.lab for result in results]
     if not all(labs):
-        return np.ones(len(labs)), "mean voltage ⟨dφ/dt⟩ (normalized)"
+        texts = {result.run.problem.average.text if result.run.problem.average else "" for result in results}
+        name = "time average" if len(texts) > 1 else f"⟨{literal(text, 40)}⟩" if (text := texts.pop()) else ""
+        return np.ones(len(labs)), name or "mean voltage ⟨dφ/dt⟩ (normalized)"
     volts = np.array([lab.size(units.VOLTAGE) for lab in labs if lab])
     ohmic = volts * [voltage_scales(result.run).resistance * abs(result.run.bias) for result in results]
     unit, symbol = units.display_unit(float(ohmic.max()) / 5 or 1e-6, units.VOLTAGE)
@@ -121,7 +122,7 @@ def _draw_guides(axes: Axes, sweep: SweepAxis, runs: Sequence[Run], sizes: np.nd
     """Draw the ohmic line and the Shapiro steps if all runs share them, and return the caption's notes."""
     notes, limits, scales = [], axes.get_ylim(), [voltage_scales(run) for run in runs]
     slopes = {round(size * one.resistance, 9) for size, one in zip(sizes, scales, strict=True)}
-    if sweep.key == "bias" and len(slopes) == 1:
+    if sweep.key == "bias" and len(slopes) == 1 and all(slopes):
         ends, slope = [int(pick(sweep.positions)) for pick in (np.argmin, np.argmax)], slopes.pop()
         axes.plot(sweep.positions[ends], [slope * runs[i].bias for i in ends], "--", color="0.5", lw=0.7, zorder=1)
         notes.append("The dashed line is Ohm's law.")
@@ -156,7 +157,7 @@ def _other_branches(runs: Sequence[Run]) -> dict[int, float]:
     def case(run: Run, branch: str) -> str:
         return str((voltage_scales(run).on_branch[branch], run.bias))
 
-    shown = {case(run, voltage_scales(run).branch) for run in runs}
+    shown = {case(run, branch) for run in runs if (branch := voltage_scales(run).branch)}
     return {
         number: voltage
         for number, run in enumerate(runs)
@@ -168,12 +169,12 @@ def _other_branches(runs: Sequence[Run]) -> dict[int, float]:
 def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
     if settings.max_time is None:
         raise SettingError("max_time", "a voltage study needs this key, the time of averaging; add it.")
-    if unused := sorted(settings.model_fields_set & {"threshold", "readout"} if settings.junction else ()):
+    if unused := sorted(settings.model_fields_set & {"threshold", "readout"}):
         raise SettingError(unused[0], "a voltage study runs until max_time, whatever happens; remove this key.")
 
 
 def _check_runs(runs: Sequence[RunRequest]) -> None:
-    automatic = [run for run in runs if run.problem.observable == TimeAverage(run.problem.max_time or 0.0)]
+    automatic = [run for run in runs if run.problem.has_open_burn_in]
     if any(voltage_scales(run).has_single_pulse for run in automatic):
         raise SettingError("settle", "auto waits for a steady state, and could miss a single pulse; give a time, or 0.")
 

@@ -24,10 +24,11 @@ VOLTAGE = "a voltage"
 CHARGE = "a charge"
 ANGULAR = "an angular frequency"
 NOISE_POWER = "a squared current per frequency"
+VOLTAGE_NOISE = "a squared voltage per frequency"
 
 SYMBOLS = {CURRENT: "A", CAPACITANCE: "F", RESISTANCE: "Ω", TEMPERATURE: "K", FREQUENCY: "Hz", TIME: "s",
            CURRENT_RATE: "A/s", VOLTAGE: "V", CHARGE: "C", ANGULAR: "rad/s", NOISE_POWER: "A^2/Hz",
-           NUMBER: ""}  # fmt: skip
+           VOLTAGE_NOISE: "V^2/Hz", NUMBER: ""}  # fmt: skip
 _EXAMPLES = {NUMBER: "0.5", CURRENT: "0.748 uA", CAPACITANCE: "88 fF", RESISTANCE: "250 ohm", TEMPERATURE: "1.2 K",
              FREQUENCY: "200 Hz", TIME: "2 ms", CURRENT_RATE: "100 uA/s", VOLTAGE: "50 uV", CHARGE: "1 aC",
              ANGULAR: "6e10 rad/s", NOISE_POWER: "1e-25 A^2/Hz"}  # fmt: skip
@@ -149,7 +150,7 @@ def parse_integer(text: object) -> int:
 
 def display_unit(size: float, kind: str) -> tuple[float, str]:
     """Return the size in SI units and the symbol of a unit in which values of about this size read well."""
-    if kind in (NUMBER, NOISE_POWER) or not 0 < abs(size) < math.inf:
+    if kind in (NUMBER, NOISE_POWER, VOLTAGE_NOISE) or not 0 < abs(size) < math.inf:
         return 1.0, SYMBOLS.get(kind, "")
     power = min(max(3 * math.floor(math.log10(abs(size) * 2) / 3), -18), 0 if kind == TIME else 12)
     return 10.0**power, _SHOWN_PREFIXES[power] + SYMBOLS.get(kind, "")
@@ -165,4 +166,5 @@ def shown(value: float, kind: str, digits: int = 4) -> str:
 def shown_with_error(value: float, error: float, kind: str, size: float | None = None) -> str:
     """Return text such as "258.1 ± 0.8 nA". The prefix suits `size`, if that is given, and otherwise the value."""
     scale, symbol = display_unit(max(abs(value), error) if size is None else size, kind)
-    return f"{with_error(value / scale, error / scale)} {symbol}".strip()
+    number = f"{value / scale:.4g}" if math.isnan(error) else with_error(value / scale, error / scale)
+    return f"{number} {symbol}".strip()

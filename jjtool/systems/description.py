@@ -43,5 +43,7 @@ class Description:
     start_key: str = "model.start"  # the key of an experiment file that sets the start
     inequalities: tuple[str, ...] = ()  # the text of each threshold, if results say which one was met
     level: float | None = None  # the threshold of the first coordinate, if that is a fixed number
+    #: The period of the first coordinate, if that is a junction's phase. The equations may fold it, or mirror it.
+    phase_period: float | None = None
     lab: LabUnits | None = None
     baseline: Baseline | None = None

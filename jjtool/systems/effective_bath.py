@@ -73,12 +73,12 @@ def in_one_bath(equations: Equations, bath: Bath, state: Mapping[str, float]) ->
 
     Velocities and all other variables are frozen at their values in `state`. The sites of a chain move together.
     """
-    frozen = {name: state[name] for name in equations.state if name not in equations.names}
+    frozen = {name: state[name] for name in equations.state if name not in (*equations.names, *equations.integrals)}
     coordinates = tuple(replace(one, force=for_uniform_chain(one.force), bath=bath) for one in equations.coordinates)
     return Equations(
         coordinates,
         tuple(map(for_uniform_chain, equations.margins)),
         equations.parameters | frozen,
         equations.force_unit,
-        updates=equations.updates,
+        updates={name: tree for name, tree in equations.updates.items() if name not in equations.integrals},
     )

@@ -99,6 +99,8 @@ class Equations:
     counters: tuple[str, ...] = ()
     loads: tuple[Load, ...] = ()
     sources: tuple[Source, ...] = ()
+    #: Variables that `updates` use to sum a quantity over time. They come last in the state, and act on nothing.
+    integrals: tuple[str, ...] = ()
     #: The starting values of the extras that don't start at zero.
     initial: dict[str, float] = field(default_factory=dict)
     #: The distributions of the starting values and parameters that each realization draws for itself.
@@ -111,7 +113,9 @@ class Equations:
     updates: dict[str, Node] = field(default_factory=dict)
     #: The reaction coordinate for splitting. Without one, it is derived from the forces and the margins.
     progress: Node | None = None
-    #: The first coordinate without its wrapping, if `updates` wrap it.
+    #: The bias together with its signals.
+    drive: Node = "gamma"
+    #: The first coordinate without its wrapping, if `updates` wrap it. For a time average, this is its time integral.
     unfolded: Node | None = None
     #: Under a drive, splitting measures `progress` from the noise-free trajectory instead of from the start.
     progress_is_relative: bool = False
@@ -200,7 +204,14 @@ class Equations:
         memories = [source.name for source in self.sources if source.noise.memory]
         random_parameters = [name for name in self.drawn if name in self.parameters]
         force_names = [name for source in self.sources for name in source.force_names]
-        return [*self.counters, *[load.name for load in self.loads], *memories, *random_parameters, *force_names]
+        return [
+            *self.counters,
+            *[load.name for load in self.loads],
+            *memories,
+            *random_parameters,
+            *force_names,
+            *self.integrals,
+        ]
 
     @property
     def state(self) -> list[str]:

@@ -25,6 +25,7 @@ class LabUnits:
             units.RESISTANCE: self.resistance,
             units.CAPACITANCE: time / self.resistance,
             units.VOLTAGE: HBAR / PAIR_CHARGE / time,
+            units.VOLTAGE_NOISE: (HBAR / PAIR_CHARGE) ** 2 / time,
             units.FREQUENCY: 1 / time,
             units.ANGULAR: 1 / time,
             units.CURRENT_RATE: current / time,

@@ -10,6 +10,7 @@ from jjtool.systems.description import Description
 from jjtool.systems.equations import Equations
 from jjtool.systems.following import started_in_the_well
 from jjtool.systems.system import System
+from jjtool.systems.time_integral import Expression
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,11 @@ class PassageProbability:
 
 @dataclass(frozen=True)
 class TimeAverage:
-    """The mean voltage over `max_time`, after a burn-in time. The checks estimate a burn-in that is None."""
+    """The mean of a quantity over `max_time`, after a burn-in time. The checks estimate a burn-in that is None."""
 
     max_time: float
     burn_in: float | None = None
+    quantity: Expression | None = None  # None for the system's own voltage
 
 
 Observable = PassageTime | PassageProbability | TimeAverage
@@ -71,6 +73,16 @@ class Problem:
     @property
     def max_time(self) -> float | None:
         return self.observable.max_time
+
+    @property
+    def average(self) -> Expression | None:
+        """The expression whose time average is observed, if the user gave one."""
+        return self.observable.quantity if isinstance(self.observable, TimeAverage) else None
+
+    @property
+    def has_open_burn_in(self) -> bool:
+        """Whether this is a time average whose burn-in the checks have to estimate."""
+        return isinstance(self.observable, TimeAverage) and self.observable.burn_in is None
 
     @cached_property
     def equations(self) -> Equations:
@@ -107,6 +119,11 @@ class Problem:
             return math.inf
         ramp_end = (self.equations.highest_bias - self.bias) / self.ramp if self.ramp else math.inf
         return min(self.max_time or math.inf, ramp_end)
+
+    @property
+    def longest_time(self) -> float:
+        """The longest time for which a realization is observed, which for a time average is its window."""
+        return min(self.end_time, self.max_time or math.inf)
 
     def held_at(self, bias: float, follows_well: bool = False) -> "Problem":
         """Return the problem of escape at one fixed bias, with no limit on the time.

@@ -1,60 +1,114 @@
 """A time average must begin after the system has forgotten its start.
 
-Pilots begin on both branches of the I–V curve, and run until their voltages agree.
+Two groups of pilots begin in different states, and run until their averages agree. A junction's begin on the two
+branches of its I–V curve. For any other system, one group begins at its start, and the other is first shaken by
+stronger noise.
 """
 
 import math
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from jjtool.accuracy.evidence import Evidence
-from jjtool.accuracy.findings import Condition, Finding, passed
+from jjtool.accuracy.findings import Condition, Finding, warned
 from jjtool.accuracy.pilots import pilot_program
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.averaging import advance_to_marks
+from jjtool.errors import NumericalFailure
 from jjtool.kernels.spec import BLOCK
-from jjtool.results.window import voltage_scales
+from jjtool.results.window import negligible_voltage, voltage_scales
 from jjtool.runs.run import Run
 from jjtool.systems.problem import TimeAverage
 
-#: The number of pilots on each branch, and the most steps that each takes.
+#: The number of pilots in each group, and the most steps that each takes.
 _PILOTS = 32
 _MOST_STEPS = 2**22
 #: The burn-in is at least so many relaxation times.
 _TRANSIENT = 16
-#: With so few pilots, the branches seem to agree while a quarter of their gap remains. So the burn-in is this many
+#: With so few pilots, the groups seem to agree while a quarter of their gap remains. So the burn-in is this many
 #: times longer.
 _MARGIN = 4
+#: The groups agree if they differ by less than so many standard errors,
+_AGREEMENT = 2.0
+#: and the user is warned if in the end they differ by more than so many.
+_DISAGREEMENT = 4.0
+#: The shaken pilots begin with so many times the variance of the noise.
+_SHAKING = 16.0
 
 
 def _check(evidence: Evidence) -> Finding:
     run, worker, scales = evidence.run, evidence.worker, voltage_scales(evidence.run)
     needed = max([_TRANSIENT * scales.transient, *scales.drive_times])
-    first = BLOCK * math.ceil(min(needed / run.step, _MOST_STEPS) / 2 / BLOCK)
-    doublings = math.floor(math.log2(max(min((run.problem.max_time or 0) / run.step, _MOST_STEPS) / first, 2)))
+    most_steps = _MOST_STEPS / max(run.equations.sites, 1)
+    first = BLOCK * math.ceil(max(min(needed / run.step, most_steps), 1) / 2 / BLOCK)
+    doublings = math.floor(math.log2(max(min((run.problem.max_time or 0) / run.step, most_steps) / first, 2)))
     marks = first * 2 ** np.arange(doublings + 1)
-    runs = [replace(run, problem=replace(run.problem, system=scales.on_branch[name])) for name in ("rest", "running")]
-    branches = None
-    for window, rest, running in zip(marks * run.step, *[_voltages(worker, one, marks) for one in runs], strict=False):
-        by_chance = 2 * math.sqrt((rest.var() + running.var()) / _PILOTS) + scales.winding / window
-        branches = {"rest": float(rest.mean()), "running": float(running.mean())}
-        if abs(running.mean() - rest.mean()) < by_chance:
-            needed, branches = max(needed, 2 * window * _MARGIN) if window > first * run.step else needed, None
+    size = None if scales.on_branch else _typical_size(worker, run, first)
+    floor = negligible_voltage(replace(run, report=replace(run.report, typical_size=size))) if size else 0.0
+    ends, gap = (0.0, 0.0), 0.0
+    for window, (one, other) in zip(marks * run.step, _groups(worker, run, marks), strict=False):
+        error, ends = math.sqrt((one.var() + other.var()) / _PILOTS), (float(one.mean()), float(other.mean()))
+        gap = max(abs(ends[1] - ends[0]) - scales.winding / window - floor, 0) / (error or math.ulp(0) ** 0.5)
+        if gap < _AGREEMENT:
+            needed = max(needed, 2 * window * _MARGIN) if window > first * run.step else needed
             break
-    if run.problem.observable == TimeAverage(run.problem.max_time or 0.0):  # the file leaves the burn-in open
+    if gap >= _AGREEMENT and not scales.on_branch:  # the longest wait that the pilots suggest costs at most a window
+        needed = max(needed, marks[-1] * run.step)
+    if run.problem.has_open_burn_in:
         run = run.with_corrections(burn_in=float(f"{needed:.2g}"))
-    return passed(run=run, figures={"auto": float(needed)}, report={"branch_voltages": branches})
+    branches = dict(zip(scales.on_branch, ends, strict=True)) if gap >= _AGREEMENT and scales.on_branch else None
+    messages = [_depends_on_start(*ends)] if gap > _DISAGREEMENT and not scales.on_branch and scales.is_noisy else []
+    report = {"branch_voltages": branches, "typical_size": size}
+    return warned(*messages, run=run, figures={"auto": float(needed)}, report=report)
 
 
-def _voltages(worker: Worker, run: Run, marks: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield each pilot's mean voltage between one mark and the next. Marks count steps."""
-    program, before = pilot_program(run), None
-    lanes = worker.prepare(Task.fresh(program, 0))
-    tasks = [Task.fresh(program, min(lanes, _PILOTS - first), first=first) for first in range(0, _PILOTS, lanes)]
-    for mark in marks:
+def _depends_on_start(own: float, shaken: float) -> str:
+    return (
+        f"the average depends on the start: pilots from it give {own:.3g}, and others that were first shaken by strong "
+        f"noise give {shaken:.3g}. The result is that of the given start. If the steady state is meant, raise max_time."
+    )
+
+
+def _groups(worker: Worker, run: Run, marks: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the averages of the two groups of pilots, between one mark and the next."""
+    if systems := voltage_scales(run).on_branch.values():
+        runs = [replace(run, problem=replace(run.problem, system=system)) for system in systems]
+        yield from zip(*[_averages(worker, one, marks) for one in runs], strict=True)
+        return
+    if run.equations.is_noisy:
+        try:
+            yield from zip(_averages(worker, run, marks), _averages(worker, run, marks, _SHAKING), strict=True)
+            return
+        except NumericalFailure:  # the step suits only the run's own noise
+            pass
+    yield from pairwise(_averages(worker, run, np.append(marks, 2 * marks[-1])))  # each window must agree with the next
+
+
+def _typical_size(worker: Worker, run: Run, steps: int) -> float:
+    """Return the root mean square of the quantity over single blocks of steps, early and after so many steps."""
+    marks = np.unique([BLOCK, 2 * BLOCK, steps, steps + BLOCK])
+    averages = list(_averages(worker, run, marks))
+    return float(np.sqrt(np.mean(np.square([averages[0], averages[-1]]))))
+
+
+def _averages(worker: Worker, run: Run, marks: np.ndarray, shaking: float = 1.0) -> Iterator[np.ndarray]:
+    """Yield each pilot's average between one mark and the next. Marks count steps.
+
+    `shaking` multiplies the variance of the noise up to the first mark.
+    """
+    program, offset, before = pilot_program(run), _PILOTS * (shaking != 1), None
+    lanes, shaken = (
+        worker.prepare(Task.fresh(program, 0)),
+        program.with_values(spread=program.values["spread"] * shaking),
+    )
+    tasks = [
+        Task.fresh(shaken, min(lanes, _PILOTS - first), first=offset + first) for first in range(0, _PILOTS, lanes)
+    ]
+    for earlier, mark in pairwise([0, *marks]):
         phases = []
         for number, task in enumerate(tasks):
             readings: dict[int, np.ndarray] = {}
@@ -62,10 +116,11 @@ def _voltages(worker: Worker, run: Run, marks: np.ndarray) -> Iterator[np.ndarra
                 if worker.closing:
                     raise CancelledError
                 walkers, readings = advance_to_marks(worker, task, run.equations, [int(mark)])
-                tasks[number] = task = Task(program, walkers)
+                task = Task(task.program, walkers)
+            tasks[number] = Task(program, walkers)
             phases.append(readings[0])
         if before is not None:
-            yield (np.concatenate(phases) - before) / (mark / 2 * run.step)
+            yield (np.concatenate(phases) - before) / ((mark - earlier) * run.step)
         before = np.concatenate(phases)
 
 

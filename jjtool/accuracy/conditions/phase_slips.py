@@ -8,11 +8,17 @@ from jjtool.systems.problem import TimeAverage
 #: If slips are this many times quicker than without noise, noise has put the realizations out of step with each other.
 #: Together they then sample the whole slip.
 _NOISE_DOMINATED = 1.5
+#: If none was seen, the expected number of slips is below this with 95% confidence.
+_UNSEEN_SLIPS = 3.0
+#: Such a limit is not mentioned below so many times a negligible error, which is about 1% of the quantity's size.
+_NEGLIGIBLE_LIMIT = 30.0
 
 
 def _confirm(result: Statistics) -> Finding:
     run, average = result.run, result.average
     scales, window = voltage_scales(run), run.problem.max_time or 0.0
+    if not scales.on_branch:
+        return _confirm_without_a_formula(result)
     if scales.slip_time is None or not run.bias or scales.winding / scales.slip_time < negligible_voltage(run):
         return PASSED
     slips, scatter = (abs(voltage) * window / scales.winding for voltage in (average.mean, average.std))
@@ -24,6 +30,19 @@ def _confirm(result: Statistics) -> Finding:
         return PASSED
     cause = f"the window is shorter than one phase slip, which takes about {run.shown_time(scales.slip_time, 2)} here"
     return warned(f"{cause}, so the mean voltage is unreliable. Raise max_time to several times that.")
+
+
+def _confirm_without_a_formula(result: Statistics) -> Finding:
+    """If no slip was seen, nothing tells how rare they are, and their mean is known only to lie below a limit."""
+    run, average = result.run, result.average
+    scales, count = voltage_scales(run), run.sampling.realizations
+    one_slip = scales.winding / (run.problem.max_time or 0.0) / max(run.equations.sites, len(run.equations.names))
+    is_seen = abs(average.mean) > one_slip / 2 or average.std * count**0.5 > one_slip / 2
+    limit = _UNSEEN_SLIPS * one_slip / count
+    if is_seen or not scales.is_noisy or limit <= max(_NEGLIGIBLE_LIMIT * negligible_voltage(run), 2 * average.stderr):
+        return PASSED
+    cause = "no phase slip was seen, so the error may be too small"
+    return warned(f"{cause}: rare slips could add up to {limit:.2g} to the average. Raise max_time or realizations.")
 
 
 CONDITION = Condition("phase slips", lambda request: request.observes(TimeAverage), confirm=_confirm)

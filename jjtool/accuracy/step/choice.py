@@ -66,6 +66,8 @@ def choose_step(evidence: Evidence, report: CheckReport) -> tuple[Run, CheckRepo
     if given is None and problem.observes(PassageProbability):
         # The probability may rise steeply at the end, so a whole number of steps must lead there.
         step = problem.end_time / math.ceil(problem.end_time / step)
+    if given is None and (recording := evidence.request.recording) and recording.every:
+        step = recording.every / math.ceil(recording.every / step)  # a whole number of steps lies between two samples
     run = run_at(evidence, scheme, step)
     if not run.is_integrated:
         return run, report
@@ -170,8 +172,9 @@ def _explore(evidence: Evidence, survey: Survey, scheme: Scheme, step: float) ->
                 break
         if not step or survey.is_complete(pilots):
             break
-        # Hotter pilots of a long chain would cost more than they could show.
-        survey.widen(accelerated(evidence.worker, pilots) if survey.equations.sites < 64 or pilots.run.ramp else pilots)
+        # Hotter pilots look for the way out. Those of a long chain would cost more than they could show.
+        hastens = survey.equations.margins and (survey.equations.sites < 64 or pilots.run.ramp)
+        survey.widen(accelerated(evidence.worker, pilots) if hastens else pilots)
         before, step = step, _largest_step(evidence, scheme)
         if agree(before, step):
             break

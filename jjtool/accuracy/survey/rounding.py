@@ -29,6 +29,8 @@ def survey_rounding_error(survey: Survey, run: Run) -> float:
     equations, step, precision = run.equations, run.step, run.discretisation.precision
     if precision == "float" and equations.has_unbounded_jumps:
         return 1.0  # a Lévy jump may be longer than any float
+    if not survey.equations.margins and not equations.is_noisy:
+        return 0.0  # steps that are lost belong to a state at rest, and no passage waits for them to add up
     if survey.modes:
         bias = _at_mode_states(survey.modes, step, precision)
     else:

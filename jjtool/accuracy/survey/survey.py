@@ -118,7 +118,7 @@ class Survey:
         line = self.start_lines[0] if self.start_lines and self.is_complete(pilots) else None
         if line and not self.bath.inertia and not line.leaks and not (equations.drawn_by_user and self.is_timed):
             duration, self.is_timed = min(line.weights.time, 1e20 * pilots.run.step), True  # the line's time is exact
-        self.duration = min(duration, self.problem.end_time)
+        self.duration = min(duration, self.problem.longest_time)
         if self.is_thermal and len(pilots.snapshots):
             speed = max(self.speed(axis) for axis in range(len(equations.coordinates)))
             self.visited = visited_places(pilots, in_one_bath(equations, self.bath, self.start), speed)
@@ -129,7 +129,7 @@ class Survey:
         """Take in pilots that have seen the way out: add lines through their states, and look ahead in time."""
         assert self.pilots is not None
         if pilots.ramp_speedup > 1 and pilots.enough_ended:
-            self.duration, self.is_timed = min(pilots.mean_time, self.problem.end_time), True
+            self.duration, self.is_timed = min(pilots.mean_time, self.problem.longest_time), True
         equations, count = self.equations, len(self.equations.coordinates)
         positions = np.column_stack([equations.start, pilots.positions.reshape(count, pilots.positions.size // count)])
         anchors = self._anchors(pilots) or [self.start]
@@ -213,7 +213,7 @@ class Survey:
 
     def _guess_duration(self) -> float:
         """Return a first guess at the duration of a realization, which the pilots correct."""
-        times = [self.problem.end_time]
+        times = [self.problem.longest_time]
         for line in self.start_lines:
             flight = np.ptp(line.edges) / self.speed(line.axis, line) if line.equations.bath.inertia else 0
             times.append(float(line.weights.time + flight))
@@ -258,7 +258,7 @@ class Survey:
             ahead = _LAST_PASSAGE**2 * self.duration
         else:
             ahead = _FARTHEST_STEPS * self.pilots.run.step
-        return min(ahead, self.problem.end_time)
+        return min(ahead, self.problem.end_time, 2 * self.problem.longest_time)  # an average also has its burn-in
 
     def _spreads(self, positions: np.ndarray) -> np.ndarray:
         """Return what a kick is measured against: the spread from noise, or without noise a tenth of the way out."""

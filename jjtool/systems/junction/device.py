@@ -55,7 +55,7 @@ class Junction:
     beta: float
     theta: float
     lab: LabUnits | None = None
-    #: "barrier", "pi", "running", "voltage" or a phase; "none" where the voltage is averaged.
+    #: "barrier", "pi", "running", "voltage" or a phase; "none" where only `max_time` ends a run.
     threshold: str | float = "pi"
     inertia: bool = True
     relation: Relation = SINE
@@ -108,6 +108,7 @@ class Junction:
             bias_label="retrapping bias γ" if self.start == "running" else "switching bias γ",
             start_key="start",
             level=junction.level(direction * bias, ramped),
+            phase_period=self.relation.period,
             lab=self.lab,
             baseline=Baseline(washboard, tuple(self.beyond_the_formulas()), self.start != "running", self.inertia),
         )

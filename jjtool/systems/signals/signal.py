@@ -124,5 +124,6 @@ def with_signals(equations: Equations, signals: Sequence[Signal]) -> Equations:
         parameters=equations.parameters | {STEP: NO_STEP} | dict.fromkeys(drawn, 0.0),
         clocks=tuple(dict.fromkeys(clock for _, clocks in built for clock in clocks)),
         drawn=equations.drawn | dict.fromkeys(drawn, Uniform(-math.pi, math.pi)),
+        drive=driven["gamma"],
         balanced=False,
     )

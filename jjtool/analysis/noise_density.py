@@ -1,0 +1,52 @@
+"""The spectral density of a quantity at zero frequency, from its means over successive batches of time.
+
+The one-sided density is twice the batches' length times the sum of their autocovariances over all lags. The variance
+alone would do only for very long batches. For a phase, it would count the motion within a well as diffusion, which the
+negative covariance of neighbouring batches cancels.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+#: With this many realizations, the error is taken from their scatter.
+_MIN_REALIZATIONS = 8
+#: The sum ends at the first of these lags after which the covariances are insignificant.
+_LAST_LAGS = (1, 3)
+#: Each is kept unless the further covariances reach so many standard errors. The last has no fallback.
+_SIGNIFICANCE = (2.5, 4.5)
+#: Covariances that would change the density by less than this share don't matter.
+_HARMLESS_SHARE = 0.01
+
+
+class NoiseDensity(NamedTuple):
+    """The one-sided spectral density at zero frequency, with its standard error."""
+
+    value: float = math.nan
+    stderr: float = math.nan
+    why_unknown: str = ""
+
+
+def noise_density(batches: np.ndarray, duration: float) -> NoiseDensity:
+    """Return the density, given a row of batch means for each realization, and the duration of a batch."""
+    count, parts = batches.shape
+    if not count:
+        return NoiseDensity()
+    # What all realizations share, such as a drive's ripple, is no noise. One realization can't tell what that is.
+    centred = batches - (batches.mean(axis=0) if count > 1 else batches.mean())
+    covariances = np.array([np.mean(centred[:, lag:] * centred[:, : parts - lag], axis=1) for lag in range(parts)])
+    for last, significance in zip(_LAST_LAGS, _SIGNIFICANCE, strict=True):
+        freedom = count / (count - 1) if count > 1 else parts / (parts - 2 * last - 1)
+        terms = 2 * duration * freedom * np.where(np.arange(parts) > 0, 2, 1)[:, None] * covariances
+        found, further = terms[: last + 1].sum(axis=0), terms[last + 1 : 2 * last + 1].sum(axis=0)
+        value = max(float(found.mean()), 0.0)
+        if count < _MIN_REALIZATIONS:  # this is the error for independent Gaussian batches
+            return NoiseDensity(value, float(terms[0].mean()) * math.sqrt(2 * (2 * last + 1) * freedom / batches.size))
+        if abs(further.mean()) <= max(significance * _stderr(further), _HARMLESS_SHARE * value):
+            return NoiseDensity(value, max(_stderr(found), value * math.sqrt(2 * (2 * last + 1) / batches.size)))
+    return NoiseDensity(why_unknown="the fluctuations last nearly as long as max_time, which should be raised")
+
+
+def _stderr(values: np.ndarray) -> float:
+    return float(values.std(ddof=1)) / math.sqrt(len(values))

@@ -1,0 +1,60 @@
+"""The scales of a time average that any equations show. A system's closed forms may know more."""
+
+import math
+
+import numpy as np
+
+from jjtool.expressions.sites import SITE
+from jjtool.expressions.tree import Call, evaluate, walk
+from jjtool.systems.clocks import Carrier, Timer
+from jjtool.systems.closed_forms import VoltageScales
+from jjtool.systems.force_probe import Probe
+from jjtool.systems.probing import guess_relaxation_time
+from jjtool.systems.problem import Problem
+from jjtool.systems.time_integral import phase_factors
+
+
+def general_scales(problem: Problem) -> VoltageScales:
+    """Return the scales that the equations show. Those that they don't show are zero."""
+    equations = problem.equations
+    carriers = [clock for clock in equations.clocks if isinstance(clock, Carrier) and clock.omega]
+    timers = [clock for clock in equations.clocks if isinstance(clock, Timer)]
+    repeating = {timer.origin: timer.every for timer in timers if timer.every}
+    frequencies = [
+        omega for omega in dict.fromkeys([*Probe(equations).frequencies, *[c.omega for c in carriers]]) if omega
+    ]
+    random = {carrier.omega for carrier in carriers if isinstance(carrier.phase, str)}
+    baths = [one.bath for one in equations.coordinates]
+    transients = [
+        guess_relaxation_time(problem),
+        *[1 / bath.damping for bath in baths if bath.inertia and bath.damping],
+    ]
+    transients += [source.noise.memory[1] for source in equations.sources if source.noise.memory]
+    return VoltageScales(
+        winding=_winding(problem),
+        resistance=0.0,
+        largest_bias=0.0,
+        running_speed=0.0,
+        transient=max(transients),
+        drive_times=(
+            *[2 * math.pi / omega for omega in frequencies],
+            *[first + every for first, every in repeating.items()],
+        ),
+        shared_periods=(*[2 * math.pi / omega for omega in frequencies if omega not in random], *repeating.values()),
+        frequencies=(),
+        has_single_pulse=any(timer.origin not in repeating for timer in timers),
+        has_well=False,
+        slip_time=None,
+        is_noisy=equations.is_noisy,
+        branch="",
+        on_branch={},
+    )
+
+
+def _winding(problem: Problem) -> float:
+    """Return what the integral gains if every phase slips by 2π, or zero if the average is not that of phases."""
+    equations, start = problem.equations, problem.equations.at_start(problem.tilt) | {SITE: np.zeros(1)}
+    parts = [part for force in equations.forces for part in walk(force) if isinstance(part, Call)]
+    is_periodic = any(part.function in ("sin", "cos") and set(walk(part)) & set(equations.names) for part in parts)
+    factors = phase_factors(equations, problem.average.tree) if problem.average and is_periodic else []
+    return 2 * math.pi * float(sum(np.abs(evaluate(factor, start)).max() for factor in factors))
