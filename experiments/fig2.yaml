@@ -3,7 +3,8 @@ title: "Fig. 2: independent trajectories to the threshold"
 study: trajectories
 junction: {V0: 1, beta: 0.05, theta: 0.4}   # hot, so that escapes take a few dozen swings
 bias: 0.5
-step: 0.01                        # a path is sampled every 16 steps at best
+record: {quantities: phi}         # without this line, the voltage is drawn too
+step: 0.01
 realizations: 5
 seed: 1
 profiles:

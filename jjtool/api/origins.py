@@ -3,6 +3,7 @@
 import glob
 import json
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from jjtool.session.in_memory import Simulation
+    from jjtool.session.outcome import Drawn
 
 
 class Origin(Protocol):
@@ -66,12 +68,12 @@ class InFolder:
         return read_npz(self.absolute / name)
 
     def draw(self) -> "Figure":
-        from jjtool.figures.style import picture_figure
+        from jjtool.figures.page import picture_figure
         from jjtool.session.reopening import CannotReopen, reopened
 
         folder = self._needed_folder()
         try:
-            return reopened(folder, self.summary).draw()
+            return reopened(folder, self.summary).draw().figure
         except CannotReopen as why:
             if not (folder / "figure.png").exists():
                 raise InputError(f"{folder}: the figure can't be drawn ({why}); run its experiment again.") from None
@@ -96,6 +98,10 @@ class InMemory:
         self._arrays = {entry["samples"]: sample_arrays(result.samples) for entry, result in results}
         self._arrays |= simulation.outcome.analysis.arrays
 
+    @cached_property
+    def _drawn(self) -> "Drawn":
+        return self.simulation.outcome.draw()
+
     def folder(self) -> Path | None:
         return self.saved.folder() if self.saved else None
 
@@ -104,10 +110,10 @@ class InMemory:
         return {key: array.copy() for key, array in self._arrays[name].items()}
 
     def draw(self) -> "Figure":
-        return self.simulation.outcome.draw()
+        return self._drawn.figure
 
     def save(self, folder: Path, figure: "Figure | None") -> None:
-        self.simulation.save(folder, figure or self.draw())
+        self.simulation.save(folder, self._drawn)
         self.saved = InFolder(folder)
 
 

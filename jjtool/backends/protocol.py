@@ -53,7 +53,8 @@ class Slice:
     steps: np.ndarray  # the steps that each realization has taken so far
     outcomes: np.ndarray  # an Outcome for each
     walkers: np.ndarray  # the unfinished realizations, in no particular order
-    finals: np.ndarray  # for splitting: the state at the end of each segment, or each tree's escaped weight
+    #: For splitting, the state at the end of each segment, or each tree's escaped weight. For a trace, its samples.
+    finals: np.ndarray
     timeline: np.ndarray  # if recorded: each realization's lane, and its start and end in ns
     lanes: int  # how many realizations the worker can hold at once
     lane_steps: int  # steps computed, idle lanes included; 0 where the back end can't tell
@@ -90,6 +91,9 @@ class Launch:
         starts = task.starts if tickets > resumes else np.array([task.program.start])
         if starts is None:
             starts = task.program.starts_of(task.first, tickets - resumes)
+        finals: tuple[int, ...] = tickets * spec.levels, 1 if spec.depth else spec.size
+        if spec.traced:
+            finals = tickets, int(task.program.values["trace_samples"]), spec.size
         self.arrays = {
             "resumed": np.ascontiguousarray(task.walkers[:resumes]),
             "starts": np.ascontiguousarray(starts[: max(1, tickets - resumes)], spec.scalar),
@@ -97,7 +101,7 @@ class Launch:
             "suspended": np.zeros(self.active, spec.walker),
             "steps": np.empty(tickets, np.int64),
             "outcomes": np.empty(tickets, np.uint8),
-            "finals": np.empty((tickets * spec.levels, 1 if spec.depth else spec.size), spec.scalar),
+            "finals": np.empty(finals, spec.scalar),
             "timeline": np.empty((tickets * spec.timeline, 3), np.int64),
             "tally": np.zeros(len(Tally), np.uint32),
         }

@@ -45,6 +45,7 @@ class Plan:
     unseeded: tuple[int, ...]  # the numbers of the runs for which the file gives no seed
     warnings: tuple[str, ...]
     seed: int | None = None
+    style: dict[str, Any] | None = None  # the Matplotlib settings of `figure.style`
 
     @property
     def simulated_runs(self) -> tuple[RunRequest, ...]:

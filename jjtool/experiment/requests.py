@@ -101,10 +101,11 @@ def _averaged(settings: Settings, problem: Problem) -> Expression | None:
 
 
 def _recording(settings: Settings, request: RunRequest) -> Recording:
-    """Return what is to be recorded. By default that is each position, and each velocity that the system shows."""
-    coordinates, record = request.problem.equations.coordinates, settings.record
-    velocities = [one.velocity for one in coordinates if one.bath.inertia or request.description.phase_period]
-    texts = [text for text in record.quantities if text != "t"] or [*[one.name for one in coordinates], *velocities]
+    """Return what is to be recorded. By default that is each position and velocity, or their means along a chain."""
+    equations, record = request.problem.equations, settings.record
+    velocities = [one.velocity for one in equations.coordinates if one.bath.inertia or len(equations.names) == 1]
+    defaults = [f"mean({name})" if equations.sites else name for name in (*equations.names, *velocities)]
+    texts = [text for text in record.quantities if text != "t"] or defaults
     parse = _system_kind(settings).parse
     quantities = tuple(Expression(text, parse(settings, text, "record.quantities", False)) for text in texts)
     return Recording(quantities, normalized(record.every, request.lab, "record.every") if record.every else None)

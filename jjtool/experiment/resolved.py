@@ -1,5 +1,6 @@
 """A plan written out as an experiment file that repeats it."""
 
+import os
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -29,6 +30,8 @@ def resolved_yaml(plan: Plan, runs: Sequence[Run]) -> str:
         tree["seed"] = plan.seed
     if plan.settings.data:
         tree["data"] = data_with_paths(plan)
+    if (style := plan.settings.figure.style) and (path := plan.data_folder / os.path.expanduser(style)).is_file():
+        tree["figure"] = tree["figure"] | {"style": str(path)}
     return dump(tree)
 
 
@@ -122,6 +125,6 @@ def _plain(value: Any, key: str) -> Any:
             return int(value)
         if re.fullmatch(r"-?[0-9]+\.[0-9]+", value) and str(float(value)) == value:
             return float(value)
-        if key == "inertia" and value.lower() in ("true", "false"):
+        if key in ("inertia", "caption") and value.lower() in ("true", "false"):
             return value.lower() == "true"
     return str(value)

@@ -8,9 +8,10 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from jjtool.figures.style import literal
-from jjtool.runs.run import Run, short_key
+from jjtool.figures.style import is_narrow, literal
+from jjtool.runs.run import Run, RunRequest, short_key
 from jjtool.support import units
 
 if TYPE_CHECKING:
@@ -26,40 +27,49 @@ _SYMBOLS = {
     "ramp.rate": "sweep rate",
     "realizations": "realizations $N_r$",
     "step": "step h",
+    "junction.V0": "V0",
 }
+#: Times that differ by more than this factor are shown in seconds, without a prefix.
+_WIDE_RATIO = 1e4
 
 
-def value_name(run: Run) -> str:
-    """Return the axis label for a run's samples: an escape time or a switching bias."""
+@dataclass(frozen=True)
+class ValueAxis:
+    """An axis for one kind of quantity, in lab units if all runs have them, and otherwise normalized."""
+
+    factors: np.ndarray  # for each run, what turns its normalized values into those of the axis
+    symbol: str  # of the unit; empty if the axis is normalized
+
+    @classmethod
+    def of(cls, runs: Sequence[RunRequest], typical: ArrayLike, kind: str = "") -> ValueAxis:
+        """Return the axis for the runs' samples, or for another `kind`. Their `typical` values choose the prefix."""
+        kind = kind or runs[0].problem.measures
+        sizes = np.array([run.lab.size(kind) for run in runs if run.lab])
+        if len(sizes) < len(runs):
+            return cls(np.ones(len(runs)), "")
+        known = (values := np.abs(sizes * typical))[np.isfinite(values) & (values > 0)]
+        is_wide = kind == units.TIME and len(known) and known.max() > _WIDE_RATIO * known.min()
+        unit, symbol = units.display_unit(1.0 if is_wide else float(np.median(known if len(known) else sizes)), kind)
+        return cls(sizes / unit, symbol)
+
+    def label(self, in_lab: str, normalized: str) -> str:
+        """Return the axis label, given the quantity's name in lab units and its label without them."""
+        return f"{in_lab} ({self.symbol})" if self.symbol else normalized
+
+    def add_normalized(self, axes: Axes, side: str, label: str) -> None:
+        """Add a normalized axis at the top or the right, if there is room and all runs share one scale."""
+        if self.symbol and not np.ptp(self.factors) and not is_narrow():
+            factor = self.factors[0]
+            add: Any = axes.secondary_xaxis if side == "top" else axes.secondary_yaxis
+            second = add(side, functions=(partial(np.multiply, 1 / factor), partial(np.multiply, factor)))  # picklable
+            (second.set_xlabel if side == "top" else second.set_ylabel)(label)
+
+
+def value_names(run: RunRequest) -> tuple[str, str]:
+    """Return the name of a run's samples in lab units, and their axis label if they are normalized."""
     if run.ramp is None:
-        return "escape time (normalized)"
-    return run.description.bias_label
-
-
-def lab_scale(runs: Sequence[Run], typical: float) -> tuple[float, str] | None:
-    """Return the factor and the unit's symbol that convert values to lab units, or None unless all runs share them.
-
-    `typical` is a typical normalized value, which chooses the SI prefix of a time.
-    """
-    kind = runs[0].problem.measures
-    sizes = {run.lab and run.lab.size(kind) for run in runs}
-    size = sizes.pop()
-    if sizes or not size:
-        return None
-    unit, symbol = units.display_unit(size * (1 if kind == units.CURRENT else typical), kind)
-    return size / unit, symbol
-
-
-def add_lab_axis(axes: Axes, runs: Sequence[Run], typical: float, side: str = "top", name: str = "") -> None:
-    """Add a second axis in lab units at the top or the right, if the runs have such units."""
-    if scale := lab_scale(runs, typical):
-        factor, symbol = scale
-        add: Any = axes.secondary_xaxis if side == "top" else axes.secondary_yaxis
-        second = add(side, functions=(partial(np.multiply, factor), partial(np.multiply, 1 / factor)))  # picklable
-        name = name or (
-            "escape time" if runs[0].ramp is None else runs[0].description.bias_label.replace("bias γ", "current")
-        )
-        (second.set_xlabel if side == "top" else second.set_ylabel)(f"{name} ({symbol})")
+        return "escape time", "escape time (normalized)"
+    return run.description.bias_label.replace("bias γ", "current"), run.description.bias_label
 
 
 @dataclass(frozen=True)
@@ -71,6 +81,7 @@ class SweepAxis:
     positions: np.ndarray  # one for each run; NaN if the run is not in the sweep
     ticks: list[str]  # the tick labels if the values are not numbers; otherwise empty
     curves: dict[str, list[int]]  # for each curve's label, the indices of its runs in order of position
+    unit: float = 1.0  # the size of the positions' unit, in SI
 
     @classmethod
     def of(cls, runs: Sequence[Run]) -> SweepAxis | None:
@@ -83,7 +94,7 @@ class SweepAxis:
         """Return the axis of `key`. The keys in `unnamed` are left out of the curves' labels."""
         members = [i for i, run in enumerate(runs) if key in run.swept]
         name = _SYMBOLS.get(key) or literal(short_key(key).replace("_", " "))
-        positions, ticks = np.full(len(runs), np.nan), []
+        positions, ticks, size = np.full(len(runs), np.nan), [], 1.0
         try:
             values, kinds = zip(*[units.parse_quantity(runs[i].swept[key]) for i in members], strict=True)
             (kind,) = {kind for kind, value in zip(kinds, values, strict=True) if value} or {kinds[0]}
@@ -95,7 +106,7 @@ class SweepAxis:
         curves: dict[str, list[int]] = {}
         for i in sorted(members, key=lambda i: positions[i]):
             curves.setdefault(runs[i].label_without(key, *unnamed), []).append(i)
-        return cls(key, name, positions, ticks, curves)
+        return cls(key, name, positions, ticks, curves, size)
 
     def apply(self, axes: Axes) -> None:
         """Set the label, scale and ticks of the x axis."""
@@ -116,6 +127,18 @@ class SweepAxis:
         values = np.unique(self.positions[np.isfinite(self.positions)])
         even = len(values) > 3 and np.ptp(np.diff(values)) < 1e-3 * np.ptp(values)
         return not self.ticks and not even and 0 < 30 * values[0] < values[-1]
+
+
+def legend_labels(labels: Sequence[str]) -> tuple[str | None, list[str]]:
+    """Return a legend's title, and an entry for each label. If all name only the same key, that is the title."""
+    parts = [label.partition(" = ") for label in labels]
+    if (
+        len(labels) > 1
+        and len({key for key, _, _ in parts}) == 1
+        and all(value and " = " not in value for *_, value in parts)
+    ):
+        return literal(parts[0][0].replace("_", " "), 40), [literal(value, 40) for *_, value in parts]
+    return None, [literal(label, 40) for label in labels]
 
 
 def axis_for(runs: Sequence[Run], *unnamed: str) -> SweepAxis:

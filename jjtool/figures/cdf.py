@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jjtool.analysis.survival import EmpiricalCdf
-from jjtool.figures.style import inset
+from jjtool.figures.page import inset
+from jjtool.figures.style import is_narrow, thin
 from jjtool.results.samples import Samples
 
 if TYPE_CHECKING:
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 #: The number of points at which a curve is drawn.
 _POINTS = 1200
+#: A computed CDF goes on beyond its last bias if less than this share of the sweeps is left there.
+_NEGLIGIBLE_SHARE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -29,29 +32,46 @@ class Curve:
     style: dict[str, Any] | None = None
     end: float = np.inf  # the CDF is unknown beyond this value, because of censoring
     sign: int = 1  # the ramp's direction; `cdf`, `band` and `end` refer to the bias times this
-    count: int = 0  # the number of samples; 0 for a theory
+    count: int = 0  # the number of samples; 0 for a computed distribution
+    #: For a computed distribution: the changes of the CDF that its independent standard errors cause, one in each row.
+    errors: Callable[[np.ndarray], np.ndarray] | None = None
 
     def known(self, x: np.ndarray) -> np.ndarray:
         """Return those of `x` at which the CDF is known."""
         return np.asarray(x[self.sign * x <= self.end])
 
+    def scaled(self, factor: float) -> Curve:
+        """Return the curve as a function of its variable times this factor."""
 
-def sample_curve(label: str, samples: Samples, colour: Any) -> Curve:
-    """Return the empirical CDF of a run. If its samples were drawn from estimated rates, the band adds their error."""
-    empirical, estimate = EmpiricalCdf(samples.oriented_value, samples.censored), samples.estimate
+        def stretched(function: Any) -> Any:
+            return function and (lambda x: function(x / factor))
 
-    def band(x: np.ndarray) -> np.ndarray:
-        if estimate is None:
-            return empirical.band(x)
-        if estimate.distribution is None:
-            error = np.exp(-estimate.rate * x) * x * estimate.rate_stderr
-        else:
-            hazard_error = np.linalg.norm(estimate.hazard_errors, axis=0)
-            error = (1 - estimate.distribution.cdf(x)) * np.interp(x, estimate.distribution.gamma, hazard_error)
-        return np.asarray(empirical.band(x) + 1.96 * error)
+        functions = {name: stretched(getattr(self, name)) for name in ("cdf", "band", "errors")}
+        return replace(self, **functions, end=self.end * factor)
 
-    end = empirical.end if samples.censored.any() else np.inf
-    return Curve(label, empirical, band, {"color": colour}, end, samples.run.problem.sign, len(samples.value))
+
+def run_curve(label: str, samples: Samples, colour: Any) -> Curve:
+    """Return the CDF of a run: the computed one if its method gives one, and otherwise that of its samples."""
+    empirical, sign = EmpiricalCdf(samples.oriented_value, samples.censored), samples.run.problem.sign
+    if (estimate := samples.estimate) is None:
+        end = empirical.end if samples.censored.any() else np.inf
+        return Curve(label, empirical, empirical.band, {"color": colour}, end, sign, len(samples.value))
+    distribution = estimate.distribution
+    end = distribution.gamma[-1] if distribution and distribution.unswitched > _NEGLIGIBLE_SHARE else np.inf
+    curve = Curve(label, estimate.cdf, None, {"color": colour}, end, sign)
+    if not estimate.has_errors:
+        return curve
+    return replace(curve, band=estimate.band, errors=estimate.cdf_errors)
+
+
+def typical_values(samples: Samples) -> np.ndarray:
+    """Return values that span a run's distribution: its samples, or evenly spaced quantiles of a computed one."""
+    if (estimate := samples.estimate) is None:
+        return np.asarray(samples.value[~samples.censored])
+    shares = np.linspace(0, 1, _POINTS + 2)[1:-1]
+    if estimate.distribution is None:
+        return np.asarray(-np.log1p(-shares) / estimate.rate)
+    return np.asarray(samples.run.problem.sign * estimate.distribution.quantile(shares))
 
 
 def span(values: Sequence[np.ndarray], logarithmic: bool, from_zero: bool) -> np.ndarray:
@@ -71,13 +91,14 @@ def draw_cdfs(axes: Axes, x: np.ndarray, curves: Sequence[Curve], short_bands: b
     for curve in curves:
         known, style = curve.known(x), curve.style or {}
         y = curve.cdf(curve.sign * known)
-        axes.plot(known, y, label=curve.label or None, linewidth=1 if "ls" in style else 1.3, **style)
+        axes.plot(known, y, label=curve.label or None, linewidth=thin(0.8 if "ls" in style else 1), **style)
         if curve.band:
             half = np.where(short_bands & ((y == 0) | (y == 1)), np.nan, curve.band(curve.sign * known))
             axes.fill_between(
                 known, np.maximum(y - half, 0), np.minimum(y + half, 1), color=style["color"], alpha=0.18, lw=0
             )
-    name = "cumulative probability" + ", in the ramp's direction" * any(curve.sign < 0 for curve in curves)
+    direction = ",\nin the ramp's direction" if is_narrow() else ", in the ramp's direction"
+    name = "cumulative probability" + direction * any(curve.sign < 0 for curve in curves)
     axes.set(xlim=(x[0], x[-1]), ylim=(-0.02, 1.02), ylabel=name)
 
 
@@ -94,10 +115,10 @@ def draw_differences(
     for curve in curves:
         known, style = reference.known(curve.known(x)), curve.style or {}
         rising = curve.sign * known
-        small.plot(known, 100 * (curve.cdf(rising) - reference.cdf(rising)), **style, linewidth=0.9)
+        small.plot(known, 100 * (curve.cdf(rising) - reference.cdf(rising)), **style, linewidth=thin())
         if curve.band:
             half = 100 * np.hypot(curve.band(rising), reference.band(rising) if reference.band else 0)
             small.fill_between(known, -half, half, color=style["color"], alpha=0.15, lw=0)
-    small.axhline(0, color="0.4", lw=0.5)
+    small.axhline(0, color="0.4", lw=thin(0.45))
     small.set_xlim(x[0], x[-1])
     small.locator_params(nbins=4)

@@ -1,4 +1,4 @@
-"""Histograms of samples, drawn together with theoretical densities."""
+"""Histograms of samples, drawn together with computed densities."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jjtool.figures.cdf import Curve
+from jjtool.figures.style import thin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,10 +18,10 @@ _MIN_BINS = 8
 _MAX_BINS = 80
 
 
-def draw_densities(axes: Axes, x: np.ndarray, curves: Sequence[Curve], logarithmic: bool) -> None:
+def draw_densities(axes: Axes, x: np.ndarray, curves: Sequence[Curve], logarithmic: bool, unit: str = "") -> None:
     """Draw a histogram for each curve that has samples, and a line for each of the others.
 
-    Both are computed from the CDFs, which accounts for censored realizations.
+    Both are computed from the CDFs, which accounts for censored realizations. `unit` is the symbol of that of `x`.
     """
     for curve in curves:
         known, style = curve.known(x), curve.style or {}
@@ -30,13 +31,19 @@ def draw_densities(axes: Axes, x: np.ndarray, curves: Sequence[Curve], logarithm
         widths = np.diff(np.log(edges) if logarithmic else edges)
         mass = np.abs(np.diff(curve.cdf(curve.sign * edges)))
         if curve.count:
-            axes.stairs(mass / widths, edges, label=curve.label or None, lw=1.2, **style)
+            axes.stairs(mass / widths, edges, label=curve.label or None, **style)
             error = np.sqrt(mass / curve.count)
             low, high = (np.maximum(mass + side * error, 0) / widths for side in (-1, 1))
-            axes.stairs(high, edges, baseline=low, fill=True, color=style["color"], alpha=0.2, lw=0)
+            if curve.band:
+                axes.stairs(high, edges, baseline=low, fill=True, color=style["color"], alpha=0.2, lw=0)
         else:
-            axes.plot((edges[1:] + edges[:-1]) / 2, mass / widths, label=curve.label or None, lw=1, **style)
-    axes.set(xlim=(x[0], x[-1]), ylabel="probability density" + " in ln(time)" * logarithmic)
+            middles, density = (edges[1:] + edges[:-1]) / 2, mass / widths
+            axes.plot(middles, density, label=curve.label or None, lw=thin(0.8 if "ls" in style else 1), **style)
+            if curve.errors:
+                error = np.linalg.norm(np.diff(curve.errors(curve.sign * edges)), axis=0) / widths
+                axes.fill_between(middles, density - error, density + error, color=style["color"], alpha=0.2, lw=0)
+    per = " in ln(time)" if logarithmic else f" (1/{unit})" if unit else ""
+    axes.set(xlim=(x[0], x[-1]), ylabel=f"probability density{per}")
     axes.set_ylim(bottom=0)
 
 

@@ -10,11 +10,12 @@ import numpy as np
 
 from jjtool.analysis.detection import Estimate, RocCurve
 from jjtool.figures import cdf
-from jjtool.figures.axes import add_lab_axis, axis_for, value_name
+from jjtool.figures.axes import ValueAxis, axis_for, legend_labels, value_names
 from jjtool.figures.density import draw_densities
 from jjtool.figures.moments import draw_curves, label_curves
+from jjtool.figures.page import new_figure, panels
 from jjtool.figures.probabilities import LOG_AXIS_BELOW, draw_probabilities
-from jjtool.figures.style import colours, literal, new_figure
+from jjtool.figures.style import colours, ink, literal, thin
 from jjtool.results.statistics import Statistics
 from jjtool.storage.identity import identity_of
 from jjtool.systems.problem import PassageProbability
@@ -46,8 +47,8 @@ def draw_detection(cases: Sequence[Case], density: bool) -> Figure:
     """Return the figure. `density` draws histograms in place of CDFs."""
     switches = cases[0].signal.run.observes(PassageProbability)
     count = 3 if switches or len(cases) > 2 else 2
-    figure = new_figure(1 + 3.6 * count, 4.3)
-    first, *middle, last = figure.subplots(1, count)
+    figure = new_figure(1 + 3.6 * count, 4.3, count)
+    first, *middle, last = panels(figure, *[1] * count)
     picked = np.unique(np.linspace(0, len(cases) - 1, _MAX_CASES).round().astype(int))
     shown = [cases[i] for i in picked]
     if switches:
@@ -65,23 +66,24 @@ def draw_detection(cases: Sequence[Case], density: bool) -> Figure:
 
 
 def _draw_distributions(axes: Axes, cases: Sequence[Case], density: bool) -> None:
-    curves, darks = [], {}
-    for case, colour in zip(cases, colours(len(cases)), strict=True):
-        curves.append(cdf.sample_curve(literal(case.label, 30) or "with the signal", case.signal.samples, colour))
-        darks[identity_of(case.dark.run)] = cdf.sample_curve("", case.dark.samples, "0.35")
-    curves += [replace(curve, label="" if number else "without") for number, curve in enumerate(darks.values())]
     runs = [case.signal.run for case in cases]
-    values = [one.samples.value for case in cases for one in (case.signal, case.dark)]
+    scale = ValueAxis.of(runs, [np.median(case.dark.samples.value) for case in cases])
+    (title, labels), curves, darks, values = legend_labels([case.label for case in cases]), [], {}, []
+    for case, label, colour, factor in zip(cases, labels, colours(len(cases)), scale.factors, strict=True):
+        curves.append(cdf.run_curve(label or "with the signal", case.signal.samples, colour).scaled(factor))
+        darks[identity_of(case.dark.run)] = cdf.run_curve("", case.dark.samples, "0.45").scaled(factor)
+        values += [one.samples.value * factor for one in (case.signal, case.dark)]
+    curves += [replace(curve, label="" if number else "no signal") for number, curve in enumerate(darks.values())]
     logarithmic = runs[0].ramp is None and all((part > 0).all() for part in values)
     x = cdf.span(values, logarithmic, False)
     axes.set_xscale("log" if logarithmic else "linear")
     if density:
-        draw_densities(axes, x, curves, logarithmic)
+        draw_densities(axes, x, curves, logarithmic, scale.symbol)
     else:
         cdf.draw_cdfs(axes, x, curves, short_bands=True)
-    axes.set_xlabel(value_name(runs[0]))
-    add_lab_axis(axes, runs, x[len(x) // 2])
-    axes.legend(fontsize=7)
+    axes.set_xlabel(scale.label(*value_names(runs[0])))
+    scale.add_normalized(axes, "top", value_names(runs[0])[1])
+    axes.legend(title=title)
 
 
 def _draw_switches(left: Axes, right: Axes, cases: Sequence[Case]) -> None:
@@ -96,10 +98,10 @@ def _draw_switches(left: Axes, right: Axes, cases: Sequence[Case]) -> None:
         sweep,
         [case.dark.probability for case in cases],
         "without",
-        mfc="white",
+        mfc="none",
         ls="none" if sweep.ticks else ":",
     )
-    left.legend(fontsize=7)
+    left.legend()
     in_lab = all(run.lab for run in runs)
     times = np.array(
         [
@@ -125,13 +127,13 @@ def _draw_rocs(axes: Axes, cases: Sequence[Case], switches: bool) -> None:
             # A randomized test interpolates linearly between two points, which is a curve on this logarithmic axis.
             alarms = np.union1d(test.false_alarm, np.geomspace(test.false_alarm.min(initial=1), 1, 200))
             found = np.interp(alarms, np.append(test.false_alarm, 1), np.append(test.detection, 1))
-            axes.plot(alarms, found, "-" if best else "--", color=colour, label=label or None, lw=1.1)
+            axes.plot(alarms, found, "-" if best else "--", color=colour, label=label or None)
             if switches:
                 axes.plot(test.false_alarm, test.detection, "o", color=colour)
             lowest = min(lowest, test.false_alarm.min(initial=1))
     diagonal = np.geomspace(lowest, 1, 200)
-    axes.plot(diagonal, diagonal, ":", color="0.5", lw=0.8, label="guessing")
+    axes.plot(diagonal, diagonal, ":", color="0.5", lw=thin(), label="guessing")
     for label, dashes in (("likelihood ratio", "-"), ("sample mean", "--")) * (not switches):
-        axes.plot([], [], ls=dashes, color="0.2", label=label)
+        axes.plot([], [], ls=dashes, color=ink(), label=label)
     axes.set(xscale="log", xlabel="probability of a false alarm", ylabel="probability of detection", ylim=(-0.02, 1.02))
-    axes.legend(fontsize=7)
+    axes.legend()

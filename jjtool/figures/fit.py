@@ -8,7 +8,8 @@ import numpy as np
 
 from jjtool.analysis.survival import EmpiricalCdf
 from jjtool.figures.iv_sweeps import draw_sample_sweeps
-from jjtool.figures.style import colours, literal, new_figure
+from jjtool.figures.page import is_stacked, new_figure
+from jjtool.figures.style import colours, ink, literal, thin
 from jjtool.fitting.diagnostics import crossover_temperature
 from jjtool.fitting.estimation import Fit
 from jjtool.fitting.setup import PARAMETER_KINDS, Setup
@@ -31,11 +32,13 @@ def fit_figure(fit: Fit) -> Figure:
     """Return the figure. Further panels show raw I–V sweeps, and Ic or the temperature if each file has its own."""
     series = [name for name in ("temperature", "critical_current") if (name, 1) in fit.parameters]
     sweeps = [sweep for law in fit.laws for sweep in law.measurement.sample_sweeps]
-    figure = new_figure(8.6 + 3.4 * (bool(series) + bool(sweeps)), 6)
+    figure = new_figure(8.6 + 3.4 * (bool(series) + bool(sweeps)), 6, 3 + len(series) + 2 * bool(sweeps))
     ramped = not all(law.measurement.pulse for law in fit.laws)
     layout: Any = [["histogram" if ramped else "rates", "cdf", *series[:1]], ["rates", "residuals", *series[-1:]]]
     if sweeps:
         layout = [[*row, panel] for row, panel in zip(layout, ("sweeps", "jumps"), strict=True)]
+    if is_stacked(figure):
+        layout = [[panel] for panel in dict.fromkeys(panel for column in zip(*layout, strict=True) for panel in column)]
     panels = figure.subplot_mosaic(layout)
     unit, symbol = units.display_unit(fit.setups[0].critical_current, units.CURRENT)
     for law, setup, colour in zip(fit.laws, fit.setups, colours(len(fit.laws)), strict=True):
@@ -55,9 +58,9 @@ def fit_figure(fit: Fit) -> Figure:
         panels[key].set(xlabel=xlabel, ylabel=names[key], xlim=panels["cdf"].get_xlim())
         panels[key].locator_params(axis="x", nbins=6)
     panels["rates"].set_yscale("log")
-    panels["residuals"].axhline(0, color="k", lw=0.6)
-    panels["cdf"].plot([], [], "k", lw=0.8, label="fit")
-    panels["cdf"].legend(loc="upper left", fontsize=7)
+    panels["residuals"].axhline(0, color=ink(), lw=thin(0.45))
+    panels["cdf"].plot([], [], color=ink(), lw=thin(), label="fit")
+    panels["cdf"].legend(loc="upper left")
     for name in series:
         _draw_series(panels[name], fit, name)
     if sweeps:
@@ -85,7 +88,7 @@ def _draw_histogram_and_rates(
         np.histogram(data.current, edges, weights=data.count)[0], edges / unit, fill=True, color=colour, alpha=0.45
     )
     expected = -total * np.diff(np.exp(-law.hazard(setup, np.minimum(edges, data.stop))))
-    histogram.plot((edges[1:] + edges[:-1]) / 2 / unit, expected, "k.-", lw=0.8, ms=2)
+    histogram.plot((edges[1:] + edges[:-1]) / 2 / unit, expected, ".-", color=ink(), lw=thin(), ms=2)
 
     ends, counts = (
         np.append(data.current, data.stop if data.stop < edges[-1] - data.spacing / 2 else 2 * edges[-1]),
@@ -95,12 +98,12 @@ def _draw_histogram_and_rates(
     found = rates_from_switching(ends, speed, edges, counts=counts, censored=censored, binned=data.kind != "events")
     seen = (found.events > 0) & np.isfinite(found.rate)
     bars = np.array([found.rate - found.low, found.high - found.rate])[:, seen]
-    rates.errorbar(found.bias[seen] / unit, found.rate[seen], bars, fmt="o", ms=3, lw=0.8, color=colour)
+    rates.errorbar(found.bias[seen] / unit, found.rate[seen], bars, fmt="o", ms=3, lw=thin(), color=colour)
     fine = np.linspace(edges[0], edges[-1], 200)
     if setup.readout_noise:  # draw the apparent rate of noisy readings
-        rates.plot(fine / unit, np.gradient(law.hazard(setup, fine), fine) * speed, "k", lw=0.8)
+        rates.plot(fine / unit, np.gradient(law.hazard(setup, fine), fine) * speed, color=ink(), lw=thin())
     else:
-        rates.plot(fine / unit, law.rate(setup, fine), "k", lw=0.8)
+        rates.plot(fine / unit, law.rate(setup, fine), color=ink(), lw=thin())
 
 
 def _label(law: SwitchingLaw, setup: Setup) -> str:
@@ -123,7 +126,7 @@ def _draw_s_curve(panels: dict[Any, Axes], law: SwitchingLaw, setup: Setup, unit
     fraction, fine = count / trials, np.linspace(data.current[0], data.current[-1], 200)
     style: dict[str, Any] = {"fmt": "o", "ms": 3, "lw": 0.8, "color": colour}
     panels["cdf"].errorbar(x / unit, fraction, label=_label(law, setup), **style)
-    panels["cdf"].plot(fine / unit, -np.expm1(-law.hazard(setup, fine)), "k", lw=0.8)
+    panels["cdf"].plot(fine / unit, -np.expm1(-law.hazard(setup, fine)), color=ink(), lw=thin())
     panels["residuals"].errorbar(x / unit, 100 * (fraction - expected), **style)
     half = _Z95_PERCENT * np.sqrt(expected * (1 - expected) / trials)
     panels["residuals"].fill_between(x / unit, -half, half, color=colour, alpha=0.15, lw=0)
@@ -132,7 +135,7 @@ def _draw_s_curve(panels: dict[Any, Axes], law: SwitchingLaw, setup: Setup, unit
     fractions = np.array([betaincinv(k, n - k + 1, 0.1587), k / n, betaincinv(k + 1, n - k, 0.8413)])
     low, rate, high = -np.log1p(-fractions) / data.pulse
     panels["rates"].errorbar(x[seen] / unit, rate, [rate - low, high - rate], **style)
-    panels["rates"].plot(x[seen] / unit, law.rate(setup, x[seen]), "k", lw=0.8)
+    panels["rates"].plot(x[seen] / unit, law.rate(setup, x[seen]), color=ink(), lw=thin())
 
 
 def _draw_cumulative(
@@ -146,9 +149,9 @@ def _draw_cumulative(
     # The small shift includes a level that is at x but for rounding, as SwitchingLaw.hazard does.
     empirical = EmpiricalCdf(*data.sweeps())(x + 1e-3 * data.spacing)
     model = -np.expm1(-law.hazard(setup, x))
-    cumulative.plot(x / unit, empirical, color=colour, lw=2, label=_label(law, setup))
-    cumulative.plot(x / unit, model, "k", lw=0.8)
-    residuals.plot(x / unit, 100 * (empirical - model), color=colour, lw=0.9)
+    cumulative.plot(x / unit, empirical, color=colour, lw=thin(1.5), label=_label(law, setup))
+    cumulative.plot(x / unit, model, color=ink(), lw=thin())
+    residuals.plot(x / unit, 100 * (empirical - model), color=colour, lw=thin())
     half = _Z95_PERCENT * np.sqrt(model * (1 - model) / (data.events + data.unswitched))
     residuals.fill_between(x / unit, -half, half, color=colour, alpha=0.15, lw=0)
 
@@ -162,10 +165,12 @@ def _draw_series(axes: Axes, fit: Fit, name: str) -> None:
     x = np.array(list(baths.values()), float) / kelvins if known else np.arange(1, len(baths) + 1)
     bars = np.abs(found[:, 1:] - found[:, :1]).T / unit
     bars[0] = np.where(np.isnan(bars[0]), found[:, 0] / unit, bars[0])
-    axes.errorbar(x, found[:, 0] / unit, np.nan_to_num(bars), fmt="o", color="#0072B2", label="fit, with 95% limits")
+    axes.errorbar(
+        x, found[:, 0] / unit, np.nan_to_num(bars), fmt="o", color=colours(1)[0], label="fit, with 95% limits"
+    )
     if name == "temperature":
         if known:
-            axes.plot([0, 1.05 * x.max()], [0, 1.05 * x.max()], "k--", lw=0.8, label="equal to the bath")
+            axes.plot([0, 1.05 * x.max()], [0, 1.05 * x.max()], "--", color=ink(), lw=thin(), label="equal to the bath")
         crossover = crossover_temperature(fit.laws[0], fit.setups[0])
         axes.axhline(crossover / unit, color="0.5", ls=":", label="quantum crossover")
         axes.legend(loc="upper left")

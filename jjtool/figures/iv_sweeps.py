@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jjtool.figures.style import colours
+from jjtool.figures.style import colours, ink, thin
 from jjtool.measurements.measurement import SampleSweep
 from jjtool.support import units
 
@@ -28,14 +28,14 @@ def draw_sample_sweeps(whole: Axes, close: Axes, sweeps: list[SampleSweep], unit
     low, high = switches.min() - margin, switches.max() + margin
     for sweep, colour in zip(sweeps, colours(len(sweeps)), strict=True):
         current, voltage = sweep.switch
-        whole.plot(sweep.current / unit, sweep.voltage / volts, color=colour, lw=0.8)
-        whole.plot(current / unit, voltage / volts, "kx", ms=6)
+        whole.plot(sweep.current / unit, sweep.voltage / volts, color=colour, lw=thin())
+        whole.plot(current / unit, voltage / volts, "x", color=ink(), ms=6)
         magnitude = np.abs(sweep.current)
         inside = np.convolve((magnitude >= low) & (magnitude <= high), np.ones(3), "same") > 0
-        close.plot(magnitude[inside] / unit, sweep.voltage[inside] / volts, ".-", color=colour, lw=0.8, ms=2)
-        close.plot(abs(current) / unit, voltage / volts, "kx", ms=6)
-    whole.plot([], [], "kx", ms=6, label="detected jump")
-    whole.legend(fontsize=7)
+        close.plot(magnitude[inside] / unit, sweep.voltage[inside] / volts, ".-", color=colour, lw=thin(), ms=2)
+        close.plot(abs(current) / unit, voltage / volts, "x", color=ink(), ms=6)
+    whole.plot([], [], "x", color=ink(), ms=6, label="detected jump")
+    whole.legend()
     whole.set(xlabel=f"bias current ({symbol})", ylabel=f"voltage ({volt_symbol})")
     close.set(xlabel=f"magnitude of the bias ({symbol})", ylabel=whole.get_ylabel(), xlim=(low / unit, high / unit))
     close.locator_params(axis="x", nbins=5)

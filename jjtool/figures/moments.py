@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jjtool.figures.axes import SweepAxis, add_lab_axis
-from jjtool.figures.style import DASHES, MARKERS, colours, literal
+from jjtool.analysis.survival import Moments
+from jjtool.figures.axes import SweepAxis, ValueAxis, legend_labels
+from jjtool.figures.style import DASHES, MARKERS, colours, ink, literal, thin
 from jjtool.results.statistics import Statistics
 
 if TYPE_CHECKING:
@@ -18,47 +19,78 @@ if TYPE_CHECKING:
 
 #: A legend names at most this many curves.
 _MAX_LABELS = 6
+#: The labels of the mean, the width and the skewness, where they are normalized.
+_TIME_NAMES = ("mean time", "width", "skewness")
+_BIAS_NAMES = ("mean γ", "width in γ", "skewness")
+
+
+class MeasuredMoments(NamedTuple):
+    """The moments of one measurement in amperes, and its place on the axis of the sweep. That is NaN if unknown."""
+
+    moments: Moments
+    position: float
+    colour: Any
 
 
 def draw_moments(
     figure: Figure,
-    column: SubplotSpec,
+    place: SubplotSpec,
     sweep: SweepAxis,
     results: Sequence[Statistics],
     theories: dict[str, np.ndarray],
+    measured: Sequence[MeasuredMoments] = (),
     most: int = 3,
-) -> None:
-    """Draw the first `most` of mean, width and skewness, in a column of panels.
+) -> bool:
+    """Draw the first `most` of mean, width and skewness in a column of panels, and return whether any has bars.
 
     Each of the `theories` has a row of these three moments for each run. A moment that no run determines gets no panel,
     and the fraction of censored realizations may take its place.
     """
-    runs, moments = [result.run for result in results], [result.moments for result in results]
-    values = np.array([[m.mean, m.std, m.skewness] for m in moments])
-    errors = np.array([[m.stderr, m.std_stderr, m.skewness_stderr] for m in moments])
-    escape = runs[0].ramp is None
-    names = ("mean time", "width", "skewness") if escape else ("mean γ", "width in γ", "skewness")
+    runs = [result.run for result in results]
+    values, errors = np.array([_values_and_errors(result.moments) for result in results]).swapaxes(0, 1)
+    values[[result.shape_is_assumed for result in results], 1:] = np.nan
     shown = [i for i in range(most) if np.isfinite(values[:, i]).any()]
     censored = np.array([100 * result.samples.censored.mean() for result in results])
     count = len(shown) + bool(not shown or (len(shown) < most and censored.any()))
-    grid = column.subgridspec(count, 1)
-    panels = [figure.add_subplot(grid[row]) for row in range(count)]
-    for axes, i in zip(panels, shown, strict=False):
-        draw_curves(axes, sweep, values[:, i], errors[:, i], [rows[:, i] for rows in theories.values()])
-        axes.set_ylabel(names[i])
-        known = values[np.isfinite(values[:, i]), i]
-        if i < 2:
-            if escape and 0 < 20 * known.min() < known.max():
-                _set_log_scale(axes, known.max() / known.min())
-            add_lab_axis(axes, runs, float(np.median(np.abs(known))), "right", ("mean", "width")[i])
-    if len(panels) > len(shown):
-        draw_curves(panels[-1], sweep, censored, None, [])
-        panels[-1].set_ylabel("censored (%)")
-    for axes in panels[:-1]:
-        axes.sharex(panels[-1])
+    grid = place.subgridspec(count, 1)
+    column = [figure.add_subplot(grid[row]) for row in range(count)]
+    for axes, i in zip(column, shown, strict=False):
+        scale = ValueAxis.of(runs, values[:, i]) if i < 2 else ValueAxis(np.ones(len(runs)), "")
+        lines = [rows[:, i] * scale.factors for rows in theories.values()]
+        draw_curves(axes, sweep, values[:, i] * scale.factors, errors[:, i] * scale.factors, lines)
+        if runs[0].lab:
+            _draw_measured(axes, measured, i, scale.factors[0] / runs[0].lab.critical_current if i < 2 else 1.0)
+        normalized = (_TIME_NAMES if runs[0].ramp is None else _BIAS_NAMES)[i]
+        axes.set_ylabel(scale.label(("mean", "width", "")[i], normalized))
+        known = (values[:, i] * scale.factors)[np.isfinite(values[:, i])]
+        if i < 2 and runs[0].ramp is None and 0 < 20 * known.min() < known.max():
+            _set_log_scale(axes, known.max() / known.min())
+    if len(column) > len(shown):
+        draw_curves(column[-1], sweep, censored, None, [])
+        column[-1].set_ylabel("censored (%)")
+    for axes in column[:-1]:
+        axes.sharex(column[-1])
         axes.set_xlabel("")
         axes.tick_params(labelbottom=False)
-    label_curves(panels[0], sweep)
+    label_curves(column[0], sweep)
+    return bool(np.isfinite(errors[:, shown]).any())
+
+
+def _values_and_errors(moments: Moments) -> list[list[float]]:
+    return [
+        [moments.mean, moments.std, moments.skewness],
+        [moments.stderr, moments.std_stderr, moments.skewness_stderr],
+    ]
+
+
+def _draw_measured(axes: Axes, measured: Sequence[MeasuredMoments], moment: int, factor: float) -> None:
+    """Draw one moment of each measurement: as an open square, or as a level if its place on the axis is unknown."""
+    for one in measured:
+        value, error = factor * np.array(_values_and_errors(one.moments))[:, moment]
+        if np.isfinite(one.position):
+            axes.errorbar([one.position], [value], [error], fmt="s", mfc="none", color=one.colour, lw=thin(), zorder=3)
+        elif np.isfinite(value):
+            axes.axhline(value, color=one.colour, lw=thin())
 
 
 def draw_curves(
@@ -72,15 +104,15 @@ def draw_curves(
         axes.errorbar(
             x,
             values[members],
-            None if errors is None else errors[members],
+            None if errors is None or np.isnan(errors[members]).all() else errors[members],
             color=colour,
-            lw=0.8,
+            lw=thin(),
             marker=MARKERS[number % len(MARKERS)],
             ls="none" if theories or sweep.ticks else "-",
             label=literal(label, 40) or None,
         )
         for dashes, theory in zip(DASHES, theories, strict=False):
-            axes.plot(x, theory[members], ls=dashes, color="0.2", lw=0.9)
+            axes.plot(x, theory[members], ls=dashes, color=ink(), lw=thin())
         axes.update_datalim(np.column_stack([x, x]), updatey=False)  # also where a run has no value
     sweep.apply(axes)
 
@@ -90,7 +122,8 @@ def label_curves(axes: Axes, sweep: SweepAxis) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if len(sweep.curves) > 1 and handles:
         shown = np.unique(np.linspace(0, len(handles) - 1, _MAX_LABELS).round().astype(int))
-        axes.legend([handles[i] for i in shown], [labels[i] for i in shown], fontsize=7)
+        title, entries = legend_labels(list(sweep.curves)) if len(labels) == len(sweep.curves) else (None, labels)
+        axes.legend([handles[i] for i in shown], [entries[i] for i in shown], title=title)
 
 
 def _set_log_scale(axes: Axes, span: float) -> None:

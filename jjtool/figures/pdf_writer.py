@@ -49,7 +49,7 @@ def serve() -> None:
     import gc
 
     gc.disable()
-    from jjtool.figures import style
+    from jjtool.figures import page, style
 
     def pdf(figure: "Figure") -> bytes:
         content = io.BytesIO()
@@ -57,7 +57,7 @@ def serve() -> None:
         return content.getvalue()
 
     with style.house_style():
-        figure = style.new_figure()
+        figure = page.new_figure()
         figure.text(0, 0, "loads what the first figure would wait for")
         pdf(figure)
         gc.freeze()

@@ -9,7 +9,7 @@ import numpy as np
 
 from jjtool.analysis.probabilities import Probability
 from jjtool.figures.axes import SweepAxis
-from jjtool.figures.style import MARKERS, colours, literal
+from jjtool.figures.style import MARKERS, colours, literal, thin
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,7 @@ def draw_probabilities(
         line_style: dict[str, Any] = {"ls": "none" if sweep.ticks else "-", "marker": MARKERS[number % len(MARKERS)]}
         text = literal(", ".join(filter(None, [name, label])), 50) or None
         axes.errorbar(
-            x, value, np.abs([value - low, high - value]), color=colour, label=text, lw=0.8, **line_style | style
+            x, value, np.abs([value - low, high - value]), color=colour, label=text, lw=thin(), **line_style | style
         )
         axes.plot(x[no_events], high[no_events], ls="none", marker="$↓$", ms=8, color=colour)
     sweep.apply(axes)

@@ -1,35 +1,31 @@
-"""The style that all figures share, their titles and captions, and saving them."""
+"""The Matplotlib settings, colours and marks that all figures share. Whatever the user has set comes first."""
 
 from __future__ import annotations
 
-import importlib
-import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from jjtool.figures import pdf_writer
+from jjtool.errors import SettingError
 from jjtool.support.warning_filters import ignoring_warnings
-from jjtool.support.wording import printable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from jjtool.support.wording import printable, quoted, suggestion
 
 #: Okabe and Ito's colours, which stay distinct with any colour vision.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+#: Measurements take darker colours, mostly of Paul Tol's muted set, so that none looks like a simulation.
+_DATA_COLOURS = ("#882255", "#999933", "#332288", "#44AA99", "#8C564B", "#AA4499", "#117733", "#777777")
 MARKERS = "osD^vP*"
 DASHES = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)), (0, (2, 1)), (0, (1, 3)))
-#: The resolution of figure.png.
-_DPI = 200
-#: The caption's font size in points.
-_CAPTION_POINTS = 6.5
-_HARMLESS_WARNINGS = "Glyph|No artists with labels|Data has no positive|constrained_layout"
-_STYLE: Any = {
+#: A figure of up to so many inches is narrow, like a journal's column. It gets smaller text and fewer details.
+_NARROW_INCHES = 5.0
+#: jjtool's own settings, each of which applies only if the user has left it at Matplotlib's default.
+_DEFAULTS: dict[str, Any] = {
     "font.size": 9,
-    "axes.labelsize": 9.5,
-    "legend.fontsize": 8,
+    "axes.titlesize": "medium",
+    "legend.fontsize": "small",
+    "legend.title_fontsize": "small",
     "legend.frameon": False,
     "lines.linewidth": 1.3,
     "lines.markersize": 4,
@@ -39,32 +35,105 @@ _STYLE: Any = {
     "axes.formatter.limits": (-3, 5),
     "axes.formatter.useoffset": False,
     "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+}
+#: The changes for a narrow figure. Its smallest text has 6.25 points.
+_NARROW: dict[str, Any] = {
+    "font.size": 7.5,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 3,
+    "errorbar.capsize": 1.5,
+    "axes.labelpad": 2,
+    "legend.handlelength": 1.5,
+    "legend.handletextpad": 0.4,
+    "legend.labelspacing": 0.25,
+    "legend.columnspacing": 0.8,
+    "savefig.dpi": 400,
+}
+#: These hold in any style. TeX would run users' labels as code, and the others would change the figure's size.
+_REQUIRED: dict[str, Any] = {
     "text.usetex": False,
+    "text.parse_math": True,
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
     "savefig.bbox": "standard",
 }
+#: Notebooks set this figure size by themselves, so it is no wish of the user's.
+_NOTEBOOK_SIZE = [6.0, 4.0]
+_HARMLESS_WARNINGS = "Glyph|No artists with labels|Data has no positive|constrained_layout"
+#: Within `house_style`, the width and the height that the user asks for. Either or both may be missing.
+_SIZE: ContextVar[tuple[float, ...]] = ContextVar("size", default=())
+
+
+def style_settings(name: str, folder: Path) -> dict[str, Any]:
+    """Return the settings of a Matplotlib style, given its name or its path from `folder`, or raise SettingError."""
+    import matplotlib
+    from matplotlib.style import library
+
+    if name in library or name == "default":
+        bundled: Any = library.get(name, {})
+        return dict(bundled)
+    try:
+        path = (folder / Path(name).expanduser()).absolute()
+        settings: Any = matplotlib.rc_params_from_file(path, use_default_template=False) if path.is_file() else None
+    except (OSError, ValueError, RuntimeError) as error:
+        raise SettingError(
+            "figure.style", f"{quoted(name)} can't be read ({printable(error)}); save it as UTF-8."
+        ) from None
+    if settings is None:
+        known = [style for style in library if not style.startswith("_")]
+        raise SettingError(
+            "figure.style", f"{quoted(name)} is neither a file nor a known style; {suggestion(name, known)}"
+        )
+    return {key: settings[key] for key in settings if not key.startswith(("backend", "interactive"))}
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
-    """Apply jjtool's Matplotlib settings, and silence harmless warnings, within this context."""
+def house_style(style: dict[str, Any] | None = None, size: tuple[float, ...] = ()) -> Iterator[None]:
+    """Draw with jjtool's settings within this context, but for those that the user's own or `style` change."""
     import matplotlib
 
-    with ignoring_warnings(_HARMLESS_WARNINGS), matplotlib.rc_context(_STYLE):
-        yield
+    with ignoring_warnings(_HARMLESS_WARNINGS), matplotlib.rc_context():
+        current: Any = matplotlib.rcParams
+        original: Any = matplotlib.rcParamsDefault
+        if not size and "figure.figsize" in (style or ()):
+            size = tuple((style or {})["figure.figsize"])
+        elif not size and current["figure.figsize"] not in (original["figure.figsize"], _NOTEBOOK_SIZE):
+            size = tuple(current["figure.figsize"])
+        token = _SIZE.set(size)
+        defaults = _DEFAULTS | (_NARROW if is_narrow() else {})
+        current.update({key: value for key, value in defaults.items() if current[key] == original[key]})
+        current.update((style or {}) | _REQUIRED)
+        try:
+            yield
+        finally:
+            _SIZE.reset(token)
 
 
-def warm_up() -> None:
-    """Load the writers and the font, which the first figure would otherwise wait for."""
-    from matplotlib import font_manager
+def wanted_size() -> tuple[float, ...]:
+    return _SIZE.get()
 
-    importlib.import_module("matplotlib.backends.backend_agg")
-    importlib.import_module("matplotlib.figure")
-    if not pdf_writer.is_running():
-        importlib.import_module("matplotlib.backends.backend_pdf")
-        importlib.import_module("fontTools.subset")
-    font_manager.get_font(font_manager.findfont("DejaVu Sans"))
+
+def is_narrow() -> bool:
+    return bool(wanted_size()) and wanted_size()[0] <= _NARROW_INCHES
+
+
+def setting(key: str) -> Any:
+    """Return the present value of one of Matplotlib's settings."""
+    import matplotlib
+
+    settings: Any = matplotlib.rcParams
+    return settings[key]
+
+
+def thin(share: float = 0.65) -> float:
+    """Return a line width, as a share of the style's."""
+    return float(share * setting("lines.linewidth"))
+
+
+def ink() -> Any:
+    """Return the colour of text, which stands out from any style's background."""
+    return setting("text.color")
 
 
 def literal(text: str, longest: int = 70) -> str:
@@ -77,72 +146,22 @@ def literal(text: str, longest: int = 70) -> str:
 
 
 def colours(count: int) -> list[Any]:
-    """Return `count` colours: Okabe and Ito's if they suffice, and otherwise a gradient."""
+    """Return `count` colours: those of the user's style or else Okabe and Ito's, or a gradient if they are too few."""
     import matplotlib
 
-    if count <= len(COLOURS):
-        return list(COLOURS[:count])
-    return [matplotlib.colormaps["viridis"](0.9 * i / (count - 1)) for i in range(count)]
+    cycle = setting("axes.prop_cycle")
+    is_own = cycle != matplotlib.rcParamsDefault["axes.prop_cycle"] and "color" in cycle.keys
+    return _first_of(cycle.by_key()["color"] if is_own else _COLOURS, count, "viridis")
 
 
-def new_figure(width: float = 6.4, height: float = 4.6) -> Figure:
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=(width, height), layout="constrained")
-
-
-def inset(axes: Axes, box: tuple[float, float, float, float], ylabel: str, xlabel: str = "") -> Axes:
-    """Return a small inset. `box` is its left, bottom, width and height, as fractions of `axes`."""
-    small = axes.inset_axes(box)
-    small.tick_params(labelsize=7)
-    small.set_ylabel(ylabel, fontsize=7.5, labelpad=1)
-    small.set_xlabel(xlabel, fontsize=7.5, labelpad=1)
-    small.xaxis.get_offset_text().set_fontsize(7)
-    small.yaxis.get_offset_text().set_fontsize(7)
-    small.set_in_layout(False)
-    return small
+def data_colours(count: int) -> list[Any]:
+    """Return a colour for each of so many measurements."""
+    return _first_of(_DATA_COLOURS, count, "copper")
 
 
-def finish(figure: Figure, title: str, caption: Sequence[str]) -> None:
-    """Add the title and the caption, and freeze the layout so that the PNG and the PDF share it."""
-    width, height = figure.get_size_inches()
-    lines = [line for text in caption for line in textwrap.wrap(text, int(width * 124 / _CAPTION_POINTS))]
-    room = (len(lines) * 1.3 + 0.8) * _CAPTION_POINTS / 72
-    figure.set_size_inches(width, height + room)
-    figure.text(
-        0.012,
-        0.03 / height,
-        "\n".join(literal(line, 999) for line in lines),
-        fontsize=_CAPTION_POINTS,
-        color="0.25",
-        va="bottom",
-    )
-    if title:
-        figure.suptitle(
-            "\n".join(literal(line, 999) for line in textwrap.wrap(title[:300], int(width * 11.5))), fontsize=11
-        )
-    engine: Any = figure.get_layout_engine()
-    engine.set(rect=(0, room / (height + room), 1, height / (height + room)))
-    engine.execute(figure)
-    figure.set_layout_engine(None)
+def _first_of(palette: Any, count: int, gradient: str) -> list[Any]:
+    import matplotlib
 
-
-def picture_figure(path: Path) -> Figure:
-    """Return a figure that shows a stored picture."""
-    from matplotlib.figure import Figure
-    from matplotlib.image import imread
-
-    picture = imread(path)
-    figure = Figure(figsize=(picture.shape[1] / _DPI, picture.shape[0] / _DPI), dpi=_DPI)
-    axes = figure.add_axes((0, 0, 1, 1))
-    axes.imshow(picture)
-    axes.set_axis_off()
-    return figure
-
-
-def save(figure: Figure, folder: Path) -> None:
-    """Write figure.png and figure.pdf into `folder`."""
-    taken = pdf_writer.submit(figure)
-    figure.savefig(folder / "figure.png", dpi=_DPI, pil_kwargs={"compress_level": 1})
-    if not (taken and pdf_writer.collect(folder / "figure.pdf")):
-        figure.savefig(folder / "figure.pdf")
+    if count <= len(palette):
+        return list(palette[:count])
+    return [matplotlib.colormaps[gradient](0.9 * i / (count - 1)) for i in range(count)]

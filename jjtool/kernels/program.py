@@ -45,6 +45,11 @@ class Program:
     def with_values(self, **values: float | int) -> "Program":
         return replace(self, values=self.values | values)
 
+    def tracing(self, samples: int, first: int, every: int) -> "Program":
+        """Return the program that also stores so many states: after a slice's step `first`, and `every` steps on."""
+        traced = self if self.spec.traced else replace(self, spec=replace(self.spec, traced=True))
+        return traced.with_values(trace_samples=samples, trace_first=first, trace_every=every)
+
     def starts_of(self, first: int, count: int) -> np.ndarray:
         """Return the starting state of each of these realizations, or a single row if all start alike."""
         if self.starts is None:

@@ -141,6 +141,8 @@ LAUNCH_ARGUMENTS = (
     Argument("more", "u32", "I"),
     Argument("spread", "float", "f"),
 )
+#: The further arguments of a kernel that records trajectories.
+TRACE_ARGUMENTS = ("trace_samples", "trace_first", "trace_every")
 
 
 @dataclass(frozen=True)
@@ -157,6 +159,7 @@ class KernelSpec:
     code: EquationCode
     levels: bool = False  # for splitting: start anywhere, stop at given levels, and return the final state
     timeline: bool = False  # record which lane ran each realization, and when
+    traced: bool = False  # store the state at regular steps, in `finals`; see templates/trace.j2
     depth: int = 0  # if positive, a ticket is a whole tree of segments, on fewer levels than this
     stepwise_ramp: bool = False  # the ramp rises only between blocks
     random_starts: bool = False  # each realization has a start of its own
@@ -207,7 +210,7 @@ class KernelSpec:
             and not self.clock_arguments
             and not self.sites
         )
-        return simple and self.precision == "float" and self.rng != "mt19937" and not self.levels
+        return simple and self.precision == "float" and self.rng != "mt19937" and not (self.levels or self.traced)
 
     @property
     def records_coordinate(self) -> bool:
@@ -301,6 +304,6 @@ class KernelSpec:
 
     @cached_property
     def arguments(self) -> tuple[Argument, ...]:
-        words = [Argument(name, "u64", "Q") for name in self.clock_arguments]
+        words = [Argument(name, "u64", "Q") for name in (*self.clock_arguments, *TRACE_ARGUMENTS * self.traced)]
         numbers = [Argument(name, "scalar", self.scalar.char) for name in self.numbers]
         return (*LAUNCH_ARGUMENTS, *words, *numbers)

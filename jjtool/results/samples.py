@@ -26,6 +26,29 @@ class RateEstimate:
     warnings: tuple[str, ...] = ()
     probability: Probability | None = None  # of passing within `max_time`
 
+    @property
+    def has_errors(self) -> bool:
+        """Whether the errors of the rates are known. Those of a formula are not."""
+        return bool(len(self.hazard_errors) if self.distribution else self.rate_stderr >= 0)
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        """Return the probability of having escaped by these times, or by these biases of a rising ramp."""
+        return np.asarray(self.distribution.cdf(x) if self.distribution else -np.expm1(-self.rate * x))
+
+    def cdf_errors(self, x: np.ndarray) -> np.ndarray:
+        """Return a row for each independent standard error of the rates, with the change that it causes in the CDF."""
+        if self.distribution is None:
+            return np.array([np.exp(-self.rate * x) * x * self.rate_stderr])
+        changes = [np.interp(x, self.distribution.gamma, error) for error in self.hazard_errors]
+        return np.asarray((1 - self.cdf(x)) * np.array(changes))
+
+    def band(self, x: np.ndarray) -> np.ndarray:
+        """Return the half width of a band that holds the whole CDF with 95% confidence, by Scheffé's method."""
+        from scipy.special import chdtri
+
+        errors = self.cdf_errors(x)
+        return np.asarray(np.sqrt(chdtri(len(errors), 0.05)) * np.linalg.norm(errors, axis=0))
+
 
 @dataclass(frozen=True)
 class Samples:

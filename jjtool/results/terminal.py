@@ -9,7 +9,7 @@ from jjtool.results.summary import approximation
 from jjtool.runs.run import short_key, short_value
 from jjtool.support import units
 from jjtool.support.wording import aligned
-from jjtool.systems.problem import PassageProbability, TimeAverage
+from jjtool.systems.problem import PassageProbability, PassageTime, TimeAverage
 
 #: The table has at most this many rows.
 _MAX_ROWS = 60
@@ -67,6 +67,8 @@ def _labels(result: Statistics, results: Sequence[Statistics]) -> Cells:
 
 def _cells(result: Statistics) -> Cells:
     run, samples = result.run, result.samples
+    if run.observes(PassageTime) and not run.problem.awaits_a_passage:
+        return {}
     if run.method != "direct" and not samples.complete:
         return {"mean": "not estimated yet"}
     if run.observes(PassageProbability) and math.isfinite(result.probability.value):

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from jjtool.experiment.plan import Plan
 from jjtool.runs.run import Run
 from jjtool.session.computation import checked_runs, compute
 from jjtool.session.options import Options
-from jjtool.session.outcome import Outcome, analysed
+from jjtool.session.outcome import Drawn, Outcome, analysed
 from jjtool.session.preparation import measurements_of, opened, report_input
 from jjtool.session.publication import publish
 from jjtool.session.resumption import make_room, manifest_of
@@ -23,9 +22,6 @@ from jjtool.storage.folder import locked, writing
 from jjtool.storage.identity import identity_of
 from jjtool.studies import study_named
 from jjtool.support.console import Console
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -61,7 +57,7 @@ class Simulation:
     checkpoints: Mapping[str, _Checkpoint]  # by the identity of their run
     inputs: str  # see Manifest
 
-    def save(self, folder: Path, figure: "Figure") -> None:
+    def save(self, folder: Path, drawn: Drawn) -> None:
         """Write the folder that `jjtool run` would have written. Another result that is in it is moved aside."""
         outcome, console = self.outcome, Console()
         manifest = manifest_of(outcome.plan, outcome.runs, outcome.experiment.backend, self.inputs)
@@ -72,7 +68,7 @@ class Simulation:
             files = Checkpoints(folder, manifest.runs, console)
             for identity, checkpoint in self.checkpoints.items():
                 files.save(identity, checkpoint)
-            publish(folder, outcome, figure, console)
+            publish(folder, outcome, drawn, console)
 
 
 def simulate_plan(plan: Plan, options: Options, console: Console) -> Simulation:

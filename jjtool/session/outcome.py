@@ -2,23 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jjtool.experiment.plan import Plan
+from jjtool.figures import page
 from jjtool.results import summary
 from jjtool.results.statistics import Statistics
 from jjtool.results.terminal import result_lines
 from jjtool.runs.report import STOPPED
 from jjtool.runs.run import Run
+from jjtool.session.planning import plan_style
 from jjtool.storage import FORMAT
 from jjtool.studies import study_named
 from jjtool.studies.caption import caption
 from jjtool.studies.study import Analysis, Context, Experiment
 from jjtool.support.plain import plain_data
-from jjtool.systems.problem import PassageTime
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class Drawn(NamedTuple):
+    """A finished figure, and the paragraphs of its whole caption."""
+
+    figure: "Figure"
+    caption: list[str]
 
 
 @dataclass(frozen=True)
@@ -60,17 +68,14 @@ class Outcome:
         }
         return dict(plain_data(content))
 
-    def draw(self) -> "Figure":
-        """Return the study's figure, with its title and its caption."""
-        from jjtool.figures import style
-
+    def draw(self) -> Drawn:
+        """Return the study's figure, with its title and, unless the file turns that off, its caption."""
         settings = self.plan.settings
-        with style.house_style():
+        with plan_style(self.plan):
             drawing = study_named(settings.study).draw(self.experiment, self.analysis)
-            style.finish(
-                drawing.figure, settings.title, [*caption(self.experiment.results, self.machines), *drawing.notes]
-            )
-        return drawing.figure
+            lines = caption(self.experiment, self.machines, drawing.notes)
+            page.finish(drawing.figure, settings.title, lines if settings.figure.caption else [])
+        return Drawn(drawing.figure, lines)
 
 
 def analysed(context: Context, runs: Sequence[Run]) -> Outcome:
@@ -78,7 +83,7 @@ def analysed(context: Context, runs: Sequence[Run]) -> Outcome:
     plan, results, console = context.plan, context.results, context.console
     for line in () if console.quiet else result_lines(results):
         console.say(f"  {line}")
-    censored = sum(int(one.samples.censored.sum()) for one in results if one.run.observes(PassageTime))
+    censored = sum(int(one.samples.censored.sum()) for one in results if one.run.problem.awaits_a_passage)
     if censored and is_complete(results):
         console.warn(f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored.")
     analysis = study_named(plan.settings.study).analyse(context)

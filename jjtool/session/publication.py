@@ -7,18 +7,21 @@ from typing import TYPE_CHECKING, Any
 
 from jjtool.engine.splitting.trees import tree_program
 from jjtool.experiment.resolved import array_files, resolved_yaml
+from jjtool.figures import page, style
 from jjtool.kernels.program import program_for
 from jjtool.kernels.render import SUFFIXES, render
 from jjtool.results import summary
 from jjtool.results.sample_files import sample_arrays, write_csv, write_npz
 from jjtool.results.statistics import Statistics
 from jjtool.results.table import csv_text, table
-from jjtool.session.outcome import Outcome
+from jjtool.session.outcome import Drawn, Outcome
+from jjtool.session.planning import plan_style
 from jjtool.session.resumption import make_room
 from jjtool.storage.folder import locked, writing
 from jjtool.storage.manifest import MANIFEST
 from jjtool.storage.staging import SUMMARY, recorded_files, staged_files, staging
 from jjtool.support.console import Console
+from jjtool.support.wording import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,21 +30,20 @@ if TYPE_CHECKING:
 _CSV_ROWS_AFTER_A_STOP = 100_000
 
 
-def publish(folder: Path, outcome: Outcome, figure: "Figure", console: Console) -> None:
+def publish(folder: Path, outcome: Outcome, drawn: Drawn, console: Console) -> None:
     """Write the figure, the samples, the table and the summary."""
-    from jjtool.figures import style
-
     plan, results, content = outcome.plan, outcome.experiment.results, outcome.summary()
     entries = content["runs"]
     with staging(folder, console) as stage:
-        with style.house_style():
-            style.save(figure, stage)
+        with plan_style(plan):
+            page.save(drawn.figure, stage)
         _write_samples(stage, entries, results, content["complete"])
         for name, arrays in (outcome.analysis.arrays | array_files(plan)).items():
             (stage / name).parent.mkdir(exist_ok=True)
             write_npz(stage / name, arrays)
         files = outcome.analysis.files | _kernel_files(results, entries, outcome.experiment.backend)
         files["experiment.yaml"] = resolved_yaml(plan, outcome.runs)
+        files[page.CAPTION_FILE] = "".join(f"{printable(line)}\n" for line in drawn.caption)
         if entries:
             files["runs.csv"] = csv_text(table(plan.settings.study, entries))
         for name, text in files.items():
@@ -52,8 +54,6 @@ def publish(folder: Path, outcome: Outcome, figure: "Figure", console: Console) 
 
 def copy_result(source: Path, folder: Path, figure: "Figure | None") -> None:
     """Copy a stored result into another folder. A figure that is given takes the place of the stored one."""
-    from jjtool.figures import style
-
     console = Console()
     with locked(folder, console.warn), writing(folder):
         if not (folder.exists() and folder.samefile(source)):
@@ -67,7 +67,7 @@ def copy_result(source: Path, folder: Path, figure: "Figure | None") -> None:
                 shutil.copyfile(source / name, stage / name)
             if figure:
                 with style.house_style():
-                    style.save(figure, stage)
+                    page.save(figure, stage)
 
 
 def _write_samples(stage: Path, entries: list[dict[str, Any]], results: list[Statistics], complete: bool) -> None:

@@ -11,6 +11,7 @@ from jjtool.accuracy.examination import Examiner
 from jjtool.engine.interrupts import stop_requests
 from jjtool.errors import Interrupted
 from jjtool.experiment.plan import Plan, located
+from jjtool.figures import page
 from jjtool.session import preview
 from jjtool.session.computation import compute, report_checks
 from jjtool.session.options import Options
@@ -55,8 +56,6 @@ def _dry_run(context: Context) -> str:
 
 def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "Figure"]:
     """Lock the folder, resume its stored work, compute what is missing, and publish the results."""
-    from jjtool.figures import style
-
     plan, pool, console = context.plan, context.pool, context.console
     folder, inputs = options.out / plan.name, study_named(plan.settings.study).inputs(context)
     with locked(folder, console.warn), ExitStack() as stop_handler:
@@ -69,7 +68,7 @@ def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "
                 f"{plan.name}: no seed is given, and {folder} holds this experiment, so its stored samples are "
                 "returned, not new ones. For independent samples pass fresh=True, or set a seed for each call."
             )
-        style.warm_up()  # importing now lets a stop draw at once, and doesn't compete with the kernels
+        page.warm_up()  # importing now lets a stop draw at once, and doesn't compete with the kernels
         results = compute(plan.name, runs if plan.simulated_runs else [], pool, console, stop, checkpoints)
         ended = [result.checked_run for result in results] or runs
         if not results:  # a fit works in `analyse` and has nothing to save, so Ctrl-C may end it at once
@@ -77,9 +76,8 @@ def _run(context: Context, options: Options, from_python: bool) -> tuple[Path, "
         elif is_complete(results):
             resumption.conclude(plan, runs, ended, checkpoints)
         outcome = analysed(replace(context, plan=plan, results=results), ended)
-        figure = outcome.draw()
-        publish(folder, outcome, figure, console)
+        publish(folder, outcome, drawn := outcome.draw(), console)
     if stop.is_set():
         raise Interrupted(f"{plan.name}: stopped and saved in {folder}. Run the same command again to resume.")
     console.say(f"{plan.name}: results are in {folder}")
-    return folder, figure
+    return folder, drawn.figure

@@ -12,14 +12,15 @@ import numpy as np
 from jjtool.analysis.lines import Line, fit_line
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
-from jjtool.figures.axes import axis_for
+from jjtool.figures.axes import ValueAxis, axis_for, legend_labels
 from jjtool.figures.moments import draw_curves, label_curves
-from jjtool.figures.style import DASHES, MARKERS, colours, literal, new_figure
+from jjtool.figures.page import new_figure, panels
+from jjtool.figures.style import DASHES, MARKERS, colours, ink, is_narrow, literal, thin
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run, RunRequest
 from jjtool.studies.comparison import NAMES, predict, threshold_note
 from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
-from jjtool.support.wording import with_error
+from jjtool.support import units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +31,8 @@ _TEMPERATURES = [f"{section}.{key}" for section in ("junction", "model") for key
 _FORMULAS = {"arrhenius": "exp(ΔU/θ)", "kramers": "θ exp(ΔU/θ)"}
 #: The legend gives the slopes of at most this many series.
 _MAX_SERIES_IN_LEGEND = 4
+#: Each row of the legend raises the top of the plot by this share.
+_LEGEND_ROOM = 0.03
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Series:
     barrier: float  # NaN unless a closed form gives it
     points: list[Statistics]  # the runs that have a mean, from hot to cold
     fits: dict[str, Line]  # by the law's key in _FORMULAS
-    theories: dict[str, tuple[np.ndarray, np.ndarray]]  # 1/D and ln <τ>, for each theory in `compare`
+    theories: dict[str, tuple[list[Statistics], np.ndarray]]  # the runs and their ln <τ>, for each theory in `compare`
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,8 @@ def analyse(context: Context) -> ArrheniusAnalysis:
     series = [_fit_series(context, label, group) for label, group in groups.items()]
     entries = [{"label": one.label} | _entries(one) for one in series]
     lines = [
-        f"{one.label or 'fit'}: slope {one.fits['arrhenius'].slope:.4g} (Arrhenius), "
-        f"{one.fits['kramers'].slope:.4g} (Kramers)"
+        f"{one.label or 'fit'}: {_barrier_text(one, one.fits['arrhenius'], True)} (Arrhenius); "
+        f"{_barrier_text(one, one.fits['kramers'], True)} (Kramers)"
         for one in series
     ]
     return ArrheniusAnalysis(series, summary=_entries(series[0]) | {"series": entries}, lines=lines)
@@ -83,7 +86,7 @@ def _fit_series(context: Context, label: str, group: Sequence[Statistics]) -> Se
     theories = {}
     for name in context.plan.settings.compare:
         predictions = [predict(name, result.run, context.console) for result in group]
-        theories[name] = _inverse_noise(group), np.log([one.moments[0] if one else np.nan for one in predictions])
+        theories[name] = list(group), np.log([one.moments[0] if one else np.nan for one in predictions])
     return Series(label, first_run, beta, barrier, points, fits, theories)
 
 
@@ -119,46 +122,84 @@ def draw(experiment: Experiment, analysis: ArrheniusAnalysis) -> Drawing:
     series = analysis.series
     sweep = axis_for([one.first_run for one in series], *_TEMPERATURES)
     if sweep.key and len(series) > 2:
-        figure = new_figure(9.8, 4.8)
-        left, right = figure.subplots(1, 2, width_ratios=[1.5, 1])
+        figure = new_figure(9.8, 4.8, 2)
+        left, right = panels(figure, 1.5, 1)
         _draw_arrhenius_plot(left, series)
         heights = np.array([one.fits["arrhenius"].slope / one.beta for one in series])
         errors = np.array([one.fits["arrhenius"].slope_stderr / one.beta for one in series])
-        draw_curves(right, sweep, heights, errors, [])
+        scale = ValueAxis.of([one.first_run for one in series], heights, units.TEMPERATURE)
+        draw_curves(right, sweep, heights * scale.factors, errors * scale.factors, [])
         label_curves(right, sweep)
-        right.set_ylabel("quasipotential ΔU, from τ ∝ exp(ΔU/θ)")
+        right.set_ylabel(scale.label("quasipotential $ΔU/k_B$", "quasipotential ΔU"))
     else:
         figure = new_figure(6.8, 4.8)
         _draw_arrhenius_plot(figure.add_subplot(), series)
 
-    notes = ["Bars are one standard error; the fits are unweighted. ΔU = slope/β is the quasipotential."]
-    if experiment.plan.settings.compare:
+    has_bars = any(math.isfinite(result.moments.stderr) for result in experiment.results)
+    notes = ["Bars are one standard error. " * has_bars + "The fits are unweighted, and give the quasipotential ΔU."]
+    if len(figure.axes) > 1:
+        notes[0] += " The second panel shows that of the dotted fits, τ ∝ exp(ΔU/θ)."
+    if any(np.isfinite(times).any() for one in series for _, times in one.theories.values()):
         notes.append(threshold_note([result.run for result in experiment.results]))
     return Drawing(figure, notes)
 
 
 def _draw_arrhenius_plot(axes: Axes, series: Sequence[Series]) -> None:
+    in_lab, is_detailed = (
+        all(one.first_run.lab for one in series),
+        len(series) <= (1 if is_narrow() else _MAX_SERIES_IN_LEGEND),
+    )
+    title, labels = (
+        (None, [literal(one.label, 50) for one in series])
+        if is_detailed
+        else legend_labels([one.label for one in series])
+    )
     for number, (one, colour) in enumerate(zip(series, colours(len(series)), strict=True)):
-        _draw_fits(axes, one, colour, MARKERS[number % len(MARKERS)], len(series) <= _MAX_SERIES_IN_LEGEND)
+        x, y, error = _coordinates(one.points)
+        style: dict[str, Any] = {"ls": "none", "color": colour, "marker": MARKERS[number % len(MARKERS)]}
+        axes.errorbar(*_placed(one.points, y, in_lab), error, label=labels[number] or "simulation", **style)
+        for (law, line), marks in zip(one.fits.items(), (":", "--"), strict=True):
+            fitted = _placed(one.points, line.slope * x + line.intercept + _log_prefactor(law, one.points), in_lab)
+            label = f"τ ∝ {_FORMULAS[law]}: {_barrier_text(one, line, in_lab)}" if is_detailed else None
+            axes.plot(*fitted, color=colour, ls=marks, lw=thin(0.8), label=label)
         for dashes, (name, curve) in zip(DASHES[2:] + DASHES[:2], one.theories.items(), strict=False):
-            axes.plot(*curve, color="0.2", ls=dashes, lw=0.8, label=None if number else NAMES[name])
-    in_legend = series[:_MAX_SERIES_IN_LEGEND]
-    barriers = {one.beta * one.barrier: one.barrier for one in in_legend if math.isfinite(one.beta * one.barrier)}
-    for slope, height in barriers.items():
-        axes.plot([], [], " ", label=f"known barrier: slope {slope:.5g}, ΔU = {height:.3g}")
-    axes.set(xlabel="inverse noise intensity 1/D = 1/βθ", ylabel="ln ⟨τ⟩  (τ in normalized time)")
-    axes.set_ylim(top=axes.get_ylim()[1] + 0.07 * len(in_legend) * np.ptp(axes.get_ylim()))  # room for the legend
-    axes.legend(loc="upper left", fontsize=7.5)
+            axes.plot(
+                *_placed(*curve, in_lab), color=ink(), ls=dashes, lw=thin(), label=None if number else NAMES[name]
+            )
+    known = [
+        _barrier_text(one, Line(one.beta * one.barrier, 0.0, math.nan), in_lab)
+        for one in series
+        if math.isfinite(one.beta * one.barrier)
+    ]
+    for text in dict.fromkeys(known if is_detailed else ()):
+        axes.plot([], [], " ", label=f"known barrier: {text}")
+    if in_lab:
+        axes.set(xlabel="inverse temperature (1/K)", ylabel="ln (mean escape time / 1 s)")
+    else:
+        axes.set(xlabel="inverse noise intensity 1/D = 1/βθ", ylabel="ln ⟨τ⟩  (τ in normalized time)")
+    entries = len(axes.get_legend_handles_labels()[1])
+    columns = 1 if is_detailed else 2
+    axes.set_ylim(top=axes.get_ylim()[1] + _LEGEND_ROOM * entries / columns * np.ptp(axes.get_ylim()))
+    axes.legend(loc="upper left", title=title, ncols=columns)
 
 
-def _draw_fits(axes: Axes, series: Series, colour: Any, marker: str, in_legend: bool) -> None:
-    x, y, error = _coordinates(series.points)
-    axes.errorbar(x, y, error, ls="none", label=literal(series.label, 50) or "simulation", color=colour, marker=marker)
-    for (law, line), dashes in zip(series.fits.items(), (":", "--"), strict=True):
-        slope = with_error(line.slope, line.slope_stderr)
-        text = f"τ ∝ {_FORMULAS[law]}: slope {slope}, ΔU = {line.slope / series.beta:.3g}"
-        fitted = line.slope * x + line.intercept + _log_prefactor(law, series.points)
-        axes.plot(x, fitted, color=colour, ls=dashes, lw=1, label=text if in_legend else None)
+def _placed(points: Sequence[Statistics], log_times: np.ndarray, in_lab: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return the places of these runs in the plot, given the logarithms of their normalized times."""
+    labs = [(result.run.lab, result.run.bath.temperature) for result in points if in_lab and result.run.lab]
+    if not labs:
+        return _inverse_noise(points), log_times
+    return np.array([1 / (theta * lab.temperature) for lab, theta in labs]), log_times + np.log(
+        [lab.time for lab, _ in labs]
+    )
+
+
+def _barrier_text(series: Series, line: Line, in_lab: bool) -> str:
+    """Return the barrier that a line implies: as a temperature in lab units, and otherwise with the line's slope."""
+    if in_lab and (lab := series.first_run.lab):
+        kelvins = lab.temperature / series.beta
+        return f"ΔU/k = {units.shown_with_error(line.slope * kelvins, line.slope_stderr * kelvins, units.TEMPERATURE)}"
+    slope = units.shown_with_error(line.slope, line.slope_stderr, units.NUMBER)
+    return f"slope {slope}, ΔU = {line.slope / series.beta:.3g}"
 
 
 def _check_runs(runs: Sequence[RunRequest]) -> None:

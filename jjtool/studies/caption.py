@@ -1,12 +1,15 @@
-"""The part of a figure's caption that says how its runs were computed."""
+"""A figure's caption, which says what was computed, and how."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
+from jjtool.experiment.typed_parameters import shared_parameters
 from jjtool.kernels.program import scheme_of
 from jjtool.results.statistics import Statistics
-from jjtool.results.summary import ADIABATIC
+from jjtool.results.summary import ADIABATIC, approximation
 from jjtool.runs.run import Run
+from jjtool.studies.study import Experiment
+from jjtool.support import units
 from jjtool.systems.problem import PassageProbability, TimeAverage
 
 #: With more series than this, the caption describes the runs by method and names no series.
@@ -14,20 +17,28 @@ _MAX_SERIES = 5
 #: The caption names at most this many kinds of hardware.
 _MAX_MACHINES = 4
 #: The caption's text for each value of RateEstimate.found_by that is not splitting proper.
-_ESTIMATOR_NOTES = {"counting": ", counted where common", "rate": ", from the rate where max_time is long"}
+_ESTIMATOR_NOTES = {"counting": "counted where common", "rate": "from the rate where max_time is long"}
 
 
-def _range_text(values: Collection[float], digits: str) -> str:
-    low, high = min(values), max(values)
-    return f"{low:{digits}}" + ("" if low == high else f" to {high:{digits}}")
+def _range_text(values: Collection[float], shown: Callable[[float], str] = str) -> str:
+    return " to ".join(dict.fromkeys([shown(min(values)), shown(max(values))]))
+
+
+def _time_range(runs: Sequence[Run], times: Sequence[float]) -> str:
+    """Return the range of a normalized time of each run, in lab units if all have them."""
+    if seconds := [
+        time * run.lab.time for run, time in zip(runs, times, strict=True) if run.lab and all(one.lab for one in runs)
+    ]:
+        return _range_text(seconds, lambda time: units.shown(time, units.TIME, 3))
+    return _range_text(times, "{:.4g}".format)
 
 
 def _stopping_rule(runs: Sequence[Run]) -> str:
     """Return the runs' thresholds or, for time averages, their burn-in and averaging times."""
     if runs[0].observes(TimeAverage):
         burn_in, window = [run.burn_in for run in runs], [run.problem.max_time or 0.0 for run in runs]
-        return f"settled for {_range_text(burn_in, '.3g')} and averaged over {_range_text(window, '.3g')} units of time"
-    thresholds = [run.description.threshold for run in runs]
+        return f"settled for {_time_range(runs, burn_in)} and averaged over {_time_range(runs, window)}"
+    thresholds = [run.description.threshold or "none" for run in runs]
     texts = [
         f"{run.problem.sign * one:g}" if isinstance(one, float) else one
         for run, one in zip(runs, thresholds, strict=True)
@@ -36,20 +47,17 @@ def _stopping_rule(runs: Sequence[Run]) -> str:
 
 
 def _sample_size(group: Sequence[Statistics]) -> str:
-    """Return the number of realizations and their origin, or the target error of a probability from splitting."""
+    """Return the number of realizations, or for a method that finds rates, their precision and its assumption."""
     first = group[0].run
-    is_probability = first.observes(PassageProbability)
-    if is_probability and first.method == "splitting":
-        used = {result.samples.estimate.found_by for result in group if result.samples.estimate}
-        notes = [note for estimator, note in _ESTIMATOR_NOTES.items() if estimator in used]
-        return f"to {first.sampling.target_error:.1%}" + "".join(notes)
-    text = f"N_r = {_range_text([result.run.sampling.realizations for result in group], 'd')}"
-    if first.method != "direct":
-        text += " drawn from the rate" if first.ramp is None else f" drawn from the rates ({ADIABATIC})"
-    censored = sum(int(result.samples.censored.sum()) for result in group)
-    if censored and not is_probability:
-        text += f", {censored} censored"
-    return text
+    if first.method == "direct":
+        censored = sum(int(result.samples.censored.sum()) for result in group if result.run.problem.awaits_a_passage)
+        counts = _range_text([result.run.sampling.realizations for result in group])
+        return f"N_r = {counts}" + (f", {censored} censored" if censored else "")
+    used = {result.samples.estimate.found_by for result in group if result.samples.estimate}
+    parts = [f"to {first.sampling.target_error:.1%}"] if first.method == "splitting" else []
+    parts += dict.fromkeys(approximation(result.run) for result in group if first.method == "formula")
+    parts += [note for estimator, note in _ESTIMATOR_NOTES.items() if estimator in used]
+    return ", ".join(parts + [ADIABATIC] * (first.ramp is not None and not first.observes(PassageProbability)))
 
 
 def _method_text(group: Sequence[Statistics]) -> str:
@@ -59,19 +67,24 @@ def _method_text(group: Sequence[Statistics]) -> str:
     if runs[0].is_integrated:
         numerics = [(scheme_of(run).name, run.discretisation.precision, run.discretisation.rng) for run in runs]
         parts += ["/".join(dict.fromkeys(names)) for names in zip(*numerics, strict=True)]
-        parts += [f"h = {_range_text([run.step for run in runs], '.4g')}", _stopping_rule(runs)]
+        parts += [f"h = {_time_range(runs, [run.step for run in runs])}", _stopping_rule(runs)]
     parts.append(_sample_size(group))
     assumed = dict.fromkeys(result.assumed_distribution for result in group)
-    parts += [f"the mean assumes {distribution}" for distribution in assumed if distribution]
+    parts += [f"assumes {distribution}" for distribution in assumed if distribution]
     if any(result.contradicts_exponential_law for result in group):
         parts.append("no mean where censored times aren't exponential")
-    return ", ".join(parts)
+    return ", ".join(filter(None, parts))
 
 
-def caption(results: Sequence[Statistics], machines: list[dict[str, Any]]) -> list[str]:
-    """Return the caption's lines: the method of each series, the first warning, and the hardware."""
+def caption(experiment: Experiment, machines: list[dict[str, Any]], notes: Sequence[str]) -> list[str]:
+    """Return the caption's paragraphs, the most important first. `notes` are those of the study.
+
+    They give the first warning, the parameters that all runs share, the method of each series, and the hardware.
+    """
+    results, parameters = experiment.results, shared_parameters(experiment.plan.cases)
+    device = [f"{parameters}."] if parameters else []
     if not results:
-        return []
+        return [*device, *filter(None, notes)]
     groups: dict[tuple[str, str], list[Statistics]] = {}
     names_series = len({result.run.series for result in results}) <= _MAX_SERIES
     for result in results:
@@ -80,9 +93,16 @@ def caption(results: Sequence[Statistics], machines: list[dict[str, Any]]) -> li
     for (series, method), group in groups.items():
         prefix = "" if series in ("", method) else f"{series[:40]}: "
         lines.append(f"{prefix}{_method_text(group)}.")
-    if not all(result.samples.complete for result in results):
-        lines.insert(0, "INCOMPLETE: the run was stopped, and unfinished realizations count as censored.")
+    alerts = [note for note in notes if note.startswith("Warning")]
     if warned := [result.run.report.warnings[0] for result in results if result.run.report.warnings]:
-        lines.append(f"Warning, for {len(warned)} of {len(results)} runs: {warned[0]}")
+        alerts.insert(0, f"Warning, for {len(warned)} of {len(results)} runs: {warned[0]}")
+    if not all(result.samples.complete for result in results):
+        alerts.insert(0, "INCOMPLETE: the run was stopped, and unfinished realizations count as censored.")
     hardware = "; ".join(list(dict.fromkeys(machine["hardware"] for machine in machines))[:_MAX_MACHINES])
-    return [*lines, f"Computed on {hardware}."]
+    return [
+        *alerts,
+        *device,
+        *lines,
+        *[note for note in notes if note and note not in alerts],
+        f"Computed on {hardware}.",
+    ]

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
-from jjtool.figures.style import colours, literal, new_figure
+from jjtool.figures.axes import ValueAxis
+from jjtool.figures.page import legend_below, new_figure
+from jjtool.figures.style import colours, ink, literal, thin
 from jjtool.runs.run import RunRequest
 from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
+from jjtool.support import units
 from jjtool.systems.closed_forms import Landscape
 
 if TYPE_CHECKING:
@@ -51,14 +53,7 @@ def _barrier(landscape: Landscape) -> float:
     return float(landscape.potential(landscape.top) - landscape.potential(landscape.start))
 
 
-@dataclass(frozen=True)
-class PotentialAnalysis(Analysis):
-    """The potential of each run."""
-
-    landscapes: list[Landscape]
-
-
-def analyse(context: Context) -> PotentialAnalysis:
+def analyse(context: Context) -> Analysis:
     """Find each run's barrier height and frequency of small oscillations."""
     runs = context.plan.runs
     landscapes = [_landscape(run) for run in runs]
@@ -66,25 +61,33 @@ def analyse(context: Context) -> PotentialAnalysis:
         {"label": run.label, "barrier": _barrier(landscape), "frequency": landscape.frequency}
         for run, landscape in zip(runs, landscapes, strict=True)
     ]
-    return PotentialAnalysis(landscapes, summary={"wells": wells})
+    return Analysis(summary={"wells": wells})
 
 
-def draw(experiment: Experiment, analysis: PotentialAnalysis) -> Drawing:
+def draw(experiment: Experiment, analysis: Analysis) -> Drawing:
     """Draw the potentials. A single one is annotated with its barrier and its running state."""
-    runs, landscapes = experiment.plan.runs, analysis.landscapes
+    runs, landscapes = experiment.plan.runs, [_landscape(run) for run in experiment.plan.runs]
+    scale = ValueAxis.of(runs, [_barrier(landscape) for landscape in landscapes], units.TEMPERATURE)
+    landscapes = [_scaled(landscape, factor) for landscape, factor in zip(landscapes, scale.factors, strict=True)]
     figure = new_figure(6.4, 4.5)
     axes = figure.add_subplot()
     for run, landscape, colour in zip(runs, landscapes, colours(len(runs)), strict=True):
         _draw_potential(axes, run, landscape, colour)
-    axes.plot([], [], "o", color=colours(1)[0] if len(runs) == 1 else "w", ms=9, mec="k", label="start")
+    axes.plot([], [], "o", color=colours(1)[0] if len(runs) == 1 else "w", ms=9, mec=ink(), label="start")
     if any(run.description.level is not None for run in runs):
-        axes.plot([], [], "kX", ms=7, label="threshold φ*")
+        axes.plot([], [], "X", color=ink(), ms=7, label="threshold φ*")
     if len(runs) == 1:
-        _annotate(axes, landscapes[0], runs[0].problem.equations.direction)
-    axes.set(xlabel="phase φ (rad)", ylabel="potential U (units of $E_C$)" if runs[0].bath.inertia else "potential U")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3)  # a potential may fill any corner
+        _annotate(axes, landscapes[0], runs[0].problem.equations.direction, scale.symbol)
+    normalized = "potential U (units of $E_C$)" if runs[0].bath.inertia else "potential U"
+    axes.set(xlabel="phase φ (rad)", ylabel=scale.label("potential $U/k_B$", normalized))
+    legend_below(axes)  # a potential may fill any corner
     formulas = "; ".join(dict.fromkeys(landscape.formula for landscape in landscapes))
     return Drawing(figure, [f"{formulas}, from the formula; nothing is simulated."])
+
+
+def _scaled(landscape: Landscape, factor: float) -> Landscape:
+    """Return the landscape with its energy in the unit of the axis."""
+    return landscape._replace(potential=lambda phase: factor * landscape.potential(phase))
 
 
 def _draw_potential(axes: Axes, run: RunRequest, landscape: Landscape, colour: Any) -> None:
@@ -94,26 +97,26 @@ def _draw_potential(axes: Axes, run: RunRequest, landscape: Landscape, colour: A
     if level is not None:
         last = max(last, level / landscape.period + _BEYOND_THRESHOLD)
     phases = landscape.period * np.linspace(first, last, round(_POINTS_PER_PERIOD * (last - first)))
-    label = literal(run.label) or f"γ = {run.bias:.3g}"
+    label = literal(run.label) or run.shown_bias(run.bias)
     axes.plot(direction * phases, _energy(landscape, phases), color=colour, label=label)
-    axes.plot(direction * start, _energy(landscape, start), "o", color=colour, ms=9, mec="k")
+    axes.plot(direction * start, _energy(landscape, start), "o", color=colour, ms=9, mec=ink())
     if level is not None:
-        axes.plot(direction * level, _energy(landscape, level), "kX", ms=7)
-        axes.axvline(direction * level, color="0.6", lw=0.6, ls=":")
+        axes.plot(direction * level, _energy(landscape, level), "X", color=ink(), ms=7)
+        axes.axvline(direction * level, color="0.6", lw=thin(0.45), ls=":")
 
 
-def _annotate(axes: Axes, landscape: Landscape, direction: int) -> None:
+def _annotate(axes: Axes, landscape: Landscape, direction: int, unit: str) -> None:
     """Mark the barrier's height and the direction of the running state, and make room for both."""
     low, high = axes.get_ylim()
     gap = _ARROW_GAP * (high - low)
     start, top = direction * landscape.start, direction * landscape.top
     at_start, at_top = _energy(landscape, landscape.start), _energy(landscape, landscape.top)
-    axes.plot([start, top], [at_top, at_top], color="0.5", lw=0.6, ls="--")
+    axes.plot([start, top], [at_top, at_top], color="0.5", lw=thin(0.45), ls="--")
     if at_top - at_start > gap:  # a shorter arrow would be hidden by the start's marker
         style = {"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 5}
         axes.annotate("", (start, at_start), (start, at_top), arrowprops=style)
     text: dict[str, Any] = {"textcoords": "offset points", "ha": "left" if direction > 0 else "right"}
-    axes.annotate(f"ΔU = {_barrier(landscape):.3g}", (start, at_top), (0, 8), **text)
+    axes.annotate(f"ΔU = {_barrier(landscape):.3g} {unit}".strip(), (start, at_top), (0, 8), **text)
 
     # The arrow has the mean slope of the potential, and is raised until it clears the curve.
     phases = landscape.top + landscape.period * np.linspace(*_ARROW_SPAN, _POINTS_PER_PERIOD)

@@ -12,8 +12,8 @@ from jjtool.experiment.schema import Settings
 from jjtool.figures.axes import axis_for
 from jjtool.figures.maps import Map
 from jjtool.figures.moments import label_curves
+from jjtool.figures.page import new_figure, panels
 from jjtool.figures.probabilities import LOG_AXIS_BELOW, draw_probabilities
-from jjtool.figures.style import new_figure
 from jjtool.results.statistics import Statistics
 from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
 
@@ -60,20 +60,20 @@ def draw(experiment: Experiment, analysis: ProbabilityAnalysis) -> Drawing:
     sweep, plane = axis_for(runs), Map.of(runs)
     scales = _axis_scales(totals)
     count = len(scales) + (1 if plane else 0)
-    figure = new_figure(3 + 3.4 * count, 4.4)
-    panels = list(figure.subplots(1, count, squeeze=False)[0])
+    figure = new_figure(3 + 3.4 * count, 4.4, count)
+    row = panels(figure, *[1] * count)
     if plane:
-        plane.draw(panels.pop(0), np.array([total.value for total in totals]), "probability")
-    for axes, scale in zip(panels, scales, strict=True):
+        plane.draw(row.pop(0), np.array([total.value for total in totals]), "probability")
+    for axes, scale in zip(row, scales, strict=True):
         axes.set_yscale(scale)
         draw_probabilities(axes, sweep, totals, "any" if analysis.by_inequality else "")
         for number, (text, probabilities) in enumerate(analysis.by_inequality[:_MAX_INEQUALITIES], 1):
             draw_probabilities(axes, sweep, probabilities, text, first=number * len(sweep.curves))
         axes.set_ylabel("probability within max_time")
     if analysis.by_inequality:
-        panels[0].legend(fontsize=7)
+        row[0].legend()
     else:
-        label_curves(panels[0], sweep)
+        label_curves(row[0], sweep)
     return Drawing(figure, ["Bars are 95% limits; where realizations are counted, they are exact."])
 
 

@@ -8,7 +8,8 @@ from jjtool.backends.pool import Pool
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.slices import drain
 from jjtool.experiment.needs import Needs
-from jjtool.figures.style import COLOURS, literal, new_figure
+from jjtool.figures.page import new_figure
+from jjtool.figures.style import colours, ink, is_narrow, literal
 from jjtool.kernels.program import program_for
 from jjtool.runs.run import Run
 from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study, hardware
@@ -18,6 +19,8 @@ from jjtool.support.units import TIME, display_unit
 _PASSES = 3
 #: The bars carry their realization's number if there are at most this many lanes.
 _MAX_NUMBERED_LANES = 16
+#: The bars take turns among so many colours.
+_SHADES = 6
 #: A bar is too short for its number below this fraction of the time axis.
 _MIN_NUMBERED_LENGTH = 0.02
 
@@ -82,21 +85,22 @@ def _timeline_job(worker: Worker, task: Task) -> np.ndarray:
 def draw(experiment: Experiment, analysis: ScheduleAnalysis) -> Drawing:
     """Draw a panel for each run, with a bar for each realization."""
     figure = new_figure(7, 1 + 2.2 * len(experiment.results))
-    panels = figure.subplots(len(experiment.results), sharex=True, squeeze=False)[:, 0]
+    rows = figure.subplots(len(experiment.results), sharex=True, squeeze=False)[:, 0]
     longest = max([timeline.seconds for timeline in analysis.timelines], default=1.0)
     unit, symbol = display_unit(longest, TIME)
-    for axes, timeline in zip(panels, analysis.timelines, strict=False):
+    for axes, timeline in zip(rows, analysis.timelines, strict=False):
         index, lane, start, end = timeline.rows.T
-        shades = [COLOURS[int(i) % 6] for i in index]
-        axes.barh(lane, (end - start) / unit, left=start / unit, height=0.85, color=shades, alpha=0.6, ec="k", lw=0.3)
-        if timeline.lanes <= _MAX_NUMBERED_LANES:
+        palette = colours(_SHADES)
+        shades = [palette[int(i) % _SHADES] for i in index]
+        axes.barh(lane, (end - start) / unit, left=start / unit, height=0.85, color=shades, alpha=0.6, ec=ink(), lw=0.3)
+        if timeline.lanes <= _MAX_NUMBERED_LANES and not is_narrow():
             for i, y, x0, x1 in timeline.rows[end - start > _MIN_NUMBERED_LENGTH * longest]:
-                axes.text((x0 + x1) / 2 / unit, y, str(int(i)), ha="center", va="center", fontsize=6)
+                axes.text((x0 + x1) / 2 / unit, y, str(int(i)), ha="center", va="center", fontsize="x-small")
         name = timeline.run.label or timeline.run.sampling.scheduler
-        axes.set_title(literal(f"{name}: busy {timeline.busy:.0%} of the time"), fontsize=9)
+        axes.set_title(literal(f"{name}: busy {timeline.busy:.0%} of the time"))
         axes.set_ylabel("vector lane" if analysis.on_cpu else "GPU thread")
         axes.yaxis.get_major_locator().set_params(integer=True)
-    panels[-1].set_xlabel(f"wall time ({symbol})")
+    rows[-1].set_xlabel(f"wall time ({symbol})")
     return Drawing(figure, ["Each bar is a realization, timed inside the kernel on one worker."])
 
 

@@ -12,7 +12,8 @@ from jjtool.analysis.scheduling import queue_efficiency, static_efficiency
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.experiment.schema import Settings
-from jjtool.figures.style import COLOURS, inset, new_figure
+from jjtool.figures.page import inset, new_figure, panels
+from jjtool.figures.style import colours, ink, thin
 from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
 from jjtool.theory import speedup_efficiency, speedup_spread
 
@@ -72,28 +73,29 @@ def _efficiency(times: np.ndarray, threads: int, load: int) -> Efficiency:
 
 def draw(experiment: Experiment, analysis: SpeedupAnalysis) -> Drawing:
     """Draw the model's efficiency on the left, and that of the simulated escape times on the right."""
-    figure = new_figure(9.4, 4.3)
-    model, real = figure.subplots(1, 2, sharey=True)
+    figure = new_figure(9.4, 4.3, 2)
+    model, real = panels(figure, 1, 1)
+    real.sharey(model)
     _draw_model(model)
-    for threads, colour in zip(_THREADS, COLOURS, strict=False):
+    for threads, colour in zip(_THREADS, colours(len(_THREADS)), strict=True):
         rows = [row for row in analysis.efficiencies if row.threads == threads]
         sizes = [row.per_thread * threads for row in rows]
-        real.plot(sizes, [row.model for row in rows], color=colour, lw=0.7)
+        real.plot(sizes, [row.model for row in rows], color=colour, lw=thin())
         real.plot(sizes, [row.static for row in rows], "o", color=colour, mfc="none")
-        real.plot(sizes, [row.queue for row in rows], "^:", color=colour, lw=0.7)
-    for label, line in (("model", "k-"), ("static", "ko"), ("queue", "k^:")):
-        real.plot([], [], line, lw=0.7, mfc="none" if line == "ko" else "k", label=label)
-    real.set(xscale="log", xlabel="realizations $N_r$", title="simulated escape times")
-    real.legend(loc="lower right", fontsize=7)
+        real.plot(sizes, [row.queue for row in rows], "^:", color=colour, lw=thin())
+    for label, line in (("model", "-"), ("static", "o"), ("queue", "^:")):
+        real.plot([], [], line, lw=thin(), color=ink(), mfc="none" if line == "o" else ink(), label=label)
+    real.set(xscale="log", xlabel="realizations $N_r$", ylabel=model.get_ylabel(), title="simulated escape times")
+    real.legend(loc="lower right")
     note = (
-        "Right: the run's escape times, cut into launches of N_r and laid out on threads: in equal shares "
+        "The run's escape times are cut into launches of N_r and laid out on threads: in equal shares "
         "(static), or each to the next free thread (queue)."
     )
     return Drawing(figure, [note])
 
 
 def _draw_model(axes: Axes) -> None:
-    for threads, colour in zip(_THREADS, COLOURS, strict=False):
+    for threads, colour in zip(_THREADS, colours(len(_THREADS)), strict=True):
         load = np.geomspace(1, 1e6 / threads, 60)
         axes.plot(load * threads, speedup_efficiency(load, threads), color=colour, label=f"{threads} threads")
     axes.set(
@@ -107,9 +109,9 @@ def _draw_model(axes: Axes) -> None:
     small = inset(axes, (0.64, 0.12, 0.33, 0.36), f"S ± 3σ, {_INSET_THREADS} threads", "$N_r$")
     load = np.geomspace(1, 5000, 25)
     speedup, spread = (_INSET_THREADS * speedup_efficiency(load, _INSET_THREADS), speedup_spread(load, _INSET_THREADS))
-    small.semilogx(load * _INSET_THREADS, speedup, color=COLOURS[0])
+    small.semilogx(load * _INSET_THREADS, speedup, color=colours(1)[0])
     for sign in (-3, 3):
-        small.semilogx(load * _INSET_THREADS, speedup + sign * spread, ".", color=COLOURS[0], ms=2)
+        small.semilogx(load * _INSET_THREADS, speedup + sign * spread, ".", color=colours(1)[0], ms=2)
 
 
 def _check_settings(settings: Settings, structure: Sequence[str]) -> None:

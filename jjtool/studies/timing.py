@@ -7,7 +7,8 @@ import numpy as np
 from jjtool.analysis.lines import Line, fit_line
 from jjtool.experiment.needs import Needs
 from jjtool.figures.axes import SweepAxis
-from jjtool.figures.style import MARKERS, colours, literal, new_figure
+from jjtool.figures.page import new_figure
+from jjtool.figures.style import MARKERS, colours, literal, thin
 from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study, hardware
 
 
@@ -77,7 +78,7 @@ def draw(experiment: Experiment, analysis: TimingAnalysis) -> Drawing:
     for number, (curve, colour) in enumerate(zip(curves, colours(len(curves)), strict=True)):
         x, text = curve.positions, literal(curve.label, 50)
         if (line := curve.power_law) is not None:
-            axes.plot(x, np.exp(line.intercept) * x**line.slope, "--", color=colour, lw=0.9)
+            axes.plot(x, np.exp(line.intercept) * x**line.slope, "--", color=colour, lw=thin())
             power = f"power {line.slope:.2f} ± {line.slope_stderr:.2f}"
             text = f"{text}: {power}" if text else power
         axes.plot(x, curve.seconds, MARKERS[number % len(MARKERS)], color=colour, label=text or None)

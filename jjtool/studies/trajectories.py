@@ -1,114 +1,163 @@
-"""Independent trajectories, each ending at the threshold (the paper's Fig. 2)."""
+"""The trajectories study: the traces of a few realizations, as time series, phase portraits or spectra."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from jjtool.backends.pool import Pool
-from jjtool.backends.protocol import Task, Worker
-from jjtool.engine.slices import advance_job, remainder
+from jjtool.analysis.spectrum import MIN_LENGTH, Spectrum, welch_spectrum
+from jjtool.engine.tracing import NotReproduced
+from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
-from jjtool.figures.style import COLOURS, literal, new_figure
-from jjtool.kernels.program import Program, program_for
-from jjtool.kernels.spec import BLOCK
+from jjtool.experiment.schema import TRACE_VIEWS, Settings
+from jjtool.figures.chain_profile import Profile
+from jjtool.figures.traces import Traced, draw_traces
+from jjtool.recording.profile import profile_job
+from jjtool.recording.quantities import kind_of
+from jjtool.recording.recorder import MAX_NUMBERS, Record, record_job
 from jjtool.results.samples import Samples
-from jjtool.studies.chain_profile import draw_profile, profile_job
-from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-#: The longest trajectory is recorded at about this many points.
-_POINTS = 3000
-
-
-@dataclass(frozen=True)
-class Paths:
-    """The recorded trajectories of one run. Positions are those of the equations, which may be mirrored."""
-
-    start: float
-    rows: np.ndarray  # realization, steps taken, and the first coordinate (for a chain, its mean)
-    profile: tuple[int, np.ndarray] | None  # for a chain: a realization's number, and its rows from `profile_job`
+from jjtool.results.table import csv_text
+from jjtool.runs.run import Run
+from jjtool.studies.study import Analysis, Arrays, Context, Drawing, Experiment, Study
+from jjtool.support import units
 
 
 @dataclass(frozen=True)
 class TrajectoryAnalysis(Analysis):
-    """The trajectories of each run, or None for a run that was stopped."""
+    """What was recorded of each run that ended."""
 
-    paths: list[Paths | None]
+    traced: list[Traced]
 
 
 def analyse(context: Context) -> TrajectoryAnalysis:
-    """Integrate the realizations of each complete run again, and record their paths."""
-    samples = [result.samples for result in context.results]
-    return TrajectoryAnalysis([_record(context.pool, one) if one.complete else None for one in samples])
+    """Record the traces of each run, and compute their spectra if those are to be shown."""
+    found = TrajectoryAnalysis([], summary={"spectra": []} if "spectrum" in context.plan.settings.show else {})
+    for number, result in enumerate(context.results):
+        run, file = result.run, f"samples/{number:03d}-traces.npz"
+        arrays = context.stored_arrays.get(file) or _recorded_arrays(context, result.samples)
+        if arrays is None:
+            continue
+        found.arrays[file], found.run_entries[number] = arrays, {"recording": _entry(run, file, arrays)}
+        record = Record(arrays["t"], [arrays[name] for name in _array_names(run)], tuple(arrays["warnings"].tolist()))
+        spectra = _spectra(context, run, record) if "spectra" in found.summary else {}
+        if spectra:
+            _add_spectra(found, number, run, spectra)
+        profile = Profile(int(arrays["profile of"]), arrays["profile"]) if "profile" in arrays else None
+        found.traced.append(Traced(result.samples, record, spectra, profile))
+    return found
 
 
-def _record(pool: Pool, samples: Samples) -> Paths:
-    run = samples.run
-    program = program_for(run.with_sampling(scheduler="queue"))
-    blocks = math.ceil(samples.steps.max() / BLOCK / _POINTS)
-    rows = pool.submit(_paths_job, program, run.sampling.realizations, blocks).result()
-    profile = None
+def _array_names(run: Run) -> list[str]:
+    """Return the name in the .npz file of each quantity: its own if that is a plain word, and else its number."""
+    assert run.recording is not None
+    texts = [one.text for one in run.recording.quantities]
+    is_plain = [
+        text.isascii() and text.isidentifier() and text not in ("file", "allow_pickle", "profile", "warnings")
+        for text in texts
+    ]
+    return [text if is_plain[number] else f"quantity {number}" for number, text in enumerate(texts)]
+
+
+def _recorded_arrays(context: Context, samples: Samples) -> Arrays | None:
+    """Return the content of a run's file of traces, or None if the run was stopped or can't be repeated."""
+    run, pool, name = samples.run, context.pool, context.plan.name
+    if not samples.complete:
+        return None
+    try:
+        record: Record = pool.submit(record_job, run, samples.steps, MAX_NUMBERS // len(context.results)).result()
+    except NotReproduced as why:
+        context.console.warn(
+            f"{name}: {run.labelled(f'there are no traces, because {why}. Start again with --fresh.')}"
+        )
+        return None
+    context.console.warn_all([f"{name}: {run.labelled(text)}" for text in record.warnings])
+    arrays = {"t": record.time, "warnings": np.array(record.warnings, str)} | dict(
+        zip(_array_names(run), record.quantities, strict=True)
+    )
     if run.equations.sites:
-        number = int(np.argmin(samples.censored))  # the first that escaped, if any did
-        profile = number, pool.submit(profile_job, program, number, int(samples.steps[number])).result()
-    return Paths(program.start[0], rows, profile)
+        index = int(np.argmin(samples.censored))  # the first that escaped, if any did
+        arrays |= {
+            "profile of": np.array(index),
+            "profile": pool.submit(profile_job, run, samples.steps, index).result(),
+        }
+    return arrays
 
 
-def _paths_job(worker: Worker, program: Program, count: int, blocks: int) -> np.ndarray:
-    """Integrate `count` realizations in slices of `blocks` blocks, and return a row of Paths after each slice."""
-    sites = max(program.spec.sites, 1)
-    rows = [np.column_stack([np.arange(count), np.zeros(count), np.full(count, program.start[0])])]
-    task = Task.fresh(program, count, blocks=blocks)
-    while (len(task.walkers) or task.count) and not worker.closing:
-        task = remainder(task, done := advance_job(worker, task))
-        position = done.walkers["state"][:, :sites].mean(axis=1)
-        rows.append(np.column_stack([done.walkers["index"], done.walkers["steps"], position]))
-    return np.concatenate(rows)
+def _entry(run: Run, file: str, arrays: Arrays) -> dict[str, Any]:
+    """Return the description of a run's traces in the summary."""
+    assert run.recording is not None
+    quantities = [
+        {"expression": one.text, "array": name, "unit": units.SYMBOLS.get(kind_of(run, one.tree) or "")}
+        for one, name in zip(run.recording.quantities, _array_names(run), strict=True)
+    ]
+    return {
+        "file": file,
+        "every": _interval(arrays["t"]),
+        "time_unit": "s" if run.lab else None,
+        "quantities": quantities,
+    }
+
+
+def _interval(time: np.ndarray) -> float:
+    return float(np.ptp(time[0]) / (time.shape[1] - 1)) if time.shape[1] > 1 else np.nan
+
+
+def _spectra(context: Context, run: Run, record: Record) -> dict[int, Spectrum]:
+    """Return the spectrum of each quantity, by its number. That of a chain's sites is the mean of theirs."""
+    spectra = {}
+    for number, trace in enumerate(record.quantities):
+        rows = np.moveaxis(trace, 1, -1).reshape(-1, trace.shape[1])
+        if spectrum := welch_spectrum(rows, _interval(record.time)):
+            spectra[number] = spectrum
+    if not spectra:
+        cause = f"there is no spectrum, because no trace has {MIN_LENGTH} samples"
+        cure = "To let them run on, give max_time and threshold: none"
+        context.console.warn(f"{context.plan.name}: {run.labelled(f'{cause}. {cure}.')}")
+    return spectra
+
+
+def _add_spectra(found: TrajectoryAnalysis, number: int, run: Run, spectra: dict[int, Spectrum]) -> None:
+    """Add a run's spectra to the files, and their peaks to the summary and the terminal."""
+    assert run.recording is not None
+    for place, spectrum in spectra.items():
+        file, text = f"samples/{number:03d}-spectrum-{place}.csv", run.recording.quantities[place].text
+        found.files[file] = csv_text(
+            {"frequency_Hz" if run.lab else "frequency": spectrum.frequency, "density": spectrum.density}
+        )
+        peak, spacing = spectrum.frequency[np.argmax(spectrum.density)], spectrum.frequency[1] - spectrum.frequency[0]
+        entry = {"run": number, "expression": text, "file": file, "peak_frequency": peak, "resolution": spacing}
+        found.summary["spectra"].append(entry | {"segments": spectrum.segments})
+        where = units.shown(peak, units.FREQUENCY if run.lab else units.NUMBER)
+        where = "its lowest frequency" if peak == spectrum.frequency[0] else f"f = {where}"
+        found.lines.append(run.labelled(f"the spectrum of {text} is largest at {where}"))
 
 
 def draw(experiment: Experiment, analysis: TrajectoryAnalysis) -> Drawing:
-    """Draw a panel of trajectories for each run. A chain gets a second panel, which shows each site."""
-    count = sum(2 if result.run.equations.sites else 1 for result in experiment.results)
-    figure = new_figure(7, 1.6 + 2.6 * count)
-    panels = iter(figure.subplots(count, squeeze=False)[:, 0])
-    for result, paths in zip(experiment.results, analysis.paths, strict=True):
-        run, axes = result.run, next(panels)
-        below = next(panels) if run.equations.sites else None
-        name = f"mean({run.description.coordinate_label})" if below else run.description.coordinate_label
-        axes.set(xlabel="time (normalized)", ylabel=literal(name), title=literal(run.label))
-        if paths is None:
-            continue
-        _draw_paths(axes, result.samples, paths)
-        if below and paths.profile:
-            number, rows = paths.profile
-            draw_profile(below, run, rows, number)
-    return Drawing(figure)
+    """Draw the views that `show` names, for each run."""
+    settings = experiment.plan.settings
+    views = [view for view in settings.show if view in TRACE_VIEWS] or [TRACE_VIEWS[0]]
+    return Drawing(*draw_traces(analysis.traced, views, is_default=not settings.record.quantities))
 
 
-def _draw_paths(axes: Axes, samples: Samples, paths: Paths) -> None:
-    run = samples.run
-    direction, level = run.problem.equations.direction, run.description.level
-    threshold = math.nan if level is None else direction * level
-    for index in np.argsort(-samples.steps):  # the longest first, so that it doesn't hide the others
-        _, steps, position = paths.rows[paths.rows[:, 0] == index].T
-        end, colour = samples.value[index], COLOURS[index % len(COLOURS)]
-        last = math.nan if samples.censored[index] else threshold
-        axes.plot([*steps * run.step, end], [*direction * position, last], color=colour, lw=0.6)
-        if not samples.censored[index]:
-            axes.plot(end, 0.97, "v", color=colour, ms=6, mec="k", mew=0.4, transform=axes.get_xaxis_transform())
-    axes.axhline(direction * paths.start, color="k", lw=0.9, label="start")
-    if math.isfinite(threshold):
-        axes.axhline(threshold, color="#D55E00", lw=1.2, ls="--", label="threshold")
-    axes.plot([], [], "kv", label="first passage")
-    axes.set_xlim(left=0)
-    axes.margins(y=0.14)
-    axes.legend(loc="lower right", ncols=3)
+def _check_settings(settings: Settings, structure: Sequence[str]) -> None:
+    if "phase_portrait" in settings.show and len([text for text in settings.record.quantities if text != "t"]) == 1:
+        raise SettingError(
+            "record.quantities", "a phase portrait draws the second quantity against the first; give two."
+        )
 
 
-TRAJECTORIES = Study(Needs(max_realizations=100, max_runs=6), analyse, draw)
+TRAJECTORIES = Study(
+    Needs(
+        ramp="allowed",
+        records=True,
+        views=TRACE_VIEWS,
+        max_realizations=100,
+        max_runs=6,
+        check_settings=_check_settings,
+    ),
+    analyse,
+    draw,
+)

@@ -14,7 +14,8 @@ from jjtool.experiment.schema import Settings
 from jjtool.figures.axes import SweepAxis
 from jjtool.figures.maps import Map
 from jjtool.figures.moments import draw_curves, label_curves
-from jjtool.figures.style import colours, literal, new_figure
+from jjtool.figures.page import new_figure, panels
+from jjtool.figures.style import colours, ink, literal, thin
 from jjtool.results.statistics import Statistics
 from jjtool.results.window import voltage_scales
 from jjtool.runs.run import Run, RunRequest
@@ -58,10 +59,10 @@ def draw(experiment: Experiment, analysis: VoltageAnalysis) -> Drawing:
     means, errors = (sizes * [getattr(result.moments, key) for result in results] for key in ("mean", "stderr"))
     swept = all("bias" in run.swept for run in runs)
     sweep, plane = SweepAxis.along(runs, "bias") if swept else SweepAxis.of(runs), Map.of(runs)
-    figure = new_figure(9.6, 4.6) if plane else new_figure()
+    figure = new_figure(9.6, 4.6, 2) if plane else new_figure()
     notes = ["Bars are one standard error."]
     if plane:
-        left, axes = figure.subplots(1, 2)
+        left, axes = panels(figure, 1, 1)
         Map(*[_in_amperes(axis, runs) for axis in (plane.across, plane.up)]).draw(left, means, name)
     else:
         axes = figure.add_subplot()
@@ -73,7 +74,7 @@ def draw(experiment: Experiment, analysis: VoltageAnalysis) -> Drawing:
         draw_curves(axes, sweep, means, errors, [])
         if len(runs) > _SMALL_MARKERS_ABOVE:
             for line in axes.lines:
-                line.set(markersize=2)
+                line.set(markersize=line.get_markersize() / 2)
         label_curves(axes, sweep)
         notes += _draw_guides(axes, sweep, runs, sizes)
         notes += _mark_warnings(axes, sweep, results, sizes, analysis.other_branches)
@@ -101,7 +102,7 @@ def _in_amperes(axis: SweepAxis, runs: Sequence[Run]) -> SweepAxis:
     unit, symbol = units.display_unit(float(np.abs(currents).max()), units.CURRENT)
     positions = np.where(np.isnan(axis.positions), np.nan, currents / unit)
     curves = {label: sorted(members, key=lambda i: positions[i]) for label, members in axis.curves.items()}
-    return SweepAxis(axis.key, f"bias current ({symbol})", positions, [], curves)
+    return SweepAxis(axis.key, f"bias current ({symbol})", positions, [], curves, unit)
 
 
 def _draw_batch_means(axes: Axes, results: Sequence[Statistics], sizes: np.ndarray) -> None:
@@ -112,7 +113,7 @@ def _draw_batch_means(axes: Axes, results: Sequence[Statistics], sizes: np.ndarr
             times = (np.arange(batches.shape[1]) + 0.5) / batches.shape[1]
             error = batches.std(axis=0) / np.sqrt(max(len(batches) - 1, 1))
             axes.errorbar(times, batches.mean(axis=0), error, fmt="o", color=colour, label=literal(result.run.label))
-            axes.axhline(batches.mean(), color=colour, lw=0.8)
+            axes.axhline(batches.mean(), color=colour, lw=thin())
     axes.set(xlabel="share of the time of averaging", xlim=(0, 1))
     if len(results) > 1:
         axes.legend()
@@ -124,12 +125,12 @@ def _draw_guides(axes: Axes, sweep: SweepAxis, runs: Sequence[Run], sizes: np.nd
     slopes = {round(size * one.resistance, 9) for size, one in zip(sizes, scales, strict=True)}
     if sweep.key == "bias" and len(slopes) == 1 and all(slopes):
         ends, slope = [int(pick(sweep.positions)) for pick in (np.argmin, np.argmax)], slopes.pop()
-        axes.plot(sweep.positions[ends], [slope * runs[i].bias for i in ends], "--", color="0.5", lw=0.7, zorder=1)
+        axes.plot(sweep.positions[ends], [slope * runs[i].bias for i in ends], "--", color="0.5", lw=thin(), zorder=1)
         notes.append("The dashed line is Ohm's law.")
     steps = {size * omega for size, one in zip(sizes, scales, strict=True) for omega in one.frequencies}
     if len(steps) == 1 and np.ptp(limits) < _MAX_SHAPIRO_STEPS * (step := steps.pop()):
         for order in np.arange(np.ceil(limits[0] / step), limits[1] / step):
-            axes.axhline(order * step, color="0.7", lw=0.5, ls=":", zorder=0)
+            axes.axhline(order * step, color="0.7", lw=thin(0.45), ls=":", zorder=0)
         notes.append("Dotted lines are the multiples of hf/2e.")
     axes.set_ylim(limits)
     return notes
@@ -142,7 +143,7 @@ def _mark_warnings(
     notes = []
     if unconverged := [i for i, result in enumerate(results) if result.average.warning]:
         means = [sizes[i] * results[i].moments.mean for i in unconverged]
-        axes.plot(sweep.positions[unconverged], means, "o", mfc="none", mec="k", ms=9, mew=0.6)
+        axes.plot(sweep.positions[unconverged], means, "o", mfc="none", mec=ink(), ms=9, mew=0.6)
         notes.append("Ringed averages have not converged.")
     if branches:
         voltages = [sizes[i] * voltage for i, voltage in branches.items()]

@@ -80,6 +80,11 @@ class Problem:
         return self.observable.quantity if isinstance(self.observable, TimeAverage) else None
 
     @property
+    def awaits_a_passage(self) -> bool:
+        """Whether the time of a passage is observed. Trajectories that are only recorded may have no threshold."""
+        return self.observes(PassageTime) and bool(self.equations.margins) and self.description.threshold != "none"
+
+    @property
     def has_open_burn_in(self) -> bool:
         """Whether this is a time average whose burn-in the checks have to estimate."""
         return isinstance(self.observable, TimeAverage) and self.observable.burn_in is None

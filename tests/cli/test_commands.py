@@ -11,7 +11,7 @@ import pytest
 
 import jjtool
 from jjtool.cli import main
-from jjtool.figures import pdf_writer, style
+from jjtool.figures import page, pdf_writer, style
 from tests.helpers import ARRHENIUS, DEVICE, QUICK, ROOT, command, write
 
 
@@ -183,13 +183,13 @@ def test_doctor_reports_the_width_that_was_compiled(monkeypatch, capsys):
 @pytest.mark.parametrize("trouble", ["none", "it has died", "the figure can't be sent"])
 def test_the_pdf_is_written_whatever_becomes_of_its_writer(tmp_path, trouble):
     with pdf_writer.background_process(), style.house_style():
-        figure = style.new_figure()
+        figure = page.new_figure()
         figure.text(0, 0, "a caption")
         if trouble == "it has died":
             pdf_writer._sidecars[0].process.kill()
         elif trouble != "none":
             figure.add_subplot().xaxis.set_major_formatter(lambda x, _: "tick")
-        style.save(figure, tmp_path)
+        page.save(figure, tmp_path)
     content = (tmp_path / "figure.pdf").read_bytes()
     assert content.startswith(b"%PDF") and b"FontFile2" in content and not pdf_writer.is_running()
 

@@ -1,0 +1,73 @@
+"""Integrating a finished run's realizations again, with the same bits, while their states are recorded."""
+
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jjtool.backends.protocol import Task, Worker
+from jjtool.engine.slices import advance_job, indices, remainder
+from jjtool.errors import JJToolError
+from jjtool.kernels.program import program_for
+from jjtool.kernels.spec import BLOCK, Outcome
+from jjtool.runs.run import Run
+
+#: One slice records at most so many numbers.
+_SLICE_NUMBERS = 2**22
+
+
+class NotReproduced(JJToolError):
+    """A realization took another path than it did in the run, which may happen on other hardware."""
+
+
+class Windows(NamedTuple):
+    """Where each realization is sampled: at the multiples of `every` steps, from its first step to its last."""
+
+    every: int
+    first: np.ndarray  # a multiple of `every`
+    last: np.ndarray  # the step at which it ends
+
+    @property
+    def counts(self) -> np.ndarray:
+        """The number of samples of each realization."""
+        return np.asarray((self.last - self.first) // self.every + 1)
+
+
+def recorded_states(worker: Worker, run: Run, windows: Windows) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Yield a realization's number, some successive steps of its window, and a row of its state after each.
+
+    The pieces of one realization come in order.
+    """
+    program, count = program_for(run.with_sampling(scheduler="queue")).tracing(0, 1, 1), len(windows.last)
+    starts = np.broadcast_to(program.starts_of(0, count).astype(program.spec.scalar), (count, program.spec.size))
+    for index in np.flatnonzero(windows.first == 0):
+        yield int(index), np.zeros(1, np.int64), starts[index, None]
+    lanes = worker.prepare(Task.fresh(program, 0))
+    for first in range(0, count, lanes):
+        yield from _side_by_side(worker, Task.fresh(program, min(lanes, count - first), first=first), windows)
+
+
+def _side_by_side(worker: Worker, task: Task, windows: Windows) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Yield what `recorded_states` does, for a task of fresh realizations that fit the worker's lanes."""
+    program, every, reached, live = task.program, windows.every, 0, task.first + np.arange(task.count)
+    most = max(_SLICE_NUMBERS // (task.count * program.spec.size), BLOCK + 1)
+    while len(live):
+        if worker.closing:
+            raise CancelledError
+        due = max(reached // every * every + every, int(windows.first[live].min()))
+        end = min(due + (most - 1) * every, int(windows.last[live].max()) + BLOCK)
+        steps = np.arange(due, end + 1, every)
+        task = replace(
+            task, program=program.tracing(len(steps), due - reached, every), blocks=max((end - reached) // BLOCK, 1)
+        )
+        done = advance_job(worker, task)
+        overrun = done.steps - windows.last[indices(task, done)]
+        if len(done.steps) < len(live) or np.where(done.outcomes == Outcome.UNFINISHED, overrun > 0, overrun).any():
+            raise NotReproduced("its realizations can't be repeated on this machine")
+        for ticket, index in enumerate(indices(task, done).tolist()):
+            if (kept := (steps >= windows.first[index]) & (steps <= done.steps[ticket])).any():
+                yield index, steps[kept], done.finals[ticket, kept]
+        task = remainder(task, done)
+        live, reached = task.walkers["index"].astype(np.int64), int(task.walkers["steps"].max(initial=0))

@@ -1,0 +1,43 @@
+"""The period of the fastest motion at some states, which the samples of a trace have to resolve."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from jjtool.accuracy.survey.modes import Modes
+from jjtool.expressions.calculus import times
+from jjtool.expressions.tree import Call, Node, evaluate, names, walk
+from jjtool.recording.quantities import values_at
+from jjtool.runs.run import Run
+from jjtool.systems.clocks import Timer
+
+
+def shortest_period(run: Run, steps: np.ndarray, states: np.ndarray) -> float:
+    """Return 2π over the highest rate of change at these states, or infinity if nothing changes.
+
+    The rates are those of the linear modes, such as the plasma oscillation, and those at which the argument of any
+    sine or cosine advances. The latter include drives, and the Josephson oscillation of a running phase.
+    """
+    assert run.recording is not None
+    equations, values = run.equations, values_at(run, steps, states)
+    scaled = [replace(one, force=times(equations.force_unit, one.force)) for one in equations.coordinates]
+    spreads = {name: float(np.std(values[name])) for name in equations.state}
+    with np.errstate(all="ignore"):
+        modes = Modes(replace(equations, coordinates=tuple(scaled)), values, spreads, run.step)
+        gains = [gain for source in equations.sources for gain in source.gains]
+        trees = [*equations.forces, *gains, *[one.tree for one in run.recording.quantities]]
+        rate = max(float(np.abs(modes.all_rates).max(initial=0)), _sweep_rate(modes, trees, run.step))
+    repeats = [clock.every for clock in equations.clocks if isinstance(clock, Timer) and clock.every]
+    return min([2 * math.pi / rate if rate else math.inf, *repeats])
+
+
+def _sweep_rate(modes: Modes, trees: list[Node], step: float) -> float:
+    """Return the highest rate at which the argument of a periodic function changes, as the state drifts for a step."""
+    now = modes.values
+    later = now | {name: now[name] + step * drift for name, drift in zip(modes.variables, modes.drifts, strict=True)}
+    later["t"] = now["t"] + step
+    calls = {part for tree in trees for part in walk(tree) if isinstance(part, Call)}
+    arguments = [call.arguments[0] for call in calls if call.function in ("sin", "cos", "tan")]
+    changes = [np.abs(evaluate(one, later) - evaluate(one, now)) for one in arguments if names(one) <= set(now)]
+    return max([float(np.max(change, where=np.isfinite(change), initial=0)) for change in changes], default=0.0) / step

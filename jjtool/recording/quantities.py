@@ -1,0 +1,78 @@
+"""From a kernel's states to the quantities that the user asked for, in SI units where there are lab units."""
+
+from typing import Any
+
+import numpy as np
+
+from jjtool.expressions.tree import Node, evaluate
+from jjtool.kernels.program import scheme_of
+from jjtool.runs.run import Run
+from jjtool.support import units
+
+#: The name under which a junction's expressions have its voltage.
+VOLTAGE = "voltage"
+
+
+def kind_of(run: Run, tree: Node) -> str | None:
+    """Return the kind of a recorded quantity in lab units, or None if it is normalized or a compound expression."""
+    kinds: dict[Node, str] = {VOLTAGE: units.VOLTAGE, run.equations.coordinates[0].velocity: units.ANGULAR}
+    return kinds.get(tree) if run.lab else None
+
+
+def values_at(run: Run, steps: np.ndarray, states: np.ndarray) -> dict[str, Any]:
+    """Return the value of each name in the run's equations, with a row for each state and a column for each site."""
+    time = steps * run.step
+    return run.equations.values_of(states, time, run.problem.tilt + (run.ramp or 0) * time)
+
+
+class Follower:
+    """Follows one realization through successive pieces of its states."""
+
+    def __init__(self, run: Run, every: int) -> None:
+        self.run, self.interval = run, every * run.step
+        self.earlier: dict[str, np.ndarray] = {}  # the positions in the last state of the previous piece
+
+    def quantities(self, steps: np.ndarray, states: np.ndarray) -> list[np.ndarray]:
+        """Return each recorded quantity at these states. One that differs along a chain has a column for each site."""
+        assert self.run.recording is not None
+        values = self._as_the_user_means_them(self._physical(values_at(self.run, steps, states)))
+        return [np.zeros((len(steps), 1)) + evaluate(one.tree, values) for one in self.run.recording.quantities]
+
+    def _physical(self, stored: dict[str, Any]) -> dict[str, Any]:
+        """Return the values with an unwrapped phase, and with a velocity at the same time as each position."""
+        run, equations = self.run, self.run.equations
+        values = stored | {"gamma": evaluate(equations.drive, stored)}
+        if period := run.description.phase_period:
+            values[equations.names[0]] = self._unwrapped(stored, period)
+        lag = scheme_of(run).velocity_lag * run.step
+        for one in equations.coordinates:
+            force = equations.force_unit * evaluate(one.force, stored) + 0 * values[one.name]
+            if one.bath.inertia:
+                values[one.velocity] = stored[one.velocity] + lag * force
+            else:  # white noise has no value at an instant, so this is the mean since the previous sample
+                before = self.earlier.get(one.name, values[one.name][:1] - self.interval * force[:1] / one.bath.damping)
+                values[one.velocity] = np.diff(values[one.name], axis=0, prepend=before) / self.interval
+        self.earlier = {name: values[name][-1:] for name in equations.names}
+        return values
+
+    def _unwrapped(self, stored: dict[str, Any], period: float) -> Any:
+        equations, name = self.run.equations, self.run.equations.names[0]
+        if name not in equations.updates:
+            return stored[name]
+        if self.run.description.threshold == "none":  # other thresholds reset the count of windings, or keep none
+            return evaluate(equations.unfolded or name, stored)
+        phases = np.concatenate([self.earlier.get(name, stored[name][:1]), stored[name]])
+        return np.unwrap(phases, period=period, axis=0)[1:]
+
+    def _as_the_user_means_them(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Undo any mirroring of the system, and convert to lab units."""
+        run, first = self.run, self.run.equations.coordinates[0]
+        sign = run.equations.direction * run.problem.sign
+        values["gamma"] = sign * values["gamma"]
+        if run.description.phase_period:
+            values |= {name: sign * values[name] for name in (first.name, first.velocity)}
+            values[VOLTAGE] = values[first.velocity]
+        if run.lab:
+            kinds = {"t": units.TIME, first.velocity: units.ANGULAR, VOLTAGE: units.VOLTAGE}
+            values |= {name: values[name] * run.lab.size(kind) for name, kind in kinds.items()}
+        return values
