@@ -6,13 +6,14 @@ from contextlib import closing
 
 from jjtool.backends.pool import open_local_pool
 
-SPEED = ("peers", "kernel", "end_to_end", "against_release", "forecasts", "pieces", "chains")
+SPEED = ("peers", "kernel", "end_to_end", "against_release", "library", "forecasts", "pieces", "chains")
 OTHERS = (
     "sass",
     "step_bias",
     "step_estimate",
     "rare_events",
     "rare_event_methods",
+    "methods",
     "fits",
     "awkward",
     "circuits",

@@ -59,11 +59,16 @@ def _smoke(tree: Path, file: Path, out: str) -> float:
     return time.perf_counter() - began
 
 
+def extract_release(folder: Path) -> Path:
+    """Write the release's tree into a folder, and return that folder."""
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+    return folder
+
+
 def main() -> None:
     with ExitStack() as stack:
-        old = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "x"], input=archive, cwd=old, check=True)
+        old = extract_release(Path(stack.enter_context(tempfile.TemporaryDirectory())))
         pipe, trees = subprocess.PIPE, {"old": old, "new": ROOT}
         servers = {
             name: stack.enter_context(

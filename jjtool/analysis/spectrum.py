@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 #: The traces are cut into about so many segments, if each then has at least the second number of samples.
-_SEGMENTS = 16
+_SEGMENTS = 8
 _USUAL_LENGTH = 256
 #: No segment has fewer samples than this, or more than the second number.
 MIN_LENGTH = 32
@@ -20,6 +20,16 @@ class Spectrum(NamedTuple):
     frequency: np.ndarray
     density: np.ndarray
     segments: int  # how many were averaged
+
+    @property
+    def peak(self) -> float:
+        """The frequency of the largest density, from a parabola through the logarithms of it and its neighbours."""
+        top = int(np.argmax(self.density))
+        if not 0 < top < len(self.density) - 1 or not self.density[top - 1 : top + 2].all():
+            return float(self.frequency[top])
+        below, at, above = np.log(self.density[top - 1 : top + 2])
+        shift = (above - below) / (2 * (2 * at - above - below))
+        return float(self.frequency[top] + shift * (self.frequency[1] - self.frequency[0]))
 
 
 def welch_spectrum(traces: np.ndarray, interval: float) -> Spectrum | None:

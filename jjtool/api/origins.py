@@ -110,6 +110,8 @@ class InMemory:
         return {key: array.copy() for key, array in self._arrays[name].items()}
 
     def draw(self) -> "Figure":
+        if self._drawn.advice:
+            warn_caller(self._drawn.advice, RuntimeWarning)
         return self._drawn.figure
 
     def save(self, folder: Path, figure: "Figure | None") -> None:

@@ -277,6 +277,6 @@ def keys_of(section: type[Section]) -> dict[str, type[Section] | None]:
     """Return a section's keys, each with the section that it holds, or None if it holds a value."""
     keys = {}
     for name, field in section.model_fields.items():
-        inner = [kind for kind in typing.get_args(field.annotation) if isinstance(kind, type)]
+        inner = [kind for kind in (field.annotation, *typing.get_args(field.annotation)) if isinstance(kind, type)]
         keys[field.alias or name] = next((kind for kind in inner if Section in kind.__mro__), None)
     return keys

@@ -1,61 +1,62 @@
 """The physical parameters of a run in the user's own units, for captions and for --dry-run."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
 from jjtool.experiment.tree import Tree
+from jjtool.runs.run import short_value
 from jjtool.support import units
 
 #: The keys that hold the physics, in the order in which they are shown.
 _PHYSICS = ("junction", "model", "bias", "ramp", "signal", "noise", "start", "readout", "max_time")
 #: The usual symbol of some keys.
 _SYMBOLS = {
-    "junction.critical_current": "Ic",
-    "junction.capacitance": "C",
-    "junction.resistance": "R",
-    "junction.temperature": "T",
-    "junction.beta": "β",
-    "junction.theta": "θ",
-    "model.beta": "β",
-    "model.theta": "θ",
-    "max_time": "max_time",
+    "critical_current": "Ic",
+    "capacitance": "C",
+    "resistance": "R",
+    "temperature": "T",
+    "beta": "β",
+    "theta": "θ",
 }
-#: The parts of a model that are too long to be shown.
-_NOT_SHOWN = ("force", "define", "start", "progress", "acts_on", "points")
+#: The parts that are too long to be shown.
+_NOT_SHOWN = {
+    *[("model", key) for key in ("force", "define", "start", "progress")],
+    ("noise", "acts_on"),
+    ("signal", "points"),
+}
 
 
 def shared_parameters(cases: Sequence[Tree]) -> str:
-    """Return the parameters that all these cases share, such as "Ic = 2 µA, C = 200 fF, bias = 0.5"."""
-    first, *others = [dict(_leaves({key: case[key] for key in _PHYSICS if key in case}, "")) for case in cases]
-    shared = [(key, text) for key, text in first.items() if all(other.get(key) == text for other in others)]
-    return ", ".join(f"{_name(key)} = {_value(text)}" for key, text in shared)
+    """Return the parameters that all these cases share, such as "Ic = 2 µA, C = 200 fF; ramp: rate = 200 Hz"."""
+    first, *others = [dict(_leaves({key: case[key] for key in _PHYSICS if key in case}, ())) for case in cases]
+    groups: dict[str, list[str]] = {}
+    for path, text in first.items():
+        if all(other.get(path) == text for other in others):
+            group = " ".join(part for part in path[:-1] if part not in ("junction", "model", "parameters"))
+            name = path[-1] if group or "parameters" in path else _SYMBOLS.get(path[-1], path[-1])
+            groups.setdefault(group, []).append(text if name in ("shape", "kind") else f"{name} = {_tidied(text)}")
+    return "; ".join(f"{group}: " * bool(group) + ", ".join(parts) for group, parts in groups.items())
 
 
-def _leaves(tree: Any, key: str) -> Iterator[tuple[str, str]]:
+def _leaves(tree: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
     if isinstance(tree, dict):
         for name, item in tree.items():
-            if not (key and name in _NOT_SHOWN and not key.endswith("parameters")) or key == "ramp":
-                yield from _leaves(item, f"{key}.{name}".lstrip("."))
+            if (*path[:1], name) not in _NOT_SHOWN or "parameters" in path:
+                yield from _leaves(item, (*path, name))
     elif isinstance(tree, list) and all(isinstance(item, dict) for item in tree):
         for number, item in enumerate(tree):
-            yield from _leaves(item, f"{key}.{number}" if len(tree) > 1 else key)
+            yield from _leaves(item, (*path, str(number)) if len(tree) > 1 else path)
     else:
-        yield key, f"[{', '.join(map(str, tree))}]" if isinstance(tree, list) else str(tree)
+        yield path, f"[{', '.join(map(str, tree))}]" if isinstance(tree, list) else str(tree)
 
 
-def _name(key: str) -> str:
-    if key in _SYMBOLS:
-        return _SYMBOLS[key]
-    section, _, rest = key.partition(".")
-    if section in ("junction", "model"):
-        key = rest.removeprefix("parameters.")
-    return key.replace(".", " ")
-
-
-def _value(text: str) -> str:
+def _tidied(text: str) -> str:
+    """Return a value as it was typed, but with the symbols µ and Ω, and without needless digits."""
+    if text.lower() in ("true", "false"):
+        return text.lower()
     with suppress(ValueError):
-        value, kind = units.parse_quantity(text)
-        if kind in units.SYMBOLS:
-            return units.shown(value, kind, 6)
+        units.parse_quantity(text)
+        return re.sub(r"(?i:ohms?)$", "Ω", re.sub(r"(?<=[\d ])u(?=[A-Za-z])", "µ", short_value(text)))
     return text

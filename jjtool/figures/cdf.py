@@ -110,15 +110,16 @@ def draw_differences(
     curves: Sequence[Curve],
     name: str,
 ) -> None:
-    """Draw each curve minus the reference in an inset. A band around zero shows the differences expected by chance."""
+    """Draw each curve minus the reference in an inset. The two agree where the band around it holds zero."""
     small = inset(axes, box, f"minus {name} (%)")
     for curve in curves:
         known, style = reference.known(curve.known(x)), curve.style or {}
         rising = curve.sign * known
-        small.plot(known, 100 * (curve.cdf(rising) - reference.cdf(rising)), **style, linewidth=thin())
+        difference = 100 * (curve.cdf(rising) - reference.cdf(rising))
+        small.plot(known, difference, **style, linewidth=thin())
         if curve.band:
             half = 100 * np.hypot(curve.band(rising), reference.band(rising) if reference.band else 0)
-            small.fill_between(known, -half, half, color=style["color"], alpha=0.15, lw=0)
+            small.fill_between(known, difference - half, difference + half, color=style["color"], alpha=0.15, lw=0)
     small.axhline(0, color="0.4", lw=thin(0.45))
     small.set_xlim(x[0], x[-1])
     small.locator_params(nbins=4)

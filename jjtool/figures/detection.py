@@ -13,9 +13,9 @@ from jjtool.figures import cdf
 from jjtool.figures.axes import ValueAxis, axis_for, legend_labels, value_names
 from jjtool.figures.density import draw_densities
 from jjtool.figures.moments import draw_curves, label_curves
-from jjtool.figures.page import new_figure, panels
+from jjtool.figures.page import is_cramped, new_figure, panels
 from jjtool.figures.probabilities import LOG_AXIS_BELOW, draw_probabilities
-from jjtool.figures.style import colours, ink, literal, thin
+from jjtool.figures.style import colours, ink, thin
 from jjtool.results.statistics import Statistics
 from jjtool.storage.identity import identity_of
 from jjtool.systems.problem import PassageProbability
@@ -48,11 +48,13 @@ def draw_detection(cases: Sequence[Case], density: bool) -> Figure:
     switches = cases[0].signal.run.observes(PassageProbability)
     count = 3 if switches or len(cases) > 2 else 2
     figure = new_figure(1 + 3.6 * count, 4.3, count)
-    first, *middle, last = panels(figure, *[1] * count)
+    first, *middle, last = panels(figure, *[1] * (2 if is_cramped(figure) else count))
     picked = np.unique(np.linspace(0, len(cases) - 1, _MAX_CASES).round().astype(int))
     shown = [cases[i] for i in picked]
     if switches:
-        _draw_switches(first, middle[0], cases)
+        _draw_switches(first, cases)
+        for axes in middle:
+            _draw_efficiency(axes, cases)
     else:
         _draw_distributions(first, shown, density)
         for axes in middle:
@@ -86,22 +88,28 @@ def _draw_distributions(axes: Axes, cases: Sequence[Case], density: bool) -> Non
     axes.legend(title=title)
 
 
-def _draw_switches(left: Axes, right: Axes, cases: Sequence[Case]) -> None:
-    """Draw the switching probabilities on the left, and efficiency against dark-count time on the right."""
+def _draw_switches(axes: Axes, cases: Sequence[Case]) -> None:
+    """Draw the switching probabilities, with the signal and without it."""
     runs = [case.signal.run for case in cases]
     sweep = axis_for(runs, "signal")
-    left.set(yscale="log" if any(case.dark.probability.value < LOG_AXIS_BELOW for case in cases) else "linear")
-    left.set_ylabel("probability within max_time")
-    draw_probabilities(left, sweep, [case.signal.probability for case in cases], "with the signal")
+    axes.set(yscale="log" if any(case.dark.probability.value < LOG_AXIS_BELOW for case in cases) else "linear")
+    axes.set_ylabel("probability within max_time")
+    draw_probabilities(axes, sweep, [case.signal.probability for case in cases], "with the signal")
     draw_probabilities(
-        left,
+        axes,
         sweep,
         [case.dark.probability for case in cases],
         "without",
         mfc="none",
         ls="none" if sweep.ticks else ":",
     )
-    left.legend()
+    axes.legend()
+
+
+def _draw_efficiency(axes: Axes, cases: Sequence[Case]) -> None:
+    """Draw the efficiency against the mean time between dark counts."""
+    runs = [case.signal.run for case in cases]
+    sweep = axis_for(runs, "signal")
     in_lab = all(run.lab for run in runs)
     times = np.array(
         [
@@ -111,19 +119,18 @@ def _draw_switches(left: Axes, right: Axes, cases: Sequence[Case]) -> None:
     )
     name = f"mean time between dark counts ({'s' if in_lab else 'normalized'})"
     if np.isfinite(times).any():
-        draw_probabilities(
-            right, replace(sweep, positions=times, ticks=[]), [case.signal.probability for case in cases]
-        )
-    right.set(xscale="log", xlabel=name, ylabel="efficiency", ylim=(-0.02, 1.02))
+        draw_probabilities(axes, replace(sweep, positions=times, ticks=[]), [case.signal.probability for case in cases])
+    axes.set(xscale="log", xlabel=name, ylabel="efficiency", ylim=(-0.02, 1.02))
 
 
 def _draw_rocs(axes: Axes, cases: Sequence[Case], switches: bool) -> None:
     """Draw the ROC curves. If the observations are `switches`, both tests coincide, and only one is drawn."""
     lowest = 0.1
-    for case, colour in zip(cases, colours(len(cases)), strict=True):
+    title, labels = legend_labels([case.label for case in cases])
+    for case, entry, colour in zip(cases, labels, colours(len(cases)), strict=True):
         for name, test in list(case.tests.items())[switches:]:
             best = name == "likelihood_ratio"
-            label = literal(case.label, 30) if best and switches else None
+            label = entry if best and switches else None
             # A randomized test interpolates linearly between two points, which is a curve on this logarithmic axis.
             alarms = np.union1d(test.false_alarm, np.geomspace(test.false_alarm.min(initial=1), 1, 200))
             found = np.interp(alarms, np.append(test.false_alarm, 1), np.append(test.detection, 1))
@@ -136,4 +143,4 @@ def _draw_rocs(axes: Axes, cases: Sequence[Case], switches: bool) -> None:
     for label, dashes in (("likelihood ratio", "-"), ("sample mean", "--")) * (not switches):
         axes.plot([], [], ls=dashes, color=ink(), label=label)
     axes.set(xscale="log", xlabel="probability of a false alarm", ylabel="probability of detection", ylim=(-0.02, 1.02))
-    axes.legend()
+    axes.legend(title=title if switches else None)

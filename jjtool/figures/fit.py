@@ -9,7 +9,7 @@ import numpy as np
 from jjtool.analysis.survival import EmpiricalCdf
 from jjtool.figures.iv_sweeps import draw_sample_sweeps
 from jjtool.figures.page import is_stacked, new_figure
-from jjtool.figures.style import colours, ink, literal, thin
+from jjtool.figures.style import colours, ink, is_narrow, literal, thin
 from jjtool.fitting.diagnostics import crossover_temperature
 from jjtool.fitting.estimation import Fit
 from jjtool.fitting.setup import PARAMETER_KINDS, Setup
@@ -56,7 +56,7 @@ def fit_figure(fit: Fit) -> Figure:
     xlabel = f"{'switching current' if ramped else 'amplitude'} ({symbol})"
     for key in names.keys() & panels.keys():
         panels[key].set(xlabel=xlabel, ylabel=names[key], xlim=panels["cdf"].get_xlim())
-        panels[key].locator_params(axis="x", nbins=6)
+        panels[key].locator_params(axis="x", nbins=3 if is_narrow() else 6)
     panels["rates"].set_yscale("log")
     panels["residuals"].axhline(0, color=ink(), lw=thin(0.45))
     panels["cdf"].plot([], [], color=ink(), lw=thin(), label="fit")

@@ -44,6 +44,7 @@ _NARROW: dict[str, Any] = {
     "lines.markersize": 3,
     "errorbar.capsize": 1.5,
     "axes.labelpad": 2,
+    "figure.titlesize": "medium",
     "legend.handlelength": 1.5,
     "legend.handletextpad": 0.4,
     "legend.labelspacing": 0.25,

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 _MAX_QUANTITIES = 4
 #: A panel draws at most about so many points.
 _MAX_POINTS = 300_000
+#: A portrait folds a phase that covers more than so many periods.
+_MAX_UNFOLDED_PERIODS = 4
 #: Realizations take turns among so many colours.
 _SHADES = 6
 
@@ -81,7 +83,7 @@ def draw_traces(runs: Sequence[Traced], views: Sequence[str], is_default: bool) 
     columns = 1 if is_narrow() else len(views) if len(views) > 1 else 1 + (len(runs) > 2)
     rows = [groups[first : first + columns] for first in range(0, len(groups), columns)]
     heights = [max(1.0 + 1.7 * max(map(len, row)), 3.2) for row in rows] or [3.2]
-    figure = new_figure(3 + 3.7 * columns, 1 + sum(heights))
+    figure = new_figure(4 + 2.7 * columns, 1 + sum(heights))
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
     for number, group in enumerate(groups):
         cells = grid[number].subgridspec(max(len(group), 1), 1)
@@ -163,9 +165,22 @@ def _mark_threshold(axes: Axes, traced: Traced) -> None:
 def _draw_portrait(traced: Traced, second: int, axes: Axes) -> None:
     (x, xlabel), (y, ylabel) = (_quantity(traced, number).on_an_axis() for number in (0, second))
     palette, most = colours(_SHADES), _portrait_points(traced)
+    run = traced.samples.run
+    assert run.recording is not None
+    period = run.description.phase_period if run.recording.quantities[0].tree == run.equations.names[0] else None
+    turns = np.zeros(x.shape)
+    if period and np.nanmax(x) - np.nanmin(x) > _MAX_UNFOLDED_PERIODS * period:
+        turns = np.round(x / period)
+        x, xlabel = x - turns * period, f"phase φ modulo {period / math.pi:.0f}π (rad)"
     for index in np.argsort(-traced.samples.steps):
         last = np.flatnonzero(np.isfinite(x[index]))[-most:]
-        axes.plot(x[index, last], y[index, last], color=palette[index % _SHADES], lw=thin(0.3), alpha=0.8)
+        breaks = np.flatnonzero(np.diff(turns[index, last])) + 1
+        axes.plot(
+            *[np.insert(values[index, last], breaks, np.nan) for values in (x, y)],
+            color=palette[index % _SHADES],
+            lw=thin(0.3),
+            alpha=0.8,
+        )
     axes.set(xlabel=xlabel, ylabel=ylabel)
 
 

@@ -34,6 +34,8 @@ def result_lines(results: Sequence[Statistics]) -> list[str]:
     if len(results) < 2:
         return [_line(result) for result in results]
     shown = results[:_MAX_ROWS]
+    if not any(map(_cells, shown)):
+        return [f"{_size(results)}."]
     rows = [_labels(result, results) | _cells(result) for result in shown]
     headings = list(dict.fromkeys(heading for row in rows for heading in row))
     columns = [[heading, *_texts([row.get(heading, "") for row in rows])] for heading in headings]

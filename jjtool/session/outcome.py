@@ -27,6 +27,7 @@ class Drawn(NamedTuple):
 
     figure: "Figure"
     caption: list[str]
+    advice: str  # on the figure's size; empty if there is none
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,8 @@ class Outcome:
         with plan_style(self.plan):
             drawing = study_named(settings.study).draw(self.experiment, self.analysis)
             lines = caption(self.experiment, self.machines, drawing.notes)
-            page.finish(drawing.figure, settings.title, lines if settings.figure.caption else [])
-        return Drawn(drawing.figure, lines)
+            advice = page.finish(drawing.figure, settings.title, lines if settings.figure.caption else [])
+        return Drawn(drawing.figure, lines, advice)
 
 
 def analysed(context: Context, runs: Sequence[Run]) -> Outcome:

@@ -34,6 +34,8 @@ def publish(folder: Path, outcome: Outcome, drawn: Drawn, console: Console) -> N
     """Write the figure, the samples, the table and the summary."""
     plan, results, content = outcome.plan, outcome.experiment.results, outcome.summary()
     entries = content["runs"]
+    if drawn.advice:
+        console.say_always(f"{plan.name}: {drawn.advice}")
     with staging(folder, console) as stage:
         with plan_style(plan):
             page.save(drawn.figure, stage)

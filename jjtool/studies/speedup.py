@@ -13,7 +13,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.experiment.schema import Settings
 from jjtool.figures.page import inset, new_figure, panels
-from jjtool.figures.style import colours, ink, thin
+from jjtool.figures.style import colours, ink, is_narrow, thin
 from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
 from jjtool.theory import speedup_efficiency, speedup_spread
 
@@ -105,7 +105,9 @@ def _draw_model(axes: Axes) -> None:
         ylabel="efficiency $S/N_{tpb}$",
         title="Appendix A's model",
     )
-    axes.legend(loc="upper left", handlelength=1.2)
+    axes.legend(loc="lower right" if is_narrow() else "upper left", handlelength=1.2)
+    if is_narrow():
+        return
     small = inset(axes, (0.64, 0.12, 0.33, 0.36), f"S ± 3σ, {_INSET_THREADS} threads", "$N_r$")
     load = np.geomspace(1, 5000, 25)
     speedup, spread = (_INSET_THREADS * speedup_efficiency(load, _INSET_THREADS), speedup_spread(load, _INSET_THREADS))

@@ -127,7 +127,7 @@ def _add_spectra(found: TrajectoryAnalysis, number: int, run: Run, spectra: dict
         found.files[file] = csv_text(
             {"frequency_Hz" if run.lab else "frequency": spectrum.frequency, "density": spectrum.density}
         )
-        peak, spacing = spectrum.frequency[np.argmax(spectrum.density)], spectrum.frequency[1] - spectrum.frequency[0]
+        peak, spacing = spectrum.peak, spectrum.frequency[1] - spectrum.frequency[0]
         entry = {"run": number, "expression": text, "file": file, "peak_frequency": peak, "resolution": spacing}
         found.summary["spectra"].append(entry | {"segments": spectrum.segments})
         where = units.shown(peak, units.FREQUENCY if run.lab else units.NUMBER)

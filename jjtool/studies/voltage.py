@@ -57,8 +57,7 @@ def draw(experiment: Experiment, analysis: VoltageAnalysis) -> Drawing:
     runs = [result.run for result in results]
     sizes, name = _scale(results)
     means, errors = (sizes * [getattr(result.moments, key) for result in results] for key in ("mean", "stderr"))
-    swept = all("bias" in run.swept for run in runs)
-    sweep, plane = SweepAxis.along(runs, "bias") if swept else SweepAxis.of(runs), Map.of(runs)
+    sweep, plane = _sweep_axis(runs), Map.of(runs)
     figure = new_figure(9.6, 4.6, 2) if plane else new_figure()
     notes = ["Bars are one standard error."]
     if plane:
@@ -79,6 +78,14 @@ def draw(experiment: Experiment, analysis: VoltageAnalysis) -> Drawing:
         notes += _draw_guides(axes, sweep, runs, sizes)
         notes += _mark_warnings(axes, sweep, results, sizes, analysis.other_branches)
     return Drawing(figure, [" ".join(notes)])
+
+
+def _sweep_axis(runs: Sequence[Run]) -> SweepAxis | None:
+    """Return the axis of the bias, as for an I–V curve, unless the last swept key has more values."""
+    last = SweepAxis.of(runs)
+    if last is None or not all("bias" in run.swept for run in runs):
+        return last
+    return min(SweepAxis.along(runs, "bias"), last, key=lambda axis: len(axis.curves))
 
 
 def _scale(results: Sequence[Statistics]) -> tuple[np.ndarray, str]:

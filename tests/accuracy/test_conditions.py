@@ -47,6 +47,7 @@ CASES = {
     "noise present": (junction(theta=0) | SPLITTING, says("temperature above zero")),
     "single rate": (junction(max_time=100) | SPLITTING, says("censors nothing")),
     "solvable": (junction(method="fokker_planck", threshold=5.0), says("escapes that don't turn back")),
+    "formula range": (junction(beta=0.01, method="formula", rate_formula="kramers"), says_afterwards("too weak")),
     "periodic drive": (
         junction(signal={"shape": "gaussian", "amplitude": 0.1, "at": 5, "width": 1}) | SPLITTING,
         says("one common period"),

@@ -1,0 +1,133 @@
+"""Recorded traces: against the runs that they repeat, against theory, and at their limits."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import jjtool
+from jjtool.recording.recorder import record_job
+from jjtool.session.planning import make_plan
+from jjtool.studies import trajectories
+from tests.helpers import QUICK, simulate
+
+FLUX = 2.067833848e-15  # h/2e
+JUNCTION = {"critical_current": "2 uA", "capacitance": "200 fF", "resistance": "300 ohm", "temperature": "1 K"}
+LAB = {"study": "trajectories", "junction": JUNCTION, "realizations": 3, "seed": 1}
+PLAIN = QUICK | {"study": "trajectories", "realizations": 5, "seed": 1}
+CHAIN = {"sites": 3, "force": {"p": "0.7 - sin(p) + left(p) - 2*p + right(p)"}, "beta": 0.5, "theta": 0.4}
+pytestmark = pytest.mark.filterwarnings("error::jjtool.AccuracyWarning")
+
+
+def result_of(settings, **more):
+    return jjtool.simulate(settings | more, backend="cpu")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"junction.theta": 0.12, "junction.beta": 0.1, "bias": 0.6, "threshold": 2.5, "realizations": 70},
+        {"bias": None, "ramp": {"rate": 2e-3}, "junction.theta": 0.4, "junction.beta": 0.2, "threshold": 2.5},
+        {"junction": None, "bias": None, "model": CHAIN, "threshold": "mean(p) > 2.5"},
+    ],
+    ids=["escape", "a ramp whose phases leave the short sine's range", "chain"],
+)
+def test_each_trace_first_passes_the_threshold_where_its_realization_did(pool, change):
+    samples = simulate(pool, PLAIN | {"step": 0.1, "record": {"every": 0.1}} | change)
+    phases = pool.submit(record_job, samples.run, samples.steps, 10**7).result().quantities[0]
+    assert np.array_equal(np.argmax(phases > 2.5, axis=1), samples.steps)
+    assert np.array_equal(np.isfinite(phases).sum(axis=1), samples.steps + 1)
+
+
+def test_traces_leave_the_samples_alone_and_are_stored(tmp_path):
+    result = jjtool.run(PLAIN, out=tmp_path, backend="cpu", quiet=True)
+    assert np.array_equal(result.runs[0].value, result_of(PLAIN, study="escape").runs[0].value)
+    traces, fresh = jjtool.load(result.folder).runs[0].traces, result_of(PLAIN).runs[0].traces
+    assert list(traces) == ["t", "phi", "phi_dot"] and traces.t.shape == traces.phi.shape and len(traces.t) == 5
+    assert all(np.array_equal(traces[name], fresh[name], equal_nan=True) for name in traces)
+
+
+@pytest.mark.parametrize("scheme", ["baoab", "simpson"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_noiseless_trace_under_a_ramp_and_a_signal_follows_scipy(scheme, sign):
+    settings = PLAIN | {"bias": None, "junction.theta": 0, "threshold": "none", "max_time": 40, "realizations": 1}
+    drive = {"ramp": {"rate": 0.04, "stop": 2 * sign}, "signal": {"shape": "sine", "amplitude": 0.3, "omega": 0.7}}
+    record = {"quantities": ["phi", "phi_dot", "gamma"], "every": 0.1}
+    traces = result_of(settings | drive, scheme=scheme, step=0.005, precision="double", record=record).runs[0].traces
+
+    def bias(t):
+        return sign * 0.04 * t + 0.3 * np.sin(0.7 * t)
+
+    def motion(t, y):
+        return y[1], bias(t) - np.sin(y[0]) - 0.5 * y[1]
+
+    exact = solve_ivp(motion, (0, 40.1), (0, 0), t_eval=traces.t[0], rtol=1e-10, atol=1e-10).y
+    assert np.ptp(exact[0]) > 20 and np.allclose(traces.gamma[0], bias(traces.t[0]))
+    assert np.abs([traces.phi[0], traces.phi_dot[0]] - exact).max() < 2e-3
+
+
+def test_the_automatic_interval_resolves_the_plasma_oscillation():
+    traces = result_of(LAB, bias="1.7 uA", **{"junction.resistance": "100 ohm"}).runs[0].traces
+    plasma = np.sqrt(2e-6 / (2 * np.pi * FLUX * 200e-15)) * (1 - 0.85**2) ** 0.25
+    assert np.diff(traces.t).max() * plasma < 1 / 12
+    variance = np.nanvar(traces.phi_dot * FLUX / (2 * np.pi))
+    assert variance * 200e-15 == pytest.approx(1.380649e-23, rel=0.15)  # equipartition: C <V²> = kT
+
+
+def test_spectra_peak_at_the_plasma_and_at_the_josephson_frequency():
+    settings = LAB | {"bias": "1 uA", "junction.temperature": "50 mK", "junction.resistance": "1 kohm"}
+    settings |= {"threshold": "none", "max_time": "20 ns", "show": "spectrum", "record": {"quantities": "voltage"}}
+    result = result_of(settings, sweep={"start": ["thermal", "running"]})
+    well, running = (entry["peak_frequency"] for entry in result.analysis["spectra"])
+    assert well == pytest.approx(np.sqrt(2e-6 / (2 * np.pi * FLUX * 200e-15)) * 0.75**0.25, rel=0.01)
+    voltage = result.runs[1].traces.voltage.mean()
+    assert voltage == pytest.approx(1e-3, rel=0.01) and running == pytest.approx(voltage / FLUX, rel=0.005)
+
+
+def test_the_voltage_of_a_junction_without_capacitance_has_johnson_noise():
+    junction = JUNCTION | {"critical_current": "1 nA", "capacitance": "0 F"}
+    settings = LAB | {"junction": junction, "bias": 0, "threshold": "none", "max_time": "200 ns", "show": "spectrum"}
+    _, density = result_of(settings).figure.axes[0].lines[0].get_data()
+    assert density.mean() == pytest.approx(4 * 1.380649e-23 * 300, rel=0.04)
+
+
+def test_an_interval_is_kept_exactly_and_warns_if_it_aliases():
+    settings = LAB | {"bias": "1 uA", "threshold": "none", "max_time": "2 ns"}
+    assert np.allclose(np.diff(result_of(settings, record={"every": "0.7 ps"}).runs[0].traces.t), 0.7e-12, atol=1e-24)
+    with pytest.warns(jjtool.AccuracyWarning, match="aliased.* every 20 ps"):
+        result_of(settings, record={"every": "20 ps"})
+    with pytest.warns(jjtool.AccuracyWarning, match="aliased"):  # this resolves the well, but not the running state
+        result_of(settings, record={"every": "4 ps"}, start="running")
+
+
+def test_traces_over_the_limit_keep_their_resolution_and_their_end(monkeypatch):
+    settings = PLAIN | {"junction.theta": 0.1, "record": {"every": 0.25}}
+    whole = result_of(settings).runs[0].traces
+    monkeypatch.setattr(trajectories, "MAX_NUMBERS", 15 * 200)
+    with pytest.warns(jjtool.AccuracyWarning, match="only for their last"):
+        cut = result_of(settings).runs[0].traces
+    assert cut.phi.shape == (5, 200)
+    for row, (time, phase) in enumerate(zip(cut.t, cut.phi, strict=True)):
+        assert np.array_equal(phase[np.isfinite(phase)], whole.phi[row][np.isfinite(whole.phi[row])][-200:])
+        assert time[0] in whole.t[row]
+
+
+def test_a_model_needs_no_threshold_and_a_chain_can_record_every_site():
+    settings = PLAIN | {"junction": None, "bias": None, "model": CHAIN, "max_time": 30}
+    traces = result_of(settings, record={"quantities": ["p", "mean(p)"]}).runs[0].traces
+    assert traces.p.shape == (*traces.t.shape, 3) and np.allclose(traces.p.mean(axis=2), traces["mean(p)"])
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"record": {"quantities": "volts"}}, "voltage"),
+        ({"record": {"quantities": "phi"}, "show": "phase_portrait"}, "give two"),
+        ({"threshold": "none"}, "max_time"),
+        ({"record": {"every": "1 ps"}}, "normalized"),
+        ({"study": "escape", "show": "spectrum"}, "study: trajectories"),
+        ({"study": "escape", "record": {"every": 1}}, "study: trajectories"),
+    ],
+)
+def test_bad_settings_are_explained(change, words):
+    with pytest.raises(ValueError, match=words):
+        make_plan(PLAIN | change)

@@ -1,0 +1,108 @@
+"""Time averages of a model's expressions, and the noise of every average, against exact values."""
+
+import numpy as np
+import pytest
+
+import jjtool
+from jjtool.analysis.noise_density import noise_density
+from jjtool.results.statistics import Statistics
+from jjtool.session.planning import make_plan
+from tests.helpers import simulate
+
+VOLTAGE = {"study": "voltage", "max_time": 2000, "realizations": 256, "seed": 1}
+DRIVE = {"signal": {"shape": "sine", "amplitude": 0.5, "omega": 2}}
+BOLTZMANN = 1.380649e-23
+
+
+def model(force, average, beta=1, theta=0.05, **more):
+    return VOLTAGE | {"model": {"force": {"x": force}, "beta": beta, "theta": theta} | more, "average": average}
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize(
+    ("settings", "mean", "noise"),
+    [
+        (model("1 - sin(x)", "x_dot", inertia=False) | {"realizations": 4000}, 0.29297, 4 * 0.31891),
+        (model("-x", "x^2", inertia=False), 0.05, 4 * 0.05**2),
+        slow(model("0.8 - sin(x)", "2*x_dot/4 + 1", theta=0.2), 1 + 0.19260 / 2, None),
+        slow(model("1.5 - sin(x)", "x_dot", beta=0.1, theta=0.01) | {"max_time": 500}, 15, None),
+        slow(model("0.3", "x_dot", inertia=False), 0.3, 0.2),
+        slow(model("-x", "x_dot^2", beta=0.3), 0.05, None),
+        slow(model("gamma - x", "gamma*x_dot", inertia=False) | DRIVE, 0.1, None),  # the power that the drive gives
+        slow(model("0.8 - sin(x)", "mean(x_dot)", theta=0.2, sites=8), 0.19260, None),
+        slow(model("-x", "highest(x)", sites=8), 1.4236 * 0.05**0.5, None),  # the largest of eight Gaussians
+    ],
+)
+@pytest.mark.filterwarnings("error::jjtool.AccuracyWarning")
+def test_averages_of_models_meet_exact_values(settings, mean, noise):
+    (run,) = jjtool.simulate(settings, backend="cpu").runs
+    assert abs(run.mean - mean) < 4 * run.stderr + 0.005 * mean
+    assert noise is None or abs(run.voltage_noise - noise) < 4 * run.voltage_noise_stderr
+
+
+def test_each_back_end_sums_an_expression(pool):
+    result = Statistics(simulate(pool, model("-x", "x^2 + x_dot", inertia=False), realizations=64, max_time=300))
+    assert abs(result.moments.mean - 0.05) < 4 * result.moments.stderr < 0.008
+
+
+def test_a_junction_has_the_exact_phase_diffusion():
+    junction = {"V0": 1, "beta": 1, "theta": 0.05, "capacitance": 0}
+    (run,) = jjtool.simulate(VOLTAGE | {"junction": junction, "bias": 1, "realizations": 16_000}, backend="cpu").runs
+    assert abs(run.voltage_noise - 4 * 0.31891) < 4 * run.voltage_noise_stderr < 0.04 * run.voltage_noise
+
+
+def test_a_resistive_junction_has_johnson_noise_and_one_at_rest_has_none():
+    junction = {"critical_current": "1 uA", "capacitance": "100 fF", "resistance": "100 ohm", "temperature": "1 K"}
+    settings = VOLTAGE | {"junction": junction, "max_time": "1 ns", "realizations": 12_000}
+    table = jjtool.simulate(settings | {"sweep": {"bias": ["8 uA", "0 uA"]}}, backend="cpu").table
+    noise, error = (table[f"voltage_noise{part}_V2_per_Hz"] / (4 * BOLTZMANN * 100) for part in ("", "_stderr"))
+    assert abs(noise[0] - 1) < 4 * error[0] < 0.04 and noise[1] < 4 * error[1] < 0.01
+
+
+@pytest.mark.parametrize("count", [4, 32, 256])
+def test_the_error_of_the_noise_matches_its_scatter(count):
+    """The phases diffuse with D = 1/2, move in a well besides, and share a ripple."""
+    random = np.random.default_rng(1)
+    phases = np.cumsum(random.normal(size=(400, count, 9)), axis=2) + 0.7 * random.normal(size=(400, count, 9))
+    found = [noise_density(np.diff(one + np.sin(np.arange(9.0))), 1.0) for one in phases]
+    values, errors = np.array([one[:2] for one in found if not one.why_unknown]).T
+    assert len(values) > 395 and abs(values.mean() - 2) < 4 * values.std() / 20 + 0.1 * (count < 8)
+    assert np.mean(np.abs(values - 2) < 2 * errors) > 0.9
+
+
+def test_fluctuations_that_outlast_the_window_give_no_noise():
+    assert noise_density(np.random.default_rng(1).normal(size=(200, 1)) + np.zeros(8), 1.0).why_unknown
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (model("x - x^3", "x", theta=0.02, inertia=False, start={"x": -1}), "depends on the start"),
+        (model("0.5 - sin(x)", "x_dot", inertia=False, start={"x": 0.52}) | {"max_time": 50}, "no phase slip"),
+    ],
+)
+def test_an_average_that_may_mislead_is_warned_of(settings, words):
+    with pytest.warns(jjtool.AccuracyWarning, match=words):
+        jjtool.simulate(settings | {"realizations": 32}, backend="cpu")
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (model("-x", None), 'such as "x_dot"'),
+        (model("-x", "y"), "average"),
+        (model("-x", "2"), "never changes"),
+        (model("-x", "x_dot^2", inertia=False), "white noise"),
+        (model("-x", "sign(x_dot)", inertia=False), "white noise"),
+        (model("-x", "x", sites=4), r"mean\(x\)"),
+        (model("-x", "x") | {"threshold": "x > 1"}, "remove this key"),
+        (model("-x", "x") | {"study": "escape", "threshold": "x > 1"}, "only study: voltage"),
+        (VOLTAGE | {"junction": {"V0": 1, "beta": 1, "theta": 1}, "bias": 0, "average": "phi"}, "its voltage"),
+    ],
+)
+def test_bad_averages_are_explained(settings, words):
+    with pytest.raises(ValueError, match=words):
+        make_plan(settings)
