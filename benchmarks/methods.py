@@ -14,6 +14,8 @@ from benchmarks.common import table
 from jjtool.errors import JJToolError
 from jjtool.session.planning import make_plan
 from jjtool.support.resources import bundled_experiments
+from jjtool.theory.adiabatic import fokker_planck_switching
+from jjtool.theory.fokker_planck import _converged_rate
 
 METHODS = ("direct", "splitting", "fokker_planck")
 #: A method is given up when it has taken so many times as long as auto, and so many seconds more for compiling.
@@ -27,6 +29,8 @@ def _measure(name: str, method: str | None, sender: Connection) -> None:
     """Send the seconds, the runs and the warnings of a first simulation, and then those of a second, warm one."""
     warnings.simplefilter("ignore")
     for _ in range(2):
+        fokker_planck_switching.cache_clear()  # only the kernels are to be warm
+        _converged_rate.cache_clear()
         began = time.perf_counter()
         try:
             result = jjtool.simulate(name, set={"method": method} if method else None, backend="cpu")
@@ -67,11 +71,16 @@ def largest_deviation(runs: list[dict[str, Any]], references: list[dict[str, Any
 
 
 def _is_valid(found: Any, own_runs: list[dict[str, Any]], method: str) -> bool:
-    """Return whether a method's conditions held. The Fokker–Planck equation can't serve the threshold `barrier`."""
+    """Return whether a method's conditions held, and it found each probability.
+
+    The Fokker–Planck equation can't serve the threshold `barrier`.
+    """
     ignores_threshold = method == "fokker_planck" and any(
         run["parameters"]["threshold"] == "barrier" for run in own_runs
     )
-    return bool(found) and not ignores_threshold and not any(mark in " ".join(found[2]) for mark in BROKEN_CONDITIONS)
+    if not found or ignores_threshold or any(run.get("probability") == 0 for run in found[1]):
+        return False
+    return not any(mark in " ".join(found[2]) for mark in BROKEN_CONDITIONS)
 
 
 def main() -> None:

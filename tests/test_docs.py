@@ -47,6 +47,16 @@ def test_the_reference_has_every_choice_and_default():
             assert default.strip(" `") == str(field.default).lower(), key
 
 
+@pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
+def test_the_python_in_the_docs_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name in ("README.md", "docs/python.md"):
+        blocks = re.findall(r"```python\n(.*?)```", PAGES[ROOT / name], re.DOTALL)
+        exec("".join(block for block in blocks if "simplefilter" not in block), {})
+        printed, promised = capsys.readouterr().out.split()[:2], re.search(r"# (2\S+ 2\S+) A", blocks[0])[1].split()
+        assert list(map(float, printed)) == pytest.approx(list(map(float, promised)), rel=2e-4, abs=0)
+
+
 def test_flags_functions_and_experiments_are_documented():
     run = parser()._subparsers._group_actions[0].choices["run"]
     assert all(f"`{flag}" in REFERENCE for flag in re.findall(r"--[\w-]+", run.format_usage()))

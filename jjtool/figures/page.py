@@ -184,7 +184,7 @@ def _fit_labels(figure: Figure) -> float:
             if spaces and "\n" not in text and label.get_window_extent().size[side] > 1.05 * axes.bbox.size[side]:
                 middle = min(spaces, key=lambda i: abs(i - len(text) / 2))
                 label.set_text(f"{text[:middle]}\n{text[middle + 1 :]}")
-    return min([float(axes.bbox.size.min()) / figure.dpi for axes in plots], default=math.inf)
+    return min([min(axes.bbox.size) / figure.dpi for axes in plots], default=math.inf)
 
 
 def _fix_fonts(figure: Figure) -> None:
