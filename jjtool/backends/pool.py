@@ -156,17 +156,17 @@ def gpu_for_rank(rank: int) -> CudaWorker:
     raise problems[0]
 
 
-def open_local_pool(backend: str, threads: int | None = None, trial: Task | None = None) -> LocalPool:
+def open_local_pool(backend: str, threads: int | None = None, trial: Callable[[], Task] | None = None) -> LocalPool:
     """Return a pool for the back end "cpu", "cuda" or "auto".
 
-    "auto" takes CUDA if a GPU can compile and load the kernel of `trial`, and otherwise the CPU.
+    "auto" takes CUDA if a GPU can compile and load the kernel of the task that `trial` builds, and otherwise the CPU.
     """
     reason = ""
     if backend != "cpu":
         pool = None
         try:
             pool = LocalPool("cuda", *cuda_workers())
-            pool.prepare([trial] if trial else [])
+            pool.prepare([trial()] if trial else [])
             return pool
         except BaseException as problem:
             if pool:

@@ -11,6 +11,7 @@ from jjtool.engine.expectation import expected_steps
 from jjtool.engine.splitting.probability import has_long_horizon
 from jjtool.engine.splitting.rate import relaxation_time
 from jjtool.kernels.program import program_for
+from jjtool.kernels.spec import KernelSpec
 from jjtool.runs.run import Run
 from jjtool.systems.problem import PassageProbability
 
@@ -47,7 +48,11 @@ _RAMP_SOLUTION = 0.5, 4.0
 
 def step_seconds(run: Run) -> float:
     """Return the time of one direct step of one realization."""
-    spec = program_for(run.with_sampling(method="direct")).spec
+    return kernel_step_seconds(program_for(run.with_sampling(method="direct")).spec)
+
+
+def kernel_step_seconds(spec: KernelSpec) -> float:
+    """Return the time of one step of one realization in this kernel."""
     site = _STEP_SECONDS + _DEVIATE_SECONDS * spec.draws + _STATEMENT_SECONDS * spec.code.size
     return site * max(spec.sites, 1) * (_DOUBLE_SLOWDOWN if spec.precision == "double" else 1)
 

@@ -18,6 +18,9 @@ from jjtool.runs.run import Run
 
 #: In a forecast, the expected number of steps counts as so many finished realizations.
 _PRIOR_WEIGHT = 3
+#: A run with fewer steps left than this is short. Its jobs go on through several slices, for up to so many seconds.
+_SHORT_STEPS = 5e7
+_SHORT_JOB_SECONDS = 0.02
 
 
 class DirectWork(Work):
@@ -64,13 +67,16 @@ class DirectWork(Work):
         if len(self.outstanding) >= self.max_jobs or not (len(self.waiting) or self.fresh):
             return None
         share = math.ceil((len(self.steps) - self.ended) / min(slots, self.max_jobs))
+        # A short run is over before a worker could fall behind, so each takes its whole share in one job.
+        is_short = not self.run.sampling.timed and (self.steps_left() or math.inf) < _SHORT_STEPS
+        seconds = self.job_seconds or _SHORT_JOB_SECONDS * is_short
         walkers, self.waiting = np.split(self.waiting, [min(self.lanes, share)])
         fresh, unbegun = range(0), sum(map(len, self.fresh))
         if self.fresh and len(walkers) < share:
             # Portions shrink towards the end, so that a quicker worker still finds work. A long job gets a smaller
             # minimum, because it withholds the realizations that it can't begin from other workers.
             least = self.lanes - len(walkers) if self.job_seconds else 4 * self.lanes
-            portion = max(unbegun // (2 * slots), least) if slots > 1 else share
+            portion = max(unbegun // (2 * slots), least) if slots > 1 and not is_short else share
             count = min(share - len(walkers), self.chunk, portion)
             fresh, rest = self.fresh[0][:count], self.fresh[0][count:]
             self.fresh[:1] = [rest] if rest else []
@@ -78,7 +84,7 @@ class DirectWork(Work):
         if self.job_seconds:  # returning early for more costs a round trip, which pays only if much work is left
             more = more and unbegun > 2 * slots * self.lanes
         task = self.task(walkers, fresh, more)
-        return Request(long_job, (task, self.job_seconds)) if self.job_seconds else Request(advance_job, (task,))
+        return Request(long_job, (task, seconds)) if seconds else Request(advance_job, (task,))
 
     def can_prefetch(self, slots: int) -> bool:
         return len(self.waiting) + sum(map(len, self.fresh)) >= self.lanes

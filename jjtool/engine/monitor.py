@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from jjtool.backends.pool import Pool
-from jjtool.engine.cost import splitting_seconds, step_seconds
+from jjtool.engine.cost import kernel_step_seconds, splitting_seconds, step_seconds
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.forecast import forecast_seconds
 from jjtool.engine.work import Work
@@ -62,7 +62,7 @@ class Monitor:
         """Tell the user how long the direct runs will take, if that is long."""
         direct = [work for work in self.works if isinstance(work, DirectWork)]
         steps = [work.steps_left() or 0 for work in direct]
-        rough = sum(count * step_seconds(work.run) for count, work in zip(steps, direct, strict=True))
+        rough = sum(count * kernel_step_seconds(work.program.spec) for count, work in zip(steps, direct, strict=True))
         if any(work.run.sampling.timed or work.run.discretisation.rng == "mt19937" for work in direct):
             rough *= _SLOWDOWN
         if rough < (VERY_LONG_SECONDS / _SLOWDOWN**2 if self.console.quiet else _MIN_FORECAST_SECONDS):

@@ -58,8 +58,9 @@ def _open_pool(plan: Plan, options: Options, console: Console, resumes: bool) ->
         if options.cluster is not None:
             pool = ClusterPool(options.cluster, stored or options.backend, options.threads, console)
         else:
-            trial = Task.fresh(program_for(trial_run(runs[0])), 0)
-            pool = open_local_pool(stored or options.backend, options.threads, trial)
+            pool = open_local_pool(
+                stored or options.backend, options.threads, lambda: Task.fresh(program_for(trial_run(runs[0])), 0)
+            )
     except Unavailable as problem:
         if stored != "cuda":
             raise

@@ -1,5 +1,6 @@
 """What is known in closed form of a junction with any parts. See systems/closed_forms.py for each answer's meaning."""
 
+import functools
 import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -127,6 +128,10 @@ class JunctionForms(ClosedForms):
         return caveats(self.scales, self.typical_bias()) + tunnelling
 
     def voltage_scales(self) -> VoltageScales:
+        return self._voltage_scales
+
+    @functools.cached_property
+    def _voltage_scales(self) -> VoltageScales:
         junction, signals = self.junction, self.junction.signals
         carriers = [signal for signal in signals if signal.omega]
         repeating = [(signal.every, signal.extent.centre) for signal in signals if signal.every]

@@ -116,6 +116,10 @@ class RateFormulas(JunctionForms):
         return float(barrier(self.problem.bias, self.washboard.V0))
 
     def mean_time(self) -> float:
+        return self._mean_time
+
+    @functools.cached_property
+    def _mean_time(self) -> float:
         (V0, beta, _), problem = self.washboard, self.problem
         if problem.ramp is not None:
             return (_switching(self.washboard, problem.bias, problem.ramp).moments()[0] - problem.bias) / problem.ramp
