@@ -86,7 +86,7 @@ def _is_valid(found: Any, own_runs: list[dict[str, Any]], method: str) -> bool:
 def main() -> None:
     rows = []
     for name in sys.argv[1:] or bundled_experiments():
-        if not any(run.sampling.has_alternatives for run in make_plan(name).simulated_runs):
+        if not any(run.sampling.allows_rate_methods for run in make_plan(name).simulated_runs):
             continue
         seconds, runs, _ = measured(name, "auto")
         own_runs = measured(name, None, warm=False)[1]

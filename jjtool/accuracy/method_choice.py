@@ -31,9 +31,11 @@ _LONGEST_REPLACEMENT = 600.0
 
 def chosen_methods(requests: Sequence[RunRequest], check: Check) -> list[Verdict]:
     """Return each request as a run by its quickest valid method, with the reason, or else a refusal."""
-    choices = [_Choice(*pair) for pair in zip(requests, check([_by(one, "direct") for one in requests]), strict=True)]
+    choices = [
+        _Choice(*pair) for pair in zip(requests, check([_with_method(one, "direct") for one in requests]), strict=True)
+    ]
     while waiting := [choice for choice in choices if choice.candidates and not choice.accepted]:
-        verdicts = check([_by(choice.request, choice.candidates[0]) for choice in waiting])
+        verdicts = check([_with_method(choice.request, choice.candidates[0]) for choice in waiting])
         for choice, verdict in zip(waiting, verdicts, strict=True):
             choice.consider(verdict)
     return [choice.verdict() for choice in choices]
@@ -44,11 +46,11 @@ def revised_method(result: Statistics, check: Check) -> Run | None:
     run = result.run
     if run.method != "direct":
         reason = _failed_condition(run)
-        return _directly(run, reason, check) if reason else None
+        return _direct_replacement(run, reason, check) if reason else None
     passages = int((~result.samples.censored).sum())
-    if not (run.observes(PassageProbability) and passages < _FEWEST_PASSAGES and run.sampling.has_alternatives):
+    if not (run.observes(PassageProbability) and passages < _FEWEST_PASSAGES and run.sampling.allows_rate_methods):
         return None
-    (verdict,) = check([_by(run, "splitting")])
+    (verdict,) = check([_with_method(run, "splitting")])
     if isinstance(verdict, Refusal) or _failed_condition(verdict):
         return None
     return _with_reason(run, verdict, f"a direct count saw only {passages} passages")
@@ -56,11 +58,11 @@ def revised_method(result: Statistics, check: Check) -> Run | None:
 
 def method_after_failure(run: Run, failure: str, check: Check) -> Run | None:
     """Return the run to repeat directly, after the method that auto chose has failed with this message."""
-    return None if run.method == "direct" else _directly(run, failure.partition(". ")[0], check)
+    return None if run.method == "direct" else _direct_replacement(run, failure.partition(". ")[0], check)
 
 
-def _directly(run: Run, reason: str, check: Check) -> Run | None:
-    (verdict,) = check([_by(run, "direct")])
+def _direct_replacement(run: Run, reason: str, check: Check) -> Run | None:
+    (verdict,) = check([_with_method(run, "direct")])
     if isinstance(verdict, Refusal):
         return None
     direct = _with_reason(run, verdict, f"{run.method} was tried, but {reason}")
@@ -74,7 +76,7 @@ class _Choice:
         self.request = request
         self.direct = direct if isinstance(direct, Refusal) else _with_reason(request, direct, "")
         self.accepted: Run | None = None
-        self.doubtful: Run | None = None  # a method that only draws warnings
+        self.with_warnings: Run | None = None  # a method that only draws warnings
         self.objections: list[str] = []
         self.seconds = self._estimates()
         quicker = [method for method, seconds in self.seconds.items() if seconds < self.seconds["direct"]]
@@ -83,14 +85,14 @@ class _Choice:
     def _estimates(self) -> dict[str, float]:
         """Return the seconds that each method is expected to take. They are infinite for one that can't serve."""
         run, forms = self.direct, self.request.problem.closed_forms
-        if not self.request.sampling.has_alternatives:
+        if not self.request.sampling.allows_rate_methods:
             return {"direct": 0.0}
         if isinstance(run, Refusal):  # only the order matters
             seconds = {"direct": math.inf, "fokker_planck": 1.0 if forms.washboard else math.inf, "splitting": 2.0}
         else:
             risk = _RISK_FACTOR if run.ramp and forms.switching_guess() is None else 1.0
             seconds = {"direct": direct_seconds(run), "fokker_planck": fokker_planck_seconds(run)}
-            # Dark counts are wanted however rare they are, so a direct count of them is no alternative.
+            # A direct run may see no dark counts, so splitting is always tried first.
             seconds["splitting"] = 0.0 if run.problem.background else risk * splitting_seconds(run)
         # The Fokker–Planck equation ignores the threshold and the step, so neither may matter.
         if self.request.numerics.step is not None or (forms.returning_passages() or 0) > TOLERATED_BIAS:
@@ -101,10 +103,11 @@ class _Choice:
         """Take in the verdict on the first candidate."""
         method = self.candidates.pop(0)
         if isinstance(verdict, Refusal):
-            self.objections.append(f"{method} is refused ({verdict.problem.rpartition('; ')[0] or verdict.problem})")
+            cause = verdict.problem.rpartition("; ")[0] or verdict.problem
+            self.objections.append(cause if cause.startswith(method) else f"{method} is refused ({cause})")
         elif reason := self._step_objection(verdict) or _failed_condition(verdict):
             self.objections.append(f"for {method}, {reason}")
-            self.doubtful = verdict
+            self.with_warnings = verdict
         else:
             self.accepted = verdict
 
@@ -114,14 +117,14 @@ class _Choice:
 
     def verdict(self) -> Verdict:
         if isinstance(self.direct, Refusal):
-            if run := self.accepted or self.doubtful:
+            if run := self.accepted or self.with_warnings:
                 return _with_reason(self.request, run, "a direct run is refused")
             others = f" No other method serves: {'; '.join(self.objections)}." if self.objections else ""
             return self.direct._replace(problem=self.direct.problem + others)
         return _with_reason(self.request, self.accepted or self.direct, self._reason())
 
     def _reason(self) -> str:
-        if not self.request.sampling.has_alternatives:
+        if not self.request.sampling.allows_rate_methods:
             return "the study needs every realization"
         if not self.accepted:
             return "; ".join(self.objections) or "no other method is expected to be quicker"
@@ -132,7 +135,7 @@ class _Choice:
         return "; ".join([*self.objections, f"its conditions hold, and a direct run {direct}"])
 
 
-def _by(request: RunRequest, method: str) -> RunRequest:
+def _with_method(request: RunRequest, method: str) -> RunRequest:
     """Return the request that names this method."""
     sampling = replace(request.sampling, method=method, is_automatic=False)
     return RunRequest(request.problem, sampling, request.numerics, recording=request.recording)
@@ -145,13 +148,12 @@ def _with_reason(request: RunRequest, checked: Run, reason: str) -> Run:
 
 def _failed_condition(run: Run) -> str:
     """Return a clause that names a condition which fails for this run's method, and which a direct run doesn't need."""
-    direct = _by(run, "direct")
+    direct = _with_method(run, "direct")
     for condition in (*conditions.BEFORE_THE_STEP, *conditions.AFTER_THE_STEP):
         status = run.report.conditions.get(condition.name)
-        is_needed = (
-            not condition.applies(direct) and condition is not relaxation.CONDITION
-        )  # that only warns of slowness
-        if is_needed and status in (Status.WARNED.value, Status.UNCHECKED.value):
+        # The condition on relaxation only warns that splitting will be slow.
+        is_specific_to_method = not condition.applies(direct) and condition is not relaxation.CONDITION
+        if is_specific_to_method and status in (Status.WARNED.value, Status.UNCHECKED.value):
             return f'the condition "{condition.name}" ' + (
                 "fails" if status == Status.WARNED.value else "can't be checked"
             )

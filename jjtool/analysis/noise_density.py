@@ -12,10 +12,9 @@ import numpy as np
 
 #: With this many realizations, the error is taken from their scatter.
 _MIN_REALIZATIONS = 8
-#: The sum ends at the first of these lags after which the covariances are insignificant.
-_LAST_LAGS = (1, 3)
-#: Each is kept unless the further covariances reach so many standard errors. The last has no fallback.
-_SIGNIFICANCE = (2.5, 4.5)
+#: Pairs of a lag and a number of standard errors. The sum is truncated at the first of these lags whose tail of further
+#: covariances is below that many standard errors.
+_TRUNCATIONS = ((1, 2.5), (3, 4.5))
 #: Covariances that would change the density by less than this share don't matter.
 _HARMLESS_SHARE = 0.01
 
@@ -36,15 +35,17 @@ def noise_density(batches: np.ndarray, duration: float) -> NoiseDensity:
     # What all realizations share, such as a drive's ripple, is no noise. One realization can't tell what that is.
     centred = batches - (batches.mean(axis=0) if count > 1 else batches.mean())
     covariances = np.array([np.mean(centred[:, lag:] * centred[:, : parts - lag], axis=1) for lag in range(parts)])
-    for last, significance in zip(_LAST_LAGS, _SIGNIFICANCE, strict=True):
-        freedom = count / (count - 1) if count > 1 else parts / (parts - 2 * last - 1)
-        terms = 2 * duration * freedom * np.where(np.arange(parts) > 0, 2, 1)[:, None] * covariances
-        found, further = terms[: last + 1].sum(axis=0), terms[last + 1 : 2 * last + 1].sum(axis=0)
-        value = max(float(found.mean()), 0.0)
+    for last, significance in _TRUNCATIONS:
+        bias_correction = count / (count - 1) if count > 1 else parts / (parts - 2 * last - 1)
+        terms = 2 * duration * bias_correction * np.where(np.arange(parts) > 0, 2, 1)[:, None] * covariances
+        truncated, tail = terms[: last + 1].sum(axis=0), terms[last + 1 : 2 * last + 1].sum(axis=0)
+        value = max(float(truncated.mean()), 0.0)
         if count < _MIN_REALIZATIONS:  # this is the error for independent Gaussian batches
-            return NoiseDensity(value, float(terms[0].mean()) * math.sqrt(2 * (2 * last + 1) * freedom / batches.size))
-        if abs(further.mean()) <= max(significance * _stderr(further), _HARMLESS_SHARE * value):
-            return NoiseDensity(value, max(_stderr(found), value * math.sqrt(2 * (2 * last + 1) / batches.size)))
+            return NoiseDensity(
+                value, float(terms[0].mean()) * math.sqrt(2 * (2 * last + 1) * bias_correction / batches.size)
+            )
+        if abs(tail.mean()) <= max(significance * _stderr(tail), _HARMLESS_SHARE * value):
+            return NoiseDensity(value, max(_stderr(truncated), value * math.sqrt(2 * (2 * last + 1) / batches.size)))
     return NoiseDensity(why_unknown="the fluctuations last nearly as long as max_time, which should be raised")
 
 

@@ -1,15 +1,20 @@
 """The power spectral density of traces of unequal length, by Welch's method."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-#: The traces are cut into about so many segments, if each then has at least the second number of samples.
+#: The traces are cut into about so many segments.
 _SEGMENTS = 8
+#: Short traces get fewer, so that each segment has at least so many samples.
 _USUAL_LENGTH = 256
-#: No segment has fewer samples than this, or more than the second number.
+#: The fewest samples that give a spectrum.
 MIN_LENGTH = 32
+#: The most samples in a segment.
 _MAX_LENGTH = 2**14
+#: A spectrum with less than this share of a trace's mean square is the rounding of a constant or a straight line.
+_ROUNDING = 1e-24
 #: Removing a segment's trend distorts so many of the lowest frequencies, which are left out.
 _DISTORTED = 2
 
@@ -32,16 +37,15 @@ class Spectrum(NamedTuple):
         return float(self.frequency[top] + shift * (self.frequency[1] - self.frequency[0]))
 
 
-def welch_spectrum(traces: np.ndarray, interval: float) -> Spectrum | None:
-    """Return the mean spectrum of the rows, which may end in NaN, or None if all are too short.
+def welch_spectrum(rows: Sequence[np.ndarray], interval: float) -> Spectrum | None:
+    """Return the mean spectrum of some traces, or None if they are too short, undefined in places, or straight lines.
 
     The segments overlap by half, lose their linear trend, and are weighted by Hann's window.
     """
     from scipy.signal import welch
 
-    rows = [row[np.logical_and.accumulate(np.isfinite(row))] for row in traces]
     lengths = np.array([len(row) for row in rows])
-    if lengths.max() < MIN_LENGTH:
+    if lengths.max() < MIN_LENGTH or not all(np.isfinite(row).all() for row in rows):
         return None
     wanted = min(max(lengths.sum() / _SEGMENTS, _USUAL_LENGTH), max(np.median(lengths), MIN_LENGTH), _MAX_LENGTH)
     length = 2 ** int(np.log2(wanted))
@@ -49,4 +53,6 @@ def welch_spectrum(traces: np.ndarray, interval: float) -> Spectrum | None:
     counts = [2 * len(row) // length - 1 for row in rows]
     spectra = [welch(row, 1 / interval, nperseg=length, detrend="linear") for row in rows]
     density = np.average([density for _, density in spectra], axis=0, weights=counts)
+    if density.sum() / (length * interval) <= _ROUNDING * max(np.mean(row**2) for row in rows):
+        return None
     return Spectrum(spectra[0][0][_DISTORTED:-1], density[_DISTORTED:-1], sum(counts))

@@ -1,6 +1,7 @@
 """Where the content of a Result comes from: a result folder, or a simulation that is still in memory."""
 
 import glob
+import hashlib
 import json
 from contextlib import suppress
 from functools import cached_property
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from jjtool.session.in_memory import Simulation
-    from jjtool.session.outcome import Drawn
+    from jjtool.session.outcome import FinishedFigure
 
 
 class Origin(Protocol):
@@ -42,25 +43,27 @@ class InFolder:
 
     def __init__(self, folder: Path) -> None:
         self.given, self.absolute, self.summary = folder, folder.absolute(), _read_summary(folder)
+        self.digest = _digest(self.summary)  # the user may go on to edit the summary
+        self.shows_picture = False  # the figure could not be drawn again
 
-    def own_folder(self) -> Path | None:
+    def find_folder(self) -> Path | None:
         """Return the folder that holds this result now, or None if a later run has replaced the result."""
         moved = self.absolute.parent.glob(f"{glob.escape(self.absolute.name)}.old-*")
         for folder in [self.given, self.absolute, *sorted(moved)]:
             with suppress(InputError):
-                if _content(_read_summary(folder)) == _content(self.summary):
+                if _digest(_read_summary(folder)) == self.digest:
                     return folder
         return None
 
     def folder(self) -> Path:
-        if folder := self.own_folder():
+        if folder := self.find_folder():
             return folder
         if (self.given / SUMMARY).exists():
             warn_caller(f"{self.given} now holds the result of a later run; jjtool.load opens that.", RuntimeWarning)
         return self.given
 
-    def _needed_folder(self) -> Path:
-        if folder := self.own_folder():
+    def _required_folder(self) -> Path:
+        if folder := self.find_folder():
             return folder
         raise InputError(f"{self.given}: it no longer holds this result; jjtool.load opens what it holds now.")
 
@@ -71,21 +74,22 @@ class InFolder:
         from jjtool.figures.page import picture_figure
         from jjtool.session.reopening import CannotReopen, reopened
 
-        folder = self._needed_folder()
+        folder = self._required_folder()
         try:
-            return reopened(folder, self.summary).draw().figure
+            return reopened(folder, _read_summary(folder)).draw().figure
         except CannotReopen as why:
             if not (folder / "figure.png").exists():
                 raise InputError(f"{folder}: the figure can't be drawn ({why}); run its experiment again.") from None
             warn_caller(
                 f"{folder}: the figure can't be drawn again ({why}), so it is the stored picture.", RuntimeWarning
             )
+            self.shows_picture = True
             return picture_figure(folder / "figure.png")
 
     def save(self, folder: Path, figure: "Figure | None") -> None:
         from jjtool.session.publication import copy_result
 
-        copy_result(self._needed_folder(), folder, figure)
+        copy_result(self._required_folder(), folder, None if self.shows_picture else figure)
 
 
 class InMemory:
@@ -99,7 +103,7 @@ class InMemory:
         self._arrays |= simulation.outcome.analysis.arrays
 
     @cached_property
-    def _drawn(self) -> "Drawn":
+    def _drawn(self) -> "FinishedFigure":
         return self.simulation.outcome.draw()
 
     def folder(self) -> Path | None:
@@ -115,6 +119,7 @@ class InMemory:
         return self._drawn.figure
 
     def save(self, folder: Path, figure: "Figure | None") -> None:
+        """The figure, if one has been drawn, is that of `_drawn`, which also has its caption."""
         self.simulation.save(folder, self._drawn)
         self.saved = InFolder(folder)
 
@@ -124,7 +129,8 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     try:
         summary: dict[str, Any] = json.loads(path.read_bytes())
         is_later = summary["format"] > FORMAT
-        _ = is_later or (summary["complete"], summary["analysis"], iter(summary["runs"]))
+        if not is_later and not ({"complete", "analysis"} <= summary.keys() and isinstance(summary["runs"], list)):
+            raise ValueError("it is not the summary of a result")
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: can't read it ({error}); name a result folder, such as outputs/fig10b.") from None
     if is_later:
@@ -134,6 +140,6 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def _content(summary: dict[str, Any]) -> tuple[Any, Any]:
+def _digest(summary: dict[str, Any]) -> str:
     """Return what tells one result from another. Running a finished experiment again leaves it the same."""
-    return summary["runs"], summary["analysis"]
+    return hashlib.sha256(json.dumps([summary["runs"], summary["analysis"]]).encode()).hexdigest()

@@ -70,7 +70,7 @@ class Result:
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write a result folder, which `load` opens and `run` can extend, and return its path.
 
-        The figure is saved as it is now. Another result that is in the folder is moved aside, not overwritten.
+        The figure is saved as it is now. A result of other runs that is in the folder is moved aside.
         """
         path = Path(folder)
         self._origin.save(path if path.name not in ("", "..") else path.resolve(), self._figure)

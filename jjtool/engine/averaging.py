@@ -16,6 +16,7 @@ from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.slices import advance_job, joined
 from jjtool.engine.work import Request
+from jjtool.errors import NumericalFailure
 from jjtool.expressions.tree import evaluate
 from jjtool.kernels.spec import BLOCK, Outcome
 from jjtool.results.samples import Samples
@@ -57,6 +58,11 @@ def advance_to_marks(
         steps = int(task.walkers["steps"][0])
         if steps == marks[due]:
             readings[due] = phases(task.walkers["state"])
+            if not np.isfinite(readings[due]).all():
+                raise NumericalFailure(
+                    "average: the expression is undefined or infinite where trajectories go. Write it without the "
+                    "log, root or division that fails there."
+                )
         if steps == marks[-1] or worker.closing or time.perf_counter() - began > seconds:
             return Advance(task.walkers, readings)
 

@@ -15,9 +15,11 @@ from jjtool.kernels.spec import KernelSpec
 from jjtool.runs.run import Run
 from jjtool.systems.problem import PassageProbability
 
-#: A step of one site takes so many seconds, plus the next for each deviate and the last for each statement.
+#: The fixed seconds of one site's step.
 _STEP_SECONDS = 1e-10
+#: The seconds for each random deviate in it.
 _DEVIATE_SECONDS = 1e-10
+#: The seconds for each statement of its equations.
 _STATEMENT_SECONDS = 1.2e-11
 #: Double precision is so many times slower.
 _DOUBLE_SLOWDOWN = 1.8

@@ -174,5 +174,5 @@ class DirectWork(Work):
             condition=np.where(censored, -1, outcomes.astype(np.int8) - 1).astype(np.int8)
             if run.description.inequalities
             else None,
-            lanes=int(self.lanes * self.max_jobs) if run.sampling.timed else 0,
+            lanes=int(self.lanes * self.max_jobs) if self.max_jobs < math.inf else 0,
         )

@@ -35,7 +35,9 @@ _SPLITTING_RESERVE = 0.1
 
 def advice_on_method(runs: list[Run]) -> str:
     """Return the advice for direct runs that take very long, or "" if no other method could serve them."""
-    if any(run.method == "direct" and run.sampling.has_alternatives and not run.sampling.is_automatic for run in runs):
+    if any(
+        run.method == "direct" and run.sampling.allows_rate_methods and not run.sampling.is_automatic for run in runs
+    ):
         return "Use method: auto, which takes seconds wherever escapes are rare."
     return ""
 
@@ -75,7 +77,12 @@ class Monitor:
             self.console.say(f"{self.name}: {forecast} {self.console.how_to_stop}")
 
     def _advise(self, forecast: str) -> None:
-        sentences = [forecast, self.advice, "A cluster adds machines.", self.console.how_to_stop]
+        sentences = [
+            forecast,
+            self.advice,
+            "To spread it over several machines, use --cluster.",
+            self.console.how_to_stop,
+        ]
         self.console.say_always(f"{self.name}: {' '.join(filter(None, sentences))}")
         self.advice = ""
 

@@ -46,28 +46,31 @@ def recorded_states(worker: Worker, run: Run, windows: Windows) -> Iterator[tupl
         yield int(index), np.zeros(1, np.int64), starts[index, None]
     lanes = worker.prepare(Task.fresh(program, 0))
     for first in range(0, count, lanes):
-        yield from _side_by_side(worker, Task.fresh(program, min(lanes, count - first), first=first), windows)
+        yield from _recorded_batch(worker, Task.fresh(program, min(lanes, count - first), first=first), windows)
 
 
-def _side_by_side(worker: Worker, task: Task, windows: Windows) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+def _recorded_batch(worker: Worker, task: Task, windows: Windows) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Yield what `recorded_states` does, for a task of fresh realizations that fit the worker's lanes."""
-    program, every, reached, live = task.program, windows.every, 0, task.first + np.arange(task.count)
+    program, every, steps_done, live = task.program, windows.every, 0, task.first + np.arange(task.count)
     most = max(_SLICE_NUMBERS // (task.count * program.spec.size), BLOCK + 1)
     while len(live):
         if worker.closing:
             raise CancelledError
-        due = max(reached // every * every + every, int(windows.first[live].min()))
-        end = min(due + (most - 1) * every, int(windows.last[live].max()) + BLOCK)
-        steps = np.arange(due, end + 1, every)
+        next_sample = max(steps_done // every * every + every, int(windows.first[live].min()))
+        end = min(next_sample + (most - 1) * every, int(windows.last[live].max()) + BLOCK)
+        steps = np.arange(next_sample, end + 1, every)
         task = replace(
-            task, program=program.tracing(len(steps), due - reached, every), blocks=max((end - reached) // BLOCK, 1)
+            task,
+            program=program.tracing(len(steps), next_sample - steps_done, every),
+            blocks=max((end - steps_done) // BLOCK, 1),
         )
         done = advance_job(worker, task)
         overrun = done.steps - windows.last[indices(task, done)]
-        if len(done.steps) < len(live) or np.where(done.outcomes == Outcome.UNFINISHED, overrun > 0, overrun).any():
+        ends_at_another_step = np.where(done.outcomes == Outcome.UNFINISHED, overrun > 0, overrun != 0)
+        if len(done.steps) < len(live) or ends_at_another_step.any():
             raise NotReproduced("its realizations can't be repeated on this machine")
         for ticket, index in enumerate(indices(task, done).tolist()):
             if (kept := (steps >= windows.first[index]) & (steps <= done.steps[ticket])).any():
                 yield index, steps[kept], done.finals[ticket, kept]
         task = remainder(task, done)
-        live, reached = task.walkers["index"].astype(np.int64), int(task.walkers["steps"].max(initial=0))
+        live, steps_done = task.walkers["index"].astype(np.int64), int(task.walkers["steps"].max(initial=0))

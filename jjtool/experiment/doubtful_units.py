@@ -1,4 +1,7 @@
-"""Finding values that are valid, but were evidently meant otherwise. Released files have them, so they only warn."""
+"""Finding values that are valid, but were evidently meant otherwise.
+
+They only draw warnings, because files for earlier releases must still run.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -12,8 +15,8 @@ from jjtool.support import units
 from jjtool.support.units import Quantity
 from jjtool.support.wording import printable, quoted
 
-#: A bare current is taken for amperes if it is below the first number and, in amperes, below so many times Ic.
-#: The first pair serves the usual small junctions, and the second those of milliamperes.
+#: Pairs of a largest number and a multiple of Ic. A bare current is taken for amperes if it is below both of some pair.
+#: A number under 1e-3 is suspect for any small junction, and one under 0.05 only if it is near the junction's Ic.
 _SI_CURRENTS = ((1e-3, 100.0), (0.05, 3.0))
 #: A bare time is taken for seconds if the plasma oscillation advances by less than this many radians in it.
 _SHORTEST_TIME = 1.0

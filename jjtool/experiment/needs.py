@@ -86,14 +86,14 @@ def _check_views(needs: Needs, settings: Settings) -> None:
         raise SettingError("show", "a distribution is drawn in one way only; choose cumulative or density.")
 
 
-def has_alternatives(needs: Needs, settings: Settings) -> bool:
+def allows_rate_methods(needs: Needs, settings: Settings) -> bool:
     """Return whether the study can take a run's result from another method than direct integration."""
     return needs.rates or (needs.probabilities and settings.max_time is not None)
 
 
 def _check_sampling(needs: Needs, settings: Settings) -> None:
     study = settings.study
-    if settings.method not in ("direct", "auto") and not has_alternatives(needs, settings):
+    if settings.method not in ("direct", "auto") and not allows_rate_methods(needs, settings):
         needed = "max_time, or method: direct" if needs.probabilities else "method: direct"
         raise SettingError("method", f"study: {study} needs {needed}.")
     if settings.realizations > needs.max_realizations:

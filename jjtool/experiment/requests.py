@@ -10,7 +10,7 @@ from jjtool.errors import SettingError
 from jjtool.experiment.expansion import Case
 from jjtool.experiment.junctions import junction_expression, junction_of
 from jjtool.experiment.models import model_expression, model_of
-from jjtool.experiment.needs import Needs, check_comparison, has_alternatives
+from jjtool.experiment.needs import Needs, allows_rate_methods, check_comparison
 from jjtool.experiment.scaling import BiasSchedule, normalized
 from jjtool.experiment.schema import Settings
 from jjtool.expressions.tree import Node, names
@@ -121,7 +121,7 @@ def _sampling(needs: Needs, settings: Settings) -> Sampling:
         threads_per_block=settings.threads_per_block,
         timed=needs.timed,
         formula=settings.rate_formula if settings.method == "formula" else "",
-        has_alternatives=has_alternatives(needs, settings),
+        allows_rate_methods=allows_rate_methods(needs, settings),
         is_automatic=settings.method == "auto",
     )
 

@@ -17,7 +17,16 @@ _SYMBOLS = {"ic": "critical_current", "c": "capacitance", "r": "resistance", "t"
 _FOREIGN_KEYS = {
     ("bins", "nbins", "n_bins", "histogram"): "show: density draws a histogram, and chooses its own bins.",
     ("dt", "h", "time_step", "timestep"): 'the time step is called "step".',
-    ("n", "nr", "n_r", "samples", "runs", "repeats", "trials"): 'the number of samples is called "realizations".',
+    (
+        "n",
+        "nr",
+        "n_r",
+        "samples",
+        "n_samples",
+        "runs",
+        "repeats",
+        "trials",
+    ): 'the number of samples is called "realizations".',
     ("duration", "t_max", "tmax", "time"): 'the length of a run is called "max_time".',
     ("current", "gamma", "bias_current"): 'the bias current is called "bias".',
     ("sweep_rate", "ramp_rate"): "write it as ramp: {rate: ...}.",

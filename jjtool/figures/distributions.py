@@ -15,6 +15,7 @@ from jjtool.figures.density import draw_densities
 from jjtool.figures.page import legend_below
 from jjtool.figures.style import colours, data_colours, is_narrow, literal
 from jjtool.results.statistics import Statistics
+from jjtool.support import units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +55,7 @@ def draw_distributions(
     for measurement, colour in zip(measurements, data_colours(len(measurements)), strict=True):
         per_ampere = scale.factors[0] / (runs[0].lab.critical_current if runs[0].lab else 1)
         (currents, censored), sign = measurement.sweeps(), runs[0].problem.sign
-        empirical, label = EmpiricalCdf(currents * per_ampere, censored), literal(f"data: {measurement.name}", 40)
+        empirical, label = EmpiricalCdf(currents * per_ampere, censored), literal(f"data: {_name_of(measurement)}", 40)
         measured.append(cdf.Curve(label, empirical, empirical.band, {"color": colour}, sign=sign, count=len(currents)))
         values.append(sign * currents * per_ampere)
 
@@ -80,6 +81,12 @@ def draw_distributions(
     else:
         axes.legend(loc="lower right" if escape and not (logarithmic or density) else "best", title=title)
     return any(curve.band for curve in curves)
+
+
+def _name_of(measurement: Measurement) -> str:
+    """Return the name of a measurement's file. Arrays have none, and are called by their temperature."""
+    is_array = measurement.name.split()[0] == measurement.report.column == "values"
+    return units.shown(measurement.bath, units.TEMPERATURE) if is_array and measurement.bath else measurement.name
 
 
 def _unlabelled(result: Statistics) -> str:

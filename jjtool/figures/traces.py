@@ -32,6 +32,8 @@ _MAX_POINTS = 300_000
 _MAX_UNFOLDED_PERIODS = 4
 #: Realizations take turns among so many colours.
 _SHADES = 6
+#: Up to this share of the Nyquist frequency, aliasing raises a spectrum that falls as 1/f² by 5% at most.
+_UNALIASED_SHARE = 0.25
 
 
 class Traced(NamedTuple):
@@ -104,11 +106,9 @@ def _panels(traced: Traced, view: str, is_default: bool) -> list[Callable[[Axes]
     """Return a function that draws each panel of one view."""
     count = len(traced.record.quantities)
     if view == "phase_portrait":  # by default, of the first coordinate and its velocity
-        first = traced.samples.run.equations.coordinates[0]
-        has_own_velocity = is_default and (first.bath.inertia or count == 2)
-        return [
-            partial(_draw_portrait, traced, len(traced.samples.run.equations.names) % count if has_own_velocity else 1)
-        ]
+        coordinates = traced.samples.run.equations.coordinates
+        has_velocity = is_default and (coordinates[0].bath.inertia or len(coordinates) == 1)
+        return [partial(_draw_portrait, traced, len(coordinates) if has_velocity else 1)]  # velocities follow positions
     if view == "spectrum":
         numbers = (
             [1] if is_default and traced.samples.run.description.phase_period else range(min(count, _MAX_QUANTITIES))
@@ -190,9 +190,10 @@ def _portrait_points(traced: Traced) -> int:
 
 def _draw_spectrum(traced: Traced, number: int, axes: Axes) -> None:
     spectrum, quantity, in_lab = traced.spectra[number], _quantity(traced, number), bool(traced.samples.run.lab)
-    peak = float(spectrum.frequency[len(spectrum.frequency) // 8])
-    unit, symbol = units.display_unit(peak, units.FREQUENCY) if in_lab else (1.0, "periods per unit of time")
+    typical = float(spectrum.frequency[len(spectrum.frequency) // 8])
+    unit, symbol = units.display_unit(typical, units.FREQUENCY) if in_lab else (1.0, "periods per unit of time")
     axes.loglog(spectrum.frequency / unit, spectrum.density * quantity.factor**2, color=colours(1)[0], lw=thin())
+    axes.axvspan(*spectrum.frequency[-1] / unit * np.array([_UNALIASED_SHARE, 1]), color="0.5", alpha=0.15, lw=0)
     per = f" ({quantity.unit}²/Hz)" if quantity.unit else " (per Hz)" if in_lab else ""
     is_per_site = traced.record.quantities[number].ndim == 3
     name = f"one site's {quantity.name[5:-1]}" if is_per_site else quantity.name.removesuffix(" (rad)")
@@ -215,5 +216,6 @@ def _notes(runs: Sequence[Traced], views: Sequence[str]) -> list[str]:
         notes.append(f"A portrait shows the last {_portrait_points(cut[0])} samples of each trajectory.")
     if "spectrum" in views and any(one.spectra for one in runs):
         notes.append("Spectra are one-sided, by Welch's method with Hann's window, and averaged over the realizations.")
+        notes.append("In the grey band, aliasing may raise them.")
     warnings = [f"Warning: {text}" for one in runs for text in one.record.warnings]
     return [*warnings[:1], " ".join(notes)]

@@ -74,6 +74,9 @@ class Scheme:
     first_order_variant: str | None = None
     #: The share of a step's kick by which the stored velocity lags behind the position.
     velocity_lag: float = 0.0
+    #: The share of a step's friction that the stored velocity has yet to meet. Thermal motion is the same before and
+    #: after it, but any other motion is too fast by that share of damping × step.
+    friction_lag: float = 0.0
     automatic: bool = False  # `scheme: auto` may choose it
 
     def variant_for(self, equations: Equations) -> "Scheme":
@@ -192,6 +195,7 @@ SIMPSON = Scheme(
     rate_limits=_simpson_limits,
     first_order_variant="heun",
     velocity_lag=1 / 6,
+    friction_lag=1 / 2,
     automatic=True,
 )
 HEUN = Scheme(

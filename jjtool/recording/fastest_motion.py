@@ -12,12 +12,16 @@ from jjtool.recording.quantities import values_at
 from jjtool.runs.run import Run
 from jjtool.systems.clocks import Timer
 
+#: A pulse counts as motion with a period of so many times its shortest feature.
+_PULSE_PERIOD = 2.0
+
 
 def shortest_period(run: Run, steps: np.ndarray, states: np.ndarray) -> float:
     """Return 2π over the highest rate of change at these states, or infinity if nothing changes.
 
     The rates are those of the linear modes, such as the plasma oscillation, and those at which the argument of any
     sine or cosine advances. The latter include drives, and the Josephson oscillation of a running phase.
+    Pulses count too.
     """
     assert run.recording is not None
     equations, values = run.equations, values_at(run, steps, states)
@@ -29,7 +33,8 @@ def shortest_period(run: Run, steps: np.ndarray, states: np.ndarray) -> float:
         trees = [*equations.forces, *gains, *[one.tree for one in run.recording.quantities]]
         rate = max(float(np.abs(modes.all_rates).max(initial=0)), _sweep_rate(modes, trees, run.step))
     repeats = [clock.every for clock in equations.clocks if isinstance(clock, Timer) and clock.every]
-    return min([2 * math.pi / rate if rate else math.inf, *repeats])
+    pulses = [_PULSE_PERIOD * signal.extent.finest for signal in run.problem.system.signals]
+    return min([2 * math.pi / rate if rate else math.inf, *repeats, *pulses])
 
 
 def _sweep_rate(modes: Modes, trees: list[Node], step: float) -> float:

@@ -25,8 +25,8 @@ def values_at(run: Run, steps: np.ndarray, states: np.ndarray) -> dict[str, Any]
     return run.equations.values_of(states, time, run.problem.tilt + (run.ramp or 0) * time)
 
 
-class Follower:
-    """Follows one realization through successive pieces of its states."""
+class TraceEvaluator:
+    """Evaluates the recorded quantities of one realization, on successive pieces of its states."""
 
     def __init__(self, run: Run, every: int) -> None:
         self.run, self.interval = run, every * run.step
@@ -35,7 +35,7 @@ class Follower:
     def quantities(self, steps: np.ndarray, states: np.ndarray) -> list[np.ndarray]:
         """Return each recorded quantity at these states. One that differs along a chain has a column for each site."""
         assert self.run.recording is not None
-        values = self._as_the_user_means_them(self._physical(values_at(self.run, steps, states)))
+        values = self._in_output_units(self._physical(values_at(self.run, steps, states)))
         return [np.zeros((len(steps), 1)) + evaluate(one.tree, values) for one in self.run.recording.quantities]
 
     def _physical(self, stored: dict[str, Any]) -> dict[str, Any]:
@@ -46,7 +46,7 @@ class Follower:
             values[equations.names[0]] = self._unwrapped(stored, period)
         lag = scheme_of(run).velocity_lag * run.step
         for one in equations.coordinates:
-            force = equations.force_unit * evaluate(one.force, stored) + 0 * values[one.name]
+            force = np.broadcast_to(equations.force_unit * evaluate(one.force, stored), values[one.name].shape)
             if one.bath.inertia:
                 values[one.velocity] = stored[one.velocity] + lag * force
             else:  # white noise has no value at an instant, so this is the mean since the previous sample
@@ -64,7 +64,7 @@ class Follower:
         phases = np.concatenate([self.earlier.get(name, stored[name][:1]), stored[name]])
         return np.unwrap(phases, period=period, axis=0)[1:]
 
-    def _as_the_user_means_them(self, values: dict[str, Any]) -> dict[str, Any]:
+    def _in_output_units(self, values: dict[str, Any]) -> dict[str, Any]:
         """Undo any mirroring of the system, and convert to lab units."""
         run, first = self.run, self.run.equations.coordinates[0]
         sign = run.equations.direction * run.problem.sign

@@ -5,18 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.backends.protocol import Worker
 from jjtool.engine.tracing import Windows, recorded_states
-from jjtool.kernels.program import program_for
+from jjtool.expressions.tree import names
+from jjtool.kernels.program import program_for, scheme_of
 from jjtool.recording.fastest_motion import shortest_period
-from jjtool.recording.quantities import Follower
+from jjtool.recording.quantities import VOLTAGE, TraceEvaluator, values_at
 from jjtool.runs.run import Run
-from jjtool.systems.clocks import Timer
+from jjtool.support.wording import quoted
 
 #: The traces of one experiment hold at most so many numbers, times included, which take 160 MB.
 MAX_NUMBERS = 20_000_000
-#: `record.every: auto` takes so many samples in the shortest period. To fit whole trajectories, it may take the second.
+#: `record.every: auto` takes so many samples in the shortest period.
 _SAMPLES_PER_PERIOD = 20
+#: It takes as few as this, if whole trajectories then fit the limit.
 _FEWEST_SAMPLES_PER_PERIOD = 8
 #: With fewer samples in that period than this, the user is warned. Two would do for a pure sine, but not its harmonics.
 _ALIASED_BELOW = 4
@@ -26,6 +29,10 @@ _FEWEST_SAMPLES = 2000
 _JUDGED_STATES = 200
 #: `auto` records at most so many times, because a first recording may show faster motion than the start did.
 _MOST_RECORDINGS = 4
+#: It records again only if the interval should be less than this share of the one that it took.
+_CLOSE_ENOUGH = 0.7
+#: Motion counts as thermal up to so many times the thermal mean square velocity.
+_THERMAL_MARGIN = 2.0
 
 
 @dataclass(frozen=True)
@@ -39,49 +46,73 @@ class Record:
 
 def record_job(worker: Worker, run: Run, ends: np.ndarray, numbers: int) -> Record:
     """Return the traces of a run whose realizations end after these steps. They hold at most so many numbers."""
-    assert run.recording is not None
-    start = np.array([program_for(run).start])
-    widths = [one.shape[1] for one in Follower(run, 1).quantities(np.zeros(1), start)]
-    most = max(numbers // (len(ends) * (1 + sum(widths))), 2)  # the samples that one realization may have
-    period, every = shortest_period(run, np.zeros(1), start), 0
+    start, longest = np.array([program_for(run).start]), int(ends.max())
+    widths = [one.shape[1] for one in TraceEvaluator(run, 1).quantities(np.zeros(1), start)]
+    max_samples = max(numbers // (len(ends) * (1 + sum(widths))), 2)  # of one realization
+    period = shortest_period(run, np.zeros(1), start)
     for _ in range(_MOST_RECORDINGS):
-        every = _steps_between_samples(run, period, int(ends.max()), most)
-        windows = Windows(every, np.maximum(ends // every - (most - 1), 0) * every, ends)
-        traces, seen = _recorded(worker, run, windows, widths)
-        period = min(period, seen)
-        if _steps_between_samples(run, period, int(ends.max()), most) > 0.7 * every:
+        every = _steps_between_samples(run, period, longest, max_samples)
+        windows = Windows(every, np.maximum(ends // every - (max_samples - 1), 0) * every, ends)
+        traces, steps, states = _recorded(worker, run, windows, widths)
+        period = min(period, shortest_period(run, steps, states))
+        if _steps_between_samples(run, period, longest, max_samples) > _CLOSE_ENOUGH * every:
             break
     time = (windows.first[:, None] + every * np.arange(windows.counts.max())) * run.step
-    warnings = _resolution_warnings(run, every, period) + _size_warnings(run, windows, most)
+    warnings = _resolution_warnings(run, every, period) + _size_warnings(run, windows, max_samples)
+    warnings += _velocity_warnings(run, steps, states) + _undefined_warnings(run, traces, windows)
     return Record(time * (run.lab.time if run.lab else 1), traces, tuple(warnings))
 
 
-def _steps_between_samples(run: Run, period: float, longest: int, most: int) -> int:
-    """Return the steps between two samples. A realization has up to `longest` steps, and up to `most` samples."""
+def _steps_between_samples(run: Run, period: float, longest: int, max_samples: int) -> int:
+    """Return the steps between two samples, given the steps of the longest realization."""
     assert run.recording is not None
     if run.recording.every:
         return max(round(run.recording.every / run.step), 1)
-    wanted = min(period / run.step / _SAMPLES_PER_PERIOD, longest / _FEWEST_SAMPLES)
-    if any(isinstance(clock, Timer) for clock in run.equations.clocks):  # the automatic step resolves the pulses
-        wanted = min(wanted, (run.report.figures.get("step", {}).get("auto") or 0) / run.step)
-    fitting = min(math.ceil(longest / (most - 1)), period / run.step / _FEWEST_SAMPLES_PER_PERIOD)
-    return int(max(wanted, fitting, 1))
+    resolving = min(period / run.step / _SAMPLES_PER_PERIOD, longest / _FEWEST_SAMPLES)
+    within_limit = min(math.ceil(longest / (max_samples - 1)), period / run.step / _FEWEST_SAMPLES_PER_PERIOD)
+    return int(max(resolving, within_limit, 1))
 
 
-def _recorded(worker: Worker, run: Run, windows: Windows, widths: list[int]) -> tuple[list[np.ndarray], float]:
-    """Return the traces in these windows, and the shortest period of the motion in them."""
+def _recorded(
+    worker: Worker, run: Run, windows: Windows, widths: list[int]
+) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+    """Return the traces in these windows, and the steps and the states of a few evenly spaced samples."""
     counts = windows.counts
     traces = [np.full((len(counts), counts.max(), width), np.nan) for width in widths]
-    followers, judged = [Follower(run, windows.every) for _ in counts], []
+    evaluators, judged = [TraceEvaluator(run, windows.every) for _ in counts], []
     spacing = int(counts.sum()) // _JUDGED_STATES + 1
     for index, steps, states in recorded_states(worker, run, windows):
         samples = (steps - windows.first[index]) // windows.every
-        for trace, values in zip(traces, followers[index].quantities(steps, states), strict=True):
+        for trace, values in zip(traces, evaluators[index].quantities(steps, states), strict=True):
             trace[index, samples] = values
         chosen = (counts[index] - 1 - samples) % spacing == 0
         judged.append((steps[chosen], states[chosen]))
-    period = shortest_period(run, *map(np.concatenate, zip(*judged, strict=True)))
-    return [trace[..., 0] if trace.shape[2] == 1 else trace for trace in traces], period
+    steps, states = map(np.concatenate, zip(*judged, strict=True))
+    return [trace[..., 0] if trace.shape[2] == 1 else trace for trace in traces], steps, states
+
+
+def _velocity_warnings(run: Run, steps: np.ndarray, states: np.ndarray) -> list[str]:
+    """Warn if the scheme's stored velocities are too high, which they are in all but thermal motion."""
+    assert run.recording is not None
+    lag, values, errors = scheme_of(run).friction_lag * run.step, values_at(run, steps, states), [0.0]
+    recorded = {name for one in run.recording.quantities for name in names(one.tree)}
+    for one in run.equations.coordinates:
+        if one.bath.inertia and recorded & {one.velocity, VOLTAGE}:
+            square = float(np.mean(values[one.velocity] ** 2))
+            errors.append(lag * one.bath.damping if square > _THERMAL_MARGIN * one.bath.temperature else 0.0)
+    if max(errors) <= TOLERATED_BIAS:
+        return []
+    scheme = run.discretisation.scheme
+    return [f"with scheme: {scheme}, the recorded velocities are up to {max(errors):.0%} too high. Use scheme: baoab."]
+
+
+def _undefined_warnings(run: Run, traces: list[np.ndarray], windows: Windows) -> list[str]:
+    assert run.recording is not None
+    return [
+        f"{quoted(one.text)} is undefined or infinite at some samples, so its trace has gaps, and it has no spectrum."
+        for one, trace in zip(run.recording.quantities, traces, strict=True)
+        if np.isfinite(trace).sum() < windows.counts.sum() * math.prod(trace.shape[2:])
+    ]
 
 
 def _resolution_warnings(run: Run, every: int, period: float) -> list[str]:
@@ -100,10 +131,10 @@ def _resolution_warnings(run: Run, every: int, period: float) -> list[str]:
     return warnings
 
 
-def _size_warnings(run: Run, windows: Windows, most: int) -> list[str]:
+def _size_warnings(run: Run, windows: Windows, max_samples: int) -> list[str]:
     if not (cut := np.count_nonzero(windows.first)):
         return []
-    kept = run.shown_time(most * windows.every * run.step, 2)
+    kept = run.shown_time(max_samples * windows.every * run.step, 2)
     return [
         f"{cut} of the trajectories are recorded only for their last {kept}, because the traces of an experiment hold "
         f"at most {MAX_NUMBERS:.0e} numbers. Lower max_time or realizations, record less, or raise record.every."

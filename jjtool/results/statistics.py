@@ -71,8 +71,8 @@ class Statistics:
         if len(ended) and not scales.is_noisy and abs(ended.mean()) > one_winding:
             ripple = one_winding / 2  # without noise, the realizations also share the ripple of the running phase
         # Under weak noise, running phases stay in step for many slips. A signal's ripple is allowed for by the window.
-        is_cut = not (scales.has_well or scales.shared_periods) or not scales.on_branch
-        return average(ended, negligible_voltage(self.run), ripple / 2, is_cut, self.run.shown_value)
+        may_share_ripple = not scales.has_branches or not (scales.has_well or scales.shared_periods)
+        return average(ended, negligible_voltage(self.run), ripple / 2, may_share_ripple, self.run.shown_value)
 
     @functools.cached_property
     def noise(self) -> NoiseDensity:

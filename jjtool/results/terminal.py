@@ -77,7 +77,7 @@ def _cells(result: Statistics) -> Cells:
         value, error, low, high = result.probability
         shares = result.summary_entries().get("thresholds", ())
         cells: Cells = {"probability": _Number(value, error), "95% limits": f"{low:.3g} to {high:.3g}"}
-        return cells | {one["condition"]: f"{one['share']:.4g}" for one in shares if len(shares) > 1}
+        return cells | {f"{one['condition']}:": f"{one['share']:.4g}" for one in shares if len(shares) > 1}
     moments, kind = result.moments, run.problem.measures if run.lab else units.NUMBER
     size = run.lab.size(kind) if run.lab else 1.0
     numbers = {"mean": _Number(moments.mean * size, moments.stderr * size, kind)}

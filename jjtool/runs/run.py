@@ -36,7 +36,7 @@ class Sampling:
     timed: bool = False
     formula: str = ""  # the name of the rate formula, for method: formula
     #: The study can also take its result from splitting or from the Fokker–Planck equation.
-    has_alternatives: bool = False
+    allows_rate_methods: bool = False
     #: The file says method: auto. Until the checks have chosen, `method` is "direct" and `reason` is empty.
     is_automatic: bool = False
     reason: str = ""  # why auto chose this method

@@ -13,7 +13,7 @@ from jjtool.experiment.plan import Plan
 from jjtool.runs.run import Run
 from jjtool.session.computation import checked_runs, compute
 from jjtool.session.options import Options
-from jjtool.session.outcome import Drawn, Outcome, analysed
+from jjtool.session.outcome import AnalysedExperiment, FinishedFigure, analysed
 from jjtool.session.preparation import measurements_of, opened, report_input
 from jjtool.session.publication import publish
 from jjtool.session.resumption import make_room, manifest_of
@@ -53,11 +53,11 @@ class _MemoryStore:
 class Simulation:
     """An outcome, with all that a later run needs to extend it."""
 
-    outcome: Outcome
+    outcome: AnalysedExperiment
     checkpoints: Mapping[str, _Checkpoint]  # by the identity of their run
     inputs: str  # see Manifest
 
-    def save(self, folder: Path, drawn: Drawn) -> None:
+    def save(self, folder: Path, drawn: FinishedFigure) -> None:
         """Write the folder that `jjtool run` would have written. Another result that is in it is moved aside."""
         outcome, console = self.outcome, Console()
         manifest = manifest_of(outcome.plan, outcome.runs, outcome.experiment.backend, self.inputs)

@@ -15,14 +15,14 @@ from jjtool.session.planning import plan_style
 from jjtool.storage import FORMAT
 from jjtool.studies import study_named
 from jjtool.studies.caption import caption
-from jjtool.studies.study import Analysis, Context, Experiment
+from jjtool.studies.study import Analysis, ComputedExperiment, Context
 from jjtool.support.plain import plain_data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Drawn(NamedTuple):
+class FinishedFigure(NamedTuple):
     """A finished figure, and the paragraphs of its whole caption."""
 
     figure: "Figure"
@@ -31,10 +31,10 @@ class Drawn(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class AnalysedExperiment:
     """The results of an experiment. It holds no workers, so it can be kept and pickled."""
 
-    experiment: Experiment
+    experiment: ComputedExperiment
     runs: Sequence[Run]  # as they were checked, also where the study only draws them
     analysis: Analysis
     warnings: list[str]
@@ -69,29 +69,31 @@ class Outcome:
         }
         return dict(plain_data(content))
 
-    def draw(self) -> Drawn:
+    def draw(self) -> FinishedFigure:
         """Return the study's figure, with its title and, unless the file turns that off, its caption."""
         settings = self.plan.settings
         with plan_style(self.plan):
             drawing = study_named(settings.study).draw(self.experiment, self.analysis)
             lines = caption(self.experiment, self.machines, drawing.notes)
             advice = page.finish(drawing.figure, settings.title, lines if settings.figure.caption else [])
-        return Drawn(drawing.figure, lines, advice)
+        return FinishedFigure(drawing.figure, lines, advice)
 
 
-def analysed(context: Context, runs: Sequence[Run]) -> Outcome:
+def analysed(context: Context, runs: Sequence[Run]) -> AnalysedExperiment:
     """Run the study's analysis, and show the results on the console."""
     plan, results, console = context.plan, context.results, context.console
     for line in () if console.quiet else result_lines(results):
         console.say(f"  {line}")
     censored = sum(int(one.samples.censored.sum()) for one in results if one.run.problem.awaits_a_passage)
     if censored and is_complete(results):
-        console.warn(f"{plan.name}: {censored} realizations reached max_time or the ramp's end, and count as censored.")
+        ends = {"the ramp's end": any(run.ramp for run in runs), "max_time": any(run.problem.max_time for run in runs)}
+        end = " or ".join(sorted(name for name, applies in ends.items() if applies)) or "the end of their run"
+        console.warn(f"{plan.name}: {censored} realizations reached {end}, and count as censored.")
     analysis = study_named(plan.settings.study).analyse(context)
     for line in analysis.lines:
         console.say(f"  {line}")
-    experiment = Experiment(plan, results, context.measurements, context.backend)
-    return Outcome(experiment, runs, analysis, list(console.warnings))
+    experiment = ComputedExperiment(plan, results, context.measurements, context.backend)
+    return AnalysedExperiment(experiment, runs, analysis, list(console.warnings))
 
 
 def is_complete(results: Sequence[Statistics]) -> bool:

@@ -2,10 +2,13 @@
 
 import hashlib
 import shutil
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jjtool.engine.splitting.trees import tree_program
+from jjtool.errors import InputError
+from jjtool.experiment.plan import Plan
 from jjtool.experiment.resolved import array_files, resolved_yaml
 from jjtool.figures import page, style
 from jjtool.kernels.program import program_for
@@ -14,8 +17,8 @@ from jjtool.results import summary
 from jjtool.results.sample_files import sample_arrays, write_csv, write_npz
 from jjtool.results.statistics import Statistics
 from jjtool.results.table import csv_text, table
-from jjtool.session.outcome import Drawn, Outcome
-from jjtool.session.planning import plan_style
+from jjtool.session.outcome import AnalysedExperiment, FinishedFigure
+from jjtool.session.planning import make_plan, plan_style
 from jjtool.session.resumption import make_room
 from jjtool.storage.folder import locked, writing
 from jjtool.storage.manifest import MANIFEST
@@ -30,7 +33,7 @@ if TYPE_CHECKING:
 _CSV_ROWS_AFTER_A_STOP = 100_000
 
 
-def publish(folder: Path, outcome: Outcome, drawn: Drawn, console: Console) -> None:
+def publish(folder: Path, outcome: AnalysedExperiment, drawn: FinishedFigure, console: Console) -> None:
     """Write the figure, the samples, the table and the summary."""
     plan, results, content = outcome.plan, outcome.experiment.results, outcome.summary()
     entries = content["runs"]
@@ -43,6 +46,7 @@ def publish(folder: Path, outcome: Outcome, drawn: Drawn, console: Console) -> N
         for name, arrays in (outcome.analysis.arrays | array_files(plan)).items():
             (stage / name).parent.mkdir(exist_ok=True)
             write_npz(stage / name, arrays)
+        _keep_own_data(plan, folder, stage)
         files = outcome.analysis.files | _kernel_files(results, entries, outcome.experiment.backend)
         files["experiment.yaml"] = resolved_yaml(plan, outcome.runs)
         files[page.CAPTION_FILE] = "".join(f"{printable(line)}\n" for line in drawn.caption)
@@ -52,6 +56,23 @@ def publish(folder: Path, outcome: Outcome, drawn: Drawn, console: Console) -> N
             (stage / name).parent.mkdir(exist_ok=True)
             (stage / name).write_text(text, encoding="utf-8")
         (stage / SUMMARY).write_text(summary.strict_json(content | {"files": staged_files(stage)}), encoding="utf-8")
+
+
+def _keep_own_data(plan: Plan, folder: Path, stage: Path) -> None:
+    """Stage again the data files that belong to the old result, which its own experiment.yaml names."""
+    paths = {plan.data_path(data).resolve() for data in plan.settings.data if data.file}
+    for name in recorded_files(folder) if paths else ():
+        if (folder / name).resolve() in paths and not (stage / name).exists():
+            (stage / name).parent.mkdir(exist_ok=True)
+            shutil.copyfile(folder / name, stage / name)
+
+
+def _style_of(folder: Path) -> AbstractContextManager[None]:
+    """Return the style of a stored result's figure, or jjtool's own if its experiment.yaml can't be read."""
+    try:
+        return plan_style(make_plan(folder / "experiment.yaml"))
+    except InputError:
+        return style.house_style()
 
 
 def copy_result(source: Path, folder: Path, figure: "Figure | None") -> None:
@@ -68,7 +89,7 @@ def copy_result(source: Path, folder: Path, figure: "Figure | None") -> None:
                 (stage / name).parent.mkdir(exist_ok=True)
                 shutil.copyfile(source / name, stage / name)
             if figure:
-                with style.house_style():
+                with _style_of(source):
                     page.save(figure, stage)
 
 

@@ -1,6 +1,7 @@
 """Rebuilding the outcome of a stored result from its folder, so that its figure can be drawn again.
 
-No run is integrated again, and nothing in the folder is changed.
+Nothing in the folder is changed, and the runs come from its checkpoints. Releases up to 0.2.0 stored no traces or
+timelines, so only those are computed again.
 """
 
 import math
@@ -12,17 +13,16 @@ from typing import Any
 from jjtool.accuracy.pipeline import confirm
 from jjtool.backends.pool import open_local_pool
 from jjtool.engine.execution import new_work, samples_of
-from jjtool.errors import JJToolError
 from jjtool.experiment.plan import Plan
 from jjtool.results.sample_files import read_npz
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run
-from jjtool.session.outcome import Outcome, analysed
+from jjtool.session.outcome import AnalysedExperiment, analysed
 from jjtool.session.planning import make_plan
 from jjtool.session.preparation import measurements_of
 from jjtool.storage.continuation import runs_of_resolved_file
 from jjtool.storage.identity import identity_of
-from jjtool.storage.manifest import MANIFEST, Manifest, UnusableManifest
+from jjtool.storage.manifest import MANIFEST, Manifest
 from jjtool.storage.staging import recorded_files
 from jjtool.studies.study import Context
 from jjtool.support.console import SilentConsole
@@ -32,18 +32,18 @@ class CannotReopen(Exception):
     """The folder lacks something that its figure needs. The message says what."""
 
 
-def reopened(folder: Path, summary: dict[str, Any]) -> Outcome:
+def reopened(folder: Path, summary: dict[str, Any]) -> AnalysedExperiment:
     """Return the outcome that a folder holds, or raise CannotReopen. `summary` is the content of its summary.json."""
     try:
         outcome = _rebuilt(folder, summary)
-    except (JJToolError, UnusableManifest, OSError, KeyError, ValueError) as error:
+    except Exception as error:  # a damaged or foreign folder fails in many ways, and the stored picture remains
         raise CannotReopen(str(error).rstrip(".")) from None
     if not _agrees(outcome.summary(), summary):
         raise CannotReopen("its checkpoints or its data files have changed since the summary was written")
     return outcome
 
 
-def _rebuilt(folder: Path, summary: dict[str, Any]) -> Outcome:
+def _rebuilt(folder: Path, summary: dict[str, Any]) -> AnalysedExperiment:
     plan, entries = make_plan(folder / "experiment.yaml"), summary["runs"]
     backend = "cuda" if any(entry["backend"] == "cuda" for entry in entries) else "cpu"
     runs = _stored_runs(folder, plan, backend) if entries else []

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jjtool.accuracy.examination import Examiner
-from jjtool.errors import SettingError
+from jjtool.errors import InputError, SettingError
 from jjtool.experiment.plan import Plan
 from jjtool.runs.run import Run
 from jjtool.session.computation import checked_runs
 from jjtool.storage.checkpoints import Checkpoints
 from jjtool.storage.continuation import stored_runs
-from jjtool.storage.folder import set_aside, writing
+from jjtool.storage.folder import free_name, set_aside, writing
 from jjtool.storage.identity import identity_of, request_name
 from jjtool.storage.manifest import MANIFEST, DamagedManifest, Manifest, UnusableManifest
 from jjtool.storage.records import record_of
-from jjtool.storage.staging import SUMMARY
+from jjtool.storage.staging import SUMMARY, recorded_files
 from jjtool.support.console import Console
 from jjtool.support.files import PARTIAL
 
@@ -147,15 +147,26 @@ class Resumption:
 
 
 def make_room(folder: Path, console: Console, manifest: Manifest | None = None) -> None:
-    """Before a result is saved into a folder, move aside the result that is there, unless `manifest` extends that."""
+    """Before a result is saved into a folder, move aside the result that is there, unless `manifest` extends that.
+
+    The folder may be any of the user's, so it stays where it is, and so do all files that are not the result's.
+    """
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: this is a file; name a folder to save the result in.")
     with writing(folder):
-        if not (folder.is_file() or (folder / SUMMARY).exists() or (folder / MANIFEST).exists()):
-            return
         with suppress(UnusableManifest):
             if manifest and manifest.extends(Manifest.read(folder)):
                 return
-        aside = set_aside(folder)
-    console.say_always(f"{folder}: it held something else, so what was there is now in {aside}")
+        checkpoints = [str(MANIFEST.parent)] if (folder / MANIFEST).exists() else []
+        if not (
+            names := [name for name in [*recorded_files(folder), *checkpoints, SUMMARY] if (folder / name).exists()]
+        ):
+            return
+        aside = free_name(folder)
+        for name in names:
+            (aside / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).rename(aside / name)
+    console.say_always(f"{folder}: it held another result, which is now in {aside}")
 
 
 def manifest_of(plan: Plan, runs: Sequence[Run], backend: str, inputs: str) -> Manifest:

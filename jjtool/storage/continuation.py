@@ -27,19 +27,21 @@ def stored_runs(requests: Sequence[RunRequest], manifest: Manifest, backend: str
 def runs_of_resolved_file(requests: Sequence[RunRequest], manifest: Manifest, backend: str) -> list[Run | None]:
     """Return the stored runs, given the requests of the folder's experiment.yaml.
 
-    That file spells out what the user's file may have left open, so each choice of open keys is tried.
+    That file has explicit values where the original file may have said auto, so each subset of them is tried as auto.
     """
     if not manifest.numerics:
         return stored_runs(requests, manifest, backend)
-    choices = [keys for count in range(len(NUMERICS_KEYS) + 1) for keys in combinations(NUMERICS_KEYS, count)]
+    subsets = [keys for count in range(len(NUMERICS_KEYS) + 1) for keys in combinations(NUMERICS_KEYS, count)]
+    last_match = subsets[0]  # the next run most likely left the same keys to auto
 
     def find(request: RunRequest) -> Run | None:
-        for keys in choices:
-            opened = replace(request, numerics=replace(request.numerics, **dict.fromkeys(keys)))
-            automatic = replace(opened, sampling=replace(opened.sampling, is_automatic=True))
-            run = _recorded_run(opened, manifest, backend) or _recorded_run(automatic, manifest, backend)
+        nonlocal last_match
+        for keys in (last_match, *subsets):
+            original = replace(request, numerics=replace(request.numerics, **dict.fromkeys(keys)))
+            automatic = replace(original, sampling=replace(original.sampling, is_automatic=True))
+            run = _recorded_run(original, manifest, backend) or _recorded_run(automatic, manifest, backend)
             if run and all(getattr(request.numerics, key) in (None, getattr(run.discretisation, key)) for key in keys):
-                choices.sort(key=lambda other: other != keys)  # the next run most likely leaves the same keys open
+                last_match = keys
                 return run
         return None
 

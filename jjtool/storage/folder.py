@@ -68,7 +68,12 @@ def locked(folder: Path, warn: Callable[[str], None]) -> Iterator[None]:
         lock.release()
 
 
-def set_aside(path: Path, tag: str = "old") -> Path:
-    """Rename a file or folder to the first free name of the form NAME.TAG-1, and return its new path."""
+def free_name(path: Path, tag: str = "old") -> Path:
+    """Return the first path beside this one that has the form NAME.TAG-1 and doesn't exist."""
     names = (path.with_name(f"{path.name}.{tag}-{number}") for number in itertools.count(1))
-    return path.rename(next(name for name in names if not name.exists()))
+    return next(name for name in names if not name.exists())
+
+
+def set_aside(path: Path, tag: str = "old") -> Path:
+    """Rename a file or folder to its `free_name`, and return its new path."""
+    return path.rename(free_name(path, tag))

@@ -46,10 +46,10 @@ def request_name(request: RunRequest, backend: str = "") -> str:
     sampling = request.sampling
     if sampling.is_automatic:  # the name must not depend on what auto chose
         request = replace(request, sampling=replace(sampling, method="auto"))
-    every = (
-        f" every {request.recording.every!r}" if request.recording and request.recording.every else ""
-    )  # it sets the step
-    return digest_of(_text(request, asdict(request.numerics), Corrections(), backend) + every)
+    text = _text(request, asdict(request.numerics), Corrections(), backend)
+    if request.recording and request.recording.every:  # it changes the automatic step, so it is part of the name
+        text += f" every {request.recording.every!r}"
+    return digest_of(text)
 
 
 def digest_of(text: str) -> str:

@@ -19,7 +19,7 @@ from jjtool.figures.style import DASHES, MARKERS, colours, ink, is_narrow, liter
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run, RunRequest
 from jjtool.studies.comparison import NAMES, predict, threshold_note
-from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
+from jjtool.studies.study import Analysis, ComputedExperiment, Context, Drawing, Study
 from jjtool.support import units
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ def _entries(series: Series) -> dict[str, Any]:
     return entries
 
 
-def draw(experiment: Experiment, analysis: ArrheniusAnalysis) -> Drawing:
+def draw(experiment: ComputedExperiment, analysis: ArrheniusAnalysis) -> Drawing:
     """Draw the Arrhenius plot and, if a second key is swept, the fitted barrier against that key."""
     series = analysis.series
     sweep = axis_for([one.first_run for one in series], *_TEMPERATURES)

@@ -8,7 +8,7 @@ from jjtool.kernels.program import scheme_of
 from jjtool.results.statistics import Statistics
 from jjtool.results.summary import ADIABATIC, approximation
 from jjtool.runs.run import Run
-from jjtool.studies.study import Experiment
+from jjtool.studies.study import ComputedExperiment
 from jjtool.support import units
 from jjtool.systems.problem import PassageProbability, TimeAverage
 
@@ -76,7 +76,7 @@ def _method_text(group: Sequence[Statistics]) -> str:
     return ", ".join(filter(None, parts))
 
 
-def caption(experiment: Experiment, machines: list[dict[str, Any]], notes: Sequence[str]) -> list[str]:
+def caption(experiment: ComputedExperiment, machines: list[dict[str, Any]], notes: Sequence[str]) -> list[str]:
     """Return the caption's paragraphs, the most important first. `notes` are those of the study.
 
     They give the first warning, the parameters that all runs share, the method of each series, and the hardware.

@@ -16,7 +16,7 @@ from jjtool.experiment.schema import DISTRIBUTION_VIEWS, Settings
 from jjtool.figures.detection import Case, draw_detection
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run, RunRequest
-from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
+from jjtool.studies.study import Analysis, ComputedExperiment, Context, Drawing, Study
 from jjtool.support.wording import with_error
 from jjtool.systems.clocks import Carrier
 from jjtool.systems.problem import PassageProbability
@@ -49,7 +49,7 @@ def analyse(context: Context) -> DetectionAnalysis:
     return DetectionAnalysis(cases, summary={"detection": entries}, lines=lines)
 
 
-def draw(experiment: Experiment, analysis: DetectionAnalysis) -> Drawing:
+def draw(experiment: ComputedExperiment, analysis: DetectionAnalysis) -> Drawing:
     """Draw the observations with and without the signal, and the ROC curves."""
     settings = experiment.plan.settings
     note = f"A decision takes {settings.observations} observation{'s' if settings.observations > 1 else ''}."

@@ -21,7 +21,7 @@ from jjtool.figures.style import DASHES, data_colours, ink, is_narrow
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run
 from jjtool.studies.comparison import NAMES, Prediction, predict, threshold_note
-from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
+from jjtool.studies.study import Analysis, ComputedExperiment, Context, Drawing, Study
 from jjtool.support import units
 from jjtool.support.wording import listed
 
@@ -82,7 +82,7 @@ def _comparisons(results: Sequence[Statistics], predictions: Predictions) -> lis
     return entries
 
 
-def draw(experiment: Experiment, analysis: DistributionAnalysis) -> Drawing:
+def draw(experiment: ComputedExperiment, analysis: DistributionAnalysis) -> Drawing:
     """Draw the distributions, with their moments if a key is swept. Two swept keys give a map of the mean instead."""
     results, predictions = experiment.results, analysis.predictions
     runs = [result.run for result in results]
@@ -143,7 +143,7 @@ def _theory_curves(predictions: Predictions, runs: Sequence[Run]) -> list[tuple[
     return curves
 
 
-def _measured_moments(experiment: Experiment, sweep: SweepAxis) -> list[MeasuredMoments]:
+def _measured_moments(experiment: ComputedExperiment, sweep: SweepAxis) -> list[MeasuredMoments]:
     """Return each measurement's moments. It has a place in the sweep if that is over its temperature or its ramp."""
     found, run = [], experiment.results[0].run
     for data, colour in zip(experiment.measurements, data_colours(len(experiment.measurements)), strict=True):
@@ -158,7 +158,7 @@ def _measured_moments(experiment: Experiment, sweep: SweepAxis) -> list[Measured
     return found
 
 
-def _swept_texts(experiment: Experiment, sweep: SweepAxis) -> list[str]:
+def _swept_texts(experiment: ComputedExperiment, sweep: SweepAxis) -> list[str]:
     return [result.run.swept[sweep.key] for result in experiment.results if sweep.key in result.run.swept]
 
 

@@ -18,7 +18,7 @@ from jjtool.fitting.setup import PARAMETER_KINDS
 from jjtool.fitting.validation import check_fit_settings
 from jjtool.measurements.measurement import Measurement
 from jjtool.studies.fitted_experiment import fitted_experiment
-from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
+from jjtool.studies.study import Analysis, ComputedExperiment, Context, Drawing, Study
 from jjtool.support import units
 from jjtool.theory.rates import without_range_checks
 
@@ -72,14 +72,14 @@ def analyse(context: Context) -> FitAnalysis:
     return FitAnalysis(fit, list(context.console.warnings), summary=summary, lines=lines, files=files)
 
 
-def draw(experiment: Experiment, analysis: FitAnalysis) -> Drawing:
+def draw(experiment: ComputedExperiment, analysis: FitAnalysis) -> Drawing:
     """Draw the measurements with the fitted distributions and rates."""
     with without_range_checks():
         figure = fit_figure(analysis.fit)
     return Drawing(figure, _caption(experiment, analysis))
 
 
-def _caption(experiment: Experiment, analysis: FitAnalysis) -> list[str]:
+def _caption(experiment: ComputedExperiment, analysis: FitAnalysis) -> list[str]:
     """Return the caption's sentences: what was read, the method, the results, and the last warning."""
     measurements, fit = experiment.measurements, analysis.fit
     notes = [

@@ -13,7 +13,7 @@ from jjtool.figures.axes import ValueAxis
 from jjtool.figures.page import legend_below, new_figure
 from jjtool.figures.style import colours, ink, literal, thin
 from jjtool.runs.run import RunRequest
-from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
+from jjtool.studies.study import Analysis, ComputedExperiment, Context, Drawing, Study
 from jjtool.support import units
 from jjtool.systems.closed_forms import Landscape
 
@@ -64,7 +64,7 @@ def analyse(context: Context) -> Analysis:
     return Analysis(summary={"wells": wells})
 
 
-def draw(experiment: Experiment, analysis: Analysis) -> Drawing:
+def draw(experiment: ComputedExperiment, analysis: Analysis) -> Drawing:
     """Draw the potentials. A single one is annotated with its barrier and its running state."""
     runs, landscapes = experiment.plan.runs, [_landscape(run) for run in experiment.plan.runs]
     scale = ValueAxis.of(runs, [_barrier(landscape) for landscape in landscapes], units.TEMPERATURE)

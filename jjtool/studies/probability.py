@@ -15,7 +15,7 @@ from jjtool.figures.moments import label_curves
 from jjtool.figures.page import new_figure, panels
 from jjtool.figures.probabilities import LOG_AXIS_BELOW, draw_probabilities
 from jjtool.results.statistics import Statistics
-from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
+from jjtool.studies.study import Analysis, ComputedExperiment, Context, Drawing, Study
 
 #: At most this many of a threshold's inequalities get a curve of their own.
 _MAX_INEQUALITIES = 6
@@ -54,7 +54,7 @@ def _probability_of(result: Statistics, inequality: int) -> Probability:
     return binomial_probability(int(np.sum(met == inequality)), len(met))
 
 
-def draw(experiment: Experiment, analysis: ProbabilityAnalysis) -> Drawing:
+def draw(experiment: ComputedExperiment, analysis: ProbabilityAnalysis) -> Drawing:
     """Draw the probabilities along the sweep, beside a map of them if two keys are swept."""
     runs, totals = [result.run for result in experiment.results], [result.probability for result in experiment.results]
     sweep, plane = axis_for(runs), Map.of(runs)

@@ -12,7 +12,7 @@ from jjtool.figures.page import new_figure
 from jjtool.figures.style import colours, ink, is_narrow, literal
 from jjtool.kernels.program import program_for
 from jjtool.runs.run import Run
-from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study, hardware
+from jjtool.studies.study import Analysis, ComputedExperiment, Context, Drawing, Study, hardware
 from jjtool.support.units import TIME, display_unit
 
 #: The realizations are run this many times. The passes before the last warm the worker up and lengthen its slices.
@@ -82,7 +82,7 @@ def _timeline_job(worker: Worker, task: Task) -> np.ndarray:
     return rows * [1, 1, 1e-9, 1e-9]
 
 
-def draw(experiment: Experiment, analysis: ScheduleAnalysis) -> Drawing:
+def draw(experiment: ComputedExperiment, analysis: ScheduleAnalysis) -> Drawing:
     """Draw a panel for each run, with a bar for each realization."""
     figure = new_figure(7, 1 + 2.2 * len(experiment.results))
     rows = figure.subplots(len(experiment.results), sharex=True, squeeze=False)[:, 0]

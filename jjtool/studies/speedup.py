@@ -14,7 +14,7 @@ from jjtool.experiment.needs import Needs
 from jjtool.experiment.schema import Settings
 from jjtool.figures.page import inset, new_figure, panels
 from jjtool.figures.style import colours, ink, is_narrow, thin
-from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
+from jjtool.studies.study import Analysis, ComputedExperiment, Context, Drawing, Study
 from jjtool.theory import speedup_efficiency, speedup_spread
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def _efficiency(times: np.ndarray, threads: int, load: int) -> Efficiency:
     return Efficiency(threads, load, model, static_efficiency(launches, threads), queue_efficiency(launches, threads))
 
 
-def draw(experiment: Experiment, analysis: SpeedupAnalysis) -> Drawing:
+def draw(experiment: ComputedExperiment, analysis: SpeedupAnalysis) -> Drawing:
     """Draw the model's efficiency on the left, and that of the simulated escape times on the right."""
     figure = new_figure(9.4, 4.3, 2)
     model, real = panels(figure, 1, 1)

@@ -23,7 +23,7 @@ Arrays = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Experiment:
+class ComputedExperiment:
     """An experiment that has been computed: its plan, the results of its runs, and its measured data."""
 
     plan: "Plan"
@@ -33,7 +33,7 @@ class Experiment:
 
 
 @dataclass(frozen=True)
-class Context(Experiment):
+class Context(ComputedExperiment):
     """What a study's analysis may use: the experiment, the workers and the console."""
 
     pool: "Pool"
@@ -74,7 +74,7 @@ class Study(Generic[AnalysisT]):
     #: Computes all results, and may warn and submit jobs to the pool. It neither imports Matplotlib nor writes files.
     analyse: Callable[[Context], AnalysisT]
     #: Draws the analysis. It gives no warnings and submits no jobs, so leaving it out loses only the figure.
-    draw: Callable[[Experiment, AnalysisT], Drawing]
+    draw: Callable[[ComputedExperiment, AnalysisT], Drawing]
     #: Returns a text for what the results depend on besides the runs. Stored work is moved aside when it changes.
     inputs: Callable[[Context], str] = lambda context: ""
 

@@ -9,7 +9,7 @@ from jjtool.experiment.needs import Needs
 from jjtool.figures.axes import SweepAxis
 from jjtool.figures.page import new_figure
 from jjtool.figures.style import MARKERS, colours, literal, thin
-from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study, hardware
+from jjtool.studies.study import Analysis, ComputedExperiment, Context, Drawing, Study, hardware
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def analyse(context: Context) -> TimingAnalysis:
     return TimingAnalysis(seconds, sweep, curves, on_cpu, summary={"power_laws": entries})
 
 
-def draw(experiment: Experiment, analysis: TimingAnalysis) -> Drawing:
+def draw(experiment: ComputedExperiment, analysis: TimingAnalysis) -> Drawing:
     """Draw the times against the swept key, or as bars if nothing is swept."""
     results, on_cpu, curves = experiment.results, analysis.on_cpu, analysis.curves
     figure = new_figure()

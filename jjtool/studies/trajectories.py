@@ -21,7 +21,7 @@ from jjtool.recording.recorder import MAX_NUMBERS, Record, record_job
 from jjtool.results.samples import Samples
 from jjtool.results.table import csv_text
 from jjtool.runs.run import Run
-from jjtool.studies.study import Analysis, Arrays, Context, Drawing, Experiment, Study
+from jjtool.studies.study import Analysis, Arrays, ComputedExperiment, Context, Drawing, Study
 from jjtool.support import units
 
 
@@ -42,7 +42,7 @@ def analyse(context: Context) -> TrajectoryAnalysis:
             continue
         found.arrays[file], found.run_entries[number] = arrays, {"recording": _entry(run, file, arrays)}
         record = Record(arrays["t"], [arrays[name] for name in _array_names(run)], tuple(arrays["warnings"].tolist()))
-        spectra = _spectra(context, run, record) if "spectra" in found.summary else {}
+        spectra = _spectra(context, result.samples, record) if "spectra" in found.summary else {}
         if spectra:
             _add_spectra(found, number, run, spectra)
         profile = Profile(int(arrays["profile of"]), arrays["profile"]) if "profile" in arrays else None
@@ -105,17 +105,21 @@ def _interval(time: np.ndarray) -> float:
     return float(np.ptp(time[0]) / (time.shape[1] - 1)) if time.shape[1] > 1 else np.nan
 
 
-def _spectra(context: Context, run: Run, record: Record) -> dict[int, Spectrum]:
-    """Return the spectrum of each quantity, by its number. That of a chain's sites is the mean of theirs."""
-    spectra = {}
+def _spectra(context: Context, samples: Samples, record: Record) -> dict[int, Spectrum]:
+    """Return the spectrum of each quantity that has one, by its number. A chain's is the mean over its sites."""
+    run, spectra = samples.run, {}
+    ends = (samples.steps + 0.5) * run.step * (run.lab.time if run.lab else 1)
+    counts = np.sum(record.time < ends[:, None], axis=1)
     for number, trace in enumerate(record.quantities):
-        rows = np.moveaxis(trace, 1, -1).reshape(-1, trace.shape[1])
+        rows = [row for one, count in zip(trace, counts, strict=True) for row in one[:count].reshape(count, -1).T]
         if spectrum := welch_spectrum(rows, _interval(record.time)):
             spectra[number] = spectrum
     if not spectra:
-        cause = f"there is no spectrum, because no trace has {MIN_LENGTH} samples"
-        cure = "To let them run on, give max_time and threshold: none"
-        context.console.warn(f"{context.plan.name}: {run.labelled(f'{cause}. {cure}.')}")
+        cause = "no recorded quantity fluctuates and is defined throughout"
+        if counts.max() < MIN_LENGTH:
+            cure = "lower record.every, or let them run on with a longer max_time and threshold: none"
+            cause = f"no trace has {MIN_LENGTH} samples; {cure}"
+        context.console.warn(f"{context.plan.name}: {run.labelled(f'there is no spectrum, because {cause}.')}")
     return spectra
 
 
@@ -135,7 +139,7 @@ def _add_spectra(found: TrajectoryAnalysis, number: int, run: Run, spectra: dict
         found.lines.append(run.labelled(f"the spectrum of {text} is largest at {where}"))
 
 
-def draw(experiment: Experiment, analysis: TrajectoryAnalysis) -> Drawing:
+def draw(experiment: ComputedExperiment, analysis: TrajectoryAnalysis) -> Drawing:
     """Draw the views that `show` names, for each run."""
     settings = experiment.plan.settings
     views = [view for view in settings.show if view in TRACE_VIEWS] or [TRACE_VIEWS[0]]

@@ -19,7 +19,7 @@ from jjtool.figures.style import colours, ink, literal, thin
 from jjtool.results.statistics import Statistics
 from jjtool.results.window import voltage_scales
 from jjtool.runs.run import Run, RunRequest
-from jjtool.studies.study import Analysis, Context, Drawing, Experiment, Study
+from jjtool.studies.study import Analysis, ComputedExperiment, Context, Drawing, Study
 from jjtool.support import units
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def analyse(context: Context) -> VoltageAnalysis:
     return VoltageAnalysis(branches)
 
 
-def draw(experiment: Experiment, analysis: VoltageAnalysis) -> Drawing:
+def draw(experiment: ComputedExperiment, analysis: VoltageAnalysis) -> Drawing:
     """Draw the mean voltage along the sweep, or through the averaging window if nothing is swept."""
     results = experiment.results
     runs = [result.run for result in results]

@@ -92,7 +92,9 @@ class Console:
         terminal = rich.console.Console(stderr=True)
         with bars.Progress(text[0], bars.BarColumn(), text[1], console=terminal, transient=True) as bar:
             task = bar.add_task(printable(name), total=None, status="")
-            yield lambda share, status: bar.update(task, total=share and 1, completed=share or 0, status=status)
+            yield lambda share, status: bar.update(
+                task, total=None if share is None else 1, completed=share or 0, status=status
+            )
 
     def _logger(self, name: str) -> _Display:
         due = time.monotonic() + _FIRST_LOG_SECONDS

@@ -70,6 +70,11 @@ class VoltageScales:
     branch: str  # "rest" or "running": the branch of the I–V curve on which the system starts
     on_branch: dict[str, "System"]  # the same system, started on each branch
 
+    @property
+    def has_branches(self) -> bool:
+        """Whether the system knows the branches of its I–V curve, and with them its other scales."""
+        return bool(self.on_branch)
+
 
 class Landscape(NamedTuple):
     """A periodic, tilted potential, as the equations see it."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 from jjtool.systems.closed_forms import ClosedForms
 from jjtool.systems.description import Description
 from jjtool.systems.equations import Equations
+from jjtool.systems.signals.signal import Signal
 
 if TYPE_CHECKING:
     from jjtool.systems.problem import Problem
@@ -22,6 +23,10 @@ class Identity(NamedTuple):
 
 
 class System(Protocol):
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        """The signals that add to the bias."""
+
     def equations(self, bias: float, ramped: bool) -> Equations:
         """Return the equations at a fixed bias, or for a ramp that starts at this bias."""
 

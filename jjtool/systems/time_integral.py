@@ -1,11 +1,11 @@
 """Equations that also integrate an expression over time, for its time average.
 
-A velocity with a constant factor needs no sum, because its integral is the position. Other terms are summed by the
-kernel after each step. One that is linear in the velocities takes them from the change of the positions, with its
-factor at the midpoint, which is Stratonovich's sense and also serves coordinates without inertia.
+A velocity with a constant factor needs no sum, because its integral is the position. The kernel sums the other terms
+after each step. A term f(x)·ẋ is summed as f(midpoint)·Δx, which is the Stratonovich integral, and also serves a
+coordinate without inertia.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -31,9 +31,9 @@ def with_time_integral(equations: Equations, expression: Node) -> Equations:
     exact, summed = [], []
     for factor, term in _terms(substituted(expression, {"gamma": equations.drive}), equations):
         if term in positions:
-            exact.append(factor(positions[str(term)]))
+            exact.append(times(factor, positions[str(term)]))
         else:
-            summed.append(factor(_over_a_step(term, equations)))
+            summed.append(times(factor, _over_a_step(term, equations)))
     if summed:
         equations = replace(
             equations,
@@ -48,36 +48,31 @@ def with_time_integral(equations: Equations, expression: Node) -> Equations:
 def phase_factors(equations: Equations, expression: Node) -> list[Node]:
     """Return the factor of each velocity that enters the expression with a constant one."""
     velocities = {one.velocity for one in equations.coordinates}
-    return [factor(1.0) for factor, term in _terms(expression, equations) if term in velocities]
+    return [factor for factor, term in _terms(expression, equations) if term in velocities]
 
 
-def _terms(node: Node, equations: Equations) -> Iterator[tuple[Callable[[Node], Node], Node]]:
-    """Yield the terms of a sum, each with the function that multiplies a tree by its constant factor.
+def _terms(node: Node, equations: Equations, factor: Node = 1.0) -> Iterator[tuple[Node, Node]]:
+    """Yield each term of a sum, with its constant factor.
 
     A chain's result is averaged over its sites in the end, so a `mean` around a term can be dropped.
     """
-
-    def is_constant(part: Node) -> bool:
-        return names(part) <= set(equations.parameters)
-
-    def split(part: Node, factor: Callable[[Node], Node]) -> Iterator[tuple[Callable[[Node], Node], Node]]:
-        function, (a, b) = (
-            (part.function, (part.arguments[0], part.arguments[-1])) if isinstance(part, Call) else ("", (0.0, 0.0))
-        )
-        if function in ("+", "-", "negate", "mean"):
-            if function != "negate":
-                yield from split(a, factor)
-            if function != "mean":
-                yield from split(b, factor if function == "+" else lambda x: factor(minus(0.0, x)))
-        elif function == "*" and (is_constant(a) or is_constant(b)):
-            constant, rest = (a, b) if is_constant(a) else (b, a)
-            yield from split(rest, lambda x: factor(times(constant, x)))
-        elif function == "/" and is_constant(b):
-            yield from split(a, lambda x: factor(over(x, b)))
-        else:
-            yield factor, part
-
-    return split(node, lambda x: x)
+    if not isinstance(node, Call):
+        yield factor, node
+        return
+    a, b = node.arguments[0], node.arguments[-1]
+    a_is_constant, b_is_constant = (names(part) <= set(equations.parameters) for part in (a, b))
+    if node.function in ("+", "-"):
+        yield from _terms(a, equations, factor)
+        yield from _terms(b, equations, factor if node.function == "+" else minus(0.0, factor))
+    elif node.function in ("negate", "mean"):
+        yield from _terms(a, equations, factor if node.function == "mean" else minus(0.0, factor))
+    elif node.function == "*" and (a_is_constant or b_is_constant):
+        constant, rest = (a, b) if a_is_constant else (b, a)
+        yield from _terms(rest, equations, times(factor, constant))
+    elif node.function == "/" and b_is_constant:
+        yield from _terms(a, equations, over(factor, b))
+    else:
+        yield factor, node
 
 
 def _over_a_step(term: Node, equations: Equations) -> Node:
@@ -87,7 +82,7 @@ def _over_a_step(term: Node, equations: Equations) -> Node:
     slopes = [derivative(term, velocity) for velocity in velocities]
     is_linear = not equations.sites and all(slope != 0.0 and not names(slope) & velocities for slope in slopes)
     after = {name: equations.updates.get(name, name) for name in equations.state}  # with any reflection
-    if used and is_linear and not _has_steps(term, velocities):
+    if used and is_linear and not _is_discontinuous_in(term, velocities):
         middle = {x: times(0.5, plus(after[x], earlier_name(x))) for x in equations.names}
         quotients = {one.velocity: over(minus(after[one.name], earlier_name(one.name)), STEP) for one in used}
         return substituted(term, middle | quotients | {"t": minus("t", times(0.5, STEP))})
@@ -97,10 +92,10 @@ def _over_a_step(term: Node, equations: Equations) -> Node:
     return term if equations.sites else substituted(term, after)
 
 
-def _has_steps(node: Node, velocities: set[str]) -> bool:
+def _is_discontinuous_in(node: Node, velocities: set[str]) -> bool:
     """Return whether a velocity is inside a function whose derivative doesn't show it, such as sign."""
     if not isinstance(node, Call):
         return False
     if node.function in ("sign", "floor", *SITE_FUNCTIONS) and names(node) & velocities:
         return True
-    return any(_has_steps(argument, velocities) for argument in node.arguments)
+    return any(_is_discontinuous_in(argument, velocities) for argument in node.arguments)

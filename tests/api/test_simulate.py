@@ -16,7 +16,7 @@ import jjtool
 from tests.helpers import DEVICE, QUICK, ROOT, overdamped, write
 
 RAMP = {"study": "switching", "junction": DEVICE, "ramp": {"rate": "20 MHz"}, "realizations": 200, "seed": 1}
-FIT = {"study": "fit", "junction": {"capacitance": "88 fF", "resistance": "250 ohm"}, "ramp": {"rate": "200 Hz"}}
+FIT = {"study": "fit", "junction": {"capacitance": "88 fF", "resistance": "2 kohm"}, "ramp": {"rate": "200 Hz"}}
 MODEL = overdamped("x - x^3", 0.15, -1, "x > 0") | {"realizations": 100, "seed": 1}
 CPU = {"backend": "cpu"}
 pytestmark = pytest.mark.filterwarnings("error::jjtool.AccuracyWarning", "error::RuntimeWarning")
@@ -105,8 +105,8 @@ def test_saving_loses_nothing(tmp_path):
     (tmp_path / "mine/notes.txt").write_text("keep")
     first, second = (jjtool.simulate(RAMP | {"seed": seed}, **CPU) for seed in (1, 2))
     first.save(tmp_path / "mine")
-    assert (tmp_path / "mine/notes.txt").read_text() == "keep"
     second.save(tmp_path / "mine")
+    assert (tmp_path / "mine/notes.txt").read_text() == "keep"
     assert jjtool.load(first.folder).runs[0].mean == first.runs[0].mean != second.runs[0].mean
     copy = jjtool.load(jjtool.load(second.folder).save(tmp_path / "copy"))
     assert copy.summary == jjtool.load(second.folder).summary and copy.figure.axes[0].lines
@@ -117,6 +117,7 @@ def test_saving_loses_nothing(tmp_path):
     [
         RAMP | {"sweep": {"realizations": [50, 100]}, "compare": ["turnover"]},
         MODEL,
+        QUICK | {"study": "timing", "sweep": {"realizations": [20, 40]}},
         RAMP | {"method": "auto", "ramp": {"rate": "200 Hz"}},
         QUICK | {"study": "trajectories", "realizations": 2, "show": ["time_series", "spectrum"]},
     ],
@@ -133,8 +134,11 @@ def test_a_loaded_result_draws_the_same_live_figure_without_integrating(tmp_path
 def test_without_its_checkpoints_a_loaded_result_shows_the_picture_and_says_so(tmp_path):
     folder = run(RAMP, tmp_path).folder
     shutil.rmtree(folder / "checkpoints")
+    loaded, original = jjtool.load(folder), (folder / "figure.pdf").read_bytes()
+    loaded.analysis["my own note"] = 1
     with pytest.warns(RuntimeWarning, match="stored picture"):
-        assert jjtool.load(folder).figure.axes[0].images
+        assert loaded.figure.axes[0].images
+    assert (loaded.save(folder) / "figure.pdf").read_bytes() == original
 
 
 def test_a_dataset_has_a_dimension_for_each_swept_key():
@@ -149,16 +153,21 @@ def test_a_dataset_has_a_dimension_for_each_swept_key():
     assert float(jjtool.simulate(MODEL, **CPU).to_xarray()["realizations"]) == 100
 
 
-@pytest.mark.filterwarnings("ignore:.*retrapping is likely")
 def test_arrays_are_fitted_as_their_files_would_be(tmp_path):
-    slow = RAMP | {"ramp": {"rate": "200 Hz"}, "method": "formula", "realizations": 40_000}
+    slow = RAMP | {
+        "ramp": {"rate": "200 Hz"},
+        "method": "formula",
+        "realizations": 40_000,
+        "junction.resistance": "2 kohm",
+    }
     currents = jjtool.simulate(slow, **CPU).runs[0].lab.value
     np.save(tmp_path / "currents.npy", currents)
     from_file = jjtool.simulate(FIT | {"data": {"file": tmp_path / "currents.npy", "unit": "A"}}).analysis["fit"]
     result = jjtool.simulate(FIT | {"data": {"values": currents, "unit": "A"}})
     assert result.analysis["fit"] == from_file
-    again = run(result.save(tmp_path / "fit") / "experiment.yaml", tmp_path)
-    assert again.analysis["fit"] == from_file
+    stored = result.save(tmp_path / "experiment") / "experiment.yaml"
+    for _ in range(2):  # this writes into the very folder that holds the arrays
+        assert run(stored, tmp_path).analysis["fit"] == from_file
     counts, edges = np.histogram(currents * 1e9, 60)
     binned = jjtool.simulate(FIT, set={"data.values": edges, "data.counts": counts, "data.unit": "nA"}).analysis["fit"]
     for fit in (from_file, binned):

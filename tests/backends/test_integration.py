@@ -10,7 +10,7 @@ from jjtool import theory
 from jjtool.backends.protocol import Task
 from jjtool.engine.direct import DirectWork
 from jjtool.engine.execution import prepare
-from jjtool.engine.slices import drain
+from jjtool.engine.slices import advance_job, drain
 from jjtool.errors import JJToolError
 from jjtool.kernels.program import program_for
 from tests import reference
@@ -166,7 +166,7 @@ def test_a_checkpoint_after_any_slice_resumes_to_the_same_bits(pool):
     while not work.done:
         prepare(pool, [work])
         request = work.issue(1)
-        work.absorb(request, pool.submit(request.job, replace(request.arguments[0], blocks=20)).result())
+        work.absorb(request, pool.submit(advance_job, replace(request.arguments[0], blocks=20)).result())
         state, work = work.state(), DirectWork(whole.run)
         work.restore(state)
     assert np.array_equal(work.steps, whole.steps)

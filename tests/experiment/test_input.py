@@ -103,7 +103,7 @@ def test_a_title_in_a_legacy_code_page_is_right_or_warned_of(read, title, page):
         ("1.2 K", "-1.2 K", r":6: junction.temperature: .*negative"),
         ("-0.25", "7.5 A", r":7: ramp.start: .*times Ic"),
         ("seed: 1", "threshold: -1", r":12: threshold: .*behind the start"),
-        ("0.0001", "0.02", r":9: step: .*unstable.*below 0.0195"),
+        ("0.0001", "0.02", r":9: step: .*unstable.*below 1.76 ps"),
         ("seed: 1", "counter_bits: 32", r":12: counter_bits: .*use 64"),
         ("euler", "eular", r':8: scheme: .*did you mean "euler"'),
         ("200 Hz", "1e-8", r":7: ramp.rate: .*no unit"),

@@ -62,6 +62,7 @@ def test_a_figure_has_the_given_size_and_its_text_is_legible_and_inside(tmp_path
     settings = DIRECT | TEMPERATURES | {"figure": {"size": [3.4, 2.6], "caption": has_caption}}
     result = jjtool.run(settings, out=tmp_path, backend="cpu", quiet=True)
     picture = Image.open(result.folder / "figure.png")
+    assert Image.open(result.save(tmp_path / "copy") / "figure.png").size == picture.size
     assert np.divide(picture.size, picture.info["dpi"]) == pytest.approx([3.4, 2.6], abs=0.01)
     assert min(text.get_fontsize() for text in result.figure.findobj(Text) if text.get_text()) >= 6
     box = result.figure.get_tightbbox()

@@ -46,13 +46,12 @@ def test_traces_leave_the_samples_alone_and_are_stored(tmp_path):
     assert all(np.array_equal(traces[name], fresh[name], equal_nan=True) for name in traces)
 
 
-@pytest.mark.parametrize("scheme", ["baoab", "simpson"])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_noiseless_trace_under_a_ramp_and_a_signal_follows_scipy(scheme, sign):
+def test_a_noiseless_trace_under_a_ramp_and_a_signal_follows_scipy(sign):
     settings = PLAIN | {"bias": None, "junction.theta": 0, "threshold": "none", "max_time": 40, "realizations": 1}
     drive = {"ramp": {"rate": 0.04, "stop": 2 * sign}, "signal": {"shape": "sine", "amplitude": 0.3, "omega": 0.7}}
     record = {"quantities": ["phi", "phi_dot", "gamma"], "every": 0.1}
-    traces = result_of(settings | drive, scheme=scheme, step=0.005, precision="double", record=record).runs[0].traces
+    traces = result_of(settings | drive, step=0.005, precision="double", record=record).runs[0].traces
 
     def bias(t):
         return sign * 0.04 * t + 0.3 * np.sin(0.7 * t)
@@ -63,6 +62,21 @@ def test_a_noiseless_trace_under_a_ramp_and_a_signal_follows_scipy(scheme, sign)
     exact = solve_ivp(motion, (0, 40.1), (0, 0), t_eval=traces.t[0], rtol=1e-10, atol=1e-10).y
     assert np.ptp(exact[0]) > 20 and np.allclose(traces.gamma[0], bias(traces.t[0]))
     assert np.abs([traces.phi[0], traces.phi_dot[0]] - exact).max() < 2e-3
+
+
+def test_velocities_that_simpsons_scheme_gets_wrong_are_warned_of():
+    settings = PLAIN | {"bias": 1.5, "junction.theta": 0.01, "threshold": "none", "max_time": 200, "step": 0.08}
+    traces = result_of(settings).runs[0].traces
+    assert traces.phi_dot.mean() == pytest.approx(np.mean(traces.phi[:, -1] / traces.t[:, -1]), rel=0.003)
+    with pytest.warns(jjtool.AccuracyWarning, match="up to 2% too high"):
+        result_of(settings, scheme="simpson")
+
+
+def test_undefined_and_constant_quantities_have_no_spectrum():
+    settings = PLAIN | {"threshold": "none", "max_time": 100, "show": "spectrum"}
+    with pytest.warns(jjtool.AccuracyWarning, match="undefined"):
+        result = result_of(settings, record={"quantities": ["sqrt(phi_dot)", "gamma", "phi"]})
+    assert [entry["expression"] for entry in result.analysis["spectra"]] == ["phi"]
 
 
 def test_the_automatic_interval_resolves_the_plasma_oscillation():
@@ -97,6 +111,14 @@ def test_an_interval_is_kept_exactly_and_warns_if_it_aliases():
         result_of(settings, record={"every": "20 ps"})
     with pytest.warns(jjtool.AccuracyWarning, match="aliased"):  # this resolves the well, but not the running state
         result_of(settings, record={"every": "4 ps"}, start="running")
+
+
+def test_a_pulse_between_two_samples_is_warned_of():
+    pulse = {"shape": "rectangle", "amplitude": 0.1, "at": 10.1, "width": 0.3}
+    settings = PLAIN | {"bias": 0.1, "signal": pulse, "record": {"quantities": ["gamma"]}}
+    with pytest.warns(jjtool.AccuracyWarning, match="aliased"):
+        result_of(settings, **{"record.every": 1})
+    assert np.nanmax(result_of(settings).runs[0].traces["gamma"]) == pytest.approx(0.2)
 
 
 def test_traces_over_the_limit_keep_their_resolution_and_their_end(monkeypatch):

@@ -5,6 +5,7 @@ import pytest
 
 import jjtool
 from jjtool.analysis.noise_density import noise_density
+from jjtool.errors import NumericalFailure
 from jjtool.results.statistics import Statistics
 from jjtool.session.planning import make_plan
 from tests.helpers import simulate
@@ -81,12 +82,19 @@ def test_fluctuations_that_outlast_the_window_give_no_noise():
     ("settings", "words"),
     [
         (model("x - x^3", "x", theta=0.02, inertia=False, start={"x": -1}), "depends on the start"),
+        (model("x - x^3 + 0.1", "x", theta=0.01, inertia=False, start={"x": -1}), "depends on the start"),
+        (model("x - x^3", "x", theta=0.05, start={"x": -1}) | {"max_time": 100}, "depends on the start"),
         (model("0.5 - sin(x)", "x_dot", inertia=False, start={"x": 0.52}) | {"max_time": 50}, "no phase slip"),
     ],
 )
 def test_an_average_that_may_mislead_is_warned_of(settings, words):
     with pytest.warns(jjtool.AccuracyWarning, match=words):
         jjtool.simulate(settings | {"realizations": 32}, backend="cpu")
+
+
+def test_an_average_that_is_undefined_on_the_way_is_an_error():
+    with pytest.raises(NumericalFailure, match="average: the expression is undefined"):
+        jjtool.simulate(model("-x", "log(x + 0.1)", inertia=False), backend="cpu")
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,36 +35,78 @@ _TRANSIENT = 16
 _MARGIN = 4
 #: The groups agree if they differ by less than so many standard errors,
 _AGREEMENT = 2.0
-#: and the user is warned if in the end they differ by more than so many.
+#: and the user is warned if they never agree, and at some time differ by more than so many.
 _DISAGREEMENT = 4.0
 #: The shaken pilots begin with so many times the variance of the noise.
 _SHAKING = 16.0
+#: To let them cross barriers, the shaking lasts so many times as long as the first window.
+_SHAKING_DURATION = 16
+
+
+class _Comparison(NamedTuple):
+    """The averages of the two groups of pilots over one window of time."""
+
+    window: float
+    means: tuple[float, float]
+    z_score: float  # their difference in standard errors, less what is negligible or due to the window's ends
 
 
 def _check(evidence: Evidence) -> Finding:
     run, worker, scales = evidence.run, evidence.worker, voltage_scales(evidence.run)
     needed = max([_TRANSIENT * scales.transient, *scales.drive_times])
-    most_steps = _MOST_STEPS / max(run.equations.sites, 1)
-    first = BLOCK * math.ceil(max(min(needed / run.step, most_steps), 1) / 2 / BLOCK)
-    doublings = math.floor(math.log2(max(min((run.problem.max_time or 0) / run.step, most_steps) / first, 2)))
-    marks = first * 2 ** np.arange(doublings + 1)
-    size = None if scales.on_branch else _typical_size(worker, run, first)
-    floor = negligible_voltage(replace(run, report=replace(run.report, typical_size=size))) if size else 0.0
-    ends, gap = (0.0, 0.0), 0.0
-    for window, (one, other) in zip(marks * run.step, _groups(worker, run, marks), strict=False):
-        error, ends = math.sqrt((one.var() + other.var()) / _PILOTS), (float(one.mean()), float(other.mean()))
-        gap = max(abs(ends[1] - ends[0]) - scales.winding / window - floor, 0) / (error or math.ulp(0) ** 0.5)
-        if gap < _AGREEMENT:
-            needed = max(needed, 2 * window * _MARGIN) if window > first * run.step else needed
-            break
-    if gap >= _AGREEMENT and not scales.on_branch:  # the longest wait that the pilots suggest costs at most a window
+    marks = _marks(run, needed)
+    size = None if scales.has_branches else _typical_size(worker, run, int(marks[0]))
+    last, largest_z_score = _compared(worker, replace(run, report=replace(run.report, typical_size=size)), marks)
+    branches, messages = None, []
+    if last.z_score < _AGREEMENT:
+        if last.window > marks[0] * run.step:
+            needed = max(needed, 2 * last.window * _MARGIN)
+    elif scales.has_branches:  # the junction is hysteretic
+        branches = dict(zip(scales.on_branch, last.means, strict=True))
+    else:  # the pilots never agreed, so their whole duration becomes the burn-in
         needed = max(needed, marks[-1] * run.step)
+        if largest_z_score > _DISAGREEMENT and scales.is_noisy:
+            messages.append(_depends_on_start(*last.means))
     if run.problem.has_open_burn_in:
         run = run.with_corrections(burn_in=float(f"{needed:.2g}"))
-    branches = dict(zip(scales.on_branch, ends, strict=True)) if gap >= _AGREEMENT and scales.on_branch else None
-    messages = [_depends_on_start(*ends)] if gap > _DISAGREEMENT and not scales.on_branch and scales.is_noisy else []
     report = {"branch_voltages": branches, "typical_size": size}
     return warned(*messages, run=run, figures={"auto": float(needed)}, report=report)
+
+
+def _marks(run: Run, transient: float) -> np.ndarray:
+    """Return the steps at which pilots are read. They double from half the transient, up to `max_time` at most."""
+    most_steps = _MOST_STEPS / max(run.equations.sites, 1)
+    first = BLOCK * math.ceil(max(min(transient / run.step, most_steps), 1) / 2 / BLOCK)
+    doublings = math.floor(math.log2(max(min((run.problem.max_time or 0) / run.step, most_steps) / first, 2)))
+    return np.asarray(first * 2 ** np.arange(doublings + 1))
+
+
+def _compared(worker: Worker, run: Run, marks: np.ndarray) -> tuple[_Comparison, float]:
+    """Return the first comparison in which the groups agree, or else the last one, and the largest z-score until then.
+
+    Shaken pilots that once differed clearly may seem to agree by chance, so they have to agree in the next window too.
+    """
+    scales, largest, unconfirmed = voltage_scales(run), 0.0, None
+    needs_confirming = scales.is_noisy and not scales.has_branches
+    for comparison in _comparisons(worker, run, np.append(marks, 2 * marks[-1])):
+        largest, agrees = max(largest, comparison.z_score), comparison.z_score < _AGREEMENT
+        if agrees and (unconfirmed or not needs_confirming or largest <= _DISAGREEMENT):
+            return unconfirmed or comparison, largest
+        if not agrees and comparison.window >= marks[-2] * run.step:
+            break
+        unconfirmed = comparison if agrees else None
+    return comparison, largest
+
+
+def _comparisons(worker: Worker, run: Run, marks: np.ndarray) -> Iterator[_Comparison]:
+    """Yield the comparison of the two groups between each mark and the next."""
+    winding = voltage_scales(run).winding
+    negligible = negligible_voltage(run) if run.report.typical_size else 0.0
+    for window, (one, other) in zip(marks * run.step, _groups(worker, run, marks), strict=False):
+        excess = abs(other.mean() - one.mean()) - winding / window - negligible
+        error = math.sqrt((one.var() + other.var()) / _PILOTS)
+        z_score = 0.0 if excess <= 0 else excess / error if error else math.inf
+        yield _Comparison(window, (float(one.mean()), float(other.mean())), z_score)
 
 
 def _depends_on_start(own: float, shaken: float) -> str:
@@ -80,8 +123,11 @@ def _groups(worker: Worker, run: Run, marks: np.ndarray) -> Iterator[tuple[np.nd
         yield from zip(*[_averages(worker, one, marks) for one in runs], strict=True)
         return
     if run.equations.is_noisy:
+        most_steps = _MOST_STEPS // max(run.equations.sites, 1)
+        delayed = marks + BLOCK * (min((_SHAKING_DURATION - 1) * int(marks[0]), most_steps) // BLOCK)
+        own = delayed if run.equations.uses("t") else marks  # under a drive, the groups must share their times
         try:
-            yield from zip(_averages(worker, run, marks), _averages(worker, run, marks, _SHAKING), strict=True)
+            yield from zip(_averages(worker, run, own), _averages(worker, run, delayed, _SHAKING), strict=True)
             return
         except NumericalFailure:  # the step suits only the run's own noise
             pass

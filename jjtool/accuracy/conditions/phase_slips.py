@@ -17,8 +17,8 @@ _NEGLIGIBLE_LIMIT = 30.0
 def _confirm(result: Statistics) -> Finding:
     run, average = result.run, result.average
     scales, window = voltage_scales(run), run.problem.max_time or 0.0
-    if not scales.on_branch:
-        return _confirm_without_a_formula(result)
+    if not scales.has_branches:
+        return _warn_of_unseen_slips(result)
     if scales.slip_time is None or not run.bias or scales.winding / scales.slip_time < negligible_voltage(run):
         return PASSED
     slips, scatter = (abs(voltage) * window / scales.winding for voltage in (average.mean, average.std))
@@ -32,14 +32,19 @@ def _confirm(result: Statistics) -> Finding:
     return warned(f"{cause}, so the mean voltage is unreliable. Raise max_time to several times that.")
 
 
-def _confirm_without_a_formula(result: Statistics) -> Finding:
-    """If no slip was seen, nothing tells how rare they are, and their mean is known only to lie below a limit."""
+def _warn_of_unseen_slips(result: Statistics) -> Finding:
+    """If no slip was seen, warn with the 95% upper limit on what slips add to the average."""
     run, average = result.run, result.average
     scales, count = voltage_scales(run), run.sampling.realizations
     one_slip = scales.winding / (run.problem.max_time or 0.0) / max(run.equations.sites, len(run.equations.names))
     is_seen = abs(average.mean) > one_slip / 2 or average.std * count**0.5 > one_slip / 2
     limit = _UNSEEN_SLIPS * one_slip / count
-    if is_seen or not scales.is_noisy or limit <= max(_NEGLIGIBLE_LIMIT * negligible_voltage(run), 2 * average.stderr):
+    if (
+        is_seen
+        or not scales.is_noisy
+        or not one_slip
+        or limit <= max(_NEGLIGIBLE_LIMIT * negligible_voltage(run), 2 * average.stderr)
+    ):
         return PASSED
     cause = "no phase slip was seen, so the error may be too small"
     return warned(f"{cause}: rare slips could add up to {limit:.2g} to the average. Raise max_time or realizations.")

@@ -107,7 +107,10 @@ def _stiffness_at_start(evidence: Evidence) -> float:
 
 def _candidates(evidence: Evidence) -> list[Scheme]:
     named = evidence.request.numerics.scheme
-    return [SCHEMES[named]] if named else [scheme for scheme in SCHEMES.values() if scheme.automatic]
+    # Trajectories with no threshold are recorded for their own sake, so their velocities must be right in any motion.
+    needs_velocities = evidence.request.recording and not evidence.problem.awaits_a_passage
+    automatic = [one for one in SCHEMES.values() if one.automatic and not (needs_velocities and one.friction_lag)]
+    return [SCHEMES[named]] if named else automatic
 
 
 def _cheapest_scheme(evidence: Evidence) -> Scheme:
@@ -173,8 +176,8 @@ def _explore(evidence: Evidence, survey: Survey, scheme: Scheme, step: float) ->
         if not step or survey.is_complete(pilots):
             break
         # Hotter pilots look for the way out. Those of a long chain would cost more than they could show.
-        hastens = survey.equations.margins and (survey.equations.sites < 64 or pilots.run.ramp)
-        survey.widen(accelerated(evidence.worker, pilots) if hastens else pilots)
+        uses_hotter_pilots = survey.equations.margins and (survey.equations.sites < 64 or pilots.run.ramp)
+        survey.widen(accelerated(evidence.worker, pilots) if uses_hotter_pilots else pilots)
         before, step = step, _largest_step(evidence, scheme)
         if agree(before, step):
             break
