@@ -17,6 +17,8 @@ _MAX_LENGTH = 2**14
 _ROUNDING = 1e-24
 #: Removing a segment's trend distorts so many of the lowest frequencies, which are left out.
 _DISTORTED = 2
+#: A line's upper part lies above this share of its height.
+_UPPER_PART = 0.3
 
 
 class Spectrum(NamedTuple):
@@ -28,13 +30,16 @@ class Spectrum(NamedTuple):
 
     @property
     def peak(self) -> float:
-        """The frequency of the largest density, from a parabola through the logarithms of it and its neighbours."""
+        """The frequency of the highest line, from a parabola through the logarithm of its upper part."""
         top = int(np.argmax(self.density))
         if not 0 < top < len(self.density) - 1 or not self.density[top - 1 : top + 2].all():
             return float(self.frequency[top])
-        below, at, above = np.log(self.density[top - 1 : top + 2])
-        shift = (above - below) / (2 * (2 * at - above - below))
-        return float(self.frequency[top] + shift * (self.frequency[1] - self.frequency[0]))
+        outside = np.flatnonzero(self.density < _UPPER_PART * self.density[top])
+        first, end = outside[outside < top].max(initial=-1) + 1, outside[outside > top].min(initial=len(self.density))
+        bins = np.arange(min(first, top - 1), max(end, top + 2))
+        curvature, slope, _ = np.polyfit(bins - top, np.log(self.density[bins]), 2)
+        shift = -slope / (2 * curvature) if curvature < 0 else 0.0
+        return float(np.interp(top + shift, bins, self.frequency[bins]))
 
 
 def welch_spectrum(rows: Sequence[np.ndarray], interval: float) -> Spectrum | None:

@@ -48,7 +48,7 @@ def _key_usage(settings: Settings, run: RunRequest, varied: Collection[str]) -> 
     threshold, returning = run.description.threshold, run.problem.closed_forms.returning_passages
     if "rate_formula" in settings.model_fields_set:
         yield "rate_formula", None if run.method == "formula" else "only method: formula and study: fit use it."
-    if run.method == "fokker_planck" and settings.threshold is not None and (returning() or 0) > TOLERATED_BIAS:
+    if not run.is_integrated and settings.threshold is not None and (returning() or 0) > TOLERATED_BIAS:
         cause = f"{run.method} counts escapes that don't turn back, and ignores threshold: {threshold}"
         yield f"threshold: {threshold}", f"{cause}, which is passed more often. Use method: splitting or direct for it."
     if settings.junction is not None:

@@ -215,7 +215,7 @@ def picture_figure(path: Path) -> Figure:
 
 def save(figure: Figure, folder: Path) -> None:
     """Write figure.png and figure.pdf into `folder`. The layout is worked out once, so that the two share it."""
-    if engine := figure.get_layout_engine():
+    if (engine := figure.get_layout_engine()) and figure.axes:
         engine.execute(figure)
     figure.set_layout_engine(None)
     try:

@@ -97,7 +97,8 @@ def test_a_formula_gives_its_value_and_is_labelled_as_an_approximation(tmp_path,
 
 def test_a_formula_with_tunnelling_serves_a_junction_at_zero_temperature():
     junction = {"critical_current": "9.489 uA", "capacitance": "6.35 pF", "resistance": "190 ohm", "temperature": "0 K"}
-    result = jjtool.simulate(SLOW_RAMP | {"junction": junction, "method": "formula", "rate_formula": "quantum"})
+    settings = {"junction": junction, "method": "formula", "rate_formula": "quantum", "threshold": "pi"}
+    result = jjtool.simulate(SLOW_RAMP | settings)
     assert 0.98 < result.runs[0].mean < 1 and not result.warnings
 
 

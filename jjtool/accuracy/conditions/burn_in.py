@@ -35,7 +35,7 @@ _TRANSIENT = 16
 _MARGIN = 4
 #: The groups agree if they differ by less than so many standard errors,
 _AGREEMENT = 2.0
-#: and the user is warned if they never agree, and at some time differ by more than so many.
+#: and they clearly differ if by more than so many.
 _DISAGREEMENT = 4.0
 #: The shaken pilots begin with so many times the variance of the noise.
 _SHAKING = 16.0
@@ -56,7 +56,7 @@ def _check(evidence: Evidence) -> Finding:
     needed = max([_TRANSIENT * scales.transient, *scales.drive_times])
     marks = _marks(run, needed)
     size = None if scales.has_branches else _typical_size(worker, run, int(marks[0]))
-    last, largest_z_score = _compared(worker, replace(run, report=replace(run.report, typical_size=size)), marks)
+    last = _compared(worker, replace(run, report=replace(run.report, typical_size=size)), marks)
     branches, messages = None, []
     if last.z_score < _AGREEMENT:
         if last.window > marks[0] * run.step:
@@ -65,7 +65,7 @@ def _check(evidence: Evidence) -> Finding:
         branches = dict(zip(scales.on_branch, last.means, strict=True))
     else:  # the pilots never agreed, so their whole duration becomes the burn-in
         needed = max(needed, marks[-1] * run.step)
-        if largest_z_score > _DISAGREEMENT and scales.is_noisy:
+        if scales.is_noisy:
             messages.append(_depends_on_start(*last.means))
     if run.problem.has_open_burn_in:
         run = run.with_corrections(burn_in=float(f"{needed:.2g}"))
@@ -81,21 +81,20 @@ def _marks(run: Run, transient: float) -> np.ndarray:
     return np.asarray(first * 2 ** np.arange(doublings + 1))
 
 
-def _compared(worker: Worker, run: Run, marks: np.ndarray) -> tuple[_Comparison, float]:
-    """Return the first comparison in which the groups agree, or else the last one, and the largest z-score until then.
+def _compared(worker: Worker, run: Run, marks: np.ndarray) -> _Comparison:
+    """Return the first comparison in which the groups agree, or else the last one.
 
     Shaken pilots that once differed clearly may seem to agree by chance, so they have to agree in the next window too.
     """
-    scales, largest, unconfirmed = voltage_scales(run), 0.0, None
-    needs_confirming = scales.is_noisy and not scales.has_branches
-    for comparison in _comparisons(worker, run, np.append(marks, 2 * marks[-1])):
-        largest, agrees = max(largest, comparison.z_score), comparison.z_score < _AGREEMENT
-        if agrees and (unconfirmed or not needs_confirming or largest <= _DISAGREEMENT):
-            return unconfirmed or comparison, largest
-        if not agrees and comparison.window >= marks[-2] * run.step:
-            break
+    scales, has_differed, unconfirmed = voltage_scales(run), False, None
+    is_shaken = scales.is_noisy and not scales.has_branches
+    for comparison in _comparisons(worker, run, np.append(marks, 2 * marks[-1]) if is_shaken else marks):
+        agrees = comparison.z_score < _AGREEMENT
+        if agrees and (unconfirmed or not (is_shaken and has_differed)):
+            return unconfirmed or comparison
+        has_differed |= comparison.z_score > _DISAGREEMENT
         unconfirmed = comparison if agrees else None
-    return comparison, largest
+    return comparison
 
 
 def _comparisons(worker: Worker, run: Run, marks: np.ndarray) -> Iterator[_Comparison]:

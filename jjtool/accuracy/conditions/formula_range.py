@@ -2,7 +2,6 @@
 
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PENDING, Condition, Finding, refused, warned
-from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.results.statistics import Statistics
 from jjtool.support.wording import listed
 from jjtool.systems.problem import PassageTime
@@ -35,11 +34,7 @@ def _confirm(result: Statistics) -> Finding:
     typical_bias = estimate.distribution.quantile(0.5) if estimate.distribution else run.bias
     with without_range_checks() as messages:
         RATES[name](typical_bias, *run.description.baseline.washboard)
-    warnings = [f"the {name} formula is outside its range: {message}." for message in messages]
-    if (run.problem.closed_forms.returning_passages() or 0) > TOLERATED_BIAS:
-        cause = f"a formula counts escapes that don't turn back, but threshold: {run.description.threshold}"
-        warnings.append(f"{cause} is passed more often here. For its first passages, use method: auto.")
-    return warned(*warnings)
+    return warned(*[f"the {name} formula is outside its range: {message}." for message in messages])
 
 
 CONDITION = Condition("formula range", lambda request: request.method == "formula", _check, _confirm)

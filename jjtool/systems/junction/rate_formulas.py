@@ -141,6 +141,8 @@ class RateFormulas(JunctionForms):
         if self.junction.threshold == "barrier":
             return 1.0
         (V0, beta, theta), gamma = self.washboard, self.typical_bias()
+        if not theta:
+            return 0.0
         drop = float(potential(math.pi - math.asin(gamma), gamma, V0) - potential(math.pi, gamma, V0)) / theta
         quality = float(frequency(gamma, V0)) / beta  # an underdamped phase is carried on by its speed
         return 0.2 / (quality + 0.2) * math.erfc(math.sqrt(max(drop, 0) * (1 + quality**2)))
