@@ -26,9 +26,8 @@ def _range_text(values: Collection[float], shown: Callable[[float], str] = str) 
 
 def _time_range(runs: Sequence[Run], times: Sequence[float]) -> str:
     """Return the range of a normalized time of each run, in lab units if all have them."""
-    if seconds := [
-        time * run.lab.time for run, time in zip(runs, times, strict=True) if run.lab and all(one.lab for one in runs)
-    ]:
+    seconds = [time * run.lab.time for run, time in zip(runs, times, strict=True) if run.lab]
+    if len(seconds) == len(runs):
         return _range_text(seconds, lambda time: units.shown(time, units.TIME, 3))
     return _range_text(times, "{:.4g}".format)
 
