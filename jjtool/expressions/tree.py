@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,18 @@ class Call:
 
     function: str
     arguments: tuple["Node", ...]
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.function, self.arguments))
+
+    def __hash__(self) -> int:
+        """Return a stored hash, because working it out anew would visit the whole tree."""
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the node without its hash, which differs from one process to the next."""
+        return Call, (self.function, self.arguments)
 
 
 #: A number, a name, or a function of other nodes.
@@ -121,21 +134,31 @@ def evaluate(node: Node, values: Mapping[str, Any]) -> Any:
 
 def evaluate_all(nodes: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
     """Return the values of several trees. Equal subtrees are evaluated once, and stay in memory until the end."""
-    numbers: dict[object, int] = {}
+    operations, wanted = _distinct_operations(tuple(nodes))
     results: list[Any] = []
-
-    def number(part: Node) -> int:
-        key: Any = (part.function, *map(number, part.arguments)) if isinstance(part, Call) else part
-        if key not in numbers:
-            numbers[key] = len(results)
-            if isinstance(key, tuple):
-                results.append((OPERATORS.get(key[0]) or FUNCTIONS[key[0]].numpy)(*[results[i] for i in key[1:]]))
-            else:
-                results.append(values[key] if isinstance(key, str) else key)
-        return numbers[key]
-
     with np.errstate(all="ignore"):
-        return [results[number(node)] for node in nodes]
+        for one in operations:
+            if isinstance(one, tuple):
+                results.append((OPERATORS.get(one[0]) or FUNCTIONS[one[0]].numpy)(*[results[i] for i in one[1:]]))
+            else:
+                results.append(values[one] if isinstance(one, str) else one)
+    return [results[i] for i in wanted]
+
+
+@lru_cache(maxsize=256)
+def _distinct_operations(nodes: tuple[Node, ...]) -> tuple[list[Any], list[int]]:
+    """Return the distinct parts of these trees in an order of evaluation, and the position of each tree among them.
+
+    A part is a number, a name, or a tuple of a function's name and the positions of its arguments.
+    """
+    positions: dict[Any, int] = {}
+
+    def position(part: Node) -> int:
+        key = (part.function, *map(position, part.arguments)) if isinstance(part, Call) else part
+        return positions.setdefault(key, len(positions))
+
+    wanted = [position(node) for node in nodes]
+    return list(positions), wanted
 
 
 def canonical_text(node: Node) -> str:
