@@ -66,6 +66,8 @@ class Compiler:
             Path(folder, "kernel.c").write_text(source, encoding="utf-8")
             command = [*self.command, *self.flags, "-shared", "-fPIC", "kernel.c", "-o", f"kernel{suffix}"]
             done = _call(command, folder)
+            if done.returncode:  # perhaps this compiler's headers can't be read in parts; see cpu/primitives.j2
+                done = _call([*command, "-DALL_INTRINSICS"], folder)
             if done.returncode:
                 raise Unavailable(
                     f"the C compiler failed on {keep_failed_source(source, '.c')}.\n{shlex.join(command)}\n"
