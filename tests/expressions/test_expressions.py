@@ -1,5 +1,9 @@
 """Tests that expressions are parsed, differentiated and evaluated correctly, in NumPy and in a kernel."""
 
+import os
+import pickle
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +14,7 @@ from hypothesis import strategies as st
 from jjtool.backends.protocol import Task
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.parser import ExpressionError, parse, parse_conditions
-from jjtool.expressions.tree import FUNCTIONS, evaluate
+from jjtool.expressions.tree import FUNCTIONS, call, evaluate
 from jjtool.kernels.program import program_for
 from tests.helpers import run_of
 
@@ -113,8 +117,17 @@ def test_trees_and_their_derivatives_agree_with_numpy(text):
 def test_any_text_gives_a_tree_or_a_printable_error(text):
     for read in (parse, lambda *arguments: parse_conditions(*arguments)[0].margin):
         try:
-            tree = read(text, "xy")
+            tree = read(text, {"x", "y"})
         except ExpressionError as error:
             assert str(error).isprintable()
         else:
             assert np.shape(evaluate(tree, {"x": 1.0, "y": 2.0})) == ()
+
+
+def test_a_tree_from_another_process_is_found_in_a_set():
+    """Hashes of text differ between processes, so a tree's stored hash must not travel with it."""
+    code = "import pickle, sys; from jjtool.expressions.tree import call; tree = call('sin', 'x'); hash(tree)"
+    command = [sys.executable, "-c", f"{code}; sys.stdout.buffer.write(pickle.dumps(tree))"]
+    for seed in "12":
+        pickled = subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": seed})
+        assert pickle.loads(pickled) in {call("sin", "x")}
