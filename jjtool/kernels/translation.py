@@ -4,22 +4,24 @@ Users' names and numbers never enter the source: variables become numbered field
 arguments. Equations of the same structure therefore share one compiled kernel.
 """
 
-from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from jjtool.expressions.calculus import extract_drives, phase_name
 from jjtool.expressions.sites import REDUCTIONS, SITE, SITE_FUNCTIONS
-from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, evaluate, names, replaced
+from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, evaluate_all, names, replaced
 from jjtool.kernels.bath_step import BathStep, bath_step, deviate_name, force_name
 from jjtool.kernels.bridge import margin_variance
 from jjtool.kernels.spec import Assignments, BathCode, ChainCode, Code, EquationCode
-from jjtool.systems.clocks import STEP, Carrier, Timer
+from jjtool.systems.clocks import STEP, Carrier, Clock, Timer
 from jjtool.systems.equations import Equations, earlier_name
 
 #: Integer powers up to this one are computed by repeated squaring, and higher ones through exp and log.
 _LARGEST_MULTIPLIED_POWER = 64
 #: The functions that a kernel has without templates/maths/functions.j2.
 _ELEMENTARY = {"sin", "cos", "min", "max"}
+#: Variables with their new values.
+_Pairs = tuple[tuple[str, Node], ...]
 
 
 class Translation(NamedTuple):
@@ -31,51 +33,108 @@ class Translation(NamedTuple):
     timers: list[Timer]
 
 
+class _Bath(NamedTuple):
+    """The parts of a BathStep that become code."""
+
+    assignments: tuple[_Pairs, ...]  # in the order of BathCode's fields
+    gaussians: int
+    uniforms: int
+
+
+class _Structure(NamedTuple):
+    """All that decides the code of some equations. The values of their parameters and their start don't."""
+
+    positions: tuple[str, ...]
+    velocities: tuple[str, ...]
+    inertial: tuple[int, ...]
+    extras: tuple[str, ...]
+    parameters: frozenset[str]  # those that are the same in all realizations and at all sites
+    clocks: tuple[Clock, ...]
+    forces: tuple[Node, ...]
+    margins: tuple[Node, ...]
+    margin_variances: tuple[Node, ...]
+    updates: _Pairs
+    bath: _Bath | None
+    progress: Node | None
+    sites: int
+    confined: tuple[str, ...]
+    bias_first: bool
+
+
 def translate(equations: Equations, step: float, progress: Node | None, polynomial_sine: bool = False) -> Translation:
     """Translate the equations for this time step.
 
     `progress` is the reaction coordinate, if the kernel is for splitting. With `polynomial_sine`, phases that stay near
     [-pi, pi] (`Equations.confined`) take a cheaper sine with no range reduction.
     """
-    confined = equations.confined if polynomial_sine else ()
-    translator, margins = _Translator(equations, confined), equations.margins
-    bridged = margins if equations.is_first_order else ()
     bath = None if equations.has_one_bath else bath_step(equations, step)
-    code = EquationCode(
-        force=translator.code(*(bath.forces if bath else equations.forces)),
-        tests=tuple(translator.test(margin) for margin in margins),
-        margins=tuple(translator.code(margin) for margin in (margins if len(margins) > 1 else bridged)),
-        margin_variances=tuple(translator.code(margin_variance(margin, equations, bath)) for margin in bridged),
-        update=translator.assignments(equations.updates),
-        bath=bath and translator.bath(bath),
-        progress=None if progress is None else translator.code(progress),
-        dimension=len(equations.coordinates),
+    bridged = equations.margins if equations.is_first_order else ()
+    structure = _Structure(
+        positions=tuple(equations.names),
+        velocities=tuple(coordinate.velocity for coordinate in equations.coordinates),
         inertial=tuple(i for i, coordinate in enumerate(equations.coordinates) if coordinate.bath.inertia),
-        chain=translator.chain(equations.sites) if equations.sites else None,
-        counters=len(equations.extras),
+        extras=tuple(equations.extras),
+        parameters=frozenset({*equations.parameters, STEP} - {*equations.drawn, SITE}),
+        clocks=equations.clocks,
+        forces=tuple(bath.forces if bath else equations.forces),
+        margins=equations.margins,
+        margin_variances=tuple(margin_variance(margin, equations, bath) for margin in bridged),
+        updates=tuple(equations.updates.items()),
+        bath=bath and _bath_of(bath),
+        progress=progress,
+        sites=equations.sites,
+        confined=equations.confined if polynomial_sine else (),
+        bias_first=equations.bias_first,
+    )
+    code, translator = _translated(structure)
+    constants, frequencies = (
+        [float(value) for value in evaluate_all(list(nodes), equations.parameters | {STEP: step})]
+        for nodes in (translator.constants, translator.frequencies)
+    )
+    return Translation(code, constants, frequencies, list(translator.timers))
+
+
+def _bath_of(bath: BathStep) -> _Bath:
+    assignments = tuple(tuple(values.items()) for values in (bath.noise_forces, bath.unforced, bath.forced))
+    return _Bath(assignments, bath.gaussians, bath.uniforms)
+
+
+@lru_cache(maxsize=64)
+def _translated(structure: _Structure) -> tuple[EquationCode, "_Translator"]:
+    """Return the code, and the translator that has collected its constants. A sweep's runs and checks share them."""
+    translator, margins = _Translator(structure), structure.margins
+    needs_margins = len(margins) > 1 or structure.margin_variances
+    code = EquationCode(
+        force=translator.code(*structure.forces),
+        tests=tuple(translator.test(margin) for margin in margins),
+        margins=tuple(translator.code(margin) for margin in (margins if needs_margins else ())),
+        margin_variances=tuple(translator.code(variance) for variance in structure.margin_variances),
+        update=translator.assignments(structure.updates),
+        bath=structure.bath and translator.bath(structure.bath),
+        progress=None if structure.progress is None else translator.code(structure.progress),
+        dimension=len(structure.positions),
+        inertial=structure.inertial,
+        chain=translator.chain(structure.sites) if structure.sites else None,
+        counters=len(structure.extras),
         drives=len(translator.frequencies),
         elementary=translator.functions <= _ELEMENTARY,
-        bias_first=equations.bias_first,
-        bound=_simple_bound(equations, translator),
-        confined=tuple(map(equations.names.index, confined)),
+        bias_first=structure.bias_first,
+        bound=_simple_bound(structure, translator),
+        confined=tuple(map(structure.positions.index, structure.confined)),
         timers=len(translator.timers),
         carriers=tuple(translator.carriers),
     )
-    constants, frequencies = (
-        [float(evaluate(node, equations.parameters | {STEP: step})) for node in nodes]
-        for nodes in (translator.constants, translator.frequencies)
-    )
-    return Translation(code, constants, frequencies, translator.timers)
+    return code, translator
 
 
-def _simple_bound(equations: Equations, translator: "_Translator") -> tuple[int, str] | None:
+def _simple_bound(structure: _Structure, translator: "_Translator") -> tuple[int, str] | None:
     """Return the coordinate's index and the bound's C operand if the only threshold is `x > constant`, else None."""
-    margin, *others = equations.margins
+    margin, *others = structure.margins
     if others or not isinstance(margin, Call) or margin.function != "-":
         return None
     x, level = margin.arguments
-    if isinstance(x, str) and x in equations.names and translator.is_constant(level):
-        return equations.names.index(x), translator.operand(level)
+    if isinstance(x, str) and x in structure.positions and translator.is_constant(level):
+        return structure.positions.index(x), translator.operand(level)
     return None
 
 
@@ -85,14 +144,14 @@ class _Translator:
     The constants, drive frequencies, neighbours and reductions are numbered in the order in which they are first met.
     """
 
-    def __init__(self, equations: Equations, confined: tuple[str, ...]) -> None:
-        self.confined_sines: dict[Node, str] = {call("sin", name): name for name in confined}
-        self.parameters = {*equations.parameters, STEP} - {*equations.drawn, SITE}
+    def __init__(self, structure: _Structure) -> None:
+        self.confined_sines: dict[Node, str] = {call("sin", name): name for name in structure.confined}
+        self.parameters = structure.parameters
         self.variables = {"t": "now.t", "gamma": "now.gamma", SITE: "s->site"}
-        for i, coordinate in enumerate(equations.coordinates):
-            self.variables |= {coordinate.name: f"s->x{i}", coordinate.velocity: f"s->v{i}"}
-            self.variables |= {earlier_name(coordinate.name): f"before->x{i}", force_name(i): f"f.f{i}"}
-        self.variables |= {name: f"s->n{i}" for i, name in enumerate(equations.extras)}
+        for i, (position, velocity) in enumerate(zip(structure.positions, structure.velocities, strict=True)):
+            self.variables |= {position: f"s->x{i}", velocity: f"s->v{i}"}
+            self.variables |= {earlier_name(position): f"before->x{i}", force_name(i): f"f.f{i}"}
+        self.variables |= {name: f"s->n{i}" for i, name in enumerate(structure.extras)}
         self.constants: dict[Node, str] = {}
         self.frequencies: list[Node] = []
         self.neighbours: list[Call] = []
@@ -101,9 +160,9 @@ class _Translator:
         self.statements: dict[str, str] = {}  # each C expression of the current function, and its variable
         # Derivatives share subtrees, so each is translated once, by id. Keeping the node keeps its id unique.
         self.translated: dict[int, tuple[Node, str]] = {}
-        self.timers = [clock for clock in equations.clocks if isinstance(clock, Timer)]
+        self.timers = [clock for clock in structure.clocks if isinstance(clock, Timer)]
         self.carriers: list[tuple[int, str]] = []
-        self.clocks = {clock.tree: self._clock_variable(clock) for clock in equations.clocks}
+        self.clocks = {clock.tree: self._clock_variable(clock) for clock in structure.clocks}
 
     def _clock_variable(self, clock: Timer | Carrier) -> Node:
         """Register a timer or carrier, and return the tree that reads it from the kernel's Clock."""
@@ -119,16 +178,16 @@ class _Translator:
         # The kernel wraps a periodic timer only when a block begins, so the expression must wrap it again.
         return clock.wrapped(name) if isinstance(clock, Timer) and clock.every else name
 
-    def assignments(self, values: Mapping[str, Node]) -> Assignments:
+    def assignments(self, values: _Pairs) -> Assignments:
         """Return the code that gives each named variable its new value."""
-        return Assignments(self.code(*values.values()), tuple(self.variables[name] for name in values))
+        return Assignments(self.code(*dict(values).values()), tuple(self.variables[name] for name, _ in values))
 
-    def bath(self, bath: BathStep) -> BathCode:
+    def bath(self, bath: _Bath) -> BathCode:
         """Return the code for the exact step of friction and noise."""
         deviates = [deviate_name("gaussian", k) for k in range(bath.gaussians)]
         deviates += [deviate_name("uniform", k) for k in range(bath.uniforms)]
         self.variables |= {name: f"noise[{k}]" for k, name in enumerate(deviates)}
-        pushes, free, driven = map(self.assignments, (bath.noise_forces, bath.unforced, bath.forced))
+        pushes, free, driven = map(self.assignments, bath.assignments)
         return BathCode(pushes, free, driven, bath.gaussians, bath.uniforms)
 
     def chain(self, sites: int) -> ChainCode:
