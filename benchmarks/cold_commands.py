@@ -1,0 +1,53 @@
+"""Whole commands with an empty kernel cache, beside release 0.2.0 and on that release's own experiment files."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.against_release import ROOT, extract_release
+from benchmarks.common import in_turns, spread, table
+
+#: In these, most of the time was spent outside the kernels, or in a scheme with a short step.
+EXAMPLES = (
+    "gray_zone",
+    "iv_curve",
+    "shapiro_steps",
+    "photon_counter",
+    "long_junction",
+    "write_error",
+    "retrapping",
+    "series_array",
+)
+ROUNDS = 2
+
+
+def _seconds(tree: Path, file: Path) -> float:
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "run.py", str(file), "--backend", "cpu", "--out", f"{folder}/out"]
+        began = time.perf_counter()
+        subprocess.run(command, cwd=tree, env=environment | {"JJTOOL_CACHE": folder}, check=True, capture_output=True)
+        return time.perf_counter() - began
+
+
+def main() -> None:
+    rows, ratios = [], []
+    with tempfile.TemporaryDirectory() as folder:
+        trees = {"old": extract_release(Path(folder)), "new": ROOT}
+        for name in sys.argv[1:] or EXAMPLES:
+            file = next(trees["old"].glob(f"experiments/**/{name}.yaml"))
+            seconds = in_turns({key: partial(_seconds, tree, file) for key, tree in trees.items()}, ROUNDS)
+            ratios.append(seconds["old"] / seconds["new"])
+            rows.append((name, spread(seconds["new"], ".2g"), spread(ratios[-1], ".2f")))
+    rows.append(("geometric mean", "", spread(np.exp(np.log(ratios).mean(axis=0)), ".2f")))
+    table("Whole commands with an empty cache, beside release 0.2.0", ["", "seconds", "times as fast"], rows)
+
+
+if __name__ == "__main__":
+    main()
