@@ -3,7 +3,7 @@
 import json
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -69,4 +69,4 @@ class Manifest:
         return same and all(self.runs.get(identity, -1) >= count for identity, count in old.runs.items())
 
     def write(self, folder: Path) -> None:
-        write_atomically(folder / MANIFEST, json.dumps({"format": FORMAT} | asdict(self), indent=1), durable=True)
+        write_atomically(folder / MANIFEST, json.dumps({"format": FORMAT} | vars(self)), durable=True)

@@ -7,6 +7,7 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from jjtool.support.wording import listed, quoted, with_error
@@ -67,6 +68,7 @@ def _normalized(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").split())
 
 
+@lru_cache(maxsize=256)
 def parse_unit(text: str) -> tuple[Decimal, str] | None:
     """Return a unit's size in SI units and its kind, or None if the text is not a unit."""
     if squared := re.fullmatch(r"(\w?A)(?:\^|\*\*)?2 ?(?:/ ?Hz|[*·]? ?s)", _normalized(text)):

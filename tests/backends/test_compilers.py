@@ -1,6 +1,8 @@
 """Tests of other compilers and vector widths, of the kernel cache, and of machines that lack a compiler."""
 
 import os
+import re
+import subprocess
 import sys
 from contextlib import closing
 
@@ -12,7 +14,9 @@ from jjtool.backends.machine import usable_cores
 from jjtool.backends.pool import open_local_pool
 from jjtool.errors import Unavailable
 from jjtool.kernels import cache
-from tests.helpers import QUICK, simulate
+from jjtool.kernels.program import program_for
+from jjtool.kernels.render import render
+from tests.helpers import QUICK, run_of, simulate
 
 MODEL = {
     "model": {"force": {"x": "-tanh(x) + cos(t)/4", "y": "x - y"}, "beta": 1, "theta": 0.5, "inertia": False},
@@ -41,6 +45,18 @@ def test_clang_and_other_widths_give_the_same_bits(cpu, monkeypatch, settings, v
             else "portable" in pool.describe()["hardware"]
         )
         assert np.array_equal(simulate(pool, settings).steps, expected)
+
+
+@pytest.mark.parametrize("flags", ["", "-mno-avx512f"])
+def test_the_chosen_intrinsics_suffice_and_compile_to_the_same_code(flags):
+    if find_compiler().instruction_set not in ("AVX2", "AVX-512"):
+        pytest.skip("only x86 kernels choose among the headers")
+    source = render(program_for(run_of(QUICK)).spec, "cpu")
+    command = [*find_compiler().command, *find_compiler().flags, *flags.split(), "-S", "-o-", "-xc", "-"]
+    few, whole = (
+        subprocess.check_output([*command, *more], input=source, text=True) for more in ([], ["-DALL_INTRINSICS"])
+    )
+    assert re.sub(r"\.L\w+", "", few) == re.sub(r"\.L\w+", "", whole)
 
 
 def test_no_compiler_says_what_to_install(monkeypatch, tmp_path):
