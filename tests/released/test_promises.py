@@ -86,7 +86,10 @@ def test_experiment_files_run_and_keep_their_summary_keys(tmp_path, source):
     assert result.complete and result.folder == tmp_path / f"{source.stem}-smoke"
     assert (result.folder / "figure.pdf").read_bytes().startswith(b"%PDF")
     assert result.runs or result.analysis
-    assert all(run.summary.get("probability", run.mean) is not None for run in result.runs)
+    if source.stem == "traces":  # it has no threshold, so its traces are its only result
+        assert all(run.traces.phi_dot.std() > 0 for run in result.runs)
+    else:
+        assert all(run.summary.get("probability", run.mean) is not None for run in result.runs)
     assert source.parent.name != "0.1.0" or all(run.mean > 0 for run in result.runs)
     assert source.stem in bundled_experiments()
     for version, record in RECORDS.items():
