@@ -1,5 +1,6 @@
 """Tests of the cluster back end, with real Dask schedulers and workers on the loopback interface."""
 
+import gc
 import itertools
 import json
 import os
@@ -33,6 +34,7 @@ SLOW = {"junction": {"V0": 1, "beta": 0.05, "theta": 0.055}, "bias": 0.5}  # abo
 
 
 def in_process_cluster(workers, threads):
+    gc.collect()  # Dask starts its loop under a lock, for which the finalizer of an earlier client could wait
     return LocalCluster(n_workers=workers, threads_per_worker=threads, processes=False, protocol="tcp", **LOOPBACK)
 
 
