@@ -37,6 +37,7 @@ class DirectWork(Work):
         self.expected = expected_steps(run)  # the mean steps of a realization, if known
         self.threads_per_block = run.sampling.threads_per_block
         self.max_jobs: float = math.inf
+        self.on_a_cpu = False
         self.chunk = 0  # the most fresh realizations that one slice is offered
 
     def task(self, walkers: np.ndarray | None = None, fresh: range = range(0), more: bool = False) -> Task:
@@ -53,6 +54,7 @@ class DirectWork(Work):
 
     def set_lanes(self, lanes: int, backend: str, workers: int) -> None:
         """Set how many lanes a worker has. A timed run on a CPU fills one thread's lanes before it uses another."""
+        self.on_a_cpu = backend == "cpu"
         self.max_jobs = workers if self.run.sampling.timed else math.inf
         if self.run.sampling.timed and backend == "cpu" and self.run.sampling.threads_per_block:
             self.max_jobs = min(workers, math.ceil(self.run.sampling.threads_per_block / lanes))
@@ -68,7 +70,8 @@ class DirectWork(Work):
             return None
         share = math.ceil((len(self.steps) - self.ended) / min(slots, self.max_jobs))
         # A short run is over before a worker could fall behind, so each takes its whole share in one job.
-        is_short = not self.run.sampling.timed and (self.steps_left() or math.inf) < _SHORT_STEPS
+        # A GPU's jobs stay single slices, so that a launch that times out loses only its own work.
+        is_short = self.on_a_cpu and not self.run.sampling.timed and (self.steps_left() or math.inf) < _SHORT_STEPS
         seconds = self.job_seconds or _SHORT_JOB_SECONDS * is_short
         walkers, self.waiting = np.split(self.waiting, [min(self.lanes, share)])
         fresh, unbegun = range(0), sum(map(len, self.fresh))
