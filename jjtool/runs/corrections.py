@@ -85,6 +85,8 @@ class Corrections:
     subset_simulation: bool = False
     #: For `threshold: error`: the values that `Equations.slipping` have at `max_time` without noise.
     reference_phases: tuple[float, ...] = ()
+    #: For splitting: the position of the well's bottom. The energy is measured from there, as the start lies higher.
+    well_bottom: tuple[float, ...] = ()
 
     @property
     def depend_on_step(self) -> bool:

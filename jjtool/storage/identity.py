@@ -74,7 +74,7 @@ def corrections_from_json(stored: dict[str, Any]) -> Corrections:
         ReflectingBoundary(*item[:normal])._replace(normal=tuple(item[normal:])) for item in parts.get("boundaries", ())
     )
     parts["clamps"] = tuple(Clamp(*item) for item in parts.get("clamps", ()))
-    parts["reference_phases"] = tuple(parts.get("reference_phases", ()))
+    parts |= {name: tuple(parts.get(name, ())) for name in ("reference_phases", "well_bottom")}
     return Corrections(**parts)
 
 

@@ -70,6 +70,10 @@ CASES = {
     "termination": (junction(theta=0.25, bias=0.03), says("set max_time")),
     "single well": (overdamped("x - x^3 - 0.05", 0.025, 0.97, "x > 1.35") | SPLITTING, says("another well")),
     "barrier height": (junction(theta=0.003) | SPLITTING, says("barriers of up to")),
+    "bottom of the well": (
+        changed(overdamped("0.2 - x", 0.02, 0.7, "x > 1.2"), inertia=True, beta=0.2) | SPLITTING,
+        has(lambda run: run.discretisation.corrections.well_bottom == (0.2,)),
+    ),
     # The well is flat at the start, so its slope there says nothing about its relaxation.
     "relaxation": (
         overdamped("-sign(x)", 0.125, 0, "x > 1") | SPLITTING,

@@ -36,6 +36,7 @@ from jjtool.accuracy.conditions import (
     time_in_state,
     timing_jitter,
     valid_range,
+    well_bottom,
     whole_periods,
 )
 from jjtool.accuracy.findings import Condition
@@ -62,6 +63,7 @@ AFTER_THE_STEP: tuple[Condition, ...] = (
     termination.CONDITION,
     single_well.CONDITION,
     barrier_height.CONDITION,
+    well_bottom.CONDITION,
     relaxation.CONDITION,
     early_escapes.CONDITION,
     starting_well.CONDITION,
