@@ -25,6 +25,8 @@ _LARGEST_WIDENING = 1.35
 #: Early escapes are counted among at most so many pilots, which take about so many steps in each window.
 _MOST_COUNTED = 4096
 _COUNTING_STEPS = 3e7
+#: Each window holds whole periods of a drive, unless a period takes over so many steps.
+_LONGEST_PERIOD = 1e6
 #: The 10% and 90% quantiles of a Gaussian lie so many standard deviations apart.
 _DECILE_SPAN = 2.56
 
@@ -133,7 +135,8 @@ def _under_a_drive(worker: Worker, run: Run, survey: Survey) -> Equilibrium:
 def count_early_escapes(worker: Worker, run: Run, equilibrium: Equilibrium) -> EarlyEscapes:
     """Compare the escapes in a first window, in which the ensemble settles, with those in a second one."""
     window, period = equilibrium.settling_time + 2 * equilibrium.relaxation_time, common_period(run.equations)
-    window = period * math.ceil(window / period) if period else window
+    if 0 < period < _LONGEST_PERIOD * run.step:
+        window = period * math.ceil(window / period)
     steps = math.ceil(window / run.step)
     count = int(np.clip(_COUNTING_STEPS / steps, ENSEMBLE, _MOST_COUNTED))
     first = second = 0

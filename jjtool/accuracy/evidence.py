@@ -89,6 +89,11 @@ class Evidence:
         return escape_line(self.survey) if self.survey else None
 
     @property
+    def starts_settled(self) -> bool:
+        """Whether the start is known to cause no transient. A drive causes one when it is switched on."""
+        return self.forms.starts_at_equilibrium() and not self.problem.equations.uses("t")
+
+    @property
     def pilots_ended(self) -> bool:
         return self.pilots is not None and self.pilots.enough_ended
 

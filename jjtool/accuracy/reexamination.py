@@ -42,6 +42,7 @@ def fault(stored: Run, checked: Run) -> str | None:
         "its reaction coordinate missed an escape route": (
             needs.use_energy > had.use_energy or needs.short_horizon > had.short_horizon
         ),
+        "it left out the escapes that happen before the system has settled": needs.transient and not had.transient,
         "it took its probability from a steady rate, which splitting can't find for it": (
             stored.report.has_steady_rate and not checked.report.has_steady_rate
         ),

@@ -32,3 +32,9 @@ def lognormal_probability(value: float, stderr: float) -> Probability:
     """Return an estimate with limits that take its logarithm to be normally distributed."""
     factor = math.exp(_Z95 * stderr / value)
     return Probability(value, stderr, value / factor, min(value * factor, 1.0))
+
+
+def probability_of_either(one: Probability, other: Probability) -> Probability:
+    """Return the probability that at least one of two independent events happens, from independent estimates."""
+    stderr = math.hypot(one.stderr * (1 - other.value), other.stderr * (1 - one.value))
+    return lognormal_probability(one.value + other.value * (1 - one.value), stderr)

@@ -5,11 +5,11 @@ import pytest
 
 from benchmarks.driven import COVERED, EXACT
 from jjtool import theory
-from jjtool.errors import InputError
+from jjtool.errors import InputError, SettingError
 from jjtool.results.statistics import Statistics
 from jjtool.session.planning import make_plan
 from jjtool.systems.problem import PassageProbability
-from tests.helpers import assert_moments, overdamped, simulate
+from tests.helpers import assert_moments, changed, overdamped, run_of, simulate
 
 slow = pytest.mark.slow
 SINE = {"shape": "sine", "amplitude": 0.1, "omega": 0.85}
@@ -86,6 +86,44 @@ def test_a_long_time_goes_by_the_rate(cpu):
     settings = junction(0.3, 0.04, max_time=1e8) | WITHIN
     exact = -np.expm1(-1e8 * theory.fokker_planck_rate(0.5, 1, 0.3, 0.04).rate)
     assert_agree(found(cpu, settings, method="splitting", target_error=0.03), (exact, 0))
+
+
+@slow
+@pytest.mark.parametrize("start", [0, 0.6, 0.75, {"uniform": [-0.75, 0.75]}])
+def test_a_probability_from_the_rate_includes_the_escapes_from_a_high_start(cpu, start):
+    settings = overdamped("-x", 0.025, start, "x > 1") | {"max_time": 3000} | WITHIN
+    exact = found(cpu, settings, method="fokker_planck")[0]
+    samples = simulate(cpu, settings, method="splitting", target_error=0.03)
+    assert samples.estimate.found_by == "rate"
+    assert_agree(samples.estimate.probability, (exact, 0))
+
+
+def suddenly_driven(amplitude):
+    """The sine begins at its crest, which makes the junction ring. Later escapes come at a rate below 1e-7."""
+    return junction(0.05, 0.008, signal={"shape": "sine", "amplitude": amplitude, "omega": 0.1, "phase": 1.57})
+
+
+@slow
+def test_a_probability_from_the_rate_includes_the_escapes_when_a_drive_is_switched_on(cpu):
+    settings = suddenly_driven(0.365) | WITHIN
+    early = found(cpu, settings, max_time=130, realizations=10**6)
+    samples = simulate(cpu, settings, max_time=3e4, method="splitting", target_error=0.05)
+    probability, late = samples.estimate.probability, samples.estimate.rate * 3e4
+    assert late < early[0] / 3
+    assert_agree(probability, (early[0] + late, early[1]))
+
+
+def test_there_is_no_rate_if_many_escape_when_a_drive_is_switched_on():
+    with pytest.raises(SettingError, match="escape before they settle"):
+        run_of(suddenly_driven(0.38), method="splitting")
+
+
+@slow
+@pytest.mark.parametrize("start", [0.95, -0.9])
+def test_a_ringing_model_that_starts_high_in_its_well(cpu, start):
+    settings = changed(overdamped("-x", 0.02, start, "x > 1"), inertia=True, beta=0.2) | {"max_time": 30} | WITHIN
+    direct = found(cpu, settings, realizations=4 * 10**6, step=0.05)
+    assert_agree(found(cpu, settings, method="splitting", target_error=0.05, step=0.05), direct)
 
 
 def test_a_chance_out_of_reach_gets_limits_and_a_warning(cpu):

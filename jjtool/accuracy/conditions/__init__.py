@@ -35,6 +35,7 @@ from jjtool.accuracy.conditions import (
     thresholds,
     time_in_state,
     timing_jitter,
+    transient_escapes,
     valid_range,
     well_bottom,
     whole_periods,
@@ -53,7 +54,8 @@ BEFORE_THE_STEP: tuple[Condition, ...] = (
     continuous_gain.CONDITION,
 )
 #: These may use and correct `evidence.run`, which has its scheme, step and precision. Each sees the corrections of
-#: those before it: `time_in_state` needs that of `steady_rate`, and `rounding` that of `burn_in`.
+#: those before it: `time_in_state` and `transient_escapes` need that of `steady_rate`, and `rounding` needs that of
+#: `burn_in`.
 AFTER_THE_STEP: tuple[Condition, ...] = (
     slip_reference.CONDITION,
     thresholds.CONDITION,
@@ -73,6 +75,7 @@ AFTER_THE_STEP: tuple[Condition, ...] = (
     reaction_coordinate.CONDITION,
     adiabatic_ramp.CONDITION,
     time_in_state.CONDITION,
+    transient_escapes.CONDITION,
     burn_in.CONDITION,
     whole_periods.CONDITION,
     rounding.CONDITION,

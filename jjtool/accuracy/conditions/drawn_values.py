@@ -68,7 +68,7 @@ def _confirm(result: Statistics) -> Finding:
         return PASSED
     problem, cure = run.problem, "Use method: direct"
     # Only a thermal start is forgotten. The early escapes from a wider one can outweigh all later escapes.
-    if problem.closed_forms.starts_at_equilibrium():
+    if problem.closed_forms.starts_at_equilibrium() and not run.discretisation.corrections.transient:
         effective_barrier = -math.log(result.probability.value)
         if share_decided_by_the_start(problem, relaxation_time(run), effective_barrier) <= NOTICEABLE_SHARE:
             return PASSED

@@ -6,11 +6,13 @@ from jjtool.accuracy.tolerances import TOLERATED_BIAS
 
 
 def _check(evidence: Evidence) -> Finding:
-    if evidence.forms.starts_at_equilibrium():
+    if evidence.starts_settled:
         return PASSED
     if (share := evidence.early_escapes.share) <= TOLERATED_BIAS:
         return passed(figures={"early_escapes": share})
     reason = f"{share:.0%} of the realizations escape before they settle in the well"
+    if evidence.forms.starts_at_equilibrium():
+        return splitting_refused("signal", reason, "let the signal begin more gently")
     return splitting_refused(evidence.problem.description.start_key, reason, "start nearer its bottom")
 
 

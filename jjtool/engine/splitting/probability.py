@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jjtool.analysis.probabilities import binomial_probability, lognormal_probability
+from jjtool.analysis.probabilities import binomial_probability, lognormal_probability, probability_of_either
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.scripted import Script
 from jjtool.engine.slices import drain
@@ -20,6 +20,7 @@ from jjtool.results.samples import RateEstimate
 from jjtool.runs.run import Run
 from jjtool.storage.identity import stream_key
 from jjtool.systems.autonomous import common_period
+from jjtool.systems.problem import PassageProbability
 
 #: The realizations in one batch of a direct count.
 _BATCH_SIZE = 256
@@ -27,29 +28,43 @@ _BATCH_SIZE = 256
 _TRIAL_BATCHES = 4
 #: A probability of at least this much is counted directly.
 _MIN_COUNTED_PROBABILITY = 0.02
-#: After so many relaxation times, the transient from the start is under 1% of the time.
+#: After so many relaxation times, the transient from the start is about 1% of the time.
 _LONG_HORIZON = 1000
 
 
 def has_long_horizon(run: Run) -> bool:
     """Return whether `max_time` is so long that a steady rate gives the probability."""
-    first_pulse = max([getattr(clock, "origin", 0.0) for clock in run.equations.clocks], default=0.0)
-    transient = max(relaxation_time(run), common_period(run.equations) / 10, first_pulse / 10)
+    transient = max(relaxation_time(run), common_period(run.equations) / 10, first_pulse_time(run) / 10)
     return run.ramp is None and run.problem.end_time > _LONG_HORIZON * transient
+
+
+def first_pulse_time(run: Run) -> float:
+    """Return the time by which every train of pulses has begun. It is zero if there is none."""
+    return max([getattr(clock, "origin", 0.0) for clock in run.equations.clocks], default=0.0)
+
+
+def ending_at(run: Run, time: float) -> Run:
+    """Return the run that gives the probability of passing within this shorter time, with the same numerics."""
+    return replace(run, problem=replace(run.problem, observable=PassageProbability(time), background=False))
 
 
 def probability_script(run: Run) -> Script[RateEstimate]:
     """Return the probability of passing within `max_time`: from a steady rate, a direct count, trees or subsets."""
-    assert run.step_limit is not None
-    time = run.step_limit * run.step
     steady = FixedBiasSplitting(run.held_at(run.bias), run.bias) if run.report.has_steady_rate else None
-    long = steady is not None and has_long_horizon(run)
-    share = (yield from steady.short_run())[0] if steady and long else 0.0
-    if steady and long and not share:
-        point = yield from steady.rate(run.sampling.target_error)
-        chance = -math.expm1(-point.rate * time)
-        error = max(point.stderr * time * (1 - chance), 1e-16 * chance)
-        return RateEstimate(point.rate, point.stderr, found_by="rate", probability=lognormal_probability(chance, error))
+    if steady and (transient := run.discretisation.corrections.transient):
+        start = ending_at(run, transient)
+        early = yield from _followed_to_max_time(start)
+        assert early.probability is not None
+        late = yield from _from_rate(steady, _duration(run) - _duration(start))
+        assert late.probability is not None
+        return replace(
+            late,
+            probability=probability_of_either(early.probability, late.probability),
+            details={"transient_probability": early.probability.value, "transient_by": early.found_by},
+            warnings=early.warnings,
+        )
+    if steady and has_long_horizon(run) and not (yield from steady.short_run())[0]:
+        return (yield from _from_rate(steady, _duration(run)))
 
     found = yield from _followed_to_max_time(run)
     if steady and run.problem.background and not (yield from steady.short_run())[0]:
@@ -61,6 +76,19 @@ def probability_script(run: Run) -> Script[RateEstimate]:
             return found  # a count stands by itself, and gives a dark-count time too if it saw any switch
         return replace(found, rate=point.rate, rate_stderr=point.stderr)
     return found
+
+
+def _duration(run: Run) -> float:
+    """Return the time that the whole steps within `max_time` cover."""
+    return (run.step_limit or 0) * run.step
+
+
+def _from_rate(steady: FixedBiasSplitting, time: float) -> Script[RateEstimate]:
+    """Return the steady rate, and the probability of an escape at that rate within this time."""
+    point = yield from steady.rate(steady.run.sampling.target_error)
+    chance = -math.expm1(-point.rate * time)
+    error = max(point.stderr * time * (1 - chance), 1e-16 * chance)
+    return RateEstimate(point.rate, point.stderr, found_by="rate", probability=lognormal_probability(chance, error))
 
 
 def _followed_to_max_time(run: Run) -> Script[RateEstimate]:
@@ -93,7 +121,7 @@ def _by_trees(run: Run) -> Script[RateEstimate | None]:
     point = yield from FixedBiasSplitting(run, run.bias).rate(run.sampling.target_error)
     if not point.rate:
         return None
-    time, details = (run.step_limit or 0) * run.step, {"levels": point.levels, "estimates": point.estimates}
+    time, details = _duration(run), {"levels": point.levels, "estimates": point.estimates}
     probability = lognormal_probability(point.rate * time, point.stderr * time)
     return RateEstimate(found_by="trees", details=details, probability=probability)
 
