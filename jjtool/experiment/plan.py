@@ -49,6 +49,7 @@ class Plan:
     warnings: tuple[str, ...]
     seed: int | None = None
     style: dict[str, Any] | None = None  # the Matplotlib settings of `figure.style`
+    default_starts: tuple[int, ...] = ()  # the numbers of the runs for which the file gives no `start`
     notes: tuple[str, ...] = ()  # what the user is told of the input, though it casts no doubt on a result
     netlists: Mapping[str, NetlistSource] = field(default_factory=dict)  # by the value of `circuit.netlist`
 
@@ -124,10 +125,11 @@ def read_plan(source: Source, profile: str | None, overrides: Overrides, needs_o
                 runs.append(request_for(case, needs, settings))
     with located(tree, place):
         check_runs(needs, all_settings[0], runs)
+    default_starts = tuple(i for i in range(len(runs)) if "start" not in all_settings[i].model_fields_set)
     if needs.runs == "simulated":
         overridden = [".".join(path) for change in changes for path in paths_in(change)]
         pairs = list(zip(all_settings, runs, strict=True))
-        warnings[:0] = unused_key_warnings(pairs, overridden) + cold_start_warnings(pairs)
+        warnings[:0] = unused_key_warnings(pairs, overridden) + cold_start_warnings([runs[i] for i in default_starts])
     warnings[:0] = prefix_warnings(tree, all_settings[0]) + bare_si_warnings(
         list(zip(all_settings, runs, strict=False))
     )
@@ -146,6 +148,7 @@ def read_plan(source: Source, profile: str | None, overrides: Overrides, needs_o
         tuple(runs),
         unseeded,
         tuple(dict.fromkeys(warnings)),
+        default_starts=default_starts,
         notes=tuple(dict.fromkeys(note for settings in all_settings for note in circuit_notes(settings, needs))),
         netlists=netlists.sources,
     )

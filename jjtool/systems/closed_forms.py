@@ -157,9 +157,16 @@ class ClosedForms:
         """Return whether the start is known to be a typical state of the well."""
         return False
 
-    def share_lost_to_a_cold_start(self) -> float:
-        """Return roughly which share of a probability is missing because the system starts without thermal motion."""
+    def share_lost_to_a_cold_start(self, probability: float | None = None) -> float:
+        """Return roughly which share of a probability is missing because the system starts without thermal motion.
+
+        The estimate is more complete if the `probability` is known.
+        """
         return 0.0
+
+    def rates_under_single_pulses(self, times: np.ndarray) -> np.ndarray | None:
+        """Return roughly the steady escape rate for the bias at each time, with only the signals that don't repeat."""
+        return None
 
     def backward_escapes(self) -> float | None:
         """Return the ratio of the backward escape rate to the forward one."""

@@ -6,29 +6,40 @@ about b exp(-t/τ). The escapes that depend on the start are therefore those of 
 
 import math
 
+import numpy as np
+
 from jjtool.systems.problem import Problem
 
 #: A start matters if it decides more than this share of the probability.
 NOTICEABLE_SHARE = 0.03
 #: The estimate takes no barrier to be higher than this, in kT. A signal lowers a higher one to about this size.
 _HIGHEST_BARRIER = 20.0
+#: The early escapes are summed over so many moments.
+_MOMENTS = 4000
 
 
-def share_decided_by_the_start(problem: Problem, relaxation_time: float, barrier: float) -> float:
-    """Return roughly which share of the passages within `max_time` depends on the start. `barrier` is in kT."""
+def share_decided_by_the_start(
+    problem: Problem, relaxation_time: float, barrier: float, probability: float | None = None
+) -> float:
+    """Return roughly which share of the passages within `max_time` depends on the start. `barrier` is in kT.
+
+    If there is a single pulse, the passages are first taken to happen during it. Whether they also happen before it
+    can be told only once their `probability` is known.
+    """
     if not 0 < relaxation_time < math.inf:  # no well makes the system forget its start
         return 1.0
     height, shares = min(barrier, _HIGHEST_BARRIER), []
     for begin, length in _escape_intervals(problem):
         remembered = relaxation_time * math.log1p(height * math.exp(-begin / relaxation_time))
         shares.append(min(remembered / max(length, relaxation_time), 1.0))
+    if probability is not None and 0 < probability < 1 and _has_single_pulse(problem):
+        shares.append(_share_of_early_escapes(problem, relaxation_time, height, probability))
     return max(shares)
 
 
 def advice_to_wait(problem: Problem) -> str:
     """Return the words with which a warning asks for time to forget the start."""
-    has_pulse = any(signal.is_single for signal in problem.system.signals)
-    return "let the pulse come later" if has_pulse else "raise max_time"
+    return "let the pulse come later" if _has_single_pulse(problem) else "raise max_time"
 
 
 def time_to_forget_the_start(relaxation_time: float) -> float:
@@ -36,12 +47,33 @@ def time_to_forget_the_start(relaxation_time: float) -> float:
     return relaxation_time * math.log(_HIGHEST_BARRIER / NOTICEABLE_SHARE)
 
 
+def _has_single_pulse(problem: Problem) -> bool:
+    return any(signal.is_single for signal in problem.system.signals)
+
+
 def _escape_intervals(problem: Problem) -> list[tuple[float, float]]:
-    """Return the beginning and the length of each single pulse before `max_time`, or else those of the whole time."""
+    """Return the beginning and the length of each time in which a signal causes escapes.
+
+    That is the whole time for a signal that repeats, and also if there is no signal before `max_time`.
+    """
     intervals = []
-    for signal in [signal for signal in problem.system.signals if signal.is_single and signal.extent.peak]:
-        begin, end = signal.envelope.first_pulse()
+    for signal in [signal for signal in problem.system.signals if signal.extent.peak]:
+        begin, end = signal.envelope.first_pulse() if signal.is_single else (0.0, math.inf)
         begin, end = max(begin, 0.0), min(end, problem.end_time)
         if end > begin:
             intervals.append((begin, end - begin))
     return intervals or [(0.0, problem.end_time)]
+
+
+def _share_of_early_escapes(problem: Problem, relaxation_time: float, height: float, probability: float) -> float:
+    """Return the share that the start decides, if early escapes come at the steady rate for each moment's bias.
+
+    That rate is too high for a short pulse, so escapes are counted only until they make up the known probability.
+    """
+    step = min(2 * time_to_forget_the_start(relaxation_time), problem.end_time) / _MOMENTS
+    times = step * (np.arange(_MOMENTS) + 0.5)
+    if (rates := problem.closed_forms.rates_under_single_pulses(times)) is None:
+        return 0.0
+    escaped = np.minimum(np.cumsum(rates) * step / -math.log1p(-probability), 1.0)
+    memory = height * np.exp(-times / relaxation_time)
+    return float(np.diff(escaped, prepend=0.0) @ (memory / (1 + memory)))

@@ -130,10 +130,10 @@ def test_the_terminal_gives_the_efficiency_and_the_dark_count_time_in_seconds(ca
     assert float(nanoseconds) == pytest.approx(1e9 * case["dark_count_time"] * result.runs[0].units["time_s"], rel=0.02)
 
 
-#: The energy of this junction relaxes in RC = 0.5 ns.
+#: The energy of this junction relaxes in RC = 0.5 ns. Without a pulse it hardly ever switches.
 SLOW_TO_WARM = {
     "junction": {"critical_current": "1 uA", "capacitance": "1 pF", "resistance": "500 ohm", "temperature": "100 mK"},
-    "bias": "0.92 uA",
+    "bias": "0.895 uA",
     "threshold": "pi",
     "method": "direct",
     "realizations": 20000,
@@ -142,7 +142,7 @@ SLOW_TO_WARM = {
 
 
 def after_a_pulse(nanoseconds, **more):
-    signal = {"shape": "gaussian", "amplitude": "30 nA", "at": f"{nanoseconds} ns", "width": "0.05 ns"}
+    signal = {"shape": "gaussian", "amplitude": "58 nA", "at": f"{nanoseconds} ns", "width": "0.05 ns"}
     settings = SLOW_TO_WARM | {"study": "probability", "signal": signal, "max_time": f"{nanoseconds + 0.3} ns"}
     return jjtool.simulate(settings | more, backend="cpu")
 
@@ -157,6 +157,26 @@ def test_a_pulse_that_comes_before_the_junction_is_warm_draws_a_warning_whose_cu
 
 
 @pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("bias", "signal"),
+    [
+        (0.8, {"shape": "gaussian", "amplitude": 0.01, "at": 80, "width": 2}),
+        (-0.8, {"shape": "gaussian", "amplitude": -0.5, "at": 80, "width": 0.1}),
+        (0.5, {"shape": "table", "points": [[0, 0], [8, 0.29], [79, 0.29], [79.1, 0.7], [79.2, 0.29]]}),
+        (0.6, {"shape": "gaussian", "amplitude": 0.3, "at": 80, "width": 2}),
+        (0.8, {"shape": "gaussian", "amplitude": 0.3, "at": 80, "width": 2}),
+    ],
+)
+def test_after_a_late_pulse_the_warning_comes_exactly_if_a_thermal_start_gives_more(bias, signal):
+    junction = {"V0": 1, "beta": 0.1, "theta": 0.03}
+    settings = {"study": "probability", "junction": junction, "bias": bias, "signal": signal, "threshold": "pi"}
+    settings |= {"max_time": 90, "realizations": 10**5, "seed": 1}
+    cold, warm = (jjtool.simulate(settings | start, backend="cpu") for start in ({}, {"start": "thermal"}))
+    differs = warm.runs[0].probability - cold.runs[0].probability > 3 * 2**0.5 * warm.runs[0].probability_stderr
+    assert any("warm up" in text for text in cold.warnings) == differs
+
+
+@pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
 def test_a_dark_count_time_that_includes_the_warm_up_draws_a_warning():
     more = {"study": "detection", "bias": "0.935 uA", "start": "rest"}
     assert any("warming up" in text for text in after_a_pulse(1, **more).warnings)
@@ -166,7 +186,7 @@ def test_a_dark_count_time_that_includes_the_warm_up_draws_a_warning():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
 def test_splitting_warns_of_a_thermal_start_only_until_it_is_forgotten():
-    more = {"start": "thermal", "bias": "0.9 uA", "method": "splitting", "target_error": 0.3, "realizations": 100}
+    more = {"start": "thermal", "bias": "0.87 uA", "method": "splitting", "target_error": 0.3, "realizations": 100}
     assert any("rare starts" in text for text in after_a_pulse(1, **more).warnings)
     assert not after_a_pulse(4, **more).warnings
 

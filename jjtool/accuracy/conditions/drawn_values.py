@@ -69,10 +69,12 @@ def _confirm(result: Statistics) -> Finding:
     problem, cure = run.problem, "Use method: direct"
     # Only a thermal start is forgotten. The early escapes from a wider one can outweigh all later escapes.
     if problem.closed_forms.starts_at_equilibrium() and not run.discretisation.corrections.transient:
-        effective_barrier = -math.log(result.probability.value)
-        if share_decided_by_the_start(problem, relaxation_time(run), effective_barrier) <= NOTICEABLE_SHARE:
+        probability, time = result.probability.value, relaxation_time(run)
+        effective_barrier = -math.log(probability)
+        if share_decided_by_the_start(problem, time, effective_barrier, probability) <= NOTICEABLE_SHARE:
             return PASSED
-        cure += f", or {advice_to_wait(problem)}"
+        if share_decided_by_the_start(problem, time, effective_barrier) > NOTICEABLE_SHARE:  # so waiting would help
+            cure += f", or {advice_to_wait(problem)}"
     return warned(
         "the probability may be too low, because splitting doesn't seek out the rare starts from which an early escape "
         f"is easy. {cure}."

@@ -21,6 +21,9 @@ from jjtool.systems.warm_up import share_decided_by_the_start
 if TYPE_CHECKING:
     from jjtool.systems.junction.device import Junction
 
+#: Rough escape rates are interpolated between so many biases.
+_TABULATED_BIASES = 33
+
 
 class JunctionForms(ClosedForms):
     force_share = 0.5
@@ -92,11 +95,18 @@ class JunctionForms(ClosedForms):
         start = self.junction.start
         return start in ("rest", "thermal") or (start == "running" and self.junction.readout is not None)
 
-    def share_lost_to_a_cold_start(self) -> float:
+    def share_lost_to_a_cold_start(self, probability: float | None = None) -> float:
         junction, problem = self.junction, self.problem
         if junction.start != "rest" or not junction.theta or problem.ramp is not None or not self._has_well:
             return 0.0
-        return share_decided_by_the_start(problem, self.scales.well_time, self.scales.barrier)
+        return share_decided_by_the_start(problem, self.scales.well_time, self.scales.barrier, probability)
+
+    def rates_under_single_pulses(self, times: np.ndarray) -> np.ndarray:
+        problem = self.problem
+        pulses = sum(signal.envelope_at(times) for signal in self.junction.signals if signal.is_single)
+        biases = np.abs(problem.tilt + pulses + (problem.ramp or 0.0) * times)
+        grid = np.linspace(biases.min(), biases.max(), _TABULATED_BIASES)
+        return np.exp(np.interp(biases, grid, [self.scales.log_escape_rate(float(gamma)) for gamma in grid]))
 
     def backward_escapes(self) -> float:
         """Return the Boltzmann ratio of backward to forward escapes. It is zero unless the threshold is a phase."""

@@ -8,12 +8,15 @@ import numpy as np
 
 from jjtool.systems.junction.paper_equations import RUNNING_PERIODS
 from jjtool.systems.problem import Problem
+from jjtool.theory.rates import depopulation
 
 if TYPE_CHECKING:
     from jjtool.systems.junction.device import Junction
 
 #: Along a ramp, a typical switch meets a barrier that is lower by so many kT than the earliest switches meet.
 _TYPICAL_DROP = 4.0
+#: In a cubic well, the orbit at the barrier's energy has an action of this times the barrier over the frequency.
+_CUBIC_ACTION = 36 / 5
 
 
 class JunctionScales:
@@ -25,9 +28,8 @@ class JunctionScales:
     @property
     def well_time(self) -> float:
         """The time in which the phase relaxes in its well."""
-        junction, relation = self.junction, self.junction.relation
-        softness = math.sqrt(max(1 - min(abs(self.problem.tilt) / relation.max_abs_current, 1) ** 2, 1e-3))
-        return junction.inertia / junction.damping + junction.damping / (junction.V0 * relation.max_slope * softness)
+        junction = self.junction
+        return junction.inertia / junction.damping + junction.damping / self._stiffness_at(self.problem.tilt)
 
     @property
     def relaxation_time(self) -> float:
@@ -43,15 +45,41 @@ class JunctionScales:
     @cached_property
     def barrier(self) -> float:
         """The barrier in kT. Along a ramp, it is the one that the earliest switches meet."""
-        junction, problem, gamma = self.junction, self.problem, max(self.problem.tilt, 0)
+        junction, problem = self.junction, self.problem
+        height = self._barrier_at(max(problem.tilt, 0))
+        if problem.ramp is not None:
+            height = min(height, math.log(2 + junction.frequency * junction.relation.max_abs_current / problem.ramp))
+        return height
+
+    def _barrier_at(self, gamma: float) -> float:
+        """Return the barrier on the way to the threshold at this bias, in kT."""
+        junction = self.junction
         energy, well = junction.relation.barrier(gamma), junction.relation.well(gamma)
         if well and self.level is not None and well.bottom < self.level < well.top:
             energy = float(junction.relation.potential(np.linspace(well.bottom, self.level, 1000), gamma)[-1])
         temperature = junction.effective_temperature
-        height = junction.V0 * energy / temperature if temperature else math.inf if energy else 0.0
-        if problem.ramp is not None:
-            height = min(height, math.log(2 + junction.frequency * junction.relation.max_abs_current / problem.ramp))
-        return height
+        return junction.V0 * energy / temperature if temperature else math.inf if energy else 0.0
+
+    def _stiffness_at(self, gamma: float) -> float:
+        """Return the curvature of the well at this bias, as if the current-phase relation were a sine."""
+        relation = self.junction.relation
+        softness = math.sqrt(max(1 - min(abs(gamma) / relation.max_abs_current, 1) ** 2, 1e-3))
+        return self.junction.V0 * relation.max_slope * softness
+
+    def log_escape_rate(self, gamma: float) -> float:
+        """Return the logarithm of the escape rate at this bias, roughly, and too high rather than too low.
+
+        It is the turnover rate of a cubic well. Passages that turn back count too, as they may meet the threshold.
+        """
+        damping, stiffness, barrier = self.junction.damping, self._stiffness_at(gamma), self._barrier_at(gamma)
+        well, height = self.junction.relation.well(gamma), max(barrier, 1)
+        attempts = 2 * stiffness / damping
+        if well and self.level is not None and self.level < well.top:  # diffusion need not cross the flat top
+            attempts *= math.sqrt(math.pi * height)
+        if self.junction.inertia:
+            frequency = math.sqrt(stiffness)
+            attempts = min(attempts, frequency * depopulation(_CUBIC_ACTION * height * damping / frequency))
+        return math.log(attempts / (2 * math.pi)) - barrier
 
     @cached_property
     def escape_bias(self) -> float:

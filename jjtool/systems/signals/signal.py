@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jjtool.expressions.calculus import plus, times, total
 from jjtool.expressions.parser import formula
-from jjtool.expressions.tree import Node, substituted
+from jjtool.expressions.tree import Node, evaluate, substituted
 from jjtool.systems.clocks import NO_STEP, STEP, Carrier, Clock, Timer
 from jjtool.systems.equations import Equations
 from jjtool.systems.laws import Uniform
@@ -80,6 +82,12 @@ class Signal:
     def neighbours(self) -> int:
         """The number of pulses on each side that overlap a given period, with a little room for the step."""
         return math.floor(self.extent.half_width / self.every + 0.55) if self.every else 0
+
+    def envelope_at(self, times: np.ndarray) -> np.ndarray:
+        """Return the most that a single pulse adds to the bias at these times. With a carrier, that is its crest."""
+        tree, _ = replace(self, omega=None).tree_and_clocks("")
+        values = np.broadcast_to(evaluate(tree, {"t": times, STEP: NO_STEP}), times.shape)
+        return values if self.omega is None else np.abs(values)
 
     def mirrored(self) -> "Signal":
         return replace(self, sign=-self.sign)
