@@ -23,10 +23,10 @@ max_time: 4 ns
 realizations: 400
 seed: 1
 series:
-  - {label: 17 µA, bias: 17 uA}
-  - {label: 19 µA, bias: 19 uA}
-  - {label: 21 µA, bias: 21 uA}
+  - {label: 18 µA, bias: 18 uA}
+  - {label: 20 µA, bias: 20 uA}
+  - {label: 22 µA, bias: 22 uA}
 sweep:
-  circuit.parameters.flux: {from: 0, to: 1, points: 21}
+  circuit.parameters.flux: {from: 0, to: 1, points: 41}
 profiles:
   smoke: {max_time: 2 ns, realizations: 16, series: null, bias: 21 uA, sweep: {circuit.parameters.flux: {points: 3}}}

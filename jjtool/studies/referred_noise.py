@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jjtool.analysis.slopes import STENCIL, slope_at
 from jjtool.figures.axes import SweepAxis
 from jjtool.figures.moments import draw_curves
 from jjtool.results.statistics import Statistics
@@ -16,6 +17,10 @@ if TYPE_CHECKING:
 
 #: The noise is referred only where the slope exceeds so many of its standard errors.
 _SIGNIFICANCE = 4.0
+#: It is left out where the spacing of the sweep may change the slope by more than this share.
+_MAX_TRUNCATION = 0.1
+#: That change must also exceed so many of its own standard errors.
+_TRUNCATION_SIGNIFICANCE = 3.0
 
 
 class ReferredNoise(NamedTuple):
@@ -25,6 +30,30 @@ class ReferredNoise(NamedTuple):
     values: np.ndarray  # in the unit of the sweep's axis, over the root of a frequency
     errors: np.ndarray
     in_hertz: bool
+    unresolved: int  # the number of runs that have no value because the sweep is too coarse there
+
+    @property
+    def remark(self) -> str:
+        """The sentence that says where the sweep is too coarse. It is empty if there is no such place."""
+        points = f"{self.unresolved} point{'s' * (self.unresolved > 1)}"
+        text = f"The referred noise is left out at {points}, where the sweep is too coarse to give the slope."
+        return text if self.unresolved else ""
+
+    def warnings(self) -> list[str]:
+        """Return what the user must know if there are no values, or if their slopes could not be checked."""
+        has_value = ~np.isnan(self.values)
+        if not has_value.any():
+            return [
+                "show: noise has nothing to show. It needs a voltage_noise, and a clear slope that the sweep resolves. "
+                f"Sweep {STENCIL} or more closely spaced values, raise realizations, or see the runs' notes in the "
+                "summary."
+            ]
+        if any(len(members) < STENCIL and has_value[members].any() for members in self.sweep.curves.values()):
+            return [
+                f"the referred noise may be wrong, because fewer than {STENCIL} points can't show whether the sweep "
+                f"resolves the slope. Sweep {STENCIL} or more values."
+            ]
+        return []
 
     def run_entries(self) -> dict[int, dict[str, Any]]:
         """Return what each run's summary gets, in SI units where there are any."""
@@ -39,11 +68,11 @@ class ReferredNoise(NamedTuple):
         if (self.values > 0).any():
             axes.set_yscale("log")
         axes.set_ylabel(f"noise in {self.sweep.name}, per √{'Hz' if self.in_hertz else 'frequency'}")
-        return "The noise is that of the average at zero frequency, over the slope between the neighbouring points."
+        return f"The noise is that of the average at zero frequency, over the curve's slope. {self.remark}".strip()
 
 
 def referred_noise(results: Sequence[Statistics], sweep: SweepAxis) -> ReferredNoise:
-    """Return the noise at each inner point of each curve, with the slope from its two neighbours."""
+    """Return the noise at each inner point of each curve. Its error includes that from the spacing of the sweep."""
     in_hertz = all(result.run.lab for result in results)
     seconds = np.array([result.run.lab.time if in_hertz and result.run.lab else 1.0 for result in results])
     # A circuit's normalized units may change along a sweep, so the averages are compared in SI.
@@ -51,10 +80,18 @@ def referred_noise(results: Sequence[Statistics], sweep: SweepAxis) -> ReferredN
     means, mean_errors = sizes * np.array([(one.moments.mean, one.moments.stderr) for one in results]).T
     densities, density_errors = sizes**2 * seconds * np.array([one.noise[:2] for one in results], float).T
     values, errors = np.full((2, len(results)), np.nan)
-    for members in sweep.curves.values():
-        for before, own, after in zip(members, members[1:], members[2:], strict=False):
-            rise, rise_error = abs(means[after] - means[before]), np.hypot(mean_errors[after], mean_errors[before])
-            if rise > _SIGNIFICANCE * rise_error and densities[own] > 0:
-                values[own] = np.sqrt(densities[own]) * (sweep.positions[after] - sweep.positions[before]) / rise
-                errors[own] = values[own] * np.hypot(rise_error / rise, density_errors[own] / densities[own] / 2)
-    return ReferredNoise(sweep, values, errors, in_hertz)
+    unresolved = 0
+    for curve in sweep.curves.values():
+        positions, firsts = np.unique(sweep.positions[curve], return_index=True)  # a sweep may repeat a value
+        members = np.array(curve)[firsts]
+        for index, own in list(enumerate(members))[1:-1]:
+            if not densities[own] > 0:
+                continue
+            slope = slope_at(index, positions, means[members], mean_errors[members])
+            size, error = abs(slope.value), np.hypot(slope.stderr, slope.truncation)
+            if slope.truncation > max(_MAX_TRUNCATION * size, _TRUNCATION_SIGNIFICANCE * slope.truncation_stderr):
+                unresolved += 1
+            elif size > _SIGNIFICANCE * error:
+                values[own] = np.sqrt(densities[own]) / size
+                errors[own] = values[own] * np.hypot(error / size, density_errors[own] / densities[own] / 2)
+    return ReferredNoise(sweep, values, errors, in_hertz, unresolved)

@@ -58,12 +58,10 @@ def analyse(context: Context) -> VoltageAnalysis:
         context.console.warn("show: noise refers the noise to a swept number, and none is swept, so it has no effect.")
         return VoltageAnalysis(branches, None)
     noise = referred_noise(context.results, _in_amperes(sweep, runs))
-    if np.isnan(noise.values).all():
-        context.console.warn(
-            "show: noise has nothing to show. It needs a voltage_noise, and a clear slope between the neighbours of a "
-            "point. Sweep three or more values, raise realizations, or see the runs' notes in the summary."
-        )
-    return VoltageAnalysis(branches, noise, run_entries=noise.run_entries())
+    for warning in noise.warnings():
+        context.console.warn(warning)
+    lines = [noise.remark] if noise.remark else []
+    return VoltageAnalysis(branches, noise, lines=lines, run_entries=noise.run_entries())
 
 
 def draw(experiment: ComputedExperiment, analysis: VoltageAnalysis) -> Drawing:

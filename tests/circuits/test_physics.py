@@ -208,9 +208,14 @@ def test_a_result_keeps_its_netlist_and_resumes_only_with_the_same_one(tmp_path)
 
 def test_the_noise_referred_to_the_bias_of_a_resistor_is_its_johnson_current():
     settings = circuit("R1 a 0 10\nC1 a 0 0.1p\nIB 0 a dc 0\n.temp 4\n", source="IB") | {"study": "voltage"}
-    settings |= {"average": "v(a)", "max_time": "1 ns", "show": "noise", "sweep": {"bias": ["0 uA", "1 uA", "2 uA"]}}
+    settings |= {
+        "average": "v(a)",
+        "max_time": "1 ns",
+        "show": "noise",
+        "sweep": {"bias": [f"{i} uA" for i in range(5)]},
+    }
     result = jjtool.simulate(settings, backend="cpu")
-    first, middle, last = result.summary["runs"]
+    first, _, middle, _, last = result.summary["runs"]
     exact = np.sqrt(4 * BOLTZMANN * 4 / 10)
     assert abs(middle["referred_noise"] - exact) < 4 * middle["referred_noise_stderr"] < 0.08 * exact
     assert first["referred_noise"] is last["referred_noise"] is None and len(result.figure.axes) == 2
