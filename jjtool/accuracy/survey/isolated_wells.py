@@ -6,15 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jjtool.accuracy.survey.lines import SIDES
+from jjtool.accuracy.survey.mean_potential import MeanPotential
 from jjtool.accuracy.survey.survey import Survey
-from jjtool.expressions.tree import Node, evaluate_all, for_uniform_chain
-from jjtool.systems.average_scales import general_scales
-from jjtool.systems.effective_bath import effective_bath
 
 #: Along a coordinate, the force is probed at these distances. They lie 1% apart, and assume no length scale.
 _DISTANCES = 1.01 ** np.arange(-7000, 7000)
-#: The force is averaged over so many phases of the slowest drive.
-_PHASES = 7
 #: At most so many wells are examined on each side, because that spacing can't resolve more distant ones.
 _MOST_WELLS = 8
 #: The search in other directions goes downhill from so many points, for so many steps. A large system gets fewer
@@ -42,46 +38,10 @@ class _Profile(NamedTuple):
     isolation: np.ndarray  # the barrier in kT to reach each point or to return from it, whichever is higher
 
 
-class _Potential:
-    """The slope of the potential in kT, averaged over the drives, with the start's velocities and all sites alike."""
-
-    def __init__(self, survey: Survey) -> None:
-        equations = survey.equations
-        self.names, self.values = equations.names, survey.start
-        period = max(general_scales(survey.problem).shared_periods, default=0.0)
-        self.times = equations.last_change + period * np.arange(_PHASES if period else 1) / _PHASES
-        self.start = np.array([survey.start[name] for name in self.names])
-        self.forces = [for_uniform_chain(force) for force in equations.forces]
-        temperatures = np.array(
-            [effective_bath(equations, i, survey.start).temperature for i in range(len(self.names))]
-        )
-        # Noise reaches a coordinate without any of its own through the others.
-        self.factors = -equations.force_unit / np.where(temperatures > 0, temperatures, temperatures.max())
-
-    def slope_along(self, axis: int, positions: np.ndarray) -> np.ndarray:
-        """Return the slope along one coordinate, with the others at their start."""
-        (force,) = self._mean_forces(self.forces[axis : axis + 1], {self.names[axis]: positions}, positions.shape)
-        return np.asarray(self.factors[axis] * force)
-
-    def gradient(self, points: np.ndarray) -> np.ndarray:
-        """Return the gradient at points whose last axis is the coordinate."""
-        positions = dict(zip(self.names, np.moveaxis(points, -1, 0), strict=True))
-        return np.asarray(
-            self.factors * np.stack(self._mean_forces(self.forces, positions, points.shape[:-1]), axis=-1)
-        )
-
-    def _mean_forces(
-        self, forces: list[Node], positions: dict[str, np.ndarray], shape: tuple[int, ...]
-    ) -> list[np.ndarray]:
-        times = self.times.reshape(-1, *[1] * len(shape))
-        found = evaluate_all(forces, {**self.values, **positions, "t": times})
-        return [np.broadcast_to(one.mean(axis=0) if np.ndim(one) > len(shape) else one, shape) for one in found]
-
-
 def isolated_wells(survey: Survey, barrier: float) -> list[np.ndarray]:
     """Return the positions of all coordinates in some wells that take at least `barrier` kT to enter or to leave."""
     with np.errstate(all="ignore"):
-        potential, wells = _Potential(survey), []
+        potential, wells = MeanPotential(survey), []
         lengths = np.full(len(potential.names), np.inf)  # over which the potential changes by the barrier
         for axis, side in itertools.product(range(len(potential.names)), SIDES):
             positions = potential.start[axis] + side * _DISTANCES
@@ -112,7 +72,7 @@ def _minima_on_a_line(slope: np.ndarray, profile: _Profile, barrier: float, is_s
     return sorted({found[0], found[np.argmin(height[found])]}) if len(found) else []
 
 
-def _wells_off_the_lines(potential: _Potential, lengths: np.ndarray, barrier: float) -> list[np.ndarray]:
+def _wells_off_the_lines(potential: MeanPotential, lengths: np.ndarray, barrier: float) -> list[np.ndarray]:
     """Return the nearest and the deepest isolated wells that descents from scattered points end in."""
     offsets = _descents(potential, lengths) - potential.start
     gradients = potential.gradient(potential.start + offsets[:, None] * _PATH[:, None])
@@ -132,7 +92,7 @@ def _wells_off_the_lines(potential: _Potential, lengths: np.ndarray, barrier: fl
     return [potential.start + offsets[well] for well in chosen]
 
 
-def _descents(potential: _Potential, lengths: np.ndarray) -> np.ndarray:
+def _descents(potential: MeanPotential, lengths: np.ndarray) -> np.ndarray:
     """Return the minima that scattered points descend to by Rprop, which needs no scale of the force."""
     count = min(_SCATTERED_POINTS, _SCATTERED_COORDINATES // len(lengths))
     directions = np.random.default_rng(0).normal(size=(count, len(lengths)))
