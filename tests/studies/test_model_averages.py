@@ -125,6 +125,36 @@ def test_an_average_that_may_mislead_is_warned_of(settings, words):
         jjtool.simulate(settings | {"realizations": 32}, backend="cpu")
 
 
+def with_a_narrow_well(centre, width, depth):
+    """A harmonic well at the origin, and a Gaussian one off every axis. The depth is in kT."""
+    offsets = {name: f"({name} - {position})" for name, position in zip("xyzw", centre, strict=False)}
+    bell = f"exp(-({' + '.join(f'{one}^2' for one in offsets.values())})/{2 * width**2})"
+    force = {name: f"-{name} - {0.05 * depth / width**2}*{one}*{bell}" for name, one in offsets.items()}
+    system = {"force": force, "start": dict.fromkeys(force, 0), "beta": 1, "theta": 0.05, "inertia": False}
+    return {"study": "voltage", "model": system, "average": "x", "max_time": 300, "realizations": 32, "seed": 1}
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (with_a_narrow_well([1.2], 0.1, 18), "began in the well at x = 1.2"),
+        (with_a_narrow_well([1.1, -1.3, 0.9], 0.01, 70), "narrow well at x = 1.1, y = -1.3, z = 0.9"),
+        (with_a_narrow_well([0.4, 0.4, -0.4, 0.3], 0.03, 22), "too long for a narrow well"),
+        (with_a_narrow_well([0.8, 0.5, -0.6, 0.4], 0.1, 26) | {"step": 0.002}, "began in the well at x = 0.79"),
+        (with_a_narrow_well([0.8, 0.5, -0.6], 0.05, 30) | {"model.start.y": 1000}, "narrow well"),
+    ],
+)
+def test_a_narrow_well_that_holds_the_system_is_found(settings, words):
+    with pytest.warns(jjtool.AccuracyWarning, match=words):
+        jjtool.simulate(settings, backend="cpu")
+
+
+@pytest.mark.filterwarnings("error::jjtool.AccuracyWarning")
+def test_a_narrow_well_of_negligible_weight_draws_no_warning():
+    (run,) = jjtool.simulate(with_a_narrow_well([0.8, 0.5, -0.6], 0.05, 12), backend="cpu").runs
+    assert abs(run.mean) < 4 * run.stderr
+
+
 @pytest.mark.filterwarnings("error::jjtool.AccuracyWarning")
 def test_wells_with_the_same_average_draw_no_warning():
     settings = model("x - x^3", "x^2", theta=1e-3, inertia=False, start={"x": -1}) | {"realizations": 32}

@@ -2,7 +2,8 @@
 
 Two groups of pilots begin in different states, and run until their averages agree. For a junction, the groups
 begin on the two branches of its I–V curve. For any other system, one group begins at its start, and the other is first
-shaken by stronger noise. Further groups begin in wells that lie behind barriers which the shaking can't cross.
+shaken by stronger noise. Further groups begin in wells that the shaking would miss, because they are narrow or lie
+behind high barriers.
 """
 
 import math
@@ -19,11 +20,15 @@ from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import Condition, Finding, warned
 from jjtool.accuracy.pilots import pilot_program
 from jjtool.accuracy.survey.isolated_wells import isolated_wells
+from jjtool.accuracy.survey.mean_potential import MeanPotential
+from jjtool.accuracy.survey.narrow_wells import WeightyWell, weighty_wells
 from jjtool.backends.protocol import Worker
 from jjtool.errors import NumericalFailure
 from jjtool.kernels.spec import BLOCK
 from jjtool.results.window import negligible_voltage, voltage_scales
 from jjtool.runs.run import Run
+from jjtool.systems.effective_bath import effective_bath
+from jjtool.systems.equations import Equations
 from jjtool.systems.problem import TimeAverage
 
 #: The burn-in is at least so many relaxation times.
@@ -35,8 +40,6 @@ _MARGIN = 4
 _AGREEMENT = 2.0
 #: and they clearly differ if by more than so many.
 _DISAGREEMENT = 4.0
-#: The shaking is sure to cross barriers of up to so many kT.
-_HIGHEST_CROSSED_BARRIER = 30.0
 #: A mode is neutral if its decay rate is under this share of the fastest rate, which covers the rounding of both.
 _NEUTRAL_SHARE = 1e-9
 #: A warning describes a well by at most so many coordinates.
@@ -58,12 +61,12 @@ def _check(evidence: Evidence) -> Finding:
     is_shaken = scales.is_noisy and not scales.has_branches
     compared_marks = _with_doubled_last_mark(marks) if is_shaken else marks
     sized, last = _agreement_at_final_size(worker, run, compared_marks, is_shaken)
-    branches, messages = None, []
+    branches = None
+    messages: list[str] = []
     if last.z_score < _AGREEMENT:
-        if last.window > marks[0] * run.step:
-            needed = max(needed, 2 * last.window * _MARGIN)  # a window begins after as long as it lasts
-        if is_shaken:
-            messages += _isolated_well_warnings(evidence, sized, compared_marks)
+        window, messages = _other_wells(evidence, sized, compared_marks) if is_shaken else (0.0, [])
+        if (window := max(window, last.window)) > marks[0] * run.step:
+            needed = max(needed, 2 * window * _MARGIN)  # a window begins after as long as it lasts
     elif scales.has_branches:  # the junction is hysteretic
         branches = dict(zip(scales.on_branch, last.means, strict=True))
     else:  # the pilots never agreed, so their whole duration becomes the burn-in
@@ -156,19 +159,44 @@ def _comparisons(run: Run, marks: np.ndarray, groups: Iterable[tuple[np.ndarray,
         yield _Comparison(window, (float(one.mean()), float(other.mean())), z_score)
 
 
-def _isolated_well_warnings(evidence: Evidence, run: Run, marks: np.ndarray) -> list[str]:
-    """Warn if pilots that begin in a well behind a high barrier never agree with those from the start."""
-    wells = isolated_wells(evidence.survey, _HIGHEST_CROSSED_BARRIER) if evidence.survey else []
-    sites, worker = max(run.equations.sites, 1), evidence.worker
-    for well, own in zip(wells, tee(pilot_averages(worker, run, marks), len(wells)), strict=True):
-        start = np.array(pilot_program(run).start)
-        start[: len(well) * sites] = np.repeat(well, sites)
+def _other_wells(evidence: Evidence, run: Run, marks: np.ndarray) -> tuple[float, list[str]]:
+    """Compare pilots that begin in other wells with those from the start.
+
+    Return the window by which those from the wells that hold much weight agree, and a warning if any never do.
+    """
+    if (survey := evidence.survey) is None:
+        return 0.0, []
+    potential = MeanPotential(survey)
+    weighty = weighty_wells(potential)
+    wells = [well.position for well in weighty] + isolated_wells(potential, survey.is_static)
+    sites, worker, window = max(run.equations.sites, 1), evidence.worker, 0.0
+    for number, own in enumerate(tee(pilot_averages(worker, run, marks), len(wells))):
+        position, start = wells[number], np.array(pilot_program(run).start)
+        start[: len(position) * sites] = np.repeat(position, sites)
         groups = zip(own, pilot_averages(worker, run, marks, start=start), strict=False)
         with suppress(NumericalFailure):  # the step doesn't suit that well, or the average is undefined there
             last = _first_agreement(_comparisons(run, marks, groups), is_shaken=True)
             if last.z_score >= _AGREEMENT:
-                return [_depends_on_start(run, last, f"began in the well at {_place_of(run, well)}")]
-    return []
+                return 0.0, [_depends_on_start(run, last, f"began in the well at {_place_of(run, position)}")]
+            window = max(window, last.window if number < len(weighty) else 0.0)
+    for well in weighty:  # a step that throws the pilots out of a well makes them agree too
+        if (longest := _longest_step_in(well, survey.equations, survey.start)) < run.step:
+            return 0.0, [
+                f"the average may be wrong, because the step is too long for a narrow well at "
+                f"{_place_of(run, well.position)}, which is deep enough to hold the system. Give step: "
+                f"{run.shown_time(longest / 4, 1)}."
+            ]
+    return window, []
+
+
+def _longest_step_in(well: WeightyWell, equations: Equations, state: dict[str, float]) -> float:
+    """Return the step in which thermal motion covers the well's width."""
+    steps = [math.inf]
+    for axis, width in enumerate(well.widths):
+        if (bath := effective_bath(equations, axis, state)).temperature > 0:
+            by_diffusion = bath.damping * width**2 / bath.temperature
+            steps.append(max(by_diffusion, bath.inertia * width / math.sqrt(bath.temperature)))
+    return min(steps)
 
 
 def _place_of(run: Run, well: np.ndarray) -> str:
