@@ -8,7 +8,7 @@ import pytest
 import jjtool
 from benchmarks.awkward.exact import exact_time
 from benchmarks.awkward.families import Shape
-from jjtool.accuracy import pipeline
+from jjtool.accuracy import conditions, pipeline
 from jjtool.accuracy.refinement import refiner
 from jjtool.accuracy.step import choice
 from jjtool.accuracy.tolerances import CHECKS_VERSION
@@ -52,3 +52,21 @@ def test_a_stored_result_whose_control_runs_disagree_is_moved_aside(tmp_path, mo
     (aside,) = tmp_path.glob("*.old-*")
     assert jjtool.load(aside).runs[0].mean == old_mean and "its step, 0.1, is too long" in capsys.readouterr().err
     assert abs(new.mean - exact_time(Shape("-8*u", {}, -5))) < 4 * new.stderr < abs(old_mean - new.mean)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("start", "is_moved_aside"), [(0.75, True), (0, False)])
+def test_a_stored_probability_that_left_out_its_transient_is_computed_again(
+    tmp_path, monkeypatch, start, is_moved_aside
+):
+    settings = overdamped("-x", 0.025, start, "x > 1") | {"study": "probability", "max_time": 3000, "seed": 1}
+    exact = jjtool.simulate(settings | {"method": "fokker_planck"}, backend="cpu").runs[0].probability
+    settings |= {"method": "splitting", "target_error": 0.1}
+    with monkeypatch.context() as earlier:
+        others = [one for one in conditions.AFTER_THE_STEP if one.name != "transient escapes"]
+        earlier.setattr(conditions, "AFTER_THE_STEP", others)
+        earlier.setattr(pipeline, "CHECKS_VERSION", 3)
+        jjtool.run(settings, out=tmp_path, **OPTIONS)
+    (new,) = jjtool.run(settings, out=tmp_path, **OPTIONS).runs
+    assert bool(list(tmp_path.glob("*.old-*"))) == is_moved_aside
+    assert new.probability == pytest.approx(exact, abs=4 * new.probability_stderr)
