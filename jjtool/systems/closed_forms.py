@@ -165,7 +165,7 @@ class ClosedForms:
         return 0.0
 
     def rates_under_single_pulses(self, times: np.ndarray) -> np.ndarray | None:
-        """Return roughly the steady escape rate for the bias at each time, with only the signals that don't repeat."""
+        """Return a rough escape rate at these evenly spaced times, under only those signals that don't repeat."""
         return None
 
     def backward_escapes(self) -> float | None:

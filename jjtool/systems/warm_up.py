@@ -66,9 +66,9 @@ def _escape_intervals(problem: Problem) -> list[tuple[float, float]]:
 
 
 def _share_of_early_escapes(problem: Problem, relaxation_time: float, height: float, probability: float) -> float:
-    """Return the share that the start decides, if early escapes come at the steady rate for each moment's bias.
+    """Return the share that the start decides, from a rough escape rate at each early moment.
 
-    That rate is too high for a short pulse, so escapes are counted only until they make up the known probability.
+    That rate may be far too high during a pulse, so escapes are counted only until they make up the known probability.
     """
     step = min(2 * time_to_forget_the_start(relaxation_time), problem.end_time) / _MOMENTS
     times = step * (np.arange(_MOMENTS) + 0.5)

@@ -1,6 +1,7 @@
 """What is known in closed form of a junction with any parts. See systems/closed_forms.py for each answer's meaning."""
 
 import functools
+import itertools
 import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -102,9 +103,12 @@ class JunctionForms(ClosedForms):
         return share_decided_by_the_start(problem, self.scales.well_time, self.scales.barrier, probability)
 
     def rates_under_single_pulses(self, times: np.ndarray) -> np.ndarray:
-        problem = self.problem
-        pulses = sum(signal.envelope_at(times) for signal in self.junction.signals if signal.is_single)
-        biases = np.abs(problem.tilt + pulses + (problem.ramp or 0.0) * times)
+        """An escape takes some time, over which it averages the bias. A low-pass filter stands for that."""
+        pulses = [signal.envelope_at(times) for signal in self.junction.signals if signal.is_single]
+        added = np.sum(pulses, axis=0) + (self.problem.ramp or 0.0) * times
+        gain = -math.expm1(-(times[1] - times[0]) / self.scales.crossing_time)
+        filtered = itertools.accumulate(added.tolist(), lambda past, now: past + gain * (now - past), initial=0.0)
+        biases = np.abs(self.problem.tilt + np.array(list(filtered))[1:])
         grid = np.linspace(biases.min(), biases.max(), _TABULATED_BIASES)
         return np.exp(np.interp(biases, grid, [self.scales.log_escape_rate(float(gamma)) for gamma in grid]))
 

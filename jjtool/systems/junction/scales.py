@@ -32,6 +32,12 @@ class JunctionScales:
         return junction.inertia / junction.damping + junction.damping / self._stiffness_at(self.problem.tilt)
 
     @property
+    def crossing_time(self) -> float:
+        """The time that an escaping phase needs for its last climb: it leaves the bottom, and then nears the top."""
+        stiffness = self._stiffness_at(self.problem.tilt)
+        return 2 * (self.junction.inertia / math.sqrt(stiffness) + self.junction.damping / stiffness)
+
+    @property
     def relaxation_time(self) -> float:
         """The slowest relaxation time of all its parts."""
         junction, shunt = self.junction, self.junction.shunt
