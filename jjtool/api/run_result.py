@@ -57,6 +57,7 @@ class _SummaryEntries:
     voltage_noise_stderr: float | None
 
     # The others exist only where they apply.
+    generator: str
     swept: dict[str, str]
     units: dict[str, float]
     note: str

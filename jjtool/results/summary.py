@@ -8,7 +8,7 @@ from datetime import datetime, timezone
 from typing import Any
 
 from jjtool.backends.machine import processor_name
-from jjtool.kernels.program import scheme_of
+from jjtool.kernels.program import generator_of, scheme_of
 from jjtool.results.si_units import entry_in_si
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run
@@ -66,6 +66,8 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
         "samples": f"samples/{number:03d}.npz",
         "checks": checks_as_json(run),
     }
+    if run.is_integrated:
+        entry["generator"] = generator_of(run)
     if run.sampling.reason:
         entry["method_reason"] = run.sampling.reason
     if run.swept:

@@ -45,6 +45,7 @@ def test_splitting_is_stored_and_repeated(tmp_path):
     stored = jjtool.run(settings | {"target_error": 0.2, "seed": 1}, out=tmp_path, **OPTIONS)
     assert 0 < first.runs[0].probability == again.runs[0].probability == stored.runs[0].probability < 1e-5
     assert stored.runs[0].seconds == first.runs[0].seconds
+    assert first.runs[0].summary["generator"] == "xoshiro"
 
 
 @pytest.mark.slow
