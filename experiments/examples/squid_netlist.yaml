@@ -19,7 +19,7 @@ circuit:
   source: IB
 average: v(top)
 show: noise
-max_time: 4 ns
+max_time: 6 ns
 realizations: 400
 seed: 1
 series:

@@ -6,15 +6,24 @@ negative covariance of neighbouring batches cancels.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 #: With this many realizations, the error is taken from their scatter.
 _MIN_REALIZATIONS = 8
-#: Pairs of a lag and a number of standard errors. The sum is truncated at the first of these lags whose tail of further
-#: covariances is below that many standard errors.
-_TRUNCATIONS = ((1, 2.5), (3, 4.5))
+#: Pairs of a lag and a number of standard errors. The sum is truncated at the first of these lags from which no further
+#: covariances change it by that many standard errors.
+_TRUNCATIONS = ((1, 2.8), (3, 4.5))
+#: A change by more than so many standard errors is added to the error.
+_SUSPECT_CHANGE = 2.0
+#: An oscillation of the voltage must lose so many e-folds of its coherence within the lags that are summed.
+_DEPHASING = 3.7
+#: Slips form an oscillation if the variance of their number is under this share of its mean, as Poisson's is not.
+_REGULAR_FANO_FACTOR = 0.5
+#: A drive may lock the phase to a fraction of its frequency, with up to this denominator.
+_LARGEST_DENOMINATOR = 3
 #: Covariances that would change the density by less than this share don't matter.
 _HARMLESS_SHARE = 0.01
 #: From this many phase slips in all realizations together, their scatter gives the error.
@@ -29,26 +38,54 @@ class NoiseDensity(NamedTuple):
     why_unknown: str = ""
 
 
-def noise_density(batches: np.ndarray, duration: float) -> NoiseDensity:
-    """Return the density, given a row of batch means for each realization, and the duration of a batch."""
+def noise_density(batches: np.ndarray, duration: float, winding: float = 0.0) -> NoiseDensity:
+    """Return the density, given a row of batch means for each realization, and the duration of a batch.
+
+    If the quantity may oscillate freely, as a running phase does, `winding` is what one period adds to its integral.
+    """
     count, parts = batches.shape
     if not count:
         return NoiseDensity()
     # What all realizations share, such as a drive's ripple, is no noise. One realization can't tell what that is.
     centred = batches - (batches.mean(axis=0) if count > 1 else batches.mean())
     covariances = np.array([np.mean(centred[:, lag:] * centred[:, : parts - lag], axis=1) for lag in range(parts)])
+    why_unknown = ""
     for last, significance in _TRUNCATIONS:
         bias_correction = count / (count - 1) if count > 1 else parts / (parts - 2 * last - 1)
         terms = 2 * duration * bias_correction * np.where(np.arange(parts) > 0, 2, 1)[:, None] * covariances
-        truncated, tail = terms[: last + 1].sum(axis=0), terms[last + 1 : 2 * last + 1].sum(axis=0)
+        truncated, tails = terms[: last + 1].sum(axis=0), np.cumsum(terms[last + 1 : -1], axis=0)
         value = max(float(truncated.mean()), 0.0)
+        # The scatter of the whole window's means is the estimate that an oscillation distorts least.
+        rough = 2 * duration * parts * float(batches.mean(axis=1).var(ddof=1)) if count >= _MIN_REALIZATIONS else value
+        if _stays_coherent(float(batches.mean()), rough, winding, last * duration, parts * duration):
+            why_unknown = "the Josephson oscillation stays coherent for much of max_time, which should be raised"
+            continue
         if count < _MIN_REALIZATIONS:  # this is the error for independent Gaussian batches
             return NoiseDensity(
                 value, float(terms[0].mean()) * math.sqrt(2 * (2 * last + 1) * bias_correction / batches.size)
             )
-        if abs(tail.mean()) <= max(significance * _stderr(tail), _HARMLESS_SHARE * value):
-            return NoiseDensity(value, max(_stderr(truncated), value * math.sqrt(2 * (2 * last + 1) / batches.size)))
-    return NoiseDensity(why_unknown="the fluctuations last nearly as long as max_time, which should be raised")
+        changes, errors = np.abs(tails.mean(axis=1)), np.array([_stderr(tail) for tail in tails])
+        if np.all(changes <= np.maximum(significance * errors, _HARMLESS_SHARE * value)):
+            stderr = max(_stderr(truncated), value * math.sqrt(2 * (2 * last + 1) / batches.size))
+            return NoiseDensity(value, math.hypot(stderr, np.max(changes - _SUSPECT_CHANGE * errors, initial=0)))
+        why_unknown = "the fluctuations last nearly as long as max_time, which should be raised"
+    return NoiseDensity(why_unknown=why_unknown)
+
+
+def _stays_coherent(mean: float, density: float, winding: float, lag: float, window: float) -> bool:
+    """Return whether the quantity oscillates, and keeps its phase for longer than the lag.
+
+    Its ripple then doesn't cancel in the sum of covariances. Nor need the covariances show it, as it may be aliased.
+    """
+    oscillates = 0 < winding < abs(mean) * window and density < 2 * _REGULAR_FANO_FACTOR * winding * abs(mean)
+    return oscillates and (math.pi / winding) ** 2 * density * lag < _DEPHASING
+
+
+def is_locked(mean: float, winding: float, window: float, periods: Sequence[float]) -> bool:
+    """Return whether a drive with one of these periods has locked the phase, to half a slip within the window."""
+    slips = abs(mean) * window / (winding or math.inf)
+    steps = [window / period / n for period in periods for n in range(1, _LARGEST_DENOMINATOR + 1)]
+    return any(abs(slips - step * round(slips / step)) < 0.5 for step in steps)
 
 
 def with_rare_slips(density: NoiseDensity, batches: np.ndarray, duration: float, winding: float) -> NoiseDensity:

@@ -10,7 +10,7 @@ import numpy as np
 
 from jjtool.analysis.averages import Average, average
 from jjtool.analysis.censored_mean import EXPONENTIAL, CensoredMean, censored_mean
-from jjtool.analysis.noise_density import NoiseDensity, noise_density, with_rare_slips
+from jjtool.analysis.noise_density import NoiseDensity, is_locked, noise_density, with_rare_slips
 from jjtool.analysis.probabilities import Probability, binomial_probability
 from jjtool.analysis.survival import Moments, plain_moments, switching_moments
 from jjtool.results.samples import RateEstimate, Samples, TimeSolution
@@ -92,7 +92,11 @@ class Statistics:
         if (averaged := self.run.problem.average) and averaged.omits_noise:
             return NoiseDensity(why_unknown="the averaged quantity leaves out a noise current that flows through it")
         ended, batch = self.samples.batches[~self.samples.censored], window_of(self.run).batch * self.run.step
-        return with_rare_slips(noise_density(ended, batch), ended, batch, voltage_scales(self.run).winding)
+        scales = voltage_scales(self.run)
+        periods = [*scales.shared_periods, *scales.drive_times]
+        is_free = ended.size and not is_locked(float(ended.mean()), scales.winding, BATCHES * batch, periods)
+        density = noise_density(ended, batch, scales.winding if is_free else 0.0)
+        return with_rare_slips(density, ended, batch, scales.winding)
 
     @functools.cached_property
     def probability(self) -> Probability:
