@@ -53,8 +53,9 @@ def _row(study: str, run: dict[str, Any]) -> dict[str, Any]:
     row |= {f"share_{number}": share for number, share in enumerate(shares) if len(shares) > 1}
     errors = {key: run.get(key) for key in ("std_stderr", "skewness_stderr")}  # releases up to 0.2.0 stored none
     noise = {key: run[key] for key in ("voltage_noise", "voltage_noise_stderr") if key in run}
+    referred = {key: run[key] for key in ("referred_noise", "referred_noise_stderr") if key in run}
     if not (lab := lab_unit(study, run)):
-        return row | errors | noise
+        return row | errors | noise | referred
     size, symbol = lab
     if "bias" in run["parameters"]:
         row["bias_A"] = run["parameters"]["bias"] * run["units"]["current_A"]
@@ -62,9 +63,8 @@ def _row(study: str, run: dict[str, Any]) -> dict[str, Any]:
     if symbol == "s":
         row |= {f"{key}_Hz": row[key] and row[key] / size for key in ("rate", "rate_stderr")}
     row |= errors | {f"std_stderr_{symbol}": errors["std_stderr"] and errors["std_stderr"] * size} | noise
-    return row | {
-        f"{key}_{symbol}2_per_Hz": one and one * size**2 * run["units"]["time_s"] for key, one in noise.items()
-    }
+    row |= {f"{key}_{symbol}2_per_Hz": one and one * size**2 * run["units"]["time_s"] for key, one in noise.items()}
+    return row | referred
 
 
 def lab_unit(study: str, run: dict[str, Any]) -> tuple[float, str] | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,6 +12,7 @@ from jjtool.analysis.slopes import STENCIL, slope_at
 from jjtool.figures.axes import SweepAxis
 from jjtool.figures.moments import draw_curves
 from jjtool.results.statistics import Statistics
+from jjtool.runs.run import short_key
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,8 +20,10 @@ if TYPE_CHECKING:
 #: The noise is referred only where the slope exceeds so many of its standard errors.
 _SIGNIFICANCE = 4.0
 #: It is left out where the spacing of the sweep may change the slope by more than this share.
-_MAX_TRUNCATION = 0.1
-#: That change must also exceed so many of its own standard errors.
+_MAX_TRUNCATION = 0.05
+#: A smaller change enters the error with this factor, because a barely resolved curve makes it too small.
+_TRUNCATION_MARGIN = 2.0
+#: To be left out, the change must also exceed so many of its own standard errors.
 _TRUNCATION_SIGNIFICANCE = 3.0
 
 
@@ -45,8 +49,8 @@ class ReferredNoise(NamedTuple):
         if not has_value.any():
             return [
                 "show: noise has nothing to show. It needs a voltage_noise, and a clear slope that the sweep resolves. "
-                f"Sweep {STENCIL} or more closely spaced values, raise realizations, or see the runs' notes in the "
-                "summary."
+                f"Sweep {STENCIL} or more closely spaced values of {short_key(self.sweep.key)}, raise realizations, "
+                "or see the runs' notes in the summary."
             ]
         if any(len(members) < STENCIL and has_value[members].any() for members in self.sweep.curves.values()):
             return [
@@ -88,7 +92,8 @@ def referred_noise(results: Sequence[Statistics], sweep: SweepAxis) -> ReferredN
             if not densities[own] > 0:
                 continue
             slope = slope_at(index, positions, means[members], mean_errors[members])
-            size, error = abs(slope.value), np.hypot(slope.stderr, slope.truncation)
+            beyond_noise = math.sqrt(max(slope.truncation**2 - slope.truncation_stderr**2, 0))
+            size, error = abs(slope.value), math.hypot(slope.stderr, _TRUNCATION_MARGIN * beyond_noise)
             if slope.truncation > max(_MAX_TRUNCATION * size, _TRUNCATION_SIGNIFICANCE * slope.truncation_stderr):
                 unresolved += 1
             elif size > _SIGNIFICANCE * error:

@@ -55,7 +55,7 @@ def analyse(context: Context) -> VoltageAnalysis:
         return VoltageAnalysis(branches, None)
     runs = [result.run for result in context.results]
     if (sweep := _sweep_axis(runs)) is None or sweep.ticks:
-        context.console.warn("show: noise refers the noise to a swept number, and none is swept, so it has no effect.")
+        context.console.warn("show: noise has no effect, because it needs a sweep of numbers with one kind of unit.")
         return VoltageAnalysis(branches, None)
     noise = referred_noise(context.results, _in_amperes(sweep, runs))
     for warning in noise.warnings():
