@@ -57,16 +57,39 @@ def test_each_back_end_sums_an_expression(pool):
 
 def test_a_junction_has_the_exact_phase_diffusion():
     junction = {"V0": 1, "beta": 1, "theta": 0.05, "capacitance": 0}
-    (run,) = jjtool.simulate(VOLTAGE | {"junction": junction, "bias": 1, "realizations": 16_000}, backend="cpu").runs
+    (run,) = jjtool.simulate(VOLTAGE | {"junction": junction, "bias": 1, "realizations": 24_000}, backend="cpu").runs
     assert abs(run.voltage_noise - 4 * 0.31891) < 4 * run.voltage_noise_stderr < 0.04 * run.voltage_noise
 
 
 def test_a_resistive_junction_has_johnson_noise_and_one_at_rest_has_none():
     junction = {"critical_current": "1 uA", "capacitance": "100 fF", "resistance": "100 ohm", "temperature": "1 K"}
-    settings = VOLTAGE | {"junction": junction, "max_time": "1 ns", "realizations": 12_000}
+    settings = VOLTAGE | {"junction": junction, "max_time": "3 ns", "realizations": 12_000}
     table = jjtool.simulate(settings | {"sweep": {"bias": ["8 uA", "0 uA"]}}, backend="cpu").table
     noise, error = (table[f"voltage_noise{part}_V2_per_Hz"] / (4 * BOLTZMANN * 100) for part in ("", "_stderr"))
     assert abs(noise[0] - 1) < 4 * error[0] < 0.04 and noise[1] < 4 * error[1] < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
+@pytest.mark.parametrize(("nanoseconds", "is_given"), [(5, False), (40, True)])
+def test_the_noise_of_a_coherent_oscillation_is_right_or_not_given(nanoseconds, is_given):
+    """The exact density for weak noise is that of Likharev and Semenov."""
+    junction = {"critical_current": "10 uA", "capacitance": "0 F", "resistance": "4 ohm", "temperature": "0.5 K"}
+    biases = np.array([1.4, 1.55, 1.7, 1.9])
+    settings = VOLTAGE | {"junction": junction, "max_time": f"{nanoseconds} ns", "realizations": 1000}
+    result = jjtool.simulate(settings | {"sweep": {"bias": list(biases)}}, backend="cpu")
+    noise, error = (result.table[f"voltage_noise{part}_V2_per_Hz"] for part in ("", "_stderr"))
+    exact = 4 * BOLTZMANN * 0.5 * 4 * (biases**2 + 0.5) / (biases**2 - 1)
+    if is_given:
+        assert np.all(np.abs(noise - exact) < 4 * error) and np.all(error < 0.06 * exact)
+    else:
+        assert np.isnan(noise).all() and all("stays coherent" in run["note"] for run in result.summary["runs"])
+
+
+def test_a_phase_that_is_locked_to_a_drive_has_no_noise_at_zero_frequency():
+    junction, signal = {"V0": 1, "beta": 1, "theta": 0.002, "capacitance": 0}, {"shape": "sine", "amplitude": 0.8}
+    settings = VOLTAGE | {"junction": junction, "bias": 0.95, "signal": signal | {"omega": 0.5}, "realizations": 100}
+    (run,) = jjtool.simulate(settings, backend="cpu").runs
+    assert run.mean == pytest.approx(0.5, rel=0.01) and run.voltage_noise < 1e-4
 
 
 @pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
@@ -127,11 +150,20 @@ def test_an_average_that_may_mislead_is_warned_of(settings, words):
 
 def with_a_narrow_well(centre, width, depth):
     """A harmonic well at the origin, and a Gaussian one off every axis. The depth is in kT."""
-    offsets = {name: f"({name} - {position})" for name, position in zip("xyzw", centre, strict=False)}
+    offsets = {name: f"({name} - {position})" for name, position in zip("xyzwuvpq", centre, strict=False)}
     bell = f"exp(-({' + '.join(f'{one}^2' for one in offsets.values())})/{2 * width**2})"
     force = {name: f"-{name} - {0.05 * depth / width**2}*{one}*{bell}" for name, one in offsets.items()}
     system = {"force": force, "start": dict.fromkeys(force, 0), "beta": 1, "theta": 0.05, "inertia": False}
     return {"study": "voltage", "model": system, "average": "x", "max_time": 300, "realizations": 32, "seed": 1}
+
+
+def around_a_point(push):
+    """A harmonic well, and a central force about a distant point. `push` is that force over the distance r."""
+    offsets = {"x": "(x - 3)", "y": "(y - 2)", "z": "(z + 2)"}
+    distance = f"sqrt({' + '.join(f'{one}^2' for one in offsets.values())})"
+    force = {name: f"-{name} + ({push})*{one}" for name, one in offsets.items()}
+    system = {"define": {"r": distance}, "force": force, "beta": 1, "theta": 1}
+    return {"study": "voltage", "model": system, "average": "x", "max_time": 200, "realizations": 32, "seed": 1}
 
 
 @pytest.mark.parametrize(
@@ -142,6 +174,12 @@ def with_a_narrow_well(centre, width, depth):
         (with_a_narrow_well([0.4, 0.4, -0.4, 0.3], 0.03, 22), "too long for a narrow well"),
         (with_a_narrow_well([0.8, 0.5, -0.6, 0.4], 0.1, 26) | {"step": 0.002}, "began in the well at x = 0.79"),
         (with_a_narrow_well([0.8, 0.5, -0.6], 0.05, 30) | {"model.start.y": 1000}, "narrow well"),
+        (with_a_narrow_well([0.4, 0.2, -0.4, 0.2, 0.2, 0.2, -0.2, 0.2], 0.06, 36), "well at x = 0.4"),
+        (with_a_narrow_well([1.5], 0.02, 28) | {"model.force.y": "1.5 - sin(y)", "model.inertia": True}, "x = 1.5 "),
+        (with_a_narrow_well([1.5], 0.02, 25) | {"model.force.y": "-sin(y)", "model.inertia": True}, "x = 1.5 "),
+        (around_a_point("-4*18*r^2/0.3^4*exp(-r^4/0.3^4)"), "well at x = 2.9"),  # its bottom is flat
+        (around_a_point("400*(exp(-20*(r - 0.3)) - exp(-10*(r - 0.3)))/r"), "well at"),  # Morse's well is a shell
+        (with_a_narrow_well([0.45], 0.045, 7) | {"settle": 1, "model.inertia": True}, "settle is shorter"),
     ],
 )
 def test_a_narrow_well_that_holds_the_system_is_found(settings, words):
@@ -151,7 +189,7 @@ def test_a_narrow_well_that_holds_the_system_is_found(settings, words):
 
 @pytest.mark.filterwarnings("error::jjtool.AccuracyWarning")
 def test_a_narrow_well_of_negligible_weight_draws_no_warning():
-    (run,) = jjtool.simulate(with_a_narrow_well([0.8, 0.5, -0.6], 0.05, 12), backend="cpu").runs
+    (run,) = jjtool.simulate(with_a_narrow_well([0.8, 0.5, -0.6], 0.05, 9), backend="cpu").runs
     assert abs(run.mean) < 4 * run.stderr
 
 

@@ -44,6 +44,10 @@ _DISAGREEMENT = 4.0
 _NEUTRAL_SHARE = 1e-9
 #: A warning describes a well by at most so many coordinates.
 _MOST_NAMED_COORDINATES = 3
+#: It leaves out those that lie under this share as far from their start as the farthest one.
+_LEAST_NAMED_DISTANCE = 1e-4
+#: A given burn-in may leave a slow transient in the window if that lasts under this share of it.
+_HARMLESS_TRANSIENT = 0.02
 
 
 class _Comparison(NamedTuple):
@@ -67,6 +71,7 @@ def _check(evidence: Evidence) -> Finding:
         window, messages = _other_wells(evidence, sized, compared_marks) if is_shaken else (0.0, [])
         if (window := max(window, last.window)) > marks[0] * run.step:
             needed = max(needed, 2 * window * _MARGIN)  # a window begins after as long as it lasts
+            messages += _short_burn_in_warnings(run, window)
     elif scales.has_branches:  # the junction is hysteretic
         branches = dict(zip(scales.on_branch, last.means, strict=True))
     else:  # the pilots never agreed, so their whole duration becomes the burn-in
@@ -86,6 +91,17 @@ def _check(evidence: Evidence) -> Finding:
         run = run.with_corrections(burn_in=float(f"{needed:.2g}"))
     report = {"branch_voltages": branches, "typical_size": sized.report.typical_size}
     return warned(*messages, run=run, figures={"auto": float(needed)}, report=report)
+
+
+def _short_burn_in_warnings(run: Run, forgetting_time: float) -> list[str]:
+    """Warn if the file's own burn-in ends long before the pilots have forgotten their start."""
+    transient = forgetting_time - run.burn_in
+    if run.problem.has_open_burn_in or transient < _HARMLESS_TRANSIENT * run.problem.longest_time:
+        return []
+    return [
+        f"the average may depend on the start, because pilots take about {run.shown_time(forgetting_time, 2)} to "
+        "forget it, and settle is shorter. Raise settle, or give settle: auto."
+    ]
 
 
 def _slowest_decay(evidence: Evidence) -> float:
@@ -184,7 +200,7 @@ def _other_wells(evidence: Evidence, run: Run, marks: np.ndarray) -> tuple[float
             return 0.0, [
                 f"the average may be wrong, because the step is too long for a narrow well at "
                 f"{_place_of(run, well.position)}, which is deep enough to hold the system. Give step: "
-                f"{run.shown_time(longest / 4, 1)}."
+                f"{run.shown_time(longest / 10, 1)}."
             ]
     return window, []
 
@@ -202,10 +218,12 @@ def _longest_step_in(well: WeightyWell, equations: Equations, state: dict[str, f
 def _place_of(run: Run, well: np.ndarray) -> str:
     """Return the positions of the few coordinates that lie farthest from their start."""
     distances = np.abs(well - run.equations.start)
-    farthest = np.argsort(-distances, kind="stable")[:_MOST_NAMED_COORDINATES]
+    moved = int(np.count_nonzero(distances > _LEAST_NAMED_DISTANCE * distances.max()))
+    farthest = np.argsort(-distances, kind="stable")[: min(moved, _MOST_NAMED_COORDINATES)]
     # A position is known to about a hundredth of its distance from the start.
-    digits = {axis: 1 - math.floor(math.log10(distances[axis])) for axis in sorted(farthest) if distances[axis]}
-    return ", ".join(f"{run.equations.names[axis]} = {round(well[axis], digits[axis]):.12g}" for axis in digits)
+    digits = {axis: 1 - math.floor(math.log10(distances[axis])) for axis in sorted(farthest)}
+    named = [f"{run.equations.names[axis]} = {round(well[axis], digits[axis]):.12g}" for axis in digits]
+    return ", ".join(named + ["…"] * (moved > len(named)))
 
 
 def _depends_on_start(run: Run, comparison: _Comparison, origin: str) -> str:

@@ -1,11 +1,13 @@
 """Wells that are too narrow for pilots or scattered descents to find, and yet deep enough to hold the system.
 
-Interval arithmetic can't miss them. Space is bisected into boxes, and a box is discarded once the bounds on some force
-exclude zero. The boxes that remain enclose the points where all forces vanish.
+Space is bisected into boxes, and a box is discarded once interval arithmetic shows that some force doesn't vanish in
+it. Unlike values on a grid, these bounds don't overlook a narrow feature. The boxes in which the force may vary the
+most are followed further, and descents from their centres lead into the wells.
 """
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +19,20 @@ from jjtool.expressions.tree import Call, Node, names
 
 #: With more coordinates than this, the search would take too long.
 _MOST_COORDINATES = 8
-#: The search is centred where so many steps downhill lead from the start.
-_DESCENT_STEPS = 200
-#: The first box reaches so many times as far from there as the potential takes to rise by a high barrier.
+#: A descent takes so many steps.
+_DESCENT_STEPS = 120
+#: The first box reaches so many of the potential's lengths from the bottom of the start's well.
 _REACH = 300.0
 #: Each side of it is halved so many times.
-_BISECTIONS = 30
+_BISECTIONS = 24
 #: So many sides are halved in one round.
 _SIDES_PER_ROUND = 3
 #: At most so many boxes are kept after a round: those in which the force may vary the most.
 _MOST_BOXES = 128
+#: Descents begin in so many of them, for each size of the boxes.
+_DESCENTS_PER_SIZE = 24
+#: A descent has settled if its step has fallen to this share of the potential's length.
+_SETTLED = 0.01
 #: A way from one well to another is divided at these shares of its length. They crowd at both ends.
 _FIRST_HALF = np.append(0, np.geomspace(1e-8, 0.5, 500))
 _PATH = np.append(_FIRST_HALF, 1 - _FIRST_HALF[-2::-1])
@@ -34,10 +40,11 @@ _PATH = np.append(_FIRST_HALF, 1 - _FIRST_HALF[-2::-1])
 _DISTANCES = np.append(0, np.geomspace(1e-8, _REACH, 250))
 #: A well is separate from another if it takes so many kT to leave it for that one.
 _LOWEST_BARRIER = 3.0
-#: A well matters from this Boltzmann weight on, relative to that of the start's well. Its average may differ widely.
-_LEAST_WEIGHT = TOLERATED_BIAS / 10
-#: Of the wells that matter, so many of the heaviest are returned.
-_MOST_WELLS = 2
+#: A well matters from this Boltzmann weight on, relative to that of the start's well. Its average may differ widely,
+#: and the estimate of its weight is too low if it is curved or lies askew.
+_LEAST_WEIGHT = TOLERATED_BIAS / 100
+#: Of the wells that matter, so many of the heaviest are returned, and as many of the narrowest.
+_WELLS_OF_EACH_KIND = 2
 
 
 class WeightyWell(NamedTuple):
@@ -46,31 +53,41 @@ class WeightyWell(NamedTuple):
 
 
 def weighty_wells(potential: MeanPotential) -> list[WeightyWell]:
-    """Return the wells, other than the start's, that hold the most weight in equilibrium, however narrow they are."""
+    """Return some wells, other than the start's, that hold a part of the weight in equilibrium."""
     positions = set(potential.names)
     if len(positions) > _MOST_COORDINATES or all(_has_no_narrow_part(force, positions) for force in potential.forces):
         return []
     if not potential.has_lengths:
         return []
-    (bottom,), _ = potential.descended(potential.start[None], potential.lengths[None] / 1000, _DESCENT_STEPS)
-    if np.isfinite(bottom).all() and (from_bottom := potential.seen_from(bottom)).has_lengths:
-        potential = from_bottom
-    points = _equilibria(potential)
+    potential = _seen_from_the_bottom(potential)
+    points = _minima(potential)
     heights = _heights(potential, points)
     is_separate = heights.max(axis=1) - heights[:, -1] > _LOWEST_BARRIER
     points, depths = points[is_separate], -heights[is_separate, -1]
     if not len(points):
         return []
     widths, own_widths = _widths(potential, points), _widths(potential, potential.start[None])
-    log_weights = depths + np.log(widths / own_widths).sum(axis=1)
-    wells: list[WeightyWell] = []
-    for i in np.argsort(-log_weights):
-        if len(wells) == _MOST_WELLS or not log_weights[i] > math.log(_LEAST_WEIGHT):
-            break
-        is_known = any((np.abs(points[i] - well.position) < well.widths).all() for well in wells)
-        if not is_known and _is_reachable(potential, points[i]):
-            wells.append(WeightyWell(points[i], widths[i]))
-    return wells
+    log_volumes = np.log(widths / own_widths).sum(axis=1)
+    log_weights = depths + log_volumes
+    # Wells of one weight and one volume are taken to be copies, as in a periodic potential. The nearest stands for all.
+    nearest_first = np.argsort(np.linalg.norm((points - potential.start) / potential.lengths, axis=1))
+    kinds: dict[tuple[float, float], int] = {}
+    for i in nearest_first[log_weights[nearest_first] > math.log(_LEAST_WEIGHT)]:
+        kinds.setdefault((np.round(log_weights[i], 1), np.round(log_volumes[i], 1)), i)
+    chosen: list[int] = []
+    for rank in (-log_weights, log_volumes):
+        reachable = (i for i in np.argsort(rank) if i in kinds.values() and _is_reachable(potential, points[i]))
+        chosen += itertools.islice(reachable, _WELLS_OF_EACH_KIND)
+    return [WeightyWell(points[i], widths[i]) for i in dict.fromkeys(chosen)]
+
+
+def _seen_from_the_bottom(potential: MeanPotential) -> MeanPotential:
+    """Return the potential with its start at the bottom of its well. A coordinate that runs away is held fixed."""
+    start, lengths = potential.start, potential.lengths
+    (bottom,), (steps,) = potential.descended(start[None], lengths[None] / 1000, 2 * _DESCENT_STEPS)
+    runs_away = ~(steps < _SETTLED * np.maximum(lengths, np.abs(bottom - start) * _SETTLED))
+    moved = potential.seen_from(np.where(runs_away, start, bottom), held=runs_away)
+    return moved if moved.has_lengths else potential
 
 
 def _has_no_narrow_part(node: Node, positions: set[str]) -> bool:
@@ -83,24 +100,36 @@ def _has_no_narrow_part(node: Node, positions: set[str]) -> bool:
     return is_simple and all(_has_no_narrow_part(argument, positions) for argument in varying)
 
 
-def _equilibria(potential: MeanPotential) -> np.ndarray:
-    """Return the centres of tiny boxes in which the force may vanish."""
-    count = len(potential.names)
+def _minima(potential: MeanPotential) -> np.ndarray:
+    """Return the distinct points in which descents from the suspect boxes end."""
+    centres, half_sides = np.concatenate(list(_suspect_boxes(potential)), axis=1)
+    points, steps = potential.descended(centres, half_sides / 2, _DESCENT_STEPS)
+    points = points[(steps < _SETTLED * potential.lengths).all(axis=1)]
+    return np.asarray(points[np.unique(np.round(points / potential.lengths, 4), axis=0, return_index=True)[1]])
+
+
+def _suspect_boxes(potential: MeanPotential) -> Iterator[np.ndarray]:
+    """Yield the centres and the half sides of ever smaller boxes in which the force may vanish, and varies widely."""
+    free = np.flatnonzero(~potential.is_held)
     centres, half_sides = potential.start[None], _REACH * potential.lengths
-    groups = np.array_split(np.arange(count), math.ceil(count / _SIDES_PER_ROUND))
-    for axes in groups * _BISECTIONS:
-        half_sides[axes] /= 2
-        shifts = np.zeros((2 ** len(axes), count))
-        shifts[:, axes] = half_sides[axes] * list(itertools.product((-1, 1), repeat=len(axes)))
-        centres = (centres[:, None] + shifts).reshape(-1, count)
-        low, high = potential.gradient_bounds(Interval(centres - half_sides, centres + half_sides))
-        variation = (high - low) @ potential.lengths
-        kept = np.flatnonzero(((low <= 0) & (high >= 0)).all(axis=1))
-        kept = kept[np.argsort(-variation[kept], kind="stable")]
-        # Boxes along a pole of the force must not crowd out the others.
-        bounded, unbounded = (kept[np.isfinite(variation[kept]) == side][:_MOST_BOXES] for side in (True, False))
-        centres = centres[np.append(bounded, unbounded)]
-    return np.asarray(centres[: len(bounded)])
+    for _ in range(_BISECTIONS):
+        for axes in np.array_split(free, max(math.ceil(len(free) / _SIDES_PER_ROUND), 1)):
+            half_sides[axes] /= 2
+            shifts = np.zeros((2 ** len(axes), len(half_sides)))
+            shifts[:, axes] = half_sides[axes] * list(itertools.product((-1, 1), repeat=len(axes)))
+            centres = (centres[:, None] + shifts).reshape(-1, len(half_sides))
+            sides = half_sides * ~potential.is_held
+            low, high = potential.gradient_bounds(Interval(centres - sides, centres + sides))
+            variation = (high - low) @ potential.lengths
+            kept = np.flatnonzero(((low <= 0) & (high >= 0)).all(axis=1))
+            # Among boxes that vary alike, to a factor of two, the nearest come first.
+            distances = np.linalg.norm((centres[kept] - potential.start) / potential.lengths, axis=1)
+            kept = kept[np.lexsort((distances, -np.round(np.log2(variation[kept]))))]
+            # Boxes along a pole of the force must not crowd out the others.
+            is_bounded = np.isfinite(variation[kept])
+            centres = centres[np.append(kept[is_bounded][:_MOST_BOXES], kept[~is_bounded][:_MOST_BOXES])]
+        chosen = centres[:: max(math.ceil(len(centres) / _DESCENTS_PER_SIZE), 1)]
+        yield np.stack([chosen, np.broadcast_to(half_sides, chosen.shape)])
 
 
 def _heights(potential: MeanPotential, ends: np.ndarray) -> np.ndarray:
