@@ -18,6 +18,7 @@ from jjtool.backends.protocol import Worker
 from jjtool.runs.run import Run, RunRequest
 from jjtool.systems.probing import guess_switching
 from jjtool.systems.problem import PassageTime
+from jjtool.systems.start_energy import StartEnergy, start_energy
 
 #: Splitting along a ramp is checked at the bias by which about this share of the realizations has escaped.
 _CHECKED_SHARE = 0.2
@@ -87,6 +88,10 @@ class Evidence:
     def line(self) -> Line | None:
         """The potential between the start and the thresholds, if the problem has one coordinate and no drive."""
         return escape_line(self.survey) if self.survey else None
+
+    @cached_property
+    def start_energy(self) -> StartEnergy:
+        return start_energy(self.problem)
 
     @property
     def starts_settled(self) -> bool:

@@ -3,10 +3,13 @@
 from dataclasses import replace
 
 from jjtool.engine.splitting.rate import relaxation_time
+from jjtool.kernels.program import scheme_of
 from jjtool.runs.discretisation import NUMERICS_KEYS, RequestedNumerics
 from jjtool.runs.report import NEVER_COMPARED
 from jjtool.runs.run import Run, RunRequest
+from jjtool.systems.problem import PassageProbability
 from jjtool.systems.rough_gains import jumps_in_gains
+from jjtool.systems.start_energy import THERMAL_ENERGY, start_energy
 
 #: Splitting lets the well settle for six relaxation times, so one that is this many times longer is not covered.
 _SLOWER_RELAXATION = 4.0
@@ -36,6 +39,7 @@ def fault(stored: Run, checked: Run) -> str | None:
         "of two thresholds met in one step, it recorded the wrong one": (
             needs.close_thresholds and not stored.report.version
         ),
+        "its scheme took too much friction from its starting velocity": _damps_its_start(stored),
         "its well was not given time to settle": (
             needs.relaxation_time and needs.relaxation_time > _SLOWER_RELAXATION * relaxation_time(stored)
         ),
@@ -48,6 +52,15 @@ def fault(stored: Run, checked: Run) -> str | None:
         ),
     }
     return next((text for text, applies in faults.items() if applies), None)
+
+
+def _damps_its_start(stored: Run) -> bool:
+    """Return whether auto chose a scheme for a model's probability that it now avoids for a fast start."""
+    problem = stored.problem
+    if not stored.is_integrated or stored.numerics.scheme or problem.closed_forms.step_rule_name:
+        return False
+    lags = problem.observes(PassageProbability) and scheme_of(stored).friction_lag > 0
+    return lags and start_energy(problem).kinetic > THERMAL_ENERGY
 
 
 def with_new_report(stored: Run, checked: Run) -> Run:

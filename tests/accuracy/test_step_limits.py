@@ -69,6 +69,12 @@ CASES = {
     "small targets": ({"model": FREE_PAIR, "threshold": "(x - 0.5)^2 + (y - 0.3)^2 < 0.0004"}, 0.02**2),
     # The pulse moves x over 2.4 at a rate of 1.1, and the thermal width is 0.012: 0.4 sqrt(0.012/2.4)/1.1 = 0.026.
     "gray zone": (overdamped("gamma - sin(x)", 1e-4, 0.7754, "x > pi") | COLD_PULSE, 0.03),
+    # The start has 21 kT, and the step 0.1 biases the probability by 4%, with the square of the step.
+    "high start": (
+        {"model": {"force": {"x": "x - x^3"}, "start": {"x": -1.385}, "beta": 0.1, "theta": 0.01}}
+        | {"threshold": "x > 0.5", "study": "probability", "max_time": 20},
+        0.05,
+    ),
     # Friction costs (βh)²/12, which must stay under 0.4%.
     "clock": (changed(WELL, inertia=True, beta=20), 0.22 / 20),
     # The pulse is 0.01 wide.

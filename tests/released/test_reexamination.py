@@ -70,3 +70,15 @@ def test_a_stored_probability_that_left_out_its_transient_is_computed_again(
     (new,) = jjtool.run(settings, out=tmp_path, **OPTIONS).runs
     assert bool(list(tmp_path.glob("*.old-*"))) == is_moved_aside
     assert new.probability == pytest.approx(exact, abs=4 * new.probability_stderr)
+
+
+def test_a_stored_probability_whose_scheme_damped_its_starting_velocity_is_computed_again(tmp_path, monkeypatch):
+    model = {"force": {"x": "x - x^3"}, "start": {"x": -1, "x_dot": -0.7}, "beta": 0.1, "theta": 0.01}
+    settings = {"study": "probability", "model": model, "threshold": "x > 0.5", "max_time": 15, "seed": 1}
+    with monkeypatch.context() as earlier:
+        earlier.setattr(choice, "_candidates", lambda evidence: [choice.SCHEMES["simpson"]])
+        earlier.setattr(pipeline, "CHECKS_VERSION", 3)
+        (old,) = jjtool.run(settings, out=tmp_path, **OPTIONS).runs
+    (new,) = jjtool.run(settings, out=tmp_path, **OPTIONS).runs
+    assert (old.parameters["scheme"], new.parameters["scheme"]) == ("simpson", "baoab")
+    assert len(list(tmp_path.glob("*.old-*"))) == 1

@@ -68,3 +68,23 @@ def test_splitting_warns_of_a_start_that_is_wider_than_thermal_however_long_the_
     settings = overdamped("-x", 0.025, {"normal": [0, 0.2]}, "x > 1") | {"study": "probability", "max_time": max_time}
     result = jjtool.simulate(settings | {"method": "splitting", "target_error": 0.05, "seed": 1}, backend="cpu")
     assert any("rare starts" in text for text in result.warnings)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["direct", "splitting"])
+def test_escapes_in_the_first_swings_from_a_starting_velocity(method):
+    """The reference is a plain Heun integration in NumPy."""
+    random, h, count = np.random.default_rng(1), 0.01, 150_000
+    x, v, has_passed = np.full(count, -1.0), np.full(count, -0.7), np.zeros(count, bool)
+    for _ in range(1500):
+        kick, push = np.sqrt(2 * 0.1 * 0.01 * h) * random.standard_normal(count), x - x * x * x - 0.1 * v
+        x_end, v_end = x + h * v, v + h * push + kick
+        x, v = x + h * (v + v_end) / 2, v + h * (push + x_end - x_end * x_end * x_end - 0.1 * v_end) / 2 + kick
+        has_passed |= x > 0.5
+    model = {"force": {"x": "x - x^3"}, "start": {"x": -1, "x_dot": -0.7}, "beta": 0.1, "theta": 0.01}
+    settings = {"study": "probability", "model": model, "threshold": "x > 0.5", "max_time": 15, "method": method}
+    size = {"realizations": 10**5} if method == "direct" else {"target_error": 0.05}
+    runs = jjtool.simulate(settings | size | {"sweep": {"seed": [1, 2, 3, 4]}}, backend="cpu").runs
+    error = np.hypot(np.sqrt(has_passed.sum()) / count, runs[0].probability_stderr / 2)
+    assert np.mean([run.probability for run in runs]) == pytest.approx(has_passed.mean(), abs=4 * error)
+    assert all(run.parameters["scheme"] == "baoab" for run in runs)

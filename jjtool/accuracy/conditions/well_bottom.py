@@ -11,15 +11,9 @@ import numpy as np
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PASSED, Condition, Finding, is_splitting, passed
 from jjtool.runs.run import RunRequest
-from jjtool.systems.effective_bath import effective_bath
-from jjtool.systems.following import follow_well
-from jjtool.systems.force_probe import Probe
 from jjtool.systems.problem import PassageProbability
+from jjtool.systems.start_energy import THERMAL_ENERGY
 
-#: A start counts as the bottom if it lies at most so many kT above it.
-_HIGHEST_START = 2.0
-#: The work on the way to the bottom is summed over so many points.
-_POINTS = 64
 #: The bottom is part of the run's name, so its distance from the start is rounded to so many digits.
 _DIGITS = 5
 
@@ -31,22 +25,16 @@ def _applies(request: RunRequest) -> bool:
 
 
 def _check(evidence: Evidence) -> Finding:
-    run = evidence.run
-    equations, tilt = run.equations, run.problem.tilt
+    run, equations = evidence.run, evidence.run.equations
     may_use_energy = run.bath.inertia or len(equations.coordinates) > 1
     if evidence.survey is None or equations.sites or not may_use_energy:
         return PASSED
-    probe, start = Probe(equations), np.array(equations.start)
-    if not probe.at(probe.forces, start, tilt).any() or not len(bottoms := follow_well(equations, np.full(2, tilt))):
+    bottom, energy, _ = evidence.start_energy
+    if not energy > THERMAL_ENERGY:
         return PASSED
-    way = bottoms[-1] - start
-    forces = probe.at(probe.forces, start + way * (np.arange(_POINTS)[:, None] + 0.5) / _POINTS, tilt)
-    temperature = max(effective_bath(equations, axis, evidence.survey.start).temperature for axis in range(len(start)))
-    if not equations.force_unit * forces.mean(axis=0) @ way > _HIGHEST_START * temperature:
-        return PASSED
-    decimals = _DIGITS - math.ceil(math.log10(np.abs(way).max()))
-    bottom = tuple(round(position, decimals) + 0.0 for position in bottoms[-1].tolist())
-    return passed(run=run.with_corrections(well_bottom=bottom))
+    decimals = _DIGITS - math.ceil(math.log10(np.abs(bottom - equations.start).max()))
+    rounded = tuple(round(position, decimals) + 0.0 for position in bottom.tolist())
+    return passed(run=run.with_corrections(well_bottom=rounded))
 
 
 CONDITION = Condition("bottom of the well", _applies, _check)

@@ -1,6 +1,6 @@
 """The limits on the time step. `step: auto` takes the largest step that all of them allow; see choice.py."""
 
-from jjtool.accuracy.step import clock, closed_forms, forces, gain_jumps, linear_modes, thermal_width
+from jjtool.accuracy.step import clock, closed_forms, forces, gain_jumps, high_start, linear_modes, thermal_width
 from jjtool.accuracy.step.limit import Adjustment, Estimate, Rule
 
 RULES: tuple[Rule, ...] = (
@@ -18,6 +18,7 @@ RULES: tuple[Rule, ...] = (
     linear_modes.MULTIPLICATIVE_NOISE,
     thermal_width.SMALL_TARGETS,
     thermal_width.GRAY_ZONE,
+    high_start.HIGH_START,
 )
 ESTIMATES: tuple[Estimate, ...] = (
     clock.CLOCK,

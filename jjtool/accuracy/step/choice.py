@@ -133,10 +133,12 @@ def _needs_exact_states(evidence: Evidence, scheme: Scheme) -> bool:
     if records_for_its_own_sake(evidence.request):
         # With a stiff linear part, semi_implicit is kept, and the rule for recorded velocities limits its step.
         return not (scheme.is_semi_implicit and equations.linear_part)
-    if evidence.forms.step_rule_name or is_thermal(equations):
+    if evidence.forms.step_rule_name:
         return False
     if any(one.speed or one.velocity in equations.drawn for one in equations.coordinates):
-        return True
+        return True  # its first step would take a whole step's friction from that velocity, instead of half
+    if is_thermal(equations):
+        return False
     return problem.average is not None and not is_affine(problem.average.tree, equations.state, equations.parameters)
 
 
