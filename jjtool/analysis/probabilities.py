@@ -34,6 +34,12 @@ def lognormal_probability(value: float, stderr: float) -> Probability:
     return Probability(value, stderr, value / factor, min(value * factor, 1.0))
 
 
+def probability_from_rate(rate: float, stderr: float, time: float) -> Probability:
+    """Return the probability of at least one event within this time, given an estimate of their steady rate."""
+    chance = -math.expm1(-rate * time)
+    return lognormal_probability(chance, max(stderr * time * (1 - chance), 1e-16 * chance))
+
+
 def probability_of_either(one: Probability, other: Probability) -> Probability:
     """Return the probability that at least one of two independent events happens, from independent estimates."""
     stderr = math.hypot(one.stderr * (1 - other.value), other.stderr * (1 - one.value))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jjtool.analysis.detection import Estimate, RocCurve
+from jjtool.analysis.probabilities import Probability
 from jjtool.figures import cdf
 from jjtool.figures.axes import ValueAxis, axis_for, legend_labels
 from jjtool.figures.distributions import draw_on_value_axis
@@ -36,6 +37,7 @@ class Case(NamedTuple):
     auc: Estimate
     kumar_carroll: Estimate
     tests: dict[str, RocCurve]  # by the test's statistic: "mean" or "likelihood_ratio"
+    dark_probability: Probability  # within `max_time`
     dark_time: Estimate  # the mean time between dark counts
 
     @property
@@ -86,13 +88,13 @@ def _draw_switches(axes: Axes, cases: Sequence[Case]) -> None:
     """Draw the switching probabilities, with the signal and without it."""
     runs = [case.signal.run for case in cases]
     sweep = axis_for(runs, "signal")
-    axes.set(yscale="log" if any(case.dark.probability.value < LOG_AXIS_BELOW for case in cases) else "linear")
+    axes.set(yscale="log" if any(case.dark_probability.value < LOG_AXIS_BELOW for case in cases) else "linear")
     axes.set_ylabel(probability_label(runs))
     draw_probabilities(axes, sweep, [case.signal.probability for case in cases], "with the signal")
     draw_probabilities(
         axes,
         sweep,
-        [case.dark.probability for case in cases],
+        [case.dark_probability for case in cases],
         "without",
         mfc="none",
         ls="none" if sweep.ticks else ":",

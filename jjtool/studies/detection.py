@@ -10,6 +10,7 @@ import numpy as np
 from jjtool.analysis import detection
 from jjtool.analysis.detection import Estimate, RocCurve
 from jjtool.analysis.likelihood_ratio import fit_log_likelihood_ratio
+from jjtool.analysis.probabilities import Probability, probability_from_rate
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.experiment.schema import DISTRIBUTION_VIEWS, Settings
@@ -41,14 +42,17 @@ class DetectionAnalysis(Analysis):
 def analyse(context: Context) -> DetectionAnalysis:
     """Compare each run that has a signal with the next run, which is the same without it."""
     results, observations = context.results, context.plan.settings.observations
-    cases = [_case(*pair, observations) for pair in zip(results[::2], results[1::2], strict=True)]
+    cases = [
+        _case(results[i], results[i + 1], observations, has_default_start=i in context.plan.default_starts)
+        for i in range(0, len(results), 2)
+    ]
     entries = [_entry(number, case, observations) for number, case in enumerate(cases)]
     lines = [_line(case) for case in cases[:_MAX_LINES]]
     if any(map(_counts_the_warm_up, cases)):
         context.console.warn(
-            f"{context.plan.name}: a dark-count time may be too long. It comes from the switches within max_time, "
-            "and the junction spends part of that time warming up from rest. Raise max_time, or in a direct run give "
-            "start: thermal."
+            f"{context.plan.name}: a dark-count time may be too long, and the probability of a dark count too low. "
+            "They come from the switches within max_time, and the junction spends part of that time warming up from "
+            "rest. Raise max_time, or in a direct run give start: thermal."
         )
     return DetectionAnalysis(cases, summary={"detection": entries}, lines=lines)
 
@@ -64,14 +68,16 @@ def draw(experiment: ComputedExperiment, analysis: DetectionAnalysis) -> Drawing
     return Drawing(draw_detection(analysis.cases, "density" in settings.show), [note])
 
 
-def _case(with_signal: Statistics, dark: Statistics, observations: int) -> Case:
+def _case(with_signal: Statistics, dark: Statistics, observations: int, has_default_start: bool) -> Case:
     """Return how well two runs can be told apart. Nothing is estimated if either was stopped."""
     if not (with_signal.samples.complete and dark.samples.complete):
-        return Case(with_signal, dark, Estimate(), Estimate(), {}, Estimate())
+        return Case(with_signal, dark, Estimate(), Estimate(), {}, dark.probability, Estimate())
     if with_signal.run.observes(PassageProbability):
-        test = detection.roc_of_switch_count(with_signal.probability, dark.probability, observations)
-        indices = detection.binary_detection_indices(with_signal.probability, dark.probability)
-        return Case(with_signal, dark, *indices, {"mean": test, "likelihood_ratio": test}, _dark_count_time(dark))
+        chance = _dark_probability(dark, has_default_start)
+        test = detection.roc_of_switch_count(with_signal.probability, chance, observations)
+        indices = detection.binary_detection_indices(with_signal.probability, chance)
+        tests = {"mean": test, "likelihood_ratio": test}
+        return Case(with_signal, dark, *indices, tests, chance, _dark_count_time(dark))
 
     values, dark_values = with_signal.samples.oriented_value, dark.samples.oriented_value
     training, held_out = np.array_split(values, 2)
@@ -83,7 +89,7 @@ def _case(with_signal: Statistics, dark: Statistics, observations: int) -> Case:
         "likelihood_ratio": detection.roc_of_summed_scores(log_ratio(held_out), log_ratio(dark_held_out), observations),
     }
     auc, kumar_carroll = detection.auc(-values, -dark_values), detection.kumar_carroll(values, dark_values)
-    return Case(with_signal, dark, auc, kumar_carroll, tests, Estimate())
+    return Case(with_signal, dark, auc, kumar_carroll, tests, dark.probability, Estimate())
 
 
 def _omegas(run: Run) -> list[float]:
@@ -103,6 +109,15 @@ def _counts_the_warm_up(case: Case) -> bool:
     if not math.isfinite(case.dark_time.value) or _found_a_rate(case.dark):
         return False
     return case.dark.run.problem.closed_forms.share_lost_to_a_cold_start() > NOTICEABLE_SHARE
+
+
+def _dark_probability(dark: Statistics, has_default_start: bool) -> Probability:
+    """Return the probability of a dark count. It is that of a warm junction, unless the file has chosen the start."""
+    estimate, problem = dark.samples.estimate, dark.run.problem
+    is_too_cold = has_default_start and problem.closed_forms.share_lost_to_a_cold_start() > NOTICEABLE_SHARE
+    if estimate is not None and _found_a_rate(dark) and is_too_cold:
+        return probability_from_rate(estimate.rate, estimate.rate_stderr, problem.end_time)
+    return dark.probability
 
 
 def _dark_count_time(dark: Statistics) -> Estimate:
@@ -148,7 +163,7 @@ def _entry(number: int, case: Case, observations: int) -> dict[str, Any]:
         size = lab.time if (lab := case.signal.run.lab) and case.signal.run.description.reports_in_si else 1.0
         entry |= named("efficiency", Estimate(*case.signal.probability[:2]))
         entry |= named("dark_count_time", Estimate(case.dark_time.value * size, case.dark_time.stderr * size))
-        entry |= named("dark_probability", Estimate(*case.dark.probability[:2]))
+        entry |= named("dark_probability", Estimate(*case.dark_probability[:2]))
     return entry | {"roc": {name: roc(test) for name, test in case.tests.items()}}
 
 

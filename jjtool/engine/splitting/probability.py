@@ -1,12 +1,16 @@
 """The probability of passing within `max_time`: by counting where it is common, and by splitting where it is rare."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from jjtool.analysis.probabilities import binomial_probability, lognormal_probability, probability_of_either
+from jjtool.analysis.probabilities import (
+    binomial_probability,
+    lognormal_probability,
+    probability_from_rate,
+    probability_of_either,
+)
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.scripted import Script
 from jjtool.engine.slices import drain
@@ -86,9 +90,8 @@ def _duration(run: Run) -> float:
 def _from_rate(steady: FixedBiasSplitting, time: float) -> Script[RateEstimate]:
     """Return the steady rate, and the probability of an escape at that rate within this time."""
     point = yield from steady.rate(steady.run.sampling.target_error)
-    chance = -math.expm1(-point.rate * time)
-    error = max(point.stderr * time * (1 - chance), 1e-16 * chance)
-    return RateEstimate(point.rate, point.stderr, found_by="rate", probability=lognormal_probability(chance, error))
+    probability = probability_from_rate(point.rate, point.stderr, time)
+    return RateEstimate(point.rate, point.stderr, found_by="rate", probability=probability)
 
 
 def _followed_to_max_time(run: Run) -> Script[RateEstimate]:
