@@ -19,12 +19,12 @@ def cold_start_warnings(runs: Sequence[RunRequest]) -> list[str]:
 
 
 def cold_start_warnings_from_results(results: Sequence[Statistics]) -> list[str]:
-    """Return a warning if those runs' results show that a junction which is warm by its pulse also switches before."""
+    """Return a warning if those runs' results show that a junction, though warm in the end, also switches earlier."""
     if cold_start_warnings([result.run for result in results]):  # the user has been warned already
         return []
     for result in results:
         if result.samples.complete and _is_too_cold(result.run, result):
-            cure = f"It also switches before the pulse, so {_START_CURES}"
+            cure = f"It also switches within that time, so {_START_CURES}"
             return [result.run.labelled(f"{_cause(result.run)} {cure}")]
     return []
 
@@ -42,5 +42,5 @@ def _cause(run: RunRequest) -> str:
     time = run.shown_time(time_to_forget_the_start(run.problem.closed_forms.well_relaxation_time() or 0.0), 2)
     return (
         f"the junction starts at rest, and takes about {time if run.lab else f'{time} time units'} to warm up. The "
-        "probability may therefore differ from that of a junction that has long been at this bias."
+        "probability may therefore differ from that of a junction that is warm from the beginning."
     )

@@ -23,8 +23,8 @@ def share_decided_by_the_start(
 ) -> float:
     """Return roughly which share of the passages within `max_time` depends on the start. `barrier` is in kT.
 
-    If there is a single pulse, the passages are first taken to happen during it. Whether they also happen before it
-    can be told only once their `probability` is known.
+    The passages are first taken to happen during a single pulse, or at the end of a ramp. Whether they also happen
+    earlier can be told only once their `probability` is known.
     """
     if not 0 < relaxation_time < math.inf:  # no well makes the system forget its start
         return 1.0
@@ -32,14 +32,16 @@ def share_decided_by_the_start(
     for begin, length in _escape_intervals(problem):
         remembered = relaxation_time * math.log1p(height * math.exp(-begin / relaxation_time))
         shares.append(min(remembered / max(length, relaxation_time), 1.0))
-    if probability is not None and 0 < probability < 1 and _has_single_pulse(problem):
+    if probability is not None and 0 < probability < 1 and (problem.ramp or _has_single_pulse(problem)):
         shares.append(_share_of_early_escapes(problem, relaxation_time, height, probability))
     return max(shares)
 
 
 def advice_to_wait(problem: Problem) -> str:
     """Return the words with which a warning asks for time to forget the start."""
-    return "let the pulse come later" if _has_single_pulse(problem) else "raise max_time"
+    if _has_single_pulse(problem):
+        return "let the pulse come later"
+    return "start the ramp lower" if problem.ramp else "raise max_time"
 
 
 def time_to_forget_the_start(relaxation_time: float) -> float:
@@ -48,21 +50,26 @@ def time_to_forget_the_start(relaxation_time: float) -> float:
 
 
 def _has_single_pulse(problem: Problem) -> bool:
-    return any(signal.is_single for signal in problem.system.signals)
+    """Return whether a single pulse begins before `max_time`."""
+    pulses = [signal for signal in problem.system.signals if signal.is_single and signal.extent.peak]
+    return any(pulse.extent.centre - pulse.extent.half_width < problem.end_time for pulse in pulses)
 
 
 def _escape_intervals(problem: Problem) -> list[tuple[float, float]]:
     """Return the beginning and the length of each time in which a signal causes escapes.
 
-    That is the whole time for a signal that repeats, and also if there is no signal before `max_time`.
+    That is the whole time for a signal that repeats, and also if there is no signal before `max_time`. Along a ramp,
+    the last moment takes the place of the whole time.
     """
-    intervals = []
+    whole_time, intervals = (problem.end_time, 0.0) if problem.ramp else (0.0, problem.end_time), []
     for signal in [signal for signal in problem.system.signals if signal.extent.peak]:
-        begin, end = signal.envelope.first_pulse() if signal.is_single else (0.0, math.inf)
-        begin, end = max(begin, 0.0), min(end, problem.end_time)
+        if not signal.is_single:
+            intervals.append(whole_time)
+            continue
+        begin, end = np.clip(signal.envelope.first_pulse(), 0.0, problem.end_time)
         if end > begin:
             intervals.append((begin, end - begin))
-    return intervals or [(0.0, problem.end_time)]
+    return intervals or [whole_time]
 
 
 def _share_of_early_escapes(problem: Problem, relaxation_time: float, height: float, probability: float) -> float:

@@ -177,6 +177,33 @@ def test_after_a_late_pulse_the_warning_comes_exactly_if_a_thermal_start_gives_m
 
 
 @pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("ramp", "is_cold"), [({"rate": 0.01, "start": 0.6}, True), ({"rate": 0.004, "start": 0}, False)]
+)
+def test_under_a_ramp_the_warning_comes_if_it_leaves_no_time_to_warm_up(ramp, is_cold):
+    settings = {"study": "probability", "junction": {"V0": 1, "beta": 0.05, "theta": 0.02}, "threshold": "pi"}
+    settings |= {"ramp": ramp, "max_time": (0.92 - ramp["start"]) / ramp["rate"], "realizations": 10**5, "seed": 1}
+    cold, warm = (jjtool.simulate(settings | start, backend="cpu") for start in ({}, {"start": "thermal"}))
+    differs = warm.runs[0].probability - cold.runs[0].probability > 3 * 2**0.5 * warm.runs[0].probability_stderr
+    assert any("warm up" in text for text in cold.warnings) == differs == is_cold
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
+def test_the_dark_probability_is_that_of_a_warm_junction_unless_the_start_is_chosen():
+    def dark(**more):
+        signal = {"shape": "gaussian", "amplitude": "55 nA", "at": "4 ns", "width": "0.15 ns"}
+        settings = {key: SLOW_TO_WARM[key] for key in ("junction", "threshold", "seed")} | {"bias": "0.925 uA"}
+        settings |= {"study": "detection", "signal": signal, "max_time": "5 ns", "target_error": 0.03}
+        (case,) = jjtool.simulate(settings | more, backend="cpu").analysis["detection"]
+        return case["dark_probability"], case["dark_probability_stderr"]
+
+    (default, error), (cold, _) = dark(), dark(start="rest")
+    warm, warm_error = dark(start="thermal", method="direct", realizations=500_000)
+    assert cold < 0.8 * default and default == pytest.approx(warm, abs=4 * np.hypot(error, warm_error))
+
+
+@pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
 def test_a_dark_count_time_that_includes_the_warm_up_draws_a_warning():
     more = {"study": "detection", "bias": "0.935 uA", "start": "rest"}
     assert any("warming up" in text for text in after_a_pulse(1, **more).warnings)

@@ -98,7 +98,7 @@ class JunctionForms(ClosedForms):
 
     def share_lost_to_a_cold_start(self, probability: float | None = None) -> float:
         junction, problem = self.junction, self.problem
-        if junction.start != "rest" or not junction.theta or problem.ramp is not None or not self._has_well:
+        if junction.start != "rest" or not junction.theta or not self._has_well:
             return 0.0
         return share_decided_by_the_start(problem, self.scales.well_time, self.scales.barrier, probability)
 
