@@ -44,13 +44,18 @@ def _noise_of_one_step(run: Run) -> dict[str, float]:
     return deviations
 
 
-def _starts_are_narrow(run: Run, starts: dict[str, Law]) -> bool:
-    """Return whether the noise of the first step hides the spread of all these starting values."""
+def has_wide_start(run: Run) -> bool:
+    """Return whether a starting value is drawn with tails that the noise of the first step doesn't hide."""
     noise = _noise_of_one_step(run)
-    return all(
+    return not all(
         isinstance(one, Normal) and one.deviation <= _NARROW_START * noise.get(name, 0.0)
-        for name, one in starts.items()
+        for name, one in _distributions_with_tails(run).items()
     )
+
+
+def _method_for_drawn_starts(run: Run) -> str:
+    is_solvable = len(run.equations.state) == 1 and not run.equations.sites and is_thermal(run.equations)
+    return "fokker_planck" if is_solvable else "direct"
 
 
 def _confirm(result: Statistics) -> Finding:
@@ -64,9 +69,9 @@ def _confirm(result: Statistics) -> Finding:
             f"the probability may be too low, because splitting doesn't seek out rare values of {parameters[0]}. "
             "Sweep that parameter and average the results with its distribution, or use method: direct."
         )
-    if _starts_are_narrow(run, distributions):
+    if not has_wide_start(run):
         return PASSED
-    problem, cure = run.problem, "Use method: direct"
+    problem, cure = run.problem, f"Use method: {_method_for_drawn_starts(run)}"
     # Only a thermal start is forgotten. The early escapes from a wider one can outweigh all later escapes.
     if problem.closed_forms.starts_at_equilibrium() and not run.discretisation.corrections.transient:
         probability, time = result.probability.value, relaxation_time(run)

@@ -19,9 +19,9 @@ def _check(evidence: Evidence) -> Finding:
     by_period = not run.observes(PassageProbability) or (run.report.has_steady_rate and has_long_horizon(run))
     steps = (common_period(run.equations) if by_period else run.problem.end_time) / run.step
     if steps > _MOST_STEPS:
-        key, what = ("method", "a period") if by_period else ("max_time", "it")
+        key, what = ("method", "a period") if by_period else ("max_time", "the whole time")
         problem = f"{what} takes {steps:.1e} steps, and splitting follows at most {_MOST_STEPS:.0e}; shorten it."
-        if not by_period:
+        if not by_period and run.problem.system.signals:
             problem += (
                 " For a long, flat pulse, give its height as the bias and its length as max_time, with no signal."
             )

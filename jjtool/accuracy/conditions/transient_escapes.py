@@ -6,6 +6,7 @@ steady rate causes in all the remaining time. If pilots find that they matter, t
 
 import math
 
+from jjtool.accuracy.conditions.drawn_values import has_wide_start
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PASSED, Condition, Finding, passed, splits_a_probability, warned
 from jjtool.accuracy.tolerances import TOLERATED_BIAS
@@ -29,6 +30,8 @@ def _check(evidence: Evidence) -> Finding:
     run, request = evidence.run, evidence.request
     if evidence.starts_settled or not (run.report.has_steady_rate and has_long_horizon(run)):
         return PASSED
+    if has_wide_start(run) and not evidence.forms.starts_at_equilibrium():
+        return PASSED  # trees would not converge, and the condition on drawn values warns of these early escapes
     settling = _TRANSIENT_RELAXATIONS * relaxation_time(run) + common_period(run.equations)
     transient, worker = float(f"{first_pulse_time(run) + settling:.3g}"), evidence.worker
     try:

@@ -128,14 +128,26 @@ class FixedBiasSplitting:
             lambda number: Request(estimates_job, series, f"{self.name} {number}", Part(number, roots, steps)),
             predicted,
             target,
-            failure=f"splitting doesn't converge at {self.run.shown_bias(self.bias)}. Give a model a better "
-            "progress expression, raise target_error, or use method: direct.",
+            failure=self._failure_to_converge(),
             unit=self.run.step,
             test_outliers=level_table.has_fluxes,  # release 0.1.0 stored no estimates for that test
         )
         if self.program.timing and self.program.timing.period:
             mean, stderr = self._corrected_for_depletion(mean, stderr)
         return RatePoint(self.bias, mean, stderr, len(level_table.levels), count)
+
+    def _failure_to_converge(self) -> str:
+        run = self.run
+        if run.observes(PassageProbability) and run.equations.drawn_by_user:
+            return (
+                "splitting doesn't converge, because it doesn't seek out the rare starts or parameters from which an "
+                "escape is easy. Use method: direct, or for one coordinate without inertia, method: fokker_planck."
+            )
+        place = f" at {run.shown_bias(self.bias)}" if run.equations.uses("gamma") else ""
+        return (
+            f"splitting doesn't converge{place}. Give a model a better progress expression, raise target_error, or use "
+            "method: direct."
+        )
 
     def _budget(self, pilot: PilotResult, target: float) -> tuple[int, int, int]:
         """Return the number of estimates that should meet the target, and each one's segments per level and roots."""
