@@ -13,17 +13,22 @@ import numpy as np
 
 #: With this many realizations, the error is taken from their scatter.
 _MIN_REALIZATIONS = 8
-#: Pairs of a lag and a number of standard errors. The sum is truncated at the first of these lags from which no further
-#: covariances change it by that many standard errors.
+#: Pairs of a lag and a number of standard errors. The sum ends at the first of these lags for which every partial sum
+#: of the later covariances is within that many standard errors of zero. About 1% of sound runs fail the first test.
 _TRUNCATIONS = ((1, 2.8), (3, 4.5))
-#: A change by more than so many standard errors is added to the error.
+#: What such a partial sum has beyond so many standard errors is added to the error.
 _SUSPECT_CHANGE = 2.0
-#: An oscillation of the voltage must lose so many e-folds of its coherence within the lags that are summed.
+#: An oscillation of the voltage must lose so many e-folds of its coherence within the lags that are summed. The
+#: ripple of an overdamped junction then changes the density by about 1%.
 _DEPHASING = 3.7
-#: Slips form an oscillation if the variance of their number is under this share of its mean, as Poisson's is not.
+#: Slips count as periodic if their Fano factor is below this value. A Poisson process has 1.
 _REGULAR_FANO_FACTOR = 0.5
 #: A drive may lock the phase to a fraction of its frequency, with up to this denominator.
 _LARGEST_DENOMINATOR = 3
+#: Locking shows only if the Shapiro steps lie at least so many slips apart within the window.
+_SLIPS_BETWEEN_STEPS = 10
+#: The density of a locked phase is within so many standard errors of zero.
+_LOCKED_SIGNIFICANCE = 3.0
 #: Covariances that would change the density by less than this share don't matter.
 _HARMLESS_SHARE = 0.01
 #: From this many phase slips in all realizations together, their scatter gives the error.
@@ -81,11 +86,18 @@ def _stays_coherent(mean: float, density: float, winding: float, lag: float, win
     return oscillates and (math.pi / winding) ** 2 * density * lag < _DEPHASING
 
 
-def is_locked(mean: float, winding: float, window: float, periods: Sequence[float]) -> bool:
-    """Return whether a drive with one of these periods has locked the phase, to half a slip within the window."""
-    slips = abs(mean) * window / (winding or math.inf)
+def is_locked(batches: np.ndarray, duration: float, winding: float, periods: Sequence[float]) -> bool:
+    """Return whether a drive with one of these periods has locked the phase, which then doesn't diffuse.
+
+    The mean must also lie on a Shapiro step, to half a slip within the window.
+    """
+    if not (winding and periods and batches.size):
+        return False
+    window = batches.shape[1] * duration
+    slips, density = abs(float(batches.mean())) * window / winding, noise_density(batches, duration)
     steps = [window / period / n for period in periods for n in range(1, _LARGEST_DENOMINATOR + 1)]
-    return any(abs(slips - step * round(slips / step)) < 0.5 for step in steps)
+    is_on_a_step = any(abs(slips - step * round(slips / step)) < 0.5 for step in steps if step >= _SLIPS_BETWEEN_STEPS)
+    return is_on_a_step and density.value <= _LOCKED_SIGNIFICANCE * density.stderr
 
 
 def with_rare_slips(density: NoiseDensity, batches: np.ndarray, duration: float, winding: float) -> NoiseDensity:

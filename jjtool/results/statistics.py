@@ -93,9 +93,9 @@ class Statistics:
             return NoiseDensity(why_unknown="the averaged quantity leaves out a noise current that flows through it")
         ended, batch = self.samples.batches[~self.samples.censored], window_of(self.run).batch * self.run.step
         scales = voltage_scales(self.run)
-        periods = [*scales.shared_periods, *scales.drive_times]
-        is_free = ended.size and not is_locked(float(ended.mean()), scales.winding, BATCHES * batch, periods)
-        density = noise_density(ended, batch, scales.winding if is_free else 0.0)
+        periods = [*scales.shared_periods, *[2 * math.pi / omega for omega in scales.frequencies]]
+        free_winding = 0.0 if is_locked(ended, batch, scales.winding, periods) else scales.winding
+        density = noise_density(ended, batch, free_winding)
         return with_rare_slips(density, ended, batch, scales.winding)
 
     @functools.cached_property

@@ -85,6 +85,14 @@ def test_the_noise_of_a_coherent_oscillation_is_right_or_not_given(nanoseconds, 
         assert np.isnan(noise).all() and all("stays coherent" in run["note"] for run in result.summary["runs"])
 
 
+@pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
+def test_a_negligible_drive_does_not_pass_for_locking():
+    junction = {"critical_current": "10 uA", "capacitance": "0 F", "resistance": "4 ohm", "temperature": "0.5 K"}
+    signal = {"shape": "sine", "amplitude": "1 pA", "frequency": "1 GHz"}
+    settings = VOLTAGE | {"junction": junction, "bias": 1.4, "signal": signal, "max_time": "3 ns", "realizations": 400}
+    assert jjtool.simulate(settings, backend="cpu").runs[0].voltage_noise is None
+
+
 def test_a_phase_that_is_locked_to_a_drive_has_no_noise_at_zero_frequency():
     junction, signal = {"V0": 1, "beta": 1, "theta": 0.002, "capacitance": 0}, {"shape": "sine", "amplitude": 0.8}
     settings = VOLTAGE | {"junction": junction, "bias": 0.95, "signal": signal | {"omega": 0.5}, "realizations": 100}
