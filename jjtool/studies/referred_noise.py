@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 _SIGNIFICANCE = 4.0
 #: It is left out where the spacing of the sweep may change the slope by more than this share.
 _MAX_TRUNCATION = 0.05
-#: A smaller change enters the error with this factor, because a barely resolved curve makes it too small.
+#: The estimated truncation error is multiplied by this factor, because it is too low on a barely resolved curve.
 _TRUNCATION_MARGIN = 2.0
-#: To be left out, the change must also exceed so many of its own standard errors.
+#: The sweep counts as too coarse only if that error also exceeds so many of its own standard errors.
 _TRUNCATION_SIGNIFICANCE = 3.0
 
 
@@ -52,7 +52,8 @@ class ReferredNoise(NamedTuple):
                 f"Sweep {STENCIL} or more closely spaced values of {short_key(self.sweep.key)}, raise realizations, "
                 "or see the runs' notes in the summary."
             ]
-        if any(len(members) < STENCIL and has_value[members].any() for members in self.sweep.curves.values()):
+        curves = [members for members in self.sweep.curves.values() if has_value[members].any()]
+        if any(len(set(self.sweep.positions[members])) < STENCIL for members in curves):
             return [
                 f"the referred noise may be wrong, because fewer than {STENCIL} points can't show whether the sweep "
                 f"resolves the slope. Sweep {STENCIL} or more values."

@@ -38,4 +38,4 @@ def test_a_value_is_right_within_its_error_or_left_out(curve, values):
 
 def test_three_points_cannot_show_that_they_are_too_far_apart():
     with pytest.warns(match="fewer than 5 points"):
-        swept("sin(a)", [-1.5, 0, 1.5])
+        swept("sin(a)", [-1.5, -1.5, 0, 1.5, 1.5])
