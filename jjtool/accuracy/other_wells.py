@@ -12,7 +12,7 @@ from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.pilots import pilot_program
 from jjtool.accuracy.survey.isolated_wells import isolated_wells
 from jjtool.accuracy.survey.mean_potential import MeanPotential
-from jjtool.accuracy.survey.narrow_wells import WeightyWell, weighty_wells
+from jjtool.accuracy.survey.narrow_wells import PopulatedWell, populated_wells
 from jjtool.errors import NumericalFailure
 from jjtool.runs.run import Run
 from jjtool.systems.effective_bath import effective_bath
@@ -22,18 +22,20 @@ from jjtool.systems.equations import Equations
 _MOST_NAMED_COORDINATES = 3
 #: It leaves out those that lie under this share as far from their start as the farthest one.
 _LEAST_NAMED_DISTANCE = 1e-4
+#: The step that a warning advises takes so many steps to cover a well's width, so that control runs pass too.
+_STEPS_PER_WIDTH = 10
 
 
 def compare_other_wells(evidence: Evidence, run: Run, marks: np.ndarray) -> tuple[float, list[str]]:
     """Compare pilots that begin in other wells with those from the start.
 
-    Return the window by which those from the wells that hold much weight agree, and a warning if any never do.
+    Return the time that pilots from wells of significant Boltzmann weight need to agree, and any warnings.
     """
     if (survey := evidence.survey) is None:
         return 0.0, []
     potential = MeanPotential(survey)
-    weighty = weighty_wells(potential)
-    wells = [well.position for well in weighty] + isolated_wells(potential, survey.is_static)
+    populated = populated_wells(potential)
+    wells = [well.position for well in populated] + isolated_wells(potential, survey.is_static)
     sites, worker, window = max(run.equations.sites, 1), evidence.worker, 0.0
     for number, own in enumerate(tee(pilot_averages(worker, run, marks), len(wells))):
         position, start = wells[number], np.array(pilot_program(run).start)
@@ -42,19 +44,19 @@ def compare_other_wells(evidence: Evidence, run: Run, marks: np.ndarray) -> tupl
         with suppress(NumericalFailure):  # the step doesn't suit that well, or the average is undefined there
             last = first_agreement(comparisons(run, marks, groups), is_shaken=True)
             if last.z_score >= AGREEMENT:
-                return 0.0, [depends_on_start(run, last, f"began in the well at {_place_of(run, position)}")]
-            window = max(window, last.window if number < len(weighty) else 0.0)
-    for well in weighty:  # a step that throws the pilots out of a well makes them agree too
+                return window, [depends_on_start(run, last, f"began in the well at {_place_of(run, position)}")]
+            window = max(window, last.window if number < len(populated) else 0.0)
+    for well in populated:  # a step that throws the pilots out of a well makes them agree too
         if (longest := _longest_step_in(well, survey.equations, survey.start)) < run.step:
-            return 0.0, [
+            return window, [
                 f"the average may be wrong, because the step is too long for a narrow well at "
                 f"{_place_of(run, well.position)}, which is deep enough to hold the system. Give step: "
-                f"{run.shown_time(longest / 10, 1)}."
+                f"{run.shown_time(longest / _STEPS_PER_WIDTH, 1)}."
             ]
     return window, []
 
 
-def _longest_step_in(well: WeightyWell, equations: Equations, state: dict[str, float]) -> float:
+def _longest_step_in(well: PopulatedWell, equations: Equations, state: dict[str, float]) -> float:
     """Return the step in which thermal motion covers the well's width."""
     steps = [math.inf]
     for axis, width in enumerate(well.widths):

@@ -9,7 +9,7 @@ from jjtool.runs.report import NEVER_COMPARED
 from jjtool.runs.run import Run, RunRequest
 from jjtool.systems.problem import PassageProbability
 from jjtool.systems.rough_gains import jumps_in_gains
-from jjtool.systems.start_energy import THERMAL_ENERGY, start_energy
+from jjtool.systems.start_energy import MAX_THERMAL_ENERGY, start_energy
 
 #: Splitting lets the well settle for six relaxation times, so one that is this many times longer is not covered.
 _SLOWER_RELAXATION = 4.0
@@ -22,7 +22,10 @@ def request_as_stored(stored: Run) -> RunRequest:
 
 
 def fault(stored: Run, checked: Run) -> str | None:
-    """Return why the stored run is wrong, if it is. A step that its file names stays, with a warning."""
+    """Return why the stored run is wrong, if it is. A step that its file names stays, with a warning.
+
+    A missing `well_bottom` is no fault, because it only makes splitting slow.
+    """
     had, needs = stored.discretisation.corrections, checked.discretisation.corrections
     is_rewritten = any(one.extremum is None for one in needs.threshold_bounds)  # control runs judge a round target
     faults = {
@@ -46,7 +49,8 @@ def fault(stored: Run, checked: Run) -> str | None:
         "its reaction coordinate missed an escape route": (
             needs.use_energy > had.use_energy or needs.short_horizon > had.short_horizon
         ),
-        "it left out the escapes that happen before the system has settled": needs.transient and not had.transient,
+        "it left out the escapes that happen before the system has settled": needs.transient_time
+        and not had.transient_time,
         "it took its probability from a steady rate, which splitting can't find for it": (
             stored.report.has_steady_rate and not checked.report.has_steady_rate
         ),
@@ -60,7 +64,7 @@ def _damps_its_start(stored: Run) -> bool:
     if not stored.is_integrated or stored.numerics.scheme or problem.closed_forms.step_rule_name:
         return False
     lags = problem.observes(PassageProbability) and scheme_of(stored).friction_lag > 0
-    return lags and start_energy(problem).kinetic > THERMAL_ENERGY
+    return lags and start_energy(problem).highest_kinetic > MAX_THERMAL_ENERGY
 
 
 def with_new_report(stored: Run, checked: Run) -> Run:

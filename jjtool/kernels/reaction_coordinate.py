@@ -26,7 +26,7 @@ def reaction_coordinate(run: Run) -> Node:
         return _margin_over_remaining_spread(equations, run.problem.end_time, run.step)
     if equations.progress is not None and not use_energy:
         return equations.progress
-    if bottom := run.discretisation.corrections.well_bottom:  # from here on, the start stands for the bottom
+    if bottom := run.discretisation.corrections.well_bottom:  # the energy counts from the start, so move that
         places = zip(equations.coordinates, bottom, strict=True)
         equations = replace(equations, coordinates=tuple(replace(one, start=position) for one, position in places))
     slopes = Probe(equations).start_slopes(run.bias)

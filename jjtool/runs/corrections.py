@@ -88,7 +88,7 @@ class Corrections:
     #: For splitting: the position of the well's bottom. The energy is measured from there, as the start lies higher.
     well_bottom: tuple[float, ...] = ()
     #: For a probability from a steady rate: the passages within this time from the start are computed separately.
-    transient: float | None = None
+    transient_time: float | None = None
 
     @property
     def depend_on_step(self) -> bool:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jjtool.experiment.default_start import cold_start_warnings_from_results
 from jjtool.experiment.plan import Plan
 from jjtool.figures import page
 from jjtool.results import summary
@@ -16,6 +15,7 @@ from jjtool.session.planning import plan_style
 from jjtool.storage import FORMAT
 from jjtool.studies import study_named
 from jjtool.studies.caption import caption
+from jjtool.studies.early_switches import early_switch_warnings
 from jjtool.studies.study import Analysis, ComputedExperiment, Context
 from jjtool.support.plain import plain_data
 
@@ -90,7 +90,7 @@ def analysed(context: Context, runs: Sequence[Run]) -> AnalysedExperiment:
         ends = {"the ramp's end": any(run.ramp for run in runs), "max_time": any(run.problem.max_time for run in runs)}
         end = " or ".join(sorted(name for name, applies in ends.items() if applies)) or "the end of their run"
         console.warn(f"{plan.name}: {censored} realizations reached {end}, and count as censored.")
-    for warning in cold_start_warnings_from_results([results[i] for i in plan.default_starts] if results else []):
+    for warning in early_switch_warnings([results[i] for i in plan.default_starts] if results else []):
         console.warn(f"{plan.name}: {warning}")
     analysis = study_named(plan.settings.study).analyse(context)
     for line in analysis.lines:

@@ -22,7 +22,7 @@ from jjtool.support import units
 from jjtool.support.wording import with_error
 from jjtool.systems.clocks import Carrier
 from jjtool.systems.problem import PassageProbability
-from jjtool.systems.warm_up import NOTICEABLE_SHARE
+from jjtool.systems.warm_up import starts_too_cold
 
 #: The half of the samples that is scored must suffice for this many decisions.
 _MIN_DECISIONS = 20
@@ -74,8 +74,9 @@ def _case(with_signal: Statistics, dark: Statistics, observations: int, has_defa
         return Case(with_signal, dark, Estimate(), Estimate(), {}, dark.probability, Estimate())
     if with_signal.run.observes(PassageProbability):
         chance = _dark_probability(dark, has_default_start)
-        test = detection.roc_of_switch_count(with_signal.probability, chance, observations)
-        indices = detection.binary_detection_indices(with_signal.probability, chance)
+        efficiency = _with_missing_dark_counts(with_signal.probability, dark.probability.value, chance.value)
+        test = detection.roc_of_switch_count(efficiency, chance, observations)
+        indices = detection.binary_detection_indices(efficiency, chance)
         tests = {"mean": test, "likelihood_ratio": test}
         return Case(with_signal, dark, *indices, tests, chance, _dark_count_time(dark))
 
@@ -108,16 +109,22 @@ def _counts_the_warm_up(case: Case) -> bool:
     """Return whether the dark-count time rests on a probability that a cold start has lowered."""
     if not math.isfinite(case.dark_time.value) or _found_a_rate(case.dark):
         return False
-    return case.dark.run.problem.closed_forms.share_lost_to_a_cold_start() > NOTICEABLE_SHARE
+    return starts_too_cold(case.dark.run.problem)
 
 
 def _dark_probability(dark: Statistics, has_default_start: bool) -> Probability:
     """Return the probability of a dark count. It is that of a warm junction, unless the file has chosen the start."""
     estimate, problem = dark.samples.estimate, dark.run.problem
-    is_too_cold = has_default_start and problem.closed_forms.share_lost_to_a_cold_start() > NOTICEABLE_SHARE
-    if estimate is not None and _found_a_rate(dark) and is_too_cold:
+    if estimate is not None and _found_a_rate(dark) and has_default_start and starts_too_cold(problem):
         return probability_from_rate(estimate.rate, estimate.rate_stderr, problem.end_time)
     return dark.probability
+
+
+def _with_missing_dark_counts(efficiency: Probability, cold: float, warm: float) -> Probability:
+    """Return the efficiency with the dark counts that its cold start left out, so that like is compared with like."""
+    missing = (warm - cold) / (1 - cold) if cold < 1 else 0.0
+    value, low, high = (one + missing * (1 - one) for one in (efficiency.value, efficiency.low, efficiency.high))
+    return Probability(max(value, 0.0), efficiency.stderr, max(low, 0.0), high)
 
 
 def _dark_count_time(dark: Statistics) -> Estimate:

@@ -14,8 +14,8 @@ from jjtool.systems.problem import Problem
 NOTICEABLE_SHARE = 0.03
 #: The estimate takes no barrier to be higher than this, in kT. A signal lowers a higher one to about this size.
 _HIGHEST_BARRIER = 20.0
-#: The early escapes are summed over so many moments.
-_MOMENTS = 4000
+#: The early escapes are summed over so many points in time.
+_TIME_POINTS = 4000
 
 
 def share_decided_by_the_start(
@@ -23,8 +23,8 @@ def share_decided_by_the_start(
 ) -> float:
     """Return roughly which share of the passages within `max_time` depends on the start. `barrier` is in kT.
 
-    The passages are first taken to happen during a single pulse, or at the end of a ramp. Whether they also happen
-    earlier can be told only once their `probability` is known.
+    Without `probability`, all passages are assumed to happen during a single pulse or at the end of a ramp, if there is
+    one. With it, earlier passages are estimated too.
     """
     if not 0 < relaxation_time < math.inf:  # no well makes the system forget its start
         return 1.0
@@ -35,6 +35,11 @@ def share_decided_by_the_start(
     if probability is not None and 0 < probability < 1 and (problem.ramp or _has_single_pulse(problem)):
         shares.append(_share_of_early_escapes(problem, relaxation_time, height, probability))
     return max(shares)
+
+
+def starts_too_cold(problem: Problem, probability: float | None = None) -> bool:
+    """Return whether a noticeable share of the probability is missing because the system starts at rest."""
+    return problem.closed_forms.share_lost_to_a_cold_start(probability) > NOTICEABLE_SHARE
 
 
 def advice_to_wait(problem: Problem) -> str:
@@ -58,8 +63,8 @@ def _has_single_pulse(problem: Problem) -> bool:
 def _escape_intervals(problem: Problem) -> list[tuple[float, float]]:
     """Return the beginning and the length of each time in which a signal causes escapes.
 
-    That is the whole time for a signal that repeats, and also if there is no signal before `max_time`. Along a ramp,
-    the last moment takes the place of the whole time.
+    That is the whole time for a signal that repeats, and also if there is no signal before `max_time`. Under a ramp,
+    those escapes are assumed to happen at its end.
     """
     whole_time, intervals = (problem.end_time, 0.0) if problem.ramp else (0.0, problem.end_time), []
     for signal in [signal for signal in problem.system.signals if signal.extent.peak]:
@@ -77,8 +82,8 @@ def _share_of_early_escapes(problem: Problem, relaxation_time: float, height: fl
 
     That rate may be far too high during a pulse, so escapes are counted only until they make up the known probability.
     """
-    step = min(2 * time_to_forget_the_start(relaxation_time), problem.end_time) / _MOMENTS
-    times = step * (np.arange(_MOMENTS) + 0.5)
+    step = min(2 * time_to_forget_the_start(relaxation_time), problem.end_time) / _TIME_POINTS
+    times = step * (np.arange(_TIME_POINTS) + 0.5)
     if (rates := problem.closed_forms.rates_under_single_pulses(times)) is None:
         return 0.0
     escaped = np.minimum(np.cumsum(rates) * step / -math.log1p(-probability), 1.0)

@@ -103,7 +103,7 @@ CASES = {
     "time in state": (junction(signal=SINE | {"frequency": 1e-7}) | SPLITTING, says("splitting follows at most")),
     "transient escapes": (
         overdamped("-x", 0.025, 0.75, "x > 1") | {"study": "probability", "max_time": 3000} | SPLITTING,
-        has(lambda run: run.discretisation.corrections.transient),
+        has(lambda run: run.discretisation.corrections.transient_time),
     ),
     # The voltage relaxes in a time of 1/β.
     "burn-in": (junction(beta=0.1, bias=1.5, study="voltage", max_time=1000), has(lambda run: run.burn_in > 10 / 0.1)),

@@ -105,6 +105,12 @@ def automatic_step(settings):
         return math.inf
 
 
+def test_a_drawn_start_limits_the_step_as_its_extremes_would():
+    settings, longest = CASES["high start"]
+    for start in ({"x": {"uniform": [-1.385, -0.615]}}, {"x": -1, "x_dot": {"uniform": [-0.7, 0.7]}}):
+        assert automatic_step(changed(settings, start=start)) <= longest
+
+
 def test_every_limit_has_a_case():
     assert [limit.name for limit in (*limits.RULES, *limits.ESTIMATES, *limits.ADJUSTMENTS)] == list(CASES)
 

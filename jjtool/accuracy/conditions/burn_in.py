@@ -32,7 +32,7 @@ _TRANSIENT = 16
 _MARGIN = 4
 #: A mode is neutral if its decay rate is under this share of the fastest rate, which covers the rounding of both.
 _NEUTRAL_SHARE = 1e-9
-#: A given burn-in may leave a slow transient in the window if that lasts under this share of it.
+#: A given burn-in is accepted if the rest of the transient covers less than this share of the averaging window.
 _HARMLESS_TRANSIENT = 0.02
 
 

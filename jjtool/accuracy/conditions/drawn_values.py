@@ -50,6 +50,7 @@ def has_wide_start(run: Run) -> bool:
     return not all(
         isinstance(one, Normal) and one.deviation <= _NARROW_START * noise.get(name, 0.0)
         for name, one in _distributions_with_tails(run).items()
+        if name not in run.equations.parameters
     )
 
 
@@ -73,7 +74,7 @@ def _confirm(result: Statistics) -> Finding:
         return PASSED
     problem, cure = run.problem, f"Use method: {_method_for_drawn_starts(run)}"
     # Only a thermal start is forgotten. The early escapes from a wider one can outweigh all later escapes.
-    if problem.closed_forms.starts_at_equilibrium() and not run.discretisation.corrections.transient:
+    if problem.closed_forms.starts_at_equilibrium() and not run.discretisation.corrections.transient_time:
         probability, time = result.probability.value, relaxation_time(run)
         effective_barrier = -math.log(probability)
         if share_decided_by_the_start(problem, time, effective_barrier, probability) <= NOTICEABLE_SHARE:

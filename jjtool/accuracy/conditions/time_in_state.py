@@ -2,7 +2,7 @@
 
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PASSED, Condition, Finding, is_splitting, passed, refused
-from jjtool.engine.splitting.probability import has_long_horizon
+from jjtool.engine.splitting.probability import comes_from_a_rate
 from jjtool.systems.autonomous import common_period
 from jjtool.systems.problem import PassageProbability
 
@@ -16,7 +16,7 @@ def _check(evidence: Evidence) -> Finding:
     run = evidence.run
     if evidence.is_incomplete:  # it is not yet known whether a steady rate will serve
         return PASSED
-    by_period = not run.observes(PassageProbability) or (run.report.has_steady_rate and has_long_horizon(run))
+    by_period = not run.observes(PassageProbability) or comes_from_a_rate(run)
     steps = (common_period(run.equations) if by_period else run.problem.end_time) / run.step
     if steps > _MOST_STEPS:
         key, what = ("method", "a period") if by_period else ("max_time", "the whole time")

@@ -13,7 +13,7 @@ from jjtool.accuracy.conditions.reaction_coordinate import pilot_rate
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PASSED, Condition, Finding, passed, splits_a_probability, splitting_refused, warned
 from jjtool.accuracy.pilots import Pilots, run_pilots
-from jjtool.engine.splitting.probability import has_long_horizon
+from jjtool.engine.splitting.probability import comes_from_a_rate
 from jjtool.engine.splitting.rate import FixedBiasSplitting
 from jjtool.engine.subset.pilot import SubsetPilot, pilot_job
 from jjtool.engine.subset.population import MOST_DEVIATES, markov_program, path_size
@@ -41,8 +41,7 @@ def _check(evidence: Evidence) -> Finding:
     if run.equations.slipping:  # no reaction coordinate leads to an error
         obstacle = _obstacle(run)
         return splitting_refused("method", *obstacle) if obstacle else passed(run=by_subsets)
-    comes_from_a_rate = run.report.has_steady_rate and has_long_horizon(run)
-    if comes_from_a_rate or pilots is None or not _move_far(pilots):
+    if comes_from_a_rate(run) or pilots is None or not _move_far(pilots):
         return PASSED
     if obstacle := _obstacle(run):  # the trees are unbiased too, and say so if they find nothing or don't converge
         return passed(figures={"no_subsets": obstacle[0]})

@@ -11,8 +11,14 @@ from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PASSED, Condition, Finding, passed, splits_a_probability, warned
 from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.backends.protocol import Worker
+from jjtool.engine.splitting.forward_flux import BURN_IN_RELAXATIONS
 from jjtool.engine.splitting.pilot import PilotResult, pilot_job
-from jjtool.engine.splitting.probability import ending_at, first_pulse_time, has_long_horizon
+from jjtool.engine.splitting.probability import (
+    comes_from_a_rate,
+    ending_at,
+    first_pulse_time,
+    missing_transient_warning,
+)
 from jjtool.engine.splitting.rate import FixedBiasSplitting, relaxation_time
 from jjtool.engine.subset import pilot as subset_pilot
 from jjtool.engine.subset.population import markov_program
@@ -21,14 +27,14 @@ from jjtool.runs.run import Run, RunRequest
 from jjtool.systems.autonomous import common_period
 
 #: The transient lasts so many relaxation times. Under a drive, the steady rate is measured after as many.
-_TRANSIENT_RELAXATIONS = 12
-#: Its escapes are computed if pilots find that they add over this share. That allows for a pilot that is far too low.
+_TRANSIENT_RELAXATIONS = 2 * BURN_IN_RELAXATIONS
+#: Its escapes are computed if pilots find that they add over this share. A pilot may be several times too low.
 _NEGLIGIBLE_SHARE = TOLERATED_BIAS / 10
 
 
 def _check(evidence: Evidence) -> Finding:
     run, request = evidence.run, evidence.request
-    if evidence.starts_settled or not (run.report.has_steady_rate and has_long_horizon(run)):
+    if evidence.starts_settled or not comes_from_a_rate(run):
         return PASSED
     if has_wide_start(run) and not evidence.forms.starts_at_equilibrium():
         return PASSED  # trees would not converge, and the condition on drawn values warns of these early escapes
@@ -39,18 +45,14 @@ def _check(evidence: Evidence) -> Finding:
             RunRequest(ending_at(run, transient).problem, request.sampling, request.numerics)
         )
         corrected = run.with_corrections(
-            transient=transient, subset_simulation=needs.discretisation.corrections.subset_simulation
+            transient_time=transient, subset_simulation=needs.discretisation.corrections.subset_simulation
         )
         if needs.discretisation.precision == "double":
             corrected = corrected.with_discretisation(precision="double")
         early = _pilot_probability(worker, ending_at(corrected, transient))
         rate = _pilot_rate(worker, run.held_at(run.bias))
     except (SettingError, NumericalFailure):
-        return warned(
-            "the probability comes from the steady escape rate, and may be too low, because splitting can't find the "
-            f"escapes before the system has settled. Compute those with max_time: {run.shown_time(transient)} and "
-            "method: direct, and add them."
-        )
+        return warned(missing_transient_warning(run, transient))
     figures = {"pilot_of_transient": early, "pilot_of_steady_rate": rate}
     if early - rate * transient <= _NEGLIGIBLE_SHARE * -math.expm1(-rate * run.problem.end_time):
         return passed(figures=figures)

@@ -12,7 +12,7 @@ from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import PASSED, Condition, Finding, is_splitting, passed
 from jjtool.runs.run import RunRequest
 from jjtool.systems.problem import PassageProbability
-from jjtool.systems.start_energy import THERMAL_ENERGY
+from jjtool.systems.start_energy import MAX_THERMAL_ENERGY
 
 #: The bottom is part of the run's name, so its distance from the start is rounded to so many digits.
 _DIGITS = 5
@@ -29,8 +29,8 @@ def _check(evidence: Evidence) -> Finding:
     may_use_energy = run.bath.inertia or len(equations.coordinates) > 1
     if evidence.survey is None or equations.sites or not may_use_energy:
         return PASSED
-    bottom, energy, _ = evidence.start_energy
-    if not energy > THERMAL_ENERGY:
+    bottom, energy, *_ = evidence.start_energy
+    if not energy > MAX_THERMAL_ENERGY:
         return PASSED
     decimals = _DIGITS - math.ceil(math.log10(np.abs(bottom - equations.start).max()))
     rounded = tuple(round(position, decimals) + 0.0 for position in bottom.tolist())

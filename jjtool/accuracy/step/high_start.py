@@ -12,7 +12,7 @@ from jjtool.accuracy.tolerances import STEP_BUDGET
 from jjtool.kernels.schemes import Scheme
 from jjtool.systems.force_probe import Probe
 from jjtool.systems.problem import PassageProbability
-from jjtool.systems.start_energy import THERMAL_ENERGY
+from jjtool.systems.start_energy import MAX_THERMAL_ENERGY
 
 #: The relative bias of a probability is this times (ωh)² √(E/kT). It was measured with BAOAB in a quartic double well.
 _BIAS_FACTOR = 0.4
@@ -27,10 +27,10 @@ def _high_start(evidence: Evidence, scheme: Scheme) -> float:
         return math.inf
     if not equations.bath.inertia or equations.sites or equations.linear_part:
         return math.inf
-    bottom, potential, kinetic = evidence.start_energy
+    bottom, _, potential, kinetic = evidence.start_energy
     slopes = [Probe(equations).slopes(point, problem.tilt).max() for point in (equations.start, bottom)]
     stiffness = equations.force_unit * max(slopes)
-    if not (potential + kinetic > THERMAL_ENERGY and stiffness > 0):
+    if not (potential + kinetic > MAX_THERMAL_ENERGY and stiffness > 0):
         return math.inf
     bias_per_squared_step = _BIAS_FACTOR * stiffness * math.sqrt(min(potential + kinetic, _HIGHEST_ENERGY))
     return math.sqrt(STEP_BUDGET * budget_factor(evidence.request) / bias_per_squared_step)

@@ -62,21 +62,21 @@ class MeanPotential:
         )
         # Noise reaches a coordinate without any of its own through the others.
         self.factors = -equations.force_unit / np.where(temperatures > 0, temperatures, temperatures.max())
-        self._look_around(np.array([survey.start[name] for name in self.names]))
+        self._scan_axes(np.array([survey.start[name] for name in self.names]))
 
     def seen_from(self, point: np.ndarray, held: np.ndarray) -> "MeanPotential":
         """Return the potential with another start, and with no force on the coordinates that `held` marks."""
         moved = copy.copy(self)
         moved.forces = [0.0 if is_held else force for force, is_held in zip(self.forces, held, strict=True)]
-        moved._look_around(point)
+        moved._scan_axes(point)
         return moved
 
     @property
-    def is_held(self) -> np.ndarray:
+    def is_force_free(self) -> np.ndarray:
         """Whether each coordinate is free of any force, so that a descent leaves it where it is."""
         return np.array([force == 0.0 for force in self.forces])
 
-    def _look_around(self, start: np.ndarray) -> None:
+    def _scan_axes(self, start: np.ndarray) -> None:
         self.start, self.values = start, {**self.values, **dict(zip(self.names, start, strict=True))}
         self.minima, lengths = [], np.full(len(start), np.inf)
         for axis, side in itertools.product(range(len(start)), SIDES):

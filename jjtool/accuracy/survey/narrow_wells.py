@@ -19,6 +19,8 @@ from jjtool.expressions.tree import Call, Node, names
 
 #: With more coordinates than this, the search would take too long.
 _MOST_COORDINATES = 8
+#: The descent from the start begins with a step of this share of the potential's length, so that it leaps no barrier.
+_FIRST_STEP = 1e-3
 #: A descent takes so many steps.
 _DESCENT_STEPS = 120
 #: The first box reaches so many of the potential's lengths from the bottom of the start's well.
@@ -38,6 +40,8 @@ _FIRST_HALF = np.append(0, np.geomspace(1e-8, 0.5, 500))
 _PATH = np.append(_FIRST_HALF, 1 - _FIRST_HALF[-2::-1])
 #: The width of a well is integrated over these distances, in units of the potential's lengths.
 _DISTANCES = np.append(0, np.geomspace(1e-8, _REACH, 250))
+#: That integral ends where the potential has fallen by so many kT behind a top.
+_DROP = 1.0
 #: A well is separate from another if it takes so many kT to leave it for that one.
 _LOWEST_BARRIER = 3.0
 #: A well matters from this Boltzmann weight on, relative to that of the start's well. Its average may differ widely,
@@ -47,12 +51,12 @@ _LEAST_WEIGHT = TOLERATED_BIAS / 100
 _WELLS_OF_EACH_KIND = 2
 
 
-class WeightyWell(NamedTuple):
+class PopulatedWell(NamedTuple):
     position: np.ndarray
     widths: np.ndarray  # the thermal standard deviation along each coordinate
 
 
-def weighty_wells(potential: MeanPotential) -> list[WeightyWell]:
+def populated_wells(potential: MeanPotential) -> list[PopulatedWell]:
     """Return some wells, other than the start's, that hold a part of the weight in equilibrium."""
     positions = set(potential.names)
     if len(positions) > _MOST_COORDINATES or all(_has_no_narrow_part(force, positions) for force in potential.forces):
@@ -78,13 +82,13 @@ def weighty_wells(potential: MeanPotential) -> list[WeightyWell]:
     for rank in (-log_weights, log_volumes):
         reachable = (i for i in np.argsort(rank) if i in kinds.values() and _is_reachable(potential, points[i]))
         chosen += itertools.islice(reachable, _WELLS_OF_EACH_KIND)
-    return [WeightyWell(points[i], widths[i]) for i in dict.fromkeys(chosen)]
+    return [PopulatedWell(points[i], widths[i]) for i in dict.fromkeys(chosen)]
 
 
 def _seen_from_the_bottom(potential: MeanPotential) -> MeanPotential:
     """Return the potential with its start at the bottom of its well. A coordinate that runs away is held fixed."""
     start, lengths = potential.start, potential.lengths
-    (bottom,), (steps,) = potential.descended(start[None], lengths[None] / 1000, 2 * _DESCENT_STEPS)
+    (bottom,), (steps,) = potential.descended(start[None], lengths[None] * _FIRST_STEP, 2 * _DESCENT_STEPS)
     runs_away = ~(steps < _SETTLED * np.maximum(lengths, np.abs(bottom - start) * _SETTLED))
     moved = potential.seen_from(np.where(runs_away, start, bottom), held=runs_away)
     return moved if moved.has_lengths else potential
@@ -101,16 +105,16 @@ def _has_no_narrow_part(node: Node, positions: set[str]) -> bool:
 
 
 def _minima(potential: MeanPotential) -> np.ndarray:
-    """Return the distinct points in which descents from the suspect boxes end."""
-    centres, half_sides = np.concatenate(list(_suspect_boxes(potential)), axis=1)
+    """Return the distinct points in which descents from the candidate boxes end."""
+    centres, half_sides = np.concatenate(list(_candidate_boxes(potential)), axis=1)
     points, steps = potential.descended(centres, half_sides / 2, _DESCENT_STEPS)
     points = points[(steps < _SETTLED * potential.lengths).all(axis=1)]
     return np.asarray(points[np.unique(np.round(points / potential.lengths, 4), axis=0, return_index=True)[1]])
 
 
-def _suspect_boxes(potential: MeanPotential) -> Iterator[np.ndarray]:
+def _candidate_boxes(potential: MeanPotential) -> Iterator[np.ndarray]:
     """Yield the centres and the half sides of ever smaller boxes in which the force may vanish, and varies widely."""
-    free = np.flatnonzero(~potential.is_held)
+    free = np.flatnonzero(~potential.is_force_free)
     centres, half_sides = potential.start[None], _REACH * potential.lengths
     for _ in range(_BISECTIONS):
         for axes in np.array_split(free, max(math.ceil(len(free) / _SIDES_PER_ROUND), 1)):
@@ -118,7 +122,7 @@ def _suspect_boxes(potential: MeanPotential) -> Iterator[np.ndarray]:
             shifts = np.zeros((2 ** len(axes), len(half_sides)))
             shifts[:, axes] = half_sides[axes] * list(itertools.product((-1, 1), repeat=len(axes)))
             centres = (centres[:, None] + shifts).reshape(-1, len(half_sides))
-            sides = half_sides * ~potential.is_held
+            sides = half_sides * ~potential.is_force_free
             low, high = potential.gradient_bounds(Interval(centres - sides, centres + sides))
             variation = (high - low) @ potential.lengths
             kept = np.flatnonzero(((low <= 0) & (high >= 0)).all(axis=1))
@@ -147,7 +151,7 @@ def _widths(potential: MeanPotential, points: np.ndarray) -> np.ndarray:
         offsets = side * np.outer(distances[1:] + distances[:-1], np.eye(points.shape[1])[axis]) / 2
         rises = side * potential.gradient(points[:, None] + offsets)[..., axis] * np.diff(distances)
         heights = np.nan_to_num(np.cumsum(rises, axis=1) - rises / 2, nan=np.inf)
-        is_past_top = np.logical_or.accumulate(heights < np.maximum.accumulate(heights, axis=1) - 1, axis=1)
+        is_past_top = np.logical_or.accumulate(heights < np.maximum.accumulate(heights, axis=1) - _DROP, axis=1)
         weights[:, axis] += np.where(is_past_top, 0, np.exp(-heights)) @ np.diff(distances)
     return np.asarray(weights / math.sqrt(2 * math.pi))
 

@@ -42,6 +42,11 @@ def has_long_horizon(run: Run) -> bool:
     return run.ramp is None and run.problem.end_time > _LONG_HORIZON * transient
 
 
+def comes_from_a_rate(run: Run) -> bool:
+    """Return whether the run's probability is to come from its steady rate, which the checks have found to exist."""
+    return run.report.has_steady_rate and has_long_horizon(run)
+
+
 def first_pulse_time(run: Run) -> float:
     """Return the time by which every train of pulses has begun. It is zero if there is none."""
     return max([getattr(clock, "origin", 0.0) for clock in run.equations.clocks], default=0.0)
@@ -55,19 +60,9 @@ def ending_at(run: Run, time: float) -> Run:
 def probability_script(run: Run) -> Script[RateEstimate]:
     """Return the probability of passing within `max_time`: from a steady rate, a direct count, trees or subsets."""
     steady = FixedBiasSplitting(run.held_at(run.bias), run.bias) if run.report.has_steady_rate else None
-    if steady and (transient := run.discretisation.corrections.transient):
-        start = ending_at(run, transient)
-        early = yield from _followed_to_max_time(start)
-        assert early.probability is not None
-        late = yield from _from_rate(steady, _duration(run) - _duration(start))
-        assert late.probability is not None
-        return replace(
-            late,
-            probability=probability_of_either(early.probability, late.probability),
-            details={"transient_probability": early.probability.value, "transient_by": early.found_by},
-            warnings=early.warnings,
-        )
-    if steady and has_long_horizon(run) and not (yield from steady.short_run())[0]:
+    if steady and (transient := run.discretisation.corrections.transient_time):
+        return (yield from _from_transient_and_rate(run, steady, transient))
+    if steady and comes_from_a_rate(run) and not (yield from steady.short_run())[0]:
         return (yield from _from_rate(steady, _duration(run)))
 
     found = yield from _followed_to_max_time(run)
@@ -85,6 +80,29 @@ def probability_script(run: Run) -> Script[RateEstimate]:
 def _duration(run: Run) -> float:
     """Return the time that the whole steps within `max_time` cover."""
     return (run.step_limit or 0) * run.step
+
+
+def _from_transient_and_rate(run: Run, steady: FixedBiasSplitting, transient: float) -> Script[RateEstimate]:
+    """Return the probability of passing within the transient, or else later at the steady rate.
+
+    No short run tests whether escapes are rare, as it would see those of the transient. The checks have shown it.
+    """
+    start = ending_at(run, transient)
+    early = yield from _followed_to_max_time(start)
+    late = yield from _from_rate(steady, _duration(run) - _duration(start))
+    assert early.probability is not None and late.probability is not None
+    if early.warnings:  # splitting found no way to the threshold
+        return replace(late, warnings=(missing_transient_warning(run, transient),))
+    details = {"transient_probability": early.probability.value, "transient_by": early.found_by}
+    return replace(late, probability=probability_of_either(early.probability, late.probability), details=details)
+
+
+def missing_transient_warning(run: Run, transient: float) -> str:
+    return (
+        "the probability comes from the steady escape rate, and may be too low, because splitting can't find the "
+        f"escapes before the system has settled. Compute those with max_time: {run.shown_time(transient)} and "
+        "method: direct, and add them."
+    )
 
 
 def _from_rate(steady: FixedBiasSplitting, time: float) -> Script[RateEstimate]:

@@ -138,15 +138,12 @@ class FixedBiasSplitting:
 
     def _failure_to_converge(self) -> str:
         run = self.run
-        if run.observes(PassageProbability) and run.equations.drawn_by_user:
-            return (
-                "splitting doesn't converge, because it doesn't seek out the rare starts or parameters from which an "
-                "escape is easy. Use method: direct, or for one coordinate without inertia, method: fokker_planck."
-            )
         place = f" at {run.shown_bias(self.bias)}" if run.equations.uses("gamma") else ""
+        is_drawn = run.observes(PassageProbability) and bool(run.equations.drawn_by_user)
+        hint = " The escapes may come from rare draws of a start or a parameter, which it doesn't seek out." * is_drawn
         return (
-            f"splitting doesn't converge{place}. Give a model a better progress expression, raise target_error, or use "
-            "method: direct."
+            f"splitting doesn't converge{place}.{hint} Give a model a better progress expression, raise target_error, "
+            "or use method: direct."
         )
 
     def _budget(self, pilot: PilotResult, target: float) -> tuple[int, int, int]:

@@ -82,7 +82,7 @@ def splitting_script(run: Run) -> Script[RateEstimate]:
 
 def splitting_programs(run: Run) -> list[Program]:
     """Return the programs that a splitting run is sure to need. The last does most of the work."""
-    if run.discretisation.corrections.transient:  # most of the time is covered by the steady rate
+    if run.discretisation.corrections.transient_time:  # most of the time is covered by the steady rate
         run = run.held_at(run.bias)
     elif run.discretisation.corrections.subset_simulation:
         return [program_for(run.with_sampling(method="direct")), markov_program(run)]

@@ -103,7 +103,7 @@ class JunctionForms(ClosedForms):
         return share_decided_by_the_start(problem, self.scales.well_time, self.scales.barrier, probability)
 
     def rates_under_single_pulses(self, times: np.ndarray) -> np.ndarray:
-        """An escape takes some time, over which it averages the bias. A low-pass filter stands for that."""
+        """Return the adiabatic rates. The bias is low-pass filtered, as an escape averages it over its duration."""
         pulses = [signal.envelope_at(times) for signal in self.junction.signals if signal.is_single]
         added = np.sum(pulses, axis=0) + (self.problem.ramp or 0.0) * times
         gain = -math.expm1(-(times[1] - times[0]) / self.scales.crossing_time)

@@ -33,7 +33,7 @@ class JunctionScales:
 
     @property
     def crossing_time(self) -> float:
-        """The time that an escaping phase needs for its last climb: it leaves the bottom, and then nears the top."""
+        """The duration of the most probable escape path, from the bottom of the well to the barrier top."""
         stiffness = self._stiffness_at(self.problem.tilt)
         return 2 * (self.junction.inertia / math.sqrt(stiffness) + self.junction.damping / stiffness)
 
