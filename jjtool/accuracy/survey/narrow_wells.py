@@ -23,10 +23,12 @@ _MOST_COORDINATES = 8
 _FIRST_STEP = 1e-3
 #: A descent takes so many steps.
 _DESCENT_STEPS = 120
-#: The first box reaches so many of the potential's lengths from the bottom of the start's well.
-_REACH = 300.0
-#: Each side of it is halved so many times.
+#: The smallest boxes reach this share of the potential's lengths from their centres.
+_FINEST_BOX = 2e-5
+#: Each side of the first box is halved so many times. That box therefore reaches about 300 lengths from its centre.
 _BISECTIONS = 24
+#: If a coordinate runs away, it reaches about twenty million lengths.
+_RUNNING_BISECTIONS = 40
 #: So many sides are halved in one round.
 _SIDES_PER_ROUND = 3
 #: At most so many boxes are kept after a round: those in which the force may vary the most.
@@ -39,7 +41,7 @@ _SETTLED = 0.01
 _FIRST_HALF = np.append(0, np.geomspace(1e-8, 0.5, 500))
 _PATH = np.append(_FIRST_HALF, 1 - _FIRST_HALF[-2::-1])
 #: The width of a well is integrated over these distances, in units of the potential's lengths.
-_DISTANCES = np.append(0, np.geomspace(1e-8, _REACH, 250))
+_DISTANCES = np.append(0, np.geomspace(1e-8, 300, 250))
 #: That integral ends where the potential has fallen by so many kT behind a top.
 _DROP = 1.0
 #: A well is separate from another if it takes so many kT to leave it for that one.
@@ -63,8 +65,22 @@ def populated_wells(potential: MeanPotential) -> list[PopulatedWell]:
         return []
     if not potential.has_lengths:
         return []
-    potential = _seen_from_the_bottom(potential)
-    points = _minima(potential)
+    start, lengths = potential.start, potential.lengths
+    (bottom,), (steps,) = potential.descended(start[None], lengths[None] * _FIRST_STEP, 2 * _DESCENT_STEPS)
+    runs_away = ~(steps < _SETTLED * np.maximum(lengths, np.abs(bottom - start) * _SETTLED))
+    bottom, wells = np.where(runs_away, start, bottom), []
+    if not runs_away.all():  # the wells of the other coordinates may not depend on those that run away
+        wells += _wells_around(potential.seen_from(bottom, held=runs_away), _BISECTIONS)
+    if runs_away.any():  # a running coordinate may come upon a pinning site, however far ahead
+        wells += _wells_around(potential.seen_from(bottom, held=np.zeros_like(runs_away)), _RUNNING_BISECTIONS)
+    return wells
+
+
+def _wells_around(potential: MeanPotential, bisections: int) -> list[PopulatedWell]:
+    """Return the heaviest and the narrowest wells in a box that takes so many bisections to resolve."""
+    if not potential.has_lengths:
+        return []
+    points = _minima(potential, bisections)
     heights = _heights(potential, points)
     is_separate = heights.max(axis=1) - heights[:, -1] > _LOWEST_BARRIER
     points, depths = points[is_separate], -heights[is_separate, -1]
@@ -85,15 +101,6 @@ def populated_wells(potential: MeanPotential) -> list[PopulatedWell]:
     return [PopulatedWell(points[i], widths[i]) for i in dict.fromkeys(chosen)]
 
 
-def _seen_from_the_bottom(potential: MeanPotential) -> MeanPotential:
-    """Return the potential with its start at the bottom of its well. A coordinate that runs away is held fixed."""
-    start, lengths = potential.start, potential.lengths
-    (bottom,), (steps,) = potential.descended(start[None], lengths[None] * _FIRST_STEP, 2 * _DESCENT_STEPS)
-    runs_away = ~(steps < _SETTLED * np.maximum(lengths, np.abs(bottom - start) * _SETTLED))
-    moved = potential.seen_from(np.where(runs_away, start, bottom), held=runs_away)
-    return moved if moved.has_lengths else potential
-
-
 def _has_no_narrow_part(node: Node, positions: set[str]) -> bool:
     """Return whether a force is a sum of linear terms and sines, as that of every circuit is."""
     if not isinstance(node, Call) or not names(node) & positions:
@@ -104,19 +111,19 @@ def _has_no_narrow_part(node: Node, positions: set[str]) -> bool:
     return is_simple and all(_has_no_narrow_part(argument, positions) for argument in varying)
 
 
-def _minima(potential: MeanPotential) -> np.ndarray:
+def _minima(potential: MeanPotential, bisections: int) -> np.ndarray:
     """Return the distinct points in which descents from the candidate boxes end."""
-    centres, half_sides = np.concatenate(list(_candidate_boxes(potential)), axis=1)
+    centres, half_sides = np.concatenate(list(_candidate_boxes(potential, bisections)), axis=1)
     points, steps = potential.descended(centres, half_sides / 2, _DESCENT_STEPS)
     points = points[(steps < _SETTLED * potential.lengths).all(axis=1)]
     return np.asarray(points[np.unique(np.round(points / potential.lengths, 4), axis=0, return_index=True)[1]])
 
 
-def _candidate_boxes(potential: MeanPotential) -> Iterator[np.ndarray]:
+def _candidate_boxes(potential: MeanPotential, bisections: int) -> Iterator[np.ndarray]:
     """Yield the centres and the half sides of ever smaller boxes in which the force may vanish, and varies widely."""
     free = np.flatnonzero(~potential.is_force_free)
-    centres, half_sides = potential.start[None], _REACH * potential.lengths
-    for _ in range(_BISECTIONS):
+    centres, half_sides = potential.start[None], _FINEST_BOX * 2.0**bisections * potential.lengths
+    for _ in range(bisections):
         for axes in np.array_split(free, max(math.ceil(len(free) / _SIDES_PER_ROUND), 1)):
             half_sides[axes] /= 2
             shifts = np.zeros((2 ** len(axes), len(half_sides)))
