@@ -25,6 +25,8 @@ _MAX_TRUNCATION = 0.05
 _TRUNCATION_MARGIN = 2.0
 #: The sweep counts as too coarse only if that error also exceeds so many of its own standard errors.
 _TRUNCATION_SIGNIFICANCE = 3.0
+#: The sweep is also too coarse where a point's noise differs by this factor from what its neighbours suggest.
+_MAX_NOISE_RATIO = 2.0
 
 
 class ReferredNoise(NamedTuple):
@@ -95,9 +97,21 @@ def referred_noise(results: Sequence[Statistics], sweep: SweepAxis) -> ReferredN
             slope = slope_at(index, positions, means[members], mean_errors[members])
             beyond_noise = math.sqrt(max(slope.truncation**2 - slope.truncation_stderr**2, 0))
             size, error = abs(slope.value), math.hypot(slope.stderr, _TRUNCATION_MARGIN * beyond_noise)
-            if slope.truncation > max(_MAX_TRUNCATION * size, _TRUNCATION_SIGNIFICANCE * slope.truncation_stderr):
+            is_bent = slope.truncation > max(_MAX_TRUNCATION * size, _TRUNCATION_SIGNIFICANCE * slope.truncation_stderr)
+            around = members[index - 1 : index + 2]
+            if is_bent or _jumps(densities[around], density_errors[around]):
                 unresolved += 1
             elif size > _SIGNIFICANCE * error:
                 values[own] = np.sqrt(densities[own]) / size
                 errors[own] = values[own] * np.hypot(error / size, density_errors[own] / densities[own] / 2)
     return ReferredNoise(sweep, values, errors, in_hertz, unresolved)
+
+
+def _jumps(densities: np.ndarray, errors: np.ndarray) -> bool:
+    """Return whether the middle one of three densities is far from the geometric mean of the others.
+
+    The sweep then misses some structure, such as Shapiro steps, even if its averages look smooth.
+    """
+    low, high = np.maximum(densities - 2 * errors, 0), densities + 2 * errors
+    is_above = low[1] > _MAX_NOISE_RATIO * np.sqrt(high[0] * high[2])
+    return bool(is_above or _MAX_NOISE_RATIO * high[1] < np.sqrt(low[0] * low[2]))

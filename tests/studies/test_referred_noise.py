@@ -39,3 +39,11 @@ def test_a_value_is_right_within_its_error_or_left_out(curve, values):
 def test_three_points_cannot_show_that_they_are_too_far_apart():
     with pytest.warns(match="fewer than 5 points"):
         swept("sin(a)", [-1.5, -1.5, 0, 1.5, 1.5])
+
+
+@pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
+def test_a_sweep_that_strides_over_shapiro_steps_gives_no_value_on_or_beside_one():
+    junction = {"V0": 1, "beta": 1, "theta": 0.02, "capacitance": 0}
+    settings = {"study": "voltage", "junction": junction, "signal": {"shape": "sine", "amplitude": 1, "omega": 0.5}}
+    settings |= {"max_time": 2000, "show": "noise", "seed": 1, "sweep": {"bias": list(np.linspace(0, 3, 7))}}
+    assert np.isnan(jjtool.simulate(settings, backend="cpu").table["referred_noise"][3:5]).all()
