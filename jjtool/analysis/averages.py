@@ -12,6 +12,8 @@ _MIN_REALIZATIONS = 8
 _Z_THRESHOLD = 4.0
 #: A drift of under this share of the mean is harmless. Among the many points of a curve, one would show it by chance.
 _HARMLESS_DRIFT = 0.003
+#: A memory of the start is harmless below this share of the mean.
+_HARMLESS_MEMORY = 0.01
 #: The error is unreliable if effectively fewer realizations than this account for the variance.
 _MIN_EFFECTIVE_COUNT = 8.0
 #: At this correlation between successive batches, the error from batch means is a third too small.
@@ -33,12 +35,14 @@ def average(
     ripple: float = 0.0,
     is_cut: bool = False,
     shown: Callable[[float], str] = "{:.4g}".format,
+    burn_in: float = math.inf,
 ) -> Average:
     """Return the average of `batches`, which has a row for each realization and a column for each batch of time.
 
     An error below `negligible` causes no warning. `ripple` is a systematic error that all realizations share, because
     the averaging window cuts an oscillation at an arbitrary phase. With `is_cut`, so does any oscillation that the
-    batches show the realizations to share. `shown` writes a value for a warning.
+    batches show the realizations to share. `shown` writes a value for a warning. `burn_in` is the time since the start,
+    counted in batches. It is infinite if the realizations are meant to differ for good.
     """
     count, parts = batches.shape
     if not count:
@@ -62,9 +66,38 @@ def average(
     ):
         early, late = (shown(half.mean()) for half in np.split(time_course, 2))
         warning = f"it still drifts, from {early} in the first half of the time to {late} in the second"
+    elif _begins_with_a_transient(batches, max(negligible, _HARMLESS_DRIFT * abs(mean))):
+        warning = (
+            f"it is {shown(time_course[0])} in the first part of the time, and {shown(time_course[1:].mean())} later"
+        )
+    elif _remembered_offset(batches, burn_in) > max(negligible, _HARMLESS_MEMORY * abs(mean), stderr):
+        warning = "the realizations keep their differences for so long that they may still remember their start"
     elif stderr > negligible and squares.sum() ** 2 < min(_MIN_EFFECTIVE_COUNT, count / 12) * np.sum(squares**2):
         warning = "it is dominated by a few rare events, so its error is unknown"
     return Average(mean, stderr, std, warning)
+
+
+def _begins_with_a_transient(batches: np.ndarray, harmless: float) -> bool:
+    """Return whether the first batch stands out from the others, and so changes the mean by more than is harmless."""
+    count, parts = batches.shape
+    excesses, later = batches[:, 0] - batches[:, 1:].mean(axis=1), batches[:, 1:].mean(axis=0)
+    error = float(excesses.std(ddof=1)) / math.sqrt(count)
+    # A ripple that the realizations share makes the later batches differ too.
+    return abs(excesses.mean()) > max((_Z_THRESHOLD + 12 / count) * error, 2 * np.ptp(later), parts * harmless)
+
+
+def _remembered_offset(batches: np.ndarray, burn_in: float) -> float:
+    """Return roughly what is left of the start's offset in the middle of the window, if correlations are that slow.
+
+    That offset is taken to be as large as the slow fluctuations, and to decay as their covariance does.
+    """
+    count, parts = batches.shape
+    centred, half = batches - batches.mean(axis=0), parts // 2
+    early, late = (np.mean(centred[:, lag:] * centred[:, :-lag], axis=1) for lag in (1, 1 + half))
+    if burn_in == math.inf or not late.mean() > _Z_THRESHOLD * late.std(ddof=1) / math.sqrt(count):
+        return 0.0
+    decay = float(late.mean() / max(early.mean(), late.mean()))  # over half the window
+    return math.sqrt(late.mean()) * decay ** (1 + burn_in / half)
 
 
 def _from_batches(batches: np.ndarray, negligible: float) -> Average:

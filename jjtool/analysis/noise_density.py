@@ -41,6 +41,7 @@ class NoiseDensity(NamedTuple):
     value: float = math.nan
     stderr: float = math.nan
     why_unknown: str = ""
+    why_too_low: str = ""  # why the value may be too low by more than its error
 
 
 def noise_density(batches: np.ndarray, duration: float, winding: float = 0.0) -> NoiseDensity:
@@ -54,11 +55,15 @@ def noise_density(batches: np.ndarray, duration: float, winding: float = 0.0) ->
     # What all realizations share, such as a drive's ripple, is no noise. One realization can't tell what that is.
     centred = batches - (batches.mean(axis=0) if count > 1 else batches.mean())
     covariances = np.array([np.mean(centred[:, lag:] * centred[:, : parts - lag], axis=1) for lag in range(parts)])
+    # Each inner batch is paired with itself and both its neighbours. Motion within a well then cancels exactly, even if
+    # a drive gives it another variance at each batch's end.
+    nearest = np.mean(centred[:, 1:-1] * (centred[:, :-2] + centred[:, 1:-1] + centred[:, 2:]), axis=1)
     why_unknown = ""
     for last, significance in _TRUNCATIONS:
         bias_correction = count / (count - 1) if count > 1 else parts / (parts - 2 * last - 1)
         terms = 2 * duration * bias_correction * np.where(np.arange(parts) > 0, 2, 1)[:, None] * covariances
-        truncated, tails = terms[: last + 1].sum(axis=0), np.cumsum(terms[last + 1 : -1], axis=0)
+        truncated = 2 * duration * bias_correction * nearest + terms[2 : last + 1].sum(axis=0)
+        tails = np.cumsum(terms[last + 1 : -1], axis=0)
         value = max(float(truncated.mean()), 0.0)
         # The scatter of the whole window's means is the estimate that an oscillation distorts least.
         rough = 2 * duration * parts * float(batches.mean(axis=1).var(ddof=1)) if count >= _MIN_REALIZATIONS else value
@@ -100,14 +105,19 @@ def is_locked(batches: np.ndarray, duration: float, winding: float, periods: Seq
     return is_on_a_step and density.value <= _LOCKED_SIGNIFICANCE * density.stderr
 
 
-def with_rare_slips(density: NoiseDensity, batches: np.ndarray, duration: float, winding: float) -> NoiseDensity:
+def with_rare_slips(
+    density: NoiseDensity, batches: np.ndarray, duration: float, winding: float, may_run: bool
+) -> NoiseDensity:
     """Return the density with an error of at least one phase slip's share, if only a few slips were seen.
 
     `winding` is what a slip adds to the time integral of the quantity. The scatter can't show slips that didn't happen.
+    If the phase `may_run` on after an escape, one unseen escape would add many slips.
     """
     if density.why_unknown or not batches.size or abs(batches.sum()) * duration >= _FEW_SLIPS * winding:
         return density
-    return density._replace(stderr=max(density.stderr, 2 * winding**2 / (batches.size * duration)))
+    why_too_low = "hardly any slips were seen, because a rare escape with inertia can cause many of them" * may_run
+    stderr = max(density.stderr, 2 * winding**2 / (batches.size * duration))
+    return density._replace(stderr=stderr, why_too_low=why_too_low)
 
 
 def _stderr(values: np.ndarray) -> float:

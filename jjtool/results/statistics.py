@@ -79,11 +79,22 @@ class Statistics:
             ripple = one_winding / 2  # without noise, the realizations also share the ripple of the running phase
         # Under weak noise, running phases stay in step for many slips. A signal's ripple is allowed for by the window.
         may_share_ripple = not scales.has_branches or not (scales.has_well or scales.shared_periods)
-        return average(ended, negligible_voltage(self.run), ripple / 2, may_share_ripple, self.run.shown_value)
+        run, equations = self.run, self.run.equations
+        differs_for_good = any(name in equations.parameters for name in equations.drawn)
+        burn_in = math.inf if differs_for_good else run.burn_in / run.step / window.batch
+        return average(ended, negligible_voltage(run), ripple / 2, may_share_ripple, run.shown_value, burn_in)
 
     @functools.cached_property
     def noise(self) -> NoiseDensity:
-        """The spectral density of the averaged quantity at zero frequency."""
+        """The spectral density at zero frequency. Its error includes the bias that the control runs show."""
+        noise, refinement = self.noise_at_this_step, self.run.report.refinement
+        return noise._replace(
+            stderr=math.hypot(noise.stderr, noise.value * (refinement.noise_bias if refinement else 0))
+        )
+
+    @functools.cached_property
+    def noise_at_this_step(self) -> NoiseDensity:
+        """The spectral density of the averaged quantity at zero frequency, with its statistical error."""
         assert self.samples.batches is not None
         if self.run.equations.has_unbounded_jumps:
             return NoiseDensity(why_unknown="the jumps of Lévy noise may make it infinite")
@@ -96,7 +107,7 @@ class Statistics:
         periods = [*scales.shared_periods, *[2 * math.pi / omega for omega in scales.frequencies]]
         free_winding = 0.0 if is_locked(ended, batch, scales.winding, periods) else scales.winding
         density = noise_density(ended, batch, free_winding)
-        return with_rare_slips(density, ended, batch, scales.winding)
+        return with_rare_slips(density, ended, batch, scales.winding, may_run=self.run.bath.inertia)
 
     @functools.cached_property
     def probability(self) -> Probability:

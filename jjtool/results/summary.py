@@ -90,6 +90,8 @@ def run_entry(number: int, statistics: Statistics, backend: str) -> dict[str, An
         }
     elif run.observes(TimeAverage) and statistics.noise.why_unknown:
         entry["note"] = f"There is no voltage_noise: {statistics.noise.why_unknown}."
+    elif run.observes(TimeAverage) and statistics.noise.why_too_low:
+        entry["note"] = f"The voltage_noise may be too low where {statistics.noise.why_too_low}."
     elif statistics.assumed_distribution:
         entry["note"] = f"With censored realizations, mean and rate assume {statistics.assumed_distribution}."
     elif statistics.contradicts_exponential_law:

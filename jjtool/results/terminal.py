@@ -85,7 +85,7 @@ def _cells(result: Statistics) -> Cells:
     numbers = {"mean": _Number(moments.mean * size, moments.stderr * size, kind)}
     if run.observes(TimeAverage):
         size = size**2 * (run.lab.time if run.lab else 1.0)
-        density, error, _ = result.noise
+        density, error, *_ = result.noise
         numbers["noise at f = 0"] = _Number(density * size, error * size, _NOISE_KINDS.get(kind, units.NUMBER))
     elif not result.shape_is_assumed:
         numbers["width"] = _Number(moments.std * size, moments.std_stderr * size, kind)
@@ -124,6 +124,7 @@ def _remarks(results: Sequence[Statistics]) -> list[str]:
     formulas = dict.fromkeys(approximation(result.run) for result in results if result.run.method == "formula")
     subject = "a probability from a rate" if results[0].run.observes(PassageProbability) else "the mean"
     remarks = [f"{subject} assumes {distribution}" for distribution in assumed if distribution]
-    unknown = dict.fromkeys(result.noise.why_unknown for result in results if result.run.observes(TimeAverage))
-    remarks += [f"the noise is not given where {why}" for why in unknown if why]
+    noises = [result.noise for result in results if result.run.observes(TimeAverage)]
+    remarks += dict.fromkeys(f"the noise is not given where {one.why_unknown}" for one in noises if one.why_unknown)
+    remarks += dict.fromkeys(f"the noise may be too low where {one.why_too_low}" for one in noises if one.why_too_low)
     return remarks + [f"method: formula gives {label}" for label in formulas]

@@ -93,11 +93,37 @@ def test_a_negligible_drive_does_not_pass_for_locking():
     assert jjtool.simulate(settings, backend="cpu").runs[0].voltage_noise is None
 
 
-def test_a_phase_that_is_locked_to_a_drive_has_no_noise_at_zero_frequency():
-    junction, signal = {"V0": 1, "beta": 1, "theta": 0.002, "capacitance": 0}, {"shape": "sine", "amplitude": 0.8}
-    settings = VOLTAGE | {"junction": junction, "bias": 0.95, "signal": signal | {"omega": 0.5}, "realizations": 100}
+def test_the_error_of_the_noise_includes_the_bias_of_the_step():
+    """The position of a harmonic oscillator has the density 4 beta theta at zero frequency."""
+    settings = model("-x", "x", theta=0.1, beta=0.05) | {"max_time": 3000, "realizations": 20_000}
     (run,) = jjtool.simulate(settings, backend="cpu").runs
-    assert run.mean == pytest.approx(0.5, rel=0.01) and run.voltage_noise < 1e-4
+    assert abs(run.voltage_noise - 0.02) < 2 * run.voltage_noise_stderr < 0.003
+
+
+def test_a_note_says_that_unseen_escapes_with_inertia_may_add_much_noise():
+    settings = VOLTAGE | {"junction": {"V0": 1, "beta": 0.2, "theta": 0.05}, "bias": 0.35, "realizations": 32}
+    assert "may be too low" in jjtool.simulate(settings, backend="cpu").runs[0].note
+
+
+@pytest.mark.parametrize(
+    ("junction", "more", "words"),
+    [
+        ({"beta": 0.7, "theta": 0.02}, {"bias": 0.82, "start": "running", "max_time": 1000}, "in the first part"),
+        ({"beta": 0.05, "theta": 0.5}, {"bias": 0.12, "max_time": 100}, "may still remember their start"),
+    ],
+    ids=["a few run on for long", "slow hopping between the branches"],
+)
+def test_a_transient_that_the_pilots_miss_shows_in_the_run(junction, more, words):
+    with pytest.warns(jjtool.AccuracyWarning, match=words):
+        jjtool.simulate(VOLTAGE | {"junction": {"V0": 1} | junction, "realizations": 1000} | more, backend="cpu")
+
+
+@pytest.mark.parametrize("max_time", [520, 1000], ids=["an odd number of periods", "an even number"])
+def test_a_phase_that_is_locked_to_a_drive_has_no_noise_at_zero_frequency(max_time):
+    junction, signal = {"V0": 1, "beta": 1, "theta": 0.005, "capacitance": 0}, {"shape": "sine", "amplitude": 1}
+    settings = VOLTAGE | {"junction": junction, "bias": 0.8, "signal": signal | {"omega": 0.5}, "max_time": max_time}
+    (run,) = jjtool.simulate(settings | {"realizations": 1000}, backend="cpu").runs
+    assert run.mean == pytest.approx(0.5, rel=0.01) and run.voltage_noise <= 4 * run.voltage_noise_stderr < 2e-4
 
 
 @pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
@@ -165,6 +191,11 @@ def with_a_narrow_well(centre, width, depth):
     return {"study": "voltage", "model": system, "average": "x", "max_time": 300, "realizations": 32, "seed": 1}
 
 
+def running_past(pin):
+    """A phase that runs down a washboard, until a pinning site catches it."""
+    return model(f"1.5 - sin(x) - {pin}", "x_dot", inertia=False) | {"max_time": 300, "realizations": 32}
+
+
 def around_a_point(push):
     """A harmonic well, and a central force about a distant point. `push` is that force over the distance r."""
     offsets = {"x": "(x - 3)", "y": "(y - 2)", "z": "(z + 2)"}
@@ -188,6 +219,8 @@ def around_a_point(push):
         (around_a_point("-4*18*r^2/0.3^4*exp(-r^4/0.3^4)"), "well at x = 2.9"),  # its bottom is flat
         (around_a_point("400*(exp(-20*(r - 0.3)) - exp(-10*(r - 0.3)))/r"), "well at"),  # Morse's well is a shell
         (with_a_narrow_well([0.45], 0.045, 7) | {"settle": 1, "model.inertia": True}, "settle is shorter"),
+        (running_past("200*(x - 300)*exp(-(x - 300)^2/0.02)") | {"max_time": 5000}, "narrow well at x = 300"),
+        (running_past("(x - 20)*2/0.1^2*exp(-((x - 20)^2 + y^2)/(2*0.1^2))") | {"model.force.y": "-y"}, "x = 20"),
     ],
 )
 def test_a_narrow_well_that_holds_the_system_is_found(settings, words):

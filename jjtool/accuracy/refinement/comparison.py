@@ -22,6 +22,8 @@ _SHARE_OF_STDERR = 0.5
 _SIGNIFICANCE = 2.0
 #: The same for a step that has been too long already, or whose result converges slowly.
 _SUSPECT_SIGNIFICANCE = 0.7
+#: The noise of a time average differs between two steps if it does so by so many standard errors.
+_NOISE_SIGNIFICANCE = 3.0
 #: The lowest order of convergence that is expected, and that of a smooth problem.
 _LOWEST_ORDER = 0.5
 _USUAL_ORDER = 2.0
@@ -56,7 +58,7 @@ class Comparison:
         if self._converges_slowly and max(self.readings) < 15 * self.run.step and not self._has(16.0):
             return 16.0
         if not self._has(2.0):
-            return None if self._is_confirmed(self._significance) else 2.0
+            return None if self._is_confirmed(self._significance) and not self._noise_may_be_biased else 2.0
         # A given or stored step is to be kept. If only a low order of convergence would fail it, half the step decides.
         is_kept = self.run.numerics.step is not None or self.earlier is not None
         if not is_kept or self._has(0.5) or self._is_confirmed() or not self.run.report.step_passed:
@@ -106,6 +108,7 @@ class Comparison:
             values=tuple(one and one.value for one in readings),
             stderrs=tuple(one and one.stderr for one in readings),
             realizations=self.run.sampling.realizations,
+            noise_bias=self._noise_bias(),
         )
         step = self.run.shown_time(self.run.step)
         if len(self._points) < 2:
@@ -162,6 +165,23 @@ class Comparison:
 
     def _bias(self) -> Bias:
         return extrapolated_bias(self._points, self._converges_slowly)
+
+    @property
+    def _noise_may_be_biased(self) -> bool:
+        """Whether the noise's bias would widen its error noticeably. A distant control often exaggerates it."""
+        noise = self.own.noise
+        return abs(self._noise_bias()) * noise.value > max(TOLERATED_BIAS * noise.value, noise.stderr / 2)
+
+    def _noise_bias(self) -> float:
+        """Return the relative bias of a time average's noise, from the nearest control. Zero if none shows."""
+        own = self.own.noise
+        others = {step: one.noise for step, one in self.readings.items() if one and one is not self.own}
+        if not own.value > 0 or not (steps := [step for step, noise in others.items() if noise.value >= 0]):
+            return 0.0
+        step = min(steps)
+        change, error = others[step].value - own.value, math.hypot(others[step].stderr, own.stderr)
+        is_significant = abs(change) > _NOISE_SIGNIFICANCE * error
+        return is_significant * change / ((step / self.run.step) ** _USUAL_ORDER - 1) / own.value
 
     def _has(self, factor: float) -> bool:
         return any(math.isclose(step, self.step_at(factor), rel_tol=0.05) for step in self.readings)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jjtool.accuracy.tolerances import TOLERATED_BIAS
+from jjtool.analysis.noise_density import NoiseDensity
 from jjtool.results.samples import RateEstimate, Samples
 from jjtool.results.statistics import Statistics
 from jjtool.results.window import negligible_voltage
@@ -30,6 +31,7 @@ class Reading(NamedTuple):
     unit: float = 1.0  # a difference of levels over this unit is judged as a relative bias
     relative: float = 1.0  # the relative change of the value for a unit change of the level
     held_at: float | None = None  # the γ at which a ramp's rate was read
+    noise: NoiseDensity = NoiseDensity()  # of a time average
 
 
 def reading_of(samples: Samples) -> Reading:
@@ -38,9 +40,12 @@ def reading_of(samples: Samples) -> Reading:
     if run.observes(PassageProbability):
         return _probability(Statistics(samples))
     if run.observes(TimeAverage):
-        mean, stderr, *_ = Statistics(samples).average
+        result = Statistics(samples)
+        mean, stderr, *_ = result.average
         unit = max(abs(mean), negligible_voltage(run) / TOLERATED_BIAS) or 1.0
-        return Reading("mean", mean, stderr, mean, stderr, unit, math.copysign(1 / unit, mean))
+        return Reading(
+            "mean", mean, stderr, mean, stderr, unit, math.copysign(1 / unit, mean), noise=result.noise_at_this_step
+        )
     if samples.estimate is not None:
         return _rate(samples.estimate, run.problem.sign)
     return _mean_time(samples) if run.ramp is None else _mean_switching_current(samples)
