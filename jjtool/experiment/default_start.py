@@ -2,17 +2,22 @@
 
 from collections.abc import Sequence
 
+from jjtool.experiment.schema import Settings
 from jjtool.runs.run import RunRequest
 from jjtool.systems.problem import PassageProbability
 from jjtool.systems.warm_up import advice_to_wait, starts_too_cold, time_to_forget_the_start
 
 
+def is_meant_to_be_warm(settings: Settings) -> bool:
+    """Return whether the user presumably wants a junction as it is in a laboratory, and has chosen no other start."""
+    return "start" not in settings.model_fields_set or settings.start == "thermal"
+
+
 def cold_start_warnings(runs: Sequence[RunRequest]) -> list[str]:
-    """Return a warning if a junction has no time to warm up. The runs are those whose file has not chosen a start."""
+    """Return a warning if a junction has no time to warm up. The runs are those that are meant to be warm."""
     for run in runs:
         if reports_a_probability(run) and starts_too_cold(run.problem):
-            cure = f"Either {advice_to_wait(run.problem)}, or use method: direct with start: thermal."
-            return [cold_start_message(run, cure)]
+            return [cold_start_message(run, advice_to_wait(run.problem))]
     return []
 
 
@@ -21,10 +26,15 @@ def reports_a_probability(run: RunRequest) -> bool:
     return run.observes(PassageProbability) and not run.problem.background
 
 
-def cold_start_message(run: RunRequest, cure: str) -> str:
-    time = run.shown_time(time_to_forget_the_start(run.problem.closed_forms.well_relaxation_time() or 0.0), 2)
+def cold_start_message(run: RunRequest, advice: str) -> str:
+    """Return the warning, given the advice on how to leave the junction time to warm up."""
+    forms = run.problem.closed_forms
+    time = run.shown_time(time_to_forget_the_start(forms.well_relaxation_time() or 0.0), 2)
+    state, cure = "at rest", f"Either {advice}, or use method: direct with start: thermal."
+    if forms.has_second_temperature():
+        state, cure = "without the heat of its added noise or shunt", f"To cure that, {advice}."
     return (
-        f"the junction starts at rest, and takes about {time if run.lab else f'{time} time units'} to warm up. The "
-        f"probability may therefore differ from that of a junction that is warm from the beginning. {cure} If you mean "
-        "a cold start, give start: rest."
+        f"the junction starts {state}, and takes about {time if run.lab else f'{time} time units'} to warm up. The "
+        f"result may therefore differ from that of a junction that is warm from the beginning. {cure} If you mean a "
+        "cold start, give start: rest."
     )

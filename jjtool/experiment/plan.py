@@ -12,7 +12,7 @@ from typing import Any
 
 from jjtool.errors import SettingError
 from jjtool.experiment.circuits import circuit_notes, with_netlist_defaults
-from jjtool.experiment.default_start import cold_start_warnings
+from jjtool.experiment.default_start import cold_start_warnings, is_meant_to_be_warm
 from jjtool.experiment.doubtful_units import bare_si_warnings, prefix_warnings
 from jjtool.experiment.expansion import expand_cases, paths_in, with_profile
 from jjtool.experiment.needs import Needs, check_case, check_runs
@@ -49,7 +49,7 @@ class Plan:
     warnings: tuple[str, ...]
     seed: int | None = None
     style: dict[str, Any] | None = None  # the Matplotlib settings of `figure.style`
-    default_starts: tuple[int, ...] = ()  # the numbers of the runs for which the file gives no `start`
+    warm_starts: tuple[int, ...] = ()  # the numbers of the runs whose `start` is thermal, or left out
     notes: tuple[str, ...] = ()  # what the user is told of the input, though it casts no doubt on a result
     netlists: Mapping[str, NetlistSource] = field(default_factory=dict)  # by the value of `circuit.netlist`
 
@@ -125,11 +125,11 @@ def read_plan(source: Source, profile: str | None, overrides: Overrides, needs_o
                 runs.append(request_for(case, needs, settings))
     with located(tree, place):
         check_runs(needs, all_settings[0], runs)
-    default_starts = tuple(i for i in range(len(runs)) if "start" not in all_settings[i].model_fields_set)
+    warm_starts = tuple(i for i in range(len(runs)) if is_meant_to_be_warm(all_settings[i]))
     if needs.runs == "simulated":
         overridden = [".".join(path) for change in changes for path in paths_in(change)]
         pairs = list(zip(all_settings, runs, strict=True))
-        warnings[:0] = unused_key_warnings(pairs, overridden) + cold_start_warnings([runs[i] for i in default_starts])
+        warnings[:0] = unused_key_warnings(pairs, overridden) + cold_start_warnings([runs[i] for i in warm_starts])
     warnings[:0] = prefix_warnings(tree, all_settings[0]) + bare_si_warnings(
         list(zip(all_settings, runs, strict=False))
     )
@@ -148,7 +148,7 @@ def read_plan(source: Source, profile: str | None, overrides: Overrides, needs_o
         tuple(runs),
         unseeded,
         tuple(dict.fromkeys(warnings)),
-        default_starts=default_starts,
+        warm_starts=warm_starts,
         notes=tuple(dict.fromkeys(note for settings in all_settings for note in circuit_notes(settings, needs))),
         netlists=netlists.sources,
     )

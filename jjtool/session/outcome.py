@@ -90,7 +90,7 @@ def analysed(context: Context, runs: Sequence[Run]) -> AnalysedExperiment:
         ends = {"the ramp's end": any(run.ramp for run in runs), "max_time": any(run.problem.max_time for run in runs)}
         end = " or ".join(sorted(name for name, applies in ends.items() if applies)) or "the end of their run"
         console.warn(f"{plan.name}: {censored} realizations reached {end}, and count as censored.")
-    for warning in early_switch_warnings([results[i] for i in plan.default_starts] if results else []):
+    for warning in early_switch_warnings([results[i] for i in plan.warm_starts] if results else []):
         console.warn(f"{plan.name}: {warning}")
     analysis = study_named(plan.settings.study).analyse(context)
     for line in analysis.lines:

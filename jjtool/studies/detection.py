@@ -10,19 +10,18 @@ import numpy as np
 from jjtool.analysis import detection
 from jjtool.analysis.detection import Estimate, RocCurve
 from jjtool.analysis.likelihood_ratio import fit_log_likelihood_ratio
-from jjtool.analysis.probabilities import Probability, probability_from_rate
 from jjtool.errors import SettingError
 from jjtool.experiment.needs import Needs
 from jjtool.experiment.schema import DISTRIBUTION_VIEWS, Settings
 from jjtool.figures.detection import Case, draw_detection
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run, RunRequest
+from jjtool.studies.dark_counts import dark_count_time, dark_count_warnings, dark_probability, with_missing_dark_counts
 from jjtool.studies.study import Analysis, ComputedExperiment, Context, Drawing, Study
 from jjtool.support import units
 from jjtool.support.wording import with_error
 from jjtool.systems.clocks import Carrier
 from jjtool.systems.problem import PassageProbability
-from jjtool.systems.warm_up import starts_too_cold
 
 #: The half of the samples that is scored must suffice for this many decisions.
 _MIN_DECISIONS = 20
@@ -43,17 +42,13 @@ def analyse(context: Context) -> DetectionAnalysis:
     """Compare each run that has a signal with the next run, which is the same without it."""
     results, observations = context.results, context.plan.settings.observations
     cases = [
-        _case(results[i], results[i + 1], observations, has_default_start=i in context.plan.default_starts)
+        _case(results[i], results[i + 1], observations, is_meant_to_be_warm=i in context.plan.warm_starts)
         for i in range(0, len(results), 2)
     ]
     entries = [_entry(number, case, observations) for number, case in enumerate(cases)]
     lines = [_line(case) for case in cases[:_MAX_LINES]]
-    if any(map(_counts_the_warm_up, cases)):
-        context.console.warn(
-            f"{context.plan.name}: a dark-count time may be too long, and the probability of a dark count too low. "
-            "They come from the switches within max_time, and the junction spends part of that time warming up from "
-            "rest. Raise max_time, or in a direct run give start: thermal."
-        )
+    for warning in dict.fromkeys(warning for case in cases for warning in dark_count_warnings(case.dark)):
+        context.console.warn(f"{context.plan.name}: {warning}")
     return DetectionAnalysis(cases, summary={"detection": entries}, lines=lines)
 
 
@@ -68,17 +63,17 @@ def draw(experiment: ComputedExperiment, analysis: DetectionAnalysis) -> Drawing
     return Drawing(draw_detection(analysis.cases, "density" in settings.show), [note])
 
 
-def _case(with_signal: Statistics, dark: Statistics, observations: int, has_default_start: bool) -> Case:
+def _case(with_signal: Statistics, dark: Statistics, observations: int, is_meant_to_be_warm: bool) -> Case:
     """Return how well two runs can be told apart. Nothing is estimated if either was stopped."""
     if not (with_signal.samples.complete and dark.samples.complete):
         return Case(with_signal, dark, Estimate(), Estimate(), {}, dark.probability, Estimate())
     if with_signal.run.observes(PassageProbability):
-        chance = _dark_probability(dark, has_default_start)
-        efficiency = _with_missing_dark_counts(with_signal.probability, dark.probability.value, chance.value)
+        chance = dark_probability(dark, is_meant_to_be_warm)
+        efficiency = with_missing_dark_counts(with_signal.probability, dark.probability.value, chance.value)
         test = detection.roc_of_switch_count(efficiency, chance, observations)
         indices = detection.binary_detection_indices(efficiency, chance)
         tests = {"mean": test, "likelihood_ratio": test}
-        return Case(with_signal, dark, *indices, tests, chance, _dark_count_time(dark))
+        return Case(with_signal, dark, *indices, tests, chance, dark_count_time(dark))
 
     values, dark_values = with_signal.samples.oriented_value, dark.samples.oriented_value
     training, held_out = np.array_split(values, 2)
@@ -99,48 +94,6 @@ def _omegas(run: Run) -> list[float]:
     omegas = [clock.omega for clock in clocks if isinstance(clock, Carrier) and not isinstance(clock.phase, str)]
     omegas += [2 * math.pi / clock.every for clock in clocks if not isinstance(clock, Carrier) and clock.every]
     return [omega / (run.ramp or 1) for omega in dict.fromkeys(omegas) if omega][:_MAX_FREQUENCIES]
-
-
-def _found_a_rate(dark: Statistics) -> bool:
-    return dark.samples.estimate is not None and math.isfinite(dark.samples.estimate.rate)
-
-
-def _counts_the_warm_up(case: Case) -> bool:
-    """Return whether the dark-count time rests on a probability that a cold start has lowered."""
-    if not math.isfinite(case.dark_time.value) or _found_a_rate(case.dark):
-        return False
-    return starts_too_cold(case.dark.run.problem)
-
-
-def _dark_probability(dark: Statistics, has_default_start: bool) -> Probability:
-    """Return the probability of a dark count. It is that of a warm junction, unless the file has chosen the start."""
-    estimate, problem = dark.samples.estimate, dark.run.problem
-    if estimate is not None and _found_a_rate(dark) and has_default_start and starts_too_cold(problem):
-        return probability_from_rate(estimate.rate, estimate.rate_stderr, problem.end_time)
-    return dark.probability
-
-
-def _with_missing_dark_counts(efficiency: Probability, cold: float, warm: float) -> Probability:
-    """Return the efficiency with the dark counts that its cold start left out, so that like is compared with like."""
-    missing = (warm - cold) / (1 - cold) if cold < 1 else 0.0
-    value, low, high = (one + missing * (1 - one) for one in (efficiency.value, efficiency.low, efficiency.high))
-    return Probability(max(value, 0.0), efficiency.stderr, max(low, 0.0), high)
-
-
-def _dark_count_time(dark: Statistics) -> Estimate:
-    """Return the mean time between dark counts.
-
-    It is one over the steady rate if splitting found one, and otherwise follows from the probability within
-    `max_time`.
-    """
-    estimate, probability = dark.samples.estimate, dark.probability
-    if estimate is not None and _found_a_rate(dark):
-        return Estimate(1 / estimate.rate, estimate.rate_stderr / estimate.rate / estimate.rate)
-    if not 0 < probability.value < 1:
-        return Estimate()
-    hazard = -math.log1p(-probability.value)
-    time = dark.run.problem.end_time / hazard
-    return Estimate(time, time * probability.stderr / (1 - probability.value) / hazard)
 
 
 def _line(case: Case) -> str:

@@ -1,23 +1,31 @@
-"""Warning of a junction that is warm when its pulse comes, but that also switches before it has warmed up.
-
-Only the computed probability tells how large a share those early switches are.
-"""
+"""Warning of a junction that switches before it has warmed up, where only its results can show that."""
 
 from collections.abc import Sequence
 
 from jjtool.experiment.default_start import cold_start_message, cold_start_warnings, reports_a_probability
 from jjtool.results.statistics import Statistics
-from jjtool.systems.warm_up import starts_too_cold
+from jjtool.systems.problem import PassageTime
+from jjtool.systems.warm_up import NOTICEABLE_SHARE, starts_too_cold
 
 
 def early_switch_warnings(results: Sequence[Statistics]) -> list[str]:
-    """Return at most one warning. The results are those of the runs whose file has not chosen a start."""
+    """Return at most one warning. The results are those of the runs that are meant to be warm."""
     if cold_start_warnings([result.run for result in results]):  # the user has been warned already
         return []
     for result in results:
-        run = result.run
-        # With the probability's upper limit, a loss that is small beside the error bar draws no warning.
-        if reports_a_probability(run) and starts_too_cold(run.problem, result.probability.high):
-            cure = "Some switches happen before it is warm, so use method: direct with start: thermal."
-            return [run.labelled(cold_start_message(run, cure))]
+        if _switches_while_cold(result):
+            run = result.run
+            advice = "make the ramp slower" if run.ramp else "keep the bias low until then, as a part of the signal"
+            return [run.labelled(cold_start_message(run, advice))]
     return []
+
+
+def _switches_while_cold(result: Statistics) -> bool:
+    run, samples = result.run, result.samples
+    if reports_a_probability(run):
+        # With the probability's upper limit, a loss that is small beside the error bar draws no warning.
+        return starts_too_cold(run.problem, result.probability.high)
+    if run.ramp is None or run.method != "direct" or not run.observes(PassageTime) or samples.censored.all():
+        return False
+    times = samples.steps[~samples.censored] * run.step
+    return bool(run.problem.closed_forms.cold_memory(times).mean() > NOTICEABLE_SHARE)

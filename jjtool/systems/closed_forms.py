@@ -164,6 +164,14 @@ class ClosedForms:
         """
         return 0.0
 
+    def has_second_temperature(self) -> bool:
+        """Return whether added noise or a shunt makes the steady state differ from that of `start: thermal`."""
+        return False
+
+    def cold_memory(self, times: np.ndarray) -> np.ndarray:
+        """Return roughly which share of the escape rate at these times is missing because of a cold start."""
+        return np.zeros_like(times)
+
     def rates_under_single_pulses(self, times: np.ndarray) -> np.ndarray | None:
         """Return a rough escape rate at these evenly spaced times, under only those signals that don't repeat."""
         return None

@@ -37,8 +37,14 @@ def share_decided_by_the_start(
     return max(shares)
 
 
+def remembered_share(times: np.ndarray, relaxation_time: float, barrier: float) -> np.ndarray:
+    """Return roughly which share of the escape rate at each of these times depends on the start."""
+    memory = min(barrier, _HIGHEST_BARRIER) * np.exp(-times / relaxation_time)
+    return np.asarray(memory / (1 + memory))
+
+
 def starts_too_cold(problem: Problem, probability: float | None = None) -> bool:
-    """Return whether a noticeable share of the probability is missing because the system starts at rest."""
+    """Return whether a noticeable share of the probability is missing because the system starts too cold."""
     return problem.closed_forms.share_lost_to_a_cold_start(probability) > NOTICEABLE_SHARE
 
 
@@ -46,7 +52,7 @@ def advice_to_wait(problem: Problem) -> str:
     """Return the words with which a warning asks for time to forget the start."""
     if _has_single_pulse(problem):
         return "let the pulse come later"
-    return "start the ramp lower" if problem.ramp else "raise max_time"
+    return "make the ramp slower" if problem.ramp else "raise max_time"
 
 
 def time_to_forget_the_start(relaxation_time: float) -> float:
@@ -87,5 +93,4 @@ def _share_of_early_escapes(problem: Problem, relaxation_time: float, height: fl
     if (rates := problem.closed_forms.rates_under_single_pulses(times)) is None:
         return 0.0
     escaped = np.minimum(np.cumsum(rates) * step / -math.log1p(-probability), 1.0)
-    memory = height * np.exp(-times / relaxation_time)
-    return float(np.diff(escaped, prepend=0.0) @ (memory / (1 + memory)))
+    return float(np.diff(escaped, prepend=0.0) @ remembered_share(times, relaxation_time, height))

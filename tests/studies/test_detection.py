@@ -203,6 +203,36 @@ def test_the_dark_probability_is_that_of_a_warm_junction_unless_the_start_is_cho
     assert cold < 0.8 * default and default == pytest.approx(warm, abs=4 * np.hypot(error, warm_error))
 
 
+WEAK_SINE = {"shape": "sine", "amplitude": 0.003, "omega": 0.7}
+SHORT_PULSE = {"shape": "gaussian", "amplitude": "0.1 uA", "at": "0.6 ns", "width": "0.04 ns"}
+ONE_JUNCTION = ".model m jj(rtype=0, icrit=1u, cap=1p, rn=400)\nB1 a 0 m\nIB 0 a dc 0\n.temp 0.5\n"
+CIRCUIT = {"circuit": {"netlist": ONE_JUNCTION, "source": "IB"}, "threshold": "p(B1) > pi", "signal": SHORT_PULSE}
+HEATED = {
+    "junction": {"V0": 1, "beta": 0.05, "theta": 0.005},
+    "noise": {"kind": "white", "intensity": 0.00075},
+    "signal": {"shape": "gaussian", "amplitude": 0.88, "at": 20, "width": 5},
+    "bias": 0,
+    "max_time": 40,
+}
+RINGING = {"junction": {"V0": 1, "beta": 0.001, "theta": 0.02}, "ramp": {"rate": 1e-3}}
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (HEATED | {"study": "probability", "start": "thermal"}, "without the heat of its added noise"),
+        (RINGING | {"study": "switching", "ramp.stop": 1.2}, "make the ramp slower"),
+        (RINGING | {"signal": WEAK_SINE, "start": "thermal", "ramp.stop": 1.2}, "To compare switching currents"),
+        (CIRCUIT | {"bias": "0.7 uA", "max_time": "50 ns", "method": "direct"}, "keeps running"),
+        (CIRCUIT | {"bias": "0.85 uA", "max_time": "1 ns", "method": "direct", "start": "rest"}, "keeps running"),
+    ],
+    ids=["added noise", "a fast ramp", "a ramp's end", "a bias that is switched on", "a cold circuit"],
+)
+def test_a_result_that_depends_on_the_start_or_the_end_draws_a_warning(settings, words):
+    with pytest.warns(jjtool.AccuracyWarning, match=words):
+        jjtool.simulate({"study": "detection", "realizations": 4000, "seed": 1} | settings, backend="cpu")
+
+
 @pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
 def test_a_dark_count_time_that_includes_the_warm_up_draws_a_warning():
     more = {"study": "detection", "bias": "0.935 uA", "start": "rest"}

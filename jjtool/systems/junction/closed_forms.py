@@ -17,7 +17,7 @@ from jjtool.systems.junction.current_phase import SINE
 from jjtool.systems.junction.rounding import rounding_error
 from jjtool.systems.junction.scales import JunctionScales
 from jjtool.systems.problem import Problem
-from jjtool.systems.warm_up import share_decided_by_the_start
+from jjtool.systems.warm_up import remembered_share, share_decided_by_the_start
 
 if TYPE_CHECKING:
     from jjtool.systems.junction.device import Junction
@@ -97,10 +97,24 @@ class JunctionForms(ClosedForms):
         return start in ("rest", "thermal") or (start == "running" and self.junction.readout is not None)
 
     def share_lost_to_a_cold_start(self, probability: float | None = None) -> float:
-        junction, problem = self.junction, self.problem
-        if junction.start != "rest" or not junction.theta or not self._has_well:
+        if not (missing := self._missing_heat()):
             return 0.0
-        return share_decided_by_the_start(problem, self.scales.well_time, self.scales.barrier, probability)
+        return share_decided_by_the_start(self.problem, self.scales.well_time, missing, probability)
+
+    def cold_memory(self, times: np.ndarray) -> np.ndarray:
+        return remembered_share(times, self.scales.well_time, self._missing_heat())
+
+    def has_second_temperature(self) -> bool:
+        return not math.isclose(self.junction.effective_temperature, self.junction.theta, rel_tol=1e-3)
+
+    def _missing_heat(self) -> float:
+        """Return the barrier in kT, times the share of the steady thermal energy that the start lacks."""
+        junction, temperature = self.junction, self.junction.effective_temperature
+        if not (self.starts_at_equilibrium() and junction.start != "running" and temperature and self._has_well):
+            return 0.0
+        if junction.start == "rest":
+            return self.scales.barrier
+        return abs(1 - junction.theta / temperature) * self.scales.barrier if self.has_second_temperature() else 0.0
 
     def rates_under_single_pulses(self, times: np.ndarray) -> np.ndarray:
         """Return the adiabatic rates. The bias is low-pass filtered, as an escape averages it over its duration."""
