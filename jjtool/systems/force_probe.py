@@ -27,6 +27,8 @@ class Probe:
 
     def at(self, nodes: list[Node], points: np.ndarray, gamma: float) -> np.ndarray:
         """Return the nodes' values, along the last axis, at points whose last axis is the coordinate."""
+        if not nodes:  # a problem may have no threshold
+            return np.empty((*points.shape[:-1], 0))
         values: dict[str, Any] = self.equations.at_start(gamma)
         values |= dict(zip(self.equations.names, np.moveaxis(points, -1, 0), strict=True))
         values |= {phase_name(d): 0.0 for d in range(len(self.frequencies))}

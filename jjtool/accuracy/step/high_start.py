@@ -25,8 +25,8 @@ def _high_start(evidence: Evidence, scheme: Scheme) -> float:
     problem, equations = evidence.problem, evidence.problem.equations
     if not problem.observes(PassageProbability) or evidence.forms.starts_at_equilibrium():
         return math.inf
-    if not equations.bath.inertia or equations.sites or equations.linear_part:
-        return math.inf
+    if not equations.bath.inertia or equations.sites or equations.linear_part or equations.slipping:
+        return math.inf  # stiff modes would make this limit far too short, so control runs judge these
     bottom, _, potential, kinetic = evidence.start_energy
     slopes = [Probe(equations).slopes(point, problem.tilt).max() for point in (equations.start, bottom)]
     stiffness = equations.force_unit * max(slopes)
