@@ -64,6 +64,8 @@ def window_of(run: Run) -> Window:
             [np.abs((lengths * unit / 2 + period / 2) % period - period / 2) for period in periods], axis=0
         )
         blocks, mismatch = int(lengths[np.argmin(mismatches)]), 2 * float(mismatches.min())
-        cut = min(mismatch * scales.running_speed, scales.winding / 2)
-        cut += (run.report.ripple_size or 0.0) * min(mismatch, max(periods) / math.pi)
+        # A part of a period adds no more than this time at the ripple's full size. A slow drive makes that many slips.
+        lopsided = min(mismatch, max(periods) / math.pi)
+        cut = min(mismatch * scales.running_speed, scales.winding / 2 + lopsided * scales.running_speed)
+        cut += (run.report.ripple_size or 0.0) * lopsided
     return Window(BLOCK * blocks, cut / (blocks * unit))
