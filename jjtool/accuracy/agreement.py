@@ -39,9 +39,24 @@ def first_agreement(windows: Iterable[Comparison], is_shaken: bool) -> Compariso
     return comparison
 
 
-def comparisons(run: Run, marks: np.ndarray, groups: Iterable[tuple[np.ndarray, np.ndarray]]) -> Iterator[Comparison]:
-    """Yield the comparison of the two groups between each mark and the next."""
-    winding = voltage_scales(run).winding
+def lasting_agreement(windows: Iterable[Comparison]) -> Comparison:
+    """Return the first agreement after the last clear difference, or else the last comparison.
+
+    This takes all windows, because the short ones may be too noisy to show a difference.
+    """
+    found = list(windows)
+    differing = [number for number, one in enumerate(found) if one.z_score > _DISAGREEMENT]
+    return first_agreement(found[max(differing, default=0) :], is_shaken=True)
+
+
+def comparisons(
+    run: Run, marks: np.ndarray, groups: Iterable[tuple[np.ndarray, np.ndarray]], allows_a_slip: bool = True
+) -> Iterator[Comparison]:
+    """Yield the comparison of the two groups between each mark and the next.
+
+    With `allows_a_slip`, they may differ by one slip in a window, as running phases that are out of step do.
+    """
+    winding = voltage_scales(run).winding if allows_a_slip else 0.0
     negligible = negligible_voltage(run) if run.report.typical_size else 0.0
     for window, (one, other) in zip(marks * run.step, groups, strict=False):
         excess = abs(other.mean() - one.mean()) - winding / window - negligible

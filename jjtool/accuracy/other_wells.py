@@ -6,7 +6,7 @@ from itertools import tee
 
 import numpy as np
 
-from jjtool.accuracy.agreement import AGREEMENT, comparisons, depends_on_start, first_agreement
+from jjtool.accuracy.agreement import AGREEMENT, comparisons, depends_on_start, first_agreement, lasting_agreement
 from jjtool.accuracy.average_pilots import pilot_averages
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.pilots import pilot_program
@@ -42,10 +42,12 @@ def compare_other_wells(evidence: Evidence, run: Run, marks: np.ndarray) -> tupl
         start[: len(position) * sites] = np.repeat(position, sites)
         groups = zip(own, pilot_averages(worker, run, marks, start=start), strict=False)
         with suppress(NumericalFailure):  # the step doesn't suit that well, or the average is undefined there
-            last = first_agreement(comparisons(run, marks, groups), is_shaken=True)
+            is_populated = number < len(populated)
+            windows = comparisons(run, marks, groups, allows_a_slip=not is_populated)
+            last = lasting_agreement(windows) if is_populated else first_agreement(windows, is_shaken=True)
             if last.z_score >= AGREEMENT:
                 return window, [depends_on_start(run, last, f"began in the well at {_place_of(run, position)}")]
-            window = max(window, last.window if number < len(populated) else 0.0)
+            window = max(window, last.window if is_populated else 0.0)
     for well in populated:  # a step that throws the pilots out of a well makes them agree too
         if (longest := _longest_step_in(well, survey.equations, survey.start)) < run.step:
             return window, [

@@ -93,6 +93,17 @@ def test_a_negligible_drive_does_not_pass_for_locking():
     assert jjtool.simulate(settings, backend="cpu").runs[0].voltage_noise is None
 
 
+@pytest.mark.parametrize("periods", [1.5, 2.5, 7.3])
+def test_the_error_covers_a_part_of_a_slow_drives_period(periods):
+    junction = {"critical_current": "5 uA", "capacitance": "0 F", "resistance": "8 ohm", "temperature": "4.2 K"}
+    signal = {"shape": "sine", "amplitude": "3 uA", "frequency": "0.25 GHz"}
+    settings = VOLTAGE | {"junction": junction, "bias": "3 uA", "signal": signal, "realizations": 200}
+    whole, cut = (
+        jjtool.simulate(settings | {"max_time": f"{4 * count} ns"}, backend="cpu").runs[0] for count in (4, periods)
+    )
+    assert whole.stderr < 0.02 * whole.mean and abs(cut.mean - whole.mean) < 2 * cut.stderr
+
+
 def test_the_error_of_the_noise_includes_the_bias_of_the_step():
     """The position of a harmonic oscillator has the density 4 beta theta at zero frequency."""
     settings = model("-x", "x", theta=0.1, beta=0.05) | {"max_time": 3000, "realizations": 20_000}
@@ -191,6 +202,9 @@ def with_a_narrow_well(centre, width, depth):
     return {"study": "voltage", "model": system, "average": "x", "max_time": 300, "realizations": 32, "seed": 1}
 
 
+BRIEF = {"max_time": 200, "realizations": 32}
+
+
 def running_past(pin):
     """A phase that runs down a washboard, until a pinning site catches it."""
     return model(f"1.5 - sin(x) - {pin}", "x_dot", inertia=False) | {"max_time": 300, "realizations": 32}
@@ -219,6 +233,16 @@ def around_a_point(push):
         (around_a_point("-4*18*r^2/0.3^4*exp(-r^4/0.3^4)"), "well at x = 2.9"),  # its bottom is flat
         (around_a_point("400*(exp(-20*(r - 0.3)) - exp(-10*(r - 0.3)))/r"), "well at"),  # Morse's well is a shell
         (with_a_narrow_well([0.45], 0.045, 7) | {"settle": 1, "model.inertia": True}, "settle is shorter"),
+        (
+            model("0.5 - 200*sin(x/50)*exp(5000*(cos(x/50) - 1))", "x_dot", inertia=False, start={"x": 20}) | BRIEF,
+            "well",
+        ),
+        (model("-0.0001*(x - 100) - 12*x*exp(-2*x^2)", "x", theta=0.25, inertia=False) | BRIEF, "at x = 100"),
+        (
+            model("0.01 - 40*sin(x)*exp(200*(cos(x) - 1))", "x_dot", theta=1e-3, inertia=False, start={"x": 0.5})
+            | BRIEF,
+            "well",
+        ),
         (running_past("200*(x - 300)*exp(-(x - 300)^2/0.02)") | {"max_time": 5000}, "narrow well at x = 300"),
         (running_past("(x - 20)*2/0.1^2*exp(-((x - 20)^2 + y^2)/(2*0.1^2))") | {"model.force.y": "-y"}, "x = 20"),
     ],

@@ -44,7 +44,7 @@ _PATH = np.append(_FIRST_HALF, 1 - _FIRST_HALF[-2::-1])
 _DISTANCES = np.append(0, np.geomspace(1e-8, 300, 250))
 #: That integral ends where the potential has fallen by so many kT behind a top.
 _DROP = 1.0
-#: A well is separate from another if it takes so many kT to leave it for that one.
+#: A well is separate from another if the way from one to the other climbs by so many kT, in either direction.
 _LOWEST_BARRIER = 3.0
 #: A well matters from this Boltzmann weight on, relative to that of the start's well. Its average may differ widely,
 #: and the estimate of its weight is too low if it is curved or lies askew.
@@ -59,7 +59,7 @@ class PopulatedWell(NamedTuple):
 
 
 def populated_wells(potential: MeanPotential) -> list[PopulatedWell]:
-    """Return some wells, other than the start's, that hold a part of the weight in equilibrium."""
+    """Return some wells, other than one at the start, that hold a part of the weight in equilibrium."""
     positions = set(potential.names)
     if len(positions) > _MOST_COORDINATES or all(_has_no_narrow_part(force, positions) for force in potential.forces):
         return []
@@ -69,6 +69,8 @@ def populated_wells(potential: MeanPotential) -> list[PopulatedWell]:
     (bottom,), (steps,) = potential.descended(start[None], lengths[None] * _FIRST_STEP, 2 * _DESCENT_STEPS)
     runs_away = ~(steps < _SETTLED * np.maximum(lengths, np.abs(bottom - start) * _SETTLED))
     bottom, wells = np.where(runs_away, start, bottom), []
+    if (np.abs(bottom - start) > lengths).any():  # pilots from the start may not get there within their time
+        wells.append(PopulatedWell(bottom, _widths(potential, bottom[None])[0]))
     if not runs_away.all():  # the wells of the other coordinates may not depend on those that run away
         wells += _wells_around(potential.seen_from(bottom, held=runs_away), _BISECTIONS)
     if runs_away.any():  # a running coordinate may come upon a pinning site, however far ahead
@@ -82,7 +84,8 @@ def _wells_around(potential: MeanPotential, bisections: int) -> list[PopulatedWe
         return []
     points = _minima(potential, bisections)
     heights = _heights(potential, points)
-    is_separate = heights.max(axis=1) - heights[:, -1] > _LOWEST_BARRIER
+    to_enter, to_leave = heights.max(axis=1), heights.max(axis=1) - heights[:, -1]
+    is_separate = np.maximum(to_enter, to_leave) > _LOWEST_BARRIER
     points, depths = points[is_separate], -heights[is_separate, -1]
     if not len(points):
         return []
