@@ -28,6 +28,8 @@ _TRUNCATION_SIGNIFICANCE = 3.0
 #: The sweep is also too coarse where a point's noise differs by this factor from what its neighbours suggest.
 _MAX_NOISE_RATIO = 2.0
 
+_TOO_COARSE = "the sweep is too coarse to give the slope"
+
 
 class ReferredNoise(NamedTuple):
     """For each run, the root of the noise's spectral density over the slope of the average. It is NaN if unknown."""
@@ -36,14 +38,13 @@ class ReferredNoise(NamedTuple):
     values: np.ndarray  # in the unit of the sweep's axis, over the root of a frequency
     errors: np.ndarray
     in_hertz: bool
-    unresolved: int  # the number of runs that have no value because the sweep is too coarse there
+    reasons: list[str]  # for each run, why it has no value; empty if it has one
 
     @property
     def remark(self) -> str:
         """The sentence that says where the sweep is too coarse. It is empty if there is no such place."""
-        points = f"{self.unresolved} point{'s' * (self.unresolved > 1)}"
-        text = f"The referred noise is left out at {points}, where the sweep is too coarse to give the slope."
-        return text if self.unresolved else ""
+        count = self.reasons.count(_TOO_COARSE)
+        return f"The referred noise is left out at {count} point{'s' * (count > 1)}, where {_TOO_COARSE}." * (count > 0)
 
     def warnings(self) -> list[str]:
         """Return what the user must know if there are no values, or if their slopes could not be checked."""
@@ -52,7 +53,7 @@ class ReferredNoise(NamedTuple):
             return [
                 "show: noise has nothing to show. It needs a voltage_noise, and a clear slope that the sweep resolves. "
                 f"Sweep {STENCIL} or more closely spaced values of {short_key(self.sweep.key)}, raise realizations, "
-                "or see the runs' notes in the summary."
+                "or see each run's why_no_referred_noise in the summary."
             ]
         curves = [members for members in self.sweep.curves.values() if has_value[members].any()]
         if any(len(set(self.sweep.positions[members])) < STENCIL for members in curves):
@@ -64,9 +65,11 @@ class ReferredNoise(NamedTuple):
 
     def run_entries(self) -> dict[int, dict[str, Any]]:
         """Return what each run's summary gets, in SI units where there are any."""
+        values, errors = ((part * self.sweep.unit).tolist() for part in (self.values, self.errors))
         return {
-            number: {"referred_noise": value * self.sweep.unit, "referred_noise_stderr": error * self.sweep.unit}
-            for number, (value, error) in enumerate(zip(self.values.tolist(), self.errors.tolist(), strict=True))
+            number: {"referred_noise": values[number], "referred_noise_stderr": errors[number]}
+            | ({"why_no_referred_noise": reason} if reason else {})
+            for number, reason in enumerate(self.reasons)
         }
 
     def draw(self, axes: Axes) -> str:
@@ -87,12 +90,13 @@ def referred_noise(results: Sequence[Statistics], sweep: SweepAxis) -> ReferredN
     means, mean_errors = sizes * np.array([(one.moments.mean, one.moments.stderr) for one in results]).T
     densities, density_errors = sizes**2 * seconds * np.array([one.noise[:2] for one in results], float).T
     values, errors = np.full((2, len(results)), np.nan)
-    unresolved = 0
+    reasons = ["the point has no neighbour on one side"] * len(results)
     for curve in sweep.curves.values():
         positions, firsts = np.unique(sweep.positions[curve], return_index=True)  # a sweep may repeat a value
         members = np.array(curve)[firsts]
         for index, own in list(enumerate(members))[1:-1]:
             if not densities[own] > 0:
+                reasons[own] = "the run's voltage_noise is zero or unknown"
                 continue
             slope = slope_at(index, positions, means[members], mean_errors[members])
             beyond_noise = math.sqrt(max(slope.truncation**2 - slope.truncation_stderr**2, 0))
@@ -100,11 +104,14 @@ def referred_noise(results: Sequence[Statistics], sweep: SweepAxis) -> ReferredN
             is_bent = slope.truncation > max(_MAX_TRUNCATION * size, _TRUNCATION_SIGNIFICANCE * slope.truncation_stderr)
             around = members[index - 1 : index + 2]
             if is_bent or _jumps(densities[around], density_errors[around]):
-                unresolved += 1
-            elif size > _SIGNIFICANCE * error:
+                reasons[own] = _TOO_COARSE
+            elif not size > _SIGNIFICANCE * error:
+                reasons[own] = "the slope is too small beside its error"
+            else:
+                reasons[own] = ""
                 values[own] = np.sqrt(densities[own]) / size
                 errors[own] = values[own] * np.hypot(error / size, density_errors[own] / densities[own] / 2)
-    return ReferredNoise(sweep, values, errors, in_hertz, unresolved)
+    return ReferredNoise(sweep, values, errors, in_hertz, reasons)
 
 
 def _jumps(densities: np.ndarray, errors: np.ndarray) -> bool:

@@ -33,6 +33,7 @@ def test_a_value_is_right_within_its_error_or_left_out(curve, values):
         assert run["referred_noise_stderr"] < 0.12 * exact
     assert len(given) >= 3 or len(values) == 5
     assert np.count_nonzero(result.table["referred_noise"] > 0) == len(given)
+    assert sum("why_no_referred_noise" not in run for run in result.summary["runs"]) == len(given)
     assert bool(given) != any("nothing to show" in text for text in result.warnings)
 
 
