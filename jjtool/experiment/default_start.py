@@ -29,7 +29,7 @@ def reports_a_probability(run: RunRequest) -> bool:
 def cold_start_message(run: RunRequest, advice: str) -> str:
     """Return the warning, given the advice on how to leave the junction time to warm up."""
     forms = run.problem.closed_forms
-    time = run.shown_time(time_to_forget_the_start(forms.well_relaxation_time() or 0.0), 2)
+    time = run.shown_time(time_to_forget_the_start(forms.well_relaxation_time() or forms.relaxation_time() or 0.0), 2)
     state, cure = "at rest", f"Either {advice}, or use method: direct with start: thermal."
     if forms.has_second_temperature():
         state, cure = "without the heat of its added noise or shunt", f"To cure that, {advice}."

@@ -35,8 +35,8 @@ def dark_count_warnings(dark: Statistics) -> list[str]:
         return []
     return [
         "the dark-count time and probability may be far from those of a detector that keeps running. They come from "
-        "the switches within max_time, and the system spends part of that time settling or warming up. Start it in its "
-        "well and give no method, so that splitting finds the steady rate, or raise max_time."
+        "the switches within max_time, and the system spends part of that time settling or warming up. Raise max_time, "
+        "and make sure that the system starts in its well. A junction may also take start: thermal."
     ]
 
 

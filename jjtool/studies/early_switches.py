@@ -15,7 +15,9 @@ def early_switch_warnings(results: Sequence[Statistics]) -> list[str]:
     for result in results:
         if _switches_while_cold(result):
             run = result.run
-            advice = "make the ramp slower" if run.ramp else "keep the bias low until then, as a part of the signal"
+            advice = (
+                "make the ramp slower" if run.ramp else "let the pulse come so late that the warm-up counts for little"
+            )
             return [run.labelled(cold_start_message(run, advice))]
     return []
 

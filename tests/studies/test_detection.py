@@ -221,7 +221,10 @@ RINGING = {"junction": {"V0": 1, "beta": 0.001, "theta": 0.02}, "ramp": {"rate":
     ("settings", "words"),
     [
         (HEATED | {"study": "probability", "start": "thermal"}, "without the heat of its added noise"),
-        (RINGING | {"study": "switching", "ramp.stop": 1.2}, "make the ramp slower"),
+        (
+            RINGING | {"study": "switching", "ramp.stop": 1.2},
+            "about 6.5e.03 time units to warm up.*make the ramp slower",
+        ),
         (RINGING | {"signal": WEAK_SINE, "start": "thermal", "ramp.stop": 1.2}, "To compare switching currents"),
         (CIRCUIT | {"bias": "0.7 uA", "max_time": "50 ns", "method": "direct"}, "keeps running"),
         (CIRCUIT | {"bias": "0.85 uA", "max_time": "1 ns", "method": "direct", "start": "rest"}, "keeps running"),
