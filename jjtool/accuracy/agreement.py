@@ -42,7 +42,7 @@ def first_agreement(windows: Iterable[Comparison], is_shaken: bool) -> Compariso
 def lasting_agreement(windows: Iterable[Comparison]) -> Comparison:
     """Return the first agreement after the last clear difference, or else the last comparison.
 
-    This takes all windows, because the short ones may be too noisy to show a difference.
+    All windows are evaluated, because an early, short window may agree only through its large error.
     """
     found = list(windows)
     differing = [number for number, one in enumerate(found) if one.z_score > _DISAGREEMENT]

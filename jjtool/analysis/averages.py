@@ -41,8 +41,10 @@ def average(
 
     An error below `negligible` causes no warning. `ripple` is a systematic error that all realizations share, because
     the averaging window cuts an oscillation at an arbitrary phase. With `is_cut`, so does any oscillation that the
-    batches show the realizations to share. `shown` writes a value for a warning. `burn_in` is the time since the start,
-    counted in batches. It is infinite if the realizations are meant to differ for good.
+    batches show the realizations to share. `shown` writes a value for a warning.
+
+    `burn_in` is the time that was discarded before the window, in lengths of a batch. Infinity skips the test for slow
+    correlations, which random parameters would fail.
     """
     count, parts = batches.shape
     if not count:
@@ -70,8 +72,8 @@ def average(
         warning = (
             f"it is {shown(time_course[0])} in the first part of the time, and {shown(time_course[1:].mean())} later"
         )
-    elif _remembered_offset(batches, burn_in) > max(negligible, _HARMLESS_MEMORY * abs(mean), stderr):
-        warning = "the realizations keep their differences for so long that they may still remember their start"
+    elif _initialization_bias(batches, burn_in) > max(negligible, _HARMLESS_MEMORY * abs(mean), stderr):
+        warning = "its correlation time is so long that it may still depend on the start"
     elif stderr > negligible and squares.sum() ** 2 < min(_MIN_EFFECTIVE_COUNT, count / 12) * np.sum(squares**2):
         warning = "it is dominated by a few rare events, so its error is unknown"
     return Average(mean, stderr, std, warning)
@@ -86,10 +88,10 @@ def _begins_with_a_transient(batches: np.ndarray, harmless: float) -> bool:
     return abs(excesses.mean()) > max((_Z_THRESHOLD + 12 / count) * error, 2 * np.ptp(later), parts * harmless)
 
 
-def _remembered_offset(batches: np.ndarray, burn_in: float) -> float:
-    """Return roughly what is left of the start's offset in the middle of the window, if correlations are that slow.
+def _initialization_bias(batches: np.ndarray, burn_in: float) -> float:
+    """Estimate the bias that the initial condition leaves at the middle of the window.
 
-    That offset is taken to be as large as the slow fluctuations, and to decay as their covariance does.
+    The initial deviation is taken to be as large as the slow fluctuations, and to decay like their autocovariance.
     """
     count, parts = batches.shape
     centred, half = batches - batches.mean(axis=0), parts // 2

@@ -115,7 +115,7 @@ def with_rare_slips(
     """
     if density.why_unknown or not batches.size or abs(batches.sum()) * duration >= _FEW_SLIPS * winding:
         return density
-    why_too_low = "hardly any slips were seen, because a rare escape with inertia can cause many of them" * may_run
+    why_too_low = "hardly any slips were seen. With inertia, one rare escape can cause many slips" * may_run
     stderr = max(density.stderr, 2 * winding**2 / (batches.size * duration))
     return density._replace(stderr=stderr, why_too_low=why_too_low)
 

@@ -30,11 +30,16 @@ def cold_start_message(run: RunRequest, advice: str) -> str:
     """Return the warning, given the advice on how to leave the junction time to warm up."""
     forms = run.problem.closed_forms
     time = run.shown_time(time_to_forget_the_start(forms.well_relaxation_time() or forms.relaxation_time() or 0.0), 2)
-    state, cure = "at rest", f"Either {advice}, or use method: direct with start: thermal."
-    if forms.has_second_temperature():
-        state, cure = "without the heat of its added noise or shunt", f"To cure that, {advice}."
+    time = time if run.lab else f"{time} time units"
+    cause = f"the junction starts at rest, and takes about {time} to warm up"
+    cure = f"Either {advice}, or use method: direct with start: thermal"
+    if forms.has_other_effective_temperature():
+        cause = (
+            "the junction doesn't start at the temperature that its added noise or shunt gives it, and takes about "
+            f"{time} to reach that"
+        )
+        cure = f"To cure that, {advice}"
     return (
-        f"the junction starts {state}, and takes about {time if run.lab else f'{time} time units'} to warm up. The "
-        f"result may therefore differ from that of a junction that is warm from the beginning. {cure} If you mean a "
+        f"{cause}. The result may therefore differ from that of a junction in its steady state. {cure}. If you mean a "
         "cold start, give start: rest."
     )

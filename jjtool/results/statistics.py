@@ -79,9 +79,8 @@ class Statistics:
             ripple = one_winding / 2  # without noise, the realizations also share the ripple of the running phase
         # Under weak noise, running phases stay in step for many slips. A signal's ripple is allowed for by the window.
         may_share_ripple = not scales.has_branches or not (scales.has_well or scales.shared_periods)
-        run, equations = self.run, self.run.equations
-        differs_for_good = any(name in equations.parameters for name in equations.drawn)
-        burn_in = math.inf if differs_for_good else run.burn_in / run.step / window.batch
+        run = self.run
+        burn_in = math.inf if run.equations.random_parameters else run.burn_in / run.step / window.batch
         return average(ended, negligible_voltage(run), ripple / 2, may_share_ripple, run.shown_value, burn_in)
 
     @functools.cached_property
@@ -107,7 +106,8 @@ class Statistics:
         periods = [*scales.shared_periods, *[2 * math.pi / omega for omega in scales.frequencies]]
         free_winding = 0.0 if is_locked(ended, batch, scales.winding, periods) else scales.winding
         density = noise_density(ended, batch, free_winding)
-        return with_rare_slips(density, ended, batch, scales.winding, may_run=self.run.bath.inertia)
+        has_inertia = any(one.bath.inertia for one in self.run.equations.coordinates)
+        return with_rare_slips(density, ended, batch, scales.winding, may_run=has_inertia)
 
     @functools.cached_property
     def probability(self) -> Probability:

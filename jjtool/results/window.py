@@ -64,8 +64,9 @@ def window_of(run: Run) -> Window:
             [np.abs((lengths * unit / 2 + period / 2) % period - period / 2) for period in periods], axis=0
         )
         blocks, mismatch = int(lengths[np.argmin(mismatches)]), 2 * float(mismatches.min())
-        # A part of a period adds no more than this time at the ripple's full size. A slow drive makes that many slips.
-        lopsided = min(mismatch, max(periods) / math.pi)
-        cut = min(mismatch * scales.running_speed, scales.winding / 2 + lopsided * scales.running_speed)
-        cut += (run.report.ripple_size or 0.0) * lopsided
+        # An incomplete period changes the integral by at most the ripple's amplitude times this time. Under a slow
+        # drive, that can amount to many phase slips.
+        uncancelled_time = min(mismatch, max(periods) / math.pi)
+        cut = min(mismatch * scales.running_speed, scales.winding / 2 + uncancelled_time * scales.running_speed)
+        cut += (run.report.ripple_size or 0.0) * uncancelled_time
     return Window(BLOCK * blocks, cut / (blocks * unit))

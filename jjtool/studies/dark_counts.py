@@ -15,6 +15,8 @@ from jjtool.systems.warm_up import NOTICEABLE_SHARE, share_decided_by_the_start,
 _SIGNIFICANCE = 4.0
 #: Counting the switches under a ramp says little if more than this share of the ramps switch without a signal.
 _MOST_DARK_SWITCHES = 0.5
+#: The start matters little to a ramp that lasts so many relaxation times.
+_SETTLED_RAMP = 100
 
 
 def _found_a_rate(dark: Statistics) -> bool:
@@ -25,28 +27,34 @@ def dark_count_warnings(dark: Statistics) -> list[str]:
     """Return a warning if the dark counts within `max_time` don't stand for those of a detector that keeps running."""
     if not dark.run.observes(PassageProbability):
         return []
-    if dark.run.ramp is not None:
-        warning = (
-            "ramp.stop or max_time makes each observation only whether the system has switched, and it mostly does so "
-            "without the signal too. To compare switching currents, remove that key."
-        )
-        return [warning] if dark.probability.value > _MOST_DARK_SWITCHES else []
+    if dark.run.ramp is not None and dark.probability.value > _MOST_DARK_SWITCHES:
+        return [
+            "with ramp.stop or max_time, an observation records only whether the system has switched. Most ramps "
+            "switch even without the signal, so remove that key to compare switching currents."
+        ]
     if _found_a_rate(dark) or not 0 < dark.probability.value < 1 or not _depends_on_the_start(dark):
         return []
+    forms = dark.run.problem.closed_forms
+    cure = "Make the ramp slower" if dark.run.ramp else "Raise max_time"
+    if not forms.starts_at_equilibrium():
+        cure += ", and make sure that the system starts in its well"
+    elif not forms.has_other_effective_temperature():
+        cure += ", or give start: thermal"
     return [
         "the dark-count time and probability may be far from those of a detector that keeps running. They come from "
-        "the switches within max_time, and the system spends part of that time settling or warming up. Raise max_time, "
-        "and make sure that the system starts in its well. A junction may also take start: thermal."
+        f"the switches within max_time, and the system spends part of that time settling or warming up. {cure}."
     ]
 
 
 def _depends_on_the_start(dark: Statistics) -> bool:
-    problem = dark.run.problem
-    if problem.closed_forms.starts_at_equilibrium():
-        return starts_too_cold(problem)
-    if dark.run.method == "splitting":  # it has refused a steady rate
+    run, probability = dark.run, dark.probability.value
+    if run.problem.closed_forms.starts_at_equilibrium():
+        return starts_too_cold(run.problem, probability)
+    if run.ramp is not None:  # the rate isn't steady anyway, so only the length of the ramp tells
+        return run.problem.end_time < _SETTLED_RAMP * relaxation_time(run)
+    if run.method == "splitting":  # it found no steady rate
         return True
-    share = share_decided_by_the_start(problem, relaxation_time(dark.run), -math.log(dark.probability.value))
+    share = share_decided_by_the_start(run.problem, relaxation_time(run), -math.log(probability))
     return share > NOTICEABLE_SHARE or _switches_unevenly(dark)
 
 

@@ -30,4 +30,4 @@ def _switches_while_cold(result: Statistics) -> bool:
     if run.ramp is None or run.method != "direct" or not run.observes(PassageTime) or samples.censored.all():
         return False
     times = samples.steps[~samples.censored] * run.step
-    return bool(run.problem.closed_forms.cold_memory(times).mean() > NOTICEABLE_SHARE)
+    return bool(run.problem.closed_forms.rate_deficit(times).mean() > NOTICEABLE_SHARE)

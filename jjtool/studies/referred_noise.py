@@ -28,7 +28,7 @@ _TRUNCATION_SIGNIFICANCE = 3.0
 #: The sweep is also too coarse where a point's noise differs by this factor from what its neighbours suggest.
 _MAX_NOISE_RATIO = 2.0
 
-_TOO_COARSE = "the sweep is too coarse to give the slope"
+_TOO_COARSE = "the sweep is too coarse to resolve the curve"
 
 
 class ReferredNoise(NamedTuple):
@@ -90,7 +90,7 @@ def referred_noise(results: Sequence[Statistics], sweep: SweepAxis) -> ReferredN
     means, mean_errors = sizes * np.array([(one.moments.mean, one.moments.stderr) for one in results]).T
     densities, density_errors = sizes**2 * seconds * np.array([one.noise[:2] for one in results], float).T
     values, errors = np.full((2, len(results)), np.nan)
-    reasons = ["the point has no neighbour on one side"] * len(results)
+    reasons = ["the point lies at an end of its curve, or repeats another"] * len(results)
     for curve in sweep.curves.values():
         positions, firsts = np.unique(sweep.positions[curve], return_index=True)  # a sweep may repeat a value
         members = np.array(curve)[firsts]
@@ -101,9 +101,11 @@ def referred_noise(results: Sequence[Statistics], sweep: SweepAxis) -> ReferredN
             slope = slope_at(index, positions, means[members], mean_errors[members])
             beyond_noise = math.sqrt(max(slope.truncation**2 - slope.truncation_stderr**2, 0))
             size, error = abs(slope.value), math.hypot(slope.stderr, _TRUNCATION_MARGIN * beyond_noise)
-            is_bent = slope.truncation > max(_MAX_TRUNCATION * size, _TRUNCATION_SIGNIFICANCE * slope.truncation_stderr)
+            is_curved = slope.truncation > max(
+                _MAX_TRUNCATION * size, _TRUNCATION_SIGNIFICANCE * slope.truncation_stderr
+            )
             around = members[index - 1 : index + 2]
-            if is_bent or _jumps(densities[around], density_errors[around]):
+            if is_curved or _noise_changes_abruptly(densities[around], density_errors[around]):
                 reasons[own] = _TOO_COARSE
             elif not size > _SIGNIFICANCE * error:
                 reasons[own] = "the slope is too small beside its error"
@@ -114,7 +116,7 @@ def referred_noise(results: Sequence[Statistics], sweep: SweepAxis) -> ReferredN
     return ReferredNoise(sweep, values, errors, in_hertz, reasons)
 
 
-def _jumps(densities: np.ndarray, errors: np.ndarray) -> bool:
+def _noise_changes_abruptly(densities: np.ndarray, errors: np.ndarray) -> bool:
     """Return whether the middle one of three densities is far from the geometric mean of the others.
 
     The sweep then misses some structure, such as Shapiro steps, even if its averages look smooth.

@@ -164,11 +164,11 @@ class ClosedForms:
         """
         return 0.0
 
-    def has_second_temperature(self) -> bool:
+    def has_other_effective_temperature(self) -> bool:
         """Return whether added noise or a shunt makes the steady state differ from that of `start: thermal`."""
         return False
 
-    def cold_memory(self, times: np.ndarray) -> np.ndarray:
+    def rate_deficit(self, times: np.ndarray) -> np.ndarray:
         """Return roughly which share of the escape rate at these times is missing because of a cold start."""
         return np.zeros_like(times)
 

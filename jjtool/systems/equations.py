@@ -171,6 +171,11 @@ class Equations:
         return [name for name in self.drawn if " " not in name]
 
     @property
+    def random_parameters(self) -> list[str]:
+        """The parameters that each realization draws, including the random phases of signals."""
+        return [name for name in self.drawn if name in self.parameters]
+
+    @property
     def drawn_parameters(self) -> list[str]:
         return [name for name in self.drawn_by_user if name in self.parameters]
 
@@ -225,13 +230,12 @@ class Equations:
     def extras(self) -> list[str]:
         """The names of the state's variables besides positions and velocities."""
         memories = [source.name for source in self.sources if source.noise.memory]
-        random_parameters = [name for name in self.drawn if name in self.parameters]
         force_names = [name for source in self.sources for name in source.force_names]
         return [
             *self.counters,
             *[load.name for load in self.loads],
             *memories,
-            *random_parameters,
+            *self.random_parameters,
             *force_names,
             *self.integrals,
         ]

@@ -44,7 +44,7 @@ def remembered_share(times: np.ndarray, relaxation_time: float, barrier: float) 
 
 
 def starts_too_cold(problem: Problem, probability: float | None = None) -> bool:
-    """Return whether a noticeable share of the probability is missing because the system starts too cold."""
+    """Return whether the start's temperature, which is nearly always too low, changes the probability noticeably."""
     return problem.closed_forms.share_lost_to_a_cold_start(probability) > NOTICEABLE_SHARE
 
 

@@ -214,22 +214,29 @@ HEATED = {
     "bias": 0,
     "max_time": 40,
 }
+SHORT_RAMP = {
+    "junction": {"critical_current": "1 uA", "capacitance": "1 pF", "resistance": "500 ohm", "temperature": "0.5 K"},
+    "ramp": {"start": "0.85 uA", "stop": "0.86 uA", "rate": "2 A/s"},
+    "signal": SHORT_PULSE | {"at": "4.5 ns", "amplitude": "0.3 uA"},
+    "threshold": "pi",
+}
 RINGING = {"junction": {"V0": 1, "beta": 0.001, "theta": 0.02}, "ramp": {"rate": 1e-3}}
 
 
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        (HEATED | {"study": "probability", "start": "thermal"}, "without the heat of its added noise"),
+        (HEATED | {"study": "probability", "start": "thermal"}, "the temperature that its added noise"),
         (
             RINGING | {"study": "switching", "ramp.stop": 1.2},
             "about 6.5e.03 time units to warm up.*make the ramp slower",
         ),
-        (RINGING | {"signal": WEAK_SINE, "start": "thermal", "ramp.stop": 1.2}, "To compare switching currents"),
+        (RINGING | {"signal": WEAK_SINE, "start": "thermal", "ramp.stop": 1.2}, "to compare switching currents"),
+        (SHORT_RAMP | {"method": "direct"}, "keeps running"),
         (CIRCUIT | {"bias": "0.7 uA", "max_time": "50 ns", "method": "direct"}, "keeps running"),
         (CIRCUIT | {"bias": "0.85 uA", "max_time": "1 ns", "method": "direct", "start": "rest"}, "keeps running"),
     ],
-    ids=["added noise", "a fast ramp", "a ramp's end", "a bias that is switched on", "a cold circuit"],
+    ids=["added noise", "a fast ramp", "a ramp's end", "a short ramp", "a bias that is switched on", "a cold circuit"],
 )
 def test_a_result_that_depends_on_the_start_or_the_end_draws_a_warning(settings, words):
     with pytest.warns(jjtool.AccuracyWarning, match=words):

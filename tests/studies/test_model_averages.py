@@ -120,7 +120,7 @@ def test_a_note_says_that_unseen_escapes_with_inertia_may_add_much_noise():
     ("junction", "more", "words"),
     [
         ({"beta": 0.7, "theta": 0.02}, {"bias": 0.82, "start": "running", "max_time": 1000}, "in the first part"),
-        ({"beta": 0.05, "theta": 0.5}, {"bias": 0.12, "max_time": 100}, "may still remember their start"),
+        ({"beta": 0.05, "theta": 0.5}, {"bias": 0.12, "max_time": 100}, "may still depend on the start"),
     ],
     ids=["a few run on for long", "slow hopping between the branches"],
 )

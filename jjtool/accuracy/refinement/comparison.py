@@ -168,7 +168,7 @@ class Comparison:
 
     @property
     def _noise_may_be_biased(self) -> bool:
-        """Whether the noise's bias would widen its error noticeably. A distant control often exaggerates it."""
+        """Whether the noise's bias would widen its error noticeably. Four times the step often overestimates it."""
         noise = self.own.noise
         return abs(self._noise_bias()) * noise.value > max(TOLERATED_BIAS * noise.value, noise.stderr / 2)
 
@@ -180,8 +180,10 @@ class Comparison:
             return 0.0
         step = min(steps)
         change, error = others[step].value - own.value, math.hypot(others[step].stderr, own.stderr)
-        is_significant = abs(change) > _NOISE_SIGNIFICANCE * error
-        return is_significant * change / ((step / self.run.step) ** _USUAL_ORDER - 1) / own.value
+        if not abs(change) > _NOISE_SIGNIFICANCE * error:
+            return 0.0
+        order = _LOWEST_ORDER if self._converges_slowly else _USUAL_ORDER
+        return float(change / ((step / self.run.step) ** order - 1) / own.value)
 
     def _has(self, factor: float) -> bool:
         return any(math.isclose(step, self.step_at(factor), rel_tol=0.05) for step in self.readings)

@@ -25,8 +25,10 @@ def _high_start(evidence: Evidence, scheme: Scheme) -> float:
     problem, equations = evidence.problem, evidence.problem.equations
     if not problem.observes(PassageProbability) or evidence.forms.starts_at_equilibrium():
         return math.inf
-    if not equations.bath.inertia or equations.sites or equations.linear_part or equations.slipping:
-        return math.inf  # stiff modes would make this limit far too short, so control runs judge these
+    if not equations.bath.inertia or equations.slipping:  # a clocked circuit has settled before its errors happen
+        return math.inf
+    if equations.sites or equations.linear_part:  # stiff modes would make this limit far too short
+        return math.inf
     bottom, _, potential, kinetic = evidence.start_energy
     slopes = [Probe(equations).slopes(point, problem.tilt).max() for point in (equations.start, bottom)]
     stiffness = equations.force_unit * max(slopes)

@@ -27,7 +27,7 @@ _DESCENT_STEPS = 120
 _FINEST_BOX = 2e-5
 #: Each side of the first box is halved so many times. That box therefore reaches about 300 lengths from its centre.
 _BISECTIONS = 24
-#: If a coordinate runs away, it reaches about twenty million lengths.
+#: If a coordinate runs away, each side is halved so many times, so the first box reaches about 2e7 lengths.
 _RUNNING_BISECTIONS = 40
 #: So many sides are halved in one round.
 _SIDES_PER_ROUND = 3
@@ -59,7 +59,7 @@ class PopulatedWell(NamedTuple):
 
 
 def populated_wells(potential: MeanPotential) -> list[PopulatedWell]:
-    """Return some wells, other than one at the start, that hold a part of the weight in equilibrium."""
+    """Return some wells of significant Boltzmann weight. The start's own is one of them only if it lies far away."""
     positions = set(potential.names)
     if len(positions) > _MOST_COORDINATES or all(_has_no_narrow_part(force, positions) for force in potential.forces):
         return []

@@ -97,24 +97,28 @@ class JunctionForms(ClosedForms):
         return start in ("rest", "thermal") or (start == "running" and self.junction.readout is not None)
 
     def share_lost_to_a_cold_start(self, probability: float | None = None) -> float:
-        if not (missing := self._missing_heat()):
+        if not (missing := self._barrier_times_temperature_error()):
             return 0.0
         return share_decided_by_the_start(self.problem, self.scales.well_time, missing, probability)
 
-    def cold_memory(self, times: np.ndarray) -> np.ndarray:
-        return remembered_share(times, self.scales.well_time, self._missing_heat())
+    def rate_deficit(self, times: np.ndarray) -> np.ndarray:
+        return remembered_share(times, self.scales.well_time, self._barrier_times_temperature_error())
 
-    def has_second_temperature(self) -> bool:
+    def has_other_effective_temperature(self) -> bool:
         return not math.isclose(self.junction.effective_temperature, self.junction.theta, rel_tol=1e-3)
 
-    def _missing_heat(self) -> float:
-        """Return the barrier in kT, times the share of the steady thermal energy that the start lacks."""
+    def _barrier_times_temperature_error(self) -> float:
+        """Return the barrier in kT, times the relative difference of the start's temperature from the steady one."""
         junction, temperature = self.junction, self.junction.effective_temperature
         if not (self.starts_at_equilibrium() and junction.start != "running" and temperature and self._has_well):
             return 0.0
         if junction.start == "rest":
             return self.scales.barrier
-        return abs(1 - junction.theta / temperature) * self.scales.barrier if self.has_second_temperature() else 0.0
+        return (
+            abs(1 - junction.theta / temperature) * self.scales.barrier
+            if self.has_other_effective_temperature()
+            else 0.0
+        )
 
     def rates_under_single_pulses(self, times: np.ndarray) -> np.ndarray:
         """Return the adiabatic rates. The bias is low-pass filtered, as an escape averages it over its duration."""
