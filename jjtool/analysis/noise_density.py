@@ -18,6 +18,8 @@ _MIN_REALIZATIONS = 8
 _TRUNCATIONS = ((1, 2.8), (3, 4.5))
 #: What such a partial sum has beyond so many standard errors is added to the error.
 _SUSPECT_CHANGE = 2.0
+#: A modulated variance may differ from its mean by so many of its standard deviations.
+_CREST_FACTOR = 2.0
 #: An oscillation of the voltage must lose so many e-folds of its coherence within the lags that are summed. The
 #: ripple of an overdamped junction then changes the density by about 1%.
 _DEPHASING = 3.7
@@ -55,15 +57,11 @@ def noise_density(batches: np.ndarray, duration: float, winding: float = 0.0) ->
     # What all realizations share, such as a drive's ripple, is no noise. One realization can't tell what that is.
     centred = batches - (batches.mean(axis=0) if count > 1 else batches.mean())
     covariances = np.array([np.mean(centred[:, lag:] * centred[:, : parts - lag], axis=1) for lag in range(parts)])
-    # Each inner batch is paired with itself and both its neighbours. Motion within a well then cancels exactly, even if
-    # a drive gives it another variance at each batch's end.
-    nearest = np.mean(centred[:, 1:-1] * (centred[:, :-2] + centred[:, 1:-1] + centred[:, 2:]), axis=1)
     why_unknown = ""
     for last, significance in _TRUNCATIONS:
         bias_correction = count / (count - 1) if count > 1 else parts / (parts - 2 * last - 1)
         terms = 2 * duration * bias_correction * np.where(np.arange(parts) > 0, 2, 1)[:, None] * covariances
-        truncated = 2 * duration * bias_correction * nearest + terms[2 : last + 1].sum(axis=0)
-        tails = np.cumsum(terms[last + 1 : -1], axis=0)
+        truncated, tails = terms[: last + 1].sum(axis=0), np.cumsum(terms[last + 1 : -1], axis=0)
         value = max(float(truncated.mean()), 0.0)
         # The scatter of the whole window's means is the estimate that an oscillation distorts least.
         rough = 2 * duration * parts * float(batches.mean(axis=1).var(ddof=1)) if count >= _MIN_REALIZATIONS else value
@@ -77,9 +75,21 @@ def noise_density(batches: np.ndarray, duration: float, winding: float = 0.0) ->
         changes, errors = np.abs(tails.mean(axis=1)), np.array([_stderr(tail) for tail in tails])
         if np.all(changes <= np.maximum(significance * errors, _HARMLESS_SHARE * value)):
             stderr = max(_stderr(truncated), value * math.sqrt(2 * (2 * last + 1) / batches.size))
-            return NoiseDensity(value, math.hypot(stderr, np.max(changes - _SUSPECT_CHANGE * errors, initial=0)))
+            of_the_tail = np.max(changes - _SUSPECT_CHANGE * errors, initial=0)
+            return NoiseDensity(value, math.hypot(stderr, of_the_tail, 2 * duration * _end_error(centred)))
         why_unknown = "the fluctuations last nearly as long as max_time, which should be raised"
     return NoiseDensity(why_unknown=why_unknown)
+
+
+def _end_error(centred: np.ndarray) -> float:
+    """Return the error of the summed covariances from the motion within a well at the two ends of the window.
+
+    The sum takes that motion to have the variance that it has on average between batches, but a drive modulates it.
+    """
+    products = centred[:, 1:] * centred[:, :-1]
+    by_chance = float(products.var(axis=0, ddof=1).mean()) / len(products)
+    modulation = math.sqrt(max(float(products.mean(axis=0).var(ddof=1)) - _SUSPECT_CHANGE * by_chance, 0))
+    return 2 * _CREST_FACTOR * modulation / centred.shape[1]
 
 
 def _stays_coherent(mean: float, density: float, winding: float, lag: float, window: float) -> bool:

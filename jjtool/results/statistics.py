@@ -85,11 +85,10 @@ class Statistics:
 
     @functools.cached_property
     def noise(self) -> NoiseDensity:
-        """The spectral density at zero frequency. Its error includes the bias that the control runs show."""
+        """The spectral density at zero frequency. Its error includes those from the step and from a partial period."""
         noise, refinement = self.noise_at_this_step, self.run.report.refinement
-        return noise._replace(
-            stderr=math.hypot(noise.stderr, noise.value * (refinement.noise_bias if refinement else 0))
-        )
+        shares = refinement.noise_bias if refinement else 0.0, window_of(self.run).incomplete_share
+        return noise._replace(stderr=math.hypot(noise.stderr, *[noise.value * share for share in shares]))
 
     @functools.cached_property
     def noise_at_this_step(self) -> NoiseDensity:

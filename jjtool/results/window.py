@@ -16,6 +16,8 @@ BATCHES = 8
 LENGTH_TOLERANCE = 0.02
 #: At most this many other lengths are tried on either side.
 _MAX_CANDIDATES = 500
+#: At some phase of a drive, the noise may be so many times as strong as on average.
+_NOISE_CONCENTRATION = 5.0
 #: An error of a mean voltage is negligible below this fraction of the ohmic voltage, or of a quantity's size.
 _NEGLIGIBLE_VOLTAGE = 3e-4
 
@@ -25,6 +27,8 @@ class Window(NamedTuple):
 
     batch: int  # the number of steps in a batch
     ripple: float  # the largest error of the mean from a ripple that all realizations share
+    #: The share of the noise that an incomplete period of a drive may add or leave out.
+    incomplete_share: float = 0.0
 
 
 def voltage_scales(run: RunRequest) -> VoltageScales:
@@ -69,4 +73,7 @@ def window_of(run: Run) -> Window:
         uncancelled_time = min(mismatch, max(periods) / math.pi)
         cut = min(mismatch * scales.running_speed, scales.winding / 2 + uncancelled_time * scales.running_speed)
         cut += (run.report.ripple_size or 0.0) * uncancelled_time
-    return Window(BLOCK * blocks, cut / (blocks * unit))
+    counts = [blocks * unit / period for period in periods]
+    # The noise may all come from a short part of the period, such as a pulse.
+    shares = [min(_NOISE_CONCENTRATION * abs(count - round(count)), 0.5) / count for count in counts if count >= 1]
+    return Window(BLOCK * blocks, cut / (blocks * unit), max(shares, default=0.0))
