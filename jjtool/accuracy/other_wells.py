@@ -17,6 +17,7 @@ from jjtool.errors import NumericalFailure
 from jjtool.runs.run import Run
 from jjtool.systems.effective_bath import effective_bath
 from jjtool.systems.equations import Equations
+from jjtool.systems.force_probe import Probe
 
 #: A warning describes a well by at most so many coordinates.
 _MOST_NAMED_COORDINATES = 3
@@ -34,7 +35,8 @@ def compare_other_wells(evidence: Evidence, run: Run, marks: np.ndarray) -> tupl
     if (survey := evidence.survey) is None:
         return 0.0, []
     potential = MeanPotential(survey)
-    populated = populated_wells(potential)
+    found = populated_wells(potential, run.report.typical_size or math.inf)
+    populated = [well for well in found if not _is_unstable_focus(run, well.position)]
     wells = [well.position for well in populated] + isolated_wells(potential, survey.is_static)
     sites, worker, window = max(run.equations.sites, 1), evidence.worker, 0.0
     for number, own in enumerate(tee(pilot_averages(worker, run, marks), len(wells))):
@@ -56,6 +58,12 @@ def compare_other_wells(evidence: Evidence, run: Run, marks: np.ndarray) -> tupl
                 f"{run.shown_time(longest / _STEPS_PER_WIDTH, 1)}."
             ]
     return window, []
+
+
+def _is_unstable_focus(run: Run, position: np.ndarray) -> bool:
+    """Return whether trajectories spiral away from this point. A descent takes it for a well, as in Lorenz's model."""
+    rates = np.linalg.eigvals(-Probe(run.equations).stiffness(position, run.problem.tilt))
+    return bool(np.any((rates.real > 0) & (np.abs(rates.imag) > rates.real)))
 
 
 def _longest_step_in(well: PopulatedWell, equations: Equations, state: dict[str, float]) -> float:

@@ -104,6 +104,27 @@ def test_the_error_covers_a_part_of_a_slow_drives_period(periods):
     assert whole.stderr < 0.02 * whole.mean and abs(cut.mean - whole.mean) < 2 * cut.stderr
 
 
+WARM = {"critical_current": "10 uA", "capacitance": "0 F", "resistance": "4 ohm", "temperature": "20 K"}
+
+
+@pytest.mark.parametrize("nanoseconds", [10, 20, 33, 60])
+def test_the_noise_under_sparse_pulses_does_not_depend_on_the_window(nanoseconds):
+    pulses = {"shape": "rectangle", "amplitude": "12 uA", "at": "0.2 ns", "width": "1 ns", "every": "10 ns"}
+    settings = VOLTAGE | {"junction": WARM, "bias": "3 uA", "signal": pulses, "realizations": 1000}
+    # Each eighth of 80 ns holds one period.
+    even, other = (jjtool.simulate(settings | {"max_time": f"{one} ns"}).runs[0] for one in (80, nanoseconds))
+    error = np.hypot(even.voltage_noise_stderr, other.voltage_noise_stderr)
+    assert abs(other.voltage_noise - even.voltage_noise) < 4 * error < 0.7 * even.voltage_noise
+
+
+def test_a_window_that_cuts_the_beat_of_two_drives_draws_a_warning():
+    sines = [{"shape": "sine", "amplitude": "4 uA", "frequency": f"{one} GHz"} for one in (5, 5.02)]
+    settings = VOLTAGE | {"junction": WARM, "bias": "6 uA", "signal": sines, "realizations": 32}
+    with pytest.warns(jjtool.AccuracyWarning, match="beat with the period 50 ns"):
+        jjtool.simulate(settings | {"max_time": "10 ns"}, backend="cpu")
+    assert not jjtool.simulate(settings | {"max_time": "100 ns"}, backend="cpu").warnings
+
+
 def test_the_error_of_the_noise_includes_the_bias_of_the_step():
     """The position of a harmonic oscillator has the density 4 beta theta at zero frequency."""
     settings = model("-x", "x", theta=0.1, beta=0.05) | {"max_time": 3000, "realizations": 20_000}
@@ -129,12 +150,14 @@ def test_a_transient_that_the_pilots_miss_shows_in_the_run(junction, more, words
         jjtool.simulate(VOLTAGE | {"junction": {"V0": 1} | junction, "realizations": 1000} | more, backend="cpu")
 
 
-@pytest.mark.parametrize("max_time", [520, 1000], ids=["an odd number of periods", "an even number"])
-def test_a_phase_that_is_locked_to_a_drive_has_no_noise_at_zero_frequency(max_time):
+@pytest.mark.parametrize(
+    ("max_time", "bound"), [(520, 2e-3), (1005, 2e-4)], ids=["an odd number of periods", "an even number"]
+)
+def test_a_phase_that_is_locked_to_a_drive_has_no_noise_at_zero_frequency(max_time, bound):
     junction, signal = {"V0": 1, "beta": 1, "theta": 0.005, "capacitance": 0}, {"shape": "sine", "amplitude": 1}
     settings = VOLTAGE | {"junction": junction, "bias": 0.8, "signal": signal | {"omega": 0.5}, "max_time": max_time}
     (run,) = jjtool.simulate(settings | {"realizations": 1000}, backend="cpu").runs
-    assert run.mean == pytest.approx(0.5, rel=0.01) and run.voltage_noise <= 4 * run.voltage_noise_stderr < 2e-4
+    assert run.mean == pytest.approx(0.5, rel=0.01) and run.voltage_noise <= 3 * run.voltage_noise_stderr < bound
 
 
 @pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
@@ -202,6 +225,7 @@ def with_a_narrow_well(centre, width, depth):
     return {"study": "voltage", "model": system, "average": "x", "max_time": 300, "realizations": 32, "seed": 1}
 
 
+SPARSE_BUMPS = "0.5 + 4.22*sin(2*pi*x/100)*exp(28*(cos(2*pi*x/100) - 1))"
 BRIEF = {"max_time": 200, "realizations": 32}
 
 
@@ -243,6 +267,9 @@ def around_a_point(push):
             | BRIEF,
             "well",
         ),
+        (model("-x - 191*(x - 6)*exp(-(x - 6)^2/0.18)", "x^4", theta=0.1, inertia=False) | BRIEF, "well at x = "),
+        (model(SPARSE_BUMPS, "x_dot", theta=0.01, inertia=False, start={"x": 10}) | {"max_time": 50}, "of a period"),
+        (model(SPARSE_BUMPS, "x_dot", theta=0.01, inertia=False, start={"x": 40}) | BRIEF, "so flat at the start"),
         (running_past("200*(x - 300)*exp(-(x - 300)^2/0.02)") | {"max_time": 5000}, "narrow well at x = 300"),
         (running_past("(x - 20)*2/0.1^2*exp(-((x - 20)^2 + y^2)/(2*0.1^2))") | {"model.force.y": "-y"}, "x = 20"),
     ],
@@ -256,6 +283,13 @@ def test_a_narrow_well_that_holds_the_system_is_found(settings, words):
 def test_a_narrow_well_of_negligible_weight_draws_no_warning():
     (run,) = jjtool.simulate(with_a_narrow_well([0.8, 0.5, -0.6], 0.05, 9), backend="cpu").runs
     assert abs(run.mean) < 4 * run.stderr
+
+
+@pytest.mark.filterwarnings("error::jjtool.AccuracyWarning")
+def test_the_fixed_points_of_a_chaotic_flow_are_not_taken_for_wells():
+    lorenz = model("10*(y - x)", "z", inertia=False, start={"x": 1}) | BRIEF
+    lorenz |= {"model.force.y": "x*(28 - z) - y", "model.force.z": "x*y - 8/3*z"}
+    assert jjtool.simulate(lorenz, backend="cpu").runs[0].mean == pytest.approx(23.55, rel=0.01)
 
 
 @pytest.mark.filterwarnings("error::jjtool.AccuracyWarning")

@@ -30,6 +30,8 @@ _TRANSIENT = 16
 #: With so few pilots, the groups seem to agree while a quarter of their gap remains. So the burn-in is this many
 #: times longer.
 _MARGIN = 4
+#: A burn-in of so many steps comes from a slope that is nearly zero by accident, and would take too long.
+_ENDLESS_STEPS = 1e9
 #: A mode is neutral if its decay rate is under this share of the fastest rate, which covers the rounding of both.
 _NEUTRAL_SHARE = 1e-9
 #: A given burn-in is accepted if the rest of the transient covers less than this share of the averaging window.
@@ -38,15 +40,23 @@ _HARMLESS_TRANSIENT = 0.02
 
 def _check(evidence: Evidence) -> Finding:
     run, worker, scales = evidence.run, evidence.worker, voltage_scales(evidence.run)
-    needed = max([_TRANSIENT * scales.transient, *scales.drive_times])
+    messages: list[str] = []
+    settling = _TRANSIENT * scales.transient
+    if run.problem.has_open_burn_in and not scales.has_branches and settling > _ENDLESS_STEPS * run.step:
+        settling = most_pilot_steps(run) * run.step
+        messages.append(
+            "the force is so flat at the start that it tells no relaxation time, and the automatic burn-in may be too "
+            "short. Give settle, or another start."
+        )
+    needed = max([settling, *scales.drive_times])
     marks = _marks(run, needed)
     is_shaken = scales.is_noisy and not scales.has_branches
     compared_marks = _with_doubled_last_mark(marks) if is_shaken else marks
     sized, last = _agreement_at_final_size(worker, run, compared_marks, is_shaken)
     branches = None
-    messages: list[str] = []
     if last.z_score < AGREEMENT:
-        window, messages = compare_other_wells(evidence, sized, compared_marks) if is_shaken else (0.0, [])
+        window, of_wells = compare_other_wells(evidence, sized, compared_marks) if is_shaken else (0.0, [])
+        messages += of_wells
         if (window := max(window, last.window)) > marks[0] * run.step:
             needed = max(needed, 2 * window * _MARGIN)  # a window begins after as long as it lasts
             messages += _short_burn_in_warnings(run, window)

@@ -1,6 +1,12 @@
 """A mean voltage that comes from rare phase slips must have seen some of them."""
 
+import math
+
+import numpy as np
+
 from jjtool.accuracy.findings import PASSED, Condition, Finding, warned
+from jjtool.expressions.calculus import derivative
+from jjtool.expressions.tree import Call, evaluate, walk
 from jjtool.results.statistics import Statistics
 from jjtool.results.window import negligible_voltage, voltage_scales
 from jjtool.systems.problem import TimeAverage
@@ -18,7 +24,7 @@ def _confirm(result: Statistics) -> Finding:
     run, average = result.run, result.average
     scales, window = voltage_scales(run), run.problem.max_time or 0.0
     if not scales.has_branches:
-        return _warn_of_unseen_slips(result)
+        return _warn_of_a_partial_period(result) or _warn_of_unseen_slips(result)
     if scales.slip_time is None or not run.bias or scales.winding / scales.slip_time < negligible_voltage(run):
         return PASSED
     slips, scatter = (abs(voltage) * window / scales.winding for voltage in (average.mean, average.std))
@@ -30,6 +36,27 @@ def _confirm(result: Statistics) -> Finding:
         return PASSED
     cause = f"the window is shorter than one phase slip, which takes about {run.shown_time(scales.slip_time, 2)} here"
     return warned(f"{cause}, so the mean voltage is unreliable. Raise max_time to several times that.")
+
+
+def _warn_of_a_partial_period(result: Statistics) -> Finding | None:
+    """Warn if the realizations drift together, but cover less than one period of a static force."""
+    run, average, equations = result.run, result.average, result.run.equations
+    winding = voltage_scales(run).winding
+    if not winding or equations.uses("t") or equations.sites or not abs(average.mean) > 2 * np.nan_to_num(average.std):
+        return None
+    start = equations.at_start(run.problem.tilt)
+    parts = [part for force in equations.forces for part in walk(force) if isinstance(part, Call)]
+    phases = [part.arguments[0] for part in parts if part.function in ("sin", "cos")]
+    wavenumbers = [
+        max(abs(float(evaluate(derivative(phase, name), start))) for name in equations.names) for phase in phases
+    ]
+    covered = abs(average.mean) * run.problem.longest_time / winding * min(filter(None, wavenumbers), default=math.inf)
+    if not (covered < 1 and abs(average.mean) > negligible_voltage(run)):
+        return None
+    return warned(
+        f"within max_time the system moves by only {covered:.0%} of a period of its force, so the mean velocity is "
+        "unreliable. Raise max_time until it covers several periods."
+    )
 
 
 def _warn_of_unseen_slips(result: Statistics) -> Finding:

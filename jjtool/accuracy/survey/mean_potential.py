@@ -57,6 +57,7 @@ class MeanPotential:
         period = max(general_scales(survey.problem).shared_periods, default=0.0)
         self.times = equations.last_change + period * np.arange(_PHASES if period else 1) / _PHASES
         self.forces = [for_uniform_chain(force) for force in equations.forces]
+        self.quantity = for_uniform_chain(average.tree) if (average := survey.problem.average) else 0.0
         temperatures = np.array(
             [effective_bath(equations, i, survey.start).temperature for i in range(len(self.names))]
         )
@@ -81,7 +82,9 @@ class MeanPotential:
         self.minima, lengths = [], np.full(len(start), np.inf)
         for axis, side in itertools.product(range(len(start)), SIDES):
             positions = start[axis] + side * _DISTANCES
-            (force,) = self._mean_forces(self.forces[axis : axis + 1], {self.names[axis]: positions}, positions.shape)
+            (force,) = self._means_over_drives(
+                self.forces[axis : axis + 1], {self.names[axis]: positions}, positions.shape
+            )
             slope = side * self.factors[axis] * force
             profile = Profile.from_slope(slope, _DISTANCES)
             lengths[axis] = _DISTANCES[1:][profile.isolation > HIGH_BARRIER].min(initial=lengths[axis])
@@ -96,8 +99,13 @@ class MeanPotential:
         """Return the gradient at points whose last axis is the coordinate."""
         positions = dict(zip(self.names, np.moveaxis(points, -1, 0), strict=True))
         return np.asarray(
-            self.factors * np.stack(self._mean_forces(self.forces, positions, points.shape[:-1]), axis=-1)
+            self.factors * np.stack(self._means_over_drives(self.forces, positions, points.shape[:-1]), axis=-1)
         )
+
+    def averaged_quantity(self, points: np.ndarray) -> np.ndarray:
+        """Return the expression whose time average is wanted, at points whose last axis is the coordinate."""
+        positions = dict(zip(self.names, np.moveaxis(points, -1, 0), strict=True))
+        return self._means_over_drives([self.quantity], positions, points.shape[:-1])[0]
 
     def gradient_bounds(self, boxes: Interval) -> Interval:
         """Return bounds on the gradient within boxes, whose lowest and highest corners are given as rows."""
@@ -118,9 +126,9 @@ class MeanPotential:
             points = points + earlier * steps
         return points, steps
 
-    def _mean_forces(
-        self, forces: list[Node], positions: dict[str, np.ndarray], shape: tuple[int, ...]
+    def _means_over_drives(
+        self, nodes: list[Node], positions: dict[str, np.ndarray], shape: tuple[int, ...]
     ) -> list[np.ndarray]:
         times = self.times.reshape(-1, *[1] * len(shape))
-        found = evaluate_all(forces, {**self.values, **positions, "t": times})
+        found = evaluate_all(nodes, {**self.values, **positions, "t": times})
         return [np.broadcast_to(one.mean(axis=0) if np.ndim(one) > len(shape) else one, shape) for one in found]

@@ -58,8 +58,11 @@ class PopulatedWell(NamedTuple):
     widths: np.ndarray  # the thermal standard deviation along each coordinate
 
 
-def populated_wells(potential: MeanPotential) -> list[PopulatedWell]:
-    """Return some wells of significant Boltzmann weight. The start's own is one of them only if it lies far away."""
+def populated_wells(potential: MeanPotential, typical_size: float) -> list[PopulatedWell]:
+    """Return some wells of significant Boltzmann weight. The start's own is one of them only if it lies far away.
+
+    A well counts for more where the averaged quantity exceeds its `typical_size`.
+    """
     positions = set(potential.names)
     if len(positions) > _MOST_COORDINATES or all(_has_no_narrow_part(force, positions) for force in potential.forces):
         return []
@@ -70,15 +73,18 @@ def populated_wells(potential: MeanPotential) -> list[PopulatedWell]:
     runs_away = ~(steps < _SETTLED * np.maximum(lengths, np.abs(bottom - start) * _SETTLED))
     bottom, wells = np.where(runs_away, start, bottom), []
     if (np.abs(bottom - start) > lengths).any():  # pilots from the start may not get there within their time
-        wells.append(PopulatedWell(bottom, _widths(potential, bottom[None])[0]))
+        widths = _widths(potential, bottom[None])
+        wells += [PopulatedWell(bottom, widths[0])] * bool(_are_minima(potential, bottom[None], widths)[0])
     if not runs_away.all():  # the wells of the other coordinates may not depend on those that run away
-        wells += _wells_around(potential.seen_from(bottom, held=runs_away), _BISECTIONS)
+        wells += _wells_around(potential.seen_from(bottom, held=runs_away), _BISECTIONS, typical_size)
     if runs_away.any():  # a running coordinate may come upon a pinning site, however far ahead
-        wells += _wells_around(potential.seen_from(bottom, held=np.zeros_like(runs_away)), _RUNNING_BISECTIONS)
+        wells += _wells_around(
+            potential.seen_from(bottom, held=np.zeros_like(runs_away)), _RUNNING_BISECTIONS, typical_size
+        )
     return wells
 
 
-def _wells_around(potential: MeanPotential, bisections: int) -> list[PopulatedWell]:
+def _wells_around(potential: MeanPotential, bisections: int, typical_size: float) -> list[PopulatedWell]:
     """Return the heaviest and the narrowest wells in a box that takes so many bisections to resolve."""
     if not potential.has_lengths:
         return []
@@ -91,7 +97,8 @@ def _wells_around(potential: MeanPotential, bisections: int) -> list[PopulatedWe
         return []
     widths, own_widths = _widths(potential, points), _widths(potential, potential.start[None])
     log_volumes = np.log(widths / own_widths).sum(axis=1)
-    log_weights = depths + log_volumes
+    log_weights = depths + log_volumes + np.log(np.fmax(np.abs(potential.averaged_quantity(points)) / typical_size, 1))
+    log_weights[~_are_minima(potential, points, widths)] = -np.inf
     # Wells of one weight and one volume are taken to be copies, as in a periodic potential. The nearest stands for all.
     nearest_first = np.argsort(np.linalg.norm((points - potential.start) / potential.lengths, axis=1))
     kinds: dict[tuple[float, float], int] = {}
@@ -164,6 +171,18 @@ def _widths(potential: MeanPotential, points: np.ndarray) -> np.ndarray:
         is_past_top = np.logical_or.accumulate(heights < np.maximum.accumulate(heights, axis=1) - _DROP, axis=1)
         weights[:, axis] += np.where(is_past_top, 0, np.exp(-heights)) @ np.diff(distances)
     return np.asarray(weights / math.sqrt(2 * math.pi))
+
+
+def _are_minima(potential: MeanPotential, points: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Return whether each force pushes back on both sides of each point.
+
+    In a rotating flow, a descent may stall where that isn't so.
+    """
+    offsets = widths[:, None] * np.eye(points.shape[1])
+    slopes = [
+        side * potential.gradient(points[:, None] + side * offsets).diagonal(axis1=1, axis2=2) for side in (-1, 1)
+    ]
+    return np.asarray(np.all(np.array(slopes) >= 0, axis=(0, 2)))
 
 
 def _is_reachable(potential: MeanPotential, end: np.ndarray) -> bool:
