@@ -218,7 +218,7 @@ def test_an_average_that_may_mislead_is_warned_of(settings, words):
 
 def with_a_narrow_well(centre, width, depth):
     """A harmonic well at the origin, and a Gaussian one off every axis. The depth is in kT."""
-    offsets = {name: f"({name} - {position})" for name, position in zip("xyzwuvpq", centre, strict=False)}
+    offsets = {name: f"({name} - {position})" for name, position in zip("xyzwuvpqabcd", centre, strict=False)}
     bell = f"exp(-({' + '.join(f'{one}^2' for one in offsets.values())})/{2 * width**2})"
     force = {name: f"-{name} - {0.05 * depth / width**2}*{one}*{bell}" for name, one in offsets.items()}
     system = {"force": force, "start": dict.fromkeys(force, 0), "beta": 1, "theta": 0.05, "inertia": False}
@@ -270,6 +270,7 @@ def around_a_point(push):
         (model("-x - 191*(x - 6)*exp(-(x - 6)^2/0.18)", "x^4", theta=0.1, inertia=False) | BRIEF, "well at x = "),
         (model(SPARSE_BUMPS, "x_dot", theta=0.01, inertia=False, start={"x": 10}) | {"max_time": 50}, "of a period"),
         (model(SPARSE_BUMPS, "x_dot", theta=0.01, inertia=False, start={"x": 40}) | BRIEF, "so flat at the start"),
+        (with_a_narrow_well([0.3] * 12, 0.1, 45), "well at x = 0.3"),
         (running_past("200*(x - 300)*exp(-(x - 300)^2/0.02)") | {"max_time": 5000}, "narrow well at x = 300"),
         (running_past("(x - 20)*2/0.1^2*exp(-((x - 20)^2 + y^2)/(2*0.1^2))") | {"model.force.y": "-y"}, "x = 20"),
     ],

@@ -17,8 +17,6 @@ from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.expressions.intervals import Interval
 from jjtool.expressions.tree import Call, Node, names
 
-#: With more coordinates than this, the search would take too long.
-_MOST_COORDINATES = 8
 #: The descent from the start begins with a step of this share of the potential's length, so that it leaps no barrier.
 _FIRST_STEP = 1e-3
 #: A descent takes so many steps.
@@ -64,7 +62,7 @@ def populated_wells(potential: MeanPotential, typical_size: float) -> list[Popul
     A well counts for more where the averaged quantity exceeds its `typical_size`.
     """
     positions = set(potential.names)
-    if len(positions) > _MOST_COORDINATES or all(_has_no_narrow_part(force, positions) for force in potential.forces):
+    if all(_has_no_narrow_part(force, positions) for force in potential.forces):
         return []
     if not potential.has_lengths:
         return []
