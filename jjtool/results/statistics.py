@@ -23,6 +23,9 @@ from jjtool.theory.switching import SwitchingDistribution
 #: A switching distribution has no moments if more than this fraction of it lies beyond the end of the ramp.
 _MAX_UNSWITCHED = 0.01
 
+#: The noise is not given if the step biases it by more than this share, as the size of that bias is then unreliable.
+_GROSS_NOISE_BIAS = 0.15
+
 
 class Statistics:
     """A run's samples with their statistics, each of which is computed on first use."""
@@ -87,6 +90,8 @@ class Statistics:
     def noise(self) -> NoiseDensity:
         """The spectral density at zero frequency. Its error includes those from the step and from a partial period."""
         noise, refinement = self.noise_at_this_step, self.run.report.refinement
+        if refinement and abs(refinement.noise_bias * noise.value) > max(_GROSS_NOISE_BIAS * noise.value, noise.stderr):
+            return NoiseDensity(why_unknown="it changes greatly with the step, which should be shortened")
         shares = refinement.noise_bias if refinement else 0.0, window_of(self.run).incomplete_share
         return noise._replace(stderr=math.hypot(noise.stderr, *[noise.value * share for share in shares]))
 

@@ -18,7 +18,7 @@ class Refinement:
     bias: float | None = None  # the estimated relative bias at the run's own step
     bias_stderr: float | None = None
     realizations: int = 0  # of the run, when it was compared
-    noise_bias: float = 0.0  # the relative bias of a time average's noise, if that is significant
+    noise_bias: float = 0.0  # the relative bias of a time average's noise, as far as the controls tell it
 
     @property
     def warnings(self) -> tuple[str, ...]:

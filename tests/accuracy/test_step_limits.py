@@ -75,6 +75,11 @@ CASES = {
         | {"threshold": "x > 0.5", "study": "probability", "max_time": 20},
         0.05,
     ),
+    # The force is constant, but the averaged cosine advances by 3 radians in a unit of time.
+    "averaged oscillations": (
+        {"model": overdamped("3", 0.01, 0, "")["model"], "study": "voltage", "average": "cos(x)", "max_time": 500},
+        1 / 2.9,
+    ),
     # Friction costs (βh)²/12, which must stay under 0.4%.
     "clock": (changed(WELL, inertia=True, beta=20), 0.22 / 20),
     # The pulse is 0.01 wide.

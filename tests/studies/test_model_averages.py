@@ -132,6 +132,15 @@ def test_the_error_of_the_noise_includes_the_bias_of_the_step():
     assert abs(run.voltage_noise - 0.02) < 2 * run.voltage_noise_stderr < 0.003
 
 
+def test_an_expression_that_varies_faster_than_the_force_is_resolved_or_has_no_noise():
+    """The phase of cos(x) drifts at the speed v and diffuses, which gives the density 2 theta / (theta² + v²)."""
+    settings = {"max_time": 500, "realizations": 1000}
+    (drifting,) = jjtool.simulate(model("0.5", "cos(x)", theta=0.2, inertia=False) | settings, backend="cpu").runs
+    assert abs(drifting.voltage_noise - 0.4 / 0.29) < 4 * drifting.voltage_noise_stderr
+    (diffusing,) = jjtool.simulate(model("0*x", "cos(x)", theta=50, inertia=False) | settings, backend="cpu").runs
+    assert diffusing.voltage_noise is None and "with the step" in diffusing.note
+
+
 def test_a_note_says_that_unseen_escapes_with_inertia_may_add_much_noise():
     settings = VOLTAGE | {"junction": {"V0": 1, "beta": 0.2, "theta": 0.05}, "bias": 0.35, "realizations": 32}
     assert "may be too low" in jjtool.simulate(settings, backend="cpu").runs[0].note

@@ -22,8 +22,6 @@ _SHARE_OF_STDERR = 0.5
 _SIGNIFICANCE = 2.0
 #: The same for a step that has been too long already, or whose result converges slowly.
 _SUSPECT_SIGNIFICANCE = 0.7
-#: The noise of a time average differs between two steps if it does so by so many standard errors.
-_NOISE_SIGNIFICANCE = 3.0
 #: The lowest order of convergence that is expected, and that of a smooth problem.
 _LOWEST_ORDER = 0.5
 _USUAL_ORDER = 2.0
@@ -173,15 +171,13 @@ class Comparison:
         return abs(self._noise_bias()) * noise.value > max(TOLERATED_BIAS * noise.value, noise.stderr / 2)
 
     def _noise_bias(self) -> float:
-        """Return the relative bias of a time average's noise, from the nearest control. Zero if none shows."""
+        """Return the relative bias of a time average's noise, from the nearest control. Zero if none gave one."""
         own = self.own.noise
         others = {step: one.noise for step, one in self.readings.items() if one and one is not self.own}
         if not own.value > 0 or not (steps := [step for step, noise in others.items() if noise.value >= 0]):
             return 0.0
         step = min(steps)
-        change, error = others[step].value - own.value, math.hypot(others[step].stderr, own.stderr)
-        if not abs(change) > _NOISE_SIGNIFICANCE * error:
-            return 0.0
+        change = others[step].value - own.value
         order = _LOWEST_ORDER if self._converges_slowly else _USUAL_ORDER
         return float(change / ((step / self.run.step) ** order - 1) / own.value)
 

@@ -1,6 +1,15 @@
 """The limits on the time step. `step: auto` takes the largest step that all of them allow; see choice.py."""
 
-from jjtool.accuracy.step import clock, closed_forms, forces, gain_jumps, high_start, linear_modes, thermal_width
+from jjtool.accuracy.step import (
+    averaged_quantity,
+    clock,
+    closed_forms,
+    forces,
+    gain_jumps,
+    high_start,
+    linear_modes,
+    thermal_width,
+)
 from jjtool.accuracy.step.limit import Adjustment, Estimate, Rule
 
 RULES: tuple[Rule, ...] = (
@@ -19,6 +28,7 @@ RULES: tuple[Rule, ...] = (
     thermal_width.SMALL_TARGETS,
     thermal_width.GRAY_ZONE,
     high_start.HIGH_START,
+    averaged_quantity.AVERAGED_OSCILLATIONS,
 )
 ESTIMATES: tuple[Estimate, ...] = (
     clock.CLOCK,
