@@ -114,6 +114,12 @@ def walk(node: Node) -> Iterator[Node]:
             pending.extend(node.arguments)
 
 
+def sine_arguments(*nodes: Node) -> list[Node]:
+    """Return the argument of every sine and cosine in these trees."""
+    calls = (part for node in nodes for part in walk(node) if isinstance(part, Call))
+    return [one.arguments[0] for one in calls if one.function in ("sin", "cos")]
+
+
 def names(node: Node) -> set[str]:
     """Return the names of the variables and parameters in a tree."""
     return set(node._names) if isinstance(node, Call) else {node} if isinstance(node, str) else set()

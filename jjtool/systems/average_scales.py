@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from jjtool.expressions.sites import SITE
-from jjtool.expressions.tree import Call, evaluate, walk
+from jjtool.expressions.tree import evaluate, sine_arguments, walk
 from jjtool.systems.clocks import Carrier, Timer
 from jjtool.systems.closed_forms import VoltageScales
 from jjtool.systems.force_probe import Probe
@@ -59,7 +59,6 @@ def general_scales(problem: Problem) -> VoltageScales:
 def _winding(problem: Problem) -> float:
     """Return what the integral gains if every phase slips by 2π, or zero if the average is not that of phases."""
     equations, start = problem.equations, problem.equations.at_start(problem.tilt) | {SITE: np.zeros(1)}
-    parts = [part for force in equations.forces for part in walk(force) if isinstance(part, Call)]
-    is_periodic = any(part.function in ("sin", "cos") and set(walk(part)) & set(equations.names) for part in parts)
+    is_periodic = any(set(walk(phase)) & set(equations.names) for phase in sine_arguments(*equations.forces))
     factors = phase_factors(equations, problem.average.tree) if problem.average and is_periodic else []
     return 2 * math.pi * float(sum(np.abs(evaluate(factor, start)).max() for factor in factors))

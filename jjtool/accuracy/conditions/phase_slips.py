@@ -6,7 +6,7 @@ import numpy as np
 
 from jjtool.accuracy.findings import PASSED, Condition, Finding, warned
 from jjtool.expressions.calculus import derivative
-from jjtool.expressions.tree import Call, evaluate, walk
+from jjtool.expressions.tree import evaluate, sine_arguments
 from jjtool.results.statistics import Statistics
 from jjtool.results.window import negligible_voltage, voltage_scales
 from jjtool.systems.problem import TimeAverage
@@ -45,8 +45,7 @@ def _warn_of_a_partial_period(result: Statistics) -> Finding | None:
     if not winding or equations.uses("t") or equations.sites or not abs(average.mean) > 2 * np.nan_to_num(average.std):
         return None
     start = equations.at_start(run.problem.tilt)
-    parts = [part for force in equations.forces for part in walk(force) if isinstance(part, Call)]
-    phases = [part.arguments[0] for part in parts if part.function in ("sin", "cos")]
+    phases = sine_arguments(*equations.forces)
     wavenumbers = [
         max(abs(float(evaluate(derivative(phase, name), start))) for name in equations.names) for phase in phases
     ]

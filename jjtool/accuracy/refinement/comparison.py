@@ -168,7 +168,8 @@ class Comparison:
     def _noise_may_be_biased(self) -> bool:
         """Whether the noise's bias would widen its error noticeably. Four times the step often overestimates it."""
         noise = self.own.noise
-        return abs(self._noise_bias()) * noise.value > max(TOLERATED_BIAS * noise.value, noise.stderr / 2)
+        tolerated = max(TOLERATED_BIAS * noise.value, _SHARE_OF_STDERR * noise.stderr)
+        return abs(self._noise_bias()) * noise.value > tolerated
 
     def _noise_bias(self) -> float:
         """Return the relative bias of a time average's noise, from the nearest control. Zero if none gave one."""

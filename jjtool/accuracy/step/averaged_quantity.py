@@ -7,7 +7,7 @@ import numpy as np
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.step.limit import Rule
 from jjtool.expressions.calculus import derivative
-from jjtool.expressions.tree import Call, evaluate, walk
+from jjtool.expressions.tree import evaluate, sine_arguments
 from jjtool.kernels.schemes import Scheme
 
 #: The argument of a sine in the expression may advance by so many radians in a step. From π on, it would be aliased.
@@ -18,12 +18,9 @@ def _averaged_oscillations(evidence: Evidence, scheme: Scheme) -> float:
     survey, average = evidence.survey, evidence.problem.average
     if not (survey and survey.pilots and average and len(survey.pilots.snapshots)) or survey.equations.sites:
         return math.inf
-    equations, values = survey.equations, survey.pilots.values()
-    phases = [
-        one.arguments[0] for one in walk(average.tree) if isinstance(one, Call) and one.function in ("sin", "cos")
-    ]
-    if not phases:
+    if not (phases := sine_arguments(average.tree)):
         return math.inf
+    equations, values = survey.equations, survey.pilots.values()
     # Without inertia, the mean force gives the drift. Its fluctuations are diffusion, which aliases nothing.
     speeds = {
         one.name: values[one.velocity]
