@@ -35,6 +35,10 @@ _LOCKED_SIGNIFICANCE = 3.0
 _HARMLESS_SHARE = 0.01
 #: From this many phase slips in all realizations together, their scatter gives the error.
 _FEW_SLIPS = 10
+#: The batch means have a heavy tail if their kurtosis is over twice that of a Gaussian, and if effectively fewer than
+#: so many of them account for their fourth moment, on which the density's error rests.
+_HEAVY_KURTOSIS = 6.0
+_FEW_OUTLIERS = 20.0
 
 
 class NoiseDensity(NamedTuple):
@@ -115,19 +119,32 @@ def is_locked(batches: np.ndarray, duration: float, winding: float, periods: Seq
     return is_on_a_step and density.value <= _LOCKED_SIGNIFICANCE * density.stderr
 
 
-def with_rare_slips(
+def with_rare_events(
     density: NoiseDensity, batches: np.ndarray, duration: float, winding: float, may_run: bool
 ) -> NoiseDensity:
-    """Return the density with an error of at least one phase slip's share, if only a few slips were seen.
+    """Return the density with an allowance for events so rare that the scatter can't show those that didn't happen.
 
-    `winding` is what a slip adds to the time integral of the quantity. The scatter can't show slips that didn't happen.
-    If the phase `may_run` on after an escape, one unseen escape would add many slips.
+    `winding` is what a phase slip adds to the time integral of the quantity. If only a few slips were seen, the error
+    is at least one slip's share. If the phase `may_run` on after an escape, one unseen escape would add many slips.
+    Without a `winding`, nothing limits the size of an unseen event, so a heavy tail leaves the density unknown.
     """
-    if density.why_unknown or not batches.size or abs(batches.sum()) * duration >= _FEW_SLIPS * winding:
+    if density.why_unknown or not batches.size:
         return density
-    why_too_low = "hardly any slips were seen. With inertia, one rare escape can cause many slips" * may_run
-    stderr = max(density.stderr, 2 * winding**2 / (batches.size * duration))
-    return density._replace(stderr=stderr, why_too_low=why_too_low)
+    has_few_slips, is_heavy = abs(batches.sum()) * duration < _FEW_SLIPS * winding, _has_a_heavy_tail(batches)
+    if is_heavy and not winding:
+        return NoiseDensity(why_unknown="a few rare events dominate it, so it needs more realizations, or is infinite")
+    if may_run and (has_few_slips or is_heavy):
+        density = density._replace(why_too_low="few escapes were seen. With inertia, one more can cause many slips")
+    one_slip = 2 * winding**2 / (batches.size * duration)
+    return density._replace(stderr=max(density.stderr, has_few_slips * one_slip))
+
+
+def _has_a_heavy_tail(batches: np.ndarray) -> bool:
+    centred = batches - (batches.mean(axis=0) if len(batches) > 1 else batches.mean())
+    if not (largest := np.abs(centred).max()):
+        return False
+    second, fourth, eighth = (float(np.sum((centred / largest) ** power)) for power in (2, 4, 8))
+    return batches.size * fourth > _HEAVY_KURTOSIS * second**2 and fourth**2 < _FEW_OUTLIERS * eighth
 
 
 def _stderr(values: np.ndarray) -> float:

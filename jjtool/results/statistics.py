@@ -10,7 +10,7 @@ import numpy as np
 
 from jjtool.analysis.averages import Average, average
 from jjtool.analysis.censored_mean import EXPONENTIAL, CensoredMean, censored_mean
-from jjtool.analysis.noise_density import NoiseDensity, is_locked, noise_density, with_rare_slips
+from jjtool.analysis.noise_density import NoiseDensity, is_locked, noise_density, with_rare_events
 from jjtool.analysis.probabilities import Probability, binomial_probability
 from jjtool.analysis.survival import Moments, plain_moments, switching_moments
 from jjtool.results.samples import RateEstimate, Samples, TimeSolution
@@ -111,7 +111,7 @@ class Statistics:
         free_winding = 0.0 if is_locked(ended, batch, scales.winding, periods) else scales.winding
         density = noise_density(ended, batch, free_winding)
         has_inertia = any(one.bath.inertia for one in self.run.equations.coordinates)
-        return with_rare_slips(density, ended, batch, scales.winding, may_run=has_inertia)
+        return with_rare_events(density, ended, batch, scales.winding, may_run=has_inertia)
 
     @functools.cached_property
     def probability(self) -> Probability:

@@ -95,8 +95,8 @@ def referred_noise(results: Sequence[Statistics], sweep: SweepAxis) -> ReferredN
         positions, firsts = np.unique(sweep.positions[curve], return_index=True)  # a sweep may repeat a value
         members = np.array(curve)[firsts]
         for index, own in list(enumerate(members))[1:-1]:
-            if not densities[own] > 0:
-                reasons[own] = "the run's voltage_noise is zero or unknown"
+            if not densities[own] > 0 or results[own].noise.why_too_low:
+                reasons[own] = "the run's voltage_noise is zero, unknown, or may be too low"
                 continue
             slope = slope_at(index, positions, means[members], mean_errors[members])
             beyond_noise = math.sqrt(max(slope.truncation**2 - slope.truncation_stderr**2, 0))

@@ -142,6 +142,17 @@ def test_an_expression_that_varies_faster_than_the_force_is_resolved_or_has_no_n
     assert diffusing.voltage_noise is None and "with the step" in diffusing.note
 
 
+@pytest.mark.parametrize("strength", [6, 8, 20])
+def test_the_noise_is_withheld_if_rare_excursions_dominate_it(strength):
+    """In a logarithmic potential, x² has infinite noise up to the strength 7. At 20, quadrature gives 1.20e-3."""
+    settings = model(f"-{strength}*x/(1 + x^2)", "x^2", theta=1, inertia=False) | {"max_time": 500}
+    for run in jjtool.simulate(settings | {"sweep": {"seed": [1, 2, 3, 4]}}, backend="cpu").runs:
+        if strength < 20:
+            assert run.voltage_noise is None
+        else:
+            assert abs(run.voltage_noise - 1.2e-3) < 4 * run.voltage_noise_stderr
+
+
 def test_a_note_says_that_unseen_escapes_with_inertia_may_add_much_noise():
     settings = VOLTAGE | {"junction": {"V0": 1, "beta": 0.2, "theta": 0.05}, "bias": 0.35, "realizations": 32}
     assert "may be too low" in jjtool.simulate(settings, backend="cpu").runs[0].note
