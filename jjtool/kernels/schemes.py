@@ -50,6 +50,7 @@ class ErrorConstants(NamedTuple):
     drive: float = 1 / 6  # of the square of the radians that a drive advances in one step
     grazing: float = 0.0  # of (hF)²/kT at a threshold on a slope, which an oscillation may pass between two steps
     mode: float = 1 / 14  # of the barrier in kT times the square of step × the rate of a linear mode
+    averaged_position: float = 0.0  # of the square of step × frequency, in the noise of an oscillating position
     fastest_mode: float = 0.6  # not a bias: the most that step × rate may be for the fastest mode
 
 
@@ -208,7 +209,13 @@ SIMPSON = Scheme(
     force_evaluations=2,
     coefficients=_simpson_coefficients,
     errors=ErrorConstants(
-        slope_squared=0.02, friction=1 / 12, drive=1 / 24, grazing=_SIMPSON_GRAZING, mode=1 / 72, fastest_mode=1.1
+        slope_squared=0.02,
+        friction=1 / 12,
+        drive=1 / 24,
+        grazing=_SIMPSON_GRAZING,
+        mode=1 / 72,
+        averaged_position=2 / 9,
+        fastest_mode=1.1,
     ),
     stable_step=_stable_up_to(math.sqrt(6)),
     rate_limits=_simpson_limits,

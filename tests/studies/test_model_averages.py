@@ -125,12 +125,12 @@ def test_a_window_that_cuts_the_beat_of_two_drives_draws_a_warning():
     assert not jjtool.simulate(settings | {"max_time": "100 ns"}, backend="cpu").warnings
 
 
-@pytest.mark.parametrize(("scheme", "largest_error"), [("auto", 0.0003), ("simpson", 0.0015)])
-def test_the_noise_of_a_position_is_unbiased_or_its_error_includes_the_bias(scheme, largest_error):
+@pytest.mark.parametrize("scheme", ["auto", "simpson"])
+def test_the_noise_of_a_position_is_unbiased(scheme):
     """The position of a harmonic oscillator has the density 4 beta theta at zero frequency."""
     settings = model("-x", "x", theta=0.1, beta=0.05) | {"max_time": 3000, "realizations": 20_000, "scheme": scheme}
     (run,) = jjtool.simulate(settings, backend="cpu").runs
-    assert abs(run.voltage_noise - 0.02) < 3 * run.voltage_noise_stderr < 3 * largest_error
+    assert abs(run.voltage_noise - 0.02) < 3 * run.voltage_noise_stderr < 3 * 0.0003
 
 
 def test_an_expression_that_varies_faster_than_the_force_is_resolved_or_has_no_noise():

@@ -16,7 +16,6 @@ from jjtool.accuracy.survey.survey import Survey
 from jjtool.accuracy.tolerances import STEP_BUDGET, STEP_LEEWAY, TOLERATED_BIAS
 from jjtool.errors import SettingError
 from jjtool.expressions.linearity import is_affine
-from jjtool.expressions.tree import names
 from jjtool.kernels.schemes import SCHEMES, Scheme
 from jjtool.results.window import step_for_whole_periods
 from jjtool.runs.report import CheckReport
@@ -138,8 +137,6 @@ def _needs_exact_states(evidence: Evidence, scheme: Scheme) -> bool:
         return False
     if any(one.speed or one.velocity in equations.drawn for one in equations.coordinates):
         return True  # its first step would take a whole step's friction from that velocity, instead of half
-    if problem.average and names(problem.average.tree) & set(equations.names) and not equations.linear_part:
-        return True  # its positions between steps would make the noise of their average up to 7% too low
     if is_thermal(equations):
         return False
     return problem.average is not None and not is_affine(problem.average.tree, equations.state, equations.parameters)
