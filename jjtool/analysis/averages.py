@@ -12,6 +12,8 @@ _MIN_REALIZATIONS = 8
 _Z_THRESHOLD = 4.0
 #: A drift of under this share of the mean is harmless. Among the many points of a curve, one would show it by chance.
 _HARMLESS_DRIFT = 0.003
+#: What a drift has beyond so many standard errors counts towards the error of the mean.
+_SUSPECT_DRIFT = 2.0
 #: A memory of the start is harmless below this share of the mean.
 _HARMLESS_MEMORY = 0.01
 #: The error is unreliable if effectively fewer realizations than this account for the variance.
@@ -76,7 +78,9 @@ def average(
         warning = "its correlation time is so long that it may still depend on the start"
     elif stderr > negligible and squares.sum() ** 2 < min(_MIN_EFFECTIVE_COUNT, count / 12) * np.sum(squares**2):
         warning = "it is dominated by a few rare events, so its error is unknown"
-    return Average(mean, stderr, std, warning)
+    # A drift that is too small for a warning may still exceed the error. It can shift the mean by half its size.
+    by_drift = max(abs(float(half_differences.mean())) - _SUSPECT_DRIFT * drift_error, 0) / 2
+    return Average(mean, math.hypot(stderr, by_drift), std, warning)
 
 
 def _begins_with_a_transient(batches: np.ndarray, harmless: float) -> bool:

@@ -56,7 +56,9 @@ class Statistics:
         if self.run.observes(TimeAverage):
             ended = samples.value[~samples.censored]
             scatter = plain_moments(ended).std_stderr if len(ended) else math.nan
-            return Moments(self.average.mean, self.average.std, stderr=self.average.stderr, std_stderr=scatter)
+            refinement = self.run.report.refinement
+            stderr = math.hypot(self.average.stderr, refinement.step_error if refinement else 0.0)
+            return Moments(self.average.mean, self.average.std, stderr=stderr, std_stderr=scatter)
         if self.solution:
             return self.solution.moments.signed(self.run.problem.sign)
         if samples.estimate is not None and samples.estimate.probability and math.isnan(samples.estimate.rate):
@@ -73,7 +75,7 @@ class Statistics:
 
     @functools.cached_property
     def average(self) -> Average:
-        """The time average of the voltage, with its error."""
+        """The time average of the voltage, with its error apart from that of the step."""
         batches, scales = self.samples.batches, voltage_scales(self.run)
         assert batches is not None
         window, ended = window_of(self.run), batches[~self.samples.censored]

@@ -18,6 +18,7 @@ class Refinement:
     bias: float | None = None  # the estimated relative bias at the run's own step
     bias_stderr: float | None = None
     realizations: int = 0  # of the run, when it was compared
+    step_error: float = 0.0  # what the step adds to the standard error of a time average
     noise_bias: float = 0.0  # the relative bias of a time average's noise, as far as the controls tell it
 
     @property

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jjtool
+from jjtool.analysis import averages
 from jjtool.analysis.noise_density import noise_density
 from jjtool.errors import NumericalFailure
 from jjtool.results.statistics import Statistics
@@ -131,6 +132,26 @@ def test_the_noise_of_a_position_is_unbiased(scheme):
     settings = model("-x", "x", theta=0.1, beta=0.05) | {"max_time": 3000, "realizations": 20_000, "scheme": scheme}
     (run,) = jjtool.simulate(settings, backend="cpu").runs
     assert abs(run.voltage_noise - 0.02) < 3 * run.voltage_noise_stderr < 3 * 0.0003
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_error_of_a_mean_near_zero_includes_the_bias_of_the_step(seed, tmp_path):
+    """No direct current flows through the resonator's capacitor, though the junction drives it hard."""
+    netlist = tmp_path / "resonator.cir"
+    netlist.write_text(
+        "* A running junction with a series resonator\n.model j jj(rtype=0, icrit=10u, cap=1p, rn=4)\nB1 a 0 j\n"
+        "LR a b 660p\nCR b c 0.1p\nRR c 0 0.8\nIB 0 a dc 20u\n.temp 24\n"
+    )
+    settings = {"circuit": {"netlist": str(netlist)}, "average": "i(LR)", "max_time": "33 ns", "realizations": 1000}
+    (run,) = jjtool.simulate(VOLTAGE | settings | {"seed": seed}, backend="cpu").runs
+    assert abs(run.mean) < 3 * run.stderr < 2e-9
+    assert run.stderr > 3 * run.std / np.sqrt(1000)
+
+
+def test_a_drift_that_is_too_small_for_a_warning_is_part_of_the_error():
+    batches = 1 + 1e-4 * np.random.default_rng(1).normal(size=(1000, 8)) + 1e-3 * np.exp(-np.arange(8) / 2)
+    found = averages.average(batches, negligible=0.0)
+    assert not found.warning and abs(found.mean - 1) < 2 * found.stderr < 1e-3
 
 
 def test_an_expression_that_varies_faster_than_the_force_is_resolved_or_has_no_noise():

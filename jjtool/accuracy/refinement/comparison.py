@@ -9,7 +9,7 @@ from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.results.samples import Samples
 from jjtool.runs.report import Refinement
 from jjtool.runs.run import Run
-from jjtool.systems.problem import PassageProbability, PassageTime
+from jjtool.systems.problem import PassageProbability, PassageTime, TimeAverage
 
 #: The effort of a control, as a share of the run's realizations, by its step over the run's. The usual two, at four
 #: times and twice the step, together cost 60% of the run.
@@ -22,6 +22,8 @@ _SHARE_OF_STDERR = 0.5
 _SIGNIFICANCE = 2.0
 #: The same for a step that has been too long already, or whose result converges slowly.
 _SUSPECT_SIGNIFICANCE = 0.7
+#: A bias enters the error of a time average only if some control differs from the run by so many standard errors.
+_CLEAR_SIGNIFICANCE = 3.0
 #: The lowest order of convergence that is expected, and that of a smooth problem.
 _LOWEST_ORDER = 0.5
 _USUAL_ORDER = 2.0
@@ -115,7 +117,7 @@ class Comparison:
         bias, error = (part * self.own.unit * self.own.relative for part in self._bias())
         record = replace(record, bias=bias, bias_stderr=abs(error))
         if self._is_confirmed():
-            return record
+            return replace(record, step_error=self._step_error())
         size = f"by up to about {bias:+.1%}" if abs(bias) < 0.3 else "grossly"
         cause = f"runs at other steps show that step {step} biases the {self.own.quantity} {size}"
         return replace(record, status="warned", reason=f"{cause}; {self._why_not_shortened()}.")
@@ -163,6 +165,15 @@ class Comparison:
 
     def _bias(self) -> Bias:
         return extrapolated_bias(self._points, self._converges_slowly)
+
+    def _step_error(self) -> float:
+        """Return the bias of a time average, if it is tolerated only because the mean is near zero or imprecise."""
+        own, size = self.own, abs(self._bias().value) * self.own.unit
+        is_shown = any(
+            abs(one.value - own.value) > _CLEAR_SIGNIFICANCE * math.hypot(one.stderr, own.stderr)
+            for one in filter(None, self.readings.values())
+        )
+        return size if self.run.observes(TimeAverage) and is_shown and size > TOLERATED_BIAS * abs(own.value) else 0.0
 
     @property
     def _noise_may_be_biased(self) -> bool:
