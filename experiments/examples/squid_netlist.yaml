@@ -5,7 +5,7 @@ study: voltage
 circuit:
   netlist: |
     .model shunted jj(rtype=0, icrit=10u, cap=0.16p, rn=10)
-    .param flux=0 arm=phi_zero/40u
+    .param flux_quanta=0 arm=phi_zero/40u
     B1 left 0 shunted
     B2 right 0 shunted
     L1 left top arm
@@ -13,7 +13,7 @@ circuit:
     LCOIL coil 0 arm
     K1 L1 LCOIL 0.5
     K2 L2 LCOIL 0.5
-    ICOIL 0 coil dc flux*40u
+    ICOIL 0 coil dc flux_quanta*40u
     IB 0 top dc 0
     .temp 4.2
   source: IB
@@ -27,6 +27,6 @@ series:
   - {label: 20 µA, bias: 20 uA}
   - {label: 22 µA, bias: 22 uA}
 sweep:
-  circuit.parameters.flux: {from: 0, to: 1, points: 41}
+  circuit.parameters.flux_quanta: {from: 0, to: 1, points: 41}
 profiles:
-  smoke: {max_time: 2 ns, realizations: 16, series: null, bias: 21 uA, sweep: {circuit.parameters.flux: {points: 3}}}
+  smoke: {max_time: 2 ns, realizations: 16, series: null, bias: 21 uA, sweep: {circuit.parameters.flux_quanta: {points: 3}}}

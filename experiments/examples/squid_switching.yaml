@@ -5,7 +5,7 @@ study: switching
 circuit:
   netlist: |
     .model tunnel jj(rtype=0, icrit=5u, cap=0.3p, rn=60)
-    .param flux=0 arm=phi_zero/40u
+    .param flux_quanta=0 arm=phi_zero/40u
     B1 left 0 tunnel
     B2 right 0 tunnel
     L1 left top arm
@@ -13,7 +13,7 @@ circuit:
     LCOIL coil 0 arm
     K1 L1 LCOIL 0.5
     K2 L2 LCOIL 0.5
-    ICOIL 0 coil dc flux*40u
+    ICOIL 0 coil dc flux_quanta*40u
     IB 0 top dc 0
     .temp 1
   source: IB
@@ -24,6 +24,6 @@ method: splitting
 target_error: 10%
 seed: 1
 sweep:
-  circuit.parameters.flux: {from: 0, to: 0.3, points: 4}
+  circuit.parameters.flux_quanta: {from: 0, to: 0.3, points: 4}
 profiles:
-  smoke: {target_error: 40%, sweep: {circuit.parameters.flux: [0.1]}}
+  smoke: {target_error: 40%, sweep: {circuit.parameters.flux_quanta: [0.1]}}
