@@ -14,6 +14,7 @@ from jjtool.expressions.tree import FUNCTIONS, Call, Node, call, evaluate_all, n
 from jjtool.kernels.bath_step import BathStep, bath_step, deviate_name, force_name
 from jjtool.kernels.bridge import margin_variance
 from jjtool.kernels.implicit_step import implicit_step
+from jjtool.kernels.joint_friction import with_joint_friction
 from jjtool.kernels.schemes import Scheme
 from jjtool.kernels.spec import Assignments, BathCode, ChainCode, Code, EquationCode, ImplicitCode
 from jjtool.systems.clocks import STEP, Carrier, Clock, Timer
@@ -77,6 +78,7 @@ def translate(
     `progress` is the reaction coordinate, if the kernel is for splitting. With `polynomial_sine`, phases that stay near
     [-pi, pi] (`Equations.confined`) take a cheaper sine with no range reduction.
     """
+    equations = with_joint_friction(equations)
     bath = None if equations.has_one_bath else bath_step(equations, step, scheme.is_first_order)
     bridged = equations.margins if scheme.is_first_order else ()
     forces, implicit = bath.forces if bath else equations.forces, None

@@ -43,20 +43,17 @@ def linear_part_of(equations: "Equations") -> LinearPart | None:
     """Return the linear part, or None if the equations need a scheme for first-order equations."""
     if not _can_be_split(equations):
         return None
-    coordinates, forces = equations.coordinates, equations.forces
-    kicks = [one.force if one.bath.inertia else 0.0 for one in coordinates]
+    coordinates, forces, friction = equations.coordinates, equations.forces, constant_friction(equations)
     pulls = [0.0 if one.bath.inertia else one.force for one in coordinates]
     velocities = [one.velocity for one in coordinates]
     massless = [None if one.bath.inertia else one.name for one in coordinates]
-    constants = set(equations.parameters) - {*equations.drawn, SITE, *velocities}
-    if not all(is_affine(kick, velocities, constants) for kick in kicks):
-        return None
-    if not all(is_affine(pull, list(filter(None, massless)), constants) for pull in pulls):
+    constants = _constants(equations)
+    if friction is None or not all(is_affine(pull, list(filter(None, massless)), constants) for pull in pulls):
         return None
     mobilities = np.array([[0.0 if one.bath.inertia else 1 / one.bath.damping] for one in coordinates])
     part = LinearPart(
-        _decay_rates(equations, kicks, velocities),
-        _decay_rates(equations, list(map(for_uniform_chain, kicks)), velocities),
+        friction,
+        _decay_rates(equations, list(map(for_uniform_chain, _kicks(equations))), velocities),
         mobilities * _decay_rates(equations, pulls, massless),
     )
     if not np.isfinite(part).all():
@@ -65,6 +62,24 @@ def linear_part_of(equations: "Equations") -> LinearPart | None:
     in_forces = sum(len(names(force) & {*equations.names, *velocities}) for force in forces)
     is_sparse = couplings <= max(_MOST_COUPLINGS, _COUPLINGS_PER_COORDINATE * len(forces), in_forces)
     return part if is_sparse else None
+
+
+def constant_friction(equations: "Equations") -> np.ndarray | None:
+    """Return the matrix of the friction that is written into the forces, or None if that friction is not linear."""
+    kicks, constants = _kicks(equations), _constants(equations)
+    velocities = [one.velocity for one in equations.coordinates]
+    if not all(is_affine(kick, velocities, constants) for kick in kicks):
+        return None
+    friction = _decay_rates(equations, kicks, velocities)
+    return friction if np.isfinite(friction).all() else None
+
+
+def _kicks(equations: "Equations") -> list[Node]:
+    return [one.force if one.bath.inertia else 0.0 for one in equations.coordinates]
+
+
+def _constants(equations: "Equations") -> set[str]:
+    return set(equations.parameters) - {*equations.drawn, SITE, *[one.velocity for one in equations.coordinates]}
 
 
 def _couplings_in_the_solution(rates: np.ndarray) -> int:

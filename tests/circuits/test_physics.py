@@ -228,3 +228,18 @@ def test_a_long_line_has_only_local_couplings_and_keeps_the_semi_implicit_scheme
     equations = make_plan(circuit(netlist) | {"threshold": "p(B1|X0) > 9"}).runs[0].problem.equations
     assert len(equations.names) == 80 and max(len(names(force)) for force in equations.forces) < 45
     assert equations.linear_part
+
+
+DIVIDER = "R1 a 0 10\nC1 a b 1p\nC2 b 0 3p\nI1 0 a dc 10u\n.temp 4.2\n"
+
+
+def test_an_island_between_capacitors_keeps_its_charge():
+    """The island's voltage is then a quarter of the resistor's, which is an Ornstein–Uhlenbeck process."""
+    settings = {"circuit": {"netlist": DIVIDER}, "realizations": 4000, "seed": 1}
+    average = {"study": "voltage", "average": "v(b)", "max_time": "20 ns"}
+    (run,) = jjtool.simulate(settings | average, backend="cpu").runs
+    assert run.mean == pytest.approx(25e-6, rel=1e-3)
+    assert abs(run.voltage_noise - 4 * 1.380649e-23 * 4.2 * 10 / 16) < 4 * run.voltage_noise_stderr
+    escape = {"study": "escape", "start": "rest", "threshold": "v(b) > 33 uV"}
+    (run,) = jjtool.simulate(settings | escape, backend="cpu").runs
+    assert abs(run.mean - 4.28e-9) < 4 * run.stderr < 0.1 * run.mean  # the reference is Siegert's integral
