@@ -24,6 +24,8 @@ _SIGNIFICANCE = 2.0
 _SUSPECT_SIGNIFICANCE = 0.7
 #: A bias enters the error of a time average only if some control differs from the run by so many standard errors.
 _CLEAR_SIGNIFICANCE = 3.0
+#: A control counts as failed if its error is so many times the run's own, and so many times the tolerated bias.
+_WILD_SCATTER = 30.0
 #: The lowest order of convergence that is expected, and that of a smooth problem.
 _LOWEST_ORDER = 0.5
 _USUAL_ORDER = 2.0
@@ -50,6 +52,12 @@ class Comparison:
         if self.own.held_at is not None:  # the earlier rates were read at another bias
             self.readings = {}
         self.readings[self.run.step] = self.own
+
+    def add_control(self, step: float, reading: Reading | None) -> None:
+        """Take in a control's result. One that scatters wildly has become unstable, and would confirm any step."""
+        most = _WILD_SCATTER * max(self.own.level_error, TOLERATED_BIAS * self.own.unit)
+        is_sound = reading and math.isfinite(reading.level + reading.level_error) and not reading.level_error > most
+        self.readings[step] = reading if is_sound else None
 
     def next_control(self) -> float | None:
         """Return the next control's step as a multiple of the run's, or None if no more are needed."""

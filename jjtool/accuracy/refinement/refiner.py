@@ -78,8 +78,7 @@ class Refiner:
                 one: reading_of(samples) for one, samples in zip(controls, found, strict=True) if samples.complete
             }
             for one, step in steps.items():
-                reading = readings.get(one)
-                one.readings[step] = reading if reading and math.isfinite(reading.level + reading.level_error) else None
+                one.add_control(step, readings.get(one))
 
     def _shorten(self, results: list[Samples], comparisons: dict[int, Comparison]) -> bool:
         """Replace the results whose step is too long with those at a shorter one. Return whether there were any."""
