@@ -87,7 +87,7 @@ def referred_noise(results: Sequence[Statistics], sweep: SweepAxis) -> ReferredN
     seconds = np.array([result.run.lab.time if in_hertz and result.run.lab else 1.0 for result in results])
     # A circuit's normalized units may change along a sweep, so the averages are compared in SI.
     sizes = np.array([one.run.lab.size(one.run.problem.measures) if in_hertz and one.run.lab else 1 for one in results])
-    means, mean_errors = sizes * np.array([(one.moments.mean, one.moments.stderr) for one in results]).T
+    means, mean_errors = sizes * np.array([(one.average.mean, one.average.stderr) for one in results]).T
     densities, density_errors = sizes**2 * seconds * np.array([one.noise[:2] for one in results], float).T
     values, errors = np.full((2, len(results)), np.nan)
     reasons = ["the point lies at an end of its curve, or repeats another"] * len(results)

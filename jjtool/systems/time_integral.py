@@ -53,6 +53,16 @@ def phase_factors(equations: Equations, expression: Node) -> list[Node]:
     return [factor for factor, term in _terms(expression, equations) if term in velocities]
 
 
+def is_rough(equations: Equations, expression: Node) -> bool:
+    """Return whether a term is a function of the state times a velocity that holds white noise.
+
+    The sum of such a term converges only in proportion to the step.
+    """
+    white = {one.velocity for one in equations.coordinates if not one.bath.inertia}
+    used = [names(term) for _, term in _terms(expression, equations)]
+    return equations.is_noisy and any(one & white and one & set(equations.state) for one in used)
+
+
 def _terms(node: Node, equations: Equations, factor: Node = 1.0) -> Iterator[tuple[Node, Node]]:
     """Yield each term of a sum, with its constant factor.
 

@@ -148,6 +148,15 @@ def test_the_error_of_a_mean_near_zero_includes_the_bias_of_the_step(seed, tmp_p
     assert run.stderr > 3 * run.std / np.sqrt(1000)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
+def test_the_heat_current_between_two_baths_is_right_within_its_error(seed):
+    """Lyapunov's equation gives a quarter of the difference between the temperatures."""
+    system = {"force": {"x": "y - 2*x", "y": "x - 2*y"}, "beta": 1, "theta": {"x": 1, "y": 2}, "inertia": False}
+    settings = {"model": system, "average": "(y - x)*x_dot", "max_time": 500, "realizations": 4000, "seed": seed}
+    (run,) = jjtool.simulate(VOLTAGE | settings, backend="cpu").runs
+    assert abs(run.mean - 0.25) < 3 * run.stderr < 0.01
+
+
 def test_a_drift_that_is_too_small_for_a_warning_is_part_of_the_error():
     batches = 1 + 1e-4 * np.random.default_rng(1).normal(size=(1000, 8)) + 1e-3 * np.exp(-np.arange(8) / 2)
     found = averages.average(batches, negligible=0.0)

@@ -10,6 +10,7 @@ from jjtool.results.samples import Samples
 from jjtool.runs.report import Refinement
 from jjtool.runs.run import Run
 from jjtool.systems.problem import PassageProbability, PassageTime, TimeAverage
+from jjtool.systems.time_integral import is_rough
 
 #: The effort of a control, as a share of the run's realizations, by its step over the run's. The usual two, at four
 #: times and twice the step, together cost 60% of the run.
@@ -66,7 +67,7 @@ class Comparison:
         if self._converges_slowly and max(self.readings) < 15 * self.run.step and not self._has(16.0):
             return 16.0
         if not self._has(2.0):
-            return None if self._is_confirmed(self._significance) and not self._noise_may_be_biased else 2.0
+            return None if self._is_confirmed(self._significance) and not self._bias_widens_an_error else 2.0
         # A given or stored step is to be kept. If only a low order of convergence would fail it, half the step decides.
         is_kept = self.run.numerics.step is not None or self.earlier is not None
         if not is_kept or self._has(0.5) or self._is_confirmed() or not self.run.report.step_passed:
@@ -155,12 +156,13 @@ class Comparison:
     @property
     def _converges_slowly(self) -> bool:
         """Whether the result is known to converge slowly."""
-        corrections = self.run.discretisation.corrections
-        return corrections.frozen_gains or bool(corrections.smoothed_jumps)
+        corrections, problem = self.run.discretisation.corrections, self.run.problem
+        has_rough_average = problem.average is not None and is_rough(problem.equations, problem.average.tree)
+        return corrections.frozen_gains or bool(corrections.smoothed_jumps) or has_rough_average
 
     @property
     def _significance(self) -> float:
-        """The standard errors that are taken off the bias: fewer after a shortening, and for rough gains."""
+        """The standard errors that are taken off the bias: fewer after a shortening, and for slow convergence."""
         is_suspect = self._converges_slowly or self.run.step < self.first_step
         return _SUSPECT_SIGNIFICANCE if is_suspect and self.may_change_step and not self.earlier else _SIGNIFICANCE
 
@@ -175,29 +177,30 @@ class Comparison:
         return extrapolated_bias(self._points, self._converges_slowly)
 
     def _step_error(self) -> float:
-        """Return the bias of a time average, if it is tolerated only because the mean is near zero or imprecise."""
-        own, size = self.own, abs(self._bias().value) * self.own.unit
+        """Return the size of a time average's bias, if the controls clearly show one."""
+        own = self.own
         is_shown = any(
             abs(one.value - own.value) > _CLEAR_SIGNIFICANCE * math.hypot(one.stderr, own.stderr)
             for one in filter(None, self.readings.values())
         )
-        return size if self.run.observes(TimeAverage) and is_shown and size > TOLERATED_BIAS * abs(own.value) else 0.0
+        return abs(self._bias().value) * own.unit if is_shown and self.run.observes(TimeAverage) else 0.0
 
     @property
-    def _noise_may_be_biased(self) -> bool:
-        """Whether the noise's bias would widen its error noticeably. Four times the step often overestimates it."""
+    def _bias_widens_an_error(self) -> bool:
+        """Whether the step noticeably widens a time average's errors. Four times the step often overestimates that."""
         noise = self.own.noise
         tolerated = max(TOLERATED_BIAS * noise.value, _SHARE_OF_STDERR * noise.stderr)
-        return abs(self._noise_bias()) * noise.value > tolerated
+        return abs(self._noise_bias()) * noise.value > tolerated or self._step_error() > self.own.stderr
 
     def _noise_bias(self) -> float:
-        """Return the relative bias of a time average's noise, from the nearest control. Zero if none gave one."""
+        """Return the relative bias of a time average's noise, as far as the nearest control shows one."""
         own = self.own.noise
         others = {step: one.noise for step, one in self.readings.items() if one and one is not self.own}
         if not own.value > 0 or not (steps := [step for step, noise in others.items() if noise.value >= 0]):
             return 0.0
         step = min(steps)
-        change = others[step].value - own.value
+        difference, by_chance = others[step].value - own.value, math.hypot(others[step].stderr, own.stderr)
+        change = math.copysign(math.sqrt(max(difference**2 - (_SIGNIFICANCE * by_chance) ** 2, 0)), difference)
         order = _LOWEST_ORDER if self._converges_slowly else _USUAL_ORDER
         return float(change / ((step / self.run.step) ** order - 1) / own.value)
 
