@@ -126,6 +126,11 @@ CASES = {
         {"study": "voltage", "junction": OVERDAMPED, "bias": 1.00001, "max_time": 500, "realizations": 1},
         says_afterwards("shorter than one phase slip, which takes about 1.4e+03"),
     ),
+    "rare events": (
+        junction(bias=1.5, study="voltage", max_time=100, realizations=16)
+        | {"noise": {"kind": "shot", "rate": 1e-5, "size": 3}},
+        says_afterwards("expect only 0.016 impulses"),
+    ),
     # Every realization that ends does so at about the same time.
     "censored mean": (
         overdamped("1", 0.01, 0, "x > 1") | {"max_time": 1, "realizations": 1000},

@@ -1,5 +1,6 @@
 """What kernels and accuracy checks need to know of a noise ξ. It may have a white part, a memory, and impulses."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import Any, Protocol
 
@@ -49,6 +50,11 @@ class Noise:
     def jump(self) -> float:
         """The size of the largest impulses: zero if there are none, and infinite if they are unbounded."""
         return 0.0
+
+    @property
+    def event_rate(self) -> float:
+        """The mean number of impulses in unit time. It is infinite for a noise that acts all the time."""
+        return math.inf
 
     @property
     def is_white(self) -> bool:

@@ -55,6 +55,10 @@ class Shot(Noise):
     def jump(self) -> float:
         return abs(self.size)
 
+    @property
+    def event_rate(self) -> float:
+        return self.rate if self.rate * self.size else math.inf
+
     def mirrored(self) -> "Shot":
         return replace(self, size=-self.size)
 

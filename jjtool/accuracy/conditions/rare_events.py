@@ -1,0 +1,36 @@
+"""A time average must have met the rare events that it depends on, because its scatter can't show the others."""
+
+import math
+
+import numpy as np
+
+from jjtool.accuracy.findings import PASSED, Condition, Finding, warned
+from jjtool.expressions.tree import names
+from jjtool.results.statistics import Statistics
+from jjtool.systems.problem import TimeAverage
+
+#: All realizations together must expect so many impulses of each noise.
+_FEWEST_IMPULSES = 20
+
+
+def _confirm(result: Statistics) -> Finding:
+    run, batches = result.run, result.samples.batches
+    assert batches is not None
+    observed = len(batches) * run.problem.longest_time * max(run.equations.sites, 1)
+    expected = observed * min([source.noise.event_rate for source in run.equations.sources], default=math.inf)
+    if expected < _FEWEST_IMPULSES:
+        return warned(
+            f"all realizations together expect only {expected:.2g} impulses of the shot noise, so the average and its "
+            f"error may be far off. Raise max_time or realizations until they expect at least {_FEWEST_IMPULSES}."
+        )
+    average, equations = run.problem.average, run.problem.equations
+    is_random = average and equations.is_noisy and names(average.tree) & set(equations.state)
+    if is_random and len(batches) and not np.ptp(batches):
+        return warned(
+            "the averaged quantity never changed, so its error is unknown. If it changes only in rare events, raise "
+            "max_time or realizations until some are seen."
+        )
+    return PASSED
+
+
+CONDITION = Condition("rare events", lambda request: request.observes(TimeAverage), confirm=_confirm)
