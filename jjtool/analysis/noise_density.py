@@ -39,6 +39,9 @@ _FEW_SLIPS = 10
 #: so many of them account for their fourth moment, on which the density's error rests.
 _HEAVY_KURTOSIS = 6.0
 _FEW_OUTLIERS = 20.0
+#: Many batch means tolerate a higher kurtosis: this share of the root of their number. The value was calibrated on
+#: x² in logarithmic potentials, whose tails are powers.
+_HARMLESS_KURTOSIS_PER_ROOT = 0.18
 
 
 class NoiseDensity(NamedTuple):
@@ -144,7 +147,8 @@ def _has_a_heavy_tail(batches: np.ndarray) -> bool:
     if not (largest := np.abs(centred).max()):
         return False
     second, fourth, eighth = (float(np.sum((centred / largest) ** power)) for power in (2, 4, 8))
-    return batches.size * fourth > _HEAVY_KURTOSIS * second**2 and fourth**2 < _FEW_OUTLIERS * eighth
+    kurtosis, harmless = batches.size * fourth / second**2, _HARMLESS_KURTOSIS_PER_ROOT * math.sqrt(batches.size)
+    return kurtosis > max(_HEAVY_KURTOSIS, harmless) and fourth**2 < _FEW_OUTLIERS * eighth
 
 
 def _stderr(values: np.ndarray) -> float:

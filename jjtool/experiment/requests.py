@@ -23,6 +23,11 @@ from jjtool.systems.problem import PassageProbability, PassageTime, Problem, Tim
 from jjtool.systems.system import System
 from jjtool.systems.time_integral import Expression, with_time_integral
 
+_NONLINEAR_IN_WHITE_NOISE = (
+    "without a capacitance beside it, a resistor's voltage and current hold white noise, so they can only enter "
+    "linearly. Add that capacitance, or use the current of an inductor."
+)
+
 
 class SystemKind(NamedTuple):
     """How one kind of system is read from an experiment file."""
@@ -106,7 +111,7 @@ def _averaged(settings: Settings, problem: Problem) -> Expression | None:
     try:
         with_time_integral(equations, tree)
     except ValueError as error:
-        raise SettingError("average", str(error)) from None
+        raise SettingError("average", _NONLINEAR_IN_WHITE_NOISE if settings.circuit else str(error)) from None
     return expression
 
 

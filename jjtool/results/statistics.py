@@ -25,6 +25,8 @@ _MAX_UNSWITCHED = 0.01
 
 #: The noise is not given if the step biases it by more than this share, as the size of that bias is then unreliable.
 _GROSS_NOISE_BIAS = 0.15
+#: The window must hold so many of the longest correlation time. A weak but slower fluctuation would go unnoticed.
+_FEWEST_CORRELATION_TIMES = 10
 
 
 class Statistics:
@@ -56,8 +58,7 @@ class Statistics:
         if self.run.observes(TimeAverage):
             ended = samples.value[~samples.censored]
             scatter = plain_moments(ended).std_stderr if len(ended) else math.nan
-            refinement = self.run.report.refinement
-            stderr = math.hypot(self.average.stderr, refinement.step_error if refinement else 0.0)
+            stderr = math.hypot(self.average.stderr, self._step_error)
             return Moments(self.average.mean, self.average.std, stderr=stderr, std_stderr=scatter)
         if self.solution:
             return self.solution.moments.signed(self.run.problem.sign)
@@ -88,6 +89,15 @@ class Statistics:
         burn_in = math.inf if run.equations.random_parameters else run.burn_in / run.step / window.batch
         return average(ended, negligible_voltage(run), ripple / 2, may_share_ripple, run.shown_value, burn_in)
 
+    @property
+    def _step_error(self) -> float:
+        return self.run.report.refinement.step_error if self.run.report.refinement else 0.0
+
+    @property
+    def is_limited_by_step(self) -> bool:
+        """Whether the step adds more to the error of a time average than all else does."""
+        return self._step_error > 0 and self._step_error > self.average.stderr
+
     @functools.cached_property
     def noise(self) -> NoiseDensity:
         """The spectral density at zero frequency. Its error includes those from the step and from a partial period."""
@@ -107,6 +117,11 @@ class Statistics:
             return NoiseDensity(0.0, 0.0)
         if (averaged := self.run.problem.average) and averaged.omits_noise:
             return NoiseDensity(why_unknown="the averaged quantity leaves out a noise current that flows through it")
+        if (
+            needed := _FEWEST_CORRELATION_TIMES * (self.run.report.correlation_time or 0)
+        ) > self.run.problem.longest_time:
+            cure = f"max_time should exceed {self.run.shown_time(needed, 2)}"
+            return NoiseDensity(why_unknown=f"a part of the system or of its noise changes so slowly that {cure}")
         ended, batch = self.samples.batches[~self.samples.censored], window_of(self.run).batch * self.run.step
         scales = voltage_scales(self.run)
         periods = [*scales.shared_periods, *[2 * math.pi / omega for omega in scales.frequencies]]

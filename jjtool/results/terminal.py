@@ -127,4 +127,8 @@ def _remarks(results: Sequence[Statistics]) -> list[str]:
     noises = [result.noise for result in results if result.run.observes(TimeAverage)]
     remarks += dict.fromkeys(f"the noise is not given where {one.why_unknown}" for one in noises if one.why_unknown)
     remarks += dict.fromkeys(f"the noise may be too low where {one.why_too_low}" for one in noises if one.why_too_low)
+    if any(result.is_limited_by_step for result in results):
+        remarks.append(
+            "where the step's bias dominates the error, a shorter step lowers it, but more realizations don't"
+        )
     return remarks + [f"method: formula gives {label}" for label in formulas]

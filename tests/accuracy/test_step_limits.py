@@ -80,6 +80,12 @@ CASES = {
         {"model": overdamped("3", 0.01, 0, "")["model"], "study": "voltage", "average": "cos(x)", "max_time": 500},
         1 / 2.9,
     ),
+    # Simpson's scheme makes the noise of x too low by 2h²/9, which must stay under 1%.
+    "averaged positions": (
+        {"model": {"force": {"x": "-x"}, "beta": 0.05, "theta": 0.1}, "scheme": "simpson"}
+        | {"study": "voltage", "average": "x", "max_time": 3000},
+        0.213,
+    ),
     # Friction costs (βh)²/12, which must stay under 0.4%.
     "clock": (changed(WELL, inertia=True, beta=20), 0.22 / 20),
     # The pulse is 0.01 wide.

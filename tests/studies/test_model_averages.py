@@ -26,6 +26,12 @@ DIAGONAL_WELLS = model("x - x^3 + 2*(y - x)", "x", theta=1e-3, inertia=False, st
 }
 
 
+def active_particle(turning):
+    """A particle that swims at the speed 2, in a direction that diffuses with this constant."""
+    system = {"force": {"x": "2*cos(a)", "a": "0"}, "beta": 1, "theta": {"x": 0.1, "a": turning}, "inertia": False}
+    return VOLTAGE | {"model": system, "average": "x_dot", "max_time": 100}
+
+
 def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
@@ -183,6 +189,27 @@ def test_the_noise_is_withheld_if_rare_excursions_dominate_it(strength):
             assert abs(run.voltage_noise - 1.2e-3) < 4 * run.voltage_noise_stderr
 
 
+def test_the_burn_in_outlasts_the_diffusion_of_a_free_angle():
+    (run,) = jjtool.simulate(active_particle(1e-4), backend="cpu").runs
+    assert abs(run.mean) < 4 * run.stderr < 0.5 and run.voltage_noise is None
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        model("-x", "x", theta=1) | {"noise": {"kind": "coloured", "rms": 0.01, "correlation_time": 5000}},
+        model("-x", "x + y/10000", theta=1, inertia=False) | {"model.force.y": "-y/5000"},
+        VOLTAGE
+        | {"junction": {"V0": 1, "beta": 1, "theta": 0.05}, "bias": 1.5}
+        | {"noise": {"kind": "coloured", "rms": 0.001, "correlation_time": 5000}},
+    ],
+    ids=["coloured noise", "a slow mode", "a junction's drifting bias"],
+)
+def test_the_noise_is_withheld_if_the_equations_show_a_weak_fluctuation_that_outlasts_the_window(settings):
+    (run,) = jjtool.simulate(settings | {"realizations": 64}, backend="cpu").runs
+    assert run.voltage_noise is None and "max_time should exceed 5e+04" in run.note
+
+
 def test_a_note_says_that_unseen_escapes_with_inertia_may_add_much_noise():
     settings = VOLTAGE | {"junction": {"V0": 1, "beta": 0.2, "theta": 0.05}, "bias": 0.35, "realizations": 32}
     assert "may be too low" in jjtool.simulate(settings, backend="cpu").runs[0].note
@@ -242,6 +269,10 @@ def test_fluctuations_that_outlast_the_window_give_no_noise():
     ("settings", "words"),
     [
         (model("x - x^3", "x", theta=0.02, inertia=False, start={"x": -1}), "depends on the start"),
+        (model("-x", "x^2") | {"noise": {"kind": "shot", "rate": 1e-6, "size": 30, "acts_on": {"x": "1"}}}, "impulses"),
+        (model("-x", "max(x - 2, 0)"), "never changed"),
+        (active_particle(1e-7), "automatic burn-in is too short"),
+        (active_particle(1e-5) | {"settle": 50}, "settle is too short"),
         (model("x - x^3 + 0.1", "x", theta=0.01, inertia=False, start={"x": -1}), "depends on the start"),
         (model("x - x^3", "x", theta=0.05, start={"x": -1}) | {"max_time": 100}, "depends on the start"),
         (model("x - x^3", "x", theta=1e-3, inertia=False, start={"x": -1}), "began in the well at x = 1 give"),

@@ -18,6 +18,7 @@ from jjtool.accuracy.average_pilots import most_pilot_steps, pilot_averages, typ
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import Condition, Finding, warned
 from jjtool.accuracy.other_wells import compare_other_wells
+from jjtool.accuracy.slow_modes import slowest_relaxation
 from jjtool.backends.protocol import Worker
 from jjtool.errors import NumericalFailure
 from jjtool.kernels.spec import BLOCK
@@ -32,8 +33,6 @@ _TRANSIENT = 16
 _MARGIN = 4
 #: A burn-in of so many steps comes from a slope that is nearly zero by accident, and would take too long.
 _ENDLESS_STEPS = 1e9
-#: A mode is neutral if its decay rate is under this share of the fastest rate, which covers the rounding of both.
-_NEUTRAL_SHARE = 1e-9
 #: A given burn-in is accepted if the rest of the transient covers less than this share of the averaging window.
 _HARMLESS_TRANSIENT = 0.02
 
@@ -66,19 +65,29 @@ def _check(evidence: Evidence) -> Finding:
         needed = max(needed, marks[-1] * run.step)
         if scales.is_noisy:
             messages.append(depends_on_start(run, last, "had more time or stronger noise"))
+    slowest = slowest_relaxation(evidence.survey)
     if run.problem.has_open_burn_in:
-        slowest = _slowest_decay(evidence)
         if _TRANSIENT * slowest <= most_pilot_steps(run) * run.step:
             needed = max(needed, _TRANSIENT * slowest)
         elif needed < _TRANSIENT * slowest / 2:
-            messages.append(
-                f"a part of the system takes about {run.shown_time(slowest, 2)} to relax, and the automatic burn-in "
-                "is too short for that. If the average depends on it, give settle: "
-                f"{run.shown_time(_TRANSIENT * slowest, 2)}."
-            )
+            messages.append(_slow_part_warning(run, slowest, "the automatic burn-in"))
         run = run.with_corrections(burn_in=float(f"{needed:.2g}"))
-    report = {"branch_voltages": branches, "typical_size": sized.report.typical_size}
+    elif slowest > run.burn_in + run.problem.longest_time:  # a quicker relaxation would show as a drift
+        messages.append(_slow_part_warning(run, slowest, "settle"))
+    memories = [source.noise.memory[1] for source in run.equations.sources if source.noise.memory]
+    report = {
+        "branch_voltages": branches,
+        "typical_size": sized.report.typical_size,
+        "correlation_time": max(slowest, scales.transient * scales.has_branches, *memories),
+    }
     return warned(*messages, run=run, figures={"auto": float(needed)}, report=report)
+
+
+def _slow_part_warning(run: Run, relaxation_time: float, burn_in: str) -> str:
+    return (
+        f"a part of the system takes about {run.shown_time(relaxation_time, 2)} to relax, and {burn_in} is too short "
+        f"for that. If the average depends on it, give settle: {run.shown_time(_TRANSIENT * relaxation_time, 2)}."
+    )
 
 
 def _short_burn_in_warnings(run: Run, forgetting_time: float) -> list[str]:
@@ -90,20 +99,6 @@ def _short_burn_in_warnings(run: Run, forgetting_time: float) -> list[str]:
         f"the average may depend on the start, because pilots take about {run.shown_time(forgetting_time, 2)} to "
         "forget it, and settle is shorter. Raise settle, or give settle: auto."
     ]
-
-
-def _slowest_decay(evidence: Evidence) -> float:
-    """Return the time of the slowest linear mode that decays at all the pilots' states, or zero if none is known.
-
-    Both groups of pilots keep the start of a mode that is far slower than their windows, so they can't show it.
-    """
-    survey = evidence.survey
-    if survey is None or len(survey.equations.coordinates) < 2:
-        return 0.0
-    rates = survey.linear_modes().slow_rates
-    decays = np.sort(-rates.real, axis=1)
-    is_steady = decays.min(axis=0, initial=math.inf) > _NEUTRAL_SHARE * np.abs(rates).max(initial=0)
-    return 1 / float(np.median(decays[:, is_steady][:, 0])) if len(rates) and is_steady.any() else 0.0
 
 
 def _with_doubled_last_mark(marks: np.ndarray) -> np.ndarray:
