@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from jjtool.engine.splitting.rate import relaxation_time
+from jjtool.kernels.joint_friction import with_joint_friction
 from jjtool.kernels.program import scheme_of
 from jjtool.runs.discretisation import NUMERICS_KEYS, RequestedNumerics
 from jjtool.runs.report import NEVER_COMPARED
@@ -13,6 +14,8 @@ from jjtool.systems.start_energy import MAX_THERMAL_ENERGY, start_energy
 
 #: Splitting lets the well settle for six relaxation times, so one that is this many times longer is not covered.
 _SLOWER_RELAXATION = 4.0
+#: The version of the checks from which kernels keep friction that cancels in one part of the step.
+_JOINT_FRICTION_SINCE = 5
 
 
 def request_as_stored(stored: Run) -> RunRequest:
@@ -43,6 +46,8 @@ def fault(stored: Run, checked: Run) -> str | None:
             needs.close_thresholds and not stored.report.version
         ),
         "its scheme took too much friction from its starting velocity": _damps_its_start(stored),
+        "its steps let a motion without friction grow": stored.report.version < _JOINT_FRICTION_SINCE
+        and with_joint_friction(stored.equations) is not stored.equations,
         "its well was not given time to settle": (
             needs.relaxation_time and needs.relaxation_time > _SLOWER_RELAXATION * relaxation_time(stored)
         ),
