@@ -12,6 +12,7 @@ from jjtool.expressions.tree import Call, walk
 from jjtool.kernels import schemes
 from jjtool.kernels.schemes import Scheme
 from jjtool.runs.run import RunRequest
+from jjtool.systems.equations import Equations
 
 
 def _steps_in_a_passage(evidence: Evidence, scheme: Scheme) -> float:
@@ -36,9 +37,16 @@ def _recorded_velocities(evidence: Evidence, scheme: Scheme) -> float:
     request, equations = evidence.request, evidence.problem.equations
     if request.numerics.scheme or not records_for_its_own_sake(request):
         return math.inf
-    damping = max(one.bath.damping * one.bath.inertia for one in equations.coordinates)
-    lag = scheme.variant_for(equations).friction_lag * damping
+    lag = scheme.variant_for(equations).friction_lag * _strongest_friction(equations, scheme)
     return STEP_BUDGET / lag if lag else math.inf
+
+
+def _strongest_friction(equations: Equations, scheme: Scheme) -> float:
+    """Return the fastest decay of a velocity by its bath, and by the friction that the scheme takes implicitly."""
+    dampings = np.array([one.bath.damping * one.bath.inertia for one in equations.coordinates])
+    if scheme.is_semi_implicit and equations.linear_part:
+        dampings = dampings + equations.linear_part.own_friction(equations.sites)
+    return float(dampings.max())
 
 
 def _tabulated_waveforms(evidence: Evidence, scheme: Scheme) -> float:
@@ -54,10 +62,7 @@ def _clock_biases(evidence: Evidence, scheme: Scheme) -> list[Bias]:
         return []
     equations = survey.equations
     errors = scheme.variant_for(equations).errors
-    dampings = np.array([one.bath.damping * one.bath.inertia for one in equations.coordinates])
-    if scheme.is_semi_implicit and equations.linear_part:  # the rule for the linear modes leaves this friction out
-        dampings = dampings + equations.linear_part.own_friction(equations.sites)
-    damping = float(dampings.max())
+    damping = _strongest_friction(equations, scheme)  # the rule for the linear modes leaves it out
 
     def bias(step: float) -> float:
         friction, drive = (damping * step) ** scheme.order, (survey.drive_frequency * step) ** 2
