@@ -78,7 +78,12 @@ CASES = {
     # The force is constant, but the averaged cosine advances by 3 radians in a unit of time.
     "averaged oscillations": (
         {"model": overdamped("3", 0.01, 0, "")["model"], "study": "voltage", "average": "cos(x)", "max_time": 500},
-        1 / 2.9,
+        0.3 / 2.9,
+    ),
+    # Diffusion turns the argument of the cosine by a radian in 1/100 of a unit of time.
+    "averaged diffusion": (
+        {"model": overdamped("-x", 1, 0, "")["model"], "study": "voltage", "average": "cos(10*x)", "max_time": 100},
+        0.4 / 100,
     ),
     # Simpson's scheme makes the noise of x too low by 2h²/9, which must stay under 1%.
     "averaged positions": (

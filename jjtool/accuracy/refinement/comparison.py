@@ -30,6 +30,8 @@ _WILD_SCATTER = 30.0
 #: The lowest order of convergence that is expected, and that of a smooth problem.
 _LOWEST_ORDER = 0.5
 _USUAL_ORDER = 2.0
+#: A noise counts as proportional to the step if it shows this share of that growth.
+_PROPORTIONAL_GROWTH = 0.5
 #: The step is quartered instead of halved if its bias is so many times too large.
 _GROSS_EXCESS = 16.0
 #: The step is shortened by at most this factor in all.
@@ -193,16 +195,24 @@ class Comparison:
         return abs(self._noise_bias()) * noise.value > tolerated or self._step_error() > self.own.stderr
 
     def _noise_bias(self) -> float:
-        """Return the relative bias of a time average's noise, as far as the nearest control shows one."""
-        own = self.own.noise
-        others = {step: one.noise for step, one in self.readings.items() if one and one is not self.own}
-        if not own.value > 0 or not (steps := [step for step, noise in others.items() if noise.value >= 0]):
+        """Return the relative bias of a time average's noise, as far as the controls show one.
+
+        The nearest control decides. But if a step is longer than the quantity's memory, the noise grows in proportion
+        to it, which a farther control shows best.
+        """
+        own, biases = self.own.noise, []
+        if not own.value > 0:
             return 0.0
-        step = min(steps)
-        difference, by_chance = others[step].value - own.value, math.hypot(others[step].stderr, own.stderr)
-        change = math.copysign(math.sqrt(max(difference**2 - (_SIGNIFICANCE * by_chance) ** 2, 0)), difference)
-        order = _LOWEST_ORDER if self._converges_slowly else _USUAL_ORDER
-        return float(change / ((step / self.run.step) ** order - 1) / own.value)
+        for step, one in sorted(self.readings.items(), key=lambda item: item[0]):
+            if one is None or one is self.own or not one.noise.value >= 0:
+                continue
+            factor, difference = step / self.run.step, one.noise.value - own.value
+            by_chance = _SIGNIFICANCE * math.hypot(one.noise.stderr, own.stderr)
+            change = math.copysign(math.sqrt(max(difference**2 - by_chance**2, 0)), difference) / own.value
+            if factor > 1 and change > _PROPORTIONAL_GROWTH * (factor - 1):
+                return float(change / (factor - 1))
+            biases.append(change / (factor ** (_LOWEST_ORDER if self._converges_slowly else _USUAL_ORDER) - 1))
+        return float(biases[0]) if biases else 0.0
 
     def _has(self, factor: float) -> bool:
         return any(math.isclose(step, self.step_at(factor), rel_tol=0.05) for step in self.readings)

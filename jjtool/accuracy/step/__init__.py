@@ -29,6 +29,7 @@ RULES: tuple[Rule, ...] = (
     thermal_width.GRAY_ZONE,
     high_start.HIGH_START,
     averaged_quantity.AVERAGED_OSCILLATIONS,
+    averaged_quantity.AVERAGED_DIFFUSION,
     averaged_quantity.AVERAGED_POSITIONS,
 )
 ESTIMATES: tuple[Estimate, ...] = (

@@ -1,30 +1,35 @@
 """The limits from the expression of a time average, which the kernel reads only at the end of each step."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.step.limit import Rule
+from jjtool.accuracy.survey.survey import Survey
 from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.tree import evaluate, names, sine_arguments
 from jjtool.kernels.schemes import Scheme
 
-#: The argument of a sine in the expression may advance by so many radians in a step. From π on, it would be aliased.
-_RADIANS_PER_STEP = 1.0
+#: The expression may oscillate by so many radians in a step, or lose so many e-folds of its correlation. Summing it
+#: once a step then makes its noise too high by a twelfth of the square of that, which is under 1%.
+_CHANGE_PER_STEP = 0.3
+#: Diffusion biases only the noise and not the mean, so it may raise the steps in a window to at most this number.
+_MOST_STEPS_FOR_NOISE = 2e5
+#: A given step may be this many times longer, as the control runs can measure the bias that it then causes.
+_LEEWAY = 3.0
 
 
 def _averaged_oscillations(evidence: Evidence, scheme: Scheme) -> float:
-    """Resolve an expression that varies faster than the forces do, as cos(x) does while x drifts freely."""
+    """Resolve the sines of the expression, which may vary faster than the forces do, as in a lock-in's x*cos(50*t)."""
     survey, average = evidence.survey, evidence.problem.average
-    if not (survey and survey.pilots and average and len(survey.pilots.snapshots)) or survey.equations.sites:
+    if not (survey and average and (phases := sine_arguments(average.tree))):
         return math.inf
-    if not (phases := sine_arguments(average.tree)):
-        return math.inf
-    equations, values = survey.equations, survey.pilots.values()
+    equations, values = survey.equations, _visited_values(survey)
     # Without inertia, the mean force gives the drift. Its fluctuations are diffusion, which aliases nothing.
-    speeds = {
+    speeds = {"t": 1.0} | {
         one.name: values[one.velocity]
         if one.bath.inertia
         else equations.force_unit * np.mean(evaluate(one.force, values)) / one.bath.damping
@@ -32,7 +37,32 @@ def _averaged_oscillations(evidence: Evidence, scheme: Scheme) -> float:
     }
     rates = [sum(evaluate(derivative(phase, name), values) * speeds[name] for name in speeds) for phase in phases]
     fastest = max(float(np.nan_to_num(np.sqrt(np.mean(np.square(rate))))) for rate in rates)
-    return _RADIANS_PER_STEP / fastest if fastest else math.inf
+    return _CHANGE_PER_STEP / fastest if fastest else math.inf
+
+
+def _averaged_diffusion(evidence: Evidence, scheme: Scheme) -> float:
+    """Resolve the time in which the diffusion of coordinates without inertia makes the expression forget its value."""
+    survey, average = evidence.survey, evidence.problem.average
+    if not (survey and survey.pilots and average) or survey.equations.sites:
+        return math.inf
+    values = _visited_values(survey)
+    if not names(average.tree) <= values.keys():  # it holds white noise itself
+        return math.inf
+    spreading = sum(
+        survey.diffusion(axis) * float(np.mean(np.square(evaluate(derivative(average.tree, one.name), values))))
+        for axis, one in enumerate(survey.equations.coordinates)
+        if not one.bath.inertia and one.name in names(average.tree)
+    )
+    if not spreading > 0 or not (variance := float(np.var(evaluate(average.tree, values)))) > 0:
+        return math.inf
+    return max(_CHANGE_PER_STEP * variance / spreading, evidence.problem.longest_time / _MOST_STEPS_FOR_NOISE)
+
+
+def _visited_values(survey: Survey) -> dict[str, Any]:
+    """Return the values of all names at the pilots' states, or at the start if there are none yet."""
+    if survey.pilots and len(survey.pilots.snapshots):
+        return survey.pilots.values()
+    return survey.linear_modes().values
 
 
 def _averaged_positions(evidence: Evidence, scheme: Scheme) -> float:
@@ -52,4 +82,5 @@ def _averaged_positions(evidence: Evidence, scheme: Scheme) -> float:
 
 
 AVERAGED_OSCILLATIONS = Rule("averaged oscillations", _averaged_oscillations)
+AVERAGED_DIFFUSION = Rule("averaged diffusion", _averaged_diffusion, lambda *one: _LEEWAY * _averaged_diffusion(*one))
 AVERAGED_POSITIONS = Rule("averaged positions", _averaged_positions)
