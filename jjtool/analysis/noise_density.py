@@ -13,6 +13,11 @@ import numpy as np
 
 #: With this many realizations, the error is taken from their scatter.
 _MIN_REALIZATIONS = 8
+#: With fewer than this, that scatter is itself too uncertain to stand alone.
+_SMALL_RUN = 32
+#: A sample whose variance is low by chance also has too small an error. So the error is that of a variance which is
+#: higher by so many of its own standard errors.
+_SMALL_SAMPLE_MARGIN = 3.0
 #: Pairs of a lag and a number of standard errors. The sum ends at the first of these lags for which every partial sum
 #: of the later covariances is within that many standard errors of zero. About 1% of sound runs fail the first test.
 _TRUNCATIONS = ((1, 2.8), (3, 4.5))
@@ -75,17 +80,25 @@ def noise_density(batches: np.ndarray, duration: float, winding: float = 0.0) ->
         if _stays_coherent(float(batches.mean()), rough, winding, last * duration, parts * duration):
             why_unknown = "the Josephson oscillation stays coherent for much of max_time, which should be raised"
             continue
-        if count < _MIN_REALIZATIONS:  # this is the error for independent Gaussian batches
-            return NoiseDensity(
-                value, float(terms[0].mean()) * math.sqrt(2 * (2 * last + 1) * bias_correction / batches.size)
-            )
+        spread = math.sqrt(2 * (2 * last + 1) * bias_correction / batches.size)  # for independent Gaussian batches
+        # In a small run, an error in proportion to the value would be too small just where the value is.
+        least_error = spread * max(value, float(terms[0].mean()) * (count < _SMALL_RUN))
+        if count < _MIN_REALIZATIONS:
+            why_too_low = f"fewer than {_MIN_REALIZATIONS} realizations can't show slow or rare fluctuations"
+            return NoiseDensity(value, least_error, why_too_low=why_too_low)
         changes, errors = np.abs(tails.mean(axis=1)), np.array([_stderr(tail) for tail in tails])
         if np.all(changes <= np.maximum(significance * errors, _HARMLESS_SHARE * value)):
-            stderr = max(_stderr(truncated), value * math.sqrt(2 * (2 * last + 1) / batches.size))
+            stderr = max(_stderr(truncated), least_error)
+            stderr *= 1 + _SMALL_SAMPLE_MARGIN * _relative_error_of_variance(centred)
             of_the_tail = np.max(changes - _SUSPECT_CHANGE * errors, initial=0)
             return NoiseDensity(value, math.hypot(stderr, of_the_tail, 2 * duration * _end_error(centred)))
         why_unknown = "the fluctuations last nearly as long as max_time, which should be raised"
     return NoiseDensity(why_unknown=why_unknown)
+
+
+def _relative_error_of_variance(centred: np.ndarray) -> float:
+    squares = (centred / (np.abs(centred).max() or 1)) ** 2
+    return float(squares.std() / (squares.mean() or 1)) / math.sqrt(squares.size)
 
 
 def _end_error(centred: np.ndarray) -> float:

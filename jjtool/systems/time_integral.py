@@ -100,7 +100,9 @@ def _over_a_step(term: Node, equations: Equations) -> Node:
         return substituted(term, middle | quotients | {"t": minus("t", times(0.5, STEP))})
     if massless := [one.velocity for one in used if not one.bath.inertia]:
         how = "as a plain term inside mean()" if equations.sites else "linearly"
-        raise ValueError(f"without inertia, {massless[0]} holds white noise, so it can only enter {how}; simplify it.")
+        raise ValueError(
+            f"without inertia, {massless[0]} may hold white noise, so it can only enter {how}; simplify it."
+        )
     return term if equations.sites else substituted(term, after)
 
 

@@ -175,7 +175,35 @@ def test_an_expression_that_varies_faster_than_the_force_is_resolved_or_has_no_n
     (drifting,) = jjtool.simulate(model("0.5", "cos(x)", theta=0.2, inertia=False) | settings, backend="cpu").runs
     assert abs(drifting.voltage_noise - 0.4 / 0.29) < 4 * drifting.voltage_noise_stderr
     (diffusing,) = jjtool.simulate(model("0*x", "cos(x)", theta=50, inertia=False) | settings, backend="cpu").runs
-    assert diffusing.voltage_noise is None and "with the step" in diffusing.note
+    assert abs(diffusing.voltage_noise - 2 / 50) < 4 * diffusing.voltage_noise_stderr
+    (too_fast,) = jjtool.simulate(model("0*x", "cos(x)", theta=5000, inertia=False) | settings, backend="cpu").runs
+    assert too_fast.voltage_noise is None and "with the step" in too_fast.note
+
+
+def test_the_step_resolves_the_reference_of_a_lock_in():
+    settings = {"max_time": 500, "realizations": 200}
+    (run,) = jjtool.simulate(model("-x", "x*cos(50*t)", theta=1, inertia=False) | settings, backend="cpu").runs
+    assert abs(run.voltage_noise - 2 / (1 + 50**2)) < 4 * run.voltage_noise_stderr
+    driven = model("-x + cos(t)", "x*cos(63*t)", theta=0.1, inertia=False)
+    assert abs(jjtool.simulate(driven | settings, backend="cpu").runs[0].mean) < 0.001
+
+
+@pytest.mark.parametrize(
+    ("settings", "exact"),
+    [
+        ({"junction": {"V0": 1, "beta": 1, "theta": 0.1, "capacitance": 0}, "bias": 0.5, "max_time": 1000}, 0.00087),
+        ({"junction": {"V0": 1, "beta": 0.2, "theta": 0.15}, "bias": 0.3}, 0.0022),
+        (model("-3.5*x/(1 + x^2)", "x^2", theta=1, inertia=False), 2),
+        (model("-x", "exp(3*x)", theta=1, inertia=False) | {"max_time": 100}, np.exp(4.5)),
+    ],
+    ids=["few slips", "few escapes with inertia", "a power law", "a log-normal law"],
+)
+@pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
+def test_a_mean_that_rare_events_dominate_is_right_or_warned_of_at_every_seed(settings, exact):
+    """The junctions' voltages are from solutions of the Fokker–Planck equation."""
+    for seed in range(1, 13):
+        result = jjtool.simulate(VOLTAGE | settings | {"realizations": 32, "seed": seed}, backend="cpu")
+        assert result.warnings or abs(result.runs[0].mean - exact) < 4 * result.runs[0].stderr
 
 
 @pytest.mark.parametrize("strength", [6, 8, 20])
@@ -271,6 +299,7 @@ def test_fluctuations_that_outlast_the_window_give_no_noise():
         (model("x - x^3", "x", theta=0.02, inertia=False, start={"x": -1}), "depends on the start"),
         (model("-x", "x^2") | {"noise": {"kind": "shot", "rate": 1e-6, "size": 30, "acts_on": {"x": "1"}}}, "impulses"),
         (model("-x", "max(x - 2, 0)"), "never changed"),
+        (model("-x", "x^2", inertia=False) | {"noise": {"kind": "levy", "alpha": 1.9, "intensity": 1}}, "heavy tail"),
         (active_particle(1e-7), "automatic burn-in is too short"),
         (active_particle(1e-5) | {"settle": 50}, "settle is too short"),
         (model("x - x^3 + 0.1", "x", theta=0.01, inertia=False, start={"x": -1}), "depends on the start"),

@@ -75,10 +75,11 @@ def _check(evidence: Evidence) -> Finding:
     elif slowest > run.burn_in + run.problem.longest_time:  # a quicker relaxation would show as a drift
         messages.append(_slow_part_warning(run, slowest, "settle"))
     memories = [source.noise.memory[1] for source in run.equations.sources if source.noise.memory]
+    memories += [load.mass / load.bath.damping for load in run.equations.loads]
     report = {
         "branch_voltages": branches,
         "typical_size": sized.report.typical_size,
-        "correlation_time": max(slowest, scales.transient * scales.has_branches, *memories),
+        "correlation_time": max([slowest, *memories]),
     }
     return warned(*messages, run=run, figures={"auto": float(needed)}, report=report)
 

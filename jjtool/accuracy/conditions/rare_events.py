@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from jjtool.accuracy.findings import PASSED, Condition, Finding, warned
-from jjtool.expressions.tree import names
+from jjtool.expressions.tree import Call, Node, names, replaced, walk
 from jjtool.results.statistics import Statistics
+from jjtool.systems.equations import Equations
 from jjtool.systems.problem import TimeAverage
 
 #: All realizations together must expect so many impulses of each noise.
 _FEWEST_IMPULSES = 20
+_BOUNDED_FUNCTIONS = ("sin", "cos", "tanh", "atan", "sign")
 
 
 def _confirm(result: Statistics) -> Finding:
@@ -24,6 +26,11 @@ def _confirm(result: Statistics) -> Finding:
             f"error may be far off. Raise max_time or realizations until they expect at least {_FEWEST_IMPULSES}."
         )
     average, equations = run.problem.average, run.problem.equations
+    if equations.has_unbounded_jumps and (average is None or _may_be_unbounded(average.tree, equations)):
+        return warned(
+            "Lévy noise gives this quantity a heavy tail unless the force rises steeply, so its error may be far too "
+            "small, and its true mean may be infinite. Compare several seeds, or average a bounded quantity."
+        )
     is_random = average and equations.is_noisy and names(average.tree) & set(equations.state)
     if is_random and len(batches) and not np.ptp(batches):
         return warned(
@@ -31,6 +38,12 @@ def _confirm(result: Statistics) -> Finding:
             "max_time or realizations until some are seen."
         )
     return PASSED
+
+
+def _may_be_unbounded(tree: Node, equations: Equations) -> bool:
+    """Return whether the state enters the tree other than through a bounded function."""
+    bounded = [part for part in walk(tree) if isinstance(part, Call) and part.function in _BOUNDED_FUNCTIONS]
+    return bool(names(replaced(tree, dict.fromkeys(bounded, 1.0))) - {*equations.parameters, "t", "gamma"})
 
 
 CONDITION = Condition("rare events", lambda request: request.observes(TimeAverage), confirm=_confirm)
