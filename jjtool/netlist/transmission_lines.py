@@ -8,10 +8,12 @@ from jjtool.netlist.lines import Line
 
 #: The longest delay of one section, in seconds. A single flux quantum's pulse lasts several times as long.
 SECTION_DELAY = 0.5e-12
-#: A section's delay is too long by the share (ω × delay)² / 24, and its cutoff lies at ω × delay = 2.
+#: A section's delay is too long by the share (ω × delay)² / 24, and its impedance is too low by three times that.
+#: Its cutoff lies at ω × delay = 2.
 ACCURACY = (
     "each transmission line is a ladder with one LC section for every 0.5 ps. Its delay is right within 1% up to "
-    "150 GHz, and its cutoff lies at 630 GHz or higher."
+    "150 GHz, its impedance up to 90 GHz, and the power that it passes up to about 60 GHz. Its cutoff lies at 630 GHz "
+    "or higher."
 )
 
 
