@@ -26,7 +26,7 @@ def report_input(plan: Plan, measurements: list["Measurement"], console: Console
     """Pass on the warnings from reading the experiment, and say what was read of its data."""
     console.warn_all([f"{plan.name}: {warning}" for warning in plan.warnings])
     for note in plan.notes:
-        console.say(f"{plan.name}: {note}")
+        console.notify(f"{plan.name}: {note}")
     for measurement in measurements:
         console.say(f"{plan.name}: read {measurement.describe()}.")
         for note in measurement.warnings:

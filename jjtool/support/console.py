@@ -38,6 +38,10 @@ class Console:
         if not self.quiet:
             _print(text)
 
+    def notify(self, text: str) -> None:
+        """Say how the input was understood, unless the console is quiet."""
+        self.say(text)
+
     def say_always(self, text: str) -> None:
         """Print a message, even if the console is quiet. It takes one line, whatever text of the user's it quotes."""
         _print(text)
@@ -113,6 +117,9 @@ class LibraryConsole(Console):
 
     max_shown_warnings = sys.maxsize
     how_to_stop = "Unlike jjtool.run, simulate keeps nothing if it is stopped."
+
+    def notify(self, text: str) -> None:
+        self.say_always(text)
 
     def say_always(self, text: str) -> None:
         warn_caller(printable(text), RuntimeWarning)
