@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from jjtool.errors import SettingError
 from jjtool.expressions.calculus import times
+from jjtool.expressions.linearity import is_affine
 from jjtool.expressions.parser import Condition, ExpressionError, parse, parse_conditions
 from jjtool.expressions.tree import Call, Node, names, substituted
 from jjtool.netlist.elements import GROUND, CurrentSource, Inductor
@@ -51,6 +52,11 @@ class CircuitExpression:
         with self._errors():
             kind = self._kind_of(parse(self.text, self.probes))
         return kind if kind in (units.CURRENT, units.VOLTAGE) else units.NUMBER
+
+    def is_linear(self) -> bool:
+        """Return whether the expression is linear in the phases, currents and voltages that it names."""
+        with self._errors():
+            return is_affine(parse(self.text, self.probes), self.probes.keys() - {"t"}, {"t"})
 
     def conditions(self) -> tuple[Condition, ...]:
         """Return the inequalities of a threshold."""

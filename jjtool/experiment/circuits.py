@@ -74,7 +74,8 @@ def circuit_expression(settings: Settings, text: str, key: str, is_averaged: boo
     parsed = CircuitExpression(text, key, network)
     tree, kind = _with_known_bias(parsed.tree(), settings, key, is_averaged), parsed.kind()
     omits_noise = parsed.omits_thermal_noise or (bool(settings.noise) and "gamma" in names(tree))
-    return Expression(text, over(tree, network.reduction.lab.size(kind)) if is_averaged else tree, kind, omits_noise)
+    tree = over(tree, network.reduction.lab.size(kind)) if is_averaged else tree
+    return Expression(text, tree, kind, omits_noise, multiplies_omitted_noise=omits_noise and not parsed.is_linear())
 
 
 def with_netlist_defaults(settings: Settings, needs: Needs) -> Settings:

@@ -65,7 +65,7 @@ class _Quantity(NamedTuple):
 def _quantity(traced: Traced, number: int) -> _Quantity:
     run, values = traced.samples.run, traced.record.quantities[number]
     assert run.recording is not None
-    text, tree, own_kind, _ = run.recording.quantities[number]
+    text, tree, own_kind, *_ = run.recording.quantities[number]
     if own_kind:
         return _Quantity(literal(text, 30), units.SYMBOLS[own_kind], 1.0, values)
     if kind := kind_of(run, tree):

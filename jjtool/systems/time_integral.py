@@ -25,6 +25,7 @@ class Expression(NamedTuple):
     tree: Node
     kind: str | None = None  # of the quantity, if the system can tell it from the text
     omits_noise: bool = False  # the true quantity also holds a noise of zero mean, which the state doesn't
+    multiplies_omitted_noise: bool = False  # that noise would also change the mean, as the expression is not linear
 
 
 def with_time_integral(equations: Equations, expression: Node) -> Equations:
