@@ -14,6 +14,8 @@ from jjtool.runs.run import Run
 AGREEMENT = 2.0
 #: and they clearly differ if by more than so many.
 _DISAGREEMENT = 4.0
+#: A quantity that noise doesn't reach has no error, but its averages may differ by this share through rounding.
+_ROUNDING = 1e-6
 
 
 class Comparison(NamedTuple):
@@ -59,7 +61,7 @@ def comparisons(
     winding = voltage_scales(run).winding if allows_a_slip else 0.0
     negligible = negligible_voltage(run) if run.report.typical_size else 0.0
     for window, (one, other) in zip(marks * run.step, groups, strict=False):
-        excess = abs(other.mean() - one.mean()) - winding / window - negligible
+        excess = abs(other.mean() - one.mean()) - winding / window - max(negligible, _ROUNDING * abs(one.mean()))
         error = math.sqrt((one.var() + other.var()) / PILOTS)
         z_score = 0.0 if excess <= 0 else excess / error if error else math.inf
         yield Comparison(window, (float(one.mean()), float(other.mean())), z_score)

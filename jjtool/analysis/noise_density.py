@@ -36,6 +36,8 @@ _LARGEST_DENOMINATOR = 3
 _SLIPS_BETWEEN_STEPS = 10
 #: The density of a locked phase is within so many standard errors of zero.
 _LOCKED_SIGNIFICANCE = 3.0
+#: Batch means that differ by less than this share are equal but for rounding.
+_ROUNDING = 1e-11
 #: Covariances that would change the density by less than this share don't matter.
 _HARMLESS_SHARE = 0.01
 #: From this many phase slips in all realizations together, their scatter gives the error.
@@ -68,6 +70,8 @@ def noise_density(batches: np.ndarray, duration: float, winding: float = 0.0) ->
         return NoiseDensity()
     # What all realizations share, such as a drive's ripple, is no noise. One realization can't tell what that is.
     centred = batches - (batches.mean(axis=0) if count > 1 else batches.mean())
+    if np.abs(centred).max() <= _ROUNDING * np.abs(batches).max():  # no noise reaches the quantity
+        return NoiseDensity(0.0, 0.0)
     covariances = np.array([np.mean(centred[:, lag:] * centred[:, : parts - lag], axis=1) for lag in range(parts)])
     why_unknown = ""
     for last, significance in _TRUNCATIONS:
@@ -144,7 +148,7 @@ def with_rare_events(
     is at least one slip's share. If the phase `may_run` on after an escape, one unseen escape would add many slips.
     Without a `winding`, nothing limits the size of an unseen event, so a heavy tail leaves the density unknown.
     """
-    if density.why_unknown or not batches.size:
+    if density.why_unknown or not (density.stderr or winding) or not batches.size:
         return density
     has_few_slips, is_heavy = abs(batches.sum()) * duration < _FEW_SLIPS * winding, _has_a_heavy_tail(batches)
     if is_heavy and not winding:
