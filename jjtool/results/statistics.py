@@ -91,7 +91,8 @@ class Statistics:
 
     @property
     def _step_error(self) -> float:
-        return self.run.report.refinement.step_error if self.run.report.refinement else 0.0
+        report = self.run.report
+        return math.hypot(report.refinement.step_error if report.refinement else 0.0, (report.jump_error or 0.0) / 2)
 
     @property
     def is_limited_by_step(self) -> bool:

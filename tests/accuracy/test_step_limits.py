@@ -85,6 +85,12 @@ CASES = {
         {"model": overdamped("-x", 1, 0, "")["model"], "study": "voltage", "average": "cos(10*x)", "max_time": 100},
         0.4 / 100,
     ),
+    # The gate is open for 2.5 of every 20 units of time, so its two jumps need a step of 1% of that.
+    "averaged jumps": (
+        {"model": overdamped("-x", 1, 0, "")["model"], "study": "voltage", "max_time": 100}
+        | {"average": "(1 + x/100)*floor(t/20 + 0.125 - floor(t/20))"},
+        0.026,
+    ),
     # Simpson's scheme makes the noise of x too low by 2h²/9, which must stay under 1%.
     "averaged positions": (
         {"model": {"force": {"x": "-x"}, "beta": 0.05, "theta": 0.1}, "scheme": "simpson"}

@@ -243,3 +243,23 @@ def test_an_island_between_capacitors_keeps_its_charge():
     escape = {"study": "escape", "start": "rest", "threshold": "v(b) > 33 uV"}
     (run,) = jjtool.simulate(settings | escape, backend="cpu").runs
     assert abs(run.mean - 4.28e-9) < 4 * run.stderr < 0.1 * run.mean  # the reference is Siegert's integral
+
+
+@pytest.mark.parametrize(("edge", "period"), [(2, 100), (1, 200), (3.7, 50)])
+def test_the_average_of_a_voltage_that_jumps_is_right(edge, period):
+    """Each edge of the current makes the voltage L dI/dt across the inductor."""
+    netlist = f"I1 0 a pulse(0 10u 0 {edge}p {edge}p 20p {period}p)\nL1 a b 100p\nR1 b 0 10\nC1 b 0 1p\n.temp 4.2\n"
+    run = one_run(circuit(netlist), study="voltage", average="v(L1)^2", max_time=f"{16 * period} ps", realizations=8)
+    exact = (1e-3 / edge) ** 2 * 2 * edge / period
+    assert abs(run.mean - exact) < 3 * run.stderr < 0.03 * exact and run.voltage_noise == 0
+
+
+def test_a_product_with_a_current_that_leaves_out_its_noise_draws_a_warning():
+    with pytest.warns(jjtool.AccuracyWarning, match="leaves out the noise current"):
+        one_run(circuit(DIVIDER), study="voltage", average="v(a)*i(C1)", max_time="2 ns", realizations=32)
+
+
+def test_simulate_tells_of_the_accuracy_of_a_transmission_line():
+    netlist = "I1 0 a dc 1u\nR1 a 0 50\nT1 a 0 b 0 td=1p z0=50\nR2 b 0 50\n.temp 4\n"
+    with pytest.warns(RuntimeWarning, match="ladder"):
+        one_run(circuit(netlist), study="voltage", average="v(b)", max_time="1 ns", realizations=32)

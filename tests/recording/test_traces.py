@@ -240,3 +240,10 @@ def test_a_recorded_expression_takes_its_time_in_seconds():
     settings = LAB | {"bias": 0, "threshold": "none", "max_time": "1 ns", "record": {"quantities": ["sin(3e10*t)"]}}
     traces = result_of(settings).runs[0].traces
     assert np.allclose(traces["sin(3e10*t)"], np.sin(3e10 * traces.t))
+
+
+def test_recorded_velocities_have_their_variance_if_friction_is_written_into_the_force():
+    model = {"force": {"x": "-x - x_dot"}, "beta": 0.1, "theta": 1}
+    settings = {"study": "trajectories", "model": model, "threshold": "none", "max_time": 1000, "realizations": 100}
+    (run,) = result_of(settings, record={"quantities": ["x_dot"]}, seed=1).runs
+    assert np.mean(run.traces["x_dot"][:, 100:] ** 2) == pytest.approx(0.1 / 1.1, rel=0.025)

@@ -30,6 +30,7 @@ RULES: tuple[Rule, ...] = (
     high_start.HIGH_START,
     averaged_quantity.AVERAGED_OSCILLATIONS,
     averaged_quantity.AVERAGED_DIFFUSION,
+    averaged_quantity.AVERAGED_JUMPS,
     averaged_quantity.AVERAGED_POSITIONS,
 )
 ESTIMATES: tuple[Estimate, ...] = (

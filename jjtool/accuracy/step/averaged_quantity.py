@@ -1,13 +1,12 @@
 """The limits from the expression of a time average, which the kernel reads only at the end of each step."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.step.limit import Rule
-from jjtool.accuracy.survey.survey import Survey
+from jjtool.accuracy.time_jumps import time_jumps
 from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.tree import evaluate, names, sine_arguments
@@ -27,7 +26,7 @@ def _averaged_oscillations(evidence: Evidence, scheme: Scheme) -> float:
     survey, average = evidence.survey, evidence.problem.average
     if not (survey and average and (phases := sine_arguments(average.tree))):
         return math.inf
-    equations, values = survey.equations, _visited_values(survey)
+    equations, values = survey.equations, survey.visited_values()
     # Without inertia, the mean force gives the drift. Its fluctuations are diffusion, which aliases nothing.
     speeds = {"t": 1.0} | {
         one.name: values[one.velocity]
@@ -45,7 +44,7 @@ def _averaged_diffusion(evidence: Evidence, scheme: Scheme) -> float:
     survey, average = evidence.survey, evidence.problem.average
     if not (survey and survey.pilots and average) or survey.equations.sites:
         return math.inf
-    values = _visited_values(survey)
+    values = survey.visited_values()
     if not names(average.tree) <= values.keys():  # it holds white noise itself
         return math.inf
     spreading = sum(
@@ -58,11 +57,10 @@ def _averaged_diffusion(evidence: Evidence, scheme: Scheme) -> float:
     return max(_CHANGE_PER_STEP * variance / spreading, evidence.problem.longest_time / _MOST_STEPS_FOR_NOISE)
 
 
-def _visited_values(survey: Survey) -> dict[str, Any]:
-    """Return the values of all names at the pilots' states, or at the start if there are none yet."""
-    if survey.pilots and len(survey.pilots.snapshots):
-        return survey.pilots.values()
-    return survey.linear_modes().values
+def _averaged_jumps(evidence: Evidence, scheme: Scheme) -> float:
+    """Place the expression's jumps in time closely enough for its sum."""
+    jumps = time_jumps(evidence.request, evidence.survey)
+    return TOLERATED_BIAS * jumps.size / jumps.error_per_step if jumps.size and jumps.error_per_step else math.inf
 
 
 def _averaged_positions(evidence: Evidence, scheme: Scheme) -> float:
@@ -83,4 +81,5 @@ def _averaged_positions(evidence: Evidence, scheme: Scheme) -> float:
 
 AVERAGED_OSCILLATIONS = Rule("averaged oscillations", _averaged_oscillations)
 AVERAGED_DIFFUSION = Rule("averaged diffusion", _averaged_diffusion, lambda *one: _LEEWAY * _averaged_diffusion(*one))
+AVERAGED_JUMPS = Rule("averaged jumps", _averaged_jumps)
 AVERAGED_POSITIONS = Rule("averaged positions", _averaged_positions)

@@ -155,6 +155,10 @@ class Survey:
         pilots = self.pilots
         return self.modes or (self._modes_about([pilots], pilots.run.step) if pilots else self._modes_about([], None))
 
+    def visited_values(self) -> dict[str, Any]:
+        """Return the values of all names at the pilots' states, or at the start if there are none yet."""
+        return self.pilots.values() if self.pilots and len(self.pilots.snapshots) else self.linear_modes().values
+
     def slowest_relaxation(self) -> float:
         """Return the decay time of the slowest linear mode or noise, where the pilots spend their time."""
         assert self.modes is not None
