@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjtool.analysis.tails import effective_count, spoils_the_mean
+
 #: With this many realizations, the error is taken from their scatter, which is valid for any correlation time.
 _MIN_REALIZATIONS = 8
 #: A difference counts as significant at this many standard errors.
@@ -16,14 +18,8 @@ _HARMLESS_DRIFT = 0.003
 _SUSPECT_DRIFT = 2.0
 #: A memory of the start is harmless below this share of the mean.
 _HARMLESS_MEMORY = 0.01
-#: The error is unreliable if effectively fewer realizations or batches than these account for the variance.
-_FEW_REALIZATIONS = 8.0
-_FEW_BATCHES = 16.0
-#: In a small run, the batches must also have this kurtosis, which is twice that of a Gaussian.
-_HEAVY_KURTOSIS = 6.0
-#: A tail that falls more slowly than this power has no variance. So many of the largest batches are needed to tell.
-_CRITICAL_EXPONENT = 2.0
-_SHORTEST_TAIL = 16
+#: The error is unreliable if effectively fewer realizations than this account for the variance.
+_MIN_EFFECTIVE_COUNT = 8.0
 #: At this correlation between successive batches, the error from batch means is a third too small.
 _MAX_BATCH_CORRELATION = 0.4
 
@@ -80,32 +76,13 @@ def average(
         )
     elif _initialization_bias(batches, burn_in) > max(negligible, _HARMLESS_MEMORY * abs(mean), stderr):
         warning = "its correlation time is so long that it may still depend on the start"
-    elif (stderr > negligible and _effective_count(means - mean) < min(_FEW_REALIZATIONS, count / 12)) or (
-        stderr > harmless and _has_a_heavy_tail(batches - time_course)
+    elif (stderr > negligible and effective_count(means - mean) < min(_MIN_EFFECTIVE_COUNT, count / 12)) or (
+        stderr > harmless and spoils_the_mean(batches - time_course)
     ):
         warning = "it is dominated by a few rare events, so its error is unknown"
     # A drift that is too small for a warning may still exceed the error. It can shift the mean by half its size.
     by_drift = max(abs(float(half_differences.mean())) - _SUSPECT_DRIFT * drift_error, 0) / 2
     return Average(mean, math.hypot(stderr, by_drift), std, warning)
-
-
-def _has_a_heavy_tail(deviations: np.ndarray) -> bool:
-    """Return whether a few of the batches dominate their variance, or their tail implies that it is infinite."""
-    if _effective_count(deviations) < min(_FEW_BATCHES, deviations.size / _HEAVY_KURTOSIS):
-        return True
-    # Hill's estimate is one over the tail's exponent. A second tail length keeps a gap from passing for a power law.
-    largest, length = np.sort(np.abs(deviations), axis=None)[::-1], math.isqrt(deviations.size)
-    if length < _SHORTEST_TAIL or not largest[length]:
-        return False
-    return all(np.log(largest[:k] / largest[k]).mean() > 1 / _CRITICAL_EXPONENT for k in (length // 2, length))
-
-
-def _effective_count(deviations: np.ndarray) -> float:
-    """Return Kish's effective number of the deviations that account for their variance."""
-    if not (largest := np.abs(deviations).max()):
-        return math.inf
-    squares = (deviations / largest) ** 2
-    return float(squares.sum() ** 2 / np.sum(squares**2))
 
 
 def _begins_with_a_transient(batches: np.ndarray, harmless: float) -> bool:

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjtool.analysis.tails import kurtosis, spoils_the_variance
+
 #: With this many realizations, the error is taken from their scatter.
 _MIN_REALIZATIONS = 8
 #: With fewer than this, that scatter is itself too uncertain to stand alone.
@@ -42,13 +44,6 @@ _ROUNDING = 1e-11
 _HARMLESS_SHARE = 0.01
 #: From this many phase slips in all realizations together, their scatter gives the error.
 _FEW_SLIPS = 10
-#: The batch means have a heavy tail if their kurtosis is over twice that of a Gaussian, and if effectively fewer than
-#: so many of them account for their fourth moment, on which the density's error rests.
-_HEAVY_KURTOSIS = 6.0
-_FEW_OUTLIERS = 20.0
-#: Many batch means tolerate a higher kurtosis: this share of the root of their number. The value was calibrated on
-#: x² in logarithmic potentials, whose tails are powers.
-_HARMLESS_KURTOSIS_PER_ROOT = 0.18
 
 
 class NoiseDensity(NamedTuple):
@@ -68,8 +63,7 @@ def noise_density(batches: np.ndarray, duration: float, winding: float = 0.0) ->
     count, parts = batches.shape
     if not count:
         return NoiseDensity()
-    # What all realizations share, such as a drive's ripple, is no noise. One realization can't tell what that is.
-    centred = batches - (batches.mean(axis=0) if count > 1 else batches.mean())
+    centred = _centred(batches)
     if np.abs(centred).max() <= _ROUNDING * np.abs(batches).max():  # no noise reaches the quantity
         return NoiseDensity(0.0, 0.0)
     covariances = np.array([np.mean(centred[:, lag:] * centred[:, : parts - lag], axis=1) for lag in range(parts)])
@@ -88,21 +82,16 @@ def noise_density(batches: np.ndarray, duration: float, winding: float = 0.0) ->
         # In a small run, an error in proportion to the value would be too small just where the value is.
         least_error = spread * max(value, float(terms[0].mean()) * (count < _SMALL_RUN))
         if count < _MIN_REALIZATIONS:
-            why_too_low = f"fewer than {_MIN_REALIZATIONS} realizations can't show slow or rare fluctuations"
+            why_too_low = f"there are under {_MIN_REALIZATIONS} realizations, too few to show slow or rare fluctuations"
             return NoiseDensity(value, least_error, why_too_low=why_too_low)
         changes, errors = np.abs(tails.mean(axis=1)), np.array([_stderr(tail) for tail in tails])
         if np.all(changes <= np.maximum(significance * errors, _HARMLESS_SHARE * value)):
             stderr = max(_stderr(truncated), least_error)
-            stderr *= 1 + _SMALL_SAMPLE_MARGIN * _relative_error_of_variance(centred)
+            stderr *= 1 + _SMALL_SAMPLE_MARGIN * math.sqrt(max(kurtosis(centred) - 1, 0) / centred.size)
             of_the_tail = np.max(changes - _SUSPECT_CHANGE * errors, initial=0)
             return NoiseDensity(value, math.hypot(stderr, of_the_tail, 2 * duration * _end_error(centred)))
         why_unknown = "the fluctuations last nearly as long as max_time, which should be raised"
     return NoiseDensity(why_unknown=why_unknown)
-
-
-def _relative_error_of_variance(centred: np.ndarray) -> float:
-    squares = (centred / (np.abs(centred).max() or 1)) ** 2
-    return float(squares.std() / (squares.mean() or 1)) / math.sqrt(squares.size)
 
 
 def _end_error(centred: np.ndarray) -> float:
@@ -150,7 +139,8 @@ def with_rare_events(
     """
     if density.why_unknown or not (density.stderr or winding) or not batches.size:
         return density
-    has_few_slips, is_heavy = abs(batches.sum()) * duration < _FEW_SLIPS * winding, _has_a_heavy_tail(batches)
+    has_few_slips = abs(batches.sum()) * duration < _FEW_SLIPS * winding
+    is_heavy = spoils_the_variance(_centred(batches))
     if is_heavy and not winding:
         return NoiseDensity(why_unknown="a few rare events dominate it, so it needs more realizations, or is infinite")
     if may_run and (has_few_slips or is_heavy):
@@ -159,13 +149,9 @@ def with_rare_events(
     return density._replace(stderr=max(density.stderr, has_few_slips * one_slip))
 
 
-def _has_a_heavy_tail(batches: np.ndarray) -> bool:
-    centred = batches - (batches.mean(axis=0) if len(batches) > 1 else batches.mean())
-    if not (largest := np.abs(centred).max()):
-        return False
-    second, fourth, eighth = (float(np.sum((centred / largest) ** power)) for power in (2, 4, 8))
-    kurtosis, harmless = batches.size * fourth / second**2, _HARMLESS_KURTOSIS_PER_ROOT * math.sqrt(batches.size)
-    return kurtosis > max(_HEAVY_KURTOSIS, harmless) and fourth**2 < _FEW_OUTLIERS * eighth
+def _centred(batches: np.ndarray) -> np.ndarray:
+    """Subtract what all realizations share, such as a drive's ripple. One realization can't tell what that is."""
+    return np.asarray(batches - (batches.mean(axis=0) if len(batches) > 1 else batches.mean()))
 
 
 def _stderr(values: np.ndarray) -> float:
