@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from jjtool.accuracy.refinement.average_errors import Controls, noise_bias, shows_a_bias
 from jjtool.accuracy.refinement.extrapolation import Bias, Point, bias_at_order, extrapolated_bias
 from jjtool.accuracy.refinement.readings import Reading, reading_of
 from jjtool.accuracy.tolerances import TOLERATED_BIAS
@@ -23,15 +24,11 @@ _SHARE_OF_STDERR = 0.5
 _SIGNIFICANCE = 2.0
 #: The same for a step that has been too long already, or whose result converges slowly.
 _SUSPECT_SIGNIFICANCE = 0.7
-#: A bias enters the error of a time average only if some control differs from the run by so many standard errors.
-_CLEAR_SIGNIFICANCE = 3.0
 #: A control counts as failed if its error is so many times the run's own, and so many times the tolerated bias.
 _WILD_SCATTER = 30.0
 #: The lowest order of convergence that is expected, and that of a smooth problem.
 _LOWEST_ORDER = 0.5
 _USUAL_ORDER = 2.0
-#: A noise counts as proportional to the step if it shows this share of that growth.
-_PROPORTIONAL_GROWTH = 0.5
 #: The step is quartered instead of halved if its bias is so many times too large.
 _GROSS_EXCESS = 16.0
 #: The step is shortened by at most this factor in all.
@@ -178,41 +175,24 @@ class Comparison:
     def _bias(self) -> Bias:
         return extrapolated_bias(self._points, self._converges_slowly)
 
+    @property
+    def _controls(self) -> Controls:
+        return {step / self.run.step: one for step, one in self.readings.items() if one and one is not self.own}
+
     def _step_error(self) -> float:
         """Return the size of a time average's bias, if the controls clearly show one."""
-        own = self.own
-        is_shown = any(
-            abs(one.value - own.value) > _CLEAR_SIGNIFICANCE * math.hypot(one.stderr, own.stderr)
-            for one in filter(None, self.readings.values())
-        )
-        return abs(self._bias().value) * own.unit if is_shown and self.run.observes(TimeAverage) else 0.0
+        is_shown = self.run.observes(TimeAverage) and shows_a_bias(self.own, self._controls)
+        return abs(self._bias().value) * self.own.unit if is_shown else 0.0
+
+    def _noise_bias(self) -> float:
+        return noise_bias(self.own, self._controls, _LOWEST_ORDER if self._converges_slowly else _USUAL_ORDER)
 
     @property
     def _bias_widens_an_error(self) -> bool:
-        """Whether the step noticeably widens a time average's errors. Four times the step often overestimates that."""
+        """Whether the bias noticeably widens a time average's errors. The first control often overestimates it."""
         noise = self.own.noise
         tolerated = max(TOLERATED_BIAS * noise.value, _SHARE_OF_STDERR * noise.stderr)
         return abs(self._noise_bias()) * noise.value > tolerated or self._step_error() > self.own.stderr
-
-    def _noise_bias(self) -> float:
-        """Return the relative bias of a time average's noise, as far as the controls show one.
-
-        The nearest control decides. But if a step is longer than the quantity's memory, the noise grows in proportion
-        to it, which a farther control shows best.
-        """
-        own, biases = self.own.noise, []
-        if not own.value > 0:
-            return 0.0
-        for step, one in sorted(self.readings.items(), key=lambda item: item[0]):
-            if one is None or one is self.own or not one.noise.value >= 0:
-                continue
-            factor, difference = step / self.run.step, one.noise.value - own.value
-            by_chance = _SIGNIFICANCE * math.hypot(one.noise.stderr, own.stderr)
-            change = math.copysign(math.sqrt(max(difference**2 - by_chance**2, 0)), difference) / own.value
-            if factor > 1 and change > _PROPORTIONAL_GROWTH * (factor - 1):
-                return float(change / (factor - 1))
-            biases.append(change / (factor ** (_LOWEST_ORDER if self._converges_slowly else _USUAL_ORDER) - 1))
-        return float(biases[0]) if biases else 0.0
 
     def _has(self, factor: float) -> bool:
         return any(math.isclose(step, self.step_at(factor), rel_tol=0.05) for step in self.readings)
