@@ -157,7 +157,8 @@ class Comparison:
         """Whether the result is known to converge slowly."""
         corrections, problem = self.run.discretisation.corrections, self.run.problem
         has_rough_average = problem.average is not None and is_rough(problem.equations, problem.average.tree)
-        return corrections.frozen_gains or bool(corrections.smoothed_jumps) or has_rough_average
+        has_clipped_average = problem.observes(TimeAverage) and bool(corrections.clamps)
+        return corrections.frozen_gains or bool(corrections.smoothed_jumps) or has_rough_average or has_clipped_average
 
     @property
     def _significance(self) -> float:

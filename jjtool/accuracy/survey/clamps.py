@@ -14,6 +14,8 @@ from jjtool.systems.equations import Equations
 
 #: At a clamp, one step covers this share of the way back to the start. That is stable for powers up to the 13th.
 _RETURN_SHARE = 0.15
+#: Without a threshold, so many more distances are tried between two of the search's, which differ by a factor of two.
+_FINE_DISTANCES = 64
 
 
 def clamps_at(equations: Equations, gamma: float, step: float) -> tuple[Clamp, ...]:
@@ -31,13 +33,18 @@ def _limit(equations: Equations, axis: int, gamma: float, step: float, side: int
     """Return the place on one side beyond which the force is too stiff, if there is one, but past any threshold."""
     coordinate, start = equations.coordinates[axis], equations.at_start(gamma)
     mobility = equations.force_unit * (step**2 if coordinate.bath.inertia else step / coordinate.bath.damping)
-    force, positions = for_uniform_chain(coordinate.force), coordinate.start + side * SEARCH_DISTANCES
-    stiffness = (
-        np.abs(evaluate(force, start | {coordinate.name: positions}) - evaluate(force, start)) / SEARCH_DISTANCES
-    )
-    stable = np.flatnonzero(mobility * stiffness <= _RETURN_SHARE)
-    if not len(stable) or stable[-1] == len(positions) - 1:
+    force = for_uniform_chain(coordinate.force)
+
+    def stable_ones(distances: np.ndarray) -> np.ndarray:
+        changes = evaluate(force, start | {coordinate.name: coordinate.start + side * distances}) - evaluate(
+            force, start
+        )
+        return distances[mobility * np.abs(changes) / distances <= _RETURN_SHARE]
+
+    if not len(stable := stable_ones(SEARCH_DISTANCES)) or stable[-1] == SEARCH_DISTANCES[-1]:
         return None
+    if not equations.margins:  # the clamp biases an average, and control runs see that only if it moves with the step
+        stable = stable_ones(stable[-1] * np.geomspace(1, 2, _FINE_DISTANCES))
     crossings = [first_positive(for_uniform_chain(one), start, coordinate.name, side) for one in equations.margins]
     past_thresholds = [1.5 * abs(crossing - coordinate.start) for crossing in crossings if crossing is not None]
-    return coordinate.start + side * max(float(SEARCH_DISTANCES[stable[-1]]), min(past_thresholds, default=0.0))
+    return coordinate.start + side * max(float(stable[-1]), min(past_thresholds, default=0.0))
