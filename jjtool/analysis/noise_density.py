@@ -23,6 +23,10 @@ _SMALL_SAMPLE_MARGIN = 3.0
 #: Pairs of a lag and a number of standard errors. The sum ends at the first of these lags for which every partial sum
 #: of the later covariances is within that many standard errors of zero. About 1% of sound runs fail the first test.
 _TRUNCATIONS = ((1, 2.8), (3, 4.5))
+#: A small run can't reach that significance however slow it is. So the sum also goes on while the next lag has this
+#: correlation, unless that is within so many standard errors of zero.
+_LASTING_CORRELATION = 0.3
+_CHANCE_CORRELATION = 3.0
 #: What such a partial sum has beyond so many standard errors is added to the error.
 _SUSPECT_CHANGE = 2.0
 #: A modulated variance may differ from its mean by so many of its standard deviations.
@@ -78,6 +82,10 @@ def noise_density(batches: np.ndarray, duration: float, winding: float = 0.0) ->
         if _stays_coherent(float(batches.mean()), rough, winding, last * duration, parts * duration):
             why_unknown = "the Josephson oscillation stays coherent for much of max_time, which should be raised"
             continue
+        why_unknown = "the fluctuations last nearly as long as max_time, which should be raised"
+        by_chance = _CHANCE_CORRELATION / math.sqrt(count * (parts - last - 1))
+        if covariances[last + 1].mean() > max(_LASTING_CORRELATION, by_chance) * covariances[0].mean():
+            continue
         spread = math.sqrt(2 * (2 * last + 1) * bias_correction / batches.size)  # for independent Gaussian batches
         # In a small run, an error in proportion to the value would be too small just where the value is.
         least_error = spread * max(value, float(terms[0].mean()) * (count < _SMALL_RUN))
@@ -90,7 +98,6 @@ def noise_density(batches: np.ndarray, duration: float, winding: float = 0.0) ->
             stderr *= 1 + _SMALL_SAMPLE_MARGIN * math.sqrt(max(kurtosis(centred) - 1, 0) / centred.size)
             of_the_tail = np.max(changes - _SUSPECT_CHANGE * errors, initial=0)
             return NoiseDensity(value, math.hypot(stderr, of_the_tail, 2 * duration * _end_error(centred)))
-        why_unknown = "the fluctuations last nearly as long as max_time, which should be raised"
     return NoiseDensity(why_unknown=why_unknown)
 
 
