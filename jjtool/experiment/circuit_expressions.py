@@ -37,7 +37,7 @@ class CircuitExpression:
 
     def __init__(self, text: str, key: str, network: Network) -> None:
         self.key, self.network = key, network
-        self.omits_thermal_noise = False  # it holds the current of a resistor, a capacitor or a junction
+        self.without_thermal_noise: set[str] = set()  # the probes of a resistor's, capacitor's or junction's current
         self.probes = {"t": _Probe("t", times(network.reduction.lab.time, "t"), units.TIME)}
         with self._errors():
             self.text = _WITH_UNIT.sub(self._number, _PROBE.sub(self._variable, text))
@@ -53,10 +53,11 @@ class CircuitExpression:
             kind = self._kind_of(parse(self.text, self.probes))
         return kind if kind in (units.CURRENT, units.VOLTAGE) else units.NUMBER
 
-    def is_linear(self) -> bool:
-        """Return whether the expression is linear in the phases, currents and voltages that it names."""
+    def is_linear_in_noisy_currents(self, has_added_noise: bool) -> bool:
+        """Return whether the expression is linear in the currents that leave out a noise, thermal or added."""
+        added = {name for name, probe in self.probes.items() if has_added_noise and "gamma" in names(probe.tree)}
         with self._errors():
-            return is_affine(parse(self.text, self.probes), self.probes.keys() - {"t"}, {"t"})
+            return is_affine(parse(self.text, self.probes), self.without_thermal_noise | added, {"t"})
 
     def conditions(self) -> tuple[Condition, ...]:
         """Return the inequalities of a threshold."""
@@ -71,7 +72,7 @@ class CircuitExpression:
         function, name = found[1].lower(), f"probe_{len(self.probes)}_"
         parts = [self._full_name(part) for part in found[2].split(",")]
         size = self.network.reduction.lab.size(_KINDS[function])
-        tree = self._current(parts) if function == "i" else self._phase_or_voltage(function, parts)
+        tree = self._current(name, parts) if function == "i" else self._phase_or_voltage(function, parts)
         self.probes[name] = _Probe(found[0], times(size, tree), _KINDS[function])
         return f"{name} "
 
@@ -86,12 +87,13 @@ class CircuitExpression:
             )
         return netlist.aliases.get(name, name)
 
-    def _current(self, parts: list[str]) -> Node:
+    def _current(self, probe: str, parts: list[str]) -> Node:
         branches = [branch for branch in self.network.netlist.branches if [branch.name] == parts]
         if not branches or (current := self.network.current(branches[0])) is None:
             problem = "i() takes one element, which is neither a voltage source nor a short circuit"
             raise ExpressionError(f"{problem}; name one in series with it.")
-        self.omits_thermal_noise |= not isinstance(branches[0], Inductor | CurrentSource)
+        if not isinstance(branches[0], Inductor | CurrentSource):
+            self.without_thermal_noise.add(probe)
         return current
 
     def _phase_or_voltage(self, function: str, parts: list[str]) -> Node:

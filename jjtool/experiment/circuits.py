@@ -73,9 +73,9 @@ def circuit_expression(settings: Settings, text: str, key: str, is_averaged: boo
     network = _network(settings)
     parsed = CircuitExpression(text, key, network)
     tree, kind = _with_known_bias(parsed.tree(), settings, key, is_averaged), parsed.kind()
-    omits_noise = parsed.omits_thermal_noise or (bool(settings.noise) and "gamma" in names(tree))
+    omits_noise = bool(parsed.without_thermal_noise) or (bool(settings.noise) and "gamma" in names(tree))
     tree = over(tree, network.reduction.lab.size(kind)) if is_averaged else tree
-    return Expression(text, tree, kind, omits_noise, multiplies_omitted_noise=omits_noise and not parsed.is_linear())
+    return Expression(text, tree, kind, omits_noise, not parsed.is_linear_in_noisy_currents(bool(settings.noise)))
 
 
 def with_netlist_defaults(settings: Settings, needs: Needs) -> Settings:
