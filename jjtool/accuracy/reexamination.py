@@ -14,6 +14,8 @@ from jjtool.systems.start_energy import MAX_THERMAL_ENERGY, start_energy
 
 #: Splitting lets the well settle for six relaxation times, so one that is this many times longer is not covered.
 _SLOWER_RELAXATION = 4.0
+#: An automatic burn-in of so many relaxation times leaves under 1% of the start.
+_LEAST_BURN_IN = 5.0
 #: The version of the checks from which kernels keep friction that cancels in one part of the step.
 _JOINT_FRICTION_SINCE = 5
 
@@ -48,6 +50,8 @@ def fault(stored: Run, checked: Run) -> str | None:
         "its scheme took too much friction from its starting velocity": _damps_its_start(stored),
         "its steps let a motion without friction grow": stored.report.version < _JOINT_FRICTION_SINCE
         and with_joint_friction(stored.equations) is not stored.equations,
+        "its burn-in was too short for a slow part of the system": (had.burn_in or 0.0)
+        < min(needs.burn_in or 0.0, _LEAST_BURN_IN * (checked.report.correlation_time or 0.0)),
         "its well was not given time to settle": (
             needs.relaxation_time and needs.relaxation_time > _SLOWER_RELAXATION * relaxation_time(stored)
         ),

@@ -22,22 +22,24 @@ _LEAST_SHARE = 1e-3
 
 
 class TimeJumps(NamedTuple):
-    error_per_step: float = 0.0  # the largest error of the average, divided by the step
+    error_over_step: float = 0.0  # the average's error if each jump is misplaced by half a step, over the step
     size: float = 0.0  # the mean of the expression's absolute value
 
 
-def time_jumps(request: RunRequest, survey: Survey | None) -> TimeJumps:
-    """Return the effect of the jumps within one period of the drives, or within `max_time` if that is shorter."""
+def time_jumps(request: RunRequest, survey: Survey | None, begin: float) -> TimeJumps:
+    """Return the effect of the jumps from the time `begin` on, for one period of the drives or else for `max_time`."""
     if survey is None or request.problem.average is None:
         return TimeJumps()
     tree = for_uniform_chain(substituted(request.problem.average.tree, {"gamma": survey.equations.drive}))
     if "t" not in names(tree):
         return TimeJumps()
-    if (key := ("time jumps", survey.pilots is None)) in survey.cache:
+    if (key := ("time jumps", survey.pilots is None, begin)) in survey.cache:
         return TimeJumps(*survey.cache[key])
     state, periods = _some_states(survey), voltage_scales(request).shared_periods
     length = min(max(periods, default=math.inf), request.problem.longest_time)
-    times = np.tile(np.linspace(0, length, _TIMES + 1) + survey.equations.last_change, (_STATES, 1))
+    times = np.tile(
+        np.linspace(0, length, _TIMES + 1) + max(begin, survey.equations.last_change * bool(periods)), (_STATES, 1)
+    )
 
     def at(t: np.ndarray) -> np.ndarray:
         return np.nan_to_num(evaluate(tree, state | {"t": t}))

@@ -16,3 +16,5 @@ TOLERATED_ROUNDING = 1e-3
 #: The well lags behind a ramp. If the ramp crosses the width of the switching distribution within this many
 #: relaxation times, the lag is over 1% of that width.
 ADIABATIC_RELAXATIONS = 200
+#: The automatic burn-in of a time average lasts at least so many relaxation times.
+BURN_IN_RELAXATIONS = 16

@@ -14,7 +14,7 @@ from jjtool.systems.equations import Bath, Equations, Source
 from jjtool.systems.linear_part import constant_friction
 from jjtool.systems.noises.white import White
 
-#: The friction is joined if the forces take back more than this share of the baths' friction from some motion.
+#: The friction is joined if that in the forces cancels more than this share of the baths' friction for some motion.
 _CANCELLED_SHARE = 0.5
 
 

@@ -58,7 +58,7 @@ class Statistics:
         if self.run.observes(TimeAverage):
             ended = samples.value[~samples.censored]
             scatter = plain_moments(ended).std_stderr if len(ended) else math.nan
-            stderr = math.hypot(self.average.stderr, self._step_error)
+            stderr = math.hypot(self.average.stderr, self._discretisation_error)
             return Moments(self.average.mean, self.average.std, stderr=stderr, std_stderr=scatter)
         if self.solution:
             return self.solution.moments.signed(self.run.problem.sign)
@@ -90,14 +90,15 @@ class Statistics:
         return average(ended, negligible_voltage(run), ripple / 2, may_share_ripple, run.shown_value, burn_in)
 
     @property
-    def _step_error(self) -> float:
+    def _discretisation_error(self) -> float:
+        """The error of a time average from the step's bias, and from jumps between steps."""
         report = self.run.report
-        return math.hypot(report.refinement.step_error if report.refinement else 0.0, (report.jump_error or 0.0) / 2)
+        return math.hypot(report.refinement.step_error if report.refinement else 0.0, report.jump_error or 0.0)
 
     @property
     def is_limited_by_step(self) -> bool:
         """Whether the step adds more to the error of a time average than all else does."""
-        return self._step_error > 0 and self._step_error > self.average.stderr
+        return self._discretisation_error > 0 and self._discretisation_error > self.average.stderr
 
     @functools.cached_property
     def noise(self) -> NoiseDensity:

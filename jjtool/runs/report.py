@@ -51,7 +51,7 @@ class CheckReport:
     typical_size: float | None = None
     #: The amplitude of that quantity's response to a drive.
     ripple_size: float | None = None
-    #: The largest error of a time average from the jumps of its expression between steps.
+    #: What the standard error of a time average gets from the jumps of its expression between steps.
     jump_error: float | None = None
     #: For a time average, the longest relaxation or correlation time that the equations show.
     correlation_time: float | None = None

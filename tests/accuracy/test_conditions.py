@@ -107,9 +107,20 @@ CASES = {
     ),
     # The voltage relaxes in a time of 1/β.
     "burn-in": (junction(beta=0.1, bias=1.5, study="voltage", max_time=1000), has(lambda run: run.burn_in > 10 / 0.1)),
+    # The direction diffuses by a radian in 1e4 units of time.
+    "slow modes": (
+        {"model": PAIR | {"force": {"x": "cos(y)", "y": "0"}, "theta": {"x": 1, "y": 1e-4}}}
+        | {"study": "voltage", "average": "x_dot", "max_time": 100},
+        has(lambda run: run.burn_in > 1e5),
+    ),
     "whole periods": (
         junction(bias=1.5, study="voltage", max_time=100, signal=SINE | {"frequency": 1e-3}),
         says("only 10% of a drive's period"),
+    ),
+    # The gate opens only after the burn-in.
+    "averaged jumps": (
+        {"model": PAIR, "study": "voltage", "average": "x^2*(1 + sign(t - 150))", "settle": 100, "max_time": 100},
+        has(lambda run: run.report.jump_error),
     ),
     "rounding": (overdamped("1e14 - x", 0.5, 1e14, "x > 1e14 + 1"), says("even double precision loses digits")),
     "physical model": (junction(beta=0.5, theta=0.2, threshold="running"), says("running state is short-lived")),

@@ -255,7 +255,7 @@ def test_the_average_of_a_voltage_that_jumps_is_right(edge, period):
 
 
 def test_a_product_with_a_current_that_leaves_out_its_noise_draws_a_warning():
-    with pytest.warns(jjtool.AccuracyWarning, match="leaves out the noise current"):
+    with pytest.warns(jjtool.AccuracyWarning, match="excludes its noise"):
         one_run(circuit(DIVIDER), study="voltage", average="v(a)*i(C1)", max_time="2 ns", realizations=32)
 
 

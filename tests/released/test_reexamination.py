@@ -82,3 +82,16 @@ def test_a_stored_probability_whose_scheme_damped_its_starting_velocity_is_compu
     (new,) = jjtool.run(settings, out=tmp_path, **OPTIONS).runs
     assert (old.parameters["scheme"], new.parameters["scheme"]) == ("simpson", "baoab")
     assert len(list(tmp_path.glob("*.old-*"))) == 1
+
+
+def test_a_stored_average_whose_burn_in_missed_a_slow_angle_is_computed_again(tmp_path, monkeypatch):
+    model = {"force": {"x": "2*cos(a)", "a": "0"}, "beta": 1, "theta": {"x": 0.1, "a": 1e-4}, "inertia": False}
+    settings = {"study": "voltage", "model": model, "average": "x_dot", "max_time": 100, "realizations": 200, "seed": 1}
+    with monkeypatch.context() as earlier:
+        others = [one for one in conditions.AFTER_THE_STEP if one.name != "slow modes"]
+        earlier.setattr(conditions, "AFTER_THE_STEP", others)
+        earlier.setattr(pipeline, "CHECKS_VERSION", 4)
+        (old,) = jjtool.run(settings, out=tmp_path, **OPTIONS).runs
+    (new,) = jjtool.run(settings, out=tmp_path, **OPTIONS).runs
+    assert old.mean > 1.9 and abs(new.mean) < 4 * new.stderr < 0.5
+    assert len(list(tmp_path.glob("*.old-*"))) == 1

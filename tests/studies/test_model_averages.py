@@ -238,6 +238,27 @@ def test_the_noise_is_withheld_if_the_equations_show_a_weak_fluctuation_that_out
     assert run.voltage_noise is None and "max_time should exceed 5e+04" in run.note
 
 
+def test_the_noise_is_withheld_behind_a_slow_filter_on_a_running_junction():
+    netlist = ".model j jj(rtype=0, icrit=10u, cap=0, rn=4)\nB1 a 0 j\nR1 a b 1k\nC1 b 0 10p\nI1 0 a 11u\n.temp 4.2\n"
+    settings = {"circuit": {"netlist": netlist}, "average": "v(b)", "max_time": "5 ns", "realizations": 32}
+    (run,) = jjtool.simulate(VOLTAGE | settings, backend="cpu").runs
+    assert run.voltage_noise is None and "should exceed 100 ns" in run.note
+
+
+@pytest.mark.parametrize("count", [8, 16, 32])
+def test_a_small_run_sees_fluctuations_that_outlast_its_window(count):
+    random = np.random.default_rng(1)
+    samples = random.normal(size=(50, count, 1)) + 0.2 * random.normal(size=(50, count, 8))
+    assert all(noise_density(one, 1.0).why_unknown for one in samples)
+
+
+def test_an_average_under_cauchy_noise_in_a_quartic_well_is_right():
+    """The density is 1/(π(1 - x² + x⁴)), over which cos(x) has the mean 0.6597."""
+    settings = model("-x^3", "cos(x)", theta=0, inertia=False) | {"max_time": 300}
+    (run,) = jjtool.simulate(settings | {"noise": {"kind": "levy", "alpha": 1, "intensity": 1}}, backend="cpu").runs
+    assert abs(run.mean - 0.6597) < 3 * run.stderr < 0.02
+
+
 def test_a_note_says_that_unseen_escapes_with_inertia_may_add_much_noise():
     settings = VOLTAGE | {"junction": {"V0": 1, "beta": 0.2, "theta": 0.05}, "bias": 0.35, "realizations": 32}
     assert "may be too low" in jjtool.simulate(settings, backend="cpu").runs[0].note
@@ -301,7 +322,7 @@ def test_fluctuations_that_outlast_the_window_give_no_noise():
         (model("-x", "max(x - 2, 0)"), "never changed"),
         (model("-x", "x^2", inertia=False) | {"noise": {"kind": "levy", "alpha": 1.9, "intensity": 1}}, "heavy tail"),
         (active_particle(1e-7), "automatic burn-in is too short"),
-        (active_particle(1e-5) | {"settle": 50}, "settle is too short"),
+        (active_particle(1e-5) | {"settle": 50}, "given burn-in is too short"),
         (model("x - x^3 + 0.1", "x", theta=0.01, inertia=False, start={"x": -1}), "depends on the start"),
         (model("x - x^3", "x", theta=0.05, start={"x": -1}) | {"max_time": 100}, "depends on the start"),
         (model("x - x^3", "x", theta=1e-3, inertia=False, start={"x": -1}), "began in the well at x = 1 give"),

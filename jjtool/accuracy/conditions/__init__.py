@@ -2,6 +2,7 @@
 
 from jjtool.accuracy.conditions import (
     adiabatic_ramp,
+    averaged_jumps,
     barrier_height,
     burn_in,
     censored_mean,
@@ -29,6 +30,7 @@ from jjtool.accuracy.conditions import (
     single_rate,
     single_well,
     slip_reference,
+    slow_modes,
     small_jumps,
     starting_well,
     steady_rate,
@@ -55,8 +57,8 @@ BEFORE_THE_STEP: tuple[Condition, ...] = (
     continuous_gain.CONDITION,
 )
 #: These may use and correct `evidence.run`, which has its scheme, step and precision. Each sees the corrections of
-#: those before it: `time_in_state` and `transient_escapes` need that of `steady_rate`, and `rounding` needs that of
-#: `burn_in`.
+#: those before it: `time_in_state` and `transient_escapes` need that of `steady_rate`, and those from `slow_modes` to
+#: `rounding` need that of `burn_in`.
 AFTER_THE_STEP: tuple[Condition, ...] = (
     slip_reference.CONDITION,
     thresholds.CONDITION,
@@ -78,7 +80,9 @@ AFTER_THE_STEP: tuple[Condition, ...] = (
     time_in_state.CONDITION,
     transient_escapes.CONDITION,
     burn_in.CONDITION,
+    slow_modes.CONDITION,
     whole_periods.CONDITION,
+    averaged_jumps.CONDITION,
     rounding.CONDITION,
     physical_model.CONDITION,
     valid_range.CONDITION,

@@ -18,7 +18,7 @@ from jjtool.accuracy.average_pilots import most_pilot_steps, pilot_averages, typ
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import Condition, Finding, warned
 from jjtool.accuracy.other_wells import compare_other_wells
-from jjtool.accuracy.slow_modes import slowest_relaxation
+from jjtool.accuracy.tolerances import BURN_IN_RELAXATIONS
 from jjtool.backends.protocol import Worker
 from jjtool.errors import NumericalFailure
 from jjtool.kernels.spec import BLOCK
@@ -26,8 +26,6 @@ from jjtool.results.window import voltage_scales
 from jjtool.runs.run import Run
 from jjtool.systems.problem import TimeAverage
 
-#: The burn-in is at least so many relaxation times.
-_TRANSIENT = 16
 #: With so few pilots, the groups seem to agree while a quarter of their gap remains. So the burn-in is this many
 #: times longer.
 _MARGIN = 4
@@ -40,14 +38,14 @@ _HARMLESS_TRANSIENT = 0.02
 def _check(evidence: Evidence) -> Finding:
     run, worker, scales = evidence.run, evidence.worker, voltage_scales(evidence.run)
     messages: list[str] = []
-    settling = _TRANSIENT * scales.transient
+    settling = BURN_IN_RELAXATIONS * scales.transient
     if run.problem.has_open_burn_in and not scales.has_branches and settling > _ENDLESS_STEPS * run.step:
         settling = most_pilot_steps(run) * run.step
         messages.append(
             "the force is so flat at the start that it tells no relaxation time, and the automatic burn-in may be too "
             "short. Give settle, or another start."
         )
-    needed = max([settling, *scales.drive_times])
+    needed = max([run.equations.last_change + settling, *scales.drive_times])
     marks = _marks(run, needed)
     is_shaken = scales.is_noisy and not scales.has_branches
     compared_marks = _with_doubled_last_mark(marks) if is_shaken else marks
@@ -65,30 +63,10 @@ def _check(evidence: Evidence) -> Finding:
         needed = max(needed, marks[-1] * run.step)
         if scales.is_noisy:
             messages.append(depends_on_start(run, last, "had more time or stronger noise"))
-    slowest = slowest_relaxation(evidence.survey)
     if run.problem.has_open_burn_in:
-        if _TRANSIENT * slowest <= most_pilot_steps(run) * run.step:
-            needed = max(needed, _TRANSIENT * slowest)
-        elif needed < _TRANSIENT * slowest / 2:
-            messages.append(_slow_part_warning(run, slowest, "the automatic burn-in"))
         run = run.with_corrections(burn_in=float(f"{needed:.2g}"))
-    elif slowest > run.burn_in + run.problem.longest_time:  # a quicker relaxation would show as a drift
-        messages.append(_slow_part_warning(run, slowest, "settle"))
-    memories = [source.noise.memory[1] for source in run.equations.sources if source.noise.memory]
-    memories += [load.mass / load.bath.damping for load in run.equations.loads]
-    report = {
-        "branch_voltages": branches,
-        "typical_size": sized.report.typical_size,
-        "correlation_time": max([slowest, *memories]),
-    }
+    report = {"branch_voltages": branches, "typical_size": sized.report.typical_size}
     return warned(*messages, run=run, figures={"auto": float(needed)}, report=report)
-
-
-def _slow_part_warning(run: Run, relaxation_time: float, burn_in: str) -> str:
-    return (
-        f"a part of the system takes about {run.shown_time(relaxation_time, 2)} to relax, and {burn_in} is too short "
-        f"for that. If the average depends on it, give settle: {run.shown_time(_TRANSIENT * relaxation_time, 2)}."
-    )
 
 
 def _short_burn_in_warnings(run: Run, forgetting_time: float) -> list[str]:

@@ -10,11 +10,16 @@ from jjtool.systems.autonomous import common_period
 def _check(evidence: Evidence) -> Finding:
     if common_period(evidence.problem.equations) < math.inf:
         return PASSED
-    return refused(
-        "method",
+    message = (
         "splitting finds a rate only if what depends on time repeats, with one common period; "
-        "use study: probability with max_time, or method: direct.",
+        "use study: probability with max_time, or method: direct."
     )
+    if evidence.request.description.key == "circuit":
+        message += (
+            " The phase of a dc voltage source grows with time, so replace such a source and its series resistor by a "
+            "current source with the resistor in parallel."
+        )
+    return refused("method", message)
 
 
 CONDITION = Condition("periodic drive", splits_rates, _check)

@@ -1,12 +1,16 @@
-"""The equations, the threshold and the average must describe what their user means to measure."""
+"""The equations, the threshold, the average and the traces must describe what their user means to measure."""
 
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import Condition, Finding, always, warned
 from jjtool.theory.formulas import TUNNELLING
 
+_CLIPPED_TRACES = (
+    "long Lévy jumps are cut back to where a step can follow the force, so the traces lack their highest peaks. A "
+    "shorter step moves that limit outwards."
+)
 _OMITTED_NOISE = (
-    "the average is not linear, and holds a current that leaves out the noise current, so it lacks that noise's share "
-    "of the power or the correlation. Use the current of an inductor, or write the product in terms of voltages."
+    "the average multiplies a current that excludes its noise, so it misses that noise's contribution to the product. "
+    "Use the current of an inductor, or write the product in terms of voltages."
 )
 
 
@@ -15,6 +19,8 @@ def _check(evidence: Evidence) -> Finding:
     messages = evidence.forms.caveats(is_classical=evidence.request.sampling.formula not in TUNNELLING)
     if problem.average and problem.average.multiplies_omitted_noise and problem.equations.is_noisy:
         messages = [*messages, _OMITTED_NOISE]
+    if evidence.request.recording and evidence.run.discretisation.corrections.clamps:
+        messages = [*messages, _CLIPPED_TRACES]
     return warned(*messages)
 
 

@@ -5,14 +5,17 @@ import math
 import numpy as np
 
 from jjtool.accuracy.findings import PASSED, Condition, Finding, warned
-from jjtool.expressions.tree import Call, Node, names, replaced, walk
+from jjtool.expressions.sites import SITE
+from jjtool.expressions.tree import Node, evaluate, for_uniform_chain, names
 from jjtool.results.statistics import Statistics
 from jjtool.systems.equations import Equations
 from jjtool.systems.problem import TimeAverage
 
 #: All realizations together must expect so many impulses of each noise.
 _FEWEST_IMPULSES = 20
-_BOUNDED_FUNCTIONS = ("sin", "cos", "tanh", "atan", "sign")
+#: To see whether an expression is bounded, it is evaluated at so many random states of each of these two sizes.
+_PROBED_STATES = 64
+_PROBED_SIZES = 1e10, 1e30
 
 
 def _confirm(result: Statistics) -> Finding:
@@ -41,9 +44,15 @@ def _confirm(result: Statistics) -> Finding:
 
 
 def _may_be_unbounded(tree: Node, equations: Equations) -> bool:
-    """Return whether the state enters the tree other than through a bounded function."""
-    bounded = [part for part in walk(tree) if isinstance(part, Call) and part.function in _BOUNDED_FUNCTIONS]
-    return bool(names(replaced(tree, dict.fromkeys(bounded, 1.0))) - {*equations.parameters, "t", "gamma"})
+    """Return whether the tree grows between large states and far larger ones."""
+    variables = [*equations.names, *[one.velocity for one in equations.coordinates]]
+    states = np.random.default_rng(0).normal(size=(len(variables), _PROBED_STATES))
+    start, uniform = equations.at_start(0.0) | {SITE: 0.0}, for_uniform_chain(tree)
+    near, far = (
+        np.max(np.abs(evaluate(uniform, start | dict(zip(variables, size * states, strict=True)))))
+        for size in _PROBED_SIZES
+    )
+    return not far <= 2 * near
 
 
 CONDITION = Condition("rare events", lambda request: request.observes(TimeAverage), confirm=_confirm)

@@ -9,7 +9,6 @@ import numpy as np
 from jjtool.accuracy.average_pilots import most_pilot_steps, pilot_averages
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import Condition, Finding, warned
-from jjtool.accuracy.time_jumps import time_jumps
 from jjtool.expressions.calculus import extract_drives
 from jjtool.expressions.linearity import is_affine
 from jjtool.expressions.tree import Call, replaced, walk
@@ -50,8 +49,7 @@ def _check(evidence: Evidence) -> Finding:
             "settle, to say when the averaging is to begin."
         )
     needs_ripple = period and not (is_too_short or scales.running_speed)  # a junction's closed forms bound it
-    report = {"ripple_size": _ripple_size(evidence, run, period)} if needs_ripple else {}
-    return warned(*messages, report=report | {"jump_error": run.step * time_jumps(run, evidence.survey).error_per_step})
+    return warned(*messages, report={"ripple_size": _ripple_size(evidence, run, period)} if needs_ripple else {})
 
 
 def _cut_beat(periods: Sequence[float], window: float) -> float | None:

@@ -1,4 +1,4 @@
-"""The limits from the expression of a time average, which the kernel reads only at the end of each step."""
+"""The limits from the expression of a time average, which the kernel reads only once in each step."""
 
 import math
 
@@ -11,11 +11,12 @@ from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.tree import evaluate, names, sine_arguments
 from jjtool.kernels.schemes import Scheme
+from jjtool.systems.problem import TimeAverage
 
 #: The expression may oscillate by so many radians in a step, or lose so many e-folds of its correlation. Summing it
 #: once a step then makes its noise too high by a twelfth of the square of that, which is under 1%.
 _CHANGE_PER_STEP = 0.3
-#: Diffusion biases only the noise and not the mean, so it may raise the steps in a window to at most this number.
+#: Diffusion biases only the noise and not the mean, so its limit never requires more steps than this in a window.
 _MOST_STEPS_FOR_NOISE = 2e5
 #: A given step may be this many times longer, as the control runs can measure the bias that it then causes.
 _LEEWAY = 3.0
@@ -59,8 +60,10 @@ def _averaged_diffusion(evidence: Evidence, scheme: Scheme) -> float:
 
 def _averaged_jumps(evidence: Evidence, scheme: Scheme) -> float:
     """Place the expression's jumps in time closely enough for its sum."""
-    jumps = time_jumps(evidence.request, evidence.survey)
-    return TOLERATED_BIAS * jumps.size / jumps.error_per_step if jumps.size and jumps.error_per_step else math.inf
+    if not isinstance(observable := evidence.problem.observable, TimeAverage):
+        return math.inf
+    jumps = time_jumps(evidence.request, evidence.survey, observable.burn_in or 0.0)
+    return TOLERATED_BIAS * jumps.size / jumps.error_over_step if jumps.size and jumps.error_over_step else math.inf
 
 
 def _averaged_positions(evidence: Evidence, scheme: Scheme) -> float:
