@@ -263,3 +263,11 @@ def test_simulate_tells_of_the_accuracy_of_a_transmission_line():
     netlist = "I1 0 a dc 1u\nR1 a 0 50\nT1 a 0 b 0 td=1p z0=50\nR2 b 0 50\n.temp 4\n"
     with pytest.warns(RuntimeWarning, match="ladder"):
         one_run(circuit(netlist), study="voltage", average="v(b)", max_time="1 ns", realizations=32)
+
+
+def test_a_dc_voltage_source_does_not_shrink_the_step():
+    """Thévenin's equivalent is a junction at 12 µA with 4 Ω, whose mean voltage is 26.6 µV by Stratonovich's formula."""
+    netlist = ".model j jj(rtype=0,icrit=10u,cap=0,rn=8)\nB1 a 0 j\nR1 s b 8\nL1 b a 0.5p\nV1 s 0 dc 96u\n.temp 4.2\n"
+    run = one_run(circuit(netlist), study="voltage", average="i(L1)", max_time="2 ns", realizations=32)
+    assert run.parameters["step"] > 1e-15
+    assert_close(run, (96e-6 - 26.6e-6) / 8)

@@ -11,7 +11,8 @@ from jjtool.expressions.tree import evaluate
 from jjtool.systems.equations import Bath
 
 #: The rate of a driven motion is looked for among these shares of the highest that the drive's range allows.
-_SLOWER_RATES = 2.0 ** -np.arange(0.25, 3.1, 0.25)
+#: They reach far down, because the range of a force that grows without end, as under a dc voltage, says little.
+_SLOWER_RATES = 2.0 ** -np.arange(0.25, 20.1, 0.25)
 
 
 class GrayZone(NamedTuple):
