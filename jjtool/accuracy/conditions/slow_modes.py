@@ -3,8 +3,6 @@
 Neither pilots nor samples can reveal a memory that is far longer than they last.
 """
 
-import math
-
 import numpy as np
 
 from jjtool.accuracy.average_pilots import most_pilot_steps
