@@ -48,7 +48,7 @@ def analyse(context: Context) -> VoltageAnalysis:
     branches = _other_branches([result.run for result in context.results])
     if branches:
         context.console.warn(
-            f"{len(branches)} of the runs {'has' if len(branches) == 1 else 'have'} a second branch that no run shows, because it needs another start. "
+            f"for {len(branches)} of the runs there is a second branch that no run shows, as it needs another start. "
             "Sweep start: [rest, running] for both."
         )
     if NOISE_VIEW not in context.plan.settings.show:

@@ -266,7 +266,7 @@ def test_simulate_tells_of_the_accuracy_of_a_transmission_line():
 
 
 def test_a_dc_voltage_source_does_not_shrink_the_step():
-    """Thévenin's equivalent is a junction at 12 µA with 4 Ω, whose mean voltage is 26.6 µV by Stratonovich's formula."""
+    """The equivalent is a junction at 12 µA with 4 Ω, whose mean voltage is 26.6 µV by Stratonovich's formula."""
     netlist = ".model j jj(rtype=0,icrit=10u,cap=0,rn=8)\nB1 a 0 j\nR1 s b 8\nL1 b a 0.5p\nV1 s 0 dc 96u\n.temp 4.2\n"
     run = one_run(circuit(netlist), study="voltage", average="i(L1)", max_time="2 ns", realizations=32)
     assert run.parameters["step"] > 1e-15
