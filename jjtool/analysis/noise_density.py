@@ -48,6 +48,9 @@ _ROUNDING = 1e-11
 _HARMLESS_SHARE = 0.01
 #: From this many phase slips in all realizations together, their scatter gives the error.
 _FEW_SLIPS = 10
+#: If the batch means have this skewness, an estimate with this relative error is often too low by several times that.
+_LARGE_SKEWNESS = 0.6
+_LARGE_ERROR = 0.15
 
 
 class NoiseDensity(NamedTuple):
@@ -152,8 +155,15 @@ def with_rare_events(
         return NoiseDensity(why_unknown="a few rare events dominate it, so it needs more realizations, or is infinite")
     if may_run and (has_few_slips or is_heavy):
         density = density._replace(why_too_low="few escapes were seen. With inertia, one more can cause many slips")
+    elif not winding and _is_skewed(batches) and density.stderr > _LARGE_ERROR * density.value:
+        density = density._replace(why_too_low="a small run may have missed the largest of its skewed fluctuations")
     one_slip = 2 * winding**2 / (batches.size * duration)
     return density._replace(stderr=max(density.stderr, has_few_slips * one_slip))
+
+
+def _is_skewed(batches: np.ndarray) -> bool:
+    centred = _centred(batches)
+    return bool(abs(np.mean((centred / (centred.std() or 1)) ** 3)) > _LARGE_SKEWNESS)
 
 
 def _centred(batches: np.ndarray) -> np.ndarray:

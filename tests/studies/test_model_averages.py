@@ -259,6 +259,13 @@ def test_an_average_under_cauchy_noise_in_a_quartic_well_is_right():
     assert abs(run.mean - 0.6597) < 3 * run.stderr < 0.02
 
 
+@pytest.mark.filterwarnings("ignore::jjtool.AccuracyWarning")
+def test_the_noise_of_a_small_skewed_sample_is_right_or_has_a_note():
+    settings = model("-x", "x^2", theta=1, inertia=False) | {"max_time": 20, "realizations": 8}
+    for run in jjtool.simulate(settings | {"sweep": {"seed": list(range(1, 101))}}, backend="cpu").runs:
+        assert "note" in run.summary or abs(run.voltage_noise - 4) < 4 * run.voltage_noise_stderr
+
+
 def test_a_note_says_that_unseen_escapes_with_inertia_may_add_much_noise():
     settings = VOLTAGE | {"junction": {"V0": 1, "beta": 0.2, "theta": 0.05}, "bias": 0.35, "realizations": 32}
     assert "may be too low" in jjtool.simulate(settings, backend="cpu").runs[0].note
