@@ -37,9 +37,8 @@ def time_jumps(request: RunRequest, survey: Survey | None, begin: float) -> Time
         return TimeJumps(*survey.cache[key])
     state, periods = _some_states(survey), voltage_scales(request).shared_periods
     length = min(max(periods, default=math.inf), request.problem.longest_time)
-    times = np.tile(
-        np.linspace(0, length, _TIMES + 1) + max(begin, survey.equations.last_change * bool(periods)), (_STATES, 1)
-    )
+    first = max(begin, survey.equations.last_change) if periods else begin
+    times = np.tile(np.linspace(first, first + length, _TIMES + 1), (_STATES, 1))
 
     def at(t: np.ndarray) -> np.ndarray:
         return np.nan_to_num(evaluate(tree, state | {"t": t}))
@@ -54,10 +53,9 @@ def time_jumps(request: RunRequest, survey: Survey | None, begin: float) -> Time
         early, before = np.where(is_early, early, middle), np.where(is_early, before, between)
         late, after = np.where(is_early, middle, late), np.where(is_early, between, after)
     jumps = np.abs(after - before)
-    survey.cache[key] = TimeJumps(
-        float(jumps[jumps > least].sum()) / _STATES / length / 2, float(np.abs(values).mean())
-    )
-    return TimeJumps(*survey.cache[key])
+    total = float(jumps[jumps > least].sum()) / _STATES
+    survey.cache[key] = found = TimeJumps(total / length / 2, float(np.abs(values).mean()))
+    return found
 
 
 def _some_states(survey: Survey) -> dict[str, np.ndarray | float]:

@@ -37,9 +37,8 @@ def _confirm(result: Statistics) -> Finding:
     slips, scatter = (abs(voltage) * window / scales.winding for voltage in (average.mean, average.std))
     is_seen = slips > 1 or (scatter > slips / 2 and slips * scales.slip_time / window > _NOISE_DOMINATED)
     if scales.has_well:  # slips are independent events, so those of all realizations count
-        is_seen = _slipped_batches(result, scales.winding) >= min(
-            _FEWEST_ESCAPES, run.sampling.realizations * BATCHES / 2
-        )
+        enough = min(_FEWEST_ESCAPES, run.sampling.realizations * BATCHES / 2)
+        is_seen = _slipped_batches(result, scales.winding) >= enough
     if is_seen:
         return PASSED
     if scales.has_well and (scales.slip_time < window or _slipped_batches(result, scales.winding)):

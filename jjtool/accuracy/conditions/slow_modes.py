@@ -66,9 +66,8 @@ def _slowest_dephasing(survey: Survey) -> float:
         for axis, one in enumerate(equations.coordinates):
             if one.name in names(angle) and (bath := effective_bath(equations, axis, start)).damping:
                 slope = float(evaluate(derivative(angle, one.name), start))
-                drift += (
-                    slope * float(evaluate(for_uniform_chain(one.force), start)) * equations.force_unit / bath.damping
-                )
+                force = equations.force_unit * float(evaluate(for_uniform_chain(one.force), start))
+                drift += slope * force / bath.damping
                 diffusion += slope**2 * bath.temperature / bath.damping
         times += [1 / (abs(drift) + diffusion)] if diffusion > 0 else []
     return max(times)

@@ -36,9 +36,8 @@ def _limit(equations: Equations, axis: int, gamma: float, step: float, side: int
     force = for_uniform_chain(coordinate.force)
 
     def stable_ones(distances: np.ndarray) -> np.ndarray:
-        changes = evaluate(force, start | {coordinate.name: coordinate.start + side * distances}) - evaluate(
-            force, start
-        )
+        moved = start | {coordinate.name: coordinate.start + side * distances}
+        changes = evaluate(force, moved) - evaluate(force, start)
         return distances[mobility * np.abs(changes) / distances <= _RETURN_SHARE]
 
     if not len(stable := stable_ones(SEARCH_DISTANCES)) or stable[-1] == SEARCH_DISTANCES[-1]:
