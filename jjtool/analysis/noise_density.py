@@ -150,19 +150,19 @@ def with_rare_events(
     if density.why_unknown or not (density.stderr or winding) or not batches.size:
         return density
     has_few_slips = abs(batches.sum()) * duration < _FEW_SLIPS * winding
-    is_heavy = spoils_the_variance(_centred(batches))
+    centred = _centred(batches)
+    is_heavy = spoils_the_variance(centred)
     if is_heavy and not winding:
         return NoiseDensity(why_unknown="a few rare events dominate it, so it needs more realizations, or is infinite")
     if may_run and (has_few_slips or is_heavy):
         density = density._replace(why_too_low="few escapes were seen. With inertia, one more can cause many slips")
-    elif not winding and _is_skewed(batches) and density.stderr > _LARGE_ERROR * density.value:
+    elif not winding and _is_skewed(centred) and density.stderr > _LARGE_ERROR * density.value:
         density = density._replace(why_too_low="a small run may have missed the largest of its skewed fluctuations")
     one_slip = 2 * winding**2 / (batches.size * duration)
     return density._replace(stderr=max(density.stderr, has_few_slips * one_slip))
 
 
-def _is_skewed(batches: np.ndarray) -> bool:
-    centred = _centred(batches)
+def _is_skewed(centred: np.ndarray) -> bool:
     return bool(abs(np.mean((centred / (centred.std() or 1)) ** 3)) > _LARGE_SKEWNESS)
 
 

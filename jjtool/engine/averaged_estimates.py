@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjtool.analysis.tails import effective_count
 from jjtool.engine.scripted import Script
 from jjtool.engine.work import Request
 from jjtool.errors import NumericalFailure
@@ -60,7 +61,6 @@ def _shortfall(values: list[float], target: float, test_outliers: bool) -> float
     if not mean:
         return math.inf
     shortfall = (stderr / mean / target) ** 2
-    squares = (np.array(values) / mean - 1) ** 2
-    if test_outliers and squares.any():  # more estimates are added while a few outliers dominate the variance
-        shortfall = max(shortfall, _MIN_EFFECTIVE_ESTIMATES * float(np.sum(squares**2) / squares.sum() ** 2))
+    if test_outliers:  # more estimates are added while a few outliers dominate the variance
+        shortfall = max(shortfall, _MIN_EFFECTIVE_ESTIMATES / effective_count(np.array(values) / mean - 1))
     return shortfall
