@@ -8,9 +8,9 @@ import numpy as np
 
 from jjtool.engine.smoluchowski.diffusion import Diffusion, X, values_of
 from jjtool.engine.smoluchowski.domain import Domain
-from jjtool.engine.smoluchowski.features import FeatureFinder, Features
 from jjtool.errors import NumericalFailure
 from jjtool.expressions.calculus import derivative
+from jjtool.expressions.features import FeatureFinder, Features
 from jjtool.expressions.searching import split
 from jjtool.expressions.tree import names
 

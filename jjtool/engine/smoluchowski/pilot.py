@@ -8,11 +8,11 @@ import numpy as np
 
 from jjtool.engine.smoluchowski.cycles import Cycles, continued, needs_detail
 from jjtool.engine.smoluchowski.diffusion import Diffusion, X
-from jjtool.engine.smoluchowski.features import FeatureFinder
 from jjtool.engine.smoluchowski.grid import starting_probabilities
 from jjtool.engine.smoluchowski.stepping import History, Steps, Watch
 from jjtool.engine.smoluchowski.transitions import MarkovChain
 from jjtool.errors import NumericalFailure
+from jjtool.expressions.features import FeatureFinder
 from jjtool.expressions.tree import call, names
 
 #: The pilot ends when this probability is left. Finer solutions, with slightly other rates, then leave under 1e-12.
