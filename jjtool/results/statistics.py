@@ -87,7 +87,8 @@ class Statistics:
         may_share_ripple = not scales.has_branches or not (scales.has_well or scales.shared_periods)
         run = self.run
         burn_in = math.inf if run.equations.random_parameters else run.burn_in / run.step / window.batch
-        return average(ended, negligible_voltage(run), ripple / 2, may_share_ripple, run.shown_value, burn_in)
+        negligible = max(negligible_voltage(run), run.report.jump_error or 0.0)
+        return average(ended, negligible, ripple / 2, may_share_ripple, run.shown_value, burn_in)
 
     @property
     def _discretisation_error(self) -> float:

@@ -89,6 +89,12 @@ class Problem:
         """Whether this is a time average whose burn-in the checks have to estimate."""
         return isinstance(self.observable, TimeAverage) and self.observable.burn_in is None
 
+    @property
+    def shortest_burn_in(self) -> float:
+        """The given burn-in of a time average, or else the time before which an automatic one can't end."""
+        given = self.observable.burn_in if isinstance(self.observable, TimeAverage) else 0.0
+        return self.equations.last_change if given is None else given
+
     @cached_property
     def equations(self) -> Equations:
         equations, first = self.system.equations(self.bias, self.ramp is not None), self.protocol.reached_from

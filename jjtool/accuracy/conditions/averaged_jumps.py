@@ -1,18 +1,28 @@
-"""The error of a time average must allow for the jumps of its expression between two steps."""
+"""The step must resolve the jumps and pulses of an averaged expression, and the error must allow for what remains."""
 
 from jjtool.accuracy.evidence import Evidence
-from jjtool.accuracy.findings import Condition, Finding, passed
-from jjtool.accuracy.time_jumps import time_jumps
+from jjtool.accuracy.findings import PASSED, Condition, Finding, warned
+from jjtool.accuracy.survey.time_profile import time_profile
+from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.systems.problem import TimeAverage
-
-#: The typical error is about this share of that from misplacing every jump by half a step in the same direction.
-_TYPICAL_SHARE = 0.5
 
 
 def _check(evidence: Evidence) -> Finding:
     run = evidence.run
-    jumps = time_jumps(run, evidence.survey, run.burn_in)
-    return passed(report={"jump_error": _TYPICAL_SHARE * run.step * jumps.error_over_step})
+    if not (profile := time_profile(evidence.survey, run.burn_in, run.burn_in + run.problem.longest_time)):
+        return PASSED
+    if not profile.is_searched:
+        return warned(
+            "average changes too often with t to be searched for short pulses, which the steps could miss. Compare "
+            "the result with that of a much shorter step."
+        )
+    error, messages = profile.typical_error(run.step), []
+    if run.report.step_passed and error > TOLERATED_BIAS * profile.size:
+        messages.append(
+            f"average has jumps or pulses in time that the step {run.shown_time(run.step)} doesn't resolve, so the "
+            "result may be far off. Widen the pulses, or give a step far below their width."
+        )
+    return warned(*messages, report={"jump_error": error})
 
 
 CONDITION = Condition("averaged jumps", lambda request: request.observes(TimeAverage), _check)

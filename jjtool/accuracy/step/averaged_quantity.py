@@ -5,19 +5,20 @@ import math
 import numpy as np
 
 from jjtool.accuracy.evidence import Evidence
-from jjtool.accuracy.step.limit import Rule
-from jjtool.accuracy.time_jumps import time_jumps
+from jjtool.accuracy.step.limit import Rule, largest_within_budget
+from jjtool.accuracy.survey.time_profile import time_profile
 from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.tree import evaluate, names, sine_arguments
 from jjtool.kernels.schemes import Scheme
-from jjtool.systems.problem import TimeAverage
 
 #: The expression may oscillate by so many radians in a step, or lose so many e-folds of its correlation. Summing it
 #: once a step then makes its noise too high by a twelfth of the square of that, which is under 1%.
 _CHANGE_PER_STEP = 0.3
 #: Diffusion biases only the noise and not the mean, so its limit never requires more steps than this in a window.
 _MOST_STEPS_FOR_NOISE = 2e5
+#: A pulse is left unresolved, with a warning, if resolving it would take more steps than this in a window.
+_MOST_STEPS_FOR_PULSES = 1e9
 #: A given step may be this many times longer, as the control runs can measure the bias that it then causes.
 _LEEWAY = 3.0
 
@@ -59,11 +60,11 @@ def _averaged_diffusion(evidence: Evidence, scheme: Scheme) -> float:
 
 
 def _averaged_jumps(evidence: Evidence, scheme: Scheme) -> float:
-    """Place the expression's jumps in time closely enough for its sum."""
-    if not isinstance(observable := evidence.problem.observable, TimeAverage):
+    """Resolve the expression's jumps and pulses in time. If no usable step can, the condition of this name warns."""
+    begin, window = evidence.problem.shortest_burn_in, evidence.problem.longest_time
+    if not (profile := time_profile(evidence.survey, begin, begin + window)) or not profile.size:
         return math.inf
-    jumps = time_jumps(evidence.request, evidence.survey, observable.burn_in or 0.0)
-    return TOLERATED_BIAS * jumps.size / jumps.error_over_step if jumps.size and jumps.error_over_step else math.inf
+    return largest_within_budget(profile.relative_error, window, window / _MOST_STEPS_FOR_PULSES) or math.inf
 
 
 def _averaged_positions(evidence: Evidence, scheme: Scheme) -> float:

@@ -274,7 +274,8 @@ class Survey:
             ahead = _LAST_PASSAGE**2 * self.duration
         else:
             ahead = _FARTHEST_STEPS * self.pilots.run.step
-        return min(ahead, self.problem.end_time, 2 * self.problem.longest_time)  # an average also has its burn-in
+        # An automatic burn-in may last longer than its least value, so the search goes on for a second window.
+        return min(ahead, self.problem.end_time, self.problem.shortest_burn_in + 2 * self.problem.longest_time)
 
     def _spreads(self, positions: np.ndarray) -> np.ndarray:
         """Return what a kick is measured against: the spread from noise, or without noise a tenth of the way out."""

@@ -1,0 +1,135 @@
+"""The course in time of an averaged expression at fixed states, and the error of reading it only once in each step.
+
+A sum over steps misplaces a jump by up to a step, and it misses a short pulse or counts it many times over. All
+realizations share that error, so their scatter doesn't show it.
+"""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jjtool.accuracy.survey.survey import Survey
+from jjtool.expressions.sites import SITE
+from jjtool.expressions.stretches import Stretch, TooManyFeatures, search_in_time
+from jjtool.expressions.tree import Node, depends_on, evaluate, for_uniform_chain, substituted
+
+#: The features are sought at so many of the pilots' states, or at so many of a chain's sites.
+_SEARCHED_STATES = 4
+_SEARCHED_SITES = 32
+#: The expression is evaluated at up to so many states, but at fewer if that would take more values than this.
+_MOST_STATES = 256
+_MOST_VALUES = 200_000
+#: The mean size within a cell is taken at these shares of its width. They are irregular, so that they alias nothing.
+_SHARES_OF_A_CELL = np.arange(1, 9) * (math.sqrt(5) - 1) / 2 % 1
+#: The order of the finite differences, and their spacing in steps. A spacing of just over a half doesn't match a
+#: period that is a round fraction of the step.
+_ORDER = 6
+_SPACING = 0.5113
+#: An error below this share of the expression's size is only what the differences leave of a smooth curve.
+_SMOOTH_SHARE = 1e-5
+
+
+class TimeProfile:
+    """An expression between two times, at the states that the pilots visited."""
+
+    def __init__(self, tree: Node, states: dict[str, Any], begin: float, end: float) -> None:
+        self.tree, self.states, self.length = tree, states, end - begin
+        self._errors: dict[float, float] = {}  # by the step
+        try:
+            self.stretch = search_in_time(for_uniform_chain(tree), _searched_values(states), begin, end)
+            self.is_searched = True
+        except TooManyFeatures:
+            self.stretch, self.is_searched = Stretch(np.array([begin, end])), False
+
+    @cached_property
+    def size(self) -> float:
+        """The mean of the expression's absolute value."""
+        return self._area(self.stretch) / self.length
+
+    def typical_error(self, step: float) -> float:
+        """Return the error that reading the expression once in each step typically causes in its average.
+
+        The error comes from the frequencies near one cycle in a step. Finite differences of a high order, with a
+        spacing of half a step, keep those and remove the slow ones. Their sum gives a quarter of a step times the
+        height of a jump, and half a step times the height of a short pulse. That is half of the worst case.
+        """
+        if step not in self._errors:
+            error = self._summed_differences(_SPACING * step) / self.length
+            self._errors[step] = error if error > _SMOOTH_SHARE * self.size else 0.0
+        return self._errors[step]
+
+    def relative_error(self, step: float) -> float:
+        return self.typical_error(step) / self.size
+
+    def _summed_differences(self, spacing: float) -> float:
+        points = np.concatenate([_inner_points(one.edges) for one in self.stretch.with_all_samples()])
+        weights = [np.full(len(_inner_points(one.edges)), one.weight) for one in self.stretch.with_all_samples()]
+        times = np.maximum(points + spacing * np.arange(-_ORDER, _ORDER + 1)[:, None], 0)
+        differences = np.abs(np.diff(self._values_at(times), _ORDER, axis=0)).mean(axis=(-2, -1)) / 2**_ORDER
+        # Several points may lie on one feature, so only the largest difference in each half of a step counts.
+        halves, places = np.unique(np.floor(points / spacing) + np.arange(_ORDER + 1)[:, None], return_inverse=True)
+        largest = np.zeros(len(halves))
+        np.maximum.at(largest, places.ravel(), (differences * np.concatenate(weights)).ravel())
+        return float(largest.sum()) * spacing
+
+    def _area(self, stretch: Stretch) -> float:
+        """Return the integral of the absolute value. Each of its two estimates can miss pulses that the other sees."""
+        widths = np.diff(stretch.edges)
+        sizes = np.abs(self._values_at(stretch.edges[:-1] + widths * _SHARES_OF_A_CELL[:, None]))
+        own = stretch.weight * float(sizes.mean(axis=(0, -2, -1)) @ widths)
+        return max(own, sum(map(self._area, stretch.samples)))
+
+    def _values_at(self, times: np.ndarray) -> np.ndarray:
+        """Return the values with two more axes than the times have, for the states and for the sites."""
+        count = min(max(_MOST_VALUES // times.size // self.states[SITE].size, _SEARCHED_STATES), _MOST_STATES)
+        states = {name: _spread_rows(value, count) for name, value in self.states.items()}
+        return np.nan_to_num(evaluate(self.tree, states | {"t": times[..., None, None]}), posinf=0, neginf=0)
+
+
+def time_profile(survey: Survey | None, begin: float, end: float) -> TimeProfile | None:
+    """Return the profile of the averaged expression between these times, or None if it doesn't depend on time."""
+    if survey is None or survey.problem.average is None:
+        return None
+    tree = substituted(survey.problem.average.tree, {"gamma": survey.equations.drive})
+    if not depends_on(tree, "t"):
+        return None
+    if (key := ("time profile", survey.pilots is None, begin, end)) not in survey.cache:
+        survey.cache[key] = TimeProfile(tree, _visited_states(survey), begin, end)
+    profile: TimeProfile = survey.cache[key]
+    return profile
+
+
+def _visited_states(survey: Survey) -> dict[str, Any]:
+    """Return the values of all names, with a row for each state. A velocity without inertia is the drift."""
+    equations, states = survey.equations, survey.visited_values()
+    return states | {
+        one.velocity: equations.force_unit * evaluate(one.force, states) / one.bath.damping
+        for one in equations.coordinates
+        if not one.bath.inertia
+    }
+
+
+def _searched_values(states: dict[str, Any]) -> dict[str, Any]:
+    """Return a column for each name, with a few states that each belong to one site."""
+    sites = states[SITE].size
+    count = max(min(sites, _SEARCHED_SITES), _SEARCHED_STATES)
+
+    def column(value: np.ndarray) -> np.ndarray:
+        rows, columns = (np.linspace(0, length - 1, count).round().astype(int) for length in value.shape)
+        return value[rows, columns, None]
+
+    return {name: column(value) if np.ndim(value) else value for name, value in states.items()}
+
+
+def _spread_rows(value: Any, count: int) -> Any:
+    """Return at most so many evenly spaced rows of an array. A plain number stays as it is."""
+    if not np.ndim(value) or len(value) <= count:
+        return value
+    return value[np.linspace(0, len(value) - 1, count).astype(int)]
+
+
+def _inner_points(edges: np.ndarray) -> np.ndarray:
+    """Return the middle of each cell, and the edges between the cells."""
+    return np.append((edges[:-1] + edges[1:]) / 2, edges[1:-1])
