@@ -1,7 +1,7 @@
 """The error budget, and the limits that more than one check uses."""
 
 #: The version of the checks. Raise it when they learn to find a wrong result: stored runs are then examined again.
-CHECKS_VERSION = 5
+CHECKS_VERSION = 6
 
 #: Every result is to be right within this share, or to say why it may not be.
 TOLERATED_BIAS = 0.01

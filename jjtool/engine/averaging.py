@@ -22,7 +22,7 @@ from jjtool.errors import NumericalFailure
 from jjtool.expressions.tree import evaluate
 from jjtool.kernels.spec import BLOCK, KernelSpec, Outcome
 from jjtool.results.samples import Samples
-from jjtool.results.window import BATCHES, window_of
+from jjtool.results.window import BATCHES, burn_in_steps, window_of
 from jjtool.runs.run import Run
 from jjtool.systems.equations import Equations
 
@@ -109,7 +109,7 @@ class AveragingWork(DirectWork):
 
     def __init__(self, run: Run) -> None:
         super().__init__(run)
-        burn_in = BLOCK * math.ceil(run.burn_in / run.step / BLOCK)
+        burn_in = burn_in_steps(run)
         self.batch = window_of(run).batch
         self.marks = [burn_in + self.batch * number for number in range(BATCHES + 1)]
         self.phases = np.full((run.sampling.realizations, len(self.marks)), np.nan)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jjtool.expressions.tree import depends_on
 from jjtool.kernels.spec import BLOCK
 from jjtool.runs.run import Run, RunRequest
 from jjtool.systems.average_scales import general_scales
@@ -45,15 +46,22 @@ def negligible_voltage(run: Run) -> float:
 def step_for_whole_periods(request: RunRequest, step: float) -> float:
     """Return the step, shortened so that a window near `max_time` holds whole periods of the slowest drive.
 
-    The window's halves do too, and so do the windows of control runs at up to four times the step.
+    The window's halves do too, and so do the windows of control runs at up to four times the step. If something else
+    depends on time, the result may depend on the window's length, so that is `max_time` exactly.
     """
-    period, length = max(voltage_scales(request).shared_periods, default=0.0), request.problem.longest_time
-    if not period:
+    problem = request.problem
+    period, length = max(voltage_scales(request).shared_periods, default=0.0), problem.longest_time
+    if not (period or problem.equations.uses("t") or (problem.average and depends_on(problem.average.tree, "t"))):
         return step
-    whole = 2 * period * round(length / (2 * period))
+    whole = 2 * period * round(length / (2 * period)) if period else length
     length = whole if abs(whole / length - 1) <= LENGTH_TOLERANCE else length
     steps = 4 * BATCHES * BLOCK
     return length / (steps * math.ceil(length / step / steps))
+
+
+def burn_in_steps(run: Run) -> int:
+    """Return the number of steps before the window, which is a whole number of blocks."""
+    return BLOCK * math.ceil(run.burn_in / run.step / BLOCK)
 
 
 def window_of(run: Run) -> Window:

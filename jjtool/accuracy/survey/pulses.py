@@ -1,17 +1,18 @@
-"""Forces and margins that change quickly in time: when they do so, and the bias that a step leaves there."""
+"""Forces, noises and margins that change quickly in time: when they do so, and the bias that a step leaves there."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from jjtool.expressions.calculus import derivative, plus, times, total
 from jjtool.expressions.intervals import Interval, bounds
-from jjtool.expressions.searching import split
+from jjtool.expressions.searching import between, split
 from jjtool.expressions.tree import Call, Node, depends_on, evaluate, for_uniform_chain, names, substituted
 from jjtool.systems.effective_bath import effective_bath
+from jjtool.systems.equations import Equations
 from jjtool.systems.problem import Problem
 
 _OCTAVES = 48  # the octaves of time below the horizon that are searched
@@ -20,21 +21,20 @@ _SUBDIVISIONS = 8  # the parts into which it splits each of those in a round
 _ROUNDS = 13  # of that search
 _MIN_DIP_STEPS = 16  # the steps needed to resolve a threshold that comes near for a moment
 
+Kind = Literal["force", "noise", "margin"]
+
 
 @dataclass(frozen=True)
 class FastChanges:
-    """The times at which a force or a margin changes fastest, at one state."""
+    """The times at which a force, the strength of a noise or a margin changes fastest, at one state."""
 
-    node: Node
+    kind: Kind
+    node: Node  # for a noise, the rate at which it gives kicks as large as the coordinate's own spread
     values: Mapping[str, Any]
     times: np.ndarray
-    #: The impulse of the force, or the change of the margin, that matches a coordinate's own spread.
+    #: The integral of the node over time, or for a margin its change, that matches a coordinate's own spread.
     scale: float
-    axis: int | None  # the coordinate that the force acts on; None for a margin
-
-    @property
-    def is_force(self) -> bool:
-        return self.axis is not None
+    axis: int | None = None  # the coordinate that a force acts on
 
     def largest_changes(self, windows: np.ndarray) -> np.ndarray:
         """Return an upper bound on the change within each of these spans of time."""
@@ -47,11 +47,11 @@ class FastChanges:
 
     def bias(self, step: Any) -> float:
         """Return the largest relative error that a step causes at any of these times."""
-        window = step if self.is_force else _MIN_DIP_STEPS * step
+        window = _MIN_DIP_STEPS * step if self.kind == "margin" else step
         early, late = np.maximum(self.times - window / 2, 0), self.times + window / 2
         with np.errstate(all="ignore"):
             low, high = bounds(self.node, {**self.values, "t": Interval(early, late)})
-            if self.is_force:  # on average, an edge comes a quarter of a step early or late
+            if self.kind != "margin":  # on average, an edge comes a quarter of a step early or late
                 error = (high - low) * step / 4 / (self.scale + 10 * np.abs(np.clip(0, low, high)) * step)
             else:
                 first, last = (evaluate(self.node, {**self.values, "t": t}) for t in (early, late))
@@ -81,29 +81,45 @@ def fast_changes(
     spreads: np.ndarray,
     speeds: Sequence[float],
 ) -> list[FastChanges]:
-    """Return the FastChanges of each force and margin that depends on time or on a ramp, at each of these states."""
-    equations = problem.equations
+    """Return the FastChanges of each force, noise and margin that depends on time or on a ramp, at each state."""
+    equations, found = problem.equations, []
     ramp = {"gamma": plus(problem.tilt, times(problem.ramp, "t"))} if problem.ramp else {}
-    forces, margins = (
-        [substituted(for_uniform_chain(node), ramp) for node in nodes]
-        for nodes in (equations.forces, equations.margins)
-    )
-    found = []
     for values in states:
-        scales = [
-            max(effective_bath(equations, i, values).damping * spreads[i], speed) for i, speed in enumerate(speeds)
-        ]
-        for margin in margins:
-            slopes = [abs(evaluate(derivative(margin, x), values)) for x in equations.names]
-            scales.append(float(np.dot(slopes, spreads)) or 0.01 * abs(float(evaluate(margin, values))))
-        for number, (node, scale) in enumerate(zip(forces + margins, scales, strict=True)):
-            if "t" in names(node):
-                axis = number if number < len(forces) else None
-                in_time = _with_constant_terms_merged(node, values)
-                found.append(
-                    FastChanges(in_time, values, times_of_fastest_change(in_time, values, horizon), scale, axis)
-                )
+        for kind, node, scale, axis in _parts_and_scales(equations, values, spreads, speeds):
+            if not depends_on(node := substituted(for_uniform_chain(node), ramp), "t"):
+                continue
+            node = _with_constant_terms_merged(node, values)
+            moments = times_of_fastest_change(node, values, horizon)
+            # A system that nothing else moves has no spread, so a pulse is measured against its own area. So is a
+            # weak noise, whose rare kicks may still be all that matters.
+            if kind == "noise" or (kind == "force" and not scale):
+                scale = min(scale or math.inf, _largest_area(node, values, moments, horizon))
+            found.append(FastChanges(kind, node, values, moments, scale, axis))
     return found
+
+
+def _parts_and_scales(
+    equations: Equations, values: Mapping[str, float], spreads: np.ndarray, speeds: Sequence[float]
+) -> Iterator[tuple[Kind, Node, float, int | None]]:
+    """Yield the kind, the tree, the scale and the axis of each part of the equations, as FastChanges holds them."""
+    for axis, force in enumerate(equations.forces):
+        impulse = max(effective_bath(equations, axis, values).damping * spreads[axis], speeds[axis])
+        yield "force", force, impulse, axis
+        for source in (one for one in equations.sources if names(one.gains[axis])):
+            gain = times(equations.force_unit / (impulse or 1.0), source.gains[axis])
+            yield "noise", source.noise.kick_rate(gain), 1.0 if impulse else 0.0, None
+    for margin in map(for_uniform_chain, equations.margins):
+        slopes = [abs(evaluate(derivative(margin, x), values)) for x in equations.names]
+        yield "margin", margin, float(np.dot(slopes, spreads)) or 0.01 * abs(float(evaluate(margin, values))), None
+
+
+def _largest_area(node: Node, values: Mapping[str, float], moments: np.ndarray, horizon: float) -> float:
+    """Return the area of the largest rectangle that fits under the node's absolute value beside one of these times."""
+    reaches = np.outer(horizon * 2.0 ** -np.arange(_OCTAVES), [-1, 1]).reshape(-1, 1)
+    near, far = (np.clip(moments + share * reaches, 0, horizon) for share in (0.25, 1.0))
+    low, high = bounds(node, {**values, "t": between(near, far)})
+    areas = np.abs(np.clip(0, low, high) * (far - near))
+    return float(np.max(areas, where=np.isfinite(areas), initial=0))
 
 
 def _with_constant_terms_merged(node: Node, values: Mapping[str, float]) -> Node:
@@ -127,7 +143,7 @@ def states_at_extreme_forces(
     states = []
     for one in changes:
         forces = np.nan_to_num(evaluate(one.node, {**one.values, "t": one.times}), posinf=0, neginf=0)
-        for t in one.times[[np.argmin(forces), np.argmax(forces)]] if one.is_force else ():
+        for t in one.times[[np.argmin(forces), np.argmax(forces)]] if one.kind == "force" else ():
             values = {**one.values, "t": float(t), "gamma": problem.tilt + (problem.ramp or 0) * float(t)}
             if t < horizon / 2 and all(
                 evaluate(for_uniform_chain(margin), values) < 0 for margin in problem.equations.margins

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from jjtool.expressions.parser import formula
+from jjtool.expressions.tree import Node
 from jjtool.systems.noises.noise import Noise
 
 
@@ -26,3 +28,7 @@ class Coloured(Noise):
         return self.rms * min(
             math.sqrt(2 * self.correlation_time * step), step * math.sqrt(step / self.correlation_time)
         )
+
+    def kick_rate(self, gain: Node) -> Node:
+        """Return the rate of white noise, unless a constant force of the size `rms` would be slower."""
+        return formula("min(white, rms * abs(gain))", white=super().kick_rate(gain), rms=self.rms, gain=gain)

@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any, Protocol
 
+from jjtool.expressions.calculus import square, times
 from jjtool.expressions.tree import Node
 
 
@@ -45,6 +46,10 @@ class Noise:
     def typical_impulse(self, step: float) -> float:
         """Return the typical size of the noise's integral over one step, without its white part."""
         return 0.0
+
+    def kick_rate(self, gain: Node) -> Node:
+        """Return the inverse of the time in which the noise, times this gain, builds up an impulse of one."""
+        return times(2 * self.equivalent_intensity(0.0, 1.0, inertia=False), square(gain))
 
     @property
     def jump(self) -> float:
