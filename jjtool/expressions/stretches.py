@@ -12,6 +12,7 @@ import numpy as np
 
 from jjtool.expressions.features import FeatureFinder
 from jjtool.expressions.intervals import Interval, bounds
+from jjtool.expressions.sites import SITE
 from jjtool.expressions.tree import Call, Node, depends_on, walk
 
 #: The functions that can make a tree repeat, with the change of the argument in one cycle.
@@ -26,6 +27,9 @@ _SAMPLE_OFFSET = (math.sqrt(5) - 1) / 2
 #: The search is given up if samples are nested more deeply than this, or if a stretch is halved more often.
 _MOST_NESTING = 6
 _MOST_HALVINGS = 8
+#: The features are sought at so many states, or at up to so many of a chain's sites.
+_SEARCHED_STATES = 4
+_SEARCHED_SITES = 32
 
 
 class TooManyFeatures(Exception):
@@ -64,6 +68,17 @@ def search_in_time(tree: Node, values: Mapping[str, Any], begin: float, end: flo
         return Stretch(edges, weight, tuple(samples))
 
     return stretch(begin, end, 1.0, _MOST_SAMPLES, 0)
+
+
+def searched_columns(states: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a short column for each name, from values that have a row for each state and a column for each site."""
+    count = max(min(states[SITE].size, _SEARCHED_SITES), _SEARCHED_STATES)
+
+    def column(value: np.ndarray) -> np.ndarray:
+        rows, sites = (np.linspace(0, length - 1, count).round().astype(int) for length in value.shape)
+        return np.asarray(value[rows, sites, None])
+
+    return {name: column(value) if np.ndim(value) else value for name, value in states.items()}
 
 
 def oscillates(node: Node) -> bool:

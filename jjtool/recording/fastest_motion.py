@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jjtool.accuracy.survey.modes import Modes
 from jjtool.expressions.calculus import times
-from jjtool.expressions.tree import Call, Node, evaluate, names, substituted, walk
+from jjtool.expressions.stretches import searched_columns
+from jjtool.expressions.tree import Call, Node, depends_on, evaluate, for_uniform_chain, names, substituted, walk
 from jjtool.kernels.program import scheme_of
+from jjtool.recording.pulse_widths import narrowest_pulse
 from jjtool.recording.quantities import kinds_by_name, values_at
 from jjtool.runs.run import Run
 from jjtool.systems.clocks import Timer
@@ -37,7 +40,18 @@ def shortest_period(run: Run, steps: np.ndarray, states: np.ndarray) -> float:
         rate = max(_fastest_mode(run, modes.all_rates), _sweep_rate(modes, trees, run.step))
     repeats = [clock.every for clock in equations.clocks if isinstance(clock, Timer) and clock.every]
     pulses = [_PULSE_PERIOD * signal.extent.finest for signal in run.problem.system.signals]
+    pulses += [_PULSE_PERIOD * width for width in _written_pulses(trees, values)]
     return min([2 * math.pi / rate if rate else math.inf, *repeats, *pulses])
+
+
+def _written_pulses(trees: list[Node], values: dict[str, Any]) -> list[float]:
+    """Return the width of the narrowest pulse of each tree that depends on time, up to the last of these states."""
+    if not (end := float(values["t"].max())):
+        return []
+    timed = [for_uniform_chain(tree) for tree in dict.fromkeys(trees) if depends_on(tree, "t")]
+    # A velocity without inertia is not among the states, and its value doesn't change the width of a pulse.
+    columns = {name: 1.0 for tree in timed for name in names(tree)} | searched_columns(values)
+    return [narrowest_pulse(tree, columns, end) for tree in timed]
 
 
 def _fastest_mode(run: Run, rates: np.ndarray) -> float:

@@ -12,13 +12,11 @@ import numpy as np
 
 from jjtool.accuracy.survey.survey import Survey
 from jjtool.expressions.sites import SITE
-from jjtool.expressions.stretches import Stretch, TooManyFeatures, search_in_time
+from jjtool.expressions.stretches import Stretch, TooManyFeatures, search_in_time, searched_columns
 from jjtool.expressions.tree import Node, depends_on, evaluate, for_uniform_chain, substituted
 
-#: The features are sought at so many of the pilots' states, or at so many of a chain's sites.
-_SEARCHED_STATES = 4
-_SEARCHED_SITES = 32
-#: The expression is evaluated at up to so many states, but at fewer if that would take more values than this.
+#: The expression is evaluated at a number of states between these two, which keeps its values near the third.
+_FEWEST_STATES = 4
 _MOST_STATES = 256
 _MOST_VALUES = 200_000
 #: The mean size within a cell is taken at these shares of its width. They are irregular, so that they alias nothing.
@@ -38,7 +36,7 @@ class TimeProfile:
         self.tree, self.states, self.length = tree, states, end - begin
         self._errors: dict[float, float] = {}  # by the step
         try:
-            self.stretch = search_in_time(for_uniform_chain(tree), _searched_values(states), begin, end)
+            self.stretch = search_in_time(for_uniform_chain(tree), searched_columns(states), begin, end)
             self.is_searched = True
         except TooManyFeatures:
             self.stretch, self.is_searched = Stretch(np.array([begin, end])), False
@@ -83,7 +81,7 @@ class TimeProfile:
 
     def _values_at(self, times: np.ndarray) -> np.ndarray:
         """Return the values with two more axes than the times have, for the states and for the sites."""
-        count = min(max(_MOST_VALUES // times.size // self.states[SITE].size, _SEARCHED_STATES), _MOST_STATES)
+        count = min(max(_MOST_VALUES // times.size // self.states[SITE].size, _FEWEST_STATES), _MOST_STATES)
         states = {name: _spread_rows(value, count) for name, value in self.states.items()}
         return np.nan_to_num(evaluate(self.tree, states | {"t": times[..., None, None]}), posinf=0, neginf=0)
 
@@ -109,18 +107,6 @@ def _visited_states(survey: Survey) -> dict[str, Any]:
         for one in equations.coordinates
         if not one.bath.inertia
     }
-
-
-def _searched_values(states: dict[str, Any]) -> dict[str, Any]:
-    """Return a column for each name, with a few states that each belong to one site."""
-    sites = states[SITE].size
-    count = max(min(sites, _SEARCHED_SITES), _SEARCHED_STATES)
-
-    def column(value: np.ndarray) -> np.ndarray:
-        rows, columns = (np.linspace(0, length - 1, count).round().astype(int) for length in value.shape)
-        return value[rows, columns, None]
-
-    return {name: column(value) if np.ndim(value) else value for name, value in states.items()}
 
 
 def _spread_rows(value: Any, count: int) -> Any:
