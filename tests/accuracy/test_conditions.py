@@ -122,6 +122,10 @@ CASES = {
         {"model": PAIR, "study": "voltage", "average": "x^2*(1 + sign(t - 150))", "settle": 100, "max_time": 100},
         has(lambda run: run.report.jump_error),
     ),
+    "gated window": (
+        {"model": PAIR, "study": "voltage", "average": "x^2*(1 + tanh(t - 150))", "max_time": 100},
+        says("depends on the window"),
+    ),
     "rounding": (overdamped("1e14 - x", 0.5, 1e14, "x > 1e14 + 1"), says("even double precision loses digits")),
     "physical model": (junction(beta=0.5, theta=0.2, threshold="running"), says("running state is short-lived")),
     "valid range": (
