@@ -8,7 +8,7 @@ import numpy as np
 
 from jjtool.accuracy.survey.modes import Modes
 from jjtool.expressions.calculus import times
-from jjtool.expressions.stretches import searched_columns
+from jjtool.expressions.time_partition import searched_columns
 from jjtool.expressions.tree import Call, Node, depends_on, evaluate, for_uniform_chain, names, substituted, walk
 from jjtool.kernels.program import scheme_of
 from jjtool.recording.pulse_widths import narrowest_pulse
@@ -40,11 +40,11 @@ def shortest_period(run: Run, steps: np.ndarray, states: np.ndarray) -> float:
         rate = max(_fastest_mode(run, modes.all_rates), _sweep_rate(modes, trees, run.step))
     repeats = [clock.every for clock in equations.clocks if isinstance(clock, Timer) and clock.every]
     pulses = [_PULSE_PERIOD * signal.extent.finest for signal in run.problem.system.signals]
-    pulses += [_PULSE_PERIOD * width for width in _written_pulses(trees, values)]
+    pulses += [_PULSE_PERIOD * width for width in _pulse_widths(trees, values)]
     return min([2 * math.pi / rate if rate else math.inf, *repeats, *pulses])
 
 
-def _written_pulses(trees: list[Node], values: dict[str, Any]) -> list[float]:
+def _pulse_widths(trees: list[Node], values: dict[str, Any]) -> list[float]:
     """Return the width of the narrowest pulse of each tree that depends on time, up to the last of these states."""
     if not (end := float(values["t"].max())):
         return []

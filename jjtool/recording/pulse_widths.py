@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from jjtool.expressions.features import FeatureFinder
-from jjtool.expressions.stretches import TooManyFeatures, search_in_time
-from jjtool.expressions.tree import Node, evaluate
+from jjtool.expressions.time_partition import TooManyFeatures, finite_values, partition_in_time
+from jjtool.expressions.tree import Node
 
 #: A pulse counts if it stands out by this share of the expression's range.
 _LEAST_PROMINENCE = 0.1
 #: Each cell is read at these shares of its width. The outer ones lie just beside any jump at its edges.
-_SHARES_OF_A_CELL = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])
+_READINGS_IN_A_CELL = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])
 
 
 def narrowest_pulse(tree: Node, values: Mapping[str, Any], end: float) -> float:
@@ -24,23 +24,23 @@ def narrowest_pulse(tree: Node, values: Mapping[str, Any], end: float) -> float:
     if all(part.function in ("sin", "cos") for part in FeatureFinder([tree], "t").parts):
         return math.inf
     try:
-        whole = search_in_time(tree, values, 0.0, end)
-    except TooManyFeatures:
+        whole = partition_in_time(tree, values, 0.0, end)
+    except TooManyFeatures:  # a phase runs away, and the rate at which it advances tells the period
         return math.inf
     widths = [math.inf]
-    for stretch in whole.with_all_samples():
-        times = (stretch.edges[:-1, None] + np.diff(stretch.edges)[:, None] * _SHARES_OF_A_CELL).ravel()
-        courses = np.atleast_2d(np.nan_to_num(evaluate(tree, {**values, "t": times}), posinf=0, neginf=0))
-        widths += [width for course in (*courses, *-courses) for width in _peak_widths(times, course)]
+    for partition in whole.with_all_subintervals():
+        times = (partition.edges[:-1, None] + np.diff(partition.edges)[:, None] * _READINGS_IN_A_CELL).ravel()
+        waveforms = np.atleast_2d(finite_values(tree, values, times))
+        widths += [width for waveform in (*waveforms, *-waveforms) for width in _peak_widths(times, waveform)]
     return float(min(widths))
 
 
-def _peak_widths(times: np.ndarray, course: np.ndarray) -> np.ndarray:
+def _peak_widths(times: np.ndarray, waveform: np.ndarray) -> np.ndarray:
     """Return the width of each whole peak. Padding keeps a peak that an end cuts off from seeming low and narrow."""
     from scipy.signal import find_peaks
 
     length = times[-1] - times[0]
-    times, course = np.r_[times[0] - length, times, times[-1] + length], np.pad(course, 1, "minimum")
-    _, peaks = find_peaks(course, prominence=_LEAST_PROMINENCE * np.ptp(course), width=0)
+    times, waveform = np.r_[times[0] - length, times, times[-1] + length], np.pad(waveform, 1, "minimum")
+    _, peaks = find_peaks(waveform, prominence=_LEAST_PROMINENCE * np.ptp(waveform), width=0)
     begins, ends = (np.interp(peaks[side], np.arange(len(times)), times) for side in ("left_ips", "right_ips"))
     return np.asarray((ends - begins)[(begins > times[1]) & (ends < times[-2])])

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.expressions.time_partition import GOLDEN_FRACTION
 from jjtool.expressions.tree import Call, Node, evaluate, names
 from jjtool.kernels.program import scheme_of
 from jjtool.runs.run import Run
@@ -13,8 +14,6 @@ from jjtool.support import units
 VOLTAGE = "voltage"
 #: An expression is searched for spikes at so many places between one sample and the next.
 _PLACES_BETWEEN_SAMPLES = 8
-#: Those places shift by this irrational share of their spacing in each interval, so that they don't keep missing one.
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def kinds_by_name(run: Run) -> dict[str, str]:
@@ -44,7 +43,8 @@ def _spike_height(tree: Node, values: dict[str, Any], trace: np.ndarray) -> floa
         return 0.0
     moving = {name: values[name] for name in names(tree) if np.ndim(values[name]) == 2 and len(values[name]) > 1}
     low, high = np.minimum(trace[:-1], trace[1:]), np.maximum(trace[:-1], trace[1:])
-    shifts, height = np.arange(len(low))[:, None] * _GOLDEN_RATIO % 1, 0.0
+    # The places shift from one interval to the next, so that they don't keep missing a spike.
+    shifts, height = np.arange(len(low))[:, None] * GOLDEN_FRACTION % 1, 0.0
     for place in range(_PLACES_BETWEEN_SAMPLES):
         share = (place + shifts) / _PLACES_BETWEEN_SAMPLES
         on_the_way = {name: ends[:-1] + share * np.diff(ends, axis=0) for name, ends in moving.items()}

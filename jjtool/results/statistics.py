@@ -87,12 +87,13 @@ class Statistics:
         may_share_ripple = not scales.has_branches or not (scales.has_well or scales.shared_periods)
         run = self.run
         burn_in = math.inf if run.equations.random_parameters else run.burn_in / run.step / window.batch
+        # Misplaced jumps make the batches differ, which is no sign of a drift. The error already allows for them.
         negligible = max(negligible_voltage(run), run.report.jump_error or 0.0)
         return average(ended, negligible, ripple / 2, may_share_ripple, run.shown_value, burn_in)
 
     @property
     def _discretisation_error(self) -> float:
-        """The error of a time average from the step's bias, and from jumps between steps."""
+        """The error of a time average from the step's bias, and from jumps and pulses between steps."""
         report = self.run.report
         return math.hypot(report.refinement.step_error if report.refinement else 0.0, report.jump_error or 0.0)
 

@@ -46,8 +46,8 @@ def negligible_voltage(run: Run) -> float:
 def step_for_whole_periods(request: RunRequest, step: float) -> float:
     """Return the step, shortened so that a window near `max_time` holds whole periods of the slowest drive.
 
-    The window's halves do too, and so do the windows of control runs at up to four times the step. If something else
-    depends on time, the result may depend on the window's length, so that is `max_time` exactly.
+    The window's halves do too, and so do the windows of control runs at up to four times the step. If there is no
+    periodic drive but the problem depends on time, the window is exactly `max_time`.
     """
     problem = request.problem
     period, length = max(voltage_scales(request).shared_periods, default=0.0), problem.longest_time

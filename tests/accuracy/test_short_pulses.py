@@ -36,6 +36,10 @@ def average_of(expression, model=None, **more):
         ("20*cos(pi*t)^100000", 20 * math.sqrt(2 / math.pi / 1e5)),
         (f"0.1*sin(20*pi*t) + 400*{PULSE}", 0.4 * ROOT / 20),
         ("(1 + sign(sin(40*pi*t)))*exp(-(t - 20)^2/0.5)", 0.5 * ROOT / 20),
+        ("400*exp(-(t - 15)^2/2e-6 + sin(20*pi*t)/1000)", 0.4 * ROOT / 20),
+        ("250*(1 + sign(0.001 - abs(t - 15.03) + 1e-6*sin(20*t)))", 1 / 20),
+        # Two trains of pulses coincide only at t = 20.
+        ("400*cos(pi*t*21/20)^100000*cos(pi*t)^100000", 20 * math.sqrt(2 / math.pi / 1e5 / (1 + 1.05**2))),
     ],
 )
 def test_a_pulse_in_the_averaged_expression_has_its_whole_area(gate, mean):
@@ -69,7 +73,7 @@ def test_an_inductor_has_the_voltage_of_rare_and_steep_edges(edge, delay, width)
     [
         ("x^2 + 1e9*exp(-(t - 15.03)^2/2e-20)", {}, "doesn't resolve"),
         (f"x^2 + 400*{PULSE}", {"step": 0.05}, "too long"),
-        ("x^2 + sin(1/(t - 15.03))", {}, "too often"),
+        ("x^2 + sin(1/(t - 15.03))", {}, "too many features"),
         ("x^2 + exp(-(t - 150)^2/50)", {"settle": "auto"}, "Give settle"),
         ("x^2 + 400*exp(-(t - 10.006)^2/2e-6)", {"settle": 10.001}, "depends on the window"),
     ],
@@ -111,6 +115,7 @@ def test_a_burst_of_noise_causes_its_escapes(noise, theta, probability):
         ("floor(t/2 + 0.01 - floor(t/2))", 0.02),
         ("sign(sin(50*t))", math.pi / 50),
         ("sign(t - 4)", np.inf),
+        ("exp(-t)*sin(exp(t))", np.inf),  # its phase runs away
     ],
 )
 def test_the_narrowest_pulse_has_its_width_at_half_height(expression, width):

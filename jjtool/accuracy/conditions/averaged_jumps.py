@@ -13,14 +13,14 @@ def _check(evidence: Evidence) -> Finding:
         return PASSED
     if not profile.is_searched:
         return warned(
-            "average changes too often with t to be searched for short pulses, which the steps could miss. Compare "
-            "the result with that of a much shorter step."
+            "the averaged expression has too many features in time to be searched for short pulses, which the steps "
+            "could miss. Compare the result with that of a much shorter step."
         )
     error, messages = profile.typical_error(run.step), []
     if run.report.step_passed and error > TOLERATED_BIAS * profile.size:
         messages.append(
-            f"average has jumps or pulses in time that the step {run.shown_time(run.step)} doesn't resolve, so the "
-            "result may be far off. Widen the pulses, or give a step far below their width."
+            f"the averaged expression has jumps or pulses in time that the step {run.shown_time(run.step)} doesn't "
+            "resolve, so the result may be far off. Widen the pulses, or give a step far below their width."
         )
     return warned(*messages, report={"jump_error": error})
 

@@ -1,4 +1,7 @@
-"""An averaged expression with a *gate*, a function of time that doesn't repeat, depends on where its window lies."""
+"""The average of an expression with a gate depends on where its window lies.
+
+Any nonlinear function of time alone that doesn't repeat counts as a gate here, such as a single pulse or a step.
+"""
 
 from collections.abc import Iterator
 
@@ -10,8 +13,9 @@ from jjtool.accuracy.survey.time_profile import time_profile
 from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.expressions.intervals import Interval, bounds
 from jjtool.expressions.linearity import is_affine
-from jjtool.expressions.stretches import oscillates
+from jjtool.expressions.time_partition import oscillates
 from jjtool.expressions.tree import Call, Node, names, walk
+from jjtool.kernels.spec import BLOCK
 from jjtool.results.window import BATCHES, burn_in_steps, window_of
 from jjtool.systems.problem import Problem, TimeAverage
 
@@ -27,16 +31,16 @@ def _check(evidence: Evidence) -> Finding:
         return PASSED
     begin = burn_in_steps(run) * run.step
     end = begin + BATCHES * window_of(run).batch * run.step
-    problem = (
-        "average changes with t in a way that doesn't repeat, so the result depends on the window, which lasted from "
-        f"{shown(begin, 6)} to {shown(end, 6)}."
+    message = (
+        "the averaged expression changes with t and doesn't repeat, so the result depends on the window, which lasted "
+        f"from {shown(begin, 6)} to {shown(end, 6)}."
     )
     if run.problem.has_open_burn_in:
-        return warned(f"{problem} Give settle, to say when the averaging is to begin.")
+        return warned(f"{message} Give settle, to say when the averaging is to begin.")
     if _effect_of_rounding(evidence, begin, end) > TOLERATED_BIAS:
         return warned(
-            f"{problem} To keep the times that you gave, make settle and max_time multiples of 128 steps, and make "
-            "max_time an even number of any drive's periods."
+            f"{message} To keep the times that you gave, make settle a multiple of {BLOCK} steps, and max_time a "
+            f"multiple of {BATCHES * BLOCK} steps and of twice any drive's period. The step is {shown(run.step, 6)}."
         )
     return PASSED
 
@@ -47,9 +51,9 @@ def _effect_of_rounding(evidence: Evidence, begin: float, end: float) -> float:
     whole = time_profile(evidence.survey, asked_begin, asked_begin + length)
     if not (whole and whole.size):
         return 0.0
-    moves = [sorted(ends) for ends in ((asked_begin, begin), (asked_begin + length, end)) if ends[0] != ends[1]]
-    slivers = [time_profile(evidence.survey, *ends) for ends in moves]
-    area = sum(one.size * one.length for one in slivers if one)
+    shifts = [sorted(ends) for ends in ((asked_begin, begin), (asked_begin + length, end)) if ends[0] != ends[1]]
+    end_intervals = [time_profile(evidence.survey, *ends) for ends in shifts]
+    area = sum(one.size * one.length for one in end_intervals if one)
     return (area / whole.size + abs(end - begin - length)) / length
 
 

@@ -1,4 +1,8 @@
-"""Forces, noises and margins that change quickly in time: when they do so, and the bias that a step leaves there."""
+"""Forces, noises and margins that change quickly in time: when they do so, and the bias that a step leaves there.
+
+Only the worst moment matters here, and it may lie at any of many scales of time. So a beam search finds it, where a sum
+over all features would need the partition of expressions/time_partition.py.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,6 +14,7 @@ import numpy as np
 from jjtool.expressions.calculus import derivative, plus, times, total
 from jjtool.expressions.intervals import Interval, bounds
 from jjtool.expressions.searching import between, split
+from jjtool.expressions.time_partition import finite_values
 from jjtool.expressions.tree import Call, Node, depends_on, evaluate, for_uniform_chain, names, substituted
 from jjtool.systems.effective_bath import effective_bath
 from jjtool.systems.equations import Equations
@@ -29,7 +34,8 @@ class FastChanges:
     """The times at which a force, the strength of a noise or a margin changes fastest, at one state."""
 
     kind: Kind
-    node: Node  # for a noise, the rate at which it gives kicks as large as the coordinate's own spread
+    #: The force, the margin or, for a noise, the inverse of the time in which it moves a coordinate by its spread.
+    node: Node
     values: Mapping[str, Any]
     times: np.ndarray
     #: The integral of the node over time, or for a margin its change, that matches a coordinate's own spread.
@@ -90,8 +96,8 @@ def fast_changes(
                 continue
             node = _with_constant_terms_merged(node, values)
             moments = times_of_fastest_change(node, values, horizon)
-            # A system that nothing else moves has no spread, so a pulse is measured against its own area. So is a
-            # weak noise, whose rare kicks may still be all that matters.
+            # A pulse is compared with its own area if nothing else gives the coordinate a spread. A burst of noise
+            # also is if that area is small, because even a weak burst may cause all the escapes.
             if kind == "noise" or (kind == "force" and not scale):
                 scale = min(scale or math.inf, _largest_area(node, values, moments, horizon))
             found.append(FastChanges(kind, node, values, moments, scale, axis))
@@ -107,7 +113,7 @@ def _parts_and_scales(
         yield "force", force, impulse, axis
         for source in (one for one in equations.sources if names(one.gains[axis])):
             gain = times(equations.force_unit / (impulse or 1.0), source.gains[axis])
-            yield "noise", source.noise.kick_rate(gain), 1.0 if impulse else 0.0, None
+            yield "noise", source.noise.spreading_rate(gain), 1.0 if impulse else 0.0, None
     for margin in map(for_uniform_chain, equations.margins):
         slopes = [abs(evaluate(derivative(margin, x), values)) for x in equations.names]
         yield "margin", margin, float(np.dot(slopes, spreads)) or 0.01 * abs(float(evaluate(margin, values))), None
@@ -115,8 +121,9 @@ def _parts_and_scales(
 
 def _largest_area(node: Node, values: Mapping[str, float], moments: np.ndarray, horizon: float) -> float:
     """Return the area of the largest rectangle that fits under the node's absolute value beside one of these times."""
-    reaches = np.outer(horizon * 2.0 ** -np.arange(_OCTAVES), [-1, 1]).reshape(-1, 1)
-    near, far = (np.clip(moments + share * reaches, 0, horizon) for share in (0.25, 1.0))
+    offsets = np.outer(horizon * 2.0 ** -np.arange(_OCTAVES), [-1, 1]).reshape(-1, 1)
+    # A rectangle begins a quarter of the way out, which keeps it clear of the pulse's edge.
+    near, far = (np.clip(moments + share * offsets, 0, horizon) for share in (0.25, 1.0))
     low, high = bounds(node, {**values, "t": between(near, far)})
     areas = np.abs(np.clip(0, low, high) * (far - near))
     return float(np.max(areas, where=np.isfinite(areas), initial=0))
@@ -142,7 +149,7 @@ def states_at_extreme_forces(
     """Return states at the times when a force is extreme. A force that only grows has no extreme that is met."""
     states = []
     for one in changes:
-        forces = np.nan_to_num(evaluate(one.node, {**one.values, "t": one.times}), posinf=0, neginf=0)
+        forces = finite_values(one.node, one.values, one.times)
         for t in one.times[[np.argmin(forces), np.argmax(forces)]] if one.kind == "force" else ():
             values = {**one.values, "t": float(t), "gamma": problem.tilt + (problem.ramp or 0) * float(t)}
             if t < horizon / 2 and all(

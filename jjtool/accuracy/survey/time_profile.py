@@ -4,7 +4,6 @@ A sum over steps misplaces a jump by up to a step, and it misses a short pulse o
 realizations share that error, so their scatter doesn't show it.
 """
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -12,15 +11,23 @@ import numpy as np
 
 from jjtool.accuracy.survey.survey import Survey
 from jjtool.expressions.sites import SITE
-from jjtool.expressions.stretches import Stretch, TooManyFeatures, search_in_time, searched_columns
+from jjtool.expressions.time_partition import (
+    GOLDEN_FRACTION,
+    TimePartition,
+    TooManyFeatures,
+    evenly_spaced,
+    finite_values,
+    partition_in_time,
+    searched_columns,
+)
 from jjtool.expressions.tree import Node, depends_on, evaluate, for_uniform_chain, substituted
 
-#: The expression is evaluated at a number of states between these two, which keeps its values near the third.
+#: The number of states is chosen, within these limits, so that about _MOST_VALUES values are computed.
 _FEWEST_STATES = 4
 _MOST_STATES = 256
 _MOST_VALUES = 200_000
-#: The mean size within a cell is taken at these shares of its width. They are irregular, so that they alias nothing.
-_SHARES_OF_A_CELL = np.arange(1, 9) * (math.sqrt(5) - 1) / 2 % 1
+#: The mean size within a cell is taken at these shares of its width.
+_SHARES_OF_A_CELL = np.arange(1, 9) * GOLDEN_FRACTION % 1
 #: The order of the finite differences, and their spacing in steps. A spacing of just over a half doesn't match a
 #: period that is a round fraction of the step.
 _ORDER = 6
@@ -36,15 +43,15 @@ class TimeProfile:
         self.tree, self.states, self.length = tree, states, end - begin
         self._errors: dict[float, float] = {}  # by the step
         try:
-            self.stretch = search_in_time(for_uniform_chain(tree), searched_columns(states), begin, end)
+            self.partition = partition_in_time(for_uniform_chain(tree), searched_columns(states), begin, end)
             self.is_searched = True
         except TooManyFeatures:
-            self.stretch, self.is_searched = Stretch(np.array([begin, end])), False
+            self.partition, self.is_searched = TimePartition(np.array([begin, end])), False
 
     @cached_property
     def size(self) -> float:
         """The mean of the expression's absolute value."""
-        return self._area(self.stretch) / self.length
+        return self._area(self.partition) / self.length
 
     def typical_error(self, step: float) -> float:
         """Return the error that reading the expression once in each step typically causes in its average.
@@ -62,28 +69,29 @@ class TimeProfile:
         return self.typical_error(step) / self.size
 
     def _summed_differences(self, spacing: float) -> float:
-        points = np.concatenate([_inner_points(one.edges) for one in self.stretch.with_all_samples()])
-        weights = [np.full(len(_inner_points(one.edges)), one.weight) for one in self.stretch.with_all_samples()]
+        partitions = list(self.partition.with_all_subintervals())
+        points = np.concatenate([one.inner_points for one in partitions])
+        weights = np.concatenate([np.full_like(one.inner_points, one.multiplicity) for one in partitions])
         times = np.maximum(points + spacing * np.arange(-_ORDER, _ORDER + 1)[:, None], 0)
         differences = np.abs(np.diff(self._values_at(times), _ORDER, axis=0)).mean(axis=(-2, -1)) / 2**_ORDER
         # Several points may lie on one feature, so only the largest difference in each half of a step counts.
         halves, places = np.unique(np.floor(points / spacing) + np.arange(_ORDER + 1)[:, None], return_inverse=True)
         largest = np.zeros(len(halves))
-        np.maximum.at(largest, places.ravel(), (differences * np.concatenate(weights)).ravel())
+        np.maximum.at(largest, places.ravel(), (differences * weights).ravel())
         return float(largest.sum()) * spacing
 
-    def _area(self, stretch: Stretch) -> float:
-        """Return the integral of the absolute value. Each of its two estimates can miss pulses that the other sees."""
-        widths = np.diff(stretch.edges)
-        sizes = np.abs(self._values_at(stretch.edges[:-1] + widths * _SHARES_OF_A_CELL[:, None]))
-        own = stretch.weight * float(sizes.mean(axis=(0, -2, -1)) @ widths)
-        return max(own, sum(map(self._area, stretch.samples)))
+    def _area(self, partition: TimePartition) -> float:
+        """Return the integral of the absolute value, over the cells or over the subintervals, whichever is larger."""
+        widths = np.diff(partition.edges)
+        sizes = np.abs(self._values_at(partition.edges[:-1] + widths * _SHARES_OF_A_CELL[:, None]))
+        own = partition.multiplicity * float(sizes.mean(axis=(0, -2, -1)) @ widths)
+        return max(own, sum(map(self._area, partition.subintervals)))
 
     def _values_at(self, times: np.ndarray) -> np.ndarray:
         """Return the values with two more axes than the times have, for the states and for the sites."""
         count = min(max(_MOST_VALUES // times.size // self.states[SITE].size, _FEWEST_STATES), _MOST_STATES)
-        states = {name: _spread_rows(value, count) for name, value in self.states.items()}
-        return np.nan_to_num(evaluate(self.tree, states | {"t": times[..., None, None]}), posinf=0, neginf=0)
+        states = {name: _evenly_spaced_rows(value, count) for name, value in self.states.items()}
+        return finite_values(self.tree, states, times[..., None, None])
 
 
 def time_profile(survey: Survey | None, begin: float, end: float) -> TimeProfile | None:
@@ -109,13 +117,8 @@ def _visited_states(survey: Survey) -> dict[str, Any]:
     }
 
 
-def _spread_rows(value: Any, count: int) -> Any:
+def _evenly_spaced_rows(value: Any, count: int) -> Any:
     """Return at most so many evenly spaced rows of an array. A plain number stays as it is."""
     if not np.ndim(value) or len(value) <= count:
         return value
-    return value[np.linspace(0, len(value) - 1, count).astype(int)]
-
-
-def _inner_points(edges: np.ndarray) -> np.ndarray:
-    """Return the middle of each cell, and the edges between the cells."""
-    return np.append((edges[:-1] + edges[1:]) / 2, edges[1:-1])
+    return value[evenly_spaced(len(value), count)]

@@ -10,6 +10,7 @@ from jjtool.engine.smoluchowski.diffusion import Diffusion, X, values_of
 from jjtool.errors import NumericalFailure
 from jjtool.expressions.parser import formula
 from jjtool.expressions.searching import first_positive, first_unbounded
+from jjtool.expressions.time_partition import CYCLE_LENGTHS
 from jjtool.expressions.tree import Call, Node, names, walk
 
 #: An open end is first put where the potential has risen by so many kT more than on the way to a threshold.
@@ -114,7 +115,7 @@ def _within_limit(end: End) -> End:
 
 def _ripples(tree: Node) -> bool:
     calls = [part for part in walk(tree) if isinstance(part, Call)]
-    return any(part.function in ("sin", "cos", "tan", "floor") and X in names(part) for part in calls)
+    return any(part.function in CYCLE_LENGTHS and X in names(part) for part in calls)
 
 
 def _nearest_threshold(diffusion: Diffusion, numbers: list[int], side: int) -> End | None:

@@ -29,6 +29,6 @@ class Coloured(Noise):
             math.sqrt(2 * self.correlation_time * step), step * math.sqrt(step / self.correlation_time)
         )
 
-    def kick_rate(self, gain: Node) -> Node:
-        """Return the rate of white noise, unless a constant force of the size `rms` would be slower."""
-        return formula("min(white, rms * abs(gain))", white=super().kick_rate(gain), rms=self.rms, gain=gain)
+    def spreading_rate(self, gain: Node) -> Node:
+        """Return the smaller of the rate for white noise and the quasistatic rate, rms × |gain|."""
+        return formula("min(white, rms * abs(gain))", white=super().spreading_rate(gain), rms=self.rms, gain=gain)

@@ -45,7 +45,7 @@ class Levy(Noise):
     def typical_impulse(self, step: float) -> float:
         return math.exp(min(math.log(self.intensity * step) / self.alpha, 200)) if self.jump else 0.0
 
-    def kick_rate(self, gain: Node) -> Node:
+    def spreading_rate(self, gain: Node) -> Node:
         return formula("intensity * abs(gain)^alpha", intensity=self.intensity, gain=gain, alpha=self.alpha)
 
     @property

@@ -47,7 +47,7 @@ class Noise:
         """Return the typical size of the noise's integral over one step, without its white part."""
         return 0.0
 
-    def kick_rate(self, gain: Node) -> Node:
+    def spreading_rate(self, gain: Node) -> Node:
         """Return the inverse of the time in which the noise, times this gain, builds up an impulse of one."""
         return times(2 * self.equivalent_intensity(0.0, 1.0, inertia=False), square(gain))
 
