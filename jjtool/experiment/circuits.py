@@ -60,6 +60,11 @@ def circuit_of(settings: Settings, needs: Needs) -> tuple[Circuit, BiasSchedule]
         "rest at": schedule.bias if _starts_at_rest(settings) else None,  # the operating point depends on the bias
         "noise": [source.noise.as_json() for source in added],
     }
+    reduction = network.reduction
+    if any(isinstance(one, VoltageSource) for one in reduction.sources) and any(
+        isinstance(one, JosephsonJunction) for one in reduction.branches[reduction.inertial :]
+    ):
+        physics["coordinates"] = "junction phases"  # checkpoints without this key hold other variables
     waveforms = [one.waveform for one in network.reduction.sources if isinstance(one, CurrentSource | VoltageSource)]
     last_change = max([one.last_change for one in waveforms], default=0.0) / lab.time
     periods = tuple(one.period / lab.time for one in waveforms if isinstance(one, PiecewiseLinear) and one.period)

@@ -16,8 +16,8 @@ def _check(evidence: Evidence) -> Finding:
     )
     if evidence.request.description.key == "circuit":
         message += (
-            " The phase of a dc voltage source grows with time, so replace such a source and its series resistor by a "
-            "current source with the resistor in parallel."
+            " If a dc voltage source drives an inductor, its phase grows with time and counts as such a drive. Replace "
+            "that source and its series resistor by a current source with the resistor in parallel."
         )
     return refused("method", message)
 

@@ -111,6 +111,9 @@ def reduced(netlist: Netlist, temperature: float) -> Reduction:
     phases[massive] = -_solved(M, massive, _product(M[massive], phases))
     phases[massive, : len(massive)] = _decoupling(M, massive) * mass_unit**0.5
     phases[massless] = -_solved(G, massless, _product(G[massless], phases))
+    # A junction's coordinate doesn't move with the phase of a voltage source, so that a dc source gives a steady force.
+    junctions = [number for number in massless if isinstance(tree.branches[number], JosephsonJunction)]
+    phases[junctions, count : count + len(imposed)] = 0.0
     decoupling = _decoupling(G, massless)
     phases[massless, len(massive) : count] = decoupling / np.diag(decoupling)
     phases[inductive] = -_solved(K, inductive, _product(K[inductive], phases) + source_incidence[inductive])
