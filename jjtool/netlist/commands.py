@@ -46,7 +46,8 @@ def read_commands(lines: Sequence[Line], parameters: Parameters) -> Commands:
                 raise line.error("a netlist takes one .tran with a positive step and end; correct it.")
             found.transient = Transient(*times[:2])
             found.notes.append(
-                "the steps of .tran have no effect on the integration, whose step is chosen and checked."
+                "the step of .tran only replaces a pulse's rise or fall time of zero. The step of the integration is "
+                "chosen and checked."
             )
         else:
             found.printed += _printed(words, line)
