@@ -18,6 +18,8 @@ from jjtool.systems.clocks import Timer
 
 #: A pulse counts as motion with a period of so many times its shortest feature.
 _PULSE_PERIOD = 2.0
+#: A coordinate integrates a pulse in its force, so that needs fewer samples than a pulse in a recorded expression.
+_FORCE_PULSE_PERIOD = 8.0
 #: An implicit decay counts with at most this rate times the step, which a sample at every step resolves.
 _FASTEST_IMPLICIT_DECAY = 0.5
 
@@ -35,12 +37,13 @@ def shortest_period(run: Run, steps: np.ndarray, states: np.ndarray) -> float:
     spreads = {name: float(np.std(values[name])) for name in equations.state}
     with np.errstate(all="ignore"):
         modes = Modes(replace(equations, coordinates=tuple(scaled)), values, spreads, run.step)
-        gains = [gain for source in equations.sources for gain in source.gains]
-        trees = [*equations.forces, *gains, *[_normalized(run, one.tree) for one in run.recording.quantities]]
-        rate = max(_fastest_mode(run, modes.all_rates), _sweep_rate(modes, trees, run.step))
+        forces = [*equations.forces, *[gain for source in equations.sources for gain in source.gains]]
+        recorded = [_normalized(run, one.tree) for one in run.recording.quantities]
+        rate = max(_fastest_mode(run, modes.all_rates), _sweep_rate(modes, forces + recorded, run.step))
     repeats = [clock.every for clock in equations.clocks if isinstance(clock, Timer) and clock.every]
     pulses = [_PULSE_PERIOD * signal.extent.finest for signal in run.problem.system.signals]
-    pulses += [_PULSE_PERIOD * width for width in _pulse_widths(trees, values)]
+    pulses += [_PULSE_PERIOD * width for width in _pulse_widths(recorded, values)]
+    pulses += [_FORCE_PULSE_PERIOD * width for width in _pulse_widths(forces, values)]
     return min([2 * math.pi / rate if rate else math.inf, *repeats, *pulses])
 
 

@@ -129,3 +129,35 @@ def test_a_trace_shows_a_pulse_of_its_expression_or_warns():
         jjtool.simulate(settings, backend="cpu")
     traces = jjtool.simulate(settings | {"step": 2e-4}, backend="cpu").runs[0].traces
     assert traces[f"x + 100*{PULSE}"].max() == pytest.approx(100, rel=0.02)
+
+
+AT_SITE_5 = "max(0, 1 - abs(site - 5))"
+
+
+@pytest.mark.parametrize("sites", [8, 100])
+def test_a_kick_at_one_site_of_a_chain_is_seen(sites):
+    """The kick moves that site by 600 × 0.001 × ROOT = 1.5."""
+    chain = well(f"-x + 600*{AT_SITE_5}*exp(-(t - 1.03)^2/2e-6)", 0.001, sites=sites)
+    settings = {"study": "probability", "model": chain, "threshold": "highest(x) > 1", "max_time": 2}
+    assert jjtool.simulate(settings | {"realizations": 16, "seed": 1}, backend="cpu").runs[0].probability == 1
+
+
+def test_a_burst_of_noise_at_one_site_of_a_chain_is_seen():
+    noise = {"kind": "white", "intensity": 1, "acts_on": {"x": f"10*{AT_SITE_5}*exp(-(t - 1.03)^2/2e-6)"}}
+    settings = {"study": "probability", "model": well(theta=1e-6, sites=8), "noise": noise, "max_time": 2, "seed": 1}
+    (run,) = jjtool.simulate(settings | {"threshold": "mean(x) > 0.125", "realizations": 4000}, backend="cpu").runs
+    assert abs(run.probability - math.erfc(1 / math.sqrt(0.4 * math.sqrt(math.pi)))) < 4 * math.sqrt(0.09 / 4000)
+
+
+@pytest.mark.filterwarnings("ignore:.*hasn't converged")
+def test_a_pulse_in_the_coupling_of_a_chain_is_seen():
+    """The pulse gives all sites their common mean, which halves the mean square until the noise has restored it."""
+    chain = well("-x + 4000*(mean(x) - x)*exp(-(t - 10.53)^2/2e-6)", sites=2)
+    run = average_of("mean(x^2)", chain, max_time=4, realizations=4000)
+    assert run.mean == pytest.approx(0.1 - 0.05 * 0.5 / 4, rel=0.035)
+
+
+def test_the_trace_of_a_cold_system_follows_its_kicks():
+    force = "-x + 50*(1 + sign(0.01 - (t - 1.013 - 5*floor((t - 1.013)/5))))"
+    settings = {"study": "trajectories", "model": well(force, 1e-8), "max_time": 20, "realizations": 1, "seed": 1}
+    assert jjtool.simulate(settings, backend="cpu").runs[0].traces["x"].max() == pytest.approx(1, rel=0.015)

@@ -38,7 +38,8 @@ def gray_zones(survey: Survey) -> list[GrayZone]:
         start, bath = equations.start[axis], equations.coordinates[axis].bath
         ends = [end for line in survey.start_lines if line.axis == axis for end in line.ends.values()]
         distances = [abs(place - start) for end in ends for place in end.crossings.values()]
-        if excursion := min(distances, default=float(np.ptp(pilots.positions[axis]))):
+        kick = 0.0 if bath.inertia else changes.scale / bath.damping  # the pilots may not have reached the pulse
+        if excursion := min(distances, default=max(float(np.ptp(pilots.positions[axis])), kick)):
             rate = _driven_rate(changes, bath, excursion / equations.force_unit)
             zones.append(
                 GrayZone(

@@ -6,16 +6,17 @@ over all features would need the partition of expressions/time_partition.py.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from jjtool.expressions.calculus import derivative, plus, times, total
 from jjtool.expressions.intervals import Interval, bounds
 from jjtool.expressions.searching import between, split
+from jjtool.expressions.sites import SITE, SITE_FUNCTIONS
 from jjtool.expressions.time_partition import finite_values
-from jjtool.expressions.tree import Call, Node, depends_on, evaluate, for_uniform_chain, names, substituted
+from jjtool.expressions.tree import Call, Node, call, depends_on, evaluate, for_uniform_chain, names, substituted
 from jjtool.systems.effective_bath import effective_bath
 from jjtool.systems.equations import Equations
 from jjtool.systems.problem import Problem
@@ -25,8 +26,20 @@ _BEAM_WIDTH = 8  # the intervals that the search keeps in each octave
 _SUBDIVISIONS = 8  # the parts into which it splits each of those in a round
 _ROUNDS = 13  # of that search
 _MIN_DIP_STEPS = 16  # the steps needed to resolve a threshold that comes near for a moment
+_MOST_SITES = 16  # of a chain that are searched, if its drive differs from site to site
+#: In the search, each site function differs from the site's own value by so many spreads, so that a pulse in a
+#: coupling shows. No usual combination of these shifts cancels.
+_SITE_SHIFTS = {"left": 1.0, "right": 0.4, "mean": -0.7, "highest": 1.5, "lowest": -1.5}
 
 Kind = Literal["force", "noise", "margin"]
+
+
+class TypicalMotion(NamedTuple):
+    """What the pilots show of the motion, against which a pulse is judged."""
+
+    spreads: np.ndarray  # of each coordinate
+    speeds: Sequence[float]  # the root mean square velocities; zero without inertia
+    step: float  # the longest that pilots have taken
 
 
 @dataclass(frozen=True)
@@ -81,50 +94,80 @@ def times_of_fastest_change(node: Node, values: Mapping[str, Any], horizon: floa
 
 
 def fast_changes(
-    problem: Problem,
-    states: Sequence[Mapping[str, float]],
-    horizon: float,
-    spreads: np.ndarray,
-    speeds: Sequence[float],
+    problem: Problem, states: Sequence[Mapping[str, float]], horizon: float, motion: TypicalMotion
 ) -> list[FastChanges]:
     """Return the FastChanges of each force, noise and margin that depends on time or on a ramp, at each state."""
     equations, found = problem.equations, []
     ramp = {"gamma": plus(problem.tilt, times(problem.ramp, "t"))} if problem.ramp else {}
-    for values in states:
-        for kind, node, scale, axis in _parts_and_scales(equations, values, spreads, speeds):
-            if not depends_on(node := substituted(for_uniform_chain(node), ramp), "t"):
-                continue
-            node = _with_constant_terms_merged(node, values)
-            moments = times_of_fastest_change(node, values, horizon)
-            # A pulse is compared with its own area if nothing else gives the coordinate a spread. A burst of noise
-            # also is if that area is small, because even a weak burst may cause all the escapes.
-            if kind == "noise" or (kind == "force" and not scale):
-                scale = min(scale or math.inf, _largest_area(node, values, moments, horizon))
-            found.append(FastChanges(kind, node, values, moments, scale, axis))
+    for state in states:
+        for kind, node, scale, axis in _parts_and_scales(equations, state, motion):
+            if depends_on(node := substituted(node, ramp), "t"):
+                for values in _at_most_driven_sites(node, state, equations.sites, horizon):
+                    in_time = _with_constant_terms_merged(node, values)
+                    moments = times_of_fastest_change(in_time, values, horizon)
+                    changes = FastChanges(kind, in_time, values, moments, scale, axis)
+                    found.append(_with_scale_from_its_area(changes, horizon, motion.step))
     return found
 
 
 def _parts_and_scales(
-    equations: Equations, values: Mapping[str, float], spreads: np.ndarray, speeds: Sequence[float]
+    equations: Equations, values: Mapping[str, float], motion: TypicalMotion
 ) -> Iterator[tuple[Kind, Node, float, int | None]]:
     """Yield the kind, the tree, the scale and the axis of each part of the equations, as FastChanges holds them."""
+    spreads = dict(zip(equations.names, map(float, motion.spreads), strict=True))
     for axis, force in enumerate(equations.forces):
-        impulse = max(effective_bath(equations, axis, values).damping * spreads[axis], speeds[axis])
-        yield "force", force, impulse, axis
+        impulse = max(effective_bath(equations, axis, values).damping * motion.spreads[axis], motion.speeds[axis])
+        yield "force", _for_one_site(force, spreads) if equations.sites else force, impulse, axis
         for source in (one for one in equations.sources if names(one.gains[axis])):
             gain = times(equations.force_unit / (impulse or 1.0), source.gains[axis])
             yield "noise", source.noise.spreading_rate(gain), 1.0 if impulse else 0.0, None
     for margin in map(for_uniform_chain, equations.margins):
         slopes = [abs(evaluate(derivative(margin, x), values)) for x in equations.names]
-        yield "margin", margin, float(np.dot(slopes, spreads)) or 0.01 * abs(float(evaluate(margin, values))), None
+        change = float(np.dot(slopes, motion.spreads)) or 0.01 * abs(float(evaluate(margin, values)))
+        yield "margin", margin, change, None
 
 
-def _largest_area(node: Node, values: Mapping[str, float], moments: np.ndarray, horizon: float) -> float:
-    """Return the area of the largest rectangle that fits under the node's absolute value beside one of these times."""
-    offsets = np.outer(horizon * 2.0 ** -np.arange(_OCTAVES), [-1, 1]).reshape(-1, 1)
+def _for_one_site(node: Node, spreads: Mapping[str, float]) -> Node:
+    """Return the tree of one site whose neighbours are displaced from it by about these spreads."""
+    if not isinstance(node, Call):
+        return node
+    arguments = [_for_one_site(argument, spreads) for argument in node.arguments]
+    if node.function not in SITE_FUNCTIONS:
+        return call(node.function, *arguments)
+    shift = _SITE_SHIFTS[node.function.removesuffix(" around")]
+    return substituted(arguments[0], {name: plus(name, shift * spread) for name, spread in spreads.items()})
+
+
+def _at_most_driven_sites(
+    node: Node, state: Mapping[str, float], sites: int, horizon: float
+) -> list[Mapping[str, float]]:
+    """Return the state at the site where the node changes most, for each of a few groups of neighbouring sites."""
+    if not depends_on(_with_constant_terms_merged(node, state), SITE):
+        return [state]
+    low, high = bounds(node, {**state, SITE: np.arange(sites) * 1.0, "t": Interval(0.0, horizon)})
+    ranges = np.nan_to_num(high - low, nan=math.inf)
+    chosen = [group[np.argmax(ranges[group])] for group in np.array_split(np.arange(sites), min(sites, _MOST_SITES))]
+    return [{**state, SITE: float(site)} for site in chosen if ranges[site]]
+
+
+def _with_scale_from_its_area(changes: FastChanges, horizon: float, step: float) -> FastChanges:
+    """Return the changes with a scale that allows for the pulses themselves, which the pilots may have missed.
+
+    A pulse spreads its coordinate at least by what it gives within one of the pilots' steps. A burst of noise is
+    compared with its whole area if that is small, because even a weak burst may cause all the escapes.
+    """
+    if changes.kind == "margin":
+        return changes
+    scale = min(changes.scale, _largest_area(changes, horizon)) if changes.kind == "noise" else changes.scale
+    return replace(changes, scale=max(scale, _largest_area(changes, step)))
+
+
+def _largest_area(changes: FastChanges, longest: float) -> float:
+    """Return the area of the largest rectangle, up to this length, that fits under the node beside one of its times."""
+    offsets = np.outer(longest * 2.0 ** -np.arange(_OCTAVES), [-1, 1]).reshape(-1, 1)
     # A rectangle begins a quarter of the way out, which keeps it clear of the pulse's edge.
-    near, far = (np.clip(moments + share * offsets, 0, horizon) for share in (0.25, 1.0))
-    low, high = bounds(node, {**values, "t": between(near, far)})
+    near, far = (np.maximum(changes.times + share * offsets, 0) for share in (0.25, 1.0))
+    low, high = bounds(changes.node, {**changes.values, "t": between(near, far)})
     areas = np.abs(np.clip(0, low, high) * (far - near))
     return float(np.max(areas, where=np.isfinite(areas), initial=0))
 

@@ -13,7 +13,7 @@ from jjtool.accuracy.survey.gains import needs_frozen_gains
 from jjtool.accuracy.survey.lines import Line, line_through
 from jjtool.accuracy.survey.modes import Modes
 from jjtool.accuracy.survey.places import Places, places_on, visited_places
-from jjtool.accuracy.survey.pulses import FastChanges, fast_changes, states_at_extreme_forces
+from jjtool.accuracy.survey.pulses import FastChanges, TypicalMotion, fast_changes, states_at_extreme_forces
 from jjtool.accuracy.survey.targets import round_targets
 from jjtool.accuracy.survey.thresholds import is_linear
 from jjtool.expressions.calculus import derivative
@@ -60,6 +60,7 @@ class Survey:
         self.cache: dict[tuple[Any, ...], Any] = {}  # for the estimates that are made from the survey
 
         self.pilots: Pilots | None = None
+        self._longest_step = 0.0  # of any pilots. Later ones may take so short a step that they never reach a pulse.
         self._speeds = [abs(coordinate.speed) for coordinate in equations.coordinates]
         found = [self._line(self.start, axis) for axis in range(len(equations.coordinates))]
         self.start_lines = [line for line in found if line]
@@ -112,6 +113,7 @@ class Survey:
     def observe(self, pilots: Pilots) -> None:
         """Take in pilots at the run's own temperature and ramp."""
         self.pilots, equations = pilots, self.equations
+        self._longest_step = max(self._longest_step, pilots.run.step)
         if len(pilots.snapshots):
             values = pilots.values()
             self._speeds = [
@@ -140,7 +142,8 @@ class Survey:
         anchors = self._anchors(pilots) or [self.start]
         if not self.is_steady:
             horizon, speeds = self._horizon(), [self.speed(axis) for axis in range(count)]
-            self.fast_changes = fast_changes(self.problem, anchors[:2], horizon, self._spreads(positions), speeds)
+            motion = TypicalMotion(self._spreads(positions), speeds, self._longest_step)
+            self.fast_changes = fast_changes(self.problem, anchors[:2], horizon, motion)
             anchors = [*states_at_extreme_forces(self.problem, self.fast_changes, horizon)[:2], *anchors]
         # Each coordinate gets a line before any gets a second, and each line goes through another state.
         wanted = [(anchors[(turn + i) % len(anchors)], i) for turn in range(len(anchors)) for i in range(count)]
@@ -273,7 +276,7 @@ class Survey:
         elif self.pilots.enough_ended:
             ahead = _LAST_PASSAGE**2 * self.duration
         else:
-            ahead = _FARTHEST_STEPS * self.pilots.run.step
+            ahead = _FARTHEST_STEPS * self._longest_step
         # An automatic burn-in may last longer than its least value, so the search goes on for a second window.
         return min(ahead, self.problem.end_time, self.problem.shortest_burn_in + 2 * self.problem.longest_time)
 
