@@ -5,6 +5,7 @@ from dataclasses import replace
 from jjtool.engine.splitting.rate import relaxation_time
 from jjtool.kernels.joint_friction import with_joint_friction
 from jjtool.kernels.program import scheme_of
+from jjtool.results.window import voltage_scales
 from jjtool.runs.discretisation import NUMERICS_KEYS, RequestedNumerics
 from jjtool.runs.report import NEVER_COMPARED
 from jjtool.runs.run import Run, RunRequest
@@ -52,6 +53,8 @@ def fault(stored: Run, checked: Run) -> str | None:
         and with_joint_friction(stored.equations) is not stored.equations,
         "its burn-in was too short for a slow part of the system": (had.burn_in or 0.0)
         < min(needs.burn_in or 0.0, _LEAST_BURN_IN * (checked.report.correlation_time or 0.0)),
+        "its burn-in ended before its drives had become steady": stored.problem.has_open_burn_in
+        and stored.burn_in <= voltage_scales(stored).onset,
         "its well was not given time to settle": (
             needs.relaxation_time and needs.relaxation_time > _SLOWER_RELAXATION * relaxation_time(stored)
         ),

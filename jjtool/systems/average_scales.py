@@ -46,6 +46,8 @@ def general_scales(problem: Problem) -> VoltageScales:
             *repeating.values(),
             *equations.periods,
         ),
+        pulse_periods=(*repeating.values(), *equations.periods),
+        onset=max([equations.last_change, *repeating]),
         frequencies=(),
         has_single_pulse=any(timer.origin not in repeating for timer in timers),
         has_well=False,

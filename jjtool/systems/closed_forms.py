@@ -62,6 +62,8 @@ class VoltageScales:
     transient: float  # the slowest time in which the system relaxes
     drive_times: tuple[float, ...]  # the times that the signals take to show a whole period
     shared_periods: tuple[float, ...]  # of the signals whose phase is the same in all realizations
+    pulse_periods: tuple[float, ...]  # those of them that belong to trains of pulses, which have high harmonics
+    onset: float  # the time from which all drives are constant or periodic
     frequencies: tuple[float, ...]  # of the carriers, in radians
     has_single_pulse: bool
     has_well: bool  # the phase can rest at this bias

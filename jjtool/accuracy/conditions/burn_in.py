@@ -45,7 +45,7 @@ def _check(evidence: Evidence) -> Finding:
             "the force is so flat at the start that it tells no relaxation time, and the automatic burn-in may be too "
             "short. Give settle, or another start."
         )
-    needed = max([run.equations.last_change + settling, *scales.drive_times])
+    needed = max([scales.onset + settling, *scales.drive_times])
     marks = _marks(run, needed)
     is_shaken = scales.is_noisy and not scales.has_branches
     compared_marks = _with_doubled_last_mark(marks) if is_shaken else marks
@@ -64,9 +64,15 @@ def _check(evidence: Evidence) -> Finding:
         if scales.is_noisy:
             messages.append(depends_on_start(run, last, "had more time or stronger noise"))
     if run.problem.has_open_burn_in:
-        run = run.with_corrections(burn_in=float(f"{needed:.2g}"))
+        run = with_automatic_burn_in(run, needed)
     report = {"branch_voltages": branches, "typical_size": sized.report.typical_size}
     return warned(*messages, run=run, figures={"auto": float(needed)}, report=report)
+
+
+def with_automatic_burn_in(run: Run, needed: float) -> Run:
+    """Return the run with about this burn-in. Only its part after the drives' onset is rounded, to two digits."""
+    onset = voltage_scales(run).onset
+    return run.with_corrections(burn_in=onset + float(f"{needed - onset:.2g}"))
 
 
 def _short_burn_in_warnings(run: Run, forgetting_time: float) -> list[str]:

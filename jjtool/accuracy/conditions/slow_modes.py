@@ -6,12 +6,14 @@ Neither pilots nor samples can reveal a memory that is far longer than they last
 import numpy as np
 
 from jjtool.accuracy.average_pilots import most_pilot_steps
+from jjtool.accuracy.conditions.burn_in import with_automatic_burn_in
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import Condition, Finding, passed, warned
 from jjtool.accuracy.survey.survey import Survey
 from jjtool.accuracy.tolerances import BURN_IN_RELAXATIONS
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.tree import evaluate, for_uniform_chain, names, sine_arguments
+from jjtool.results.window import voltage_scales
 from jjtool.systems.effective_bath import effective_bath
 from jjtool.systems.problem import TimeAverage
 
@@ -27,11 +29,11 @@ def _check(evidence: Evidence) -> Finding:
     memories = [source.noise.memory[1] for source in run.equations.sources if source.noise.memory]
     memories += [load.mass / load.bath.damping for load in run.equations.loads]
     report = {"correlation_time": max([slowest, *memories])}
-    needed = run.equations.last_change + BURN_IN_RELAXATIONS * slowest if slowest else 0.0
+    needed = voltage_scales(run).onset + BURN_IN_RELAXATIONS * slowest if slowest else 0.0
     if not run.problem.has_open_burn_in:
         is_too_short = slowest > run.burn_in + run.problem.longest_time  # a quicker relaxation would show as a drift
     elif run.burn_in < needed <= most_pilot_steps(run) * run.step:
-        return passed(run=run.with_corrections(burn_in=float(f"{needed:.2g}")), figures={"auto": needed}, report=report)
+        return passed(run=with_automatic_burn_in(run, needed), figures={"auto": needed}, report=report)
     else:
         is_too_short = run.burn_in < needed / 2
     if not is_too_short:

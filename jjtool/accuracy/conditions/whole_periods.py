@@ -1,12 +1,11 @@
 """The window of a time average must cover whole periods of the drives, or else its error must allow for the rest."""
 
-import itertools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from jjtool.accuracy.average_pilots import most_pilot_steps, pilot_averages
+from jjtool.accuracy.beats import cut_beat
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import Condition, Finding, warned
 from jjtool.expressions.calculus import extract_drives
@@ -21,13 +20,6 @@ from jjtool.systems.signals.signal import FIRST_STEP
 
 #: The response to a drive is read from so many successive averages.
 _SPANS = 16
-#: Beats are sought between these harmonics of a faster and a slower drive, among so many of the slowest drives.
-_HARMONICS = ((1, 1), (1, 2), (1, 3), (2, 3))
-_MOST_BEATING_DRIVES = 8
-#: Frequencies that differ by less than this share are equal, and don't beat.
-_SAME_FREQUENCY = 1e-9
-#: A beat is harmless if the window's average keeps less than this share of its amplitude.
-_HARMLESS_BEAT = 0.03
 
 
 def _check(evidence: Evidence) -> Finding:
@@ -38,9 +30,9 @@ def _check(evidence: Evidence) -> Finding:
             f"max_time covers only {100 * window / period:.2g}% of a drive's period, so the average depends on the "
             f"drive's phase. For the mean over a period, raise max_time to {run.shown_time(2 * period, 4)}."
         )
-    elif beat := _cut_beat(scales.shared_periods, window):
+    elif beat := cut_beat(scales.shared_periods, scales.pulse_periods, window):
         messages.append(
-            f"two drives beat with the period {run.shown_time(beat, 4)}, and max_time covers {window / beat:.2g} of "
+            f"the drives beat with the period {run.shown_time(beat, 4)}, and max_time covers {window / beat:.2g} of "
             "those, so the average depends on the phase of the beat. Make max_time a whole multiple of that period."
         )
     if _never_repeats(run.equations) and run.problem.has_open_burn_in:
@@ -50,18 +42,6 @@ def _check(evidence: Evidence) -> Finding:
         )
     needs_ripple = period and not (is_too_short or scales.running_speed)  # a junction's closed forms bound it
     return warned(*messages, report={"ripple_size": _ripple_size(evidence, run, period)} if needs_ripple else {})
-
-
-def _cut_beat(periods: Sequence[float], window: float) -> float | None:
-    """Return the longest period of a beat between two drives that doesn't average out over the window, if any."""
-    beats = []
-    for one, other in itertools.combinations(sorted(set(periods))[-_MOST_BEATING_DRIVES:], 2):
-        for m, n in _HARMONICS:
-            frequency = abs(m / one - n / other)
-            is_slow = _SAME_FREQUENCY / one < frequency < 1 / other
-            if is_slow and abs(np.sinc(frequency * window)) > _HARMLESS_BEAT:
-                beats.append(1 / frequency)
-    return max(beats, default=None)
 
 
 def _never_repeats(equations: Equations) -> bool:

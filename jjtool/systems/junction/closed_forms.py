@@ -185,6 +185,8 @@ class JunctionForms(ClosedForms):
                 *[signal.period for signal in carriers if signal.phase is not None],
                 *[every for every, _ in repeating],
             ),
+            pulse_periods=tuple(every for every, _ in repeating),
+            onset=max([0.0, *[first for _, first in repeating]]),
             frequencies=tuple(signal.omega for signal in signals if signal.omega),
             has_single_pulse=any(signal.is_single for signal in signals),
             has_well=self._has_well,
