@@ -1,12 +1,12 @@
 # The V(Φ) curve of an overdamped dc SQUID with screening parameter bL = 2 L Ic / Φ0.
-# gamma is the bias over 2 Ic, flux is in units of Φ0, and the voltage is in units of Ic R.
+# gamma is the bias over 2 Ic, flux_quanta is the flux over Φ0, and the voltage is in units of Ic R.
 title: Voltage of a dc SQUID against flux
 study: voltage
 model:
   force:
-    a: "gamma - sin(a) - (a - b - 2*pi*flux)/(pi*bL)"
-    b: "gamma - sin(b) + (a - b - 2*pi*flux)/(pi*bL)"
-  parameters: {flux: 0, bL: 1}
+    a: "gamma - sin(a) - (a - b - 2*pi*flux_quanta)/(pi*bL)"
+    b: "gamma - sin(b) + (a - b - 2*pi*flux_quanta)/(pi*bL)"
+  parameters: {flux_quanta: 0, bL: 1}
   beta: 1
   theta: 0.05
   inertia: false
@@ -16,6 +16,6 @@ realizations: 64
 seed: 1
 sweep:
   bias: [0.85, 1.05]
-  model.parameters.flux: {from: 0, to: 1, points: 17}
+  model.parameters.flux_quanta: {from: 0, to: 1, points: 17}
 profiles:
-  smoke: {max_time: 300, realizations: 16, sweep: {bias: [1.05], model.parameters.flux: {points: 2}}}
+  smoke: {max_time: 300, realizations: 16, sweep: {bias: [1.05], model.parameters.flux_quanta: {points: 2}}}

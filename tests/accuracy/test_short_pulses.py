@@ -75,6 +75,12 @@ def test_an_inductor_has_the_voltage_of_rare_and_steep_edges(edge, delay, width)
         (f"x^2 + 400*{PULSE}", {"step": 0.05}, "too long"),
         ("x^2 + sin(1/(t - 15.03))", {}, "too many features"),
         ("x^2 + exp(-(t - 150)^2/50)", {"settle": "auto"}, "Give settle"),
+        ("x", {"settle": "auto", "model": well("-x + (t - floor(t))*(1 + sign(t - 500))")}, "Give settle"),
+        (
+            "x^2",
+            {"settle": "auto", "noise": {"kind": "white", "intensity": 1, "acts_on": {"x": "1 + sign(t - 500)"}}},
+            "Give settle",
+        ),
         ("x^2 + 400*exp(-(t - 10.006)^2/2e-6)", {"settle": 10.001}, "depends on the window"),
     ],
 )

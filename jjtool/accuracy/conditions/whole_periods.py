@@ -8,14 +8,14 @@ from jjtool.accuracy.average_pilots import most_pilot_steps, pilot_averages
 from jjtool.accuracy.beats import cut_beat
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import Condition, Finding, warned
+from jjtool.accuracy.gates import has_a_gate
 from jjtool.expressions.calculus import extract_drives
 from jjtool.expressions.linearity import is_affine
 from jjtool.expressions.tree import Call, replaced, walk
 from jjtool.kernels.spec import BLOCK
 from jjtool.results.window import LENGTH_TOLERANCE, voltage_scales
 from jjtool.runs.run import Run
-from jjtool.systems.equations import Equations
-from jjtool.systems.problem import TimeAverage
+from jjtool.systems.problem import Problem, TimeAverage
 from jjtool.systems.signals.signal import FIRST_STEP
 
 #: The response to a drive is read from so many successive averages.
@@ -35,23 +35,26 @@ def _check(evidence: Evidence) -> Finding:
             f"the drives beat with the period {run.shown_time(beat, 4)}, and max_time covers {window / beat:.2g} of "
             "those, so the average depends on the phase of the beat. Make max_time a whole multiple of that period."
         )
-    if _never_repeats(run.equations) and run.problem.has_open_burn_in:
+    if run.problem.has_open_burn_in and _never_repeats(run.problem):
         messages.append(
-            "the forces change with t in a way that doesn't repeat, so the average may not be a steady one. Give "
-            "settle, to say when the averaging is to begin."
+            "the forces or the noises change with t in a way that doesn't repeat, so the average may not be a steady "
+            "one. Give settle, to say when the averaging is to begin."
         )
     needs_ripple = period and not (is_too_short or scales.running_speed)  # a junction's closed forms bound it
     return warned(*messages, report={"ripple_size": _ripple_size(evidence, run, period)} if needs_ripple else {})
 
 
-def _never_repeats(equations: Equations) -> bool:
-    """Return whether a force depends on time other than through signals, sines, waveforms, or a steady pull."""
+def _never_repeats(problem: Problem) -> bool:
+    """Return whether a force or a gain depends on time other than through signals, periodic terms or a steady pull."""
+    equations = problem.equations
     if equations.last_change or equations.periods:
         return False
     known = dict.fromkeys([FIRST_STEP, *[clock.tree for clock in equations.clocks]], 0.0)
-    forces = [extract_drives(replaced(force, known), equations.parameters, []) for force in equations.forces]
-    is_folded = any(isinstance(part, Call) and part.function == "floor" for force in forces for part in walk(force))
-    return not is_folded and not all(is_affine(force, ["t"], equations.parameters) for force in forces)
+    trees = [*equations.forces, *[gain for source in equations.sources for gain in source.gains]]
+    trees = [extract_drives(replaced(tree, known), equations.parameters, []) for tree in trees]
+    if any(isinstance(part, Call) and part.function == "floor" for tree in trees for part in walk(tree)):
+        return any(has_a_gate(tree, problem) for tree in trees)
+    return not all(is_affine(tree, ["t"], equations.parameters) for tree in trees)
 
 
 def _ripple_size(evidence: Evidence, run: Run, period: float) -> float:

@@ -39,7 +39,7 @@ class TypicalMotion(NamedTuple):
 
     spreads: np.ndarray  # of each coordinate
     speeds: Sequence[float]  # the root mean square velocities; zero without inertia
-    step: float  # the longest that pilots have taken
+    step: float  # that the motion would allow without any pulse
 
 
 @dataclass(frozen=True)

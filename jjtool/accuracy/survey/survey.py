@@ -60,7 +60,7 @@ class Survey:
         self.cache: dict[tuple[Any, ...], Any] = {}  # for the estimates that are made from the survey
 
         self.pilots: Pilots | None = None
-        self._longest_step = 0.0  # of any pilots. Later ones may take so short a step that they never reach a pulse.
+        self._step_without_pulses = 0.0  # of the pilots before any pulse was known. Later ones may not get as far.
         self._speeds = [abs(coordinate.speed) for coordinate in equations.coordinates]
         found = [self._line(self.start, axis) for axis in range(len(equations.coordinates))]
         self.start_lines = [line for line in found if line]
@@ -113,7 +113,6 @@ class Survey:
     def observe(self, pilots: Pilots) -> None:
         """Take in pilots at the run's own temperature and ramp."""
         self.pilots, equations = pilots, self.equations
-        self._longest_step = max(self._longest_step, pilots.run.step)
         if len(pilots.snapshots):
             values = pilots.values()
             self._speeds = [
@@ -135,6 +134,7 @@ class Survey:
     def widen(self, pilots: Pilots) -> None:
         """Take in pilots that have seen the way out: add lines through their states, and look ahead in time."""
         assert self.pilots is not None
+        self._step_without_pulses = self._step_without_pulses or self.pilots.run.step
         if pilots.ramp_speedup > 1 and pilots.enough_ended:
             self.duration, self.is_timed = min(pilots.mean_time, self.problem.longest_time), True
         equations, count = self.equations, len(self.equations.coordinates)
@@ -142,7 +142,7 @@ class Survey:
         anchors = self._anchors(pilots) or [self.start]
         if not self.is_steady:
             horizon, speeds = self._horizon(), [self.speed(axis) for axis in range(count)]
-            motion = TypicalMotion(self._spreads(positions), speeds, self._longest_step)
+            motion = TypicalMotion(self._spreads(positions), speeds, self._step_without_pulses)
             self.fast_changes = fast_changes(self.problem, anchors[:2], horizon, motion)
             anchors = [*states_at_extreme_forces(self.problem, self.fast_changes, horizon)[:2], *anchors]
         # Each coordinate gets a line before any gets a second, and each line goes through another state.
@@ -276,7 +276,7 @@ class Survey:
         elif self.pilots.enough_ended:
             ahead = _LAST_PASSAGE**2 * self.duration
         else:
-            ahead = _FARTHEST_STEPS * self._longest_step
+            ahead = _FARTHEST_STEPS * max(self._step_without_pulses, self.pilots.run.step)
         # An automatic burn-in may last longer than its least value, so the search goes on for a second window.
         return min(ahead, self.problem.end_time, self.problem.shortest_burn_in + 2 * self.problem.longest_time)
 
