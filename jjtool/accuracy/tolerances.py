@@ -18,3 +18,5 @@ TOLERATED_ROUNDING = 1e-3
 ADIABATIC_RELAXATIONS = 200
 #: The automatic burn-in of a time average lasts at least so many relaxation times.
 BURN_IN_RELAXATIONS = 16
+#: A mode is neutral if its decay rate is under this share of the fastest rate, which covers the rounding of both.
+NEUTRAL_SHARE = 1e-9

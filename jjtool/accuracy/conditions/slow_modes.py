@@ -9,23 +9,22 @@ from jjtool.accuracy.average_pilots import most_pilot_steps
 from jjtool.accuracy.conditions.burn_in import with_automatic_burn_in
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import Condition, Finding, passed, warned
+from jjtool.accuracy.survey.chain_modes import slowest_chain_decay
 from jjtool.accuracy.survey.survey import Survey
-from jjtool.accuracy.tolerances import BURN_IN_RELAXATIONS
+from jjtool.accuracy.tolerances import BURN_IN_RELAXATIONS, NEUTRAL_SHARE
 from jjtool.expressions.calculus import derivative
 from jjtool.expressions.tree import evaluate, for_uniform_chain, names, sine_arguments
 from jjtool.results.window import voltage_scales
 from jjtool.systems.effective_bath import effective_bath
 from jjtool.systems.problem import TimeAverage
 
-#: A mode is neutral if its decay rate is under this share of the fastest rate, which covers the rounding of both.
-_NEUTRAL_SHARE = 1e-9
 #: A mode has a relaxation time if it decays at this share of the states.
 _STEADY_SHARE = 0.9
 
 
 def _check(evidence: Evidence) -> Finding:
     run, survey = evidence.run, evidence.survey
-    slowest = max(_slowest_decay(survey), _slowest_dephasing(survey)) if survey else 0.0
+    slowest = max(_slowest_decay(survey), slowest_chain_decay(survey), _slowest_dephasing(survey)) if survey else 0.0
     memories = [source.noise.memory[1] for source in run.equations.sources if source.noise.memory]
     memories += [load.mass / load.bath.damping for load in run.equations.loads]
     report = {"correlation_time": max([slowest, *memories])}
@@ -52,7 +51,7 @@ def _slowest_decay(survey: Survey) -> float:
         return 0.0
     # Sorted by size, a slow mode keeps its place beside that of a running phase, which grows and decays in turn.
     decays = -np.take_along_axis(rates.real, np.argsort(np.abs(rates.real), axis=1), axis=1)
-    is_steady = np.mean(decays > _NEUTRAL_SHARE * np.abs(rates).max(), axis=0) >= _STEADY_SHARE
+    is_steady = np.mean(decays > NEUTRAL_SHARE * np.abs(rates).max(), axis=0) >= _STEADY_SHARE
     return 1 / float(np.median(decays[:, is_steady][:, 0])) if is_steady.any() else 0.0
 
 

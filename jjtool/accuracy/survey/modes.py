@@ -28,21 +28,28 @@ class Coupling(NamedTuple):
 class Modes:
     """The linearised equations at some states. Its arrays have axes for the variable, the state and the site."""
 
-    def __init__(self, equations: Equations, values: dict[str, Any], spreads: dict[str, float], step: float) -> None:
+    def __init__(
+        self,
+        equations: Equations,
+        values: dict[str, Any],
+        spreads: dict[str, float],
+        step: float,
+        most_variables: int = _MAX_VARIABLES,
+    ) -> None:
         """Take `values` from Equations.values_of, and the standard deviation of each variable in `spreads`."""
         self.equations, self.spreads = equations, spreads
         self.variables = equations.state[: len(equations.state) - len(equations.extras)]
         self.forced = [c.velocity if c.bath.inertia else c.name for c in equations.coordinates]
         self.mobility = np.array([1 if c.bath.inertia else 1 / c.bath.damping for c in equations.coordinates])
-        self.values = self._chain_sections(values)
+        self.values = self._chain_sections(values, most_variables)
         self.shape = self.values[self.variables[0]].shape
         self.gains = np.array([self._velocities(source.gains, self.values) for source in equations.sources])
         self.drifts = self._drifts(self.values)
         self.displacements = self._displacements(step)
 
-    def _chain_sections(self, values: dict[str, Any]) -> dict[str, Any]:
+    def _chain_sections(self, values: dict[str, Any], most_variables: int) -> dict[str, Any]:
         """Return the values, with a long chain cut down to a different section of it at each state."""
-        sites, width = self.equations.sites, max(_MAX_VARIABLES // len(self.variables), 3)
+        sites, width = self.equations.sites, max(most_variables // len(self.variables), 3)
         if sites <= width:
             return values
         count = len(values[self.variables[0]])
@@ -99,10 +106,14 @@ class Modes:
         matrices = change.transpose(2, 0, 3, 1).reshape(states, copies // 2, copies // 2)
         return matrices[np.isfinite(matrices).all(axis=(1, 2))]
 
+    def drift_jacobians(self) -> np.ndarray:
+        """Return the linearised drift at each state where it is finite."""
+        return self._jacobians(self._drifts, together=False)
+
     @cached_property
     def all_rates(self) -> np.ndarray:
         """The eigenvalues of the linearised drift, with a row for each state."""
-        return np.asarray(np.linalg.eigvals(self._jacobians(self._drifts, together=False)))
+        return np.asarray(np.linalg.eigvals(self.drift_jacobians()))
 
     @cached_property
     def slow_rates(self) -> np.ndarray:
