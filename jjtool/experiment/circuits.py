@@ -61,9 +61,7 @@ def circuit_of(settings: Settings, needs: Needs) -> tuple[Circuit, BiasSchedule]
         "noise": [source.noise.as_json() for source in added],
     }
     reduction = network.reduction
-    if any(isinstance(one, VoltageSource) for one in reduction.sources) and any(
-        isinstance(one, JosephsonJunction) for one in reduction.branches[reduction.inertial :]
-    ):
+    if any(isinstance(one, JosephsonJunction) for one in reduction.branches[reduction.inertial :]):
         physics["coordinates"] = "junction phases"  # checkpoints without this key hold other variables
     waveforms = [one.waveform for one in network.reduction.sources if isinstance(one, CurrentSource | VoltageSource)]
     last_change = max([one.last_change for one in waveforms], default=0.0) / lab.time

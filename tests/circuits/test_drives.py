@@ -13,9 +13,16 @@ def run_of(netlist, **settings):
     return jjtool.simulate({"circuit": {"netlist": netlist}, "seed": 1} | settings, backend="cpu").runs[0]
 
 
-@pytest.mark.parametrize("method", ["fokker_planck", "splitting"])
-def test_a_voltage_source_behind_a_resistor_equals_its_norton_equivalent(method):
-    netlist = f"{OVERDAMPED}V1 in 0 dc 80u\nRB in a 10\n.temp 4\n"
+@pytest.mark.parametrize(
+    ("bias", "method"),
+    [
+        ("V1 in 0 dc 80u\nRB in a 10", "fokker_planck"),
+        ("V1 in 0 dc 80u\nRB in a 10", "splitting"),
+        ("V1 in 0 dc 160u\nR1 in m 12\nR2 m 0 12\nR3 m a 4", "splitting"),
+    ],
+)
+def test_a_voltage_source_behind_resistors_equals_its_norton_equivalent(bias, method):
+    netlist = f"{OVERDAMPED}{bias}\n.temp 4\n"
     run = run_of(netlist, study="escape", start="rest", threshold="p(B1) > 4.5", method=method)
     junction = {"critical_current": "10 uA", "capacitance": "0 F", "resistance": "5 ohm", "temperature": "4 K"}
     norton = {"study": "escape", "junction": junction, "bias": "8 uA", "threshold": 4.5, "method": "fokker_planck"}

@@ -111,11 +111,14 @@ def reduced(netlist: Netlist, temperature: float) -> Reduction:
     phases[massive] = -_solved(M, massive, _product(M[massive], phases))
     phases[massive, : len(massive)] = _decoupling(M, massive) * mass_unit**0.5
     phases[massless] = -_solved(G, massless, _product(G[massless], phases))
-    # A junction's coordinate doesn't move with the phase of a voltage source, so that a dc source gives a steady force.
+    # The phase of a junction without capacitance depends only on the coordinates of such junctions. So a dc voltage
+    # source gives it a steady force, and the free diffusion of a resistive node stays out of its well.
     junctions = [number for number in massless if isinstance(tree.branches[number], JosephsonJunction)]
     phases[junctions, count : count + len(imposed)] = 0.0
-    decoupling = _decoupling(G, massless)
-    phases[massless, len(massive) : count] = decoupling / np.diag(decoupling)
+    junctions_last = sorted(massless, key=junctions.__contains__)
+    decoupling = _decoupling(G, junctions_last)
+    columns = [len(massive) + massless.index(number) for number in junctions_last]
+    phases[np.ix_(junctions_last, columns)] = decoupling / np.diag(decoupling)
     phases[inductive] = -_solved(K, inductive, _product(K[inductive], phases) + source_incidence[inductive])
 
     # The force on a coordinate is each branch's current, times the factor of that coordinate in the branch's phase.
