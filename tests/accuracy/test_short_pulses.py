@@ -38,8 +38,8 @@ def average_of(expression, model=None, **more):
         ("(1 + sign(sin(40*pi*t)))*exp(-(t - 20)^2/0.5)", 0.5 * ROOT / 20),
         ("400*exp(-(t - 15)^2/2e-6 + sin(20*pi*t)/1000)", 0.4 * ROOT / 20),
         ("250*(1 + sign(0.001 - abs(t - 15.03) + 1e-6*sin(20*t)))", 1 / 20),
-        # Two trains of pulses coincide only at t = 20.
-        ("400*cos(pi*t*21/20)^100000*cos(pi*t)^100000", 20 * math.sqrt(2 / math.pi / 1e5 / (1 + 1.05**2))),
+        # Two trains of pulses coincide only at the times 15 and 25.
+        ("400*cos(1.1*pi*(t - 5))^100000*cos(pi*t)^100000", 40 * math.sqrt(2 / math.pi / 1e5 / (1 + 1.1**2))),
     ],
 )
 def test_a_pulse_in_the_averaged_expression_has_its_whole_area(gate, mean):

@@ -11,13 +11,13 @@ def _check(evidence: Evidence) -> Finding:
     if common_period(evidence.problem.equations) < math.inf:
         return PASSED
     message = (
-        "splitting finds a rate only if what depends on time repeats, with one common period; "
+        "splitting finds a rate only if time enters through sines and repeated signals, with one common period; "
         "use study: probability with max_time, or method: direct."
     )
     if evidence.request.description.key == "circuit":
         message += (
-            " If a dc voltage source drives an inductor, its phase grows with time and counts as such a drive. Replace "
-            "that source and its series resistor by a current source with the resistor in parallel."
+            " Or write a pulse source as a signal with every, and replace a dc voltage source that drives an inductor "
+            "by a current source with its resistor in parallel."
         )
     return refused("method", message)
 
