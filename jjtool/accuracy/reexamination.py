@@ -12,6 +12,7 @@ from jjtool.runs.run import Run, RunRequest
 from jjtool.systems.problem import PassageProbability
 from jjtool.systems.rough_gains import jumps_in_gains
 from jjtool.systems.start_energy import MAX_THERMAL_ENERGY, start_energy
+from jjtool.systems.time_integral import has_chain_wide_terms
 
 #: Splitting lets the well settle for six relaxation times, so one that is this many times longer is not covered.
 _SLOWER_RELAXATION = 4.0
@@ -19,6 +20,8 @@ _SLOWER_RELAXATION = 4.0
 _LEAST_BURN_IN = 5.0
 #: The version of the checks from which kernels keep friction that cancels in one part of the step.
 _JOINT_FRICTION_SINCE = 5
+#: The version from which they take all terms of a chain's average at one instant.
+_ONE_INSTANT_SINCE = 6
 
 
 def request_as_stored(stored: Run) -> RunRequest:
@@ -53,6 +56,9 @@ def fault(stored: Run, checked: Run) -> str | None:
         and with_joint_friction(stored.equations) is not stored.equations,
         "its burn-in was too short for a slow part of the system": (had.burn_in or 0.0)
         < min(needs.burn_in or 0.0, _LEAST_BURN_IN * (checked.report.correlation_time or 0.0)),
+        "it took the terms of its average at different times": stored.report.version < _ONE_INSTANT_SINCE
+        and stored.problem.average is not None
+        and has_chain_wide_terms(stored.problem.equations, stored.problem.average.tree),
         "its burn-in ended before its drives had become steady": stored.problem.has_open_burn_in
         and stored.burn_in <= voltage_scales(stored).onset,
         "its well was not given time to settle": (

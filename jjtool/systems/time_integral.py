@@ -10,8 +10,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from jjtool.expressions.calculus import derivative, minus, over, plus, times, total
-from jjtool.expressions.sites import SITE_FUNCTIONS
-from jjtool.expressions.tree import Call, Node, call, names, substituted
+from jjtool.expressions.sites import REDUCTIONS, SITE, SITE_FUNCTIONS
+from jjtool.expressions.tree import Call, Node, call, names, replaced, substituted, walk
 from jjtool.systems.clocks import NO_STEP, STEP
 from jjtool.systems.equations import Equations, earlier_name
 
@@ -32,11 +32,13 @@ def with_time_integral(equations: Equations, expression: Node) -> Equations:
     """Return the equations whose `unfolded` is the expression's integral, or raise ValueError if it has none."""
     positions = {one.velocity: one.name for one in equations.coordinates}
     exact, summed = [], []
+    needs_whole_chain = has_chain_wide_terms(equations, expression)
     for factor, term in _terms(substituted(expression, {"gamma": equations.drive}), equations):
         if term in positions:
             exact.append(times(factor, positions[str(term)]))
         else:
-            summed.append(times(factor, _over_a_step(term, equations)))
+            in_a_step = _over_a_step(term, equations)
+            summed.append(times(factor, _before_the_step(in_a_step, equations) if needs_whole_chain else in_a_step))
     if summed:
         equations = replace(
             equations,
@@ -52,6 +54,11 @@ def phase_factors(equations: Equations, expression: Node) -> list[Node]:
     """Return the factor of each velocity that enters the expression with a constant one."""
     velocities = {one.velocity for one in equations.coordinates}
     return [factor for factor, term in _terms(expression, equations) if term in velocities]
+
+
+def has_chain_wide_terms(equations: Equations, expression: Node) -> bool:
+    """Return whether the expression is more than a sum of means over the sites, as mean(x)^2 and highest(x) are."""
+    return any(_is_reduction(part) for _, term in _terms(expression, equations) for part in walk(term))
 
 
 def is_rough(equations: Equations, expression: Node) -> bool:
@@ -105,6 +112,22 @@ def _over_a_step(term: Node, equations: Equations) -> Node:
             f"without inertia, {massless[0]} may hold white noise, so it can only enter {how}; simplify it."
         )
     return term if equations.sites else substituted(term, after)
+
+
+def _before_the_step(term: Node, equations: Equations) -> Node:
+    """Return the tree of a chain's term at the start of the step.
+
+    While a site takes its step, the means and extremes over all sites are known only for that earlier time. All terms
+    must belong to one time, or large ones would not cancel, as in mean(x^2) - mean(x)^2 for a moving chain.
+    """
+    reductions = {part: part for part in walk(term) if _is_reduction(part)}
+    if not reductions and not names(term).isdisjoint([*equations.state, SITE]):
+        return call("mean", term)
+    return replaced(term, reductions | {"t": minus("t", STEP)})
+
+
+def _is_reduction(node: Node) -> bool:
+    return isinstance(node, Call) and node.function in REDUCTIONS
 
 
 def _is_discontinuous_in(node: Node, velocities: set[str]) -> bool:
