@@ -11,8 +11,8 @@ _MOST_DRIVES = 8
 _LOW_HARMONICS = ((1, 1), (1, 2), (1, 3), (2, 3))
 #: A strong beat is harmless if the window's average keeps less than this share of its amplitude.
 _HARMLESS_SHARE = 0.03
-#: Weaker beats are sought up to this harmonic of the faster drive. Between two sines, both harmonics together stay
-#: within it, but a slower train of pulses may beat with any of its harmonics.
+#: Weaker beats are sought up to this harmonic of the faster drive. If the slower drive is a sine, the numbers of the
+#: sines' harmonics may add up to this at most. If it is a train of pulses, any of its harmonics counts.
 _HIGHEST_HARMONIC = 8
 #: Three drives may beat with these multiples of their frequencies.
 _MULTIPLES_AMONG_THREE = (-2, -1, 1, 2)
@@ -20,7 +20,7 @@ _MULTIPLES_AMONG_THREE = (-2, -1, 1, 2)
 _SAME_FREQUENCY = 1e-9
 
 
-def cut_beat(periods: Sequence[float], pulse_periods: Collection[float], window: float) -> float | None:
+def longest_unaveraged_beat(periods: Sequence[float], pulse_periods: Collection[float], window: float) -> float | None:
     """Return the longest period of a beat that doesn't average out over the window, if there is one.
 
     A weak beat counts only if it is longer than the window. A shorter one makes the batches differ if it matters.

@@ -1,5 +1,6 @@
 """From a kernel's states to the quantities that the user asked for, in SI units where there are lab units."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from jjtool.support import units
 VOLTAGE = "voltage"
 #: An expression is searched for spikes at so many places between one sample and the next.
 _PLACES_BETWEEN_SAMPLES = 8
+#: A mean over the interval between two samples is taken by Gauss's rule with so many points.
+_POINTS_IN_A_MEAN = 6
 
 
 def kinds_by_name(run: Run) -> dict[str, str]:
@@ -68,11 +71,43 @@ class TraceEvaluator:
 
     def quantities(self, steps: np.ndarray, states: np.ndarray) -> list[np.ndarray]:
         """Return each recorded quantity at these states. One that differs along a chain has a column for each site."""
-        values = self._in_output_units(self._physical(values_at(self.run, steps, states)))
+        stored, earlier = values_at(self.run, steps, states), self.earlier
+        physical = self._physical(stored)
+        values = self._in_output_units(physical)
         traces = [np.zeros((len(steps), 1)) + evaluate(tree, values) for tree in self.trees]
         heights = [_spike_height(tree, values, trace) for tree, trace in zip(self.trees, traces, strict=True)]
         self.spike_heights = np.maximum(self.spike_heights, heights)
+        if mixed := [number for number, tree in enumerate(self.trees) if self._mixes_means_and_instants(tree)]:
+            points = list(self._within_intervals(physical | {"gamma": stored["gamma"]}, earlier))
+            for number in mixed:
+                traces[number] = sum(weight * evaluate(self.trees[number], point) for weight, point in points)
         return traces
+
+    def _mixes_means_and_instants(self, tree: Node) -> bool:
+        """Return whether the tree holds a velocity without inertia, which is a mean, beside other variables."""
+        equations = self.run.equations
+        means = {one.velocity for one in equations.coordinates if not one.bath.inertia}
+        means |= {VOLTAGE} if self.run.description.phase_period and means else set()
+        return bool(names(tree) & means and names(tree) & {*equations.state, "t", "gamma"})
+
+    def _within_intervals(
+        self, values: dict[str, Any], earlier: dict[str, np.ndarray]
+    ) -> Iterator[tuple[float, dict[str, Any]]]:
+        """Yield the weights and the values for a mean since the previous sample, along straight lines between states.
+
+        The very first sample has no interval, and stays as it is.
+        """
+        equations, lengths = self.run.equations, np.full_like(values["t"], self.interval)
+        lengths[0] *= bool(earlier)
+        changes = {x: np.diff(values[x], axis=0, prepend=earlier.get(x, values[x][:1])) for x in equations.names}
+        velocities = {
+            one.velocity: np.where(lengths, changes[one.name] / self.interval, values[one.velocity])
+            for one in equations.coordinates
+        }
+        changes |= {"t": lengths, "gamma": (self.run.ramp or 0) * lengths}
+        for place, weight in zip(*np.polynomial.legendre.leggauss(_POINTS_IN_A_MEAN), strict=True):
+            point = values | velocities | {name: values[name] - (1 - place) / 2 * changes[name] for name in changes}
+            yield weight / 2, self._in_output_units(point | {"gamma": evaluate(equations.drive, point)})
 
     def _physical(self, stored: dict[str, Any]) -> dict[str, Any]:
         """Return the values with an unwrapped phase, and with a velocity at the same time as each position."""
@@ -104,7 +139,7 @@ class TraceEvaluator:
         """Undo any mirroring of the system, and convert to lab units."""
         run, first = self.run, self.run.equations.coordinates[0]
         sign = run.equations.direction * run.problem.sign
-        values["gamma"] = sign * values["gamma"]
+        values = values | {"gamma": sign * values["gamma"]}
         if run.description.phase_period:
             values |= {name: sign * values[name] for name in (first.name, first.velocity)}
             values[VOLTAGE] = values[first.velocity]

@@ -1,9 +1,12 @@
 """Voltage sources, late pulses and clocks that beat."""
 
+import math
+
+import numpy as np
 import pytest
 
 import jjtool
-from jjtool.accuracy.beats import cut_beat
+from jjtool.accuracy.beats import longest_unaveraged_beat
 
 OVERDAMPED = ".model s jj(rtype=0,icrit=10u,cap=0,rn=10)\nB1 a 0 s\n"
 pytestmark = pytest.mark.filterwarnings("error::jjtool.AccuracyWarning")
@@ -55,10 +58,28 @@ def test_the_automatic_burn_in_waits_for_a_late_train_of_pulses():
     ],
 )
 def test_a_slow_beat_between_high_harmonics_is_found(periods, are_pulses, beat):
-    assert cut_beat(periods, periods if are_pulses else (), 16000) == (beat and pytest.approx(beat, rel=1e-6))
+    assert longest_unaveraged_beat(periods, periods if are_pulses else (), 16000) == (
+        beat and pytest.approx(beat, rel=1e-6)
+    )
 
 
 def test_divided_clocks_that_drift_apart_draw_a_warning():
     clocks = "I1 0 a pulse(0 8u 0 1p 1p 30p 100p)\nI2 0 a pulse(0 8u 0 1p 1p 30p 400.1p)\n.temp 1\n"
     with pytest.warns(jjtool.AccuracyWarning, match="beat with the period 400 ns"):
         run_of(OVERDAMPED + clocks, study="voltage", average="v(a)", max_time="16 ns", realizations=8)
+
+
+@pytest.mark.parametrize("every", ["auto", "5 ps"])
+def test_recorded_currents_obey_kirchhoffs_law_under_a_changing_voltage_source(every):
+    netlist = ".model j jj(rtype=0,icrit=2u,cap=0,rn=20)\nB1 a 0 j\n"
+    netlist += "V1 s 0 sin(0 10u 20G)\nR1 s m 10\nR2 m 0 10\nR3 m a 5\n"
+    record = {"quantities": ["i(R3)", "i(B1)"], "every": every}
+    traces = run_of(
+        netlist, study="trajectories", threshold="none", max_time="4 ns", realizations=1, record=record
+    ).traces
+    through_resistor, through_junction = traces["i(R3)"][0], traces["i(B1)"][0]
+    # For small currents, the junction is its resistance in parallel with the inductance ħ/(2e Ic).
+    junction = 1 / (1 / 20 + 1 / (2j * math.pi * 20e9 * 3.291e-16 / 2e-6))
+    kept = np.sinc(20e9 * traces.t[0, 1])  # by the mean over the interval between two samples
+    assert through_junction.std() == pytest.approx(kept * abs(5e-6 / (10 + junction)) / math.sqrt(2), rel=0.03)
+    assert (through_resistor - through_junction).std() < 0.04 * through_junction.std()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from jjtool.accuracy.average_pilots import most_pilot_steps, pilot_averages
-from jjtool.accuracy.beats import cut_beat
+from jjtool.accuracy.beats import longest_unaveraged_beat
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import Condition, Finding, warned
 from jjtool.accuracy.gates import has_a_gate
@@ -30,7 +30,7 @@ def _check(evidence: Evidence) -> Finding:
             f"max_time covers only {100 * window / period:.2g}% of a drive's period, so the average depends on the "
             f"drive's phase. For the mean over a period, raise max_time to {run.shown_time(2 * period, 4)}."
         )
-    elif beat := cut_beat(scales.shared_periods, scales.pulse_periods, window):
+    elif beat := longest_unaveraged_beat(scales.shared_periods, scales.pulse_periods, window):
         messages.append(
             f"the drives beat with the period {run.shown_time(beat, 4)}, and max_time covers {window / beat:.2g} of "
             "those, so the average depends on the phase of the beat. Make max_time a whole multiple of that period."
