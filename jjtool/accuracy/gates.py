@@ -1,4 +1,4 @@
-"""Finds *gates*: nonlinear functions of time alone that don't repeat, such as a single pulse or a step."""
+"""Finds time *gates*: nonlinear functions of time alone that don't repeat, such as a single pulse or a step."""
 
 from collections.abc import Iterator
 

@@ -65,7 +65,10 @@ class TimePartition(NamedTuple):
 
 
 def partition_in_time(tree: Node, values: Mapping[str, Any], begin: float, end: float) -> TimePartition:
-    """Return the partition from `begin` to `end`, or raise TooManyFeatures. Each other name has a column."""
+    """Return the partition from `begin` to `end`, or raise TooManyFeatures.
+
+    `values` maps every name but `t` to a number, or to a column with a row for each state.
+    """
     parts = FeatureFinder([tree], "t").parts
 
     def fast_parts(low: float, high: float) -> dict[Node, float]:

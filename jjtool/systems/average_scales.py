@@ -21,9 +21,9 @@ def general_scales(problem: Problem) -> VoltageScales:
     carriers = [clock for clock in equations.clocks if isinstance(clock, Carrier) and clock.omega]
     timers = [clock for clock in equations.clocks if isinstance(clock, Timer)]
     repeating = {timer.origin: timer.every for timer in timers if timer.every}
-    frequencies, folds = _drives_in_expressions(problem)
+    frequencies, floor_periods = _drives_in_expressions(problem)
     frequencies = [omega for omega in dict.fromkeys([*frequencies, *[c.omega for c in carriers]]) if omega]
-    pulse_periods = (*repeating.values(), *equations.periods, *folds)
+    pulse_periods = (*repeating.values(), *equations.periods, *floor_periods)
     random = {carrier.omega for carrier in carriers if isinstance(carrier.phase, str)}
     baths = [one.bath for one in equations.coordinates]
     transients = [

@@ -16,8 +16,8 @@ def _check(evidence: Evidence) -> Finding:
     )
     if evidence.request.description.key == "circuit":
         message += (
-            " Or write a pulse source as a signal with every, and replace a dc voltage source that drives an inductor "
-            "by a current source with its resistor in parallel."
+            " A pulse source counts if you replace it by the key signal, with its period in signal.every. If a dc "
+            "voltage source drives an inductor, replace it by a current source with its resistor in parallel."
         )
     return refused("method", message)
 

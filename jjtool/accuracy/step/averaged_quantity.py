@@ -60,7 +60,7 @@ def _averaged_diffusion(evidence: Evidence, scheme: Scheme) -> float:
 
 
 def _averaged_jumps(evidence: Evidence, scheme: Scheme) -> float:
-    """Resolve the expression's jumps and pulses in time. If no usable step can, the condition of this name warns."""
+    """Resolve the expression's jumps and pulses in time. If no usable step can, conditions/averaged_jumps.py warns."""
     begin, window = evidence.problem.shortest_burn_in, evidence.problem.longest_time
     if not (profile := time_profile(evidence.survey, begin, begin + window)) or not profile.size:
         return math.inf

@@ -111,8 +111,8 @@ def reduced(netlist: Netlist, temperature: float) -> Reduction:
     phases[massive] = -_solved(M, massive, _product(M[massive], phases))
     phases[massive, : len(massive)] = _decoupling(M, massive) * mass_unit**0.5
     phases[massless] = -_solved(G, massless, _product(G[massless], phases))
-    # The phase of a junction without capacitance depends only on the coordinates of such junctions. So a dc voltage
-    # source gives it a steady force, and the free diffusion of a resistive node stays out of its well.
+    # The phase of a junction without capacitance contains neither a voltage source's phase nor a resistor's coordinate.
+    # So a dc source gives it a steady force, and the free diffusion of a resistive node stays out of its well.
     junctions = [number for number in massless if isinstance(tree.branches[number], JosephsonJunction)]
     phases[junctions, count : count + len(imposed)] = 0.0
     junctions_last = sorted(massless, key=junctions.__contains__)
