@@ -10,12 +10,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from jjtool.expressions.calculus import derivative, minus, over, plus, times, total
+from jjtool.expressions.parser import formula
 from jjtool.expressions.sites import REDUCTIONS, SITE, SITE_FUNCTIONS
 from jjtool.expressions.tree import Call, Node, call, names, replaced, substituted, walk
 from jjtool.systems.clocks import NO_STEP, STEP
 from jjtool.systems.equations import Equations, earlier_name
 
 _INTEGRAL = "the integral"
+#: An expression such as mean(x^2)/t is undefined at the very start, so the second step counts for the first one too.
+_FROM_THE_SECOND_STEP = "where(t - 1.5*h, rate*where(t - 2.5*h, 1, 2), 0)"
 
 
 class Expression(NamedTuple):
@@ -33,17 +36,18 @@ def with_time_integral(equations: Equations, expression: Node) -> Equations:
     positions = {one.velocity: one.name for one in equations.coordinates}
     exact, summed = [], []
     needs_whole_chain = has_chain_wide_terms(equations, expression)
-    for factor, term in _terms(substituted(expression, {"gamma": equations.drive}), equations):
+    for factor, term in terms_of(substituted(expression, {"gamma": equations.drive}), equations):
         if term in positions:
             exact.append(times(factor, positions[str(term)]))
         else:
             in_a_step = _over_a_step(term, equations)
             summed.append(times(factor, _before_the_step(in_a_step, equations) if needs_whole_chain else in_a_step))
     if summed:
+        rate = formula(_FROM_THE_SECOND_STEP, rate=total(summed), h=STEP) if needs_whole_chain else total(summed)
         equations = replace(
             equations,
             integrals=(_INTEGRAL,),
-            updates=equations.updates | {_INTEGRAL: plus(_INTEGRAL, times(total(summed), STEP))},
+            updates=equations.updates | {_INTEGRAL: plus(_INTEGRAL, times(rate, STEP))},
             parameters=equations.parameters | {STEP: NO_STEP},
         )
     integral = total([*exact, *equations.integrals])
@@ -53,12 +57,12 @@ def with_time_integral(equations: Equations, expression: Node) -> Equations:
 def phase_factors(equations: Equations, expression: Node) -> list[Node]:
     """Return the factor of each velocity that enters the expression with a constant one."""
     velocities = {one.velocity for one in equations.coordinates}
-    return [factor for factor, term in _terms(expression, equations) if term in velocities]
+    return [factor for factor, term in terms_of(expression, equations) if term in velocities]
 
 
 def has_chain_wide_terms(equations: Equations, expression: Node) -> bool:
     """Return whether the expression is more than a sum of means over the sites, as mean(x)^2 and highest(x) are."""
-    return any(_is_reduction(part) for _, term in _terms(expression, equations) for part in walk(term))
+    return any(_is_reduction(part) for _, term in terms_of(expression, equations) for part in walk(term))
 
 
 def is_rough(equations: Equations, expression: Node) -> bool:
@@ -67,32 +71,36 @@ def is_rough(equations: Equations, expression: Node) -> bool:
     The sum of such a term converges only in proportion to the step.
     """
     white = {one.velocity for one in equations.coordinates if not one.bath.inertia}
-    used = [names(term) for _, term in _terms(expression, equations)]
+    used = [names(term) for _, term in terms_of(expression, equations)]
     return equations.is_noisy and any(one & white and one & set(equations.state) for one in used)
 
 
-def _terms(node: Node, equations: Equations, factor: Node = 1.0) -> Iterator[tuple[Node, Node]]:
+def terms_of(node: Node, equations: Equations, keeps_means: bool = False) -> Iterator[tuple[Node, Node]]:
     """Yield each term of a sum, with its constant factor.
 
-    A chain's result is averaged over its sites in the end, so a `mean` around a term can be dropped.
+    A chain's time average is also averaged over its sites in the end, so a `mean` around a term is dropped by default.
     """
-    if not isinstance(node, Call):
-        yield factor, node
-        return
-    a, b = node.arguments[0], node.arguments[-1]
-    a_is_constant, b_is_constant = (names(part) <= set(equations.parameters) for part in (a, b))
-    if node.function in ("+", "-"):
-        yield from _terms(a, equations, factor)
-        yield from _terms(b, equations, factor if node.function == "+" else minus(0.0, factor))
-    elif node.function in ("negate", "mean"):
-        yield from _terms(a, equations, factor if node.function == "mean" else minus(0.0, factor))
-    elif node.function == "*" and (a_is_constant or b_is_constant):
-        constant, rest = (a, b) if a_is_constant else (b, a)
-        yield from _terms(rest, equations, times(factor, constant))
-    elif node.function == "/" and b_is_constant:
-        yield from _terms(a, equations, over(factor, b))
-    else:
-        yield factor, node
+
+    def terms(part: Node, factor: Node) -> Iterator[tuple[Node, Node]]:
+        if not isinstance(part, Call):
+            yield factor, part
+            return
+        a, b = part.arguments[0], part.arguments[-1]
+        a_is_constant, b_is_constant = (names(one) <= set(equations.parameters) for one in (a, b))
+        if part.function in ("+", "-"):
+            yield from terms(a, factor)
+            yield from terms(b, factor if part.function == "+" else minus(0.0, factor))
+        elif part.function == "negate" or (part.function == "mean" and not keeps_means):
+            yield from terms(a, factor if part.function == "mean" else minus(0.0, factor))
+        elif part.function == "*" and (a_is_constant or b_is_constant):
+            constant, rest = (a, b) if a_is_constant else (b, a)
+            yield from terms(rest, times(factor, constant))
+        elif part.function == "/" and b_is_constant:
+            yield from terms(a, over(factor, b))
+        else:
+            yield factor, part
+
+    return terms(node, 1.0)
 
 
 def _over_a_step(term: Node, equations: Equations) -> Node:

@@ -41,3 +41,8 @@ def test_a_lock_in_has_its_phase_however_it_is_written(expression):
 def test_the_variance_within_a_diffusing_cloud():
     run = average_of("mean(x^2) - mean(x)^2", "mean(x) - x", theta=0.1, max_time=400, realizations=500)
     assert run.mean == pytest.approx(0.1 * 7 / 8, rel=0.02)
+
+
+def test_an_expression_may_be_undefined_at_the_very_start():
+    run = average_of("mean(x^2)/t", "0", theta=0.5, settle=10, realizations=2000)
+    assert run.mean == pytest.approx(2 * 0.5, rel=0.04)
