@@ -58,10 +58,12 @@ class Spectrum(NamedTuple):
         """Whether aliasing may have raised each density by over 5%: at a high frequency, or in a deep valley."""
         width = max(len(self.density) // 8, 1)
         middle, end = self.density[7 * width // 2 :][:width].mean(), self.density[-width:].mean()
-        floor = _FOLDED_SHARE * end if end < _FALLING * middle else 0.0
         # A density that is high by chance must not escape the mark, so its neighbours' count too.
         padded = np.pad(self.density, _NEIGHBOURS, mode="edge")
         lowest = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1).min(axis=1)
+        # White noise is recorded as a mean over each interval, which replaces a share of each density by the tail's.
+        folded = (1 - np.sinc(self.frequency / self.frequency[-1] / 2) ** 2) * (end - lowest)
+        floor = _FOLDED_SHARE * end if end < _FALLING * middle else folded
         return np.asarray((self.frequency > self.aliased_above) | (lowest < _CLEAR_OF_THE_FLOOR * floor))
 
     @property

@@ -1,6 +1,5 @@
 """From a kernel's states to the quantities that the user asked for, in SI units where there are lab units."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,15 +7,12 @@ import numpy as np
 from jjtool.expressions.time_partition import GOLDEN_FRACTION
 from jjtool.expressions.tree import Call, Node, evaluate, names
 from jjtool.kernels.program import scheme_of
+from jjtool.recording.interval_means import VOLTAGE, IntervalMeans, mixes_means_and_instants, points_within_intervals
 from jjtool.runs.run import Run
 from jjtool.support import units
 
-#: The name under which a junction's expressions have its voltage.
-VOLTAGE = "voltage"
 #: An expression is searched for spikes at so many places between one sample and the next.
 _PLACES_BETWEEN_SAMPLES = 8
-#: A mean over the interval between two samples is taken by Gauss's rule with so many points.
-_POINTS_IN_A_MEAN = 6
 
 
 def kinds_by_name(run: Run) -> dict[str, str]:
@@ -64,6 +60,7 @@ class TraceEvaluator:
     def __init__(self, run: Run, every: int) -> None:
         self.run, self.interval = run, every * run.step
         self.earlier: dict[str, np.ndarray] = {}  # the positions in the last state of the previous piece
+        self.interval_means = IntervalMeans(run)
         assert run.recording is not None
         self.trees = [one.tree for one in run.recording.quantities]
         #: For each quantity, the most by which it has gone beyond two neighbouring samples, between them.
@@ -77,37 +74,13 @@ class TraceEvaluator:
         traces = [np.zeros((len(steps), 1)) + evaluate(tree, values) for tree in self.trees]
         heights = [_spike_height(tree, values, trace) for tree, trace in zip(self.trees, traces, strict=True)]
         self.spike_heights = np.maximum(self.spike_heights, heights)
-        if mixed := [number for number, tree in enumerate(self.trees) if self._mixes_means_and_instants(tree)]:
-            points = list(self._within_intervals(physical | {"gamma": stored["gamma"]}, earlier))
+        if mixed := [number for number, tree in enumerate(self.trees) if mixes_means_and_instants(self.run, tree)]:
+            points = points_within_intervals(self.run, self.interval, physical | {"gamma": stored["gamma"]}, earlier)
+            in_units = [(weight, self._in_output_units(point)) for weight, point in points]
             for number in mixed:
-                traces[number] = sum(weight * evaluate(self.trees[number], point) for weight, point in points)
+                traces[number] = self.interval_means.of(self.trees[number], values, in_units)
+            self.interval_means.remember(values)
         return traces
-
-    def _mixes_means_and_instants(self, tree: Node) -> bool:
-        """Return whether the tree holds a velocity without inertia, which is a mean, beside other variables."""
-        equations = self.run.equations
-        means = {one.velocity for one in equations.coordinates if not one.bath.inertia}
-        means |= {VOLTAGE} if self.run.description.phase_period and means else set()
-        return bool(names(tree) & means and names(tree) & {*equations.state, "t", "gamma"})
-
-    def _within_intervals(
-        self, values: dict[str, Any], earlier: dict[str, np.ndarray]
-    ) -> Iterator[tuple[float, dict[str, Any]]]:
-        """Yield the weights and the values for a mean since the previous sample, along straight lines between states.
-
-        The very first sample has no interval, and stays as it is.
-        """
-        equations, lengths = self.run.equations, np.full_like(values["t"], self.interval)
-        lengths[0] *= bool(earlier)
-        changes = {x: np.diff(values[x], axis=0, prepend=earlier.get(x, values[x][:1])) for x in equations.names}
-        velocities = {
-            one.velocity: np.where(lengths, changes[one.name] / self.interval, values[one.velocity])
-            for one in equations.coordinates
-        }
-        changes |= {"t": lengths, "gamma": (self.run.ramp or 0) * lengths}
-        for place, weight in zip(*np.polynomial.legendre.leggauss(_POINTS_IN_A_MEAN), strict=True):
-            point = values | velocities | {name: values[name] - (1 - place) / 2 * changes[name] for name in changes}
-            yield weight / 2, self._in_output_units(point | {"gamma": evaluate(equations.drive, point)})
 
     def _physical(self, stored: dict[str, Any]) -> dict[str, Any]:
         """Return the values with an unwrapped phase, and with a velocity at the same time as each position."""
