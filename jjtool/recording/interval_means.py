@@ -3,13 +3,12 @@
 If the other terms were read at the end of that interval, they would not cancel where Kirchhoff's laws say they must.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from jjtool.accuracy.tolerances import TOLERATED_BIAS
+from jjtool.expressions.sites import NEIGHBOURS
 from jjtool.expressions.tree import Call, Node, evaluate, names
 from jjtool.runs.run import Run
 from jjtool.support.wording import quoted
@@ -75,25 +74,22 @@ def points_within_intervals(
         yield weight / 2, point | {"gamma": evaluate(equations.drive, point)}
 
 
-def product_warnings(run: Run, interval: float, period: float) -> list[str]:
-    """Warn of each quantity that multiplies a mean velocity by a variable that changes much within the interval.
+def nonlinear_warnings(run: Run) -> list[str]:
+    """Warn of each quantity that is not linear in the mean velocities, because a product of means is not its mean.
 
-    With ω for the fastest rate, the samples miss about ω × interval of a product with a noisy coordinate, and a twelfth
-    of the square of that of any other.
+    No interval is short enough to be safe: terms may cancel, and the square of white noise grows as it shrinks.
     """
     assert run.recording is not None
-    equations, warnings = run.equations, []
-    for quantity in run.recording.quantities:
-        terms = [term for _, term in terms_of(quantity.tree, equations) if mixes_means_and_instants(run, term)]
-        is_rough = equations.is_noisy and any(names(term) & set(equations.state) for term in terms)
-        longest = period / (2 * math.pi) * (TOLERATED_BIAS if is_rough else math.sqrt(12 * TOLERATED_BIAS))
-        if terms and interval > longest:
-            warnings.append(
-                f"{quoted(quantity.text)} multiplies a velocity without inertia by a variable that changes between the "
-                f"samples, so its mean may be off by over 1%. Give record.every below {run.shown_time(longest, 2)}, or "
-                "use study: voltage for the mean."
-            )
-    return warnings
+    return [
+        f"{quoted(one.text)} is not linear in a velocity without inertia, or in a voltage without capacitance, of "
+        "which only the mean between two samples is known. So its values depend on record.every, and their mean may "
+        "be far off. Use study: voltage for a mean."
+        for one in run.recording.quantities
+        if any(
+            isinstance(term, Call) and term.function not in NEIGHBOURS and names(term) & _mean_velocities(run)
+            for _, term in terms_of(one.tree, run.equations)
+        )
+    ]
 
 
 def _mean_velocities(run: Run) -> set[str]:

@@ -22,10 +22,16 @@ def test_the_other_terms_keep_their_thermal_mean(quantity, model):
     assert mean_of(quantity, model, every=0.25) == pytest.approx(0.5, rel=0.03)
 
 
-def test_a_circulation_is_right_or_draws_a_warning():
-    with pytest.warns(jjtool.AccuracyWarning, match="multiplies a velocity"):
-        mean_of("x*y_dot - y*x_dot", SPIRAL)
-    assert mean_of("x*y_dot - y*x_dot", SPIRAL, every=0.007) == pytest.approx(1, rel=0.035)
+def test_a_circulation_draws_a_warning_and_converges_with_the_interval():
+    with pytest.warns(jjtool.AccuracyWarning, match="not linear in a velocity"):
+        assert mean_of("x*y_dot - y*x_dot", SPIRAL, every=0.007) == pytest.approx(1, rel=0.035)
+
+
+@pytest.mark.parametrize("quantity", ["x_dot*cos(t)", "x_dot^2", "x_dot*y_dot"])
+def test_any_other_product_with_a_mean_velocity_draws_a_warning(quantity):
+    with pytest.warns(jjtool.AccuracyWarning) as caught:
+        mean_of(quantity, SPIRAL, every=0.1)
+    assert "not linear in a velocity" in " ".join(str(one.message) for one in caught)
 
 
 def test_a_notch_that_a_white_tail_fills_is_marked():
