@@ -54,6 +54,12 @@ CASES = {
     "single sites": ({"model": DIMER, "threshold": "highest(x) - lowest(x) > 4"}, math.sqrt(0.004 / 0.12 / 4) / 2),
     # The shortest wave has the frequency 19.3, and BAOAB is unstable from 2/19.3 on.
     "fast modes": ({"model": SPRINGS, "threshold": "mean(x) > 1", "scheme": "baoab"}, 1 / 19.3),
+    # The shortest wave relaxes at the rate 4, and Heun's scheme changes its variance by (4h)²/4, which may be 0.9%.
+    "recorded waves": (
+        {"model": overdamped("left(x) - 2*x + right(x)", 0.3, 0, "")["model"] | {"sites": 6, "ends": "periodic"}}
+        | {"study": "trajectories", "threshold": "none", "max_time": 1000, "realizations": 1},
+        math.sqrt(0.009) / 2,
+    ),
     # Heun's scheme feeds the oscillation by h³/8 in a unit of time, against an amplitude damping of 0.001.
     "numerical heating": (
         changed(overdamped("-x - 0.001*x_dot", 0.2, 0, "x > 1"), inertia=True, beta=0.001) | {"scheme": "baoab"},

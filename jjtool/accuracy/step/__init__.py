@@ -23,6 +23,7 @@ RULES: tuple[Rule, ...] = (
     linear_modes.COUPLED_FORCES,
     linear_modes.SINGLE_SITES,
     linear_modes.FAST_MODES,
+    linear_modes.RECORDED_WAVES,
     linear_modes.NUMERICAL_HEATING,
     linear_modes.MULTIPLICATIVE_NOISE,
     thermal_width.SMALL_TARGETS,

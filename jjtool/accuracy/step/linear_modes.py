@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jjtool.accuracy.evidence import Evidence
+from jjtool.accuracy.step.clock import records_for_its_own_sake
 from jjtool.accuracy.step.limit import Bias, Estimate, Rule, budget_factor
 from jjtool.accuracy.survey.modes import Modes
 from jjtool.accuracy.survey.survey import Survey
@@ -135,6 +136,17 @@ def _multiplicative_noise(modes: Modes, scheme: Scheme, barrier: float, duration
     return max(rates)
 
 
+def _recorded_waves(evidence: Evidence, scheme: Scheme) -> float:
+    """A chain's traces show its short waves too, and no control run checks their variance."""
+    modes = evidence.survey.modes if evidence.survey and records_for_its_own_sake(evidence.request) else None
+    if not modes or modes.equations.sites < 2 or not modes.all_rates.size:
+        return math.inf
+    scheme = scheme.variant_for(modes.equations)
+    fastest = float(np.quantile(_felt_rates(modes, modes.all_rates, scheme).max(axis=1), _USUAL_STATES))
+    rate = fastest * math.sqrt(scheme.errors.mode / STEP_BUDGET)  # its variance then changes by twice the budget
+    return 1 / rate if rate else math.inf
+
+
 def _missed_passages(evidence: Evidence, scheme: Scheme) -> list[Bias]:
     return [evidence.survey.modes.missed_passages] if evidence.survey and evidence.survey.modes else []
 
@@ -143,6 +155,7 @@ SLOW_MODES = _rule("slow modes", _slow_modes)
 COUPLED_FORCES = _rule("coupled forces", _coupled_forces)
 SINGLE_SITES = _rule("single sites", _single_sites)
 FAST_MODES = _rule("fast modes", _fast_modes)
+RECORDED_WAVES = Rule("recorded waves", _recorded_waves)
 NUMERICAL_HEATING = _rule("numerical heating", _numerical_heating)
 MULTIPLICATIVE_NOISE = _rule("multiplicative noise", _multiplicative_noise)
 MISSED_PASSAGES = Estimate("missed passages", _missed_passages)
