@@ -9,6 +9,7 @@ import jjtool
 from benchmarks.awkward.exact import exact_time
 from benchmarks.awkward.families import Shape
 from jjtool.accuracy import conditions, pipeline
+from jjtool.accuracy.conditions import burn_in
 from jjtool.accuracy.refinement import refiner
 from jjtool.accuracy.step import choice
 from jjtool.accuracy.tolerances import CHECKS_VERSION
@@ -94,4 +95,32 @@ def test_a_stored_average_whose_burn_in_missed_a_slow_angle_is_computed_again(tm
         (old,) = jjtool.run(settings, out=tmp_path, **OPTIONS).runs
     (new,) = jjtool.run(settings, out=tmp_path, **OPTIONS).runs
     assert old.mean > 1.9 and abs(new.mean) < 4 * new.stderr < 0.5
+    assert len(list(tmp_path.glob("*.old-*"))) == 1
+
+
+@pytest.mark.parametrize(("average", "is_moved_aside"), [("mean(x^2) - mean(x)^2", True), ("mean(x^2)", False)])
+def test_a_stored_average_of_a_chain_is_computed_again_if_it_mixed_two_instants(
+    tmp_path, monkeypatch, average, is_moved_aside
+):
+    model = {"sites": 4, "force": {"x": "-x"}, "beta": 1, "theta": 0.1, "inertia": False}
+    settings = {"study": "voltage", "model": model, "average": average, "max_time": 100, "realizations": 64, "seed": 1}
+    with monkeypatch.context() as earlier:
+        earlier.setattr(pipeline, "CHECKS_VERSION", 5)
+        jjtool.run(settings, out=tmp_path, **OPTIONS)
+    jjtool.run(settings, out=tmp_path, **OPTIONS)
+    assert bool(list(tmp_path.glob("*.old-*"))) == is_moved_aside
+
+
+def test_a_stored_voltage_whose_burn_in_ended_before_a_late_train_of_pulses_is_computed_again(tmp_path, monkeypatch):
+    """The junction is nearly a resistor, so its mean voltage follows the mean current."""
+    train = {"shape": "rectangle", "amplitude": 200, "at": 1040, "width": 1, "every": 2}
+    junction = {"V0": 1, "beta": 1, "theta": 0.01, "capacitance": 0}
+    settings = {"study": "voltage", "junction": junction, "bias": 0, "signal": train, "max_time": 32}
+    settings |= {"realizations": 8, "seed": 1}
+    with monkeypatch.context() as earlier:
+        earlier.setattr(burn_in, "with_automatic_burn_in", lambda run, needed: run.with_corrections(burn_in=1000.0))
+        earlier.setattr(pipeline, "CHECKS_VERSION", 5)
+        (old,) = jjtool.run(settings, out=tmp_path, **OPTIONS).runs
+    (new,) = jjtool.run(settings, out=tmp_path, **OPTIONS).runs
+    assert abs(old.mean) < 1 and new.mean == pytest.approx(100, rel=0.02)
     assert len(list(tmp_path.glob("*.old-*"))) == 1
