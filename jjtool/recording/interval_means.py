@@ -1,9 +1,10 @@
 """A velocity without inertia is recorded as its mean since the previous sample, and so is any quantity that holds one.
 
-If the other terms were read at the end of that interval, they would not cancel where Kirchhoff's laws say they must.
+All terms of such a quantity are averaged over the same interval. Otherwise the recorded currents at a node would not
+add up to zero.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,82 +17,58 @@ from jjtool.systems.time_integral import terms_of
 
 #: The name under which a junction's expressions have its voltage.
 VOLTAGE = "voltage"
-#: A mean over the interval is taken by Gauss's rule with so many points.
-_POINTS_IN_A_MEAN = 6
+#: The Gauss–Legendre rule for the explicit dependence on time has so many nodes in an interval.
+_GAUSS_NODES = 6
 
 Values = dict[str, Any]
 
 
-class IntervalMeans:
-    """Averages the quantities of one realization over the intervals between its samples, piece by piece."""
-
-    def __init__(self, run: Run) -> None:
-        self.run = run
-        self.last: Values = {}  # the values at the last sample of the previous piece
-
-    def of(self, tree: Node, values: Values, points: Sequence[tuple[float, Values]]) -> np.ndarray:
-        """Return the mean of a tree in each interval, given the values at the samples and at weighted points between.
-
-        A function of the state alone takes the trapezoidal rule, because straight lines would smooth its noise away.
-        """
-        mean, of_the_interval = np.zeros_like(values["t"]), _mean_velocities(self.run) | {"t", "gamma"}
-        for factor, term in terms_of(tree, self.run.equations, keeps_means=True):
-            if isinstance(term, Call) and names(term).isdisjoint(of_the_interval):
-                ends = np.zeros_like(values["t"]) + evaluate(term, values)
-                first = np.broadcast_to(evaluate(term, self.last), ends[:1].shape) if self.last else ends[:1]
-                own = (ends + np.vstack([first, ends[:-1]])) / 2
-            else:
-                own = sum(weight * evaluate(term, point) for weight, point in points)
-            mean = mean + evaluate(factor, values) * own
-        return mean
-
-    def remember(self, values: Values) -> None:
-        self.last = {name: value[-1:] if np.ndim(value) else value for name, value in values.items()}
-
-
 def mixes_means_and_instants(run: Run, tree: Node) -> bool:
     """Return whether the tree holds a velocity without inertia beside other variables."""
-    return bool(names(tree) & _mean_velocities(run) and names(tree) & {*run.equations.state, "t", "gamma"})
+    return bool(names(tree) & _overdamped_velocities(run) and names(tree) & {*run.equations.state, "t", "gamma"})
 
 
-def points_within_intervals(
-    run: Run, interval: float, values: Values, earlier: dict[str, np.ndarray]
-) -> Iterator[tuple[float, Values]]:
-    """Yield the weights and the values for a mean since the previous sample, along straight lines between states.
+def quadrature_points(run: Run, interval: float, values: Values, earlier: Values) -> Iterator[tuple[float, Values]]:
+    """Yield the weights and the values with which a quantity is averaged over the interval before each sample.
 
-    `earlier` holds the positions before the first of these samples. Without them, that sample stays as it is.
+    The dependence on the state takes the trapezoidal rule, because a state that was interpolated between two samples
+    would have too little noise. `earlier` holds the state before the first sample. If it is empty, that sample has no
+    interval, and keeps its own value.
     """
     equations, lengths = run.equations, np.full_like(values["t"], interval)
     lengths[0] *= bool(earlier)
-    changes = {x: np.diff(values[x], axis=0, prepend=earlier.get(x, values[x][:1])) for x in equations.names}
-    velocities = {
-        one.velocity: np.where(lengths, changes[one.name] / interval, values[one.velocity])
-        for one in equations.coordinates
+    at_start = values | {
+        name: np.concatenate([earlier.get(name, values[name][:1]), values[name][:-1]]) for name in equations.state
     }
-    changes |= {"t": lengths, "gamma": (run.ramp or 0) * lengths}
-    for place, weight in zip(*np.polynomial.legendre.leggauss(_POINTS_IN_A_MEAN), strict=True):
-        point = values | velocities | {name: values[name] - (1 - place) / 2 * changes[name] for name in changes}
-        yield weight / 2, point | {"gamma": evaluate(equations.drive, point)}
+    for node, weight in zip(*np.polynomial.legendre.leggauss(_GAUSS_NODES), strict=True):
+        remaining = (1 - node) / 2  # the share of the interval that lies after this node
+        time = values["t"] - remaining * lengths
+        at_node = {"t": time, "gamma": run.problem.tilt + (run.ramp or 0) * time}
+        for share, state in ((remaining, at_start), (1 - remaining, values)):
+            point = state | at_node
+            yield share * weight / 2, point | {"gamma": evaluate(equations.drive, point)}
 
 
-def nonlinear_warnings(run: Run) -> list[str]:
-    """Warn of each quantity that is not linear in the mean velocities, because a product of means is not its mean.
+def product_warnings(run: Run) -> list[str]:
+    """Warn of each quantity in which a velocity without inertia has no constant coefficient.
 
-    No interval is short enough to be safe: terms may cancel, and the square of white noise grows as it shrinks.
+    A product of means is not the mean of the product. No interval is short enough to be safe, because terms may
+    cancel, and the square of white noise grows as the interval shrinks.
     """
     assert run.recording is not None
     return [
-        f"{quoted(one.text)} is not linear in a velocity without inertia, or in a voltage without capacitance, of "
-        "which only the mean between two samples is known. So its values depend on record.every, and their mean may "
-        "be far off. Use study: voltage for a mean."
+        f"in {quoted(one.text)}, a velocity without inertia or a voltage without capacitance has more than a constant "
+        "factor. Only its mean between two samples is known, so the recorded values depend on record.every, and their "
+        "mean may be far off. For the mean of its product with positions or currents, use study: voltage."
         for one in run.recording.quantities
         if any(
-            isinstance(term, Call) and term.function not in NEIGHBOURS and names(term) & _mean_velocities(run)
+            isinstance(term, Call) and term.function not in NEIGHBOURS and names(term) & _overdamped_velocities(run)
             for _, term in terms_of(one.tree, run.equations)
         )
     ]
 
 
-def _mean_velocities(run: Run) -> set[str]:
+def _overdamped_velocities(run: Run) -> set[str]:
+    """Return the names of the velocities without inertia."""
     found = {one.velocity for one in run.equations.coordinates if not one.bath.inertia}
     return found | {VOLTAGE} if found and run.description.phase_period else found

@@ -7,7 +7,7 @@ import numpy as np
 from jjtool.expressions.time_partition import GOLDEN_FRACTION
 from jjtool.expressions.tree import Call, Node, evaluate, names
 from jjtool.kernels.program import scheme_of
-from jjtool.recording.interval_means import VOLTAGE, IntervalMeans, mixes_means_and_instants, points_within_intervals
+from jjtool.recording.interval_means import VOLTAGE, mixes_means_and_instants, quadrature_points
 from jjtool.runs.run import Run
 from jjtool.support import units
 
@@ -59,8 +59,7 @@ class TraceEvaluator:
 
     def __init__(self, run: Run, every: int) -> None:
         self.run, self.interval = run, every * run.step
-        self.earlier: dict[str, np.ndarray] = {}  # the positions in the last state of the previous piece
-        self.interval_means = IntervalMeans(run)
+        self.earlier: dict[str, np.ndarray] = {}  # the last state of the previous piece
         assert run.recording is not None
         self.trees = [one.tree for one in run.recording.quantities]
         #: For each quantity, the most by which it has gone beyond two neighbouring samples, between them.
@@ -68,19 +67,20 @@ class TraceEvaluator:
 
     def quantities(self, steps: np.ndarray, states: np.ndarray) -> list[np.ndarray]:
         """Return each recorded quantity at these states. One that differs along a chain has a column for each site."""
-        stored, earlier = values_at(self.run, steps, states), self.earlier
-        physical = self._physical(stored)
+        physical = self._physical(values_at(self.run, steps, states))
         values = self._in_output_units(physical)
         traces = [np.zeros((len(steps), 1)) + evaluate(tree, values) for tree in self.trees]
         heights = [_spike_height(tree, values, trace) for tree, trace in zip(self.trees, traces, strict=True)]
         self.spike_heights = np.maximum(self.spike_heights, heights)
-        if mixed := [number for number, tree in enumerate(self.trees) if mixes_means_and_instants(self.run, tree)]:
-            points = points_within_intervals(self.run, self.interval, physical | {"gamma": stored["gamma"]}, earlier)
-            in_units = [(weight, self._in_output_units(point)) for weight, point in points]
-            for number in mixed:
-                traces[number] = self.interval_means.of(self.trees[number], values, in_units)
-            self.interval_means.remember(values)
+        for number, tree in enumerate(self.trees):
+            if mixes_means_and_instants(self.run, tree):
+                traces[number] = self._interval_mean(tree, physical)
+        self.earlier = {name: physical[name][-1:] for name in self.run.equations.state}
         return traces
+
+    def _interval_mean(self, tree: Node, physical: dict[str, Any]) -> Any:
+        points = quadrature_points(self.run, self.interval, physical, self.earlier)
+        return sum(weight * evaluate(tree, self._in_output_units(point)) for weight, point in points)
 
     def _physical(self, stored: dict[str, Any]) -> dict[str, Any]:
         """Return the values with an unwrapped phase, and with a velocity at the same time as each position."""
@@ -96,7 +96,6 @@ class TraceEvaluator:
             else:  # white noise has no value at an instant, so this is the mean since the previous sample
                 before = self.earlier.get(one.name, values[one.name][:1] - self.interval * force[:1] / one.bath.damping)
                 values[one.velocity] = np.diff(values[one.name], axis=0, prepend=before) / self.interval
-        self.earlier = {name: values[name][-1:] for name in equations.names}
         return values
 
     def _unwrapped(self, stored: dict[str, Any], period: float) -> Any:

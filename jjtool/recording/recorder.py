@@ -12,7 +12,7 @@ from jjtool.engine.tracing import Windows, recorded_states
 from jjtool.expressions.tree import names
 from jjtool.kernels.program import program_for, scheme_of
 from jjtool.recording.fastest_motion import shortest_period
-from jjtool.recording.interval_means import VOLTAGE, nonlinear_warnings
+from jjtool.recording.interval_means import VOLTAGE, product_warnings
 from jjtool.recording.quantities import TraceEvaluator, values_at
 from jjtool.recording.step_drift import drift_warnings
 from jjtool.runs.run import Run
@@ -78,7 +78,7 @@ def record_job(worker: Worker, run: Run, ends: np.ndarray, numbers: int) -> Reco
     time = (windows.first[:, None] + every * np.arange(windows.counts.max())) * run.step
     warnings = _resolution_warnings(run, every, period, spiky) + _size_warnings(run, windows, max_samples)
     warnings += _velocity_warnings(run, steps, states) + _undefined_warnings(run, traces, windows)
-    warnings += nonlinear_warnings(run)
+    warnings += product_warnings(run)
     warnings += drift_warnings(worker, run, every, int(ends[0]))
     return Record(time * (run.lab.time if run.lab else 1), traces, tuple(warnings))
 

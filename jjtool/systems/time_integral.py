@@ -75,10 +75,10 @@ def is_rough(equations: Equations, expression: Node) -> bool:
     return equations.is_noisy and any(one & white and one & set(equations.state) for one in used)
 
 
-def terms_of(node: Node, equations: Equations, keeps_means: bool = False) -> Iterator[tuple[Node, Node]]:
+def terms_of(node: Node, equations: Equations) -> Iterator[tuple[Node, Node]]:
     """Yield each term of a sum, with its constant factor.
 
-    A chain's time average is also averaged over its sites in the end, so a `mean` around a term is dropped by default.
+    A chain's time average is also averaged over its sites in the end, so a `mean` around a term is dropped.
     """
 
     def terms(part: Node, factor: Node) -> Iterator[tuple[Node, Node]]:
@@ -90,7 +90,7 @@ def terms_of(node: Node, equations: Equations, keeps_means: bool = False) -> Ite
         if part.function in ("+", "-"):
             yield from terms(a, factor)
             yield from terms(b, factor if part.function == "+" else minus(0.0, factor))
-        elif part.function == "negate" or (part.function == "mean" and not keeps_means):
+        elif part.function in ("negate", "mean"):
             yield from terms(a, factor if part.function == "mean" else minus(0.0, factor))
         elif part.function == "*" and (a_is_constant or b_is_constant):
             constant, rest = (a, b) if a_is_constant else (b, a)

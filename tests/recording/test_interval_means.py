@@ -17,13 +17,22 @@ def mean_of(quantity, model, **record):
     return traces[quantity][traces.t > 20].mean()
 
 
-@pytest.mark.parametrize(("quantity", "model"), [("x^2 + x_dot", SPIRAL), ("x_dot^2 + y_dot", MIXED)])
+@pytest.mark.parametrize(
+    ("quantity", "model"),
+    [
+        ("x^2 + x_dot", SPIRAL),
+        ("x^2*exp(-t/1e9) + x_dot", SPIRAL),
+        ("x^2*(1 + gamma) + x_dot", SPIRAL),
+        ("x_dot^2 + y_dot", MIXED),
+        ("mean(x^2 + x_dot)", SPIRAL | {"sites": 4}),
+    ],
+)
 def test_the_other_terms_keep_their_thermal_mean(quantity, model):
     assert mean_of(quantity, model, every=0.25) == pytest.approx(0.5, rel=0.03)
 
 
 def test_a_circulation_draws_a_warning_and_converges_with_the_interval():
-    with pytest.warns(jjtool.AccuracyWarning, match="not linear in a velocity"):
+    with pytest.warns(jjtool.AccuracyWarning, match="more than a constant factor"):
         assert mean_of("x*y_dot - y*x_dot", SPIRAL, every=0.007) == pytest.approx(1, rel=0.035)
 
 
@@ -31,7 +40,7 @@ def test_a_circulation_draws_a_warning_and_converges_with_the_interval():
 def test_any_other_product_with_a_mean_velocity_draws_a_warning(quantity):
     with pytest.warns(jjtool.AccuracyWarning) as caught:
         mean_of(quantity, SPIRAL, every=0.1)
-    assert "not linear in a velocity" in " ".join(str(one.message) for one in caught)
+    assert "more than a constant factor" in " ".join(str(one.message) for one in caught)
 
 
 def test_a_notch_that_a_white_tail_fills_is_marked():
