@@ -23,6 +23,17 @@ def test_a_pinned_chain_has_the_relaxation_time_of_its_longest_wave(sites, inert
     assert "give settle" in " ".join(report.warnings)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("restoring", "time"), [("x", 1.0), ("max(0, 1 - site)*x", 1 / (2 * math.sin(math.pi / 4002)) ** 2)]
+)
+def test_the_time_of_a_very_long_chain_grows_with_its_length_only_without_a_gap(restoring, time):
+    force = {"x": f"{ELASTIC} - {restoring}", "y": "-2*y", "z": "-2*z"}
+    settings = average_of("mean(x)", sites=1000) | {"settle": 8, "max_time": 5}
+    report = run_of(settings | {"model": settings["model"] | {"force": force}}).report
+    assert report.correlation_time == pytest.approx(time, rel=0.05)
+
+
 def test_the_burn_in_lets_a_short_chain_stretch():
     """Each bond, and the spring at the pinned end, carries the pull of 0.1."""
     force = f"{ELASTIC} - max(0, 1 - site)*x + 0.1*max(0, site - 14)"
