@@ -1,7 +1,7 @@
 """Equations that also integrate an expression over time, for its time average.
 
 A velocity with a constant factor needs no sum, because its integral is the position. The kernel sums the other terms
-after each step. A term f(x)·ẋ is summed as f(midpoint)·Δx, which is the Stratonovich integral, and also serves a
+once in each step. A term f(x)·ẋ is summed as f(midpoint)·Δx, which is the Stratonovich integral, and also serves a
 coordinate without inertia.
 """
 
@@ -17,8 +17,9 @@ from jjtool.systems.clocks import NO_STEP, STEP
 from jjtool.systems.equations import Equations, earlier_name
 
 _INTEGRAL = "the integral"
-#: An expression such as mean(x^2)/t is undefined at the very start, so the second step counts for the first one too.
-_FROM_THE_SECOND_STEP = "where(t - 1.5*h, rate*where(t - 2.5*h, 1, 2), 0)"
+#: An expression such as mean(x^2)/t is undefined at the very start, so the first step gets the weight 0 and the
+#: second the weight 2. where(c, a, b) is a if c is positive, and else b.
+_FROM_THE_SECOND_STEP = "where(t - 1.5*h, integrand*where(t - 2.5*h, 1, 2), 0)"
 
 
 class Expression(NamedTuple):
@@ -43,11 +44,13 @@ def with_time_integral(equations: Equations, expression: Node) -> Equations:
             in_a_step = _over_a_step(term, equations)
             summed.append(times(factor, _before_the_step(in_a_step, equations) if needs_whole_chain else in_a_step))
     if summed:
-        rate = formula(_FROM_THE_SECOND_STEP, rate=total(summed), h=STEP) if needs_whole_chain else total(summed)
+        integrand = total(summed)
+        if needs_whole_chain:
+            integrand = formula(_FROM_THE_SECOND_STEP, integrand=integrand, h=STEP)
         equations = replace(
             equations,
             integrals=(_INTEGRAL,),
-            updates=equations.updates | {_INTEGRAL: plus(_INTEGRAL, times(rate, STEP))},
+            updates=equations.updates | {_INTEGRAL: plus(_INTEGRAL, times(integrand, STEP))},
             parameters=equations.parameters | {STEP: NO_STEP},
         )
     integral = total([*exact, *equations.integrals])
@@ -61,7 +64,7 @@ def phase_factors(equations: Equations, expression: Node) -> list[Node]:
 
 
 def has_chain_wide_terms(equations: Equations, expression: Node) -> bool:
-    """Return whether the expression is more than a sum of means over the sites, as mean(x)^2 and highest(x) are."""
+    """Return whether the expression can't be summed site by site, as mean(x)^2 can't, but mean(x^2) can."""
     return any(_is_reduction(part) for _, term in terms_of(expression, equations) for part in walk(term))
 
 
@@ -115,9 +118,10 @@ def _over_a_step(term: Node, equations: Equations) -> Node:
         quotients = {one.velocity: over(minus(after[one.name], earlier_name(one.name)), STEP) for one in used}
         return substituted(term, middle | quotients | {"t": minus("t", times(0.5, STEP))})
     if massless := [one.velocity for one in used if not one.bath.inertia]:
-        how = "as a plain term inside mean()" if equations.sites else "linearly"
+        how = "with a constant factor" if equations.sites else "linearly"
         raise ValueError(
-            f"without inertia, {massless[0]} may hold white noise, so it can only enter {how}; simplify it."
+            f"without inertia, {massless[0]} may hold white noise, so it can only enter {how}. Write it in that way, "
+            "or give its coordinate inertia."
         )
     return term if equations.sites else substituted(term, after)
 

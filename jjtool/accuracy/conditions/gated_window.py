@@ -24,8 +24,9 @@ def _check(evidence: Evidence) -> Finding:
         return warned(f"{message} Give settle, to say when the averaging is to begin.")
     if _effect_of_rounding(evidence, begin, end) > TOLERATED_BIAS:
         return warned(
-            f"{message} To keep the times that you gave, give a step below {shown(run.step, 2)} that makes settle a "
-            f"multiple of {BLOCK} steps, and max_time one of {BATCHES * BLOCK} steps and of twice any drive's period."
+            f"{message} To keep the times that you gave, give a step below {shown(run.step, 2)} such that settle is a "
+            f"multiple of {BLOCK} steps, and max_time a multiple of {BATCHES * BLOCK} steps. max_time must also hold "
+            "an even number of periods of each drive."
         )
     return PASSED
 

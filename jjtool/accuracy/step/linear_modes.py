@@ -143,7 +143,8 @@ def _recorded_waves(evidence: Evidence, scheme: Scheme) -> float:
         return math.inf
     scheme = scheme.variant_for(modes.equations)
     fastest = float(np.quantile(_felt_rates(modes, modes.all_rates, scheme).max(axis=1), _USUAL_STATES))
-    rate = fastest * math.sqrt(scheme.errors.mode / STEP_BUDGET)  # its variance then changes by twice the budget
+    # A mode's variance is biased by about twice errors.mode × (step × rate)², which is then twice the budget.
+    rate = fastest * math.sqrt(scheme.errors.mode / STEP_BUDGET)
     return 1 / rate if rate else math.inf
 
 
