@@ -10,7 +10,7 @@ import numpy as np
 from jjtool.backends.protocol import Task, Worker
 from jjtool.engine.slices import advance_job, indices, remainder
 from jjtool.errors import JJToolError
-from jjtool.kernels.program import program_for
+from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK, Outcome
 from jjtool.runs.run import Run
 
@@ -40,13 +40,30 @@ def recorded_states(worker: Worker, run: Run, windows: Windows) -> Iterator[tupl
 
     The pieces of one realization come in order.
     """
-    program, count = program_for(run.with_sampling(scheduler="queue")).tracing(0, 1, 1), len(windows.last)
+    return _sampled_states(worker, _tracing_program(run), windows, is_repetition=True)
+
+
+def control_states(worker: Worker, run: Run, windows: Windows) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Yield what `recorded_states` does, for new realizations. They may meet a threshold before their windows end."""
+    program = _tracing_program(run).with_values(limit=int(windows.last.max()))
+    return _sampled_states(worker, program, windows, is_repetition=False)
+
+
+def _tracing_program(run: Run) -> Program:
+    return program_for(run.with_sampling(scheduler="queue")).tracing(0, 1, 1)
+
+
+def _sampled_states(
+    worker: Worker, program: Program, windows: Windows, is_repetition: bool
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    count = len(windows.last)
     starts = np.broadcast_to(program.starts_of(0, count).astype(program.spec.scalar), (count, program.spec.size))
     for index in np.flatnonzero(windows.first == 0):
         yield int(index), np.zeros(1, np.int64), starts[index, None]
     lanes = worker.prepare(Task.fresh(program, 0))
     for first in range(0, count, lanes):
-        yield from _recorded_batch(worker, Task.fresh(program, min(lanes, count - first), first=first), windows)
+        task = Task.fresh(program, min(lanes, count - first), first=first)
+        yield from _recorded_batch(worker, task, windows, is_repetition)
 
 
 def first_realization(worker: Worker, run: Run, every: int, last: int, *, noisy: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +71,7 @@ def first_realization(worker: Worker, run: Run, every: int, last: int, *, noisy:
 
     If it isn't `noisy`, it has no Gaussian noise, and begins at the typical start.
     """
-    program = program_for(run.with_sampling(scheduler="queue")).tracing(0, 1, 1).with_values(limit=last)
+    program = _tracing_program(run).with_values(limit=last)
     if not noisy:
         program = replace(program.with_values(spread=0.0), starts=None)
     windows = Windows(every, np.zeros(1, np.int64), np.array([last]))
@@ -64,7 +81,7 @@ def first_realization(worker: Worker, run: Run, every: int, last: int, *, noisy:
 
 
 def _recorded_batch(
-    worker: Worker, task: Task, windows: Windows, is_repetition: bool = True
+    worker: Worker, task: Task, windows: Windows, is_repetition: bool
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Yield what `recorded_states` does, for a task of fresh realizations that fit the worker's lanes.
 

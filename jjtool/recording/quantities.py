@@ -57,8 +57,8 @@ def _spike_height(tree: Node, values: dict[str, Any], trace: np.ndarray) -> floa
 class TraceEvaluator:
     """Evaluates the recorded quantities of one realization, on successive pieces of its states."""
 
-    def __init__(self, run: Run, every: int) -> None:
-        self.run, self.interval = run, every * run.step
+    def __init__(self, run: Run, every: int, seeks_spikes: bool = False) -> None:
+        self.run, self.interval, self.seeks_spikes = run, every * run.step, seeks_spikes
         self.earlier: dict[str, np.ndarray] = {}  # the last state of the previous piece
         assert run.recording is not None
         self.trees = [one.tree for one in run.recording.quantities]
@@ -70,8 +70,9 @@ class TraceEvaluator:
         physical = self._physical(values_at(self.run, steps, states))
         values = self._in_output_units(physical)
         traces = [np.zeros((len(steps), 1)) + evaluate(tree, values) for tree in self.trees]
-        heights = [_spike_height(tree, values, trace) for tree, trace in zip(self.trees, traces, strict=True)]
-        self.spike_heights = np.maximum(self.spike_heights, heights)
+        if self.seeks_spikes:
+            heights = [_spike_height(tree, values, trace) for tree, trace in zip(self.trees, traces, strict=True)]
+            self.spike_heights = np.maximum(self.spike_heights, heights)
         for number, tree in enumerate(self.trees):
             if mixes_means_and_instants(self.run, tree):
                 traces[number] = self._interval_mean(tree, physical)

@@ -6,8 +6,10 @@ scrambles the phase, but an oscillation that stays coherent ends up out of phase
 
 import numpy as np
 
+from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.backends.protocol import Worker
 from jjtool.engine.tracing import first_realization
+from jjtool.recording.control_recordings import ROUNDING
 from jjtool.recording.quantities import TraceEvaluator
 from jjtool.runs.run import Run
 from jjtool.support.wording import quoted
@@ -18,8 +20,6 @@ _MOST_SAMPLES = 2**17
 _PARTS = 16
 #: A trace is out of phase where its error exceeds this share of its standard deviation.
 _NOTABLE_ERROR = 0.1
-#: An error below this share of a trace's size may be the rounding of single precision.
-_ROUNDING = 1e-5
 
 
 def drift_warnings(worker: Worker, run: Run, every: int, last: int) -> list[str]:
@@ -49,7 +49,7 @@ def drift_warnings(worker: Worker, run: Run, every: int, last: int) -> list[str]
 def _positions_differ(run: Run, states: np.ndarray, others: np.ndarray) -> bool:
     """Return whether two paths differ by more than rounding, which is all that moves a system at rest."""
     part = np.s_[: min(len(states), len(others)), : len(run.equations.names) * max(run.equations.sites, 1)]
-    return bool((np.abs(states[part] - others[part]).max(axis=0) > _ROUNDING * np.abs(states[part]).max(axis=0)).any())
+    return bool((np.abs(states[part] - others[part]).max(axis=0) > ROUNDING * np.abs(states[part]).max(axis=0)).any())
 
 
 def _first_drifted_sample(noisy: np.ndarray, noise_free: np.ndarray, half_step: np.ndarray) -> int | None:
@@ -57,7 +57,9 @@ def _first_drifted_sample(noisy: np.ndarray, noise_free: np.ndarray, half_step: 
     count = min(len(noisy), len(noise_free), len(half_step))
     if count < _PARTS or not all(np.isfinite(trace[:count]).all() for trace in (noisy, noise_free, half_step)):
         return None
-    notable = max(_NOTABLE_ERROR * noise_free[:count].std(), _ROUNDING * np.abs(noise_free[:count]).max())
+    size, offset = np.abs(noise_free[:count]).max(), abs(np.median(half_step[:count] - noise_free[:count]))
+    steady_error = min(2 * offset, TOLERATED_BIAS * size)  # a small, steady offset is no drift
+    notable = max(_NOTABLE_ERROR * noise_free[:count].std(), ROUNDING * size, steady_error)
     for part in np.array_split(np.arange(count), _PARTS):
         error, noise = (np.sqrt(np.mean((other[part] - noise_free[part]) ** 2)) for other in (half_step, noisy))
         if noise > max(error, notable):  # from here on, the noise-free trace says nothing of the real one
