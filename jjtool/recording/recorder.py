@@ -14,6 +14,7 @@ from jjtool.kernels.program import program_for, scheme_of
 from jjtool.recording.fastest_motion import shortest_period
 from jjtool.recording.interval_means import VOLTAGE, product_warnings
 from jjtool.recording.quantities import TraceEvaluator, values_at
+from jjtool.recording.step_bias import trace_bias
 from jjtool.recording.step_drift import drift_warnings
 from jjtool.runs.run import Run
 from jjtool.support.wording import quoted
@@ -41,6 +42,8 @@ _THERMAL_MARGIN = 2.0
 _NOTABLE_SPIKE = 0.25
 #: A spike that is lower than this share of the trace's size is rounding.
 _ROUNDING = 1e-9
+#: A bias from the step draws a warning at so many standard errors. Fewer shorten the step, as that costs only time.
+_SIGNIFICANCE_TO_WARN, _SIGNIFICANCE_TO_SHORTEN = 4.0, 2.5
 
 
 @dataclass(frozen=True)
@@ -63,13 +66,11 @@ class _Pass(NamedTuple):
 
 def record_job(worker: Worker, run: Run, ends: np.ndarray, numbers: int) -> Record:
     """Return the traces of a run whose realizations end after these steps. They hold at most so many numbers."""
-    start, longest = np.array([program_for(run).start]), int(ends.max())
-    widths = [one.shape[1] for one in TraceEvaluator(run, 1).quantities(np.zeros(1), start)]
-    max_samples = max(numbers // (len(ends) * (1 + sum(widths))), 2)  # of one realization
-    period = finest = shortest_period(run, np.zeros(1), start)  # `finest` also counts spikes between samples
+    widths, max_samples, period = _layout_at_start(run, len(ends), numbers)
+    finest, longest = period, int(ends.max())  # `finest` also counts spikes between samples
     for _ in range(_MOST_RECORDINGS):
-        every = _steps_between_samples(run, finest, longest, max_samples)
-        windows = Windows(every, np.maximum(ends // every - (max_samples - 1), 0) * every, ends)
+        windows = _windows(run, finest, ends, max_samples)
+        every = windows.every
         traces, spiky, steps, states = _recorded(worker, run, windows, widths)
         period = min(period, shortest_period(run, steps, states))
         finest = min(finest, period, every * run.step if spiky else math.inf)
@@ -79,8 +80,30 @@ def record_job(worker: Worker, run: Run, ends: np.ndarray, numbers: int) -> Reco
     warnings = _resolution_warnings(run, every, period, spiky) + _size_warnings(run, windows, max_samples)
     warnings += _velocity_warnings(run, steps, states) + _undefined_warnings(run, traces, windows)
     warnings += product_warnings(run)
+    if bias := trace_bias(worker, run, windows, sum(widths), _SIGNIFICANCE_TO_WARN):
+        warnings.append(bias.warning)
     warnings += drift_warnings(worker, run, every, int(ends[0]))
     return Record(time * (run.lab.time if run.lab else 1), traces, tuple(warnings))
+
+
+def unbiased_step_job(worker: Worker, run: Run, ends: np.ndarray, numbers: int) -> float:
+    """Return the step that the traces of `record_job` need. It is the run's own, unless that seems to bias them."""
+    widths, max_samples, period = _layout_at_start(run, len(ends), numbers)
+    bias = trace_bias(worker, run, _windows(run, period, ends, max_samples), sum(widths), _SIGNIFICANCE_TO_SHORTEN)
+    return bias.needed_step if bias else run.step
+
+
+def _layout_at_start(run: Run, realizations: int, numbers: int) -> tuple[list[int], int, float]:
+    """Return each quantity's count of columns, the most samples of one realization, and the start's shortest period."""
+    start = np.array([program_for(run).start])
+    widths = [one.shape[1] for one in TraceEvaluator(run, 1).quantities(np.zeros(1), start)]
+    return widths, max(numbers // (realizations * (1 + sum(widths))), 2), shortest_period(run, np.zeros(1), start)
+
+
+def _windows(run: Run, period: float, ends: np.ndarray, max_samples: int) -> Windows:
+    """Return the windows that resolve this period. A trajectory that doesn't fit loses its beginning."""
+    every = _steps_between_samples(run, period, int(ends.max()), max_samples)
+    return Windows(every, np.maximum(ends // every - (max_samples - 1), 0) * every, ends)
 
 
 def _steps_between_samples(run: Run, period: float, longest: int, max_samples: int) -> int:
@@ -97,7 +120,7 @@ def _recorded(worker: Worker, run: Run, windows: Windows, widths: list[int]) -> 
     assert run.recording is not None
     counts = windows.counts
     traces = [np.full((len(counts), counts.max(), width), np.nan) for width in widths]
-    evaluators, judged = [TraceEvaluator(run, windows.every) for _ in counts], []
+    evaluators, judged = [TraceEvaluator(run, windows.every, seeks_spikes=True) for _ in counts], []
     spacing = int(counts.sum()) // _JUDGED_STATES + 1
     for index, steps, states in recorded_states(worker, run, windows):
         samples = (steps - windows.first[index]) // windows.every

@@ -14,6 +14,7 @@ from jjtool.errors import Interrupted, RunFailure
 from jjtool.experiment.plan import Plan
 from jjtool.results.statistics import Statistics
 from jjtool.runs.run import Run, RunRequest
+from jjtool.session.trace_steps import with_step_for_traces
 from jjtool.storage.identity import request_name
 from jjtool.storage.legacy import NOT_INTEGRATED
 from jjtool.support.console import Console
@@ -36,7 +37,8 @@ def compute(
     Its report holds the warnings from before the run, and those that its samples show.
     """
     report_checks(name, runs, console)
-    refiner, check = Refiner(name, pool, store, console, stop), Examiner(pool, stop).verdicts
+    refiner, examiner = Refiner(name, pool, store, console, stop), Examiner(pool, stop)
+    check = examiner.verdicts
     results = _results(runs, refiner, check)
     with suppress(Interrupted):
         revised = {
@@ -46,6 +48,11 @@ def compute(
             if (run := revised_method(result, check))
         }
         report_checks(name, list(revised.values()), console)
+        for i, result in enumerate(results):
+            is_open = not (stop.is_set() or _was_stored(runs[i]))
+            if is_open and (run := with_step_for_traces(examiner, runs[i], result.samples, len(runs))):
+                step, revised[i] = run.shown_time(run.step), run
+                console.say(f"{name}: {run.labelled(f'the traces call for a shorter step, so jjtool takes {step}.')}")
         for i, result in zip(revised, _results(list(revised.values()), refiner, check), strict=True):
             results[i] = result
     _report_warnings(name, [result.run for result in results], console)
@@ -53,7 +60,7 @@ def compute(
 
 
 def _was_stored(run: Run) -> bool:
-    """Return whether the run was finished earlier, so that it keeps its method."""
+    """Return whether the run was finished earlier, so that it keeps its method and its step."""
     return run.report.refinement is not None
 
 

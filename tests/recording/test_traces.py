@@ -177,8 +177,8 @@ def test_a_jump_of_a_recorded_expression_is_no_spike():
 def test_a_coherent_oscillation_keeps_its_phase_or_is_warned_of():
     settings = SWING | {"model.beta": 1e-3, "max_time": 2000}
     with pytest.warns(jjtool.AccuracyWarning, match="the error of the step has visibly shifted"):
-        result_of(settings, step=0.2)
-    result_of(settings, step=0.2, **{"model.theta": 10})  # here noise scrambles the phase first
+        result_of(settings, step=0.15)
+    result_of(settings, step=0.15, **{"model.theta": 10})  # here noise scrambles the phase first
     traces = result_of(settings, step=0.01).runs[0].traces
     assert np.abs(traces.x - np.exp(-5e-4 * traces.t) * np.cos(traces.t)).max() < 0.01
 

@@ -137,7 +137,7 @@ def _multiplicative_noise(modes: Modes, scheme: Scheme, barrier: float, duration
 
 
 def _recorded_waves(evidence: Evidence, scheme: Scheme) -> float:
-    """A chain's traces show its short waves too, and no control run checks their variance."""
+    """A chain's traces show its short waves too, which a passage hardly feels."""
     modes = evidence.survey.modes if evidence.survey and records_for_its_own_sake(evidence.request) else None
     if not modes or modes.equations.sites < 2 or not modes.all_rates.size:
         return math.inf

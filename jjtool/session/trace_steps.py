@@ -1,0 +1,31 @@
+"""Shortening the automatic step of a run whose traces it would bias."""
+
+import math
+from concurrent.futures import CancelledError
+
+from jjtool.accuracy.examination import Examiner
+from jjtool.errors import Interrupted
+from jjtool.recording.recorder import MAX_NUMBERS, unbiased_step_job
+from jjtool.results.samples import Samples
+from jjtool.runs.run import Run
+
+#: The step is divided by at most this number. If that is too little, the recording warns.
+_MOST_DIVISION = 16
+
+
+def with_step_for_traces(examiner: Examiner, run: Run, samples: Samples, run_count: int) -> Run | None:
+    """Return the checked run at a shorter step than that of its samples, if its traces need one and may have one.
+
+    The step is divided by a whole number, so that it still divides `record.every`.
+    """
+    if not (run.recording and run.numerics.step is None and samples.complete):
+        return None
+    try:
+        needed = examiner.pool.submit(unbiased_step_job, samples.run, samples.steps, MAX_NUMBERS // run_count).result()
+    except CancelledError:
+        raise Interrupted from None
+    if needed >= samples.run.step:
+        return None
+    division = min(math.ceil(samples.run.step / needed), _MOST_DIVISION)
+    (verdict,) = examiner.at_steps([run], [samples.run.step / division])
+    return verdict if isinstance(verdict, Run) else None
