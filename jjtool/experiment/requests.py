@@ -25,7 +25,7 @@ from jjtool.systems.time_integral import Expression, with_time_integral
 
 _NONLINEAR_IN_WHITE_NOISE = (
     "without a capacitance beside it, a resistor's voltage and current may hold white noise, so they can only enter "
-    "linearly. Add that capacitance, or use the current of an inductor."
+    "linearly. Add that capacitance, or use the current of an inductor. Write the voltage across a capacitor as v(a,b)."
 )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.expressions.sites import NEIGHBOURS
 from jjtool.expressions.tree import Call, Node, evaluate, names
 from jjtool.runs.run import Run
@@ -19,6 +20,10 @@ from jjtool.systems.time_integral import terms_of
 VOLTAGE = "voltage"
 #: The Gauss–Legendre rule for the explicit dependence on time has so many nodes in an interval.
 _GAUSS_NODES = 6
+#: The smoothing is judged only in traces of so many samples.
+_FEWEST_SAMPLES = 100
+#: The second doubling of the interval is taken to remove at least this share more variance than the first.
+_LEAST_GROWTH = 0.1
 
 Values = dict[str, Any]
 
@@ -49,23 +54,61 @@ def quadrature_points(run: Run, interval: float, values: Values, earlier: Values
             yield share * weight / 2, point | {"gamma": evaluate(equations.drive, point)}
 
 
-def product_warnings(run: Run) -> list[str]:
-    """Warn of each quantity in which a velocity without inertia has no constant coefficient.
+def has_a_product(run: Run, tree: Node) -> bool:
+    """Return whether a velocity without inertia has more than a constant factor in the tree."""
+    return any(
+        isinstance(term, Call) and term.function not in NEIGHBOURS and names(term) & _overdamped_velocities(run)
+        for _, term in terms_of(tree, run.equations)
+    )
+
+
+def interval_mean_warnings(run: Run, traces: list[np.ndarray], interval: float) -> list[str]:
+    """Warn of each quantity that the mean velocities don't give correctly.
 
     A product of means is not the mean of the product. No interval is short enough to be safe, because terms may
     cancel, and the square of white noise grows as the interval shrinks.
     """
     assert run.recording is not None
-    return [
-        f"in {quoted(one.text)}, a velocity without inertia or a voltage without capacitance has more than a constant "
-        "factor. Only its mean between two samples is known, so the recorded values depend on record.every, and their "
-        "mean may be far off. For the mean of its product with positions or currents, use study: voltage."
-        for one in run.recording.quantities
-        if any(
-            isinstance(term, Call) and term.function not in NEIGHBOURS and names(term) & _overdamped_velocities(run)
-            for _, term in terms_of(one.tree, run.equations)
-        )
-    ]
+    warnings, has_averages = [], not (run.description.phase_period or run.equations.sites)
+    for one, trace in zip(run.recording.quantities, traces, strict=True):
+        if has_a_product(run, one.tree):
+            cure = "Compare a shorter interval" + has_averages * ", or average a product with study: voltage"
+            warnings.append(
+                f"in {quoted(one.text)}, a velocity without inertia or a voltage without capacitance has more than a "
+                "constant factor. Only its mean between two samples is known, so the recorded values depend on "
+                f"record.every, and their mean may be far off. {cure}."
+            )
+        elif _has_only_coloured_noise(run, one.tree) and (lost := _smoothed_share(trace)) > TOLERATED_BIAS:
+            warnings.append(
+                f"{quoted(one.text)} is recorded as its mean over {run.shown_time(interval, 2)}, which smooths its "
+                f"fast fluctuations and lowers its variance by {'over half' if lost > 0.5 else f'up to {lost:.0%}'}. "
+                "Give a step and a record.every of a few hundredths of their correlation time."
+            )
+    return warnings
+
+
+def _has_only_coloured_noise(run: Run, tree: Node) -> bool:
+    """Return whether the tree holds velocities without inertia that fluctuate, but have a finite variance."""
+    equations, velocities = run.equations, names(tree) & _overdamped_velocities(run)
+    numbers = [i for i, one in enumerate(equations.coordinates) if velocities & {one.velocity, VOLTAGE}]
+    baths = [equations.coordinates[i].bath for i in numbers]
+    baths += [load.bath for load in equations.loads if load.coordinate in numbers]
+    noises = [one.noise for one in equations.sources if any(one.gains[i] != 0.0 for i in numbers)]
+    is_white = any(bath.temperature for bath in baths) or any(noise.white or noise.jump for noise in noises)
+    return bool(numbers) and equations.is_noisy and not is_white
+
+
+def _smoothed_share(trace: np.ndarray) -> float:
+    """Return the share of the variance that averaging over an interval has removed.
+
+    It is extrapolated from what two doublings of the interval remove, as if each halving removed a fixed share less.
+    """
+    if trace.shape[1] < _FEWEST_SAMPLES or not np.isfinite(trace[:, :_FEWEST_SAMPLES]).any():
+        return 0.0
+    pairs = (trace[:, 1:] + trace[:, :-1]) / 2
+    first, second = (np.nanmean(np.square(one)) / 4 for one in (np.diff(trace, axis=1), pairs[:, 2:] - pairs[:, :-2]))
+    lost = first**2 / max(second - first, first * _LEAST_GROWTH) if first else 0.0
+    return float(lost / (lost + np.nanvar(trace))) if lost else 0.0
 
 
 def _overdamped_velocities(run: Run) -> set[str]:

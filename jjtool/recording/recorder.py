@@ -12,7 +12,7 @@ from jjtool.engine.tracing import Windows, recorded_states
 from jjtool.expressions.tree import names
 from jjtool.kernels.program import program_for, scheme_of
 from jjtool.recording.fastest_motion import shortest_period
-from jjtool.recording.interval_means import VOLTAGE, product_warnings
+from jjtool.recording.interval_means import VOLTAGE, has_a_product, interval_mean_warnings
 from jjtool.recording.quantities import TraceEvaluator, values_at
 from jjtool.recording.step_bias import trace_bias
 from jjtool.recording.step_drift import drift_warnings
@@ -79,7 +79,7 @@ def record_job(worker: Worker, run: Run, ends: np.ndarray, numbers: int) -> Reco
     time = (windows.first[:, None] + every * np.arange(windows.counts.max())) * run.step
     warnings = _resolution_warnings(run, every, period, spiky) + _size_warnings(run, windows, max_samples)
     warnings += _velocity_warnings(run, steps, states) + _undefined_warnings(run, traces, windows)
-    warnings += product_warnings(run)
+    warnings += interval_mean_warnings(run, traces, every * run.step)
     if bias := trace_bias(worker, run, windows, sum(widths), _SIGNIFICANCE_TO_WARN):
         warnings.append(bias.warning)
     warnings += drift_warnings(worker, run, every, int(ends[0]))
@@ -131,7 +131,9 @@ def _recorded(worker: Worker, run: Run, windows: Windows, widths: list[int]) -> 
     steps, states = map(np.concatenate, zip(*judged, strict=True))
     heights = np.max([evaluator.spike_heights for evaluator in evaluators], axis=0)
     quantities = zip(run.recording.quantities, traces, heights, strict=True)
-    spiky = [one.text for one, trace, height in quantities if _stands_out(height, trace)]
+    spiky = [
+        one.text for one, trace, height in quantities if _stands_out(height, trace) and not has_a_product(run, one.tree)
+    ]
     return _Pass([trace[..., 0] if trace.shape[2] == 1 else trace for trace in traces], spiky, steps, states)
 
 

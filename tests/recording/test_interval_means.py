@@ -50,3 +50,26 @@ def test_a_notch_that_a_white_tail_fills_is_marked():
     recorded = exact * np.sinc(frequency) ** 2 + 1 - np.sinc(frequency) ** 2
     marked = Spectrum(frequency, recorded, 1000).may_be_aliased
     assert (recorded / exact)[~marked].max() < 1.055 and marked[:120].sum() < 15
+
+
+@pytest.mark.parametrize(
+    ("model", "more", "variance"),
+    [
+        (
+            {"force": {"x": "-x"}, "theta": 0},
+            {"noise": {"kind": "coloured", "rms": 1, "correlation_time": 0.1}},
+            1 / 1.1,
+        ),
+        ({"force": {"x": "y - x", "y": "-10*y"}, "theta": {"x": 0, "y": 10}}, {}, 1 / 1.1),
+    ],
+    ids=["coloured noise", "filtered noise"],
+)
+def test_the_smoothing_of_a_continuous_velocity_draws_a_warning_until_it_is_slight(model, more, variance):
+    settings = {"study": "trajectories", "model": model | {"beta": 1, "inertia": False}, "max_time": 200} | more
+    settings |= {"realizations": 16, "seed": 1, "record": {"quantities": ["x_dot"]}}
+    with pytest.warns(jjtool.AccuracyWarning, match="smooths its fast fluctuations"):
+        jjtool.simulate(settings, backend="cpu")
+    fine = {"record": {"quantities": ["x_dot"], "every": 0.002}}
+    assert jjtool.simulate(settings | fine, backend="cpu").runs[0].traces.x_dot.var() == pytest.approx(
+        variance, rel=0.03
+    )
