@@ -14,12 +14,13 @@ from jjtool.runs.run import Run
 ROUNDING = 1e-5
 #: The time is cut into so many batches. Each is weighted by Hann's window, so that cut periods don't matter.
 _BATCHES = 8
-#: Moments need so many batches in which no realization has ended, and so many samples in each.
+#: Moments need so many batches in which no realization has ended.
 _FEWEST_BATCHES = 4
-_FEWEST_SAMPLES_IN_A_BATCH = 16
+#: A batch has at least so many samples, if it has the steps for them. Hann's window needs two.
+_SAMPLES_IN_A_BATCH = 32
 #: A control recording with noise has at least so many realizations, whose scatter gives the errors.
 _FEWEST_REALIZATIONS = 16
-#: It evaluates about as many numbers as the traces hold, but within these bounds, and leaves out the earliest times.
+#: It evaluates about as many values as the traces hold, within these bounds. Of a longer run, it samples the last part.
 _FEWEST_NUMBERS, _MOST_NUMBERS = 2**18, 2**23
 #: It ends after so many steps of the run, divided by the number of coordinates, if the run lasts longer.
 _MOST_STEPS = 2**26
@@ -33,8 +34,8 @@ class Moments(NamedTuple):
     sizes: np.ndarray  # the largest absolute value of each quantity
     is_at_rest: bool  # no position changes by more than its rounding
 
-    def in_batches(self, count: int = _BATCHES) -> np.ndarray:
-        """Return the means in so many first batches, and the mean square deviations from the mean of all of them."""
+    def means_and_variances(self, count: int = _BATCHES) -> np.ndarray:
+        """Return the mean and the variance in each of the first batches. Variances are about the overall mean."""
         means, mean_squares = self.means[..., :count], self.mean_squares[..., :count]
         centre = means.mean(axis=(1, 2), keepdims=True)
         return np.array([means, mean_squares - 2 * centre * means + centre**2])
@@ -46,12 +47,11 @@ def control_windows(run: Run, recorded: Windows, width: int) -> Windows | None:
     `width` is the count of numbers in one sample. The samples lie an even number of steps apart.
     """
     count = max(len(recorded.last), _FEWEST_REALIZATIONS if run.equations.is_noisy else 1)
-    every = recorded.every + recorded.every % 2
-    numbers = int(np.clip(recorded.counts.sum() * width, _FEWEST_NUMBERS, _MOST_NUMBERS))
-    most_steps = max(_MOST_STEPS // _position_count(run), _BATCHES * _FEWEST_SAMPLES_IN_A_BATCH * every)
-    intervals = min(int(recorded.last.min()), most_steps) // every
-    batch = min(intervals // _BATCHES, max(numbers // (count * width * _BATCHES), _FEWEST_SAMPLES_IN_A_BATCH))
-    if batch < _FEWEST_SAMPLES_IN_A_BATCH:
+    steps = min(int(recorded.last.min()), _MOST_STEPS // _position_count(run))
+    every = 2 * max(min((recorded.every + 1) // 2, steps // (2 * _BATCHES * _SAMPLES_IN_A_BATCH)), 1)
+    intervals, numbers = steps // every, int(np.clip(recorded.counts.sum() * width, _FEWEST_NUMBERS, _MOST_NUMBERS))
+    batch = min(intervals // _BATCHES, max(numbers // (count * width * _BATCHES), _SAMPLES_IN_A_BATCH))
+    if batch < 2:
         return None
     return Windows(every, np.full(count, (intervals - _BATCHES * batch + 1) * every), np.full(count, intervals * every))
 

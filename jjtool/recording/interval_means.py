@@ -21,8 +21,9 @@ VOLTAGE = "voltage"
 #: The Gauss–Legendre rule for the explicit dependence on time has so many nodes in an interval.
 _GAUSS_NODES = 6
 #: The smoothing is judged only in traces of so many samples.
-_FEWEST_SAMPLES = 100
-#: The second doubling of the interval is taken to remove at least this share more variance than the first.
+_FEWEST_SAMPLES = 8
+#: To keep the extrapolation finite, the second doubling of the interval is assumed to remove at least this fraction
+#: more variance than the first.
 _LEAST_GROWTH = 0.1
 
 Values = dict[str, Any]
@@ -55,7 +56,7 @@ def quadrature_points(run: Run, interval: float, values: Values, earlier: Values
 
 
 def has_a_product(run: Run, tree: Node) -> bool:
-    """Return whether a velocity without inertia has more than a constant factor in the tree."""
+    """Return whether a velocity without inertia enters the tree nonlinearly, or with a varying factor."""
     return any(
         isinstance(term, Call) and term.function not in NEIGHBOURS and names(term) & _overdamped_velocities(run)
         for _, term in terms_of(tree, run.equations)
@@ -72,16 +73,16 @@ def interval_mean_warnings(run: Run, traces: list[np.ndarray], interval: float) 
     warnings, has_averages = [], not (run.description.phase_period or run.equations.sites)
     for one, trace in zip(run.recording.quantities, traces, strict=True):
         if has_a_product(run, one.tree):
-            cure = "Compare a shorter interval" + has_averages * ", or average a product with study: voltage"
+            advice = " If it enters linearly, study: voltage gives the mean." if has_averages else ""
             warnings.append(
-                f"in {quoted(one.text)}, a velocity without inertia or a voltage without capacitance has more than a "
-                "constant factor. Only its mean between two samples is known, so the recorded values depend on "
-                f"record.every, and their mean may be far off. {cure}."
+                f"in {quoted(one.text)}, a velocity without inertia or a voltage without capacitance enters "
+                "nonlinearly or has a varying factor. Only its mean between two samples is known, so the recorded "
+                f"values and their mean may be far off. Compare them with those at a shorter record.every.{advice}"
             )
         elif _has_only_coloured_noise(run, one.tree) and (lost := _smoothed_share(trace)) > TOLERATED_BIAS:
             warnings.append(
                 f"{quoted(one.text)} is recorded as its mean over {run.shown_time(interval, 2)}, which smooths its "
-                f"fast fluctuations and lowers its variance by {'over half' if lost > 0.5 else f'up to {lost:.0%}'}. "
+                f"fast fluctuations and may lower its variance by {'over half' if lost > 0.5 else f'{lost:.0%}'}. "
                 "Give a step and a record.every of a few hundredths of their correlation time."
             )
     return warnings
@@ -101,7 +102,8 @@ def _has_only_coloured_noise(run: Run, tree: Node) -> bool:
 def _smoothed_share(trace: np.ndarray) -> float:
     """Return the share of the variance that averaging over an interval has removed.
 
-    It is extrapolated from what two doublings of the interval remove, as if each halving removed a fixed share less.
+    The variance that is lost by doubling the interval is measured twice. The losses at all shorter intervals are then
+    summed as a geometric series.
     """
     if trace.shape[1] < _FEWEST_SAMPLES or not np.isfinite(trace[:, :_FEWEST_SAMPLES]).any():
         return 0.0

@@ -42,8 +42,10 @@ _THERMAL_MARGIN = 2.0
 _NOTABLE_SPIKE = 0.25
 #: A spike that is lower than this share of the trace's size is rounding.
 _ROUNDING = 1e-9
-#: A bias from the step draws a warning at so many standard errors. Fewer shorten the step, as that costs only time.
-_SIGNIFICANCE_TO_WARN, _SIGNIFICANCE_TO_SHORTEN = 4.0, 2.5
+#: A bias from the step draws a warning if it exceeds so many of its standard errors.
+_SIGNIFICANCE_TO_WARN = 4.0
+#: The threshold for shortening the step is lower, because a false alarm costs only time.
+_SIGNIFICANCE_TO_SHORTEN = 2.5
 
 
 @dataclass(frozen=True)

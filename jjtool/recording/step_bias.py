@@ -61,7 +61,7 @@ def trace_bias(worker: Worker, run: Run, recorded: Windows, width: int, signific
         return None
     if not (best := _extrapolated(own, control_moments(worker, run, windows, 0.5), 0.5**order)):
         return None
-    if coarse:  # its error is smaller, but its step may be too long for the extrapolation
+    if coarse:  # it is more precise, but may lie outside the asymptotic regime, so it counts only where both agree
         best = _Estimate(*np.where(np.abs(coarse.bias - best.bias) < _AGREEMENT * best.error, coarse, best))
     is_biased = best.exceeds(tolerated, significance) & (tolerated > 0)
     excess = np.divide(np.abs(best.bias), tolerated, out=np.zeros_like(tolerated), where=is_biased)
@@ -70,7 +70,7 @@ def trace_bias(worker: Worker, run: Run, recorded: Windows, width: int, signific
 
 def _tolerated_bias(own: Moments, realizations: float) -> np.ndarray:
     """Return the largest of the tolerated share, the error of so many realizations' moments, and their rounding."""
-    of_realizations, rounding = own.in_batches().mean(axis=3), _ROUNDING_OF_A_MEAN * own.sizes
+    of_realizations, rounding = own.means_and_variances().mean(axis=3), _ROUNDING_OF_A_MEAN * own.sizes
     share = TOLERATED_BIAS * np.abs(of_realizations.mean(axis=2))
     statistical = of_realizations.std(axis=2) / math.sqrt(realizations)
     return np.asarray(np.max([share, statistical, [rounding, rounding**2]], axis=0))
@@ -85,7 +85,7 @@ def _extrapolated(own: Moments, control: Moments | None, magnification: float) -
     if not control:
         return None
     batches = min(own.means.shape[2], control.means.shape[2])
-    ours, theirs = own.in_batches(batches), control.in_batches(batches)
+    ours, theirs = own.means_and_variances(batches), control.means_and_variances(batches)
     if magnification > 1 and (theirs[1].mean(axis=(1, 2)) > _UNSTABLE_GROWTH * ours[1].mean(axis=(1, 2))).any():
         return None
     differences = (theirs - ours).mean(axis=2)
@@ -98,8 +98,10 @@ def _described(run: Run, own: Moments, bias: np.ndarray, excess: np.ndarray) -> 
     """Describe the moment with the largest `excess`, which is its bias over the tolerated one, or else zero."""
     assert run.recording is not None
     moment, number = worst = np.unravel_index(np.argmax(excess), excess.shape)
-    unbiased = own.in_batches()[worst].mean() - bias[worst]
-    size = f"by about {bias[worst] / unbiased:+.1%}" if abs(bias[worst]) < abs(unbiased) else "grossly"
+    unbiased = own.means_and_variances()[worst].mean() - bias[worst]
+    size, cure = "grossly", "Unless it vanishes in theory, give"
+    if abs(bias[worst]) < abs(unbiased):
+        size, cure = f"by about {bias[worst] / unbiased:+.1%}", "Give"
     needed = float(run.step * (STEP_BUDGET / TOLERATED_BIAS / excess[worst]) ** (1 / scheme_of(run).order))
     texts = [quoted(one.text) for one in run.recording.quantities]
     others = [texts[other] for other in np.flatnonzero(excess.any(axis=0)) if other != number]
@@ -107,5 +109,5 @@ def _described(run: Run, own: Moments, bias: np.ndarray, excess: np.ndarray) -> 
     return TraceBias(
         needed,
         f"control recordings show that step {run.shown_time(run.step, 2)} biases the {_MOMENTS[moment]} of "
-        f"{texts[number]} {size}.{also} Give a step of at most {run.shown_time(needed, 2)}.",
+        f"{texts[number]} {size}.{also} {cure} a step of at most {run.shown_time(needed, 2)}.",
     )

@@ -14,9 +14,10 @@ _MOST_DIVISION = 16
 
 
 def with_step_for_traces(examiner: Examiner, run: Run, samples: Samples, run_count: int) -> Run | None:
-    """Return the checked run at a shorter step than that of its samples, if its traces need one and may have one.
+    """Return the run at a shorter step if its automatic step biases its traces, and else None.
 
-    The step is divided by a whole number, so that it still divides `record.every`.
+    It is also None if the checks refuse the shorter step. The step is divided by a whole number, so that it still
+    divides `record.every`.
     """
     if not (run.recording and run.numerics.step is None and samples.complete):
         return None

@@ -32,7 +32,7 @@ def test_the_other_terms_keep_their_thermal_mean(quantity, model):
 
 
 def test_a_circulation_draws_a_warning_and_converges_with_the_interval():
-    with pytest.warns(jjtool.AccuracyWarning, match="more than a constant factor"):
+    with pytest.warns(jjtool.AccuracyWarning, match="has a varying factor"):
         assert mean_of("x*y_dot - y*x_dot", SPIRAL, every=0.007) == pytest.approx(1, rel=0.035)
 
 
@@ -40,7 +40,7 @@ def test_a_circulation_draws_a_warning_and_converges_with_the_interval():
 def test_any_other_product_with_a_mean_velocity_draws_a_warning(quantity):
     with pytest.warns(jjtool.AccuracyWarning) as caught:
         mean_of(quantity, SPIRAL, every=0.1)
-    assert "more than a constant factor" in " ".join(str(one.message) for one in caught)
+    assert "has a varying factor" in " ".join(str(one.message) for one in caught)
 
 
 def test_a_notch_that_a_white_tail_fills_is_marked():

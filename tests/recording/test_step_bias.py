@@ -29,6 +29,15 @@ def test_a_small_drop_beside_a_large_voltage_gives_the_right_current():
     assert abs(means.mean() - 1e-3 / 1001) < 4 * means.std() / len(means) ** 0.5 < 1.5e-7
 
 
+@pytest.mark.parametrize(("max_time", "every"), [("10 ns", "200 ps"), ("0.2 ns", "auto")])
+def test_a_trace_of_few_samples_is_controlled_too(max_time, every):
+    record = {"quantities": ["i(R1)"], "every": every}
+    settings = settings_of(BIAS_LINE, [], start="rest", max_time=max_time, record=record, realizations=100)
+    with pytest.warns(jjtool.AccuracyWarning) as seen:
+        jjtool.simulate(settings | {"step": "0.8 ps"}, backend="cpu")
+    assert "biases the mean" in " ".join(str(one.message) for one in seen)
+
+
 def test_a_given_step_draws_a_warning_whose_cure_works():
     settings = settings_of(BIAS_LINE, ["i(R1)", "v(a)"], start="rest", max_time="10 ns")
     with pytest.warns(jjtool.AccuracyWarning, match=r'biases the mean of "i\(R1\)" by about -\d\d\.\d%\. Give') as seen:
