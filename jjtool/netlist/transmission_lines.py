@@ -12,8 +12,9 @@ SECTION_DELAY = 0.5e-12
 #: Its cutoff lies at ω × delay = 2.
 ACCURACY = (
     "each transmission line is a ladder with one LC section for every 0.5 ps. Its delay is right within 1% up to "
-    "150 GHz, its impedance up to 90 GHz, and the power that it passes up to about 60 GHz. Its cutoff lies at 630 GHz "
-    "or higher."
+    "150 GHz, its impedance up to 90 GHz, and the power that it passes up to about 60 GHz. If a line is not "
+    "matched, its resonances magnify these errors by their quality factor. Its cutoff lies at 630 GHz or higher. To "
+    "refine a ladder, write its line as a row of lines that are shorter than 0.5 ps."
 )
 
 
