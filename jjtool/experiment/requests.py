@@ -24,8 +24,9 @@ from jjtool.systems.system import System
 from jjtool.systems.time_integral import Expression, with_time_integral
 
 _NONLINEAR_IN_WHITE_NOISE = (
-    "without a capacitance beside it, a resistor's voltage and current may hold white noise, so they can only enter "
-    "linearly. Add that capacitance, or use the current of an inductor. Write the voltage across a capacitor as v(a,b)."
+    "without a capacitance beside it, a resistor's voltage and current may hold white noise and are known only as "
+    "means over a step, so they can only enter linearly. Add that capacitance, or use the current of an inductor. "
+    "Write the voltage across a capacitor as v(a,b)."
 )
 
 

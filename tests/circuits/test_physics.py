@@ -254,9 +254,16 @@ def test_the_average_of_a_voltage_that_jumps_is_right(edge, period):
     assert abs(run.mean - exact) < 3 * run.stderr < 0.03 * exact and run.voltage_noise == 0
 
 
-def test_a_product_with_a_current_that_leaves_out_its_noise_draws_a_warning():
+@pytest.mark.parametrize(
+    "study",
+    [
+        {"study": "voltage", "average": "v(a)*i(C1)"},
+        {"study": "trajectories", "threshold": "none", "record": {"quantities": ["v(a)*i(C1)"]}},
+    ],
+)
+def test_a_product_with_a_current_that_leaves_out_its_noise_draws_a_warning(study):
     with pytest.warns(jjtool.AccuracyWarning, match="excludes its noise"):
-        one_run(circuit(DIVIDER), study="voltage", average="v(a)*i(C1)", max_time="2 ns", realizations=32)
+        one_run(circuit(DIVIDER), **study, max_time="2 ns", realizations=32)
 
 
 def test_simulate_tells_of_the_accuracy_of_a_transmission_line():

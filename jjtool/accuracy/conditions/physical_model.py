@@ -2,6 +2,7 @@
 
 from jjtool.accuracy.evidence import Evidence
 from jjtool.accuracy.findings import Condition, Finding, always, warned
+from jjtool.support.wording import quoted
 from jjtool.theory.formulas import TUNNELLING
 
 _CLIPPED_TRACES = (
@@ -9,7 +10,7 @@ _CLIPPED_TRACES = (
     "shorter step moves that limit outwards."
 )
 _OMITTED_NOISE = (
-    "the average multiplies a current that excludes its noise, so it misses that noise's contribution to the product. "
+    "multiplies a current that excludes its noise, so it misses that noise's contribution to the product. "
     "Use the current of an inductor, or write the product in terms of voltages."
 )
 
@@ -17,9 +18,11 @@ _OMITTED_NOISE = (
 def _check(evidence: Evidence) -> Finding:
     problem = evidence.problem
     messages = evidence.forms.caveats(is_classical=evidence.request.sampling.formula not in TUNNELLING)
-    if problem.average and problem.average.multiplies_omitted_noise and problem.equations.is_noisy:
-        messages = [*messages, _OMITTED_NOISE]
-    if evidence.request.recording and evidence.run.discretisation.corrections.clamps:
+    recording = evidence.request.recording
+    for one in [problem.average, *(recording.quantities if recording else ())]:
+        if one and one.multiplies_omitted_noise and problem.equations.is_noisy:
+            messages = [*messages, f"{quoted(one.text)} {_OMITTED_NOISE}"]
+    if recording and evidence.run.discretisation.corrections.clamps:
         messages = [*messages, _CLIPPED_TRACES]
     return warned(*messages)
 
