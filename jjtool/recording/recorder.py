@@ -14,8 +14,8 @@ from jjtool.kernels.program import program_for, scheme_of
 from jjtool.recording.fastest_motion import shortest_period
 from jjtool.recording.interval_means import VOLTAGE, has_a_product, interval_mean_warnings
 from jjtool.recording.quantities import TraceEvaluator, values_at
-from jjtool.recording.step_bias import trace_bias
-from jjtool.recording.step_drift import drift_warnings
+from jjtool.recording.step_checks.drift import drift_warnings
+from jjtool.recording.step_checks.moments import trace_bias
 from jjtool.runs.run import Run
 from jjtool.support.wording import quoted
 

@@ -13,7 +13,7 @@ from jjtool.accuracy.tolerances import STEP_BUDGET, TOLERATED_BIAS
 from jjtool.backends.protocol import Worker
 from jjtool.engine.tracing import Windows
 from jjtool.kernels.program import scheme_of
-from jjtool.recording.control_recordings import Moments, control_moments, control_windows
+from jjtool.recording.step_checks.control_recordings import Moments, control_moments, control_windows
 from jjtool.runs.run import Run
 from jjtool.support.wording import quoted
 

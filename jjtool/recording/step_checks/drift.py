@@ -9,8 +9,8 @@ import numpy as np
 from jjtool.accuracy.tolerances import TOLERATED_BIAS
 from jjtool.backends.protocol import Worker
 from jjtool.engine.tracing import first_realization
-from jjtool.recording.control_recordings import ROUNDING
 from jjtool.recording.quantities import TraceEvaluator
+from jjtool.recording.step_checks.control_recordings import ROUNDING
 from jjtool.runs.run import Run
 from jjtool.support.wording import quoted
 

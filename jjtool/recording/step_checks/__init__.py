@@ -1,0 +1,1 @@
+"""The checks of a step against the traces that it gives."""
