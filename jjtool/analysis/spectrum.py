@@ -25,8 +25,8 @@ _UPPER_PART = 0.3
 _UNALIASED_SHARE = 0.25
 #: Such a tail also folds into a flat floor at all frequencies, of this share of the density at the Nyquist frequency.
 _FOLDED_SHARE = 1 / 3
-#: A density that is less than so many times that floor is raised by over 5%.
-_CLEAR_OF_THE_FLOOR = 20
+#: A density that is less than so many times that floor may be raised by over 5%, given the scatter of both.
+_CLEAR_OF_THE_FLOOR = 25
 #: A spectrum has a tail if it ends below this share of its density at half the Nyquist frequency. For 1/f² it is 1/2.
 _FALLING = 0.75
 #: A frequency is marked with so many neighbours on each side.
@@ -39,6 +39,12 @@ _HARMFUL_LEAKAGE = 0.05
 _SLOPE_SIGNIFICANCE = 4.5
 #: The slope at the low end is measured over these octaves, whose ends are given in units of the frequencies' spacing.
 _LOWEST_OCTAVES = (2, 4, 8, 16)
+#: The slope of a line's flank is measured between the medians of so many frequencies to either side.
+_FLANK_WIDTHS = (3, 7, 15, 31, 63)
+#: A shift matters if it seems to change a density by this share. That is under 5%, because medians flatten a flank.
+_HARMFUL_SHIFT = 0.03
+#: The median of n logarithms of the density scatters by about this factor over the root of n times the segments.
+_MEDIAN_SCATTER = 1.7
 
 
 class Spectrum(NamedTuple):
@@ -47,6 +53,7 @@ class Spectrum(NamedTuple):
     frequency: np.ndarray
     density: np.ndarray
     segments: int  # how many were averaged
+    dispersion: float = 0.0  # the step of the integration may have shifted a line at f by this factor times f³
 
     @property
     def aliased_above(self) -> float:
@@ -70,6 +77,21 @@ class Spectrum(NamedTuple):
     def may_have_leaked(self) -> np.ndarray:
         """Whether leakage may have changed each density by over 5%."""
         return np.asarray(self._is_on_steep_low_end() | self._is_near_unresolved_line())
+
+    @property
+    def may_be_shifted(self) -> np.ndarray:
+        """Whether the step may have changed each density by over 5%, by shifting the flank or the tail that it is on."""
+        from scipy.ndimage import median_filter
+
+        shift = self.dispersion * self.frequency**3 / (self.frequency[1] - self.frequency[0])  # in rows
+        is_marked = np.zeros(len(shift), bool)
+        for width in _FLANK_WIDTHS:
+            medians = np.pad(median_filter(self._logarithm, width, mode="mirror"), width // 2 + 1, mode="edge")
+            rise = np.abs(medians[width + 1 :] - medians[: -width - 1])
+            is_clear = rise > _SLOPE_SIGNIFICANCE * _MEDIAN_SCATTER * math.sqrt(2 / (width * self.segments))
+            is_marked |= is_clear & (rise / (width + 1) * shift > _HARMFUL_SHIFT)
+        is_marked &= self.frequency < self.aliased_above
+        return np.convolve(is_marked, np.ones(2 * _NEIGHBOURS + 1), "same") > 0
 
     def _is_on_steep_low_end(self) -> np.ndarray:
         """Return which of the lowest frequencies the window raises.

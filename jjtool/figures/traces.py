@@ -197,8 +197,8 @@ def _draw_spectrum(traced: Traced, number: int, axes: Axes) -> None:
     unit, symbol = units.display_unit(typical, units.FREQUENCY) if in_lab else (1.0, "periods per unit of time")
     axes.loglog(spectrum.frequency / unit, spectrum.density * quantity.factor**2, color=colours(1)[0], lw=thin())
     shade: dict[str, Any] = {"color": "0.5", "alpha": 0.15, "lw": 0, "transform": axes.get_xaxis_transform()}
-    leaked = spectrum.may_have_leaked
-    is_shaded = spectrum.may_be_aliased | leaked | np.roll(leaked, 1)  # one frequency alone would shade no area
+    near_line = spectrum.may_have_leaked | spectrum.may_be_shifted
+    is_shaded = spectrum.may_be_aliased | near_line | np.roll(near_line, 1)  # one frequency alone would shade no area
     axes.fill_between(spectrum.frequency / unit, 0, 1, where=is_shaded.tolist(), **shade)
     per = f" ({quantity.unit}²/Hz)" if quantity.unit else " (per Hz)" if in_lab else ""
     is_per_site = traced.record.quantities[number].ndim == 3
@@ -222,6 +222,6 @@ def _notes(runs: Sequence[Traced], views: Sequence[str]) -> list[str]:
         notes.append(f"A portrait shows the last {_portrait_points(cut[0])} samples of each trajectory.")
     if "spectrum" in views and any(one.spectra for one in runs):
         notes.append("Spectra are one-sided, by Welch's method with Hann's window, and averaged over the realizations.")
-        notes.append("In the shaded band, aliasing may raise them.")
+        notes.append("Where they are shaded, aliasing, leakage or the step may change them by over 5%.")
     warnings = [f"Warning: {text}" for one in runs for text in one.record.warnings]
     return [*warnings[:1], " ".join(notes)]

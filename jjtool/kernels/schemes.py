@@ -51,6 +51,7 @@ class ErrorConstants(NamedTuple):
     grazing: float = 0.0  # of (hF)²/kT at a threshold on a slope, which an oscillation may pass between two steps
     mode: float = 1 / 14  # of the barrier in kT times the square of step × the rate of a linear mode
     averaged_position: float = 0.0  # of the square of step × frequency, in the noise of an oscillating position
+    frequency: float = 1 / 3  # of the square of step × frequency, in the frequency of a free oscillation
     fastest_mode: float = 0.6  # not a bias: the most that step × rate may be for the fastest mode
 
 
@@ -185,7 +186,7 @@ BAOAB = Scheme(
     order=2,
     force_evaluations=1,
     coefficients=lambda s: _with_exact_friction(s, {"kick": s.kick}),
-    errors=ErrorConstants(slope=0.09, friction=1 / 12, grazing=1 / 24),
+    errors=ErrorConstants(slope=0.09, friction=1 / 12, grazing=1 / 24, frequency=1 / 24),
     stable_step=_stable_up_to(2),
     rate_limits=_baoab_limits,
     first_order_variant="heun",
@@ -215,6 +216,7 @@ SIMPSON = Scheme(
         grazing=_SIMPSON_GRAZING,
         mode=1 / 72,
         averaged_position=2 / 9,
+        frequency=1 / 72,
         fastest_mode=1.1,
     ),
     stable_step=_stable_up_to(math.sqrt(6)),
@@ -230,7 +232,7 @@ HEUN = Scheme(
     order=2,
     force_evaluations=2,
     coefficients=_overdamped_coefficients,
-    errors=ErrorConstants(slope_squared=0.12, bend=0.12, mode=0.12, fastest_mode=0.3),
+    errors=ErrorConstants(slope_squared=0.12, bend=0.12, mode=0.12, frequency=1 / 6, fastest_mode=0.3),
     stable_step=_overdamped_stable_step,
 )
 MARUYAMA = Scheme(

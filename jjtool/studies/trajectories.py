@@ -15,6 +15,7 @@ from jjtool.experiment.needs import Needs
 from jjtool.experiment.schema import TRACE_VIEWS, Settings
 from jjtool.figures.chain_profile import Profile
 from jjtool.figures.traces import Traced, draw_traces
+from jjtool.kernels.program import scheme_of
 from jjtool.recording.profile import profile_job
 from jjtool.recording.quantities import kind_of
 from jjtool.recording.recorder import MAX_NUMBERS, Record, record_job
@@ -23,6 +24,9 @@ from jjtool.results.table import csv_text
 from jjtool.runs.run import Run
 from jjtool.studies.study import Analysis, Arrays, ComputedExperiment, Context, Drawing, Study
 from jjtool.support import units
+
+#: The flanks of a spectrum's highest line are sought within this share of its frequency.
+_NEAR_THE_PEAK = 0.1
 
 
 @dataclass(frozen=True)
@@ -108,12 +112,13 @@ def _interval(time: np.ndarray) -> float:
 def _spectra(context: Context, samples: Samples, record: Record) -> dict[int, Spectrum]:
     """Return the spectrum of each quantity that has one, by its number. A chain's is the mean over its sites."""
     run, spectra = samples.run, {}
-    ends = (samples.steps + 0.5) * run.step * (run.lab.time if run.lab else 1)
+    step = run.step * (run.lab.time if run.lab else 1)
+    ends, dispersion = (samples.steps + 0.5) * step, scheme_of(run).errors.frequency * (2 * np.pi * step) ** 2
     counts = np.sum(record.time < ends[:, None], axis=1)
     for number, trace in enumerate(record.quantities):
         rows = [row for one, count in zip(trace, counts, strict=True) for row in one[:count].reshape(count, -1).T]
         if spectrum := welch_spectrum(rows, _interval(record.time)):
-            spectra[number] = spectrum
+            spectra[number] = spectrum._replace(dispersion=dispersion)
     if not spectra:
         cause = "no recorded quantity fluctuates and is defined throughout"
         if counts.max() < MIN_LENGTH:
@@ -135,6 +140,7 @@ def _add_spectra(found: TrajectoryAnalysis, number: int, run: Run, spectra: dict
                 f"density of {text}" + (f" in ({symbol})^2/Hz" if symbol else ""): spectrum.density,
                 "may_be_aliased": spectrum.may_be_aliased.astype(int),
                 "may_have_leaked": spectrum.may_have_leaked.astype(int),
+                "may_be_shifted": spectrum.may_be_shifted.astype(int),
             }
         )
         spacing = spectrum.frequency[1] - spectrum.frequency[0]
@@ -155,6 +161,8 @@ def _described(spectrum: Spectrum, in_hertz: bool) -> str:
     text = f"is largest at {where}; at frequencies {' and '.join(sides)}, aliasing may inflate its density"
     if spectrum.may_have_leaked[np.argmax(spectrum.density)]:
         text += f"; the resolution of {units.shown(frequency[1] - frequency[0], kind, 2)} blurs that maximum"
+    elif spectrum.may_be_shifted[np.abs(frequency - peak) < _NEAR_THE_PEAK * peak].any():
+        text += "; the step shifts that line enough to change its flanks, so give a shorter one to see its shape"
     return text
 
 
