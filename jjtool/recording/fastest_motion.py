@@ -33,18 +33,29 @@ def shortest_period(run: Run, steps: np.ndarray, states: np.ndarray) -> float:
     """
     assert run.recording is not None
     equations, values = run.equations, values_at(run, steps, states)
-    scaled = [replace(one, force=times(equations.force_unit, one.force)) for one in equations.coordinates]
-    spreads = {name: float(np.std(values[name])) for name in equations.state}
     with np.errstate(all="ignore"):
-        modes = Modes(replace(equations, coordinates=tuple(scaled)), values, spreads, run.step)
+        modes = _modes(run, values)
         forces = [*equations.forces, *[gain for source in equations.sources for gain in source.gains]]
         recorded = [_normalized(run, one.tree) for one in run.recording.quantities]
-        rate = max(_fastest_mode(run, modes.all_rates), _sweep_rate(modes, forces + recorded, run.step))
+        rate = max(_fastest_mode(run, modes.all_rates), float(_sweep_rates(modes, forces + recorded, run.step).max()))
     repeats = [clock.every for clock in equations.clocks if isinstance(clock, Timer) and clock.every]
     pulses = [_PULSE_PERIOD * signal.extent.finest for signal in run.problem.system.signals]
     pulses += [_PULSE_PERIOD * width for width in _pulse_widths(recorded, values)]
     pulses += [_FORCE_PULSE_PERIOD * width for width in _pulse_widths(forces, values)]
     return min([2 * math.pi / rate if rate else math.inf, *repeats, *pulses])
+
+
+def forcing_rates(run: Run, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """Return the highest rate at which the argument of a sine in a force advances, at each of these states."""
+    with np.errstate(all="ignore"):
+        return _sweep_rates(_modes(run, values_at(run, steps, states)), run.equations.forces, run.step)
+
+
+def _modes(run: Run, values: dict[str, Any]) -> Modes:
+    equations = run.equations
+    scaled = [replace(one, force=times(equations.force_unit, one.force)) for one in equations.coordinates]
+    spreads = {name: float(np.std(values[name])) for name in equations.state}
+    return Modes(replace(equations, coordinates=tuple(scaled)), values, spreads, run.step)
 
 
 def _pulse_widths(trees: list[Node], values: dict[str, Any]) -> list[float]:
@@ -71,12 +82,15 @@ def _normalized(run: Run, tree: Node) -> Node:
     return substituted(tree, {name: times(size, "t" if name == "t" else velocity) for name, size in sizes.items()})
 
 
-def _sweep_rate(modes: Modes, trees: list[Node], step: float) -> float:
-    """Return the highest rate at which the argument of a periodic function changes, as the state drifts for a step."""
+def _sweep_rates(modes: Modes, trees: list[Node], step: float) -> np.ndarray:
+    """Return the highest rate at which the argument of a periodic function changes, as each state drifts for a step."""
     now = modes.values
     later = now | {name: now[name] + step * drift for name, drift in zip(modes.variables, modes.drifts, strict=True)}
     later["t"] = now["t"] + step
     calls = {part for tree in trees for part in walk(tree) if isinstance(part, Call)}
     arguments = [call.arguments[0] for call in calls if call.function in ("sin", "cos", "tan")]
     changes = [np.abs(evaluate(one, later) - evaluate(one, now)) for one in arguments if names(one) <= set(now)]
-    return max([float(np.max(change, where=np.isfinite(change), initial=0)) for change in changes], default=0.0) / step
+    highest = np.zeros(modes.shape)
+    for change in changes:
+        highest = np.maximum(highest, np.where(np.isfinite(change), change, 0))
+    return np.asarray(highest.max(axis=1) / step)

@@ -14,8 +14,8 @@ from jjtool.kernels.program import program_for, scheme_of
 from jjtool.recording.fastest_motion import shortest_period
 from jjtool.recording.interval_means import VOLTAGE, has_a_product, interval_mean_warnings
 from jjtool.recording.quantities import TraceEvaluator, values_at
-from jjtool.recording.step_checks.drift import drift_warnings
-from jjtool.recording.step_checks.moments import trace_bias
+from jjtool.recording.step_checks import step_faults
+from jjtool.recording.step_checks.fault import TO_SHORTEN, TO_WARN, Recorded
 from jjtool.runs.run import Run
 from jjtool.support.wording import quoted
 
@@ -31,6 +31,8 @@ _ALIASED_BELOW = 4
 _FEWEST_SAMPLES = 2000
 #: The motion is judged at about so many states of each recording, and at the last of each realization.
 _JUDGED_STATES = 200
+#: Before the recording, the step is judged at about so many states of each realization.
+_JUDGED_STATES_OF_A_REALIZATION = 64
 #: `auto` records at most so many times, because a first recording may show faster motion than the start did.
 _MOST_RECORDINGS = 4
 #: It records again only if the interval should be less than this share of the one that it took.
@@ -42,10 +44,6 @@ _THERMAL_MARGIN = 2.0
 _NOTABLE_SPIKE = 0.25
 #: A spike that is lower than this share of the trace's size is rounding.
 _ROUNDING = 1e-9
-#: A bias from the step draws a warning if it exceeds so many of its standard errors.
-_SIGNIFICANCE_TO_WARN = 4.0
-#: The threshold for shortening the step is lower, because a false alarm costs only time.
-_SIGNIFICANCE_TO_SHORTEN = 2.5
 
 
 @dataclass(frozen=True)
@@ -82,17 +80,23 @@ def record_job(worker: Worker, run: Run, ends: np.ndarray, numbers: int) -> Reco
     warnings = _resolution_warnings(run, every, period, spiky) + _size_warnings(run, windows, max_samples)
     warnings += _velocity_warnings(run, steps, states) + _undefined_warnings(run, traces, windows)
     warnings += interval_mean_warnings(run, traces, every * run.step)
-    if bias := trace_bias(worker, run, windows, sum(widths), _SIGNIFICANCE_TO_WARN):
-        warnings.append(bias.warning)
-    warnings += drift_warnings(worker, run, every, int(ends[0]))
+    faults = step_faults(worker, Recorded(run, windows, sum(widths), steps, states), TO_WARN)
+    warnings += [fault.warning for fault in faults]
     return Record(time * (run.lab.time if run.lab else 1), traces, tuple(warnings))
 
 
 def unbiased_step_job(worker: Worker, run: Run, ends: np.ndarray, numbers: int) -> float:
-    """Return the step that the traces of `record_job` need. It is the run's own, unless that seems to bias them."""
+    """Return the step that the traces of `record_job` need. It is the run's own, unless that seems to bias them.
+
+    Passages keep their step unless it would draw a warning, so that they stay those of the study without traces.
+    """
     widths, max_samples, period = _layout_at_start(run, len(ends), numbers)
-    bias = trace_bias(worker, run, _windows(run, period, ends, max_samples), sum(widths), _SIGNIFICANCE_TO_SHORTEN)
-    return bias.needed_step if bias else run.step
+    sparse = Windows(int(ends.mean()) // _JUDGED_STATES_OF_A_REALIZATION + 1, np.zeros_like(ends), ends)
+    _, steps, states = zip(*recorded_states(worker, run, sparse), strict=True)
+    windows = _windows(run, period, ends, max_samples)
+    recorded = Recorded(run, windows, sum(widths), np.concatenate(steps), np.concatenate(states))
+    faults = step_faults(worker, recorded, TO_WARN if run.problem.awaits_a_passage else TO_SHORTEN)
+    return min([fault.needed_step for fault in faults], default=run.step)
 
 
 def _layout_at_start(run: Run, realizations: int, numbers: int) -> tuple[list[int], int, float]:

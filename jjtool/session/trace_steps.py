@@ -4,13 +4,14 @@ import math
 from concurrent.futures import CancelledError
 
 from jjtool.accuracy.examination import Examiner
+from jjtool.engine.tracing import NotReproduced
 from jjtool.errors import Interrupted
 from jjtool.recording.recorder import MAX_NUMBERS, unbiased_step_job
 from jjtool.results.samples import Samples
 from jjtool.runs.run import Run
 
 #: The step is divided by at most this number. If that is too little, the recording warns.
-_MOST_DIVISION = 16
+_MOST_DIVISION = 64
 
 
 def with_step_for_traces(examiner: Examiner, run: Run, samples: Samples, run_count: int) -> Run | None:
@@ -25,6 +26,8 @@ def with_step_for_traces(examiner: Examiner, run: Run, samples: Samples, run_cou
         needed = examiner.pool.submit(unbiased_step_job, samples.run, samples.steps, MAX_NUMBERS // run_count).result()
     except CancelledError:
         raise Interrupted from None
+    except NotReproduced:  # the recording will say so
+        return None
     if needed >= samples.run.step:
         return None
     division = min(math.ceil(samples.run.step / needed), _MOST_DIVISION)

@@ -1,10 +1,11 @@
-"""The step must not bias the mean or the variance of a trace in silence, however its error is magnified."""
+"""The step must not spoil a trace or its spectrum in silence, however its error is magnified."""
 
 import re
 
 import numpy as np
 import pytest
 from scipy.constants import Boltzmann
+from scipy.integrate import solve_ivp
 
 import jjtool
 
@@ -83,3 +84,51 @@ def test_a_stored_run_keeps_its_shortened_step(tmp_path, computed):
     assert not sum(computed) and not list(tmp_path.glob("*.old-*"))
     (extended,) = jjtool.run(settings | {"realizations": 20}, out=tmp_path, backend="cpu", quiet=True).runs
     assert np.array_equal(extended.traces["i(R1)"][:16], first.traces["i(R1)"])
+
+
+def oscillator(force, damping, temperature, **more):
+    model = {"force": {"x": force}, "beta": damping, "theta": temperature, "start": {"x": more.pop("start", 0)}}
+    return {"study": "trajectories", "model": model, "realizations": 16, "seed": 1} | more
+
+
+def test_the_ripple_of_a_running_phase_keeps_its_power_beside_a_large_transient():
+    junction = {"V0": 1, "beta": 0.1, "theta": 1e-9}
+    settings = {"study": "trajectories", "junction": junction, "bias": 1.5, "threshold": "none", "max_time": 300}
+    settings |= {"realizations": 1, "seed": 1}
+    traces = jjtool.simulate(settings, backend="cpu").runs[0].traces
+    late = traces.t[0] > 150
+    exact = solve_ivp(
+        lambda t, y: (y[1], 1.5 - np.sin(y[0]) - 0.1 * y[1]), (0, 301), (0, 0), "DOP853", traces.t[0, late], rtol=1e-10
+    )
+    assert traces.phi_dot[0, late].var() == pytest.approx(exact.y[1].var(), rel=0.01)
+    with pytest.warns(jjtool.AccuracyWarning) as seen:
+        jjtool.simulate(settings | {"step": 0.05}, backend="cpu")
+    assert "a period of only 8.4 steps" in " ".join(str(one.message) for one in seen)
+
+
+def test_a_resonant_response_has_the_right_phase():
+    settings = oscillator("-x + 0.01*cos(t)", 0.02, 1e-4, max_time=3000)
+    traces = jjtool.simulate(settings, backend="cpu").runs[0].traces
+    late = traces.t > 1000
+    assert np.mean((2 * traces.x * np.exp(1j * traces.t))[late]) == pytest.approx(0.5j, abs=0.005)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_steady_state_after_a_large_transient_is_controlled(seed):
+    settings = oscillator("-x + 0.002*cos(1.01*t)", 0.02, 1e-4, start=30, max_time=4000, seed=seed)
+    with pytest.warns(jjtool.AccuracyWarning) as seen:
+        jjtool.simulate(settings | {"step": 0.15}, backend="cpu")
+    assert "the variance of the later half" in " ".join(str(one.message) for one in seen)
+
+
+@pytest.mark.parametrize(("step", "is_marked"), [(0.15, True), (0.025, False)])
+def test_a_spectrum_marks_the_flanks_of_a_line_that_the_step_shifts(tmp_path, step, is_marked):
+    record = {"quantities": ["x"], "every": 0.3}
+    settings = oscillator("-x", 0.01, 1, max_time=30000, realizations=64, step=step, record=record, show="spectrum")
+    result = jjtool.run(settings, out=tmp_path, backend="cpu", quiet=True)
+    rows = np.loadtxt(result.folder / "samples/000-spectrum-0.csv", delimiter=",", skiprows=1)
+    omega, unmarked = 2 * np.pi * rows[:, 0], ~rows[:, 2:].any(axis=1)
+    error = rows[:, 1] * ((1 - omega**2) ** 2 + (0.01 * omega) ** 2) / 0.04 - 1
+    antisymmetric = (error * np.sign(omega - 1))[(np.abs(omega - 1) < 0.02) & (unmarked | (not is_marked))]
+    assert rows[:, 4].any() == is_marked and not rows[(np.abs(omega - 1) > 0.15) & (omega < 2), 4].any()
+    assert not len(antisymmetric) or antisymmetric.mean() < 0.05 + 0.15 / len(antisymmetric) ** 0.5

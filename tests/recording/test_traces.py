@@ -67,7 +67,7 @@ def test_a_noiseless_trace_under_a_ramp_and_a_signal_follows_scipy(sign):
 
 
 def test_velocities_that_simpsons_scheme_gets_wrong_are_warned_of():
-    settings = PLAIN | {"bias": 1.5, "junction.theta": 0.01, "threshold": "none", "max_time": 200, "step": 0.08}
+    settings = PLAIN | {"bias": 1.5, "junction.theta": 0.01, "threshold": "none", "max_time": 200, "step": 0.07}
     traces = result_of(settings).runs[0].traces
     assert traces.phi_dot.mean() == pytest.approx(np.mean(traces.phi[:, -1] / traces.t[:, -1]), rel=0.003)
     with pytest.warns(jjtool.AccuracyWarning, match="up to 2% too high"):
@@ -176,7 +176,7 @@ def test_a_jump_of_a_recorded_expression_is_no_spike():
 
 def test_a_coherent_oscillation_keeps_its_phase_or_is_warned_of():
     settings = SWING | {"model.beta": 1e-3, "max_time": 2000}
-    with pytest.warns(jjtool.AccuracyWarning, match="the error of the step has visibly shifted"):
+    with pytest.warns(jjtool.AccuracyWarning, match="the error of the step has shifted the trace"):
         result_of(settings, step=0.15)
     result_of(settings, step=0.15, **{"model.theta": 10})  # here noise scrambles the phase first
     traces = result_of(settings, step=0.01).runs[0].traces
@@ -215,7 +215,7 @@ def test_a_stored_spectrum_marks_where_aliasing_raises_it(tmp_path):
     model = {"force": {"x": "-x"}, "beta": 1, "theta": 1, "inertia": False}
     settings = SWING | {"model": model, "max_time": 20000, "show": "spectrum", "record": {"quantities": ["x"]}}
     result = jjtool.run(settings, out=tmp_path, backend="cpu", quiet=True)
-    frequency, density, marked, _ = stored_spectrum(result)
+    frequency, density, marked, *_ = stored_spectrum(result)
     ratio = density * (1 + (2 * np.pi * frequency) ** 2) / 4
     assert ratio[marked == 0].mean() == pytest.approx(1, abs=0.05) and ratio[marked == 1].mean() > 1.3
 
@@ -225,7 +225,7 @@ def test_a_valley_that_aliasing_fills_is_marked(tmp_path):
     model = {"force": {"x": "-x"}, "beta": 0.2, "theta": 1}
     settings = SWING | {"model": model, "max_time": 20000, "realizations": 32, "show": "spectrum"}
     result = jjtool.run(settings | {"record": {"quantities": ["x_dot"]}}, out=tmp_path, backend="cpu", quiet=True)
-    frequency, density, marked, _ = stored_spectrum(result)
+    frequency, density, marked, *_ = stored_spectrum(result)
     omega = 2 * np.pi * frequency
     ratio = density * ((1 - omega**2) ** 2 + 0.04 * omega**2) / (0.8 * omega**2)
     assert ratio[0] > 1.5 and marked[0] and 0.7 < ratio[marked == 0].min() < ratio[marked == 0].max() < 1.5

@@ -13,11 +13,11 @@ from jjtool.runs.run import Run
 #: A change below this share of a value's size may be the rounding of single precision.
 ROUNDING = 1e-5
 #: The time is cut into so many batches. Each is weighted by Hann's window, so that cut periods don't matter.
-_BATCHES = 8
+_BATCHES = 16
 #: Moments need so many batches in which no realization has ended.
-_FEWEST_BATCHES = 4
+_FEWEST_BATCHES = 8
 #: A batch has at least so many samples, if it has the steps for them. Hann's window needs two.
-_SAMPLES_IN_A_BATCH = 32
+_SAMPLES_IN_A_BATCH = 16
 #: A control recording with noise has at least so many realizations, whose scatter gives the errors.
 _FEWEST_REALIZATIONS = 16
 #: It evaluates about as many values as the traces hold, within these bounds. Of a longer run, it samples the last part.
@@ -34,9 +34,13 @@ class Moments(NamedTuple):
     sizes: np.ndarray  # the largest absolute value of each quantity
     is_at_rest: bool  # no position changes by more than its rounding
 
-    def means_and_variances(self, count: int = _BATCHES) -> np.ndarray:
-        """Return the mean and the variance in each of the first batches. Variances are about the overall mean."""
-        means, mean_squares = self.means[..., :count], self.mean_squares[..., :count]
+    @property
+    def batches(self) -> int:
+        return int(self.means.shape[2])
+
+    def means_and_variances(self, first: int, end: int) -> np.ndarray:
+        """Return the mean and the variance in each of these batches. Variances are about the mean of them all."""
+        means, mean_squares = self.means[..., first:end], self.mean_squares[..., first:end]
         centre = means.mean(axis=(1, 2), keepdims=True)
         return np.array([means, mean_squares - 2 * centre * means + centre**2])
 
