@@ -42,7 +42,7 @@ _LOWEST_OCTAVES = (2, 4, 8, 16)
 #: The slope of a line's flank is measured between the medians of so many frequencies to either side.
 _FLANK_WIDTHS = (3, 7, 15, 31, 63)
 #: A shift matters if it seems to change a density by this share. That is under 5%, because medians flatten a flank.
-_HARMFUL_SHIFT = 0.03
+_HARMFUL_SHIFT = 0.025
 #: The median of n logarithms of the density scatters by about this factor over the root of n times the segments.
 _MEDIAN_SCATTER = 1.7
 
@@ -80,7 +80,7 @@ class Spectrum(NamedTuple):
 
     @property
     def may_be_shifted(self) -> np.ndarray:
-        """Whether the step may have changed each density by over 5%, by shifting the flank or the tail that it is on."""
+        """Whether the step may have changed each density by over 5%, by shifting its flank or tail in frequency."""
         from scipy.ndimage import median_filter
 
         shift = self.dispersion * self.frequency**3 / (self.frequency[1] - self.frequency[0])  # in rows
@@ -88,8 +88,8 @@ class Spectrum(NamedTuple):
         for width in _FLANK_WIDTHS:
             medians = np.pad(median_filter(self._logarithm, width, mode="mirror"), width // 2 + 1, mode="edge")
             rise = np.abs(medians[width + 1 :] - medians[: -width - 1])
-            is_clear = rise > _SLOPE_SIGNIFICANCE * _MEDIAN_SCATTER * math.sqrt(2 / (width * self.segments))
-            is_marked |= is_clear & (rise / (width + 1) * shift > _HARMFUL_SHIFT)
+            clear_rise = rise - _SLOPE_SIGNIFICANCE * _MEDIAN_SCATTER * math.sqrt(2 / (width * self.segments))
+            is_marked |= clear_rise / (width + 1) * shift > _HARMFUL_SHIFT
         is_marked &= self.frequency < self.aliased_above
         return np.convolve(is_marked, np.ones(2 * _NEIGHBOURS + 1), "same") > 0
 
