@@ -41,7 +41,8 @@ _SLOPE_SIGNIFICANCE = 4.5
 _LOWEST_OCTAVES = (2, 4, 8, 16)
 #: The slope of a line's flank is measured between the medians of so many frequencies to either side.
 _FLANK_WIDTHS = (3, 7, 15, 31, 63)
-#: A shift matters if it seems to change a density by this share. That is under 5%, because medians flatten a flank.
+#: A row is marked if the estimated change of its density exceeds this share. That is half of the promised 5%, because
+#: the median filter underestimates slopes.
 _HARMFUL_SHIFT = 0.025
 #: The median of n logarithms of the density scatters by about this factor over the root of n times the segments.
 _MEDIAN_SCATTER = 1.7

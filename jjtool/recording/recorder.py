@@ -85,10 +85,11 @@ def record_job(worker: Worker, run: Run, ends: np.ndarray, numbers: int) -> Reco
     return Record(time * (run.lab.time if run.lab else 1), traces, tuple(warnings))
 
 
-def unbiased_step_job(worker: Worker, run: Run, ends: np.ndarray, numbers: int) -> float:
+def needed_step_job(worker: Worker, run: Run, ends: np.ndarray, numbers: int) -> float:
     """Return the step that the traces of `record_job` need. It is the run's own, unless that seems to bias them.
 
-    Passages keep their step unless it would draw a warning, so that they stay those of the study without traces.
+    A run with a threshold keeps its step unless that would draw a warning, so that its passage times match those of
+    the same run without traces.
     """
     widths, max_samples, period = _layout_at_start(run, len(ends), numbers)
     sparse = Windows(int(ends.mean()) // _JUDGED_STATES_OF_A_REALIZATION + 1, np.zeros_like(ends), ends)

@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError
 from jjtool.accuracy.examination import Examiner
 from jjtool.engine.tracing import NotReproduced
 from jjtool.errors import Interrupted
-from jjtool.recording.recorder import MAX_NUMBERS, unbiased_step_job
+from jjtool.recording.recorder import MAX_NUMBERS, needed_step_job
 from jjtool.results.samples import Samples
 from jjtool.runs.run import Run
 
@@ -23,7 +23,7 @@ def with_step_for_traces(examiner: Examiner, run: Run, samples: Samples, run_cou
     if not (run.recording and run.numerics.step is None and samples.complete):
         return None
     try:
-        needed = examiner.pool.submit(unbiased_step_job, samples.run, samples.steps, MAX_NUMBERS // run_count).result()
+        needed = examiner.pool.submit(needed_step_job, samples.run, samples.steps, MAX_NUMBERS // run_count).result()
     except CancelledError:
         raise Interrupted from None
     except NotReproduced:  # the recording will say so

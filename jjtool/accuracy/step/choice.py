@@ -76,6 +76,8 @@ def choose_step(evidence: Evidence, report: CheckReport) -> tuple[Run, CheckRepo
         step = step_for_whole_periods(evidence.request, step)
     if given is None and (recording := evidence.request.recording) and recording.every:
         step = recording.every / math.ceil(recording.every / step)  # a whole number of steps lies between two samples
+        if math.isfinite(steps := problem.end_time / step) and math.isclose(steps, round(steps), rel_tol=1e-10):
+            step = problem.end_time / round(steps)  # the rounding of lab units must not cost the last sample
     run = run_at(evidence, scheme, step)
     if not run.is_integrated:
         return run, report

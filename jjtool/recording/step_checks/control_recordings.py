@@ -20,7 +20,8 @@ _FEWEST_BATCHES = 8
 _SAMPLES_IN_A_BATCH = 16
 #: A control recording with noise has at least so many realizations, whose scatter gives the errors.
 _FEWEST_REALIZATIONS = 16
-#: It evaluates about as many values as the traces hold, within these bounds. Of a longer run, it samples the last part.
+#: A control recording evaluates about as many values as the traces hold, within these bounds. If the run is too long
+#: for that, only its last part is sampled.
 _FEWEST_NUMBERS, _MOST_NUMBERS = 2**18, 2**23
 #: It ends after so many steps of the run, divided by the number of coordinates, if the run lasts longer.
 _MOST_STEPS = 2**26

@@ -21,12 +21,15 @@ from jjtool.support.wording import quoted
 
 #: The comparison covers at most so many samples from the start, shared among the sites of a chain.
 _MOST_SAMPLES = 2**17
+#: It samples more often than the traces do, if they have fewer samples than this.
+_FEWEST_SAMPLES = 1024
 #: It is made in so many successive parts of that time.
 _PARTS = 16
 #: A trace is coherent while its noise stays under this share of the noise-free amplitude, or while its regression on
 #: the noise-free trace stays this close to one.
 _COHERENCE = 0.1
-#: Averaging over time may reveal an error that is so many times smaller than the noise of the realizations' mean.
+#: A change counts if it exceeds the standard error of the ensemble mean divided by this factor, because averaging over
+#: time could reveal it.
 _AVERAGING_GAIN = 4.0
 #: An error of this share of the amplitude is about as large as it can get, so it doesn't tell what step is needed.
 _SATURATED = 0.6
@@ -34,7 +37,8 @@ _SATURATED = 0.6
 
 def drifting_trace(worker: Worker, recorded: Recorded, strictness: Strictness) -> StepFault | None:
     """Return a fault if halving the step changes the first realization's noise-free trace while that is coherent."""
-    run, (every, _, ends) = recorded.run, recorded.windows
+    run, ends = recorded.run, recorded.windows.last
+    every = max(min(recorded.windows.every, int(ends[0]) // _FEWEST_SAMPLES), 1)
     assert run.recording is not None
     last = min(int(ends[0]) // every, _MOST_SAMPLES // max(run.equations.sites, 1)) * every
     if last < _PARTS * every or any(source.noise.jump for source in run.equations.sources):
@@ -56,7 +60,10 @@ def drifting_trace(worker: Worker, recorded: Recorded, strictness: Strictness) -
     if not drifts:
         return None
     (sample, _, text), worst = min(drifts), max(error for _, error, _ in drifts)
-    needed, cure = run.step, f"well below {run.shown_time(run.step, 2)}. Chaotic motion can't be followed at any step"
+    needed, cure = (
+        run.step,
+        f"well below {run.shown_time(run.step, 2)}. If the motion is chaotic, no step can follow it",
+    )
     if worst < _SATURATED:
         needed = step_within_budget(run, worst, order)
         cure = f"of at most {run.shown_time(needed, 2)}"

@@ -68,7 +68,10 @@ def _compared(moments: Moments, batches: int) -> list[np.ndarray]:
 
 
 def _values_and_tolerances(own: Moments, realizations: float, share: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the moments, and the largest of this share of them, their error in so many realizations, and rounding."""
+    """Return the moments and their tolerances.
+
+    A tolerance is the largest of `share` times the moment, its standard error in so many realizations, and rounding.
+    """
     of_realizations = np.array([moment.mean(axis=2) for moment in _compared(own, own.batches)])
     values, rounding = of_realizations.mean(axis=2), _ROUNDING_OF_A_MEAN * own.sizes
     statistical = of_realizations.std(axis=2) / math.sqrt(realizations)
@@ -101,7 +104,11 @@ def _described(run: Run, values: np.ndarray, bias: np.ndarray, errors: np.ndarra
     """Describe the moment with the largest of the relative `errors`, which are zero where the bias is tolerated."""
     assert run.recording is not None
     moment, number = worst = np.unravel_index(np.argmax(errors), errors.shape)
-    size, cure, unbiased = "grossly", "Unless it vanishes in theory, give", values[worst] - bias[worst]
+    size, cure, unbiased = (
+        "grossly",
+        "If that is exactly zero in theory, ignore this. Otherwise give",
+        values[worst] - bias[worst],
+    )
     if abs(bias[worst]) < abs(unbiased):
         size, cure = f"by about {bias[worst] / unbiased:+.1%}", "Give"
     needed = step_within_budget(run, errors[worst], scheme_of(run).order)

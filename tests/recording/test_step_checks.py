@@ -132,3 +132,18 @@ def test_a_spectrum_marks_the_flanks_of_a_line_that_the_step_shifts(tmp_path, st
     antisymmetric = (error * np.sign(omega - 1))[(np.abs(omega - 1) < 0.02) & (unmarked | (not is_marked))]
     assert rows[:, 4].any() == is_marked and not rows[(np.abs(omega - 1) > 0.15) & (omega < 2), 4].any()
     assert not len(antisymmetric) or antisymmetric.mean() < 0.05 + 0.15 / len(antisymmetric) ** 0.5
+
+
+def test_the_drift_of_a_trace_is_found_however_rarely_it_is_sampled():
+    settings = oscillator("-x", 0.001, 1e-8, start=1, max_time=1000, record={"quantities": ["x"], "every": 70})
+    with pytest.warns(jjtool.AccuracyWarning) as seen:
+        jjtool.simulate(settings | {"step": 0.1}, backend="cpu")
+    assert "has shifted the trace" in " ".join(str(one.message) for one in seen)
+
+
+@pytest.mark.parametrize("picoseconds", [32, 36, 40, 49])
+def test_a_trace_in_lab_units_ends_at_max_time(picoseconds):
+    junction = {"critical_current": "2 uA", "capacitance": "200 fF", "resistance": "300 ohm", "temperature": "1 K"}
+    settings = {"study": "trajectories", "junction": junction, "bias": "0.6 uA", "threshold": "none", "seed": 1}
+    settings |= {"max_time": f"{picoseconds} ps", "record": {"every": "1 ps"}, "realizations": 2}
+    assert jjtool.simulate(settings, backend="cpu").runs[0].traces.t.shape == (2, picoseconds + 1)
