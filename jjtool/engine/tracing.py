@@ -13,6 +13,7 @@ from jjtool.errors import JJToolError
 from jjtool.kernels.program import Program, program_for
 from jjtool.kernels.spec import BLOCK, Outcome
 from jjtool.runs.run import Run
+from jjtool.storage.identity import stream_key
 
 #: One slice records at most so many numbers.
 _SLICE_NUMBERS = 2**22
@@ -46,6 +47,15 @@ def recorded_states(worker: Worker, run: Run, windows: Windows) -> Iterator[tupl
 def control_states(worker: Worker, run: Run, windows: Windows) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Yield what `recorded_states` does, for new realizations. They may meet a threshold before their windows end."""
     program = _tracing_program(run).with_values(limit=int(windows.last.max()))
+    return _sampled_states(worker, program, windows, is_repetition=False)
+
+
+def noise_free_states(
+    worker: Worker, run: Run, windows: Windows, starting_as: Run
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Yield what `control_states` does, without Gaussian noise, and from the random starts of another run."""
+    key0, key1 = stream_key(starting_as)
+    program = _tracing_program(run).with_values(limit=int(windows.last.max()), spread=0.0, key0=key0, key1=key1)
     return _sampled_states(worker, program, windows, is_repetition=False)
 
 

@@ -47,6 +47,9 @@ class Model:
             sources=tuple(replace(one, gains=tuple(map(flipped, one.gains))) for one in self.sources),
         )
 
+    def without_jumps(self) -> "Model":
+        return replace(self, sources=tuple(one for one in self.sources if not one.noise.jump))
+
     def equations(self, bias: float, ramped: bool) -> Equations:
         """Return the equations. Coloured noises start in their stationary distribution."""
         drawn: dict[str, Law] = {one.name: Normal(0, one.noise.memory[0]) for one in self.sources if one.noise.memory}

@@ -39,5 +39,8 @@ class System(Protocol):
     def mirrored(self) -> "System":
         """Return the system that behaves under a rising bias as this one does under a falling bias."""
 
+    def without_jumps(self) -> "System":
+        """Return the system without its shot noises and Lévy noises."""
+
     def identity(self) -> Identity:
         """Return everything that tells this system from any other."""

@@ -147,3 +147,31 @@ def test_a_trace_in_lab_units_ends_at_max_time(picoseconds):
     settings = {"study": "trajectories", "junction": junction, "bias": "0.6 uA", "threshold": "none", "seed": 1}
     settings |= {"max_time": f"{picoseconds} ps", "record": {"every": "1 ps"}, "realizations": 2}
     assert jjtool.simulate(settings, backend="cpu").runs[0].traces.t.shape == (2, picoseconds + 1)
+
+
+def ring_down(time, damping, stiffness=1.0):
+    omega = np.sqrt(stiffness - damping**2 / 4)
+    return np.exp(-damping * time / 2) * (np.cos(omega * time) + damping / 2 / omega * np.sin(omega * time))
+
+
+def test_the_phase_of_a_response_is_right_where_only_the_mean_of_many_realizations_shows_it():
+    settings = oscillator("-x + 0.02*cos(t)", 0.02, 0.2, max_time=3000, realizations=100, record={"quantities": ["x"]})
+    traces = jjtool.simulate(settings, backend="cpu").runs[0].traces
+    in_phase = (2 * traces.x * np.cos(traces.t))[:, traces.t[0] > 600].mean(axis=1)
+    assert abs(in_phase.mean()) < 4 * in_phase.std() / 10 < 0.06
+
+
+@pytest.mark.parametrize(
+    ("start", "stiffness", "more"),
+    [
+        ({"normal": [0, 1]}, 1, {}),
+        (1, {"uniform": [1, 9]}, {}),
+        (1, 1, {"noise": {"kind": "shot", "rate": 10, "size": 1e-5, "acts_on": {"x": 1}}}),
+    ],
+    ids=["drawn start", "drawn parameter", "shot noise"],
+)
+def test_a_ring_down_keeps_its_phase_whatever_is_random(start, stiffness, more):
+    settings = oscillator("-k*x", 0.01, 1e-10, start=start, max_time=300, record={"quantities": ["x", "k"]}, **more)
+    settings["model"]["parameters"] = {"k": stiffness}
+    traces = jjtool.simulate(settings, backend="cpu").runs[0].traces
+    assert np.abs(traces.x / traces.x[:, :1] - ring_down(traces.t, 0.01, traces["k"])).max() < 0.015

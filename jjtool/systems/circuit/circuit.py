@@ -67,6 +67,9 @@ class Circuit:
     def mirrored(self) -> "Circuit":
         return replace(self, model=self.model.mirrored(), is_mirrored=not self.is_mirrored)
 
+    def without_jumps(self) -> "Circuit":
+        return replace(self, model=self.model.without_jumps())
+
     def identity(self) -> Identity:
         signals = [signal.as_json() for signal in self.signals]
         thresholds = ["".join(condition.text.split()).upper() for condition in self.model.conditions]

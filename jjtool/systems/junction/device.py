@@ -86,6 +86,9 @@ class Junction:
             start=-self.start if isinstance(self.start, float) else self.start,
         )
 
+    def without_jumps(self) -> "Junction":
+        return replace(self, noises=tuple(noise for noise in self.noises if not noise.jump))
+
     def upright(self, bias: float, ramped: bool) -> tuple["Junction", int]:
         """Return the junction that is integrated, and its direction.
 
