@@ -194,10 +194,21 @@ def _refined_by_pilots(evidence: Evidence, scheme: Scheme) -> float:
     return _largest_step(evidence, scheme)
 
 
+def _stable_at_start(evidence: Evidence, scheme: Scheme) -> float:
+    """Return half of the longest step that is stable under the steepest slope of the force at the start."""
+    equations = evidence.problem.equations
+    stiffness = float(Probe(equations).start_slopes(evidence.problem.bias).max(initial=0))
+    if not 0 < stiffness < math.inf:
+        return math.inf
+    return scheme.variant_for(equations).stable_step(equations.bath.damping, stiffness) / 2 or math.inf
+
+
 def _explore(evidence: Evidence, survey: Survey, scheme: Scheme, step: float) -> float:
     def agree(before: float, after: float, least: float = 0.6) -> bool:
         return not after or least < after / before < 4
 
+    if not survey.equations.is_noisy:  # nothing has limited the step yet, and pilots that blow up would mislead
+        step = min(step, _stable_at_start(evidence, scheme))
     for _ in range(_MOST_WIDENINGS if step else 0):
         for _ in range(_MOST_PILOT_SETS):
             evidence.pilots = pilots = run_pilots(evidence.worker, run_at(evidence, scheme, step))
