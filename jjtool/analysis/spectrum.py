@@ -29,6 +29,8 @@ _FOLDED_SHARE = 1 / 3
 _CLEAR_OF_THE_FLOOR = 25
 #: A spectrum has a tail if it ends below this share of its density at half the Nyquist frequency. For 1/f² it is 1/2.
 _FALLING = 0.75
+#: The level of a spectrum is the median of so many rows.
+_SMOOTHED_ROWS = 31
 #: A frequency is marked with so many neighbours on each side.
 _NEIGHBOURS = 2
 #: Hann's window averages the density over nearby frequencies, with this variance in units of their spacing squared.
@@ -66,13 +68,11 @@ class Spectrum(NamedTuple):
         """Whether aliasing may have raised each density by over 5%: at a high frequency, or in a deep valley."""
         width = max(len(self.density) // 8, 1)
         middle, end = self.density[7 * width // 2 :][:width].mean(), self.density[-width:].mean()
-        # A density that is high by chance must not escape the mark, so its neighbours' count too.
-        padded = np.pad(self.density, _NEIGHBOURS, mode="edge")
-        lowest = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1).min(axis=1)
+        level = self._smoothed
         # White noise is recorded as a mean over each interval, which replaces a share of each density by the tail's.
-        folded = (1 - np.sinc(self.frequency / self.frequency[-1] / 2) ** 2) * (end - lowest)
+        folded = (1 - np.sinc(self.frequency / self.frequency[-1] / 2) ** 2) * (end - level)
         floor = _FOLDED_SHARE * end if end < _FALLING * middle else folded
-        return np.asarray((self.frequency > self.aliased_above) | (lowest < _CLEAR_OF_THE_FLOOR * floor))
+        return np.asarray((self.frequency > self.aliased_above) | (level < _CLEAR_OF_THE_FLOOR * floor))
 
     @property
     def may_have_leaked(self) -> np.ndarray:
@@ -117,6 +117,18 @@ class Spectrum(NamedTuple):
         slopes = np.abs(self._logarithm[2:] - self._logarithm[:-2]) / 2
         is_steep = slopes > harmful + _SLOPE_SIGNIFICANCE / math.sqrt(2 * self.segments)
         return np.convolve(is_steep, np.ones(2 * _NEIGHBOURS + 3))[_NEIGHBOURS:-_NEIGHBOURS] > 0
+
+    @property
+    def _smoothed(self) -> np.ndarray:
+        """The running median of the density, except where a line or a notch clearly stands out from it.
+
+        If each row were judged by its own density, those that are high by chance would escape a mark.
+        """
+        from scipy.ndimage import median_filter
+
+        margin = math.exp(_SLOPE_SIGNIFICANCE / math.sqrt(self.segments))
+        median = median_filter(self.density, _SMOOTHED_ROWS, mode="mirror")
+        return np.asarray(np.clip(median, self.density / margin, self.density * margin))
 
     @property
     def _logarithm(self) -> np.ndarray:
