@@ -105,7 +105,7 @@ def with_netlist_defaults(settings: Settings, needs: Needs) -> Settings:
 
 
 def circuit_notes(settings: Settings, needs: Needs) -> Iterator[str]:
-    """Yield a sentence on each part of the netlist that has no effect, and on the lack of a temperature."""
+    """Yield a sentence on each part of the netlist that has no effect, and on noise that is left out."""
     if settings.circuit is None:
         return
     netlist = _netlist(settings.circuit)
@@ -113,12 +113,24 @@ def circuit_notes(settings: Settings, needs: Needs) -> Iterator[str]:
     if settings.circuit.temperature is None and netlist.temperature is None:
         unless = " without their own temp=" * bool(_network(settings).reduction.noise.any())
         yield f"neither .temp nor circuit.temperature is given, so resistors{unless} make no noise."
+    if needs.records and _network(settings).reduction.noise.any():
+        texts = [text for text in settings.record.quantities if _omits_thermal_noise(settings, text)]
+        if texts:
+            yield (
+                "the current of a resistor, a capacitor or a junction excludes its thermal noise current. So the "
+                f"fluctuations of {', '.join(map(quoted, texts))} are not the measurable ones, as those of an "
+                "inductor's current are."
+            )
     if needs.records and "quantities" not in settings.record.model_fields_set:
         for text in netlist.printed[:MAX_QUANTITIES]:
             if why := _why_not_recordable(settings, text):
                 yield f"{quoted(text)} of .print is not recorded: {why}"
         if len(netlist.printed) > MAX_QUANTITIES:
             yield f"only the first {MAX_QUANTITIES} quantities of .print are recorded; see record.quantities."
+
+
+def _omits_thermal_noise(settings: Settings, text: str) -> bool:
+    return bool(CircuitExpression(text, "record.quantities", _network(settings)).without_thermal_noise)
 
 
 def unused_overrides(settings: CircuitSettings) -> Iterator[tuple[str, str | None]]:
