@@ -14,6 +14,7 @@ from jjtool.analysis.spectrum import Spectrum
 from jjtool.figures.chain_profile import Profile, draw_profile
 from jjtool.figures.page import new_figure
 from jjtool.figures.style import colours, ink, is_narrow, literal, thin
+from jjtool.recording.interval_means import records_interval_means
 from jjtool.recording.quantities import kind_of
 from jjtool.recording.recorder import Record
 from jjtool.results.samples import Samples
@@ -216,6 +217,8 @@ def _notes(runs: Sequence[Traced], views: Sequence[str]) -> list[str]:
     ]
     if intervals:
         notes.append(f"The traces are sampled every {' or '.join(dict.fromkeys(intervals))}.")
+    if any(records_interval_means(one.samples.run) for one in runs):
+        notes.append("A velocity without inertia, or a voltage without capacitance, is a mean over that interval.")
     if any(len(one.record.quantities) > _MAX_QUANTITIES for one in runs) and set(views) != {"phase_portrait"}:
         notes.append(f"The first {_MAX_QUANTITIES} quantities are drawn.")
     if "phase_portrait" in views and (cut := [one for one in runs if one.record.time.shape[1] > _portrait_points(one)]):

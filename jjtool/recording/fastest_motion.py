@@ -11,6 +11,7 @@ from jjtool.expressions.calculus import times
 from jjtool.expressions.time_partition import searched_columns
 from jjtool.expressions.tree import Call, Node, depends_on, evaluate, for_uniform_chain, names, substituted, walk
 from jjtool.kernels.program import scheme_of
+from jjtool.recording.interval_means import records_interval_means
 from jjtool.recording.pulse_widths import narrowest_pulse
 from jjtool.recording.quantities import kinds_by_name, values_at
 from jjtool.runs.run import Run
@@ -41,7 +42,9 @@ def shortest_period(run: Run, steps: np.ndarray, states: np.ndarray) -> float:
     repeats = [clock.every for clock in equations.clocks if isinstance(clock, Timer) and clock.every]
     pulses = [_PULSE_PERIOD * signal.extent.finest for signal in run.problem.system.signals]
     pulses += [_PULSE_PERIOD * width for width in _pulse_widths(recorded, values)]
-    pulses += [_FORCE_PULSE_PERIOD * width for width in _pulse_widths(forces, values)]
+    # A velocity without inertia shows a pulse of its force directly.
+    period_in_widths = _PULSE_PERIOD if records_interval_means(run) else _FORCE_PULSE_PERIOD
+    pulses += [period_in_widths * width for width in _pulse_widths(forces, values)]
     return min([2 * math.pi / rate if rate else math.inf, *repeats, *pulses])
 
 

@@ -29,6 +29,12 @@ _LEAST_GROWTH = 0.1
 Values = dict[str, Any]
 
 
+def records_interval_means(run: Run) -> bool:
+    """Return whether any recorded quantity holds a velocity without inertia."""
+    assert run.recording is not None
+    return any(names(one.tree) & _overdamped_velocities(run) for one in run.recording.quantities)
+
+
 def mixes_means_and_instants(run: Run, tree: Node) -> bool:
     """Return whether the tree holds a velocity without inertia beside other variables."""
     return bool(names(tree) & _overdamped_velocities(run) and names(tree) & {*run.equations.state, "t", "gamma"})

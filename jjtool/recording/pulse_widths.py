@@ -12,6 +12,10 @@ from jjtool.expressions.tree import Node
 
 #: A pulse counts if it stands out by this share of the expression's range.
 _LEAST_PROMINENCE = 0.1
+#: A waveform is constant if its range is under this share of its size.
+_ROUNDING = 1e-9
+#: A peak that lasts under this share of its time is the rounding at a jump.
+_ROUNDING_OF_TIME = 1e-13
 #: Each cell is read at these shares of its width. The outer ones lie just beside any jump at its edges.
 _READINGS_IN_A_CELL = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])
 
@@ -39,8 +43,11 @@ def _peak_widths(times: np.ndarray, waveform: np.ndarray) -> np.ndarray:
     """Return the width of each whole peak. Padding keeps a peak that an end cuts off from seeming low and narrow."""
     from scipy.signal import find_peaks
 
+    if np.ptp(waveform) <= _ROUNDING * np.abs(waveform).max():
+        return np.zeros(0)
     length = times[-1] - times[0]
     times, waveform = np.r_[times[0] - length, times, times[-1] + length], np.pad(waveform, 1, "minimum")
     _, peaks = find_peaks(waveform, prominence=_LEAST_PROMINENCE * np.ptp(waveform), width=0)
     begins, ends = (np.interp(peaks[side], np.arange(len(times)), times) for side in ("left_ips", "right_ips"))
-    return np.asarray((ends - begins)[(begins > times[1]) & (ends < times[-2])])
+    is_whole = (begins > times[1]) & (ends < times[-2])
+    return np.asarray((ends - begins)[is_whole & (ends - begins > _ROUNDING_OF_TIME * ends)])

@@ -86,18 +86,20 @@ def record_job(worker: Worker, run: Run, ends: np.ndarray, numbers: int) -> Reco
 
 
 def needed_step_job(worker: Worker, run: Run, ends: np.ndarray, numbers: int) -> float:
-    """Return the step that the traces of `record_job` need. It is the run's own, unless that seems to bias them.
+    """Return the step that the traces of `record_job` need. It is the run's own, unless that biases or aliases them.
 
     A run with a threshold keeps its step unless that would draw a warning, so that its passage times match those of
     the same run without traces.
     """
     widths, max_samples, period = _layout_at_start(run, len(ends), numbers)
     sparse = Windows(int(ends.mean()) // _JUDGED_STATES_OF_A_REALIZATION + 1, np.zeros_like(ends), ends)
-    _, steps, states = zip(*recorded_states(worker, run, sparse), strict=True)
-    windows = _windows(run, period, ends, max_samples)
-    recorded = Recorded(run, windows, sum(widths), np.concatenate(steps), np.concatenate(states))
+    _, *pieces = zip(*recorded_states(worker, run, sparse), strict=True)
+    steps, states = map(np.concatenate, pieces)
+    period = min(period, shortest_period(run, steps, states))
+    recorded = Recorded(run, _windows(run, period, ends, max_samples), sum(widths), steps, states)
     faults = step_faults(worker, recorded, TO_WARN if run.problem.awaits_a_passage else TO_SHORTEN)
-    return min([fault.needed_step for fault in faults], default=run.step)
+    resolving = period / _SAMPLES_PER_PERIOD if period < _ALIASED_BELOW * run.step else run.step
+    return min([resolving, *[fault.needed_step for fault in faults]])
 
 
 def _layout_at_start(run: Run, realizations: int, numbers: int) -> tuple[list[int], int, float]:

@@ -48,15 +48,24 @@ def compute(
             if (run := revised_method(result, check))
         }
         report_checks(name, list(revised.values()), console)
-        for i, result in enumerate(results):
-            is_open = not (stop.is_set() or _was_stored(runs[i]))
-            if is_open and (run := with_step_for_traces(examiner, runs[i], result.samples, len(runs))):
-                step, revised[i] = run.shown_time(run.step), run
-                console.say(f"{name}: {run.labelled(f'the traces call for a shorter step, so jjtool takes {step}.')}")
         for i, result in zip(revised, _results(list(revised.values()), refiner, check), strict=True):
             results[i] = result
+        _refine_traces(runs, results, refiner, examiner)
     _report_warnings(name, [result.run for result in results], console)
     return results
+
+
+def _refine_traces(runs: Sequence[Run], results: list[Statistics], refiner: Refiner, examiner: Examiner) -> None:
+    """Replace each result whose traces need a shorter step, until none does."""
+    due = [i for i, run in enumerate(runs) if not _was_stored(run)]
+    while due and not refiner.stop.is_set():
+        finer = {i: run for i in due if (run := with_step_for_traces(examiner, runs[i], results[i].samples, len(runs)))}
+        for run in finer.values():
+            text = f"the traces call for a shorter step, so jjtool takes {run.shown_time(run.step)}."
+            refiner.console.say(f"{refiner.name}: {run.labelled(text)}")
+        due = list(finer)
+        for i, result in zip(due, _results(list(finer.values()), refiner, examiner.verdicts), strict=True):
+            results[i] = result
 
 
 def _was_stored(run: Run) -> bool:

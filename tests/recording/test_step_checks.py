@@ -11,7 +11,7 @@ import jjtool
 
 pytestmark = [
     pytest.mark.filterwarnings("error::jjtool.AccuracyWarning"),
-    pytest.mark.filterwarnings("ignore:.*resistors make no noise"),
+    pytest.mark.filterwarnings("ignore:.*(resistors make no noise|excludes its thermal noise)"),
 ]
 BIAS_LINE = "V1 s 0 1m\nR1 s a 1\nC1 a 0 10p\nR2 a 0 1k\n.temp 4.2\n"
 
@@ -43,7 +43,7 @@ def test_a_given_step_draws_a_warning_whose_cure_works():
     settings = settings_of(BIAS_LINE, ["i(R1)", "v(a)"], start="rest", max_time="10 ns")
     with pytest.warns(jjtool.AccuracyWarning, match=r'biases the mean of "i\(R1\)" by about -\d\d\.\d%\. Give') as seen:
         jjtool.simulate(settings | {"step": "0.8 ps"}, backend="cpu")
-    (step,) = re.findall(r"at most (.*)\.$", str(seen[0].message))
+    (step,) = re.findall(r"at most (.*)\.$", str(seen[-1].message))
     traces = jjtool.simulate(settings | {"step": step}, backend="cpu").runs[0].traces
     assert traces["i(R1)"].mean() == pytest.approx(1e-6, rel=0.12)
 
@@ -175,3 +175,24 @@ def test_a_ring_down_keeps_its_phase_whatever_is_random(start, stiffness, more):
     settings["model"]["parameters"] = {"k": stiffness}
     traces = jjtool.simulate(settings, backend="cpu").runs[0].traces
     assert np.abs(traces.x / traces.x[:, :1] - ring_down(traces.t, 0.01, traces["k"])).max() < 0.015
+
+
+def test_a_long_ring_down_without_noise_is_not_refused():
+    traces = jjtool.simulate(oscillator("-x", 0.004, 0, start=1, max_time=1000), backend="cpu").runs[0].traces
+    assert np.abs(traces.x - ring_down(traces.t, 0.004)).max() < 0.01
+
+
+def test_an_automatic_step_is_shortened_to_resolve_a_recorded_pulse():
+    netlist = "V1 a 0 pulse(0 100u 100p 1p 1p 20p 500p)\nC1 a 0 1p\nR1 a b 10\nL1 b 0 10n\n"
+    assert trace_of(netlist, "i(C1)", max_time="400 ps", realizations=1).max() == pytest.approx(1e-4)
+
+
+def test_the_onset_of_a_delayed_damped_sine_is_no_pulse():
+    netlist = "V1 s 0 sin(0 1m 20g 100p 1g)\nR1 s a 30\nL1 a 0 200p\n"
+    (current,) = trace_of(netlist, "i(L1)", max_time="1 ns", realizations=1)
+    assert current.max() == pytest.approx(1e-3 / abs(30 + 8j * np.pi), rel=0.06)
+
+
+def test_a_recorded_current_says_that_it_leaves_out_its_noise():
+    with pytest.warns(RuntimeWarning, match=r'fluctuations of "i\(R1\)" are not the measurable ones'):
+        trace_of("R1 a 0 10\nC1 a 0 1p\n.temp 4\n", "i(R1)", max_time="1 ns")
