@@ -11,6 +11,8 @@ from jjtool.systems.problem import Problem
 
 #: A start is a typical thermal state if it has at most so many kT of energy.
 MAX_THERMAL_ENERGY = 2.0
+#: With over so many kT, its first swings are nearly free of noise.
+HIGH_ENERGY = 100.0
 #: The work on the way to the bottom is summed at these shares of the way.
 _PATH = (np.arange(64)[:, None] + 0.5) / 64
 #: The extremes of a drawn starting value are taken to be these quantiles.

@@ -118,6 +118,16 @@ CASES = {
     ),
     # The parabola bends within 0.05, and noise moves a trajectory by sqrt(h) in a step.
     "curved thresholds": ({"model": FREE_PAIR, "threshold": "x - 10*y^2 > 0.8"}, 0.05**2),
+    # The swing of the amplitude 1 turns back at the threshold, where noise has spread it by 3e-4.
+    "grazed thresholds": (
+        {
+            "study": "probability",
+            "model": {"force": {"x": "-x"}, "beta": 0.01, "theta": 3e-6, "start": {"x": -1}},
+            "threshold": "x > 0.9844",
+            "max_time": 5,
+        },
+        0.003,
+    ),
 }
 
 

@@ -6,6 +6,7 @@ from jjtool.accuracy.step import (
     closed_forms,
     forces,
     gain_jumps,
+    grazing,
     high_start,
     linear_modes,
     thermal_width,
@@ -41,4 +42,4 @@ ESTIMATES: tuple[Estimate, ...] = (
     linear_modes.MISSED_PASSAGES,
     gain_jumps.GAIN_JUMPS,
 )
-ADJUSTMENTS: tuple[Adjustment, ...] = (forces.CURVED_THRESHOLDS,)
+ADJUSTMENTS: tuple[Adjustment, ...] = (forces.CURVED_THRESHOLDS, grazing.GRAZED_THRESHOLDS)

@@ -230,10 +230,11 @@ def _explore(evidence: Evidence, survey: Survey, scheme: Scheme, step: float) ->
 
 
 def _breaks_a_rule(evidence: Evidence, scheme: Scheme, step: float) -> bool:
+    adjustments = [one for one in limits.ADJUSTMENTS if one.judges_given_steps]
     return any(
         step > (rule.tolerated(evidence, scheme) if rule.tolerated else STEP_LEEWAY * rule.largest(evidence, scheme))
         for rule in limits.RULES
-    )
+    ) or any(step > STEP_LEEWAY * one.adjusted(evidence, scheme, step) for one in adjustments)
 
 
 def _too_long(evidence: Evidence, scheme: Scheme, step: float, automatic: float, bias: float) -> str:

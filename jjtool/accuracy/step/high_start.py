@@ -12,13 +12,10 @@ from jjtool.accuracy.tolerances import STEP_BUDGET
 from jjtool.kernels.schemes import Scheme
 from jjtool.systems.force_probe import Probe
 from jjtool.systems.problem import PassageProbability
-from jjtool.systems.start_energy import MAX_THERMAL_ENERGY
+from jjtool.systems.start_energy import HIGH_ENERGY, MAX_THERMAL_ENERGY
 
 #: The relative bias of a probability is this times (ωh)² √(E/kT). It was measured with BAOAB in a quartic double well.
 _BIAS_FACTOR = 0.4
-#: A higher energy than this, in kT, counts as this one. Such a start either surely escapes or surely doesn't, except in
-#: a narrow range that the control runs judge.
-_HIGHEST_ENERGY = 100.0
 
 
 def _high_start(evidence: Evidence, scheme: Scheme) -> float:
@@ -34,7 +31,9 @@ def _high_start(evidence: Evidence, scheme: Scheme) -> float:
     stiffness = equations.force_unit * max(slopes)
     if not (potential + kinetic > MAX_THERMAL_ENERGY and stiffness > 0):
         return math.inf
-    bias_per_squared_step = _BIAS_FACTOR * stiffness * math.sqrt(min(potential + kinetic, _HIGHEST_ENERGY))
+    # A still higher start either surely escapes or surely doesn't, except in a narrow range. The control runs and the
+    # limit for grazed thresholds judge that.
+    bias_per_squared_step = _BIAS_FACTOR * stiffness * math.sqrt(min(potential + kinetic, HIGH_ENERGY))
     return math.sqrt(STEP_BUDGET * budget_factor(evidence.request) / bias_per_squared_step)
 
 

@@ -40,6 +40,7 @@ class Adjustment(NamedTuple):
 
     name: str
     adjusted: Callable[[Evidence, Scheme, float], float]
+    judges_given_steps: bool = False  # no condition does, so a step over STEP_LEEWAY times its own draws a warning
 
 
 def budget_factor(request: RunRequest) -> float:
