@@ -44,7 +44,11 @@ def run_at(evidence: "Evidence", scheme: Scheme, step: float) -> Run:
         return run
     # Without a threshold, nothing bounds the coordinates or the sum behind a time average.
     is_unbounded = not (run.problem.equations.margins or run.problem.equations.slipping)
-    needs_double = is_unbounded or exceeds_float(run) or rounding_error(evidence, run) > TOLERATED_ROUNDING
+    # Without noise, rounding may swallow a small signal in a trace, which no estimate for a passage allows for.
+    is_quiet_trace = run.recording is not None and not run.problem.equations.is_noisy
+    needs_double = (
+        is_unbounded or is_quiet_trace or exceeds_float(run) or rounding_error(evidence, run) > TOLERATED_ROUNDING
+    )
     return run.with_discretisation(precision="double") if needs_double else run
 
 

@@ -196,3 +196,13 @@ def test_the_onset_of_a_delayed_damped_sine_is_no_pulse():
 def test_a_recorded_current_says_that_it_leaves_out_its_noise():
     with pytest.warns(RuntimeWarning, match=r'fluctuations of "i\(R1\)" are not the measurable ones'):
         trace_of("R1 a 0 10\nC1 a 0 1p\n.temp 4\n", "i(R1)", max_time="1 ns")
+
+
+@pytest.mark.parametrize("temperature", [0, 1e-20])
+@pytest.mark.parametrize("inertia", [{}, {"capacitance": 0}])
+def test_a_faint_signal_on_a_biased_junction_is_not_rounded_away(inertia, temperature):
+    junction = {"V0": 1, "beta": 1, "theta": temperature} | inertia
+    signal = {"shape": "sine", "amplitude": 3e-6, "omega": 0.01}
+    settings = {"study": "trajectories", "junction": junction, "bias": 0.8, "signal": signal, "threshold": "none"}
+    traces = jjtool.simulate(settings | {"max_time": 2000, "realizations": 1, "seed": 1}, backend="cpu").runs[0].traces
+    assert np.ptp(traces.phi) == pytest.approx(2 * 3e-6 / 0.6, rel=0.01)

@@ -10,8 +10,8 @@ from jjtool.errors import NumericalFailure
 from jjtool.recording.quantities import TraceEvaluator
 from jjtool.runs.run import Run
 
-#: A change below this share of a value's size may be the rounding of single precision.
-ROUNDING = 1e-5
+#: A change below this share of a value's size may be rounding, by the precision of the run.
+ROUNDING = {"float": 1e-5, "double": 1e-10}
 #: The time is cut into so many batches. Each is weighted by Hann's window, so that cut periods don't matter.
 _BATCHES = 16
 #: Moments need so many batches in which no realization has ended.
@@ -75,7 +75,7 @@ def control_moments(worker: Worker, run: Run, windows: Windows, factor: float) -
         for index, steps, states in control_states(worker, run, windows):
             batches, places = np.divmod((steps - windows.first[index]) // windows.every, batch)
             samples_taken[index] += len(steps)
-            is_at_rest = is_at_rest and _is_constant(states[:, : _position_count(run)])
+            is_at_rest = is_at_rest and _is_at_rest(run, states)
             for number, trace in enumerate(evaluators[index].quantities(steps, states)):
                 sizes[number] = max(sizes[number], np.abs(trace).max())
                 for row, power in enumerate((trace, trace**2)):
@@ -91,5 +91,6 @@ def _position_count(run: Run) -> int:
     return len(run.equations.names) * max(run.equations.sites, 1)
 
 
-def _is_constant(positions: np.ndarray) -> bool:
-    return bool((np.ptp(positions, axis=0) <= ROUNDING * np.abs(positions).max(axis=0)).all())
+def _is_at_rest(run: Run, states: np.ndarray) -> bool:
+    positions, rounding = states[:, : _position_count(run)], ROUNDING[run.discretisation.precision]
+    return bool((np.ptp(positions, axis=0) <= rounding * np.abs(positions).max(axis=0)).all())

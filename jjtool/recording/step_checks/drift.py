@@ -52,7 +52,7 @@ def drifting_trace(worker: Worker, recorded: Recorded, strictness: Strictness) -
     drifts = [
         (sample, error, quantity.text)
         for quantity, *traces in zip(run.recording.quantities, *compared, strict=True)
-        for sample, change in _visible_changes(traces, realizations)
+        for sample, change in _visible_changes(traces, realizations, ROUNDING[run.discretisation.precision])
         if (error := change / (1 - 0.5**order)) > strictness.tolerated
     ]
     if not drifts:
@@ -119,10 +119,11 @@ def _quantities(run: Run, every: int, paths: list[_Path]) -> list[np.ndarray]:
 def _positions_differ(run: Run, states: np.ndarray, others: np.ndarray) -> bool:
     """Return whether two paths differ by more than rounding, which is all that moves a system at rest."""
     part = np.s_[: min(len(states), len(others)), : len(run.equations.names) * max(run.equations.sites, 1)]
-    return bool((np.abs(states[part] - others[part]).max(axis=0) > ROUNDING * np.abs(states[part]).max(axis=0)).any())
+    rounding = ROUNDING[run.discretisation.precision] * np.abs(states[part]).max(axis=0)
+    return bool((np.abs(states[part] - others[part]).max(axis=0) > rounding).any())
 
 
-def _visible_changes(traces: list[np.ndarray], realizations: int) -> Iterator[tuple[int, float]]:
+def _visible_changes(traces: list[np.ndarray], realizations: int, rounding: float) -> Iterator[tuple[int, float]]:
     """Yield the last sample of each coherent part, with the rms change from halving the step over the amplitude.
 
     The traces are the noisy one, the noise-free one, and that at half the step. A change that rounding or noise hides
@@ -133,10 +134,8 @@ def _visible_changes(traces: list[np.ndarray], realizations: int) -> Iterator[tu
     if count < _PARTS or not all(np.isfinite(trace).all() for trace in (noisy, noise_free, half_step)):
         return
     size, offset = np.abs(noise_free).max(), abs(np.median(half_step - noise_free))
-    amplitude, negligible = (
-        math.sqrt(2 * noise_free.var(axis=0).mean()),
-        max(ROUNDING * size, min(2 * offset, TOLERATED_BIAS * size)),
-    )
+    amplitude = math.sqrt(2 * noise_free.var(axis=0).mean())
+    negligible = max(rounding * size, min(2 * offset, TOLERATED_BIAS * size))
     for part in np.array_split(np.arange(count), _PARTS):
         change, noise = (np.sqrt(np.mean((other[part] - noise_free[part]) ** 2)) for other in (half_step, noisy))
         if noise > max(change, _COHERENCE * amplitude) and not _follows(noisy[part], noise_free[part]):
