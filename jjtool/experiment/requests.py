@@ -124,7 +124,8 @@ def _recording(settings: Settings, request: RunRequest) -> Recording:
     texts = [text for text in record.quantities if text != "t"] or defaults
     parse = _system_kind(settings).parse
     quantities = tuple(parse(settings, text, "record.quantities", False) for text in texts)
-    return Recording(quantities, normalized(record.every, request.lab, "record.every") if record.every else None)
+    every = normalized(record.every, request.lab, "record.every") if record.every else None
+    return Recording(quantities, every, "spectrum" in settings.show)
 
 
 def _sampling(needs: Needs, settings: Settings) -> Sampling:

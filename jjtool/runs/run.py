@@ -51,6 +51,7 @@ class Recording:
 
     quantities: tuple[Expression, ...]
     every: float | None = None
+    has_spectra: bool = False  # they will be computed from the traces
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,8 @@ from jjtool.support import units
 
 #: The flanks of a spectrum's highest line are sought within this share of its frequency.
 _NEAR_THE_PEAK = 0.1
+#: A scheme's error in a spectrum draws a warning from this share on.
+_NOTABLE = 0.03
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,9 @@ def _spectra(context: Context, samples: Samples, record: Record) -> dict[int, Sp
         rows = [row for one, count in zip(trace, counts, strict=True) for row in one[:count].reshape(count, -1).T]
         if spectrum := welch_spectrum(rows, _interval(record.time)):
             spectra[number] = spectrum._replace(dispersion=dispersion)
+    if spectra and (error := _error_of_the_scheme(run, max(one.peak for one in spectra.values()) * step)) > _NOTABLE:
+        text = f"with scheme: {run.discretisation.scheme}, the spectra may be off by {error:.0%}. Use scheme: baoab."
+        context.console.warn(f"{context.plan.name}: {run.labelled(text)}")
     if not spectra:
         cause = "no recorded quantity fluctuates and is defined throughout"
         if counts.max() < MIN_LENGTH:
@@ -126,6 +131,13 @@ def _spectra(context: Context, samples: Samples, record: Record) -> dict[int, Sp
             cause = f"no trace has {MIN_LENGTH} samples; {cure}"
         context.console.warn(f"{context.plan.name}: {run.labelled(f'there is no spectrum, because {cause}.')}")
     return spectra
+
+
+def _error_of_the_scheme(run: Run, periods_in_a_step: float) -> float:
+    """Return the relative error of a density that a scheme causes if it stores its states with a bias."""
+    scheme, damping = scheme_of(run), max(one.bath.damping * one.bath.inertia for one in run.equations.coordinates)
+    of_friction = scheme.friction_lag * damping * run.step / 3  # measured on the tail of a damped oscillator
+    return float(max(scheme.errors.averaged_position * (2 * np.pi * periods_in_a_step) ** 2, of_friction))
 
 
 def _add_spectra(found: TrajectoryAnalysis, number: int, run: Run, spectra: dict[int, Spectrum]) -> None:

@@ -206,3 +206,15 @@ def test_a_faint_signal_on_a_biased_junction_is_not_rounded_away(inertia, temper
     settings = {"study": "trajectories", "junction": junction, "bias": 0.8, "signal": signal, "threshold": "none"}
     traces = jjtool.simulate(settings | {"max_time": 2000, "realizations": 1, "seed": 1}, backend="cpu").runs[0].traces
     assert np.ptp(traces.phi) == pytest.approx(2 * 3e-6 / 0.6, rel=0.01)
+
+
+def test_a_spectrum_before_a_threshold_is_not_distorted_by_the_scheme_for_passages(tmp_path):
+    settings = {"study": "trajectories", "junction": {"V0": 1, "beta": 0.3, "theta": 0.01}, "bias": 0.1, "seed": 1}
+    settings |= {"max_time": 4000, "realizations": 100, "show": "spectrum", "record": {"quantities": ["phi"]}}
+    result = jjtool.run(settings, out=tmp_path / "auto", backend="cpu", quiet=True)
+    rows = np.loadtxt(result.folder / "samples/000-spectrum-0.csv", delimiter=",", skiprows=1)
+    omega = 2 * np.pi * rows[:, 0]
+    ratio = rows[:, 1] * ((0.99 - omega**2) ** 2 + (0.3 * omega) ** 2) / (4 * 0.3 * 0.01)
+    assert ratio[omega < 0.6].mean() == pytest.approx(1, abs=0.02)
+    named = jjtool.run(settings | {"scheme": "simpson"}, out=tmp_path / "named", backend="cpu", quiet=True)
+    assert "the spectra may be off by" in " ".join(named.warnings)

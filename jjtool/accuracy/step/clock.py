@@ -28,8 +28,8 @@ def _level_leap(evidence: Evidence, scheme: Scheme) -> float:
 
 
 def records_for_its_own_sake(request: RunRequest) -> bool:
-    """Return whether the traces are the result, and not a picture of some passages."""
-    return request.recording is not None and not request.problem.awaits_a_passage
+    """Return whether the traces or their spectra are the result, and not a picture of some passages."""
+    return request.recording is not None and (request.recording.has_spectra or not request.problem.awaits_a_passage)
 
 
 def _recorded_velocities(evidence: Evidence, scheme: Scheme) -> float:
