@@ -13,10 +13,14 @@ from jjtool.runs.corrections import Corrections
 from jjtool.runs.discretisation import COUNTER_LIMIT, Discretisation
 from jjtool.runs.run import Run, RunRequest, steps_within
 from jjtool.support.precision import EPSILON
+from jjtool.systems.effective_bath import effective_bath
 from jjtool.systems.gray_zone import gray_zone_rounding
 
 if TYPE_CHECKING:
     from jjtool.accuracy.evidence import Evidence
+
+#: A recorded position needs a noise in each step of so many times its rounding error.
+_NOISE_OVER_ROUNDING = 100
 
 
 def discretise(request: RunRequest, scheme: str, step: float, corrections: Corrections | None = None) -> Run:
@@ -44,12 +48,22 @@ def run_at(evidence: "Evidence", scheme: Scheme, step: float) -> Run:
         return run
     # Without a threshold, nothing bounds the coordinates or the sum behind a time average.
     is_unbounded = not (run.problem.equations.margins or run.problem.equations.slipping)
-    # Without noise, rounding may swallow a small signal in a trace, which no estimate for a passage allows for.
-    is_quiet_trace = run.recording is not None and not run.problem.equations.is_noisy
-    needs_double = (
-        is_unbounded or is_quiet_trace or exceeds_float(run) or rounding_error(evidence, run) > TOLERATED_ROUNDING
-    )
+    is_coarse = is_unbounded or exceeds_float(run) or _has_quiet_traces(run)
+    needs_double = is_coarse or rounding_error(evidence, run) > TOLERATED_ROUNDING
     return run.with_discretisation(precision="double") if needs_double else run
+
+
+def _has_quiet_traces(run: Run) -> bool:
+    """Return whether the noise is too weak to keep the rounding of a position from swallowing a faint signal."""
+    if run.recording is None:
+        return False
+    equations, state = run.equations, run.equations.at_start(run.problem.tilt)
+    for axis, start in enumerate(equations.start):
+        bath = effective_bath(equations, axis, state)
+        variance = bath.temperature * run.step * (run.step if bath.inertia else 2 / bath.damping)  # of one step
+        if variance < (_NOISE_OVER_ROUNDING * EPSILON["float"] * max(abs(start), 1)) ** 2:
+            return True
+    return False
 
 
 def rounding_error(evidence: "Evidence", run: Run) -> float:
