@@ -76,6 +76,16 @@ CASES = {
     # The pulse moves x over 2.4 at a rate of 1.1, and the thermal width is 0.012: 0.4 sqrt(0.012/2.4)/1.1 = 0.026.
     "gray zone": (overdamped("gamma - sin(x)", 1e-4, 0.7754, "x > pi") | COLD_PULSE, 0.03),
     # The start has 21 kT, and the step 0.1 biases the probability by 4%, with the square of the step.
+    # The corners of the kick change its area by up to 20 h², and the thermal speed is 3e-3.
+    "corners": (
+        {
+            "study": "probability",
+            "model": {"force": {"x": "-x + 8*max(0, 1 - abs(t - 2.1)/0.1)"}, "beta": 0.1, "theta": 1e-5},
+            "threshold": "x_dot < -0.687637",
+            "max_time": 7.7,
+        },
+        0.0025,
+    ),
     "high start": (
         {"model": {"force": {"x": "x - x^3"}, "start": {"x": -1.385}, "beta": 0.1, "theta": 0.01}}
         | {"threshold": "x > 0.5", "study": "probability", "max_time": 20},

@@ -37,3 +37,15 @@ def test_the_top_between_two_steps_is_not_missed(source, current, widths):
 def test_a_given_step_that_would_miss_it_draws_a_warning():
     with pytest.warns(jjtool.AccuracyWarning, match="step 1 ps is too long"):
         overshoot("I1 0 a 1m", 1e-3, 0, step="1 ps")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("picoseconds", [108, 115, 116, 120])
+def test_the_outcome_of_a_marginal_kick_does_not_depend_on_where_its_corners_fall(picoseconds):
+    """max_time shifts the grid of steps. The reference has a step that divides the kick's flanks."""
+    junction = ".model j jj(rtype=0,icrit=10u,cap=0.5p,rn=20)\nB1 a 0 j\nI2 0 a 3u\n.temp 0.001\n"
+    circuit = {"netlist": f"{junction}I1 0 a pwl(0 0 20p 0 20.3p 300.2533u 20.6p 0)\n"}
+    settings = {"study": "probability", "circuit": circuit, "start": "rest", "threshold": "error", "seed": 1}
+    settings |= {"max_time": f"{picoseconds} ps", "realizations": 4000}
+    run, fine = (jjtool.simulate(settings | more, backend="cpu").runs[0] for more in ({}, {"step": "0.002 ps"}))
+    assert run.probability == pytest.approx(fine.probability, abs=4 * math.sqrt(2) * fine.probability_stderr)

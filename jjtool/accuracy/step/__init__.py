@@ -29,6 +29,7 @@ RULES: tuple[Rule, ...] = (
     linear_modes.MULTIPLICATIVE_NOISE,
     thermal_width.SMALL_TARGETS,
     thermal_width.GRAY_ZONE,
+    thermal_width.CORNERS,
     high_start.HIGH_START,
     averaged_quantity.AVERAGED_OSCILLATIONS,
     averaged_quantity.AVERAGED_DIFFUSION,

@@ -8,6 +8,7 @@ import numpy as np
 from jjtool.accuracy.survey.pulses import FastChanges
 from jjtool.accuracy.survey.survey import Survey
 from jjtool.expressions.tree import evaluate
+from jjtool.systems.effective_bath import effective_bath
 from jjtool.systems.equations import Bath
 
 #: The rate of a driven motion is looked for among these shares of the highest that the drive's range allows.
@@ -21,6 +22,8 @@ class GrayZone(NamedTuple):
     well_width: float  # of the equilibrium in the starting well, if that is wider
     excursion: float  # the distance to the threshold, or else the range of the motion
     damping: float  # of the coordinate; zero if it has no inertia
+    changes: FastChanges  # of the force that drives it
+    thermal_impulse: float  # the one that changes the coordinate's motion as much as noise does
 
 
 def gray_zones(survey: Survey) -> list[GrayZone]:
@@ -31,7 +34,7 @@ def gray_zones(survey: Survey) -> list[GrayZone]:
     _, firsts = np.unique(pilots.times, return_index=True)
     if not (ensembles := [one for one in np.split(pilots.positions, firsts[1:], axis=1) if one.shape[1] > 1]):
         return []
-    widths, zones = np.quantile([one.std(axis=1) for one in ensembles], 0.1, axis=0), []
+    (widths, usual_widths), zones = np.quantile([one.std(axis=1) for one in ensembles], (0.1, 0.5), axis=0), []
     for changes in survey.fast_changes:
         if (axis := changes.axis) is None:
             continue
@@ -48,9 +51,17 @@ def gray_zones(survey: Survey) -> list[GrayZone]:
                     max(float(widths[axis]), _well_width(survey, axis)),
                     excursion,
                     bath.inertia * bath.damping,
+                    changes,
+                    _thermal_impulse(survey, axis, float(usual_widths[axis])),
                 )
             )
     return zones
+
+
+def _thermal_impulse(survey: Survey, axis: int, width: float) -> float:
+    """Return the impulse that gives a coordinate its thermal speed, or moves it by this width or that of its well."""
+    bath = effective_bath(survey.equations, axis, survey.equations.at_start(survey.problem.tilt))
+    return max(bath.damping * max(width, _well_width(survey, axis)), bath.inertia * math.sqrt(bath.temperature))
 
 
 def _driven_rate(changes: FastChanges, bath: Bath, distance: float) -> float:
